@@ -1,0 +1,56 @@
+"""Bayesian dynamic networks of asset returns (DBN-AD) in PyMC.
+
+Names load on first use, so that ``dbnad --help`` and the readers do not wait for PyMC.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "errors": ("ConvergenceWarning", "DataWarning", "InputError"),
+    "io": ("load", "read_covariates", "read_returns", "save"),
+    "model.priors": ("PAPER_PRIORS", "Prior"),
+    "model.simulation": ("simulate",),
+    "dbnad": ("DBNAD",),
+    "analysis": (
+        "diagnose",
+        "edge_probabilities",
+        "latent_series",
+        "map_path",
+        "summary",
+        "to_networkx",
+        "write_graphml",
+    ),
+    "forecasting": ("compare", "filter_forecasts", "forecast"),
+    "portfolio": ("backtest", "load_backtest", "minimum_variance"),
+    "plots": (
+        "animate_network",
+        "plot_activeness",
+        "plot_auroc",
+        "plot_chain_agreement",
+        "plot_changes",
+        "plot_correlation_recovery",
+        "plot_edge_probabilities",
+        "plot_forecast",
+        "plot_network",
+        "plot_prior_posterior",
+        "plot_volatility",
+        "plot_wealth",
+        "plot_window_parameters",
+    ),
+    "report": ("write_report",),
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
