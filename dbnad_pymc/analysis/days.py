@@ -1,0 +1,53 @@
+"""Find and name the days of a fit, whose index need not be dates."""
+
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from dbnad_pymc.errors import InputError
+
+
+def day_label(day: Any) -> str:
+    if isinstance(day, pd.Timestamp) and day == day.normalize():
+        return day.strftime("%Y-%m-%d")
+    return str(day)
+
+
+def day_position(index: pd.Index, day: Any = None) -> int:
+    """Where `day` stands in `index`. None is the last day.
+
+    A whole number counts positions as in Python, unless the index is itself numbers. It is then
+    a label, though a negative one that is not in the index still counts from the end.
+    """
+    if day is None:
+        return len(index) - 1
+    if isinstance(day, Integral):
+        by_position = not pd.api.types.is_numeric_dtype(index) or (day < 0 and day not in index)
+        if by_position and -len(index) <= int(day) < len(index):
+            return int(day) % len(index)
+    elif isinstance(index, pd.DatetimeIndex):
+        return _date_position(index, day)
+    if pd.api.types.is_scalar(day) and day in index:
+        return int(index.get_loc(day))
+    raise InputError(f"There is no day {day!r}: {_span(index)}.")
+
+
+def _date_position(index: pd.DatetimeIndex, day: Any) -> int:
+    try:
+        date = pd.Timestamp(day).tz_localize(index.tz)
+    except (TypeError, ValueError):
+        date = pd.NaT
+    if pd.isna(date):
+        raise InputError(f"{day!r} is not a date such as {day_label(index[-1])!r}.")
+    position = int(index.get_indexer([date], method="nearest")[0])
+    if index[position] != date:
+        raise InputError(
+            f"There is no day {day_label(date)}: {_span(index)}, "
+            f"and the nearest is {day_label(index[position])}."
+        )
+    return position
+
+
+def _span(index: pd.Index) -> str:
+    return f"the {len(index)} days run from {day_label(index[0])} to {day_label(index[-1])}"

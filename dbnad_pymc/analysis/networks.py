@@ -1,0 +1,106 @@
+"""The network on each day: averaged over the posterior, or from its best draw."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.draws import check_max_draws, latent_draws, total_log_likelihood
+from dbnad_pymc.analysis.graph_statistics import skeleton as undirected
+from dbnad_pymc.compat import group, group_names
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.dims import CHILD, PARENT, TIME
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.spec import Spec
+
+
+def edge_probabilities(
+    trace: Any, *, by_chain: bool = False, skeleton: bool = False, max_draws: int | None = None
+) -> xr.DataArray:
+    """The posterior probability of each edge on each day, with dims (time, parent, child).
+
+    Parameters
+    ----------
+    by_chain
+        Keep the chains apart, in a leading dim ``chain``.
+    skeleton
+        Give the probability that two assets are connected in either direction, which is
+        symmetric. The data say far more about this than about directions.
+    max_draws
+        Use at most this many evenly spaced draws (from each chain, with `by_chain`).
+    """
+    check_max_draws(max_draws)
+    spec = Spec.from_trace(trace)
+
+    def of_chain(chain: int | None) -> xr.DataArray:
+        total, count = np.zeros((len(spec.index), len(spec.assets), len(spec.assets)), np.int32), 0
+        for latent in latent_draws(trace, spec, max_draws, chain):
+            total += latent.network
+            count += 1
+        return _labelled((undirected(total) if skeleton else total) / count, spec, "probability")
+
+    if not by_chain:
+        return of_chain(None)
+    chains = group(trace, "posterior").get_index("chain")
+    return xr.concat([of_chain(chain) for chain in range(len(chains))], dim=chains)
+
+
+def map_path(trace: Any) -> xr.DataArray:
+    """The networks of the draw with the highest posterior density, as (time, parent, child).
+
+    Unlike thresholded probabilities, this is a DAG on every day and a path that the model can
+    take. A trace with no ``lp`` among its sample stats gives the draw with the highest
+    likelihood instead. The attrs hold ``chain``, ``draw`` and the ``criterion`` used.
+    """
+    spec = Spec.from_trace(trace)
+    if "sample_stats" in group_names(trace) and "lp" in group(trace, "sample_stats"):
+        lp = group(trace, "sample_stats")["lp"].transpose("chain", "draw", ...).values
+        # Several step methods may each report one. The last saw the point that was stored.
+        criterion, score = "lp", lp.reshape(*lp.shape[:2], -1)[..., -1]
+    else:
+        criterion, score = "log_likelihood", total_log_likelihood(trace, spec)
+    best = np.argmax(np.where(np.isnan(score), -np.inf, score))
+    chain, draw = (int(position) for position in np.unravel_index(best, score.shape))
+    latent = Latent(spec, posterior_draws(trace, chain=chain)[draw])
+    posterior = group(trace, "posterior")
+    return _labelled(latent.network, spec, "network").assign_attrs(
+        chain=int(posterior["chain"][chain]), draw=int(posterior["draw"][draw]), criterion=criterion
+    )
+
+
+def as_networks(source: Any) -> xr.DataArray:
+    """A trace's directed edge probabilities, or an array of networks that stands in for them."""
+    if not isinstance(source, xr.DataArray):
+        return edge_probabilities(source)
+    if set(source.dims) - {TIME} != {PARENT, CHILD}:
+        raise InputError(
+            f"Networks need the dims (time, parent, child) or (parent, child), not {source.dims}. "
+            "Select or average over the others first."
+        )
+    networks = source.transpose(..., PARENT, CHILD).astype(float, copy=False)
+    if not networks.get_index(PARENT).equals(networks.get_index(CHILD)):
+        raise InputError("Networks need the same assets, in the same order, as parent and child.")
+    values = networks.values
+    if values.any() and np.array_equal(values, np.swapaxes(values, -1, -2)):
+        return networks / 2  # A skeleton: each direction gets half.
+    return networks
+
+
+def network_on(networks: xr.DataArray, day: Any) -> tuple[np.ndarray, str]:
+    """One day's matrix from the result of `as_networks`, and that day's name."""
+    if TIME in networks.dims:
+        index = networks.get_index(TIME)
+        position = day_position(index, day)
+        return networks.values[position], day_label(index[position])
+    if day is not None:
+        raise InputError(f"This network has no time dim in which to find {day!r}.")
+    named = TIME in networks.coords
+    return networks.values, day_label(networks.expand_dims(TIME).indexes[TIME][0]) if named else ""
+
+
+def _labelled(values: np.ndarray, spec: Spec, name: str) -> xr.DataArray:
+    assets = list(spec.assets)
+    coords = {TIME: spec.index.rename(TIME), PARENT: assets, CHILD: assets}
+    return xr.DataArray(values, coords=coords, dims=(TIME, PARENT, CHILD), name=name)

@@ -1,0 +1,221 @@
+"""The limits that a fit has to meet, and the verdict on it in plain words."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+MAX_R_HAT, MIN_ESS = 1.05, 100
+STRICT_R_HAT, STRICT_ESS = 1.01, 400
+MAX_SKELETON_GAP, MAX_DIRECTION_GAP = 0.05, 0.15
+MIN_DRAWS = 50
+CLEAR_DIRECTION = 0.9
+# Above this R-hat, chains are in different regions and not merely slow.
+_SEPARATED = 1.2
+
+VOLATILITIES = "volatilities"
+CORRELATIONS = "correlations"
+CHANGES = "change dynamics"
+ACTIVENESS = "activeness"
+SKELETON = "network skeleton"
+DIRECTIONS = "directions"
+LIKELIHOOD = "likelihood"
+OTHER = "other parameters"
+_ORDER = (VOLATILITIES, CORRELATIONS, CHANGES, ACTIVENESS, SKELETON, DIRECTIONS, LIKELIHOOD, OTHER)
+
+LIKELIHOOD_ROW = "log_likelihood[total]"
+LAST_DAY_ROW = "skeleton[last day]"
+WORST_DAY_ROW = "skeleton[worst day]"
+DIRECTIONS_ROW = "directions[last day]"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis:
+    """What `diagnose` found. ``str()`` gives all of it in plain words.
+
+    Attributes
+    ----------
+    table
+        A row for each quantity: its ``group``; ``r_hat`` and ``ess_bulk``, or the ``chain_gap``
+        of a network; whether `converged` ``required`` it, and whether it ``passed``.
+    chains, draws
+        The size of the trace, `draws` being those of one chain.
+    probable_edges, directed_edges
+        The last day's edges with probability 0.5 or more, and how many of them point one way
+        in at least 90% of the draws that have them.
+    """
+
+    table: pd.DataFrame
+    chains: int
+    draws: int
+    probable_edges: int
+    directed_edges: int
+
+    @property
+    def status(self) -> str:
+        """One of "converged", "not converged" and "cannot tell"."""
+        if self.chains < 2 or self.draws < MIN_DRAWS:
+            return "cannot tell"
+        return "converged" if self._required["passed"].all() else "not converged"
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def strict(self) -> bool:
+        """Whether the fit has converged and also meets R-hat ≤ 1.01 and ESS ≥ 400."""
+        return self.converged and self.max_r_hat <= STRICT_R_HAT and self.min_ess >= STRICT_ESS
+
+    @property
+    def max_r_hat(self) -> float:
+        return float(self.table["r_hat"].max())
+
+    @property
+    def min_ess(self) -> float:
+        return float(self.table["ess_bulk"].min())
+
+    @property
+    def skeleton_gap(self) -> float:
+        """By how much chains' skeleton probabilities on the last day differ, on average."""
+        return float(self.table["chain_gap"][LAST_DAY_ROW])
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence or two."""
+        if self.chains < 2:
+            return "Cannot tell whether the fit has converged: one chain has none to agree with."
+        if self.draws < MIN_DRAWS:
+            return (
+                f"Cannot tell whether the fit has converged: the chains are too short "
+                f"({self.draws} of the {MIN_DRAWS} draws each that it takes)."
+            )
+        size = f"{self.chains} chains of {self.draws:,} draws"
+        if self.converged:
+            return (
+                f"Converged: {size} pass all {len(self._required)} checks. The stricter R-hat <= "
+                f"{STRICT_R_HAT} and ESS >= {STRICT_ESS} are {'' if self.strict else 'not '}met."
+            )
+        failed = self._required[~self._required["passed"]]
+        return (
+            f"Not converged: {size} fail {len(failed)} of {len(self._required)} checks, in "
+            f"{', '.join(title for title in _ORDER if title in set(failed['group']))}."
+        )
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """By group of quantities: the ``verdict`` on it, and the ``finding`` behind that."""
+        rows = {
+            title: self._judge(title, self.table[self.table["group"] == title])
+            for title in _ORDER
+            if (self.table["group"] == title).any()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["verdict", "finding"])
+
+    @property
+    def advice(self) -> list[str]:
+        """What to do next."""
+        if self.status == "cannot tell":
+            return ["Rely on nothing yet. Fit with at least 2 chains, better 4, and more draws."]
+        steps = []
+        if not self.converged:
+            steps.append(
+                'Do not report what is marked "do not trust". The parameters depend on each '
+                'other, so what is "provisional" may still shift, and so may forecasts.'
+            )
+            if self.max_r_hat > _SEPARATED:
+                steps.append(
+                    "The chains sit in different places, which more draws alone may not cure. Fit "
+                    'again with a larger tune, and with sampler="default" if you used another. If '
+                    "they stay apart, use fewer assets or firmer priors on what fails."
+                )
+            else:
+                steps.append(f"The chains overlap but move slowly. {self._more_draws(MIN_ESS)}")
+        elif not self.strict:
+            steps.append(f"For precise interval ends, run on. {self._more_draws(STRICT_ESS)}")
+        if not self.table["passed"][DIRECTIONS_ROW] or self.directed_edges < self.probable_edges:
+            steps.append(
+                "Read the network without its arrows, as edge_probabilities(trace, skeleton=True)."
+            )
+        return steps
+
+    def __str__(self) -> str:
+        lines = [textwrap.fill(self.headline, 100), ""]
+        for title, (verdict, finding) in self.groups.iterrows():
+            lines.append(_hanging(f"  {title:<18}{verdict:<14}", finding))
+        if self.advice:
+            lines += ["", "What to do:", *(_hanging("  - ", step) for step in self.advice)]
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    @property
+    def _required(self) -> pd.DataFrame:
+        return self.table[self.table["required"]]
+
+    def _more_draws(self, target: int) -> str:
+        factor = 1.5 * target / self.min_ess if self.min_ess < target else 2
+        more = math.ceil(self.draws * max(factor - 1, 1) / 100) * 100
+        return f"Try model.extend(trace, draws={more}), and diagnose again."
+
+    def _judge(self, title: str, rows: pd.DataFrame) -> tuple[str, str]:
+        if self.status == "cannot tell":
+            return "cannot tell", _worst_figures(rows) if self.chains > 1 else ""
+        agreed = "trust" if self.converged else "provisional"
+        if title == DIRECTIONS:
+            return self._judge_directions(agreed)
+
+        checks = rows[rows["required"]]
+        failed = int((~checks["passed"]).sum())
+        finding = _worst_figures(checks)
+        if failed:
+            finding = f"{failed} of {len(checks)} checks failed. {finding}"
+        if title == SKELETON:
+            finding += (
+                f" Chains' edge probabilities on the last day differ by {self.skeleton_gap:.3f}"
+            )
+            if self.skeleton_gap > MAX_SKELETON_GAP:
+                finding += f", above the limit of {MAX_SKELETON_GAP}"
+            elif not rows["passed"][WORST_DAY_ROW]:
+                finding += f", but on an earlier day by {rows['chain_gap'][WORST_DAY_ROW]:.3f}"
+                agreed = "last day only" if self.converged else agreed
+            finding += "."
+        return "do not trust" if failed else agreed, finding.strip() or "Constant in all draws."
+
+    def _judge_directions(self, agreed: str) -> tuple[str, str]:
+        gap = self.table["chain_gap"][DIRECTIONS_ROW]
+        if math.isnan(gap):
+            return "cannot tell", "The chains share no edge on the last day."
+        finding = f"Chains' probabilities that an edge points one way differ by {gap:.2f}"
+        if gap > MAX_DIRECTION_GAP:
+            return "do not trust", f"{finding}, above the limit of {MAX_DIRECTION_GAP}."
+        return agreed, (
+            f"{finding}. Of the last day's {self.probable_edges} probable edges, "
+            f"{self.directed_edges} have a clear direction. No arrow shows a cause."
+        )
+
+
+def _worst_figures(rows: pd.DataFrame) -> str:
+    numbers = rows[rows["required"] & rows["chain_gap"].isna() & (rows.index != LAST_DAY_ROW)]
+    measured = numbers.dropna(subset=["r_hat", "ess_bulk"])
+    sentences = []
+    if len(measured):
+        r_hat, ess = measured["r_hat"], measured["ess_bulk"]
+        if math.isinf(r_hat.max()):
+            sentences.append(f"{r_hat.idxmax()} never moved.")
+        else:
+            one = r_hat.idxmax() == ess.idxmin()
+            sentences.append(
+                f"Worst R-hat {r_hat.max():.3f}{'' if one else f' ({r_hat.idxmax()})'}, "
+                f"least ESS {math.floor(ess.min()):,} ({ess.idxmin()})."
+            )
+    if len(measured) < len(numbers):
+        unmeasured = numbers.index.difference(measured.index, sort=False)[0]
+        sentences.append(f"{unmeasured} has too few draws to judge, or some are not finite.")
+    return " ".join(sentences)
+
+
+def _hanging(lead: str, text: str) -> str:
+    wrapped = textwrap.fill(text, 100, initial_indent=lead, subsequent_indent=" " * len(lead))
+    return wrapped or lead.rstrip()
