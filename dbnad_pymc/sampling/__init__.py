@@ -1,0 +1,1 @@
+"""The step methods, their starting points and the loop that runs them."""

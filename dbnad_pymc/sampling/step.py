@@ -1,0 +1,107 @@
+"""What all step methods share: their place in ``pm.sample`` and their per-chain state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pymc.step_methods.compound import BlockedStep, StepMethodState
+from pymc.step_methods.state import dataclass_state
+
+if TYPE_CHECKING:
+    from dbnad_pymc.sampling.target import Target
+
+Point = dict[str, np.ndarray]
+
+
+@dataclass_state
+class StepState(StepMethodState):
+    """What ``pm.sample`` restores before each chain of a sequential run."""
+
+    tune: bool
+    tuning_steps: int
+    memory: dict[str, np.ndarray]
+
+
+class Step(BlockedStep):
+    """A PyMC step method that moves a :class:`Target`. Subclasses define :meth:`move`.
+
+    Parameters
+    ----------
+    target
+        The posterior and its current point, shared by all steps of a chain.
+    value_names
+        The value variables that the step may change. Several steps may name the same ones.
+    stat_names
+        The keys of the dictionary that :meth:`move` returns, unique within a sampler.
+
+    Attributes
+    ----------
+    rng
+        The only source of randomness that a move may use.
+    tune
+        Whether the step may still adapt.
+    tuning_steps
+        How many calls of :meth:`move` were completed while tuning.
+    memory
+        All adaptive state, as numeric arrays. It is replaced for each chain and on resuming,
+        so read it anew in each move and keep no other reference to its arrays.
+    """
+
+    _state_class = StepState
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Step:
+        # PyMC's version reads the first argument as a list of variables.
+        return object.__new__(cls)
+
+    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
+        return (), {}
+
+    def __init__(
+        self, target: Target, value_names: Iterable[str], stat_names: Iterable[str]
+    ) -> None:
+        values = {value.name: value for value in target.model.value_vars}
+        self.target = target
+        self.vars = [values[name] for name in value_names]
+        self.stat_names = tuple(stat_names)
+        self.stats_dtypes = [dict.fromkeys(self.stat_names, np.float64)]
+        self.stats_dtypes_shapes: dict[str, Any] = {
+            name: (np.float64, []) for name in self.stat_names
+        }
+        self.rng = np.random.default_rng()
+        self.tune = True
+        self.tuning_steps = 0
+        self.memory: dict[str, np.ndarray] = {}
+
+    def move(self) -> dict[str, float]:
+        """Update the target's point and return the statistics, as ``{"accept_<move>": rate}``."""
+        raise NotImplementedError
+
+    def advance(self) -> dict[str, float]:
+        """Make one move from the point that the target already holds."""
+        stats = self.move()
+        self.tuning_steps += self.tune
+        return stats
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
+        self.target.load(point)
+        stats = self.advance()
+        moved = self.target.point
+        # PyMC's trace relies on the order of the keys.
+        return {name: moved.get(name, value) for name, value in point.items()}, [stats]
+
+    def accepts(self, log_ratio: float) -> bool:
+        """Toss the Metropolis-Hastings coin. A NaN ratio is a rejection."""
+        return bool(-self.rng.standard_exponential() < log_ratio)
+
+    def stop_tuning(self) -> None:
+        self.tune = False
+
+    def set_rng(self, rng: Any) -> None:
+        """Begin a chain under PyMC 5."""
+        self.rng = np.random.default_rng(rng)
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        """Begin a chain under PyMC 6."""
+        self.set_rng(rng)
