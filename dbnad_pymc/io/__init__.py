@@ -1,0 +1,1 @@
+"""Reading, checking and storing data. Nothing here imports PyMC."""

@@ -1,0 +1,52 @@
+"""Writes that leave either the old file or the whole new one."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dbnad_pymc.errors import InputError
+
+
+def check_writable(path: str | os.PathLike[str]) -> Path:
+    """Refuse a path at which no file can be written, before any work is spent on it."""
+    target = Path(path).expanduser()
+    try:
+        if target.is_dir():
+            raise InputError(f"Cannot write {target}: it is a folder. Give a file name.")
+        if not target.parent.is_dir():
+            raise InputError(f"Cannot write {target}: the folder {target.parent} does not exist.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {target}: it is not a regular file.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"Cannot write {target}: the file is read-only.")
+        probe = _temporary_beside(target.resolve())
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}.") from error
+    return target
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path that replaces ``path`` if the block ends without an error.
+
+    The temporary file is hidden, lies in the same folder and has the same suffix.
+    """
+    target = check_writable(path).resolve()
+    temporary = _temporary_beside(target)
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _temporary_beside(target: Path) -> Path:
+    return target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")

@@ -1,0 +1,206 @@
+"""Checks on the tables that reach the model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.errors import InputError
+
+MIN_ASSETS, MAX_ASSETS = 2, 200
+MIN_DAYS, MAX_DAYS = 10, 20_000
+
+# Daily standard deviations: wild stocks reach 0.06 in decimals, and quiet floating currencies
+# fall to 0.15 in percent.
+_DECIMAL_DEVIATION = 0.08
+_SKIP_GUESS = "If the values are right as they are, pass check_data=False (--no-check-data)."
+
+
+def check_returns(frame: Any, plausibility: bool = True) -> pd.DataFrame:
+    """The returns as a table of floats with text for column names, or an `InputError`.
+
+    Any index is accepted, and so is an array of days by assets. ``plausibility=False`` skips the
+    guesses that the values are prices or decimals.
+    """
+    table = _as_table(frame, "returns", stem="asset")
+    check_size(*table.shape)
+    table.index = _checked_index(table.index, "returns")
+    if isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing:
+        later = int(np.argmax(table.index[1:] < table.index[:-1]))
+        raise InputError(
+            f"The returns are not in order of time: {label(table.index[later + 1])} follows "
+            f"{label(table.index[later])}. Sort them with .sort_index()."
+        )
+    table = _finite_floats(table, "returns")
+    for name in table.columns[table.max() == table.min()]:
+        raise InputError(
+            f"The returns of {name!r} are constant ({table[name].iloc[0]:g}) from "
+            f"{label(table.index[0])} to {label(table.index[-1])}. Drop that column."
+        )
+    if plausibility:
+        _refuse_prices(table)
+        _refuse_decimals(table)
+    return table
+
+
+def check_size(n_days: int, n_assets: int) -> None:
+    """Refuse a number of days or assets outside the limits."""
+    if n_assets < MIN_ASSETS:
+        raise InputError(
+            f"A network needs at least {MIN_ASSETS} assets, one a column; got {n_assets}."
+        )
+    if n_assets > MAX_ASSETS:
+        raise InputError(
+            f"Too many assets: {n_assets:,}, and the limit is {MAX_ASSETS}. Choose fewer, and "
+            "check that days are rows and assets are columns."
+        )
+    if n_days < MIN_DAYS:
+        raise InputError(f"Too few days of returns: {n_days}, and at least {MIN_DAYS} are needed.")
+    if n_days > MAX_DAYS:
+        raise InputError(
+            f"Too many days: {n_days:,}, and the limit is {MAX_DAYS:,}. Choose a shorter period."
+        )
+
+
+def align_by_date(table: Any, index: pd.Index, what: str) -> pd.DataFrame:
+    """The rows of ``table`` for the days in ``index``, as finite floats.
+
+    Rows are matched by label, and others are ignored. A bare array counts as labelled only if
+    ``index`` holds no dates. ``what`` names the table in errors.
+    """
+    aligned = _as_table(table, what, stem="covariate")
+    days = plain_index(pd.Index(index))
+    dated = isinstance(days, pd.DatetimeIndex)
+    if not dated and not isinstance(table, pd.DataFrame | pd.Series | dict):
+        if len(aligned) != len(days):
+            raise InputError(f"The {what} have {len(aligned)} rows, and the returns {len(days)}.")
+        aligned.index = days
+    aligned.index = _checked_index(aligned.index, what)
+    if dated and not isinstance(aligned.index, pd.DatetimeIndex):
+        raise InputError(
+            f"The {what} have no dates, and rows are joined by date, never by position. Pass a "
+            "DataFrame indexed by date, such as pd.DataFrame(values, index=returns.index)."
+        )
+    if dated and _is_daily(days) and _is_daily(aligned.index):
+        days, aligned.index = days.normalize(), aligned.index.normalize()
+    missing = days[~days.isin(aligned.index)]
+    if len(missing):
+        raise InputError(
+            f"The {what} ({listing(aligned.columns)}) miss {len(missing)} of the returns' "
+            f"{len(days)} days: {listing([label(day) for day in missing])}. Choose a period "
+            "that they cover, or carry values over short gaps with "
+            ".reindex(returns.index, method='ffill') (--fill-covariates)."
+        )
+    return _finite_floats(aligned.reindex(days).set_axis(index), what)
+
+
+def plain_index(index: pd.Index) -> pd.Index:
+    """Dates of any type as a DatetimeIndex in local time without a zone; other labels unchanged."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type in ("date", "datetime") and not isinstance(index, pd.DatetimeIndex):
+        local = [pd.Timestamp(day).tz_localize(None) for day in index]
+        return pd.DatetimeIndex(local, name=index.name)
+    if index.inferred_type == "string" and index.str.fullmatch(r"\d{4}-\d\d-\d\d").all():
+        parsed = pd.to_datetime(index, format="%Y-%m-%d", errors="coerce")
+        return index if parsed.hasnans else parsed
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        return index.tz_localize(None)
+    return index
+
+
+def label(day: Any) -> str:
+    """A row's label as a message shows it."""
+    if isinstance(day, pd.Timestamp) and day == day.normalize():
+        return day.strftime("%Y-%m-%d")
+    return str(day)
+
+
+def listing(items: Any, most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def _is_daily(index: pd.DatetimeIndex) -> bool:
+    return index.normalize().is_unique
+
+
+def _as_table(data: Any, what: str, stem: str) -> pd.DataFrame:
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise InputError(
+            f"The {what} must be a table, not the path {str(data)!r}. "
+            "Read the file with read_returns or read_covariates."
+        )
+    try:
+        table = pd.DataFrame(data.to_pandas() if hasattr(data, "to_pandas") else data).copy()
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The {what} must be a table with one row a day: {error}") from error
+    if isinstance(table.columns, pd.RangeIndex):
+        names = [f"{stem}_{position + 1}" for position in range(table.shape[1])]
+    else:
+        names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns]
+    table.columns = pd.Index(names)
+    for name in table.columns[table.columns.duplicated()]:
+        raise InputError(f"The {what} have two columns named {name!r}. Rename or drop one.")
+    return table
+
+
+def _checked_index(index: pd.Index, what: str) -> pd.Index:
+    if isinstance(index, pd.MultiIndex):
+        raise InputError(f"The {what} need one label a row, not a MultiIndex. Unstack the assets.")
+    index = plain_index(index)
+    if index.hasnans:
+        raise InputError(f"Row {int(np.argmax(index.isna())) + 1} of the {what} has no date.")
+    for day in index[index.duplicated()]:
+        raise InputError(f"The {what} have more than one row for {label(day)}. Keep one.")
+    return index
+
+
+def _finite_floats(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    values = np.empty(table.shape)
+    for position, (name, column) in enumerate(table.items()):
+        if column.dtype.kind in "mMc":
+            raise InputError(
+                f"Column {name!r} of the {what} holds {column.dtype}, not real numbers. "
+                f"If these are the dates, use .set_index({name!r})."
+            )
+        values[:, position] = pd.to_numeric(column, errors="coerce").astype(float)
+        bad = np.flatnonzero(~np.isfinite(values[:, position]))
+        if len(bad):
+            others = f" and {len(bad) - 1} more days" if len(bad) > 1 else ""
+            raise InputError(
+                f"Column {name!r} of the {what} {_fault(column.iloc[bad[0]])} on "
+                f"{label(table.index[bad[0]])}{others}. Correct the value, or leave out that "
+                "column or those days."
+            )
+    return pd.DataFrame(values, index=table.index, columns=table.columns)
+
+
+def _fault(value: Any) -> str:
+    if isinstance(value, str):
+        return f"holds the text {value!r}"
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "is missing (NaN)"
+    return "is infinite" if isinstance(value, float | np.floating) else "is not a number"
+
+
+def _refuse_prices(table: pd.DataFrame) -> None:
+    """Prices stay positive, and their level dwarfs their daily change."""
+    like_prices = (table.min() > 0) & (table.mean() > 4 * table.diff().std())
+    if like_prices.any():
+        raise InputError(
+            f"The values of {listing(table.columns[like_prices])} look like prices, not returns: "
+            "all are positive and change little from day to day. Use read_returns(prices), or "
+            f"100 * np.log(prices).diff().dropna(). {_SKIP_GUESS}"
+        )
+
+
+def _refuse_decimals(table: pd.DataFrame) -> None:
+    deviation = table.std()
+    if deviation.quantile(0.9) < _DECIMAL_DEVIATION:
+        raise InputError(
+            f"The returns look like decimals (typical standard deviation {deviation.median():.2g})"
+            f", and the model expects percent. Multiply them by 100. {_SKIP_GUESS}"
+        )

@@ -1,0 +1,35 @@
+import pytest
+
+from dbnad_pymc import InputError
+from dbnad_pymc.io.atomic import atomic_path, check_writable
+
+
+def test_a_finished_write_replaces_the_file_and_keeps_its_mode(tmp_path):
+    path = tmp_path / "fit.nc"
+    path.write_text("old")
+    path.chmod(0o600)
+    with atomic_path(path) as temporary:
+        temporary.write_text("new")
+        assert path.read_text() == "old"
+    assert path.read_text() == "new"
+    assert path.stat().st_mode & 0o777 == 0o600
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_an_interrupted_write_keeps_the_old_file(tmp_path):
+    path = tmp_path / "fit.nc"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_path(path) as temporary:
+        temporary.write_text("half")
+        raise KeyboardInterrupt
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("", "is a folder"), ("no/fit.nc", "does not exist"), ("x" * 300, "long")]
+)
+def test_unwritable_paths_are_refused(tmp_path, name, words):
+    with pytest.raises(InputError, match=words):
+        check_writable(tmp_path / name)
+    assert not list(tmp_path.iterdir())
