@@ -77,10 +77,10 @@ def test_every_type_of_date_becomes_a_plain_date(returns, index):
 
 def test_covariates_join_by_date_whatever_their_order_span_and_hour():
     calendar = pd.date_range("2021-01-01 16:15", "2021-06-01", tz="America/Chicago")
-    table = pd.Series(calendar.dayofyear, index=calendar, name="vix")[::-1]
+    table = pd.Series(calendar.day_of_year, index=calendar, name="vix")[::-1]
     aligned = align_by_date(table, DAYS, "covariates")
     assert aligned.index.equals(DAYS)
-    assert list(aligned["vix"]) == list(DAYS.dayofyear)
+    assert list(aligned["vix"]) == list(DAYS.day_of_year)
 
 
 def test_covariates_that_miss_a_date_are_refused(returns):

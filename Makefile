@@ -1,0 +1,36 @@
+# Needs only Python 3.11 or later and make. Everything is installed into $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# uv installs in seconds. pip steps in where uv fails, as behind a mirror that only pip knows.
+install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python $(1) \
+	|| $(BIN)/python -m pip install --quiet $(1)
+
+.PHONY: demo test lint clean
+
+demo: $(VENV)/.has-demo
+	$(BIN)/dbnad demo $(ARGS)
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.has-test $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf $(VENV) build dist demo-results .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	-$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	@touch $@
+
+# The project with one of its extras, and any further packages named in WITH.
+$(VENV)/.has-%: pyproject.toml $(VENV)/.created
+	@echo "Installing the project and its '$*' extra into $(VENV)"
+	@$(call install,--editable '.[$*]' $(WITH))
+	@touch $@
