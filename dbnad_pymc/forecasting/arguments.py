@@ -1,0 +1,174 @@
+"""Checks that turn a user's arguments into arrays in the fitted model's order."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.io.validation import align_by_date, label, listing, plain_index
+from dbnad_pymc.model.spec import Spec
+
+LEVELS = (0.01, 0.025)
+_LONGEST_HOLIDAY = pd.Timedelta(days=7)
+# New returns this many times larger or smaller than the fitted ones are in other units.
+_SUSPECT_SCALE = 20
+
+
+class NewDays(NamedTuple):
+    """Observed days after a fit. What the model does not use is a list of None."""
+
+    dates: pd.Index
+    returns: np.ndarray
+    covariates: Any
+    activeness_data: Any
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_choice(name: str, value: Any, valid: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in valid:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, valid))}, not {value!r}.")
+
+
+def check_levels(levels: Any) -> np.ndarray:
+    values = np.unique(_numbers(levels, "levels"))
+    if not len(values) or not ((values > 0) & (values <= 0.5)).all():
+        raise InputError(
+            f"levels are tail probabilities from 0 to 0.5, such as 0.01 for 99%; got {levels!r}."
+        )
+    return values
+
+
+def check_weights(weights: Any, spec: Spec) -> np.ndarray | None:
+    """A portfolio by asset name, with 0 for assets left out, or in the order of the assets."""
+    if weights is None:
+        return None
+    if isinstance(weights, Mapping | pd.Series):
+        named = {str(name): value for name, value in weights.items()}
+        _refuse_unknown(named, spec.assets, "weights")
+        weights = [named.get(asset, 0.0) for asset in spec.assets]
+    values = _numbers(weights, "weights")
+    if values.shape != (spec.n_assets,) or not values.any():
+        raise InputError(f"weights must be {spec.n_assets} numbers, one an asset, not all zero.")
+    return values
+
+
+def new_days(spec: Spec, returns: Any, covariates: Any, activeness_data: Any) -> NewDays:
+    """The rows of ``returns`` that follow the fit, with the other tables joined by date."""
+    if not isinstance(returns, pd.DataFrame):
+        raise InputError("The new returns must be a DataFrame with the fit's assets as columns.")
+    table = _columns(returns, spec.assets, "new returns").set_axis(plain_index(returns.index))
+    dates = _days_after(spec, table)
+    values = align_by_date(table, dates, "new returns").to_numpy()
+    scale = np.abs(values).mean() / np.abs(spec.returns).mean()
+    if scale > 0 and not 1 / _SUSPECT_SCALE < scale < _SUSPECT_SCALE:
+        message = f"The new returns are {scale:.2g} times the size of the fitted ones."
+        warn(f"{message} Are they percent log returns?", DataWarning, stacklevel=3)
+    return NewDays(
+        dates,
+        values,
+        _observed(covariates, spec.covariate_names, dates, "covariates"),
+        _observed(activeness_data, activeness_names(spec), dates, "activeness_data"),
+    )
+
+
+def activeness_names(spec: Spec) -> Sequence[str]:
+    return () if spec.activeness_data is None else spec.assets
+
+
+def scenario(
+    given: Any, names: Sequence[str], last: Any, origin: Any, horizon: int, what: str
+) -> Any:
+    """A row of future values for each step. Names that are left out keep their ``last`` value."""
+    if given is None:
+        return [None] * horizon
+    if isinstance(given, pd.Series) and given.name is not None and str(given.name) in names:
+        given = given.to_frame()
+    if isinstance(given, pd.DataFrame):
+        given = _future_rows(given, origin, horizon, what)
+    if not isinstance(given, Mapping | pd.DataFrame):
+        raise InputError(f"The scenario of {what} must be a DataFrame, or a dict by name.")
+    named = {str(name): column for name, column in given.items()}
+    _refuse_unknown(named, names, what)
+    values = np.tile(last, (horizon, 1))
+    for name, column in named.items():
+        future = _numbers(column, f"The scenario of {name!r}")
+        if future.ndim > 1 or (np.ndim(column) and len(future) != horizon):
+            raise InputError(
+                f"The scenario of {name!r} has {len(future)} values, and the horizon is {horizon}."
+            )
+        values[:, list(names).index(name)] = future
+    return values
+
+
+def _future_rows(table: pd.DataFrame, origin: Any, horizon: int, what: str) -> pd.DataFrame:
+    index = plain_index(table.index)
+    if not isinstance(index, pd.DatetimeIndex) or not isinstance(origin, pd.Timestamp):
+        return table
+    future = table.set_axis(index)[index > origin].sort_index()
+    if len(future) < horizon:
+        raise InputError(
+            f"The scenario of {what} has {len(future)} days after {label(origin)}, and the "
+            f"horizon is {horizon}."
+        )
+    return future.iloc[:horizon]
+
+
+def _days_after(spec: Spec, table: pd.DataFrame) -> pd.Index:
+    fitted, index = spec.index, table.index
+    last, dated = fitted[-1], isinstance(fitted, pd.DatetimeIndex)
+    if dated != isinstance(index, pd.DatetimeIndex):
+        raise InputError("The new returns must be indexed like the fitted ones: by date, or not.")
+    if dated or (fitted.dtype.kind in "iuf" and index.dtype.kind in "iuf"):
+        later = index[index > last].sort_values()
+    else:
+        later = index[~index.isin(fitted)]
+    if not len(later):
+        raise InputError(f"The new returns have no day after the fit's last, {label(last)}.")
+    if not dated and last in index and not np.allclose(table.loc[last], spec.returns[-1]):
+        raise InputError(f"Row {last} of the new returns is not the fit's. Continue its index.")
+    if dated and later[0] - last > max(_LONGEST_HOLIDAY, 1.5 * (fitted[1:] - fitted[:-1]).max()):
+        message = f"The fit ends on {label(last)} and the new returns start on {label(later[0])}."
+        warn(f"{message} They are taken as consecutive days.", DataWarning, stacklevel=4)
+    return later
+
+
+def _observed(table: Any, names: Sequence[str], dates: pd.Index, what: str) -> Any:
+    if not len(names):
+        return [None] * len(dates)
+    if table is None:
+        raise InputError(f"The fit used {what} ({listing(names)}): pass them for the new days too.")
+    if isinstance(table, pd.DataFrame):
+        table = _columns(table, names, what)
+    return _columns(align_by_date(table, dates, what), names, what).to_numpy()
+
+
+def _columns(table: pd.DataFrame, names: Sequence[str], what: str) -> pd.DataFrame:
+    table = table.rename(columns=str)
+    if missing := [name for name in names if name not in table.columns]:
+        raise InputError(f"The {what} lack the fit's columns {listing(missing)}.")
+    return table[list(names)]
+
+
+def _refuse_unknown(given: Mapping, names: Sequence[str], what: str) -> None:
+    if unknown := [name for name in given if name not in names]:
+        raise InputError(
+            f"The {what} name {listing(unknown)}, but the fit has {listing(names, 20) or 'none'}."
+        )
+
+
+def _numbers(values: Any, what: str) -> np.ndarray:
+    try:
+        numbers = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers: {error}.") from error
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{what} must be finite numbers.")
+    return numbers

@@ -1,0 +1,81 @@
+"""One forecast day, summarised over the paths, and the Dataset of many such days."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logsumexp
+
+from dbnad_pymc.analysis.graph_statistics import clustering, density
+from dbnad_pymc.forecasting.risk import minimum_variance_weights, mixture_tail_risk
+from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
+from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.spec import Spec
+
+STEP, PATH, LEVEL = "step", "path", "level"
+
+_DIMS = {
+    (ASSET, OTHER_ASSET): ("covariance", "covariance_lower", "covariance_upper", "correlation"),
+    (ASSET,): ("mean", "weights", "returns", "volatility", "volatility_lower", "volatility_upper"),
+    (PARENT, CHILD): ("edge_probability",),
+    (LEVEL,): (
+        "value_at_risk",
+        "expected_shortfall",
+        "cumulative_value_at_risk",
+        "cumulative_expected_shortfall",
+    ),
+}
+DAY_DIMS = {name: dims for dims, names in _DIMS.items() for name in names}
+
+
+def simulate_days(
+    paths: Paths, future: Sequence[tuple], rng: np.random.Generator, long_run_first: bool = False
+) -> Iterator[tuple[Paths, np.ndarray]]:
+    """The paths and their simulated returns on each day of (covariates, activeness data)."""
+    for step, (covariates, activeness_data) in enumerate(future):
+        paths.advance(rng, long_run=long_run_first and step == 0)
+        returns = paths.draw_returns(rng)
+        yield paths, returns
+        paths.observe(returns, covariates, activeness_data)
+
+
+def describe_day(
+    paths: Paths, weights: np.ndarray | None, long_only: bool, levels: np.ndarray
+) -> dict[str, Any]:
+    """The predictive moments, network and tail risk of the day to which ``paths`` has advanced."""
+    mean = paths.mean.mean(axis=0)
+    spread = paths.mean - mean
+    covariance = paths.covariance.mean(axis=0) + spread.T @ spread / len(spread)
+    if weights is None:
+        weights = minimum_variance_weights(covariance, long_only)
+    deviation = np.sqrt(paths.covariance @ weights @ weights)
+    value_at_risk, shortfall = mixture_tail_risk(
+        paths.mean @ weights, deviation, paths.degrees_of_freedom, levels
+    )
+    return {
+        "covariance": covariance,
+        "mean": mean,
+        "weights": weights,
+        "edge_probability": paths.network.mean(axis=0),
+        "density": density(paths.network).mean(),
+        "clustering": clustering(paths.network).mean(),
+        "value_at_risk": value_at_risk,
+        "expected_shortfall": shortfall,
+    }
+
+
+def log_score(logp: np.ndarray) -> float:
+    """The log density of the equal mixture of the paths, from each path's own."""
+    return logsumexp(logp) - np.log(len(logp))
+
+
+def stack_days(
+    days: list[dict[str, Any]], dim: str, labels: Any, spec: Spec, levels: np.ndarray
+) -> xr.Dataset:
+    assets = dict.fromkeys((ASSET, OTHER_ASSET, PARENT, CHILD), list(spec.assets))
+    variables = {
+        name: ((dim, *DAY_DIMS.get(name, ())), np.array([day[name] for day in days]))
+        for name in days[0]
+    }
+    return xr.Dataset(variables, {dim: np.asarray(labels), LEVEL: levels, **assets})

@@ -1,0 +1,98 @@
+"""The paper's Monte Carlo prediction, from point estimates and with no new data."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dbnad_pymc.analysis import map_path
+from dbnad_pymc.compat import group
+from dbnad_pymc.forecasting.arguments import LEVELS
+from dbnad_pymc.forecasting.days import STEP, describe_day, log_score, simulate_days, stack_days
+from dbnad_pymc.forecasting.risk import (
+    covariance_scores,
+    minimum_variance_weights,
+    sample_tail_risk,
+)
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.spec import Spec
+
+PATHS = 100
+INITIAL_CORRELATIONS = ("long_run", "posterior")
+_DRAWS_IN_A_MEAN = 500
+
+
+def walk(
+    trace: Any,
+    spec: Spec,
+    n_paths: int,
+    initial_correlation: str,
+    future: Sequence[tuple],
+    rng: np.random.Generator,
+) -> Iterator[tuple[Paths, np.ndarray]]:
+    """The days of `simulate_days`, from the posterior means and the MAP draw's last network."""
+    draws = posterior_draws(trace, _DRAWS_IN_A_MEAN)
+    best = map_path(trace)
+    posterior = group(trace, "posterior")
+    chosen = posterior.sel(chain=best.attrs["chain"], draw=best.attrs["draw"])
+    estimate = {
+        name: (
+            posterior[name].mean(("chain", "draw")) if _continuous(value) else chosen[name]
+        ).values
+        for name, value in draws[0].items()
+    }
+    long_run = initial_correlation == "long_run"
+    averaged = ["rates", "activeness", *([] if long_run else ["correlation"])]
+    last = dict.fromkeys(averaged, 0.0)
+    for draw in draws:
+        latent = Latent(spec, draw)
+        for name in averaged:
+            last[name] = last[name] + getattr(latent, name)[-1] / len(draws)
+    before, network = best.values[-2:].astype(bool)
+    counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
+    paths = Paths.after(spec, [estimate], repeats=n_paths)
+    paths.restart(network=network, counts=counts, **last)
+    return simulate_days(paths, future, rng, long_run_first=long_run)
+
+
+def _continuous(value: Any) -> bool:
+    return np.asarray(value).dtype.kind == "f"
+
+
+def tail_risk(
+    paths: Paths,
+    returns: np.ndarray,
+    weights: np.ndarray | None,
+    long_only: bool,
+    levels: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """The paper's value at risk: a quantile over paths that each hold their own best portfolio."""
+    if weights is None:
+        weights = minimum_variance_weights(paths.covariance, long_only)
+    value_at_risk, shortfall = sample_tail_risk((weights * returns).sum(axis=1), levels)
+    return {"value_at_risk": value_at_risk, "expected_shortfall": shortfall}
+
+
+def scored_paper_forecast(
+    trace: Any,
+    realised: np.ndarray,
+    *,
+    n_paths: int = PATHS,
+    initial_correlation: str = "long_run",
+    long_only: bool = False,
+    random_seed: Any = None,
+) -> xr.Dataset:
+    """The paper's prediction, with the log scores of ``realised`` returns that it never sees."""
+    spec, levels = Spec.from_trace(trace), np.array(LEVELS)
+    future, rng = [(None, None)] * len(realised), np.random.default_rng(random_seed)
+    simulated = walk(trace, spec, n_paths, initial_correlation, future, rng)
+    days = []
+    for observed, (paths, returns) in zip(realised, simulated, strict=True):
+        day = describe_day(paths, None, long_only, levels)
+        day |= tail_risk(paths, returns, None, long_only, levels)
+        day |= covariance_scores(observed - day["mean"], day["covariance"])
+        days.append(day | {"log_score": log_score(paths.logp(observed))})
+    return stack_days(days, STEP, range(1, len(days) + 1), spec, levels)

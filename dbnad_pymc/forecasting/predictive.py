@@ -1,0 +1,158 @@
+"""Forecasts of many days ahead, by simulating the model forward."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.forecasting import arguments, paper
+from dbnad_pymc.forecasting.days import PATH, STEP, describe_day, simulate_days, stack_days
+from dbnad_pymc.forecasting.filtering import PARTICLES, assimilate
+from dbnad_pymc.forecasting.risk import sample_tail_risk
+from dbnad_pymc.io.validation import label
+from dbnad_pymc.model.dims import ASSET
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.spec import Spec
+
+_PATHS = {"posterior": 1000, "paper": paper.PATHS}
+# Each draw costs a pass over the fitted days, and each further path of it only the horizon.
+_MAX_DRAWS = 250
+# Numbers in the returned arrays, and in one day's matrices: 2 GB and 0.4 GB of floats.
+_MAX_STORED, _MAX_IN_A_DAY = 250_000_000, 50_000_000
+
+
+def forecast(
+    trace: Any,
+    horizon: int = 20,
+    *,
+    method: str = "posterior",
+    n_paths: int | None = None,
+    covariates: Any = None,
+    activeness_data: Any = None,
+    weights: Any = None,
+    long_only: bool = False,
+    levels: Sequence[float] = arguments.LEVELS,
+    interval: float = 0.9,
+    initial_correlation: str = "long_run",
+    new_returns: Any = None,
+    new_covariates: Any = None,
+    new_activeness_data: Any = None,
+    random_seed: Any = None,
+) -> xr.Dataset:
+    """Forecast the ``horizon`` days after the fit.
+
+    Parameters
+    ----------
+    method, n_paths
+        ``"posterior"`` is the full posterior predictive, by default on 1,000 paths. ``"paper"``
+        starts 100 paths from the posterior means and the MAP network.
+    covariates, activeness_data
+        A scenario: a dict of one value or ``horizon`` values by name, or a DataFrame of future
+        days. A day's value acts on the next day. What is left out stays at its last value.
+    weights, long_only
+        The portfolio whose risk is forecast, by default each day's of minimum variance.
+    levels, interval
+        The tail probabilities of the value at risk, and the mass of the intervals.
+    initial_correlation
+        For the paper's method: the first day's partial correlations are the ``"long_run"`` ones
+        (the paper's choice), or follow from the ``"posterior"`` mean of the last day's.
+    new_returns, new_covariates, new_activeness_data
+        Days observed since the fit. They are filtered, and the forecast starts after them.
+
+    Returns
+    -------
+    A Dataset by ``step``: ``covariance`` and ``volatility``, each with ``_lower`` and ``_upper``;
+    ``correlation``, ``mean``, ``weights`` and the simulated ``returns``; ``edge_probability``,
+    ``density`` and ``clustering``; and ``value_at_risk`` and ``expected_shortfall`` of each day's
+    return and, as ``cumulative_``, of the sum so far. Losses are positive, in percent.
+    """
+    spec = Spec.from_trace(trace)
+    arguments.check_choice("method", method, list(_PATHS))
+    arguments.check_choice("initial_correlation", initial_correlation, paper.INITIAL_CORRELATIONS)
+    n_paths = _PATHS[method] if n_paths is None else n_paths
+    _check_size(horizon, n_paths, interval, spec.n_assets)
+    tails, portfolio = arguments.check_levels(levels), arguments.check_weights(weights, spec)
+    new = None
+    if new_returns is not None:
+        if method == "paper":
+            raise InputError("The paper's method takes in no new days. Use method='posterior'.")
+        new = arguments.new_days(spec, new_returns, new_covariates, new_activeness_data)
+    origin = spec.index[-1] if new is None else new.dates[-1]
+    future = _scenarios(spec, new, origin, horizon, covariates, activeness_data)
+
+    rng = np.random.default_rng(random_seed)
+    if method == "paper":
+        walk = paper.walk(trace, spec, n_paths, initial_correlation, future, rng)
+    else:
+        walk = simulate_days(_posterior_paths(trace, spec, n_paths, new, rng), future, rng)
+    days, simulated, total = [], [], np.zeros(n_paths)
+    for paths, returns in walk:
+        day = describe_day(paths, portfolio, long_only, tails)
+        if method == "paper":
+            day |= paper.tail_risk(paths, returns, portfolio, long_only, tails)
+        total += returns @ day["weights"]
+        names = ("cumulative_value_at_risk", "cumulative_expected_shortfall")
+        day |= zip(names, sample_tail_risk(total, tails), strict=True)
+        days.append(day | _spread(paths, day["covariance"], interval))
+        simulated.append(returns)
+    result = stack_days(days, STEP, range(1, horizon + 1), spec, tails)
+    result["returns"] = (PATH, STEP, ASSET), np.stack(simulated, axis=1)
+    return result.assign_attrs(method=method, interval=interval, origin=label(origin))
+
+
+def _check_size(horizon: int, n_paths: int, interval: float, n: int) -> None:
+    arguments.check_count("horizon", horizon)
+    arguments.check_count("n_paths", n_paths)
+    if not 0 < interval < 1:
+        raise InputError(f"interval must lie between 0 and 1, such as 0.9; got {interval!r}.")
+    if horizon * n * (n_paths + 5 * n) > _MAX_STORED or n_paths * n * n > _MAX_IN_A_DAY:
+        raise InputError(
+            f"{n_paths:,} paths of {n} assets over {horizon:,} days need too much memory. "
+            "Lower n_paths or horizon."
+        )
+
+
+def _scenarios(
+    spec: Spec, new: Any, origin: Any, horizon: int, covariates: Any, activeness_data: Any
+) -> list[tuple]:
+    """Each future day's covariates and activeness data."""
+    known = spec if new is None else new
+    columns = []
+    for what, given, names in (
+        ("covariates", covariates, spec.covariate_names),
+        ("activeness_data", activeness_data, arguments.activeness_names(spec)),
+    ):
+        last = getattr(known, what)[-1] if len(names) else np.empty(0)
+        columns.append(arguments.scenario(given, names, last, origin, horizon, what))
+    return list(zip(*columns, strict=True))
+
+
+def _posterior_paths(
+    trace: Any, spec: Spec, n_paths: int, new: arguments.NewDays | None, rng: np.random.Generator
+) -> Paths:
+    draws = posterior_draws(trace, min(n_paths, _MAX_DRAWS))
+    repeats = max(-(-n_paths // len(draws)), 1 if new is None else PARTICLES)
+    paths = Paths.after(spec, draws, repeats=repeats)
+    if new is not None:
+        for position in range(len(new.dates)):
+            paths.advance(rng)
+            paths, _ = assimilate(paths, new, position, repeats, rng)
+    # A random offset keeps the choice among a draw's particles fair.
+    spacing = len(draws) * repeats / n_paths
+    return paths.take(((np.arange(n_paths) + rng.random()) * spacing).astype(int))
+
+
+def _spread(paths: Paths, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
+    lower, upper = np.quantile(paths.covariance, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+    volatility = np.sqrt(np.diag(covariance))
+    return {
+        "covariance_lower": lower,
+        "covariance_upper": upper,
+        "correlation": covariance / np.outer(volatility, volatility),
+        "volatility": volatility,
+        "volatility_lower": np.sqrt(np.diag(lower)),
+        "volatility_upper": np.sqrt(np.diag(upper)),
+    }

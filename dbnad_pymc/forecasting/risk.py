@@ -1,0 +1,81 @@
+"""Minimum-variance weights, and the tail risk and density of a day's returns."""
+
+import numpy as np
+from scipy import optimize, special, stats
+
+# The tails under which every covariance is also scored, so that models and baselines compare.
+SCORING_DEGREES = 8.0
+
+
+def minimum_variance_weights(covariance: np.ndarray, long_only: bool = False) -> np.ndarray:
+    """Weights (..., n) that sum to one and minimise the variance under each (..., n, n) matrix."""
+    ones = np.ones((*covariance.shape[:-1], 1))
+    factor = np.linalg.cholesky(covariance)
+    target = np.linalg.solve(factor, ones)
+    if long_only:
+        # The minimiser of v'Σv/2 - 1'v over v >= 0 is proportional to the weights.
+        weights = np.empty(covariance.shape[:-1])
+        for day in np.ndindex(covariance.shape[:-2]):
+            weights[day] = optimize.nnls(factor[day].T, target[day][:, 0])[0]
+    else:
+        weights = np.linalg.solve(np.swapaxes(factor, -1, -2), target)[..., 0]
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def log_density(
+    residuals: np.ndarray, covariance: np.ndarray, degrees: float = np.inf
+) -> np.ndarray:
+    """Each day's log density under a normal, or a Student-t of that covariance (not scale)."""
+    n = residuals.shape[-1]
+    factor = np.linalg.cholesky(covariance)
+    distance = (np.linalg.solve(factor, residuals[..., None]) ** 2).sum(axis=(-1, -2))
+    half_log_det = np.log(np.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1)
+    if np.isinf(degrees):
+        return -half_log_det - (n * np.log(2 * np.pi) + distance) / 2
+    constant = special.gammaln((degrees + n) / 2) - special.gammaln(degrees / 2)
+    constant -= n / 2 * np.log((degrees - 2) * np.pi)
+    return constant - half_log_det - (degrees + n) / 2 * np.log1p(distance / (degrees - 2))
+
+
+def covariance_scores(residuals: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:
+    """The two log scores that depend on the forecast mean and covariance alone."""
+    return {
+        "gaussian_log_score": log_density(residuals, covariance),
+        "student_t_log_score": log_density(residuals, covariance, SCORING_DEGREES),
+    }
+
+
+def mixture_tail_risk(
+    mean: np.ndarray, deviation: np.ndarray, degrees: np.ndarray, levels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Value at risk and expected shortfall of an equal mixture of normals or of Student-t's.
+
+    Solving on the mixture's distribution function leaves far less Monte Carlo error in a 1% tail
+    than the quantile of one simulated return a path.
+    """
+    normal = bool(np.isinf(degrees).all())
+    law, shape = (stats.norm, ()) if normal else (stats.t, (degrees,))
+    scale = deviation if normal else deviation * np.sqrt(1 - 2 / degrees)
+
+    def cdf(z: np.ndarray) -> np.ndarray:
+        return special.ndtr(z) if normal else special.stdtr(degrees, z)
+
+    def excess(point: float, level: float) -> float:
+        return cdf((point - mean) / scale).mean() - level
+
+    value_at_risk, shortfall = np.empty((2, len(levels)))
+    for i, level in enumerate(levels):
+        own = mean + scale * law.ppf(level, *shape)
+        margin = 1e-3 * scale.max()
+        quantile = optimize.brentq(excess, own.min() - margin, own.max() + margin, args=(level,))
+        z = (quantile - mean) / scale
+        tail = law.pdf(z, *shape) * (1 if normal else (degrees + z**2) / (degrees - 1))
+        value_at_risk[i] = -quantile
+        shortfall[i] = (scale * tail - mean * cdf(z)).mean() / level
+    return value_at_risk, shortfall
+
+
+def sample_tail_risk(returns: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Value at risk and expected shortfall from simulated portfolio returns."""
+    quantiles = np.quantile(returns, levels)
+    return -quantiles, -np.array([returns[returns <= q].mean() for q in quantiles])
