@@ -1,0 +1,100 @@
+"""A backtest on disk: its settings as JSON, and one netCDF file for each finished window."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.io.atomic import atomic_path
+
+FORMAT_VERSION = 1
+_MANIFEST = "backtest.json"
+# These only change how stored forecasts are scored, so a rerun may change them.
+_SCORING = ("lookback", "cost")
+
+
+def is_backtest_folder(path: str | os.PathLike[str]) -> bool:
+    return (Path(path).expanduser() / _MANIFEST).is_file()
+
+
+class Folder:
+    """The files of one backtest. Every write is atomic."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+
+    def read_manifest(self) -> dict[str, Any]:
+        """The ``settings`` of the run, and the dates of its ``windows``."""
+        file = self.path / _MANIFEST
+        if not file.is_file():
+            raise InputError(f"{self.path} is not a backtest folder: it has no {_MANIFEST}.")
+        try:
+            manifest = json.loads(file.read_text(encoding="utf-8"))
+            if manifest["format"] <= FORMAT_VERSION:
+                return {"settings": dict(manifest["settings"]), "windows": manifest["windows"]}
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{file} is damaged, or is not from dbnad-pymc: {error!r}") from error
+        raise InputError(
+            f"{self.path} has format {manifest['format']}, and this version reads up to "
+            f"{FORMAT_VERSION}. Upgrade dbnad-pymc."
+        )
+
+    def stored_seed(self) -> int | None:
+        if not is_backtest_folder(self.path):
+            return None
+        return self.read_manifest()["settings"].get("random_seed")
+
+    def claim(self, manifest: dict[str, Any]) -> None:
+        """Start a backtest here, or make sure that the one here is the same."""
+        if is_backtest_folder(self.path):
+            self._refuse_other(manifest["settings"])
+        elif any(self.path.glob("window-*.nc")):
+            raise InputError(f"{self.path} holds windows but no {_MANIFEST}. Use another folder.")
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from error
+        with atomic_path(self.path / _MANIFEST) as temporary:
+            text = json.dumps({"format": FORMAT_VERSION, **manifest}, indent=1)
+            temporary.write_text(text + "\n", encoding="utf-8")
+
+    def _refuse_other(self, settings: dict[str, Any]) -> None:
+        stored = self.read_manifest()["settings"]
+        changed = [k for k, v in settings.items() if k not in _SCORING and stored.get(k) != v]
+        if changed:
+            raise InputError(
+                f"{self.path} holds a backtest that differs in: {', '.join(changed)} (see its "
+                f"{_MANIFEST}). Use another folder, or delete this one."
+            )
+
+    def write_window(self, number: int, window: xr.Dataset) -> None:
+        with atomic_path(self._file(number, "nc")) as temporary:
+            window.to_netcdf(temporary, engine="h5netcdf")
+        self._file(number, "error").unlink(missing_ok=True)
+
+    def write_failure(self, number: int, message: str) -> None:
+        with atomic_path(self._file(number, "error")) as temporary:
+            temporary.write_text(message, encoding="utf-8")
+
+    def read_windows(self, count: int) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
+        """The finished windows, and for each of the others why it is missing."""
+        windows, failures = {}, {}
+        for number in range(count):
+            file, note = self._file(number, "nc"), self._file(number, "error")
+            if not file.exists():
+                failures[number] = note.read_text("utf-8") if note.exists() else "Not run yet."
+                continue
+            try:
+                window = xr.load_dataset(file, engine="h5netcdf")
+                if window.attrs.get("window") != number:
+                    raise ValueError("it is not this window")
+                windows[number] = window
+            except (OSError, ValueError, KeyError) as error:
+                failures[number] = f"{file.name} is damaged ({error}). A rerun replaces it."
+        return windows, failures
+
+    def _file(self, number: int, suffix: str) -> Path:
+        return self.path / f"window-{number:03d}.{suffix}"

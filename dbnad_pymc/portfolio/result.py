@@ -1,0 +1,225 @@
+"""The result of a backtest, and its tables."""
+
+import os
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.forecasting.arguments import check_choice, check_count
+from dbnad_pymc.forecasting.days import LEVEL
+from dbnad_pymc.model.dims import ASSET, TIME
+from dbnad_pymc.portfolio.folder import Folder
+from dbnad_pymc.portfolio.scores import block_resamples, coverage_tests, diebold_mariano
+from dbnad_pymc.portfolio.strategies import (
+    annual_volatility,
+    final_wealth,
+    invested_days,
+    performance,
+    trade,
+)
+from dbnad_pymc.portfolio.window import LOG_SCORES, MODEL
+
+# The paper times the market with these models.
+_TIMED = ("dbnad", "dbnad_paper", "dcc", "dcc_paper")
+_DATES = ["train_start", "train_end", "test_start", "test_end"]
+
+
+def check_cost(cost: Any) -> float:
+    if not isinstance(cost, Real) or not 0 <= float(cost) < 10_000:
+        raise InputError(f"cost is in basis points, from 0 to below 10,000; got {cost!r}.")
+    return float(cost)
+
+
+def load_backtest(folder: str | os.PathLike[str]) -> "Backtest":
+    """Read the folder of a backtest, finished or not. No stored code is run."""
+    store = Folder(folder)
+    manifest = store.read_manifest()
+    result = Backtest.from_windows(manifest, *store.read_windows(len(manifest["windows"])))
+    if result.failures:
+        message = f"{len(result.failures)} of {len(result.windows)} windows are missing"
+        warn(f"{message}, and their days are left out; .failures says why.", DataWarning, 2)
+    return result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest:
+    """Out-of-sample forecasts of the model and its baselines.
+
+    Attributes
+    ----------
+    forecasts
+        Each day's forecasts, weights and log scores by ``model``, and the ``returns``.
+    windows
+        A row for each window: its dates, whether it ``converged``, the ``verdict`` of `diagnose`,
+        the ``error`` if it failed, and ``notes`` on baselines that failed.
+    parameters
+        The ``mean`` and 95% interval of the main parameters, a row for each in each window.
+    settings
+        The arguments of the run, with the seed that it used.
+    """
+
+    forecasts: xr.Dataset
+    windows: pd.DataFrame
+    parameters: pd.DataFrame
+    settings: dict[str, Any]
+
+    @classmethod
+    def from_windows(
+        cls, manifest: dict[str, Any], finished: dict[int, xr.Dataset], failures: dict[int, str]
+    ) -> "Backtest":
+        if not finished:
+            raise InputError(f"No window of the backtest finished. The first: {failures.get(0)}")
+        finished = dict(sorted(finished.items()))
+        days = [each.drop_dims(["parameter", "statistic"]) for each in finished.values()]
+        forecasts = xr.concat(days, TIME, data_vars="all", join="exact", combine_attrs="drop")
+        windows = _window_table(manifest["windows"], finished, failures)
+        if forecasts[TIME].dtype.kind == "M":
+            windows[_DATES] = windows[_DATES].apply(pd.to_datetime, format="ISO8601")
+        tables = {number: each["parameters"].to_pandas() for number, each in finished.items()}
+        parameters = pd.concat(tables, names=["window"]).reset_index().rename_axis(columns=None)
+        parameters.insert(1, "train_end", parameters["window"].map(windows["train_end"]))
+        return cls(forecasts, windows, parameters, manifest["settings"])
+
+    def __repr__(self) -> str:
+        windows, days = self.windows, self.forecasts.sizes[TIME]
+        return (
+            f"Backtest of {days} days in {len(windows)} windows: {windows['converged'].sum()} "
+            f"passed diagnose, {len(self.failures)} missing\n{self.summary().round(3).to_string()}"
+        )
+
+    @property
+    def models(self) -> list[str]:
+        """The names in the tables, the fitted model's first."""
+        return [str(name) for name in self.forecasts[MODEL].values]
+
+    @property
+    def covariance(self) -> xr.DataArray:
+        """The fitted model's forecasts (time, asset, other_asset)."""
+        return self.forecasts["covariance"].isel({MODEL: 0}, drop=True)
+
+    @property
+    def log_score(self) -> pd.Series:
+        """The fitted model's log predictive density of each day."""
+        return self.forecasts["log_score"].isel({MODEL: 0}, drop=True).to_series()
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """The percent log returns of the forecast days."""
+        return self.forecasts["returns"].to_pandas()
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """Why each missing window is missing."""
+        return {number: error for number, error in self.windows["error"].items() if error}
+
+    def summary(self, cost: float | None = None) -> pd.DataFrame:
+        """A row for each model: its minimum-variance portfolio held every day, and its scores.
+
+        Volatility is in percent a year, drawdown in percent, and log scores and turnover are
+        daily means. ``cost`` replaces the run's own.
+        """
+        ledgers = self._ledgers(None, cost)
+        table = pd.DataFrame([performance(ledgers[name]) for name in self.models], self.models)
+        for position, score in enumerate(LOG_SCORES, start=1):
+            table.insert(position, score, self.forecasts[score].mean(TIME, skipna=False).values)
+        return table.drop(columns="share_invested").rename_axis(MODEL)
+
+    def wealth(self, lookback: int | None = None, cost: float | None = None) -> pd.DataFrame:
+        """Each portfolio's value at each close, from 1,000.
+
+        A model's name stands for strategy 1, and a name such as ``"dbnad: density"`` for
+        strategy 2 on that indicator. ``lookback`` and ``cost`` replace the run's own.
+        """
+        columns = {name: each["wealth"] for name, each in self._ledgers(lookback, cost).items()}
+        return pd.DataFrame(columns).set_axis(self.returns.index)
+
+    def strategies(self, lookback: int | None = None, cost: float | None = None) -> pd.DataFrame:
+        """The performance of each portfolio of `wealth`."""
+        rows = {name: performance(each) for name, each in self._ledgers(lookback, cost).items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("portfolio")
+
+    def coverage(self) -> pd.DataFrame:
+        """Kupiec's and Christoffersen's tests of each model's value at risk, by level."""
+        loss = -(self.forecasts["weights"] * self.forecasts["returns"]).sum(ASSET)
+        limit = self.forecasts["value_at_risk"]
+        breaches = loss > limit
+        rows = {
+            (name, level): coverage_tests(breaches.sel({MODEL: name, LEVEL: level}).values, level)
+            for name in self.models
+            for level in limit[LEVEL].values.tolist()
+            if limit.sel({MODEL: name}).notnull().all()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis([MODEL, LEVEL])
+
+    def differences(self, model: str | None = None) -> pd.DataFrame:
+        """``model`` (by default the fitted one) minus each other, in each score of `summary`.
+
+        ``lower`` and ``upper`` bound a 95% block-bootstrap interval. ``p_value`` is Diebold and
+        Mariano's, on the daily log scores, squared returns (volatility) or log growth (wealth).
+        """
+        model = model or self.models[0]
+        check_choice("model", model, self.models)
+        ledgers = self._ledgers(None, None)
+        days = block_resamples(self.forecasts.sizes[TIME], np.random.default_rng(0))
+        ours = self._daily_scores(model, ledgers[model])
+        rows = {}
+        for other in (name for name in self.models if name != model):
+            theirs = self._daily_scores(other, ledgers[other])
+            for score, (statistic, a, loss) in ours.items():
+                _, b, other_loss = theirs[score]
+                if len(a) > 1 and np.isfinite(a - b).all():
+                    interval = np.quantile(statistic(a[days]) - statistic(b[days]), [0.025, 0.975])
+                    test = diebold_mariano(loss - other_loss)
+                    rows[other, score] = (statistic(a) - statistic(b), *interval, test)
+        index = pd.MultiIndex.from_tuples(list(rows), names=["baseline", "score"])
+        return pd.DataFrame(list(rows.values()), index, ["difference", "lower", "upper", "p_value"])
+
+    def _daily_scores(self, model: str, ledger: pd.DataFrame) -> dict[str, tuple]:
+        """For each score: how days add up to it, its daily values, and the daily loss to test."""
+        net = ledger["net_return"].to_numpy()
+        growth = np.log1p(np.maximum(net, np.nextafter(-1, 0)))
+        scores: dict[str, tuple] = {"volatility": (annual_volatility, 100 * net, net**2)}
+        for name in LOG_SCORES:
+            daily = self.forecasts[name].sel({MODEL: model}).values
+            scores[name] = (lambda x: x.mean(axis=-1), daily, daily)
+        return scores | {"final_wealth": (final_wealth, net, growth)}
+
+    def _ledgers(self, lookback: int | None, cost: float | None) -> dict[str, pd.DataFrame]:
+        lookback = self.settings["lookback"] if lookback is None else lookback
+        check_count("lookback", lookback)
+        cost = check_cost(self.settings["cost"] if cost is None else cost)
+        returns, ledgers = self.forecasts["returns"].values, {}
+        for name in self.models:
+            forecast = self.forecasts.sel({MODEL: name})
+            weights = forecast["weights"].values
+            ledgers[name] = trade(weights, returns, cost)
+            for what, indicator in _risk_indicators(forecast).items() if name in _TIMED else ():
+                invested = invested_days(indicator, lookback)[:, None]
+                ledgers[f"{name}: {what}"] = trade(weights * invested, returns, cost)
+        return ledgers
+
+
+def _risk_indicators(forecast: xr.Dataset) -> dict[str, np.ndarray]:
+    found = {name: forecast[name].values for name in ("density", "clustering")}
+    for level in forecast[LEVEL].values[::-1]:
+        found[f"VaR {100 * level:g}%"] = forecast["value_at_risk"].sel({LEVEL: level}).values
+    return {name: values for name, values in found.items() if np.isfinite(values).all()}
+
+
+def _window_table(
+    dates: list[dict], finished: dict[int, xr.Dataset], failures: dict[int, str]
+) -> pd.DataFrame:
+    rows = []
+    for number, ends in enumerate(dates):
+        found = finished[number].attrs if number in finished else {}
+        row = {"converged": bool(found.get("converged")), "verdict": found.get("verdict", "")}
+        rows.append(
+            ends | row | {"error": failures.get(number, ""), "notes": found.get("notes", "")}
+        )
+    return pd.DataFrame(rows).rename_axis("window")

@@ -1,0 +1,236 @@
+"""The rolling backtest: plan the windows, run those not yet stored, and gather them."""
+
+import hashlib
+import inspect
+import json
+import os
+import secrets
+from collections.abc import Mapping, Sequence
+from typing import Any
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
+from dbnad_pymc.forecasting.arguments import check_choice, check_count
+from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
+from dbnad_pymc.io.validation import MIN_DAYS, align_by_date, check_returns, label, listing
+from dbnad_pymc.parallel import run_tasks
+from dbnad_pymc.portfolio.baselines import choose_baselines
+from dbnad_pymc.portfolio.folder import Folder
+from dbnad_pymc.portfolio.result import Backtest, check_cost
+from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window, run_window
+
+# Arguments of `DBNAD` and its `fit` that the backtest sets for each window.
+_OURS = ("self", "returns", "covariates", "activeness_data", "random_seed", "checkpoint", "start")
+_NO_EFFECT_ON_DRAWS = ("cores", "progressbar")
+
+
+def backtest(
+    returns: Any,
+    covariates: Any = None,
+    *,
+    window: int = 250,
+    refit_every: int = 20,
+    expanding: bool = False,
+    model_options: Mapping[str, Any] | str | None = None,
+    fit_options: Mapping[str, Any] | None = None,
+    methods: Sequence[str] = ("filter",),
+    forecast_options: Mapping[str, Any] | None = None,
+    baselines: Sequence[str] | None = None,
+    long_only: bool = False,
+    lookback: int = 20,
+    cost: float = 0.0,
+    activeness_data: Any = None,
+    folder: str | os.PathLike[str] | None = None,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    random_seed: int | None = None,
+    progressbar: bool = True,
+) -> Backtest:
+    """Refit the model on a moving window, and forecast each later day from earlier days alone.
+
+    Parameters
+    ----------
+    window, refit_every, expanding
+        The days in a fit and between fits. Expanding windows all start on the first day.
+    model_options
+        Keywords of `DBNAD`, priors included. ``"recommended"`` uses `DBNAD.recommended`, and
+        ``{"recommended": True, ...}`` does so with overrides.
+    fit_options
+        Keywords of `DBNAD.fit`. A window's chains share one core unless ``cores`` is among them.
+    methods
+        ``"filter"`` takes in each new day (the model ``dbnad``). ``"paper"`` forecasts all days up
+        to the next fit with no new data (``dbnad_paper``). Both use the same fits.
+    forecast_options
+        ``n_draws`` and ``n_particles`` of the filter; ``n_paths`` and ``initial_correlation`` of
+        the paper's method.
+    baselines
+        Any of dcc, dcc_paper, ledoit_wolf, sample, ewma and equal. By default all that are
+        installed, dcc_paper only beside the paper's method.
+    long_only, lookback, cost
+        Forbid short positions; the days that strategy 2 averages (the paper's M); and the cost of
+        trading, in basis points of the traded value.
+    folder
+        Store each window here as it ends. A rerun computes only those that are missing.
+    cores, scheduler
+        Run windows on this many local processes, or on the Dask cluster at this address.
+    """
+    check_count("window", window, MIN_DAYS)
+    check_count("refit_every", refit_every)
+    check_count("lookback", lookback)
+    model_keywords, fit_keywords = _check_keywords(model_options, fit_options)
+    returns = check_returns(returns, plausibility=model_keywords.get("check_data", True))
+    if len(returns) <= window:
+        raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
+    tables = [returns] + [
+        None if table is None else align_by_date(table, returns.index, what)
+        for table, what in ((covariates, "covariates"), (activeness_data, "activeness_data"))
+    ]
+    store = None if folder is None else Folder(folder)
+    methods = _check_methods(methods, forecast_options or {})
+    settings = _plain(
+        {
+            "data": _digest(tables),
+            "window": window,
+            "refit_every": refit_every,
+            "expanding": bool(expanding),
+            "model_options": model_keywords,
+            "fit_options": {k: v for k, v in fit_keywords.items() if k not in _NO_EFFECT_ON_DRAWS},
+            "methods": methods,
+            "forecast_options": dict(forecast_options or {}),
+            "baselines": choose_baselines(baselines, paper="paper" in methods),
+            "long_only": bool(long_only),
+            "lookback": lookback,
+            "cost": check_cost(cost),
+            "random_seed": _choose_seed(random_seed, store),
+        }
+    )
+    windows = _plan(tables, model_keywords, fit_keywords, settings)
+    # Building one model finds bad options at once, and pins what the defaults mean in this run.
+    model = windows[0].model()
+    settings["model"] = _plain({"options": model.spec.options, "priors": dict(model.priors)})
+    manifest = {"settings": settings, "windows": [_dates(each) for each in windows]}
+    result = _run(
+        windows, manifest, store, cores=cores, scheduler=scheduler, progressbar=progressbar
+    )
+    _warn_of_trouble(result)
+    return result
+
+
+def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) -> list[Window]:
+    length, step = settings["window"], settings["refit_every"]
+    windows = []
+    for number, split in enumerate(range(length, len(tables[0]), step)):
+        start = 0 if settings["expanding"] else split - length
+        returns, covariates, activeness = (
+            None if table is None else table.iloc[start : split + step] for table in tables
+        )
+        data = returns, covariates, activeness
+        windows.append(Window(number, split - start, *data, model_options, fit_options, settings))
+    return windows
+
+
+def _run(windows: list[Window], manifest: dict, store: Folder | None, **pool: Any) -> Backtest:
+    finished: dict = {}
+    if store:
+        store.claim(manifest)
+        finished, _ = store.read_windows(len(windows))
+    pending = {each.number: each for each in windows if each.number not in finished}
+    failures = {}
+    for number, value, error in run_tasks(run_window, pending, description="Windows", **pool):
+        if error is None:
+            finished[number] = value
+            if store:
+                store.write_window(number, value)
+        else:
+            failures[number] = error
+            if store:
+                store.write_failure(number, error)
+    return Backtest.from_windows(manifest, finished, failures)
+
+
+def _warn_of_trouble(result: Backtest) -> None:
+    for number, error in result.failures.items():
+        warn(f"Window {number} failed, and its days are left out. {error}", DataWarning, 3)
+    for notes in sorted(set(result.windows["notes"]) - {""}):
+        warn(f"{notes} Its scores are NaN.", DataWarning, 3)
+    fitted = result.windows[result.windows["error"] == ""]
+    if doubtful := int((~fitted["converged"]).sum()):
+        message = f"{doubtful} of {len(fitted)} fits did not pass diagnose; .windows says why."
+        warn(f"{message} Raise draws and tune in fit_options.", ConvergenceWarning, 3)
+
+
+def _check_keywords(model_options: Any, fit_options: Any) -> tuple[dict, dict]:
+    from dbnad_pymc.dbnad import DBNAD  # Reading a stored backtest does not wait for PyMC.
+
+    if isinstance(model_options, str):
+        check_choice("model_options, unless a dict,", model_options, ["recommended"])
+        model_options = {"recommended": True}
+    model, fit = dict(model_options or {}), dict(fit_options or {})
+    _refuse_unknown("model_options", model, [*_keywords(DBNAD), "recommended"])
+    _refuse_unknown("fit_options", fit, _keywords(DBNAD.fit))
+    return model, fit
+
+
+def _check_methods(methods: Sequence[str], options: Mapping[str, Any]) -> list[str]:
+    chosen = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    for method in chosen or [""]:
+        check_choice("Each of methods", method, list(MODEL_NAMES))
+    _refuse_unknown("forecast_options", options, [k for m in chosen for k in FORECAST_OPTIONS[m]])
+    for name, value in options.items():
+        if name == "initial_correlation":
+            check_choice(name, value, INITIAL_CORRELATIONS)
+        else:
+            check_count(name, value)
+    return chosen
+
+
+def _keywords(function: Any) -> list[str]:
+    return [name for name in inspect.signature(function).parameters if name not in _OURS]
+
+
+def _refuse_unknown(what: str, given: Mapping[str, Any], valid: list[str]) -> None:
+    if unknown := [name for name in given if name not in valid]:
+        raise InputError(f"{what} cannot hold {listing(unknown)}. Valid: {', '.join(valid)}.")
+
+
+def _choose_seed(random_seed: int | None, store: Folder | None) -> int:
+    if random_seed is not None:
+        check_count("random_seed", random_seed, 0)
+        return random_seed
+    stored = store.stored_seed() if store else None
+    return secrets.randbits(32) if stored is None else stored
+
+
+def _dates(window: Window) -> dict[str, str]:
+    train, test = window.train.index, window.test.index
+    ends = {"train_start": train[0], "train_end": train[-1]}
+    ends |= {"test_start": test[0], "test_end": test[-1]}
+    return {name: label(day) for name, day in ends.items()}
+
+
+def _digest(tables: list[pd.DataFrame | None]) -> str:
+    """Identifies the data. Single precision forgives the last bits of a logarithm."""
+    digest = hashlib.sha256()
+    for table in tables:
+        labels = None if table is None else [list(table.columns), [*map(label, table.index)]]
+        digest.update(json.dumps(labels).encode())
+        if table is not None:
+            digest.update(table.to_numpy(dtype="<f4").tobytes())
+    return digest.hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """What JSON keeps of a value, rounded so that it compares equal between machines."""
+
+    def encode(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            return item.tolist()
+        if isinstance(item, Mapping):
+            return dict(item)
+        return item.to_dict() if hasattr(item, "to_dict") else repr(item)
+
+    text = json.dumps(value, default=encode)
+    return json.loads(text, parse_float=lambda number: float(f"{float(number):.10g}"))

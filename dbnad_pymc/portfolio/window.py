@@ -1,0 +1,147 @@
+"""One window of a backtest: fit, then forecast the days that follow, with every baseline."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from dbnad_pymc.analysis import diagnose, summary
+from dbnad_pymc.errors import ConvergenceWarning
+from dbnad_pymc.forecasting.arguments import LEVELS
+from dbnad_pymc.forecasting.days import DAY_DIMS, LEVEL, STEP
+from dbnad_pymc.forecasting.filtering import filter_forecasts
+from dbnad_pymc.forecasting.paper import scored_paper_forecast
+from dbnad_pymc.forecasting.risk import covariance_scores, minimum_variance_weights
+from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
+from dbnad_pymc.parallel import task_seed
+from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS
+
+MODEL = "model"
+MODEL_NAMES = {"filter": "dbnad", "paper": "dbnad_paper"}
+FORECAST_OPTIONS = {
+    "filter": ("n_draws", "n_particles"),
+    "paper": ("n_paths", "initial_correlation"),
+}
+LOG_SCORES = ("log_score", "gaussian_log_score", "student_t_log_score")
+STATISTICS = ("mean", "lower", "upper")
+_KEPT = (
+    *("covariance", "mean", "weights", "density", "clustering"),
+    *("value_at_risk", "expected_shortfall", *LOG_SCORES),
+)
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that a worker needs. The tables span the training days and then the test days."""
+
+    number: int
+    n_train: int
+    returns: pd.DataFrame
+    covariates: pd.DataFrame | None
+    activeness_data: pd.DataFrame | None
+    model_options: dict[str, Any]
+    fit_options: dict[str, Any]
+    settings: dict[str, Any]
+
+    @property
+    def train(self) -> pd.DataFrame:
+        return self.returns.iloc[: self.n_train]
+
+    @property
+    def test(self) -> pd.DataFrame:
+        return self.returns.iloc[self.n_train :]
+
+    def seed(self, use: int) -> int:
+        return task_seed(self.settings["random_seed"], self.number, use)
+
+    def model(self) -> Any:
+        """The model of the training days. No later row reaches it."""
+        from dbnad_pymc.dbnad import DBNAD  # Reading a stored backtest does not wait for PyMC.
+
+        options = {"check_data": False, **self.model_options}
+        build = DBNAD.recommended if options.pop("recommended", False) else DBNAD
+        covariates, activeness = (
+            None if table is None else table.iloc[: self.n_train]
+            for table in (self.covariates, self.activeness_data)
+        )
+        return build(self.train, covariates, activeness_data=activeness, **options)
+
+
+def run_window(window: Window) -> xr.Dataset:
+    """Each model's forecasts of the test days, the fit's parameter table and its verdict."""
+    options = {"cores": 1, "progressbar": False, **window.fit_options}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is stored instead.
+        trace = window.model().fit(random_seed=window.seed(0), **options)
+    methods = window.settings["methods"]
+    forecasts = {MODEL_NAMES[method]: _model_forecast(trace, window, method) for method in methods}
+    notes = []
+    for name in window.settings["baselines"]:
+        try:
+            forecasts[name] = baseline_forecast(name, window)
+        except (ValueError, ArithmeticError) as error:
+            forecasts[name] = {}
+            notes.append(f"The baseline {name} failed: {error}.")
+    result = _stack_models(forecasts, window.test)
+    table, verdict = summary(trace), diagnose(trace)
+    result["parameters"] = xr.DataArray(
+        table[list(STATISTICS)].to_numpy(),
+        {"parameter": list(table.index), "statistic": list(STATISTICS)},
+    )
+    return result.assign_attrs(
+        window=window.number,
+        converged=int(verdict.converged),
+        verdict=verdict.headline,
+        notes=" ".join(notes),
+    )
+
+
+def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
+    given = window.settings["forecast_options"]
+    options = {name: given[name] for name in FORECAST_OPTIONS[method] if name in given}
+    options |= {"long_only": window.settings["long_only"], "random_seed": window.seed(1)}
+    if method == "paper":
+        return scored_paper_forecast(trace, window.test.to_numpy(), **options).rename({STEP: TIME})
+    return filter_forecasts(
+        trace, window.test, window.covariates, activeness_data=window.activeness_data, **options
+    )
+
+
+def baseline_forecast(name: str, window: Window) -> dict[str, np.ndarray]:
+    """A baseline's weights, scores and Gaussian tail risk on the test days."""
+    test = window.test.to_numpy()
+    if name == EQUAL_WEIGHTS:
+        return {"weights": np.full(test.shape, 1 / test.shape[1])}
+    covariance = COVARIANCES[name](window.train.to_numpy(), test, window.settings["expanding"])
+    weights = minimum_variance_weights(covariance, window.settings["long_only"])
+    deviation = np.sqrt(np.einsum("ti,tij,tj->t", weights, covariance, weights))[:, None]
+    quantile = stats.norm.isf(LEVELS)
+    scores = covariance_scores(test, covariance)
+    return {
+        "covariance": covariance,
+        "mean": np.zeros(test.shape),
+        "weights": weights,
+        "value_at_risk": deviation * quantile,
+        "expected_shortfall": deviation * stats.norm.pdf(quantile) / LEVELS,
+        "log_score": scores["gaussian_log_score"],
+        **scores,
+    }
+
+
+def _stack_models(forecasts: dict[str, Any], test: pd.DataFrame) -> xr.Dataset:
+    """One Dataset along ``model``, with NaN for what a model does not forecast."""
+    assets = list(test.columns)
+    labels = {MODEL: list(forecasts), TIME: test.index.to_numpy(), LEVEL: list(LEVELS)}
+    result = xr.Dataset(
+        {"returns": ((TIME, ASSET), test.to_numpy())}, labels | {ASSET: assets, OTHER_ASSET: assets}
+    )
+    for name in _KEPT:
+        dims = (TIME, *DAY_DIMS.get(name, ()))
+        missing = np.full([result.sizes[dim] for dim in dims], np.nan)
+        values = [np.asarray(forecast.get(name, missing)) for forecast in forecasts.values()]
+        result[name] = (MODEL, *dims), np.array(values)
+    return result
