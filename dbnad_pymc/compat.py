@@ -1,0 +1,37 @@
+"""What differs between PyMC 5 (``InferenceData``) and PyMC 6 (``DataTree``) traces."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+
+from dbnad_pymc.errors import InputError
+
+PYMC_6 = int(version("pymc").split(".")[0]) >= 6
+
+
+def group_names(trace: Any) -> list[str]:
+    """The names of the groups that a trace holds."""
+    if isinstance(trace, xr.DataTree):
+        return list(trace.children)
+    if type(trace).__name__ == "InferenceData":
+        return list(trace.groups())
+    raise InputError(f"Expected a trace from DBNAD.fit or load, got {type(trace).__name__}.")
+
+
+def group(trace: Any, name: str) -> xr.Dataset:
+    """One group of a trace, as a plain dataset."""
+    if name not in group_names(trace):
+        raise InputError(f"The trace has no {name!r} group. Is it the fit of a DBNAD model?")
+    found = trace[name]
+    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
+    """A trace of the type that the installed ``pm.sample`` returns."""
+    if PYMC_6:
+        return xr.DataTree.from_dict(dict(groups))
+    import arviz as az
+
+    return az.InferenceData(**groups)

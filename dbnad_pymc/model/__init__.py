@@ -1,0 +1,1 @@
+"""The model: its options, priors, distributions, Ops and simulation."""

@@ -1,0 +1,70 @@
+"""The choices that select a variant of the model."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from typing import Any
+
+from dbnad_pymc.errors import InputError
+
+CHOICES = {
+    "recursion": ("persistent", "printed", "log1p"),
+    "innovations": ("normal", "student_t"),
+    "volatility": ("garch", "gjr", "egarch", "constant"),
+    "selection": ("ranked", "soft"),
+    "mean": ("zero", "constant"),
+    "correlation": ("dcc", "static"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """A variant of the model. The defaults are the paper's; ``DBNAD`` describes each field."""
+
+    recursion: str = "persistent"
+    innovations: str = "normal"
+    volatility: str = "garch"
+    selection: str = "ranked"
+    mean: str = "zero"
+    correlation: str = "dcc"
+    correlation_lags: int = 2
+    reference_asset: str | None = None
+    forbidden_edges: tuple[tuple[str, str], ...] = ()
+    required_edges: tuple[tuple[str, str], ...] = ()
+    max_parents: int | None = None
+    max_daily_changes: int = 5
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                listed = ", ".join(map(repr, choices))
+                raise InputError(f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
+        self._set_integer("correlation_lags", 1)
+        self._set_integer("max_daily_changes", 1)
+        if self.max_parents is not None:
+            self._set_integer("max_parents", 0)
+        if self.reference_asset is not None:
+            object.__setattr__(self, "reference_asset", str(self.reference_asset))
+        for name in ("forbidden_edges", "required_edges"):
+            object.__setattr__(self, name, _edges(name, getattr(self, name)))
+
+    def _set_integer(self, name: str, least: int) -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        object.__setattr__(self, name, int(value))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def _edges(name: str, edges: Any) -> tuple[tuple[str, str], ...]:
+    if edges is None:
+        return ()
+    pairs = []
+    for edge in edges if isinstance(edges, Iterable) else [edges]:
+        ends = list(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else []
+        if len(ends) != 2:
+            raise InputError(f"{name} must be a list of (parent, child) pairs, not {edges!r}.")
+        pairs.append((str(ends[0]), str(ends[1])))
+    return tuple(pairs)
