@@ -44,12 +44,13 @@ def describe_day(
     paths: Paths, weights: np.ndarray | None, long_only: bool, levels: np.ndarray
 ) -> dict[str, Any]:
     """The predictive moments, network and tail risk of the day to which ``paths`` has advanced."""
+    covariances, networks = paths.covariance, paths.network
     mean = paths.mean.mean(axis=0)
     spread = paths.mean - mean
-    covariance = paths.covariance.mean(axis=0) + spread.T @ spread / len(spread)
+    covariance = covariances.mean(axis=0) + spread.T @ spread / len(spread)
     if weights is None:
         weights = minimum_variance_weights(covariance, long_only)
-    deviation = np.sqrt(paths.covariance @ weights @ weights)
+    deviation = np.sqrt(covariances @ weights @ weights)
     value_at_risk, shortfall = mixture_tail_risk(
         paths.mean @ weights, deviation, paths.degrees_of_freedom, levels
     )
@@ -57,9 +58,9 @@ def describe_day(
         "covariance": covariance,
         "mean": mean,
         "weights": weights,
-        "edge_probability": paths.network.mean(axis=0),
-        "density": density(paths.network).mean(),
-        "clustering": clustering(paths.network).mean(),
+        "edge_probability": networks.mean(axis=0),
+        "density": density(networks).mean(),
+        "clustering": clustering(networks).mean(),
         "value_at_risk": value_at_risk,
         "expected_shortfall": shortfall,
     }
@@ -73,7 +74,7 @@ def log_score(logp: np.ndarray) -> float:
 def stack_days(
     days: list[dict[str, Any]], dim: str, labels: Any, spec: Spec, levels: np.ndarray
 ) -> xr.Dataset:
-    assets = dict.fromkeys((ASSET, OTHER_ASSET, PARENT, CHILD), list(spec.assets))
+    assets = {name: list(spec.assets) for name in (ASSET, OTHER_ASSET, PARENT, CHILD)}
     variables = {
         name: ((dim, *DAY_DIMS.get(name, ())), np.array([day[name] for day in days]))
         for name in days[0]

@@ -15,8 +15,9 @@ from dbnad_pymc.forecasting.risk import (
     minimum_variance_weights,
     sample_tail_risk,
 )
+from dbnad_pymc.model.dims import SLOT
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.latent import DISCRETE, Latent
 from dbnad_pymc.model.paths import Paths
 from dbnad_pymc.model.spec import Spec
 
@@ -34,32 +35,36 @@ def walk(
     rng: np.random.Generator,
 ) -> Iterator[tuple[Paths, np.ndarray]]:
     """The days of `simulate_days`, from the posterior means and the MAP draw's last network."""
-    draws = posterior_draws(trace, _DRAWS_IN_A_MEAN)
-    best = map_path(trace)
-    posterior = group(trace, "posterior")
-    chosen = posterior.sel(chain=best.attrs["chain"], draw=best.attrs["draw"])
-    estimate = {
-        name: (
-            posterior[name].mean(("chain", "draw")) if _continuous(value) else chosen[name]
-        ).values
-        for name, value in draws[0].items()
-    }
+    before, network = map_path(trace).values[-2:].astype(bool)
+    counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
     long_run = initial_correlation == "long_run"
     averaged = ["rates", "activeness", *([] if long_run else ["correlation"])]
-    last = dict.fromkeys(averaged, 0.0)
-    for draw in draws:
-        latent = Latent(spec, draw)
-        for name in averaged:
-            last[name] = last[name] + getattr(latent, name)[-1] / len(draws)
-    before, network = best.values[-2:].astype(bool)
-    counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
-    paths = Paths.after(spec, [estimate], repeats=n_paths)
-    paths.restart(network=network, counts=counts, **last)
+    paths = Paths.after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
+    paths.restart(network=network, counts=counts, **_last_day_means(trace, spec, averaged))
     return simulate_days(paths, future, rng, long_run_first=long_run)
 
 
-def _continuous(value: Any) -> bool:
-    return np.asarray(value).dtype.kind == "f"
+def _estimate(trace: Any, spec: Spec, network: np.ndarray) -> dict[str, np.ndarray]:
+    """The posterior means, with ``network`` on every day.
+
+    Under the means, the MAP draw's counts would lead to another network, or exceed their caps.
+    """
+    posterior = group(trace, "posterior")
+    estimate = {}
+    for name, dims in spec.parameter_dims.items():
+        mean = posterior[name].mean(("chain", "draw")).transpose(*dims).values
+        no_change = -1 if SLOT in dims else 0
+        estimate[name] = np.full(mean.shape, no_change) if name in DISCRETE else mean
+    return estimate | {"initial_network": network}
+
+
+def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.ndarray]:
+    found: dict[str, list] = {name: [] for name in names}
+    for draw in posterior_draws(trace, _DRAWS_IN_A_MEAN):
+        latent = Latent(spec, draw)
+        for name, values in found.items():
+            values.append(getattr(latent, name)[-1].copy())
+    return {name: np.mean(values, axis=0) for name, values in found.items()}
 
 
 def tail_risk(

@@ -78,7 +78,9 @@ def run_window(window: Window) -> xr.Dataset:
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is stored instead.
         trace = window.model().fit(random_seed=window.seed(0), **options)
     methods = window.settings["methods"]
-    forecasts = {MODEL_NAMES[method]: _model_forecast(trace, window, method) for method in methods}
+    forecasts: dict[str, Any] = {
+        MODEL_NAMES[method]: _model_forecast(trace, window, method) for method in methods
+    }
     notes = []
     for name in window.settings["baselines"]:
         try:
