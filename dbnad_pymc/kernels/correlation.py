@@ -13,7 +13,7 @@ from dbnad_pymc.kernels.jit import compiled
 
 @compiled
 def _factor(free: np.ndarray) -> np.ndarray:
-    n = int(round((1 + math.sqrt(1 + 8 * len(free))) / 2))
+    n = round((1 + math.sqrt(1 + 8 * len(free))) / 2)
     factor = np.zeros((n, n))
     k = 0
     for i in range(n):
@@ -50,7 +50,7 @@ def to_free(matrix: np.ndarray) -> np.ndarray:
 @compiled
 def log_jacobian(free: np.ndarray) -> float:
     """log |d(lower triangle) / d(free)|: the sum of (n - j) / 2 · log(1 - partial²)."""
-    n = int(round((1 + math.sqrt(1 + 8 * len(free))) / 2))
+    n = round((1 + math.sqrt(1 + 8 * len(free))) / 2)
     total, k = 0.0, 0
     for i in range(n):
         for j in range(i):

@@ -27,6 +27,10 @@ class Density:
         self.z = np.ascontiguousarray(shocks / self.sigma)
         self.log_scale = np.log(self.sigma).sum(axis=1)
 
+    def share_scales(self, other: "Density") -> None:
+        self.variance, self.sigma = other.variance, other.sigma
+        self.z, self.log_scale = other.z, other.log_scale
+
     def set_path(self, path: np.ndarray, begin: int = 0) -> None:
         """Order the parents on each day from ``begin`` on. The scales must be set."""
         families.arrange(self.families, path, self.variance, begin)

@@ -12,7 +12,7 @@ from dbnad_pymc.model.spec import Spec
 def posterior_draws(
     trace: Any, max_draws: int | None = None, chain: int | None = None
 ) -> list[dict[str, np.ndarray]]:
-    """At most ``max_draws`` evenly spaced draws, from all chains or the one at position ``chain``."""
+    """At most ``max_draws`` evenly spaced draws, of all chains or that at position ``chain``."""
     if max_draws is not None and max_draws < 1:
         raise InputError(f"The number of draws must be at least 1, not {max_draws}.")
     posterior = compat.group(trace, "posterior")

@@ -1,0 +1,209 @@
+"""The posterior as step methods see it: a current point, and cheap log ratios of proposals."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sampling.factors import split_model
+from dbnad_pymc.sampling.likelihood import Likelihood
+
+Point = dict[str, np.ndarray]
+
+
+class Target:
+    """A model's posterior at a current point, shared by the steps of one chain.
+
+    The log density is the likelihood of the returns and the changes, which ``Likelihood`` caches,
+    plus all other terms of the model, which ``Factor`` compiles from its graph. Arrays in
+    ``point`` and ``parameters`` are replaced, never changed in place.
+    """
+
+    def __init__(self, model: pm.Model, spec: Spec) -> None:
+        self.model, self.spec = model, spec
+        self.factors = split_model(model, spec)
+        self._dtypes = {value.name: value.dtype for value in model.value_vars}
+        self._changes = [name for name in LIKELIHOOD_VARIABLES if name in self._dtypes]
+        self._sources = {name: {name} for name in self._changes}
+        for factor in self.factors:
+            self._sources.update(factor.sources)
+        self.point: Point = {}
+        self.load(model.initial_point(0))
+        self._initial_point = self.point
+
+    def load(self, point: Mapping[str, Any]) -> None:
+        """Make ``point`` the current one. It costs little if it is so already."""
+        if self.point and all(np.array_equal(point[k], v) for k, v in self.point.items()):
+            return
+        self.point = self.as_values({name: point[name] for name in self._dtypes})
+        evaluations = [factor(self.point) for factor in self.factors]
+        self.factor_logps = [each.logp for each in evaluations]
+        parameters = {name: self.point[name] for name in self._changes}
+        for each in evaluations:
+            parameters.update(each.parameters)
+        self.likelihood = Likelihood(self.spec, parameters)
+
+    def as_values(self, values: Mapping[str, Any]) -> Point:
+        """Copies with the types that the compiled functions trust them to have."""
+        return {k: np.array(value, dtype=self._dtypes[k], order="C") for k, value in values.items()}
+
+    @property
+    def latent(self) -> Latent:
+        return self.likelihood.latent
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The current parameters on their natural scale."""
+        return self.latent.parameters
+
+    @property
+    def returns_logp(self) -> np.ndarray:
+        """By day."""
+        return self.latent.returns_logp
+
+    @property
+    def logp(self) -> float:
+        """The model's log density, Jacobians included."""
+        return sum(self.factor_logps) + self.latent.counts_logp + float(self.returns_logp.sum())
+
+    def behind(self, *parameters: str) -> list[str]:
+        """The values that these parameters are computed from. Absent parameters are skipped."""
+        names = (k for name in parameters for k in self._dtypes if k in self._sources.get(name, ()))
+        return list(dict.fromkeys(names))
+
+    @property
+    def others(self) -> list[str]:
+        """The values that no parameter is computed from: hyperparameters and users' variables."""
+        used = self.behind(*self._sources)
+        return [name for name in self._dtypes if name not in used]
+
+    def touched_by(self, values: Iterable[str]) -> list[str]:
+        """The parameters that are computed from any of these values."""
+        return [name for name, sources in self._sources.items() if not sources.isdisjoint(values)]
+
+    def block(self, value_names: Iterable[str]) -> "Block":
+        return Block(self, list(value_names))
+
+    def propose(self, values: Mapping[str, Any]) -> "Proposal":
+        """The current point with some values replaced."""
+        return Proposal(self, self.as_values(values))
+
+    def accept(self, proposal: "Proposal") -> None:
+        """Move to a proposal that was made from the current point."""
+        self.likelihood.accept(proposal.latent)
+        self.point, self.factor_logps = proposal.point, proposal.factor_logps
+
+    def to_point(self, natural: Mapping[str, Any]) -> Point:
+        """The model's initial point with the given variables, on their natural scale, put in.
+
+        A variable is left out where its prior rules the value out, or does not name it directly.
+        """
+        point = self._initial_point
+        pending = [
+            (self.model[f"{k}_raw" if f"{k}_raw" in self.model else k], v)
+            for k, v in natural.items()
+            if k in self.model
+        ]
+        # Twice, since a joint constraint may admit one value only after another has changed.
+        for variable, value in 2 * pending:
+            if variable in self.model.free_RVs:
+                name = self.model.rvs_to_values[variable].name
+                trial = {**point, **self.as_values({name: self._forward(variable, value, point)})}
+                factors = (factor for factor in self.factors if name in factor.value_names)
+                if np.isfinite(trial[name]).all() and all(
+                    math.isfinite(factor(trial).logp) for factor in factors if factor.parameters
+                ):
+                    point = trial
+        return dict(point)
+
+    def _forward(self, variable: Any, value: Any, point: Point) -> Any:
+        transform = self.model.rvs_to_transforms.get(variable)
+        if transform is None:
+            return value
+        if variable.name not in self._forwards:
+            natural = variable.type()
+            free = transform.forward(natural, *variable.owner.inputs)
+            self._forwards[variable.name] = pm.pytensorf.compile(
+                [natural, *self.model.value_vars],
+                self.model.replace_rvs_by_values([free])[0],
+                mode="FAST_COMPILE",
+                on_unused_input="ignore",
+            )
+        with np.errstate(all="ignore"):
+            return self._forwards[variable.name](value, *(point[name] for name in self._dtypes))
+
+    @cached_property
+    def _forwards(self) -> dict[str, Any]:
+        return {}
+
+
+class Proposal:
+    """A proposed point. The three parts of its log ratio come in the order of their cost."""
+
+    def __init__(self, target: Target, values: Point) -> None:
+        self._target = target
+        self.point = {**target.point, **values}
+        self.factor_logps = list(target.factor_logps)
+        self.prior_ratio = 0.0
+        natural = dict(values)
+        for k, factor in enumerate(target.factors):
+            if not values.keys().isdisjoint(factor.value_names):
+                self.factor_logps[k], parameters = factor(self.point)
+                self.prior_ratio += self.factor_logps[k] - target.factor_logps[k]
+                natural.update(parameters)
+        changes = {name: natural[name] for name in target.touched_by(values)}
+        self.latent = target.likelihood.propose(changes)
+
+    @cached_property
+    def cheap_ratio(self) -> float:
+        """All but the returns: the priors, the users' terms and the changes of the network."""
+        if not math.isfinite(self.prior_ratio):
+            return -math.inf
+        with np.errstate(all="ignore"):
+            return self.prior_ratio + self.latent.counts_logp - self._target.latent.counts_logp
+
+    @cached_property
+    def log_ratio(self) -> float:
+        """The difference of the model's log density."""
+        if not self.cheap_ratio > -math.inf:
+            return -math.inf
+        with np.errstate(all="ignore"):
+            new, old = self._target.likelihood.returns_logp(self.latent), self._target.returns_logp
+            return self.cheap_ratio + (0.0 if new is old else float((new - old).sum()))
+
+
+class Block:
+    """Some of a target's values as one flat vector."""
+
+    def __init__(self, target: Target, var_names: Sequence[str]) -> None:
+        self.target, self.var_names = target, list(var_names)
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name in var_names:
+            self.slices[name] = slice(self.size, self.size + target.point[name].size)
+            self.size = self.slices[name].stop
+
+    def get(self) -> np.ndarray:
+        return np.concatenate([self.target.point[name].ravel() for name in self.var_names])
+
+    def propose(self, flat: np.ndarray) -> Proposal:
+        point = self.target.point
+        return self.target.propose(
+            {name: flat[where].reshape(point[name].shape) for name, where in self.slices.items()}
+        )
+
+    def log_ratio(self, flat: np.ndarray) -> float:
+        """The model's log density with the block at ``flat``, less that at the current point."""
+        self._proposal = self.propose(flat)
+        return self._proposal.log_ratio
+
+    def accept(self) -> None:
+        """Move to where ``log_ratio`` was last asked about."""
+        self.target.accept(self._proposal)
+        del self._proposal
