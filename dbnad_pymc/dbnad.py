@@ -1,0 +1,259 @@
+"""DBNAD: the data, the model and the samplers, tied together."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from dbnad_pymc import compat
+from dbnad_pymc.analysis import diagnose
+from dbnad_pymc.errors import ConvergenceWarning, InputError
+from dbnad_pymc.io.validation import align_by_date, check_returns, listing
+from dbnad_pymc.model.build import build_model
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.priors import describe_priors, resolve_priors
+from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.values import check_values
+from dbnad_pymc.recommended import RECOMMENDED
+from dbnad_pymc.sampling.fit import Job
+from dbnad_pymc.sampling.plan import CHAINS, DRAWS, TUNE, Plan
+from dbnad_pymc.sampling.samplers import Samplers
+from dbnad_pymc.sampling.step import Step
+
+
+class DBNAD:
+    """A dynamic Bayesian network of returns whose edges are added and deleted over time.
+
+    Parameters
+    ----------
+    returns
+        Percent log returns, a row a day and a column an asset, as `read_returns` gives them.
+    covariates
+        Series that drive the rates of change. They are joined by date, and may span more days.
+    priors
+        A `Prior` or its dict by parameter name, merged over the defaults.
+    activeness_data
+        A column for each asset, such as liquidity, to drive activeness in place of variance.
+    check_data
+        Whether to refuse returns that look like prices or decimals.
+    recursion
+        The recursion of the rates: "persistent", "printed" or "log1p".
+    innovations
+        "normal" or "student_t".
+    volatility
+        "garch", "gjr", "egarch" or "constant".
+    selection
+        "ranked" changes the edges at the head of the lists. "soft" draws them by activeness.
+    mean
+        "zero" or "constant".
+    correlation
+        "dcc" or "static" partial correlations.
+    correlation_lags
+        The days behind the DCC's sample partial correlation (the paper's m_c).
+    reference_asset
+        The asset whose activeness is fixed at 0.5; by default the last.
+    forbidden_edges, required_edges
+        Pairs (parent, child) of asset names that no network holds, and that each one holds.
+    max_parents
+        The most parents that an asset may have.
+    max_daily_changes
+        Under soft selection, the most additions, and the most deletions, in one day.
+
+    Attributes
+    ----------
+    partial_trace
+        After a `fit` or `extend` that was interrupted past its tuning, the draws so far.
+    """
+
+    def __init__(
+        self,
+        returns: pd.DataFrame,
+        covariates: pd.DataFrame | None = None,
+        *,
+        priors: Mapping[str, Any] | None = None,
+        activeness_data: pd.DataFrame | None = None,
+        check_data: bool = True,
+        recursion: str = "persistent",
+        innovations: str = "normal",
+        volatility: str = "garch",
+        selection: str = "ranked",
+        mean: str = "zero",
+        correlation: str = "dcc",
+        correlation_lags: int = 2,
+        reference_asset: str | None = None,
+        forbidden_edges: Iterable[tuple[str, str]] = (),
+        required_edges: Iterable[tuple[str, str]] = (),
+        max_parents: int | None = None,
+        max_daily_changes: int = 5,
+    ) -> None:
+        given = locals()
+        options = Options(**{name: given[name] for name in Options().to_dict()})
+        returns = check_returns(returns, plausibility=check_data)
+        if covariates is not None:
+            covariates = align_by_date(covariates, returns.index, "covariates")
+        if activeness_data is not None:
+            activeness_data = _by_asset(activeness_data, returns)
+        self.spec = Spec.from_frames(returns, covariates, activeness_data, options)
+        self.priors = resolve_priors(self.spec, priors)
+        self.partial_trace: Any = None
+        self._compiled: Samplers | None = None
+
+    @classmethod
+    def recommended(
+        cls, returns: pd.DataFrame, covariates: pd.DataFrame | None = None, **overrides: Any
+    ) -> DBNAD:
+        """The variant that we recommend for forecasting. Keywords and priors override it."""
+        model = cls(returns, covariates, **{**RECOMMENDED, "priors": None, **overrides})
+        ours = {k: v for k, v in RECOMMENDED.get("priors", {}).items() if k in model.priors}
+        model.priors = resolve_priors(model.spec, {**ours, **(overrides.get("priors") or {})})
+        return model
+
+    @classmethod
+    def from_trace(cls, trace: Any) -> DBNAD:
+        """The model of a trace: its data, options and priors, without terms added by hand."""
+        spec = Spec.from_trace(trace)
+        returns, covariates, activeness_data = spec.frames()
+        return cls(
+            returns,
+            covariates,
+            priors=read_config(trace)["priors"],
+            activeness_data=activeness_data,
+            check_data=False,
+            **spec.options.to_dict(),
+        )
+
+    @cached_property
+    def pymc_model(self) -> pm.Model:
+        """The PyMC model. Variables and Potentials added to it count in `fit` and `steps`."""
+        return build_model(self.spec, self.priors)
+
+    def evaluate(self, parameters: Mapping[str, Any]) -> xr.Dataset:
+        """The latent series, the caps and the log densities for one value of each parameter."""
+        values = check_values(self.spec, parameters)
+        if missing := [name for name in self.spec.parameter_dims if name not in values]:
+            raise InputError(f"evaluate needs a value for {', '.join(missing)} too.")
+        return Latent(self.spec, values).dataset()
+
+    def steps(self, sampler: str = "default") -> list[Step]:
+        """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
+        return self._samplers.steps(sampler)
+
+    def initial_values(
+        self, chains: int = CHAINS, *, sampler: str = "default", random_seed: Any = None
+    ) -> list[dict[str, np.ndarray]]:
+        """A different starting point for each chain, for ``pm.sample(initvals=...)``."""
+        return self._samplers.initial_values(sampler, chains, random_seed)
+
+    def fit(
+        self,
+        draws: int = DRAWS,
+        tune: int = TUNE,
+        chains: int = CHAINS,
+        cores: int | None = None,
+        random_seed: Any = None,
+        sampler: str = "default",
+        *,
+        thin: int = 1,
+        time_budget: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        start: Any = None,
+        progressbar: bool = True,
+    ) -> Any:
+        """Sample the posterior, and warn with `ConvergenceWarning` unless `diagnose` passes.
+
+        Parameters
+        ----------
+        draws, tune, thin
+            Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
+            has `draws`.
+        chains, cores
+            The chains share `cores` processes, by default one for each core.
+        random_seed
+            A whole number or a numpy Generator. The draws do not depend on `cores`.
+        sampler
+            "default" or "paper". Both have the same posterior.
+        time_budget
+            Seconds after which sampling stops early, compilation aside. Tuning gets its share.
+        checkpoint
+            A file that keeps the run. The same call resumes it after Ctrl-C or a kill.
+        start
+            An earlier trace of the same assets, at whose last draws the chains begin.
+
+        Returns
+        -------
+        The trace, of the type that ``pm.sample`` returns.
+        """
+        plan = Plan(draws, tune, thin, time_budget)
+        job = Job(self._samplers, sampler, plan, cores, checkpoint, progressbar)
+        return self._run(job, lambda: job.fit(chains, random_seed, start))
+
+    def extend(
+        self,
+        trace: Any,
+        draws: int = DRAWS,
+        *,
+        cores: int | None = None,
+        time_budget: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progressbar: bool = True,
+    ) -> Any:
+        """A new trace with `draws` more in each chain, as if `fit` had never stopped."""
+        attrs = compat.group(trace, "posterior").attrs
+        plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget)
+        sampler = attrs.get("sampler", "default")
+        job = Job(self._samplers, sampler, plan, cores, checkpoint, progressbar)
+        return self._run(job, lambda: job.extend(trace))
+
+    def __repr__(self) -> str:
+        spec, defaults = self.spec, Options().to_dict()
+        chosen = [f"{k}={v!r}" for k, v in spec.options.to_dict().items() if v != defaults[k]]
+        return "\n".join(
+            [
+                f"DBNAD of {spec.n_assets} assets over {spec.n_days} days",
+                f"Covariates: {', '.join(spec.covariate_names) or 'none'}",
+                f"Options: {', '.join(chosen) or 'the defaults'}",
+                "Priors:",
+                *(f"  {line}" for line in describe_priors(self.priors, spec).splitlines()),
+            ]
+        )
+
+    @property
+    def _samplers(self) -> Samplers:
+        model = self.pymc_model
+        if self._compiled is None or self._compiled.variables != list(model.named_vars):
+            self._compiled = Samplers(model, self.spec)
+        return self._compiled
+
+    def _run(self, job: Job, run: Callable[[], Any]) -> Any:
+        try:
+            trace = run()
+        except BaseException:
+            self.partial_trace = self.partial_trace if job.partial is None else job.partial
+            raise
+        verdict = diagnose(trace)
+        if not verdict.converged:
+            message = f"{verdict.headline} print(diagnose(trace)) says what to do."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return trace
+
+
+def _by_asset(data: Any, returns: pd.DataFrame) -> pd.DataFrame:
+    """The activeness data for the days of the returns, with their columns."""
+    if isinstance(data, pd.DataFrame):
+        data = data.rename(columns=str)
+        if missing := [asset for asset in returns.columns if asset not in data.columns]:
+            raise InputError(f"activeness_data has no column for {listing(missing)}.")
+        data = data[returns.columns]
+    table = align_by_date(data, returns.index, "activeness data")
+    if table.shape != returns.shape:
+        raise InputError(f"activeness_data needs a column for each of {returns.shape[1]} assets.")
+    return table

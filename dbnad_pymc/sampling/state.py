@@ -1,0 +1,99 @@
+"""Everything that decides a chain's next draw, and its form as plain arrays."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class ChainState:
+    """A chain between two sweeps. A sweep is one move of every step.
+
+    Attributes
+    ----------
+    point
+        The values of the model's value variables.
+    memories
+        The adaptive state of each step.
+    rng
+        The state of the chain's bit generator.
+    tuned
+        How many tuning sweeps were made.
+    tuning
+        False from the first sweep after tuning.
+    """
+
+    point: Arrays
+    memories: tuple[Arrays, ...]
+    rng: Mapping[str, Any]
+    tuned: int = 0
+    tuning: bool = True
+
+    def generator(self) -> np.random.Generator:
+        """A new generator that continues the chain's stream."""
+        rng = np.random.default_rng(0)
+        rng.bit_generator.state = dict(self.rng)
+        return rng
+
+    def pack(self) -> np.ndarray:
+        """The state as the bytes of an ``.npz`` archive, which any file format can hold."""
+        header = {
+            "rng": self.rng,
+            "tuned": self.tuned,
+            "tuning": self.tuning,
+            "steps": len(self.memories),
+        }
+        arrays = {"header": encode(header), **prefixed("point", self.point)}
+        for step, memory in enumerate(self.memories):
+            arrays |= prefixed(f"memory{step}", memory)
+        buffer = io.BytesIO()
+        write_arrays(buffer, arrays)
+        return np.frombuffer(buffer.getvalue(), np.uint8)
+
+    @classmethod
+    def unpack(cls, packed: np.ndarray) -> ChainState:
+        """Invert :meth:`pack`."""
+        arrays = read_arrays(io.BytesIO(np.asarray(packed, np.uint8).tobytes()))
+        header = decode(arrays["header"])
+        memories = tuple(section(f"memory{step}", arrays) for step in range(header["steps"]))
+        point = section("point", arrays)
+        return cls(point, memories, header["rng"], header["tuned"], header["tuning"])
+
+
+def copied(arrays: Mapping[str, Any]) -> Arrays:
+    return {name: np.array(value) for name, value in arrays.items()}
+
+
+def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
+    return {f"{prefix}/{name}": value for name, value in arrays.items()}
+
+
+def section(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
+    """Invert :func:`prefixed`, leaving out all other names."""
+    head = f"{prefix}/"
+    return {name[len(head) :]: value for name, value in arrays.items() if name.startswith(head)}
+
+
+def encode(header: Mapping[str, Any]) -> np.ndarray:
+    return np.frombuffer(json.dumps(header).encode(), np.uint8)
+
+
+def decode(array: np.ndarray) -> dict[str, Any]:
+    return json.loads(array.tobytes())
+
+
+def write_arrays(file: io.BufferedIOBase, arrays: Mapping[str, Any]) -> None:
+    np.savez(file, **arrays)
+
+
+def read_arrays(file: io.BufferedIOBase) -> Arrays:
+    with np.load(file, allow_pickle=False) as archive:
+        return dict(archive)

@@ -1,0 +1,28 @@
+"""Fixtures that the whole suite shares, since compiling a model takes seconds. Change none."""
+
+import warnings
+
+import pytest
+
+import dbnad_pymc as dbn
+
+
+@pytest.fixture(scope="session")
+def small_data():
+    """A simulation of 4 assets over 60 days, with one covariate."""
+    return dbn.simulate(4, 60, n_edges=3, random_seed=1)
+
+
+@pytest.fixture(scope="session")
+def small_model(small_data):
+    return dbn.DBNAD(small_data.returns, small_data.covariates)
+
+
+@pytest.fixture(scope="session")
+def small_trace(small_model):
+    """Two chains of 40 draws, far from converged."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dbn.ConvergenceWarning)
+        return small_model.fit(
+            draws=40, tune=40, chains=2, cores=1, random_seed=1, sampler="paper", progressbar=False
+        )
