@@ -1,0 +1,1 @@
+"""The distributions that PyMC lacks: DAGs, correlation matrices and jointly drawn variables."""

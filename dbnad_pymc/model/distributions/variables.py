@@ -1,0 +1,124 @@
+"""Random variables whose draws and density are given as separate graphs.
+
+PyMC draws each variable given its parents. Ours often have to be drawn together: a pair under a
+joint constraint, or the counts with the returns. Each such variable therefore passes on its part
+of a shared draw, and states its own term of the joint density.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point, support_point
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _logprob
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform, Transform
+
+from dbnad_pymc.model.numpy_op import Tensor
+
+
+class DefinedRV(SymbolicRandomVariable):
+    """Returns its first input. The density and the starting value are functions of the others."""
+
+    density: Callable[..., Tensor]
+    start: Callable[..., Tensor]
+
+
+@_logprob.register(DefinedRV)
+def _defined_logp(op: DefinedRV, values: list, draw: Tensor, *inputs: Tensor, **_: Any) -> Tensor:
+    return op.density(values[0], *inputs)
+
+
+@_support_point.register(DefinedRV)
+def _defined_start(op: DefinedRV, rv: Tensor, draw: Tensor, *inputs: Tensor) -> Tensor:
+    return pt.as_tensor(op.start(*inputs)).astype(rv.dtype)
+
+
+def define(
+    label: str,
+    draw: Tensor,
+    inputs: Sequence[Tensor],
+    *,
+    logp: Callable[..., Tensor],
+    start: Callable[..., Tensor],
+    ndim_supp: int = 0,
+) -> Tensor:
+    """A variable, not yet registered, from ``logp(value, *inputs)`` and ``start(*inputs)``."""
+    outer = [draw, *(pt.as_tensor(x) for x in inputs)]
+    inner = [x.type() for x in outer]
+    # A class for each variable, so that PyTensor never takes two of them for the same Op.
+    attributes = {
+        "density": staticmethod(logp),
+        "start": staticmethod(start),
+        "name": label,
+        "_print_name": (label, f"\\operatorname{{{label}}}"),
+    }
+    kind = type(f"{label}RV", (DefinedRV,), attributes)
+    return kind(inputs=inner, outputs=[inner[0].copy()], ndim_supp=ndim_supp)(*outer)
+
+
+def random_seed() -> Tensor:
+    """A fresh seed at each draw, for samplers written in numpy."""
+    return pm.Uniform.dist(0.0, 2.0**52)
+
+
+class BaseTransform(Transform):
+    """The transform of the distribution that is a defined variable's first input."""
+
+    def __init__(self, inner: Transform) -> None:
+        self.inner = inner
+        self.name = inner.name
+        self.ndim_supp = inner.ndim_supp
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.inner.forward(value, *inputs[1].owner.inputs)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.inner.backward(value, *inputs[1].owner.inputs)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.inner.log_jac_det(value, *inputs[1].owner.inputs)
+
+
+def bounds(rv: Tensor, transform: Transform | None) -> tuple[Tensor, Tensor]:
+    """The ends of a variable's support, read from the transform that PyMC samples it under."""
+    if transform is None:
+        return -np.inf, np.inf
+    if isinstance(transform, LogTransform):
+        return 0.0, np.inf
+    if isinstance(transform, LogOddsTransform):
+        return 0.0, 1.0
+    if isinstance(transform, IntervalTransform):
+        lower, upper = transform.args_fn(*rv.owner.inputs)
+        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+    return -np.inf, np.inf
+
+
+def shifted(base: Tensor, shift: float) -> tuple[Tensor, Transform | None]:
+    """``base + shift`` as a variable of its own, with the transform to sample it under."""
+    rv = define(
+        "Shifted",
+        base + shift,
+        [base],
+        logp=lambda value, base: pm.logp(base, value - shift),
+        start=lambda base: support_point(base) + shift,
+    )
+    inner = _default_transform(base.owner.op, base)
+    if inner is None:
+        return rv, None
+
+    def moved(draw: Tensor, base: Tensor) -> tuple[Tensor, ...]:
+        ends = bounds(base, inner)
+        return tuple(None if isinstance(x, float) and np.isinf(x) else x + shift for x in ends)
+
+    return rv, IntervalTransform(moved)
+
+
+def empty_model(coords: Mapping[str, Sequence[Any]]) -> pm.Model:
+    """A model outside any open one. Its dims have fixed lengths, which keeps the graphs small."""
+    model = pm.Model(model=None)
+    for dim, labels in coords.items():
+        model.add_coord(dim, labels, length=pt.constant(len(labels), dtype="int64"))
+    return model

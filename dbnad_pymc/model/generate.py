@@ -1,0 +1,51 @@
+"""Running the model forward from its first day, for one set of parameters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.parts import Parameters
+from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.spec import Spec
+
+
+class History(NamedTuple):
+    """Returns (T, n), networks (T, n, n), and the daily changes under their parameter names."""
+
+    returns: np.ndarray
+    network: np.ndarray
+    changes: dict[str, np.ndarray]
+
+
+def change_names(spec: Spec) -> tuple[str, str]:
+    """The two parameters that hold the daily changes of this variant, additions first."""
+    return ("added_edges", "deleted_edges") if spec.slots else ("additions", "deletions")
+
+
+def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
+    """Draw the returns, and the daily changes unless ``parameters`` holds them.
+
+    Given counts are clipped to the caps. Changes and returns use separate random streams, so
+    passing back the changes that a seed gave reproduces that seed's returns.
+    """
+    change_rng, return_rng = np.random.default_rng(seed).spawn(2)
+    names = change_names(spec)
+    given = Latent(spec, parameters) if names[0] in parameters else None
+    paths = Paths.before(spec, [parameters])
+    days = []
+    for t in range(spec.n_days):
+        if given is None or t == 0:
+            paths.advance(change_rng)
+        elif spec.slots:
+            paths.advance(change_rng, picks=given.picks[t - 1 : t])
+        else:
+            paths.advance(change_rng, given.counts[t - 1])
+        returns = paths.draw_returns(return_rng)
+        days.append(
+            (returns[0], paths.network[0], (paths.picks if spec.slots else paths.counts)[0])
+        )
+        drivers = None if spec.activeness_data is None else spec.activeness_data[t]
+        paths.observe(returns, spec.covariates[t], drivers)
+    returns, network, changes = map(np.array, zip(*days, strict=True))
+    return History(returns, network, {names[0]: changes[1:, 0], names[1]: changes[1:, 1]})

@@ -1,0 +1,71 @@
+"""A PyTensor Op around any function of numpy arrays, for both the C and the numba backend."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+
+Tensor = Any
+
+
+def floats(*shape: int) -> Any:
+    """The type of a float array of a fixed shape."""
+    return pt.TensorType("float64", shape)
+
+
+def integers(*shape: int) -> Any:
+    """The type of an integer array of a fixed shape."""
+    return pt.TensorType("int64", shape)
+
+
+class NumpyOp(Op):
+    """Calls ``function(*arrays)``, which returns one array, or a tuple if there are several types.
+
+    ``gradient(inputs, cotangents)`` builds the symbolic gradient for each input.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        types: Sequence[Any],
+        gradient: Callable[[list[Tensor], list[Tensor]], list[Tensor]] | None = None,
+    ) -> None:
+        self.name = name
+        self.function = function
+        self.types = tuple(types)
+        self.gradient = gradient
+
+    def __str__(self) -> str:
+        return self.name
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(x) for x in inputs], [kind() for kind in self.types])
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list) -> None:
+        results = self.function(*inputs)
+        if len(self.types) == 1:
+            results = (results,)
+        for cell, result, kind in zip(storage, results, self.types, strict=True):
+            # A copy, because PyTensor may overwrite an output in place.
+            cell[0] = np.array(result, dtype=kind.dtype, order="C")
+
+    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[Tensor]:
+        if self.gradient is None:
+            return [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
+        return self.gradient(list(inputs), list(cotangents))
+
+    L_op = pullback
+
+
+@numba_funcify.register(NumpyOp)
+def _call_from_numba(op: NumpyOp, node: Apply, **kwargs: Any) -> Callable[..., Any]:
+    # The work is in compiled kernels already, so the warning about object mode would mislead.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Numba will use object mode")
+        return generate_fallback_impl(op, node)

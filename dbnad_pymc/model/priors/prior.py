@@ -1,0 +1,169 @@
+"""A prior as plain data."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.distributions.variables import shifted
+from dbnad_pymc.model.numpy_op import Tensor
+
+NETWORK_PRIORS = {"MixtureDAG": (), "SparseDAG": ("edge_weight",), "UniformDAG": ()}
+CORRELATION_PRIORS = {"CommonCorrelation": ("rho", "tau"), "LKJ": ("eta",)}
+_OWN = NETWORK_PRIORS | CORRELATION_PRIORS
+_UNIVARIATE = {name: getattr(pm, name) for name in pm.distributions.continuous.__all__}
+
+
+class Prior:
+    """A distribution's name and its parameters, which may be priors themselves.
+
+    Parameters
+    ----------
+    distribution
+        A univariate continuous distribution of PyMC, such as ``"Beta"``; ``"LKJ"`` or
+        ``"CommonCorrelation"`` for the long-run correlation; or ``"MixtureDAG"``, ``"SparseDAG"``
+        or ``"UniformDAG"`` for the initial network.
+    dims
+        Needed only by a hyperprior that is not a scalar. A model parameter's prior takes that
+        parameter's dims.
+    **parameters
+        Numbers, arrays or priors, under PyMC's names. ``shift`` adds a number to the variable.
+
+    Examples
+    --------
+    >>> Prior("Beta", mu=Prior("Beta", alpha=2, beta=20), nu=50)
+    Prior("Beta", mu=Prior("Beta", alpha=2, beta=20), nu=50)
+    """
+
+    def __init__(
+        self, distribution: str, *, dims: str | Sequence[str] | None = None, **parameters: Any
+    ) -> None:
+        valid = _parameter_names(distribution)
+        if unknown := sorted(set(parameters) - set(valid)):
+            takes = ", ".join(valid) or "no parameters"
+            raise InputError(f"{distribution} has no parameter {unknown[0]!r}. It takes {takes}.")
+        self.distribution = distribution
+        self.dims = (dims,) if isinstance(dims, str) else tuple(dims or ())
+        self.parameters = {key: _plain(distribution, key, x) for key, x in parameters.items()}
+        if not isinstance(self.parameters.get("shift", 0), int | float):
+            raise InputError(f"The shift of {distribution} must be one number.")
+
+    def with_dims(self, dims: Sequence[str]) -> "Prior":
+        """The same prior over other dims."""
+        return Prior(self.distribution, dims=dims, **self.parameters)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The prior as JSON or TOML can hold it."""
+        nested = {k: x.to_dict() if isinstance(x, Prior) else x for k, x in self.parameters.items()}
+        dims = {"dims": list(self.dims)} if self.dims else {}
+        return {"distribution": self.distribution, **nested, **dims}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Prior":
+        """The inverse of `to_dict`."""
+        if "distribution" not in data:
+            raise InputError(
+                'A prior given as a dict needs the key "distribution", as in '
+                f'{{"distribution": "Beta", "alpha": 2, "beta": 30}}. Got {dict(data)!r}.'
+            )
+        return cls(**{str(key): value for key, value in data.items()})
+
+    def create_parameters(self, name: str) -> dict[str, Any]:
+        """The parameters as tensors. Each hyperprior joins the current model as ``name_key``."""
+        return {
+            key: self._aligned(value, f"{name}_{key}") if isinstance(value, Prior) else value
+            for key, value in self.parameters.items()
+        }
+
+    def create_variable(self, name: str) -> Tensor:
+        """Add the variable and its hyperpriors to the current PyMC model."""
+        if self.distribution in _OWN:
+            raise InputError(f"{self.distribution} is a prior for a whole matrix, not for {name}.")
+        model = pm.modelcontext(None)
+        parameters = self.create_parameters(name)
+        shift = parameters.pop("shift", 0)
+        shape = tuple(len(model.coords[dim]) for dim in self.dims)
+        # Arrays, because PyTensor would hold small Python numbers in single precision.
+        plain = int | float | list
+        arrays = {
+            k: np.array(x, float) if isinstance(x, plain) else x for k, x in parameters.items()
+        }
+        for key, value in arrays.items():
+            if isinstance(value, np.ndarray) and not _fits(value.shape, shape):
+                raise InputError(f"its {key} has shape {value.shape}, but {name} has {shape}")
+        rv = _UNIVARIATE[self.distribution].dist(**arrays, shape=shape)
+        if not shift:
+            return model.register_rv(rv, name, dims=self.dims or None)
+        rv, transform = shifted(rv, shift)
+        return model.register_rv(rv, name, dims=self.dims or None, default_transform=transform)
+
+    def _aligned(self, hyperprior: "Prior", name: str) -> Tensor:
+        if not set(hyperprior.dims) <= set(self.dims):
+            raise InputError(f"the dims of {name}, {hyperprior.dims}, are not among {self.dims}")
+        variable = hyperprior.create_variable(name)
+        if not hyperprior.dims:
+            return variable
+        axes = [hyperprior.dims.index(dim) if dim in hyperprior.dims else "x" for dim in self.dims]
+        return variable.dimshuffle(axes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        parts = [f'"{self.distribution}"', *(f"{k}={x!r}" for k, x in self.parameters.items())]
+        if self.dims:
+            parts.append(f"dims={self.dims!r}")
+        return f"Prior({', '.join(parts)})"
+
+    def __str__(self) -> str:
+        parts = (f"{key}={_brief(value)}" for key, value in self.parameters.items())
+        return f"{self.distribution}({', '.join(parts)})"
+
+
+def _parameter_names(distribution: str) -> tuple[str, ...]:
+    names = [*_OWN, *_UNIVARIATE]
+    if distribution not in names:
+        close = get_close_matches(str(distribution).capitalize(), names, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(
+            f"Unknown distribution {distribution!r}.{hint} Use a univariate continuous "
+            f"distribution of PyMC, or one of {', '.join(_OWN)}."
+        )
+    if distribution in _OWN:
+        return _OWN[distribution]
+    signature = inspect.signature(_UNIVARIATE[distribution].dist).parameters.values()
+    named = [p.name for p in signature if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    return (*named, "shift")
+
+
+def _plain(distribution: str, key: str, value: Any) -> Any:
+    """A prior, a Python number or nested lists of them."""
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, Mapping):
+        return Prior.from_dict(value)
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(
+            f"The {key} of {distribution} must be finite numbers or a Prior. Got {value!r}."
+        )
+    return array.tolist()
+
+
+def _fits(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    pairs = zip(shape[::-1], target[::-1], strict=False)
+    return len(shape) <= len(target) and all(size in (1, wanted) for size, wanted in pairs)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Prior):
+        return str(value)
+    low, high = np.min(value), np.max(value)
+    return f"{low:.3g}" if low == high else f"[{low:.3g} … {high:.3g}]"

@@ -1,0 +1,58 @@
+"""Priors to and from the plain dicts that a trace stores."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.priors.prior import Prior
+
+
+def priors_to_dicts(priors: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each prior as a dict that JSON can hold, and that ``priors=`` accepts again."""
+    return {name: _to_dict(prior) for name, prior in priors.items()}
+
+
+def prior_from_dict(data: Mapping[str, Any]) -> Any:
+    """The prior that `priors_to_dicts` stored, or that a user wrote as a dict."""
+    if "external" not in data:
+        return Prior.from_dict(data)
+    problem = InputError(
+        f"{data['external']} is an object of another package, which could not be rebuilt. "
+        "Install that package, or build the model again and pass this prior in priors=."
+    )
+    if "pymc_extras" not in data:
+        raise problem
+    try:
+        import pymc_extras.prior  # noqa: F401 (registers its classes for deserialize)
+        from pymc_extras.deserialize import deserialize
+    except ImportError as error:
+        raise problem from error
+    return deserialize(json.loads(data["pymc_extras"]))
+
+
+def _to_dict(prior: Any) -> dict[str, Any]:
+    if isinstance(prior, Prior):
+        return prior.to_dict()
+    stored = {"external": repr(prior)}
+    if not type(prior).__module__.startswith("pymc_extras"):
+        return stored
+    try:
+        return _translated(prior).to_dict()
+    except InputError:
+        pass
+    try:
+        return {**stored, "pymc_extras": json.dumps(prior.to_dict())}
+    except (AttributeError, TypeError):
+        return stored
+
+
+def _translated(prior: Any) -> Prior:
+    """Our equivalent of a pymc-extras prior, so that the trace does not need that package."""
+    if type(prior).__name__ != "Prior" or prior.transform or not prior.centered:
+        raise InputError(f"{prior!r} has no equivalent.")
+    parameters = {
+        key: _translated(value) if hasattr(value, "create_variable") else value
+        for key, value in prior.parameters.items()
+    }
+    return Prior(prior.distribution, dims=prior.dims, **parameters)

@@ -1,0 +1,205 @@
+"""Data drawn from the model, by default with the settings of the paper's simulation study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model import dims
+from dbnad_pymc.model.distributions.dags import can_add
+from dbnad_pymc.model.generate import change_names, generate
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.values import check_values
+
+_FIRST_DAY = "2021-01-04"
+_MOST_DAYS = 50_000
+_MOST_NETWORK_ENTRIES = 10**9
+_COVARIATE_PERSISTENCE = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Simulated data and the truth behind them. ``network`` has dims (time, parent, child)."""
+
+    returns: pd.DataFrame
+    covariates: pd.DataFrame | None
+    activeness_data: pd.DataFrame | None
+    parameters: dict[str, np.ndarray]
+    network: xr.DataArray
+
+    def __repr__(self) -> str:
+        days, n = self.returns.shape
+        first, last = self.network.to_numpy()[[0, -1]].sum(axis=(1, 2))
+        return f"Simulation({n} assets, {days} days, {first} edges at the start, {last} at the end)"
+
+
+def simulate(
+    n_assets: int = 20,
+    n_days: int = 250,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    random_seed: Any = None,
+    n_edges: int | None = None,
+    covariates: Any = None,
+    activeness_data: Any = None,
+    **options: Any,
+) -> Simulation:
+    """Draw returns and networks from the model.
+
+    Parameters
+    ----------
+    n_assets, n_days
+        The size. Assets are named ``S1``, ``S2``, …, unless ``activeness_data`` names them.
+    parameters
+        Values that replace the defaults; a number stands for every element. The daily changes may
+        be among them: counts are then clipped to the caps.
+    random_seed
+        An integer or a numpy generator.
+    n_edges
+        The edges of the random initial network: by default two for each asset, but at most half of
+        all pairs.
+    covariates
+        A table with ``n_days`` rows, or False for none. The default is one autoregressive series
+        with mean 20 and standard deviation 1.
+    activeness_data
+        A table (days, assets) that drives the activeness in place of the variances.
+    **options
+        The variant of the model, as for ``DBNAD``.
+    """
+    n_assets, n_days = _whole("n_assets", n_assets, 2), _whole("n_days", n_days, 2)
+    if n_days > _MOST_DAYS or n_days * n_assets**2 > _MOST_NETWORK_ENTRIES:
+        raise InputError(
+            f"{n_assets} assets over {n_days} days is too large: n_days may be {_MOST_DAYS:,} and "
+            f"n_days × n_assets² {_MOST_NETWORK_ENTRIES:,} at most."
+        )
+    try:
+        streams = np.random.default_rng(random_seed).spawn(4)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"random_seed cannot be {random_seed!r}: {error}.") from error
+    spec = _spec(n_assets, n_days, covariates, activeness_data, _options(options), streams[0])
+    values = {**_default_parameters(spec, streams[1]), **(parameters or {})}
+    if "initial_network" not in values:
+        values["initial_network"] = _random_network(spec, n_edges, streams[2])
+    elif n_edges is not None:
+        raise InputError("Give either n_edges or an initial_network, not both.")
+    values = check_values(spec, values)
+    values["initial_activeness"][spec.reference] = 0.5
+    _check_changes(spec, values)
+    history = generate(spec, values, streams[3])
+    axes = (dims.TIME, dims.PARENT, dims.CHILD)
+    network = xr.DataArray(
+        history.network, [(dim, spec.coords[dim]) for dim in axes], name="network"
+    )
+    tables = replace(spec, returns=history.returns).frames()
+    return Simulation(*tables, {**values, **history.changes}, network)
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _options(options: Mapping[str, Any]) -> Options:
+    valid = [field.name for field in fields(Options)]
+    if unknown := sorted(set(options) - set(valid)):
+        raise InputError(f"Unknown option {unknown[0]!r}. The options are {', '.join(valid)}.")
+    return Options(**options)
+
+
+def _table(name: str, data: Any, n_days: int) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(data).astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a table of numbers.") from error
+    if len(table) != n_days:
+        raise InputError(f"{name} must have n_days = {n_days} rows, not {len(table)}.")
+    if not np.isfinite(table.to_numpy()).all():
+        raise InputError(f"{name} must have no missing or infinite values.")
+    return table
+
+
+def _spec(
+    n: int, days: int, covariates: Any, drivers: Any, options: Options, rng: np.random.Generator
+) -> Spec:
+    """The variant and its inputs, with placeholder returns. Given tables lend their labels."""
+    labelled = [x.index for x in (covariates, drivers) if isinstance(x, pd.DataFrame | pd.Series)]
+    assets = list(drivers) if isinstance(drivers, pd.DataFrame) else [f"S{i + 1}" for i in range(n)]
+    if covariates is None:
+        covariates = {"volatility_index": _volatility_index(days, rng)}
+    covariates = None if covariates is False else _table("covariates", covariates, days)
+    if drivers is not None:
+        drivers = _table("activeness_data", drivers, days)
+        if drivers.shape[1] != n:
+            raise InputError(f"activeness_data must have {n} columns, not {drivers.shape[1]}.")
+    if len(labelled) == 2 and not labelled[0].equals(labelled[1]):
+        raise InputError("covariates and activeness_data must have the same index.")
+    index = labelled[0] if labelled else pd.bdate_range(_FIRST_DAY, periods=days)
+    return Spec.from_frames(pd.DataFrame(0.0, index, assets), covariates, drivers, options)
+
+
+def _volatility_index(days: int, rng: np.random.Generator) -> np.ndarray:
+    series = rng.standard_normal(days)
+    for t in range(1, days):
+        series[t] += _COVARIATE_PERSISTENCE * series[t - 1]
+    return 20 + (series - series.mean()) / series.std()
+
+
+def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
+    """The paper's values where it gives them, and stock-like random ones elsewhere."""
+    n, scale = spec.n_assets, spec.covariates.std(axis=0)
+    loadings = rng.uniform(0.55, 0.85, n)
+    values = {
+        "dcc_a": 0.0603,
+        "dcc_b": 0.877,
+        "change_mean": 0.1,
+        "change_alpha": 0.0215,
+        "change_beta": 0.9141,
+        "change_gamma": np.outer([0.1266, -0.1372], 1 / np.where(scale > 0, scale, 1)),
+        "activeness_rate": 0.4055,
+        "initial_activeness": rng.uniform(0.2, 0.8, n),
+        "garch_alpha": rng.uniform(0.03, 0.12, n),
+        "garch_beta": rng.uniform(0.70, 0.85, n),
+        "garch_gamma": 0.05 if spec.options.volatility == "gjr" else -0.05,
+        "long_run_variance": rng.uniform(1, 3, n),
+        "long_run_correlation": np.outer(loadings, loadings) + np.diag(1 - loadings**2),
+        "mean": 0.05,
+        "degrees_of_freedom": 8.0,
+        "selection_sharpness": 3.0,
+    }
+    return {name: value for name, value in values.items() if name in spec.parameter_dims}
+
+
+def _random_network(spec: Spec, n_edges: int | None, rng: np.random.Generator) -> np.ndarray:
+    """The required edges, and random others that keep the network admissible."""
+    n, (allowed, required, limit) = spec.n_assets, spec.rules
+    usual = min(2 * n, max(n * (n - 1) // 4, 1))
+    wanted = usual if n_edges is None else _whole("n_edges", n_edges, int(required.sum()))
+    network = required.astype(np.int64)
+    for parent, child in rng.permutation(np.argwhere(allowed & ~required)):
+        if network.sum() >= wanted:
+            break
+        network[parent, child] = can_add(network, parent, child, limit)
+    if n_edges is not None and network.sum() < wanted:
+        raise InputError(
+            f"n_edges is {n_edges}, but the network was full at {network.sum()} edges."
+        )
+    return network
+
+
+def _check_changes(spec: Spec, values: Mapping[str, np.ndarray]) -> None:
+    names = change_names(spec)
+    if (names[0] in values) != (names[1] in values):
+        raise InputError(f"Give both {names[0]} and {names[1]}, or neither.")
+    if spec.slots and names[0] in values and Latent(spec, values).evolution.logp == -np.inf:
+        raise InputError(
+            "added_edges and deleted_edges must delete edges that exist and add edges that keep the "
+            "network a DAG, with each day's picks first and -1 after them."
+        )

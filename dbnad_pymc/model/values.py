@@ -1,0 +1,84 @@
+"""Checking parameter values that a user supplies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.kernels import graphs
+from dbnad_pymc.model.latent import DISCRETE
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.support import constraints, support
+
+_MATRICES = ("initial_network", "long_run_correlation")
+# Where the ends of the range would put a log or a logit at infinity.
+_OPEN = ("long_run_variance", "change_mean", "degrees_of_freedom", "initial_activeness")
+
+
+def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The given parameters as arrays of their full shape; a number stands for every element.
+
+    An unknown name, a wrong shape or a value outside the support is an `InputError`.
+    """
+    values = {}
+    for name, given in parameters.items():
+        if name not in spec.parameter_dims:
+            raise InputError(
+                f"This model has no parameter {name!r}. "
+                f"The valid names are {', '.join(spec.parameter_dims)}."
+            )
+        values[name] = _shaped(spec, name, given)
+        _check_support(spec, name, values[name])
+    for constraint in constraints(spec.options, values):
+        total = np.max(constraint.total([values[name] for name in constraint.names]))
+        if total >= 1:
+            raise InputError(f"The parameters must obey {constraint}; the sum is {total:.4g}.")
+    return values
+
+
+def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
+    shape = tuple(len(spec.coords[dim]) for dim in spec.parameter_dims[name])
+    try:
+        value = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers of shape {shape}.") from error
+    if name == "change_gamma" and value.shape == (2,) and shape == (2, 1):
+        value = value[:, None]
+    if value.shape != shape and (value.ndim or name in _MATRICES):
+        raise InputError(f"{name} must have shape {shape}, not {value.shape}.")
+    if not np.isfinite(value).all():
+        raise InputError(f"{name} must be finite.")
+    if name in DISCRETE and (value != np.round(value)).any():
+        raise InputError(f"{name} must be whole numbers.")
+    return np.full(shape, value, dtype=np.int64 if name in DISCRETE else float)
+
+
+def _check_support(spec: Spec, name: str, value: np.ndarray) -> None:
+    if name == "initial_network":
+        graph = graphs.pack(value)
+        binary = np.isin(value, (0, 1)).all()
+        if not (binary and graphs.is_admissible(graph, spec.rules, graphs.new_search(graph))):
+            raise InputError(
+                f"{name} must be the 0/1 adjacency matrix (parent, child) of a DAG that obeys "
+                "forbidden_edges, required_edges and max_parents."
+            )
+    elif name == "long_run_correlation":
+        shaped = np.allclose(value, value.T) and np.allclose(np.diag(value), 1)
+        if not shaped or np.linalg.eigvalsh(value)[0] <= 0:
+            raise InputError(f"{name} must be symmetric and positive definite, with diagonal 1.")
+    else:
+        low, high = _range(spec, name)
+        outside = (value < low) | (value > high) | (np.isin(value, (low, high)) & (name in _OPEN))
+        if outside.any():
+            raise InputError(
+                f"{name} must lie between {low:g} and {high:g}: {value[outside][0]:g}."
+            )
+
+
+def _range(spec: Spec, name: str) -> tuple[float, float]:
+    if name in ("additions", "deletions"):
+        return 0, np.inf
+    if name in ("added_edges", "deleted_edges"):
+        return -1, spec.n_assets**2 - 1
+    return support(spec.options, name)
