@@ -43,6 +43,8 @@ _PATH_COUNTS = {
 _COLUMNS = ["group", "r_hat", "ess_bulk", "chain_gap", "required", "passed"]
 # Draws a chain for which to compute the likelihood, if the trace does not hold it.
 _LIKELIHOOD_DRAWS = 250
+# Chains' networks are compared on at most this many evenly spaced days, the last among them.
+_COMPARED_DAYS = 50
 
 
 def diagnose(trace: Any) -> Diagnosis:
@@ -91,13 +93,14 @@ def _walk_networks(
     """In one pass: the `_PATH_COUNTS` by (chain, draw), and each chain's edge probabilities."""
     chains, draws, n = posterior.sizes["chain"], posterior.sizes["draw"], len(spec.assets)
     counts = np.empty((len(_PATH_COUNTS), chains, draws))
-    totals = np.zeros((chains, len(spec.index), n, n), np.int32)
+    days = np.unique(np.linspace(0, spec.n_days - 1, _COMPARED_DAYS).round().astype(int))
+    totals = np.zeros((chains, len(days), n, n), np.int32)
     for chain in range(chains):
         for draw, latent in enumerate(latent_draws(trace, spec, chain=chain)):
             path = latent.network
             added, deleted = daily_changes(path)
             counts[:, chain, draw] = path[0].sum(), path[-1].sum(), added.sum(), deleted.sum()
-            totals[chain] += path
+            totals[chain] += path[days]
     return dict(zip(_PATH_COUNTS, counts, strict=True)), totals / draws
 
 
