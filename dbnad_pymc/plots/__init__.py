@@ -1,0 +1,29 @@
+"""Pictures of fits, forecasts and backtests.
+
+Every function returns the axes that it drew on: one, or an array if it has several panels. Its
+``ax`` takes as many axes as there are panels, or an empty Figure to size and fill.
+"""
+
+from dbnad_pymc.plots.backtests import plot_wealth, plot_window_parameters
+from dbnad_pymc.plots.edges import plot_chain_agreement, plot_edge_probabilities
+from dbnad_pymc.plots.forecasts import plot_forecast
+from dbnad_pymc.plots.networks import animate_network, plot_network
+from dbnad_pymc.plots.priors import plot_prior_posterior
+from dbnad_pymc.plots.recovery import plot_auroc, plot_correlation_recovery
+from dbnad_pymc.plots.series import plot_activeness, plot_changes, plot_volatility
+
+__all__ = [
+    "animate_network",
+    "plot_activeness",
+    "plot_auroc",
+    "plot_chain_agreement",
+    "plot_changes",
+    "plot_correlation_recovery",
+    "plot_edge_probabilities",
+    "plot_forecast",
+    "plot_network",
+    "plot_prior_posterior",
+    "plot_volatility",
+    "plot_wealth",
+    "plot_window_parameters",
+]

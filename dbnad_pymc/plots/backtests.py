@@ -1,0 +1,85 @@
+"""A backtest's wealth, and its parameters from window to window."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.plots.canvas import (
+    BLUE,
+    COLOURS,
+    band,
+    choose,
+    one_or_many,
+    panels,
+    plain,
+    time_axis,
+)
+
+
+def plot_wealth(
+    backtest: Any,
+    portfolios: Any = None,
+    *,
+    lookback: int | None = None,
+    cost: float | None = None,
+    ax: Any = None,
+) -> Axes:
+    """The value of each portfolio through a backtest.
+
+    `portfolios` names columns of ``backtest.wealth()``, to which `lookback` and `cost` go. The
+    default is each model's portfolio that stays invested (the paper's strategy 1).
+    """
+    _check(backtest)
+    wealth = backtest.wealth(lookback=lookback, cost=cost)
+    if portfolios is None:
+        portfolios = [name for name in wealth.columns if ":" not in name]
+    chosen = choose(portfolios, list(wealth.columns), "portfolio")
+    (panel,) = panels(ax, size=(9, 3.8))
+    x = time_axis(panel, wealth.index)
+    for number, name in enumerate(chosen):
+        style, colour = divmod(number, len(COLOURS))
+        panel.plot(
+            x,
+            wealth[name],
+            color=COLOURS[colour],
+            linestyle=("-", "--", ":")[style % 3],
+            linewidth=1.2 if number else 2,
+            label=plain(name),
+        )
+    panel.set_ylabel("wealth")
+    panel.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return panel
+
+
+def plot_window_parameters(backtest: Any, var_names: Any = None, *, ax: Any = None) -> Any:
+    """Each parameter's posterior mean and 95% interval, by the last day of its window.
+
+    A hollow point marks a window whose fit did not pass `diagnose`. `var_names` takes variables,
+    such as ``change_beta``, or single entries, such as ``change_beta[addition]``.
+    """
+    _check(backtest)
+    table = backtest.parameters
+    labels = list(dict.fromkeys(table["parameter"]))
+    stems = [label.partition("[")[0] for label in labels]
+    wanted = choose(var_names, list(dict.fromkeys(stems + labels)), "parameter")
+    chosen = [one for one, stem in zip(labels, stems, strict=True) if {one, stem} & set(wanted)]
+    axes = panels(ax, len(chosen), columns=3, size=(3.2, 1.9), sharex=True)
+    for panel, label in zip(axes, chosen, strict=True):
+        rows = table[table["parameter"] == label].sort_values("window")
+        x = time_axis(panel, pd.Index(rows["train_end"]), 4)
+        converged = backtest.windows["converged"].loc[rows["window"]]
+        band(panel, x, rows[["mean", "lower", "upper"]].to_numpy(dtype=float).T)
+        panel.vlines(x, rows["lower"], rows["upper"], color=BLUE, alpha=0.3, linewidth=0.8)
+        fill = [BLUE if passed else "white" for passed in converged]
+        panel.scatter(x, rows["mean"], s=14, facecolors=fill, edgecolors=BLUE, zorder=3)
+        panel.set_title(plain(label), fontsize=9)
+    return one_or_many(axes)
+
+
+def _check(backtest: Any) -> None:
+    if not hasattr(backtest, "wealth"):
+        raise InputError(
+            f"This plot takes the result of backtest(), not a {type(backtest).__name__}."
+        )

@@ -1,0 +1,101 @@
+"""What all plots share: their panels, colours, labels and time axis."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.errors import InputError
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+BLUE, RED, GREEN = COLOURS[:3]
+GREY = "#8a8f98"
+
+
+def panels(
+    ax: Any,
+    count: int = 1,
+    *,
+    columns: int = 1,
+    size: tuple[float, float] = (9, 4),
+    **sharing: bool,
+) -> np.ndarray:
+    """`count` axes in a flat array: those given, or a new grid of panels of `size` inches."""
+    if ax is not None and not isinstance(ax, Figure):
+        given = np.ravel(np.asarray(ax, dtype=object))
+        if len(given) < count or not all(isinstance(axes, Axes) for axes in given):
+            raise InputError(f"This plot needs {count} matplotlib axes in ax, or a Figure.")
+        return given[:count]
+    if ax is None:
+        from matplotlib import pyplot  # Chooses a backend, which a caller's Figure does not need.
+
+        ax = pyplot.figure()
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    ax.set_size_inches(size[0] * columns + 0.4, size[1] * rows + 0.4)
+    ax.set_layout_engine("constrained")
+    grid = ax.subplots(rows, columns, squeeze=False, **sharing).ravel()
+    for axes in grid[count:]:
+        axes.remove()
+    for axes in grid[:count]:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
+    for axes in grid[count - columns : count]:
+        axes.tick_params(labelbottom=True)
+    return grid[:count]
+
+
+def one_or_many(axes: np.ndarray) -> Any:
+    return axes[0] if len(axes) == 1 else axes
+
+
+def plain(text: Any) -> str:
+    """A user's label as matplotlib must get it, which reads dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> np.ndarray:
+    """Set up the x axis for `index`, and return where its days go."""
+    ax.set_xmargin(0.015)
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(minticks=2, maxticks=max(ticks, 5))
+        # The default steps leave spans that no step fits when there are this few ticks.
+        locator.intervald[dates.MONTHLY] = [1, 2, 3, 4, 6, 12]
+        locator.intervald[dates.DAILY] = [1, 2, 4, 7, 14, 31]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=ticks > 5))
+        return dates.date2num(index.tz_localize(None).to_numpy())
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks, integer=True))
+    if pd.api.types.is_numeric_dtype(index):
+        return index.to_numpy(dtype=float)
+    ax.xaxis.set_major_formatter(
+        lambda x, _: plain(day_label(index[int(x)])) if 0 <= x < len(index) else ""
+    )
+    return np.arange(len(index), dtype=float)
+
+
+def band(ax: Axes, x: ArrayLike, rows: ArrayLike, colour: str = BLUE, **line: Any) -> None:
+    """A line inside its interval, from the three `rows`: centre, lower and upper."""
+    centre, lower, upper = np.asarray(rows)
+    ax.fill_between(x, lower, upper, color=colour, alpha=0.22, linewidth=0)
+    ax.plot(x, centre, **{"color": colour, "linewidth": 1.2, **line})
+
+
+def choose(names: Any, valid: Sequence[Any], what: str) -> list[Any]:
+    """The `names` (one, several, or None for all) as a list, each checked against `valid`."""
+    if names is None:
+        return list(valid)
+    chosen = list(names) if pd.api.types.is_list_like(names) else [names]
+    unknown = [name for name in chosen if name not in valid]
+    if unknown or not chosen:
+        problem = f"There is no {what} {unknown[0]!r}" if unknown else f"No {what} was named"
+        raise InputError(f"{problem}. Choose from: {', '.join(map(str, valid))}.")
+    return chosen

@@ -1,0 +1,59 @@
+"""Fan charts of a forecast."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.dims import ASSET
+from dbnad_pymc.plots.canvas import BLUE, GREY, band, choose, panels, plain, time_axis
+
+_FAN = (0.95, 0.8, 0.5)
+
+
+def plot_forecast(forecast: xr.Dataset, assets: Any = None, *, ax: Any = None) -> np.ndarray:
+    """Fan charts of what `forecast` returned: a row of two panels for each subject.
+
+    By default the subject is the forecast's portfolio, with its cumulative log return and its
+    daily return. With `assets`, each gets its cumulative log return and its volatility.
+    """
+    if not isinstance(forecast, xr.Dataset) or "step" not in forecast.dims:
+        raise InputError("plot_forecast takes the result of forecast(trace, horizon).")
+    paths = forecast["returns"].transpose("path", "step", ASSET)
+    chosen = [None] if assets is None else choose(assets, list(paths.get_index(ASSET)), "asset")
+    axes = panels(ax, 2 * len(chosen), columns=2, size=(4.6, 2.8), sharex=True)
+    for panel in axes:
+        x = time_axis(panel, forecast.get_index("step"))
+
+    for asset, left, right in zip(chosen, axes[::2], axes[1::2], strict=True):
+        if asset is None:
+            simple = (np.expm1(paths / 100) * forecast["weights"]).sum(ASSET).values
+            # A portfolio with short positions can lose all it has.
+            name, daily = "Portfolio", 100 * np.log1p(np.maximum(simple, -0.9999))
+            _fan(right, x, daily)
+            right.set_title("Portfolio: daily log return, %", fontsize=10)
+        else:
+            one = forecast.sel({ASSET: asset})
+            name, daily = plain(asset), paths.sel({ASSET: asset}).values
+            rows = [one[f"volatility{end}"] for end in ("", "_lower", "_upper")]
+            band(right, x, rows, marker=".")
+            interval = 100 * forecast.attrs["interval"]
+            right.set_title(f"{name}: volatility, % a day ({interval:g}% band)", fontsize=10)
+        _fan(left, np.r_[0, x], np.pad(daily.cumsum(axis=1), ((0, 0), (1, 0))))
+        left.set_title(f"{name}: cumulative log return, %", fontsize=10)
+    axes[0].legend(fontsize=8, frameon=False, loc="upper left")
+    for panel in axes[-2:]:
+        panel.set_xlabel(f"days after {plain(forecast.attrs['origin'])}", fontsize=9)
+    return axes
+
+
+def _fan(ax: Axes, x: np.ndarray, paths: np.ndarray) -> None:
+    if len(x) == 1:  # One day has no width to fill.
+        x, paths = x + np.array([-0.2, 0.2]), paths.repeat(2, axis=1)
+    for mass, alpha in zip(_FAN, (0.15, 0.25, 0.4), strict=True):
+        bounds = np.quantile(paths, [(1 - mass) / 2, (1 + mass) / 2], axis=0)
+        ax.fill_between(x, *bounds, color=BLUE, alpha=alpha, linewidth=0, label=f"{mass:.0%}")
+    ax.plot(x, np.median(paths, axis=0), color=BLUE, linewidth=1.4)
+    ax.axhline(0, color=GREY, linewidth=0.6)

@@ -1,0 +1,93 @@
+"""What the data taught: each parameter's prior against its posterior."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from dbnad_pymc.analysis.parameters import chosen_entries
+from dbnad_pymc.compat import group, group_names
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.plots.canvas import BLUE, GREY, one_or_many, panels, plain
+
+_PRIOR_DRAWS = 2000
+_MAX_PANELS = 200
+
+
+def plot_prior_posterior(
+    trace: Any,
+    var_names: str | Sequence[str] | None = None,
+    *,
+    random_seed: int | None = 0,
+    ax: Any = None,
+) -> Any:
+    """Histograms of prior and posterior draws. Where they match, the data said little.
+
+    `var_names` is by default the parameters of `summary`. Prior draws come from the trace's
+    ``prior`` group if it has one. Otherwise they are drawn from its model, and so obey the joint
+    constraints. An improper prior has no draws, and its panel says so.
+    """
+    posterior = group(trace, "posterior")
+    after = chosen_entries(posterior, var_names)
+    if len(after) > _MAX_PANELS:
+        raise InputError(f"That makes {len(after)} panels, and {_MAX_PANELS} is the most.")
+    names = [name for name in posterior if any(_is_entry(label, name) for label in after)]
+    if "prior" in group_names(trace):
+        prior = group(trace, "prior")
+    else:
+        prior = _draw_prior(trace, posterior[names], random_seed)
+    drawn = [str(name) for name in names if name in prior]
+    before = chosen_entries(prior, drawn) if drawn else {}
+
+    axes = panels(ax, len(after), columns=3, size=(3.2, 1.9))
+    for panel, (label, draws) in zip(axes, after.items(), strict=True):
+        _histograms(panel, before.get(label), draws)
+        panel.set_title(plain(label), fontsize=9)
+    axes[0].legend(fontsize=8, frameon=False)
+    return one_or_many(axes)
+
+
+def _is_entry(label: str, name: Any) -> bool:
+    return label.partition("[")[0] == name
+
+
+def _draw_prior(trace: Any, like: xr.Dataset, random_seed: int | None) -> xr.Dataset:
+    """Prior draws of those variables of `like` that have a proper prior."""
+    # No other plot has to wait for PyMC.
+    import pymc as pm
+
+    from dbnad_pymc.dbnad import DBNAD
+
+    model = DBNAD.from_trace(trace).pymc_model
+
+    def draw(names: list[str]) -> dict[str, np.ndarray]:
+        variables = [model[name] for name in names]
+        try:
+            values = pm.draw(variables, _PRIOR_DRAWS, random_seed=random_seed, mode="FAST_COMPILE")
+        except NotImplementedError:
+            found = [draw([name]) for name in names] if len(names) > 1 else []
+            return {name: value for one in found for name, value in one.items()}
+        return dict(zip(names, values, strict=True))
+
+    values = draw([str(name) for name in like if name in model.named_vars])
+    frame = like.transpose("chain", "draw", ...).drop_vars(["chain", "draw"])
+    return xr.Dataset({k: (frame[k].dims, v[None]) for k, v in values.items()}, frame.coords)
+
+
+def _histograms(ax: Axes, prior: np.ndarray | None, posterior: np.ndarray) -> None:
+    samples = {"prior": (prior, GREY), "posterior": (posterior, BLUE)}
+    for label, (draws, colour) in samples.items():
+        if draws is None:
+            ax.text(
+                0.98, 0.95, "no prior draws", ha="right", va="top", transform=ax.transAxes, size=8
+            )
+            continue
+        values = draws.ravel().astype(float)
+        # A heavy tail would squeeze the rest into one bin.
+        counts, edges = np.histogram(values, 30, range=tuple(np.quantile(values, [0.005, 0.985])))
+        heights = counts / len(values) / np.diff(edges)
+        ax.stairs(heights, edges, fill=True, color=colour, alpha=0.55, label=label)
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)

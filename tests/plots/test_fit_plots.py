@@ -1,0 +1,140 @@
+"""Each test reads the numbers back from the axes. Asset names would break matplotlib's maths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.colors import same_color
+from PIL import Image
+
+import dbnad_pymc as dbn
+from dbnad_pymc.analysis.recovery import auroc
+from dbnad_pymc.compat import group
+from dbnad_pymc.plots.canvas import GREEN, RED
+from tests.analysis.synthetic import ASSETS, DAYS, synthetic_trace
+
+
+@pytest.fixture(scope="module")
+def trace():
+    return synthetic_trace(draws=15)
+
+
+def drawn(axes):
+    """Render the figure, so that a label which cannot be set fails here."""
+    np.ravel(axes)[0].figure.draw_without_rendering()
+    return axes
+
+
+def test_networks_keep_their_layout_and_mark_what_changed(trace):
+    path = dbn.map_path(trace)
+    first, second, third = drawn(dbn.plot_network(path, [0, 20, -1]))
+    np.testing.assert_array_equal(*(ax.collections[0].get_offsets() for ax in (first, third)))
+    assert first.get_title() == f"2022-01-03: {int(path[0].sum())} edges"
+    assert len(first.patches) == path[0].sum()
+
+    def count(ax, colour):
+        return sum(same_color(patch.get_edgecolor()[:3], colour) for patch in ax.patches)
+
+    assert [(count(ax, GREEN), count(ax, RED)) for ax in (second, third)] == [(1, 0), (0, 1)]
+
+
+@pytest.mark.parametrize(("skeleton", "style"), [(False, "CurveFilledB"), (True, "Curve")])
+def test_only_clear_directions_get_arrows(trace, skeleton, style):
+    _, given = pyplot.subplots()
+    ax = dbn.plot_network(dbn.edge_probabilities(trace, skeleton=skeleton), 0, ax=given)
+    assert ax is given
+    assert {type(patch.get_arrowstyle()).__name__ for patch in ax.patches} == {style}
+
+
+def test_an_animation_ends_on_the_last_day(trace, tmp_path):
+    _, ax = pyplot.subplots()
+    dbn.animate_network(trace, step=20, ax=ax).save(tmp_path / "a.gif", writer="pillow", dpi=30)
+    with Image.open(tmp_path / "a.gif") as image:
+        assert image.n_frames == 3
+    assert ax.get_title().startswith(str(DAYS[-1].date()))
+
+
+def test_the_heat_map_shows_chosen_pairs_or_those_that_change_most(trace):
+    connected = dbn.edge_probabilities(trace, skeleton=True).values
+    chosen = drawn(dbn.plot_edge_probabilities(trace, [(ASSETS[3], ASSETS[2])]))
+    np.testing.assert_allclose(chosen.collections[0].get_array()[0], connected[:, 2, 3])
+    most = dbn.plot_edge_probabilities(trace, max_pairs=1).collections[0].get_array()
+    assert np.ptp(most) == np.ptp(connected, axis=0).max()
+
+
+def test_chain_agreement_shows_the_gap_that_diagnose_measures(trace):
+    scatter, gaps = drawn(dbn.plot_chain_agreement(trace))
+    gap = np.abs(np.diff(scatter.collections[0].get_offsets())).mean()
+    assert gap == pytest.approx(dbn.diagnose(trace).skeleton_gap)
+    assert gap == pytest.approx(gaps.lines[0].get_ydata()[-1])
+
+
+@pytest.mark.parametrize("name", ["activeness", "volatility"])
+def test_each_asset_gets_its_own_series(trace, name):
+    axes = drawn(getattr(dbn, f"plot_{name}")(trace, ASSETS[::-1]))
+    means = dbn.latent_series(trace, name)[name].values[0, :, ::-1]
+    np.testing.assert_allclose([ax.lines[0].get_ydata() for ax in axes], means.T)
+
+
+@pytest.mark.parametrize("index", [DAYS, pd.RangeIndex(40), pd.Index([f"t{i}" for i in range(40)])])
+def test_changes_stand_above_the_covariate_on_any_index(index):
+    trace = synthetic_trace(draws=5, index=index)
+    axes = drawn(dbn.plot_changes(trace))
+    np.testing.assert_allclose(axes[2].lines[0].get_ydata(), dbn.latent_series(trace)["density"][0])
+    covariate = group(trace, "constant_data")["covariates"][:, 0]
+    np.testing.assert_allclose(axes[3].lines[0].get_ydata(), covariate)
+
+
+def test_auroc_is_drawn_from_a_trace_or_from_replications(trace):
+    truth = dbn.map_path(trace)
+    line = drawn(dbn.plot_auroc(trace, truth)).lines[0]
+    np.testing.assert_allclose(line.get_ydata(), auroc(dbn.edge_probabilities(trace), truth))
+    scores = np.random.default_rng(0).random((5, 9))
+    np.testing.assert_allclose(dbn.plot_auroc(scores).lines[0].get_ydata(), np.median(scores, 0))
+
+
+def test_correlations_are_ordered_by_their_truth():
+    truth = np.array([[1, 0.5, 0.1], [0.5, 1, 0.3], [0.1, 0.3, 1]])
+    medians, true = drawn(dbn.plot_correlation_recovery([truth / 2] * 3, truth)).lines
+    np.testing.assert_allclose(true.get_ydata(), [0.1, 0.3, 0.5])
+    np.testing.assert_allclose(medians.get_ydata(), [0.05, 0.15, 0.25])
+
+
+def test_priors_are_drawn_from_the_model_and_an_improper_one_is_named():
+    priors = {
+        "activeness_rate": {"distribution": "Uniform", "lower": 0.6, "upper": 0.9},
+        "change_gamma": {"distribution": "Flat"},
+    }
+    rate, flat, _ = drawn(dbn.plot_prior_posterior(synthetic_trace(priors=priors), list(priors)))
+    prior, posterior = (patch.get_data().edges for patch in rate.patches)
+    np.testing.assert_allclose(prior[[0, -1]], [0.6, 0.9], atol=0.01)
+    assert posterior[0] < 0.2 < posterior[-1]
+    assert [text.get_text() for text in flat.texts] == ["no prior draws"]
+
+
+@pytest.mark.parametrize("horizon", [1, 4])
+def test_fans_follow_the_paths(trace, horizon):
+    forecast = dbn.forecast(trace, horizon, n_paths=30, random_seed=1, weights=[0, 1, 0, 0])
+    total = forecast["returns"][..., 1].sum("step").median()
+    for assets in (None, ASSETS[1]):
+        left, _ = drawn(dbn.plot_forecast(forecast, assets))
+        assert left.lines[0].get_ydata()[-1] == pytest.approx(total)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda t: dbn.plot_volatility(t, "IBM"), "no asset 'IBM'"),
+        (lambda t: dbn.plot_volatility(t, ax=pyplot.gca()), "needs 4 matplotlib axes"),
+        (lambda t: dbn.plot_network(t, positions={}), "positions needs a point"),
+        (lambda t: dbn.plot_edge_probabilities(t, ASSETS[:2]), "pairs must be a list"),
+        (lambda t: dbn.plot_chain_agreement(synthetic_trace(1, 3)), "at least 2"),
+        (lambda t: dbn.animate_network(t, step=0), "step"),
+        (lambda t: dbn.plot_auroc(t), "true networks"),
+        (lambda t: dbn.plot_forecast(t), "result of forecast"),
+        (lambda t: dbn.plot_wealth(t), "result of backtest"),
+    ],
+)
+def test_bad_arguments_are_named(trace, call, message):
+    with pytest.raises(dbn.InputError, match=message):
+        call(trace)
