@@ -1,0 +1,91 @@
+"""The sections of a backtest's report."""
+
+from typing import Any
+
+from dbnad_pymc import plots
+from dbnad_pymc.model.dims import CHILD, PARENT, TIME
+from dbnad_pymc.report.markup import Markup, folded, table, tag
+from dbnad_pymc.report.page import Sections, banner, facts, figure
+from dbnad_pymc.report.slider import network_slider
+
+
+def backtest_sections(result: Any) -> Sections:
+    return {
+        "Convergence": _convergence(result),
+        "Scores": _scores(result),
+        "Wealth": _wealth(result),
+        "Value at risk": [
+            tag(
+                "p",
+                "A small p-value says that losses passed the VaR too often or too seldom "
+                "(Kupiec), or in clusters (Christoffersen).",
+            ),
+            table(result.coverage()),
+        ],
+        **_network(result),
+        "Parameters": [
+            figure(
+                "Posterior means and 95% intervals, by the last day of each window. A hollow "
+                "point is a fit that did not pass the convergence checks.",
+                plots.plot_window_parameters,
+                result,
+            )
+        ],
+        "Settings": [facts(result.settings)],
+    }
+
+
+def _convergence(result: Any) -> list[Markup]:
+    windows = result.windows
+    passed, total = int(windows["converged"].sum()), len(windows)
+    headline = f"{passed} of {total} windows passed the convergence checks."
+    if result.failures:
+        headline += f" {len(result.failures)} gave no fit, and the scores leave out their days."
+    if passed + len(result.failures) < total:
+        headline += " Forecasts from the other fits may shift with longer chains."
+    return [
+        banner("converged" if passed == total else "not converged", headline),
+        tag("ul", *(tag("li", f"Window {key}: {why}") for key, why in result.failures.items())),
+        folded("Each window", table(windows.drop(columns="error"))),
+    ]
+
+
+def _scores(result: Any) -> list[Markup]:
+    blocks = [
+        tag(
+            "p",
+            f"Over {len(result.returns):,} days out of sample. Volatility is that of each model's "
+            "minimum-variance portfolio, in percent a year: lower is better. Log scores are means "
+            "a day: higher is better.",
+        ),
+        table(result.summary()),
+    ]
+    if result.forecasts.sizes["model"] > 1:
+        note = "DBN-AD minus each baseline. An interval that holds 0 shows no clear winner."
+        blocks += [tag("p", note), table(result.differences())]
+    return blocks
+
+
+def _wealth(result: Any) -> list[Markup]:
+    names = list(result.wealth().columns)
+    blocks = [figure("Strategy 1: always invested.", plots.plot_wealth, result)]
+    for signals, words in (
+        (("density", "clustering"), "the network's density or clustering"),
+        (("VaR 2.5%",), "2.5% VaR"),
+        (("VaR 1%",), "1% VaR"),
+    ):
+        timed = [name for name in names if name.endswith(signals)]
+        if timed:
+            caption = f"Strategy 2: out of the market while the forecast of {words} is high."
+            blocks.append(figure(caption, plots.plot_wealth, result, [names[0], *timed]))
+    return [*blocks, table(result.strategies())]
+
+
+def _network(result: Any) -> Sections:
+    if "edge_probability" not in result.forecasts:
+        return {}
+    networks = result.forecasts["edge_probability"]
+    if "model" in networks.dims:
+        networks = networks.isel(model=0, drop=True)
+    note = "The network as forecast a day ahead. It can jump on the days of a new fit."
+    return {"Network": [tag("p", note), network_slider(networks.transpose(TIME, PARENT, CHILD))]}

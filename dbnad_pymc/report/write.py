@@ -1,0 +1,32 @@
+"""Choose the report that suits a result, and store it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.io.atomic import atomic_path, check_writable
+from dbnad_pymc.report.backtest import backtest_sections
+from dbnad_pymc.report.fit import fit_sections
+from dbnad_pymc.report.page import page
+
+
+def write_report(source: Any, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
+    """Write a page on a trace or a backtest: the convergence verdict, then tables and plots.
+
+    The page loads nothing from elsewhere, so it can be mailed or read offline. Returns `path`.
+    """
+    if hasattr(source, "wealth"):
+        kind, sections = "backtest", backtest_sections
+    elif hasattr(source, "posterior"):
+        kind, sections = "fit", fit_sections
+    else:
+        raise InputError(
+            f"A report needs a trace or a backtest, not a {type(source).__name__}. "
+            "Open a stored one with load() or load_backtest()."
+        )
+    target = check_writable(path)
+    text = page(title or f"DBN-AD {kind}", sections(source))
+    with atomic_path(target) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    return target
