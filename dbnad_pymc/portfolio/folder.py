@@ -1,5 +1,6 @@
 """A backtest on disk: its settings as JSON, and one netCDF file for each finished window."""
 
+import hashlib
 import json
 import os
 from pathlib import Path
@@ -18,6 +19,12 @@ _SCORING = ("lookback", "cost")
 
 def is_backtest_folder(path: str | os.PathLike[str]) -> bool:
     return (Path(path).expanduser() / _MANIFEST).is_file()
+
+
+def _stamp(manifest: dict[str, Any]) -> str:
+    """Marks a run's windows, since two runs can start in a folder before either stores one."""
+    settings = {name: value for name, value in manifest["settings"].items() if name not in _SCORING}
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 
 class Folder:
@@ -48,11 +55,11 @@ class Folder:
         return self.read_manifest()["settings"].get("random_seed")
 
     def claim(self, manifest: dict[str, Any]) -> None:
-        """Start a backtest here, or make sure that the one here is the same."""
-        if is_backtest_folder(self.path):
+        """Start a backtest here, unless that would mix it with the windows of another."""
+        if any(self.path.glob("window-*.nc")):
             self._refuse_other(manifest["settings"])
-        elif any(self.path.glob("window-*.nc")):
-            raise InputError(f"{self.path} holds windows but no {_MANIFEST}. Use another folder.")
+        elif is_backtest_folder(self.path):
+            self.read_manifest()  # A file that is not ours is not replaced.
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -70,27 +77,29 @@ class Folder:
                 f"{_MANIFEST}). Use another folder, or delete this one."
             )
 
-    def write_window(self, number: int, window: xr.Dataset) -> None:
+    def write_window(self, number: int, window: xr.Dataset, manifest: dict[str, Any]) -> None:
         with atomic_path(self._file(number, "nc")) as temporary:
-            window.to_netcdf(temporary, engine="h5netcdf")
+            window.assign_attrs(run=_stamp(manifest)).to_netcdf(temporary, engine="h5netcdf")
         self._file(number, "error").unlink(missing_ok=True)
 
     def write_failure(self, number: int, message: str) -> None:
         with atomic_path(self._file(number, "error")) as temporary:
             temporary.write_text(message, encoding="utf-8")
 
-    def read_windows(self, count: int) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
+    def read_windows(
+        self, manifest: dict[str, Any]
+    ) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
         """The finished windows, and for each of the others why it is missing."""
         windows, failures = {}, {}
-        for number in range(count):
+        for number in range(len(manifest["windows"])):
             file, note = self._file(number, "nc"), self._file(number, "error")
             if not file.exists():
                 failures[number] = note.read_text("utf-8") if note.exists() else "Not run yet."
                 continue
             try:
                 window = xr.load_dataset(file, engine="h5netcdf")
-                if window.attrs.get("window") != number:
-                    raise ValueError("it is not this window")
+                if (window.attrs["window"], window.attrs["run"]) != (number, _stamp(manifest)):
+                    raise ValueError("it belongs to another window or run")
                 windows[number] = window
             except (OSError, ValueError, KeyError) as error:
                 failures[number] = f"{file.name} is damaged ({error}). A rerun replaces it."

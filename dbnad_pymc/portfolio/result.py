@@ -40,7 +40,7 @@ def load_backtest(folder: str | os.PathLike[str]) -> "Backtest":
     """Read the folder of a backtest, finished or not. No stored code is run."""
     store = Folder(folder)
     manifest = store.read_manifest()
-    result = Backtest.from_windows(manifest, *store.read_windows(len(manifest["windows"])))
+    result = Backtest.from_windows(manifest, *store.read_windows(manifest))
     if result.failures:
         message = f"{len(result.failures)} of {len(result.windows)} windows are missing"
         warn(f"{message}, and their days are left out; .failures says why.", DataWarning, 2)

@@ -136,14 +136,14 @@ def _run(windows: list[Window], manifest: dict, store: Folder | None, **pool: An
     finished: dict = {}
     if store:
         store.claim(manifest)
-        finished, _ = store.read_windows(len(windows))
+        finished, _ = store.read_windows(manifest)
     pending = {each.number: each for each in windows if each.number not in finished}
     failures = {}
     for number, value, error in run_tasks(run_window, pending, description="Windows", **pool):
         if error is None:
             finished[number] = value
             if store:
-                store.write_window(number, value)
+                store.write_window(number, value, manifest)
         else:
             failures[number] = error
             if store:
