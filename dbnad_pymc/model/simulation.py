@@ -21,7 +21,8 @@ from dbnad_pymc.model.values import check_values
 _FIRST_DAY = "2021-01-04"
 _MOST_DAYS = 50_000
 _MOST_NETWORK_ENTRIES = 10**9
-_COVARIATE_PERSISTENCE = 0.9
+# With the paper's γ and β, a more persistent covariate often empties the network.
+_COVARIATE_PERSISTENCE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,6 +201,6 @@ def _check_changes(spec: Spec, values: Mapping[str, np.ndarray]) -> None:
         raise InputError(f"Give both {names[0]} and {names[1]}, or neither.")
     if spec.slots and names[0] in values and Latent(spec, values).evolution.logp == -np.inf:
         raise InputError(
-            "added_edges and deleted_edges must delete edges that exist and add edges that keep the "
-            "network a DAG, with each day's picks first and -1 after them."
+            "added_edges and deleted_edges must delete edges that exist and add edges that keep "
+            "the network a DAG, with each day's picks first and -1 after them."
         )

@@ -55,7 +55,8 @@ def _check_variable(spec: Spec, name: str, prior: Any, low: float, high: float) 
         shape = tuple(len(spec.coords[dim]) for dim in spec.parameter_dims.get(name, ()))
         if (found := tuple(pm.draw(variable.shape).tolist())) != shape:
             raise InputError(f"it has shape {found}, but {name} has {shape}")
-        if not np.isfinite(model.compile_logp()(model.initial_point(0))):
+        terms = model.compile_logp(sum=False)(model.initial_point(0))
+        if not all(np.isfinite(term).all() for term in terms):
             raise InputError("its parameters are outside their valid range")
         lowest, highest = _extent(model, variable)
     if lowest < low or highest > high:
