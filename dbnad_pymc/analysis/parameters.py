@@ -50,7 +50,7 @@ def chosen_entries(
     """The `entries` of the named variables, or of the `MAIN_PARAMETERS` that this model has."""
     if not var_names:
         var_names = [name for name in MAIN_PARAMETERS if name in draws]
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name in [var_names] if isinstance(var_names, str) else var_names:
         if name not in draws.data_vars:
             valid = ", ".join(sorted(map(str, draws.data_vars)))

@@ -29,7 +29,7 @@ def plot_forecast(forecast: xr.Dataset, assets: Any = None, *, ax: Any = None) -
 
     for asset, left, right in zip(chosen, axes[::2], axes[1::2], strict=True):
         if asset is None:
-            simple = (np.expm1(paths / 100) * forecast["weights"]).sum(ASSET).values
+            simple = (np.expm1(paths.values / 100) * forecast["weights"].values).sum(axis=-1)
             # A portfolio with short positions can lose all it has.
             name, daily = "Portfolio", 100 * np.log1p(np.maximum(simple, -0.9999))
             _fan(right, x, daily)

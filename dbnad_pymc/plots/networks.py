@@ -113,9 +113,9 @@ def _draw(
     ax: Axes, graph: nx.DiGraph, points: dict[Any, np.ndarray], before: nx.DiGraph | None
 ) -> None:
     def link(parent: Any, child: Any, arrow: bool = False, **style: Any) -> None:
-        shape = {"arrowstyle": "-|>" if arrow else "-", "mutation_scale": 9}
-        ends = tuple(points[parent]), tuple(points[child])
-        ax.add_artist(FancyArrowPatch(*ends, shrinkA=5, shrinkB=6, **shape, **style))
+        style |= {"arrowstyle": "-|>" if arrow else "-", "mutation_scale": 9}
+        start, end = tuple(points[parent]), tuple(points[child])
+        ax.add_artist(FancyArrowPatch(start, end, shrinkA=5, shrinkB=6, **style))
 
     earlier, now = (graph if before is None else before).to_undirected(), graph.to_undirected()
     for parent, child, facts in graph.edges(data=True):
@@ -137,7 +137,8 @@ def _draw(
 
     degrees = np.array([graph.degree[asset] for asset in points])
     sizes = 20 + 260 * degrees / max(len(points) - 1, 12)
-    ax.scatter(*np.transpose(list(points.values())), s=sizes, color=BLUE, zorder=3)
+    x, y = np.transpose(list(points.values()))
+    ax.scatter(x, y, s=sizes, color=BLUE, zorder=3)
     for asset, point in points.items():
         _name(ax, asset, point, radial=len(points) > 24)
     count = graph.number_of_edges()

@@ -9,7 +9,7 @@ from dbnad_pymc.report.page import Sections, banner, facts, figure
 from dbnad_pymc.report.slider import network_slider
 
 
-def backtest_sections(result: Any) -> Sections:
+def backtest_sections(result: Any, /) -> Sections:
     return {
         "Convergence": _convergence(result),
         "Scores": _scores(result),

@@ -20,7 +20,7 @@ from dbnad_pymc.report.slider import network_slider
 _SHOWN_CHECKS = 25
 
 
-def fit_sections(trace: Any) -> Sections:
+def fit_sections(trace: Any, /) -> Sections:
     spec = Spec.from_trace(trace)
     return {
         "Convergence": _convergence(trace),

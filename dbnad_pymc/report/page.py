@@ -66,7 +66,7 @@ def facts(values: Mapping[str, Any]) -> Markup:
 def figure(caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> Markup:
     """A plot as an inline SVG image, drawn without pyplot and so without a display."""
     canvas, image = Figure(), io.BytesIO()
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "dbnad", "text.usetex": False}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dbnad", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser sets the text, and has fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
