@@ -54,7 +54,8 @@ class Backtest:
     Attributes
     ----------
     forecasts
-        Each day's forecasts, weights and log scores by ``model``, and the ``returns``.
+        Each day's forecasts, weights and log scores by ``model``; the ``returns``; and the
+        fitted model's ``edge_probability``.
     windows
         A row for each window: its dates, whether it ``converged``, the ``verdict`` of `diagnose`,
         the ``error`` if it failed, and ``notes`` on baselines that failed.

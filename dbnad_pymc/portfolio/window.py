@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from dbnad_pymc.analysis import diagnose, summary
 from dbnad_pymc.errors import ConvergenceWarning
@@ -73,10 +74,20 @@ class Window:
 
 def run_window(window: Window) -> xr.Dataset:
     """Each model's forecasts of the test days, the fit's parameter table and its verdict."""
+    # Rounding depends on the number of BLAS threads, and DCC's optimiser magnifies it.
+    with threadpool_limits(1):
+        trace = _fit(window)
+        return _describe(trace, window)
+
+
+def _fit(window: Window) -> Any:
     options = {"cores": 1, "progressbar": False, **window.fit_options}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is stored instead.
-        trace = window.model().fit(random_seed=window.seed(0), **options)
+        return window.model().fit(random_seed=window.seed(0), **options)
+
+
+def _describe(trace: Any, window: Window) -> xr.Dataset:
     methods = window.settings["methods"]
     forecasts: dict[str, Any] = {
         MODEL_NAMES[method]: _model_forecast(trace, window, method) for method in methods
@@ -89,6 +100,8 @@ def run_window(window: Window) -> xr.Dataset:
             forecasts[name] = {}
             notes.append(f"The baseline {name} failed: {error}.")
     result = _stack_models(forecasts, window.test)
+    edges = forecasts[MODEL_NAMES[methods[0]]]["edge_probability"]
+    result["edge_probability"] = edges.drop_vars(TIME).astype(np.float32)
     table, verdict = summary(trace), diagnose(trace)
     result["parameters"] = xr.DataArray(
         table[list(STATISTICS)].to_numpy(),

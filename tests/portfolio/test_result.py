@@ -1,4 +1,4 @@
-"""The stored folder is of format 1, from a short run on simulated returns. It must stay readable."""
+"""The stored folder of format 1, a short run on simulated returns, must stay readable."""
 
 import json
 import shutil

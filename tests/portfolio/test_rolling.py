@@ -59,6 +59,7 @@ def replayed(finished, monkeypatch):
 def test_every_day_after_the_first_window_is_forecast_once(finished, small_data):
     result, days = finished[0], small_data.returns.index
     assert result.covariance.dims == ("time", "asset", "other_asset")
+    assert result.forecasts["edge_probability"].dims == ("time", "parent", "child")
     assert result.returns.index.equals(days[44:])
     assert result.windows["train_start"].tolist() == [days[0], days[10]]
     assert result.windows["train_end"].tolist() == [days[43], days[53]]
