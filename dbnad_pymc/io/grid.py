@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
@@ -23,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# What is not UTF-8 is taken byte by byte, so that a file pasted together from both survives.
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
@@ -51,7 +54,8 @@ class Grid:
 def grid_from_text(data: bytes, source: str, stem: str, encoding: str | None) -> Grid:
     """Decode delimited text and split it into cells."""
     text, guessed = _decode(data, source, encoding)
-    text = _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(
             f"{source} is not a text, Excel or Parquet file. If it is text, name its encoding "
@@ -115,7 +119,7 @@ def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, bool]:
         raise InputError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from error
     except UnicodeDecodeError as error:
         if known is None:
-            return data.decode("cp1252", errors="replace"), True
+            return data.decode(errors="surrogateescape").translate(_CP1252), True
         row = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{source}, row {row}: the text is not valid {known}. The file is damaged, or needs "

@@ -34,7 +34,7 @@ def find_series(table: Table, returns: bool, value_column: str | None) -> list[S
         others = [column for column in columns if column != ticker]
         return _long(table, ticker, _best(table, others, wanted, value_column is None))
     rows = range(len(table.rows))
-    chosen = _wide(table, columns, wanted, value_column)
+    chosen = _wide(table, _without_remarks(table, columns), wanted, value_column)
     names = [name for name, _ in chosen]
     for name, column in chosen:
         if not name:
@@ -58,6 +58,21 @@ def _holds_data(table: Table, column: int) -> bool:
         counts = column < table.date_column and all(cell.isdecimal() for cell in cells)
         return any(cells) and not counts
     return True
+
+
+def _without_remarks(table: Table, columns: list[int]) -> list[int]:
+    """Leave out, aloud, the columns that hold words and not one digit."""
+
+    def is_remark(column: int) -> bool:
+        if any(character.isdigit() for row in table.rows for character in row.cell(column)):
+            return False
+        return not all(map(is_missing, table.column(column)))
+
+    remarks = [column for column in columns if is_remark(column)]
+    if len(remarks) == len(columns):
+        return columns
+    table.notes += [f"{table.title(column)} holds only text and was left out" for column in remarks]
+    return [column for column in columns if column not in remarks]
 
 
 def _ticker_column(table: Table, columns: list[int]) -> int | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 
 import numpy as np
@@ -112,7 +113,8 @@ def _readings(cell: str, percent: float | None) -> tuple[float | None, float | N
         return (float(cell),) * 2 if math.isfinite(float(cell)) else (None, None)
     if is_missing(cell):
         return np.nan, np.nan
-    text = cell.lower().removeprefix("'").replace("−", "-").replace("–", "-")
+    text = unicodedata.normalize("NFKC", cell) if cell[:1] > "\uff00" else cell  # full-width digits
+    text = text.lower().removeprefix("'").replace("−", "-").replace("–", "-")
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     match = _DRESSED.fullmatch(text) if len(text) <= 64 else None

@@ -11,9 +11,9 @@ from dbnad_pymc.io import headings
 from dbnad_pymc.io.dates import is_date, parse_dates
 from dbnad_pymc.io.format import Format
 from dbnad_pymc.io.grid import Grid, Row
+from dbnad_pymc.io.header import read_header
 from dbnad_pymc.io.headings import key
 from dbnad_pymc.io.numerals import is_number
-from dbnad_pymc.io.spreadsheet import unguarded
 from dbnad_pymc.io.validation import listing
 
 _SEARCHED_ROWS = 150
@@ -49,8 +49,7 @@ class Table:
 def find_table(grid: Grid, format: Format) -> Table:
     """Set titles and footnotes aside, and read the header and the dates."""
     column, start, dated = _locate(grid, format.date_column)
-    above = grid.rows[:start]
-    names, owners = _header(above, column)
+    names, owners = read_header(grid.rows[:start], column)
     notes: list[str] = []
     rows = _data_rows(grid, start, column, dated, notes)
     names = _fit_header(grid, rows, names, column)
@@ -145,42 +144,6 @@ def _unnamed_dates(rows: list[Row]) -> tuple[int, int] | None:
     ):
         start -= 1
     return column, start
-
-
-def _header(above: list[Row], column: int) -> tuple[list[str], list[str] | None]:
-    """The columns' names, and their assets if tickers and fields have a row each."""
-
-    def beside_date(row: Row) -> list[str]:
-        return [key(cell) for i, cell in enumerate(row.cells) if cell and i != column]
-
-    def holds_fields(row: Row) -> bool:
-        words = beside_date(row)
-        known = sum(word in headings.FIELDS for word in words)
-        return 2 * known > len(words) and any(word in headings.PRICE for word in words)
-
-    def spread(row: Row, width: int) -> list[str]:
-        """Merged cells hold their text in the first cell alone."""
-        cells = ["" if i == column else unguarded(row.cell(i)) for i in range(width)]
-        for i in range(1, width):
-            cells[i] = cells[i] or cells[i - 1]
-        return cells
-
-    rows = [row for row in above if beside_date(row)][-2:]
-    if len(rows) == 2:
-        upper, lower = rows
-        width = max(i + 1 for row in rows for i, cell in enumerate(row.cells) if cell)
-        fields = beside_date(lower)
-        labelled = key(lower.cell(column)) in headings.TICKER + headings.DATE
-        over_dates = above[-1] is not lower or len(set(fields)) < len(beside_date(upper))
-        if holds_fields(upper) and not holds_fields(lower) and (labelled or over_dates):
-            return spread(upper, width), spread(lower, width)
-        if holds_fields(lower) and (
-            len(set(fields)) < len(fields) or key(upper.cell(column)) in ("ticker", "symbol")
-        ):
-            return spread(lower, width), spread(upper, width)
-        if key(upper.cell(column)) in headings.DATE and not labelled:
-            rows = [upper]  # the lower row holds units
-    return [unguarded(cell) for cell in rows[-1].cells] if rows else [], None
 
 
 def _data_rows(grid: Grid, start: int, column: int, dated: bool, notes: list[str]) -> list[Row]:

@@ -179,6 +179,16 @@ def test_a_legacy_code_page_is_announced_or_named(tmp_path):
     assert read_returns(path, encoding="cp1251").columns[0] == "Газпром"
 
 
+def test_units_below_the_fields_are_not_taken_for_tickers(tmp_path):
+    text = bars("AAPL").to_csv().replace("\n", "\n-,$,$,$,$,$,shares\n", 1)
+    assert_same(read_returns(write(tmp_path, text, "AAPL.csv")), ["AAPL"])
+
+
+def test_a_column_of_remarks_is_left_out_aloud():
+    with pytest.warns(DataWarning, match="'Remarks' holds only text"):
+        assert_same(read_returns(PRICES.assign(Remarks="checked")))
+
+
 def test_another_field_can_be_chosen(tmp_path):
     path = write(tmp_path, bars("AAPL").to_csv(), "AAPL.csv")
     np.testing.assert_allclose(

@@ -140,7 +140,7 @@ def test_start_and_end_are_inclusive_dates_of_returns(prices):
 def test_faults_outside_the_chosen_days_and_assets_do_not_matter(prices):
     expected = read_returns(prices, start="2021-03-15")[["B", "A"]]
     prices.iloc[2, 0], prices.iloc[3, 1] = -37, np.nan
-    assert read_returns(prices.assign(C="?"), start="2021-03-15", assets=["B", "A"]).equals(
+    assert read_returns(prices.assign(C="1 or 2"), start="2021-03-15", assets=["B", "A"]).equals(
         expected
     )
 
