@@ -1,0 +1,54 @@
+"""The ``dbnad`` command. Its modules import the model only inside commands, so help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from dbnad_pymc import __version__
+from dbnad_pymc.cli import commands
+from dbnad_pymc.cli.config import with_flag_groups
+from dbnad_pymc.cli.demo import demo
+from dbnad_pymc.cli.messages import with_plain_messages
+
+app = typer.Typer(
+    name="dbnad",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dbnad-pymc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Bayesian dynamic networks of asset returns (DBN-AD).
+
+    Start with: dbnad demo
+    """
+
+
+for _command in (
+    demo,
+    commands.fit,
+    commands.forecast,
+    commands.backtest,
+    commands.simulate,
+    commands.report,
+):
+    app.command()(with_plain_messages(with_flag_groups(_command)))
+
+
+def main() -> None:
+    """Run the command line."""
+    app()

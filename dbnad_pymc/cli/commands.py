@@ -1,0 +1,222 @@
+"""The commands: each reads its input, calls the library and writes the result."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import dbnad_pymc as dbn
+from dbnad_pymc.cli import flags
+from dbnad_pymc.cli.inputs import (
+    assignments,
+    model_keywords,
+    names,
+    number,
+    pick,
+    read_beside,
+    read_tables,
+)
+from dbnad_pymc.cli.messages import INCOMPLETE, say
+from dbnad_pymc.errors import InputError
+
+
+def _files(text: str) -> Any:
+    return typer.Option(help=text, metavar="FILE", show_default=False)
+
+
+Prices = Annotated[
+    list[Path],
+    typer.Argument(help="Files or folders of prices: CSV, TSV, Excel or Parquet.", metavar="FILES"),
+]
+Covariates = Annotated[list[Path] | None, _files("Series such as the VIX, by date. Repeatable.")]
+Activeness = Annotated[list[Path] | None, _files("A series for each asset to drive activeness.")]
+
+
+def fit(
+    files: Prices,
+    data: flags.Data,
+    model: flags.Model,
+    sampling: flags.Sampling,
+    covariates: Covariates = None,
+    activeness_data: Activeness = None,
+    out: Annotated[Path, typer.Option(help="Where to store the fit.")] = Path("fit.nc"),
+    checkpoint: Annotated[Path | None, _files("Keep the run here; a rerun resumes it.")] = None,
+    start_from: Annotated[Path | None, _files("Begin at an earlier fit's last draws.")] = None,
+) -> None:
+    """Fit the model to prices, and store the trace.
+
+    Example: dbnad fit prices.csv --covariates vix.csv --start 2021-03-05 --out fit.nc
+    """
+    from dbnad_pymc.cli.outputs import check_output
+
+    out = check_output(out, *files, *covariates or (), *activeness_data or (), checkpoint)
+    start = dbn.load(start_from) if start_from else None
+    returns, series, drivers = read_tables(data, files, covariates, activeness_data)
+    keywords = model_keywords(model)
+    build = dbn.DBNAD.recommended if keywords.pop("recommended", False) else dbn.DBNAD
+    built = build(returns, series, activeness_data=drivers, **keywords)
+    fit_and_store(built, out, checkpoint=checkpoint, start=start, **sampling)
+    say(f"\nWrote {out}. Next: dbnad report {out}")
+
+
+def fit_and_store(model: Any, out: Path, **options: Any) -> Any:
+    """Sample, store the trace, and print its table and verdict. Ctrl-C keeps the draws so far."""
+    from dbnad_pymc.io.validation import label
+
+    days = model.spec.index
+    say(
+        f"Fitting {model.spec.n_assets} assets over {len(days)} days, {label(days[0])} to "
+        f"{label(days[-1])}. The first run compiles the model, which takes a while."
+    )
+    try:
+        trace = model.fit(**options)
+    except KeyboardInterrupt:
+        if options.get("checkpoint"):
+            say("The same command resumes from the checkpoint.", error=True)
+        elif model.partial_trace is not None:
+            partial = dbn.save(model.partial_trace, out.with_suffix(".partial.nc"))
+            say(f"The draws so far are in {partial}.", error=True)
+        raise
+    dbn.save(trace, out)
+    say(f"\n{_shown(dbn.summary(trace))}\n\n{dbn.diagnose(trace)}")
+    return trace
+
+
+def forecast(
+    stored_fit: Annotated[Path, typer.Argument(help="A file from dbnad fit.", metavar="FIT")],
+    options: flags.Forecast,
+    data: flags.Data,
+    out: Annotated[
+        Path, typer.Option(help="A folder for all tables, or one .nc or .csv file.")
+    ] = Path("forecast"),
+    covariates: Annotated[list[Path] | None, _files("A scenario: future days' covariates.")] = None,
+    new_returns: Annotated[list[Path] | None, _files("Prices since the fit, to filter.")] = None,
+    new_covariates: Annotated[list[Path] | None, _files("The covariates of those days.")] = None,
+    new_activeness_data: Annotated[list[Path] | None, _files("Their activeness data.")] = None,
+) -> None:
+    """Forecast covariances, networks and risk from a stored fit.
+
+    Example: dbnad forecast fit.nc --horizon 20 --scenario VIX=35
+    """
+    from dbnad_pymc.cli import outputs
+
+    trace = dbn.load(stored_fit)
+    read = (covariates, new_returns, new_covariates, new_activeness_data)
+    if out.suffix in (".nc", ".csv"):
+        outputs.check_output(out, stored_fit, *(file for files in read for file in files or ()))
+    keywords = _forecast_keywords(dict(options), data, covariates)
+    if new_returns:
+        tables = read_tables(data, new_returns, new_covariates, new_activeness_data)
+        keywords |= zip(
+            ("new_returns", "new_covariates", "new_activeness_data"), tables, strict=True
+        )
+    elif new_covariates or new_activeness_data:
+        raise InputError("--new-covariates and --new-activeness-data need --new-returns.")
+    result = dbn.forecast(trace, **keywords)
+    if not (verdict := dbn.diagnose(trace)).converged:
+        say(f"Warning: {verdict.headline}", error=True)
+    if out.suffix == ".nc":
+        outputs.write_netcdf(result, out)
+    elif out.suffix == ".csv":
+        outputs.write_csv(outputs.covariance_table(result), out)
+    else:
+        outputs.write_forecast(result, outputs.make_folder(out))
+    risk = outputs.risk_table(result.sel(step=sorted({1, result.sizes["step"]})))
+    say(f"The portfolio's losses in percent, by days after {result.attrs['origin']}:")
+    say(f"{_shown(risk)}\n\nWrote {out}.")
+
+
+def _forecast_keywords(keywords: dict, data: flags.Data, files: list[Path] | None) -> dict:
+    if files and "scenario" in keywords:
+        raise InputError("Give a scenario with --covariates or with --scenario, not both.")
+    if files:
+        keywords["covariates"] = read_beside(files, data)
+    elif "scenario" in keywords:
+        keywords["covariates"] = assignments("--scenario", keywords.pop("scenario"))
+    if "weights" in keywords:
+        keywords["weights"] = assignments("--weights", keywords["weights"])
+    if levels := names(keywords.get("levels")):
+        keywords["levels"] = [number("--levels", level) for level in levels]
+    return keywords
+
+
+def backtest(
+    files: Prices,
+    data: flags.Data,
+    options: flags.Backtest,
+    model: flags.Model,
+    sampling: flags.Sampling,
+    covariates: Covariates = None,
+    activeness_data: Activeness = None,
+    out: Annotated[
+        Path, typer.Option("--out", "--folder", help="A folder for windows and tables.")
+    ] = Path("backtest"),
+) -> None:
+    """Refit on a moving window, and score the forecasts against baselines.
+
+    A rerun resumes from the finished windows. Example: dbnad backtest prices.csv --recommended
+    """
+    from dbnad_pymc.cli.outputs import make_folder, write_backtest
+
+    returns, series, drivers = read_tables(data, files, covariates, activeness_data)
+    run = pick(sampling, "cores", "random_seed", "progressbar")
+    prediction = pick(options, "n_draws", "n_particles", "n_paths", "initial_correlation")
+    lists = {key: names(value) for key, value in pick(options, "methods", "baselines").items()}
+    out = make_folder(out)
+    result = dbn.backtest(
+        returns,
+        series,
+        activeness_data=drivers,
+        model_options=model_keywords(model),
+        fit_options={key: value for key, value in sampling.items() if key not in run},
+        forecast_options=prediction,
+        folder=out,
+        **{key: value for key, value in options.items() if key not in prediction} | lists | run,
+    )
+    write_backtest(result, out)
+    say(f"{result}\n\nWrote {out}. Next: dbnad report {out}")
+    if result.failures:
+        raise typer.Exit(INCOMPLETE)
+
+
+def simulate(
+    options: flags.Simulation,
+    variant: flags.Variant,
+    out: Annotated[Path, typer.Option(help="A folder for the data.")] = Path("simulated"),
+) -> None:
+    """Simulate returns and networks, by default as in the paper's study.
+
+    Example: dbnad simulate --n-assets 10 --random-seed 1
+    """
+    from dbnad_pymc.cli.outputs import make_folder, write_simulation
+
+    simulation = dbn.simulate(**options, **model_keywords(variant))
+    write_simulation(simulation, make_folder(out))
+    say(
+        f"{simulation}\nWrote {out}. Next: dbnad fit {out / 'returns.csv'} --kind returns "
+        f"--covariates {out / 'covariates.csv'}"
+    )
+
+
+def report(
+    source: Annotated[Path, typer.Argument(help="A stored fit, or the folder of a backtest.")],
+    out: Annotated[
+        Path | None, typer.Option(help="Default: beside the fit, or in the folder.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
+) -> None:
+    """Write one self-contained HTML page on a fit or a backtest.
+
+    Example: dbnad report fit.nc
+    """
+    from dbnad_pymc.cli.outputs import check_output
+
+    is_folder = source.expanduser().is_dir()
+    result = dbn.load_backtest(source) if is_folder else dbn.load(source)
+    beside = source / "report.html" if is_folder else source.with_suffix(".html")
+    page = dbn.write_report(result, check_output(out or beside, source), title=title)
+    say(f"Wrote {page}. Open it in a browser.")
+
+
+def _shown(table: Any) -> str:
+    return table.to_string(float_format="{:.3f}".format)

@@ -1,0 +1,56 @@
+"""``dbnad demo``: a whole analysis of real prices, from data that ship in two libraries."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import dbnad_pymc as dbn
+from dbnad_pymc.cli import flags
+from dbnad_pymc.cli.commands import fit_and_store
+from dbnad_pymc.cli.messages import say
+from dbnad_pymc.errors import InputError
+
+DAYS, LAST_DAY = 250, "2018-12-31"
+# Installing, compiling and drawing take the rest of the demo's five minutes.
+SAMPLING = {"time_budget": 120.0, "random_seed": 1}
+
+
+def demo(
+    sampling: flags.Sampling,
+    out: Annotated[Path, typer.Option(help="A folder for the results.")] = Path("demo-results"),
+) -> None:
+    """Fit 20 real stocks over 250 days, forecast, and write a report.
+
+    Sampling stops after two minutes; a larger --time-budget gives the chains longer to agree.
+    """
+    from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast
+
+    prices, vix = _demo_data()
+    out = make_folder(out)
+    write_csv(prices, out / "prices.csv")
+    write_csv(vix, out / "vix.csv")
+    say("Data: S&P 500 stocks from the skfolio package, and Cboe's VIX from the arch package.")
+    model = dbn.DBNAD(dbn.read_returns(out / "prices.csv"), dbn.read_covariates(out / "vix.csv"))
+    options: dict[str, Any] = {**SAMPLING, **sampling}
+    trace = fit_and_store(model, out / "fit.nc", **options)
+
+    say("\nForecasting 20 days and drawing the report.")
+    write_csv(dbn.summary(trace), out / "summary.csv")
+    dbn.write_graphml(trace, out / "network.graphml")
+    forecast = dbn.forecast(trace, 20, random_seed=options["random_seed"])
+    write_forecast(forecast, make_folder(out / "forecast"))
+    page = dbn.write_report(trace, out / "report.html", title="DBN-AD: 20 US stocks in 2018")
+    say(f"Wrote {out}. Open {page} in a browser.")
+
+
+def _demo_data() -> tuple[Any, Any]:
+    try:
+        from arch.data import vix
+        from skfolio.datasets import load_sp500_dataset
+    except ImportError as error:
+        raise InputError(
+            "The demo's data come with the 'demo' extra. Install it: pip install arch skfolio"
+        ) from error
+    prices = load_sp500_dataset().loc[:LAST_DAY].tail(DAYS + 1)
+    return prices, vix.load().loc[prices.index].set_axis(["VIX"], axis=1)

@@ -1,0 +1,146 @@
+"""The flags that commands share. Each is named as the argument that it sets.
+
+A command that takes one of these groups gets a flag for each field, and receives a dict of only
+those that were set, so every default is the library's own.
+"""
+
+from typing import Annotated, Any, TypedDict
+
+import typer
+
+from dbnad_pymc.model.options import CHOICES, Options
+
+
+def _panel(title: str) -> Any:
+    def flag(text: str, *names: str, metavar: str | None = None) -> Any:
+        return typer.Option(
+            *names, help=text, metavar=metavar, rich_help_panel=title, show_default=False
+        )
+
+    return flag
+
+
+_data, _file, _model = _panel("Data"), _panel("If a file is ambiguous"), _panel("Model")
+_fit, _forecast, _test = _panel("Sampling"), _panel("Forecast"), _panel("Backtest")
+_size = _panel("Simulation")
+
+
+def _choice(name: str, text: str) -> Any:
+    default = getattr(Options(), name)
+    others = ", ".join(choice for choice in CHOICES[name] if choice != default)
+    return _model(f"{text}: {default} (default), {others}.", metavar="NAME")
+
+
+class Data(TypedDict, total=False):
+    kind: Annotated[
+        str, _data("prices (default), returns (percent log returns) or simple_returns (0.01).")
+    ]
+    start: Annotated[str, _data("The first date of the returns, as 2021-03-05.", metavar="DATE")]
+    end: Annotated[str, _data("The last date of the returns.", metavar="DATE")]
+    assets: Annotated[list[str], _data("Read only these.", metavar="A,B,...")]
+    missing: Annotated[str, _data("Days that an asset misses: drop (default), fill or error.")]
+    covariate_columns: Annotated[list[str], _data("Use only these covariates.", metavar="A,B,...")]
+    fill_covariates: Annotated[
+        bool, _data("Carry covariates over gaps of up to five days.", "--fill-covariates")
+    ]
+    activeness_column: Annotated[str, _data("The field of --activeness-data, such as Volume.")]
+    dayfirst: Annotated[bool, _file("How to read 01/02/2024.", "--dayfirst/--monthfirst")]
+    decimal: Annotated[str, _file("The decimal mark: '.' or ','.")]
+    encoding: Annotated[str, _file("The text encoding, such as cp1251.")]
+    sheet: Annotated[str, _file("The workbook's sheet.")]
+    covariate_sheet: Annotated[str, _file("The sheet of the covariates.")]
+    date_column: Annotated[str, _file("The heading of the dates.")]
+    value_column: Annotated[str, _file("The field to read in place of the adjusted close.")]
+    duplicates: Annotated[str, _file("Conflicting rows of a date: error (default), first or last.")]
+
+
+class Variant(TypedDict, total=False):
+    recursion: Annotated[str, _choice("recursion", "The rates of change")]
+    innovations: Annotated[str, _choice("innovations", "The shocks")]
+    volatility: Annotated[str, _choice("volatility", "The variances")]
+    selection: Annotated[str, _choice("selection", "Which edges change")]
+    mean: Annotated[str, _choice("mean", "The mean return")]
+    correlation: Annotated[str, _choice("correlation", "The partial correlations")]
+    correlation_lags: Annotated[int, _model("The days behind the DCC's sample correlation.")]
+    reference_asset: Annotated[str, _model("Its activeness is fixed at 0.5. Default: the last.")]
+    forbidden_edges: Annotated[list[str], _model("Never present. Repeatable.", metavar="FROM,TO")]
+    required_edges: Annotated[list[str], _model("Always present. Repeatable.", metavar="FROM,TO")]
+    max_parents: Annotated[int, _model("The most parents of an asset.")]
+    max_daily_changes: Annotated[int, _model("Soft selection's most changes of a kind in a day.")]
+
+
+class Model(Variant, total=False):
+    recommended: Annotated[
+        bool, _model("Start from the variant recommended for forecasting.", "--recommended")
+    ]
+    paper_priors: Annotated[bool, _model("Start from the paper's flat priors.", "--paper-priors")]
+    check_data: Annotated[bool, _model("Refuse returns that look like prices or decimals (on).")]
+
+
+class Seed(TypedDict, total=False):
+    random_seed: Annotated[int, typer.Option("--random-seed", "--seed", help="For equal reruns.")]
+
+
+class Sampling(Seed, total=False):
+    draws: Annotated[int, _fit("The draws to keep in each chain.")]
+    tune: Annotated[int, _fit("The sweeps of tuning before them.")]
+    chains: Annotated[int, _fit("The number of chains.")]
+    sampler: Annotated[str, _fit("default or paper.")]
+    thin: Annotated[int, _fit("Keep one sweep in this many.")]
+    time_budget: Annotated[float, _fit("Stop a fit's sampling after this.", metavar="SECONDS")]
+    cores: Annotated[int, _fit("The processes to use. Default: one for each core.")]
+    progressbar: Annotated[bool, _fit("Show progress (on).")]
+
+
+class _Prediction(TypedDict, total=False):
+    n_paths: Annotated[int, _forecast("The futures to simulate.")]
+    initial_correlation: Annotated[str, _forecast("The paper's method: long_run or posterior.")]
+    long_only: Annotated[bool, _forecast("Forbid short positions.", "--long-only")]
+
+
+class Forecast(Seed, _Prediction, total=False):
+    horizon: Annotated[int, _forecast("The days ahead. Default: 20.")]
+    method: Annotated[str, _forecast("posterior (default) or paper.")]
+    interval: Annotated[float, _forecast("The mass of the intervals. Default: 0.9.")]
+    levels: Annotated[list[str], _forecast("Of the value at risk.", metavar="0.01,0.025")]
+    scenario: Annotated[
+        list[str], _forecast("Hold a covariate at a value. Repeatable.", metavar="NAME=VALUE")
+    ]
+    weights: Annotated[
+        list[str], _forecast("A holding, in place of minimum variance.", metavar="ASSET=WEIGHT")
+    ]
+
+
+class Backtest(_Prediction, total=False):
+    window: Annotated[int, _test("The days in each fit. Default: 250.")]
+    refit_every: Annotated[int, _test("The days between fits. Default: 20.")]
+    expanding: Annotated[bool, _test("Start every window on the first day.", "--expanding")]
+    methods: Annotated[list[str], _test("filter (default), paper or both.", metavar="A,B")]
+    baselines: Annotated[
+        list[str], _test("Of dcc, dcc_paper, ledoit_wolf, sample, ewma, equal.", metavar="A,B,...")
+    ]
+    lookback: Annotated[int, _test("The days that strategy 2 averages. Default: 20.")]
+    cost: Annotated[float, _test("Of trading, in basis points. Default: 0.")]
+    scheduler: Annotated[str, _test("Run the windows on a Dask cluster.", metavar="ADDRESS")]
+    n_draws: Annotated[int, _forecast("The posterior draws that the filter follows.")]
+    n_particles: Annotated[int, _forecast("The filter's particles for each draw.")]
+
+
+class Simulation(Seed, total=False):
+    n_assets: Annotated[int, _size("Default: 20.")]
+    n_days: Annotated[int, _size("Default: 250.")]
+    n_edges: Annotated[int, _size("In the first network. Default: two for each asset.")]
+
+
+# The table of a --config file from which each group reads.
+TABLES: dict[Any, str] = {
+    Data: "data",
+    Variant: "model",
+    Model: "model",
+    Sampling: "fit",
+    Forecast: "forecast",
+    Backtest: "backtest",
+    Simulation: "simulate",
+}
+# Tables of a --config file that have no flags, and the group that takes each along.
+FREE_TABLES: dict[str, Any] = {"priors": Model, "parameters": Simulation}

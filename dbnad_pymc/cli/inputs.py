@@ -1,0 +1,86 @@
+"""From the values of flags to the arguments of the library."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import dbnad_pymc as dbn
+from dbnad_pymc.errors import InputError
+
+_FORMAT = ("dayfirst", "decimal", "encoding", "date_column", "value_column", "duplicates")
+
+
+def read_tables(
+    data: Mapping[str, Any],
+    files: Sequence[Path],
+    covariates: Sequence[Path] | None,
+    activeness_data: Sequence[Path] | None,
+) -> tuple[Any, Any, Any]:
+    """The returns, and the covariates and activeness data or None."""
+    options = pick(data, "kind", "start", "end", "missing", "sheet", *_FORMAT)
+    returns = dbn.read_returns(files, assets=names(data.get("assets")), **options)
+    fill_for = returns.index if data.get("fill_covariates") else None
+    series = drivers = None
+    if covariates:
+        columns, sheet = names(data.get("covariate_columns")), data.get("covariate_sheet")
+        series = read_beside(covariates, data, columns=columns, sheet=sheet, fill_for=fill_for)
+    if activeness_data:
+        field = data.get("activeness_column")
+        drivers = read_beside(
+            activeness_data, data, columns=returns.columns, value_column=field, fill_for=fill_for
+        )
+    return returns, series, drivers
+
+
+def read_beside(files: Sequence[Path], data: Mapping[str, Any], **options: Any) -> Any:
+    """Covariates come from elsewhere, so they get a file flag only if they cannot do without."""
+    try:
+        return dbn.read_covariates(files, **options)
+    except InputError as error:
+        for name, value in pick(data, *_FORMAT).items():
+            if f"{name}=" in str(error) and options.get(name) is None:
+                return read_beside(files, data, **(options | {name: value}))
+        raise
+
+
+def model_keywords(model: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `DBNAD` or `simulate`, and ``recommended`` if it is set."""
+    keywords = dict(model)
+    for name in pick(model, "forbidden_edges", "required_edges"):
+        keywords[name] = [names([edge]) if isinstance(edge, str) else edge for edge in model[name]]
+    if keywords.pop("paper_priors", False):
+        keywords["priors"] = {**dbn.PAPER_PRIORS, **keywords.get("priors", {})}
+    return keywords
+
+
+def pick(values: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    """Those of the keys that are set, with their values."""
+    return {key: values[key] for key in keys if key in values}
+
+
+def names(items: Sequence[Any] | None) -> list[str] | None:
+    """The names of a flag that may be repeated or hold commas."""
+    if items is None:
+        return None
+    return [name.strip() for item in items for name in str(item).split(",") if name.strip()]
+
+
+def assignments(flag: str, items: Sequence[Any]) -> dict[str, Any]:
+    """Values by name, from ``NAME=VALUE`` flags or a TOML table."""
+    values: dict[str, Any] = {}
+    for item in items:
+        if isinstance(item, Mapping):
+            values |= item
+            continue
+        name, _, value = str(item).rpartition("=")
+        if not name:
+            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
+        values[name.strip()] = number(flag, value)
+    return values
+
+
+def number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} needs a number, not {text!r}.") from None
