@@ -13,7 +13,7 @@ from dbnad_pymc.cli.inputs import (
     names,
     number,
     pick,
-    read_beside,
+    read_covariates,
     read_tables,
 )
 from dbnad_pymc.cli.messages import INCOMPLETE, say
@@ -130,7 +130,7 @@ def _forecast_keywords(keywords: dict, data: flags.Data, files: list[Path] | Non
     if files and "scenario" in keywords:
         raise InputError("Give a scenario with --covariates or with --scenario, not both.")
     if files:
-        keywords["covariates"] = read_beside(files, data)
+        keywords["covariates"] = read_covariates(files, data)
     elif "scenario" in keywords:
         keywords["covariates"] = assignments("--scenario", keywords.pop("scenario"))
     if "weights" in keywords:

@@ -22,7 +22,7 @@ def _panel(title: str) -> Any:
 
 _data, _file, _model = _panel("Data"), _panel("If a file is ambiguous"), _panel("Model")
 _fit, _forecast, _test = _panel("Sampling"), _panel("Forecast"), _panel("Backtest")
-_size = _panel("Simulation")
+_size, _twin = _panel("Simulation"), _panel("The same for files of covariates")
 
 
 def _choice(name: str, text: str) -> Any:
@@ -48,10 +48,16 @@ class Data(TypedDict, total=False):
     decimal: Annotated[str, _file("The decimal mark: '.' or ','.")]
     encoding: Annotated[str, _file("The text encoding, such as cp1251.")]
     sheet: Annotated[str, _file("The workbook's sheet.")]
-    covariate_sheet: Annotated[str, _file("The sheet of the covariates.")]
     date_column: Annotated[str, _file("The heading of the dates.")]
     value_column: Annotated[str, _file("The field to read in place of the adjusted close.")]
     duplicates: Annotated[str, _file("Conflicting rows of a date: error (default), first or last.")]
+    covariate_dayfirst: Annotated[bool, _twin("", "--covariate-dayfirst/--covariate-monthfirst")]
+    covariate_decimal: Annotated[str, _twin("")]
+    covariate_encoding: Annotated[str, _twin("")]
+    covariate_sheet: Annotated[str, _twin("")]
+    covariate_date_column: Annotated[str, _twin("")]
+    covariate_value_column: Annotated[str, _twin("")]
+    covariate_duplicates: Annotated[str, _twin("")]
 
 
 class Variant(TypedDict, total=False):

@@ -1,5 +1,6 @@
 """From the values of flags to the arguments of the library."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import dbnad_pymc as dbn
 from dbnad_pymc.errors import InputError
 
-_FORMAT = ("dayfirst", "decimal", "encoding", "date_column", "value_column", "duplicates")
+_FORMAT = ("dayfirst", "decimal", "encoding", "sheet", "date_column", "value_column", "duplicates")
+_FILE_FLAG = re.compile(rf"--(?=monthfirst|{'|'.join(_FORMAT).replace('_', '-')})")
 
 
 def read_tables(
@@ -17,30 +19,28 @@ def read_tables(
     activeness_data: Sequence[Path] | None,
 ) -> tuple[Any, Any, Any]:
     """The returns, and the covariates and activeness data or None."""
-    options = pick(data, "kind", "start", "end", "missing", "sheet", *_FORMAT)
+    options = pick(data, "kind", "start", "end", "missing", *_FORMAT)
     returns = dbn.read_returns(files, assets=names(data.get("assets")), **options)
     fill_for = returns.index if data.get("fill_covariates") else None
-    series = drivers = None
-    if covariates:
-        columns, sheet = names(data.get("covariate_columns")), data.get("covariate_sheet")
-        series = read_beside(covariates, data, columns=columns, sheet=sheet, fill_for=fill_for)
+    series = read_covariates(covariates, data, fill_for) if covariates else None
+    drivers = None
     if activeness_data:
-        field = data.get("activeness_column")
-        drivers = read_beside(
-            activeness_data, data, columns=returns.columns, value_column=field, fill_for=fill_for
+        options = pick(data, *_FORMAT) | {"value_column": data.get("activeness_column")}
+        drivers = dbn.read_covariates(
+            activeness_data, columns=returns.columns, fill_for=fill_for, **options
         )
     return returns, series, drivers
 
 
-def read_beside(files: Sequence[Path], data: Mapping[str, Any], **options: Any) -> Any:
-    """Covariates come from elsewhere, so they get a file flag only if they cannot do without."""
+def read_covariates(files: Sequence[Path], data: Mapping[str, Any], fill_for: Any = None) -> Any:
+    """Covariates seldom share the prices' source, so they have file flags of their own."""
+    options = {name: data[key] for name in _FORMAT if (key := f"covariate_{name}") in data}
+    columns = names(data.get("covariate_columns"))
     try:
-        return dbn.read_covariates(files, **options)
+        return dbn.read_covariates(files, columns=columns, fill_for=fill_for, **options)
     except InputError as error:
-        for name, value in pick(data, *_FORMAT).items():
-            if f"{name}=" in str(error) and options.get(name) is None:
-                return read_beside(files, data, **(options | {name: value}))
-        raise
+        message = _FILE_FLAG.sub("--covariate-", str(error))
+        raise InputError(message.replace("--assets", "--covariate-columns")) from error
 
 
 def model_keywords(model: Mapping[str, Any]) -> dict[str, Any]:

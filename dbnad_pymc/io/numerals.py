@@ -103,7 +103,7 @@ def _fault(cell: str, pair: tuple[float | None, float | None], mark: str) -> str
         return f"{cell!r} is a percentage, not a price. For returns, set kind= (--kind)."
     return (
         f"{cell[:60]!r} is not a finite number. Correct it, empty the cell to mark it as missing, "
-        "or choose the columns to read with assets= (--assets; for covariates, columns=)."
+        "or choose the columns to read with assets= or columns= (--assets)."
     )
 
 
