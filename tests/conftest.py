@@ -26,3 +26,12 @@ def small_trace(small_model):
         return small_model.fit(
             draws=40, tune=40, chains=2, cores=1, random_seed=1, sampler="paper", progressbar=False
         )
+
+
+@pytest.fixture(scope="session")
+def tiny():
+    """A target of 3 assets over 3 days, at any point, and its enumerated posterior."""
+    from tests.enumeration import enumerate_posterior, tiny_target
+
+    target = tiny_target()
+    return target, enumerate_posterior(target)

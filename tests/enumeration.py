@@ -84,7 +84,7 @@ class Exact:
         return self._numbers[key]
 
     def features(self):
-        """By state: the log density, each variable's sum, and an indicator of each entry's value."""
+        """By state: the log density, each variable's sum, and a flag for each entry's values."""
         sums = [[point[name].sum() for name in self.names] for point in self.points]
         flags = [column == value for column in self.values.T for value in np.unique(column)]
         return np.column_stack([self.logp, sums, *flags])

@@ -76,7 +76,7 @@ class Samplers:
 
     @cached_property
     def natural(self) -> NaturalValues:
-        return NaturalValues(self._reset())
+        return NaturalValues(self._fresh[0])
 
     def steps(self, name: str) -> list[Step]:
         """New, untuned steps."""

@@ -66,11 +66,11 @@ def climb(
     previous: np.ndarray,
     penalty: float,
     rules: Rules,
-    priority: np.ndarray,
+    bonus: np.ndarray,
 ) -> np.ndarray:
     """From `previous` to a local maximum of score − penalty × (entries that differ from it).
 
-    Of the moves that improve, the one with the largest gain times its edge's `priority` is made.
+    Each edge that the network holds adds its entry of `bonus` to the score.
     """
     network = previous.copy()
     gains = np.zeros(network.shape)
@@ -78,12 +78,13 @@ def climb(
         _score_toggles(scale, days, network, child, gains)
     while True:
         net = gains + np.where(network == previous, -penalty, penalty)
+        net += np.where(network, -bonus, bonus)
         moves = single_edge_moves(network, rules)
         best, chosen = 1e-9, (ADD, -1, -1)
         for kind, parent, child in moves:
             gain = net[parent, child] + (net[child, parent] if kind == REVERSE else 0.0)
-            if gain * priority[parent, child] > best:
-                best, chosen = gain * priority[parent, child], (kind, parent, child)
+            if gain > best:
+                best, chosen = gain, (kind, parent, child)
         if chosen[1] < 0:
             return network
         apply_move(network, *chosen)
@@ -94,19 +95,20 @@ def climb(
 def window_networks(rng: np.random.Generator, returns: np.ndarray, rules: Rules) -> np.ndarray:
     """A network for each day, from the 30 days that end on it (or the first 30).
 
-    The penalty is drawn from the paper's range, n/10 to n/5, and the order of the search is
-    random too, so that each generator finds another path.
+    The penalty is drawn from the paper's range, n/10 to n/5. Where the paper samples the
+    networks, we climb a score with logistic noise on each edge, which also gives each generator
+    another path.
     """
     n_days, n = returns.shape
     days = min(WINDOW, n_days)
     spread = returns.std(axis=0)
     standardised = returns / np.where(spread > 0, spread, 1.0)
-    penalty, priority = rng.uniform(n / 10, n / 5), rng.uniform(0.1, 1.0, (n, n))
+    penalty, bonus = rng.uniform(n / 10, n / 5), rng.logistic(size=(n, n))
     networks = np.empty((n_days, n, n), np.bool_)
     network = rules.required.copy()
     for end in range(days, n_days + 1):
         scale = posterior_scale(standardised[end - days : end])
-        network = climb(scale, days, network, penalty if end > days else 0.0, rules, priority)
+        network = climb(scale, days, network, penalty if end > days else 0.0, rules, bonus)
         networks[end - 1] = network
     networks[:days] = networks[days - 1]
     return networks

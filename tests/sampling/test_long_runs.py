@@ -1,0 +1,256 @@
+"""Thinning, budgets, checkpoints, extending and warm starts."""
+
+import multiprocessing
+import os
+import signal
+import time
+from multiprocessing.connection import wait
+
+import numpy as np
+import pytest
+
+import dbnad_pymc as dbn
+from dbnad_pymc import compat
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.sampling import checkpoint, run, workers
+from dbnad_pymc.sampling.chain import Sampler
+from dbnad_pymc.sampling.plan import Chain, Plan
+from dbnad_pymc.sampling.state import ChainState, decode, encode
+from dbnad_pymc.sampling.warm import carried_over
+
+pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
+
+SETTINGS = {"draws": 8, "tune": 6, "chains": 2, "cores": 1, "random_seed": 3, "sampler": "paper"}
+
+
+@pytest.fixture(scope="module")
+def fit(small_model):
+    return lambda **changes: small_model.fit(**{**SETTINGS, "progressbar": False, **changes})
+
+
+@pytest.fixture(scope="module")
+def unbroken(fit):
+    return fit()
+
+
+@pytest.fixture
+def short_tasks(monkeypatch):
+    """One sweep a task, and a checkpoint after each."""
+    monkeypatch.setattr(run, "TASK_SECONDS", 0.0)
+    monkeypatch.setattr(checkpoint, "INTERVAL_SECONDS", 0.0)
+    monkeypatch.setattr(checkpoint, "WRITING_SHARE", np.inf)
+
+
+def same_draws(first, second):
+    names = ("posterior", "sample_stats", "log_likelihood")
+    return all(compat.group(first, name).equals(compat.group(second, name)) for name in names)
+
+
+def count_sweeps(patch, interrupt_at=None):
+    """A list that grows by one with each sweep. Ctrl-C comes in the middle of the given one."""
+    sweeps, sweep = [], Sampler._sweep
+
+    def counting(self):
+        sweeps.append(None)
+        if len(sweeps) == interrupt_at:
+            self.steps[-1].advance()
+            raise KeyboardInterrupt
+        return sweep(self)
+
+    patch.setattr(Sampler, "_sweep", counting)
+    return sweeps
+
+
+def test_the_draws_depend_on_the_seed_but_not_on_cores_or_tasks(fit, unbroken, short_tasks):
+    assert same_draws(fit(cores=2), unbroken)
+    assert not same_draws(fit(random_seed=4), unbroken)
+    lp = compat.group(fit(chains=3), "sample_stats")["lp"]
+    assert lp[:2].equals(compat.group(unbroken, "sample_stats")["lp"])
+    assert len(np.unique(lp[:, 0])) == 3
+
+
+def test_a_spawned_worker_gives_the_same_draws(fit, monkeypatch):
+    monkeypatch.setattr(workers, "START_METHOD", "spawn")
+    here = fit(chains=1)
+    # One chain keeps one worker busy, and the pool starts no more than it needs.
+    monkeypatch.setattr(run, "worker_count", lambda cores, chains: 2)
+    monkeypatch.setattr(run, "TASK_SECONDS", np.inf)
+    assert same_draws(fit(chains=1), here)
+
+
+def test_thinning_keeps_every_other_sweep_and_averages_the_acceptances(fit, unbroken):
+    thinned = fit(draws=4, thin=2)
+    for name, values in compat.group(thinned, "posterior").items():
+        np.testing.assert_array_equal(values, compat.group(unbroken, "posterior")[name][:, 1::2])
+    every = compat.group(unbroken, "sample_stats")["accept_dcc"].to_numpy().reshape(2, 4, 2)
+    np.testing.assert_array_equal(thinned["sample_stats"]["accept_dcc"], every.mean(axis=2))
+
+
+@pytest.mark.parametrize("sweep", [4, 21], ids=["tuning", "drawing"])
+def test_a_run_resumes_exactly_after_ctrl_c(
+    fit, unbroken, short_tasks, tmp_path, monkeypatch, sweep
+):
+    monkeypatch.setattr(checkpoint, "INTERVAL_SECONDS", np.inf)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        count_sweeps(patch, interrupt_at=sweep)
+        fit(checkpoint=tmp_path / "run")
+    sweeps = count_sweeps(monkeypatch)
+    assert same_draws(fit(checkpoint=tmp_path / "run"), unbroken)
+    assert len(sweeps) == 2 * (6 + 8) - (sweep - 1)
+    assert os.listdir(tmp_path) == ["run"]
+
+
+def test_without_a_checkpoint_the_model_keeps_the_draws_so_far(
+    small_model, fit, unbroken, short_tasks, monkeypatch
+):
+    monkeypatch.setattr(small_model, "partial_trace", None)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        count_sweeps(patch, interrupt_at=2 * (6 + 3) + 1)
+        fit()
+    extended = small_model.extend(small_model.partial_trace, 5, cores=1, progressbar=False)
+    assert same_draws(extended, unbroken)
+
+
+def test_a_killed_run_leaves_no_worker_and_resumes_exactly(fit, unbroken, short_tasks, tmp_path):
+    path = tmp_path / "run"
+
+    def die_while_writing():
+        write_arrays, written = checkpoint.write_arrays, []
+
+        def dying(file, arrays):
+            written.append(None)
+            if len(written) == 10:
+                file.write(b"half a file")
+                file.flush()
+                os.kill(os.getpid(), signal.SIGKILL)
+            write_arrays(file, arrays)
+
+        checkpoint.write_arrays = dying
+        fit(checkpoint=path, cores=2)
+
+    process = multiprocessing.get_context("fork").Process(target=die_while_writing)
+    process.start()
+    # The workers inherit the pipe behind the sentinel, so it closes only when they are gone too.
+    assert wait([process.sentinel], timeout=120)
+    process.join()
+    assert process.exitcode == -signal.SIGKILL
+    assert same_draws(fit(checkpoint=path), unbroken)
+
+
+def test_a_finished_checkpoint_grows_with_draws(fit, unbroken, tmp_path, monkeypatch):
+    fit(draws=5, checkpoint=tmp_path / "run")
+    sweeps = count_sweeps(monkeypatch)
+    assert same_draws(fit(checkpoint=tmp_path / "run"), unbroken)
+    assert len(sweeps) == 2 * 3
+
+
+def test_a_checkpoint_of_another_run_is_refused_and_kept(fit, small_data, tmp_path):
+    path = tmp_path / "run"
+    fit(checkpoint=path)
+    stored = path.read_bytes()
+    for name, value in {"random_seed": 4, "tune": 7, "thin": 2, "chains": 3}.items():
+        with pytest.raises(dbn.InputError, match=f"differs in: .*{name}"):
+            fit(checkpoint=path, **{name: value})
+    with pytest.raises(dbn.InputError, match="holds 8 draws"):
+        fit(checkpoint=path, draws=4)
+    with pytest.raises(dbn.InputError, match="differs in: data"):
+        dbn.DBNAD(-small_data.returns, small_data.covariates).fit(**SETTINGS, checkpoint=path)
+    assert path.read_bytes() == stored
+
+
+def test_a_damaged_foreign_or_newer_checkpoint_is_refused_and_kept(fit, tmp_path):
+    path = tmp_path / "run.npz"
+    fit(checkpoint=path)
+    whole = path.read_bytes()
+    with np.load(path) as archive:
+        header = {**decode(archive["dbnad_checkpoint"]), "format": 2}
+    np.savez(path, dbnad_checkpoint=encode(header))
+    with pytest.raises(dbn.InputError, match="has checkpoint format 2"):
+        fit(checkpoint=path)
+    np.savez(path, dbnad_checkpoint=np.array([{"needs": "pickle"}]))
+    pickled = path.read_bytes()
+    for content in (whole[: len(whole) // 2], b"date,AAPL\n", b"", pickled):
+        path.write_bytes(content)
+        with pytest.raises(dbn.InputError, match="is not a checkpoint"):
+            fit(checkpoint=path)
+        assert path.read_bytes() == content
+
+
+def test_an_unwritable_checkpoint_is_refused_before_sampling(fit, tmp_path, monkeypatch):
+    sweeps = count_sweeps(monkeypatch)
+    with pytest.raises(dbn.InputError, match="does not exist"):
+        fit(checkpoint=tmp_path / "missing" / "run")
+    assert not sweeps
+
+
+def test_a_saved_trace_extends_as_if_it_had_never_stopped(small_model, fit, tmp_path):
+    short = fit(draws=2, thin=2)
+    dbn.save(short, tmp_path / "fit.nc")
+    extended = small_model.extend(dbn.load(tmp_path / "fit.nc"), 3, cores=1, progressbar=False)
+    assert same_draws(extended, fit(draws=5, thin=2))
+    attrs = compat.group(extended, "posterior").attrs
+    assert attrs["tuning_steps"] == 6
+    assert attrs["sampling_cpu_time"] > compat.group(short, "posterior").attrs["sampling_cpu_time"]
+
+
+def test_some_chains_of_a_trace_extend_alone(small_model, fit, unbroken):
+    second = fit(draws=5).sel(chain=[1])
+    extended = small_model.extend(second, 3, cores=1, progressbar=False)
+    assert same_draws(extended, unbroken.sel(chain=[1]))
+
+
+def test_another_models_trace_is_not_extended(small_data, unbroken):
+    for model in (
+        dbn.DBNAD(-small_data.returns, small_data.covariates),
+        dbn.DBNAD(small_data.returns, small_data.covariates, recursion="log1p"),
+    ):
+        with pytest.raises(dbn.InputError, match="other data, options or priors"):
+            model.extend(unbroken, 2)
+
+
+def test_tuning_gets_its_share_of_the_time_budget():
+    plan, chain = Plan(draws=150, tune=100, thin=2, time_budget=40), Chain(ChainState({}, (), {}))
+    tasks = [plan.next_task(chain, elapsed, 1.0) for elapsed in (9, 11, 41)]
+    assert [(task.tune, task.draws) for task in tasks] == [(100, 0), (0, 150), (0, 4)]
+    assert plan.next_task(Chain(chain.state, n_draws=4), 41, 1.0) is None
+
+
+def test_a_time_budget_ends_a_run_that_would_not_end(fit, monkeypatch):
+    sweeps = count_sweeps(monkeypatch)
+    monkeypatch.setattr(time, "monotonic", lambda: float(len(sweeps)))  # A second a sweep.
+    posterior = compat.group(fit(draws=3 * 10**6, tune=10**6, time_budget=80), "posterior")
+    assert (posterior.attrs["tuning_steps"], posterior.sizes["draw"]) == (10, 30)
+
+
+def test_an_earlier_fit_is_carried_to_the_days_of_a_later_window(small_data, small_trace):
+    earlier = Latent(
+        dbn.DBNAD.from_trace(small_trace).spec, posterior_draws(small_trace, chain=1)[-1]
+    )
+    returns = small_data.returns.iloc[:50].set_axis(
+        small_data.returns.index[20] + np.arange(50) * small_data.returns.index.freq
+    )
+    carried = carried_over(small_trace, dbn.DBNAD(returns).spec, chains=3)
+    np.testing.assert_array_equal(carried[1]["initial_network"], earlier.network[20])
+    np.testing.assert_array_equal(carried[1]["deletions"], [*earlier.counts[20:, 1], *[0] * 10])
+    np.testing.assert_allclose(carried[1]["initial_activeness"], earlier.activeness[20])
+    assert carried[2]["garch_alpha"][0] != carried[0]["garch_alpha"][0]
+
+
+def test_start_begins_each_chain_at_the_last_draw(fit, small_trace, monkeypatch):
+    monkeypatch.setattr(Sampler, "_sweep", lambda self: {})
+    started = compat.group(fit(draws=1, tune=0, start=small_trace), "posterior")
+    last = compat.group(small_trace, "posterior").isel(draw=[-1])
+    for name in set(last) - {"initial_activeness_raw"}:
+        np.testing.assert_allclose(started[name], last[name], err_msg=name)
+
+
+def test_start_needs_the_same_assets(small_data, small_trace):
+    with pytest.raises(dbn.InputError, match="same assets"):
+        dbn.DBNAD(small_data.returns.iloc[:, :3]).fit(start=small_trace)
+
+
+def test_progress_is_shown_on_stderr(fit, capsys):
+    fit(progressbar=True)
+    shown = capsys.readouterr()
+    assert not shown.out and "Chain 1" in shown.err and "8 draws" in shown.err
