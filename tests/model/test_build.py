@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import cloudpickle
@@ -5,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
+from pytensor.graph import FunctionGraph
 from scipy import stats
 
 from dbnad_pymc import PAPER_PRIORS, Prior, compat
@@ -152,3 +154,12 @@ def test_graphviz_shows_what_the_returns_depend_on(python_backend):
     source = pm.model_to_graphviz(model_at_truth()[0]).source
     for edge in ("initial_network -> returns", "change_mean -> additions", "dcc_a -> dcc_b"):
         assert edge in source
+
+
+@pytest.mark.parametrize("prior", [Prior("LKJ", eta=2), Prior("CommonCorrelation")])
+def test_the_priors_logp_needs_no_loop_factorisation_or_python_call(python_backend, prior):
+    spec, _ = problem(**VARIANTS["fat_tails"])
+    model = build_model(spec, resolve_priors(spec, {"long_run_correlation": prior}))
+    logp = model.logp([rv for rv in model.free_RVs if rv.name not in LIKELIHOOD_VARIABLES])
+    used = {str(node.op) for node in FunctionGraph(outputs=[logp]).apply_nodes}
+    assert not [name for name in used if re.search("Scan|Cholesky|Vine|Draw|FirstValid", name)]

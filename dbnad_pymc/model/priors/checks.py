@@ -36,7 +36,7 @@ def _check_matrix(spec: Spec, name: str, prior: Any) -> None:
         raise InputError(f"use dbnad_pymc's Prior with one of {', '.join(_MATRIX_PRIORS[name])}")
     for key, value in prior.parameters.items():
         low, high = _MATRIX_PARAMETERS.get(key, (0.0, np.inf))
-        if isinstance(value, list) or getattr(value, "dims", ()):
+        if isinstance(value, list) or (isinstance(value, Prior) and value.dims):
             raise InputError(f"its {key} must be a scalar")
         if isinstance(value, Prior):
             _check_variable(spec, f"{name}_{key}", value, low, high)
