@@ -84,6 +84,8 @@ def backtest(
     returns = check_returns(returns, plausibility=model_keywords.get("check_data", True))
     if len(returns) <= window:
         raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
+    if returns.index.dtype.kind in "iuf" and not returns.index.is_monotonic_increasing:
+        raise InputError("The returns' index must rise with time. Sort it, or reset it.")
     tables = [returns] + [
         None if table is None else align_by_date(table, returns.index, what)
         for table, what in ((covariates, "covariates"), (activeness_data, "activeness_data"))

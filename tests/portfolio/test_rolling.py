@@ -154,6 +154,7 @@ def test_expanding_windows_of_the_recommended_model(run, small_data, replayed):
     ("options", "message"),
     [
         ({"window": 60}, "leaves none"),
+        ({"returns": pd.DataFrame(np.eye(60, 2), range(60, 0, -1))}, "must rise"),
         ({"refit_every": 0}, "refit_every"),
         ({"cost": -1}, "basis points"),
         ({"baselines": ["garch"]}, "ledoit_wolf"),
