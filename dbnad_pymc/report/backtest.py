@@ -3,13 +3,16 @@
 from typing import Any
 
 from dbnad_pymc import plots
-from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.report.markup import Markup, folded, table, tag
-from dbnad_pymc.report.page import Sections, banner, facts, figure
+from dbnad_pymc.report.page import Sections, banner, figure
+from dbnad_pymc.report.settings import settings_tables
 from dbnad_pymc.report.slider import network_slider
 
 
 def backtest_sections(result: Any, /) -> Sections:
+    # "data" is a checksum, and "model" repeats "model_options" in full.
+    hidden = ("data", "model", "model_options")
+    settings = {name: value for name, value in result.settings.items() if name not in hidden}
     return {
         "Convergence": _convergence(result),
         "Scores": _scores(result),
@@ -22,7 +25,10 @@ def backtest_sections(result: Any, /) -> Sections:
             ),
             table(result.coverage()),
         ],
-        **_network(result),
+        "Network": [
+            tag("p", "The network as forecast a day ahead. It can jump on the day of a new fit."),
+            network_slider(result.forecasts["edge_probability"]),
+        ],
         "Parameters": [
             figure(
                 "Posterior means and 95% intervals, by the last day of each window. A hollow "
@@ -31,7 +37,7 @@ def backtest_sections(result: Any, /) -> Sections:
                 result,
             )
         ],
-        "Settings": [facts(result.settings)],
+        "Settings": settings_tables(settings, result.settings["model"]),
     }
 
 
@@ -42,11 +48,12 @@ def _convergence(result: Any) -> list[Markup]:
     if result.failures:
         headline += f" {len(result.failures)} gave no fit, and the scores leave out their days."
     if passed + len(result.failures) < total:
-        headline += " Forecasts from the other fits may shift with longer chains."
+        headline += " The forecasts of a fit that did not pass may shift with longer chains."
+    notes = {key: note for key, note in (windows["error"] + windows["notes"]).items() if note}
     return [
         banner("converged" if passed == total else "not converged", headline),
-        tag("ul", *(tag("li", f"Window {key}: {why}") for key, why in result.failures.items())),
-        folded("Each window", table(windows.drop(columns="error"))),
+        tag("ul", *(tag("li", f"Window {key}: {note}") for key, note in notes.items())),
+        folded("Each window", table(windows.drop(columns=["error", "notes"]))),
     ]
 
 
@@ -60,9 +67,11 @@ def _scores(result: Any) -> list[Markup]:
         ),
         table(result.summary()),
     ]
-    if result.forecasts.sizes["model"] > 1:
+    if len(result.models) > 1:
         note = "DBN-AD minus each baseline. An interval that holds 0 shows no clear winner."
-        blocks += [tag("p", note), table(result.differences())]
+        blocks.append(
+            folded("How sure are the differences?", tag("p", note), table(result.differences()))
+        )
     return blocks
 
 
@@ -79,13 +88,3 @@ def _wealth(result: Any) -> list[Markup]:
             caption = f"Strategy 2: out of the market while the forecast of {words} is high."
             blocks.append(figure(caption, plots.plot_wealth, result, [names[0], *timed]))
     return [*blocks, table(result.strategies())]
-
-
-def _network(result: Any) -> Sections:
-    if "edge_probability" not in result.forecasts:
-        return {}
-    networks = result.forecasts["edge_probability"]
-    if "model" in networks.dims:
-        networks = networks.isel(model=0, drop=True)
-    note = "The network as forecast a day ahead. It can jump on the days of a new fit."
-    return {"Network": [tag("p", note), network_slider(networks.transpose(TIME, PARENT, CHILD))]}

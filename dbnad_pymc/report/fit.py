@@ -14,7 +14,8 @@ from dbnad_pymc.compat import group
 from dbnad_pymc.model.dims import ASSET, PARENT, TIME
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.report.markup import Markup, folded, table, tag
-from dbnad_pymc.report.page import Sections, banner, facts, figure
+from dbnad_pymc.report.page import Sections, banner, figure
+from dbnad_pymc.report.settings import settings_tables
 from dbnad_pymc.report.slider import network_slider
 
 _SHOWN_CHECKS = 25
@@ -115,21 +116,9 @@ def _series(trace: Any) -> list[Markup]:
 
 
 def _settings(trace: Any, spec: Spec) -> list[Markup]:
-    config = read_config(trace)
     data = {
         "assets": ", ".join(map(str, spec.assets)),
         "days": f"{spec.n_days}, from {day_label(spec.index[0])} to {day_label(spec.index[-1])}",
         "covariates": ", ".join(map(str, spec.covariate_names)) or "none",
     }
-    options = {name: value for name, value in config["options"].items() if value not in (None, [])}
-    priors = {name: _prior(prior) for name, prior in config["priors"].items()}
-    return [facts(data | options), folded("Priors", facts(priors))]
-
-
-def _prior(value: Any) -> str:
-    if isinstance(value, dict) and "distribution" in value:
-        arguments = (f"{key}={_prior(v)}" for key, v in value.items() if key != "distribution")
-        return f"{value['distribution']}({', '.join(arguments)})"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_prior, value))}]"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return settings_tables(data, read_config(trace))

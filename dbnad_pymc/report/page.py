@@ -9,11 +9,10 @@ from importlib.resources import files
 from typing import Any
 
 import matplotlib
-import pandas as pd
 from matplotlib.figure import Figure
 
 from dbnad_pymc import __version__
-from dbnad_pymc.report.markup import Markup, table, tag
+from dbnad_pymc.report.markup import Markup, tag
 
 Sections = Mapping[str, Sequence[Markup]]
 
@@ -55,12 +54,6 @@ def page(title: str, sections: Sections) -> str:
 def banner(status: str, headline: str) -> Markup:
     """The verdict, coloured by its status: "converged", "not converged" or "cannot tell"."""
     return tag("p", headline, class_=f"verdict {status.replace(' ', '-')}")
-
-
-def facts(values: Mapping[str, Any]) -> Markup:
-    """A table of settings and their values."""
-    shown = {name: str(value) for name, value in values.items()}
-    return table(pd.Series(shown, name="value", dtype=object).rename_axis("setting").to_frame())
 
 
 def figure(caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> Markup:
