@@ -48,7 +48,7 @@ class Gradient(NamedTuple):
 
 
 @inlined
-def _clear(d: Scratch, size: int) -> None:
+def clear(d: Scratch, size: int) -> None:
     for row in range(size):
         d.vectors[INVERSE, row] = d.vectors[RESIDUAL, row] = 0.0
         d.vectors[WHITE, row] = d.vectors[SLOPE, row] = 0.0
@@ -57,7 +57,7 @@ def _clear(d: Scratch, size: int) -> None:
 
 
 @inlined
-def _unfactorise(
+def unfactorise(
     d_matrix: np.ndarray, d_z: np.ndarray, family: np.ndarray, size: int, s: Scratch, d: Scratch
 ) -> None:
     """The reverse of ``factorise``. The INVERSE row of ``d`` is by the log of the inverse."""
@@ -98,7 +98,7 @@ def _unscale(
 
 
 @in_place
-def _unread_family(
+def unread_family(
     d_matrix: np.ndarray,
     d_z: np.ndarray,
     sigma: np.ndarray,
@@ -110,7 +110,7 @@ def _unread_family(
     """The reverse of the ``read_family`` that filled ``s``, given ``d.edges``."""
     parents = len(family) - 1
     child = family[parents]
-    _clear(d, parents + 1)
+    clear(d, parents + 1)
     _unscale(s.edges, d.edges, sigma, d_log_sigma, family, d)
     remaining = 1.0
     for k in range(parents):
@@ -128,11 +128,11 @@ def _unread_family(
         d_remaining -= 0.5 * d.edges[k, PARTIAL] * s.edges[k, PARTIAL] * scale * scale
         d_residual += d.edges[k, CHILD] * sigma[child]
     d_z[child] += d_residual
-    _unfactorise(d_matrix, d_z, family, parents + 1, s, d)
+    unfactorise(d_matrix, d_z, family, parents + 1, s, d)
 
 
 @inlined
-def _unfill_row(
+def unfill_row(
     matrix: np.ndarray,
     d_matrix: np.ndarray,
     earlier: np.ndarray,
@@ -151,7 +151,7 @@ def _unfill_row(
 
 
 @inlined
-def _unregress(
+def unregress(
     edges: np.ndarray,
     d_edges: np.ndarray,
     sigma: float,
@@ -260,7 +260,7 @@ def _unupdate_partials(
                     d_past[k, PARTIAL] += dynamics.b * d_edges[k, PARTIAL]
             if age < lag:
                 d_matrix = d_vine.correlation[day % ring]
-                _unread_family(
+                unread_family(
                     d_matrix, result.z[day], sigma[day], result.log_sigma[day], family, s, d
                 )
     if age:
@@ -272,7 +272,7 @@ def _unupdate_partials(
         for k in range(parents):
             d.edges[k, PARTIAL] = d_edges[k, LONG_RUN]
             d.edges[k, CHILD] = d.edges[k, PARENT] = 0.0
-        _unread_family(result.long_run, result.z[t], sigma[t], result.log_sigma[t], family, s, d)
+        unread_family(result.long_run, result.z[t], sigma[t], result.log_sigma[t], family, s, d)
 
 
 @in_place
@@ -303,14 +303,14 @@ def _run_backward(
             parents, edges, d_edges = len(family) - 1, vine.edges[t, first:], d_day[first:]
             residual, remaining = regress(matrix, z[t], sigma[t], family, edges, s)
             pull = d_totals[t, 1] * residual / remaining
-            _clear(d, parents)
-            _unfill_row(matrix, d_matrix, order[:position], family, s, d)
+            clear(d, parents)
+            unfill_row(matrix, d_matrix, order[:position], family, s, d)
             _unscale(edges, d_edges, sigma[t], result.log_sigma[t], family, d)
             d_log_remaining = d_totals[t, 0] - pull * residual
-            result.z[t, child] += _unregress(
+            result.z[t, child] += unregress(
                 edges, d_edges, sigma[t, child], 2 * pull, d_log_remaining, parents, s, d
             )
-            _unfactorise(d_matrix, result.z[t], family, parents, s, d)
+            unfactorise(d_matrix, result.z[t], family, parents, s, d)
             if parents:
                 _unupdate_partials(
                     vine, d_vine, families, z, sigma, dynamics, t, family, result, s, d

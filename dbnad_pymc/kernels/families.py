@@ -32,7 +32,7 @@ def new_families(n_days: int, n: int) -> Families:
 
 
 @in_place
-def _order_nodes(
+def order_nodes(
     graph: np.ndarray, waiting: np.ndarray, placed: np.ndarray, order: np.ndarray
 ) -> None:
     """Place next the first waiting node whose parents are all placed. Uses up ``waiting``."""
@@ -103,7 +103,7 @@ def _arrange(
         for k in range(len(ranking)):
             waiting[k] = ranking[k]
         order = families.order[t]
-        _order_nodes(path[t], waiting, placed, order)
+        order_nodes(path[t], waiting, placed, order)
         for k in range(len(order)):
             position[order[k]] = k
         _list_members(path[t], position, families.first[t], families.members[t])

@@ -206,7 +206,7 @@ def regress(
 
 
 @inlined
-def _fill_row(matrix: np.ndarray, family: np.ndarray, vectors: np.ndarray) -> None:
+def fill_row(matrix: np.ndarray, family: np.ndarray, vectors: np.ndarray) -> None:
     """The child's correlations with all nodes. Those with later nodes get overwritten in turn."""
     parents = len(family) - 1
     child = family[parents]
@@ -247,7 +247,7 @@ def correlate(
             if len(family) > 1:
                 _update_partials(vine, families, z, sigma, dynamics, t, family, edges, scratch)
             residual, remaining = regress(matrix, z[t], sigma[t], family, edges, scratch)
-            _fill_row(matrix, family, scratch.vectors)
+            fill_row(matrix, family, scratch.vectors)
             for earlier in range(position):
                 matrix[order[earlier], child] = matrix[child, order[earlier]]
             quadratic += residual * residual / remaining

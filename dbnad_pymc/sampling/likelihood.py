@@ -49,11 +49,11 @@ class Likelihood:
         # The days before these are alike in both densities.
         self._shared_families = self._shared_vine = 0
 
-    def propose(self, changes: Parameters) -> Latent:
-        """The current ``Latent`` with some parameters replaced. It keeps what they leave alone."""
+    def revise(self, latent: Latent, changes: Parameters) -> Latent:
+        """A ``Latent`` with some parameters replaced. It keeps what they leave alone."""
         proposal = Latent(self.spec, changes)
-        proposal.parameters = {**self.latent.parameters, **proposal.parameters}
-        known = vars(self.latent)
+        proposal.parameters = {**latent.parameters, **proposal.parameters}
+        known = vars(latent)
         for series, parameters in self._dependencies.items():
             if series in known and parameters.isdisjoint(changes):
                 setattr(proposal, series, known[series])

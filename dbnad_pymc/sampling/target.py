@@ -1,6 +1,7 @@
 """The posterior as step methods see it: a current point, and cheap log ratios of proposals."""
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -146,19 +147,23 @@ class Target:
 class Proposal:
     """A proposed point. The three parts of its log ratio come in the order of their cost."""
 
-    def __init__(self, target: Target, values: Point) -> None:
+    def __init__(self, target: Target, values: Point, base: "Proposal | None" = None) -> None:
         self._target = target
-        self.point = {**target.point, **values}
-        self.factor_logps = list(target.factor_logps)
-        self.prior_ratio = 0.0
+        origin = base or target
+        self.point: Point = {**origin.point, **values}
+        self.factor_logps: list[float] = list(origin.factor_logps)
         natural = dict(values)
         for k, factor in enumerate(target.factors):
             if not values.keys().isdisjoint(factor.value_names):
                 self.factor_logps[k], parameters = factor(self.point)
-                self.prior_ratio += self.factor_logps[k] - target.factor_logps[k]
                 natural.update(parameters)
+        self.prior_ratio = sum(map(operator.sub, self.factor_logps, target.factor_logps))
         changes = {name: natural[name] for name in target.touched_by(values)}
-        self.latent = target.likelihood.propose(changes)
+        self.latent: Latent = target.likelihood.revise(origin.latent, changes)
+
+    def extended(self, values: Mapping[str, Any]) -> "Proposal":
+        """This proposal with further values replaced."""
+        return Proposal(self._target, self._target.as_values(values), self)
 
     @cached_property
     def cheap_ratio(self) -> float:

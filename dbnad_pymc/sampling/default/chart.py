@@ -1,0 +1,110 @@
+"""Coordinates in which R̄ is nearly standard normal, given the networks.
+
+The returns inform R̄ only through the partial correlations of each node with its parents; the rest
+follows the prior. A chart lists those partial correlations first, and centres and scales each one
+by an estimate of its posterior. It has one coordinate for each pair of assets, so a move can
+change the network, keep the coordinates, and land on an R̄ that suits the new network.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from dbnad_pymc.kernels import charts, correlation
+from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.sampling.default.guide import Guide, gain
+from dbnad_pymc.sampling.target import Point, Proposal, Target
+
+LONG_RUN = "long_run_correlation"
+
+
+@cache
+def _triangle(n: int) -> tuple[np.ndarray, ...]:
+    return np.tril_indices(n, -1)
+
+
+def volatility_ranking(latent: Latent) -> np.ndarray:
+    """The assets from the most volatile on average down."""
+    return np.argsort(-latent.variance.sum(axis=0), kind="stable").astype(np.uint16)
+
+
+class Chart:
+    """The chart for a path of networks, built on the network of its middle day.
+
+    ``sample`` is the correlation of the standardised returns, ``prior`` is
+    ``Guide.partial_prior`` and ``gain`` is ``guide.gain``.
+    """
+
+    def __init__(
+        self, latent: Latent, sample: np.ndarray, prior: tuple[np.ndarray, np.ndarray], gain: float
+    ) -> None:
+        path, n = latent.evolution.path, len(sample)
+        rows, levels = _triangle(n)
+        self.members = charts.parents_first(path[len(path) // 2], volatility_ranking(latent))
+        self._natural = np.tile(np.arange(n, dtype=np.uint16), (n, 1))
+        self._powers = n - levels
+        child, other = self.members[rows, rows].astype(int), self.members[rows, levels].astype(int)
+        high, low = np.maximum(child, other), np.minimum(child, other)
+        self._pairs = high * (high - 1) // 2 + low
+        days = charts.lifetimes(path)[child, other]
+        mean, precision = prior[0][levels], prior[1][levels]
+        total = precision + gain**2 * days
+        self._centre = (precision * mean + gain * days * charts.read(sample, self.members)) / total
+        self._scale = total**-0.5
+
+    def coordinates(self, matrix: np.ndarray) -> np.ndarray:
+        coordinates = np.empty(len(self._pairs))
+        coordinates[self._pairs] = (charts.read(matrix, self.members) - self._centre) / self._scale
+        return coordinates
+
+    def _partials(self, coordinates: np.ndarray) -> np.ndarray:
+        return self._centre + self._scale * coordinates[self._pairs]
+
+    def value(self, coordinates: np.ndarray) -> np.ndarray:
+        """The model's value variable for R̄ at these coordinates."""
+        return charts.read(charts.build(self._partials(coordinates), self.members), self._natural)
+
+    def log_jacobian(self, coordinates: np.ndarray, value: np.ndarray) -> float:
+        """log |d value / d coordinates|."""
+        to_matrix = correlation.log_jacobian(self._partials(coordinates))
+        return to_matrix + np.log(self._scale).sum() - correlation.log_jacobian(value)
+
+    def pullback(
+        self, coordinates: np.ndarray, value: np.ndarray, d_value: np.ndarray
+    ) -> np.ndarray:
+        """The gradient by the coordinates of a function of the value, plus ``log_jacobian``."""
+        partials, matrix = self._partials(coordinates), correlation.to_matrix(value)
+        d_matrix = charts.unread(matrix, self._natural, d_value + self._powers * np.tanh(value))
+        d_partials = charts.unbuild(partials, self.members, matrix, d_matrix)
+        gradient = np.empty(len(partials))
+        gradient[self._pairs] = self._scale * (d_partials - self._powers * np.tanh(partials))
+        return gradient
+
+
+class Transport:
+    """Completes proposals with the R̄ that has the same coordinates in their chart as now.
+
+    It serves while the variances and the degrees of freedom, which ``sample`` rests on, stay.
+    """
+
+    def __init__(self, target: Target, guide: Guide, sample: np.ndarray) -> None:
+        self._target, self._guide, self._sample = target, guide, sample
+        (self._name,) = target.behind(LONG_RUN)
+        self._origin: Point | None = None
+
+    def _chart(self, latent: Latent, point: Point) -> Chart:
+        spec = latent.spec
+        strength = gain(latent.parameters, spec.lags, spec.n_days)
+        return Chart(latent, self._sample, self._guide.partial_prior(point), strength)
+
+    def __call__(self, proposal: Proposal) -> tuple[Proposal, float]:
+        """The completed proposal, and the log Jacobian that its acceptance ratio needs."""
+        target = self._target
+        if self._origin is not target.point:
+            chart, self._origin = self._chart(target.latent, target.point), target.point
+            self._coordinates = chart.coordinates(target.parameters[LONG_RUN])
+            self._log_jacobian = chart.log_jacobian(self._coordinates, target.point[self._name])
+        chart = self._chart(proposal.latent, proposal.point)
+        value = chart.value(self._coordinates)
+        log_jacobian = chart.log_jacobian(self._coordinates, value) - self._log_jacobian
+        return proposal.extended({self._name: value}), log_jacobian

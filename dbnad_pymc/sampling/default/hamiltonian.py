@@ -1,0 +1,107 @@
+"""Hamiltonian Monte Carlo on R̄, the DCC parameters and the degrees of freedom."""
+
+import math
+
+import numpy as np
+
+from dbnad_pymc.sampling.default import tuning
+from dbnad_pymc.sampling.default.chart import LONG_RUN, Chart
+from dbnad_pymc.sampling.default.guide import Guide, gain, sample_correlation
+from dbnad_pymc.sampling.paper.ram import acceptance_probability
+from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.sampling.target import Proposal, Target
+
+ACCEPTANCE = 0.7
+DURATION = 1.3
+MOST_STEPS = 12
+
+
+class CorrelationHMC(Step):
+    """One trajectory a sweep, with the networks and variances fixed.
+
+    Notes
+    -----
+    R̄ moves in the coordinates of a ``Chart``, where a few leapfrog steps cross its posterior.
+    The chart depends on nothing that the trajectory changes.
+    """
+
+    def __init__(self, target: Target, guide: Guide) -> None:
+        (self._name,) = target.behind(LONG_RUN)
+        scalars = target.behind("dcc_a", "dcc_b", "degrees_of_freedom")
+        super().__init__(target, [self._name, *scalars], ["accept_hmc"])
+        self._guide, self._block = guide, target.block([self._name, *scalars])
+        self._pairs = target.point[self._name].size
+        size = self._block.size - self._pairs
+        self.memory = {
+            "log_step": np.array(math.log(0.15)),
+            "gain": np.array(0.9),
+            "mean": np.zeros(size),
+            "variance": np.full(size, 0.1),
+        }
+
+    def move(self) -> dict[str, float]:
+        target, latent, memory = self.target, self.target.latent, self.memory
+        sample = sample_correlation(latent.density.z)
+        chart = Chart(
+            latent, sample, self._guide.partial_prior(target.point), float(memory["gain"])
+        )
+        flat = self._block.get()
+        position = np.concatenate(
+            [chart.coordinates(target.parameters[LONG_RUN]), flat[self._pairs :]]
+        )
+        with np.errstate(all="ignore"):
+            proposal, log_ratio = self._trajectory(chart, position)
+        accepted = self.accepts(log_ratio)
+        if accepted:
+            target.accept(proposal)
+        if self.tune:
+            self._adapt(acceptance_probability(log_ratio))
+        return {"accept_hmc": float(accepted)}
+
+    def _trajectory(self, chart: Chart, position: np.ndarray) -> tuple[Proposal, float]:
+        pairs, size = self._pairs, math.exp(self.memory["log_step"])
+        steps = min(math.ceil(DURATION / size), MOST_STEPS)
+        scale = np.concatenate([np.ones(pairs), 0.6 * np.sqrt(self.memory["variance"])])
+        scale *= size * self.rng.uniform(0.5, 1.2)
+        momentum = self.rng.standard_normal(len(position))
+        proposal = self.target.propose({})
+        start = chart.log_jacobian(position[:pairs], proposal.point[self._name])
+        start -= momentum @ momentum / 2
+        force = self._force(chart, position, proposal)
+        for _ in range(steps):
+            momentum += scale * force / 2
+            position = position + scale * momentum
+            if not np.isfinite(position).all():
+                return proposal, -math.inf
+            value = chart.value(position[:pairs])
+            proposal = self._block.propose(np.concatenate([value, position[pairs:]]))
+            if not math.isfinite(proposal.log_ratio):
+                return proposal, -math.inf
+            force = self._force(chart, position, proposal)
+            momentum += scale * force / 2
+        end = chart.log_jacobian(position[:pairs], value) - momentum @ momentum / 2
+        return proposal, proposal.log_ratio + end - start
+
+    def _force(self, chart: Chart, position: np.ndarray, proposal: Proposal) -> np.ndarray:
+        block, pairs = self._block, self._pairs
+        density = self.target.likelihood.density(proposal.latent)
+        natural = density.gradient(proposal.latent.parameters.get("degrees_of_freedom"))
+        force = np.zeros(block.size)
+        for factor in self.target.factors:
+            if names := tuple(name for name in block.var_names if name in factor.value_names):
+                pulls = [np.asarray(natural[name]) for name in factor.parameters]
+                for name, part in zip(
+                    names, factor.gradient(proposal.point, names, pulls), strict=True
+                ):
+                    force[block.slices[name]] += np.ravel(part)
+        force[:pairs] = chart.pullback(position[:pairs], proposal.point[self._name], force[:pairs])
+        return force
+
+    def _adapt(self, acceptance: float) -> None:
+        memory, count, spec = self.memory, self.tuning_steps, self.target.spec
+        change = tuning.rate(count) * (acceptance - ACCEPTANCE)
+        memory["log_step"] = np.clip(memory["log_step"] + change, -6.0, 0.0)
+        strength = gain(self.target.parameters, spec.lags, spec.n_days)
+        memory["gain"] = memory["gain"] + tuning.rate(count) * (strength - memory["gain"])
+        tuning.track(memory["mean"], memory["variance"], self._block.get()[self._pairs :], count)
+        np.maximum(memory["variance"], 1e-4, out=memory["variance"])

@@ -1,0 +1,91 @@
+"""Joint moves of the lasting edges and R̄."""
+
+import math
+
+import numpy as np
+
+from dbnad_pymc.kernels import graphs, rewiring
+from dbnad_pymc.sampling.default import tuning
+from dbnad_pymc.sampling.default.chart import LONG_RUN, Transport
+from dbnad_pymc.sampling.default.guide import Guide, gain, sample_correlation, standardised
+from dbnad_pymc.sampling.paper.ram import acceptance_probability
+from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.sampling.target import Target
+
+ACCEPTANCE = 0.35
+STEPS_PER_CANDIDATE = 8
+
+
+def static_score(target: Target, guide: Guide, sample: np.ndarray) -> rewiring.Score:
+    """A Laplace approximation to the evidence for edges that last all days."""
+    spec = target.spec
+    days, strength = spec.n_days, gain(target.parameters, spec.lags, spec.n_days)
+    mean, precision = guide.partial_prior(target.point)
+    mean, precision = mean * strength, precision / strength**2
+    share = days / (days + precision)
+    constant = (np.log1p(-share) - share * precision * mean**2) / 2
+    by_edges = guide.edge_prior(target.point)
+    return rewiring.Score(sample, days * share[0], constant, share * precision * mean, by_edges)
+
+
+class Rewire(Step):
+    """Changes edges that are there on every day or on none, and carries R̄ along.
+
+    Notes
+    -----
+    ``kernels.rewiring`` runs a chain that is reversible for an approximate posterior π̃ of the
+    network alone. R̄ keeps its coordinates while its ``Chart`` changes with the network. The end
+    is accepted with the exact ratio, times the Jacobian, over the ratio of π̃ (Liu, 2001, §9.4).
+    """
+
+    def __init__(self, target: Target, guide: Guide, repeats: int) -> None:
+        super().__init__(target, target.behind("initial_network", LONG_RUN), ["accept_rewire"])
+        self._guide, self.repeats = guide, repeats
+        self.memory = {"log_pairs": np.array(1.0)}
+
+    def move(self) -> dict[str, float]:
+        target = self.target
+        sample = sample_correlation(standardised(target.latent))
+        transport = Transport(target, self._guide, sample)
+        score, freedom = self._score_and_freedom(sample)
+        outcomes = [self._try(score, freedom, transport) for _ in range(self.repeats)]
+        tried = [outcome for outcome in outcomes if outcome is not None]
+        return {"accept_rewire": float(np.mean(tried)) if tried else math.nan}
+
+    def _score_and_freedom(self, sample: np.ndarray) -> tuple[rewiring.Score, rewiring.Freedom]:
+        """Both depend on the changes of the network, which this step leaves as they are."""
+        path, rules = self.target.latent.evolution.path, self.target.spec.rules
+        changing = graphs.unpack(np.bitwise_or.reduce(path ^ path[0], axis=0)).astype(bool)
+        movable = rules.allowed & ~rules.required & ~changing & ~changing.T
+        score = static_score(self.target, self._guide, sample)
+        extra = graphs.count_edges(path[0]) - graphs.count_edges(path[len(path) // 2])
+        edges = np.clip(np.arange(len(score.by_edges)) + extra, 0, len(score.by_edges) - 1)
+        score = score._replace(by_edges=score.by_edges[edges])
+        return score, rewiring.Freedom(movable, rules.max_parents)
+
+    def _try(
+        self, score: rewiring.Score, freedom: rewiring.Freedom, transport: Transport
+    ) -> bool | None:
+        target, path = self.target, self.target.latent.evolution.path
+        middle = path[len(path) // 2]
+        graph = middle.copy()
+        pairs = 1 + self.rng.poisson(math.exp(self.memory["log_pairs"]))
+        surrogate = rewiring.rewire(graph, pairs, STEPS_PER_CANDIDATE, score, freedom, self.rng)
+        flips = graph ^ middle
+        if not flips.any():
+            return None
+        proposal = target.propose({"initial_network": graphs.unpack(path[0] ^ flips)})
+        if not np.array_equal(proposal.latent.evolution.path, path ^ flips):
+            log_ratio = -math.inf
+        else:
+            proposal, log_jacobian = transport(proposal)
+            log_ratio = proposal.log_ratio + log_jacobian - surrogate
+        self.last = (int(np.bitwise_count(flips).sum()), log_ratio)  # DEBUG
+        accepted = self.accepts(log_ratio)
+        if accepted:
+            target.accept(proposal)
+        if self.tune:
+            change = acceptance_probability(log_ratio) - ACCEPTANCE
+            change *= tuning.rate(self.tuning_steps * self.repeats)
+            self.memory["log_pairs"] = np.clip(self.memory["log_pairs"] + change, -1.0, 5.0)
+        return accepted

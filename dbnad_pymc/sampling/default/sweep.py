@@ -1,0 +1,43 @@
+"""Which steps make one sweep of the default sampler, and how often each is tried."""
+
+import math
+
+from dbnad_pymc.sampling.default.activeness import MultiscaleWalk
+from dbnad_pymc.sampling.default.carried import CarriedWalk
+from dbnad_pymc.sampling.default.guide import Guide
+from dbnad_pymc.sampling.default.hamiltonian import CorrelationHMC
+from dbnad_pymc.sampling.default.history import Lifetimes
+from dbnad_pymc.sampling.default.rewire import Rewire
+from dbnad_pymc.sampling.default.variances import AssetVariances, asset_values
+from dbnad_pymc.sampling.likelihood import CHANGE, VARIANCE
+from dbnad_pymc.sampling.paper.ram import RobustAdaptiveMetropolis
+from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.sampling.target import Target
+
+
+def default_steps(target: Target) -> list[Step]:
+    """The steps of one sweep. Together they move every variable of the model."""
+    guide, n = Guide(target), target.spec.n_assets
+    some = math.ceil(n / 4)
+    steps: list[Step] = [
+        Rewire(target, guide, repeats=n),
+        Lifetimes(
+            target, guide, "history", {"shift": 2, "single": 1, "passing": 2, "lifetime": 4}, n // 2
+        ),
+        Lifetimes(target, guide, "first_day", {"first_network": 1}, some),
+        CorrelationHMC(target, guide),
+    ]
+    if by_asset := asset_values(target):
+        steps.append(AssetVariances(target))
+    if names := target.behind("dcc_a", "dcc_b") + guide.hyperparameters:
+        steps.append(CarriedWalk(target, guide, names, "carried", repeats=3))
+    if names := target.behind("initial_activeness"):
+        steps.append(MultiscaleWalk(target, names, "initial_activeness", 2 * some, smallest=0.5))
+    if names := target.behind("activeness_rate"):
+        steps.append(MultiscaleWalk(target, names, "activeness_rate", some, smallest=0.05))
+    if names := target.behind(*CHANGE):
+        steps.append(RobustAdaptiveMetropolis(target, names, "change", repeats=30))
+    left = [name for name in target.behind(*VARIANCE) if name not in by_asset]
+    if names := left + target.behind("selection_sharpness") + target.others:
+        steps.append(RobustAdaptiveMetropolis(target, names, "others", repeats=10))
+    return steps
