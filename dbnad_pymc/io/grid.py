@@ -145,7 +145,9 @@ def _reader(text: str, delimiter: str) -> Any:
 
 def _cells(row: list[str]) -> list[str]:
     """Cells without padding, or the ="…" in which exporters wrap text for Excel."""
-    cells = [cell.strip() for cell in row]
+    cells = list(map(str.strip, row))
+    if '="' not in "".join(cells):
+        return cells
     return [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in cells]
 
 

@@ -94,6 +94,8 @@ def _ticker_column(table: Table, columns: list[int]) -> int | None:
         (column for column in columns if words[column] in headings.TICKER),
         key=lambda column: headings.TICKER.index(words[column]),
     )
+    if named and words[named[0]] in ("ticker", "symbol", "permno"):
+        return named[0]  # even if the tickers are numbers
     if repeats:
         candidates = named + [column for column in columns if is_text(column)]
         if apart := next(([c] for c in candidates if tells_rows_apart(c)), None):

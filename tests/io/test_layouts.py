@@ -172,6 +172,10 @@ def test_assets_keep_names_that_look_like_something_else(tmp_path, names):
     assert list(read_returns(write(tmp_path, text))) == names
 
 
+def test_a_ticker_of_digits_is_a_name_and_not_a_price():
+    assert list(read_returns(LONG[:15].assign(Ticker=7203))) == ["7203"]
+
+
 def test_a_legacy_code_page_is_announced_or_named(tmp_path):
     path = write(tmp_path, CLEAN.replace("AAPL", "Газпром").encode("cp1251"))
     with pytest.warns(DataWarning, match="Windows-1252.*encoding="):
