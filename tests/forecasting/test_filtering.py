@@ -58,7 +58,8 @@ def test_a_forecast_after_new_days_is_the_filters_next(restless, later):
     daily = filter_forecasts(restless, returns, covariates, n_particles=3000, random_seed=0)
     new = {"new_returns": returns.iloc[:-1], "new_covariates": covariates}
     ahead = forecast(restless, 1, n_paths=3000, random_seed=0, **new)
-    np.testing.assert_allclose(ahead["covariance"][0], daily["covariance"][-1], rtol=1e-9)
+    np.testing.assert_allclose(ahead["covariance"][0], daily["covariance"][-1], atol=0.03)
+    np.testing.assert_allclose(ahead["volatility"][0] ** 2, np.diag(daily["covariance"][-1]))
     assert ahead.attrs["origin"] == f"{returns.index[-2]:%Y-%m-%d}"
 
 

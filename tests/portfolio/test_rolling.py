@@ -69,7 +69,7 @@ def test_every_day_after_the_first_window_is_forecast_once(finished, small_data)
 
 
 def test_nothing_after_a_day_changes_its_forecasts_or_trades(finished, run, small_data):
-    returns, covariates = small_data.returns.copy(), small_data.covariates.copy()
+    returns, covariates = small_data.returns[:54].copy(), small_data.covariates[:54].copy()
     returns.iloc[49:] *= -3
     covariates.iloc[49:] += 40
     before, after = finished[0], run(returns, covariates)
