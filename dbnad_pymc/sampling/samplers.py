@@ -13,6 +13,7 @@ import pymc as pm
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.chain import Sampler
+from dbnad_pymc.sampling.default import default_start, default_steps
 from dbnad_pymc.sampling.natural import NaturalValues
 from dbnad_pymc.sampling.paper import paper_start, paper_steps
 from dbnad_pymc.sampling.plan import check_count
@@ -53,8 +54,6 @@ def _recipe(name: str, spec: Spec) -> Recipe:
     check_sampler(name, spec)
     if name == "paper":
         return paper_steps, paper_start
-    from dbnad_pymc.sampling.default import default_start, default_steps
-
     return default_steps, default_start
 
 

@@ -194,6 +194,13 @@ def test_a_saved_trace_extends_as_if_it_had_never_stopped(small_model, fit, tmp_
     assert attrs["sampling_cpu_time"] > compat.group(short, "posterior").attrs["sampling_cpu_time"]
 
 
+def test_the_default_sampler_keeps_all_its_state_between_tasks(small_model, fit, monkeypatch):
+    whole = fit(sampler="default")
+    monkeypatch.setattr(run, "TASK_SECONDS", 0.0)
+    part = fit(sampler="default", draws=3, cores=2)
+    assert same_draws(small_model.extend(part, 5, cores=1, progressbar=False), whole)
+
+
 def test_some_chains_of_a_trace_extend_alone(small_model, fit, unbroken):
     second = fit(draws=5).sel(chain=[1])
     extended = small_model.extend(second, 3, cores=1, progressbar=False)

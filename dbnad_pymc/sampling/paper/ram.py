@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 ACCEPTANCE = 0.234
 FIRST_STEP = 0.5
+SCALING_PROPOSALS = 100
 
 
 def acceptance_probability(log_ratio: float) -> float:
@@ -39,7 +40,8 @@ class RobustAdaptiveMetropolis(Step):
     Notes
     -----
     The proposal is θ + S u with u standard normal. After one with acceptance probability α,
-    S Sᵀ becomes S (I + η (α − 0.234) u uᵀ / ‖u‖²) Sᵀ (Vihola, 2012). The walk is on the value
+    S Sᵀ becomes S (I + η (α − 0.234) u uᵀ / ‖u‖²) Sᵀ (Vihola, 2012). That changes one direction
+    at a time, so the first 100 proposals also scale the whole of S. The walk is on the value
     variables, so the model's log density supplies the Jacobians. Jumps of integer variables
     are rounded, which keeps them symmetric.
     """
@@ -81,3 +83,5 @@ class RobustAdaptiveMetropolis(Step):
         weight = min(1.0, self.gain * count ** (-2 / 3)) * (acceptance - ACCEPTANCE)
         stretch = np.eye(len(noise)) + np.outer(noise, noise * (weight / (noise @ noise)))
         self.memory["factor"] = self.memory["factor"] @ np.linalg.cholesky(stretch)
+        if count <= SCALING_PROPOSALS:
+            self.memory["factor"] *= math.exp((acceptance - ACCEPTANCE) / math.sqrt(count))
