@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
 
 
 def march_2020():
-    """The real crash, with a halted stock, a near twin, and more assets than a BGe window's days."""
+    """The real crash, a halted stock, a near twin, and more assets than a BGe window has days."""
     returns = dbn.read_returns(load_sp500_dataset().loc["2020-02-07":"2020-04-09"])
     rng = np.random.default_rng(0)
     funds = returns.to_numpy() @ rng.dirichlet(np.ones(20), 11).T
