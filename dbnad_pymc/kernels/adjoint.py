@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.families import Families
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined
+from dbnad_pymc.kernels.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.vine import (
     CHILD,
     CHILD_SQUARES,
@@ -97,7 +97,7 @@ def _unscale(
         d.vectors[RESIDUAL, k] = d_edges[k, PARENT] * sigma[family[k]]
 
 
-@in_place
+@nested
 def unread_family(
     d_matrix: np.ndarray,
     d_z: np.ndarray,
@@ -275,7 +275,7 @@ def _unupdate_partials(
         unread_family(result.long_run, result.z[t], sigma[t], result.log_sigma[t], family, s, d)
 
 
-@in_place
+@nested
 def _run_backward(
     vine: Vine,
     d_vine: Vine,
@@ -301,7 +301,7 @@ def _run_backward(
             first = families.first[t, child]
             family = families.members[t, first : families.first[t, child + 1]]
             parents, edges, d_edges = len(family) - 1, vine.edges[t, first:], d_day[first:]
-            residual, remaining = regress(matrix, z[t], sigma[t], family, edges, s)
+            residual, remaining = regress(matrix, z[t], sigma[t], family, parents, edges, s)
             pull = d_totals[t, 1] * residual / remaining
             clear(d, parents)
             unfill_row(matrix, d_matrix, order[:position], family, s, d)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import adjoint, graphs, vine
 from dbnad_pymc.kernels.families import order_nodes
-from dbnad_pymc.kernels.jit import compiled, in_place
+from dbnad_pymc.kernels.jit import compiled, nested
 from dbnad_pymc.kernels.vine import PARTIAL, Scratch
 
 _NEARLY_ONE = 1 - 1e-15
@@ -46,14 +46,14 @@ def read(matrix: np.ndarray, members: np.ndarray) -> np.ndarray:
     return values
 
 
-@in_place
+@nested
 def _regress(
     matrix: np.ndarray, values: np.ndarray, family: np.ndarray, ones: np.ndarray, scratch: Scratch
 ) -> None:
     m = len(family) - 1
     for k in range(m):
         scratch.edges[k, PARTIAL] = math.tanh(values[m * (m - 1) // 2 + k])
-    vine.regress(matrix, ones, ones, family, scratch.edges, scratch)
+    vine.regress(matrix, ones, ones, family, m, scratch.edges, scratch)
 
 
 @compiled

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import in_place, inlined
+from dbnad_pymc.kernels.jit import in_place, inlined, nested
 
 # The largest log rate whose exponential, summed over any number of days, stays finite.
 MAX_LOG_RATE = 600.0
 
 
-@in_place
+@nested
 def log_tail(count: int, log_rate: float) -> float:
     """log P(N >= count) for a Poisson N."""
     if count == 0:

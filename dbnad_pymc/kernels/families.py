@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.graphs import ONE, bit, lowest_node
-from dbnad_pymc.kernels.jit import compiled, in_place
+from dbnad_pymc.kernels.jit import compiled, nested
 from dbnad_pymc.kernels.ranked import sort_descending
 
 
@@ -31,7 +31,7 @@ def new_families(n_days: int, n: int) -> Families:
     )
 
 
-@in_place
+@nested
 def order_nodes(
     graph: np.ndarray, waiting: np.ndarray, placed: np.ndarray, order: np.ndarray
 ) -> None:
@@ -52,7 +52,7 @@ def order_nodes(
         placed[node >> 6] |= bit(node)
 
 
-@in_place
+@nested
 def _list_members(
     graph: np.ndarray, position: np.ndarray, first: np.ndarray, members: np.ndarray
 ) -> None:
@@ -75,7 +75,7 @@ def _list_members(
     first[graph.shape[0]] = end
 
 
-@in_place
+@nested
 def _update_ages(families: Families, t: int) -> None:
     first, members = families.first, families.members
     for node in range(families.age.shape[1]):
@@ -88,7 +88,7 @@ def _update_ages(families: Families, t: int) -> None:
         families.age[t, node] = families.age[t - 1, node] + 1 if same else 0
 
 
-@in_place
+@nested
 def _arrange(
     families: Families,
     path: np.ndarray,

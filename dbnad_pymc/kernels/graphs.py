@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from dbnad_pymc.kernels.jit import in_place, inlined
+from dbnad_pymc.kernels.jit import in_place, inlined, nested
 
 ONE = np.uint64(1)
 
@@ -83,7 +83,7 @@ def count_parents(graph: np.ndarray, child: int) -> int:
     return total
 
 
-@inlined
+@in_place
 def count_edges(graph: np.ndarray) -> int:
     total = 0
     for child in range(graph.shape[0]):
@@ -106,7 +106,7 @@ def distance(first: np.ndarray, second: np.ndarray) -> int:
     return total
 
 
-@in_place
+@nested
 def is_ancestor(graph: np.ndarray, node: int, of: int, search: np.ndarray) -> bool:
     """Whether a directed path leads from ``node`` to ``of``.
 
@@ -158,4 +158,26 @@ def is_admissible(graph: np.ndarray, rules: Rules, search: np.ndarray) -> bool:
                     return False
             elif rules.required[parent, child]:
                 return False
+    return True
+
+
+@nested
+def admits(graph: np.ndarray, flips: np.ndarray, rules: Rules, search: np.ndarray) -> bool:
+    """As ``is_admissible``, for a graph that was admissible before ``flips`` were applied."""
+    for child in range(graph.shape[0]):
+        gained = False
+        for w in range(graph.shape[1]):
+            word = flips[child, w]
+            while word:
+                parent = lowest_node(word, w)
+                word &= word - ONE
+                present = has_edge(graph, parent, child)
+                gained |= present
+                if not rules.allowed[parent, child] if present else rules.required[parent, child]:
+                    return False
+        if gained and (
+            count_parents(graph, child) > rules.max_parents
+            or is_ancestor(graph, child, child, search)
+        ):
+            return False
     return True

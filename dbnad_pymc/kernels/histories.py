@@ -1,6 +1,6 @@
 """A Markov chain on histories of networks, under an approximate posterior.
 
-A move edits the trial history, and ``settle`` keeps or undoes the edit. The approximate posterior
+A move edits the trial history, has it judged, and keeps or undoes it. The approximate posterior
 is the sum of the node scores, the prior of the first network and the density of the counts.
 """
 
@@ -11,8 +11,9 @@ import numpy as np
 
 from dbnad_pymc.kernels import graphs, node_scores
 from dbnad_pymc.kernels.counts import count_logp
+from dbnad_pymc.kernels.edits import pick
 from dbnad_pymc.kernels.graphs import Rules
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined
+from dbnad_pymc.kernels.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.node_scores import Evidence, Work
 from dbnad_pymc.kernels.selection import Scratch, at_caps, new_scratch
 
@@ -57,9 +58,10 @@ class Chain(NamedTuple):
     work: Work
     scratch: Scratch
     marks: np.ndarray
+    flips: np.ndarray
 
 
-@in_place
+@nested
 def _counts_logp(history: History, change: int, rates: Rates) -> float:
     log_rate, total, news = rates.start[change], 0.0, 0.0
     for t in range(len(history.counts)):
@@ -93,7 +95,7 @@ def new_chain(path: np.ndarray, counts: np.ndarray, capped: np.ndarray, setting:
     n = path.shape[1]
     work = node_scores.new_work(n, setting.evidence.dynamics.lags)
     now = _new_history(path, counts, capped, setting, work)
-    return Chain(now, copied(now), work, new_scratch(n), np.zeros((2, n), np.int64))
+    return Chain(now, copied(now), work, new_scratch(n), np.zeros((2, n), np.int64), path[0].copy())
 
 
 def copied(history: History) -> History:
@@ -104,7 +106,7 @@ def log_density(history: History) -> float:
     return float(history.scores.sum() + history.totals.sum())
 
 
-@in_place
+@nested
 def _copy_days(source: History, target: History, begin: int, end: int) -> None:
     """Copy the networks and counts of the days from ``begin`` up to ``end``, and the scores."""
     for t in range(begin, end):
@@ -120,11 +122,16 @@ def _copy_days(source: History, target: History, begin: int, end: int) -> None:
 
 
 @inlined
+def keep(chain: Chain, begin: int, end: int) -> None:
+    _copy_days(chain.trial, chain.now, begin, end)
+
+
+@inlined
 def undo(chain: Chain, begin: int, end: int) -> None:
     _copy_days(chain.now, chain.trial, begin, end)
 
 
-@in_place
+@nested
 def _update_caps(chain: Chain, setting: Setting, begin: int, end: int) -> None:
     path, counts, capped = chain.trial.path, chain.trial.counts, chain.trial.capped
     quiet_days = 0
@@ -138,7 +145,7 @@ def _update_caps(chain: Chain, setting: Setting, begin: int, end: int) -> None:
             capped[t - 1, 1] = bare or 0 < setting.slots == counts[t - 1, 1]
 
 
-@in_place
+@nested
 def _is_reordered(chain: Chain, child: int) -> bool:
     """Whether the trial's order differs from the current one among a node's parents of any day."""
     ever, position = chain.scratch.search[0], chain.marks[1]
@@ -155,7 +162,7 @@ def _is_reordered(chain: Chain, child: int) -> bool:
     return False
 
 
-@in_place
+@nested
 def _rescore(chain: Chain, setting: Setting, begin: int, end: int) -> float:
     """Score the nodes that the edit touched. Gives the change in their total."""
     now, trial, touched = chain.now, chain.trial, chain.marks[0]
@@ -180,37 +187,18 @@ def _rescore(chain: Chain, setting: Setting, begin: int, end: int) -> float:
     return gain
 
 
-@in_place
-def settle(
-    chain: Chain,
-    setting: Setting,
-    begin: int,
-    end: int,
-    log_factor: float,
-    rng: np.random.Generator,
-) -> bool:
-    """Accept or undo an edit of the days from ``begin`` up to ``end``.
-
-    ``log_factor`` is the log Hastings ratio, with any further terms of the density.
-    """
+@nested
+def judge(chain: Chain, setting: Setting, begin: int, end: int) -> float:
+    """The log ratio of the trial, whose days from ``begin`` up to ``end`` were edited."""
     now, trial = chain.now, chain.trial
     _update_caps(chain, setting, begin, end)
     trial.totals[NETWORK_PRIOR] = setting.by_edges[graphs.count_edges(trial.path[0])]
     for change in range(2):
         trial.totals[change] = _counts_logp(trial, change, setting.rates)
-    log_ratio = log_factor + _rescore(chain, setting, begin, end)
+    log_ratio = _rescore(chain, setting, begin, end)
     for k in range(3):
         log_ratio += trial.totals[k] - now.totals[k]
-    if log_ratio > -rng.standard_exponential():
-        _copy_days(trial, now, begin, end)
-        return True
-    undo(chain, begin, end)
-    return False
-
-
-@inlined
-def pick(rng: np.random.Generator, count: int) -> int:
-    return int(rng.random() * count)
+    return log_ratio
 
 
 @inlined
@@ -221,7 +209,7 @@ def count_events(counts: np.ndarray, change: int) -> int:
     return total
 
 
-@in_place
+@nested
 def pick_event(counts: np.ndarray, change: int, rng: np.random.Generator) -> int:
     """The day of a uniformly drawn addition or deletion, or 0 if there is none."""
     left = pick(rng, count_events(counts, change))
@@ -232,7 +220,7 @@ def pick_event(counts: np.ndarray, change: int, rng: np.random.Generator) -> int
     return 0
 
 
-@in_place
+@nested
 def changed_edge(path: np.ndarray, t: int, change: int, number: int) -> int:
     """The edge, as parent * n + child, with this number among day t's additions or deletions."""
     n = path.shape[1]
@@ -247,6 +235,15 @@ def changed_edge(path: np.ndarray, t: int, change: int, number: int) -> int:
     return -1
 
 
+@nested
+def pick_change(history: History, change: int, rng: np.random.Generator) -> tuple[int, int]:
+    """The day and edge of a uniformly drawn addition or deletion; day 0 if there is none."""
+    day = pick_event(history.counts, change, rng)
+    if not day:
+        return 0, 0
+    return day, changed_edge(history.path, day, change, pick(rng, history.counts[day - 1, change]))
+
+
 @inlined
 def pick_gap(rng: np.random.Generator, days: int) -> int:
     """A number of days from 0 to ``days`` - 1, short ones more often."""
@@ -256,23 +253,3 @@ def pick_gap(rng: np.random.Generator, days: int) -> int:
 @inlined
 def gap_probability(gap: int, days: int) -> float:
     return math.log((gap + 2) / (gap + 1)) / math.log(days + 1.0) if 0 <= gap < days else 0.0
-
-
-@in_place
-def may_hold(graph: np.ndarray, parent: int, child: int, rules: Rules, search: np.ndarray) -> bool:
-    """Whether a graph stays admissible with this edge added."""
-    return graphs.may_join(graph, graph, parent, child, rules) and not graphs.is_ancestor(
-        graph, child, parent, search
-    )
-
-
-@in_place
-def toggle(graph: np.ndarray, parent: int, child: int, rules: Rules, search: np.ndarray) -> bool:
-    """Add or remove an edge, if the graph stays admissible."""
-    if graphs.has_edge(graph, parent, child):
-        allowed = not rules.required[parent, child]
-    else:
-        allowed = may_hold(graph, parent, child, rules, search)
-    if allowed:
-        graphs.flip_edge(graph, parent, child)
-    return allowed

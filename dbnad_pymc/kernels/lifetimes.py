@@ -1,36 +1,37 @@
 """Moves of the first network and the counts under the ranked rule.
 
-One more edge or count displaces every later change. These moves pair such edits so that only a
-few edges' lives change. Each gives its log Hastings ratio to ``histories.settle``.
+One more edge or count displaces every later change. These moves pair such edits so that only a few
+edges' lives change. A proposal edits the trial history and gives its first and last edited days and
+its Hastings ratio, which is 0 if it fails.
 """
 
 import math
 
 import numpy as np
 
-from dbnad_pymc.kernels import graphs, histories
+from dbnad_pymc.kernels import edits, graphs, histories
+from dbnad_pymc.kernels.edits import pick
 from dbnad_pymc.kernels.histories import (
     Chain,
+    History,
     Setting,
     changed_edge,
     count_events,
     gap_probability,
-    pick,
     pick_event,
     pick_gap,
-    settle,
-    toggle,
-    undo,
 )
-from dbnad_pymc.kernels.jit import compiled, in_place
+from dbnad_pymc.kernels.jit import compiled, nested
 from dbnad_pymc.kernels.selection import ADDITION, DELETION, ranked_day
 
-MOVES = ("shift", "single", "passing", "lifetime", "first_network")
-# A proposal that differs in more edges than this on some day is dropped. The test is symmetric.
+MOVES = ("shift", "single", "passing", "lifetime", "first_network", "reversal")
+# A proposal that displaces more edges than this on some day is dropped. The test is symmetric.
 MOST_DISPLACED = 4
 
+Edit = tuple[int, int, float]
 
-@in_place
+
+@nested
 def _replay(
     chain: Chain, setting: Setting, activeness: np.ndarray, begin: int, last: int
 ) -> tuple[bool, int]:
@@ -39,79 +40,52 @@ def _replay(
     Gives whether it is possible, and the end of the days that may differ.
     """
     now, path, counts = chain.now, chain.trial.path, chain.trial.counts
+    most = MOST_DISPLACED + graphs.distance(path[0], now.path[0])
     for t in range(max(begin, 1), len(path)):
         wanted = counts[t - 1, ADDITION], counts[t - 1, DELETION]
         graphs.copy_graph(path[t - 1], path[t])
-        if wanted[0] or wanted[1] or t == last:
+        if wanted[0] or wanted[1] or t in (begin, last):
             done = ranked_day(
                 path[t], path[t - 1], activeness[t], wanted[0], wanted[1], setting.rules,
                 chain.scratch,
             )  # fmt: skip
-            if done != wanted:
-                return False, max(t, last) + 1
-        if wanted[0] or wanted[1] or t == last or t == begin:
             displaced = graphs.distance(path[t], now.path[t])
-            if displaced > MOST_DISPLACED:
+            if done != wanted or displaced > most:
                 return False, max(t, last) + 1
             if displaced == 0 and t >= last:
                 return True, t + 1
     return True, len(path)
 
 
-@in_place
-def _finish(
-    chain: Chain,
-    setting: Setting,
-    activeness: np.ndarray,
-    days: tuple[int, int],
-    hastings: float,
-    rng: np.random.Generator,
-) -> bool:
-    begin = min(days)
-    possible, end = _replay(chain, setting, activeness, begin, max(days))
-    if possible:
-        return settle(chain, setting, begin, end, math.log(hastings), rng)
-    undo(chain, begin, end)
-    return False
-
-
-@in_place
-def _shift(
-    chain: Chain, setting: Setting, activeness: np.ndarray, rng: np.random.Generator
-) -> bool:
+@nested
+def _shift(counts: np.ndarray, change: int, rng: np.random.Generator) -> Edit:
     """Move one change to another day."""
-    counts, change = chain.trial.counts, pick(rng, 2)
     day = pick_event(counts, change, rng)
     other = day + (1 + pick_gap(rng, len(counts))) * (2 * pick(rng, 2) - 1)
     if not (day and 1 <= other <= len(counts)):
-        return False
+        return 0, 0, 0.0
     hastings = (counts[other - 1, change] + 1) / counts[day - 1, change]
     counts[day - 1, change] -= 1
     counts[other - 1, change] += 1
-    return _finish(chain, setting, activeness, (day, other), hastings, rng)
+    return min(day, other), max(day, other), hastings
 
 
-@in_place
-def _single(
-    chain: Chain, setting: Setting, activeness: np.ndarray, rng: np.random.Generator
-) -> bool:
+@nested
+def _single(counts: np.ndarray, change: int, birth: int, rng: np.random.Generator) -> Edit:
     """Make or remove one change."""
-    counts, change = chain.trial.counts, pick(rng, 2)
     events = count_events(counts, change)
-    if pick(rng, 2):
+    if birth:
         day = 1 + pick(rng, len(counts))
         counts[day - 1, change] += 1
-        hastings = len(counts) * counts[day - 1, change] / (events + 1)
-    elif events:
-        day = pick_event(counts, change, rng)
-        hastings = events / (len(counts) * counts[day - 1, change])
-        counts[day - 1, change] -= 1
-    else:
-        return False
-    return _finish(chain, setting, activeness, (day, day), hastings, rng)
+        return day, day, len(counts) * counts[day - 1, change] / (events + 1)
+    if not events:
+        return 0, 0, 0.0
+    day = pick_event(counts, change, rng)
+    counts[day - 1, change] -= 1
+    return day, day, events / (len(counts) * (counts[day - 1, change] + 1))
 
 
-@in_place
+@nested
 def _pair_odds(counts: np.ndarray, change: int, day: int, later: int) -> float:
     """The chance to remove this pair of changes over that to make it; ``counts`` include it."""
     weight = 0.0
@@ -122,7 +96,7 @@ def _pair_odds(counts: np.ndarray, change: int, day: int, later: int) -> float:
     return first * len(counts) * counts[later - 1, 1 - change] / weight
 
 
-@in_place
+@nested
 def _pick_later(counts: np.ndarray, change: int, day: int, rng: np.random.Generator) -> int:
     """A change from ``day`` on, with the weights of ``pick_gap``; 0 if there is none."""
     chosen, total = 0, 0.0
@@ -135,122 +109,105 @@ def _pick_later(counts: np.ndarray, change: int, day: int, rng: np.random.Genera
     return chosen
 
 
-@in_place
-def _passing(
-    chain: Chain, setting: Setting, activeness: np.ndarray, rng: np.random.Generator
-) -> bool:
+@nested
+def _passing(counts: np.ndarray, change: int, birth: int, rng: np.random.Generator) -> Edit:
     """Make or remove a change together with a later one of the other kind."""
-    counts, change, step = chain.trial.counts, pick(rng, 2), 2 * pick(rng, 2) - 1
-    if step > 0:
+    if birth:
         day = 1 + pick(rng, len(counts))
         later = day + pick_gap(rng, len(counts))
     else:
         day = pick_event(counts, change, rng)
         later = _pick_later(counts, 1 - change, day, rng) if day else 0
     if not 1 <= later <= len(counts):
-        return False
-    hastings = 1 / _pair_odds(counts, change, day, later) if step < 0 else 1.0
-    counts[day - 1, change] += step
-    counts[later - 1, 1 - change] += step
-    if step > 0:
-        hastings = _pair_odds(counts, change, day, later)
-    return _finish(chain, setting, activeness, (day, later), hastings, rng)
+        return 0, 0, 0.0
+    hastings = 0.0 if birth else 1 / _pair_odds(counts, change, day, later)
+    counts[day - 1, change] += 2 * birth - 1
+    counts[later - 1, 1 - change] += 2 * birth - 1
+    return day, later, _pair_odds(counts, change, day, later) if birth else hastings
 
 
-@in_place
-def _turn(
-    path: np.ndarray, counts: np.ndarray, activeness: np.ndarray, change: int, edge: int
-) -> int:
+@nested
+def _turn(history: History, activeness: np.ndarray, change: int, edge: int) -> int:
     """The first day on which ``edge`` would outrank one of the day's changes, or the last day."""
-    n, sign = path.shape[1], 1 - 2 * change
-    for t in range(1, len(path)):
-        for number in range(counts[t - 1, change]):
-            other, log_w = changed_edge(path, t, change, number), activeness[t, 1]
+    n, sign = history.path.shape[1], 1 - 2 * change
+    for t in range(1, len(history.path)):
+        for number in range(history.counts[t - 1, change]):
+            other, log_w = changed_edge(history.path, t, change, number), activeness[t, 1]
             lead = log_w[edge // n] + log_w[edge % n] - log_w[other // n] - log_w[other % n]
             if sign * lead > 0:
                 return t
-    return len(counts)
+    return len(history.counts)
 
 
-@in_place
-def _candidates(graph: np.ndarray, change: int) -> int:
-    """The edges that could get a late start, or the absent ones that could get an end."""
-    edges = graphs.count_edges(graph)
-    return edges if change == ADDITION else graph.shape[0] * (graph.shape[0] - 1) - edges
-
-
-@in_place
-def _pick_candidate(graph: np.ndarray, change: int, rng: np.random.Generator) -> int:
-    n = graph.shape[0]
-    while _candidates(graph, change):
-        for _ in range(n * n):
-            edge = pick(rng, n * n)
-            present = graphs.has_edge(graph, edge // n, edge % n)
-            if edge // n != edge % n and present == (change == ADDITION):
-                return edge
-    return -1
-
-
-@in_place
+@nested
 def _lifetime(
-    chain: Chain, setting: Setting, activeness: np.ndarray, rng: np.random.Generator
-) -> bool:
-    """An edge of the first network starts on a later day, or a new one lasts until it is deleted.
+    now: History, activeness: np.ndarray, change: int, birth: int, rng: np.random.Generator
+) -> tuple[int, int]:
+    """An edge and a day: for an edge of the first network to start late, or a new one to end.
 
-    The day is drawn from those before the edge's turn on the list. The reverse picks a change.
+    The day is one before the edge's turn on the list. The reverse picks a change. Day 0 is failure.
     """
-    now, trial, change, birth = chain.now, chain.trial, pick(rng, 2), pick(rng, 2)
-    n, day = now.path.shape[1], 0
+    n = now.path.shape[1]
     if birth:
-        edge = _pick_candidate(now.path[0], change, rng)
-        if edge >= 0:
-            turn = _turn(now.path, now.counts, activeness, change, edge)
-            day = turn - pick_gap(rng, turn) if pick(rng, 2) else 1 + pick(rng, turn)
-    else:
-        day = pick_event(now.counts, change, rng)
-        edge = (
-            changed_edge(now.path, day, change, pick(rng, now.counts[day - 1, change]))
-            if day
-            else -1
-        )
-    if edge < 0:
-        return False
-    parent, child = edge // n, edge % n
-    if graphs.has_edge(now.path[0], parent, child) != (birth != change):
-        return False
-    if not toggle(trial.path[0], parent, child, setting.rules, chain.scratch.search):
-        return False
-    trial.counts[day - 1, change] += 1 if birth else -1
-    possible, end = _replay(chain, setting, activeness, 0, day)
-    more, fewer = (trial, now) if birth else (now, trial)
-    if possible and graphs.has_edge(more.path[day - change], parent, child):
-        turn = _turn(fewer.path, fewer.counts, activeness, change, edge)
-        if day <= turn and not graphs.has_edge(more.path[day - 1 + change], parent, child):
-            chance = (gap_probability(turn - day, turn) + 1 / turn) / 2
-            odds = _candidates(fewer.path[0], change) / (chance * count_events(more.counts, change))
-            return settle(chain, setting, 0, end, math.log(odds if birth else 1 / odds), rng)
-    undo(chain, 0, max(end, day + 1))
-    return False
+        edge = edits.pick_pair(now.path[0], change == ADDITION, rng)
+        if edge < 0:
+            return 0, 0
+        turn = _turn(now, activeness, change, edge)
+        return edge, turn - pick_gap(rng, turn) if pick(rng, 2) else 1 + pick(rng, turn)
+    day, edge = histories.pick_change(now, change, rng)
+    return edge, day if graphs.has_edge(now.path[0], edge // n, edge % n) == change else 0
 
 
-@in_place
-def _first_network(
-    chain: Chain, setting: Setting, activeness: np.ndarray, rng: np.random.Generator
+@nested
+def _lifetime_odds(
+    more: History, fewer: History, activeness: np.ndarray, change: int, edge: int, day: int
+) -> float:
+    """The chance to go from ``more`` changes to ``fewer`` over the reverse; NaN if either is 0."""
+    parent, child = edge // more.path.shape[1], edge % more.path.shape[1]
+    if graphs.has_edge(more.path[day - 1 + change], parent, child):
+        return np.nan
+    turn = _turn(fewer, activeness, change, edge)
+    if day > turn or not graphs.has_edge(more.path[day - change], parent, child):
+        return np.nan
+    chance = (gap_probability(turn - day, turn) + 1 / turn) / 2
+    candidates = edits.count_pairs(fewer.path[0], change == ADDITION)
+    return candidates / (chance * count_events(more.counts, change))
+
+
+@nested
+def _try(
+    chain: Chain, setting: Setting, activeness: np.ndarray, move: int, rng: np.random.Generator
 ) -> bool:
-    """Toggle an edge of the first network, reverse one, or move one of its ends."""
-    graph, rules, search = chain.trial.path[0], setting.rules, chain.scratch.search
-    n, kind = graph.shape[0], pick(rng, 3)
-    edge = _pick_candidate(graph, ADDITION, rng) if kind else pick(rng, n * n)
-    possible = edge >= 0 and toggle(graph, edge // n, edge % n, rules, search)
-    if possible and kind:
-        parent, child = edge % n, edge // n
-        if kind == 2:
-            parent, child = (pick(rng, n), edge % n) if pick(rng, 2) else (edge // n, pick(rng, n))
-        possible = histories.may_hold(graph, parent, child, rules, search)
-        graphs.flip_edge(graph, parent, child)
-    if possible:
-        return _finish(chain, setting, activeness, (0, 0), 1.0, rng)
-    undo(chain, 0, 1)
+    now, trial, first = chain.now, chain.trial, chain.trial.path[0]
+    change, birth, edge, begin, last, hastings = pick(rng, 2), pick(rng, 2), 0, 0, 0, 0.0
+    if move == 0:
+        begin, last, hastings = _shift(trial.counts, change, rng)
+    elif move == 1:
+        begin, last, hastings = _single(trial.counts, change, birth, rng)
+    elif move == 2:
+        begin, last, hastings = _passing(trial.counts, change, birth, rng)
+    elif move == 3:
+        edge, last = _lifetime(now, activeness, change, birth, rng)
+        if last:
+            graphs.flip_edge(first, edge // len(first), edge % len(first))
+            trial.counts[last - 1, change] += 2 * birth - 1
+            hastings = 1.0
+    else:
+        hastings = edits.toggle_or_slide(first, rng) if move == 4 else edits.reverse(first, rng)
+    for k in range(first.size):
+        chain.flips.flat[k] = first.flat[k] ^ now.path[0].flat[k]
+    possible, end = False, last + 1
+    if hastings > 0 and graphs.admits(first, chain.flips, setting.rules, chain.scratch.search):
+        possible, end = _replay(chain, setting, activeness, begin, last)
+    if possible and move == 3:
+        more, fewer = (trial, now) if birth else (now, trial)
+        hastings = _lifetime_odds(more, fewer, activeness, change, edge, last) ** (2.0 * birth - 1)
+    if possible and hastings > 0:
+        log_ratio = math.log(hastings) + histories.judge(chain, setting, begin, end)
+        if log_ratio > -rng.standard_exponential():
+            histories.keep(chain, begin, end)
+            return True
+    histories.undo(chain, begin, end)
     return False
 
 
@@ -265,14 +222,5 @@ def run(
     """Try the ``moves``, given as positions in ``MOVES``. Gives which were accepted."""
     accepted = np.zeros(len(moves), np.bool_)
     for k, move in enumerate(moves):
-        if move == 0:
-            accepted[k] = _shift(chain, setting, activeness, rng)
-        elif move == 1:
-            accepted[k] = _single(chain, setting, activeness, rng)
-        elif move == 2:
-            accepted[k] = _passing(chain, setting, activeness, rng)
-        elif move == 3:
-            accepted[k] = _lifetime(chain, setting, activeness, rng)
-        else:
-            accepted[k] = _first_network(chain, setting, activeness, rng)
+        accepted[k] = _try(chain, setting, activeness, move, rng)
     return accepted

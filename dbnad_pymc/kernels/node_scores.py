@@ -11,7 +11,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import graphs, vine
 from dbnad_pymc.kernels.families import order_nodes
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined
+from dbnad_pymc.kernels.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.vine import INVERSE, PARTIAL, SLOPE, WHITE, Dynamics, Scratch
 
 LONG_RUN, CURRENT, LOADING, IMPLIED = range(4)
@@ -47,7 +47,7 @@ def new_work(n: int, lags: int) -> Work:
     )
 
 
-@in_place
+@nested
 def find_order(path: np.ndarray, evidence: Evidence, work: Work, order: np.ndarray) -> None:
     """The one order of parents: a topological order of the middle day's network."""
     for k in range(len(order)):
@@ -126,7 +126,7 @@ def _score_run(family: np.ndarray, begin: int, end: int, evidence: Evidence, wor
     return total + math.log(determinant)
 
 
-@in_place
+@nested
 def node_score(
     path: np.ndarray, child: int, order: np.ndarray, evidence: Evidence, work: Work
 ) -> float:

@@ -6,7 +6,7 @@
 import numpy as np
 
 from dbnad_pymc.kernels.graphs import ONE, Rules, is_ancestor, lowest_node, may_join
-from dbnad_pymc.kernels.jit import in_place, inlined
+from dbnad_pymc.kernels.jit import inlined, nested
 
 
 @inlined
@@ -20,7 +20,7 @@ def compare_pairs(activeness: np.ndarray, i: int, j: int, k: int, m: int) -> flo
     return gap
 
 
-@in_place
+@nested
 def next_deletion(graph: np.ndarray, activeness: np.ndarray, rules: Rules) -> int:
     """The edge at the head of the deletion list, or -1."""
     n = graph.shape[0]
@@ -42,7 +42,7 @@ def next_deletion(graph: np.ndarray, activeness: np.ndarray, rules: Rules) -> in
     return best_parent * n + best_child if best_parent >= 0 else -1
 
 
-@in_place
+@nested
 def next_addition(
     graph: np.ndarray,
     before: np.ndarray,

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels import graphs, vine
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined
+from dbnad_pymc.kernels.edits import pick
+from dbnad_pymc.kernels.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.vine import Scratch
 
 
@@ -34,7 +35,7 @@ class Freedom(NamedTuple):
     max_parents: int
 
 
-@in_place
+@nested
 def family_score(
     graph: np.ndarray, child: int, score: Score, family: np.ndarray, scratch: Scratch
 ) -> float:
@@ -55,12 +56,12 @@ def family_score(
     return total - 0.5 * score.weight * math.log(remaining)
 
 
-@in_place
+@nested
 def _outsiders(graph: np.ndarray, i: int, j: int, search: np.ndarray, found: np.ndarray) -> int:
     """List the nodes that descend from neither i nor j. Gives -1 if one lies between the two."""
     count = 0
     for node in range(graph.shape[0]):
-        if node == i or node == j:
+        if node in (i, j):
             continue
         graphs.is_ancestor(graph, -1, node, search)
         if not (search[0, i >> 6] & graphs.bit(i) or search[0, j >> 6] & graphs.bit(j)):
@@ -71,12 +72,7 @@ def _outsiders(graph: np.ndarray, i: int, j: int, search: np.ndarray, found: np.
     return count
 
 
-@inlined
-def _pick(rng: np.random.Generator, count: int) -> int:
-    return int(rng.random() * count)
-
-
-@in_place
+@nested
 def _propose(
     graph: np.ndarray, i: int, j: int, outsiders: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -90,7 +86,7 @@ def _propose(
     if kind < 0.35 and (forward or backward):
         graphs.flip_edge(graph, i, j)
         graphs.flip_edge(graph, j, i)
-    node = outsiders[_pick(rng, count)]
+    node = outsiders[pick(rng, count)]
     if kind < 0.15:
         for node in outsiders:
             if graphs.has_edge(graph, node, i) != graphs.has_edge(graph, node, j):
@@ -99,7 +95,7 @@ def _propose(
     elif kind > 0.25:
         graphs.flip_edge(graph, node, i)
         if kind > 0.9:
-            graphs.flip_edge(graph, outsiders[_pick(rng, count)], i)
+            graphs.flip_edge(graph, outsiders[pick(rng, count)], i)
         elif kind > 0.8 or kind < 0.3:
             graphs.flip_edge(graph, node, j)
 
@@ -115,7 +111,7 @@ def _is_free(graph: np.ndarray, child: int, old: np.ndarray, freedom: Freedom) -
     return graphs.count_parents(graph, child) <= freedom.max_parents
 
 
-@in_place
+@nested
 def _redraw_pair(
     graph: np.ndarray,
     pair: tuple[int, int],
@@ -170,8 +166,8 @@ def rewire(
         scores[child] = family_score(graph, child, score, family, scratch)
     before = scores.sum() + score.by_edges[graphs.count_edges(graph)]
     for _ in range(pairs):
-        i = _pick(rng, n)
-        j = (i + 1 + _pick(rng, n - 1)) % n
+        i = pick(rng, n)
+        j = (i + 1 + pick(rng, n - 1)) % n
         count = _outsiders(graph, i, j, search, outsiders)
         if count >= 0:
             _redraw_pair(

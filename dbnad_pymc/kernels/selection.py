@@ -10,7 +10,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import graphs, ranked, soft
 from dbnad_pymc.kernels.graphs import Rules
-from dbnad_pymc.kernels.jit import compiled, in_place
+from dbnad_pymc.kernels.jit import compiled, nested
 
 ADDITION, DELETION = 0, 1
 
@@ -26,7 +26,7 @@ def new_scratch(n: int) -> Scratch:
     return Scratch(np.zeros((2, (n + 63) // 64), np.uint64), np.arange(n), np.zeros((n, n)))
 
 
-@in_place
+@nested
 def ranked_day(
     graph: np.ndarray,
     before: np.ndarray,
@@ -58,7 +58,7 @@ def ranked_day(
     return added, deleted
 
 
-@in_place
+@nested
 def soft_day(
     graph: np.ndarray,
     before: np.ndarray,
@@ -97,7 +97,7 @@ def soft_day(
     return logp
 
 
-@in_place
+@nested
 def at_caps(
     graph: np.ndarray, before: np.ndarray, rules: Rules, search: np.ndarray
 ) -> tuple[bool, bool]:

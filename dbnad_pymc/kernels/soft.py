@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels.graphs import Rules, bit, has_edge, is_ancestor, may_join
-from dbnad_pymc.kernels.jit import in_place, inlined
+from dbnad_pymc.kernels.jit import inlined, nested
 
 
 @inlined
@@ -13,7 +13,7 @@ def log_sigmoid(x: float) -> float:
     return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
 
 
-@in_place
+@nested
 def deletion_weights(
     graph: np.ndarray, log_w: np.ndarray, sharpness: float, rules: Rules, weights: np.ndarray
 ) -> None:
@@ -25,7 +25,7 @@ def deletion_weights(
             weights[parent, child] = score if listed else -np.inf
 
 
-@in_place
+@nested
 def addition_weights(
     graph: np.ndarray,
     before: np.ndarray,
@@ -55,7 +55,7 @@ def addition_weights(
                 weights[j, i] += share - lead
 
 
-@in_place
+@nested
 def log_total(weights: np.ndarray) -> float:
     """The log of the sum of exp(weights)."""
     top = -np.inf
@@ -68,7 +68,7 @@ def log_total(weights: np.ndarray) -> float:
     return top + math.log(total) if top > -np.inf else top
 
 
-@in_place
+@nested
 def draw_edge(weights: np.ndarray, total: float, uniform: float) -> int:
     """The edge at quantile ``uniform`` of the log weights, or -1 if none has weight."""
     edge = -1

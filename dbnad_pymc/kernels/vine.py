@@ -8,10 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from numba import intp, njit
 
 from dbnad_pymc.kernels.families import Families, arrange, new_families
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined
+from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.registers import LANES, combine_rows, small_matrix
 
 # What is stored for each edge: its partial correlation, the long-run one, the raw residuals of
 # child and parent given the earlier parents, yesterday's partial correlation, and ξ.
@@ -32,10 +33,14 @@ class Dynamics(NamedTuple):
 
 
 class Vine(NamedTuple):
-    """By day: R_t (rows padded to blocks of four), the edges' values, log|R_t| and z'R_t⁻¹z."""
+    """By day: R_t (padded to blocks of four), the edges' values, log|R_t| and z'R_t⁻¹z.
+
+    ``nodes`` holds each node's factor of |R_t| and its term of z'R_t⁻¹z.
+    """
 
     correlation: np.ndarray
     edges: np.ndarray
+    nodes: np.ndarray
     totals: np.ndarray
 
 
@@ -47,9 +52,11 @@ class Scratch(NamedTuple):
 
 @compiled
 def new_vine(n_days: int, n: int) -> Vine:
+    padded = -(-n // LANES) * LANES
     return Vine(
-        np.zeros((n_days, n, (n + 3) // 4 * 4)),
+        np.zeros((n_days, padded, padded)),
         np.zeros((n_days, n * (n + 1) // 2, 6)),
+        np.zeros((n_days, n, 2)),
         np.zeros((n_days, 2)),
     )
 
@@ -82,7 +89,7 @@ def factorise(
         vectors[WHITE, row] = residual * inverse
 
 
-@in_place
+@nested
 def read_family(
     matrix: np.ndarray, z: np.ndarray, sigma: np.ndarray, family: np.ndarray, scratch: Scratch
 ) -> None:
@@ -133,6 +140,36 @@ def add_lag(past: np.ndarray, parents: int, lag: int, vectors: np.ndarray) -> No
 
 
 @inlined
+def _mix(edges: np.ndarray, k: int, cross: float, squares: float, dynamics: Dynamics) -> None:
+    """The DCC recursion of one edge."""
+    a, b, long_run = dynamics.a, dynamics.b, edges[k, LONG_RUN]
+    sample = edges[k, SAMPLE] = cross / math.sqrt(squares) if squares > 0 else long_run
+    edges[k, PARTIAL] = (1 - a - b) * long_run + a * sample + b * edges[k, PREVIOUS]
+
+
+@inlined
+def _continue_partials(
+    vine: Vine, first: np.ndarray, dynamics: Dynamics, t: int, child: int, edges: np.ndarray
+) -> None:
+    """The usual case of ``_update_partials``: the family was the same on all lagged days."""
+    stored, yesterday = vine.edges, np.uint32(t - 1)
+    for k in range(first[t, child + 1] - first[t, child] - 1):
+        edges[k, LONG_RUN] = stored[yesterday, first[yesterday, child] + k, LONG_RUN]
+        edges[k, PREVIOUS] = stored[yesterday, first[yesterday, child] + k, PARTIAL]
+        cross = own = other = 0.0
+        day = yesterday
+        while day + dynamics.lags >= t:
+            row = first[day, child] + k
+            cross += stored[day, row, CHILD] * stored[day, row, PARENT]
+            own += stored[day, row, CHILD] ** 2
+            other += stored[day, row, PARENT] ** 2
+            if day == 0:
+                break
+            day = np.uint32(day - 1)
+        _mix(edges, k, cross, own * other, dynamics)
+
+
+@inlined
 def _update_partials(
     vine: Vine,
     families: Families,
@@ -165,13 +202,9 @@ def _update_partials(
         if lag == 1:
             for k in range(parents):
                 edges[k, PREVIOUS] = past[k, PARTIAL]
-    a, b = dynamics.a, dynamics.b
     for k in range(parents):
-        squares = vectors[CHILD_SQUARES, k] * vectors[PARENT_SQUARES, k]
-        long_run = edges[k, LONG_RUN]
-        sample = vectors[CROSS, k] / math.sqrt(squares) if sampled and squares > 0 else long_run
-        edges[k, SAMPLE] = sample
-        edges[k, PARTIAL] = (1 - a - b) * long_run + a * sample + b * edges[k, PREVIOUS]
+        squares = vectors[CHILD_SQUARES, k] * vectors[PARENT_SQUARES, k] if sampled else 0.0
+        _mix(edges, k, vectors[CROSS, k], squares, dynamics)
 
 
 @inlined
@@ -180,11 +213,11 @@ def regress(
     z: np.ndarray,
     sigma: np.ndarray,
     family: np.ndarray,
+    parents: int,
     edges: np.ndarray,
     scratch: Scratch,
 ) -> tuple[float, float]:
     """The child's slopes on its parents, into ``scratch``; gives its residual and its variance."""
-    parents = len(family) - 1
     child, vectors = family[parents], scratch.vectors
     factorise(matrix, z, family, parents, scratch)
     remaining, residual = 1.0, z[child]
@@ -206,56 +239,97 @@ def regress(
 
 
 @inlined
-def fill_row(matrix: np.ndarray, family: np.ndarray, vectors: np.ndarray) -> None:
-    """The child's correlations with all nodes. Those with later nodes get overwritten in turn."""
+def _place(
+    matrix: np.ndarray,
+    z: np.ndarray,
+    sigma: np.ndarray,
+    family: np.ndarray,
+    parents: int,
+    edges: np.ndarray,
+    scratch: Scratch,
+) -> tuple[float, float]:
+    """``regress``, and fill the child's row. Later nodes overwrite their entries in turn."""
+    result = regress(matrix, z, sigma, family, parents, edges, scratch)
+    for block in range(matrix.shape[1] // LANES):
+        combine_rows(matrix, family, scratch.vectors[SLOPE], parents, LANES * block)
+    return result
+
+
+@inlined
+def _place_unrolled(
+    matrix: np.ndarray,
+    z: np.ndarray,
+    sigma: np.ndarray,
+    family: np.ndarray,
+    edges: np.ndarray,
+    scratch: Scratch,
+) -> tuple[float, float]:
+    """``_place``, with a copy for each small number of parents that has no loops left."""
     parents = len(family) - 1
-    child = family[parents]
-    for block in range(matrix.shape[1] >> 2):
-        j = 4 * block
-        s0 = s1 = s2 = s3 = 0.0
-        for k in range(parents):
-            slope, parent = vectors[SLOPE, k], family[k]
-            s0 += slope * matrix[parent, j]
-            s1 += slope * matrix[parent, j + 1]
-            s2 += slope * matrix[parent, j + 2]
-            s3 += slope * matrix[parent, j + 3]
-        matrix[child, j], matrix[child, j + 1] = s0, s1
-        matrix[child, j + 2], matrix[child, j + 3] = s2, s3
-    matrix[child, child] = 1.0
+    small = Scratch(small_matrix(), small_matrix(), edges)
+    if parents == 0:
+        return _place(matrix, z, sigma, family, intp(0), edges, small)
+    if parents == 1:
+        return _place(matrix, z, sigma, family, intp(1), edges, small)
+    if parents == 2:
+        return _place(matrix, z, sigma, family, intp(2), edges, small)
+    if parents == 3:
+        return _place(matrix, z, sigma, family, intp(3), edges, small)
+    if parents == 4:
+        return _place(matrix, z, sigma, family, intp(4), edges, small)
+    if parents == 5:
+        return _place(matrix, z, sigma, family, intp(5), edges, small)
+    if parents == 6:
+        return _place(matrix, z, sigma, family, intp(6), edges, small)
+    if parents == 7:
+        return _place(matrix, z, sigma, family, intp(7), edges, small)
+    if parents == 8:
+        return _place(matrix, z, sigma, family, intp(8), edges, small)
+    return _place(matrix, z, sigma, family, parents, edges, scratch)
 
 
-@in_place
-def correlate(
+@nested
+def correlate_day(
     vine: Vine,
     families: Families,
     z: np.ndarray,
     sigma: np.ndarray,
     dynamics: Dynamics,
-    begin: int,
-    end: int,
+    t: int,
+    children: np.ndarray,
     scratch: Scratch,
 ) -> None:
-    """Fill the days from ``begin`` up to ``end``. ``z`` holds the returns divided by ``sigma``."""
-    for t in range(begin, end):
-        matrix, order = vine.correlation[t], families.order[t]
-        determinant, log_determinant, quadratic = 1.0, 0.0, 0.0
-        for position in range(len(order)):
-            child = order[position]
-            first = families.first[t, child]
-            family = families.members[t, first : families.first[t, child + 1]]
-            edges = vine.edges[t, first:]
-            if len(family) > 1:
-                _update_partials(vine, families, z, sigma, dynamics, t, family, edges, scratch)
-            residual, remaining = regress(matrix, z[t], sigma[t], family, edges, scratch)
-            fill_row(matrix, family, scratch.vectors)
-            for earlier in range(position):
-                matrix[order[earlier], child] = matrix[child, order[earlier]]
-            quadratic += residual * residual / remaining
-            determinant *= remaining
-            if determinant < 1e-200:
-                determinant, log_determinant = 1.0, log_determinant + math.log(determinant)
-        vine.totals[t, LOG_DETERMINANT] = log_determinant + math.log(determinant)
-        vine.totals[t, QUADRATIC] = quadratic
+    """Fill day t for ``children``, in that order. All other nodes must be filled already."""
+    matrix, nodes, today, scales = vine.correlation[t], vine.nodes[t], z[t], sigma[t]
+    for child in children:
+        first = families.first[t, child]
+        family = families.members[t, first : families.first[t, child + 1]]
+        edges = vine.edges[t, first:]
+        if 0 < dynamics.lags <= families.age[t, child]:
+            _continue_partials(vine, families.first, dynamics, t, child, edges)
+        elif len(family) > 1:
+            _update_partials(vine, families, z, sigma, dynamics, t, family, edges, scratch)
+        residual, remaining = _place_unrolled(matrix, today, scales, family, edges, scratch)
+        matrix[child, child] = 1.0
+        nodes[child, 0], nodes[child, QUADRATIC] = remaining, residual * residual / remaining
+    determinant, log_determinant, quadratic = 1.0, 0.0, 0.0
+    for node in range(len(nodes)):
+        quadratic += nodes[node, QUADRATIC]
+        determinant *= nodes[node, 0]
+        if determinant < 1e-200:
+            determinant, log_determinant = 1.0, log_determinant + math.log(determinant)
+    vine.totals[t, LOG_DETERMINANT] = log_determinant + math.log(determinant)
+    vine.totals[t, QUADRATIC] = quadratic
+
+
+@compiled
+def correlate(
+    vine: Vine, families: Families, z: np.ndarray, sigma: np.ndarray, dynamics: Dynamics
+) -> None:
+    """Fill every day. ``z`` holds the returns divided by ``sigma``."""
+    scratch = new_scratch(z.shape[1])
+    for t in range(len(z)):
+        correlate_day(vine, families, z, sigma, dynamics, t, families.order[t], scratch)
 
 
 @compiled
@@ -288,7 +362,7 @@ def next_correlations(
         # The earlier days' families are empty, so nothing stored for them is read.
         arrange(families, days_graph, days_variance, t)
         dynamics = Dynamics(long_run[p], a[p], b[p], lags)
-        correlate(vine, families, days_z, days_sigma, dynamics, t, t + 1, scratch)
+        correlate_day(vine, families, days_z, days_sigma, dynamics, t, families.order[t], scratch)
         for i in range(n):
             for j in range(n):
                 today[p, i, j] = vine.correlation[t, i, j]

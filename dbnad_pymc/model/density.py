@@ -18,7 +18,6 @@ class Density:
         self.n_days, self.n_assets, self.lags = n_days, n_assets, lags
         self.families = families.new_families(n_days, n_assets)
         self.vine = vine.new_vine(n_days, n_assets)
-        self._scratch = vine.new_scratch(n_assets)
 
     def set_scales(self, shocks: np.ndarray, variance: np.ndarray) -> None:
         """Take the returns less their mean, and their variances."""
@@ -35,19 +34,15 @@ class Density:
         """Order the parents on each day from ``begin`` on. The scales must be set."""
         families.arrange(self.families, path, self.variance, begin)
 
-    def set_dynamics(self, long_run: np.ndarray, a: float, b: float, begin: int = 0) -> None:
-        """Compute the correlations from day ``begin`` on. The path must be set."""
-        self.dynamics = vine.Dynamics(
-            np.array(long_run, dtype=float, order="C"), float(a), float(b), self.lags
-        )
-        vine.correlate(
-            self.vine, self.families, self.z, self.sigma, self.dynamics, begin, self.n_days,
-            self._scratch,
-        )  # fmt: skip
+    def set_dynamics(self, long_run: np.ndarray, a: float, b: float) -> None:
+        """Compute the correlations. The path must be set."""
+        matrix = np.array(long_run, dtype=float, order="C")
+        self.dynamics = vine.Dynamics(matrix, float(a), float(b), self.lags)
+        vine.correlate(self.vine, self.families, self.z, self.sigma, self.dynamics)
 
     @property
     def correlation(self) -> np.ndarray:
-        return self.vine.correlation[:, :, : self.n_assets]
+        return self.vine.correlation[:, : self.n_assets, : self.n_assets]
 
     def logp(self, dof: float | None = None) -> np.ndarray:
         """The log density of each day's returns: normal, or Student-t if ``dof`` is given."""

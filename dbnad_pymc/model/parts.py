@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import digamma, gammaln, log_expit, logit
+from scipy.special import digamma, gammaln, logit
 
 from dbnad_pymc.kernels import recursions
 from dbnad_pymc.model.spec import Spec
@@ -78,7 +78,8 @@ def activeness_logits(
 
 def selection_scores(logits: np.ndarray) -> np.ndarray:
     """What the selection kernels rank by: logit w and log w, as (..., 2, n)."""
-    return np.stack([logits, log_expit(logits)], axis=-2)
+    log_w = np.minimum(logits, 0) - np.log1p(np.exp(-np.abs(logits)))
+    return np.stack([logits, log_w], axis=-2)
 
 
 def rate_inputs(spec: Spec, p: Parameters, covariates: np.ndarray) -> np.ndarray:

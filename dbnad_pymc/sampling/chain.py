@@ -94,6 +94,7 @@ class Sampler:
         return rng
 
     def _sweep(self) -> dict[str, float]:
+        self.target.likelihood.refresh()  # so that a resumed run rounds as an unbroken one
         return {name: value for step in self.steps for name, value in step.advance().items()}
 
     def _draw(self, thin: int) -> Arrays:

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from dbnad_pymc.kernels.families import Families
-from dbnad_pymc.kernels.jit import in_place
-from dbnad_pymc.kernels.vine import Vine
+from dbnad_pymc.kernels import reuse
 from dbnad_pymc.model.density import Density
 from dbnad_pymc.model.latent import DISCRETE, Latent
 from dbnad_pymc.model.parts import Parameters
@@ -36,8 +34,8 @@ def _dependencies(spec: Spec) -> dict[str, set[str]]:
 class Likelihood:
     """Holds the current ``Latent``, and two densities: its own and a spare for proposals.
 
-    A proposal recomputes from the first day that it changes, with the same result, bit for bit,
-    as a fresh evaluation.
+    A proposal recomputes only the nodes that it changes and their descendants, from the first day
+    that it changes them. The result equals a fresh evaluation up to rounding.
     """
 
     def __init__(self, spec: Spec, parameters: Parameters) -> None:
@@ -63,28 +61,30 @@ class Likelihood:
         """A proposal's density. It is valid until that of another proposal is asked for."""
         if proposal is self._spare_holds:
             return self._spare
-        latent, current, spare, days = (
-            self.latent,
-            self.latent.density,
-            self._spare,
-            self.spec.n_days,
-        )
+        latent, current, spare = self.latent, self.latent.density, self._spare
         p, path = proposal.parameters, proposal.evolution.path
         same_scales = self._keeps(proposal, VARIANCE)
-        first = _first_difference(path, latent.evolution.path) if same_scales else 0
-        begin = first if self._keeps(proposal, CORRELATION) else 0
-        if begin == days:
+        same_dynamics = self._keeps(proposal, CORRELATION)
+        first = reuse.first_difference(path, latent.evolution.path) if same_scales else 0
+        if same_dynamics and first == self.spec.n_days:
             return current
         self._spare_holds = None
         if same_scales:
             spare.share_scales(current)
         else:
             spare.set_scales(proposal.shocks, proposal.variance)
-        _copy_families(current.families, spare.families, self._shared_families, first)
-        _copy_vine(current.vine, spare.vine, current.families.first, self._shared_vine, begin)
-        self._shared_families, self._shared_vine = first, begin
+        reuse.copy_families(current.families, spare.families, self._shared_families, first)
         spare.set_path(path, first)
-        spare.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0), p.get("dcc_b", 0), begin)
+        if same_dynamics:
+            spare.dynamics = current.dynamics
+            reuse.revise(
+                current.vine, current.families, current.z, current.sigma,
+                spare.vine, spare.families, spare.z, spare.sigma,
+                spare.dynamics, min(self._shared_vine, first),
+            )  # fmt: skip
+        else:
+            spare.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0), p.get("dcc_b", 0))
+        self._shared_families, self._shared_vine = first, first if same_dynamics else 0
         self._spare_holds = proposal
         return spare
 
@@ -97,6 +97,13 @@ class Likelihood:
                 proposal.returns_logp = density.logp(proposal.parameters.get(dof))
         return proposal.returns_logp
 
+    def refresh(self) -> None:
+        """Evaluate anew, so that the rounding does not depend on the moves that led here."""
+        density, dof = self.latent.density, self.latent.parameters.get("degrees_of_freedom")
+        density.set_dynamics(*density.dynamics[:3])
+        self.latent.returns_logp = density.logp(dof)
+        self._spare_holds, self._shared_vine = None, 0
+
     def accept(self, proposal: Latent) -> None:
         self.returns_logp(proposal)
         proposal.density = self.density(proposal)
@@ -107,35 +114,3 @@ class Likelihood:
     def _keeps(self, proposal: Latent, names: tuple[str, ...]) -> bool:
         new, old = proposal.parameters, self.latent.parameters
         return all(new.get(name) is old.get(name) for name in names)
-
-
-@in_place
-def _first_difference(path: np.ndarray, other: np.ndarray) -> int:
-    for k in range(path.size):
-        if path.flat[k] != other.flat[k]:
-            return k // path[0].size
-    return len(path)
-
-
-@in_place
-def _copy(source: np.ndarray, target: np.ndarray, size: int) -> None:
-    for k in range(size):
-        target.flat[k] = source.flat[k]
-
-
-@in_place
-def _copy_families(source: Families, target: Families, begin: int, end: int) -> None:
-    n = source.order.shape[1]
-    for t in range(begin, end):
-        _copy(source.order[t], target.order[t], n)
-        _copy(source.first[t], target.first[t], n + 1)
-        _copy(source.members[t], target.members[t], np.int64(source.first[t, n]))
-        _copy(source.age[t], target.age[t], n)
-
-
-@in_place
-def _copy_vine(source: Vine, target: Vine, first: np.ndarray, begin: int, end: int) -> None:
-    for t in range(begin, end):
-        _copy(source.correlation[t], target.correlation[t], source.correlation[t].size)
-        _copy(source.edges[t], target.edges[t], first[t, -1] * source.edges.shape[2])
-        _copy(source.totals[t], target.totals[t], 2)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import charts, correlation
 from dbnad_pymc.model.latent import Latent
-from dbnad_pymc.sampling.default.guide import Guide, gain
+from dbnad_pymc.sampling.default.guide import Guide, response
 from dbnad_pymc.sampling.target import Point, Proposal, Target
 
 LONG_RUN = "long_run_correlation"
@@ -32,11 +32,15 @@ class Chart:
     """The chart for a path of networks, built on the network of its middle day.
 
     ``sample`` is the correlation of the standardised returns, ``prior`` is
-    ``Guide.partial_prior`` and ``gain`` is ``guide.gain``.
+    ``Guide.partial_prior`` and ``response`` is ``guide.response``.
     """
 
     def __init__(
-        self, latent: Latent, sample: np.ndarray, prior: tuple[np.ndarray, np.ndarray], gain: float
+        self,
+        latent: Latent,
+        sample: np.ndarray,
+        prior: tuple[np.ndarray, np.ndarray],
+        response: np.ndarray,
     ) -> None:
         path, n = latent.evolution.path, len(sample)
         rows, levels = _triangle(n)
@@ -48,8 +52,10 @@ class Chart:
         self._pairs = high * (high - 1) // 2 + low
         days = charts.lifetimes(path)[child, other]
         mean, precision = prior[0][levels], prior[1][levels]
-        total = precision + gain**2 * days
-        self._centre = (precision * mean + gain * days * charts.read(sample, self.members)) / total
+        total = precision + response[0] * days
+        self._centre = (
+            precision * mean + response[1] * days * charts.read(sample, self.members)
+        ) / total
         self._scale = total**-0.5
 
     def coordinates(self, matrix: np.ndarray) -> np.ndarray:
@@ -94,7 +100,7 @@ class Transport:
 
     def _chart(self, latent: Latent, point: Point) -> Chart:
         spec = latent.spec
-        strength = gain(latent.parameters, spec.lags, spec.n_days)
+        strength = response(latent.parameters, spec.lags, spec.n_days)
         return Chart(latent, self._sample, self._guide.partial_prior(point), strength)
 
     def __call__(self, proposal: Proposal) -> tuple[Proposal, float]:

@@ -68,14 +68,18 @@ def sample_correlation(z: np.ndarray) -> np.ndarray:
     return scatter / np.outer(scale, scale)
 
 
-def gain(parameters: Mapping[str, Any], lags: int, n_days: int) -> float:
-    """The mean of a lasting edge's partial correlation, as a share of its long-run value.
+def response(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
+    """How a lasting edge's log likelihood depends on its long-run partial correlation y.
 
-    It is below 1 because ξ, a correlation of very few days, is biased toward 0.
+    With sample value r it is about days · (pull · r · y - curvature · y² / 2 + learned · r² / 2 -
+    cost) above that of no edge. Gives curvature, pull, learned and cost. The DCC recursion gives y
+    a share of each day's value, and the rest to ξ, which is noisy and biased toward 0.
     """
     if not lags:
-        return 1.0
-    a, b = float(parameters["dcc_a"]), float(parameters["dcc_b"])
-    pull = max(1 - b - a * (1 - 0.43 / lags), 1e-9)
-    limit = max(1 - a - b, 0.0) / pull
-    return max(limit - (1 - limit) * math.expm1(-pull * n_days) / (pull * n_days), 0.1)
+        return np.array([1.0, 1.0, 0.0, 0.0])
+    a, b = float(parameters["dcc_a"]), min(float(parameters["dcc_b"]), 1 - 1e-9)
+    lasting, bias = max(1 - a / (1 - b), 0.0), 1 - 0.43 / lags
+    share = lasting + (1 - lasting) * b ** np.arange(n_days)
+    left = 1 - bias * (1 - share)
+    cost = 0.43 * a**2 / (1 - b**2) + (1 - left.mean()) / n_days
+    return np.array([share @ share, share @ left, n_days - left @ left, cost * n_days]) / n_days

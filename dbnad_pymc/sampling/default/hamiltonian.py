@@ -3,17 +3,20 @@
 import math
 
 import numpy as np
+from scipy import sparse
 
 from dbnad_pymc.sampling.default import tuning
 from dbnad_pymc.sampling.default.chart import LONG_RUN, Chart
-from dbnad_pymc.sampling.default.guide import Guide, gain, sample_correlation
+from dbnad_pymc.sampling.default.guide import Guide, response, sample_correlation
 from dbnad_pymc.sampling.paper.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Proposal, Target
 
 ACCEPTANCE = 0.7
 DURATION = 1.3
-MOST_STEPS = 12
+MOST_STEPS = 8
+# Given R̄, the scalars vary far less than they do overall.
+SCALAR_REACH = 0.25
 
 
 class CorrelationHMC(Step):
@@ -34,17 +37,15 @@ class CorrelationHMC(Step):
         size = self._block.size - self._pairs
         self.memory = {
             "log_step": np.array(math.log(0.15)),
-            "gain": np.array(0.9),
+            "response": np.full(4, 0.7),
             "mean": np.zeros(size),
-            "variance": np.full(size, 0.1),
+            "covariance": 0.03 * np.eye(size),
         }
 
     def move(self) -> dict[str, float]:
         target, latent, memory = self.target, self.target.latent, self.memory
         sample = sample_correlation(latent.density.z)
-        chart = Chart(
-            latent, sample, self._guide.partial_prior(target.point), float(memory["gain"])
-        )
+        chart = Chart(latent, sample, self._guide.partial_prior(target.point), memory["response"])
         flat = self._block.get()
         position = np.concatenate(
             [chart.coordinates(target.parameters[LONG_RUN]), flat[self._pairs :]]
@@ -61,7 +62,10 @@ class CorrelationHMC(Step):
     def _trajectory(self, chart: Chart, position: np.ndarray) -> tuple[Proposal, float]:
         pairs, size = self._pairs, math.exp(self.memory["log_step"])
         steps = min(math.ceil(DURATION / size), MOST_STEPS)
-        scale = np.concatenate([np.ones(pairs), 0.6 * np.sqrt(self.memory["variance"])])
+        factor = np.linalg.cholesky(
+            self.memory["covariance"] + 1e-6 * np.eye(len(position) - pairs)
+        )
+        scale = sparse.block_diag([sparse.eye(pairs), SCALAR_REACH * factor], format="csr")
         scale *= size * self.rng.uniform(0.5, 1.2)
         momentum = self.rng.standard_normal(len(position))
         proposal = self.target.propose({})
@@ -69,8 +73,8 @@ class CorrelationHMC(Step):
         start -= momentum @ momentum / 2
         force = self._force(chart, position, proposal)
         for _ in range(steps):
-            momentum += scale * force / 2
-            position = position + scale * momentum
+            momentum += force @ scale / 2
+            position = position + scale @ momentum
             if not np.isfinite(position).all():
                 return proposal, -math.inf
             value = chart.value(position[:pairs])
@@ -78,7 +82,7 @@ class CorrelationHMC(Step):
             if not math.isfinite(proposal.log_ratio):
                 return proposal, -math.inf
             force = self._force(chart, position, proposal)
-            momentum += scale * force / 2
+            momentum += force @ scale / 2
         end = chart.log_jacobian(position[:pairs], value) - momentum @ momentum / 2
         return proposal, proposal.log_ratio + end - start
 
@@ -101,7 +105,6 @@ class CorrelationHMC(Step):
         memory, count, spec = self.memory, self.tuning_steps, self.target.spec
         change = tuning.rate(count) * (acceptance - ACCEPTANCE)
         memory["log_step"] = np.clip(memory["log_step"] + change, -6.0, 0.0)
-        strength = gain(self.target.parameters, spec.lags, spec.n_days)
-        memory["gain"] = memory["gain"] + tuning.rate(count) * (strength - memory["gain"])
-        tuning.track(memory["mean"], memory["variance"], self._block.get()[self._pairs :], count)
-        np.maximum(memory["variance"], 1e-4, out=memory["variance"])
+        strength = response(self.target.parameters, spec.lags, spec.n_days)
+        memory["response"] += tuning.rate(count) * (strength - memory["response"])
+        tuning.track(memory["mean"], memory["covariance"], self._block.get()[self._pairs :], count)

@@ -17,13 +17,15 @@ from dbnad_pymc.sampling.paper.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
-ACCEPTANCE = 0.5
+ACCEPTANCE = 0.45
+MOST_REPEATS = 40
 
 
 class HistoryStep(Step):
     """Runs many cheap moves under an approximate posterior, then corrects them all at once.
 
-    ``weights`` says how often each move is tried. The acceptance rates of the moves are those
+    ``weights`` says how often each move is tried. A sweep makes ``repeats`` such runs, and
+    ``per_change`` more for each addition or deletion that a history held while tuning. The acceptance rates of the moves are those
     under the approximation, and ``accept_<name>`` is that of the correction.
 
     Notes
@@ -35,7 +37,13 @@ class HistoryStep(Step):
     moves: tuple[str, ...]
 
     def __init__(
-        self, target: Target, guide: Guide, name: str, weights: Mapping[str, float], repeats: int
+        self,
+        target: Target,
+        guide: Guide,
+        name: str,
+        weights: Mapping[str, float],
+        repeats: int,
+        per_change: float = 0.0,
     ) -> None:
         stats = [f"accept_{each}" for each in (name, *weights)]
         super().__init__(target, target.behind(*DISCRETE), stats)
@@ -43,7 +51,8 @@ class HistoryStep(Step):
         self._numbers = np.array([self.moves.index(move) for move in weights])
         self._thresholds = np.cumsum(list(weights.values()))[:-1] / sum(weights.values())
         self._longest = math.log(15 * target.spec.n_assets)
-        self.memory = {"log_length": np.array(math.log(10))}
+        self.memory = {"log_length": np.array(math.log(10)), "repeats": np.array(float(repeats))}
+        self._per_change = per_change
 
     def run(
         self, chain: histories.Chain, setting: histories.Setting, moves: np.ndarray
@@ -60,7 +69,7 @@ class HistoryStep(Step):
         path, capped, _ = latent.evolution
         chain = histories.new_chain(path, latent.counts, capped, setting)
         tried, accepted = np.zeros((2, len(self.stat_names)))
-        for _ in range(self.repeats):
+        for _ in range(round(float(self.memory["repeats"]))):
             start = histories.copied(chain.now)
             length = 1 + self.rng.poisson(math.exp(self.memory["log_length"]))
             kinds = np.searchsorted(self._thresholds, self.rng.random(length))
@@ -73,6 +82,9 @@ class HistoryStep(Step):
                     accepted[0] += 1
                 else:
                     chain = chain._replace(now=start, trial=histories.copied(start))
+        if self.tune:
+            wanted = self.repeats + min(self._per_change * chain.now.counts.sum(), MOST_REPEATS)
+            self.memory["repeats"] += 0.05 * (wanted - self.memory["repeats"])
         with np.errstate(invalid="ignore"):
             return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=True))
 

@@ -7,7 +7,7 @@ import numpy as np
 from dbnad_pymc.kernels import graphs, rewiring
 from dbnad_pymc.sampling.default import tuning
 from dbnad_pymc.sampling.default.chart import LONG_RUN, Transport
-from dbnad_pymc.sampling.default.guide import Guide, gain, sample_correlation, standardised
+from dbnad_pymc.sampling.default.guide import Guide, response, sample_correlation, standardised
 from dbnad_pymc.sampling.paper.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
@@ -19,13 +19,13 @@ STEPS_PER_CANDIDATE = 8
 def static_score(target: Target, guide: Guide, sample: np.ndarray) -> rewiring.Score:
     """A Laplace approximation to the evidence for edges that last all days."""
     spec = target.spec
-    days, strength = spec.n_days, gain(target.parameters, spec.lags, spec.n_days)
+    days = spec.n_days
+    curvature, pull, learned, cost = days * response(target.parameters, spec.lags, days)
     mean, precision = guide.partial_prior(target.point)
-    mean, precision = mean * strength, precision / strength**2
-    share = days / (days + precision)
-    constant = (np.log1p(-share) - share * precision * mean**2) / 2
-    by_edges = guide.edge_prior(target.point)
-    return rewiring.Score(sample, days * share[0], constant, share * precision * mean, by_edges)
+    total = curvature + precision
+    constant = (np.log(precision / total) - curvature * precision * mean**2 / total) / 2 - cost
+    weight, slope = learned + pull**2 / total[0], pull * precision * mean / total
+    return rewiring.Score(sample, weight, constant, slope, guide.edge_prior(target.point))
 
 
 class Rewire(Step):
@@ -41,14 +41,16 @@ class Rewire(Step):
     def __init__(self, target: Target, guide: Guide, repeats: int) -> None:
         super().__init__(target, target.behind("initial_network", LONG_RUN), ["accept_rewire"])
         self._guide, self.repeats = guide, repeats
-        self.memory = {"log_pairs": np.array(1.0)}
+        self.memory = {"log_pairs": np.array(1.0), "acceptance": np.array(0.1)}
 
     def move(self) -> dict[str, float]:
         target = self.target
         sample = sample_correlation(standardised(target.latent))
         transport = Transport(target, self._guide, sample)
         score, freedom = self._score_and_freedom(sample)
-        outcomes = [self._try(score, freedom, transport) for _ in range(self.repeats)]
+        # Where the approximation is poor, as with fast-moving correlations, it gets little time.
+        repeats = math.ceil(self.repeats * (self.memory["acceptance"] / ACCEPTANCE) ** 2 + 1e-9)
+        outcomes = [self._try(score, freedom, transport) for _ in range(min(repeats, self.repeats))]
         tried = [outcome for outcome in outcomes if outcome is not None]
         return {"accept_rewire": float(np.mean(tried)) if tried else math.nan}
 
@@ -80,12 +82,13 @@ class Rewire(Step):
         else:
             proposal, log_jacobian = transport(proposal)
             log_ratio = proposal.log_ratio + log_jacobian - surrogate
-        self.last = (int(np.bitwise_count(flips).sum()), log_ratio)  # DEBUG
         accepted = self.accepts(log_ratio)
         if accepted:
             target.accept(proposal)
         if self.tune:
-            change = acceptance_probability(log_ratio) - ACCEPTANCE
-            change *= tuning.rate(self.tuning_steps * self.repeats)
+            chance = acceptance_probability(log_ratio)
+            self.memory["acceptance"] += 0.02 * (chance - self.memory["acceptance"])
+            change = chance - ACCEPTANCE
+            change *= tuning.rate(self.tuning_steps)
             self.memory["log_pairs"] = np.clip(self.memory["log_pairs"] + change, -1.0, 5.0)
         return accepted

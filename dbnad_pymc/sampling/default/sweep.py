@@ -8,23 +8,27 @@ from dbnad_pymc.sampling.default.guide import Guide
 from dbnad_pymc.sampling.default.hamiltonian import CorrelationHMC
 from dbnad_pymc.sampling.default.history import Lifetimes
 from dbnad_pymc.sampling.default.rewire import Rewire
+from dbnad_pymc.sampling.default.soft import Timelines
 from dbnad_pymc.sampling.default.variances import AssetVariances, asset_values
 from dbnad_pymc.sampling.likelihood import CHANGE, VARIANCE
 from dbnad_pymc.sampling.paper.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
+RANKED_CHANGES = {"shift": 2, "single": 1, "passing": 2, "lifetime": 4}
+SOFT_CHANGES = {"shift": 1, "interval": 8}
+
 
 def default_steps(target: Target) -> list[Step]:
     """The steps of one sweep. Together they move every variable of the model."""
     guide, n = Guide(target), target.spec.n_assets
     some = math.ceil(n / 4)
+    kind, changes = (Timelines, SOFT_CHANGES) if target.spec.slots else (Lifetimes, RANKED_CHANGES)
     steps: list[Step] = [
+        kind(target, guide, "changes", changes, repeats=2, per_change=0.15),
+        kind(target, guide, "edges", {"first_network": 1}, repeats=n),
+        kind(target, guide, "directions", {"reversal": 1}, repeats=n),
         Rewire(target, guide, repeats=n),
-        Lifetimes(
-            target, guide, "history", {"shift": 2, "single": 1, "passing": 2, "lifetime": 4}, n // 2
-        ),
-        Lifetimes(target, guide, "first_day", {"first_network": 1}, some),
         CorrelationHMC(target, guide),
     ]
     if by_asset := asset_values(target):

@@ -8,9 +8,9 @@ def rate(count: int) -> float:
     return (count + 5.0) ** -0.6
 
 
-def track(mean: np.ndarray, variance: np.ndarray, value: np.ndarray, count: int) -> None:
-    """Update a running mean and variance that forget the early part of tuning."""
+def track(mean: np.ndarray, covariance: np.ndarray, value: np.ndarray, count: int) -> None:
+    """Update a running mean and covariance that forget the early part of tuning."""
     weight = 3 / (count + 30)
     gap = value - mean if count else np.zeros(value.shape)
     mean[...] = mean + weight * gap if count else value
-    variance += weight * (gap**2 - variance)
+    covariance += weight * (np.outer(gap, gap) - covariance)

@@ -14,9 +14,10 @@ from dbnad_pymc.sampling.paper.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
-INNER_STEPS = 12
+INNER_STEPS = 10
 INNER_ACCEPTANCE = 0.3
 ACCEPTANCE = 0.35
+VISITS = 0.5
 
 
 @compiled
@@ -71,9 +72,15 @@ class AssetVariances(Step):
             self.memory["correlation"] += gap * 3 / (self.tuning_steps + 3)
         precision = np.linalg.inv(self.memory["correlation"])
         with np.errstate(all="ignore"):
-            outcomes = [self._update(asset, precision) for asset in range(len(precision))]
+            outcomes = [self._update(asset, precision) for asset in self._choose_assets()]
         tried = [outcome for outcome in outcomes if outcome is not None]
         return {"accept_variances": float(np.mean(tried)) if tried else math.nan}
+
+    def _choose_assets(self) -> np.ndarray:
+        """Half of them on average, and more often those that can only take short steps."""
+        weights = np.exp(-2 * np.maximum(self.memory["log_reach"], -0.3))
+        visits = self.rng.random(len(weights)) + weights / weights.mean() * VISITS
+        return np.repeat(np.arange(len(weights)), visits.astype(int))
 
     def _update(self, asset: int, precision: np.ndarray) -> bool | None:
         values = np.array([self.target.point[name] for name in self._names])
