@@ -13,8 +13,8 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.sampling.chain import Segment, Task
 from dbnad_pymc.sampling.state import Arrays, ChainState
 
-DRAWS = 2000
-TUNE = 1000
+DRAWS = 1000
+TUNE = 250
 CHAINS = 4
 FEWEST_DRAWS = 4  # Kept even when the time budget is spent: ArviZ needs as many.
 

@@ -14,7 +14,7 @@ from dbnad_pymc.sampling.target import Proposal, Target
 
 ACCEPTANCE = 0.7
 DURATION = 1.3
-MOST_STEPS = 8
+MOST_STEPS = 6
 # Given R̄, the scalars vary far less than they do overall.
 SCALAR_REACH = 0.25
 

@@ -25,8 +25,9 @@ class HistoryStep(Step):
     """Runs many cheap moves under an approximate posterior, then corrects them all at once.
 
     ``weights`` says how often each move is tried. A sweep makes ``repeats`` such runs, and
-    ``per_change`` more for each addition or deletion that a history held while tuning. The acceptance rates of the moves are those
-    under the approximation, and ``accept_<name>`` is that of the correction.
+    ``per_change`` more (or fewer) for each addition or deletion that histories held while tuning.
+    The moves' acceptance rates are those under the approximation, and ``accept_<name>`` is that
+    of the correction.
 
     Notes
     -----
@@ -50,7 +51,7 @@ class HistoryStep(Step):
         self._guide, self.repeats = guide, repeats
         self._numbers = np.array([self.moves.index(move) for move in weights])
         self._thresholds = np.cumsum(list(weights.values()))[:-1] / sum(weights.values())
-        self._longest = math.log(15 * target.spec.n_assets)
+        self._longest = math.log(4 * target.spec.n_assets)
         self.memory = {"log_length": np.array(math.log(10)), "repeats": np.array(float(repeats))}
         self._per_change = per_change
 
@@ -83,7 +84,8 @@ class HistoryStep(Step):
                 else:
                     chain = chain._replace(now=start, trial=histories.copied(start))
         if self.tune:
-            wanted = self.repeats + min(self._per_change * chain.now.counts.sum(), MOST_REPEATS)
+            extra = self._per_change * chain.now.counts.sum()
+            wanted = self.repeats + min(max(extra, -0.7 * self.repeats), MOST_REPEATS)
             self.memory["repeats"] += 0.05 * (wanted - self.memory["repeats"])
         with np.errstate(invalid="ignore"):
             return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=True))

@@ -25,9 +25,9 @@ def default_steps(target: Target) -> list[Step]:
     some = math.ceil(n / 4)
     kind, changes = (Timelines, SOFT_CHANGES) if target.spec.slots else (Lifetimes, RANKED_CHANGES)
     steps: list[Step] = [
-        kind(target, guide, "changes", changes, repeats=2, per_change=0.15),
-        kind(target, guide, "edges", {"first_network": 1}, repeats=n),
-        kind(target, guide, "directions", {"reversal": 1}, repeats=n),
+        kind(target, guide, "changes", changes, repeats=math.ceil(n / 5), per_change=0.2),
+        kind(target, guide, "edges", {"first_network": 1}, repeats=n, per_change=-0.15),
+        kind(target, guide, "directions", {"reversal": 1}, repeats=n, per_change=-0.15),
         Rewire(target, guide, repeats=n),
         CorrelationHMC(target, guide),
     ]
@@ -38,7 +38,7 @@ def default_steps(target: Target) -> list[Step]:
     if names := target.behind("initial_activeness"):
         steps.append(MultiscaleWalk(target, names, "initial_activeness", 2 * some, smallest=0.5))
     if names := target.behind("activeness_rate"):
-        steps.append(MultiscaleWalk(target, names, "activeness_rate", some, smallest=0.05))
+        steps.append(MultiscaleWalk(target, names, "activeness_rate", some, smallest=0.03))
     if names := target.behind(*CHANGE):
         steps.append(RobustAdaptiveMetropolis(target, names, "change", repeats=30))
     left = [name for name in target.behind(*VARIANCE) if name not in by_asset]

@@ -16,8 +16,8 @@ from dbnad_pymc.sampling.target import Target
 
 INNER_STEPS = 10
 INNER_ACCEPTANCE = 0.3
-ACCEPTANCE = 0.35
-VISITS = 0.5
+ACCEPTANCE = 0.25
+VISITS, MOST_VISITS = 0.7, 2.5
 
 
 @compiled
@@ -59,9 +59,10 @@ class AssetVariances(Step):
     def __init__(self, target: Target) -> None:
         self._names = asset_values(target)
         super().__init__(target, self._names, ["accept_variances"])
-        n = target.spec.n_assets
+        n, tight = target.spec.n_assets, target.behind("mean", "long_run_variance", "garch_gamma")
+        first_steps = [0.15 if name in tight else 0.6 for name in self._names]
         self.memory = {
-            "factors": np.tile(0.2 * np.eye(len(self._names)), (n, 1, 1)),
+            "factors": np.tile(np.diag(first_steps), (n, 1, 1)),
             "log_reach": np.zeros(n),
             "correlation": np.eye(n),
         }
@@ -77,10 +78,10 @@ class AssetVariances(Step):
         return {"accept_variances": float(np.mean(tried)) if tried else math.nan}
 
     def _choose_assets(self) -> np.ndarray:
-        """Half of them on average, and more often those that can only take short steps."""
-        weights = np.exp(-2 * np.maximum(self.memory["log_reach"], -0.3))
-        visits = self.rng.random(len(weights)) + weights / weights.mean() * VISITS
-        return np.repeat(np.arange(len(weights)), visits.astype(int))
+        """Some of them, and more often those that can only take short steps."""
+        wanted = np.minimum(VISITS * np.exp(-2 * self.memory["log_reach"]), MOST_VISITS)
+        visits = np.maximum(wanted, VISITS) + self.rng.random(len(wanted))
+        return np.repeat(np.arange(len(visits)), visits.astype(int))
 
     def _update(self, asset: int, precision: np.ndarray) -> bool | None:
         values = np.array([self.target.point[name] for name in self._names])
@@ -94,7 +95,7 @@ class AssetVariances(Step):
         accepted = self.accepts(proposal.log_ratio - gain)
         if self.tune:
             change = acceptance_probability(proposal.log_ratio - gain) - ACCEPTANCE
-            reach = self.memory["log_reach"][asset] + tuning.rate(self.tuning_steps) * change
+            reach = self.memory["log_reach"][asset] + 2 * tuning.rate(self.tuning_steps) * change
             self.memory["log_reach"][asset] = min(max(reach, -3.0), 0.5)
         if accepted:
             self.target.accept(proposal)
