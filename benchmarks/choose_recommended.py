@@ -19,7 +19,6 @@ from studies import RESULTS, WORK, add_budget_flags, fit_options, markdown
 import dbnad_pymc as dbn
 from dbnad_pymc.parallel import run_tasks, task_seed
 from dbnad_pymc.portfolio.scores import coverage_tests
-from dbnad_pymc.recommended import RECOMMENDED
 
 LAST_DAY = "2021-03-04"
 RIVAL = "ledoit_wolf"
@@ -34,14 +33,10 @@ CALM = {
 # With shrinkage on R̄, dropping edges is no longer needed to tame it.
 DENSE = {**CALM, "initial_network": {"distribution": "SparseDAG", "edge_weight": 20}}
 CANDIDATES = {
-    "default": {},
-    "student_t": STUDENT,
     "common": {**STUDENT, "priors": COMMON},
-    "common_gjr": {**STUDENT, "volatility": "gjr", "priors": COMMON},
     "calm": {**STUDENT, "priors": CALM},
-    "calm_dense": {**STUDENT, "priors": DENSE},
+    "calm_static": {**STUDENT, "correlation": "static", "priors": CALM},
     "calm_dense_static": {**STUDENT, "correlation": "static", "priors": DENSE},
-    "recommended": dict(RECOMMENDED),
 }
 
 

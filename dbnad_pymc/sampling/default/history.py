@@ -19,6 +19,7 @@ from dbnad_pymc.sampling.target import Target
 
 ACCEPTANCE = 0.45
 MOST_REPEATS = 40
+LONGEST_RUN = 100
 
 
 class HistoryStep(Step):
@@ -51,7 +52,6 @@ class HistoryStep(Step):
         self._guide, self.repeats = guide, repeats
         self._numbers = np.array([self.moves.index(move) for move in weights])
         self._thresholds = np.cumsum(list(weights.values()))[:-1] / sum(weights.values())
-        self._longest = math.log(4 * target.spec.n_assets)
         self.memory = {"log_length": np.array(math.log(10)), "repeats": np.array(float(repeats))}
         self._per_change = per_change
 
@@ -102,7 +102,7 @@ class HistoryStep(Step):
             change = acceptance_probability(log_ratio) - ACCEPTANCE
             change *= tuning.rate(self.tuning_steps * self.repeats)
             self.memory["log_length"] = np.clip(
-                self.memory["log_length"] + change, 1, self._longest
+                self.memory["log_length"] + change, 1, math.log(LONGEST_RUN)
             )
         return accepted
 

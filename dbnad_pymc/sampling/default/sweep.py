@@ -25,7 +25,7 @@ def default_steps(target: Target) -> list[Step]:
     some = math.ceil(n / 4)
     kind, changes = (Timelines, SOFT_CHANGES) if target.spec.slots else (Lifetimes, RANKED_CHANGES)
     steps: list[Step] = [
-        kind(target, guide, "changes", changes, repeats=math.ceil(n / 5), per_change=0.2),
+        kind(target, guide, "changes", changes, repeats=4, per_change=0.2),
         kind(target, guide, "edges", {"first_network": 1}, repeats=n, per_change=-0.15),
         kind(target, guide, "directions", {"reversal": 1}, repeats=n, per_change=-0.15),
         Rewire(target, guide, repeats=n),
