@@ -1,0 +1,193 @@
+"""Simulation-based calibration of the default sampler (Talts et al., 2018), on a small model.
+
+    python benchmarks/calibration.py --replications 100
+
+Each replication draws parameters and returns from the prior, and ranks the truth among posterior
+draws. If these are right and independent, the ranks are uniform. A rerun resumes.
+"""
+
+import argparse
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from keeping import keep, kept, save_figure, scratch, write_page
+from matplotlib.figure import Figure
+from scipy import stats
+from studies import RESULTS, markdown
+from threadpoolctl import threadpool_limits
+
+import dbnad_pymc as dbn
+from dbnad_pymc.model.latent import DISCRETE, Latent
+from dbnad_pymc.parallel import run_tasks, task_seed
+from dbnad_pymc.sampling.chain import Sampler, Task
+from dbnad_pymc.sampling.default import default_start, default_steps
+from dbnad_pymc.sampling.natural import NaturalValues
+from dbnad_pymc.sampling.target import Target
+
+# In place of the two defaults that are scaled to the data.
+PRIORS = {
+    "long_run_variance": {"distribution": "LogNormal", "mu": 0, "sigma": 0.5},
+    "change_gamma": {"distribution": "Normal", "mu": 0, "sigma": 0.1},
+}
+SETTINGS = ("assets", "days", "draws", "thin", "tune", "batch", "seed")
+LEVEL = 0.05
+
+
+def parse_arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--selection", nargs="+", choices=("ranked", "soft"), default=["ranked", "soft"])
+    add("--replications", type=int, default=100, help="of each selection, in whole batches")
+    add("--batch", type=int, default=25, help="replications that share one compiled model")
+    add("--assets", type=int, default=3)
+    add("--days", type=int, default=30)
+    add("--draws", type=int, default=9, help="a rank has one more possible value")
+    add("--thin", type=int, default=15)
+    add("--tune", type=int, default=45)
+    add("--cores", type=int)
+    add("--scheduler", help="address of a Dask scheduler")
+    add("--seed", type=int, default=1)
+    add("--summarise", action="store_true", help="fit nothing more")
+    add("--results", type=Path, default=RESULTS)
+    return parser.parse_args()
+
+
+def quantities(spec, parameters):
+    """The numbers that are ranked, by name."""
+    latent, found = Latent(spec, parameters), {}
+    for name, values in latent.parameters.items():
+        for at in () if name in DISCRETE else np.ndindex(values.shape):
+            repeated = name == "long_run_correlation" and at[0] >= at[1]
+            fixed = name == "initial_activeness" and at == (spec.reference,)
+            if not (repeated or fixed):
+                found[f"{name}{list(at) or ''}"] = values[at]
+    return found | {
+        "edges[first day]": latent.network[0].sum(),
+        "edges[last day]": latent.network[-1].sum(),
+        "total_additions": latent.counts[:, 0].sum(),
+        "total_deletions": latent.counts[:, 1].sum(),
+        "log_likelihood": latent.returns_logp.sum(),
+    }
+
+
+def sample(target, natural, task, rng):
+    """Thinned draws of one new chain, from the sampler's own start."""
+    sampler = Sampler(target, default_steps(target), natural)
+    state = sampler.begin(default_start(target, rng), rng)
+    draws = sampler.run(Task(state, task["tune"], task["draws"], task["thin"], math.inf)).draws
+    return [
+        {name: draws[f"posterior/{name}"][k] for name in target.spec.parameter_dims}
+        for k in range(task["draws"])
+    ]
+
+
+def calibrate(task):
+    """For each replication of a batch, a table of quantities: the truth, and then the draws.
+
+    A target's compiled code holds only the priors, so one serves any returns that its spec holds.
+    """
+    layout = dbn.simulate(task["assets"], task["days"], random_seed=0)
+    model = dbn.DBNAD(layout.returns, layout.covariates, priors=PRIORS, selection=task["selection"])
+    rng, names = np.random.default_rng(task["stream"]), [*model.spec.parameter_dims, "returns"]
+    variables = [model.pymc_model[name] for name in names]
+    seed = int(rng.integers(2**63))
+    draw_prior = pm.pytensorf.compile([], variables, random_seed=seed, mode="FAST_COMPILE")
+    target = Target(model.pymc_model, model.spec)
+    natural, origin, tables = NaturalValues(target), target.point, []
+    with threadpool_limits(1):
+        for _ in range(task["batch"]):
+            truth = dict(zip(names, draw_prior(), strict=True))
+            target.spec, target.point = replace(model.spec, returns=truth["returns"]), {}
+            target.load(origin)
+            rows = [truth, *sample(target, natural, task, rng)]
+            tables.append(pd.DataFrame([quantities(target.spec, row) for row in rows]))
+    return tables
+
+
+def ranks(tables, rng):
+    """The rank of the truth, by replication and quantity. Ties are broken at random."""
+    values = np.array(tables, dtype=float)
+    truth, draws = values[:, :1], values[:, 1:]
+    below, tied = (draws < truth).sum(axis=1), (draws == truth).sum(axis=1)
+    return pd.DataFrame(below + rng.integers(tied + 1), columns=tables[0].columns)
+
+
+def uniformity(found, bins):
+    """Pearson's test of each quantity's ranks, and Holm's correction for their number."""
+    counts = {name: np.bincount(column, minlength=bins) for name, column in found.items()}
+    p = pd.Series({name: stats.chisquare(count).pvalue for name, count in counts.items()})
+    holm = (p.sort_values() * np.arange(len(p), 0, -1)).cummax().clip(upper=1)
+    table = pd.DataFrame({"mean rank": found.mean(), "p": p}).assign(**{"Holm's p": holm})
+    return counts, table.rename_axis("quantity")
+
+
+def histograms(counts, table, columns=6):
+    rows = math.ceil(len(counts) / columns)
+    figure = Figure(figsize=(2.1 * columns, 1.5 * rows), layout="constrained")
+    for number, (name, count) in enumerate(counts.items(), start=1):
+        panel = figure.add_subplot(rows, columns, number)
+        panel.axhspan(*stats.binom.interval(0.99, count.sum(), 1 / len(count)), color="0.88")
+        panel.bar(np.arange(len(count)), count, width=0.9)
+        panel.set_title(f"{name}\np = {table['p'][name]:.2f}", fontsize=8)
+        panel.set(xticks=[], yticks=[])
+    return figure
+
+
+def section(args, selection, tables):
+    found = ranks(tables, np.random.default_rng(args.seed))
+    counts, table = uniformity(found, args.draws + 1)
+    rejected = ", ".join(table.index[table["Holm's p"] < LEVEL]) or "no quantity"
+    figure, path = histograms(counts, table), args.results / f"calibration_{selection}.png"
+    return [
+        f"## {selection.capitalize()} selection",
+        f"{len(found)} replications. At {LEVEL:.0%} with Holm's correction for {len(table)} tests, "
+        f"uniformity is rejected for {rejected}. The least p-value is {table['p'].min():.3f}.",
+        save_figure(figure, path, "Rank histograms, with the 99% band of a uniform one"),
+        markdown(table),
+    ]
+
+
+def main():
+    args = parse_arguments()
+    settings = {name: getattr(args, name) for name in SETTINGS}
+    folder = scratch("calibration", settings)
+    files = {
+        (selection, batch): folder / f"{selection}_{batch:03}.pickle"
+        for batch in range(math.ceil(args.replications / args.batch))
+        for selection in args.selection
+    }
+    tasks = {
+        key: settings | {"selection": key[0], "stream": task_seed(args.seed, key[1])}
+        for key, file in files.items()
+        if not (file.exists() or args.summarise)
+    }
+    for key, value, error in run_tasks(
+        calibrate, tasks, cores=args.cores, scheduler=args.scheduler, description="Batches"
+    ):
+        if error is None:
+            keep(value, files[key])
+        print(*key, error or "done", flush=True)
+    done = {key: kept(file) for key, file in files.items() if file.exists()}
+    if not done:
+        raise SystemExit("No batch has finished with these flags.")
+    blocks = [
+        "# Simulation-based calibration",
+        f"{args.assets} assets over {args.days} days with one covariate, seed {args.seed}; "
+        f"{len(done)} of {len(files)} batches finished. The priors are the defaults, with "
+        f"{' and '.join(f'{k} ~ {dbn.Prior.from_dict(v)}' for k, v in PRIORS.items())}. Each "
+        f"replication has one chain of the default sampler from its own start: {args.tune} tuning "
+        f"sweeps, then {args.draws} draws {args.thin} sweeps apart. Uniform ranks have mean "
+        f"{args.draws / 2:g}. Draws that are too close together pile ranks up at both ends.",
+    ]
+    for selection in args.selection:
+        if tables := [table for key in done if key[0] == selection for table in done[key]]:
+            blocks += section(args, selection, tables)
+    write_page(args.results / "calibration.md", blocks)
+
+
+if __name__ == "__main__":
+    main()
