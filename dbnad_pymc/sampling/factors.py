@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import NullTypeGradError
+from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
@@ -33,15 +34,13 @@ class Evaluation(NamedTuple):
 
 
 class Factor:
-    """The log density of some variables, and the natural values of the parameters among them."""
+    """The sum of some terms of the log density, and the natural values of their parameters."""
 
-    def __init__(
-        self, model: pm.Model, variables: Sequence[Any], parameters: Sequence[str]
-    ) -> None:
+    def __init__(self, model: pm.Model, terms: Sequence[Any], parameters: Sequence[str]) -> None:
         self.parameters = list(parameters)
         naturals = model.replace_rvs_by_values([model[name] for name in parameters])
-        logp = model.logp(variables) if variables else pt.constant(0.0, dtype="float64")
-        self._outputs = [logp, *naturals]
+        logp = sum((term.sum() for term in terms), pt.constant(0.0, dtype="float64"))
+        self._outputs = _with_shared_arrays([logp, *naturals])
         self._inputs = values_behind(model, self._outputs)
         self.value_names = [value.name for value in self._inputs]
         self.sources = {
@@ -90,18 +89,35 @@ def split_model(model: pm.Model, spec: Spec) -> list[Factor]:
         for variable in (*model.basic_RVs, *model.potentials)
         if variable.name not in LIKELIHOOD_VARIABLES
     ]
+    # In one call, since each call derives the density of the whole model.
+    terms = dict(zip(left, model.logp(left, sum=False), strict=True))
     factors = []
     for group in GROUPS:
         names = [name for name in group if name in spec.parameter_dims]
         above = set(ancestors([model[name] for name in names]))
-        factors.append(Factor(model, [variable for variable in left if variable in above], names))
+        factors.append(Factor(model, [terms[each] for each in left if each in above], names))
         left = [variable for variable in left if variable not in above]
-    return factors + [Factor(model, [variable], []) for variable in left]
+    return factors + [Factor(model, [terms[variable]], []) for variable in left]
 
 
 def values_behind(model: pm.Model, outputs: Iterable[Any]) -> list[Any]:
     above = set(ancestors(outputs))
     return [value for value in model.value_vars if value in above]
+
+
+def _with_shared_arrays(outputs: list[Any]) -> list[Any]:
+    """The graph with shared variables for the constant arrays that seem to come from data.
+
+    Constants are compiled in, so priors that are scaled to the data would miss the compile cache.
+    Round numbers stay, since folding them keeps the graph small.
+    """
+    shared = {
+        x: pytensor.shared(np.array(x.data), shape=x.type.shape)
+        for x in ancestors(outputs)
+        if isinstance(x, pt.TensorConstant) and x.ndim and x.dtype == "float64"
+        if (x.data != np.round(x.data, 4)).any()
+    }
+    return clone_replace(outputs, shared)
 
 
 def _compile(inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
