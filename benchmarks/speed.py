@@ -51,11 +51,11 @@ print(peak * (1 if sys.platform == "darwin" else 1024), stored / draws, DRAWS, C
 """
 FIRST_LIKELIHOOD = """
 import pickle, sys, time
-start = time.perf_counter()
+start = time.process_time()
 from dbnad_pymc.model.latent import Latent
 with open(sys.argv[1], "rb") as file:
     Latent(*pickle.load(file)).returns_logp
-print(time.perf_counter() - start)
+print(time.process_time() - start)
 """
 
 
@@ -235,8 +235,8 @@ def start_part(args):
         )
     return [
         "## Time to start",
-        f"From the import to the first likelihood takes {empty:.1f} s with an empty numba cache "
-        f"and {warm:.1f} s with a warm one, a ratio of {empty / warm:.1f}.",
+        f"From the import to the first likelihood takes {empty:.1f} CPU seconds with an empty numba "
+        f"cache and {warm:.1f} with a warm one, a ratio of {empty / warm:.1f}.",
     ]
 
 
