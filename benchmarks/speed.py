@@ -235,8 +235,8 @@ def start_part(args):
         )
     return [
         "## Time to start",
-        f"From the import to the first likelihood takes {empty:.1f} CPU seconds with an empty numba "
-        f"cache and {warm:.1f} with a warm one, a ratio of {empty / warm:.1f}.",
+        f"From the import to the first likelihood takes {empty:.1f} CPU seconds with an empty "
+        f"numba cache and {warm:.1f} with a warm one, a ratio of {empty / warm:.1f}.",
     ]
 
 
