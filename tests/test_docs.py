@@ -8,6 +8,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor
 import pytest
 from matplotlib import pyplot
@@ -51,6 +52,7 @@ def tiny_budget(monkeypatch):
     quiet = {"cores": 1, "progressbar": False}
     limit(monkeypatch, dbn.DBNAD, "fit", draws=4, tune=1, chains=1, thin=1, **quiet)
     limit(monkeypatch, dbn.DBNAD, "extend", draws=1, **quiet)
+    limit(monkeypatch, pm, "sample", draws=4, tune=1, compute_convergence_checks=False, **quiet)
     limit(monkeypatch, dbn, "forecast", n_paths=20)
     limit(monkeypatch, dbn, "filter_forecasts", n_draws=4, n_particles=2)
     limit(
@@ -65,6 +67,7 @@ def tiny_budget(monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 @pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:The number of samples is too small:UserWarning")
 def test_the_examples_of_a_page_run(page, tiny_budget, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")
