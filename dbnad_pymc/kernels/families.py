@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.graphs import ONE, bit, lowest_node
-from dbnad_pymc.kernels.jit import compiled, nested
+from dbnad_pymc.kernels.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.ranked import sort_descending
 
 
@@ -52,40 +52,45 @@ def order_nodes(
         placed[node >> 6] |= bit(node)
 
 
-@nested
-def _list_members(
-    graph: np.ndarray, position: np.ndarray, first: np.ndarray, members: np.ndarray
-) -> None:
-    end = 0
-    for child in range(graph.shape[0]):
-        first[child] = begin = end
-        for w in range(graph.shape[1]):
-            word = graph[child, w]
-            while word:
-                parent = lowest_node(word, w)
-                word &= word - ONE
-                slot = end
-                while slot > begin and position[members[slot - 1]] > position[parent]:
-                    members[slot] = members[slot - 1]
-                    slot -= 1
-                members[slot] = parent
-                end += 1
-        members[end] = child
-        end += 1
-    first[graph.shape[0]] = end
+@inlined
+def _list_parents(parents: np.ndarray, position: np.ndarray, members: np.ndarray) -> int:
+    """Sort a set of parents into ``members`` by position, and give their number."""
+    count = 0
+    for w in range(len(parents)):
+        word = parents[w]
+        while word:
+            parent = lowest_node(word, w)
+            word &= word - ONE
+            slot = count
+            while slot > 0 and position[members[slot - 1]] > position[parent]:
+                members[slot] = members[slot - 1]
+                slot -= 1
+            members[slot] = parent
+            count += 1
+    return count
 
 
-@nested
-def _update_ages(families: Families, t: int) -> None:
-    first, members = families.first, families.members
-    for node in range(families.age.shape[1]):
-        now, then = first[t, node], first[t - 1, node]
-        size = first[t, node + 1] - now
-        same = size == first[t - 1, node + 1] - then
-        if same:
-            for k in range(size):
-                same &= members[t, now + k] == members[t - 1, then + k]
-        families.age[t, node] = families.age[t - 1, node] + 1 if same else 0
+@inlined
+def _list_families(families: Families, path: np.ndarray, t: int, position: np.ndarray) -> None:
+    """List day t's families. Most are yesterday's, which is quicker to check than to sort."""
+    first, members, end = families.first, families.members, np.uint32(0)
+    yesterday = np.uint32(max(t - 1, 0))
+    for child in range(path.shape[1]):
+        first[t, child], then = end, first[yesterday, child]
+        size = np.int64(first[yesterday, child + 1]) - then if t else 0
+        same, last = size > 0, -1
+        for w in range(path.shape[2]):
+            same &= path[t, child, w] == path[yesterday, child, w]
+        k = np.uint32(0)
+        while same and k < size:
+            member = members[t, end + k] = members[yesterday, then + k]
+            same, last, k = position[member] > last, position[member], np.uint32(k + 1)
+        if not same:
+            size = _list_parents(path[t, child], position, members[t, end:]) + 1
+            members[t, end + size - 1] = child
+        families.age[t, child] = families.age[yesterday, child] + 1 if same else 0
+        end = np.uint32(end + size)
+    first[t, path.shape[1]] = end
 
 
 @nested
@@ -106,9 +111,7 @@ def _arrange(
         order_nodes(path[t], waiting, placed, order)
         for k in range(len(order)):
             position[order[k]] = k
-        _list_members(path[t], position, families.first[t], families.members[t])
-        if t:
-            _update_ages(families, t)
+        _list_families(families, path, t, position)
 
 
 @compiled
