@@ -81,13 +81,13 @@ def test_the_steps_work_in_pm_sample(custom_model):
 
 @pytest.mark.parametrize("selection", ["ranked", "soft"])
 def test_adaptation_stops_with_tuning(selection):
-    # Few changes leave some lasting edges to rewire.
-    calm = {"change_mean": np.full(2, 0.01)}
-    steps = seeded(default_steps(uncompiled_target(10, selection=selection, parameters=calm)))
+    steps = seeded(default_steps(uncompiled_target(10, selection=selection)))
+    start = steps[0].target.point
 
     def sweep_and_find_adapted():
         before = [copy.deepcopy(step.memory) for step in steps]
         for step in steps:
+            step.target.load(start)
             # A statistic is NaN when its move found nothing to propose.
             assert any(np.isfinite(step.advance()[step.stat_names[0]]) for _ in range(100))
         return [
