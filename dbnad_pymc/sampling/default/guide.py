@@ -23,7 +23,7 @@ class Guide:
         self.hyperparameters, self._correlation = _arguments(target.model, correlation)
         self._edge_weight = _arguments(target.model, network)[1]
         self._edges = np.arange(n * (n - 1) // 2 + 1.0)
-        self._table = log_probability_table(target.spec, network.owner.op.name)
+        self._table: Any = log_probability_table(target.spec, network.owner.op.name)
 
     def partial_prior(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """The mean and precision of a long-run partial correlation's atanh, by number given."""

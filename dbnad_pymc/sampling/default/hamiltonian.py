@@ -70,7 +70,7 @@ class CorrelationHMC(Step):
         momentum = self.rng.standard_normal(len(position))
         proposal = self.target.propose({})
         start = chart.log_jacobian(position[:pairs], proposal.point[self._name])
-        start -= momentum @ momentum / 2
+        start -= float(momentum @ momentum) / 2
         force = self._force(chart, position, proposal)
         for _ in range(steps):
             momentum += force @ scale / 2
@@ -83,7 +83,7 @@ class CorrelationHMC(Step):
                 return proposal, -math.inf
             force = self._force(chart, position, proposal)
             momentum += force @ scale / 2
-        end = chart.log_jacobian(position[:pairs], value) - momentum @ momentum / 2
+        end = chart.log_jacobian(position[:pairs], value) - float(momentum @ momentum) / 2
         return proposal, proposal.log_ratio + end - start
 
     def _force(self, chart: Chart, position: np.ndarray, proposal: Proposal) -> np.ndarray:
