@@ -81,7 +81,9 @@ def test_the_steps_work_in_pm_sample(custom_model):
 
 @pytest.mark.parametrize("selection", ["ranked", "soft"])
 def test_adaptation_stops_with_tuning(selection):
-    steps = seeded(default_steps(uncompiled_target(10, selection=selection)))
+    # Each step starts with edges to reverse, and no changes that pin them.
+    chain = {"initial_network": np.eye(3, k=1, dtype=int)}
+    steps = seeded(default_steps(uncompiled_target(10, selection=selection, parameters=chain)))
     start = steps[0].target.point
 
     def sweep_and_find_adapted():
