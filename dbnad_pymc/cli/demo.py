@@ -13,7 +13,7 @@ from dbnad_pymc.errors import InputError
 
 DAYS, LAST_DAY = 250, "2018-12-31"
 # Installing, compiling and drawing take the rest of the demo's five minutes.
-SAMPLING = {"time_budget": 120.0, "random_seed": 1}
+SAMPLING = {"time_budget": 75.0, "random_seed": 1}
 
 
 def demo(
@@ -22,7 +22,7 @@ def demo(
 ) -> None:
     """Fit 20 real stocks over 250 days, forecast, and write a report.
 
-    Sampling stops after two minutes; a larger --time-budget gives the chains longer to agree.
+    Sampling stops after 75 seconds; a larger --time-budget gives the chains longer to agree.
     """
     from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast
 
