@@ -2,11 +2,11 @@
 
 import math
 
-from dbnad_pymc.sampling.default.activeness import MultiscaleWalk
 from dbnad_pymc.sampling.default.carried import CarriedWalk
 from dbnad_pymc.sampling.default.guide import Guide
 from dbnad_pymc.sampling.default.hamiltonian import CorrelationHMC
 from dbnad_pymc.sampling.default.history import Lifetimes
+from dbnad_pymc.sampling.default.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.default.rewire import Rewire
 from dbnad_pymc.sampling.default.soft import Timelines
 from dbnad_pymc.sampling.default.variances import AssetVariances, asset_values
@@ -39,6 +39,8 @@ def default_steps(target: Target) -> list[Step]:
         steps.append(MultiscaleWalk(target, names, "initial_activeness", 2 * some, smallest=0.5))
     if names := target.behind("activeness_rate"):
         steps.append(MultiscaleWalk(target, names, "activeness_rate", some, smallest=0.03))
+    if names := target.behind("degrees_of_freedom"):
+        steps.append(MultiscaleWalk(target, names, "degrees_of_freedom", 6, smallest=0.1))
     if names := target.behind(*CHANGE):
         steps.append(RobustAdaptiveMetropolis(target, names, "change", repeats=30))
     left = [name for name in target.behind(*VARIANCE) if name not in by_asset]

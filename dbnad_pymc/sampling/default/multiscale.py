@@ -1,4 +1,4 @@
-"""Updates of the activeness parameters, which reach the returns only through the networks."""
+"""A random walk that needs no tuning, for parameters whose proposals are mostly cheap."""
 
 import math
 
@@ -9,8 +9,8 @@ from dbnad_pymc.sampling.target import Target
 class MultiscaleWalk(Step):
     """A random walk on a few entries at a time, with a step size drawn anew for each proposal.
 
-    Under the ranked rule the density is a patchwork of plateaus. Small steps stay on one and need
-    no new likelihood; large ones jump between modes.
+    Under the ranked rule the density of the activeness parameters is a patchwork of plateaus.
+    Small steps stay on one and need no new likelihood; large ones jump between modes.
     """
 
     def __init__(
