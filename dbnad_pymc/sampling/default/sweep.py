@@ -22,7 +22,7 @@ SOFT_CHANGES = {"shift": 1, "interval": 8}
 def default_steps(target: Target) -> list[Step]:
     """The steps of one sweep. Together they move every variable of the model."""
     guide, n = Guide(target), target.spec.n_assets
-    some = math.ceil(n / 4)
+    some = max(math.ceil(n / 4), 5)
     kind, changes = (Timelines, SOFT_CHANGES) if target.spec.slots else (Lifetimes, RANKED_CHANGES)
     steps: list[Step] = [
         kind(target, guide, "changes", changes, repeats=4, per_change=0.2),
