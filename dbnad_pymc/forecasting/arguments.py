@@ -1,7 +1,6 @@
 """Checks that turn a user's arguments into arrays in the fitted model's order."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any, NamedTuple
 from warnings import warn
 
@@ -25,11 +24,6 @@ class NewDays(NamedTuple):
     returns: np.ndarray
     covariates: Any
     activeness_data: Any
-
-
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
 def check_choice(name: str, value: Any, valid: Sequence[str]) -> None:

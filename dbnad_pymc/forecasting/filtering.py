@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.forecasting.arguments import (
     LEVELS,
     NewDays,
-    check_count,
     check_levels,
     check_weights,
     new_days,

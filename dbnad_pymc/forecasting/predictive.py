@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting import arguments, paper
 from dbnad_pymc.forecasting.days import PATH, STEP, describe_day, simulate_days, stack_days
@@ -104,8 +105,8 @@ def forecast(
 
 
 def _check_size(horizon: int, n_paths: int, interval: float, n: int) -> None:
-    arguments.check_count("horizon", horizon)
-    arguments.check_count("n_paths", n_paths)
+    check_count("horizon", horizon)
+    check_count("n_paths", n_paths)
     if not 0 < interval < 1:
         raise InputError(f"interval must lie between 0 and 1, such as 0.9; got {interval!r}.")
     if horizon * n * (n_paths + 5 * n) > _MAX_STORED or n_paths * n * n > _MAX_IN_A_DAY:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from numbers import Integral
 from typing import Any
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 
 CHOICES = {
@@ -49,10 +49,7 @@ class Options:
             object.__setattr__(self, name, _edges(name, getattr(self, name)))
 
     def _set_integer(self, name: str, least: int) -> None:
-        value = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-        object.__setattr__(self, name, int(value))
+        object.__setattr__(self, name, check_count(name, getattr(self, name), least))
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

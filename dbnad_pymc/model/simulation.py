@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.distributions.dags import can_add
@@ -74,7 +74,7 @@ def simulate(
     **options
         The variant of the model, as for ``DBNAD``.
     """
-    n_assets, n_days = _whole("n_assets", n_assets, 2), _whole("n_days", n_days, 2)
+    n_assets, n_days = check_count("n_assets", n_assets, 2), check_count("n_days", n_days, 2)
     if n_days > _MOST_DAYS or n_days * n_assets**2 > _MOST_NETWORK_ENTRIES:
         raise InputError(
             f"{n_assets} assets over {n_days} days is too large: n_days may be {_MOST_DAYS:,} and "
@@ -100,12 +100,6 @@ def simulate(
     )
     tables = replace(spec, returns=history.returns).frames()
     return Simulation(*tables, {**values, **history.changes}, network)
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _options(options: Mapping[str, Any]) -> Options:
@@ -182,7 +176,7 @@ def _random_network(spec: Spec, n_edges: int | None, rng: np.random.Generator) -
     """The required edges, and random others that keep the network admissible."""
     n, (allowed, required, limit) = spec.n_assets, spec.rules
     usual = min(2 * n, max(n * (n - 1) // 4, 1))
-    wanted = usual if n_edges is None else _whole("n_edges", n_edges, int(required.sum()))
+    wanted = usual if n_edges is None else check_count("n_edges", n_edges, int(required.sum()))
     network = required.astype(np.int64)
     for parent, child in rng.permutation(np.argwhere(allowed & ~required)):
         if network.sum() >= wanted:

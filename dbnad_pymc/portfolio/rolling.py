@@ -12,8 +12,9 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
-from dbnad_pymc.forecasting.arguments import check_choice, check_count
+from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
 from dbnad_pymc.io.validation import MIN_DAYS, align_by_date, check_returns, label, listing
 from dbnad_pymc.parallel import run_tasks

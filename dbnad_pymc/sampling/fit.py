@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from dbnad_pymc import compat
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
 from dbnad_pymc.sampling.chain import Sampler
 from dbnad_pymc.sampling.checkpoint import Checkpoint
-from dbnad_pymc.sampling.plan import Chain, Plan, Run, check_count
+from dbnad_pymc.sampling.plan import Chain, Plan, Run
 from dbnad_pymc.sampling.run import run_chains
 from dbnad_pymc.sampling.samplers import Samplers, chain_generators, check_sampler
 from dbnad_pymc.sampling.trace import appended, run_groups, stored_states

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
 
 import numpy as np
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.sampling.chain import Segment, Task
 from dbnad_pymc.sampling.state import Arrays, ChainState
@@ -17,11 +17,6 @@ DRAWS = 1000
 TUNE = 250
 CHAINS = 4
 FEWEST_DRAWS = 4  # Kept even when the time budget is spent: ArviZ needs as many.
-
-
-def check_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
 @dataclass(frozen=True)

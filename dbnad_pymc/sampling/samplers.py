@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.chain import Sampler
 from dbnad_pymc.sampling.default import default_start, default_steps
 from dbnad_pymc.sampling.natural import NaturalValues
 from dbnad_pymc.sampling.paper import paper_start, paper_steps
-from dbnad_pymc.sampling.plan import check_count
 from dbnad_pymc.sampling.state import Arrays, copied
 from dbnad_pymc.sampling.step import Point, Step
 from dbnad_pymc.sampling.target import Target

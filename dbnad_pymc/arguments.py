@@ -1,0 +1,13 @@
+"""A check of arguments that several floors share."""
+
+from numbers import Integral
+from typing import Any
+
+from dbnad_pymc.errors import InputError
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """``value`` as an int, if it is a whole number of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
