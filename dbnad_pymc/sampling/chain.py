@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,12 +49,18 @@ class Sampler:
 
     @property
     def layout(self) -> list[list[str]]:
-        """The statistics of each step: a stored state fits only a sampler with the same."""
+        """The statistics of each step, which identify it in a stored state."""
         return [list(step.stat_names) for step in self.steps]
 
     def begin(self, point: Point, rng: np.random.Generator) -> ChainState:
         """The state of a new chain."""
         return ChainState(copied(point), self._untuned, rng.bit_generator.state)
+
+    def adopt(self, state: ChainState, layout: Sequence[Sequence[str]]) -> ChainState:
+        """A stored state for these steps. Those that its `layout` lacks begin untuned."""
+        known = dict(zip(map(tuple, layout), state.memories, strict=True))
+        pairs = zip(self.steps, self._untuned, strict=True)
+        return replace(state, memories=tuple(known.get(s.stat_names, new) for s, new in pairs))
 
     def warm_up(self, state: ChainState) -> None:
         """Make and drop a sweep, so that what compiles on first use does so before forking."""

@@ -35,7 +35,7 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
         self.path = Path(path).expanduser()
         self.identity = dict(identity)
-        self._stored: Mapping[str, Any] | None = None
+        self._stored: Mapping[str, Any] = {}
         self._due = time.monotonic() + INTERVAL_SECONDS
         check_writable(self.path)
 
@@ -58,10 +58,10 @@ class Checkpoint:
         except UNREADABLE as error:
             raise self.refusal("is not a checkpoint, or is damaged") from error
 
-    def require(self, key: str, value: Any) -> None:
-        """Add to the identity something that was not known when the file was read."""
-        self.identity[key] = value
-        self._compare()
+    def replace_steps(self, layout: list[list[str]]) -> list[list[str]]:
+        """Set the layout of the sampler that goes on. Gives that of the one that wrote the file."""
+        self.identity["steps"] = layout
+        return self._stored.get("steps", layout)
 
     def write(self, run: Run) -> None:
         began = time.monotonic()
@@ -96,11 +96,7 @@ class Checkpoint:
                 f"has checkpoint format {header['format']}, "
                 f"and this version of dbnad-pymc reads format {FORMAT}"
             )
-        self._stored = dict(header["identity"])
-        self._compare()
-
-    def _compare(self) -> None:
-        stored = self.identity if self._stored is None else self._stored
+        self._stored = stored = dict(header["identity"])
         changed = [key for key, value in self.identity.items() if stored.get(key) != value]
         if changed:
             raise self.refusal(f"is from a run that differs in: {', '.join(changed)}")

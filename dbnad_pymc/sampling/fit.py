@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -71,12 +71,12 @@ class Job:
         self._check_same_model(trace)
 
         def begin(sampler: Sampler) -> list[Chain]:
-            if layout != sampler.layout or set(states[0].point) != set(sampler.target.point):
+            if set(states[0].point) != set(sampler.target.point):
                 raise InputError(
-                    "The trace was sampled with other variables or steps than this model has. "
+                    "The trace was sampled with other variables than this model has. "
                     "Use fit(start=trace) to begin new chains at its last draws."
                 )
-            return [Chain(state) for state in states]
+            return [Chain(sampler.adopt(state, layout)) for state in states]
 
         identity = {"extended trace": _digest(state.pack() for state in states)}
         return self._carry_out(identity, begin, lambda groups: appended(trace, groups))
@@ -91,7 +91,9 @@ class Job:
         with self._timed("compile_time", "compile_cpu_time"):
             sampler = self.samplers.compiled(self.sampler)
         if checkpoint is not None:
-            checkpoint.require("steps", sampler.layout)
+            layout = checkpoint.replace_steps(sampler.layout)
+            if run is not None:
+                run.chains = [replace(c, state=sampler.adopt(c.state, layout)) for c in run.chains]
         with self._timed("start_time"):
             run = run or Run(begin(sampler))
         with self._timed("compile_time", "compile_cpu_time"):

@@ -6,12 +6,10 @@ import math
 from dataclasses import dataclass, field
 from numbers import Real
 
-import numpy as np
-
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.sampling.chain import Segment, Task
-from dbnad_pymc.sampling.state import Arrays, ChainState
+from dbnad_pymc.sampling.state import Arrays, ChainState, joined
 
 DRAWS = 1000
 TUNE = 250
@@ -35,8 +33,7 @@ class Chain:
         return Chain(segment.state, pieces, self.n_draws + count, cpu_seconds)
 
     def draws(self) -> Arrays:
-        names = self.pieces[0] if self.pieces else ()
-        return {name: np.concatenate([piece[name] for piece in self.pieces]) for name in names}
+        return joined(self.pieces)
 
 
 @dataclass

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +70,14 @@ class ChainState:
 
 def copied(arrays: Mapping[str, Any]) -> Arrays:
     return {name: np.array(value) for name, value in arrays.items()}
+
+
+def joined(pieces: Sequence[Arrays]) -> Arrays:
+    """Draws one after another. A statistic is NaN in those of a sampler without its move."""
+    names = dict.fromkeys(name for piece in pieces for name in piece)
+    blanks = [np.full(len(piece["sample_stats/lp"]), np.nan) for piece in pieces]
+    pairs = list(zip(pieces, blanks, strict=True))
+    return {name: np.concatenate([own.get(name, blank) for own, blank in pairs]) for name in names}
 
 
 def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:

@@ -18,7 +18,7 @@ from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.sampling.chain import Sampler
 from dbnad_pymc.sampling.checkpoint import FORMAT, UNREADABLE
 from dbnad_pymc.sampling.plan import Run
-from dbnad_pymc.sampling.state import Arrays, ChainState, section
+from dbnad_pymc.sampling.state import Arrays, ChainState, joined, section
 
 SAMPLED = ("posterior", "sample_stats", "log_likelihood")
 STATE = "sampler_state"
@@ -31,9 +31,10 @@ def run_groups(sampler: Sampler, run: Run, attrs: Mapping[str, Any]) -> dict[str
     coords = {name: labels for name, labels in model.coords.items() if labels is not None}
     coords |= spec.coords
     dims = {**model.named_vars_to_dims, "returns": (TIME,)}
-    chains = [chain.draws() for chain in run.chains]
+    kept = [{k: v[-run.n_draws :] for k, v in chain.draws().items()} for chain in run.chains]
     draws = {
-        name: np.stack([chain[name][-run.n_draws :] for chain in chains]) for name in chains[0]
+        name: values.reshape(len(kept), run.n_draws, *values.shape[1:])
+        for name, values in joined(kept).items()
     }
     groups = {
         name: _dataset(section(name, draws), dims, coords, ("chain", "draw")) for name in SAMPLED
@@ -60,6 +61,8 @@ def appended(trace: Any, later: Mapping[str, xr.Dataset]) -> dict[str, xr.Datase
             del groups[name]
             continue
         old, new = compat.group(trace, name), later[name]
+        if name == "sample_stats":
+            old, new = _with_rates_of(old, new), _with_rates_of(new, old)
         new = new[[key for key in new.data_vars if key in old]]
         draws = int(old["draw"].max()) + 1 + new["draw"].to_numpy()
         new = new.assign_coords(chain=old["chain"].to_numpy(), draw=draws)
@@ -68,6 +71,13 @@ def appended(trace: Any, later: Mapping[str, xr.Dataset]) -> dict[str, xr.Datase
         groups[name].attrs = {**old.attrs, **new.attrs, **totals}
     groups[STATE] = groups[STATE].assign_coords(chain=groups["posterior"]["chain"].to_numpy())
     return groups
+
+
+def _with_rates_of(stats: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """With NaN for the moves that only the other's sampler has."""
+    blank = ("chain", "draw"), np.full((stats.sizes["chain"], stats.sizes["draw"]), np.nan)
+    names = [key for key in other.data_vars if str(key).startswith("accept_") and key not in stats]
+    return stats.assign(dict.fromkeys(names, blank))
 
 
 def stored_states(trace: Any) -> tuple[list[ChainState], list[list[str]]]:
