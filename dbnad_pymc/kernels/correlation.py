@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.kernels.jit import compiled, in_place
 
 
 @compiled
@@ -47,7 +47,7 @@ def to_free(matrix: np.ndarray) -> np.ndarray:
     return np.arcsinh(factor[rows, columns] / lengths[rows, columns + 1])
 
 
-@compiled
+@in_place
 def log_jacobian(free: np.ndarray) -> float:
     """log |d(lower triangle) / d(free)|: the sum of (n - j) / 2 · log(1 - partial²)."""
     n = round((1 + math.sqrt(1 + 8 * len(free))) / 2)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.kernels.jit import compiled, inlined
 
 MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 # EGARCH log variances stay this close to their long-run level, so that none overflows.
@@ -23,6 +23,13 @@ def linear(start: np.ndarray, carry: np.ndarray, inputs: np.ndarray) -> np.ndarr
     return series
 
 
+@inlined
+def next_excess(excess: float, z: float, alpha: float, beta: float, gamma: float) -> float:
+    """One day of EGARCH: the log of the variance over its long-run level."""
+    excess = beta * excess + alpha * (abs(z) - MEAN_ABSOLUTE_NORMAL) + gamma * z
+    return min(max(excess, -EGARCH_RANGE), EGARCH_RANGE)
+
+
 @compiled
 def egarch(
     start: np.ndarray,
@@ -39,7 +46,6 @@ def egarch(
         excess = math.log(start[i] / level[i])
         for t in range(len(shocks)):
             z = shocks[t, i] / math.sqrt(series[t, i])
-            excess = beta[i] * excess + alpha[i] * (abs(z) - MEAN_ABSOLUTE_NORMAL) + gamma[i] * z
-            excess = min(max(excess, -EGARCH_RANGE), EGARCH_RANGE)
+            excess = next_excess(excess, z, alpha[i], beta[i], gamma[i])
             series[t + 1, i] = level[i] * math.exp(excess)
     return series

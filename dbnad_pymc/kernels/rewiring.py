@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels import graphs, vine
-from dbnad_pymc.kernels.edits import pick
 from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.moves.edits import pick
 from dbnad_pymc.kernels.vine import Scratch
 
 

@@ -36,7 +36,7 @@ class Target:
             self._sources.update(factor.sources)
         self.point: Point = {}
         self.load(model.initial_point(0))
-        self._initial_point = self.point
+        self.initial_point = self.point
 
     def load(self, point: Mapping[str, Any]) -> None:
         """Make ``point`` the current one. It costs little if it is so already."""
@@ -105,7 +105,7 @@ class Target:
 
         A variable is left out where its prior rules the value out, or does not name it directly.
         """
-        point = self._initial_point
+        point = self.initial_point
         pending = [
             (self.model[f"{k}_raw" if f"{k}_raw" in self.model else k], v)
             for k, v in natural.items()
@@ -207,6 +207,18 @@ class Block:
         """The model's log density with the block at ``flat``, less that at the current point."""
         self._proposal = self.propose(flat)
         return self._proposal.log_ratio
+
+    def gradient(self, proposal: Proposal, natural: Mapping[str, Any]) -> np.ndarray:
+        """That of the log density by the block, given the likelihood's by the parameters."""
+        total = np.zeros(self.size)
+        for factor in self.target.factors:
+            if names := tuple(name for name in self.var_names if name in factor.value_names):
+                pulls = [np.asarray(natural[name]) for name in factor.parameters]
+                for name, part in zip(
+                    names, factor.gradient(proposal.point, names, pulls), strict=True
+                ):
+                    total[self.slices[name]] += np.ravel(part)
+        return total
 
     def accept(self) -> None:
         """Move to where ``log_ratio`` was last asked about."""

@@ -10,7 +10,11 @@ import dbnad_pymc as dbn
 @pytest.fixture(scope="module")
 def model():
     options = {"volatility": "constant", "correlation": "static"}
-    data = dbn.simulate(2, 20, covariates=False, random_seed=0, **options)
+    # A doubtful edge would need thousands of draws for the chains' probabilities to agree.
+    strong = {"long_run_correlation": [[1, 0.9], [0.9, 1]], "change_mean": [1e-3, 1e-3]}
+    data = dbn.simulate(
+        2, 20, n_edges=1, covariates=False, parameters=strong, random_seed=0, **options
+    )
     return dbn.DBNAD(data.returns, **options)
 
 
@@ -23,5 +27,5 @@ def test_a_short_run_of_the_papers_sampler_is_flagged(model):
 def test_a_converged_run_passes_without_a_warning(model):
     with warnings.catch_warnings():
         warnings.simplefilter("error", dbn.ConvergenceWarning)
-        trace = model.fit(900, 100, 2, 1, random_seed=0, progressbar=False)
+        trace = model.fit(600, 60, 2, 1, random_seed=0, progressbar=False)
     assert dbn.diagnose(trace).converged

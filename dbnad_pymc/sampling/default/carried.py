@@ -1,6 +1,7 @@
 """A random walk on the parameters that set the scale of R̄, which carries R̄ along."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,12 +33,13 @@ class CarriedWalk(RobustAdaptiveMetropolis):
     ) -> None:
         super().__init__(target, [*value_names, *target.behind(LONG_RUN)], name, repeats)
         self._guide = guide
-        self.block: _CarryingBlock = _CarryingBlock(target, value_names)
-        self._whole = self._whole[: self.block.size]
-        self.gain = self.block.size
         self.memory["factor"] = 0.3 * np.eye(self.block.size)
+
+    def _moved(self, target: Target, value_names: Sequence[str]) -> Block:
+        self._carrying = _CarryingBlock(target, value_names[:-1])
+        return self._carrying
 
     def move(self) -> dict[str, float]:
         sample = sample_correlation(self.target.latent.density.z)
-        self.block.transport = Transport(self.target, self._guide, sample)
+        self._carrying.transport = Transport(self.target, self._guide, sample)
         return super().move()

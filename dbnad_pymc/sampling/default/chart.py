@@ -50,7 +50,9 @@ class Chart:
         child, other = self.members[rows, rows].astype(int), self.members[rows, levels].astype(int)
         high, low = np.maximum(child, other), np.minimum(child, other)
         self._pairs = high * (high - 1) // 2 + low
-        days = charts.lifetimes(path)[child, other]
+        lifetimes = np.empty(n * n)
+        charts.count_lifetimes(path, lifetimes)
+        days = lifetimes[child * n + other]
         mean, precision = prior[0][levels], prior[1][levels]
         total = precision + response[0] * days
         self._centre = (

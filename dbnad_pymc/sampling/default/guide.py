@@ -5,12 +5,17 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 
+from dbnad_pymc.kernels import charts
 from dbnad_pymc.model.distributions.network import log_probability_table
 from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.factors import values_behind
 from dbnad_pymc.sampling.target import Point, Target
+
+TYPICAL_DOF = 10
 
 
 class Guide:
@@ -24,6 +29,10 @@ class Guide:
         self._edge_weight = _arguments(target.model, network)[1]
         self._edges = np.arange(n * (n - 1) // 2 + 1.0)
         self._table: Any = log_probability_table(target.spec, network.owner.op.name)
+
+    def eta(self, point: Point) -> float:
+        """That of the LKJ prior, or 0 under the other one."""
+        return float(self._correlation(point)[0]) if self._is_lkj else 0.0
 
     def partial_prior(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """The mean and precision of a long-run partial correlation's atanh, by number given."""
@@ -68,18 +77,23 @@ def sample_correlation(z: np.ndarray) -> np.ndarray:
     return scatter / np.outer(scale, scale)
 
 
-def response(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
-    """How a lasting edge's log likelihood depends on its long-run partial correlation y.
+def first_guess(spec: Spec) -> np.ndarray:
+    """The correlation of the raw returns."""
+    return sample_correlation(spec.returns / np.sqrt((spec.returns**2).mean(axis=0)).clip(1e-100))
 
-    With sample value r it is about days · (pull · r · y - curvature · y² / 2 + learned · r² / 2 -
-    cost) above that of no edge. Gives curvature, pull, learned and cost. The DCC recursion gives y
-    a share of each day's value, and the rest to ξ, which is noisy and biased toward 0.
-    """
-    if not lags:
-        return np.array([1.0, 1.0, 0.0, 0.0])
-    a, b = float(parameters["dcc_a"]), min(float(parameters["dcc_b"]), 1 - 1e-9)
-    lasting, bias = max(1 - a / (1 - b), 0.0), 1 - 0.43 / lags
-    share = lasting + (1 - lasting) * b ** np.arange(n_days)
-    left = 1 - bias * (1 - share)
-    cost = 0.43 * a**2 / (1 - b**2) + (1 - left.mean()) / n_days
-    return np.array([share @ share, share @ left, n_days - left @ left, cost * n_days]) / n_days
+
+def day_weights(spec: Spec) -> np.ndarray:
+    """Weights of the squares that make a normal density resemble that of the innovations."""
+    if "degrees_of_freedom" not in spec.parameter_dims:
+        return np.ones(spec.n_days)
+    z = spec.returns / np.sqrt((spec.returns**2).mean(axis=0)).clip(1e-100)
+    squares = np.einsum("ti,ti->t", z @ np.linalg.inv(sample_correlation(z)), z)
+    # Volatility explains the slow part of the squares.
+    squares /= pd.Series(squares).ewm(alpha=0.1).mean().to_numpy().clip(1e-100) / spec.n_assets
+    return (TYPICAL_DOF + spec.n_assets) / (TYPICAL_DOF - 2 + squares)
+
+
+def response(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
+    """``charts.response`` at these parameters."""
+    a, b = (float(parameters.get(name, 0.0)) for name in ("dcc_a", "dcc_b"))
+    return np.array(charts.response(a, b, lags, n_days))

@@ -90,14 +90,7 @@ class CorrelationHMC(Step):
         block, pairs = self._block, self._pairs
         density = self.target.likelihood.density(proposal.latent)
         natural = density.gradient(proposal.latent.parameters.get("degrees_of_freedom"))
-        force = np.zeros(block.size)
-        for factor in self.target.factors:
-            if names := tuple(name for name in block.var_names if name in factor.value_names):
-                pulls = [np.asarray(natural[name]) for name in factor.parameters]
-                for name, part in zip(
-                    names, factor.gradient(proposal.point, names, pulls), strict=True
-                ):
-                    force[block.slices[name]] += np.ravel(part)
+        force = block.gradient(proposal, natural)
         force[:pairs] = chart.pullback(position[:pairs], proposal.point[self._name], force[:pairs])
         return force
 

@@ -11,7 +11,7 @@ import numpy as np
 from dbnad_pymc.sampling.step import Step
 
 if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
+    from dbnad_pymc.sampling.target import Block, Target
 
 ACCEPTANCE = 0.234
 FIRST_STEP = 0.5
@@ -56,13 +56,16 @@ class RobustAdaptiveMetropolis(Step):
         gain: float | None = None,
     ) -> None:
         super().__init__(target, value_names, [f"accept_{name}"])
-        self.block = target.block(value_names)
+        self.block = self._moved(target, value_names)
         self.repeats = repeats
         values = [target.point[name] for name in self.block.var_names]
         self._whole = np.concatenate([np.full(v.size, v.dtype.kind != "f") for v in values])
         size = len(self._whole)
         self.gain = size if gain is None else gain
         self.memory["factor"] = np.diag(np.where(self._whole, 1.0, FIRST_STEP / math.sqrt(size)))
+
+    def _moved(self, target: Target, value_names: Sequence[str]) -> Block:
+        return target.block(value_names)
 
     def move(self) -> dict[str, float]:
         accepted = 0

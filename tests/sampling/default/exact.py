@@ -3,6 +3,7 @@
 from itertools import permutations, product
 
 import numpy as np
+import pymc as pm
 import pytensor
 from scipy import stats
 
@@ -90,6 +91,22 @@ def discrete_posterior(target):
     logp = np.array([proposal.log_ratio for proposal in proposals])
     assert np.isfinite(logp).all()
     return Exact(list(states[0]), [proposal.point for proposal in proposals], logp)
+
+
+def prior_draws(model, names, size):
+    """Exact draws of some value variables, each with the same on their natural scale."""
+    variables = [rv for rv in model.free_RVs if model.rvs_to_values[rv].name in names]
+    free = []
+    for rv in variables:
+        transform = model.rvs_to_transforms[rv]
+        free.append(transform.forward(rv, *rv.owner.inputs) if transform else rv)
+    naturals = [model[rv.name.removesuffix("_raw")] for rv in variables]
+    draws = pm.draw([*free, *naturals], size, random_seed=0, mode="FAST_COMPILE")
+    names = [model.rvs_to_values[rv].name for rv in variables], [each.name for each in naturals]
+    return [
+        (dict(zip(names[0], row, strict=False)), dict(zip(names[1], row[len(free) :], strict=True)))
+        for row in zip(*draws, strict=True)
+    ]
 
 
 def jump(target, values):

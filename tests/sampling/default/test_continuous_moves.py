@@ -4,7 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-import pymc as pm
 import pytest
 from scipy.special import softmax
 
@@ -14,7 +13,7 @@ from dbnad_pymc.model.density import Density
 from dbnad_pymc.sampling.default import default_steps, hamiltonian
 from dbnad_pymc.sampling.default.chart import LONG_RUN, Chart, Transport
 from dbnad_pymc.sampling.default.guide import Guide, sample_correlation, standardised
-from dbnad_pymc.sampling.default.variances import AssetVariances
+from dbnad_pymc.sampling.target import Block
 from tests.enumeration import tiny_target
 from tests.sampling.default.exact import (
     LEVEL,
@@ -22,6 +21,7 @@ from tests.sampling.default.exact import (
     drift_p_value,
     jump,
     numerical_jacobian,
+    prior_draws,
 )
 
 COMMON = Prior("CommonCorrelation", tau=Prior("LogNormal", mu=-1, sigma=0.4))
@@ -125,17 +125,9 @@ def test_the_energy_drifts_without_the_jacobian(monkeypatch):
 
 
 @cache
-def prior_draws(case, names, size):
+def value_draws(case, names, size):
     """Exact draws of some values, which must include their hyperparameters."""
-    model = built(case)[0].model
-    variables = [rv for rv in model.free_RVs if model.rvs_to_values[rv].name in names]
-    free = []
-    for rv in variables:
-        transform = model.rvs_to_transforms[rv]
-        free.append(transform.forward(rv, *rv.owner.inputs) if transform else rv)
-    draws = pm.draw(free, size, random_seed=0, mode="FAST_COMPILE")
-    names = [model.rvs_to_values[rv].name for rv in variables]
-    return [dict(zip(names, row, strict=True)) for row in zip(*draws, strict=True)]
+    return [values for values, _ in prior_draws(built(case)[0].model, names, size)]
 
 
 def network_draws(target, size):
@@ -153,7 +145,7 @@ def features(target, names):
     return np.concatenate([flat, flat**2, *sums, [target.logp]]).round(9)
 
 
-SIZES = {"rewire": 600, "hmc": 200, "carried": 400, "variances": 200}
+SIZES = {"rewire": 600, "hmc": 200}
 
 
 def prior_p_value(case, name, monkeypatch):
@@ -167,7 +159,7 @@ def prior_p_value(case, name, monkeypatch):
     names = tuple(value.name for value in step.vars)
     drawn = tuple(k for k in names if k != "initial_network")
     above = Guide(target).hyperparameters if target.behind(LONG_RUN)[0] in names else []
-    starts = prior_draws(case, (*drawn, *above), size)
+    starts = value_draws(case, (*drawn, *above), size)
     if name == "rewire":
         networks = network_draws(target, size)
         starts = [{**s, "initial_network": g} for s, g in zip(starts, networks, strict=True)]
@@ -185,7 +177,7 @@ def prior_p_value(case, name, monkeypatch):
 @pytest.mark.parametrize(
     ("case", "name"),
     [(case, name) for case in CASES for name in SIZES]
-    + [("normal", "initial_activeness"), ("normal", "activeness_rate")],
+    + [("normal", "walk"), ("student_t", "carried"), ("student_t", "degrees_of_freedom")],
 )
 def test_a_step_keeps_the_prior_when_the_likelihood_is_off(case, name, monkeypatch):
     assert prior_p_value(case, name, monkeypatch) > LEVEL
@@ -222,21 +214,8 @@ def test_the_ratio_of_rewiring_holds_the_jacobian(monkeypatch):
     assert max(log_jacobians) > 0.01
 
 
-def test_the_variances_fail_without_their_correction(monkeypatch):
-    walk = AssetVariances._walk
-    monkeypatch.setattr(AssetVariances, "_walk", lambda *given: (walk(*given)[0], 0.0))
-    assert prior_p_value("normal", "variances", monkeypatch) < LEVEL
-
-
-@each_case
-def test_an_assets_surrogate_does_not_depend_on_where_its_walk_starts(case):
-    target = reset(case)
-    step, precision = find_step(target, "variances"), np.linalg.inv(target.parameters[LONG_RUN])
-    values = np.array([target.point[name] for name in step._names])
-    start, end = values[:, 1].copy(), values[:, 1] - 0.3
-    forward = step._surrogate(1, precision, values.copy())
-    gain = forward(end) - forward(start)
-    values[:, 1] = end
-    jump(target, dict(zip(step._names, values, strict=True)))
-    backward = step._surrogate(1, precision, values.copy())
-    assert math.isfinite(gain) and backward(start) - backward(end) == pytest.approx(-gain)
+def test_the_walk_fails_with_a_wrong_ratio(monkeypatch):
+    ratio = Block.log_ratio
+    tilted = lambda block, flat: ratio(block, flat) + 2.0 * (flat - block.get()).sum()  # noqa: E731
+    monkeypatch.setattr(Block, "log_ratio", tilted)
+    assert prior_p_value("student_t", "degrees_of_freedom", monkeypatch) < LEVEL

@@ -11,6 +11,12 @@ def pick(rng: np.random.Generator, count: int) -> int:
     return int(rng.random() * count)
 
 
+@inlined
+def pick_size(rng: np.random.Generator, smallest: float) -> float:
+    """A step size up to 1, even on a log scale. A mix of sizes needs no tuning."""
+    return smallest ** rng.random()
+
+
 @nested
 def count_pairs(graph: np.ndarray, present: bool) -> int:
     """The number of directed pairs that are edges, or that are not."""

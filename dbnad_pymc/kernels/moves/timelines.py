@@ -5,42 +5,32 @@ over the chance of that order among the edges picked.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels import edits, graphs, histories
-from dbnad_pymc.kernels.edits import pick
-from dbnad_pymc.kernels.histories import Chain, History, Setting, changed_edge, count_events
+from dbnad_pymc.kernels import graphs
 from dbnad_pymc.kernels.jit import compiled, inlined, nested
-from dbnad_pymc.kernels.selection import Scratch, soft_day
+from dbnad_pymc.kernels.moves import edits, histories
+from dbnad_pymc.kernels.moves.edits import pick
+from dbnad_pymc.kernels.moves.histories import changed_edge, count_events
+from dbnad_pymc.kernels.moves.lifetimes import FIRST_NETWORK, LIFETIME, SHIFT
+from dbnad_pymc.kernels.moves.state import Changes, Edit, State, Work, complete_day
+from dbnad_pymc.kernels.selection import soft_day
 
-MOVES = ("shift", "interval", "first_network", "reversal")
-
-
-class Picking(NamedTuple):
-    """The selection rule, ``day_logp`` (2, T) of the current and trial picks, and scratch space."""
-
-    activeness: np.ndarray
-    sharpness: float
-    day_logp: np.ndarray
-    graph: np.ndarray
-    picks: np.ndarray
-    weights: np.ndarray
+INTERVAL = LIFETIME + 1
 
 
 @nested
-def _day_logp(
-    history: History, t: int, picking: Picking, setting: Setting, scratch: Scratch
-) -> float:
-    counts, picks, weights = history.counts[t - 1], picking.picks, picking.weights
+def _day_logp(history: State, t: int, law: Changes, work: Work) -> float:
+    counts, picks, weights, graph = history.counts[t - 1], work.picks, work.rows, work.flips[1]
     if not (counts[0] or counts[1]):
         return 0.0
-    n, log_w, order_logp = len(picking.graph), picking.activeness[t, 1], 0.0
+    complete_day(history.scores, t)
+    n, log_w, order_logp = len(graph), history.scores[t, 1], 0.0
     for change in range(2):
         for number in range(counts[change]):
             edge, slot = changed_edge(history.path, t, change, number), number
-            weight = (1 - 2 * change) * picking.sharpness * (log_w[edge // n] + log_w[edge % n])
+            weight = (1 - 2 * change) * law.sharpness * (log_w[edge // n] + log_w[edge % n])
             while slot and weights[change, slot - 1] < weight:
                 picks[change, slot] = picks[change, slot - 1]
                 weights[change, slot] = weights[change, slot - 1]
@@ -51,26 +41,29 @@ def _day_logp(
             for later in range(slot, counts[change]):
                 total += math.exp(weights[change, later] - weights[change, slot])
             order_logp -= math.log(total)
-    graphs.copy_graph(history.path[t - 1], picking.graph)
+    graphs.copy_graph(history.path[t - 1], graph)
     logp = soft_day(
-        picking.graph, history.path[t - 1], picking.activeness[t], counts, picks, weights,
-        picking.sharpness, setting.rules, scratch,
+        graph, history.path[t - 1], history.scores[t], counts, picks, weights, law.sharpness,
+        law.rules, work.selection,
     )  # fmt: skip
     return logp - order_logp
 
 
-@compiled
-def score_days(history: History, picking: Picking, setting: Setting, scratch: Scratch) -> float:
-    """Fill the current row of ``picking.day_logp``, and give its sum."""
-    for t in range(1, len(history.path)):
-        picking.day_logp[0, t] = _day_logp(history, t, picking, setting, scratch)
-    return picking.day_logp[0].sum()
+@nested
+def score_picks(state: State, law: Changes, work: Work, begin: int, end: int) -> float:
+    """Renew ``picks_logp`` on the days from ``begin`` up to ``end``, and give its change."""
+    change = 0.0
+    for t in range(max(begin, 1), min(end, len(state.path))):
+        change -= state.picks_logp[t]
+        state.picks_logp[t] = _day_logp(state, t, law, work)
+        change += state.picks_logp[t]
+    return change
 
 
 @nested
-def _spread(chain: Chain, setting: Setting, flips: np.ndarray, begin: int, end: int) -> bool:
+def _spread(now: State, trial: State, law: Changes, work: Work, begin: int, end: int) -> bool:
     """Flip some edges on the days from ``begin`` up to ``end``. Gives whether that is possible."""
-    now, path, counts = chain.now, chain.trial.path, chain.trial.counts
+    path, counts, flips = trial.path, trial.counts, work.flips[0]
     for t in range(begin, min(end + 1, len(path))):
         quiet = begin < t < end and not (now.counts[t - 1, 0] or now.counts[t - 1, 1])
         if t < end:
@@ -78,25 +71,16 @@ def _spread(chain: Chain, setting: Setting, flips: np.ndarray, begin: int, end: 
                 path[t].flat[k] = now.path[t].flat[k] ^ flips.flat[k]
         if quiet:
             continue
-        if not graphs.admits(path[t], flips, setting.rules, chain.scratch.search):
+        if not graphs.admits(path[t], flips, law.rules, work.selection.search):
             return False
         for change in range(2 if t else 0):
             count = 0
             for k in range(flips.size):
                 count += graphs.count_bits(path[t - change].flat[k] & ~path[t - 1 + change].flat[k])
-            if count > setting.slots:
+            if count > law.slots:
                 return False
             counts[t - 1, change] = count
     return True
-
-
-@nested
-def _picks_ratio(chain: Chain, setting: Setting, picking: Picking, begin: int, end: int) -> float:
-    total = 0.0
-    for t in range(max(begin, 1), min(end, len(chain.now.path))):
-        picking.day_logp[1, t] = _day_logp(chain.trial, t, picking, setting, chain.scratch)
-        total += picking.day_logp[1, t] - picking.day_logp[0, t]
-    return total
 
 
 @inlined
@@ -114,7 +98,7 @@ def _count_changes(path: np.ndarray, edge: int, begin: int, end: int) -> int:
 
 
 @nested
-def _propose_shift(now: History, rng: np.random.Generator) -> tuple[int, int, int]:
+def _propose_shift(now: State, rng: np.random.Generator) -> tuple[int, int, int]:
     """Move one change to another day, past no other change of that edge. It is symmetric."""
     day, edge = histories.pick_change(now, pick(rng, 2), rng)
     other = day + (1 + histories.pick_gap(rng, len(now.counts))) * (2 * pick(rng, 2) - 1)
@@ -138,7 +122,7 @@ def _pick_end(path: np.ndarray, edge: int, rng: np.random.Generator) -> int:
 
 
 @nested
-def _propose_interval(now: History, rng: np.random.Generator) -> tuple[int, int, int]:
+def _propose_interval(now: State, rng: np.random.Generator) -> tuple[int, int, int]:
     """Flip an edge between two days. Half of the time it is one that changes already."""
     n, kind = now.path.shape[1], pick(rng, 4)
     day, edge = histories.pick_change(now, kind, rng) if kind < 2 else (1, pick(rng, n * n))
@@ -147,7 +131,7 @@ def _propose_interval(now: History, rng: np.random.Generator) -> tuple[int, int,
 
 
 @nested
-def _interval_chance(history: History, edge: int, begin: int, end: int) -> float:
+def _interval_chance(history: State, edge: int, begin: int, end: int) -> float:
     """The probability that ``_propose_interval`` gives these, up to a constant."""
     path, days, n = history.path, len(history.path), history.path.shape[1]
     chance, changes = 2 / (n * n), 0
@@ -163,49 +147,33 @@ def _interval_chance(history: History, edge: int, begin: int, end: int) -> float
 
 
 @nested
-def _try(
-    chain: Chain, setting: Setting, picking: Picking, move: int, rng: np.random.Generator
-) -> bool:
-    now, flips, n = chain.now, picking.graph, len(picking.graph)
+def propose(
+    now: State, trial: State, law: Changes, work: Work, move: int, rng: np.random.Generator
+) -> Edit:
+    """The ratio holds the picks of the two ends. Those of the days between are left to score."""
+    flips, n = work.flips[0], now.path.shape[1]
     edge, begin, end, hastings = 0, 0, len(now.path), 1.0
     graphs.copy_graph(now.path[0], flips)
-    if move < 2:
-        edge, begin, end = _propose_interval(now, rng) if move else _propose_shift(now, rng)
+    if move in (SHIFT, INTERVAL):
+        edge, begin, end = (
+            _propose_shift(now, rng) if move == SHIFT else _propose_interval(now, rng)
+        )
         graphs.flip_edge(flips, edge // n, edge % n)
+    elif move == FIRST_NETWORK:
+        hastings = edits.toggle_or_slide(flips, rng)
     else:
-        hastings = edits.toggle_or_slide(flips, rng) if move == 2 else edits.reverse(flips, rng)
+        hastings = edits.reverse(flips, rng)
     if begin == end or hastings == 0:
-        return False
+        return 0, 0, -np.inf
     for k in range(flips.size):
         flips.flat[k] ^= now.path[0].flat[k]
-    if _spread(chain, setting, flips, begin, end):
-        if move == 1:
-            hastings = _interval_chance(chain.trial, edge, begin, end)
-            hastings /= _interval_chance(now, edge, begin, end)
-        # Delayed acceptance: the picks of the days between the ends cost most and matter least.
-        ends = _picks_ratio(chain, setting, picking, begin, begin + 1)
-        ends += _picks_ratio(chain, setting, picking, end, end + 1)
-        first = math.log(hastings) + ends + histories.judge(chain, setting, begin, end)
-        if first > -rng.standard_exponential() and (
-            _picks_ratio(chain, setting, picking, begin + 1, end) > -rng.standard_exponential()
-        ):
-            for t in range(max(begin, 1), min(end + 1, len(now.path))):
-                picking.day_logp[0, t] = picking.day_logp[1, t]
-            histories.keep(chain, begin, end)
-            return True
-    histories.undo(chain, begin, end)
-    return False
-
-
-@compiled
-def run(
-    chain: Chain, setting: Setting, picking: Picking, moves: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Try the ``moves``, given as positions in ``MOVES``. Gives which were accepted."""
-    accepted = np.zeros(len(moves), np.bool_)
-    for k, move in enumerate(moves):
-        accepted[k] = _try(chain, setting, picking, move, rng)
-    return accepted
+    if not _spread(now, trial, law, work, begin, end):
+        return begin, end, -np.inf
+    if move == INTERVAL:
+        hastings = _interval_chance(trial, edge, begin, end)
+        hastings /= _interval_chance(now, edge, begin, end)
+    ends = score_picks(trial, law, work, begin, begin + 1)
+    return begin, end, math.log(hastings) + ends + score_picks(trial, law, work, end, end + 1)
 
 
 @compiled

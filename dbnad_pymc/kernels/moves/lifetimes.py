@@ -1,77 +1,83 @@
 """Moves of the first network and the counts under the ranked rule.
 
 One more edge or count displaces every later change. These moves pair such edits so that only a few
-edges' lives change. A proposal edits the trial history and gives its first and last edited days and
-its Hastings ratio, which is 0 if it fails.
+edges' lives change.
 """
 
 import math
 
 import numpy as np
 
-from dbnad_pymc.kernels import edits, graphs, histories
-from dbnad_pymc.kernels.edits import pick
-from dbnad_pymc.kernels.histories import (
-    Chain,
-    History,
-    Setting,
+from dbnad_pymc.kernels import graphs
+from dbnad_pymc.kernels.jit import nested
+from dbnad_pymc.kernels.moves import edits, histories
+from dbnad_pymc.kernels.moves.edits import pick
+from dbnad_pymc.kernels.moves.histories import (
     changed_edge,
     count_events,
     gap_probability,
     pick_event,
     pick_gap,
 )
-from dbnad_pymc.kernels.jit import compiled, nested
-from dbnad_pymc.kernels.selection import ADDITION, DELETION, ranked_day
+from dbnad_pymc.kernels.moves.state import Edit, State, Work, complete_day
+from dbnad_pymc.kernels.selection import ADDITION, DELETION, Scratch, ranked_day
 
-MOVES = ("shift", "single", "passing", "lifetime", "first_network", "reversal")
+FIRST_NETWORK, REVERSAL, SHIFT, SINGLE, PASSING, LIFETIME = range(6)
 # A proposal that displaces more edges than this on some day is dropped. The test is symmetric.
 MOST_DISPLACED = 4
 
-Edit = tuple[int, int, float]
-
 
 @nested
-def _replay(
-    chain: Chain, setting: Setting, activeness: np.ndarray, begin: int, last: int
+def replay(
+    now: State,
+    trial: State,
+    rules: graphs.Rules,
+    scratch: Scratch,
+    begin: int,
+    last: int,
+    most: int,
 ) -> tuple[bool, int]:
     """Evolve the trial from day ``begin`` until it rejoins the current path, after day ``last``.
 
-    Gives whether it is possible, and the end of the days that may differ.
+    Gives whether that displaces at most ``most`` edges, and the end of the days that may differ.
     """
-    now, path, counts = chain.now, chain.trial.path, chain.trial.counts
-    most = MOST_DISPLACED + graphs.distance(path[0], now.path[0])
+    path, counts = trial.path, trial.counts
+    most += graphs.distance(path[0], now.path[0])
     for t in range(max(begin, 1), len(path)):
         wanted = counts[t - 1, ADDITION], counts[t - 1, DELETION]
         graphs.copy_graph(path[t - 1], path[t])
         if wanted[0] or wanted[1] or t in (begin, last):
+            complete_day(trial.scores, t)
             done = ranked_day(
-                path[t], path[t - 1], activeness[t], wanted[0], wanted[1], setting.rules,
-                chain.scratch,
-            )  # fmt: skip
+                path[t], path[t - 1], trial.scores[t], wanted[0], wanted[1], rules, scratch
+            )
             displaced = graphs.distance(path[t], now.path[t])
             if done != wanted or displaced > most:
-                return False, max(t, last) + 1
+                return False, t + 1
             if displaced == 0 and t >= last:
                 return True, t + 1
     return True, len(path)
 
 
 @nested
-def _shift(counts: np.ndarray, change: int, rng: np.random.Generator) -> Edit:
-    """Move one change to another day."""
+def shift(
+    counts: np.ndarray, change: int, reach: int, rng: np.random.Generator
+) -> tuple[int, int, float]:
+    """Move one change by up to ``reach`` days. Gives its old day first."""
     day = pick_event(counts, change, rng)
-    other = day + (1 + pick_gap(rng, len(counts))) * (2 * pick(rng, 2) - 1)
+    other = day + (1 + pick_gap(rng, reach)) * (2 * pick(rng, 2) - 1)
     if not (day and 1 <= other <= len(counts)):
         return 0, 0, 0.0
     hastings = (counts[other - 1, change] + 1) / counts[day - 1, change]
     counts[day - 1, change] -= 1
     counts[other - 1, change] += 1
-    return min(day, other), max(day, other), hastings
+    return day, other, hastings
 
 
 @nested
-def _single(counts: np.ndarray, change: int, birth: int, rng: np.random.Generator) -> Edit:
+def _single(
+    counts: np.ndarray, change: int, birth: int, rng: np.random.Generator
+) -> tuple[int, int, float]:
     """Make or remove one change."""
     events = count_events(counts, change)
     if birth:
@@ -110,7 +116,9 @@ def _pick_later(counts: np.ndarray, change: int, day: int, rng: np.random.Genera
 
 
 @nested
-def _passing(counts: np.ndarray, change: int, birth: int, rng: np.random.Generator) -> Edit:
+def _passing(
+    counts: np.ndarray, change: int, birth: int, rng: np.random.Generator
+) -> tuple[int, int, float]:
     """Make or remove a change together with a later one of the other kind."""
     if birth:
         day = 1 + pick(rng, len(counts))
@@ -127,12 +135,13 @@ def _passing(counts: np.ndarray, change: int, birth: int, rng: np.random.Generat
 
 
 @nested
-def _turn(history: History, activeness: np.ndarray, change: int, edge: int) -> int:
+def _turn(history: State, change: int, edge: int) -> int:
     """The first day on which ``edge`` would outrank one of the day's changes, or the last day."""
     n, sign = history.path.shape[1], 1 - 2 * change
     for t in range(1, len(history.path)):
         for number in range(history.counts[t - 1, change]):
-            other, log_w = changed_edge(history.path, t, change, number), activeness[t, 1]
+            complete_day(history.scores, t)
+            other, log_w = changed_edge(history.path, t, change, number), history.scores[t, 1]
             lead = log_w[edge // n] + log_w[edge % n] - log_w[other // n] - log_w[other % n]
             if sign * lead > 0:
                 return t
@@ -140,9 +149,7 @@ def _turn(history: History, activeness: np.ndarray, change: int, edge: int) -> i
 
 
 @nested
-def _lifetime(
-    now: History, activeness: np.ndarray, change: int, birth: int, rng: np.random.Generator
-) -> tuple[int, int]:
+def _lifetime(now: State, change: int, birth: int, rng: np.random.Generator) -> tuple[int, int]:
     """An edge and a day: for an edge of the first network to start late, or a new one to end.
 
     The day is one before the edge's turn on the list. The reverse picks a change. Day 0 is failure.
@@ -152,21 +159,19 @@ def _lifetime(
         edge = edits.pick_pair(now.path[0], change == ADDITION, rng)
         if edge < 0:
             return 0, 0
-        turn = _turn(now, activeness, change, edge)
+        turn = _turn(now, change, edge)
         return edge, turn - pick_gap(rng, turn) if pick(rng, 2) else 1 + pick(rng, turn)
     day, edge = histories.pick_change(now, change, rng)
     return edge, day if graphs.has_edge(now.path[0], edge // n, edge % n) == change else 0
 
 
 @nested
-def _lifetime_odds(
-    more: History, fewer: History, activeness: np.ndarray, change: int, edge: int, day: int
-) -> float:
+def _lifetime_odds(more: State, fewer: State, change: int, edge: int, day: int) -> float:
     """The chance to go from ``more`` changes to ``fewer`` over the reverse; NaN if either is 0."""
     parent, child = edge // more.path.shape[1], edge % more.path.shape[1]
     if graphs.has_edge(more.path[day - 1 + change], parent, child):
         return np.nan
-    turn = _turn(fewer, activeness, change, edge)
+    turn = _turn(fewer, change, edge)
     if day > turn or not graphs.has_edge(more.path[day - change], parent, child):
         return np.nan
     chance = (gap_probability(turn - day, turn) + 1 / turn) / 2
@@ -175,52 +180,35 @@ def _lifetime_odds(
 
 
 @nested
-def _try(
-    chain: Chain, setting: Setting, activeness: np.ndarray, move: int, rng: np.random.Generator
-) -> bool:
-    now, trial, first = chain.now, chain.trial, chain.trial.path[0]
+def propose(
+    now: State, trial: State, rules: graphs.Rules, work: Work, move: int, rng: np.random.Generator
+) -> Edit:
+    first, flips = trial.path[0], work.flips[0]
     change, birth, edge, begin, last, hastings = pick(rng, 2), pick(rng, 2), 0, 0, 0, 0.0
-    if move == 0:
-        begin, last, hastings = _shift(trial.counts, change, rng)
-    elif move == 1:
+    if move == SHIFT:
+        day, other, hastings = shift(trial.counts, change, len(trial.counts), rng)
+        begin, last = min(day, other), max(day, other)
+    elif move == SINGLE:
         begin, last, hastings = _single(trial.counts, change, birth, rng)
-    elif move == 2:
+    elif move == PASSING:
         begin, last, hastings = _passing(trial.counts, change, birth, rng)
-    elif move == 3:
-        edge, last = _lifetime(now, activeness, change, birth, rng)
+    elif move == LIFETIME:
+        edge, last = _lifetime(now, change, birth, rng)
         if last:
             graphs.flip_edge(first, edge // len(first), edge % len(first))
             trial.counts[last - 1, change] += 2 * birth - 1
             hastings = 1.0
+    elif move == FIRST_NETWORK:
+        hastings = edits.toggle_or_slide(first, rng)
     else:
-        hastings = edits.toggle_or_slide(first, rng) if move == 4 else edits.reverse(first, rng)
+        hastings = edits.reverse(first, rng)
     for k in range(first.size):
-        chain.flips.flat[k] = first.flat[k] ^ now.path[0].flat[k]
-    possible, end = False, last + 1
-    if hastings > 0 and graphs.admits(first, chain.flips, setting.rules, chain.scratch.search):
-        possible, end = _replay(chain, setting, activeness, begin, last)
-    if possible and move == 3:
+        flips.flat[k] = first.flat[k] ^ now.path[0].flat[k]
+    possible, end = False, 0
+    if hastings > 0 and graphs.admits(first, flips, rules, work.selection.search):
+        most = np.int64(MOST_DISPLACED)
+        possible, end = replay(now, trial, rules, work.selection, begin, last, most)
+    if possible and move == LIFETIME:
         more, fewer = (trial, now) if birth else (now, trial)
-        hastings = _lifetime_odds(more, fewer, activeness, change, edge, last) ** (2.0 * birth - 1)
-    if possible and hastings > 0:
-        log_ratio = math.log(hastings) + histories.judge(chain, setting, begin, end)
-        if log_ratio > -rng.standard_exponential():
-            histories.keep(chain, begin, end)
-            return True
-    histories.undo(chain, begin, end)
-    return False
-
-
-@compiled
-def run(
-    chain: Chain,
-    setting: Setting,
-    activeness: np.ndarray,
-    moves: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Try the ``moves``, given as positions in ``MOVES``. Gives which were accepted."""
-    accepted = np.zeros(len(moves), np.bool_)
-    for k, move in enumerate(moves):
-        accepted[k] = _try(chain, setting, activeness, move, rng)
-    return accepted
+        hastings = _lifetime_odds(more, fewer, change, edge, last) ** (2.0 * birth - 1)
+    return begin, max(end, last + 1), math.log(hastings) if possible and hastings > 0 else -np.inf
