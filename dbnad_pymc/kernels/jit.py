@@ -1,7 +1,7 @@
 """The ways in which kernels are compiled.
 
 Entry points are cached on disk, with all that they call. Numba notices edits only to the file of
-the entry point, so after editing a kernel run ``touch`` on all of them.
+the entry point, so after editing a kernel run ``touch`` on all of them, subfolders too.
 """
 
 from collections.abc import Callable

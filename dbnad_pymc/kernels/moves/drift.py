@@ -39,9 +39,9 @@ class Mix(NamedTuple):
 
     assets: float
     shifts: float
-    rates: float = 0.1
+    rates: float = 0.3
     reach: int = 10
-    steps: int = 20
+    steps: int = 30
 
 
 @inlined

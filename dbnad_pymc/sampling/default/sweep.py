@@ -17,15 +17,15 @@ from dbnad_pymc.sampling.target import Target
 def tries(draft: Draft, target: Target) -> dict[str, tuple[float, float]]:
     """How often a sweep tries each compiled move, and how much more for each change."""
     n, rows = target.spec.n_assets, draft.tables.names
-    moves: dict[str, tuple[float, float]] = {"shift": (n, 1.2)}
+    moves: dict[str, tuple[float, float]] = {"shift": (n, 1.5)}
     moves |= {"first_network": (n * n, -3), "reversal": (n * n, -3)}
     if target.spec.slots:
         moves["interval"] = (5 * n, 4)
     else:
-        moves |= {"single": (n, 0.2), "passing": (n, 0.5), "lifetime": (3 * n, 1.2)}
-    moves |= {"drift": (0.6 * n, 0.7), "displacing": (0.2 * n, 0.05), "long_run": (2.5 * n, -0.3)}
+        moves |= {"single": (n, 0.3), "passing": (n, 0.7), "lifetime": (3 * n, 1.5)}
+    moves |= {"drift": (0.6 * n, 0.6), "displacing": (0.2 * n, 0.15), "long_run": (2.5 * n, -0.3)}
     if RATE in rows:
-        moves["activeness_rate"] = (8, 0.05)
+        moves["activeness_rate"] = (8, 0.5)
     if DCC_A in rows or DCC_B in rows:
         moves["dcc"] = (10 + 2 * n, -0.5)
     # In a small model these moves cost little beside the rest of a sweep.
