@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from dbnad_pymc.kernels.moves import timelines
 from dbnad_pymc.kernels.moves.state import State
@@ -11,17 +12,22 @@ from dbnad_pymc.model.latent import Latent
 
 
 def draw_order(end: State, start: Latent, rng: np.random.Generator) -> tuple[dict[str, Any], float]:
-    """The picks of ``end``, in an order drawn with their selection weights.
+    """The picks of ``end``, and the log probability of their order less that of the way back.
 
-    Also gives the log probability of that order, less that of the order at ``start``.
+    A day's additions, or deletions, keep their order if they are those of ``start``. Otherwise it
+    is drawn by the selection weights or evenly, at equal odds: the posterior is near the first
+    where the picks outweigh the rest of their list, and near the second where they do not.
     """
     sharpness = start.parameters["selection_sharpness"]
     scores = parts.selection_scores(end.scores[:, 0])
     picks = timelines.list_picks(end.path, end.counts, start.spec.slots)
-    order = np.argsort(-_weights(picks, scores, sharpness) - rng.gumbel(size=picks.shape), axis=-1)
-    picks = np.take_along_axis(picks, order, axis=-1)
-    forward = _order_logp(_weights(picks, scores, sharpness))
-    backward = _order_logp(_weights(start.picks, start.scores, sharpness))
+    changed = (np.sort(picks) != np.sort(start.picks)).any(axis=-1)
+    even = (rng.random(changed.shape) < 0.5)[..., None] & (picks >= 0)
+    keys = np.where(even, 0.0, _weights(picks, scores, sharpness)) + rng.gumbel(size=picks.shape)
+    drawn = np.take_along_axis(picks, np.argsort(-keys), axis=-1)
+    picks = np.where(changed[..., None], drawn, start.picks)
+    forward = _order_logp(_weights(picks, scores, sharpness)[changed])
+    backward = _order_logp(_weights(start.picks, start.scores, sharpness)[changed])
     return {"added_edges": picks[:, 0], "deleted_edges": picks[:, 1]}, forward - backward
 
 
@@ -35,4 +41,6 @@ def _weights(picks: np.ndarray, scores: np.ndarray, sharpness: float) -> np.ndar
 def _order_logp(weights: np.ndarray) -> float:
     left = np.logaddexp.accumulate(weights[..., ::-1], axis=-1)[..., ::-1]
     picked = weights > -np.inf
-    return float((weights[picked] - left[picked]).sum())
+    weighted = np.subtract(weights, left, out=np.zeros_like(left), where=picked).sum(axis=-1)
+    even = -gammaln(1 + picked.sum(axis=-1))
+    return float((np.logaddexp(weighted, even) - np.log(2)).sum())

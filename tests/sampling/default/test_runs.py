@@ -7,7 +7,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from scipy.special import softmax
 
 import dbnad_pymc as dbn
 from dbnad_pymc.kernels.moves.state import ALPHA, RATE
@@ -89,17 +88,37 @@ def test_the_step_fails_without_its_correction(monkeypatch):
     assert corrected(False, monkeypatch).p_value < LEVEL
 
 
-def test_the_order_of_picks_is_drawn_with_the_probability_that_the_correction_uses():
-    (target, exact), rng = exact_case(True), np.random.default_rng(0)
+def full_day():
+    """A state with two picks of each kind, as a run's end and as its start."""
+    target, exact = exact_case(True)
     full = (p for p in exact.points if min(p["added_edges"].min(), p["deleted_edges"].min()) >= 0)
     target.load(next(full))
     latent = target.latent
     end = SimpleNamespace(path=latent.evolution.path, counts=latent.counts, scores=latent.scores)
-    draws = [picks.draw_order(end, latent, rng) for _ in range(1500)]
+    return end, latent
+
+
+def test_picks_that_stay_keep_their_order():
+    (end, latent), rng = full_day(), np.random.default_rng(0)
+    for _ in range(20):
+        values, log_ratio = picks.draw_order(end, latent, rng)
+        assert log_ratio == 0
+        assert np.array_equal(np.stack(list(values.values()), axis=1), latent.picks)
+
+
+def test_the_order_of_picks_is_drawn_with_the_probability_that_the_correction_uses():
+    (end, latent), rng = full_day(), np.random.default_rng(0)
+    quiet = SimpleNamespace(
+        parameters=latent.parameters,
+        spec=latent.spec,
+        scores=latent.scores,
+        picks=np.full_like(latent.picks, -1),
+    )
+    draws = [picks.draw_order(end, quiet, rng) for _ in range(1500)]
     orders = [np.ravel([values["added_edges"], values["deleted_edges"]]) for values, _ in draws]
     _, first, seen = np.unique(orders, axis=0, return_index=True, return_counts=True)
-    expected = len(draws) * softmax([draws[k][1] for k in first])
-    assert len(seen) == 4 and expected.max() > 2 * expected.min()
+    expected = len(draws) * np.exp([draws[k][1] for k in first])
+    assert len(seen) == 4 and expected.max() > 1.5 * expected.min()
     assert (np.abs(seen - expected) < 4 * np.sqrt(expected)).all()
 
 
