@@ -1,13 +1,19 @@
+import multiprocessing
 import os
+import subprocess
+import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from dbnad_pymc import InputError
+from dbnad_pymc import InputError, parallel
 from dbnad_pymc.parallel import run_tasks, task_seed
 
 SEEDS = {number: task_seed(7, number) for number in range(6)}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def values(function, arguments, **options):
@@ -36,9 +42,46 @@ def test_cores_must_be_positive():
         values(abs, {1: 1}, cores=0)
 
 
-def test_progress_is_shown(capsys):
-    list(run_tasks(abs, SEEDS, cores=1, description="Windows"))
-    assert "6/6" in capsys.readouterr().err
+def test_a_worker_can_spawn_processes_of_its_own():
+    def spawn(x):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            return pool.submit(abs, x).result()
+
+    assert values(spawn, {1: -1, 2: -2}, cores=2) == {1: 1, 2: 2}
+
+
+def test_a_task_can_wait_for_another():
+    def follow_up(key):
+        return {key + 1: -key - 1} if key < 3 else {}
+
+    outcomes = run_tasks(abs, {1: -1}, cores=1, progressbar=False, follow_up=follow_up)
+    assert [outcome.value for outcome in outcomes] == [1, 2, 3]
+
+
+def test_progress_shows_the_time_left_of_slow_tasks(capsys, monkeypatch):
+    clock = [0]
+    monkeypatch.setattr(parallel, "time", SimpleNamespace(monotonic=lambda: sum(clock)))
+    list(run_tasks(clock.append, dict.fromkeys(range(6), 600), cores=1, description="Windows"))
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[1] == "Windows: 2/6, 0:20:00 so far, about 0:40:00 left"
+    assert "6/6" in lines[-1]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """One worker with one thread, which its nanny restarts. Dask gives up at the second death."""
+    distributed = pytest.importorskip("distributed")
+    with (
+        pytest.importorskip("dask").config.set({"distributed.scheduler.allowed-failures": 1}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as local,
+    ):
+        yield local
+
+
+def test_a_cluster_of_one_thread_runs_the_tasks_itself(cluster):
+    found = values(lambda _: os.getpid(), {1: 1}, scheduler=cluster.scheduler_address)
+    assert isinstance(found[1], int)
+    assert found[1] != os.getpid()
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, tmp_path):
@@ -59,10 +102,25 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, tmp_path
     assert found == values(draw, SEEDS, cores=1)
 
 
-@pytest.fixture
-def cluster():
+def test_a_task_that_keeps_killing_its_worker_is_reported(cluster):
+    arguments = {x: x for x in (1, 0, 2, 3)}
+    found = values(lambda x: x or os._exit(1), arguments, scheduler=cluster.scheduler_address)
+    assert "died" in found.pop(0)
+    assert found == {1: 1, 2: 2, 3: 3}
+
+
+def test_a_cluster_whose_workers_never_return_is_reported(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as local:
-        yield local
+    monkeypatch.setattr(parallel, "_REPLACEMENT_SECONDS", 0)
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as empty:
+        address = empty.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address]
+        flags = ["--no-nanny", "--no-dashboard", "--nthreads", "1", "--host", "127.0.0.1"]
+        with subprocess.Popen(command + flags, stderr=subprocess.DEVNULL) as worker:
+            try:
+                with distributed.Client(address, set_as_default=False) as client:
+                    client.wait_for_workers(1, timeout=120)
+                found = values(os._exit, {1: 1}, scheduler=address)
+            finally:
+                worker.kill()
+    assert "none took their place" in found[1]
