@@ -2,11 +2,16 @@
 
 import os
 import secrets
+import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from dbnad_pymc.errors import InputError
+
+# Windows replaces no file that is open, and scanners and indexers open each new one for a moment.
+_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
@@ -33,7 +38,9 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path that replaces ``path`` if the block ends without an error.
 
-    The temporary file is hidden, lies in the same folder and has the same suffix.
+    The temporary file is hidden, lies in the same folder and has the same suffix. If another
+    program keeps ``path`` from being replaced, the new file is kept under a name of its own, and
+    an `InputError` gives that name.
     """
     target = check_writable(path).resolve()
     temporary = _temporary_beside(target)
@@ -43,9 +50,25 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+        _replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    for wait in (*_WAITS, None):
+        try:
+            temporary.replace(target)
+            return
+        except PermissionError as error:
+            if wait is None:
+                spare = target.with_name(f"{target.stem}.new-{secrets.token_hex(3)}{target.suffix}")
+                shutil.copy(temporary, spare)
+                raise InputError(
+                    f"Cannot replace {target}, which another program may have open. The new "
+                    f"content is in {spare.name} beside it. Close that program, and rename it."
+                ) from error
+            time.sleep(wait)
 
 
 def _temporary_beside(target: Path) -> Path:

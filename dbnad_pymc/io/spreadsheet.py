@@ -1,13 +1,21 @@
 """CSV files in which users' text stays text when a spreadsheet opens them."""
 
 import os
+import re
+from numbers import Number
 from typing import Any
 
 import pandas as pd
 
 from dbnad_pymc.io.atomic import atomic_path
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A spreadsheet may split on semicolons or tabs, and then ignores our quotes. So a cell can begin
+# after any of these, after a comma or after a line break, as well as at the start of the text.
+_CELL_START = r"(?:^|(?<=[;,|\t\r\n]))"
+# Text that has apostrophes before a formula already gets one more, so that it reads back the same.
+_FORMULA = r"""(?=[ "']*[-=+@\t\r])"""
+_NEEDS_GUARD = re.compile(_CELL_START + _FORMULA)
+_GUARD = re.compile(f"{_CELL_START}'{_FORMULA}")
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool = True) -> None:
@@ -24,12 +32,11 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
 
 def unguarded(text: str) -> str:
     """The text as it was before `write_csv` guarded it."""
-    return text[1:] if text.startswith("'") and _is_formula(text[1:]) else text
-
-
-def _is_formula(text: str) -> bool:
-    return text.lstrip(" ").startswith(_FORMULA_STARTS)
+    return _GUARD.sub("", text)
 
 
 def _as_text(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _is_formula(value) else value
+    if value is None or isinstance(value, Number):
+        return value
+    guarded, count = _NEEDS_GUARD.subn("'", str(value))
+    return guarded if count else value
