@@ -33,7 +33,11 @@ def _choice(name: str, text: str) -> Any:
 
 class Data(TypedDict, total=False):
     kind: Annotated[
-        str, _data("prices (default), returns (percent log returns) or simple_returns (0.01).")
+        str,
+        _data(
+            "prices (default), returns (percent log returns), simple_returns (0.01 for 1%) or "
+            "percent_returns (1 for 1%)."
+        ),
     ]
     start: Annotated[str, _data("The first date of the returns, as 2021-03-05.", metavar="DATE")]
     end: Annotated[str, _data("The last date of the returns.", metavar="DATE")]
@@ -48,6 +52,9 @@ class Data(TypedDict, total=False):
     decimal: Annotated[str, _file("The decimal mark: '.' or ','.")]
     encoding: Annotated[str, _file("The text encoding, such as cp1251.")]
     sheet: Annotated[str, _file("The workbook's sheet.")]
+    table: Annotated[str, _file("One of a file's tables: its position from 0, or its title.")]
+    century: Annotated[int, _file("The century of the first two-digit year, such as 1900.")]
+    date_origin: Annotated[str, _file("Whose day numbers: excel, excel1904, stata, r or matlab.")]
     date_column: Annotated[str, _file("The heading of the dates.")]
     value_column: Annotated[str, _file("The field to read in place of the adjusted close.")]
     duplicates: Annotated[str, _file("Conflicting rows of a date: error (default), first or last.")]
@@ -55,6 +62,9 @@ class Data(TypedDict, total=False):
     covariate_decimal: Annotated[str, _twin("")]
     covariate_encoding: Annotated[str, _twin("")]
     covariate_sheet: Annotated[str, _twin("")]
+    covariate_table: Annotated[str, _twin("")]
+    covariate_century: Annotated[int, _twin("")]
+    covariate_date_origin: Annotated[str, _twin("")]
     covariate_date_column: Annotated[str, _twin("")]
     covariate_value_column: Annotated[str, _twin("")]
     covariate_duplicates: Annotated[str, _twin("")]

@@ -3,12 +3,19 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dbnad_pymc as dbn
+from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import InputError
 
-_FORMAT = ("dayfirst", "decimal", "encoding", "sheet", "date_column", "value_column", "duplicates")
+if TYPE_CHECKING:
+    from dbnad_pymc.io.readers import Reading
+
+_FORMAT = (
+    *("dayfirst", "century", "date_origin", "decimal", "encoding"),
+    *("sheet", "table", "date_column", "value_column", "duplicates"),
+)
 _FILE_FLAG = re.compile(rf"--(?=monthfirst|{'|'.join(_FORMAT).replace('_', '-')})")
 
 
@@ -18,9 +25,13 @@ def read_tables(
     covariates: Sequence[Path] | None,
     activeness_data: Sequence[Path] | None,
 ) -> tuple[Any, Any, Any]:
-    """The returns, and the covariates and activeness data or None."""
+    """The returns, and the covariates and activeness data or None. Prints what was read."""
+    from dbnad_pymc.io.readers import read_with_account, tell
+
     options = pick(data, "kind", "start", "end", "missing", *_FORMAT)
-    returns = dbn.read_returns(files, assets=names(data.get("assets")), **options)
+    reading = read_with_account(files, assets=names(data.get("assets")), **options)
+    tell(reading.notes)
+    returns = reading.returns
     fill_for = returns.index if data.get("fill_covariates") else None
     series = read_covariates(covariates, data, fill_for) if covariates else None
     drivers = None
@@ -29,7 +40,32 @@ def read_tables(
         drivers = dbn.read_covariates(
             activeness_data, columns=returns.columns, fill_for=fill_for, **options
         )
+    say(_account(reading, series))
     return returns, series, drivers
+
+
+def _account(reading: "Reading", covariates: Any) -> str:
+    from dbnad_pymc.io.validation import MAX_ASSETS, label, listing
+
+    returns, days = reading.returns, reading.dropped
+    fields = listing(map(repr, reading.fields)) or "one column for each asset"
+    dropped = []
+    if len(days):
+        dropped.append(
+            f"{len(days):,} day{'s' * (len(days) > 1)} with gaps ({listing(map(label, days), 3)})"
+        )
+    if reading.repeated:
+        dropped.append(f"{reading.repeated:,} of the values on repeated dates")
+    first, last = map(label, returns.index[[0, -1]])
+    lines = {
+        "Assets": f"{returns.shape[1]} ({listing(returns.columns, MAX_ASSETS)})",
+        "Dates": f"{first} to {last} ({len(returns):,} returns)",
+        "Field": f"{fields}, read as {reading.kind.replace('_', ' ')}",
+        "Dropped": ", and ".join(dropped) or "no days",
+    }
+    if covariates is not None:
+        lines["Covariates"] = listing(covariates.columns, 20)
+    return "\n".join(f"{title + ':':<12}{text}" for title, text in lines.items())
 
 
 def read_covariates(files: Sequence[Path], data: Mapping[str, Any], fill_for: Any = None) -> Any:

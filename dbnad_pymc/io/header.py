@@ -1,16 +1,101 @@
 """The names of a table's columns, from the rows above its data."""
 
+import re
+from collections.abc import Iterator
+from itertools import combinations
+
 from dbnad_pymc.io import headings
-from dbnad_pymc.io.dates import is_date
 from dbnad_pymc.io.grid import Row
 from dbnad_pymc.io.headings import key
-from dbnad_pymc.io.numerals import is_number
+from dbnad_pymc.io.numerals import is_currency, is_number
+from dbnad_pymc.io.spellings import is_date
 from dbnad_pymc.io.spreadsheet import unguarded
 
+Header = tuple[list[str], list[str] | None]
+_MOST_ROWS = 12
 
-def read_header(above: list[Row], column: int) -> tuple[list[str], list[str] | None]:
-    """The columns' names, and their assets if tickers and fields have a row each."""
-    rows = [row for row in above if _beside(row, column)][-2:]
+
+def read_header(above: list[Row], column: int, used: list[int]) -> Header:
+    """The columns' names, and their assets if tickers and fields have a row each.
+
+    ``column`` holds the dates, and ``used`` are the other columns with something in them. The last
+    two rows decide if they can tell those apart. Otherwise the rows above them are searched.
+    """
+    rows = [row for row in above if _beside(row, column)][-_MOST_ROWS:]
+    naming = [row for row in rows if not _describes(row, column)]
+    if not any(_can_name(row, column, used) for row in naming):
+        naming = rows
+    usual = _last_rows(rows[-2:], column)
+    if len(rows) < 2 or (_is_sound(usual, used) and _is_named_by(usual, naming, used)):
+        return usual
+    return next((own for own in _alternatives(naming, column, used) if _is_sound(own, used)), usual)
+
+
+def title_of(above: list[Row]) -> str:
+    """The first text above some columns that is no heading of dates, field or unit."""
+    for cell in (cell for row in above for cell in row.cells):
+        words = [word for word in re.split(r"[\s._]+", cell) if key(word) not in headings.DATE]
+        if len(words) < len(re.split(r"[\s._]+", cell)):
+            cell = " ".join(word for word in words if not is_number(word))  # "AAPL Date", "Date.1"
+        known = (*headings.FIELDS, *headings.TICKER, *headings.DESCRIPTION, "", "unnamed0")
+        if key(cell) not in known and not is_date(cell) and not is_currency(cell):
+            return unguarded(cell)
+    return ""
+
+
+def _describes(row: Row, column: int) -> bool:
+    """Whether the row gives each column's currency, unit or the like."""
+    label = key(row.cell(column))
+    if label in headings.DATE + headings.TICKER or _holds_fields(row, column):
+        return False
+    cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
+    return label in headings.DESCRIPTION or all(map(is_currency, cells))
+
+
+def _can_name(row: Row, column: int, used: list[int]) -> bool:
+    return _holds_fields(row, column) or all(map(row.cell, used))
+
+
+def _is_sound(header: Header, used: list[int]) -> bool:
+    """Whether no two columns have the same name, and no field passes for an asset."""
+    names, owners = (Row(0, cells or []) for cells in header)
+    named = [(owners.cell(i), names.cell(i)) for i in used if names.cell(i)]
+    return len(set(named)) == len(named) and not _holds_fields(owners, -1)
+
+
+def _is_named_by(header: Header, rows: list[Row], used: list[int]) -> bool:
+    """Whether the assets' names come from one of the rows."""
+    names = Row(0, header[1] or header[0])
+    return any(all(unguarded(row.cell(i)) == names.cell(i) for i in used[:1]) for row in rows)
+
+
+def _alternatives(rows: list[Row], column: int, used: list[int]) -> Iterator[Header]:
+    """Headers made of other rows, the likeliest first."""
+    width = max(used, default=0) + 1
+    fields = [row for row in rows if _holds_fields(row, column)]
+    others = [
+        row for row in rows if row not in fields and not any(is_date(row.cell(i)) for i in used[:3])
+    ]
+    ranks = {word: i for i, word in enumerate((*headings.DATE, "ticker", "symbol", "name"))}
+    others.sort(key=lambda row: ranks.get(key(row.cell(column)), len(ranks)))
+    for row in (row for row in others if all(map(row.cell, used))):
+        if fields:
+            yield _spread(fields[-1], column, width), _spread(row, column, width)
+        else:
+            yield [unguarded(cell) for cell in row.cells], None
+    for row in others if fields else ():  # names in merged cells
+        yield _spread(fields[-1], column, width), _spread(row, column, width)
+    if fields:
+        yield fields[-1].cells, None
+    # Fields in words that we do not know. Tickers are the ones in capitals, or else stand above.
+    for pair in combinations(sorted(others), 2):
+        assets, row = sorted(pair, key=lambda row: not "".join(map(row.cell, used)).isupper())
+        names, owners = _spread(row, column, width), _spread(assets, column, width)
+        if len({(owners[i], names[i]) for i in used}) == len(used) and all(owners[i] for i in used):
+            yield names, owners
+
+
+def _last_rows(rows: list[Row], column: int) -> Header:
     if len(rows) == 2:
         upper, lower = rows
         width = max(i + 1 for row in rows for i, cell in enumerate(row.cells) if cell)

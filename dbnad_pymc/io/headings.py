@@ -17,6 +17,15 @@ TICKER = _words(
     "ticker tickers symbol symbols tic asset stock code ric permno isin security instrument id "
     "series seriesid variable name company"
 )
+# What stays with a security when its ticker changes.
+IDENTIFIER = _words("permno gvkey secid permid conid figi isin cusip sedol wkn securityid id")
+# The labels of header rows that describe the columns without naming them.
+DESCRIPTION = _words(
+    "currency curr ccy crncy wahrung devise valuta moneda divisa moeda unit units einheit field "
+    "datatype type frequency exchange market sector country source"
+)
+CLOCK = _words("time timestamp datetime hour")
+YEAR = _words("year yr yy y jahr annee an ano anno jaar rok ar 年 год")
 # Within each group, and from ADJUSTED to LEVEL, an earlier word wins over a later one.
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjustedclosingprice adjcloseprice "
@@ -26,8 +35,8 @@ CLOSE = _words(
     "close closelast closeprice closingprice closing pxlast schlusskurs schluss cloture cierre "
     "chiusura fechamento zamkniecie 終値 收盘 收盘价"
 )
-LEVEL = _words("lastprice last price prc zuletzt dernier ultimo kurs value")
-RETURN = _words("logreturn logreturns return returns ret dailyreturn")
+LEVEL = _words("lastprice last price prc dlyprc prccd zuletzt dernier ultimo kurs value")
+RETURN = _words("logreturn logreturns return returns ret dlyret dailyreturn")
 PRICE = ADJUSTED + CLOSE + LEVEL
 OTHER = _words(
     "open high low volume vol openprice highprice lowprice adjopen adjhigh adjlow adjvolume "
@@ -43,6 +52,7 @@ FIELDS = frozenset(PRICE + RETURN + OTHER)
 def key(heading: str) -> str:
     """A heading without case, accents, punctuation, a list number or a unit in brackets."""
     bare = re.sub(r"^\d\.\s|(?<=.)[(\[][^()\[\]]*[)\]]$", "", heading)
+    bare = re.sub(r"^Unnamed: [1-9]\d*$", "", bare)  # what pandas calls an empty heading
     letters = unicodedata.normalize("NFKD", bare.casefold())
     return "".join(character for character in letters if character.isalnum())
 

@@ -1,81 +1,99 @@
 """Series gathered from any number of files into one table by day."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.format import Format
+from dbnad_pymc.io.fields import Request
 from dbnad_pymc.io.grid import Grid
-from dbnad_pymc.io.layouts import Selection, find_series
-from dbnad_pymc.io.numerals import parse_numbers
+from dbnad_pymc.io.layouts import Selection, find_fields, find_series
+from dbnad_pymc.io.locate import NoTableError
+from dbnad_pymc.io.options import FileOptions
+from dbnad_pymc.io.pieces import Piece, merge, read_pieces
+from dbnad_pymc.io.side_by_side import read_tables
 from dbnad_pymc.io.sources import list_sources, read_grids
-from dbnad_pymc.io.table import NoTableError, Table, find_table
-from dbnad_pymc.io.validation import MAX_ASSETS, label, listing
+from dbnad_pymc.io.stacked import choose_table
+from dbnad_pymc.io.table import Table
+from dbnad_pymc.io.validation import MAX_ASSETS, listing
 
-# What 1% is worth in each kind of table. A price cannot be a percentage.
-_PERCENT = {"prices": None, "returns": 1.0, "simple_returns": 0.01, "covariates": 1.0}
+Found = list[tuple[Table, list[Selection]]]
 
 
 @dataclass
 class Gathered:
-    """Values by day and series, where each came from, and what the user should be told."""
+    """Values by day and series, the pieces they came from, and what the user should be told."""
 
     values: pd.DataFrame
-    origins: dict[str, pd.DataFrame]
+    pieces: dict[str, list[Piece]]
     notes: list[str]
 
     def where(self, name: str, day: Any) -> str:
-        return _where(self.origins[name].loc[day])
+        """The file, row and column of a value."""
+        places = (piece.where(day, self.values.at[day, name]) for piece in self.pieces[name])
+        return next(filter(None, places))
 
 
-def gather(source: Any, kind: str, names: Iterable[str] | None, format: Format) -> Gathered:
+def gather(source: Any, kind: str, names: Iterable[str] | None, options: FileOptions) -> Gathered:
     """Read the named series, or all of them, from every file of ``source``."""
     wanted = None if names is None else _as_names(names)
-    pieces: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    seen: dict[str, None] = {}
     notes: list[str] = []
-    for table, selections in _tables(source, kind, format):
-        seen |= dict.fromkeys(selection.name for selection in selections)
-        selections = [s for s in selections if wanted is None or s.name in wanted]
-        count = len({*pieces, *(selection.name for selection in selections)})
-        if count > MAX_ASSETS:
+    pieces = _read(
+        source, Request(kind, options.value_column, wanted or ()), wanted, options, notes
+    )
+    if not pieces:
+        raise InputError("No file or series was given to read.")
+    if len({type(piece.calendar) for own in pieces.values() for piece in own}) > 1:
+        raise InputError("Some files label their rows with dates, and others with numbers.")
+    return Gathered(merge(pieces, options.duplicates, notes), pieces, notes)
+
+
+def _read(
+    source: Any, request: Request, wanted: list[str] | None, options: FileOptions, notes: list[str]
+) -> dict[str, list[Piece]]:
+    pieces: dict[str, list[Piece]] = defaultdict(list)
+    fields: dict[str, list[Piece]] = defaultdict(list)
+    seen: dict[str, None] = {}
+    for table, series in _tables(source, request, options):
+        seen |= dict.fromkeys(own.name for own in series)
+        chosen = [own for own in series if wanted is None or own.name in wanted]
+        if (count := len({*pieces, *(own.name for own in chosen)})) > MAX_ASSETS:
             raise InputError(
                 f"Too many series: {table.grid.source} brings them to {count:,}, and the limit is "
                 f"{MAX_ASSETS}. Choose some with assets= (--assets)."
             )
-        for name, piece in _pieces(table, selections, kind, format):
-            pieces[name].append(piece)
+        if request.kind == "covariates" and options.value_column is None:
+            # A covariate may also be called by its heading, such as CLOSE, if no series is.
+            chosen += find_fields(table, series, [n for n in wanted or () if n not in seen])
+        for own, piece in zip(
+            chosen, read_pieces(table, chosen, request.kind, options), strict=True
+        ):
+            (pieces if own.name in seen else fields)[own.name].append(piece)
         notes += [f"{table.grid.source}: {note}." for note in table.notes]
-    if unknown := [name for name in wanted or () if name not in seen]:
+    pieces = {**fields, **pieces}
+    if unknown := [name for name in wanted or () if name not in pieces]:
         raise InputError(f"There is no {listing(unknown)} among {listing(seen, 30)}.")
-    if not pieces:
-        raise InputError("No file or series was given to read.")
-    if len({type(piece.index) for own in pieces.values() for piece in own}) > 1:
-        raise InputError("Some files label their rows with dates, and others with numbers.")
-    origins = {name: _merge(name, pieces[name], format, notes) for name in wanted or pieces}
-    values = pd.concat({name: own["value"] for name, own in origins.items()}, axis=1, sort=True)
-    return Gathered(values.sort_index(), origins, notes)
+    return {name: pieces[name] for name in wanted or pieces}
 
 
 def _as_names(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(map(str, names)))
 
 
-def _tables(source: Any, kind: str, format: Format) -> Iterator[tuple[Table, list[Selection]]]:
+def _tables(
+    source: Any, request: Request, options: FileOptions
+) -> Iterator[tuple[Table, list[Selection]]]:
     for given_name, one in list_sources(source):
-        found = [
-            (table, find_series(table, kind.endswith("returns"), format.value_column))
-            for table in _tables_among(read_grids(one, format), one, format)
-        ]
+        found = _among(read_grids(one, options), one, request, options)
         sheets = [table.grid.source for table, _ in found if ", sheet " in table.grid.source]
-        if len(sheets) > 1 and any(len(selections) > 1 for _, selections in found):
+        several = len(sheets) > len(set(sheets)) or any(len(series) > 1 for _, series in found)
+        if len(set(sheets)) > 1 and several:
             raise InputError(
-                f"Several sheets hold tables: {listing(sheets)}. Choose one with sheet= (--sheet)."
+                f"Several sheets hold tables: {listing(dict.fromkeys(sheets))}. Choose one with "
+                "sheet= (--sheet)."
             )
         if given_name is not None:
             if sum(len(selections) for _, selections in found) > 1:
@@ -84,78 +102,37 @@ def _tables(source: Any, kind: str, format: Format) -> Iterator[tuple[Table, lis
         yield from found
 
 
-def _tables_among(grids: list[Grid], source: Any, format: Format) -> list[Table]:
-    tables, errors = [], []
+def _among(grids: list[Grid], source: Any, request: Request, options: FileOptions) -> Found:
+    """The tables and series of one file's sheets or members, skipping those without dates."""
+    found, errors = [], []
     for grid in grids:
         try:
-            tables.append(find_table(grid, format))
+            tables = read_tables(*choose_table(grid, options), options)
         except NoTableError as error:
             errors.append(error)
-    if not tables:
+            continue
+        found += _named_apart([(table, find_series(table, request)) for table in tables])
+    if not found:
         raise errors[0] if errors else InputError(f"{source} has no rows of data.")
     if errors:
-        tables[0].notes.append(
+        found[0][0].notes.append(
             f"{len(errors)} other sheets or members have no dates, and were skipped"
         )
-    return tables
+    return found
 
 
-def _pieces(
-    table: Table, selections: list[Selection], kind: str, format: Format
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The values of each series with their places. All cells share one decimal mark."""
-    ends = np.cumsum([len(selection.rows) for selection in selections])
+def _named_apart(blocks: Found) -> Found:
+    """Tables side by side that share their headings are named by what stands above them."""
 
-    def where(i: int) -> str:
-        which = int(np.searchsorted(ends, i, side="right"))
-        return table.where(selections[which].rows[i - ends[which]], selections[which].column)
+    def repeated(found: Found) -> list[str]:
+        names = Counter(own.name for _, series in found for own in series)
+        return [name for name, count in names.items() if count > 1]
 
-    values = parse_numbers(
-        [table.rows[row].cell(s.column) for s in selections for row in s.rows],
-        where,
-        decimal=format.decimal,
-        point_is_usual=table.grid.delimiter != ";",
-        percent=_PERCENT[kind],
-    )
-    foreign = [selection.name for selection in selections if not selection.name.isascii()]
-    if table.grid.guessed_encoding and foreign:
-        table.notes.append(
-            f"the text is not UTF-8 and was read as Windows-1252; if {listing(foreign)} looks "
-            "wrong, pass encoding= (--encoding)"
-        )
-    numbers = np.array([row.number for row in table.rows])
-    for (name, column, rows), own in zip(selections, np.split(values, ends[:-1]), strict=False):
-        place = {"source": table.grid.source, "row": numbers[rows], "column": table.title(column)}
-        yield name, pd.DataFrame({"value": own, **place}, index=table.days[np.asarray(rows)])
-
-
-def _where(origin: pd.Series) -> str:
-    return f"{origin['source']}, row {origin['row']}, {origin['column']}"
-
-
-def _merge(name: str, pieces: list[pd.DataFrame], format: Format, notes: list[str]) -> pd.DataFrame:
-    """One row a day. A day may stand twice only with the same value, unless the user chooses."""
-    rows = pd.concat(pieces)
-    if rows.index.is_unique:
-        return rows
-    known = rows[rows["value"].notna()]
-    by_day = known["value"].groupby(level=0)
-    conflicts = by_day.nunique().loc[lambda count: count > 1].index
-    if len(conflicts) and format.duplicates == "error":
-        same_day = known.loc[[conflicts[0]]].drop_duplicates("value")
-        first, second = same_day.iloc[0], same_day.iloc[1]
+    if repeated(blocks) and all(len(series) == 1 for _, series in blocks):
+        blocks = [(table, [own._replace(name=table.grid.stem)]) for table, (own,) in blocks]
+    for name in repeated(blocks):
         raise InputError(
-            f"{_where(second)}: {name} has the value {second['value']} on {label(conflicts[0])}, "
-            f"and {first['value']} in {_where(first)}. Remove one of the duplicate dates, or pass "
-            "duplicates='first' or 'last' (--duplicates)."
+            f"{blocks[0][0].grid.source} has several columns of dates, and the values beside two "
+            f"of them are both called {name!r}. Write each asset's name above its values."
         )
-    repeated = rows.index[rows.index.duplicated()].unique()
-    kept = (
-        "each counts once"
-        if format.duplicates == "error"
-        else f"the {format.duplicates} value counts"
-    )
-    notes.append(f"Dates stand more than once ({listing(map(label, repeated))}); {kept}.")
-    known = known[~known.index.duplicated("last" if format.duplicates == "last" else "first")]
-    unknown = rows[~rows.index.isin(known.index) & ~rows.index.duplicated()]
-    return pd.concat([known, unknown])
+    return blocks

@@ -3,23 +3,33 @@
 import glob
 import gzip
 import io
+import lzma
 import os
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
+import pyarrow as pa
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.io.delimited import grid_from_text
 from dbnad_pymc.io.format import Format
-from dbnad_pymc.io.grid import Grid, grid_from_frame, grid_from_sheet, grid_from_text
+from dbnad_pymc.io.frames import grid_from_frame, grid_from_sheet
+from dbnad_pymc.io.grid import Grid
 from dbnad_pymc.io.validation import listing
 
 MAX_FILE_BYTES = 256 * 2**20
+CHUNK_BYTES = 2**19
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".gz", ".zip")
+_DAMAGE = (
+    *(OSError, EOFError, UnicodeError),
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError),
+)
 
 
 def list_sources(source: Any) -> list[tuple[str | None, Any]]:
@@ -28,6 +38,10 @@ def list_sources(source: Any) -> list[tuple[str | None, Any]]:
         return [(str(name), one) for name in source for _, one in list_sources(source[name])]
     if isinstance(source, pd.DataFrame | pd.Series) or hasattr(source, "read"):
         return [(None, source)]
+    if hasattr(source, "collect_schema"):  # a polars frame, lazy or not
+        source = source.lazy().collect()
+    if hasattr(source, "to_pandas"):
+        return [(None, source.to_pandas())]
     if isinstance(source, str | os.PathLike):
         return [(None, path) for path in _paths(Path(source).expanduser())]
     if isinstance(source, Iterable) and not hasattr(source, "shape"):
@@ -47,11 +61,11 @@ def read_grids(source: Any, format: Format) -> list[Grid]:
     name = str(source if isinstance(source, Path) else getattr(source, "name", "The stream"))
     try:
         if not isinstance(source, Path):
-            return list(_grids(_read_within_limit(source, name), name, format))
+            return list(_grids(_chunks(source, name), name, format))
         _check_size(source.stat().st_size, name)
         with source.open("rb") as file:
-            return list(_grids(_read_within_limit(file, name), name, format))
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, UnicodeError) as error:
+            return list(_grids(_chunks(file, name), name, format))
+    except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"Cannot read {name}: {cause}.") from error
 
@@ -82,27 +96,31 @@ def _check_size(size: int, name: str) -> None:
         )
 
 
-def _read_within_limit(file: IO[Any] | gzip.GzipFile, name: str) -> bytes:
-    data = file.read(MAX_FILE_BYTES + 1)
-    _check_size(len(data), name)
-    return data.encode() if isinstance(data, str) else data
+def _chunks(file: IO[Any] | gzip.GzipFile, name: str) -> Iterator[bytes]:
+    size = 0
+    while chunk := file.read(CHUNK_BYTES):
+        _check_size(size := size + len(chunk), name)
+        yield chunk.encode() if isinstance(chunk, str) else chunk
 
 
-def _grids(data: bytes, name: str, format: Format) -> Iterator[Grid]:
+def _grids(chunks: Iterator[bytes], name: str, format: Format) -> Iterator[Grid]:
     """The first bytes decide what a file is, since downloads are often misnamed."""
-    if data.startswith(b"\x1f\x8b"):
-        data = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
+    first = next(chunks, b"")
+    if first.startswith(b"\x1f\x8b"):
+        chunks = _chunks(gzip.GzipFile(fileobj=io.BytesIO(b"".join([first, *chunks]))), name)
+        first = next(chunks, b"")
+    chunks = chain([first], chunks)
     stem = Path(name).name
     while stem.lower().endswith(SUFFIXES):
         stem = stem.rpartition(".")[0]
-    if data.startswith(b"PAR1"):
-        yield _parquet(data, name, stem)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        yield from _sheets(data, name, stem, format.sheet)
-    elif data.startswith(b"PK\x03\x04"):
-        yield from _zipped(data, name, stem, format)
+    if first.startswith(b"PAR1"):
+        yield _parquet(b"".join(chunks), name, stem)
+    elif first.startswith(b"\xd0\xcf\x11\xe0"):
+        yield from _sheets(b"".join(chunks), name, stem, format.sheet)
+    elif first.startswith(b"PK\x03\x04"):
+        yield from _zipped(b"".join(chunks), name, stem, format)
     else:
-        yield grid_from_text(data, name, stem, format.encoding)
+        yield grid_from_text(chunks, name, stem, format.encoding)
 
 
 def _zipped(data: bytes, name: str, stem: str, format: Format) -> Iterator[Grid]:
@@ -116,8 +134,11 @@ def _zipped(data: bytes, name: str, stem: str, format: Format) -> Iterator[Grid]
             raise InputError(f"{name} is locked with a password. Unpack it first.")
         for member in members:
             if member.lower().endswith((".csv", ".tsv", ".txt")) and _is_table(member):
-                text = archive.read(member)
-                yield grid_from_text(text, f"{name}/{member}", Path(member).stem, format.encoding)
+                if archive.getinfo(member).header_offset < 0:
+                    raise zipfile.BadZipFile("its directory is wrong")
+                with archive.open(member) as file:
+                    inner, chunks = f"{name}/{member}", _chunks(file, name)
+                    yield grid_from_text(chunks, inner, Path(member).stem, format.encoding)
 
 
 def _sheets(data: bytes, name: str, stem: str, wanted: str | None) -> Iterator[Grid]:
@@ -144,15 +165,14 @@ def _sheets(data: bytes, name: str, stem: str, wanted: str | None) -> Iterator[G
 
 
 def _parquet(data: bytes, name: str, stem: str) -> Grid:
-    try:
-        from pyarrow import ArrowException, parquet
-    except ImportError as error:
-        message = f"Reading {name} needs the 'parquet' extra (pip install pyarrow)."
-        raise InputError(message) from error
+    from pyarrow import parquet
+
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         _check_size(8 * file.metadata.num_rows * file.metadata.num_columns, name)
         frame = file.read().to_pandas()
-    except ArrowException as error:
+    except InputError:
+        raise
+    except (pa.ArrowException, ValueError, KeyError, TypeError) as error:  # or its pandas metadata
         raise InputError(f"{name} is not a readable Parquet file ({error}).") from error
     return grid_from_frame(frame, name, stem)

@@ -1,191 +1,154 @@
-"""Where in a grid the table lies: its dates, its header and its rows of data."""
+"""One table: its header, its rows of data without titles and footnotes, and their days."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io import headings
-from dbnad_pymc.io.dates import is_date, parse_dates
-from dbnad_pymc.io.format import Format
+from dbnad_pymc.io.dates import parse_dates
 from dbnad_pymc.io.grid import Grid, Row
 from dbnad_pymc.io.header import read_header
 from dbnad_pymc.io.headings import key
+from dbnad_pymc.io.locate import NoTableError, Place, is_count
 from dbnad_pymc.io.numerals import is_number
-from dbnad_pymc.io.validation import listing
-
-_SEARCHED_ROWS = 150
-
-
-class NoTableError(InputError):
-    """A grid has nothing that looks like dated rows, as on a workbook's sheet of notes."""
+from dbnad_pymc.io.options import FileOptions
+from dbnad_pymc.io.spellings import is_date, spell, time_of_day
 
 
 @dataclass
 class Table:
-    """Rows of data and their days. ``owners`` holds each column's asset if the header is double."""
+    """Rows of data and their days.
+
+    Row i falls on ``calendar[day[i]]``, and ``clock`` orders the rows of a day if they have times.
+    ``date_columns`` hold both. ``owners`` names each column's asset if the header is double.
+    """
 
     grid: Grid
-    rows: list[Row]
-    days: pd.Index
-    date_column: int
     names: list[str]
     owners: list[str] | None
+    date_columns: tuple[int, ...]
+    calendar: pd.Index
+    day: np.ndarray
+    clock: np.ndarray | None
     notes: list[str]
 
-    def column(self, position: int) -> list[str]:
-        return [row.cell(position) for row in self.rows]
+    def title(self, column: int) -> str:
+        owner = self.owners[column] if self.owners else ""
+        return _title(f"{owner} {self.names[column]}".strip(), column)
 
-    def title(self, position: int) -> str:
-        owner = self.owners[position] if self.owners else ""
-        return _title(f"{owner} {self.names[position]}".strip(), position)
+    def where(self, row: int, column: int) -> str:
+        return f"{self.grid.source}, row {self.grid.numbers[row]}, {self.title(column)}"
 
-    def where(self, row: int, position: int) -> str:
-        return f"{self.grid.source}, row {self.rows[row].number}, {self.title(position)}"
+    def in_order(self, rows: np.ndarray) -> np.ndarray:
+        """The rows by day and time. Those of one moment keep the order of the file."""
+        keys = [self.day[rows]] if self.clock is None else [self.clock[rows], self.day[rows]]
+        return rows[np.lexsort(keys)]
 
 
-def find_table(grid: Grid, format: Format) -> Table:
-    """Set titles and footnotes aside, and read the header and the dates."""
-    column, start, dated = _locate(grid, format.date_column)
-    names, owners = read_header(grid.rows[:start], column)
+def read_table(above: list[Row], body: Grid, place: Place, options: FileOptions) -> Table:
+    """Read the header from the rows ``above``, and the dates from the ``body`` below it."""
     notes: list[str] = []
-    rows = _data_rows(grid, start, column, dated, notes)
-    names = _fit_header(grid, rows, names, column)
+    grid = _without_footnotes(_without_repeats(body, above), place, notes)
+    if not len(grid):
+        raise NoTableError(f"{grid.source} has no rows of data.")
+    column, top = min(place.columns), grid.head(20)
+    used = {i for row in top for i, cell in enumerate(row.cells) if cell} - set(place.columns)
+    names, owners = read_header(above, column, sorted(used))
+    names = _fit_header(grid, names, max(place.columns))
     owners = owners and (owners + [""] * len(names))[: len(names)]
-    table = Table(grid, rows, pd.Index([]), column, names, owners, notes)
-    cells = table.column(column)
-    if dated:
-        table.days, note = parse_dates(cells, lambda i: table.where(i, column), format.dayfirst)
-        notes += [note] if note else []
+    texts, codes = place.labels(grid)
+
+    def where(i: int) -> str:
+        row = grid.numbers[np.argmax(codes == i)]
+        return f"{grid.source}, row {row}, {_title(names[column], column)}"
+
+    if not place.dated:
+        for i in (i for i, text in enumerate(texts) if not is_count(text)):
+            raise InputError(f"{where(i)}: {texts[i]!r} is not a whole number.")
+        days, seconds = np.array([int(text) for text in texts]), np.zeros(1)
     else:
-        for i in (i for i, cell in enumerate(cells) if not _is_count(cell)):
-            raise InputError(f"{table.where(i, column)}: {cells[i]!r} is not a whole number.")
-        table.days = pd.Index([int(cell) for cell in cells])
-    return table
+        days, seconds, more = parse_dates(texts, where, options)
+        days, notes = days.astype("datetime64[ns]"), notes + more
+    calendar, places = np.unique(days, return_inverse=True)
+    clock, columns = seconds[codes] if np.ptp(seconds) else None, place.columns
+    if clock is None and len(calendar) < len(grid) and (found := _clock(grid, names, columns)):
+        clock, columns = found[1], (*columns, found[0])
+    day = places.astype(np.int32)[codes]
+    return Table(grid, names, owners, columns, pd.Index(calendar), day, clock, notes)
 
 
 def _title(name: str, position: int) -> str:
     return f"column {name!r}" if name else f"column {position + 1}"
 
 
-def _is_count(cell: str) -> bool:
-    return bool(re.fullmatch(r"-?\d{1,15}", cell))
+def _clock(grid: Grid, names: list[str], taken: tuple[int, ...]) -> tuple[int, np.ndarray] | None:
+    """A column that gives the time of day, and numbers in the order of its times."""
+
+    def moment(text: str, named: bool) -> float | None:
+        if named and re.fullmatch(r"\d{1,19}(\.\d{1,9})?", text):  # as 930 for half past nine
+            return float(text)
+        return spell(text, False).seconds if named and is_date(text) else time_of_day(text)
+
+    for column, name in enumerate(names):
+        named, top = key(name) in headings.CLOCK, grid[:5].texts(column)
+        if column not in taken and all(moment(text, named) is not None for text in top):
+            texts, codes = grid.distinct(column)
+            return column, np.array([moment(text, named) or 0.0 for text in texts])[codes]
+    return None
 
 
-def _locate(grid: Grid, wanted: str | None) -> tuple[int, int, bool]:
-    """The column that labels the rows, the first row of data, and whether the labels are dates."""
-    top = grid.rows[:_SEARCHED_ROWS]
-    words = headings.DATE if wanted is None else (key(wanted),)
-    named = [
-        (words.index(word), -i, column)
-        for i, row in enumerate(top[:-1])
-        for column, word in enumerate(map(key, row.cells))
-        if word in words
-    ]
-    named = [(rank, i, column) for rank, i, column in named if not _is_repeat(top, -i)]
-    for _, i, column in sorted(named):
-        below = top[1 - i :][:12]
-        if 2 * sum(is_date(row.cell(column), numbers=True) for row in below) >= len(below):
-            return column, _first_data_row(top, 1 - i, column), True
-    if wanted is None and (found := _unnamed_dates(top)):
-        return *found, True
-    if wanted is None and top and key(top[0].cell(0)) in headings.COUNTER:
-        named.append((0, 0, 0))
-    for _, i, column in sorted(named):
-        if len(top) > 1 and _is_count(label := top[1 - i].cell(column)) and len(label) < 6:
-            return column, 1 - i, False
-    for _, i, column in sorted(named):
-        if len(top) > 1 and any(map(is_number, top[1 - i].cells)) and top[-i].cell(column):
-            return column, 1 - i, True  # reading the dates will name the first bad one
-    if len(top) < 2:
-        raise NoTableError(f"{grid.source} has no rows of data.")
-    missing = "column of dates" if wanted is None else f"column {wanted!r} with dates"
-    raise NoTableError(
-        f"{grid.source} has no {missing}; its first row holds {listing(top[0].cells)[:200]}. Each "
-        "row must be one day, with a date such as 2021-03-05. date_column= (--date-column) names "
-        "the column."
-    )
+def _without_repeats(grid: Grid, above: list[Row]) -> Grid:
+    """Leave out comments, and the header where it stands again, as in files joined end to end."""
+    header = [row.cells for row in above]
+    beginnings = {row.cell(0) for row in above}
+    texts, codes = grid.distinct(0)
+    suspect = np.array([text in beginnings or text[:1] == "#" for text in texts], dtype=bool)
+    kept = np.ones(len(grid), dtype=bool)
+    for i in np.flatnonzero(suspect[codes]):
+        cells = grid.row(int(i)).cells
+        kept[i] = cells not in header and not (cells[0][:1] == "#" and not any(cells[1:]))
+    return grid if kept.all() else grid[kept]
 
 
-def _is_repeat(rows: list[Row], i: int) -> bool:
-    """Whether the row is a header that stands again further down, as in files joined end to end."""
-    return any(row.cells == rows[i].cells for row in rows[:i])
-
-
-def _first_data_row(rows: list[Row], start: int, column: int) -> int:
-    """Step over rows of tickers or units between the date's heading and the data."""
-    while start < len(rows) - 1 and not (
-        any(map(is_number, rows[start].cells)) or is_date(rows[start].cell(column))
-    ):
-        start += 1
-    return start
-
-
-def _unnamed_dates(rows: list[Row]) -> tuple[int, int] | None:
-    """The column with the most dates, and its first row of data."""
-    dated = [
-        (i, column)
-        for i, row in enumerate(rows)
-        for column, cell in enumerate(row.cells[:12])
-        if is_date(cell) and any(map(is_number, row.cells[:column] + row.cells[column + 1 :]))
-    ]
-    if not dated:
-        return None
-    column, count = Counter(column for _, column in dated).most_common(1)[0]
-    start = min(i for i, other in dated if other == column)
-    if 2 * count < len(rows) - start - 10:
-        return None
-    # Rows above it with a date or with fractions are data too, and must not pass for a header.
-    while start and (
-        is_date(rows[start - 1].cell(column))
-        or any(is_number(cell) and not _is_count(cell) for cell in rows[start - 1].cells)
-    ):
-        start -= 1
-    return column, start
-
-
-def _data_rows(grid: Grid, start: int, column: int, dated: bool, notes: list[str]) -> list[Row]:
-    header = [row.cells for row in grid.rows[:start]]
-    rows = [
-        row
-        for row in grid.rows[start:]
-        if row.cells not in header and not (row.cells[0][:1] == "#" and not any(row.cells[1:]))
-    ]
-    while len(rows) > 1 and _is_footnote(rows[-1], column, dated):
-        row = rows.pop()
+def _without_footnotes(grid: Grid, place: Place, notes: list[str]) -> Grid:
+    end = len(grid)
+    while end > 1 and _is_footnote(row := grid.row(end - 1), place):
+        end -= 1
         if any(map(is_number, row.cells)):
             label = next(cell for cell in row.cells if cell)
             notes.append(f"row {row.number} ({label!r}) has no date and was left out")
-    return rows
+    return grid[:end]
 
 
-def _is_footnote(row: Row, column: int, dated: bool) -> bool:
+def _is_footnote(row: Row, place: Place) -> bool:
     """A last row is a note or a total unless it may be a row of data with a damaged date."""
-    label = row.cell(column)
-    if dated and is_date(label, numbers=True):
+    label, column = place.label(row), min(place.columns)
+    if place.dated and is_date(label, numbers=True):
         return False
-    if any(is_number(cell) for i, cell in enumerate(row.cells) if i != column):
+    if any(is_number(cell) for i, cell in enumerate(row.cells) if i not in place.columns):
         first = row.cells[0] if not label and column and len(row.cells) < 3 else label
         return bool(first) and not any(character.isdigit() for character in first)
     return not re.fullmatch(r"[\d\s/.:-]*\d[\s/.:-]*", label)
 
 
-def _fit_header(grid: Grid, rows: list[Row], names: list[str], column: int) -> list[str]:
+def _fit_header(grid: Grid, names: list[str], column: int) -> list[str]:
     """One name for each column, after checking that no row's cells have slipped."""
-    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    usual = int(pd.Series(grid.lengths).value_counts(sort=False).idxmax())
     unnamed_dates = column == 0 and names and names[0] and key(names[0]) not in headings.DATE
-    if unnamed_dates and len(names) == usual - 1 and any(row.cells[-1] for row in rows):
+    if unnamed_dates and len(names) == usual - 1 and any(grid.texts(usual - 1)):
         names = ["", *names]  # as R writes row names
     width = max((i + 1 for i, name in enumerate(names) if name), default=usual)
     width = max(width, column + 1)
-    for row in rows if grid.delimiter else ():
-        only_date = len(row.cells) == 1
-        if any(row.cells[max(width, len(names)) :]) or (len(row.cells) < width and not only_date):
+    if grid.delimiter:
+        slipped = (grid.lengths < width) & (grid.lengths > 1)
+        slipped |= grid.has_text(max(width, len(names)))
+        for i in np.flatnonzero(slipped):
             raise InputError(
-                f"{grid.source}, row {row.number}: {len(row.cells)} cells under {width} headings. "
-                f"Look for a missing cell, a row cut short, or a stray {grid.delimiter!r} "
-                "(a number that holds one must be in quotation marks)."
+                f"{grid.source}, row {grid.numbers[i]}: {grid.lengths[i]} cells under {width} "
+                f"headings. Look for a missing cell, a row cut short, or a stray "
+                f"{grid.delimiter!r} (a number that holds one must be in quotation marks)."
             )
     return names + [""] * (max(width, usual) - len(names))

@@ -1,0 +1,96 @@
+"""One asset's open, high, low and close, known by their numbers under headings in any language."""
+
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_COLUMNS, _FEWEST_ROWS = 40, 10
+
+
+class Bars(NamedTuple):
+    """Positions among some columns. ``close`` is None if the numbers do not show which it is."""
+
+    high: int
+    low: int
+    inside: list[int]
+    close: int | None
+
+
+def find_bars(values: np.ndarray) -> Bars | None:
+    """The bars among columns whose rows are in order of time, if there are any.
+
+    A high and a low enclose the other prices day after day, and lie a few days' moves apart at
+    most. Separate assets can do that too, but they drift slowly past each other, whereas an open
+    and a close land anywhere in the range.
+    """
+    if not 3 <= values.shape[1] <= _MOST_COLUMNS or len(values) < _FEWEST_ROWS:
+        return None
+    logs = log_prices(values)
+    usable = np.flatnonzero(np.isfinite(logs).mean(axis=0) > 0.8).tolist()
+    logs = logs[np.isfinite(logs[:, usable]).all(axis=1)]
+    if len(logs) < _FEWEST_ROWS:
+        return None
+    above = (logs[:, :, None] >= logs[:, None, :]).mean(axis=0) >= 0.95
+    found = []
+    for high, low in permutations(usable, 2):
+        inside = [i for i in usable if i not in (high, low) and above[high, i] and above[i, low]]
+        if inside and (bars := _as_bars(logs, high, low, inside)):
+            found.append((bars.close is None, np.mean(logs[:, high] - logs[:, low]), bars))
+    return min(found, key=lambda entry: entry[:2])[2] if found else None
+
+
+def adjusted_close(values: np.ndarray, close: int) -> int:
+    """The column that moves as the close does and only catches up with it, or else the close."""
+    logs = log_prices(values)
+    for column in range(values.shape[1]):
+        if column != close and move_alike(values[:, column], values[:, close], 0.1):
+            gap = logs[:, column] - logs[:, close]
+            gap = gap[np.isfinite(gap)]
+            if -5 < gap[0] < -1e-4 and gap.max() < 1e-4 and np.diff(gap).min() > -2e-3:
+                return column
+    return close
+
+
+def move_alike(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
+    """Whether two prices' returns differ, on most days, by under this share of a usual move."""
+    moves = np.diff(log_prices(np.column_stack([a, b])), axis=0)
+    moves = moves[np.isfinite(moves).all(axis=1)]
+    if len(moves) < _FEWEST_ROWS - 1:
+        return False
+    return bool(np.median(abs(moves[:, 0] - moves[:, 1])) < tolerance * np.median(abs(moves)))
+
+
+def log_prices(values: np.ndarray) -> np.ndarray:
+    """Logarithms, with NaN for what is no price."""
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def _as_bars(logs: np.ndarray, high: int, low: int, inside: list[int]) -> Bars | None:
+    span = logs[:, high] - logs[:, low]
+    move = abs(np.diff(logs[:, [high, low]], axis=0)).mean(axis=0).min()
+    if not 0 < np.median(span) < min(0.25, 12 * move):
+        return None
+    pairs = [(a, b) for a, b in permutations(inside, 2) if _trade_places(logs[:, a] - logs[:, b])]
+    if pairs:
+        # A day opens near where the day before closed.
+        gaps = {(a, b): abs(logs[1:, a] - logs[:-1, b]).mean() for a, b in pairs}
+        opening, close = min(gaps, key=lambda pair: gaps[pair])
+        clear = gaps[opening, close] < 0.75 * gaps[close, opening]
+        return (
+            Bars(high, low, inside, close if clear else None) if clear or len(logs) >= 30 else None
+        )
+    # With no open, a close near the day's high shows in a higher range on the next day.
+    middle = (logs[:, high] + logs[:, low]) / 2
+    for close in inside:
+        place, step = (logs[:, close] - middle)[:-1], np.diff(middle)
+        varies = len(logs) >= 30 and _trade_places(place) and step.std() > 0
+        if varies and np.corrcoef(place, step)[0, 1] > 0.4:
+            return Bars(high, low, inside, close)
+    return None
+
+
+def _trade_places(difference: np.ndarray) -> bool:
+    """Whether a difference changes its sign about as often as a tossed coin."""
+    signs = np.sign(difference[abs(difference) > 1e-9])
+    return len(signs) > 0.3 * len(difference) and bool(np.mean(signs[1:] != signs[:-1]) >= 0.25)

@@ -1,0 +1,197 @@
+"""Where in a grid the dates stand, and where the data begin."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.io import headings
+from dbnad_pymc.io.calendars import skip_weekends
+from dbnad_pymc.io.dates import is_day_number
+from dbnad_pymc.io.grid import Grid, Row
+from dbnad_pymc.io.headings import key
+from dbnad_pymc.io.numerals import is_number
+from dbnad_pymc.io.options import FileOptions
+from dbnad_pymc.io.spellings import is_date, month_number
+from dbnad_pymc.io.validation import listing
+
+SEARCHED_ROWS = 150
+_SEARCHED_COLUMNS = 12
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+class NoTableError(InputError):
+    """A grid has nothing that looks like dated rows, as on a workbook's sheet of notes."""
+
+
+class Place(NamedTuple):
+    """The columns that label the rows, the first row of data, and whether the labels are dates.
+
+    There is one column, or three: the day, the month and the year.
+    """
+
+    columns: tuple[int, ...]
+    start: int
+    dated: bool = True
+
+    def label(self, row: Row) -> str:
+        return _joined([row.cell(column) for column in self.columns])
+
+    def labels(self, grid: Grid) -> tuple[list[str], np.ndarray]:
+        """The distinct labels in order of appearance, and each row's place among them."""
+        texts, codes = grid.distinct(self.columns[0])
+        if len(self.columns) == 1:
+            return texts, codes
+        parts = [[text] for text in texts]
+        for column in self.columns[1:]:
+            more, own = grid.distinct(column)
+            codes, pairs = pd.factorize(codes.astype(np.int64) * len(more) + own)
+            parts = [[*parts[pair // len(more)], more[pair % len(more)]] for pair in pairs]
+        places, labels = pd.factorize(np.array(list(map(_joined, parts)), dtype=object))
+        return list(labels), places.astype(np.int32)[codes]
+
+
+def is_count(cell: str) -> bool:
+    """Whether the cell holds a whole number."""
+    return bool(re.fullmatch(r"-?\d{1,15}", cell))
+
+
+def locate(grid: Grid, options: FileOptions) -> Place:
+    """Find the dates by their heading, or else by their looks. Rows may be numbered instead."""
+    top, wanted = grid.head(SEARCHED_ROWS), options.date_column
+    words = headings.DATE if wanted is None else (key(wanted),)
+    named = [
+        (words.index(word), -i, column)
+        for i, row in enumerate(top[:-1])
+        for column, word in enumerate(map(key, row.cells))
+        if word in words
+    ]
+    named = [(rank, i, column) for rank, i, column in named if not _is_repeat(top, -i)]
+    for _, i, column in sorted(named):
+        below = top[1 - i :][:12]
+        if 2 * sum(is_date(row.cell(column), numbers=True) for row in below) >= len(below):
+            return Place((column,), _first_data_row(top, 1 - i, column))
+    if wanted is None and (place := _unnamed_dates(top) or _split_dates(top)):
+        return place
+    if place := _counted_dates(top, wanted, options.date_origin is not None):
+        return place
+    if wanted is None and top and key(top[0].cell(0)) in headings.COUNTER:
+        named.append((0, 0, 0))
+    for _, i, column in sorted(named):
+        if len(top) > 1 and is_count(label := top[1 - i].cell(column)) and len(label) < 6:
+            return Place((column,), 1 - i, dated=False)
+    for _, i, column in sorted(named):
+        if len(top) > 1 and any(map(is_number, top[1 - i].cells)) and top[-i].cell(column):
+            return Place((column,), 1 - i)  # reading the dates will name the first bad one
+    if len(top) < 2:
+        raise NoTableError(f"{grid.source} has no rows of data.")
+    missing = "column of dates" if wanted is None else f"column {wanted!r} with dates"
+    raise NoTableError(
+        f"{grid.source} has no {missing}; its first row holds {listing(top[0].cells)[:200]}. Each "
+        "row must be one day, with a date such as 2021-03-05. date_column= (--date-column) names "
+        "the column."
+    )
+
+
+def _is_repeat(rows: list[Row], i: int) -> bool:
+    """Whether the row is a header that stands again further down, as in files joined end to end."""
+    return any(row.cells == rows[i].cells for row in rows[:i])
+
+
+def _first_data_row(rows: list[Row], start: int, column: int) -> int:
+    """Step over rows of tickers, codes or units between the date's heading and the data."""
+    while start < len(rows) - 1 and not is_date(label := rows[start].cell(column)):
+        describes = key(label) in headings.TICKER + headings.IDENTIFIER + headings.DESCRIPTION
+        if any(map(is_number, rows[start].cells)) and not describes:
+            break
+        start += 1
+    return start
+
+
+def _unnamed_dates(rows: list[Row]) -> Place | None:
+    """The column with the most dates, and its first row of data."""
+    dated = [
+        (i, column)
+        for i, row in enumerate(rows)
+        for column, cell in enumerate(row.cells[:_SEARCHED_COLUMNS])
+        if is_date(cell) and any(map(is_number, row.cells[:column] + row.cells[column + 1 :]))
+    ]
+    if not dated:
+        return None
+    column, count = Counter(column for _, column in dated).most_common(1)[0]
+    start = min(i for i, other in dated if other == column)
+    if 2 * count < sum(bool(row.cell(column)) for row in rows[start:]) - 10:
+        return None
+    # Rows above it with a date or with fractions are data too, and must not pass for a header.
+    while start and (
+        is_date(rows[start - 1].cell(column))
+        or any(is_number(cell) and not is_count(cell) for cell in rows[start - 1].cells)
+    ):
+        start -= 1
+    return Place((column,), start)
+
+
+def _counted_dates(rows: list[Row], wanted: str | None, origin_given: bool) -> Place | None:
+    """Day numbers or Unix times under any heading. Their steps and weekends give them away."""
+    for column in range(_SEARCHED_COLUMNS):
+        cells = [row.cell(column) for row in rows]
+        found = [
+            i
+            for i, cell in enumerate(cells)
+            if is_day_number(cell) or (cell.isdecimal() and is_date(cell, numbers=True))
+        ]
+        if len(found) < 3 or 2 * len(found) < len(rows) - found[0]:
+            continue
+        if wanted and key(wanted) not in map(key, cells[: found[0]]):
+            continue
+        numbers = pd.unique(np.array([float(cells[i]) for i in found]))
+        if len(numbers) < 3 or (numbers % 1).any():
+            continue
+        steps = np.diff(numbers)
+        steady = max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
+        if numbers.min() >= 1e8:
+            are_dates = steady and np.mean(steps % 60 == 0) > 0.5
+        else:
+            are_dates = skip_weekends(numbers) or (steady and origin_given)
+        if are_dates:
+            return Place((column,), found[0])
+    return None
+
+
+def _split_dates(rows: list[Row]) -> Place | None:
+    """Three neighbouring columns that hold the year, the month and the day, in any usual order."""
+    for first in range(_SEARCHED_COLUMNS):
+        for year, *others in ((first, first + 1, first + 2), (first + 2, first, first + 1)):
+            named = any(key(row.cell(year)) in headings.YEAR for row in rows)
+            pattern = r"(\d{4}|\d\d?)(\.0)?" if named else r"(1[89]|20)\d\d(\.0)?"
+            found = [
+                i
+                for i, row in enumerate(rows)
+                if re.fullmatch(pattern, row.cell(year)) and all(map(row.cell, others))
+            ]
+            data = [rows[i] for i in found]
+            if len(data) < 2 or 2 * len(data) < len(rows) - found[0]:
+                continue
+            # From row to row the day changes most often, and the year least.
+            changes = {c: sum(a.cell(c) != b.cell(c) for a, b in pairwise(data)) for c in others}
+            orders = sorted([others, others[::-1]], key=lambda order: -changes[order[0]])
+            steady = named or 4 * len({row.cell(year) for row in data}) <= len(data)
+            for place in (Place((day, month, year), found[0]) for day, month in orders):
+                if steady and sum(is_date(place.label(row)) for row in data) >= 0.9 * len(data):
+                    return place
+    return None
+
+
+def _joined(parts: list[str]) -> str:
+    """One label, in a spelling that leaves no doubt about the order of its parts."""
+    if len(parts) == 1:
+        return parts[0]
+    day, month, year = (part.removesuffix(".0") for part in parts)
+    number = int(month) if re.fullmatch(r"\d\d?", month) else month_number(month)
+    if not (1 <= number <= 12 and day.isdecimal() and year.isdecimal()):
+        return ", ".join(filter(None, parts))
+    return f"{day} {_MONTHS[number - 1]} {year.zfill(2)}"

@@ -1,0 +1,139 @@
+"""The days and the time that one cell can name, as people spell them."""
+
+import re
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+# The first letters of each month in English, German, French, Spanish, Italian, Dutch, Portuguese.
+_MONTH_STARTS = (
+    "jan jän ene gen",
+    "feb fév fev",
+    "mar mär mrz mrt maa",
+    "apr avr abr",
+    "may mai mag mei",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez déc dic",
+)
+_WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?")
+_ZONE = r"(?P<zone>z|[a-z]{3,4}|(?:utc|gmt)?\s?[+-]\d\d?(?::?\d\d)?)"
+_TIME = re.compile(
+    r"(?:t|,?\s+(?:at\s+)?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    rf"\s*(?P<half>[ap]\.?m\b\.?)?\s*{_ZONE}?(?:\s?[\[(]?[a-z]+/[a-z_/]+[\])]?|\s[a-z]{{3,4}}$)?"
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|[t ](\d\d)(\d\d)(\d\d?)?z?)?")
+_BARE_ZONE = re.compile(r"(?<=\d)\s?(z|utc|gmt|[+-]\d\d:\d\d)$")
+_UTC = re.compile(r"z|utc|gmt|(utc|gmt)?\s?\+00(:?00)?")
+_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日년월일]")
+_EXCEL_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
+
+
+class Spelling(NamedTuple):
+    """The day that a cell names under each possible order ("any" if it has only one)."""
+
+    days: dict[str, date]
+    seconds: float = 0
+    utc_evening: bool = False
+    short_year: bool = False
+
+
+def is_date(text: str, numbers: bool = False) -> bool:
+    """Whether the text can be a date. ``numbers`` admits day numbers and Unix times."""
+    return bool(spell(text, numbers).days)
+
+
+def time_of_day(text: str) -> float | None:
+    """The seconds since midnight, if the text is a time such as 16:00 or 4:00 PM and no more."""
+    time = _TIME.fullmatch(f" {text.lower()}") if len(text) <= 64 else None
+    return _seconds(time) if time else None
+
+
+def is_moment(text: str) -> bool:
+    """Whether the text is a date or a time of day."""
+    return is_date(text) or time_of_day(text) is not None
+
+
+def month_number(word: str) -> int:
+    """The number of the month with this name, or 0."""
+    months = enumerate(_MONTH_STARTS, start=1)
+    return next((n for n, starts in months if word.lower().startswith(tuple(starts.split()))), 0)
+
+
+def spell(text: str, numbers: bool) -> Spelling:
+    """What a cell can mean. A day number counts as Excel's, and a two-digit year as 1950-2049."""
+    text = text.lower().removeprefix("'")
+    if len(text) > 64:
+        return Spelling({})
+    if iso := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text):
+        return Spelling(_valid(any=iso.groups()))
+    if compact := _COMPACT.fullmatch(text):
+        hour, minute, second = (int(part or 0) for part in compact.groups()[3:])
+        return Spelling(_valid(any=compact.groups()[:3]), 3600 * hour + 60 * minute + second)
+    if re.fullmatch(r"\d+(\.\d+)?", text):
+        return _from_number(float(text)) if numbers else Spelling({})
+    seconds, evening = 0.0, False
+    if time := _TIME.search(text):
+        seconds = _seconds(time)
+        evening = bool(_UTC.fullmatch(time["zone"] or "")) and _is_evening(seconds)
+        text = f"{text[: time.start()]} {text[time.end() :]}".strip()
+    text = _FILLER.sub(" ", _WEEKDAY.sub(" ", _BARE_ZONE.sub("", text)))
+    return Spelling(_from_words(text), seconds, evening, not re.search(r"\d{4}", text))
+
+
+def _seconds(time: re.Match[str]) -> float:
+    hour = int(time["hour"])
+    if time["half"]:
+        hour = hour % 12 + 12 * time["half"].startswith("p")
+    return 3600 * hour + 60 * int(time["minute"]) + float((time["second"] or "0").replace(",", "."))
+
+
+def _is_evening(seconds: float) -> bool:
+    return seconds >= 11 * 3600 and seconds // 60 % 30 == 0
+
+
+def _from_number(number: float) -> Spelling:
+    if 10_000 <= number < 80_000:
+        return Spelling({"any": (_EXCEL_EPOCH + timedelta(number)).date()}, number % 1 * 86_400)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 1e8 <= number / per_second < 4e9:
+            moment = _UNIX_EPOCH + timedelta(seconds=number / per_second)
+            seconds = number / per_second % 86_400
+            return Spelling({"any": moment.date()}, seconds, _is_evening(seconds))
+    return Spelling({})
+
+
+def _from_words(text: str) -> dict[str, date]:
+    if re.search(r"[^\w\s/.,'\-‐–]|_", text):
+        return {}
+    words = re.findall(r"\d+|[^\W\d]+", text)
+    digits = [word for word in words if word.isdecimal()]
+    if len(words) == 1 and len(words[0]) == 8 and digits:
+        return _valid(any=(words[0][:4], words[0][4:6], words[0][6:]))
+    if len(words) != 3 or len(digits) < 2:
+        return {}
+    if len(digits) == 2:
+        month = str(month_number(next(word for word in words if not word.isdecimal())))
+        day, year = reversed(digits) if len(digits[0]) == 4 else digits
+        return _valid(any=(year, month, day))
+    if len(set(re.findall(r"[/.,\-]", text))) > 1 or "," in text:
+        return {}  # a number with separators, such as 1,234.56
+    a, b, c = words
+    if len(a) == 4:
+        return _valid(any=(a, b, c))
+    return _valid(day=(c, b, a), month=(c, a, b), year=(a, b, c))
+
+
+def _valid(**orders: tuple[str, ...]) -> dict[str, date]:
+    days = {}
+    for order, (year, month, day) in orders.items():
+        full_year = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 50 else 1900)
+        if 1700 <= full_year <= 2200 and len(month) <= 2 and len(day) <= 2:
+            try:
+                days[order] = date(full_year, int(month), int(day))
+            except ValueError:
+                continue
+    return days
