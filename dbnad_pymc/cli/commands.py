@@ -51,10 +51,11 @@ def fit(
 
     out = check_output(out, *files, *covariates or (), *activeness_data or (), checkpoint)
     start = dbn.load(start_from) if start_from else None
-    returns, series, drivers = read_tables(data, files, covariates, activeness_data)
+    returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
     keywords = model_keywords(model)
     build = dbn.DBNAD.recommended if keywords.pop("recommended", False) else dbn.DBNAD
     built = build(returns, series, activeness_data=drivers, **keywords)
+    say(account)
     fit_and_store(built, out, checkpoint=checkpoint, start=start, **sampling)
     say(f"\nWrote {out}. Next: dbnad report {out}")
 
@@ -106,7 +107,8 @@ def forecast(
         outputs.check_output(out, stored_fit, *(file for files in read for file in files or ()))
     keywords = _forecast_keywords(dict(options), data, covariates)
     if new_returns:
-        tables = read_tables(data, new_returns, new_covariates, new_activeness_data)
+        *tables, account = read_tables(data, new_returns, new_covariates, new_activeness_data)
+        say(account)
         keywords |= zip(
             ("new_returns", "new_covariates", "new_activeness_data"), tables, strict=True
         )
@@ -158,11 +160,12 @@ def backtest(
     """
     from dbnad_pymc.cli.outputs import make_folder, write_backtest
 
-    returns, series, drivers = read_tables(data, files, covariates, activeness_data)
+    returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
     run = pick(sampling, "cores", "random_seed", "progressbar")
     prediction = pick(options, "n_draws", "n_particles", "n_paths", "initial_correlation")
     lists = {key: names(value) for key, value in pick(options, "methods", "baselines").items()}
     out = make_folder(out)
+    say(account)
     result = dbn.backtest(
         returns,
         series,

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dbnad_pymc as dbn
-from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,8 +23,8 @@ def read_tables(
     files: Sequence[Path],
     covariates: Sequence[Path] | None,
     activeness_data: Sequence[Path] | None,
-) -> tuple[Any, Any, Any]:
-    """The returns, and the covariates and activeness data or None. Prints what was read."""
+) -> tuple[Any, Any, Any, str]:
+    """The returns, the covariates and activeness data or None, and an account of the reading."""
     from dbnad_pymc.io.readers import read_with_account, tell
 
     options = pick(data, "kind", "start", "end", "missing", *_FORMAT)
@@ -40,8 +39,7 @@ def read_tables(
         drivers = dbn.read_covariates(
             activeness_data, columns=returns.columns, fill_for=fill_for, **options
         )
-    say(_account(reading, series))
-    return returns, series, drivers
+    return returns, series, drivers, _account(reading, series)
 
 
 def _account(reading: "Reading", covariates: Any) -> str:

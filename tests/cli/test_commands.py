@@ -71,6 +71,7 @@ def test_fit_stores_what_was_asked_for_and_warns_of_short_chains(fitted, folder)
     assert (folder / "run.npz").is_file()
     assert f"Warning: {dbn.diagnose(trace).headline}" in fitted.stderr
     assert "change_gamma[addition, VIX]" in fitted.stdout
+    assert fitted.stdout.startswith("Assets:     3 (=A1, B, C)\n")
 
 
 def test_forecast_writes_the_librarys_forecast(fitted):
