@@ -17,9 +17,9 @@ from variance_hmc import VarianceHMC
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
-from dbnad_pymc.sampling.default.runs import DraftRuns
+from dbnad_pymc.sampling.default.surrogate_transitions import SurrogateTransitions
 from dbnad_pymc.sampling.default.sweep import tries
-from dbnad_pymc.sampling.samplers import Samplers
+from dbnad_pymc.sampling.runner.samplers import Samplers
 
 RUNS = {
     "whole": (),
@@ -49,7 +49,7 @@ COLUMNS = {
 }
 
 
-class Unscreened(DraftRuns):
+class Unscreened(SurrogateTransitions):
     def setting(self):
         return super().setting()._replace(lenience=math.inf)
 
@@ -62,10 +62,10 @@ class Altered(Samplers):
 
     def steps(self, name):
         steps = {s.stat_names[0].removeprefix("accept_"): s for s in super().steps(name)}
-        target, draft = steps["runs"].target, steps["runs"].draft
-        moves = {k: v for k, v in tries(draft, target).items() if k not in self.changes}
-        runs = Unscreened if "screen" in self.changes else DraftRuns
-        steps["runs"] = runs(target, draft, moves)
+        target, surrogate = steps["runs"].target, steps["runs"].surrogate
+        moves = {k: v for k, v in tries(surrogate, target).items() if k not in self.changes}
+        runs = Unscreened if "screen" in self.changes else SurrogateTransitions
+        steps["runs"] = runs(target, surrogate, moves)
         if "change_repeats" in self.changes:
             steps["change"].repeats = 1
         if "+variance_hmc" in self.changes:

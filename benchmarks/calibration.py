@@ -21,11 +21,12 @@ from studies import RESULTS, markdown
 from threadpoolctl import threadpool_limits
 
 import dbnad_pymc as dbn
-from dbnad_pymc.model.latent import DISCRETE, Latent
+from dbnad_pymc.model.parameters import DISCRETE
+from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.parallel import run_tasks, task_seed
-from dbnad_pymc.sampling.chain import Sampler, Task
 from dbnad_pymc.sampling.default import default_start, default_steps
-from dbnad_pymc.sampling.natural import NaturalValues
+from dbnad_pymc.sampling.runner.natural import NaturalValues
+from dbnad_pymc.sampling.runner.sampler import Sampler, Task
 from dbnad_pymc.sampling.target import Target
 
 # In place of the two defaults that are scaled to the data.
@@ -58,7 +59,7 @@ def parse_arguments():
 
 def quantities(spec, parameters):
     """The numbers that are ranked, by name."""
-    latent, found = Latent(spec, parameters), {}
+    latent, found = Trajectory(spec, parameters), {}
     for name, values in latent.parameters.items():
         for at in () if name in DISCRETE else np.ndindex(values.shape):
             repeated = name == "long_run_correlation" and at[0] >= at[1]

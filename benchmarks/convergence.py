@@ -14,7 +14,7 @@ from studies import markdown
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis import verdict
 from dbnad_pymc.compat import group
-from dbnad_pymc.sampling.samplers import Samplers
+from dbnad_pymc.sampling.runner.samplers import Samplers
 
 SINGLED_OUT = [
     verdict.LIKELIHOOD_ROW,

@@ -9,8 +9,8 @@ from keeping import scratch
 from studies import RESULTS
 
 import dbnad_pymc as dbn
-from dbnad_pymc.sampling.fit import Job
-from dbnad_pymc.sampling.plan import Plan
+from dbnad_pymc.sampling.runner.fit import Job
+from dbnad_pymc.sampling.runner.plan import Plan
 
 FIRST_WINDOW = {"start": "2021-03-05", "end": "2022-03-01"}
 

@@ -20,9 +20,9 @@ import dbnad_pymc as dbn
 from dbnad_pymc.analysis.draws import daily_changes
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 BUDGET = ("draws", "tune", "chains", "time_budget")
 NEIGHBOURS = 0.6  # the long-run correlation along the chain of loud assets
@@ -87,7 +87,9 @@ def fit(args, data, selection, budget):
 def findings(trace, truth, day):
     """The probability by day that the pair is connected, and a row of the table."""
     spec = Spec.from_trace(trace)
-    paths = np.array([Latent(spec, draw).network for draw in posterior_draws(trace, 1000)], bool)
+    paths = np.array(
+        [Trajectory(spec, draw).network for draw in posterior_draws(trace, 1000)], bool
+    )
     connected = paths[..., 0, 1] | paths[..., 1, 0]
     probability = connected.mean(axis=0)
     # In each draw that ends with the edge but does not always have it, the day of its last birth.

@@ -24,11 +24,11 @@ from threadpoolctl import threadpool_limits
 
 import dbnad_pymc as dbn
 from dbnad_pymc.model.density import Density
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.likelihood import Likelihood
 
-CHOLESKY, FULL, WHOLE = "Cholesky", "full likelihood", "whole Latent"
+CHOLESKY, FULL, WHOLE = "Cholesky", "full likelihood", "whole Trajectory"
 BATCH_SECONDS = 0.03
 CHANGE_EVERY = 10
 # While it builds the trace, a fit holds its draws in pieces, by chain, and stacked.
@@ -38,8 +38,8 @@ FIT = """
 import resource, sys, warnings
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
-from dbnad_pymc.sampling.plan import CHAINS, DRAWS
-from dbnad_pymc.sampling.trace import SAMPLED
+from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS
+from dbnad_pymc.sampling.runner.trace import SAMPLED
 assets, days, draws = map(int, sys.argv[1:])
 warnings.simplefilter("ignore", dbn.ConvergenceWarning)
 data = dbn.simulate(assets, days, random_seed=0)
@@ -52,9 +52,9 @@ print(peak * (1 if sys.platform == "darwin" else 1024), stored / draws, DRAWS, C
 FIRST_LIKELIHOOD = """
 import pickle, sys, time
 start = time.process_time()
-from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.trajectory import Trajectory
 with open(sys.argv[1], "rb") as file:
-    Latent(*pickle.load(file)).returns_logp
+    Trajectory(*pickle.load(file)).returns_logp
 print(time.process_time() - start)
 """
 
@@ -78,7 +78,7 @@ def example(assets, days, edges):
     changes = (np.arange(1, days) % CHANGE_EVERY == 0).astype(int)
     counts = {"additions": changes, "deletions": changes}
     data = dbn.simulate(assets, days, n_edges=edges, parameters=counts, random_seed=0)
-    latent = Latent(Spec.from_frames(data.returns, data.covariates), data.parameters)
+    latent = Trajectory(Spec.from_frames(data.returns, data.covariates), data.parameters)
     if not np.isfinite(latent.returns_logp.sum() + latent.counts_logp):
         raise SystemExit(f"The likelihood of {assets} assets over {days} days is not finite.")
     return latent
@@ -122,7 +122,7 @@ def full_likelihood(latent):
 
 def whole_latent(latent):
     def evaluate():
-        fresh = Latent(latent.spec, latent.parameters)
+        fresh = Trajectory(latent.spec, latent.parameters)
         return fresh.returns_logp.sum() + fresh.counts_logp
 
     return evaluate

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from dbnad_pymc.model.parameters import VARIANCE
 from dbnad_pymc.sampling.default import tuning
-from dbnad_pymc.sampling.likelihood import VARIANCE
-from dbnad_pymc.sampling.paper.ram import acceptance_probability
+from dbnad_pymc.sampling.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 
 ACCEPTANCE = 0.5

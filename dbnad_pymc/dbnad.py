@@ -18,15 +18,15 @@ from dbnad_pymc.analysis import diagnose
 from dbnad_pymc.errors import ConvergenceWarning, InputError
 from dbnad_pymc.io.validation import align_by_date, check_returns, listing
 from dbnad_pymc.model.build import build_model
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import describe_priors, resolve_priors
 from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.model.values import check_values
 from dbnad_pymc.recommended import RECOMMENDED
-from dbnad_pymc.sampling.fit import Job
-from dbnad_pymc.sampling.plan import CHAINS, DRAWS, TUNE, Plan
-from dbnad_pymc.sampling.samplers import Samplers
+from dbnad_pymc.sampling.runner.fit import Job
+from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, TUNE, Plan
+from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.step import Step
 
 
@@ -141,7 +141,7 @@ class DBNAD:
         values = check_values(self.spec, parameters)
         if missing := [name for name in self.spec.parameter_dims if name not in values]:
             raise InputError(f"evaluate needs a value for {', '.join(missing)} too.")
-        return Latent(self.spec, values).dataset()
+        return Trajectory(self.spec, values).dataset()
 
     def steps(self, sampler: str = "default") -> list[Step]:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""

@@ -13,27 +13,13 @@ from dbnad_pymc.analysis.mixing import direction_gap, r_hat_and_ess, skeleton_ga
 from dbnad_pymc.analysis.parameters import entries
 from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.compat import group
+from dbnad_pymc.model.parameters import DISCRETE, GROUPS, TABLE
 from dbnad_pymc.model.spec import Spec
 
 # A hyperparameter is named after its parameter, and so falls in the same group.
-_GROUPS = {
-    verdict.VOLATILITIES: ("garch_alpha", "garch_beta", "garch_gamma", "long_run_variance"),
-    verdict.CORRELATIONS: ("long_run_correlation", "dcc_a", "dcc_b"),
-    verdict.CHANGES: ("change_mean", "change_alpha", "change_beta", "change_gamma"),
-    verdict.ACTIVENESS: ("initial_activeness", "activeness_rate", "selection_sharpness"),
-    verdict.SKELETON: ("initial_network",),
-    verdict.OTHER: ("degrees_of_freedom", "mean"),
-}
-_GROUP_OF = {name: title for title, names in _GROUPS.items() for name in names}
+_GROUP_OF = {each.name: GROUPS[each.role] for each in TABLE}
 # These are judged through the networks that they make, or repeat another variable.
-_JUDGED_ELSEWHERE = {
-    "initial_network",
-    "additions",
-    "deletions",
-    "added_edges",
-    "deleted_edges",
-    "initial_activeness_raw",
-}
+_JUDGED_ELSEWHERE = {*DISCRETE, "initial_activeness_raw"}
 _PATH_COUNTS = {
     "edges[first day]": verdict.SKELETON,
     "edges[last day]": verdict.SKELETON,

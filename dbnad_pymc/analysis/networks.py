@@ -12,8 +12,8 @@ from dbnad_pymc.compat import group, group_names
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 
 def edge_probabilities(
@@ -63,7 +63,7 @@ def map_path(trace: Any) -> xr.DataArray:
         criterion, score = "log_likelihood", total_log_likelihood(trace, spec)
     best = np.argmax(np.where(np.isnan(score), -np.inf, score))
     chain, draw = (int(position) for position in np.unravel_index(best, score.shape))
-    latent = Latent(spec, posterior_draws(trace, chain=chain)[draw])
+    latent = Trajectory(spec, posterior_draws(trace, chain=chain)[draw])
     posterior = group(trace, "posterior")
     return _labelled(latent.network, spec, "network").assign_attrs(
         chain=int(posterior["chain"][chain]), draw=int(posterior["draw"][draw]), criterion=criterion

@@ -12,16 +12,16 @@ from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 
-def _correlation_pairs(latent: Latent) -> np.ndarray:
+def _correlation_pairs(latent: Trajectory) -> np.ndarray:
     rows, columns = np.triu_indices(latent.correlation.shape[-1], 1)
     return latent.correlation[:, rows, columns]
 
 
-_SERIES: dict[str, Callable[[Latent], np.ndarray]] = {
+_SERIES: dict[str, Callable[[Trajectory], np.ndarray]] = {
     "volatility": lambda latent: np.sqrt(latent.variance),
     "activeness": lambda latent: latent.activeness,
     "correlation": _correlation_pairs,
@@ -70,7 +70,7 @@ def latent_series(
 
     running = {name: RunningInterval(len(draws), probability) for name in names}
     for draw in draws:
-        latent = Latent(spec, draw)
+        latent = Trajectory(spec, draw)
         for name, interval in running.items():
             interval.add(_SERIES[name](latent))
 

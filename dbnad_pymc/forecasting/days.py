@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from dbnad_pymc.analysis.graph_statistics import clustering, density
 from dbnad_pymc.forecasting.risk import minimum_variance_weights, mixture_tail_risk
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
-from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
 
 STEP, PATH, LEVEL = "step", "path", "level"
@@ -30,8 +30,11 @@ DAY_DIMS = {name: dims for dims, names in _DIMS.items() for name in names}
 
 
 def simulate_days(
-    paths: Paths, future: Sequence[tuple], rng: np.random.Generator, long_run_first: bool = False
-) -> Iterator[tuple[Paths, np.ndarray]]:
+    paths: Particles,
+    future: Sequence[tuple],
+    rng: np.random.Generator,
+    long_run_first: bool = False,
+) -> Iterator[tuple[Particles, np.ndarray]]:
     """The paths and their simulated returns on each day of (covariates, activeness data)."""
     for step, (covariates, activeness_data) in enumerate(future):
         paths.advance(rng, long_run=long_run_first and step == 0)
@@ -41,7 +44,7 @@ def simulate_days(
 
 
 def describe_day(
-    paths: Paths, weights: np.ndarray | None, long_only: bool, levels: np.ndarray
+    paths: Particles, weights: np.ndarray | None, long_only: bool, levels: np.ndarray
 ) -> dict[str, Any]:
     """The predictive moments, network and tail risk of the day to which ``paths`` has advanced."""
     covariances, networks = paths.covariance, paths.network

@@ -18,7 +18,7 @@ from dbnad_pymc.forecasting.days import describe_day, log_score, stack_days
 from dbnad_pymc.forecasting.risk import covariance_scores
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
 
 PARTICLES = 10
@@ -67,7 +67,7 @@ def filter_forecasts(
     tails, portfolio = check_levels(levels), check_weights(weights, spec)
     new = new_days(spec, returns, covariates, activeness_data)
     rng = np.random.default_rng(random_seed)
-    paths = Paths.after(spec, posterior_draws(trace, n_draws), repeats=n_particles)
+    paths = Particles.after(spec, posterior_draws(trace, n_draws), repeats=n_particles)
     days = []
     for position, observed in enumerate(new.returns):
         paths.advance(rng)
@@ -79,8 +79,8 @@ def filter_forecasts(
 
 
 def assimilate(
-    paths: Paths, new: NewDays, position: int, n_particles: int, rng: np.random.Generator
-) -> tuple[Paths, float]:
+    paths: Particles, new: NewDays, position: int, n_particles: int, rng: np.random.Generator
+) -> tuple[Particles, float]:
     """Show advanced paths what happened. Gives the surviving particles and the day's log score."""
     logp = paths.logp(new.returns[position])
     paths.observe(new.returns[position], new.covariates[position], new.activeness_data[position])

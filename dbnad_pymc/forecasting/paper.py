@@ -17,9 +17,10 @@ from dbnad_pymc.forecasting.risk import (
 )
 from dbnad_pymc.model.dims import SLOT
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import DISCRETE, Latent
-from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.parameters import DISCRETE
+from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 PATHS = 100
 INITIAL_CORRELATIONS = ("long_run", "posterior")
@@ -33,13 +34,13 @@ def walk(
     initial_correlation: str,
     future: Sequence[tuple],
     rng: np.random.Generator,
-) -> Iterator[tuple[Paths, np.ndarray]]:
+) -> Iterator[tuple[Particles, np.ndarray]]:
     """The days of `simulate_days`, from the posterior means and the MAP draw's last network."""
     before, network = map_path(trace).values[-2:].astype(bool)
     counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
     long_run = initial_correlation == "long_run"
     averaged = ["rates", "activeness", *([] if long_run else ["correlation"])]
-    paths = Paths.after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
+    paths = Particles.after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
     paths.restart(network=network, counts=counts, **_last_day_means(trace, spec, averaged))
     return simulate_days(paths, future, rng, long_run_first=long_run)
 
@@ -61,14 +62,14 @@ def _estimate(trace: Any, spec: Spec, network: np.ndarray) -> dict[str, np.ndarr
 def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.ndarray]:
     found: dict[str, list] = {name: [] for name in names}
     for draw in posterior_draws(trace, _DRAWS_IN_A_MEAN):
-        latent = Latent(spec, draw)
+        latent = Trajectory(spec, draw)
         for name, values in found.items():
             values.append(getattr(latent, name)[-1].copy())
     return {name: np.mean(values, axis=0) for name, values in found.items()}
 
 
 def tail_risk(
-    paths: Paths,
+    paths: Particles,
     returns: np.ndarray,
     weights: np.ndarray | None,
     long_only: bool,

@@ -15,7 +15,7 @@ from dbnad_pymc.forecasting.risk import sample_tail_risk
 from dbnad_pymc.io.validation import label
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
 
 _PATHS = {"posterior": 1000, "paper": paper.PATHS}
@@ -133,10 +133,10 @@ def _scenarios(
 
 def _posterior_paths(
     trace: Any, spec: Spec, n_paths: int, new: arguments.NewDays | None, rng: np.random.Generator
-) -> Paths:
+) -> Particles:
     draws = posterior_draws(trace, min(n_paths, _MAX_DRAWS))
     repeats = max(-(-n_paths // len(draws)), 1 if new is None else PARTICLES)
-    paths = Paths.after(spec, draws, repeats=repeats)
+    paths = Particles.after(spec, draws, repeats=repeats)
     if new is not None:
         for position in range(len(new.dates)):
             paths.advance(rng)
@@ -146,7 +146,7 @@ def _posterior_paths(
     return paths.take(((np.arange(n_paths) + rng.random()) * spacing).astype(int))
 
 
-def _spread(paths: Paths, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
+def _spread(paths: Particles, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
     lower, upper = np.quantile(paths.covariance, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
     volatility = np.sqrt(np.diag(covariance))
     return {

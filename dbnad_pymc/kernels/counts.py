@@ -1,13 +1,44 @@
-"""The censored Poisson density of the daily counts."""
+"""The daily counts of additions and deletions: their rates, and their censored Poisson density."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.kernels.jit import compiled, in_place, inlined, nested
 
 # The largest log rate whose exponential, summed over any number of days, stays finite.
 MAX_LOG_RATE = 600.0
+
+
+class Rates(NamedTuple):
+    """log μ_{t+1} = inputs_t + news · count_t + carry · log μ_t from ``start``, by column.
+
+    If ``damped``, a count enters as log(1 + count).
+    """
+
+    start: np.ndarray
+    inputs: np.ndarray
+    news: np.ndarray
+    carry: np.ndarray
+    damped: bool
+
+
+@inlined
+def next_log_rate(log_rate: float, count: float, rates: Rates, t: int, column: int) -> float:
+    news = rates.news[column] * (math.log1p(count) if rates.damped and count else count)
+    return rates.inputs[t, column] + news + rates.carry[column] * log_rate
+
+
+@compiled
+def log_rates(counts: np.ndarray, rates: Rates) -> np.ndarray:
+    """The log rates of each column: the start, and a row after each day of ``counts``."""
+    series = np.empty((len(counts) + 1, len(rates.start)))
+    for k in range(len(rates.start)):
+        series[0, k] = rates.start[k]
+        for t in range(len(counts)):
+            series[t + 1, k] = next_log_rate(series[t, k], counts[t, k], rates, t, k)
+    return series
 
 
 @nested

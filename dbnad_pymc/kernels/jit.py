@@ -1,13 +1,12 @@
-"""The ways in which kernels are compiled.
-
-Entry points are cached on disk, with all that they call. Numba notices edits only to the file of
-the entry point, so after editing a kernel run ``touch`` on all of them, subfolders too.
-"""
+"""The ways in which kernels are compiled. Entry points are cached with all that they call."""
 
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
+
+from dbnad_pymc.kernels.cache import cached
 
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Without allocation there is no need for reference counts, which would dominate short loops.
@@ -16,12 +15,12 @@ _NO_ALLOCATION = {**_COMMON, "fastmath": {"contract"}, "_nrt": False}
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """An entry point that may allocate arrays."""
-    return njit(cache=True, **_COMMON)(function)
+    return cached(njit(**_COMMON)(function))
 
 
 def in_place(function: Callable[..., Any]) -> Callable[..., Any]:
     """An entry point that allocates nothing."""
-    return njit(cache=True, **_NO_ALLOCATION)(function)
+    return cached(njit(**_NO_ALLOCATION)(function))
 
 
 def nested(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,3 +31,8 @@ def nested(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """As ``nested``, and compiled into the body of each caller."""
     return njit(no_cpython_wrapper=True, forceinline=True, **_NO_ALLOCATION)(function)
+
+
+def generic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A formula that Python may call on arrays, and kernels on numbers or SIMD vectors."""
+    return register_jitable(forceinline=True, **_NO_ALLOCATION)(function)

@@ -4,13 +4,9 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.graphs import Rules, bit, has_edge, is_ancestor, may_join
-from dbnad_pymc.kernels.jit import inlined, nested
-
-
-@inlined
-def log_sigmoid(x: float) -> float:
-    return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
+from dbnad_pymc.kernels.activeness import log_sigmoid
+from dbnad_pymc.kernels.dag import Rules, bit, has_edge, is_ancestor, may_join
+from dbnad_pymc.kernels.jit import nested
 
 
 @nested

@@ -5,13 +5,14 @@ residuals. These are stored by day, and later days read them while the ordered f
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import intp, njit
 
-from dbnad_pymc.kernels.families import Families, arrange, new_families
+from dbnad_pymc.kernels import dcc
 from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.parent_order import Families, arrange, new_families
 from dbnad_pymc.kernels.registers import LANES, combine_rows, small_matrix
 
 # What is stored for each edge: its partial correlation, the long-run one, the raw residuals of
@@ -27,9 +28,18 @@ class Dynamics(NamedTuple):
     """R̄, a, b and m_c. With no lags the partial correlations are static."""
 
     long_run: np.ndarray
-    a: float
-    b: float
+    a: Any
+    b: Any
     lags: int
+
+
+class Inputs(NamedTuple):
+    """All that the correlations depend on. ``z`` holds the returns divided by ``sigma``."""
+
+    families: Families
+    z: np.ndarray
+    sigma: np.ndarray
+    dynamics: Dynamics
 
 
 class Vine(NamedTuple):
@@ -42,6 +52,12 @@ class Vine(NamedTuple):
     edges: np.ndarray
     nodes: np.ndarray
     totals: np.ndarray
+
+
+class Day(NamedTuple):
+    matrix: np.ndarray
+    z: np.ndarray
+    sigma: np.ndarray
 
 
 class Scratch(NamedTuple):
@@ -109,42 +125,36 @@ def read_family(
 
 @njit(inline="always")  # without reference counts, only an inlined function may return a view
 def lagged_family(
-    vine: Vine,
-    families: Families,
-    z: np.ndarray,
-    sigma: np.ndarray,
-    t: int,
-    lag: int,
-    family: np.ndarray,
-    scratch: Scratch,
+    vine: Vine, given: Inputs, t: int, lag: int, family: np.ndarray, scratch: Scratch
 ) -> np.ndarray:
     """The edge values of day t's family as they were ``lag`` days before."""
     child, day = family[len(family) - 1], t - lag
-    if families.age[t, child] >= lag:
-        return vine.edges[day, families.first[day, child] :]
-    read_family(vine.correlation[day], z[day], sigma[day], family, scratch)
+    if given.families.age[t, child] >= lag:
+        return vine.edges[day, given.families.first[day, child] :]
+    read_family(vine.correlation[day], given.z[day], given.sigma[day], family, scratch)
     return scratch.edges[0:]
+
+
+@inlined
+def _sums(vectors: np.ndarray, k: int) -> tuple[float, float, float]:
+    return vectors[CROSS, k], vectors[CHILD_SQUARES, k], vectors[PARENT_SQUARES, k]
 
 
 @inlined
 def add_lag(past: np.ndarray, parents: int, lag: int, vectors: np.ndarray) -> None:
     """Add one day's residuals to the three sums behind ξ."""
     for k in range(parents):
-        child, parent = past[k, CHILD], past[k, PARENT]
-        cross, own, other = child * parent, child * child, parent * parent
-        if lag > 1:
-            cross += vectors[CROSS, k]
-            own += vectors[CHILD_SQUARES, k]
-            other += vectors[PARENT_SQUARES, k]
-        vectors[CROSS, k], vectors[CHILD_SQUARES, k], vectors[PARENT_SQUARES, k] = cross, own, other
+        sums = _sums(vectors, k) if lag > 1 else (0.0, 0.0, 0.0)
+        sums = dcc.add_day(sums, past[k, CHILD], past[k, PARENT])
+        vectors[CROSS, k], vectors[CHILD_SQUARES, k], vectors[PARENT_SQUARES, k] = sums
 
 
 @inlined
-def _mix(edges: np.ndarray, k: int, cross: float, squares: float, dynamics: Dynamics) -> None:
-    """The DCC recursion of one edge."""
-    a, b, long_run = dynamics.a, dynamics.b, edges[k, LONG_RUN]
-    sample = edges[k, SAMPLE] = cross / math.sqrt(squares) if squares > 0 else long_run
-    edges[k, PARTIAL] = (1 - a - b) * long_run + a * sample + b * edges[k, PREVIOUS]
+def _step(edges: np.ndarray, k: int, sample: float, dynamics: Dynamics) -> None:
+    """Move one edge's partial correlation on by a day."""
+    a, b = dynamics.a, dynamics.b
+    edges[k, SAMPLE] = sample
+    edges[k, PARTIAL] = dcc.forcing(edges[k, LONG_RUN], sample, a, b) + b * edges[k, PREVIOUS]
 
 
 @inlined
@@ -156,31 +166,26 @@ def _continue_partials(
     for k in range(first[t, child + 1] - first[t, child] - 1):
         edges[k, LONG_RUN] = stored[yesterday, first[yesterday, child] + k, LONG_RUN]
         edges[k, PREVIOUS] = stored[yesterday, first[yesterday, child] + k, PARTIAL]
-        cross = own = other = 0.0
-        day = yesterday
+        sums, day = (0.0, 0.0, 0.0), yesterday
         while day + dynamics.lags >= t:
             row = first[day, child] + k
-            cross += stored[day, row, CHILD] * stored[day, row, PARENT]
-            own += stored[day, row, CHILD] ** 2
-            other += stored[day, row, PARENT] ** 2
+            sums = dcc.add_day(sums, stored[day, row, CHILD], stored[day, row, PARENT])
             if day == 0:
                 break
             day = np.uint32(day - 1)
-        _mix(edges, k, cross, own * other, dynamics)
+        _step(edges, k, dcc.xi(sums, True, edges[k, LONG_RUN]), dynamics)
 
 
 @inlined
 def _update_partials(
     vine: Vine,
-    families: Families,
-    z: np.ndarray,
-    sigma: np.ndarray,
-    dynamics: Dynamics,
+    given: Inputs,
     t: int,
     family: np.ndarray,
     edges: np.ndarray,
     scratch: Scratch,
 ) -> None:
+    families, z, sigma, dynamics = given
     parents = len(family) - 1
     child, vectors = family[parents], scratch.vectors
     if families.age[t, child]:
@@ -197,27 +202,25 @@ def _update_partials(
         return
     sampled = t >= dynamics.lags
     for lag in range(1, dynamics.lags + 1 if sampled else 2):
-        past = lagged_family(vine, families, z, sigma, t, lag, family, scratch)
+        past = lagged_family(vine, given, t, lag, family, scratch)
         add_lag(past, parents, lag, vectors)
         if lag == 1:
             for k in range(parents):
                 edges[k, PREVIOUS] = past[k, PARTIAL]
     for k in range(parents):
-        squares = vectors[CHILD_SQUARES, k] * vectors[PARENT_SQUARES, k] if sampled else 0.0
-        _mix(edges, k, vectors[CROSS, k], squares, dynamics)
+        _step(edges, k, dcc.xi(_sums(vectors, k), sampled, edges[k, LONG_RUN]), dynamics)
 
 
 @inlined
 def regress(
-    matrix: np.ndarray,
-    z: np.ndarray,
-    sigma: np.ndarray,
+    day: Day,
     family: np.ndarray,
     parents: int,
     edges: np.ndarray,
     scratch: Scratch,
 ) -> tuple[float, float]:
     """The child's slopes on its parents, into ``scratch``; gives its residual and its variance."""
+    matrix, z, sigma = day
     child, vectors = family[parents], scratch.vectors
     factorise(matrix, z, family, parents, scratch)
     remaining, residual = 1.0, z[child]
@@ -240,16 +243,14 @@ def regress(
 
 @inlined
 def _place(
-    matrix: np.ndarray,
-    z: np.ndarray,
-    sigma: np.ndarray,
+    day: Day,
     family: np.ndarray,
     parents: int,
     edges: np.ndarray,
     scratch: Scratch,
 ) -> tuple[float, float]:
     """``regress``, and fill the child's row. Later nodes overwrite their entries in turn."""
-    result = regress(matrix, z, sigma, family, parents, edges, scratch)
+    matrix, result = day.matrix, regress(day, family, parents, edges, scratch)
     for block in range(matrix.shape[1] // LANES):
         combine_rows(matrix, family, scratch.vectors[SLOPE], parents, LANES * block)
     return result
@@ -257,9 +258,7 @@ def _place(
 
 @inlined
 def _place_unrolled(
-    matrix: np.ndarray,
-    z: np.ndarray,
-    sigma: np.ndarray,
+    day: Day,
     family: np.ndarray,
     edges: np.ndarray,
     scratch: Scratch,
@@ -268,39 +267,37 @@ def _place_unrolled(
     parents = len(family) - 1
     small = Scratch(small_matrix(), small_matrix(), edges)
     if parents == 0:
-        return _place(matrix, z, sigma, family, intp(0), edges, small)
+        return _place(day, family, intp(0), edges, small)
     if parents == 1:
-        return _place(matrix, z, sigma, family, intp(1), edges, small)
+        return _place(day, family, intp(1), edges, small)
     if parents == 2:
-        return _place(matrix, z, sigma, family, intp(2), edges, small)
+        return _place(day, family, intp(2), edges, small)
     if parents == 3:
-        return _place(matrix, z, sigma, family, intp(3), edges, small)
+        return _place(day, family, intp(3), edges, small)
     if parents == 4:
-        return _place(matrix, z, sigma, family, intp(4), edges, small)
+        return _place(day, family, intp(4), edges, small)
     if parents == 5:
-        return _place(matrix, z, sigma, family, intp(5), edges, small)
+        return _place(day, family, intp(5), edges, small)
     if parents == 6:
-        return _place(matrix, z, sigma, family, intp(6), edges, small)
+        return _place(day, family, intp(6), edges, small)
     if parents == 7:
-        return _place(matrix, z, sigma, family, intp(7), edges, small)
+        return _place(day, family, intp(7), edges, small)
     if parents == 8:
-        return _place(matrix, z, sigma, family, intp(8), edges, small)
-    return _place(matrix, z, sigma, family, parents, edges, scratch)
+        return _place(day, family, intp(8), edges, small)
+    return _place(day, family, parents, edges, scratch)
 
 
 @nested
 def correlate_day(
     vine: Vine,
-    families: Families,
-    z: np.ndarray,
-    sigma: np.ndarray,
-    dynamics: Dynamics,
+    given: Inputs,
     t: int,
     children: np.ndarray,
     scratch: Scratch,
 ) -> None:
     """Fill day t for ``children``, in that order. All other nodes must be filled already."""
-    matrix, nodes, today, scales = vine.correlation[t], vine.nodes[t], z[t], sigma[t]
+    families, z, sigma, dynamics = given
+    day, nodes = Day(vine.correlation[t], z[t], sigma[t]), vine.nodes[t]
     for child in children:
         first = families.first[t, child]
         family = families.members[t, first : families.first[t, child + 1]]
@@ -308,9 +305,9 @@ def correlate_day(
         if 0 < dynamics.lags <= families.age[t, child]:
             _continue_partials(vine, families.first, dynamics, t, child, edges)
         elif len(family) > 1:
-            _update_partials(vine, families, z, sigma, dynamics, t, family, edges, scratch)
-        residual, remaining = _place_unrolled(matrix, today, scales, family, edges, scratch)
-        matrix[child, child] = 1.0
+            _update_partials(vine, given, t, family, edges, scratch)
+        residual, remaining = _place_unrolled(day, family, edges, scratch)
+        day.matrix[child, child] = 1.0
         nodes[child, 0], nodes[child, QUADRATIC] = remaining, residual * residual / remaining
     determinant, log_determinant, quadratic = 1.0, 0.0, 0.0
     for node in range(len(nodes)):
@@ -323,28 +320,27 @@ def correlate_day(
 
 
 @compiled
-def correlate(
-    vine: Vine, families: Families, z: np.ndarray, sigma: np.ndarray, dynamics: Dynamics
-) -> None:
-    """Fill every day. ``z`` holds the returns divided by ``sigma``."""
-    scratch = new_scratch(z.shape[1])
-    for t in range(len(z)):
-        correlate_day(vine, families, z, sigma, dynamics, t, families.order[t], scratch)
+def correlate(vine: Vine, given: Inputs) -> None:
+    """Fill every day."""
+    scratch = new_scratch(given.z.shape[1])
+    for t in range(len(given.z)):
+        correlate_day(vine, given, t, given.families.order[t], scratch)
+
+
+class Past(NamedTuple):
+    """The last days of many paths, as (path, day, ...), oldest first."""
+
+    correlation: np.ndarray
+    z: np.ndarray
+    sigma: np.ndarray
 
 
 @compiled
 def next_correlations(
-    past: np.ndarray,
-    z: np.ndarray,
-    sigma: np.ndarray,
-    graphs: np.ndarray,
-    variance: np.ndarray,
-    long_run: np.ndarray,
-    a: np.ndarray,
-    b: np.ndarray,
-    lags: int,
+    past: Past, graphs: np.ndarray, variance: np.ndarray, each: Dynamics
 ) -> np.ndarray:
-    """Today's R for each of many paths, from its last days' matrices, ``z`` and ``sigma``."""
+    """Today's R for each of many paths. R̄, a and b have a leading axis of paths too."""
+    z, sigma = past.z, past.sigma
     n_paths, t, n = z.shape
     vine, families, scratch = new_vine(t + 1, n), new_families(t + 1, n), new_scratch(n)
     days_z, days_sigma = np.zeros((t + 1, n)), np.ones((t + 1, n))
@@ -358,11 +354,12 @@ def next_correlations(
             for day in range(t):
                 days_z[day, i], days_sigma[day, i] = z[p, day, i], sigma[p, day, i]
                 for j in range(n):
-                    vine.correlation[day, i, j] = past[p, day, i, j]
+                    vine.correlation[day, i, j] = past.correlation[p, day, i, j]
         # The earlier days' families are empty, so nothing stored for them is read.
         arrange(families, days_graph, days_variance, t)
-        dynamics = Dynamics(long_run[p], a[p], b[p], lags)
-        correlate_day(vine, families, days_z, days_sigma, dynamics, t, families.order[t], scratch)
+        dynamics = Dynamics(each.long_run[p], each.a[p], each.b[p], each.lags)
+        given = Inputs(families, days_z, days_sigma, dynamics)
+        correlate_day(vine, given, t, families.order[t], scratch)
         for i in range(n):
             for j in range(n):
                 today[p, i, j] = vine.correlation[t, i, j]

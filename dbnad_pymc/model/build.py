@@ -14,13 +14,13 @@ from dbnad_pymc.model.distributions.network import network_variable
 from dbnad_pymc.model.distributions.variables import define, empty_model, random_seed
 from dbnad_pymc.model.generate import change_names
 from dbnad_pymc.model.numpy_op import Tensor
+from dbnad_pymc.model.parameters import constraints, named
 from dbnad_pymc.model.priors import priors_to_dicts
 from dbnad_pymc.model.priors.joint import create_constrained
 from dbnad_pymc.model.spec import CONFIG, Spec
-from dbnad_pymc.model.support import constraints
 
-#: The variables whose logp sums to ``Latent.returns_logp.sum() + Latent.counts_logp``.
-LIKELIHOOD_VARIABLES = ("returns", "additions", "deletions", "added_edges", "deleted_edges")
+#: The variables whose logp sums to ``Trajectory.returns_logp.sum() + Trajectory.counts_logp``.
+LIKELIHOOD_VARIABLES = ("returns", *named("changes"))
 
 
 def build_model(spec: Spec, priors: Mapping[str, Any]) -> pm.Model:

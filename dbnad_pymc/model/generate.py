@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.model.latent import Latent
-from dbnad_pymc.model.parts import Parameters
-from dbnad_pymc.model.paths import Paths
+from dbnad_pymc.model.particles import Particles
+from dbnad_pymc.model.recursions import Parameters
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 
 class History(NamedTuple):
@@ -31,8 +31,8 @@ def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
     """
     change_rng, return_rng = np.random.default_rng(seed).spawn(2)
     names = change_names(spec)
-    given = Latent(spec, parameters) if names[0] in parameters else None
-    paths = Paths.before(spec, [parameters])
+    given = Trajectory(spec, parameters) if names[0] in parameters else None
+    paths = Particles.before(spec, [parameters])
     days = []
     for t in range(spec.n_days):
         if given is None or t == 0:

@@ -11,20 +11,19 @@ import numpy as np
 from pytensor.gradient import grad_not_implemented
 
 from dbnad_pymc.model.generate import change_names, generate
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats, integers
+from dbnad_pymc.model.parameters import named
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 Tensors = Mapping[str, Tensor]
 
-_VARIANCE = ("mean", "garch_alpha", "garch_beta", "garch_gamma", "long_run_variance")
-_ACTIVENESS = (*_VARIANCE, "initial_activeness", "activeness_rate")
-_CHANGES = ("additions", "deletions", "added_edges", "deleted_edges")
-_NETWORK = (*_ACTIVENESS, "selection_sharpness", "initial_network", *_CHANGES)
-_RATES = ("change_mean", "change_alpha", "change_beta", "change_gamma")
-_DYNAMICS = ("long_run_correlation", "dcc_a", "dcc_b")
+_VARIANCE = named("mean", "variance")
+_ACTIVENESS = (*_VARIANCE, *named("activeness"))
+_CHANGES, _RATES, _DYNAMICS = named("changes"), named("rates"), named("correlation")
+_NETWORK = (*_ACTIVENESS, *named("selection", "network", "changes"))
 # The returns' density is smooth in these. In the others it jumps when edges or parents reorder.
-_SMOOTH = (*_DYNAMICS, "degrees_of_freedom")
+_SMOOTH = named("correlation", "tails")
 
 
 def _present(names: Iterable[str], tensors: Tensors) -> list[str]:
@@ -41,7 +40,7 @@ def _by_name(names: list[str], function: Callable[[dict[str, Any]], Any]) -> Cal
 
 
 def latent_series(spec: Spec, tensors: Tensors, name: str) -> Tensor:
-    """One attribute of `Latent`, for the observed returns."""
+    """One attribute of `Trajectory`, for the observed returns."""
     days, n = spec.n_days, spec.n_assets
     needs, kind = {
         "variance": (_VARIANCE, floats(days, n)),
@@ -52,8 +51,8 @@ def latent_series(spec: Spec, tensors: Tensors, name: str) -> Tensor:
         "counts_logp": ((*_NETWORK, *_RATES), floats()),
     }[name]
     names = _present(needs, tensors)
-    function = _by_name(names, lambda values: getattr(Latent(spec, values), name))
-    return NumpyOp(f"Latent[{name}]", function, [kind])(*(tensors[each] for each in names))
+    function = _by_name(names, lambda values: getattr(Trajectory(spec, values), name))
+    return NumpyOp(f"Trajectory[{name}]", function, [kind])(*(tensors[each] for each in names))
 
 
 def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
@@ -61,9 +60,9 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
     smooth = _present(_SMOOTH, tensors)
     names = [*smooth, *_present(_NETWORK, tensors), "returns"]
 
-    def latent(values: dict[str, Any]) -> Latent:
+    def latent(values: dict[str, Any]) -> Trajectory:
         observed = np.array_equal(values["returns"], spec.returns)
-        return Latent(spec if observed else replace(spec, returns=values["returns"]), values)
+        return Trajectory(spec if observed else replace(spec, returns=values["returns"]), values)
 
     def pullback(values: dict[str, Any]) -> list[np.ndarray]:
         found = latent(values).density.gradient(values.get("degrees_of_freedom"), values["weights"])

@@ -13,9 +13,9 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.distributions.dags import can_add
 from dbnad_pymc.model.generate import change_names, generate
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.model.values import check_values
 
 _FIRST_DAY = "2021-01-04"
@@ -151,25 +151,19 @@ def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
     """The paper's values where it gives them, and stock-like random ones elsewhere."""
     n, scale = spec.n_assets, spec.covariates.std(axis=0)
     loadings = rng.uniform(0.55, 0.85, n)
-    values = {
-        "dcc_a": 0.0603,
-        "dcc_b": 0.877,
-        "change_mean": 0.1,
-        "change_alpha": 0.0215,
-        "change_beta": 0.9141,
+    values = {name: each.typical for name, each in spec.parameters.items()} | {
         "change_gamma": np.outer([0.1266, -0.1372], 1 / np.where(scale > 0, scale, 1)),
-        "activeness_rate": 0.4055,
         "initial_activeness": rng.uniform(0.2, 0.8, n),
         "garch_alpha": rng.uniform(0.03, 0.12, n),
         "garch_beta": rng.uniform(0.70, 0.85, n),
-        "garch_gamma": 0.05 if spec.options.volatility == "gjr" else -0.05,
         "long_run_variance": rng.uniform(1, 3, n),
         "long_run_correlation": np.outer(loadings, loadings) + np.diag(1 - loadings**2),
-        "mean": 0.05,
-        "degrees_of_freedom": 8.0,
-        "selection_sharpness": 3.0,
     }
-    return {name: value for name, value in values.items() if name in spec.parameter_dims}
+    return {
+        name: value
+        for name, value in values.items()
+        if name in spec.parameters and value is not None
+    }
 
 
 def _random_network(spec: Spec, n_edges: int | None, rng: np.random.Generator) -> np.ndarray:
@@ -193,7 +187,7 @@ def _check_changes(spec: Spec, values: Mapping[str, np.ndarray]) -> None:
     names = change_names(spec)
     if (names[0] in values) != (names[1] in values):
         raise InputError(f"Give both {names[0]} and {names[1]}, or neither.")
-    if spec.slots and names[0] in values and Latent(spec, values).evolution.logp == -np.inf:
+    if spec.slots and names[0] in values and Trajectory(spec, values).evolution.logp == -np.inf:
         raise InputError(
             "added_edges and deleted_edges must delete edges that exist and add edges that keep "
             "the network a DAG, with each day's picks first and -1 after them."

@@ -12,9 +12,10 @@ import pandas as pd
 
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels.graphs import Rules, no_rules
+from dbnad_pymc.kernels.dag import Rules, no_rules
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.parameters import TABLE, Parameter
 
 CONFIG = "dbnad_config"
 
@@ -154,35 +155,18 @@ class Spec:
             coords[dims.SLOT] = list(range(self.slots))
         return coords
 
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The parameters of this variant, by name."""
+        return {each.name: each for each in TABLE if each.when(self)}
+
     @cached_property
     def parameter_dims(self) -> dict[str, tuple[str, ...]]:
-        """The dimensions of each parameter of this variant."""
-        options, soft = self.options, self.slots > 0
-        asset, change, picks = (dims.ASSET,), (dims.CHANGE,), (dims.CHANGE_TIME, dims.SLOT)
-        table: list[tuple[str, tuple[str, ...], bool]] = [
-            ("mean", asset, options.mean == "constant"),
-            ("garch_alpha", asset, options.volatility != "constant"),
-            ("garch_beta", asset, options.volatility != "constant"),
-            ("garch_gamma", asset, options.volatility in ("gjr", "egarch")),
-            ("long_run_variance", asset, True),
-            ("long_run_correlation", (dims.ASSET, dims.OTHER_ASSET), True),
-            ("dcc_a", (), self.lags > 0),
-            ("dcc_b", (), self.lags > 0),
-            ("degrees_of_freedom", (), options.innovations == "student_t"),
-            ("change_mean", change, True),
-            ("change_alpha", change, True),
-            ("change_beta", change, True),
-            ("change_gamma", (dims.CHANGE, dims.COVARIATE), bool(self.covariate_names)),
-            ("initial_activeness", asset, True),
-            ("activeness_rate", (), True),
-            ("selection_sharpness", (), soft),
-            ("initial_network", (dims.PARENT, dims.CHILD), True),
-            ("additions", (dims.CHANGE_TIME,), not soft),
-            ("deletions", (dims.CHANGE_TIME,), not soft),
-            ("added_edges", picks, soft),
-            ("deleted_edges", picks, soft),
-        ]
-        return {name: shape for name, shape, present in table if present}
+        return {name: each.dims for name, each in self.parameters.items()}
+
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        return ()
 
     def _position(self, asset: str, option: str) -> int:
         if asset not in self.assets:

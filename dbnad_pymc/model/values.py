@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels import graphs
-from dbnad_pymc.model.latent import DISCRETE
+from dbnad_pymc.kernels import dag
+from dbnad_pymc.model.parameters import DISCRETE, constraints
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.support import constraints, support
 
 _MATRICES = ("initial_network", "long_run_correlation")
-# Where the ends of the range would put a log or a logit at infinity.
-_OPEN = ("long_run_variance", "change_mean", "degrees_of_freedom", "initial_activeness")
 
 
 def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -56,9 +53,9 @@ def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
 
 def _check_support(spec: Spec, name: str, value: np.ndarray) -> None:
     if name == "initial_network":
-        graph = graphs.pack(value)
+        graph = dag.pack(value)
         binary = np.isin(value, (0, 1)).all()
-        if not (binary and graphs.is_admissible(graph, spec.rules, graphs.new_search(graph))):
+        if not (binary and dag.is_admissible(graph, spec.rules, dag.new_search(graph))):
             raise InputError(
                 f"{name} must be the 0/1 adjacency matrix (parent, child) of a DAG that obeys "
                 "forbidden_edges, required_edges and max_parents."
@@ -69,7 +66,11 @@ def _check_support(spec: Spec, name: str, value: np.ndarray) -> None:
             raise InputError(f"{name} must be symmetric and positive definite, with diagonal 1.")
     else:
         low, high = _range(spec, name)
-        outside = (value < low) | (value > high) | (np.isin(value, (low, high)) & (name in _OPEN))
+        outside = (
+            (value < low)
+            | (value > high)
+            | (np.isin(value, (low, high)) & spec.parameters[name].open)
+        )
         if outside.any():
             raise InputError(
                 f"{name} must lie between {low:g} and {high:g}: {value[outside][0]:g}."
@@ -77,8 +78,6 @@ def _check_support(spec: Spec, name: str, value: np.ndarray) -> None:
 
 
 def _range(spec: Spec, name: str) -> tuple[float, float]:
-    if name in ("additions", "deletions"):
-        return 0, np.inf
     if name in ("added_edges", "deleted_edges"):
         return -1, spec.n_assets**2 - 1
-    return support(spec.options, name)
+    return spec.parameters[name].support

@@ -16,15 +16,15 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
+from dbnad_pymc.model.parameters import named
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sampling.likelihood import ACTIVENESS, CHANGE, CORRELATION, VARIANCE
 
 GROUPS = (
-    VARIANCE,
-    (*ACTIVENESS, "selection_sharpness"),
-    CHANGE,
-    (*CORRELATION, "degrees_of_freedom"),
-    ("initial_network",),
+    named("mean", "variance"),
+    named("activeness", "selection"),
+    named("rates"),
+    named("correlation", "tails"),
+    named("network"),
 )
 
 

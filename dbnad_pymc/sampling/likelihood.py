@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from dbnad_pymc.kernels import reuse
+from dbnad_pymc.kernels import vine_update
 from dbnad_pymc.model.density import Density
-from dbnad_pymc.model.latent import DISCRETE, Latent
-from dbnad_pymc.model.parts import Parameters
+from dbnad_pymc.model.parameters import ACTIVENESS, CHANGE, CORRELATION, DISCRETE, VARIANCE
+from dbnad_pymc.model.recursions import Parameters
 from dbnad_pymc.model.spec import Spec
-
-VARIANCE = ("mean", "garch_alpha", "garch_beta", "garch_gamma", "long_run_variance")
-ACTIVENESS = ("initial_activeness", "activeness_rate")
-CHANGE = ("change_mean", "change_alpha", "change_beta", "change_gamma")
-CORRELATION = ("long_run_correlation", "dcc_a", "dcc_b")
+from dbnad_pymc.model.trajectory import Trajectory
 
 
 def _dependencies(spec: Spec) -> dict[str, set[str]]:
-    """The parameters that each series of ``Latent`` depends on."""
+    """The parameters that each series of ``Trajectory`` depends on."""
     counts = set(DISCRETE) - {"initial_network"}
     scores = {*ACTIVENESS, *(VARIANCE if spec.activeness_data is None else ())}
     evolution = {*scores, *DISCRETE, "selection_sharpness"}
@@ -32,7 +28,7 @@ def _dependencies(spec: Spec) -> dict[str, set[str]]:
 
 
 class Likelihood:
-    """Holds the current ``Latent``, and two densities: its own and a spare for proposals.
+    """Holds the current ``Trajectory``, and two densities: its own and a spare for proposals.
 
     A proposal recomputes only the nodes that it changes and their descendants, from the first day
     that it changes them. The result equals a fresh evaluation up to rounding.
@@ -41,15 +37,15 @@ class Likelihood:
     def __init__(self, spec: Spec, parameters: Parameters) -> None:
         self.spec = spec
         self._dependencies = _dependencies(spec)
-        self.latent = Latent(spec, parameters)
+        self.latent = Trajectory(spec, parameters)
         self._spare = Density(spec.n_days, spec.n_assets, spec.lags)
-        self._spare_holds: Latent | None = None
+        self._spare_holds: Trajectory | None = None
         # The days before these are alike in both densities.
         self._shared_families = self._shared_vine = 0
 
-    def revise(self, latent: Latent, changes: Parameters) -> Latent:
-        """A ``Latent`` with some parameters replaced. It keeps what they leave alone."""
-        proposal = Latent(self.spec, changes)
+    def revise(self, latent: Trajectory, changes: Parameters) -> Trajectory:
+        """A ``Trajectory`` with some parameters replaced. It keeps what they leave alone."""
+        proposal = Trajectory(self.spec, changes)
         proposal.parameters = {**latent.parameters, **proposal.parameters}
         known = vars(latent)
         for series, parameters in self._dependencies.items():
@@ -57,7 +53,7 @@ class Likelihood:
                 setattr(proposal, series, known[series])
         return proposal
 
-    def density(self, proposal: Latent) -> Density:
+    def density(self, proposal: Trajectory) -> Density:
         """A proposal's density. It is valid until that of another proposal is asked for."""
         if proposal is self._spare_holds:
             return self._spare
@@ -65,7 +61,7 @@ class Likelihood:
         p, path = proposal.parameters, proposal.evolution.path
         same_scales = self._keeps(proposal, VARIANCE)
         same_dynamics = self._keeps(proposal, CORRELATION)
-        first = reuse.first_difference(path, latent.evolution.path) if same_scales else 0
+        first = vine_update.first_difference(path, latent.evolution.path) if same_scales else 0
         if same_dynamics and first == self.spec.n_days:
             return current
         self._spare_holds = None
@@ -73,22 +69,19 @@ class Likelihood:
             spare.share_scales(current)
         else:
             spare.set_scales(proposal.shocks, proposal.variance)
-        reuse.copy_families(current.families, spare.families, self._shared_families, first)
+        vine_update.copy_families(current.families, spare.families, self._shared_families, first)
         spare.set_path(path, first)
         if same_dynamics:
             spare.dynamics = current.dynamics
-            reuse.revise(
-                current.vine, current.families, current.z, current.sigma,
-                spare.vine, spare.families, spare.z, spare.sigma,
-                spare.dynamics, min(self._shared_vine, first),
-            )  # fmt: skip
+            begin = min(self._shared_vine, first)
+            vine_update.revise(current.vine, current.inputs, spare.vine, spare.inputs, begin)
         else:
             spare.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0), p.get("dcc_b", 0))
         self._shared_families, self._shared_vine = first, first if same_dynamics else 0
         self._spare_holds = proposal
         return spare
 
-    def returns_logp(self, proposal: Latent) -> np.ndarray:
+    def returns_logp(self, proposal: Trajectory) -> np.ndarray:
         if "returns_logp" not in vars(proposal):
             density, dof = self.density(proposal), "degrees_of_freedom"
             if density is self.latent.density and self._keeps(proposal, (dof,)):
@@ -104,13 +97,13 @@ class Likelihood:
         self.latent.returns_logp = density.logp(dof)
         self._spare_holds, self._shared_vine = None, 0
 
-    def accept(self, proposal: Latent) -> None:
+    def accept(self, proposal: Trajectory) -> None:
         self.returns_logp(proposal)
         proposal.density = self.density(proposal)
         if proposal.density is self._spare:
             self._spare = self.latent.density
         self.latent, self._spare_holds = proposal, None
 
-    def _keeps(self, proposal: Latent, names: tuple[str, ...]) -> bool:
+    def _keeps(self, proposal: Trajectory, names: tuple[str, ...]) -> bool:
         new, old = proposal.parameters, self.latent.parameters
         return all(new.get(name) is old.get(name) for name in names)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dbnad_pymc.kernels import graphs, selection
-from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.kernels import dag, edge_selection
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target
@@ -35,13 +35,13 @@ def try_values(target: Target, values: Mapping[str, Any], floor: float = -np.inf
 
 def clipped_counts(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The additions and deletions, each cut to the cap that the days before it leave."""
-    latent = Latent(spec, parameters)
+    latent = Trajectory(spec, parameters)
     counts = latent.counts.copy()
-    graph = graphs.pack(latent.parameters["initial_network"])[None]
+    graph = dag.pack(latent.parameters["initial_network"])[None]
     picks, uniforms, sharpness = np.empty((1, 2, 0), np.int64), np.empty((1, 2, 0)), np.ones(1)
     for day in np.flatnonzero(counts.any(axis=1)):
         scores, today = latent.scores[day + 1 : day + 2], counts[day : day + 1]
-        graph = selection.advance(graph, scores, today, picks, uniforms, sharpness, spec.rules)
+        graph = edge_selection.advance(graph, scores, today, picks, uniforms, sharpness, spec.rules)
     return {"additions": counts[:, 0], "deletions": counts[:, 1]}
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pymc as pm
 
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.factors import split_model
 from dbnad_pymc.sampling.likelihood import Likelihood
 
@@ -55,7 +55,7 @@ class Target:
         return {k: np.array(value, dtype=self._dtypes[k], order="C") for k, value in values.items()}
 
     @property
-    def latent(self) -> Latent:
+    def latent(self) -> Trajectory:
         return self.likelihood.latent
 
     @property
@@ -159,7 +159,7 @@ class Proposal:
                 natural.update(parameters)
         self.prior_ratio = sum(map(operator.sub, self.factor_logps, target.factor_logps))
         changes = {name: natural[name] for name in target.touched_by(values)}
-        self.latent: Latent = target.likelihood.revise(origin.latent, changes)
+        self.latent: Trajectory = target.likelihood.revise(origin.latent, changes)
 
     def extended(self, values: Mapping[str, Any]) -> "Proposal":
         """This proposal with further values replaced."""
@@ -184,7 +184,9 @@ class Proposal:
 
 
 class Block:
-    """Some of a target's values as one flat vector."""
+    """Some of a target's values as one flat vector. ``dependents`` are values that follow it."""
+
+    dependents: Sequence[str] = ()
 
     def __init__(self, target: Target, var_names: Sequence[str]) -> None:
         self.target, self.var_names = target, list(var_names)

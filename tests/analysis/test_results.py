@@ -10,8 +10,8 @@ from dbnad_pymc.analysis.graph_statistics import clustering, density
 from dbnad_pymc.analysis.recovery import auroc
 from dbnad_pymc.compat import group
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 from tests.analysis.synthetic import ASSETS, DAYS, edited, synthetic_trace
 
 
@@ -23,7 +23,7 @@ def trace():
 @pytest.fixture(scope="module")
 def latents(trace):
     spec = Spec.from_trace(trace)
-    return [Latent(spec, draw) for draw in posterior_draws(trace)]
+    return [Trajectory(spec, draw) for draw in posterior_draws(trace)]
 
 
 def test_edge_probabilities_average_the_paths(trace, latents):

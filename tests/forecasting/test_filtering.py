@@ -9,8 +9,8 @@ from dbnad_pymc import DataWarning, InputError, compare, filter_forecasts, forec
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.forecasting.filtering import resample_within
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 SMALL = {"n_draws": 6, "n_particles": 4, "random_seed": 0}
 
@@ -41,7 +41,7 @@ def test_the_filter_matches_a_sum_over_all_counts(restless, later):
             "additions": np.append(draw["additions"], [a1, a2]),
             "deletions": np.append(draw["deletions"], [d1, d2]),
         }
-        latent = Latent(spec, draw | extended)
+        latent = Trajectory(spec, draw | extended)
         if np.isfinite(latent.counts_logp):
             counts.append(latent.counts_logp)
             data.append(latent.returns_logp[-2:])

@@ -6,8 +6,8 @@ from dbnad_pymc import InputError, forecast, map_path
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.forecasting.paper import scored_paper_forecast
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 
 def with_values(trace, **values):
@@ -20,7 +20,7 @@ def with_values(trace, **values):
 def next_variance(spec, draw):
     alpha, beta = draw["garch_alpha"], draw["garch_beta"]
     level = (1 - alpha - beta) * draw["long_run_variance"]
-    return level + alpha * spec.returns[-1] ** 2 + beta * Latent(spec, draw).variance[-1]
+    return level + alpha * spec.returns[-1] ** 2 + beta * Trajectory(spec, draw).variance[-1]
 
 
 @pytest.fixture(scope="module")

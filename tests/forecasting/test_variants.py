@@ -7,9 +7,10 @@ import xarray as xr
 
 from dbnad_pymc import filter_forecasts, forecast, simulate
 from dbnad_pymc.compat import make_trace
-from dbnad_pymc.model.latent import DISCRETE, Latent
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 FITTED = 15
 VARIANTS = [
@@ -60,7 +61,7 @@ def test_with_no_changes_the_log_score_is_the_likelihood(options):
 
     trace = trace_of(fitted, without_changes(fitted))
     daily = filter_forecasts(trace, returns, activeness_data=liquidity, random_seed=0)
-    expected = Latent(whole, without_changes(whole)).returns_logp[FITTED:]
+    expected = Trajectory(whole, without_changes(whole)).returns_logp[FITTED:]
     np.testing.assert_allclose(daily["log_score"], expected, rtol=1e-9)
 
     scenario = {"activeness_data": {returns.columns[0]: [1, 2]}, "long_only": True, "n_paths": 5}

@@ -11,9 +11,9 @@ from scipy import stats
 
 from dbnad_pymc import PAPER_PRIORS, Prior, compat
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES, build_model, latent_tensors
-from dbnad_pymc.model.latent import Latent
 from dbnad_pymc.model.priors import resolve_priors
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 from tests import reference
 from tests.variants import VARIANTS, central_differences, problem
 
@@ -29,7 +29,7 @@ def model_at_truth(variant="paper", priors=None):
         name = model.rvs_to_values[rv].name
         values[name] = value if transform is None else transform.forward(value, *rv.owner.inputs)
     arrays = pytensor.function([], list(values.values()), mode="FAST_COMPILE")()
-    return model, dict(zip(values, arrays, strict=True)), Latent(spec, data.parameters)
+    return model, dict(zip(values, arrays, strict=True)), Trajectory(spec, data.parameters)
 
 
 def terms(model, point, variables, **keywords):
@@ -127,7 +127,7 @@ def test_predictive_draws_are_possible_histories(python_backend, variant):
     drawn = compat.group(trace, "prior_predictive")["returns"].values[0]
     for k, returns in enumerate(drawn):
         own = replace(spec, returns=returns)
-        latent = Latent(own, {name: x.values[0, k] for name, x in prior.items()})
+        latent = Trajectory(own, {name: x.values[0, k] for name, x in prior.items()})
         assert np.isfinite(latent.counts_logp + latent.returns_logp.sum())
         assert all(reference.is_dag(network) for network in latent.network)
     replicas = compat.group(again, "posterior_predictive")["returns"].values[0]

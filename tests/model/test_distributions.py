@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special, stats
 
-from dbnad_pymc.kernels import correlation
-from dbnad_pymc.kernels.graphs import no_rules
+from dbnad_pymc.kernels import cvine
+from dbnad_pymc.kernels.dag import no_rules
 from dbnad_pymc.model.distributions import dags
 from dbnad_pymc.model.distributions.correlation import VineTransform, common_correlation, lkj
 from dbnad_pymc.model.distributions.network import network_variable
@@ -99,7 +99,7 @@ def test_a_learned_edge_weight_has_a_gradient():
 
 
 def test_lkj_has_the_known_density():
-    matrix = correlation.to_matrix(np.array([0.3, -0.5, 0.8]))
+    matrix = cvine.to_matrix(np.array([0.3, -0.5, 0.8]))
     # 3 x 3 correlation matrices fill a volume of pi^2 / 2.
     assert pm.logp(lkj(3, 1), matrix).eval() == pytest.approx(-np.log(np.pi**2 / 2))
     change = (pm.logp(lkj(3, 2.5), matrix) - pm.logp(lkj(3, 2.5), np.eye(3))).eval()
@@ -121,7 +121,7 @@ def test_common_correlation_is_normal_around_the_equal_correlation_matrix():
     with pm.Model() as model:
         model.register_rv(common_correlation(4, 0.4, 0.2), "R", default_transform=VineTransform(4))
     free = np.linspace(-0.5, 0.9, 6)
-    expected = stats.norm(correlation.to_free(target), 0.2).logpdf(free).sum()
+    expected = stats.norm(cvine.to_free(target), 0.2).logpdf(free).sum()
     assert model.compile_logp()({"R_vine__": free}) == pytest.approx(expected)
     density = model.compile_logp(jacobian=False)({"R_vine__": free})
-    assert density == pytest.approx(expected - correlation.log_jacobian(free))
+    assert density == pytest.approx(expected - cvine.log_jacobian(free))

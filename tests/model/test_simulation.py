@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dbnad_pymc import InputError, simulate
-from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.trajectory import Trajectory
 from tests.variants import VARIANTS, problem
 
 
@@ -20,7 +20,7 @@ def test_the_defaults_are_the_papers_study():
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_parameters_reproduce_the_networks_and_are_possible(variant):
     spec, data = problem(**VARIANTS[variant])
-    latent = Latent(spec, data.parameters)
+    latent = Trajectory(spec, data.parameters)
     assert set(data.parameters) == set(spec.parameter_dims)
     np.testing.assert_array_equal(latent.network, data.network)
     assert np.isfinite(latent.counts_logp + latent.returns_logp.sum())

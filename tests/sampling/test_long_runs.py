@@ -12,12 +12,12 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.latent import Latent
-from dbnad_pymc.sampling import checkpoint, run, workers
-from dbnad_pymc.sampling.chain import Sampler
-from dbnad_pymc.sampling.plan import Chain, Plan
-from dbnad_pymc.sampling.state import ChainState, decode, encode
-from dbnad_pymc.sampling.warm import carried_over
+from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.sampling.runner import checkpoint, run, workers
+from dbnad_pymc.sampling.runner.plan import Chain, Plan
+from dbnad_pymc.sampling.runner.sampler import Sampler
+from dbnad_pymc.sampling.runner.state import ChainState, decode, encode
+from dbnad_pymc.sampling.runner.warm import carried_over
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
 
@@ -231,7 +231,7 @@ def test_a_time_budget_ends_a_run_that_would_not_end(fit, monkeypatch):
 
 
 def test_an_earlier_fit_is_carried_to_the_days_of_a_later_window(small_data, small_trace):
-    earlier = Latent(
+    earlier = Trajectory(
         dbn.DBNAD.from_trace(small_trace).spec, posterior_draws(small_trace, chain=1)[-1]
     )
     returns = small_data.returns.iloc[:50].set_axis(

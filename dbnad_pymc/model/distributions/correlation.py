@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transform_value import TransformedValue
 from pymc.logprob.transforms import Transform
 
-from dbnad_pymc.kernels import correlation
+from dbnad_pymc.kernels import cvine
 from dbnad_pymc.model.distributions.variables import define
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats
 
@@ -25,10 +25,10 @@ def _levels(n: int) -> np.ndarray:
 @cache
 def _to_matrix(n: int) -> NumpyOp:
     def value(free: np.ndarray) -> np.ndarray:
-        return correlation.to_matrix(np.array(free))
+        return cvine.to_matrix(np.array(free))
 
     def pullback(free: np.ndarray, d_matrix: np.ndarray) -> np.ndarray:
-        return correlation.pullback(np.array(free), np.array(d_matrix, order="C"))
+        return cvine.pullback(np.array(free), np.array(d_matrix, order="C"))
 
     reverse = NumpyOp("VineToMatrixGrad", pullback, [floats(n * (n - 1) // 2)])
     return NumpyOp("VineToMatrix", value, [floats(n, n)], lambda x, g: [reverse(x[0], g[0])])
@@ -56,7 +56,7 @@ def _log_jacobian(free: Tensor, n: int) -> Tensor:
 
 
 class VineTransform(Transform):
-    """From a correlation matrix to the free values of ``kernels.correlation``."""
+    """From a correlation matrix to the free values of ``kernels.cvine``."""
 
     name = "vine"
     ndim_supp = 2

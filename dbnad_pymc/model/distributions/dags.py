@@ -12,7 +12,7 @@ from math import lgamma
 import numpy as np
 from scipy.special import logit, logsumexp
 
-from dbnad_pymc.kernels.graphs import Rules
+from dbnad_pymc.kernels.dag import Rules
 from dbnad_pymc.kernels.jit import compiled
 
 _REJECTIONS = 100

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from dbnad_pymc.kernels.graphs import Rules
+from dbnad_pymc.kernels.dag import Rules
 from dbnad_pymc.model.distributions import dags
 from dbnad_pymc.model.distributions.variables import define, random_seed
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats, integers

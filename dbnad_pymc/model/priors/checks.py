@@ -12,7 +12,6 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.distributions.variables import bounds, empty_model
 from dbnad_pymc.model.priors.prior import CORRELATION_PRIORS, NETWORK_PRIORS, Prior
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.support import support
 
 _MATRIX_PRIORS = {"initial_network": NETWORK_PRIORS, "long_run_correlation": CORRELATION_PRIORS}
 _MATRIX_PARAMETERS = {"rho": (0.0, 1.0)}
@@ -25,7 +24,7 @@ def check_prior(spec: Spec, name: str, prior: Any) -> None:
         if name in _MATRIX_PRIORS:
             _check_matrix(spec, name, prior)
         else:
-            _check_variable(spec, name, prior, *support(spec.options, name))
+            _check_variable(spec, name, prior, *spec.parameters[name].support)
     except (ValueError, TypeError, KeyError, AssertionError) as error:
         cause = str(error).strip().splitlines()[0].rstrip(".") if str(error) else repr(error)
         raise InputError(f"The prior for {name}, {prior}, cannot be used: {cause}.") from error

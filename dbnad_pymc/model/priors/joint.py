@@ -13,7 +13,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.distributions.variables import BaseTransform, bounds, define, empty_model
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor
-from dbnad_pymc.model.support import Constraint
+from dbnad_pymc.model.parameters import Constraint
 
 _CANDIDATES = 500
 

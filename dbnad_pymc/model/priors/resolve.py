@@ -9,12 +9,12 @@ import numpy as np
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.distributions.network import log_probability_table
+from dbnad_pymc.model.parameters import constraints
 from dbnad_pymc.model.priors.checks import check_prior
 from dbnad_pymc.model.priors.defaults import MATRIX_DEFAULTS, PAPER_PRIORS, default_priors
 from dbnad_pymc.model.priors.prior import Prior
 from dbnad_pymc.model.priors.storage import prior_from_dict
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.support import constraints
 
 
 def resolve_priors(spec: Spec, priors: Mapping[str, Any] | None = None) -> dict[str, Any]:

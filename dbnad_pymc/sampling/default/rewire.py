@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels import graphs, rewiring
-from dbnad_pymc.sampling.default import tuning
-from dbnad_pymc.sampling.default.chart import LONG_RUN, Transport
-from dbnad_pymc.sampling.default.guide import Guide, response, sample_correlation, standardised
-from dbnad_pymc.sampling.paper.ram import acceptance_probability
+from dbnad_pymc.kernels import dag
+from dbnad_pymc.sampling.default import static_search, tuning
+from dbnad_pymc.sampling.default.approximations import (
+    PriorMoments,
+    response,
+    sample_correlation,
+    standardised,
+)
+from dbnad_pymc.sampling.default.standardisation import LONG_RUN, Transport
+from dbnad_pymc.sampling.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
@@ -16,16 +21,16 @@ ACCEPTANCE = 0.35
 STEPS_PER_CANDIDATE = 8
 
 
-def static_score(target: Target, guide: Guide, sample: np.ndarray) -> rewiring.Score:
+def static_score(target: Target, moments: PriorMoments, sample: np.ndarray) -> static_search.Score:
     """A Laplace approximation to the evidence for edges that last all days."""
     spec = target.spec
     days = spec.n_days
     curvature, pull, learned, cost = days * response(target.parameters, spec.lags, days)
-    mean, precision = guide.partial_prior(target.point)
+    mean, precision = moments.partial_prior(target.point)
     total = curvature + precision
     constant = (np.log(precision / total) - curvature * precision * mean**2 / total) / 2 - cost
     weight, slope = learned + pull**2 / total[0], pull * precision * mean / total
-    return rewiring.Score(sample, weight, constant, slope, guide.edge_prior(target.point))
+    return static_search.Score(sample, weight, constant, slope, moments.edge_prior(target.point))
 
 
 class Rewire(Step):
@@ -33,20 +38,20 @@ class Rewire(Step):
 
     Notes
     -----
-    ``kernels.rewiring`` runs a chain that is reversible for an approximate posterior π̃ of the
-    network alone. R̄ keeps its coordinates while its ``Chart`` changes with the network. The end
+    ``static_search`` runs a chain that is reversible for an approximate posterior π̃ of the network
+    alone. R̄ keeps its coordinates while its ``Standardisation`` changes with the network. The end
     is accepted with the exact ratio, times the Jacobian, over the ratio of π̃ (Liu, 2001, §9.4).
     """
 
-    def __init__(self, target: Target, guide: Guide, repeats: int) -> None:
+    def __init__(self, target: Target, moments: PriorMoments, repeats: int) -> None:
         super().__init__(target, target.behind("initial_network", LONG_RUN), ["accept_rewire"])
-        self._guide, self.repeats = guide, repeats
+        self._moments, self.repeats = moments, repeats
         self.memory = {"log_pairs": np.array(1.0), "acceptance": np.array(0.1)}
 
     def move(self) -> dict[str, float]:
         target = self.target
         sample = sample_correlation(standardised(target.latent))
-        transport = Transport(target, self._guide, sample)
+        transport = Transport(target, self._moments, sample)
         score, freedom = self._score_and_freedom(sample)
         # Where the approximation is poor, as with fast-moving correlations, it gets little time.
         repeats = math.ceil(self.repeats * (self.memory["acceptance"] / ACCEPTANCE) ** 2 + 1e-9)
@@ -54,29 +59,33 @@ class Rewire(Step):
         tried = [outcome for outcome in outcomes if outcome is not None]
         return {"accept_rewire": float(np.mean(tried)) if tried else math.nan}
 
-    def _score_and_freedom(self, sample: np.ndarray) -> tuple[rewiring.Score, rewiring.Freedom]:
+    def _score_and_freedom(
+        self, sample: np.ndarray
+    ) -> tuple[static_search.Score, static_search.Freedom]:
         """Both depend on the changes of the network, which this step leaves as they are."""
         path, rules = self.target.latent.evolution.path, self.target.spec.rules
-        changing = graphs.unpack(np.bitwise_or.reduce(path ^ path[0], axis=0)).astype(bool)
+        changing = dag.unpack(np.bitwise_or.reduce(path ^ path[0], axis=0)).astype(bool)
         movable = rules.allowed & ~rules.required & ~changing & ~changing.T
-        score = static_score(self.target, self._guide, sample)
-        extra = graphs.count_edges(path[0]) - graphs.count_edges(path[len(path) // 2])
+        score = static_score(self.target, self._moments, sample)
+        extra = dag.count_edges(path[0]) - dag.count_edges(path[len(path) // 2])
         edges = np.clip(np.arange(len(score.by_edges)) + extra, 0, len(score.by_edges) - 1)
         score = score._replace(by_edges=score.by_edges[edges])
-        return score, rewiring.Freedom(movable, rules.max_parents)
+        return score, static_search.Freedom(movable, rules.max_parents)
 
     def _try(
-        self, score: rewiring.Score, freedom: rewiring.Freedom, transport: Transport
+        self, score: static_search.Score, freedom: static_search.Freedom, transport: Transport
     ) -> bool | None:
         target, path = self.target, self.target.latent.evolution.path
         middle = path[len(path) // 2]
         graph = middle.copy()
         pairs = 1 + self.rng.poisson(math.exp(self.memory["log_pairs"]))
-        surrogate = rewiring.rewire(graph, pairs, STEPS_PER_CANDIDATE, score, freedom, self.rng)
+        surrogate = static_search.rewire(
+            graph, pairs, STEPS_PER_CANDIDATE, score, freedom, self.rng
+        )
         flips = graph ^ middle
         if not flips.any():
             return None
-        proposal = target.propose({"initial_network": graphs.unpack(path[0] ^ flips)})
+        proposal = target.propose({"initial_network": dag.unpack(path[0] ^ flips)})
         if not np.array_equal(proposal.latent.evolution.path, path ^ flips):
             log_ratio = -math.inf
         else:

@@ -1,7 +1,6 @@
 """The sampler of the paper's section 3."""
 
-from dbnad_pymc.sampling.paper.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.paper.start import paper_start
 from dbnad_pymc.sampling.paper.sweep import paper_steps
 
-__all__ = ["RobustAdaptiveMetropolis", "paper_start", "paper_steps"]
+__all__ = ["paper_start", "paper_steps"]

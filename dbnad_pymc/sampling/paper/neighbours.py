@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dbnad_pymc.kernels.graphs import Rules
+from dbnad_pymc.kernels.dag import Rules
 from dbnad_pymc.kernels.jit import compiled
 
 ADD, DELETE, REVERSE = 0, 1, 2

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dbnad_pymc.kernels.graphs import Rules
+from dbnad_pymc.kernels.dag import Rules
 from dbnad_pymc.sampling.paper.neighbours import apply_move, single_edge_moves
 from dbnad_pymc.sampling.step import Step
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dbnad_pymc.kernels.correlation import log_jacobian, to_free, to_matrix
-from dbnad_pymc.sampling.paper.ram import ACCEPTANCE, acceptance_probability
+from dbnad_pymc.kernels.cvine import log_jacobian, to_free, to_matrix
+from dbnad_pymc.sampling.ram import ACCEPTANCE, acceptance_probability
 from dbnad_pymc.sampling.step import Step
 
 if TYPE_CHECKING:

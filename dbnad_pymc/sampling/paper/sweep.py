@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from dbnad_pymc.sampling.paper.counts import PROPOSALS, CountMetropolis
 from dbnad_pymc.sampling.paper.network import MultiStepNetwork
 from dbnad_pymc.sampling.paper.pxmh import ParameterExtendedMetropolis
-from dbnad_pymc.sampling.paper.ram import RobustAdaptiveMetropolis
+from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.step import Step
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def paper_steps(target: Target) -> list[Step]:
         *(CountMetropolis(target, name) for name in PROPOSALS),
         ParameterExtendedMetropolis(target),
         *(
-            RobustAdaptiveMetropolis(target, names, label, gain=1.0)
+            RobustAdaptiveMetropolis(target.block(names), label, gain=1.0)
             for label, names in blocks.items()
             if names
         ),

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor
 from scipy import stats
 
-from dbnad_pymc.kernels import graphs, selection
+from dbnad_pymc.kernels import dag, edge_selection
 from tests.enumeration import Exact, all_dags, tiny_target
 
 LEVEL = 1e-3
@@ -43,7 +43,7 @@ def ranked_day(before, counts, scores, rules):
     size = len(before)
     picks, uniforms = np.zeros((size, 2, 0), np.int64), np.zeros((size, 2, 0))
     scores = np.tile(scores, (size, 1, 1))
-    return selection.advance(before, scores, counts, picks, uniforms, np.ones(size), rules)
+    return edge_selection.advance(before, scores, counts, picks, uniforms, np.ones(size), rules)
 
 
 def all_paths(target):
@@ -54,9 +54,9 @@ def all_paths(target):
         options = dags if spec.slots else np.array(list(product(range(7), repeat=2)))
         paths, chosen = np.repeat(paths, len(options), 0), np.concatenate([options] * len(paths))
         if not spec.slots:
-            counts, before = chosen.copy(), graphs.pack(paths[:, -1])
+            counts, before = chosen.copy(), dag.pack(paths[:, -1])
             after = ranked_day(before, counts, target.latent.scores[t], spec.rules)
-            possible, chosen = (counts == chosen).all(axis=1), graphs.unpack(after).astype(bool)
+            possible, chosen = (counts == chosen).all(axis=1), dag.unpack(after).astype(bool)
         paths = np.concatenate([paths, chosen[:, None]], axis=1)
         if spec.slots:
             possible = (count_changes(paths) <= spec.slots).all(axis=(1, 2))

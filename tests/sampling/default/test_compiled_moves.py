@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 
 from dbnad_pymc import Prior
-from dbnad_pymc.kernels import graphs
-from dbnad_pymc.kernels.moves import mixture, state
-from dbnad_pymc.kernels.moves.drift import Mix
-from dbnad_pymc.kernels.moves.tables import KNOTS
+from dbnad_pymc.kernels import dag
 from dbnad_pymc.model.generate import generate
-from dbnad_pymc.model.latent import Latent
-from dbnad_pymc.sampling.default.draft import Draft
-from dbnad_pymc.sampling.default.guide import Guide
+from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.sampling.default.approximations import PriorMoments
+from dbnad_pymc.sampling.default.surrogate import metropolis, state
+from dbnad_pymc.sampling.default.surrogate.interpolation import KNOTS
+from dbnad_pymc.sampling.default.surrogate.moves.joint_walk import Mix
+from dbnad_pymc.sampling.default.surrogate.posterior import Surrogate
 from dbnad_pymc.sampling.default.sweep import tries
 from tests.sampling.default.exact import (
     LEVEL,
@@ -45,8 +45,8 @@ CASES = {
     "soft": {"n_days": 6, "n_assets": 4, "parameters": {"selection_sharpness": 2.5}, **SOFT},
 }
 MOVES = {
-    "ranked": [move for move in mixture.MOVES if move != "interval"],
-    "rules": [move for move in mixture.MOVES if move != "interval"],
+    "ranked": [move for move in metropolis.MOVES if move != "interval"],
+    "rules": [move for move in metropolis.MOVES if move != "interval"],
     "soft": ["first_network", "reversal", "shift", "interval", "drift", "activeness_rate"],
 }
 TRIES = {"drift": 15, "displacing": 40, "long_run": 40, "dcc": 40, "activeness_rate": 40}
@@ -57,12 +57,12 @@ class Bench:
 
     def __init__(self, case):
         target = uncompiled_target(**CASES[case])
-        draft, spec = Draft(target, Guide(target)), target.spec
-        self.setting = draft.setting(
+        surrogate, spec = Surrogate(target, PriorMoments(target)), target.spec
+        self.setting = surrogate.setting(
             np.eye(4), 0.7 * np.eye(2), Mix(2.0, 0.0 if spec.slots else 2.0, 0.5)
         )
-        self.starts, self.moves = [], list(tries(draft, target))
-        names = [*draft.value_names, "initial_network"]
+        self.starts, self.moves = [], list(tries(surrogate, target))
+        names = [*surrogate.value_names, "initial_network"]
         for seed, (values, natural) in enumerate(prior_draws(target.model, names, REPLICATES)):
             given = {k: v for k, v in target.parameters.items() if "edges" not in k}
             given = {
@@ -70,21 +70,21 @@ class Bench:
             } | natural
             made = generate(spec, given, seed)
             own = replace(spec, returns=made.returns)
-            latent = Latent(own, given | made.changes)
-            draft._target = SimpleNamespace(spec=own, latent=latent, point=values)
-            self.chain = draft.chain()
+            latent = Trajectory(own, given | made.changes)
+            surrogate._target = SimpleNamespace(spec=own, latent=latent, point=values)
+            self.chain = surrogate.chain()
             self.starts.append((self.chain.now, np.array(made.returns.T, order="C")))
         self.before = self.run(self.starts, [], self.setting)
 
     def run(self, starts, moves, setting):
         """Each end with its returns, and its log density."""
         rng, ends, logps = np.random.default_rng(1), [], []
-        moves = np.array([mixture.START, *map(mixture.MOVES.index, moves)])
+        moves = np.array([metropolis.START, *map(metropolis.MOVES.index, moves)])
         for start, returns in starts:
             chain = self.chain._replace(now=state.copied(start), trial=state.copied(start))
             own = setting._replace(series=setting.series._replace(returns=returns))
             accepted = np.zeros(len(moves), bool)
-            logps.append(mixture.run(chain, own, moves, accepted, rng))
+            logps.append(metropolis.run(chain, own, moves, accepted, rng))
             assert accepted[0]
             ends.append((chain.now, returns))
         return ends, np.array(logps)
@@ -98,7 +98,7 @@ bench = cache(Bench)
 
 def features(ends, logps):
     now = state.State(*map(np.array, zip(*(end for end, _ in ends), strict=True)))
-    paths = graphs.unpack(now.path)
+    paths = dag.unpack(now.path)
     counts, edges = count_changes(paths), paths.sum(axis=(2, 3))
     totals, days = counts.sum(axis=1), np.arange(counts.shape[1])[:, None]
     parts = [

@@ -8,11 +8,14 @@ import pytest
 from scipy.special import softmax
 
 from dbnad_pymc import Prior
-from dbnad_pymc.kernels import rewiring
 from dbnad_pymc.model.density import Density
-from dbnad_pymc.sampling.default import default_steps, hamiltonian
-from dbnad_pymc.sampling.default.chart import LONG_RUN, Chart, Transport
-from dbnad_pymc.sampling.default.guide import Guide, sample_correlation, standardised
+from dbnad_pymc.sampling.default import default_steps, hmc, static_search
+from dbnad_pymc.sampling.default.approximations import (
+    PriorMoments,
+    sample_correlation,
+    standardised,
+)
+from dbnad_pymc.sampling.default.standardisation import LONG_RUN, Standardisation, Transport
 from dbnad_pymc.sampling.target import Block
 from tests.enumeration import tiny_target
 from tests.sampling.default.exact import (
@@ -58,34 +61,35 @@ def find_step(target, name):
     return step
 
 
-def chart_of(target):
+def standardisation_of(target):
     sample = sample_correlation(target.latent.density.z)
-    prior = Guide(target).partial_prior(target.point)
-    return Chart(target.latent, sample, prior, np.full(4, 0.7))
+    prior = PriorMoments(target).partial_prior(target.point)
+    return Standardisation(target.latent, sample, prior, np.full(4, 0.7))
 
 
 def test_a_chart_is_invertible_and_knows_its_jacobian_and_gradient():
     target, rng = reset("normal"), np.random.default_rng(0)
-    chart, (name,) = chart_of(target), target.behind(LONG_RUN)
-    assert not np.array_equal(chart.members.diagonal(), np.arange(4))
+    standard, (name,) = standardisation_of(target), target.behind(LONG_RUN)
+    assert not np.array_equal(standard.members.diagonal(), np.arange(4))
     coordinates, pull = rng.normal(size=(2, 6))
-    value = chart.value(coordinates)
+    value = standard.value(coordinates)
     jump(target, {name: value})
-    np.testing.assert_allclose(chart.coordinates(target.parameters[LONG_RUN]), coordinates)
-    determinant = np.linalg.slogdet(numerical_jacobian(chart.value, coordinates))[1]
-    assert chart.log_jacobian(coordinates, value) == pytest.approx(determinant, abs=1e-6)
+    np.testing.assert_allclose(standard.coordinates(target.parameters[LONG_RUN]), coordinates)
+    determinant = np.linalg.slogdet(numerical_jacobian(standard.value, coordinates))[1]
+    assert standard.log_jacobian(coordinates, value) == pytest.approx(determinant, abs=1e-6)
     gradient = numerical_jacobian(
-        lambda x: pull @ chart.value(x) + chart.log_jacobian(x, chart.value(x)), coordinates
+        lambda x: pull @ standard.value(x) + standard.log_jacobian(x, standard.value(x)),
+        coordinates,
     )
-    np.testing.assert_allclose(chart.pullback(coordinates, value, pull), gradient, atol=1e-6)
+    np.testing.assert_allclose(standard.pullback(coordinates, value, pull), gradient, atol=1e-6)
 
 
 @each_case
 def test_transport_is_undone_by_its_reverse_and_knows_its_jacobian(case):
     target = reset(case)
-    guide, (name,), origin = Guide(target), target.behind(LONG_RUN), target.point
-    transport = Transport(target, guide, sample_correlation(target.latent.density.z))
-    there = {k: origin[k] + 0.4 for k in target.behind("dcc_a") + guide.hyperparameters}
+    moments, (name,), origin = PriorMoments(target), target.behind(LONG_RUN), target.point
+    transport = Transport(target, moments, sample_correlation(target.latent.density.z))
+    there = {k: origin[k] + 0.4 for k in target.behind("dcc_a") + moments.hyperparameters}
     there["initial_network"] = origin["initial_network"].T
 
     def carried(value):
@@ -105,8 +109,8 @@ def test_transport_is_undone_by_its_reverse_and_knows_its_jacobian(case):
 def energy_error(case, size, monkeypatch):
     """The largest log ratio of some trajectories of a fixed duration."""
     step, ratios = find_step(reset(case), "hmc"), []
-    monkeypatch.setattr(hamiltonian, "MOST_STEPS", 20)
-    monkeypatch.setattr(hamiltonian, "DURATION", 0.2)
+    monkeypatch.setattr(hmc, "MOST_STEPS", 20)
+    monkeypatch.setattr(hmc, "DURATION", 0.2)
     step.memory["log_step"] = np.array(math.log(size))
     step.accepts = lambda log_ratio: ratios.append(log_ratio) or True
     for _ in range(4):
@@ -120,7 +124,7 @@ def test_short_leapfrog_steps_conserve_the_energy(case, monkeypatch):
 
 
 def test_the_energy_drifts_without_the_jacobian(monkeypatch):
-    monkeypatch.setattr(Chart, "log_jacobian", lambda *_: 0.0)
+    monkeypatch.setattr(Standardisation, "log_jacobian", lambda *_: 0.0)
     assert energy_error("normal", 0.01, monkeypatch) > 1e-2
 
 
@@ -158,7 +162,7 @@ def prior_p_value(case, name, monkeypatch):
     step, size = find_step(target, name), SIZES.get(name, 400)
     names = tuple(value.name for value in step.vars)
     drawn = tuple(k for k in names if k != "initial_network")
-    above = Guide(target).hyperparameters if target.behind(LONG_RUN)[0] in names else []
+    above = PriorMoments(target).hyperparameters if target.behind(LONG_RUN)[0] in names else []
     starts = value_draws(case, (*drawn, *above), size)
     if name == "rewire":
         networks = network_draws(target, size)
@@ -184,22 +188,24 @@ def test_a_step_keeps_the_prior_when_the_likelihood_is_off(case, name, monkeypat
 
 
 def test_the_carried_walk_fails_without_the_jacobian(monkeypatch):
-    monkeypatch.setattr(Chart, "log_jacobian", lambda *_: 0.0)
+    monkeypatch.setattr(Standardisation, "log_jacobian", lambda *_: 0.0)
     assert prior_p_value("student_t", "carried", monkeypatch) < LEVEL
 
 
 def test_rewiring_fails_without_its_correction(monkeypatch):
-    rewire = rewiring.rewire
-    monkeypatch.setattr(rewiring, "rewire", lambda *given: 0.0 * rewire(*given))
+    rewire = static_search.rewire
+    monkeypatch.setattr(static_search, "rewire", lambda *given: 0.0 * rewire(*given))
     assert prior_p_value("student_t", "rewire", monkeypatch) < LEVEL
 
 
 def test_the_ratio_of_rewiring_holds_the_jacobian(monkeypatch):
     """With few days the Jacobian is so near 1 that a statistical test would miss its absence."""
-    target, rewire, gains, log_jacobians = reset("student_t"), rewiring.rewire, [], []
+    target, rewire, gains, log_jacobians = reset("student_t"), static_search.rewire, [], []
     step, (name,) = find_step(target, "rewire"), target.behind(LONG_RUN)
-    monkeypatch.setattr(rewiring, "rewire", lambda *a: gains.append(rewire(*a)) or gains[-1])
-    transport = Transport(target, Guide(target), sample_correlation(standardised(target.latent)))
+    monkeypatch.setattr(static_search, "rewire", lambda *a: gains.append(rewire(*a)) or gains[-1])
+    transport = Transport(
+        target, PriorMoments(target), sample_correlation(standardised(target.latent))
+    )
     ratios, step.repeats = [], 1
     step.accepts = lambda log_ratio: ratios.append(log_ratio) or True
     for _ in range(20):

@@ -10,7 +10,7 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.build import latent_tensors
-from dbnad_pymc.model.latent import Latent
+from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.default import default_steps
 from dbnad_pymc.sampling.likelihood import Likelihood
 from tests.sampling.default.exact import uncompiled_target
@@ -131,14 +131,14 @@ def test_a_partial_evaluation_equals_a_fresh_one(options):
         ]
         proposals = [each for each in proposals if each.counts_logp > -np.inf]
         for proposal in proposals:
-            fresh = Latent(spec, proposal.parameters)
+            fresh = Trajectory(spec, proposal.parameters)
             assert proposal.counts_logp == pytest.approx(fresh.counts_logp)
             found = likelihood.returns_logp(proposal)
             np.testing.assert_allclose(found, fresh.returns_logp, atol=1e-8)
         # The first is accepted after the second has taken over the spare density.
         if proposals and rng.random() < 0.5:
             likelihood.accept(proposals[rng.integers(len(proposals))])
-            fresh = Latent(spec, likelihood.latent.parameters)
+            fresh = Trajectory(spec, likelihood.latent.parameters)
             np.testing.assert_allclose(likelihood.latent.correlation, fresh.correlation, atol=1e-9)
             accepted += 1
     assert accepted > 100

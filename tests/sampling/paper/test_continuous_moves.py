@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dbnad_pymc.kernels.correlation import log_jacobian, to_matrix
+from dbnad_pymc.kernels.cvine import log_jacobian, to_matrix
 from dbnad_pymc.sampling.paper import RobustAdaptiveMetropolis, pxmh
 
 

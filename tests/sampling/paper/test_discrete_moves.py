@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dbnad_pymc.kernels.graphs import no_rules
+from dbnad_pymc.kernels.dag import no_rules
 from dbnad_pymc.sampling.paper import counts, network
 from dbnad_pymc.sampling.paper.counts import CountMetropolis
 from dbnad_pymc.sampling.paper.neighbours import apply_move, single_edge_moves

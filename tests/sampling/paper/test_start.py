@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dbnad_pymc.kernels.graphs import no_rules
+from dbnad_pymc.kernels.dag import no_rules
 from dbnad_pymc.sampling.paper import bge
 from dbnad_pymc.sampling.paper.neighbours import reachable
 

@@ -1,0 +1,86 @@
+"""The recursions over days, from parameters by name: variances, activeness and rates.
+
+A recursion takes the inputs of some days and gives one row more: its start, and the value that
+follows each day. Parameters may have a leading axis of paths. So one call serves a whole history,
+or one day of many futures. The equations themselves are in ``kernels``.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import logit
+
+from dbnad_pymc.kernels import activeness, counts, garch
+from dbnad_pymc.model.spec import Spec
+
+Parameters = Mapping[str, Any]
+
+# For each count recursion: the weight of the last count, that of the last log rate, and whether
+# the count enters as log(1 + count).
+_RATE_RECURSIONS = {
+    "persistent": ("change_alpha", "change_beta", False),
+    "printed": ("change_beta", "change_alpha", False),
+    "log1p": ("change_alpha", "change_beta", True),
+}
+
+
+def _shaped(values: Any, *shape: int) -> np.ndarray:
+    """A copy of the one array type that the kernels are compiled for."""
+    return np.array(values, dtype=float, order="C").reshape(shape)
+
+
+def variances(
+    spec: Spec, p: Parameters, shocks: np.ndarray, start: np.ndarray | None = None
+) -> np.ndarray:
+    """Variances after ``shocks``, the returns less their mean."""
+    start = p["long_run_variance"] if start is None else start
+    names = ("long_run_variance", "garch_alpha", "garch_beta", "garch_gamma")
+    level, alpha, beta, gamma = (np.full(start.shape, p.get(k, 0.0)).ravel() for k in names)
+    process = garch.Garch(level, alpha, beta, gamma, spec.options.volatility == "egarch")
+    series = garch.variances(start.flatten(), _shaped(shocks, len(shocks), start.size), process)
+    return series.reshape(-1, *start.shape)
+
+
+def activeness_logits(
+    spec: Spec, p: Parameters, drivers: np.ndarray, start: np.ndarray | None = None
+) -> np.ndarray:
+    """logit w after ``drivers``, which are variances or the user's activeness data."""
+    if start is None:
+        start = logit(p["initial_activeness"])
+        start[..., spec.reference] = 0.0
+    rate, n = _shaped(p["activeness_rate"], -1), spec.n_assets
+    drivers = _shaped(drivers, len(drivers), len(rate), n)
+    series = activeness.logits(_shaped(start, -1, n), rate, drivers, spec.reference)
+    return series.reshape(-1, *start.shape)
+
+
+def rate_law(
+    spec: Spec, p: Parameters, covariates: np.ndarray, start: np.ndarray | None = None
+) -> counts.Rates:
+    """The recursion of the log rates of additions and deletions, over days of covariates."""
+    news, carry, damped = _RATE_RECURSIONS[spec.options.recursion]
+    level = np.log(p["change_mean"])
+    inputs = np.full((len(covariates), *level.shape), (1 - p[news] - p[carry]) * level)
+    if spec.covariate_names:
+        inputs += (p["change_gamma"] * (covariates - spec.covariate_mean)[..., None, :]).sum(-1)
+    return counts.Rates(
+        (level if start is None else start).flatten(),
+        inputs.reshape(len(covariates), level.size),
+        p[news].flatten(),
+        p[carry].flatten(),
+        damped,
+    )
+
+
+def log_rates(
+    spec: Spec,
+    p: Parameters,
+    daily_counts: np.ndarray,
+    covariates: np.ndarray,
+    start: np.ndarray | None = None,
+) -> np.ndarray:
+    """The log rates of additions and deletions after days with these counts and covariates."""
+    law = rate_law(spec, p, covariates, start)
+    series = counts.log_rates(_shaped(daily_counts, *law.inputs.shape), law)
+    return series.reshape(-1, *p["change_mean"].shape)

@@ -1,0 +1,101 @@
+"""From a target's point to a workspace of the compiled moves, and from its state back to values."""
+
+from typing import Any
+
+import numpy as np
+
+from dbnad_pymc.kernels import cvine, dag
+from dbnad_pymc.model import recursions
+from dbnad_pymc.sampling.default import partials
+from dbnad_pymc.sampling.default.approximations import PriorMoments, day_weights
+from dbnad_pymc.sampling.default.standardisation import LONG_RUN
+from dbnad_pymc.sampling.default.surrogate import pick_order, state
+from dbnad_pymc.sampling.default.surrogate.buffers import new_buffers
+from dbnad_pymc.sampling.default.surrogate.mixtures import MIXTURES, Mixture
+from dbnad_pymc.sampling.default.surrogate.prior_tables import PriorTables
+from dbnad_pymc.sampling.default.surrogate.state import ROWS, Mix, State
+from dbnad_pymc.sampling.target import Target
+
+
+class Surrogate:
+    """An approximation of the posterior that compiled moves can evaluate.
+
+    Its returns' density is in single precision, its priors are tables, and it lacks the terms that
+    a user added to the model.
+    """
+
+    def __init__(self, target: Target, moments: PriorMoments) -> None:
+        self._target, self._moments, self.tables = target, moments, PriorTables(target)
+        (self._long_run,) = target.behind(LONG_RUN)
+        spec = target.spec
+        drivers = spec.activeness_data
+        self._returns = np.array(spec.returns.T, order="C")
+        self._drivers = np.zeros((0, 0)) if drivers is None else np.array(drivers.T, order="C")
+        self._weights = day_weights(spec)
+
+    @property
+    def mixture(self) -> Mixture:
+        return MIXTURES[self._target.spec.options.selection]
+
+    @property
+    def value_names(self) -> list[str]:
+        """The continuous values that it can move."""
+        return [self._long_run, *self.tables.names.values()]
+
+    def setting(self, sample: np.ndarray, dcc_shape: np.ndarray, mix: Mix) -> state.Setting:
+        """All that the moves leave alone. The arguments only shape proposals."""
+        target, spec, p = self._target, self._target.spec, self._target.parameters
+        rates = recursions.rate_law(spec, p, spec.covariates[:-1])
+        by_edges = np.array(self._moments.edge_prior(target.point))
+        egarch = spec.options.volatility == "egarch"
+        prior = self._moments.eta(target.point), *self._moments.partial_prior(target.point)
+        return state.Setting(
+            state.Changes(rates, by_edges, target.latent.law),
+            self.tables.at(target.point),
+            state.Series(
+                self._returns, self._drivers, np.linalg.inv(sample), spec.reference, egarch
+            ),
+            state.Shrinkage(*prior, dcc_shape),
+            mix,
+        )
+
+    def workspace(self) -> state.Workspace:
+        """A workspace at the target's point. Its first move must be ``metropolis.START``."""
+        target, spec, latent = self._target, self._target.spec, self._target.latent
+        days, n = spec.n_days, spec.n_assets
+        values, natural = np.zeros((2, len(ROWS), n))
+        for row, name in enumerate(ROWS):
+            natural[row] = latent.parameters.get(name, 0.0)
+        for row, name in self.tables.names.items():
+            values[row] = target.point[name]
+        path, capped, _ = latent.evolution
+        now = State(
+            *(path, latent.counts, capped, np.zeros(days), np.zeros(4), values, natural),
+            *(np.zeros((n, days)), np.zeros((days, 2, n)), latent.parameters[LONG_RUN]),
+        )
+        buffers = new_buffers(days, n, spec.lags)
+        buffers.dynamics[2] = latent.parameters.get("degrees_of_freedom", np.inf)
+        buffers.units[:] = 1 / np.abs(self._returns).mean(axis=1).clip(1e-15)
+        buffers.weights[buffers.margin : buffers.margin + days] = self._weights
+        work = state.new_work(days, n, spec.slots)
+        return state.Workspace(state.copied(now), state.copied(now), buffers, work)
+
+    def values(self, end: State, rng: np.random.Generator) -> tuple[dict[str, Any], float]:
+        """A state as values, and what the change of variables adds to the surrogate's log ratio."""
+        target, n = self._target, self._target.spec.n_assets
+        values: dict[str, Any] = {"initial_network": dag.unpack(end.path[0])}
+        for row, name in self.tables.names.items():
+            values[name] = end.values[row, : target.point[name].size].reshape(
+                target.point[name].shape
+            )
+        old = new = target.point[self._long_run]
+        if not np.array_equal(end.long_run, target.parameters[LONG_RUN]):
+            new = partials.read(end.long_run, np.tile(np.arange(n, dtype=np.uint16), (n, 1)))
+        further = cvine.log_jacobian(new) - cvine.log_jacobian(old)
+        values[self._long_run] = new
+        if target.spec.slots:
+            changes, log_ratio = pick_order.draw_order(end, target.latent, rng)
+            values, further = values | changes, further + log_ratio
+        else:
+            values |= {"additions": end.counts[:, 0], "deletions": end.counts[:, 1]}
+        return {k: v for k, v in values.items() if not np.array_equal(v, target.point[k])}, further

@@ -1,0 +1,1 @@
+"""The run loop: plans, chains, workers, checkpoints, progress and the trace."""

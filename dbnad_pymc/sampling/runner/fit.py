@@ -1,0 +1,173 @@
+"""Fitting and extending: from arguments to a run, and from the run to a trace."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dbnad_pymc import compat
+from dbnad_pymc.arguments import check_count
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.spec import CONFIG, Spec, read_config
+from dbnad_pymc.sampling.runner.checkpoint import Checkpoint
+from dbnad_pymc.sampling.runner.plan import Chain, Plan, Run
+from dbnad_pymc.sampling.runner.run import run_chains
+from dbnad_pymc.sampling.runner.sampler import Sampler
+from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators, check_sampler
+from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states
+from dbnad_pymc.sampling.runner.warm import carried_over
+
+
+@dataclass
+class Job:
+    """One call of fit or extend.
+
+    After an exception, `partial` is a trace of the draws so far, if every chain has some.
+    """
+
+    samplers: Samplers
+    sampler: str
+    plan: Plan
+    cores: int | None
+    checkpoint: str | os.PathLike[str] | None
+    progressbar: bool
+    partial: Any = None
+    _times: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_sampler(self.sampler, self.samplers.spec)
+        if self.cores is not None:
+            check_count("cores", self.cores, 1)
+        if not isinstance(self.checkpoint, str | os.PathLike | None):
+            raise InputError(f"checkpoint must be the path of a file, not {self.checkpoint!r}.")
+
+    def fit(self, chains: int, random_seed: Any, start: Any) -> Any:
+        """Run new chains, from the sampler's own starting points or from the trace `start`."""
+        rngs = chain_generators(random_seed, chains)
+        carried = None if start is None else carried_over(start, self.samplers.spec, chains)
+        seeds = [str(rng.bit_generator.state) for rng in rngs if random_seed is not None]
+        identity = {
+            "chains": int(chains),
+            "random_seed": _digest(seeds),
+            "start": _digest(value for values in carried or () for value in values.values()),
+        }
+
+        def begin(sampler: Sampler) -> list[Chain]:
+            points = self.samplers.starts(self.sampler, rngs, carried)
+            return [Chain(sampler.begin(*pair)) for pair in zip(points, rngs, strict=True)]
+
+        return self._carry_out(identity, begin, lambda groups: groups)
+
+    def extend(self, trace: Any) -> Any:
+        """Continue the chains of `trace` from their last states."""
+        states, layout = stored_states(trace)
+        self._check_same_model(trace)
+
+        def begin(sampler: Sampler) -> list[Chain]:
+            if set(states[0].point) != set(sampler.target.point):
+                raise InputError(
+                    "The trace was sampled with other variables than this model has. "
+                    "Use fit(start=trace) to begin new chains at its last draws."
+                )
+            return [Chain(sampler.adopt(state, layout)) for state in states]
+
+        identity = {"extended trace": _digest(state.pack() for state in states)}
+        return self._carry_out(identity, begin, lambda groups: appended(trace, groups))
+
+    def _carry_out(
+        self,
+        identity: dict[str, Any],
+        begin: Callable[[Sampler], list[Chain]],
+        finish: Callable[[dict[str, Any]], dict[str, Any]],
+    ) -> Any:
+        checkpoint, run = self._open_checkpoint(identity)
+        with self._timed("compile_time", "compile_cpu_time"):
+            sampler = self.samplers.compiled(self.sampler)
+        if checkpoint is not None:
+            layout = checkpoint.replace_steps(sampler.layout)
+            if run is not None:
+                run.chains = [replace(c, state=sampler.adopt(c.state, layout)) for c in run.chains]
+        with self._timed("start_time"):
+            run = run or Run(begin(sampler))
+        with self._timed("compile_time", "compile_cpu_time"):
+            sampler.warm_up(run.chains[0].state)
+
+        def trace() -> Any:
+            return compat.make_trace(finish(run_groups(sampler, run, self._attrs(run))))
+
+        try:
+            run_chains(sampler, run, self.plan, self.cores, checkpoint, self.progressbar)
+        except BaseException:
+            self.partial = trace() if run.n_draws else None
+            raise
+        return trace()
+
+    def _open_checkpoint(self, identity: dict[str, Any]) -> tuple[Checkpoint | None, Run | None]:
+        if self.checkpoint is None:
+            return None, None
+        model, plan = self.samplers.model, self.plan
+        shared = {
+            "data": _data_digest(self.samplers.spec),
+            "options or priors": _digest([model[CONFIG].get_value()]),
+            "model variables": sorted(model.named_vars),
+            "sampler": self.sampler,
+            "tune": int(plan.tune),
+            "thin": int(plan.thin),
+        }
+        checkpoint = Checkpoint(self.checkpoint, shared | identity)
+        run = checkpoint.read()
+        if run is not None and (held := max(chain.n_draws for chain in run.chains)) > plan.draws:
+            raise checkpoint.refusal(f"holds {held} draws, more than the {plan.draws} asked for")
+        return checkpoint, run
+
+    def _check_same_model(self, trace: Any) -> None:
+        spec, config = self.samplers.spec, self.samplers.model[CONFIG].get_value()
+        stored = Spec.from_trace(trace)
+        same_config = np.array_equal(stored.config(read_config(trace)["priors"]), config)
+        if not same_config or _data_digest(stored) != _data_digest(spec):
+            raise InputError(
+                "The trace is a fit of other data, options or priors than this model's. Extend it "
+                "with DBNAD.from_trace(trace).extend, or begin new chains with fit(start=trace)."
+            )
+
+    def _attrs(self, run: Run) -> dict[str, Any]:
+        return {
+            "sampler": self.sampler,
+            "thin": int(self.plan.thin),
+            "tuning_steps": min(chain.state.tuned for chain in run.chains),
+            "sampling_time": run.seconds,
+            "sampling_cpu_time": sum(chain.cpu_seconds for chain in run.chains),
+            **self._times,
+        }
+
+    @contextmanager
+    def _timed(self, wall: str, cpu: str | None = None) -> Iterator[None]:
+        began, used = time.monotonic(), _cpu_seconds()
+        yield
+        self._times[wall] = self._times.get(wall, 0.0) + time.monotonic() - began
+        if cpu is not None:
+            self._times[cpu] = self._times.get(cpu, 0.0) + _cpu_seconds() - used
+
+
+def _cpu_seconds() -> float:
+    """With those of finished child processes, such as the C compiler."""
+    return sum(os.times()[:4])
+
+
+def _data_digest(spec: Spec) -> str:
+    tables = (spec.returns, spec.covariates, spec.activeness_data)
+    return _digest([*(table for table in tables if table is not None), *map(str, spec.index)])
+
+
+def _digest(values: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(np.asarray(value).tobytes())
+    return digest.hexdigest()

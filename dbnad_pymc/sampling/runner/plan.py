@@ -1,0 +1,89 @@
+"""How long a run is, and what it has gathered so far."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from numbers import Real
+
+from dbnad_pymc.arguments import check_count
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.sampling.runner.sampler import Segment, Task
+from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined
+
+DRAWS = 1000
+TUNE = 250
+CHAINS = 4
+FEWEST_DRAWS = 4  # Kept even when the time budget is spent: ArviZ needs as many.
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A chain's state and the draws that led to it. Immutable, so Ctrl-C cannot tear it."""
+
+    state: ChainState
+    pieces: tuple[Arrays, ...] = ()
+    n_draws: int = 0
+    cpu_seconds: float = 0.0
+
+    def after(self, segment: Segment) -> Chain:
+        count = len(next(iter(segment.draws.values()), ()))
+        pieces = (*self.pieces, segment.draws) if count else self.pieces
+        cpu_seconds = self.cpu_seconds + segment.cpu_seconds
+        return Chain(segment.state, pieces, self.n_draws + count, cpu_seconds)
+
+    def draws(self) -> Arrays:
+        return joined(self.pieces)
+
+
+@dataclass
+class Run:
+    """The chains of a run, and the wall-clock seconds that sampling them has taken."""
+
+    chains: list[Chain] = field(default_factory=list)
+    seconds: float = 0.0
+
+    @property
+    def n_draws(self) -> int:
+        """The length of the shortest chain."""
+        return min((chain.n_draws for chain in self.chains), default=0)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each chain makes `tune` sweeps, then `draws` times `thin`, unless the time runs out."""
+
+    draws: int
+    tune: int
+    thin: int = 1
+    time_budget: float | None = None
+
+    def __post_init__(self) -> None:
+        check_count("draws", self.draws, 1)
+        check_count("tune", self.tune, 0)
+        check_count("thin", self.thin, 1)
+        budget = self.time_budget
+        if budget is not None and not (isinstance(budget, Real) and budget > 0):
+            raise InputError(f"time_budget must be a positive number of seconds, not {budget!r}.")
+
+    @property
+    def sweeps(self) -> int:
+        return self.tune + self.draws * self.thin
+
+    @property
+    def budget(self) -> float:
+        return math.inf if self.time_budget is None else float(self.time_budget)
+
+    def next_task(self, chain: Chain, elapsed: float, seconds: float) -> Task | None:
+        """What is left for a chain after `elapsed` seconds of the run, or None.
+
+        Tuning may take the same share of the budget as it has of the planned sweeps.
+        """
+        state = chain.state
+        may_tune = state.tuning and state.tuned < self.tune
+        if may_tune and elapsed < self.budget * self.tune / self.sweeps:
+            return Task(state, self.tune - state.tuned, 0, self.thin, seconds)
+        wanted = self.draws if elapsed < self.budget else min(self.draws, FEWEST_DRAWS)
+        if chain.n_draws < wanted:
+            return Task(state, 0, wanted - chain.n_draws, self.thin, seconds)
+        return None

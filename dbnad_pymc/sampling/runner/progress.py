@@ -1,0 +1,62 @@
+"""Progress bars for a run, one a chain."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+from dbnad_pymc.sampling.runner.plan import Chain, Plan, Run
+
+LOG_SECONDS = 30.0
+
+
+@contextmanager
+def progress_bars(run: Run, plan: Plan, enabled: bool) -> Iterator[Callable[[], None]]:
+    """Give a function that shows the run as it stands. A log file gets a line now and then."""
+    if not enabled:
+        yield lambda: None
+        return
+    console = Console(stderr=True)
+    # No refreshing thread: the workers are forked while the bars are up.
+    progress = Progress(
+        "Chain {task.id}",
+        BarColumn(),
+        TaskProgressColumn(),
+        "{task.description}",
+        TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bars = [progress.add_task("", total=1.0) for _ in run.chains]
+    logged = time.monotonic()
+
+    def show() -> None:
+        nonlocal logged
+        shares = [_share(chain, plan, run.seconds) for chain in run.chains]
+        for bar, chain, share in zip(bars, run.chains, shares, strict=True):
+            progress.update(bar, completed=share, description=_stage(chain))
+        progress.refresh()
+        live = console.is_terminal or console.is_jupyter
+        if not live and time.monotonic() - logged >= LOG_SECONDS:
+            logged = time.monotonic()
+            console.print(f"Sampling: {min(shares):.0%} after {run.seconds:.0f} s")
+
+    with progress:
+        show()
+        yield show
+
+
+def _share(chain: Chain, plan: Plan, seconds: float) -> float:
+    tuned = min(chain.state.tuned, plan.tune) if chain.state.tuning else plan.tune
+    sweeps = tuned + chain.n_draws * plan.thin
+    return min(1.0, max(sweeps / plan.sweeps, seconds / plan.budget))
+
+
+def _stage(chain: Chain) -> str:
+    return f"{chain.n_draws} draws" if chain.n_draws else f"tuning, {chain.state.tuned} sweeps"

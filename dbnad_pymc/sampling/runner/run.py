@@ -1,0 +1,64 @@
+"""The run loop: hands out short tasks, gathers their draws and keeps the checkpoint fresh."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from dbnad_pymc.sampling.runner.checkpoint import Checkpoint
+from dbnad_pymc.sampling.runner.plan import Plan, Run
+from dbnad_pymc.sampling.runner.progress import progress_bars
+from dbnad_pymc.sampling.runner.sampler import Sampler, Segment
+from dbnad_pymc.sampling.runner.workers import Submit, worker_count, workers
+
+TASK_SECONDS = 1.0
+TURNS_IN_BUDGET = 50  # Each chain gets about as many turns, however small the budget.
+
+
+def run_chains(
+    sampler: Sampler,
+    run: Run,
+    plan: Plan,
+    cores: int | None,
+    checkpoint: Checkpoint | None,
+    progressbar: bool,
+) -> None:
+    """Carry `run` to the end of `plan`, in place. It is whole whenever an exception leaves."""
+    count = worker_count(cores, len(run.chains))
+    with workers(sampler, count) as submit, progress_bars(run, plan, progressbar) as show:
+
+        def report() -> None:
+            show()
+            if checkpoint is not None:
+                checkpoint.write_if_due(run)
+
+        try:
+            _take_turns(run, plan, submit, count, report)
+        finally:
+            if checkpoint is not None:
+                checkpoint.write(run)
+
+
+def _take_turns(
+    run: Run, plan: Plan, submit: Submit, count: int, report: Callable[[], None]
+) -> None:
+    """Keep `count` workers busy with the chains that are furthest behind."""
+    chains = run.chains
+    seconds = min(TASK_SECONDS, plan.budget * count / (len(chains) * TURNS_IN_BUDGET))
+    began = time.monotonic() - run.seconds
+    running: dict[Future[Segment], int] = {}
+    while True:
+        idle = [number for number in range(len(chains)) if number not in running.values()]
+        idle.sort(key=lambda number: (chains[number].n_draws, chains[number].state.tuned))
+        for number in idle:
+            task = plan.next_task(chains[number], run.seconds, seconds)
+            if task is not None and len(running) < count:
+                running[submit(task)] = number
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            number = running.pop(future)
+            chains[number] = chains[number].after(future.result())
+        run.seconds = time.monotonic() - began
+        report()

@@ -1,0 +1,124 @@
+"""A compiled sampler that carries any chain forward from its state."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dbnad_pymc.sampling.runner.natural import NaturalValues
+from dbnad_pymc.sampling.runner.state import Arrays, ChainState, copied, prefixed
+from dbnad_pymc.sampling.step import Point, Step
+
+if TYPE_CHECKING:
+    from dbnad_pymc.sampling.target import Target
+
+
+@dataclass(frozen=True)
+class Task:
+    """Make `tune` tuning sweeps, then `draws` draws, but stop once `seconds` have passed."""
+
+    state: ChainState
+    tune: int
+    draws: int
+    thin: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A task's result. `draws` maps "group/name" to an array by draw, and may be empty."""
+
+    state: ChainState
+    draws: Arrays
+    cpu_seconds: float
+
+
+class Sampler:
+    """A target with its steps. It keeps nothing of a chain between two tasks."""
+
+    def __init__(self, target: Target, steps: Sequence[Step], natural: NaturalValues) -> None:
+        self.target = target
+        self.steps = list(steps)
+        self._untuned = tuple(copied(step.memory) for step in self.steps)
+        self._natural = natural
+        self._warm = False
+
+    @property
+    def layout(self) -> list[list[str]]:
+        """The statistics of each step, which identify it in a stored state."""
+        return [list(step.stat_names) for step in self.steps]
+
+    def begin(self, point: Point, rng: np.random.Generator) -> ChainState:
+        """The state of a new chain."""
+        return ChainState(copied(point), self._untuned, rng.bit_generator.state)
+
+    def adopt(self, state: ChainState, layout: Sequence[Sequence[str]]) -> ChainState:
+        """A stored state for these steps. Those that its `layout` lacks begin untuned."""
+        known = dict(zip(map(tuple, layout), state.memories, strict=True))
+        pairs = zip(self.steps, self._untuned, strict=True)
+        return replace(state, memories=tuple(known.get(s.stat_names, new) for s, new in pairs))
+
+    def warm_up(self, state: ChainState) -> None:
+        """Make and drop a sweep, so that what compiles on first use does so before forking."""
+        if not self._warm:
+            self.run(Task(state, tune=1, draws=1, thin=1, seconds=np.inf))
+            self._warm = True
+
+    def run(self, task: Task) -> Segment:
+        """Carry out at least one sweep or draw of a task."""
+        deadline, cpu = time.monotonic() + task.seconds, time.process_time()
+        rng = self._restore(task.state)
+        tuned, rows = task.state.tuned, []
+        for done in range(task.tune + task.draws):
+            if done < task.tune:
+                self._sweep()
+                tuned += 1
+            else:
+                rows.append(self._draw(task.thin))
+            if time.monotonic() >= deadline:
+                break
+        state = ChainState(
+            point=copied(self.target.point),
+            memories=tuple(copied(step.memory) for step in self.steps),
+            rng=rng.bit_generator.state,
+            tuned=tuned,
+            tuning=task.state.tuning and not rows,
+        )
+        draws = {name: np.stack([row[name] for row in rows]) for name in rows[0]} if rows else {}
+        return Segment(state, draws, time.process_time() - cpu)
+
+    def _restore(self, state: ChainState) -> np.random.Generator:
+        rng = state.generator()
+        self.target.load(state.point)
+        for step, memory in zip(self.steps, state.memories, strict=True):
+            step.rng, step.memory = rng, copied(memory)
+            step.tune, step.tuning_steps = state.tuning, state.tuned
+        return rng
+
+    def _sweep(self) -> dict[str, float]:
+        self.target.likelihood.refresh()  # so that a resumed run rounds as an unbroken one
+        return {name: value for step in self.steps for name, value in step.advance().items()}
+
+    def _draw(self, thin: int) -> Arrays:
+        for step in self.steps:
+            if step.tune:
+                step.stop_tuning()
+        stats = _average([self._sweep() for _ in range(thin)])
+        return {
+            **prefixed("posterior", copied(self._natural())),
+            **prefixed("sample_stats", copied({"lp": self.target.logp, **stats})),
+            "log_likelihood/returns": np.array(self.target.returns_logp),
+        }
+
+
+def _average(sweeps: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """Each statistic's mean over the sweeps that tried its move (the others report NaN)."""
+    means = {}
+    for name in sweeps[0]:
+        tried = [stats[name] for stats in sweeps if not np.isnan(stats[name])]
+        means[name] = sum(tried) / len(tried) if tried else np.nan
+    return means

@@ -1,0 +1,121 @@
+"""The samplers by name, each compiled once for a model, and their starting points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from dbnad_pymc.arguments import check_count
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sampling.default import default_start, default_steps
+from dbnad_pymc.sampling.paper import paper_start, paper_steps
+from dbnad_pymc.sampling.runner.natural import NaturalValues
+from dbnad_pymc.sampling.runner.sampler import Sampler
+from dbnad_pymc.sampling.runner.state import Arrays, copied
+from dbnad_pymc.sampling.runner.warm import warm_start
+from dbnad_pymc.sampling.step import Point, Step
+from dbnad_pymc.sampling.target import Target
+
+Recipe = tuple[Callable[[Target], list[Step]], Callable[[Target, np.random.Generator], Point]]
+
+
+def check_sampler(name: str, spec: Spec) -> None:
+    if name not in ("default", "paper"):
+        raise InputError(f"sampler must be 'default' or 'paper', not {name!r}.")
+    if name == "paper" and spec.slots:
+        raise InputError(
+            "The paper's sampler moves the numbers of changes, not the edges picked, so it "
+            "cannot fit selection='soft'. Use sampler='default'."
+        )
+
+
+def chain_generators(random_seed: Any, chains: int) -> list[np.random.Generator]:
+    """A stream for each chain, which depends only on the seed and the chain's number."""
+    check_count("chains", chains, 1)
+    if isinstance(random_seed, np.random.Generator):
+        random_seed = random_seed.integers(2**63)
+    try:
+        seeds = np.random.SeedSequence(random_seed).spawn(chains)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"random_seed must be a whole number of at least 0, a numpy Generator or None, "
+            f"not {random_seed!r}."
+        ) from error
+    return [np.random.default_rng(seed) for seed in seeds]
+
+
+def _recipe(name: str, spec: Spec) -> Recipe:
+    check_sampler(name, spec)
+    if name == "paper":
+        return paper_steps, paper_start
+    return default_steps, default_start
+
+
+@dataclass
+class Samplers:
+    """What has been compiled for a model. It holds only while no variable joins the model."""
+
+    model: pm.Model
+    spec: Spec
+    _compiled: dict[str, Sampler] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.variables = list(self.model.named_vars)
+
+    @cached_property
+    def _fresh(self) -> tuple[Target, Point]:
+        target = Target(self.model, self.spec)
+        return target, copied(target.point)
+
+    @cached_property
+    def natural(self) -> NaturalValues:
+        return NaturalValues(self._fresh[0])
+
+    def steps(self, name: str) -> list[Step]:
+        """New, untuned steps."""
+        make_steps, _ = _recipe(name, self.spec)
+        return list(make_steps(self._reset()))
+
+    def compiled(self, name: str) -> Sampler:
+        if name not in self._compiled:
+            self._compiled[name] = Sampler(self._reset(), self.steps(name), self.natural)
+        return self._compiled[name]
+
+    def starts(
+        self, name: str, rngs: Sequence[np.random.Generator], carried: Sequence[Arrays] | None
+    ) -> list[Point]:
+        """A point for each chain: the sampler's own, or one from the values of an earlier fit."""
+        _, make_start = _recipe(name, self.spec)
+        points = []
+        for chain, rng in enumerate(rngs):
+            target = self._reset()
+            point = warm_start(target, carried[chain]) if carried else make_start(target, rng)
+            target.load(point)
+            if not np.isfinite(target.logp):
+                raise InputError(
+                    "No starting point with a finite log density was found. A prior or a Potential "
+                    "probably excludes the model's initial point: see pymc_model.debug()."
+                )
+            points.append(copied(target.point))
+        return points
+
+    def initial_values(self, name: str, chains: int, random_seed: Any) -> list[Arrays]:
+        """The starting points as ``pm.sample`` takes them: free variables, on their own scale."""
+        values = []
+        for point in self.starts(name, chain_generators(random_seed, chains), None):
+            self._fresh[0].load(point)
+            natural = self.natural()
+            values.append(copied({rv.name: natural[rv.name] for rv in self.model.free_RVs}))
+        return values
+
+    def _reset(self) -> Target:
+        """The target at the model's initial point, so that nothing depends on earlier runs."""
+        target, origin = self._fresh
+        target.load(origin)
+        return target
