@@ -32,24 +32,44 @@ def find_bars(values: np.ndarray) -> Bars | None:
     if len(logs) < _FEWEST_ROWS:
         return None
     above = (logs[:, :, None] >= logs[:, None, :]).mean(axis=0) >= 0.95
+    with_volume = any(map(is_volume, values.T))
     found = []
     for high, low in permutations(usable, 2):
         inside = [i for i in usable if i not in (high, low) and above[high, i] and above[i, low]]
-        if inside and (bars := _as_bars(logs, high, low, inside)):
+        if inside and (bars := _as_bars(logs, high, low, inside, with_volume)):
             found.append((bars.close is None, np.mean(logs[:, high] - logs[:, low]), bars))
     return min(found, key=lambda entry: entry[:2])[2] if found else None
 
 
 def adjusted_close(values: np.ndarray, close: int) -> int:
-    """The column that moves as the close does and only catches up with it, or else the close."""
+    """The column that is the close adjusted for dividends or splits, or else the close.
+
+    Its ratio to the close stands still, apart from steps that take a fall or a jump out of the
+    close. A market value does much the same, but is far larger.
+    """
     logs = log_prices(values)
     for column in range(values.shape[1]):
-        if column != close and move_alike(values[:, column], values[:, close], 0.1):
-            gap = logs[:, column] - logs[:, close]
-            gap = gap[np.isfinite(gap)]
-            if -5 < gap[0] < -1e-4 and gap.max() < 1e-4 and np.diff(gap).min() > -2e-3:
-                return column
+        if column == close or not move_alike(values[:, column], values[:, close], 0.1):
+            continue
+        both = logs[:, [column, close]]
+        both = both[np.isfinite(both).all(axis=1)]
+        gap, moves = both[:, 0] - both[:, 1], abs(np.diff(both, axis=0))
+        steps = np.diff(gap)
+        large = abs(steps) > max(1e-3, 5 * np.quantile(abs(steps), 0.9))
+        dividends = (steps > 0) & (steps < 0.2)
+        splits = (abs(steps) >= 0.2) & (moves[:, 0] < moves[:, 1])
+        if large.any() and (dividends | splits)[large].all() and -3 < gap[-1] < 0.005:
+            return column
     return close
+
+
+def is_volume(numbers: np.ndarray) -> bool:
+    """Large whole numbers that jump by a tenth on most days, and then fall back."""
+    numbers = numbers[numbers > 0]
+    if len(numbers) < _FEWEST_ROWS or (numbers % 1).any() or np.median(numbers) < 1000:
+        return False
+    moves = np.diff(np.log(numbers))
+    return bool(np.median(abs(moves)) > 0.1 and moves[1:] @ moves[:-1] < -0.15 * (moves @ moves))
 
 
 def move_alike(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
@@ -66,28 +86,34 @@ def log_prices(values: np.ndarray) -> np.ndarray:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-def _as_bars(logs: np.ndarray, high: int, low: int, inside: list[int]) -> Bars | None:
+def _as_bars(
+    logs: np.ndarray, high: int, low: int, inside: list[int], with_volume: bool
+) -> Bars | None:
     span = logs[:, high] - logs[:, low]
     move = abs(np.diff(logs[:, [high, low]], axis=0)).mean(axis=0).min()
     if not 0 < np.median(span) < min(0.25, 12 * move):
         return None
+    places = (logs[span > 0][:, inside] - logs[span > 0][:, [low]]) / span[span > 0, None]
     pairs = [(a, b) for a, b in permutations(inside, 2) if _trade_places(logs[:, a] - logs[:, b])]
     if pairs:
         # A day opens near where the day before closed.
         gaps = {(a, b): abs(logs[1:, a] - logs[:-1, b]).mean() for a, b in pairs}
         opening, close = min(gaps, key=lambda pair: gaps[pair])
-        clear = gaps[opening, close] < 0.75 * gaps[close, opening]
-        return (
-            Bars(high, low, inside, close if clear else None) if clear or len(logs) >= 30 else None
-        )
-    # With no open, a close near the day's high shows in a higher range on the next day.
-    middle = (logs[:, high] + logs[:, low]) / 2
-    for close in inside:
-        place, step = (logs[:, close] - middle)[:-1], np.diff(middle)
-        varies = len(logs) >= 30 and _trade_places(place) and step.std() > 0
-        if varies and np.corrcoef(place, step)[0, 1] > 0.4:
-            return Bars(high, low, inside, close)
-    return None
+        if gaps[opening, close] < 0.75 * gaps[close, opening]:
+            # A bid and an ask do nearly as well. Vendors write the close beside the high and low.
+            near = abs(logs[:, inside] - logs[:, [close]]).mean(axis=0) < 0.15 * move
+            rivals = np.array(inside)[near].tolist()
+            return Bars(high, low, inside, min(rivals, key=lambda i: abs(2 * i - high - low)))
+    if not pairs and len(logs) >= 30:
+        # With no open, a close near the day's high shows in a higher range on the next day.
+        middle = (logs[:, high] + logs[:, low]) / 2
+        for close in inside:
+            place, step = (logs[:, close] - middle)[:-1], np.diff(middle)
+            if _trade_places(place) and step.std() > 0 and np.corrcoef(place, step)[0, 1] > 0.4:
+                return Bars(high, low, inside, close)
+    roams = bool(pairs) and len(logs) >= 30 and places.std(axis=0).max() > 0.15
+    tied = with_volume and abs(np.diff(span)).mean() < 0.75 * move
+    return Bars(high, low, inside, None) if roams or tied else None
 
 
 def _trade_places(difference: np.ndarray) -> bool:

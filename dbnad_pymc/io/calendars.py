@@ -19,6 +19,7 @@ ORIGINS = {
     "stata": np.datetime64("1960-01-01"),
     "r": np.datetime64("1970-01-01"),
     "matlab": np.datetime64("0000-01-01") - np.timedelta64(1, "D"),
+    "python": np.datetime64("0000-12-31"),
 }
 _MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
 # Daily prices of single stocks are hardly to be had from before this year.
@@ -50,7 +51,8 @@ def count_days(numbers: np.ndarray, origin: str | None, at: str, notes: list[str
             f"{choices} (--date-origin)."
         )
     days = readings[names[0]]
-    if names != ["excel"] or (_fall_on(days, _SATURDAY) and _skip(days, _MONDAY)):
+    odd = _reach_the_future(days) or (_fall_on(days, _SATURDAY) and _skip(days, _MONDAY))
+    if names != ["excel"] or odd:
         notes.append(
             f"the dates are day numbers, and were read with date_origin={names[0]!r} "
             f"(--date-origin), which makes them run from {days.min()} to {days.max()}"
@@ -85,9 +87,9 @@ def settle_century(days: np.ndarray, century: int | None, at: str, notes: list[s
         if (chosen := _days(century + elapsed, index.month, index.day)) is None:
             raise InputError(f"{at}: century={century} puts a 29 February in no leap year.")
         return chosen
-    if old is None or new is None:
-        return days
-    if elapsed.max() >= 50 or (_reach_the_future(new) and not _is_working_week(new)):
+    if old is None:
+        return days if new is None else new
+    if new is None or elapsed.max() >= 50 or (_reach_the_future(new) and not _is_working_week(new)):
         if (old != days).any():
             notes.append(
                 f"the years have two digits, and were read as {old.min()} to {old.max()}; "

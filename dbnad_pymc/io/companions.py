@@ -1,46 +1,79 @@
 """Columns that stand beside prices without being assets, known by their numbers."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.io.bars import log_prices
+from dbnad_pymc.io import headings
+from dbnad_pymc.io.bars import is_volume, log_prices, move_alike
+from dbnad_pymc.io.headings import key
 
 _FEWEST_ROWS = 10
 
 
 def find_companions(
-    values: np.ndarray, days: pd.Index, prices: bool, closes: set[int]
+    values: np.ndarray, names: list[str], days: pd.Index, prices: bool
 ) -> dict[int, str]:
-    """What each such column is. The rows are in order of time, and ``closes`` are surely closes."""
-    found: dict[int, str] = {}
+    """What each such column is, by its position. The rows are in order of time."""
+    priced = {i for i, name in enumerate(names) if key(name) in headings.PRICE}
+    found = {}
     for i, own in enumerate(values.T):
         known = np.isfinite(own)
-        if i in closes or known.sum() < _FEWEST_ROWS:
-            continue
-        whole = bool((own[known] % 1 == 0).all())
-        if whole and _repeats_the_date(own[known], days[known]):
-            found[i] = "repeats the date"
-        elif whole and _counts(own[known]):
-            found[i] = "counts the rows"
-        elif whole and prices and _is_volume(own[known]):
-            found[i] = "holds volumes, not prices"
-    for i, own in enumerate(values.T if prices else ()):
+        if i not in priced and (reason := _as_label(own[known], names[i], days[known], prices)):
+            found[i] = reason
+    if not prices:
+        return found
+    for i, own in enumerate(values.T):
         changes = np.flatnonzero(abs(np.diff(own)) > 0)
-        if i in found or len(changes) < _FEWEST_ROWS - 1:
+        if i in found or len(changes) < 4 or len(np.unique(own[changes])) < 4:
             continue
         # An exchange adjusts the previous close on the day of a dividend, so a few may differ.
         copies = (values[changes + 1] == own[changes, None]).mean(axis=0) >= 0.8
+        if len(changes) < _FEWEST_ROWS - 1 and not (own % 1 > 0).any():
+            continue  # a few whole numbers may agree by chance
         for j in np.flatnonzero(copies).tolist():
-            if j not in closes:
+            if j not in priced or i in priced:
                 found.setdefault(j, "holds another column's value of the day before")
-            elif i not in closes:
+            else:
                 found[i] = "holds the close of the day after"
+    if len(left := [i for i in range(len(names)) if i not in found]) == 2:
+        for i, j in (left, left[::-1]):
+            if i not in priced and _opens(values[:, i], values[:, j]):
+                found[i] = f"holds the opening prices of {names[j]!r}"
     return found
 
 
+def is_derived(values: np.ndarray, close: np.ndarray) -> bool:
+    """Whether a column moves as the close does, or is too smooth to be a traded price."""
+    moves = np.diff(log_prices(np.column_stack([values, close])), axis=0)
+    own, usual = moves[np.isfinite(moves).all(axis=1)].T
+    if len(own) < _FEWEST_ROWS - 1:
+        return bool(np.mean(values <= 0) > 0.2)
+    still = np.mean(own == 0) > np.mean(usual == 0) + 0.5
+    smooth = len(own) >= 30 and own[1:] @ own[:-1] > 0.6 * (own @ own)
+    return bool(still or smooth or np.mean(values <= 0) > 0.2 or move_alike(values, close, 0.02))
+
+
+def _as_label(numbers: np.ndarray, name: str, days: pd.Index, prices: bool) -> str | None:
+    """What a column of whole numbers is, unless it may be a series."""
+    if len(numbers) < _FEWEST_ROWS or (numbers % 1).any():
+        return None
+    if key(re.split(r"[\s_]", name)[-1]) in headings.CLOCK:
+        return "holds times"
+    if _repeats_the_date(numbers, days):
+        return "repeats the date"
+    if _counts(numbers):
+        return "counts the rows"
+    return "holds volumes, not prices" if prices and is_volume(numbers) else None
+
+
 def _counts(numbers: np.ndarray) -> bool:
+    """Equal steps, or small steps that all go one way, as when some rows were deleted."""
     steps = np.diff(numbers)
-    return bool(np.median(steps) != 0 and np.mean(steps == np.median(steps)) >= 0.9)
+    usual = np.median(steps)
+    one_way = len(steps) >= 20 and abs(usual) <= 5 and (steps * usual > 0).all()
+    return bool(one_way or (usual != 0 and np.mean(steps == usual) >= 0.9))
 
 
 def _repeats_the_date(numbers: np.ndarray, days: pd.Index) -> bool:
@@ -48,17 +81,20 @@ def _repeats_the_date(numbers: np.ndarray, days: pd.Index) -> bool:
     if not isinstance(days, pd.DatetimeIndex):
         return False
     count = days.to_numpy().astype("datetime64[D]").astype(int)
-    parts = (days.year, days.month, days.day, days.quarter, days.day_of_week, days.day_of_week + 1)
-    compact = 10_000 * days.year + 100 * days.month + days.day
-    if any((numbers == part).all() for part in (*parts, compact)):
+    month, weekday = 100 * days.year + days.month, days.day_of_week
+    parts = (days.year, days.quarter, days.month, days.day, days.day_of_year, month)
+    weeks = (days.isocalendar().week.to_numpy(int), weekday, weekday + 1, weekday + 2)
+    if any((numbers == part).all() for part in (*parts, *weeks, 100 * month + days.day)):
         return True
     times = (abs(numbers / 86_400 / unit - count).max() < 5 for unit in (1, 1e3, 1e6, 1e9))
     return bool(np.ptp(count) > 0 and (np.ptp(numbers - count) == 0 or any(times)))
 
 
-def _is_volume(numbers: np.ndarray) -> bool:
-    """Large whole numbers that jump by a tenth on most days, and then fall back."""
-    moves = np.diff(log_prices(numbers[numbers > 0]))
-    if len(moves) < _FEWEST_ROWS - 1 or np.median(numbers) < 1000:
+def _opens(opening: np.ndarray, close: np.ndarray) -> bool:
+    """Whether a price is much nearer to the other's last value than to its own."""
+    logs = log_prices(np.column_stack([opening, close]))
+    logs = logs[np.isfinite(logs).all(axis=1)]
+    if len(logs) < 30:
         return False
-    return bool(np.median(abs(moves)) > 0.1 and moves[1:] @ moves[:-1] < -0.15 * (moves @ moves))
+    from_own, from_close = abs(logs[1:, [0]] - logs[:-1]).mean(axis=0)
+    return bool(from_close < 0.6 * from_own)

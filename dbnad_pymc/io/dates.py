@@ -10,7 +10,9 @@ import numpy as np
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io import calendars
 from dbnad_pymc.io.options import FileOptions
-from dbnad_pymc.io.spellings import spell
+from dbnad_pymc.io.spellings import is_date, is_month, spell
+
+NOT_A_DAY = "is a month or a year, and each row must be one day. Use the daily file or table."
 
 
 class Dates(NamedTuple):
@@ -31,7 +33,9 @@ def parse_dates(texts: list[str], where: Callable[[int], str], options: FileOpti
         return f"{where(texts.index(text))}: {text!r}"
 
     notes: list[str] = []
-    if all(map(is_day_number, texts)):
+    if all(map(is_month, texts)):
+        raise InputError(f"{at(texts[0])} {NOT_A_DAY}")
+    if _count_days(texts, options):
         whole, part = np.divmod(np.array(list(map(float, texts))), 1)
         days = calendars.count_days(whole.astype(int), options.date_origin, at(texts[0]), notes)
         return Dates(calendars.unswap(days, notes), 86_400 * part, notes)
@@ -60,6 +64,13 @@ def parse_dates(texts: list[str], where: Callable[[int], str], options: FileOpti
 def is_day_number(text: str) -> bool:
     """Whether the text can count the days since some origin."""
     return bool(re.fullmatch(r"(\d{4}|[1-7]\d{4}|7[0-4]\d{4})(\.\d+)?", text))
+
+
+def _count_days(texts: list[str], options: FileOptions) -> bool:
+    """Whether the column holds day numbers. Six digits are rather a date such as 720305."""
+    if options.date_origin is None and all(len(t) == 6 and is_date(t, True) for t in texts):
+        return False
+    return all(is_day_number(text) or re.fullmatch(r"-\d{1,5}|\d{1,3}", text) for text in texts)
 
 
 def _settle_order(

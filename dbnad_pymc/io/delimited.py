@@ -51,8 +51,11 @@ def _fitness(sample: str, delimiter: str) -> tuple[int, bool, int]:
         return 0, False, 0
     dated = sum(any(map(is_date, [*row[:8], row[-1]])) for row in rows)
     alike = max(Counter(map(len, rows)).values(), default=0)
-    # Spaces also stand inside cells, so they must win by a wide margin.
-    return (dated // 2, False, alike // 2) if delimiter == " " else (dated, True, alike)
+    if delimiter == " ":  # Spaces also stand inside cells, so they must win by a wide margin.
+        return dated // 2, False, alike // 2
+    # One width from the header down makes a table, even if its dates are not understood.
+    whole = alike > 2 and alike == len(sample.strip().split("\n"))
+    return max(dated, alike // 2 * whole), alike > 2 or dated > 0, alike
 
 
 def _batches(blocks: Iterable[str], delimiter: str, source: str) -> Iterator[Batch]:

@@ -12,7 +12,7 @@ from dbnad_pymc.io.companions import find_companions
 from dbnad_pymc.io.headings import key, split_heading
 from dbnad_pymc.io.numerals import sample_numbers
 from dbnad_pymc.io.table import Table
-from dbnad_pymc.io.validation import listing
+from dbnad_pymc.io.validation import MAX_DAYS, listing
 
 _SAMPLED_ROWS = 250
 
@@ -34,7 +34,7 @@ class Request(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The latest rows of some columns as numbers, in order of time."""
+    """Some columns, their rows in order of time, and the latest of those rows as numbers."""
 
     table: Table
     columns: list[int]
@@ -43,14 +43,17 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, columns: list[int], rows: np.ndarray) -> "Sample":
-        rows = table.in_order(rows)[-_SAMPLED_ROWS:]
-        return cls(table, columns, rows, sample_numbers(table.grid[rows], columns))
+        rows = table.in_order(rows)[-MAX_DAYS:]
+        return cls(table, columns, rows, sample_numbers(table.grid[rows[-_SAMPLED_ROWS:]], columns))
+
+    def column(self, column: int) -> np.ndarray:
+        return self.values[:, self.columns.index(column)]
 
     def companions(self, prices: bool) -> dict[int, str]:
         """The columns that are no series of their own, with the reason. Never all of them."""
-        table, words = self.table, headings.ADJUSTED + headings.CLOSE
-        closes = {i for i, column in enumerate(self.columns) if field_of(table, column) in words}
-        found = find_companions(self.values, table.calendar[table.day[self.rows]], prices, closes)
+        table = self.table
+        days = table.calendar[table.day[self.rows[-_SAMPLED_ROWS:]]]
+        found = find_companions(self.values, [table.names[c] for c in self.columns], days, prices)
         if len(found) == len(self.columns):
             return {}
         return {self.columns[i]: reason for i, reason in sorted(found.items())}
@@ -70,7 +73,7 @@ class Sample(NamedTuple):
                 "clearly the one to read. Name it with value_column= (--value-column), and check "
                 "kind= (--kind). If they are separate assets, list them with assets= (--assets)."
             )
-        close = adjusted_close(self.values, close)
+        close = adjusted_close(sample_numbers(table.grid[self.rows], self.columns), close)
         table.notes.append(
             f"the numbers show that {found}, so {names[close]!r} was read as its close and the "
             "other columns were left out; value_column= (--value-column) chooses another"
@@ -114,6 +117,11 @@ def first_wanted(table: Table, fields: dict[int, str], request: Request) -> int 
     """The column with the best of the wanted fields, if there is one."""
     for word in request.fields:
         columns = [column for column, field in fields.items() if field == word]
+        bare = [column for column in columns if table.names[column].replace(" ", "").isalpha()]
+        if len(columns) > 1 and len(bare) == 1:  # "Close" beside "Close %" or "Close (t-1)"
+            others = listing(table.names[column] for column in columns if column not in bare)
+            table.notes.append(f"read {table.title(bare[0])}, and left out {others}")
+            return bare[0]
         if len(columns) > 1:
             raise InputError(
                 f"{table.grid.source} has {table.title(columns[0])} twice. Keep one, or give each "

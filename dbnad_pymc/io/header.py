@@ -31,16 +31,24 @@ def read_header(above: list[Row], column: int, used: list[int]) -> Header:
     return next((own for own in _alternatives(naming, column, used) if _is_sound(own, used)), usual)
 
 
-def title_of(above: list[Row]) -> str:
-    """The first text above some columns that is no heading of dates, field or unit."""
-    for cell in (cell for row in above for cell in row.cells):
-        words = [word for word in re.split(r"[\s._]+", cell) if key(word) not in headings.DATE]
-        if len(words) < len(re.split(r"[\s._]+", cell)):
-            cell = " ".join(word for word in words if not is_number(word))  # "AAPL Date", "Date.1"
-        known = (*headings.FIELDS, *headings.TICKER, *headings.DESCRIPTION, "", "unnamed0")
-        if key(cell) not in known and not is_date(cell) and not is_currency(cell):
-            return unguarded(cell)
-    return ""
+def titles_of(headers: list[list[Row]]) -> list[str]:
+    """The names of tables side by side: the first cell that differs in all their headers."""
+    for rows in zip(*headers, strict=True):
+        for column in range(max(len(row.cells) for row in rows)):
+            titles = [_as_title(row.cell(column)) for row in rows]
+            if all(titles) and len(set(titles)) == len(titles):
+                return titles
+    texts = [[_as_title(cell) for row in header[-4:] for cell in row.cells] for header in headers]
+    return [next(filter(None, own), "") for own in texts]
+
+
+def _as_title(cell: str) -> str:
+    """The cell's text, unless it is a heading of dates, a field or a unit."""
+    words = [word for word in re.split(r"[\s._]+", cell) if key(word) not in headings.DATE]
+    if len(words) < len(re.split(r"[\s._]+", cell)):
+        cell = " ".join(word for word in words if not is_number(word))  # "AAPL Date", "Date.1"
+    known = (*headings.FIELDS, *headings.TICKER, *headings.DESCRIPTION, "", "unnamed0")
+    return "" if key(cell) in known or is_date(cell) or is_currency(cell) else unguarded(cell)
 
 
 def _describes(row: Row, column: int) -> bool:

@@ -24,7 +24,8 @@ DESCRIPTION = _words(
     "currency curr ccy crncy wahrung devise valuta moneda divisa moeda unit units einheit field "
     "datatype type frequency exchange market sector country source"
 )
-CLOCK = _words("time timestamp datetime hour")
+CLOCK = _words("time timestamp datetime hour minute second")
+MONTH = _words("month mo mon mm m monat mois mes mese maand 月")
 YEAR = _words("year yr yy y jahr annee an ano anno jaar rok ar 年 год")
 # Within each group, and from ADJUSTED to LEVEL, an earlier word wins over a later one.
 ADJUSTED = _words(

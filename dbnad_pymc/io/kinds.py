@@ -46,6 +46,11 @@ def _check_units(values: pd.DataFrame, kind: str, notes: list[str]) -> None:
     """Fractions and percent differ by a factor of 100, which the size of a usual day shows."""
     if len(values) < 5:
         return
+    if len(values) >= 20 and len(levels := values.columns[values.min() > 0.5]):
+        raise InputError(
+            f"The values of {listing(levels)} are all above 0.5, so they are prices or gross "
+            "returns. Pass kind='prices' (--kind) for prices, and subtract 1 from gross returns."
+        )
     sizes = values.abs().where(values != 0).median().dropna()
     days = 1.0
     if isinstance(values.index, pd.DatetimeIndex):

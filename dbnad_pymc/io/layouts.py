@@ -1,6 +1,7 @@
 """Which cells of a table make up each series: wide, long, or one asset with several fields."""
 
 import re
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ from dbnad_pymc.io.headings import key, split_heading
 from dbnad_pymc.io.numerals import is_missing, is_number
 from dbnad_pymc.io.spellings import is_moment
 from dbnad_pymc.io.table import Table
-from dbnad_pymc.io.tickers import rows_by_asset, ticker_column
+from dbnad_pymc.io.tickers import field_column, rows_by_asset, ticker_column
+from dbnad_pymc.io.validation import listing
 from dbnad_pymc.io.wide import wide_series
 
 
@@ -30,6 +32,8 @@ def find_series(table: Table, request: Request) -> list[Selection]:
     columns = [c for c in range(len(table.names)) if _holds_data(table, c)]
     if not columns:
         raise InputError(f"{table.grid.source} has dates and no values.")
+    if (field := field_column(table, columns)) is not None:
+        return _by_field(table, field, request)
     if (ticker := ticker_column(table, columns)) is not None:
         assets = rows_by_asset(table, ticker, request.names)
         others = [column for column in columns if column != ticker]
@@ -61,6 +65,26 @@ def find_fields(table: Table, series: list[Selection], names: list[str]) -> list
         if len(columns) == 1 and key(name) and columns[0] not in table.date_columns:
             found.append(Selection(name, columns[0], series[0].rows))
     return found
+
+
+def _by_field(table: Table, field: int, request: Request) -> list[Selection]:
+    """The series of a table in which one column says which field each row holds."""
+    texts, codes = table.grid.distinct(field)
+    words = list(map(key, texts))
+    if (word := next((word for word in request.fields if word in words), None)) is None:
+        raise InputError(
+            f"{table.grid.source}, {table.title(field)} names the fields {listing(texts, 12)}. "
+            "Choose one with value_column= (--value-column), and check kind= (--kind)."
+        )
+    rows = np.flatnonzero(np.array([own == word for own in words])[codes])
+    table.notes.append(
+        f"read the rows in which {table.title(field)} is {texts[words.index(word)]!r}"
+    )
+    part = replace(table, grid=table.grid[rows], day=table.day[rows])
+    part.date_columns += (field,)
+    part.clock = None if table.clock is None else table.clock[rows]
+    series = find_series(part, request._replace(value_column=None))
+    return [own._replace(rows=rows[own.rows]) for own in series]
 
 
 def _holds_data(table: Table, column: int) -> bool:

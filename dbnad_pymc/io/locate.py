@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +11,17 @@ import pandas as pd
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io import headings
 from dbnad_pymc.io.calendars import skip_weekends
-from dbnad_pymc.io.dates import is_day_number
+from dbnad_pymc.io.dates import NOT_A_DAY, is_day_number
 from dbnad_pymc.io.grid import Grid, Row
 from dbnad_pymc.io.headings import key
-from dbnad_pymc.io.numerals import is_number
+from dbnad_pymc.io.numerals import is_number, rough_value
 from dbnad_pymc.io.options import FileOptions
-from dbnad_pymc.io.spellings import is_date, month_number
+from dbnad_pymc.io.spellings import is_date, is_month, month_number
 from dbnad_pymc.io.validation import listing
 
 SEARCHED_ROWS = 150
 _SEARCHED_COLUMNS = 12
+_YEAR = r"(1[89]|20)\d\d(\.0)?"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
@@ -89,6 +90,11 @@ def locate(grid: Grid, options: FileOptions) -> Place:
             return Place((column,), 1 - i)  # reading the dates will name the first bad one
     if len(top) < 2:
         raise NoTableError(f"{grid.source} has no rows of data.")
+    for row, following in pairwise(top):
+        if all(
+            is_month(own.cell(0)) or re.fullmatch(_YEAR, own.cell(0)) for own in (row, following)
+        ):
+            raise NoTableError(f"{grid.source}, row {row.number}: {row.cell(0)!r} {NOT_A_DAY}")
     missing = "column of dates" if wanted is None else f"column {wanted!r} with dates"
     raise NoTableError(
         f"{grid.source} has no {missing}; its first row holds {listing(top[0].cells)[:200]}. Each "
@@ -104,12 +110,29 @@ def _is_repeat(rows: list[Row], i: int) -> bool:
 
 def _first_data_row(rows: list[Row], start: int, column: int) -> int:
     """Step over rows of tickers, codes or units between the date's heading and the data."""
-    while start < len(rows) - 1 and not is_date(label := rows[start].cell(column)):
-        describes = key(label) in headings.TICKER + headings.IDENTIFIER + headings.DESCRIPTION
-        if any(map(is_number, rows[start].cells)) and not describes:
+    while start < len(rows) - 1 and not is_date(rows[start].cell(column)):
+        if any(map(is_number, rows[start].cells)) and not _describes(rows, start, column):
             break
         start += 1
     return start
+
+
+def _describes(rows: list[Row], i: int, column: int) -> bool:
+    """Whether a row of numbers gives codes or weights, and is not data with a damaged date.
+
+    Its label may say so. Otherwise all its numbers must be far from the steady prices below.
+    """
+    label = rows[i].cell(column)
+    if key(label) in headings.TICKER + headings.IDENTIFIER + headings.DESCRIPTION:
+        return True
+    below = [row for row in rows[i + 1 : i + 15] if is_date(row.cell(column), numbers=True)][:3]
+    if len(below) < 3 or re.search(r"\d", label):
+        return False
+    columns = [c for c, cell in enumerate(rows[i].cells) if is_number(cell)][:50]
+    values = np.array([[rough_value(row.cell(c)) for c in columns] for row in (rows[i], *below)])
+    own, low, high = values[0], values[1:].min(axis=0), values[1:].max(axis=0)
+    steady = (low > 0) & (high < 1.2 * low)
+    return bool(steady.any() and ((own < low / 2) | (own > 2 * high))[steady].all())
 
 
 def _unnamed_dates(rows: list[Row]) -> Place | None:
@@ -129,7 +152,10 @@ def _unnamed_dates(rows: list[Row]) -> Place | None:
     # Rows above it with a date or with fractions are data too, and must not pass for a header.
     while start and (
         is_date(rows[start - 1].cell(column))
-        or any(is_number(cell) and not is_count(cell) for cell in rows[start - 1].cells)
+        or (
+            any(is_number(cell) and not is_count(cell) for cell in rows[start - 1].cells)
+            and not _describes(rows, start - 1, column)
+        )
     ):
         start -= 1
     return Place((column,), start)
@@ -139,10 +165,12 @@ def _counted_dates(rows: list[Row], wanted: str | None, origin_given: bool) -> P
     """Day numbers or Unix times under any heading. Their steps and weekends give them away."""
     for column in range(_SEARCHED_COLUMNS):
         cells = [row.cell(column) for row in rows]
+        # Days near the origin are small numbers, which only a heading tells from a row counter.
+        headed = any(key(c) in headings.DATE and key(c) not in headings.COUNTER for c in cells[:5])
         found = [
             i
             for i, cell in enumerate(cells)
-            if is_day_number(cell) or (cell.isdecimal() and is_date(cell, numbers=True))
+            if is_day_number(cell) or (is_count(cell) and (headed or is_date(cell, numbers=True)))
         ]
         if len(found) < 3 or 2 * len(found) < len(rows) - found[0]:
             continue
@@ -163,26 +191,37 @@ def _counted_dates(rows: list[Row], wanted: str | None, origin_given: bool) -> P
 
 
 def _split_dates(rows: list[Row]) -> Place | None:
-    """Three neighbouring columns that hold the year, the month and the day, in any usual order."""
-    for first in range(_SEARCHED_COLUMNS):
-        for year, *others in ((first, first + 1, first + 2), (first + 2, first, first + 1)):
-            named = any(key(row.cell(year)) in headings.YEAR for row in rows)
-            pattern = r"(\d{4}|\d\d?)(\.0)?" if named else r"(1[89]|20)\d\d(\.0)?"
-            found = [
-                i
-                for i, row in enumerate(rows)
-                if re.fullmatch(pattern, row.cell(year)) and all(map(row.cell, others))
-            ]
-            data = [rows[i] for i in found]
-            if len(data) < 2 or 2 * len(data) < len(rows) - found[0]:
-                continue
-            # From row to row the day changes most often, and the year least.
-            changes = {c: sum(a.cell(c) != b.cell(c) for a, b in pairwise(data)) for c in others}
-            orders = sorted([others, others[::-1]], key=lambda order: -changes[order[0]])
-            steady = named or 4 * len({row.cell(year) for row in data}) <= len(data)
-            for place in (Place((day, month, year), found[0]) for day, month in orders):
-                if steady and sum(is_date(place.label(row)) for row in data) >= 0.9 * len(data):
-                    return place
+    """Three columns that hold the year, the month and the day, in any order."""
+    middle = rows[2 * len(rows) // 3].cells if rows else []
+    small = [c for c, cell in enumerate(middle) if re.fullmatch(r"\d\d?(\.0)?", cell)]
+    worded = [c for c, cell in enumerate(middle) if month_number(cell)]
+
+    def is_headed(column: int, words: tuple[str, ...]) -> bool:
+        return any(key(row.cell(column)) in words for row in rows[:20])
+
+    for year in [c for c, cell in enumerate(middle) if re.fullmatch(_YEAR, cell)][:5] + small[:5]:
+        named = is_headed(year, headings.YEAR)
+        pattern = r"(\d{4}|\d\d?)(\.0)?" if named else _YEAR
+        found = [i for i, row in enumerate(rows) if re.fullmatch(pattern, row.cell(year))]
+        data = [rows[i] for i in found if any(rows[i].cells[1:])]
+        if len(data) < 2 or 2 * len(data) < len(rows) - found[0]:
+            continue
+        if not named and 4 * len({row.cell(year) for row in data}) > len(data):
+            continue
+        near = sorted({*small, *worded} - {year}, key=lambda column: abs(column - year))[:5]
+        scores = {}
+        for day, month in permutations(near, 2):
+            place = Place((day, month, year), rows.index(data[0]))
+            labels = [label for label in map(place.label, data) if is_date(label)]
+            days, months = (
+                sum(a.cell(c) != b.cell(c) for a, b in pairwise(data)) for c in (day, month)
+            )
+            headed = is_headed(month, headings.MONTH)
+            # The right pair tells the most rows apart, and its day changes more than its month.
+            if len(labels) >= 0.9 * len(data) and (headed or days > months):
+                scores[place] = headed, len(set(labels)), -abs(day - month), -abs(month - year)
+        if scores:
+            return max(scores, key=lambda place: scores[place])
     return None
 
 

@@ -35,7 +35,8 @@ _DIGITS = {
 # The spellings that Arrow converts in bulk, and those of them that may group thousands.
 _PLAIN = r"^-?[0-9]{1,20}([.,][0-9]{1,30})?$"
 _THOUSANDS = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_LETTER_CODE = re.compile(r"[A-Z]|\.[A-Za-z]")
+# The codes of research databases (C, NC, .a, n.s.), lone signs, and a spreadsheet's errors.
+_LETTER_CODE = re.compile(r"[A-Z]{1,2}|\.[A-Za-z]|([a-z]\.){2}|[?*:…]{1,3}|#[^\W\d][\w/]*[!?]")
 
 
 class Readings(NamedTuple):
@@ -55,6 +56,11 @@ class Readings(NamedTuple):
 def is_number(text: str) -> bool:
     """Whether the text is a number under either decimal mark."""
     return not is_missing(text) and any(v is not None for v in _readings(text, percent=1))
+
+
+def rough_value(text: str) -> float:
+    """A cell's number under the decimal point, or else under the comma. NaN if it has none."""
+    return next((value for value in _readings(text, percent=1) if value is not None), np.nan)
 
 
 def is_missing(text: str) -> bool:
@@ -84,7 +90,7 @@ def read_cells(grid: Grid, positions: np.ndarray, percent: float | None) -> Read
         values[plain] = np.where(has_other, as_thousands, as_fraction)
     rest = cells.filter(~plain).dictionary_encode()
     texts = rest.dictionary.to_pylist()
-    letters = [text for text in texts if _LETTER_CODE.fullmatch(text)]
+    letters = [text for text in texts if _LETTER_CODE.fullmatch(text) and not is_missing(text)]
     pairs = [(np.nan, np.nan) if text in letters else _readings(text, percent) for text in texts]
     found = np.array([[np.inf if v is None else v for v in pair] for pair in pairs]).reshape(-1, 2)
     point[~plain], comma[~plain] = found[rest.indices.to_numpy()].T

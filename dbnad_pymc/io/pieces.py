@@ -7,6 +7,7 @@ import pandas as pd
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io.codes import find_codes
+from dbnad_pymc.io.headings import key
 from dbnad_pymc.io.layouts import Selection
 from dbnad_pymc.io.numerals import read_cells, settle_mark
 from dbnad_pymc.io.options import FileOptions
@@ -23,6 +24,7 @@ class Piece(NamedTuple):
     values: np.ndarray
     calendar: pd.Index
     day: np.ndarray
+    clock: np.ndarray | None
     rows: np.ndarray
     source: str
     column: str
@@ -63,12 +65,17 @@ def read_pieces(
         if found := [*own.letters, *(f"{code:.15g}" for code in np.unique(values[missing]))]:
             codes[name] = found
         values[missing] = np.nan
+        if kind == "prices" and key(table.names[column]) == "prc" and (values < 0).any():
+            values = abs(values)
+            table.notes.append(
+                f"{table.title(column)} has negative prices, which in CRSP's files are the middle "
+                "of bid and ask, so the signs were left out"
+            )
         ordered = table.in_order(rows)
         values = values[np.searchsorted(rows, ordered)]
         place = grid.source, table.title(column), table.names[column]
-        pieces.append(
-            Piece(values, table.calendar, table.day[ordered], grid.numbers[ordered], *place)
-        )
+        times = table.day[ordered], None if table.clock is None else table.clock[ordered]
+        pieces.append(Piece(values, table.calendar, *times, grid.numbers[ordered], *place))
     if codes:
         shown = listing(dict.fromkeys(code for own in codes.values() for code in own))
         table.notes.append(
@@ -94,6 +101,9 @@ def _one_a_day(name: str, pieces: list[Piece], duplicates: str, notes: list[str]
     values = pd.concat([pd.Series(piece.values, piece.days, copy=False) for piece in pieces])
     if values.index.is_unique:
         return values
+    clocks = [piece.clock for piece in pieces if piece.clock is not None]
+    if len(clocks) == len(pieces) > 1:
+        values = values.iloc[np.argsort(np.concatenate(clocks), kind="stable")]
     by_day = values.groupby(level=0)
     if duplicates == "error":
         for day in by_day.nunique().loc[lambda count: count > 1].index:

@@ -63,10 +63,10 @@ def read_returns(
         before it. "fill" first carries a price over gaps of up to five days. "error" refuses gaps.
     **format
         What a file may leave open: ``dayfirst`` (True or False), ``century`` (such as 1900),
-        ``date_origin`` ("excel", "excel1904", "stata", "r" or "matlab"), ``decimal`` ("." or ","),
-        ``encoding``, ``sheet``, ``table`` (a position from 0, or a title), ``date_column``,
-        ``value_column``, and ``duplicates`` ("error", "first" or "last"). An error names the one
-        that is needed.
+        ``date_origin`` ("excel", "excel1904", "stata", "r", "matlab" or "python"), ``decimal``
+        ("." or ","), ``encoding``, ``sheet``, ``table`` (a position from 0, or a title),
+        ``date_column``, ``value_column``, and ``duplicates`` ("error", "first" or "last"). An error
+        names the one that is needed.
 
     Returns
     -------
@@ -187,6 +187,8 @@ def _bound(value: Any, name: str, days: pd.Index) -> Any:
             raise InputError(f"The rows have numbers, not dates, so {name} cannot be {value!r}.")
         return int(text)
     try:
+        if re.fullmatch(r"-?\d{1,3}|\d{6}", text):
+            raise ValueError
         if re.fullmatch(r"\d{4}(-\d\d)?", text):
             period = pd.Period(text)
             return period.start_time if name == "start" else period.end_time.normalize()

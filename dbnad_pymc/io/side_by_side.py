@@ -10,7 +10,7 @@ from dbnad_pymc.io import headings
 from dbnad_pymc.io.bars import find_bars
 from dbnad_pymc.io.dates import is_day_number
 from dbnad_pymc.io.grid import Grid, Row
-from dbnad_pymc.io.header import title_of
+from dbnad_pymc.io.header import titles_of
 from dbnad_pymc.io.headings import key
 from dbnad_pymc.io.locate import SEARCHED_ROWS, Place
 from dbnad_pymc.io.numerals import is_missing, is_number, sample_numbers
@@ -22,12 +22,13 @@ from dbnad_pymc.io.table import Table, read_table
 def read_tables(grid: Grid, place: Place, options: FileOptions) -> list[Table]:
     """The grid's one table, or a table for each column of dates that has values of its own."""
     above, body = grid.head(place.start), grid[place.start :]
+    blocks = _blocks(above, body, place)
+    headers = [[Row(row.number, row.cells[first:end]) for row in above] for first, _, end in blocks]
     tables = []
-    for first, dates, end in _blocks(above, body, place):
-        header = [Row(row.number, row.cells[first:end]) for row in above]
-        header = [row for row in header if any(row.cells)]
-        own = replace(body.between(first, end), stem=title_of(header[-4:]) or grid.stem)
+    for (first, dates, end), header, title in zip(blocks, headers, titles_of(headers), strict=True):
+        own = replace(body.between(first, end), stem=title or grid.stem)
         own = _without_padding(own, dates - first, end - first)
+        header = [row for row in header if any(row.cells)]
         tables.append(read_table(header, own, Place((dates - first,), 0), options))
     return tables or [read_table(above, body, place, options)]
 
@@ -91,7 +92,8 @@ def _is_one_asset(body: Grid, words: list[str], dates: list[int], columns: list[
 def _without_padding(block: Grid, dates: int, width: int) -> Grid:
     """Leave out the rows that only other blocks fill."""
     kept = np.zeros(len(block), dtype=bool)
-    for column in (dates, *(i for i in range(width) if i != dates)):
+    # Row numbers may stand before the dates, and they run on below a short block.
+    for column in (dates, *(range(dates + 1, width) or range(dates)[-1:])):
         texts, codes = block[~kept].distinct(column)
         kept[~kept] = ~np.array(list(map(is_missing, texts)), dtype=bool)[codes]
     return block[kept]

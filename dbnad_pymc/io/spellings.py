@@ -4,28 +4,34 @@ import re
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-# The first letters of each month in English, German, French, Spanish, Italian, Dutch, Portuguese.
+# The first letters of each month in English, the larger languages of Europe, and Turkish.
 _MONTH_STARTS = (
-    "jan jän ene gen",
-    "feb fév fev",
-    "mar mär mrz mrt maa",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aoû aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez déc dic",
+    "jan jän ene gen sty oca янв",
+    "feb fév fev lut şub фев",
+    "mar mär mrz mrt maa мар",
+    "apr avr abr kwi nis апр",
+    "may mai mag mei maj мая май",
+    "jun juin giu cze haz июн",
+    "jul juil lug lip tem июл",
+    "aug aoû aou ago sie ağu авг",
+    "sep set wrz eyl сен",
+    "oct okt ott out paź eki окт",
+    "nov lis kas ноя",
+    "dec dez déc dic gru ara дек",
 )
-_WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?")
+_WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?|\([^\W\d]{1,3}\)")
 _ZONE = r"(?P<zone>z|[a-z]{3,4}|(?:utc|gmt)?\s?[+-]\d\d?(?::?\d\d)?)"
 _TIME = re.compile(
-    r"(?:t|,?\s+(?:at\s+)?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?:^|[t_]|(?<=\d{4}):|,?\s+(?:at\s+)?)"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     rf"\s*(?P<half>[ap]\.?m\b\.?)?\s*{_ZONE}?(?:\s?[\[(]?[a-z]+/[a-z_/]+[\])]?|\s[a-z]{{3,4}}$)?"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|[t ](\d\d)(\d\d)(\d\d?)?z?)?")
+# Times without a colon, at the end of a cell: 16h30, 16時30分, 4 PM, and 16.30 after a date.
+_OTHER_TIME = re.compile(
+    r"(?:(?:^|(?<=[\s日]))(\d\d?)(?:[h時时](\d\d)?分?|(?=\s?[ap]m$))"
+    r"|(?:(?<=\d{4}\s)|(?<=[./-]\d\d\s))(\d\d?)\.(\d\d)(?:\.(\d\d))?)(\s?[ap]m)?$"
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|[t _-]?([0-2]\d)([0-5]\d)(\d\d?)?z?)?")
 _BARE_ZONE = re.compile(r"(?<=\d)\s?(z|utc|gmt|[+-]\d\d:\d\d)$")
 _UTC = re.compile(r"z|utc|gmt|(utc|gmt)?\s?\+00(:?00)?")
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日년월일]")
@@ -41,14 +47,19 @@ class Spelling(NamedTuple):
     short_year: bool = False
 
 
+def is_month(text: str) -> bool:
+    """Whether the text is a month such as 202103 or 2021-03."""
+    return bool(re.fullmatch(r"(19|20)\d\d[-/m]?(0[1-9]|1[0-2])", text.lower()))
+
+
 def is_date(text: str, numbers: bool = False) -> bool:
-    """Whether the text can be a date. ``numbers`` admits day numbers and Unix times."""
+    """Whether the text can be a date. ``numbers`` admits day numbers, Unix times and 210305."""
     return bool(spell(text, numbers).days)
 
 
 def time_of_day(text: str) -> float | None:
     """The seconds since midnight, if the text is a time such as 16:00 or 4:00 PM and no more."""
-    time = _TIME.fullmatch(f" {text.lower()}") if len(text) <= 64 else None
+    time = _TIME.fullmatch(_with_colons(text.lower())) if len(text) <= 64 else None
     return _seconds(time) if time else None
 
 
@@ -70,18 +81,29 @@ def spell(text: str, numbers: bool) -> Spelling:
         return Spelling({})
     if iso := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text):
         return Spelling(_valid(any=iso.groups()))
-    if compact := _COMPACT.fullmatch(text):
+    if (compact := _COMPACT.fullmatch(text)) and (days := _valid(any=compact.groups()[:3])):
         hour, minute, second = (int(part or 0) for part in compact.groups()[3:])
-        return Spelling(_valid(any=compact.groups()[:3]), 3600 * hour + 60 * minute + second)
+        return Spelling(days, 3600 * hour + 60 * minute + second)
+    if numbers and re.fullmatch(r"\d{6}", text):
+        a, b, c = text[:2], text[2:4], text[4:]
+        return Spelling(_valid(day=(c, b, a), month=(c, a, b), year=(a, b, c)), short_year=True)
     if re.fullmatch(r"\d+(\.\d+)?", text):
         return _from_number(float(text)) if numbers else Spelling({})
     seconds, evening = 0.0, False
-    if time := _TIME.search(text):
+    if time := _TIME.search(text := _with_colons(text)):
         seconds = _seconds(time)
         evening = bool(_UTC.fullmatch(time["zone"] or "")) and _is_evening(seconds)
         text = f"{text[: time.start()]} {text[time.end() :]}".strip()
     text = _FILLER.sub(" ", _WEEKDAY.sub(" ", _BARE_ZONE.sub("", text)))
     return Spelling(_from_words(text), seconds, evening, not re.search(r"\d{4}", text))
+
+
+def _with_colons(text: str) -> str:
+    def usual(time: re.Match[str]) -> str:
+        hour, minute = time[1] or time[3], time[2] or time[4] or "00"
+        return f" {hour}:{minute}:{time[5] or '00'}{time[6] or ''}"
+
+    return _OTHER_TIME.sub(usual, text)
 
 
 def _seconds(time: re.Match[str]) -> float:

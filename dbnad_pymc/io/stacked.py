@@ -1,5 +1,6 @@
 """Several tables in one file, one below the other."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,42 +13,49 @@ from dbnad_pymc.io.options import FileOptions
 from dbnad_pymc.io.spellings import is_date
 from dbnad_pymc.io.validation import listing
 
+Runs = list[tuple[int, list[Row]]]
 _MOST_UNDATED_ROWS = 50_000
 
 
 def choose_table(grid: Grid, options: FileOptions) -> tuple[Grid, Place]:
     """The rows of the table that the user chose, or of the only one, and where its dates are."""
     place = locate(grid, options)
-    titles = _beginnings(grid, place)
-    if len(titles) == 1 and options.table is None:
-        return grid, place
+    runs = _runs_of_text(grid, place) if place.dated else []
+    titles = _beginnings(grid, place, runs, repeats=False)
+    if len(titles) == 1:
+        if options.table is None:
+            return grid, place
+        titles = _beginnings(grid, place, runs, repeats=True)
     position = _position(options.table, list(titles.values()), grid.source)
     start, end = list(pairwise([*titles, len(grid)]))[position]
-    return grid[start:end], locate(grid[start:end], options)
+    chosen = replace(grid[start:end], stem=titles[start] or grid.stem)
+    return chosen, locate(chosen, options)
 
 
-def _beginnings(grid: Grid, place: Place) -> dict[int, str]:
-    """The first row and the title of each table. A new title or a new header begins one."""
-    runs = _runs_of_text(grid, place) if place.dated else []
+def _beginnings(grid: Grid, place: Place, runs: Runs, repeats: bool) -> dict[int, str]:
+    """The first row and the title of each table.
+
+    A new title or a new header begins one. With ``repeats``, so does the same header again.
+    """
     data = _first_data(runs)
     seen = [row for start, run in runs for row in run if start < data]
     titles = {0: _title(seen, place)[1]}
     for start, run in runs:
         inside = data <= start and start + len(run) < len(grid)
         known = [row.cells for row in seen]
-        new = any(row.cells not in known and row.cells[0][:1] != "#" for row in run)
+        new = repeats or any(row.cells not in known and row.cells[0][:1] != "#" for row in run)
         if inside and new and any(_is_header(row, place) or row.cells in known for row in run):
             offset, title = _title(run, place)
             titles[start + offset], seen = title, run[offset:]
     return titles
 
 
-def _runs_of_text(grid: Grid, place: Place) -> list[tuple[int, list[Row]]]:
+def _runs_of_text(grid: Grid, place: Place) -> Runs:
     """Each stretch of rows that hold no data, with the position of its first row."""
     texts, codes = place.labels(grid)
     undated = np.array([not is_date(text, numbers=True) for text in texts])[codes]
     header = [row.cells for row in grid.head(place.start)]
-    runs: list[tuple[int, list[Row]]] = []
+    runs: Runs = []
     for i in np.flatnonzero(undated)[:_MOST_UNDATED_ROWS].tolist():
         row = grid.row(i)
         worded = any(map(str.isalpha, place.label(row)))
@@ -58,7 +66,7 @@ def _runs_of_text(grid: Grid, place: Place) -> list[tuple[int, list[Row]]]:
     return runs
 
 
-def _first_data(runs: list[tuple[int, list[Row]]]) -> int:
+def _first_data(runs: Runs) -> int:
     """Where two rows of data first follow each other. One dated row may be part of a title."""
     end = 0
     for start, run in runs:
@@ -78,7 +86,11 @@ def _title(run: list[Row], place: Place) -> tuple[int, str]:
         if _is_title(row) or (row.cells[0] and sum(map(bool, row.cells)) < width)
     ]
     if titles:
-        return titles[-1], ", ".join(filter(None, run[titles[-1]].cells))
+        first = last = titles[-1]
+        while first - 1 in titles and run[first - 1].number + 1 == run[first].number:
+            first -= 1
+        lines = (", ".join(filter(None, row.cells)).lstrip("# ") for row in run[first : last + 1])
+        return first, " ".join(lines)
     return next((i for i, row in enumerate(run) if _is_header(row, place)), 0), ""
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io import headings
+from dbnad_pymc.io.clock import find_clock
 from dbnad_pymc.io.dates import parse_dates
 from dbnad_pymc.io.grid import Grid, Row
 from dbnad_pymc.io.header import read_header
@@ -15,7 +16,7 @@ from dbnad_pymc.io.headings import key
 from dbnad_pymc.io.locate import NoTableError, Place, is_count
 from dbnad_pymc.io.numerals import is_number
 from dbnad_pymc.io.options import FileOptions
-from dbnad_pymc.io.spellings import is_date, spell, time_of_day
+from dbnad_pymc.io.spellings import is_date
 
 
 @dataclass
@@ -43,7 +44,13 @@ class Table:
         return f"{self.grid.source}, row {self.grid.numbers[row]}, {self.title(column)}"
 
     def in_order(self, rows: np.ndarray) -> np.ndarray:
-        """The rows by day and time. Those of one moment keep the order of the file."""
+        """The rows by day and time. Those of one moment keep the order of the file.
+
+        The exception is a file with several rows a day that runs from the newest to the oldest.
+        """
+        steps = np.diff(self.day[rows])
+        if (steps <= 0).all() and steps.any() and np.mean(steps == 0) >= 1 / 3:
+            rows = rows[::-1]
         keys = [self.day[rows]] if self.clock is None else [self.clock[rows], self.day[rows]]
         return rows[np.lexsort(keys)]
 
@@ -73,31 +80,19 @@ def read_table(above: list[Row], body: Grid, place: Place, options: FileOptions)
         days, seconds, more = parse_dates(texts, where, options)
         days, notes = days.astype("datetime64[ns]"), notes + more
     calendar, places = np.unique(days, return_inverse=True)
-    clock, columns = seconds[codes] if np.ptp(seconds) else None, place.columns
-    if clock is None and len(calendar) < len(grid) and (found := _clock(grid, names, columns)):
-        clock, columns = found[1], (*columns, found[0])
+    clock, columns = None, place.columns
+    if np.ptp(seconds):
+        clock = seconds[codes]
+    elif len(calendar) < len(grid) and (found := find_clock(grid, names, columns)):
+        clock, columns = found[1], (*columns, *found[0])
+    elif seconds.any():
+        clock = np.broadcast_to(seconds[0], len(grid))
     day = places.astype(np.int32)[codes]
     return Table(grid, names, owners, columns, pd.Index(calendar), day, clock, notes)
 
 
 def _title(name: str, position: int) -> str:
     return f"column {name!r}" if name else f"column {position + 1}"
-
-
-def _clock(grid: Grid, names: list[str], taken: tuple[int, ...]) -> tuple[int, np.ndarray] | None:
-    """A column that gives the time of day, and numbers in the order of its times."""
-
-    def moment(text: str, named: bool) -> float | None:
-        if named and re.fullmatch(r"\d{1,19}(\.\d{1,9})?", text):  # as 930 for half past nine
-            return float(text)
-        return spell(text, False).seconds if named and is_date(text) else time_of_day(text)
-
-    for column, name in enumerate(names):
-        named, top = key(name) in headings.CLOCK, grid[:5].texts(column)
-        if column not in taken and all(moment(text, named) is not None for text in top):
-            texts, codes = grid.distinct(column)
-            return column, np.array([moment(text, named) or 0.0 for text in texts])[codes]
-    return None
 
 
 def _without_repeats(grid: Grid, above: list[Row]) -> Grid:

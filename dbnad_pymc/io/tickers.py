@@ -24,11 +24,6 @@ def ticker_column(table: Table, columns: list[int]) -> int | None:
         text = {c for c in set(cells) if not (is_number(c) or is_missing(c) or is_moment(c))}
         return 2 * sum(cell in text for cell in cells) > len(cells)
 
-    def tells_rows_apart(column: int) -> bool:
-        rows = np.flatnonzero(table.day % (1 + len(table.day) // 100_000) == 0)  # whole days
-        _, codes = table.grid[rows].distinct(column)
-        return _count_pairs(table.day[rows], codes) > 1.2 * len(np.unique(table.day[rows]))
-
     words = {column: key(table.names[column]) for column in columns}
     named = sorted(
         (column for column in columns if words[column] in headings.TICKER),
@@ -37,11 +32,30 @@ def ticker_column(table: Table, columns: list[int]) -> int | None:
     if named and words[named[0]] in ("ticker", "symbol", "permno"):
         return named[0]  # even if the tickers are numbers
     if len(table.calendar) <= 0.75 * len(table.day):
+        rows = np.flatnonzero(table.day % (1 + len(table.day) // 100_000) == 0)  # whole days
         identifiers = [column for column in columns if words[column] in headings.IDENTIFIER]
-        for column in named + [column for column in columns if is_text(column)] + identifiers:
-            if tells_rows_apart(column):
-                return column
+        texts = [column for column in columns if is_text(column)]
+        numbers = [column for column in columns[:20] if _numbers_assets(table, rows, column)]
+        pairs = {
+            column: _count_pairs(table.day[rows], table.grid[rows].distinct(column)[1])
+            for column in dict.fromkeys(named + texts + identifiers + numbers)
+        }
+        # A sector tells some of a day's rows apart, and a ticker tells them all apart.
+        enough = max(1.2 * len(np.unique(table.day[rows])), 0.9 * max(pairs.values(), default=0))
+        for column in (column for column, count in pairs.items() if count > enough):
+            return column
     return next((column for column in named if is_text(column)), None)
+
+
+def field_column(table: Table, columns: list[int]) -> int | None:
+    """The column that names each row's field, if fields stand below each other too."""
+    for column in columns if len(table.calendar) < len(table.day) else ():
+        words = {key(text) for text in table.grid[:200].texts(column)}
+        if 2 * len(words & headings.FIELDS) > len(words):
+            words = {key(text) for text in table.grid.texts(column)}
+            if len(words & headings.FIELDS) > max(1, len(words) / 2):
+                return column
+    return None
 
 
 def rows_by_asset(table: Table, ticker: int, wanted: Collection[str]) -> dict[str, np.ndarray]:
@@ -74,6 +88,15 @@ def rows_by_asset(table: Table, ticker: int, wanted: Collection[str]) -> dict[st
         else:
             assets[name] = rows
     return assets
+
+
+def _numbers_assets(table: Table, rows: np.ndarray, column: int) -> bool:
+    """Whether a few whole numbers come back day after day, each once a day."""
+    if not all(map(str.isdecimal, table.grid[:200].texts(column))):
+        return False
+    texts, codes = table.grid[rows].distinct(column)
+    days, pairs = len(np.unique(table.day[rows])), _count_pairs(table.day[rows], codes)
+    return days >= 5 and pairs > 0.98 * len(rows) and len(texts) * days < 2 * pairs
 
 
 def _identifier_column(table: Table, ticker: int, codes: np.ndarray) -> int | None:

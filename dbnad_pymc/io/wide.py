@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from dbnad_pymc.io import headings
-from dbnad_pymc.io.bars import find_bars, move_alike
+from dbnad_pymc.io.bars import find_bars
+from dbnad_pymc.io.companions import is_derived
 from dbnad_pymc.io.fields import (
     Request,
     Sample,
@@ -44,21 +45,34 @@ def wide_series(table: Table, columns: list[int], request: Request) -> Chosen:
     sample = Sample.of(table, columns, rows)
     if chosen := _by_bars(sample, assets, request):
         return chosen
-    if "" in assets:
-        assets = {
-            a: fields for a, fields in assets.items() if _is_asset(a, assets, sample, request)
-        }
-    elif request.kind != "covariates" and request.value_column is None:
-        # The fields of a known asset need no screening, but its close may be a previous one.
-        read = {first_wanted(table, fields, request) for fields in assets.values()}
-        fields = {column for own in assets.values() for column in own} - read
-        for column, reason in sample.companions(request.kind == "prices").items():
-            if column not in fields:
-                table.notes.append(f"{table.title(column)} {reason}, and was left out")
-                gone = next((own for own in assets.values() if column in own), [column])
-                columns = [other for other in columns if other not in gone]
+    if request.kind != "covariates" and request.value_column is None:
+        columns = _without_companions(sample, assets, request)
         assets = _with_fields(table, columns, request)
+    if "" in assets:
+        assets = {a: own for a, own in assets.items() if _is_asset(a, assets, sample, request)}
     return _by_headings(table, columns, assets, request)
+
+
+def _without_companions(
+    sample: Sample, assets: dict[str, dict[int, str]], request: Request
+) -> list[int]:
+    """Leave out, aloud, the columns that would pass for an asset or its close and are neither."""
+    table = sample.table
+    reasons = sample.companions(request.kind == "prices")
+    closes = [c for c in sample.columns if field_of(table, c) in headings.ADJUSTED + headings.CLOSE]
+    if request.kind == "prices" and len(closes) == 1 and "" not in assets:
+        for column in set(sample.columns) - {*closes, *reasons}:
+            if is_derived(sample.column(column), sample.column(closes[0])):
+                reasons[column] = f"is no traded price apart from {table.names[closes[0]]!r}"
+    # The other fields of a known asset need no screening, and they go if its close goes.
+    read = {first_wanted(table, own, request): asset for asset, own in assets.items()}
+    fields = {column for own in assets.values() for column in own} - set(read)
+    gone: set[int] = set()
+    for column, reason in sorted(reasons.items()):
+        if column in read or not (column in fields or "" in assets):
+            table.notes.append(f"{table.title(column)} {reason}, and was left out")
+            gone |= set(assets[read[column]]) if read.get(column) else {column}
+    return [column for column in sample.columns if column not in gone] or sample.columns
 
 
 def _by_owner(table: Table, owners: dict[int, str], request: Request) -> Chosen:
@@ -136,9 +150,8 @@ def _by_bars(sample: Sample, assets: dict[str, dict[int, str]], request: Request
         return []
     for group in _joined_headings(table, columns):
         first = [i for i, column in enumerate(columns) if group[column][0] == group[columns[0]][0]]
-        if (bars := find_bars(sample.values[:, first])) and columns[
-            first[bars.high]
-        ] not in explained:
+        bars = find_bars(sample.values[:, first])
+        if bars and columns[first[bars.high]] not in explained:
             fields = [group[c][1] if c in group else name for c, name in enumerate(table.names)]
             owners = {column: group[column][0] for column in columns}
             return _by_owner(replace(table, names=fields), owners, request)
@@ -155,9 +168,8 @@ def _joined_headings(table: Table, columns: list[int]) -> Iterator[dict[int, tup
         matches = {column: pattern.fullmatch(table.names[column]) for column in columns}
         pairs = {column: (m["asset"], m["field"]) for column, m in matches.items() if m}
         assets, fields = ({pair[i] for pair in pairs.values()} for i in (0, 1))
-        if len(assets) > 1 and len(set(pairs.values())) == len(assets) * len(fields) == len(
-            columns
-        ):
+        complete = len(set(pairs.values())) == len(assets) * len(fields) == len(columns)
+        if len(assets) > 1 and complete:
             yield pairs
 
 
@@ -171,5 +183,6 @@ def _is_asset(
     own, close = (first_wanted(table, assets[name], request) for name in (asset, ""))
     if own is None or close is None or key(asset) in (*headings.FIELDS, *headings.DATE):
         return False
-    a, b = (sample.values[:, sample.columns.index(column)] for column in (own, close))
-    return own not in sample.companions(prices=True) and not move_alike(a, b, 0.02)
+    if request.kind != "prices":
+        return own not in sample.companions(prices=True)
+    return not is_derived(sample.column(own), sample.column(close))
