@@ -1,19 +1,29 @@
 """Functions of a trace: its networks, latent series, parameter table and convergence."""
 
+from dbnad_pymc.analysis.changes import edge_changes
 from dbnad_pymc.analysis.diagnostics import diagnose
 from dbnad_pymc.analysis.export import to_networkx, write_graphml
+from dbnad_pymc.analysis.linear_gaussian import to_pgmpy
 from dbnad_pymc.analysis.networks import edge_probabilities, map_path
 from dbnad_pymc.analysis.parameters import summary
+from dbnad_pymc.analysis.scenarios import stress
 from dbnad_pymc.analysis.series import latent_series
+from dbnad_pymc.analysis.strengths import edge_strengths
+from dbnad_pymc.analysis.systemic import systemic_risk
 from dbnad_pymc.analysis.verdict import Diagnosis
 
 __all__ = [
     "Diagnosis",
     "diagnose",
+    "edge_changes",
     "edge_probabilities",
+    "edge_strengths",
     "latent_series",
     "map_path",
+    "stress",
     "summary",
+    "systemic_risk",
     "to_networkx",
+    "to_pgmpy",
     "write_graphml",
 ]

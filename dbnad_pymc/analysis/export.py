@@ -1,22 +1,37 @@
-"""One day's network for other programs."""
+"""One day's network as a graph, for networkx and for programs that read GraphML."""
 
 import os
 from typing import Any
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from dbnad_pymc.analysis.graph_statistics import skeleton
-from dbnad_pymc.analysis.networks import as_networks, network_on
+from dbnad_pymc.analysis.labels import asset_groups, xml_text
+from dbnad_pymc.analysis.links import as_links
+from dbnad_pymc.analysis.networks import network_on
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.atomic import atomic_path
-from dbnad_pymc.model.dims import PARENT
+from dbnad_pymc.io.atomic import atomic_path, check_writable
+from dbnad_pymc.model.dims import CHILD, PARENT
+
+STRENGTHS = ("strength", "strength_lower", "strength_upper")
 
 
 def to_networkx(
-    source: Any, day: Any = None, *, threshold: float = 0.5, directed: bool = True
+    source: Any,
+    day: Any = None,
+    *,
+    threshold: float = 0.5,
+    directed: bool = True,
+    groups: Any = None,
 ) -> nx.Graph:
     """One day's network as a networkx graph, with the assets as its nodes.
+
+    From a trace, each edge also holds the mean and 95% interval of `edge_strengths`, as
+    ``strength``, ``strength_lower`` and ``strength_upper``. They are those of the edge's own
+    direction in a directed graph, and of both directions otherwise. An edge too rare to be among
+    the 500 draws behind the strengths has none.
 
     Parameters
     ----------
@@ -32,23 +47,39 @@ def to_networkx(
         Point each edge in its likelier direction, and record as ``direction_probability`` how
         likely that is given the edge. Edges are judged one by one, so the graph may hold a
         cycle; that of ``map_path`` never does.
+    groups
+        A label for each asset, such as its sector, in a dict or a Series by asset name. The
+        nodes hold it as ``group``.
     """
     if not 0 <= threshold <= 1:
         raise InputError(f"threshold is a probability, from 0 to 1, not {threshold!r}.")
-    networks = as_networks(source)
-    forward, label = network_on(networks, day)
+    links = as_links(source, [day], skeleton=not directed)
+    forward, label = network_on(links.networks, day)
     connected = np.minimum(skeleton(forward), 1)
-    assets = networks.get_index(PARENT).tolist()
+    assets, sizes = links.networks.get_index(PARENT).tolist(), links.strengths_of(day)
 
     graph = nx.DiGraph(day=label) if directed else nx.Graph(day=label)
     graph.add_nodes_from(assets)
+    if labels := asset_groups(groups, assets):
+        nx.set_node_attributes(graph, dict(zip(assets, labels, strict=True)), "group")
     for i, j in np.argwhere(np.triu((connected >= threshold - 1e-12) & (connected > 0), 1)):
         parent, child = (i, j) if forward[i, j] >= forward[j, i] else (j, i)
         facts = {"probability": float(connected[i, j])}
         if directed:
             facts["direction_probability"] = float(forward[parent, child] / connected[i, j])
+        if not np.isnan(sizes[0, parent, child]):
+            facts |= zip(STRENGTHS, sizes[:, parent, child].tolist(), strict=True)
         graph.add_edge(assets[parent], assets[child], **facts)
     return graph
+
+
+def edge_table(graph: nx.Graph) -> pd.DataFrame:
+    """A row for each edge of a directed graph from `to_networkx`, the likeliest first."""
+    table = pd.DataFrame(
+        [{PARENT: parent, CHILD: child, **facts} for parent, child, facts in graph.edges.data()],
+        columns=[PARENT, CHILD, "probability", "direction_probability", *STRENGTHS],
+    )
+    return table.set_index([PARENT, CHILD]).sort_values("probability", ascending=False)
 
 
 def write_graphml(
@@ -58,8 +89,21 @@ def write_graphml(
     *,
     threshold: float = 0.5,
     directed: bool = True,
+    groups: Any = None,
 ) -> None:
-    """Write the graph of `to_networkx` as GraphML, which Gephi, Cytoscape and igraph read."""
-    graph = to_networkx(source, day, threshold=threshold, directed=directed)
+    r"""Write the graph of `to_networkx` as GraphML, which Gephi, Cytoscape and igraph read.
+
+    XML cannot hold control characters, so one in a name is spelled out, as in ``\x07``.
+    """
+    check_writable(path)
+    graph = to_networkx(source, day, threshold=threshold, directed=directed, groups=groups)
+    for facts in (graph.graph, *(facts for _, facts in graph.nodes.data())):
+        facts.update({key: xml_text(text) for key, text in facts.items()})
+    names = {asset: str(asset) for asset in graph}
+    for asset in graph:
+        if (name := xml_text(asset)) != names[asset]:
+            while name in names.values():  # Two assets must not become one node.
+                name += "'"
+            names[asset] = name
     with atomic_path(path) as temporary:
-        nx.write_graphml(graph, temporary)
+        nx.write_graphml(nx.relabel_nodes(graph, names), temporary)

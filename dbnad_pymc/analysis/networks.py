@@ -55,6 +55,16 @@ def map_path(trace: Any) -> xr.DataArray:
     likelihood instead. The attrs hold ``chain``, ``draw`` and the ``criterion`` used.
     """
     spec = Spec.from_trace(trace)
+    chain, draw, criterion = best_draw(trace, spec)
+    latent = Trajectory(spec, posterior_draws(trace, chain=chain)[draw])
+    posterior = group(trace, "posterior")
+    return _labelled(latent.network, spec, "network").assign_attrs(
+        chain=int(posterior["chain"][chain]), draw=int(posterior["draw"][draw]), criterion=criterion
+    )
+
+
+def best_draw(trace: Any, spec: Spec) -> tuple[int, int, str]:
+    """The positions (chain, draw) of the draw behind `map_path`, and the criterion it won by."""
     if "sample_stats" in group_names(trace) and "lp" in group(trace, "sample_stats"):
         lp = group(trace, "sample_stats")["lp"].transpose("chain", "draw", ...).values
         # Several step methods may each report one. The last saw the point that was stored.
@@ -63,11 +73,7 @@ def map_path(trace: Any) -> xr.DataArray:
         criterion, score = "log_likelihood", total_log_likelihood(trace, spec)
     best = np.argmax(np.where(np.isnan(score), -np.inf, score))
     chain, draw = (int(position) for position in np.unravel_index(best, score.shape))
-    latent = Trajectory(spec, posterior_draws(trace, chain=chain)[draw])
-    posterior = group(trace, "posterior")
-    return _labelled(latent.network, spec, "network").assign_attrs(
-        chain=int(posterior["chain"][chain]), draw=int(posterior["draw"][draw]), criterion=criterion
-    )
+    return chain, draw, criterion
 
 
 def as_networks(source: Any) -> xr.DataArray:

@@ -1,37 +1,89 @@
 """The model's latent series, rebuilt from the draws of a trace."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from dbnad_pymc.analysis.draws import check_max_draws, daily_changes
-from dbnad_pymc.analysis.graph_statistics import clustering, density
+from dbnad_pymc.analysis import graph_statistics as graphs
+from dbnad_pymc.analysis.draws import check_max_draws, daily_changes, is_static
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
+from dbnad_pymc.analysis.strengths import draw_strengths
+from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
+FACTOR = "factor"
+_PAIR = (ASSET, OTHER_ASSET)
+_CHANGING, _FACTORS = "a network that changes", "factors"
 
-def _correlation_pairs(latent: Trajectory) -> np.ndarray:
-    rows, columns = np.triu_indices(latent.correlation.shape[-1], 1)
-    return latent.correlation[:, rows, columns]
+
+class Series(NamedTuple):
+    """How to compute one draw's values, their dims after time, and what the model must have."""
+
+    compute: Callable[[Trajectory], np.ndarray]
+    dims: tuple[str, ...] = ()
+    needs: str | None = None
 
 
-_SERIES: dict[str, Callable[[Trajectory], np.ndarray]] = {
-    "volatility": lambda latent: np.sqrt(latent.variance),
-    "activeness": lambda latent: latent.activeness,
-    "correlation": _correlation_pairs,
-    "addition_rate": lambda latent: latent.rates[:, 0],
-    "deletion_rate": lambda latent: latent.rates[:, 1],
-    "additions": lambda latent: daily_changes(latent.network)[0],
-    "deletions": lambda latent: daily_changes(latent.network)[1],
-    "edges": lambda latent: latent.network.sum(axis=(1, 2)),
-    "density": lambda latent: density(latent.network),
-    "clustering": lambda latent: clustering(latent.network),
+def _total_variance(draw: Trajectory) -> np.ndarray:
+    """The diagonal of the covariance, without the cost of the correlations."""
+    return draw.variance + (draw.loadings @ draw.factor_covariance * draw.loadings).sum(axis=-1)
+
+
+def _as_correlation(matrices: np.ndarray) -> np.ndarray:
+    """Matrices (..., n, n) scaled to a unit diagonal."""
+    variances = np.diagonal(matrices, axis1=-2, axis2=-1)
+    return matrices / np.sqrt(variances[..., :, None] * variances[..., None, :])
+
+
+def _partial_correlation(draw: Trajectory) -> np.ndarray:
+    scaled = _as_correlation(np.linalg.inv(draw.covariance))
+    return 2 * np.eye(scaled.shape[-1]) - scaled
+
+
+def _strength(draw: Trajectory) -> np.ndarray:
+    sizes = np.fmax(np.abs(draw_strengths(draw)), 0)
+    return sizes.sum(axis=1) + sizes.sum(axis=2)
+
+
+def _of_network(statistic: Callable[[np.ndarray], np.ndarray], *dims: str) -> Series:
+    """A statistic of the network, computed only on the days on which that changes."""
+
+    def compute(draw: Trajectory) -> np.ndarray:
+        network = draw.network
+        new = np.r_[True, (network[1:] != network[:-1]).any(axis=(1, 2))]
+        return statistic(network[new])[new.cumsum() - 1]
+
+    return Series(compute, dims)
+
+
+_SERIES = {
+    "volatility": Series(lambda draw: np.sqrt(_total_variance(draw)), (ASSET,)),
+    "covariance": Series(lambda draw: draw.covariance, _PAIR),
+    "correlation": Series(lambda draw: _as_correlation(draw.covariance), _PAIR),
+    "partial_correlation": Series(_partial_correlation, _PAIR),
+    "loadings": Series(lambda draw: draw.loadings, (ASSET, FACTOR), _FACTORS),
+    "factor_share": Series(
+        lambda draw: 1 - draw.variance / _total_variance(draw), (ASSET,), _FACTORS
+    ),
+    "activeness": Series(lambda draw: draw.activeness, (ASSET,), _CHANGING),
+    "addition_rate": Series(lambda draw: draw.rates[:, 0], (), _CHANGING),
+    "deletion_rate": Series(lambda draw: draw.rates[:, 1], (), _CHANGING),
+    "additions": Series(lambda draw: daily_changes(draw.network)[0]),
+    "deletions": Series(lambda draw: daily_changes(draw.network)[1]),
+    "edges": _of_network(lambda networks: networks.sum(axis=(1, 2))),
+    "density": _of_network(graphs.density),
+    "clustering": _of_network(graphs.clustering),
+    "degree": _of_network(lambda networks: graphs.skeleton(networks).sum(axis=-1), ASSET),
+    "strength": Series(_strength, (ASSET,)),
+    "betweenness": _of_network(graphs.betweenness, ASSET),
+    "eigenvector_centrality": _of_network(graphs.eigenvector_centrality, ASSET),
 }
 
 
@@ -41,57 +93,140 @@ def latent_series(
     *,
     probability: float = 0.95,
     max_draws: int | None = 500,
+    by_draw: bool = False,
 ) -> xr.Dataset:
-    """The posterior mean and interval of the latent series on each day.
+    """The model's series on each day: their posterior means and intervals, or their draws.
+
+    These describe the returns themselves, with the part that any factors explain:
+
+    - ``volatility`` is each asset's standard deviation, in percent a day.
+    - ``covariance`` and ``correlation`` are the day's matrices.
+    - ``partial_correlation`` is the correlation of two assets given all the others.
+    - ``loadings`` are the assets' slopes on the factors, and ``factor_share`` is the share of
+      each variance that the factors explain. Only a model with factors has them.
+
+    These describe the network. The centralities ignore the directions of its edges.
+
+    - ``edges``, ``density`` and ``clustering`` are the edge count, its share of all pairs, and
+      the transitivity.
+    - ``degree`` counts an asset's edges, and ``strength`` adds their absolute `edge_strengths`.
+    - ``betweenness`` is the share of shortest paths between other assets that pass through it.
+    - ``eigenvector_centrality`` is its entry in the adjacency matrix's leading eigenvector.
+    - ``additions`` and ``deletions`` count the day's changes, and are 0 on the first day.
+    - ``addition_rate`` and ``deletion_rate`` are their Poisson rates, and ``activeness`` ranks
+      the assets for them. A static network has none of these three.
 
     Parameters
     ----------
+    trace
+        A fit.
     var_names
-        Which series, by default all: ``volatility`` (σ, percent a day) and ``activeness`` by
-        asset; ``correlation`` by pair; ``addition_rate``, ``deletion_rate``, ``additions``,
-        ``deletions`` (0 on the first day), ``edges``, ``density`` and ``clustering``.
+        The series to give. The default is all that the model has. With `by_draw` it leaves out
+        the three matrices, which are large, so name those that you want.
     probability
         The mass of the equal-tailed intervals.
     max_draws
         Use at most this many evenly spaced draws, or all of them if None. Intervals rest on at
         most 1,000, so memory does not grow with the length of the run.
+    by_draw
+        Keep the draws, as many from each chain and at least one, in place of the statistics.
 
     Returns
     -------
-    A Dataset whose variables have the leading dims ``statistic`` (mean, lower, upper) and time.
+    xarray.Dataset
+        Each variable has the dim ``statistic`` (mean, lower, upper), or with `by_draw` the dims
+        ``chain`` and ``draw`` with the trace's own labels. Then comes ``time``.
     """
-    names = [var_names] if isinstance(var_names, str) else list(var_names or _SERIES)
-    for name in names:
-        if name not in _SERIES:
-            raise InputError(f"There is no series {name!r}. Choose from: {', '.join(_SERIES)}.")
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
-    draws = posterior_draws(trace, max_draws)
-
-    running = {name: RunningInterval(len(draws), probability) for name in names}
-    for draw in draws:
-        latent = Trajectory(spec, draw)
-        for name, interval in running.items():
-            interval.add(_SERIES[name](latent))
-
-    assets, series = list(spec.assets), {}
+    chosen = _choose(spec, var_names, by_draw)
+    if by_draw:
+        values, leading = _by_draw(trace, spec, chosen, max_draws)
+        attrs: dict[str, float] = {"draws": len(leading["chain"]) * len(leading["draw"])}
+    else:
+        draws = posterior_draws(trace, max_draws)
+        values, leading = _statistics(draws, spec, chosen, probability), {STATISTIC: STATISTICS}
+        attrs = {"probability": probability, "draws": len(draws)}
     coords = {
-        STATISTIC: STATISTICS,
+        **leading,
         TIME: spec.index.rename(TIME),
-        ASSET: assets,
-        OTHER_ASSET: assets,
+        **{dim: list(spec.assets) for dim in _PAIR},
+        FACTOR: list(spec.factor_names),
     }
-    for name, interval in running.items():
-        values = interval.result()
-        if name == "correlation":
-            values = _correlation_matrices(values, len(assets))
-        dims = list(coords)[: values.ndim]
-        series[name] = xr.DataArray(values, {dim: coords[dim] for dim in dims}, dims)
-    return xr.Dataset(series, attrs={"probability": probability, "draws": len(draws)})
+    variables = {}
+    for name, series in chosen.items():
+        dims = (*leading, TIME, *series.dims)
+        variables[name] = xr.DataArray(values[name], {dim: coords[dim] for dim in dims}, dims)
+    return xr.Dataset(variables, attrs=attrs)
 
 
-def _correlation_matrices(pairs: np.ndarray, n: int) -> np.ndarray:
-    rows, columns = np.triu_indices(n, 1)
-    matrices = np.ones((*pairs.shape[:-1], n, n))
-    matrices[..., rows, columns] = matrices[..., columns, rows] = pairs
-    return matrices
+def asset_series(trace: Any) -> xr.Dataset:
+    """Each asset's centralities and, in a model with factors, the share that these explain."""
+    names = ["degree", "strength", "betweenness", "eigenvector_centrality"]
+    return latent_series(
+        trace, names + ["factor_share"] * bool(Spec.from_trace(trace).factor_names)
+    )
+
+
+def flat_table(series: xr.Dataset) -> pd.DataFrame:
+    """A table with the columns ``name``, ``name_lower`` and ``name_upper`` for each series."""
+    columns = {
+        f"{name}{suffix}": values.sel({STATISTIC: statistic}, drop=True)
+        for name, values in series.items()
+        for statistic, suffix in zip(STATISTICS, ("", "_lower", "_upper"), strict=True)
+    }
+    return xr.Dataset(columns).to_dataframe([dim for dim in (TIME, ASSET) if dim in series.dims])
+
+
+def _choose(spec: Spec, var_names: str | Sequence[str] | None, by_draw: bool) -> dict[str, Series]:
+    has = {None: True, _CHANGING: not is_static(spec), _FACTORS: bool(spec.factor_names)}
+    valid = {name: series for name, series in _SERIES.items() if has[series.needs]}
+    names = [var_names] if isinstance(var_names, str) else list(var_names or ())
+    for name in names:
+        if name not in _SERIES:
+            raise InputError(f"There is no series {name!r}. Choose from: {', '.join(valid)}.")
+        if name not in valid:
+            raise InputError(f"This fit has no {name}, which needs {_SERIES[name].needs}.")
+    names = names or [name for name in valid if not (by_draw and valid[name].dims == _PAIR)]
+    return {name: valid[name] for name in names}
+
+
+def _statistics(
+    draws: list[dict[str, np.ndarray]], spec: Spec, chosen: dict[str, Series], probability: float
+) -> dict[str, np.ndarray]:
+    """The mean and interval of each series. A symmetric matrix is followed by its triangle."""
+    rows, columns = np.triu_indices(spec.n_assets)
+    places = np.empty((spec.n_assets, spec.n_assets), dtype=int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    running = {name: RunningInterval(len(draws), probability) for name in chosen}
+    for draw in draws:
+        trajectory = Trajectory(spec, draw)
+        for name, series in chosen.items():
+            values = series.compute(trajectory)
+            running[name].add(values[:, rows, columns] if series.dims == _PAIR else values)
+    results = {}
+    for name, series in chosen.items():
+        result = running.pop(name).result()
+        results[name] = result[..., places] if series.dims == _PAIR else result
+    return results
+
+
+def _by_draw(
+    trace: Any, spec: Spec, chosen: dict[str, Series], max_draws: int | None
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Each series as (chain, draw, time, ...), and the labels of those chains and draws."""
+    posterior = group(trace, "posterior")
+    chains, labels = posterior.get_index("chain"), posterior.get_index("draw")
+    count = len(labels) if max_draws is None else min(max(max_draws // len(chains), 1), len(labels))
+    kept = (2 * np.arange(count) + 1) * len(labels) // (2 * count)
+    results: dict[str, np.ndarray] = {}
+    for chain in range(len(chains)):
+        draws = posterior_draws(trace, chain=chain)
+        for place, position in enumerate(kept):
+            trajectory = Trajectory(spec, draws[position])
+            for name, series in chosen.items():
+                values = series.compute(trajectory)
+                if name not in results:
+                    results[name] = np.empty((len(chains), count, *values.shape), values.dtype)
+                results[name][chain, place] = values
+    return results, {"chain": chains, "draw": labels[kept]}

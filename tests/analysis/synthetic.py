@@ -10,6 +10,7 @@ from dbnad_pymc.model.spec import Spec
 
 HOSTILE = "<b>&=A1"
 ASSETS = [HOSTILE, "$x^$ US$", "</script><!--", "_KO"]
+GROUPS = dict(zip(ASSETS, ["<i>Banks", "<i>Banks", "Oil\a", "Oil\a"], strict=True))
 DAYS = pd.bdate_range("2022-01-03", periods=40)
 # On the first day 0→1 and 1→2 are certain, and 2→3 has this probability.
 UNSURE = 0.7
@@ -51,9 +52,24 @@ def synthetic_trace(chains=2, draws=300, index=DAYS, priors=None):
         "additions": one_event(10),
         "deletions": one_event(25),
     }
-    sample, coords = ("chain", "draw"), {"chain": range(chains), "draw": range(draws)}
-    posterior = {name: ((*sample, *spec.parameter_dims[name]), v) for name, v in values.items()}
     priors = priors or {"dcc_a": {"distribution": "Beta", "alpha": 2, "beta": 30}}
+    return trace_of(spec, values, priors, rng)
+
+
+def repeated_trace(spec, parameters, chains=1, draws=1, **varying):
+    """Every draw holds `parameters`, except for those given by (chain, draw, ...) in `varying`."""
+    values = {
+        name: np.tile(parameters[name], (chains, draws, *[1] * len(dims)))
+        for name, dims in spec.parameter_dims.items()
+    }
+    return trace_of(spec, values | varying, {}, np.random.default_rng(0))
+
+
+def trace_of(spec, values, priors, rng):
+    """A trace of these draws, whose log densities are noise."""
+    size, index = values["initial_network"].shape[:2], spec.index
+    sample, coords = ("chain", "draw"), {"chain": range(size[0]), "draw": range(size[1])}
+    posterior = {name: ((*sample, *spec.parameter_dims[name]), v) for name, v in values.items()}
 
     def dataset(variables):
         found = xr.Dataset(variables)

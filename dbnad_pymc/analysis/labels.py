@@ -1,0 +1,94 @@
+"""Users' names: shocks, weights and groups matched to a fit's assets, and names fit for XML."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.io.validation import listing
+
+NO_GROUP = "no group"
+# XML 1.0 has no way to write these characters, not even as references.
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def xml_text(text: Any) -> str:
+    """The text with the characters that XML forbids spelled out."""
+    return _NOT_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def numbers_by_asset(given: Any, assets: Sequence[str], what: str) -> dict[int, float]:
+    """The finite number that `given` holds for each asset it names, by the asset's position."""
+    named = _by_name(given, what)
+    if unknown := [name for name in named if name not in assets]:
+        raise InputError(
+            f"The {what} name {listing(unknown)}, but the fit has {listing(assets, 20)}."
+        )
+    numbers = {}
+    for name, value in named.items():
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            number = np.nan
+        if not np.isfinite(number):
+            raise InputError(f"The {what} must be finite numbers, and {name} has {value!r}.")
+        numbers[assets.index(name)] = number
+    return numbers
+
+
+def portfolio_weights(weights: Any, assets: Sequence[str]) -> np.ndarray:
+    """Weights by name, with 0 for assets left out, or in the assets' order. None is equal."""
+    n = len(assets)
+    if weights is None:
+        return np.full(n, 1 / n)
+    if not isinstance(weights, Mapping | pd.Series | pd.DataFrame | xr.DataArray):
+        if not pd.api.types.is_list_like(weights) or len(weights) != n:
+            raise InputError(f"weights must be a dict by asset, or {n} numbers, one an asset.")
+        weights = dict(zip(assets, weights, strict=True))
+    numbers = numbers_by_asset(weights, assets, "weights")
+    if not any(numbers.values()):
+        raise InputError("The weights are all zero, so there is no portfolio.")
+    return np.array([numbers.get(position, 0.0) for position in range(n)])
+
+
+def asset_groups(groups: Any, assets: Sequence[Any]) -> list[str] | None:
+    """Each asset's group. Names of other assets are ignored, so one table serves many fits."""
+    if groups is None:
+        return None
+    names = [str(asset) for asset in assets]
+    named = _by_name(groups, "groups", only=names)
+    if not all(map(pd.api.types.is_scalar, named.values())):
+        raise InputError(f"groups must give each asset one label, as in {{{names[0]!r}: 'Banks'}}.")
+    found = {name: str(label) for name, label in named.items() if pd.notna(label) and label != ""}
+    if not found:
+        raise InputError(
+            f"groups names none of the assets, which are {listing(names, 20)}. "
+            f"Give each asset a label, as in {{{names[0]!r}: 'Banks'}}."
+        )
+    if missing := [name for name in names if name not in found]:
+        message = f"groups leaves out {listing(missing)}, which will show as {NO_GROUP!r}."
+        warn(message, DataWarning, stacklevel=4)
+    return [found.get(name, NO_GROUP) for name in names]
+
+
+def _by_name(given: Any, what: str, only: Sequence[str] | None = None) -> dict[str, Any]:
+    if isinstance(given, xr.DataArray) and given.ndim == 1:
+        given = given.to_series()
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+        given = given.iloc[:, 0]
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(
+            f"The {what} must be a dict or a Series by asset name, not a {type(given).__name__}."
+        )
+    named: dict[str, Any] = {}
+    for key, value in given.items():
+        if str(key) in named:
+            raise InputError(f"The {what} name {key} twice.")
+        if only is None or str(key) in only:
+            named[str(key)] = value
+    return named

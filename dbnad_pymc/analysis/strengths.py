@@ -1,0 +1,112 @@
+"""How strong each edge is, and its sign."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dbnad_pymc.analysis.draws import check_max_draws
+from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
+from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.model.dims import CHILD, PARENT, TIME
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
+
+
+def edge_strengths(
+    trace: Any, *, skeleton: bool = False, probability: float = 0.95, max_draws: int | None = 500
+) -> xr.DataArray:
+    """The strength and sign of each edge on each day.
+
+    The strength of the edge j → i is the partial correlation of the two returns given the other
+    parents of i. If P is the inverse of the day's correlation matrix of i and its parents, that
+    is −P_ij / √(P_ii P_jj). In a model with factors, it is that of what the factors leave.
+
+    Only the draws that hold the edge count, so the result says how strong the edge is if it
+    exists. `edge_probabilities` says whether it does.
+
+    Parameters
+    ----------
+    trace
+        A fit.
+    skeleton
+        Pool the draws that hold the edge in either direction, which gives a symmetric result.
+    probability
+        The mass of the equal-tailed intervals.
+    max_draws
+        Use at most this many evenly spaced draws, or all of them if None. Intervals rest on at
+        most 1,000.
+
+    Returns
+    -------
+    xarray.DataArray
+        Its dims are (statistic, time, parent, child), and the statistics are ``mean``, ``lower``
+        and ``upper``. An edge that none of the draws used holds has NaN.
+    """
+    return strengths_on(trace, slice(None), skeleton, probability, max_draws)
+
+
+def strengths_on(
+    trace: Any,
+    days: slice | list[int],
+    skeleton: bool,
+    probability: float = 0.95,
+    max_draws: int | None = 500,
+) -> xr.DataArray:
+    """`edge_strengths` on the days at these positions."""
+    check_max_draws(max_draws)
+    spec = Spec.from_trace(trace)
+    draws = posterior_draws(trace, max_draws)
+    running = RunningInterval(len(draws), probability)
+    for draw in draws:
+        values = draw_strengths(Trajectory(spec, draw), days)
+        if skeleton:  # Each pair stands once, above the diagonal.
+            values = np.fmax(values, values.mT)
+            values[:, *np.tril_indices(spec.n_assets)] = np.nan
+        running.add(values)
+    result, assets = running.result(), list(spec.assets)
+    return xr.DataArray(
+        np.fmax(result, result.mT) if skeleton else result,
+        {STATISTIC: STATISTICS, TIME: spec.index[days].rename(TIME), PARENT: assets, CHILD: assets},
+        (STATISTIC, TIME, PARENT, CHILD),
+        name="strength",
+        attrs={"probability": probability, "draws": len(draws)},
+    )
+
+
+def draw_strengths(trajectory: Trajectory, days: slice | list[int] = slice(None)) -> np.ndarray:
+    """One draw's strengths (time, parent, child), with NaN where it has no edge."""
+    network = np.ascontiguousarray(trajectory.network[days])
+    strengths = np.full(network.shape, np.nan)
+    _fill_strengths(network, np.ascontiguousarray(trajectory.correlation[days]), strengths)
+    return strengths
+
+
+@compiled
+def _fill_strengths(network: np.ndarray, correlation: np.ndarray, strengths: np.ndarray) -> None:
+    """Invert each family's correlation matrix in place, by Gauss-Jordan elimination."""
+    n_days, n, _ = network.shape
+    family, block = np.empty(n, np.int64), np.empty((n, n))
+    for t in range(n_days):
+        for child in range(n):
+            family[0], size = child, 1
+            for parent in range(n):
+                if network[t, parent, child]:
+                    family[size] = parent
+                    size += 1
+            for i in range(size):
+                for j in range(size):
+                    block[i, j] = correlation[t, family[i], family[j]]
+            for k in range(size):
+                pivot, block[k, k] = block[k, k], 1.0
+                for j in range(size):
+                    block[k, j] /= pivot
+                for i in range(size):
+                    if i != k:
+                        multiple, block[i, k] = block[i, k], 0.0
+                        for j in range(size):
+                            block[i, j] -= multiple * block[k, j]
+            for i in range(1, size):
+                strengths[t, family[i], child] = -block[0, i] / math.sqrt(block[0, 0] * block[i, i])
