@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dbnad_pymc import __version__
-from dbnad_pymc.cli import commands
+from dbnad_pymc.cli import commands, network
 from dbnad_pymc.cli.config import with_flag_groups
 from dbnad_pymc.cli.demo import demo
 from dbnad_pymc.cli.messages import with_plain_messages
@@ -41,6 +41,8 @@ def _overview(
 for _command in (
     demo,
     commands.fit,
+    network.network,
+    network.stress,
     commands.forecast,
     commands.backtest,
     commands.simulate,

@@ -17,6 +17,7 @@ from dbnad_pymc.cli.inputs import (
     read_tables,
 )
 from dbnad_pymc.cli.messages import INCOMPLETE, say
+from dbnad_pymc.cli.network import Groups, read_groups
 from dbnad_pymc.errors import InputError
 
 
@@ -207,6 +208,7 @@ def report(
         Path | None, typer.Option(help="Default: beside the fit, or in the folder.")
     ] = None,
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
+    groups: Groups = None,
 ) -> None:
     """Write one self-contained HTML page on a fit or a backtest.
 
@@ -217,7 +219,8 @@ def report(
     is_folder = source.expanduser().is_dir()
     result = dbn.load_backtest(source) if is_folder else dbn.load(source)
     beside = source / "report.html" if is_folder else source.with_suffix(".html")
-    page = dbn.write_report(result, check_output(out or beside, source), title=title)
+    out = check_output(out or beside, source, groups)
+    page = dbn.write_report(result, out, title=title, groups=read_groups(groups))
     say(f"Wrote {page}. Open it in a browser.")
 
 

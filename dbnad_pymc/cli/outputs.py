@@ -9,6 +9,10 @@ from dbnad_pymc.io.atomic import atomic_path, check_writable
 from dbnad_pymc.io.spreadsheet import write_csv
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
+NETWORK_FILES = (
+    *("edges.csv", "changes.csv", "assets.csv", "systemic_risk.csv"),
+    *("network.graphml", "network.png", "matrix.png", "changes.png"),
+)
 
 
 def check_output(out: Path, *others: Path | None) -> Path:
@@ -54,6 +58,33 @@ def write_forecast(forecast: Any, folder: Path) -> None:
     write_csv(forecast[by_asset].to_dataframe(), folder / "assets.csv")
     write_csv(forecast[["edge_probability"]].to_dataframe(), folder / "edges.csv")
     write_csv(risk_table(forecast), folder / "risk.csv")
+
+
+def write_network(
+    trace: Any, findings: Any, folder: Path, day: Any = None, weights: Any = None
+) -> None:
+    """A fit's network as tables, a graph and pictures. `findings` is the result of `find`."""
+    from matplotlib.figure import Figure
+
+    from dbnad_pymc import analysis, plots
+    from dbnad_pymc.analysis.export import edge_table
+    from dbnad_pymc.analysis.series import asset_series, flat_table
+    from dbnad_pymc.plots.edges import draw_edge_changes
+
+    links, groups = findings.links, findings.groups
+    write_csv(flat_table(analysis.systemic_risk(trace, weights)), folder / "systemic_risk.csv")
+    write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
+    write_csv(edge_table(analysis.to_networkx(links, day, threshold=0)), folder / "edges.csv")
+    write_csv(findings.changes, folder / "changes.csv", index=False)
+    analysis.write_graphml(links, folder / "network.graphml", day, groups=groups)
+    pictures = {
+        "network": plots.plot_network(links, day, groups=groups, ax=Figure()),
+        "matrix": plots.plot_network_matrix(links, day, groups=groups, ax=Figure()),
+        "changes": draw_edge_changes(findings.changes, links.networks, ax=Figure()),
+    }
+    for name, axes in pictures.items():
+        with atomic_path(folder / f"{name}.png") as temporary:
+            axes.figure.savefig(temporary, format="png", dpi=150)
 
 
 def write_backtest(result: Any, folder: Path) -> None:

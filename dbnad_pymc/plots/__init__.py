@@ -5,8 +5,9 @@ Every function returns the axes that it drew on: one, or an array if it has seve
 """
 
 from dbnad_pymc.plots.backtests import plot_wealth, plot_window_parameters
-from dbnad_pymc.plots.edges import plot_chain_agreement, plot_edge_probabilities
+from dbnad_pymc.plots.edges import plot_chain_agreement, plot_edge_changes, plot_edge_probabilities
 from dbnad_pymc.plots.forecasts import plot_forecast
+from dbnad_pymc.plots.matrix import plot_network_matrix
 from dbnad_pymc.plots.networks import animate_network, plot_network
 from dbnad_pymc.plots.priors import plot_prior_posterior
 from dbnad_pymc.plots.recovery import plot_auroc, plot_correlation_recovery
@@ -19,9 +20,11 @@ __all__ = [
     "plot_chain_agreement",
     "plot_changes",
     "plot_correlation_recovery",
+    "plot_edge_changes",
     "plot_edge_probabilities",
     "plot_forecast",
     "plot_network",
+    "plot_network_matrix",
     "plot_prior_posterior",
     "plot_volatility",
     "plot_wealth",

@@ -12,12 +12,19 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.analysis.labels import xml_text
 from dbnad_pymc.errors import InputError
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, RED, GREEN = COLOURS[:3]
 GREY = "#8a8f98"
+SLATE = "#4b5563"
+# Enough for the eleven sectors of GICS. Groups also stand apart, so colour is not their only mark.
+GROUP_COLOURS = (
+    *("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#999933"),
+    *("#882255", "#44aa99", "#000000", "#aa4499", "#8c613c", "#bbbbbb"),
+)
 
 
 def panels(
@@ -59,7 +66,7 @@ def one_or_many(axes: np.ndarray) -> Any:
 
 def plain(text: Any) -> str:
     """A user's label as matplotlib must get it, which reads dollar signs as mathematics."""
-    return str(text).replace("$", r"\$")
+    return xml_text(text).replace("$", r"\$")
 
 
 def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dbnad_pymc.analysis.draws import is_static
 from dbnad_pymc.analysis.series import latent_series
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
@@ -48,10 +49,12 @@ def plot_changes(trace: Any, *, probability: float = 0.95, ax: Any = None) -> np
     """How the network changes, above what may drive it.
 
     The panels are the edges added and deleted each day (bars: the mean count; line and band:
-    its Poisson rate), the density, each covariate, and the assets' mean cumulative return.
+    its Poisson rate), the density, each covariate, and the assets' mean cumulative return. A
+    static network has no rates, and its counts are 0.
     """
     spec = Spec.from_trace(trace)
-    names = ["additions", "deletions", "addition_rate", "deletion_rate", "density"]
+    rates = [] if is_static(spec) else ["addition_rate", "deletion_rate"]
+    names = ["additions", "deletions", "density", *rates]
     series = latent_series(trace, names, probability=probability)
     observed = [
         *zip(map(plain, spec.covariate_names), spec.covariates.T, strict=True),
@@ -62,7 +65,8 @@ def plot_changes(trace: Any, *, probability: float = 0.95, ax: Any = None) -> np
         x = time_axis(panel, spec.index)
     for panel, change, colour in zip(axes, ("addition", "deletion"), (GREEN, RED), strict=False):
         panel.vlines(x, 0, series[f"{change}s"][0], color=GREY, linewidth=1.2, label="mean count")
-        band(panel, x, series[f"{change}_rate"], colour, label="rate")
+        if rates:
+            band(panel, x, series[f"{change}_rate"], colour, label="rate")
         panel.set_ylabel(f"{change}s", fontsize=9)
         panel.set_ylim(bottom=0)
     axes[0].legend(fontsize=8, frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))

@@ -2,43 +2,41 @@
 
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
 from dbnad_pymc import plots
-from dbnad_pymc.analysis import diagnose, edge_probabilities, summary, to_networkx
+from dbnad_pymc.analysis import Diagnosis, diagnose, summary
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.graph_statistics import skeleton
+from dbnad_pymc.analysis.draws import is_static
+from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.compat import group
-from dbnad_pymc.model.dims import ASSET, PARENT, TIME
+from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.report.markup import Markup, folded, table, tag
+from dbnad_pymc.report.network import findings_blocks, network_blocks, risk_blocks
 from dbnad_pymc.report.page import Sections, banner, figure
 from dbnad_pymc.report.settings import settings_tables
-from dbnad_pymc.report.slider import network_slider
 
 _SHOWN_CHECKS = 25
 
 
-def fit_sections(trace: Any, /) -> Sections:
-    spec = Spec.from_trace(trace)
+def fit_sections(trace: Any, groups: Any = None) -> Sections:
+    spec, findings, diagnosis = Spec.from_trace(trace), find(trace, groups), diagnose(trace)
     return {
-        "Convergence": _convergence(trace),
-        "Network": _network(edge_probabilities(trace)),
+        "Convergence": _convergence(trace, diagnosis),
+        "Findings": findings_blocks(findings, diagnosis.converged),
+        "Network": network_blocks(trace, spec, findings),
+        "Systemic risk": risk_blocks(trace, spec),
         "Parameters": _parameters(trace, spec),
-        "Through time": _series(trace),
+        "Through time": _series(trace, spec),
         "Data and model": _settings(trace, spec),
     }
 
 
-def _convergence(trace: Any) -> list[Markup]:
-    diagnosis = diagnose(trace)
+def _convergence(trace: Any, diagnosis: Diagnosis) -> list[Markup]:
     worst = diagnosis.table.sort_values(["passed", "r_hat"], ascending=[True, False])
     blocks = [
         banner(diagnosis.status, diagnosis.headline),
-        table(diagnosis.groups),
         tag("ul", *(tag("li", step) for step in diagnosis.advice)),
+        folded("The checks by group", table(diagnosis.groups)),
         folded("The worst checks", table(worst.head(_SHOWN_CHECKS))),
     ]
     if diagnosis.chains > 1:
@@ -47,48 +45,6 @@ def _convergence(trace: Any) -> list[Markup]:
             folded("Chain against chain", figure(caption, plots.plot_chain_agreement, trace))
         )
     return blocks
-
-
-def _network(networks: xr.DataArray) -> list[Markup]:
-    degree = skeleton(networks.values).sum(axis=-1)
-    hubs = pd.DataFrame(
-        {"first day": degree[0], "last day": degree[-1], "all days": degree.mean(axis=0)},
-        index=networks.get_index(PARENT).rename("asset"),
-    )
-    edges = pd.DataFrame(
-        [{"parent": a, "child": b, **rest} for a, b, rest in to_networkx(networks).edges.data()],
-        columns=["parent", "child", "probability", "direction_probability"],
-    ).set_index(["parent", "child"])
-    days = networks.isel({TIME: np.linspace(0, len(networks) - 1, 3).astype(int)})
-    return [
-        tag(
-            "p",
-            "An edge says that two assets' returns depend on each other, given the child's other "
-            "parents. It does not show a cause, and the data say little about its direction.",
-        ),
-        network_slider(networks),
-        figure(
-            "The pairs whose probability of being connected changes most.",
-            plots.plot_edge_probabilities,
-            networks,
-        ),
-        folded(
-            "The first, middle and last day",
-            figure(
-                "Edges with probability 0.5 or more. Green is new, and dashed red has gone.",
-                plots.plot_network,
-                networks,
-                days.get_index(TIME),
-            ),
-        ),
-        folded(
-            "Expected edges of each asset", table(hubs.sort_values("all days", ascending=False))
-        ),
-        folded(
-            "Probable edges of the last day",
-            table(edges.sort_values("probability", ascending=False)),
-        ),
-    ]
 
 
 def _parameters(trace: Any, spec: Spec) -> list[Markup]:
@@ -102,13 +58,15 @@ def _parameters(trace: Any, spec: Spec) -> list[Markup]:
     ]
 
 
-def _series(trace: Any) -> list[Markup]:
+def _series(trace: Any, spec: Spec) -> list[Markup]:
     captions = {
         plots.plot_changes: "Edges added and deleted each day, and the density of the network.",
         plots.plot_volatility: "Volatility.",
         plots.plot_activeness: "Activeness: edges come between active assets, and go between "
         "quiet ones. The reference asset stays at 0.5.",
     }
+    if is_static(spec):
+        del captions[plots.plot_changes], captions[plots.plot_activeness]
     return [
         tag("p", "Lines are posterior means, and bands are 95% intervals."),
         *(figure(caption, plot, trace) for plot, caption in captions.items()),

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
+from matplotlib import dates, pyplot
 from matplotlib.colors import same_color
 from PIL import Image
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.recovery import auroc
 from dbnad_pymc.compat import group
-from dbnad_pymc.plots.canvas import GREEN, RED
-from tests.analysis.synthetic import ASSETS, DAYS, synthetic_trace
+from dbnad_pymc.plots.canvas import BLUE, GREEN, GREY, RED
+from tests.analysis.synthetic import ASSETS, DAYS, edited, synthetic_trace
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,55 @@ def test_networks_keep_their_layout_and_mark_what_changed(trace):
     def count(ax, colour):
         return sum(same_color(patch.get_edgecolor()[:3], colour) for patch in ax.patches)
 
-    assert [(count(ax, GREEN), count(ax, RED)) for ax in (second, third)] == [(1, 0), (0, 1)]
+    assert [(count(ax, "#f0e442"), count(ax, GREY)) for ax in (second, third)] == [(1, 0), (0, 1)]
+
+
+def test_width_is_strength_colour_is_sign_and_a_doubtful_edge_is_faint(trace):
+    def negate(posterior):
+        signs = np.array([-1, 1, 1, 1])
+        posterior["long_run_correlation"] *= np.outer(signs, signs)
+
+    trace = edited(trace, negate)
+    edges = dbn.to_networkx(trace, 0, directed=False).edges.data()
+    facts = sorted((facts for *_, facts in edges), key=lambda facts: facts["probability"])
+    patches = drawn(dbn.plot_network(trace, 0)).patches
+    for patch, edge in zip(patches, facts, strict=True):
+        assert patch.get_linewidth() == pytest.approx(0.3 + 6 * abs(edge["strength"]))
+        assert same_color(patch.get_edgecolor()[:3], BLUE if edge["strength"] > 0 else RED)
+    assert sum(edge["strength"] < 0 for edge in facts) == 1
+    assert patches[0].get_alpha() < patches[-1].get_alpha()
+
+
+def test_groups_share_a_colour_and_stand_together(trace):
+    ax = drawn(dbn.plot_network(trace, groups=dict(zip(ASSETS, ["_a", "$^$"] * 2, strict=True))))
+    colours, (x, _) = ax.collections[0].get_facecolors(), ax.collections[0].get_offsets().T
+    assert same_color(colours[:2], colours[2:]) and not same_color(*colours[:2])
+    assert x[0] * x[2] > 0 and x[1] * x[3] > 0 and x[0] * x[1] < 0
+    assert "_a" in [text.get_text() for text in ax.get_legend().texts]
+
+
+def test_the_matrix_has_probability_as_area_and_strength_as_colour(trace):
+    ax = drawn(dbn.plot_network_matrix(trace, 0, groups=dict(zip(ASSETS, "dcba", strict=True))))
+    assert ax.get_yticklabels()[0].get_text() == ASSETS[-1]
+    connected = dbn.edge_probabilities(trace, skeleton=True).values[0, ::-1, ::-1]
+    strengths = dbn.edge_strengths(trace, skeleton=True).values[0, 0, ::-1, ::-1]
+    squares = ax.collections[0]
+    areas = np.array([np.prod(path.get_extents().size) for path in squares.get_paths()])
+    np.testing.assert_allclose(areas / areas.max(), connected[connected > 0])
+    np.testing.assert_allclose(squares.get_array(), strengths[connected > 0])
+    assert not drawn(dbn.plot_network_matrix(0 * dbn.map_path(trace))).collections[0].get_paths()
+
+
+def test_the_timeline_marks_each_change_or_says_that_there_is_none(trace):
+    changes, ax = dbn.edge_changes(trace, 0.6), drawn(dbn.plot_edge_changes(trace, 0.6))
+    marks = {each.get_label(): each for each in ax.collections}
+    for label, kind, colour in (("appeared", "addition", GREEN), ("went", "deletion", RED)):
+        days = dates.date2num(changes["day"][changes["kind"] == kind])
+        np.testing.assert_allclose(marks[label].get_offsets()[:, 0], days)
+        assert same_color(marks[label].get_facecolor()[0], colour)
+    assert "1 of 2 pairs" in dbn.plot_edge_changes(trace, 0.6, max_pairs=1).get_title("left")
+    still = edited(trace, lambda p: p.update({k: 0 * p[k] for k in ("additions", "deletions")}))
+    assert drawn(dbn.plot_edge_changes(still)).texts[0].get_text().startswith("No link appeared")
 
 
 @pytest.mark.parametrize(("skeleton", "style"), [(False, "CurveFilledB"), (True, "Curve")])

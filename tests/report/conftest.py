@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import dbnad_pymc as dbn
-from tests.analysis.synthetic import HOSTILE, synthetic_trace
+from tests.analysis.synthetic import GROUPS, HOSTILE, synthetic_trace
 
 
 @pytest.fixture(scope="session")
@@ -15,7 +15,7 @@ def reported_trace():
 @pytest.fixture(scope="session")
 def fit_report(reported_trace, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "fit.html"
-    return dbn.write_report(reported_trace, path, title=HOSTILE)
+    return dbn.write_report(reported_trace, path, title=HOSTILE, groups=GROUPS)
 
 
 @pytest.fixture(scope="session")

@@ -54,3 +54,30 @@ def test_the_sliders_show_the_edges_of_the_day_and_threshold(browser, fit_report
     assert len(texts(browser, ".new")) == 1
     browser.find_element("id", "threshold").send_keys(webdriver.Keys.END)
     expect(14, 1)
+
+
+def test_a_click_shows_an_assets_neighbours_and_its_fall(browser, fit_report, reported_trace):
+    def rows(table):
+        cells = [text.replace("−", "-") for text in texts(browser, f"#{table} td")]
+        return {cells[k]: cells[k + 1 : k + 3] for k in range(0, len(cells), 3)}
+
+    browser.get(fit_report.as_uri())
+    browser.find_elements("css selector", ".node circle")[1].click()
+    browser.find_element("id", "day").send_keys(webdriver.Keys.HOME + webdriver.Keys.RIGHT * 20)
+    neighbours = dbn.to_networkx(reported_trace, 20, directed=False)[ASSETS[1]]
+    assert rows("neighbours") == {
+        name: [f"{edge['probability']:.0%}", f"{edge['strength']:+.2f}"]
+        for name, edge in neighbours.items()
+    }
+    assert len(texts(browser, ".edge")) == len(neighbours)
+
+    fall = float(texts(browser, "#asset h4")[1].split()[3].replace("−", "-").rstrip("%"))
+    volatility = dbn.latent_series(reported_trace, "volatility")["volatility"][0, -1, 1]
+    assert fall == pytest.approx(-2.326 * float(volatility), abs=0.06)
+    expected = dbn.stress(reported_trace, {ASSETS[1]: fall}).drop(ASSETS[1])
+    shown = {name: [mean, *span.split(" to ")] for name, (mean, span) in rows("fall").items()}
+    for name, values in expected.iterrows():
+        assert list(map(float, shown[name])) == pytest.approx(values.tolist(), abs=0.08)
+
+    browser.find_elements("css selector", ".node")[1].send_keys(webdriver.Keys.ENTER)
+    assert not rows("fall") and browser.get_log("browser") == []

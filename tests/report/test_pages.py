@@ -3,7 +3,8 @@ from html.parser import HTMLParser
 import pytest
 
 import dbnad_pymc as dbn
-from tests.analysis.synthetic import HOSTILE
+from dbnad_pymc.analysis.findings import find
+from tests.analysis.synthetic import GROUPS, HOSTILE
 
 
 class Page(HTMLParser):
@@ -39,6 +40,14 @@ def test_a_fit_shows_its_verdict_parameters_and_priors(fit_report, reported_trac
         f"{dbn.summary(reported_trace).loc['dcc_b', 'mean']:.3f}"
     )
     assert "Beta(alpha=2, beta=30)" in texts
+
+
+def test_the_findings_follow_the_verdict(fit_report, reported_trace):
+    page = Page(fit_report)
+    sections = [at["id"] for name, at in page.elements if name == "section"]
+    assert sections[:2] == ["convergence", "findings"]
+    assert set(find(reported_trace, GROUPS).sentences) <= set(page.texts)
+    assert any("provisional" in text for text in page.texts)
 
 
 def test_a_backtest_names_its_failed_window(backtest_report):

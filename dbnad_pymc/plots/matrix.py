@@ -1,0 +1,89 @@
+"""One day's network as a matrix, which stays readable where a graph has too many edges."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.patches import Rectangle
+
+from dbnad_pymc.analysis.graph_statistics import skeleton
+from dbnad_pymc.analysis.links import as_links
+from dbnad_pymc.analysis.networks import network_on
+from dbnad_pymc.model.dims import PARENT
+from dbnad_pymc.plots.canvas import BLUE, GREY, RED, SLATE, panels, plain
+from dbnad_pymc.plots.layout import Layout, circle_layout
+
+_SIGNED = LinearSegmentedColormap.from_list("signed", ["#7a2e00", RED, "#e4e4e4", BLUE, "#06305c"])
+_CORNERS = 0.46 * np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]])
+_LEAST_SHOWN = 0.02
+
+
+def plot_network_matrix(
+    source: Any, day: Any = None, *, groups: Any = None, ax: Any = None
+) -> Axes:
+    """The network on one day, with a row and a column for each asset.
+
+    A square's area is the probability that the two assets are connected, and its colour is the
+    strength of that edge. Assets that are often connected stand side by side.
+
+    Parameters
+    ----------
+    source
+        A trace, or an array of networks as for `plot_network`. An array has no strengths.
+    day
+        A date or a position. The default is the last day.
+    groups
+        A label for each asset, such as its sector, in a dict or a Series by asset name. Each
+        group becomes a framed block.
+    """
+    links = as_links(source, [day])
+    layout = circle_layout(links.networks, groups)
+    forward, label = network_on(links.networks, day)
+    n, ordered = len(forward), np.ix_(layout.order, layout.order)
+    connected, strengths = np.minimum(skeleton(forward), 1)[ordered], links.strengths_of(day)[0]
+    rows, columns = np.nonzero(connected >= _LEAST_SHOWN)
+    sides = np.sqrt(connected[rows, columns])[:, None, None]
+    corners = np.column_stack([columns, rows])[:, None] + sides * _CORNERS
+
+    side = np.clip(2.2 + 0.15 * n, 3.6, 14)
+    (panel,) = panels(ax, size=(side + 0.9 + 1.2 * bool(layout.groups), side))
+    squares = PolyCollection(list(corners), facecolors=SLATE, linewidths=0)
+    panel.add_collection(squares)
+    if links.strengths is not None:
+        squares.set(cmap=_SIGNED.with_extremes(bad=GREY), norm=Normalize(-1, 1))
+        squares.set_array(strengths[ordered][rows, columns])
+        bar = panel.figure.colorbar(squares, ax=panel, shrink=0.6, aspect=25, pad=0.03)
+        bar.set_label("strength (partial correlation)", fontsize=8)
+        bar.ax.tick_params(labelsize=8)
+    names = [plain(name) for name in links.networks.get_index(PARENT)[layout.order]]
+    panel.set_xticks(range(n), names, rotation=90)
+    panel.set_yticks(range(n), names)
+    panel.tick_params(length=0, labelsize=8 if n <= 70 else 6)
+    borders = np.arange(n + 1) - 0.5
+    for lines in (panel.hlines, panel.vlines):
+        lines(borders, -0.5, n - 0.5, color="#eceef1", linewidth=0.5, zorder=0)
+    panel.spines[:].set_visible(False)
+    panel.set(xlim=(-0.6, n - 0.4), ylim=(n - 0.4, -0.6), aspect="equal")
+    title = [plain(label), "a full square is a certain edge"]
+    panel.set_title(": ".join(filter(None, title)), fontsize=10)
+    _frame_groups(panel, layout)
+    return panel
+
+
+def _frame_groups(panel: Axes, layout: Layout) -> None:
+    if layout.groups is None:
+        return
+    start, middles = -0.5, {}
+    for name, members in groupby(layout.groups[position] for position in layout.order):
+        size = len(list(members))
+        style: dict[str, Any] = {"fill": False, "edgecolor": layout.legend[name], "linewidth": 1.5}
+        panel.add_patch(Rectangle((start, start), size, size, **style))
+        middles[name] = start + size / 2
+        start += size
+    right = panel.secondary_yaxis("right")
+    right.set_yticks(list(middles.values()), [plain(name) for name in middles])
+    right.tick_params(length=0, labelsize=8)
+    right.spines[:].set_visible(False)
