@@ -34,6 +34,7 @@ _EXPORTS = {
         "animate_network",
         "plot_activeness",
         "plot_auroc",
+        "plot_calibration",
         "plot_chain_agreement",
         "plot_changes",
         "plot_correlation_recovery",

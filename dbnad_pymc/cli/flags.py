@@ -133,8 +133,15 @@ class Backtest(_Prediction, total=False):
     expanding: Annotated[bool, _test("Start every window on the first day.", "--expanding")]
     methods: Annotated[list[str], _test("filter (default), paper or both.", metavar="A,B")]
     baselines: Annotated[
-        list[str], _test("Of dcc, dcc_paper, ledoit_wolf, sample, ewma, equal.", metavar="A,B,...")
+        list[str],
+        _test(
+            "Of dcc, dcc_paper, cm_iewma, regime_adjusted, ledoit_wolf, nonlinear_shrinkage, "
+            "sample, ewma, equal.",
+            metavar="A,B,...",
+        ),
     ]
+    cold_every: Annotated[int, _test("One fit in this many starts cold, and the rest warm.")]
+    calibrate: Annotated[bool, _test("Correct the value at risk by its past errors (on).")]
     lookback: Annotated[int, _test("The days that strategy 2 averages. Default: 20.")]
     cost: Annotated[float, _test("Of trading, in basis points. Default: 0.")]
     scheduler: Annotated[str, _test("Run the windows on a Dask cluster.", metavar="ADDRESS")]

@@ -89,7 +89,7 @@ def write_network(
 
 def write_backtest(result: Any, folder: Path) -> None:
     """The tables of a backtest as CSV."""
-    for name in ("summary", "strategies", "wealth", "coverage", "differences"):
+    for name in ("summary", "strategies", "wealth", "coverage", "variance_ratios", "differences"):
         write_csv(getattr(result, name)(), folder / f"{name}.csv")
     write_csv(result.windows, folder / "windows.csv")
     write_csv(result.parameters, folder / "parameters.csv", index=False)

@@ -6,15 +6,18 @@ from warnings import warn
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.io.validation import align_by_date, label, listing, plain_index
+from dbnad_pymc.model.dims import ASSET, COVARIATE
 from dbnad_pymc.model.spec import Spec
 
 LEVELS = (0.01, 0.025)
 _LONGEST_HOLIDAY = pd.Timedelta(days=7)
 # New returns this many times larger or smaller than the fitted ones are in other units.
 _SUSPECT_SCALE = 20
+_NAME_DIMS = (ASSET, COVARIATE, "factor")
 
 
 class NewDays(NamedTuple):
@@ -44,9 +47,11 @@ def check_weights(weights: Any, spec: Spec) -> np.ndarray | None:
     """A portfolio by asset name, with 0 for assets left out, or in the order of the assets."""
     if weights is None:
         return None
+    weights = _as_pandas(weights, "weights")
+    if isinstance(weights, pd.DataFrame) and 1 in weights.shape:
+        weights = weights.squeeze(axis=0 if len(weights) == 1 else 1)
     if isinstance(weights, Mapping | pd.Series):
-        named = {str(name): value for name, value in weights.items()}
-        _refuse_unknown(named, spec.assets, "weights")
+        named = _by_name(weights, spec.assets, "weights")
         weights = [named.get(asset, 0.0) for asset in spec.assets]
     values = _numbers(weights, "weights")
     if values.shape != (spec.n_assets,) or not values.any():
@@ -56,6 +61,7 @@ def check_weights(weights: Any, spec: Spec) -> np.ndarray | None:
 
 def new_days(spec: Spec, returns: Any, covariates: Any, activeness_data: Any) -> NewDays:
     """The rows of ``returns`` that follow the fit, with the other tables joined by date."""
+    returns = _as_pandas(returns, "new returns")
     if not isinstance(returns, pd.DataFrame):
         raise InputError("The new returns must be a DataFrame with the fit's assets as columns.")
     table = _columns(returns, spec.assets, "new returns").set_axis(plain_index(returns.index))
@@ -83,16 +89,20 @@ def scenario(
     """A row of future values for each step. Names that are left out keep their ``last`` value."""
     if given is None:
         return [None] * horizon
+    given = _as_pandas(given, what)
     if isinstance(given, pd.Series) and given.name is not None and str(given.name) in names:
         given = given.to_frame()
-    if isinstance(given, pd.DataFrame):
-        given = _future_rows(given, origin, horizon, what)
-    if not isinstance(given, Mapping | pd.DataFrame):
+    if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
         raise InputError(f"The scenario of {what} must be a DataFrame, or a dict by name.")
-    named = {str(name): column for name, column in given.items()}
-    _refuse_unknown(named, names, what)
-    values = np.tile(last, (horizon, 1))
-    for name, column in named.items():
+    values, dates = np.tile(last, (horizon, 1)), None
+    for name, column in _by_name(given, names, what).items():
+        column = _as_pandas(column, what)
+        if isinstance(column, pd.Series):
+            column = _future_rows(column, origin, horizon, what)
+            if isinstance(column.index, pd.DatetimeIndex):
+                if dates is not None and not dates.equals(column.index):
+                    raise InputError(f"The scenario of {name!r} has other dates than the others.")
+                dates = column.index
         future = _numbers(column, f"The scenario of {name!r}")
         if future.ndim > 1 or (np.ndim(column) and len(future) != horizon):
             raise InputError(
@@ -102,11 +112,16 @@ def scenario(
     return values
 
 
-def _future_rows(table: pd.DataFrame, origin: Any, horizon: int, what: str) -> pd.DataFrame:
-    index = plain_index(table.index)
-    if not isinstance(index, pd.DatetimeIndex) or not isinstance(origin, pd.Timestamp):
-        return table
-    future = table.set_axis(index)[index > origin].sort_index()
+def _future_rows(series: pd.Series, origin: Any, horizon: int, what: str) -> pd.Series:
+    """The first dates after ``origin``, or numbered steps in their order."""
+    series = series.set_axis(plain_index(series.index))
+    for day in series.index[series.index.duplicated()]:
+        raise InputError(f"The scenario of {what} has more than one row for {label(day)}.")
+    if series.index.dtype.kind in "iufM":
+        series = series.sort_index()
+    if not isinstance(series.index, pd.DatetimeIndex) or not isinstance(origin, pd.Timestamp):
+        return series
+    future = series[series.index > origin]
     if len(future) < horizon:
         raise InputError(
             f"The scenario of {what} has {len(future)} days after {label(origin)}, and the "
@@ -139,6 +154,7 @@ def _observed(table: Any, names: Sequence[str], dates: pd.Index, what: str) -> A
         return [None] * len(dates)
     if table is None:
         raise InputError(f"The fit used {what} ({listing(names)}): pass them for the new days too.")
+    table = _as_pandas(table, what)
     if isinstance(table, pd.DataFrame):
         table = _columns(table, names, what)
     return _columns(align_by_date(table, dates, what), names, what).to_numpy()
@@ -151,11 +167,33 @@ def _columns(table: pd.DataFrame, names: Sequence[str], what: str) -> pd.DataFra
     return table[list(names)]
 
 
-def _refuse_unknown(given: Mapping, names: Sequence[str], what: str) -> None:
-    if unknown := [name for name in given if name not in names]:
+def _as_pandas(given: Any, what: str) -> Any:
+    """An xarray object as the pandas object with the same labels. Others stay as they are."""
+    if not isinstance(given, xr.DataArray | xr.Dataset):
+        return given
+    if isinstance(given, xr.DataArray) and not given.indexes:
+        return given.to_numpy()
+    given = given.reset_coords(drop=True)
+    if isinstance(given, xr.DataArray):
+        given = given.transpose(*sorted(given.dims, key=lambda dim: dim in _NAME_DIMS))
+    try:
+        return given.to_pandas()
+    except ValueError as error:
+        raise InputError(f"The {what} have too many dimensions: {listing(given.dims)}.") from error
+
+
+def _by_name(given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
+    """The items of a dict, Series or DataFrame, each of which must bear one of ``names``."""
+    named: dict[str, Any] = {}
+    for name, value in given.items():
+        if str(name) in named:
+            raise InputError(f"The {what} name {name} twice.")
+        named[str(name)] = value
+    if unknown := [name for name in named if name not in names]:
         raise InputError(
             f"The {what} name {listing(unknown)}, but the fit has {listing(names, 20) or 'none'}."
         )
+    return named
 
 
 def _numbers(values: Any, what: str) -> np.ndarray:

@@ -76,6 +76,10 @@ def mixture_tail_risk(
 
 
 def sample_tail_risk(returns: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Value at risk and expected shortfall from simulated portfolio returns."""
-    quantiles = np.quantile(returns, levels)
+    """Value at risk and expected shortfall from simulated portfolio returns.
+
+    A new draw falls below the k-th smallest of n with probability k / (n + 1), so the quantile is
+    read at k = α (n + 1). NumPy's default rule would cover 2% at a stated 1% of 100 draws.
+    """
+    quantiles = np.quantile(returns, levels, method="weibull")
     return -quantiles, -np.array([returns[returns <= q].mean() for q in quantiles])

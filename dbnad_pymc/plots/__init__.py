@@ -4,7 +4,7 @@ Every function returns the axes that it drew on: one, or an array if it has seve
 ``ax`` takes as many axes as there are panels, or an empty Figure to size and fill.
 """
 
-from dbnad_pymc.plots.backtests import plot_wealth, plot_window_parameters
+from dbnad_pymc.plots.backtests import plot_calibration, plot_wealth, plot_window_parameters
 from dbnad_pymc.plots.edges import plot_chain_agreement, plot_edge_changes, plot_edge_probabilities
 from dbnad_pymc.plots.forecasts import plot_forecast
 from dbnad_pymc.plots.matrix import plot_network_matrix
@@ -17,6 +17,7 @@ __all__ = [
     "animate_network",
     "plot_activeness",
     "plot_auroc",
+    "plot_calibration",
     "plot_chain_agreement",
     "plot_changes",
     "plot_correlation_recovery",

@@ -1,14 +1,17 @@
-"""A backtest's wealth, and its parameters from window to window."""
+"""A backtest's wealth, its tail risk, and its parameters from window to window."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy import stats
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.plots.canvas import (
     BLUE,
     COLOURS,
+    GREY,
     band,
     choose,
     one_or_many,
@@ -16,6 +19,7 @@ from dbnad_pymc.plots.canvas import (
     plain,
     time_axis,
 )
+from dbnad_pymc.portfolio.tail_risk import losses
 
 
 def plot_wealth(
@@ -39,18 +43,35 @@ def plot_wealth(
     (panel,) = panels(ax, size=(9, 3.8))
     x = time_axis(panel, wealth.index)
     for number, name in enumerate(chosen):
-        style, colour = divmod(number, len(COLOURS))
-        panel.plot(
-            x,
-            wealth[name],
-            color=COLOURS[colour],
-            linestyle=("-", "--", ":")[style % 3],
-            linewidth=1.2 if number else 2,
-            label=plain(name),
-        )
+        panel.plot(x, wealth[name], **_line(number, name))
     panel.set_ylabel("wealth")
-    panel.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    _legend(panel)
     return panel
+
+
+def plot_calibration(backtest: Any, models: Any = None, *, ax: Any = None) -> Any:
+    """Breaches of the value at risk so far, less those expected, in a panel for each level.
+
+    On any one day, a forecast that holds lies inside the grey band with probability 95%. A line
+    that climbs understates the risk, and a step is a cluster of breaches. `models` defaults to all
+    that forecast risk.
+    """
+    _check(backtest)
+    limit = backtest.forecasts["value_at_risk"].dropna("model")
+    chosen = choose(models, limit["model"].values.tolist(), "model with a value at risk named")
+    breaches = (losses(backtest.forecasts) > limit).cumsum("time")
+    days, levels = np.arange(1, limit.sizes["time"] + 1), limit["level"].values
+    axes = panels(ax, len(levels), size=(9, 2.8), sharex=True)
+    for panel, level in zip(axes, levels, strict=True):
+        x, expected = time_axis(panel, backtest.returns.index), level * days
+        lower, upper = stats.binom.interval(0.95, days, level)
+        panel.fill_between(x, lower - expected, upper - expected, color=GREY, alpha=0.2, lw=0)
+        for number, name in enumerate(chosen):
+            excess = breaches.sel(model=name, level=level).values - expected
+            panel.plot(x, excess, **_line(number, name))
+        panel.set_ylabel(f"excess breaches at {100 * level:g}%")
+    _legend(axes[0])
+    return one_or_many(axes)
 
 
 def plot_window_parameters(backtest: Any, var_names: Any = None, *, ax: Any = None) -> Any:
@@ -76,6 +97,21 @@ def plot_window_parameters(backtest: Any, var_names: Any = None, *, ax: Any = No
         panel.scatter(x, rows["mean"], s=14, facecolors=fill, edgecolors=BLUE, zorder=3)
         panel.set_title(plain(label), fontsize=9)
     return one_or_many(axes)
+
+
+def _line(number: int, name: str) -> dict[str, Any]:
+    """The look of a model's line. The first is the boldest."""
+    style, colour = divmod(number, len(COLOURS))
+    return {
+        "color": COLOURS[colour],
+        "linestyle": ("-", "--", ":")[style % 3],
+        "linewidth": 1.2 if number else 2,
+        "label": plain(name),
+    }
+
+
+def _legend(panel: Axes) -> None:
+    panel.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _check(backtest: Any) -> None:

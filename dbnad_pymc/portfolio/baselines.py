@@ -8,14 +8,22 @@ model.
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any
-from warnings import warn
+from warnings import catch_warnings, filterwarnings, warn
 
 import numpy as np
+import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
 
 EQUAL_WEIGHTS = "equal"
 _EWMA_DECAY = 0.94
+# The half-lives of volatility and of correlation of each of CM-IEWMA's experts, and the days on
+# which it weighs them.
+_EXPERTS, _EXPERT_DAYS = [(10, 21), (21, 63), (63, 125), (125, 250), (250, 500)], 10
+
+
+class FitWarning(UserWarning):
+    """A baseline's optimiser did not converge. The backtest keeps the message as a note."""
 
 
 def dcc(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
@@ -33,7 +41,45 @@ def dcc_paper(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarra
 def _fit_dcc(train: np.ndarray) -> Any:
     from multiarch import DCC
 
-    return DCC(train, mean="zero").fit(se=None)
+    fitted = DCC(train, mean="zero").fit(se=None)
+    if not fitted.converged:
+        warn("did not converge, and forecasts from its last estimates", FitWarning, stacklevel=2)
+    return fitted
+
+
+def cm_iewma(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
+    """Five iterated exponentially weighted covariances, combined anew each day by cvxcovariance.
+
+    Johansson, Ogut, Pelger, Schmelzer and Boyd (2023), "A simple method for predicting covariance
+    matrices of financial returns".
+    """
+    from cvx.covariance.combination import from_ewmas
+
+    days, n = train.shape
+    # An expert's first covariance must have full rank, and come in time to be weighed.
+    volatility_days, correlation_days = min(20, days // 4), max(n + 1, min(3 * n, days // 3))
+    if volatility_days + correlation_days + _EXPERT_DAYS > days:
+        raise ValueError(f"a window of {days} days is too short for {n} assets")
+    known = pd.DataFrame(np.vstack([train, test[:-1]]))
+    combination = from_ewmas(known, _EXPERTS, volatility_days, correlation_days)
+    with catch_warnings():
+        filterwarnings("ignore", "Solution may be inaccurate")
+        # The result dated t is the forecast of day t + 1.
+        results = list(combination.solve(_EXPERT_DAYS, times=known.index[days - 1 :]))
+    if any(result is None for result in results):
+        raise ValueError("its solver did not converge")
+    return np.array([result.covariance for result in results])
+
+
+def regime_adjusted(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
+    """skfolio's exponentially weighted covariance, rescaled each day by its recent errors."""
+    from skfolio.moments import RegimeAdjustedEWCovariance
+
+    estimator = RegimeAdjustedEWCovariance(
+        half_life=40, corr_half_life=80, regime_half_life=20, min_observations=min(80, len(train))
+    )
+    batches = [train, *test[:-1, None]]
+    return np.array([1e4 * estimator.partial_fit(days / 100).covariance_ for days in batches])
 
 
 def ledoit_wolf(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
@@ -42,6 +88,21 @@ def ledoit_wolf(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndar
 
     windows = _daily_windows(train, test, expanding)
     return np.array([shrink(days, assume_centered=True)[0] for days in windows])
+
+
+def nonlinear_shrinkage(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
+    """The sample covariance with each eigenvalue shrunk on its own, estimated daily.
+
+    Ledoit and Wolf (2020), "Analytical nonlinear shrinkage of large-dimensional covariance
+    matrices".
+    """
+    with catch_warnings():
+        filterwarnings("ignore", category=PendingDeprecationWarning)  # It imports numpy.matlib.
+        from nonlinshrink import shrink_cov
+
+    if len(train) < 12:
+        raise ValueError("it needs a window of at least 12 days")
+    return np.array([shrink_cov(days, k=0) for days in _daily_windows(train, test, expanding)])
 
 
 def sample(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
@@ -66,22 +127,39 @@ def ewma(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
 
 
 COVARIANCES: dict[str, Callable[[np.ndarray, np.ndarray, bool], np.ndarray]] = {
-    function.__name__: function for function in (dcc, dcc_paper, ledoit_wolf, sample, ewma)
+    function.__name__: function
+    for function in (
+        *(dcc_paper, dcc, cm_iewma, regime_adjusted),
+        *(ledoit_wolf, nonlinear_shrinkage, sample, ewma),
+    )
 }
-_DEFAULTS = ("dcc", "ledoit_wolf", "sample", "ewma", EQUAL_WEIGHTS)
-_PACKAGES = {"dcc": "multiarch", "dcc_paper": "multiarch", "ledoit_wolf": "sklearn"}
+_PACKAGES = {
+    "dcc": "multiarch",
+    "dcc_paper": "multiarch",
+    "cm_iewma": "cvx.covariance",
+    "regime_adjusted": "skfolio",
+    "ledoit_wolf": "sklearn",
+    "nonlinear_shrinkage": "nonlinshrink",
+}
+
+
+def _installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ModuleNotFoundError:  # The package around it is missing.
+        return False
 
 
 def choose_baselines(names: Sequence[str] | None, paper: bool) -> list[str]:
     """Check the names. None gives all that are installed, and warns of the others."""
+    valid = [*COVARIANCES, EQUAL_WEIGHTS]
     if names is None:
-        wanted = [*(["dcc_paper"] if paper else []), *_DEFAULTS]
+        wanted = [name for name in valid if paper or name != "dcc_paper"]
     else:
         wanted = [names] if isinstance(names, str) else list(dict.fromkeys(names))
-    valid = [*COVARIANCES, EQUAL_WEIGHTS]
     if unknown := [name for name in wanted if name not in valid]:
         raise InputError(f"Unknown baseline {unknown[0]!r}. Choose from {', '.join(valid)}.")
-    absent = [name for name in wanted if name in _PACKAGES and not find_spec(_PACKAGES[name])]
+    absent = [name for name in wanted if name in _PACKAGES and not _installed(_PACKAGES[name])]
     if absent:
         message = f"The baselines {', '.join(absent)} need: pip install 'dbnad-pymc[baselines]'."
         if names is not None:

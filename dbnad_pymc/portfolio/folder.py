@@ -11,10 +11,12 @@ import xarray as xr
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io.atomic import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "backtest.json"
 # These only change how stored forecasts are scored, so a rerun may change them.
-_SCORING = ("lookback", "cost")
+_SCORING = ("lookback", "cost", "calibrate")
+# The settings that came with format 2. Each is stored only where it has an effect.
+_FORMAT_2 = {"calibrate", "cold_every"}
 
 
 def is_backtest_folder(path: str | os.PathLike[str]) -> bool:
@@ -54,10 +56,14 @@ class Folder:
             return None
         return self.read_manifest()["settings"].get("random_seed")
 
+    def begun_with(self) -> dict[str, Any]:
+        """The settings of the run whose windows are here. Empty if no window is."""
+        return self.read_manifest()["settings"] if any(self.path.glob("window-*.nc")) else {}
+
     def claim(self, manifest: dict[str, Any]) -> None:
         """Start a backtest here, unless that would mix it with the windows of another."""
-        if any(self.path.glob("window-*.nc")):
-            self._refuse_other(manifest["settings"])
+        if stored := self.begun_with():
+            self._refuse_other(manifest["settings"], stored)
         elif is_backtest_folder(self.path):
             self.read_manifest()  # A file that is not ours is not replaced.
         try:
@@ -65,12 +71,13 @@ class Folder:
         except OSError as error:
             raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from error
         with atomic_path(self.path / _MANIFEST) as temporary:
-            text = json.dumps({"format": FORMAT_VERSION, **manifest}, indent=1)
+            version = FORMAT_VERSION if _FORMAT_2 & set(manifest["settings"]) else 1
+            text = json.dumps({"format": version, **manifest}, indent=1)
             temporary.write_text(text + "\n", encoding="utf-8")
 
-    def _refuse_other(self, settings: dict[str, Any]) -> None:
-        stored = self.read_manifest()["settings"]
-        changed = [k for k, v in settings.items() if k not in _SCORING and stored.get(k) != v]
+    def _refuse_other(self, settings: dict[str, Any], stored: dict[str, Any]) -> None:
+        names = [name for name in settings | stored if name not in _SCORING]
+        changed = [name for name in names if stored.get(name) != settings.get(name)]
         if changed:
             raise InputError(
                 f"{self.path} holds a backtest that differs in: {', '.join(changed)} (see its "

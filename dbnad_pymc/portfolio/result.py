@@ -1,7 +1,8 @@
 """The result of a backtest, and its tables."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 from warnings import warn
@@ -14,9 +15,10 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.days import LEVEL
-from dbnad_pymc.model.dims import ASSET, TIME
+from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.portfolio.folder import Folder
-from dbnad_pymc.portfolio.scores import block_resamples, coverage_tests, diebold_mariano
+from dbnad_pymc.portfolio.handover import SHORT_TRACE
+from dbnad_pymc.portfolio.scores import block_resamples, diebold_mariano
 from dbnad_pymc.portfolio.strategies import (
     annual_volatility,
     final_wealth,
@@ -24,7 +26,8 @@ from dbnad_pymc.portfolio.strategies import (
     performance,
     trade,
 )
-from dbnad_pymc.portfolio.window import LOG_SCORES, MODEL
+from dbnad_pymc.portfolio.tail_risk import calibrated, coverage_table, variance_ratio_table
+from dbnad_pymc.portfolio.window import LOG_SCORES, MODEL, MODEL_NAMES
 
 # The paper times the market with these models.
 _TIMED = ("dbnad", "dbnad_paper", "dcc", "dcc_paper")
@@ -59,7 +62,8 @@ class Backtest:
         fitted model's ``edge_probability``.
     windows
         A row for each window: its dates, whether it ``converged``, the ``verdict`` of `diagnose`,
-        the ``error`` if it failed, and ``notes`` on baselines that failed.
+        whether it had a ``warm`` start, its ``draws`` a chain and the ``cpu_seconds`` of its
+        sampling, the ``error`` if it failed, and ``notes`` on baselines that were in trouble.
     parameters
         The ``mean`` and 95% interval of the main parameters, a row for each in each window.
     settings
@@ -78,8 +82,13 @@ class Backtest:
         if not finished:
             raise InputError(f"No window of the backtest finished. The first: {failures.get(0)}")
         finished = dict(sorted(finished.items()))
-        days = [each.drop_dims(["parameter", "statistic"]) for each in finished.values()]
+        days = [
+            each.drop_dims(["parameter", "statistic"]).drop_vars(SHORT_TRACE, errors="ignore")
+            for each in finished.values()
+        ]
         forecasts = xr.concat(days, TIME, data_vars="all", join="exact", combine_attrs="drop")
+        if manifest["settings"].get("calibrate") and "filter" in manifest["settings"]["methods"]:
+            forecasts = calibrated(forecasts, [MODEL_NAMES["filter"]])
         windows = _window_table(manifest["windows"], finished, failures)
         if forecasts[TIME].dtype.kind == "M":
             windows[_DATES] = windows[_DATES].apply(pd.to_datetime, format="ISO8601")
@@ -89,10 +98,17 @@ class Backtest:
         return cls(forecasts, windows, parameters, manifest["settings"])
 
     def __repr__(self) -> str:
+        return f"{self._headline()}\n{self.summary().round(3).to_string()}"
+
+    def _repr_html_(self) -> str:
+        scores = self.summary().to_html(float_format="{:.3f}".format, na_rep="–")
+        return f"<div><p>{self._headline()}</p>{scores}</div>"
+
+    def _headline(self) -> str:
         windows, days = self.windows, self.forecasts.sizes[TIME]
         return (
             f"Backtest of {days} days in {len(windows)} windows: {windows['converged'].sum()} "
-            f"passed diagnose, {len(self.failures)} missing\n{self.summary().round(3).to_string()}"
+            f"passed diagnose, {len(self.failures)} missing"
         )
 
     @property
@@ -147,17 +163,28 @@ class Backtest:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("portfolio")
 
     def coverage(self) -> pd.DataFrame:
-        """Kupiec's and Christoffersen's tests of each model's value at risk, by level."""
-        loss = -(self.forecasts["weights"] * self.forecasts["returns"]).sum(ASSET)
-        limit = self.forecasts["value_at_risk"]
-        breaches = loss > limit
-        rows = {
-            (name, level): coverage_tests(breaches.sel({MODEL: name, LEVEL: level}).values, level)
-            for name in self.models
-            for level in limit[LEVEL].values.tolist()
-            if limit.sel({MODEL: name}).notnull().all()
-        }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis([MODEL, LEVEL])
+        """Tests of each model's value at risk and expected shortfall, by level.
+
+        Kupiec's and Christoffersen's tests count the breaches. ``shortfall_ratio`` is realised
+        over forecast expected shortfall, and a small ``shortfall_p`` says that it is not one.
+        """
+        return coverage_table(self.forecasts)
+
+    def variance_ratios(self) -> pd.DataFrame:
+        """How far each model's covariance understates risk: realised over forecast variance.
+
+        The ratio for ``equal_weights`` shows the model's error on a portfolio that is fixed in
+        advance. That for its own ``minimum_variance`` portfolio is larger by the factor
+        ``selection``, since the optimiser seeks out the forecast's errors.
+        """
+        return variance_ratio_table(self.forecasts)
+
+    def with_calibration(self, models: Sequence[str]) -> "Backtest":
+        """This backtest with the tail risk of ``models`` calibrated, and that of no other."""
+        chosen = [models] if isinstance(models, str) else list(models)
+        for name in chosen:
+            check_choice("Each of models", name, self.models)
+        return replace(self, forecasts=calibrated(self.forecasts, chosen))
 
     def differences(self, model: str | None = None) -> pd.DataFrame:
         """``model`` (by default the fitted one) minus each other, in each score of `summary`.
@@ -221,6 +248,8 @@ def _window_table(
     for number, ends in enumerate(dates):
         found = finished[number].attrs if number in finished else {}
         row = {"converged": bool(found.get("converged")), "verdict": found.get("verdict", "")}
+        row |= {"warm": bool(found.get("began_at"))}
+        row |= {name: found.get(name, np.nan) for name in ("draws", "cpu_seconds")}
         rows.append(
             ends | row | {"error": failures.get(number, ""), "notes": found.get("notes", "")}
         )

@@ -17,15 +17,16 @@ from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
 from dbnad_pymc.io.validation import MIN_DAYS, align_by_date, check_returns, label, listing
-from dbnad_pymc.parallel import run_tasks
 from dbnad_pymc.portfolio.baselines import choose_baselines
 from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.portfolio.result import Backtest, check_cost
-from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window, run_window
+from dbnad_pymc.portfolio.schedule import run_windows
+from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
 
 # Arguments of `DBNAD` and its `fit` that the backtest sets for each window.
 _OURS = ("self", "returns", "covariates", "activeness_data", "random_seed", "checkpoint", "start")
 _NO_EFFECT_ON_DRAWS = ("cores", "progressbar")
+_COLD_EVERY = 6
 
 
 def backtest(
@@ -35,6 +36,7 @@ def backtest(
     window: int = 250,
     refit_every: int = 20,
     expanding: bool = False,
+    cold_every: int | None = None,
     model_options: Mapping[str, Any] | str | None = None,
     fit_options: Mapping[str, Any] | None = None,
     methods: Sequence[str] = ("filter",),
@@ -43,6 +45,7 @@ def backtest(
     long_only: bool = False,
     lookback: int = 20,
     cost: float = 0.0,
+    calibrate: bool | None = None,
     activeness_data: Any = None,
     folder: str | os.PathLike[str] | None = None,
     cores: int | None = None,
@@ -56,6 +59,9 @@ def backtest(
     ----------
     window, refit_every, expanding
         The days in a fit and between fits. Expanding windows all start on the first day.
+    cold_every
+        One fit in this many starts cold, and each other starts from the fit before it. By default
+        6 if ``fit_options`` hold ``until``, since a warm fit then stops sooner, and otherwise 1.
     model_options
         Keywords of `DBNAD`, priors included. ``"recommended"`` uses `DBNAD.recommended`, and
         ``{"recommended": True, ...}`` does so with overrides.
@@ -68,11 +74,15 @@ def backtest(
         ``n_draws`` and ``n_particles`` of the filter; ``n_paths`` and ``initial_correlation`` of
         the paper's method.
     baselines
-        Any of dcc, dcc_paper, ledoit_wolf, sample, ewma and equal. By default all that are
+        Any of dcc, dcc_paper, cm_iewma, regime_adjusted, ledoit_wolf, nonlinear_shrinkage, sample,
+        ewma and equal. By default those that ``folder`` began with, or else all that are
         installed, dcc_paper only beside the paper's method.
     long_only, lookback, cost
         Forbid short positions; the days that strategy 2 averages (the paper's M); and the cost of
         trading, in basis points of the traded value.
+    calibrate
+        Correct the value at risk and expected shortfall of ``dbnad`` by its errors on the earlier
+        days of the backtest. By default on, unless ``folder`` began without it.
     folder
         Store each window here as it ends. A rerun computes only those that are missing.
     cores, scheduler
@@ -92,6 +102,9 @@ def backtest(
         for table, what in ((covariates, "covariates"), (activeness_data, "activeness_data"))
     ]
     store = None if folder is None else Folder(folder)
+    begun = store.begun_with() if store else {}
+    if baselines is None:
+        baselines = begun.get("baselines")
     methods = _check_methods(methods, forecast_options or {})
     settings = _plain(
         {
@@ -110,14 +123,24 @@ def backtest(
             "random_seed": _choose_seed(random_seed, store),
         }
     )
+    if cold_every is None:
+        cold_every = _COLD_EVERY if fit_keywords.get("until") else 1
+    check_count("cold_every", cold_every)
+    if cold_every > 1:
+        settings["cold_every"] = int(cold_every)
+    if calibrate is None:
+        calibrate = not begun or begun.get("calibrate", False)
+    if calibrate:
+        settings["calibrate"] = True
     windows = _plan(tables, model_keywords, fit_keywords, settings)
     # Building one model finds bad options at once, and pins what the defaults mean in this run.
     model = windows[0].model()
     settings["model"] = _plain({"options": model.spec.options, "priors": dict(model.priors)})
     manifest = {"settings": settings, "windows": [_dates(each) for each in windows]}
-    result = _run(
-        windows, manifest, store, cores=cores, scheduler=scheduler, progressbar=progressbar
-    )
+    if store:
+        store.claim(manifest)
+    pool = {"cores": cores, "scheduler": scheduler, "progressbar": progressbar}
+    result = Backtest.from_windows(manifest, *run_windows(windows, manifest, store, **pool))
     _warn_of_trouble(result)
     return result
 
@@ -135,30 +158,12 @@ def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) 
     return windows
 
 
-def _run(windows: list[Window], manifest: dict, store: Folder | None, **pool: Any) -> Backtest:
-    finished: dict = {}
-    if store:
-        store.claim(manifest)
-        finished, _ = store.read_windows(manifest)
-    pending = {each.number: each for each in windows if each.number not in finished}
-    failures = {}
-    for number, value, error in run_tasks(run_window, pending, description="Windows", **pool):
-        if error is None:
-            finished[number] = value
-            if store:
-                store.write_window(number, value, manifest)
-        else:
-            failures[number] = error
-            if store:
-                store.write_failure(number, error)
-    return Backtest.from_windows(manifest, finished, failures)
-
-
 def _warn_of_trouble(result: Backtest) -> None:
     for number, error in result.failures.items():
         warn(f"Window {number} failed, and its days are left out. {error}", DataWarning, 3)
-    for notes in sorted(set(result.windows["notes"]) - {""}):
-        warn(f"{notes} Its scores are NaN.", DataWarning, 3)
+    for notes, rows in result.windows.groupby("notes"):
+        if notes:
+            warn(f"{notes} See .windows, number {listing(rows.index)}.", DataWarning, 3)
     fitted = result.windows[result.windows["error"] == ""]
     if doubtful := int((~fitted["converged"]).sum()):
         message = f"{doubtful} of {len(fitted)} fits did not pass diagnose; .windows says why."

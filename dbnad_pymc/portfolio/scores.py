@@ -1,4 +1,4 @@
-"""Tests of value at risk, and the uncertainty of differences between forecasts."""
+"""Tests of tail risk, and the uncertainty of differences between forecasts."""
 
 import numpy as np
 from scipy import special, stats
@@ -26,6 +26,28 @@ def coverage_tests(breaches: np.ndarray, level: float) -> dict[str, float]:
         "kupiec_p": stats.chi2.sf(share, 1),
         "independence_p": stats.chi2.sf(independence, 1),
         "christoffersen_p": stats.chi2.sf(share + independence, 2),
+    }
+
+
+def shortfall_test(
+    loss: np.ndarray, value_at_risk: np.ndarray, shortfall: np.ndarray, level: float
+) -> dict[str, float]:
+    """Realised over forecast expected shortfall, and the two-sided p-value of that being one.
+
+    A day's realised shortfall is VaR + max(loss − VaR, 0) / α, as in Acerbi and Székely (2019,
+    "The minimally biased backtest for ES"). If both forecasts are right, an excess over the value
+    at risk has mean ES − VaR. The test takes the excesses to be exponential, so that their sum in
+    those units is a binomial mixture of gamma distributions. Heavier tails reject a little more.
+    """
+    excess = np.maximum(loss - value_at_risk, 0)
+    total = (excess / (shortfall - value_at_risk)).sum()
+    counts = np.arange(1, len(loss) + 1)
+    chance, none = stats.binom.pmf(counts, len(loss), level), (1 - level) ** len(loss)
+    above = chance @ stats.gamma.sf(total, counts) if total else 1.0
+    below = none + chance @ stats.gamma.cdf(total, counts)
+    return {
+        "shortfall_ratio": np.mean((value_at_risk + excess / level) / shortfall),
+        "shortfall_p": min(2 * min(above, below), 1.0),
     }
 
 

@@ -8,6 +8,8 @@ import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.risk import minimum_variance_weights
+from dbnad_pymc.io.validation import listing
+from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 
 
 def minimum_variance(covariance: Any, *, long_only: bool = False) -> Any:
@@ -16,7 +18,8 @@ def minimum_variance(covariance: Any, *, long_only: bool = False) -> Any:
     Parameters
     ----------
     covariance
-        A DataFrame, or a DataArray or array whose last two dimensions are assets.
+        A DataFrame, or a DataArray or array whose last two dimensions are assets. Labelled
+        columns are matched to the rows by name.
     long_only
         Forbid short positions. The paper allows them.
 
@@ -24,6 +27,7 @@ def minimum_variance(covariance: Any, *, long_only: bool = False) -> Any:
     -------
     A Series, DataArray or array, without the last dimension.
     """
+    covariance = _columns_as_rows(covariance)
     values = np.asarray(covariance, dtype=float)
     if values.ndim < 2 or values.shape[-1] != values.shape[-2]:
         raise InputError(f"A covariance must be square, but this one has shape {values.shape}.")
@@ -39,3 +43,29 @@ def minimum_variance(covariance: Any, *, long_only: bool = False) -> Any:
         template = covariance.isel({covariance.dims[-1]: 0}, drop=True)
         return template.copy(data=weights).rename("weights")
     return weights
+
+
+def _columns_as_rows(covariance: Any) -> Any:
+    """A labelled covariance with its columns in the order of its rows."""
+    if isinstance(covariance, pd.DataFrame):
+        return covariance.iloc[:, _order(covariance.index, covariance.columns)]
+    if not isinstance(covariance, xr.DataArray) or covariance.ndim < 2:
+        return covariance
+    if {ASSET, OTHER_ASSET} <= set(covariance.dims):
+        covariance = covariance.transpose(..., ASSET, OTHER_ASSET)
+    rows, columns = covariance.dims[-2:]
+    return covariance.isel({columns: _order(*map(covariance.get_index, (rows, columns)))})
+
+
+def _order(rows: pd.Index, columns: pd.Index) -> Any:
+    unnamed = isinstance(rows, pd.RangeIndex) != isinstance(columns, pd.RangeIndex)
+    if len(rows) != len(columns) or rows.equals(columns):
+        return slice(None)
+    if columns.is_unique and set(rows) == set(columns):
+        return columns.get_indexer(rows)
+    if unnamed:
+        return slice(None)
+    raise InputError(
+        f"The covariance has the rows {listing(rows)} and the columns {listing(columns)}. "
+        "Both must name the same assets, once each."
+    )

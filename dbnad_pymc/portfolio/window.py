@@ -11,6 +11,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from dbnad_pymc.analysis import diagnose, summary
+from dbnad_pymc.compat import group
 from dbnad_pymc.errors import ConvergenceWarning
 from dbnad_pymc.forecasting.arguments import LEVELS
 from dbnad_pymc.forecasting.days import DAY_DIMS, LEVEL, STEP
@@ -19,7 +20,8 @@ from dbnad_pymc.forecasting.paper import scored_paper_forecast
 from dbnad_pymc.forecasting.risk import covariance_scores, minimum_variance_weights
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.parallel import task_seed
-from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS
+from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS, FitWarning
+from dbnad_pymc.portfolio.handover import starting_trace, with_handover
 
 MODEL = "model"
 MODEL_NAMES = {"filter": "dbnad", "paper": "dbnad_paper"}
@@ -37,7 +39,11 @@ _KEPT = (
 
 @dataclass(frozen=True)
 class Window:
-    """All that a worker needs. The tables span the training days and then the test days."""
+    """All that a worker needs.
+
+    The tables span the training days and then the test days. ``start`` is what the window before
+    handed over, or None for a cold start.
+    """
 
     number: int
     n_train: int
@@ -47,6 +53,17 @@ class Window:
     model_options: dict[str, Any]
     fit_options: dict[str, Any]
     settings: dict[str, Any]
+    start: xr.Dataset | None = None
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether the fit is meant to start from that of the window before."""
+        return self.number % self.settings.get("cold_every", 1) != 0
+
+    @property
+    def hands_over(self) -> bool:
+        """Whether the next window, if there is one, starts from this fit."""
+        return (self.number + 1) % self.settings.get("cold_every", 1) != 0
 
     @property
     def train(self) -> pd.DataFrame:
@@ -77,11 +94,16 @@ def run_window(window: Window) -> xr.Dataset:
     # Rounding depends on the number of BLAS threads, and DCC's optimiser magnifies it.
     with threadpool_limits(1):
         trace = _fit(window)
-        return _describe(trace, window)
+        result = _describe(trace, window)
+    if window.start is not None:
+        result.attrs["began_at"] = window.start.attrs["ended_at"]
+    return with_handover(result, trace) if window.hands_over else result
 
 
 def _fit(window: Window) -> Any:
     options = {"cores": 1, "progressbar": False, **window.fit_options}
+    if window.start is not None:
+        options["start"] = starting_trace(window.start)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is stored instead.
         return window.model().fit(random_seed=window.seed(0), **options)
@@ -94,11 +116,8 @@ def _describe(trace: Any, window: Window) -> xr.Dataset:
     }
     notes = []
     for name in window.settings["baselines"]:
-        try:
-            forecasts[name] = baseline_forecast(name, window)
-        except (ValueError, ArithmeticError) as error:
-            forecasts[name] = {}
-            notes.append(f"The baseline {name} failed: {error}.")
+        forecasts[name], trouble = _try_baseline(name, window)
+        notes += [f"The baseline {name} {what}." for what in trouble]
     result = _stack_models(forecasts, window.test)
     edges = forecasts[MODEL_NAMES[methods[0]]]["edge_probability"]
     result["edge_probability"] = edges.drop_vars(TIME).astype(np.float32)
@@ -107,8 +126,11 @@ def _describe(trace: Any, window: Window) -> xr.Dataset:
         table[list(STATISTICS)].to_numpy(),
         {"parameter": list(table.index), "statistic": list(STATISTICS)},
     )
+    posterior = group(trace, "posterior")
     return result.assign_attrs(
         window=window.number,
+        draws=posterior.sizes["draw"],
+        cpu_seconds=posterior.attrs.get("sampling_cpu_time", np.nan),
         converged=int(verdict.converged),
         verdict=verdict.headline,
         notes=" ".join(notes),
@@ -124,6 +146,21 @@ def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
     return filter_forecasts(
         trace, window.test, window.covariates, activeness_data=window.activeness_data, **options
     )
+
+
+def _try_baseline(name: str, window: Window) -> tuple[dict[str, np.ndarray], list[str]]:
+    """A baseline's forecast and what went wrong with it. No failure of it costs the fit."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        try:
+            forecast = baseline_forecast(name, window)
+        except Exception as error:
+            return {}, [f"failed, so its scores are NaN: {str(error).rstrip('.')}"]
+    trouble = (
+        str(each.message) if each.category is FitWarning else f"warned: {each.message}".rstrip(".")
+        for each in caught
+    )
+    return forecast, list(dict.fromkeys(trouble))
 
 
 def baseline_forecast(name: str, window: Window) -> dict[str, np.ndarray]:

@@ -17,14 +17,7 @@ def backtest_sections(result: Any, /) -> Sections:
         "Convergence": _convergence(result),
         "Scores": _scores(result),
         "Wealth": _wealth(result),
-        "Value at risk": [
-            tag(
-                "p",
-                "A small p-value says that losses passed the VaR too often or too seldom "
-                "(Kupiec), or in clusters (Christoffersen).",
-            ),
-            table(result.coverage()),
-        ],
+        "Value at risk": _tail_risk(result),
         "Network": [
             tag("p", "The network as forecast a day ahead. It can jump on the day of a new fit."),
             network_slider(result.forecasts["edge_probability"]),
@@ -73,6 +66,25 @@ def _scores(result: Any) -> list[Markup]:
             folded("How sure are the differences?", tag("p", note), table(result.differences()))
         )
     return blocks
+
+
+def _tail_risk(result: Any) -> list[Markup]:
+    note = (
+        "A small p-value says that losses passed the VaR too often or too seldom (Kupiec), in "
+        "clusters (Christoffersen), or by more or less than the expected shortfall."
+    )
+    if "calibration_factor" in result.forecasts:
+        factors = result.forecasts["calibration_factor"]
+        if names := [name for name in result.models if (factors.sel(model=name) != 1).any()]:
+            note += f" Calibrated on their own earlier days: {', '.join(names)}."
+    caption = "Breaches so far, less those expected. A forecast that holds stays near the band."
+    ratios = "Realised over forecast variance, for equal weights and for each model's own."
+    return [
+        tag("p", note),
+        table(result.coverage()),
+        figure(caption, plots.plot_calibration, result),
+        folded("The model or the optimiser?", tag("p", ratios), table(result.variance_ratios())),
+    ]
 
 
 def _wealth(result: Any) -> list[Markup]:

@@ -50,3 +50,9 @@ def test_a_mixture_has_the_tail_of_its_samples(degrees):
         sample_tail_risk((mean + deviation * shocks).ravel(), LEVELS),
         rtol=0.01,
     )
+
+
+def test_a_quantile_of_100_paths_covers_its_level():
+    samples = np.random.default_rng(0).normal(size=(2000, 100))
+    covered = [stats.norm.sf(sample_tail_risk(sample, LEVELS)[0]) for sample in samples]
+    np.testing.assert_allclose(np.mean(covered, axis=0), LEVELS, rtol=0.08)

@@ -25,3 +25,11 @@ def test_a_window_that_did_not_converge_is_hollow(result):
     np.testing.assert_allclose(ax.lines[0].get_ydata(), means)
     white = (ax.collections[-1].get_facecolors() == 1).all(axis=1)
     np.testing.assert_array_equal(white, ~windows["converged"])
+
+
+def test_calibration_lines_end_at_the_excess_of_breaches(result):
+    coverage = result.coverage()
+    for ax, level in zip(dbn.plot_calibration(result), (0.01, 0.025), strict=True):
+        ends = {line.get_label(): line.get_ydata()[-1] for line in ax.lines}
+        excess = (coverage["breaches"] - coverage["expected"]).xs(level, level="level")
+        assert ends == pytest.approx(excess.to_dict())

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from dbnad_pymc import DataWarning, InputError
@@ -31,9 +32,26 @@ def test_ewma_matches_multiarch():
     np.testing.assert_allclose(baselines.ewma(TRAIN, TEST, False), expected)
 
 
+def test_cm_iewma_is_its_makers_forecast_of_the_evening_before():
+    from cvx.covariance.combination import from_ewmas
+
+    pairs = [(10, 21), (21, 63), (63, 125), (125, 250), (250, 500)]
+    solved = from_ewmas(pd.DataFrame(RETURNS), pairs, 20, 9).solve(10, times=[79, 80])
+    expected = [result.covariance for result in solved]
+    np.testing.assert_allclose(baselines.cm_iewma(TRAIN, TEST[:2], False), expected, rtol=1e-6)
+    with pytest.raises(ValueError, match="too short for 3 assets"):
+        baselines.cm_iewma(TRAIN[:15], TEST, False)
+
+
+@pytest.mark.parametrize("name", ["regime_adjusted", "nonlinear_shrinkage"])
+def test_a_baseline_is_in_the_units_of_the_returns(name):
+    forecast = baselines.COVARIANCES[name](TRAIN, TEST[:1], False)[0]
+    np.testing.assert_allclose(np.diag(forecast), TRAIN.var(axis=0), rtol=0.5)
+
+
 def test_missing_packages_are_named(monkeypatch):
     monkeypatch.setattr(baselines, "find_spec", lambda name: None)
-    with pytest.warns(DataWarning, match="dcc, ledoit_wolf need"):
+    with pytest.warns(DataWarning, match="dcc, cm_iewma, regime_adjusted, ledoit_wolf, nonl"):
         assert baselines.choose_baselines(None, paper=False) == ["sample", "ewma", "equal"]
     with pytest.raises(InputError, match=r"dbnad-pymc\[baselines\]"):
         baselines.choose_baselines(["dcc"], paper=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from dbnad_pymc import DataWarning, InputError, compare, load_backtest
 
@@ -59,6 +60,30 @@ def test_breaches_are_losses_beyond_the_value_at_risk(folder):
     assert result.coverage().loc[("ewma", 0.01), "breaches"] == losing
 
 
+def test_calibration_can_be_added_to_any_model_and_taken_off_again(result):
+    plain, risks = result.forecasts, ["value_at_risk", "expected_shortfall"]
+    changed = result.with_calibration(["ewma", "equal"])
+    moved = abs(changed.forecasts["value_at_risk"] - plain["value_at_risk"]) > 0
+    assert moved["model"][moved.any(["time", "level"])].values.tolist() == ["ewma"]
+    xr.testing.assert_allclose(changed.with_calibration([]).forecasts[risks], plain[risks])
+    with pytest.raises(InputError, match="'ewma'"):
+        result.with_calibration("garch")
+
+
+def test_variance_ratios_follow_from_the_stored_forecasts(result):
+    returns, covariance = result.returns.to_numpy(), result.covariance.values
+    direction = np.linalg.inv(covariance).sum(axis=-1)
+    own = np.mean((direction * returns).sum(axis=1) ** 2 / direction.sum(axis=1))
+    fixed = np.mean(returns.sum(axis=1) ** 2 / covariance.sum(axis=(1, 2)))
+    np.testing.assert_allclose(result.variance_ratios().loc["dbnad"], [fixed, own, own / fixed])
+
+
+def test_a_notebook_shows_the_verdict_and_the_scores(result):
+    page = result._repr_html_()
+    assert "2 windows: 0 passed diagnose" in page
+    assert f"<td>{result.summary().loc['ewma', 'volatility']:.3f}</td>" in page
+
+
 def test_parameters_are_listed_by_window(result):
     rows = result.parameters.query("parameter == 'dcc_a'")
     assert rows["train_end"].tolist() == result.windows["train_end"].tolist()
@@ -80,7 +105,7 @@ def test_a_damaged_window_is_left_out(folder):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(json.dumps({"format": 2}), "Upgrade"), ("{", "damaged"), ("[]", "damaged")],
+    [(json.dumps({"format": 3}), "Upgrade"), ("{", "damaged"), ("[]", "damaged")],
 )
 def test_a_newer_or_foreign_folder_is_refused(folder, text, message):
     (folder / "backtest.json").write_text(text)

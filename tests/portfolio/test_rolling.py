@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 import xarray as xr
 
 from dbnad_pymc import DBNAD, DataWarning, InputError, Prior, backtest, load_backtest
-from dbnad_pymc.portfolio import baselines, rolling
+from dbnad_pymc.portfolio import baselines, schedule
 from dbnad_pymc.portfolio.window import Window
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
@@ -14,6 +15,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWa
 SETTINGS = {
     "window": 44,
     "refit_every": 10,
+    "cold_every": 2,
+    "baselines": ["dcc_paper", "dcc", "ledoit_wolf", "sample", "ewma", "equal"],
     "fit_options": {"draws": 4, "tune": 2, "chains": 1, "sampler": "paper"},
     "methods": ("filter", "paper"),
     "forecast_options": {"n_particles": 3, "n_paths": 10},
@@ -52,7 +55,7 @@ def replayed(finished, monkeypatch):
         seen.append(window)
         return xr.load_dataset(finished[1] / f"window-{window.number:03d}.nc", engine="h5netcdf")
 
-    monkeypatch.setattr(rolling, "run_window", replay)
+    monkeypatch.setattr(schedule, "run_window", replay)
     return seen
 
 
@@ -64,6 +67,7 @@ def test_every_day_after_the_first_window_is_forecast_once(finished, small_data)
     assert result.windows["train_start"].tolist() == [days[0], days[10]]
     assert result.windows["train_end"].tolist() == [days[43], days[53]]
     assert not result.windows["converged"].any()
+    assert result.windows["warm"].tolist() == [False, True]
     assert result.summary().drop("equal").notna().all(axis=None)
     xr.testing.assert_identical(load_backtest(finished[1]).forecasts, result.forecasts)
 
@@ -89,6 +93,20 @@ def test_a_rerun_computes_only_what_is_missing(finished, run, folder, replayed):
     xr.testing.assert_identical(resumed.forecasts, finished[0].forecasts)
 
 
+def test_a_folder_keeps_the_baselines_and_the_calibration_that_it_began_with(run, folder, replayed):
+    run(folder=folder, calibrate=False)
+    resumed = run(folder=folder, baselines=None)
+    assert not replayed
+    assert resumed.models[2:] == SETTINGS["baselines"]
+    assert "calibration_factor" not in resumed.forecasts
+
+
+def test_the_models_risk_is_calibrated_across_windows(finished):
+    factor = finished[0].forecasts["calibration_factor"]
+    assert (factor.sel(model="dbnad")[1:] != 1).all()
+    assert (factor.drop_sel(model="dbnad") == 1).all()
+
+
 def test_a_cluster_gives_the_local_result(finished, run, folder):
     distributed = pytest.importorskip("distributed")
     (folder / "window-001.nc").unlink()
@@ -104,6 +122,7 @@ def test_a_folder_of_other_data_or_settings_is_refused(run, folder, small_data):
     for changed, options in {
         "data": {"covariates": small_data.covariates + 1},
         "random_seed": {"random_seed": 6},
+        "cold_every": {"cold_every": 1},
         "model_options": {"model_options": {"priors": {"dcc_a": Prior("Beta", alpha=2, beta=9)}}},
     }.items():
         with pytest.raises(InputError, match=f"differs in: {changed}"):
@@ -112,19 +131,19 @@ def test_a_folder_of_other_data_or_settings_is_refused(run, folder, small_data):
 
 
 def test_a_failed_window_is_reported_and_costs_no_other(run, tmp_path, replayed, monkeypatch):
-    replay = rolling.run_window
-    monkeypatch.setattr(rolling, "run_window", lambda w: replay(w) if w.number else 1 / 0)
+    replay = schedule.run_window
+    monkeypatch.setattr(schedule, "run_window", lambda w: replay(w) if w.number else 1 / 0)
     with pytest.warns(DataWarning, match="Window 0 failed"):
         assert len(run(folder=tmp_path).returns) == 6
     with pytest.warns(DataWarning, match="1 of 2 windows are missing"):
         assert "ZeroDivisionError" in load_backtest(tmp_path).failures[0]
-    monkeypatch.setattr(rolling, "run_window", replay)
+    monkeypatch.setattr(schedule, "run_window", replay)
     assert run(folder=tmp_path).failures == {}
 
 
 def test_a_run_that_stored_nothing_does_not_block_its_folder(run, tmp_path, replayed, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(InputError, match="ZeroDivisionError"):
-        patch.setattr(rolling, "run_window", lambda window: 1 / 0)
+        patch.setattr(schedule, "run_window", lambda window: 1 / 0)
         run(folder=tmp_path, random_seed=6)
     assert run(folder=tmp_path).failures == {}
 
@@ -142,6 +161,18 @@ def test_a_failed_baseline_costs_no_other(run, small_model, small_trace, monkeyp
     assert "sample" not in result.coverage().index
 
 
+def test_a_dcc_fit_that_did_not_converge_is_reported(run, small_model, small_trace, monkeypatch):
+    from multiarch import DCC
+
+    fit = DCC.fit
+    monkeypatch.setattr(DCC, "fit", lambda *a, **k: replace(fit(*a, **k), converged=False))
+    monkeypatch.setattr(Window, "model", lambda self: small_model)
+    monkeypatch.setattr(small_model, "fit", lambda **options: small_trace)
+    with pytest.warns(DataWarning, match="dcc did not converge.* number 0"):
+        result = run(window=55, methods="paper", forecast_options=None, baselines=["dcc"])
+    assert result.summary().notna().all(axis=None)
+
+
 def test_expanding_windows_of_the_recommended_model(run, small_data, replayed):
     run(expanding=True, model_options="recommended")
     model = replayed[1].model()
@@ -156,6 +187,7 @@ def test_expanding_windows_of_the_recommended_model(run, small_data, replayed):
         ({"window": 60}, "leaves none"),
         ({"returns": pd.DataFrame(np.eye(60, 2), range(60, 0, -1))}, "must rise"),
         ({"refit_every": 0}, "refit_every"),
+        ({"cold_every": 0}, "cold_every"),
         ({"cost": -1}, "basis points"),
         ({"baselines": ["garch"]}, "ledoit_wolf"),
         ({"methods": ["map"]}, "'filter', 'paper'"),

@@ -13,6 +13,17 @@ def test_labels_are_kept():
     assert minimum_variance(array).sel(step=1, asset="B") == pytest.approx(0.25)
 
 
+def test_columns_are_matched_to_rows_by_name():
+    frame = pd.DataFrame([[1.0, 0.5], [0.5, 3.0]], ["A", "B"], ["A", "B"])
+    expected = minimum_variance(frame)
+    pd.testing.assert_series_equal(minimum_variance(frame[["B", "A"]]), expected)
+    array = xr.DataArray(frame[["B", "A"]], dims=["asset", "other_asset"])
+    found = minimum_variance(array.expand_dims(step=[1], axis=-1))
+    np.testing.assert_allclose(found.sel(step=1, asset=["A", "B"]), expected)
+    with pytest.raises(InputError, match="same assets"):
+        minimum_variance(frame.rename(columns={"B": "C"}))
+
+
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [([[1, 2, 3]], "square"), ([[1, 0], [1, 1]], "symmetric"), ([[1, 2], [2, 1]], "definite")],
