@@ -30,6 +30,7 @@ _EXPORTS = {
     ),
     "forecasting": ("compare", "filter_forecasts", "forecast"),
     "portfolio": ("backtest", "load_backtest", "minimum_variance"),
+    "portfolio.estimators": ("DBNADCovariance", "DBNADPrior"),
     "plots": (
         "animate_network",
         "plot_activeness",

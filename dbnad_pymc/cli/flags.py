@@ -112,6 +112,7 @@ class _Prediction(TypedDict, total=False):
     n_paths: Annotated[int, _forecast("The futures to simulate.")]
     initial_correlation: Annotated[str, _forecast("The paper's method: long_run or posterior.")]
     long_only: Annotated[bool, _forecast("Forbid short positions.", "--long-only")]
+    calibrate: Annotated[bool, _forecast("Correct the value at risk by its past errors.")]
 
 
 class Forecast(Seed, _Prediction, total=False):
@@ -141,7 +142,6 @@ class Backtest(_Prediction, total=False):
         ),
     ]
     cold_every: Annotated[int, _test("One fit in this many starts cold, and the rest warm.")]
-    calibrate: Annotated[bool, _test("Correct the value at risk by its past errors (on).")]
     lookback: Annotated[int, _test("The days that strategy 2 averages. Default: 20.")]
     cost: Annotated[float, _test("Of trading, in basis points. Default: 0.")]
     scheduler: Annotated[str, _test("Run the windows on a Dask cluster.", metavar="ADDRESS")]

@@ -65,15 +65,22 @@ def new_days(spec: Spec, returns: Any, covariates: Any, activeness_data: Any) ->
     if not isinstance(returns, pd.DataFrame):
         raise InputError("The new returns must be a DataFrame with the fit's assets as columns.")
     table = _columns(returns, spec.assets, "new returns").set_axis(plain_index(returns.index))
-    dates = _days_after(spec, table)
-    values = align_by_date(table, dates, "new returns").to_numpy()
-    scale = np.abs(values).mean() / np.abs(spec.returns).mean()
+    table = align_by_date(table, _days_after(spec, table), "new returns")
+    scale = np.abs(table.to_numpy()).mean() / np.abs(spec.returns).mean()
     if scale > 0 and not 1 / _SUSPECT_SCALE < scale < _SUSPECT_SCALE:
         message = f"The new returns are {scale:.2g} times the size of the fitted ones."
         warn(f"{message} Are they percent log returns?", DataWarning, stacklevel=3)
+    return observed_days(spec, table, covariates, activeness_data)
+
+
+def observed_days(
+    spec: Spec, returns: pd.DataFrame, covariates: Any, activeness_data: Any
+) -> NewDays:
+    """Returns that are checked already, with the other tables joined by date."""
+    dates = returns.index
     return NewDays(
         dates,
-        values,
+        returns.to_numpy(),
         _observed(covariates, spec.covariate_names, dates, "covariates"),
         _observed(activeness_data, activeness_names(spec), dates, "activeness_data"),
     )

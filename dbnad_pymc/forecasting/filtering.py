@@ -1,7 +1,7 @@
 """One-day-ahead forecasts for the days after a fit, without refitting."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from dbnad_pymc.forecasting.arguments import (
     check_weights,
     new_days,
 )
+from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
 from dbnad_pymc.forecasting.days import describe_day, log_score, stack_days
 from dbnad_pymc.forecasting.risk import covariance_scores
 from dbnad_pymc.model.dims import TIME
@@ -21,7 +22,7 @@ from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
 
-PARTICLES = 10
+DRAWS, PARTICLES = 100, 10
 
 
 def filter_forecasts(
@@ -30,11 +31,12 @@ def filter_forecasts(
     covariates: Any = None,
     *,
     activeness_data: Any = None,
-    n_draws: int = 100,
+    n_draws: int = DRAWS,
     n_particles: int = PARTICLES,
     weights: Any = None,
     long_only: bool = False,
     levels: Sequence[float] = LEVELS,
+    calibrate: bool | None = None,
     random_seed: Any = None,
 ) -> xr.Dataset:
     """Forecast each day after the fit from the days before it, and score the forecast.
@@ -47,6 +49,10 @@ def filter_forecasts(
         The posterior draws to use, and the particles that follow the counts for each.
     weights, long_only, levels
         The portfolio and the tail probabilities of the value at risk, as in `forecast`.
+    calibrate
+        Correct the value at risk and the expected shortfall by the portfolio's errors on the
+        earlier new days. By default on for the portfolio of minimum variance, whose risk a model
+        understates, and off for given ``weights``.
 
     Returns
     -------
@@ -67,24 +73,67 @@ def filter_forecasts(
     tails, portfolio = check_levels(levels), check_weights(weights, spec)
     new = new_days(spec, returns, covariates, activeness_data)
     rng = np.random.default_rng(random_seed)
-    paths = Particles.after(spec, posterior_draws(trace, n_draws), repeats=n_particles)
-    days = []
-    for position, observed in enumerate(new.returns):
-        paths.advance(rng)
-        day = describe_day(paths, portfolio, long_only, tails)
-        paths, score = assimilate(paths, new, position, n_particles, rng)
-        scores = covariance_scores(observed - day["mean"], day["covariance"])
-        days.append({**day, "returns": observed, "log_score": score, **scores})
+    draws = posterior_draws(trace, n_draws)
+    risk = Risk(portfolio, long_only, tails, calibrate)
+    running = Filter(spec, draws, n_particles, rng, risk)
+    days = [running.observe(new, position) for position in range(len(new.dates))]
     return stack_days(days, TIME, new.dates, spec, tails)
 
 
-def assimilate(
-    paths: Particles, new: NewDays, position: int, n_particles: int, rng: np.random.Generator
-) -> tuple[Particles, float]:
-    """Show advanced paths what happened. Gives the surviving particles and the day's log score."""
-    logp = paths.logp(new.returns[position])
-    paths.observe(new.returns[position], new.covariates[position], new.activeness_data[position])
-    return paths.take(resample_within(logp.reshape(-1, n_particles), rng)), log_score(logp)
+class Risk(NamedTuple):
+    """Which portfolio's tail risk is forecast, at which levels, and whether it is calibrated."""
+
+    weights: np.ndarray | None = None
+    long_only: bool = False
+    levels: np.ndarray = np.array(LEVELS)
+    calibrate: bool | None = None
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.weights is None if self.calibrate is None else self.calibrate
+
+
+class Filter:
+    """A bootstrap particle filter for each posterior draw, from the day after the fit."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        draws: Sequence[dict[str, np.ndarray]],
+        n_particles: int,
+        rng: np.random.Generator,
+        risk: Risk | None = None,
+    ) -> None:
+        self.particles = Particles.after(spec, draws, repeats=n_particles)
+        self._n_particles, self._rng, self._risk = n_particles, rng, risk or Risk()
+        self.calibration = RiskCalibration(self._risk.levels)
+        self._prediction: dict[str, Any] | None = None
+
+    def predict(self) -> dict[str, Any]:
+        """The model's own forecast of the next day, to which the particles move."""
+        if self._prediction is None:
+            self.particles.advance(self._rng)
+            risk = self._risk
+            self._prediction = describe_day(
+                self.particles, risk.weights, risk.long_only, risk.levels
+            )
+        return self._prediction
+
+    def observe(self, new: NewDays, position: int) -> dict[str, Any]:
+        """Take in one day. Gives the forecast that was made for it, and that forecast's scores."""
+        day, returns = self.predict(), new.returns[position]
+        logp = self.particles.logp(returns)
+        self.particles.observe(returns, new.covariates[position], new.activeness_data[position])
+        survivors = resample_within(logp.reshape(-1, self._n_particles), self._rng)
+        self.particles, self._prediction = self.particles.take(survivors), None
+        factor, weights = self.calibration.factor(), day["weights"]
+        if self._risk.is_calibrated:
+            deviation = np.sqrt(weights @ day["covariance"] @ weights)
+            self.calibration.update(-weights @ returns, deviation, day["value_at_risk"])
+        scores = covariance_scores(returns - day["mean"], day["covariance"])
+        return (
+            scaled_risk(day, factor) | {"returns": returns, "log_score": log_score(logp)} | scores
+        )
 
 
 def resample_within(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:

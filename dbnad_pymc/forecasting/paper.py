@@ -13,7 +13,7 @@ from dbnad_pymc.forecasting.days import STEP, describe_day, log_score, simulate_
 from dbnad_pymc.forecasting.risk import (
     covariance_scores,
     minimum_variance_weights,
-    sample_tail_risk,
+    mixture_tail_risk,
 )
 from dbnad_pymc.model.dims import SLOT
 from dbnad_pymc.model.draws import posterior_draws
@@ -69,16 +69,19 @@ def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.nd
 
 
 def tail_risk(
-    paths: Particles,
-    returns: np.ndarray,
-    weights: np.ndarray | None,
-    long_only: bool,
-    levels: np.ndarray,
+    paths: Particles, weights: np.ndarray | None, long_only: bool, levels: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """The paper's value at risk: a quantile over paths that each hold their own best portfolio."""
-    if weights is None:
-        weights = minimum_variance_weights(paths.covariance, long_only)
-    value_at_risk, shortfall = sample_tail_risk((weights * returns).sum(axis=1), levels)
+    """The paper's value at risk, over paths that each hold their own best portfolio.
+
+    The paper reads it off one simulated return a path, which at 1% of 100 paths is noisy and too
+    small. Here it is solved on the distribution from which those returns are drawn.
+    """
+    covariance = paths.covariance
+    held = minimum_variance_weights(covariance, long_only) if weights is None else weights[None]
+    deviation = np.sqrt((held[:, :, None] * covariance * held[:, None, :]).sum(axis=(1, 2)))
+    value_at_risk, shortfall = mixture_tail_risk(
+        (held * paths.mean).sum(axis=1), deviation, paths.degrees_of_freedom, levels
+    )
     return {"value_at_risk": value_at_risk, "expected_shortfall": shortfall}
 
 
@@ -96,9 +99,9 @@ def scored_paper_forecast(
     future, rng = [(None, None)] * len(realised), np.random.default_rng(random_seed)
     simulated = walk(trace, spec, n_paths, initial_correlation, future, rng)
     days = []
-    for observed, (paths, returns) in zip(realised, simulated, strict=True):
+    for observed, (paths, _) in zip(realised, simulated, strict=True):
         day = describe_day(paths, None, long_only, levels)
-        day |= tail_risk(paths, returns, None, long_only, levels)
+        day |= tail_risk(paths, None, long_only, levels)
         day |= covariance_scores(observed - day["mean"], day["covariance"])
         days.append(day | {"log_score": log_score(paths.logp(observed))})
     return stack_days(days, STEP, range(1, len(days) + 1), spec, levels)

@@ -9,8 +9,9 @@ import xarray as xr
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting import arguments, paper
+from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
 from dbnad_pymc.forecasting.days import PATH, STEP, describe_day, simulate_days, stack_days
-from dbnad_pymc.forecasting.filtering import PARTICLES, assimilate
+from dbnad_pymc.forecasting.filtering import PARTICLES, Filter, Risk
 from dbnad_pymc.forecasting.risk import sample_tail_risk
 from dbnad_pymc.io.validation import label
 from dbnad_pymc.model.dims import ASSET
@@ -41,6 +42,7 @@ def forecast(
     new_returns: Any = None,
     new_covariates: Any = None,
     new_activeness_data: Any = None,
+    calibrate: bool | None = None,
     random_seed: Any = None,
 ) -> xr.Dataset:
     """Forecast the ``horizon`` days after the fit.
@@ -62,6 +64,8 @@ def forecast(
         (the paper's choice), or follow from the ``"posterior"`` mean of the last day's.
     new_returns, new_covariates, new_activeness_data
         Days observed since the fit. They are filtered, and the forecast starts after them.
+    calibrate
+        Correct the tail risk by the portfolio's errors on those days, as in `filter_forecasts`.
 
     Returns
     -------
@@ -87,16 +91,22 @@ def forecast(
     rng = np.random.default_rng(random_seed)
     if method == "paper":
         walk = paper.walk(trace, spec, n_paths, initial_correlation, future, rng)
+        calibration = RiskCalibration(tails)
     else:
-        walk = simulate_days(_posterior_paths(trace, spec, n_paths, new, rng), future, rng)
+        risk = Risk(portfolio, long_only, tails, calibrate)
+        start, calibration = _posterior_paths(trace, spec, n_paths, new, risk, rng)
+        walk = simulate_days(start, future, rng)
+    factors = np.array([calibration.factor(step + 1) for step in range(horizon)])
     days, simulated, total = [], [], np.zeros(n_paths)
-    for paths, returns in walk:
+    for step, (paths, returns) in enumerate(walk):
         day = describe_day(paths, portfolio, long_only, tails)
         if method == "paper":
-            day |= paper.tail_risk(paths, returns, portfolio, long_only, tails)
+            day |= paper.tail_risk(paths, portfolio, long_only, tails)
         total += returns @ day["weights"]
         names = ("cumulative_value_at_risk", "cumulative_expected_shortfall")
         day |= zip(names, sample_tail_risk(total, tails), strict=True)
+        day = scaled_risk(day, factors[step])
+        day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
         days.append(day | _spread(paths, day["covariance"], interval))
         simulated.append(returns)
     result = stack_days(days, STEP, range(1, horizon + 1), spec, tails)
@@ -132,18 +142,24 @@ def _scenarios(
 
 
 def _posterior_paths(
-    trace: Any, spec: Spec, n_paths: int, new: arguments.NewDays | None, rng: np.random.Generator
-) -> Particles:
+    trace: Any,
+    spec: Spec,
+    n_paths: int,
+    new: arguments.NewDays | None,
+    risk: Risk,
+    rng: np.random.Generator,
+) -> tuple[Particles, RiskCalibration]:
+    """The paths after any new days, and what those days taught about the portfolio's risk."""
     draws = posterior_draws(trace, min(n_paths, _MAX_DRAWS))
     repeats = max(-(-n_paths // len(draws)), 1 if new is None else PARTICLES)
-    paths = Particles.after(spec, draws, repeats=repeats)
+    running = Filter(spec, draws, repeats, rng, risk)
     if new is not None:
         for position in range(len(new.dates)):
-            paths.advance(rng)
-            paths, _ = assimilate(paths, new, position, repeats, rng)
+            running.observe(new, position)
     # A random offset keeps the choice among a draw's particles fair.
     spacing = len(draws) * repeats / n_paths
-    return paths.take(((np.arange(n_paths) + rng.random()) * spacing).astype(int))
+    chosen = ((np.arange(n_paths) + rng.random()) * spacing).astype(int)
+    return running.particles.take(chosen), running.calibration
 
 
 def _spread(paths: Particles, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:

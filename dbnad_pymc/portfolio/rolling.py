@@ -1,7 +1,6 @@
 """The rolling backtest: plan the windows, run those not yet stored, and gather them."""
 
 import hashlib
-import inspect
 import json
 import os
 import secrets
@@ -19,12 +18,11 @@ from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
 from dbnad_pymc.io.validation import MIN_DAYS, align_by_date, check_returns, label, listing
 from dbnad_pymc.portfolio.baselines import choose_baselines
 from dbnad_pymc.portfolio.folder import Folder
+from dbnad_pymc.portfolio.keywords import check_keywords, refuse_unknown
 from dbnad_pymc.portfolio.result import Backtest, check_cost
 from dbnad_pymc.portfolio.schedule import run_windows
 from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
 
-# Arguments of `DBNAD` and its `fit` that the backtest sets for each window.
-_OURS = ("self", "returns", "covariates", "activeness_data", "random_seed", "checkpoint", "start")
 _NO_EFFECT_ON_DRAWS = ("cores", "progressbar")
 _COLD_EVERY = 6
 
@@ -91,7 +89,7 @@ def backtest(
     check_count("window", window, MIN_DAYS)
     check_count("refit_every", refit_every)
     check_count("lookback", lookback)
-    model_keywords, fit_keywords = _check_keywords(model_options, fit_options)
+    model_keywords, fit_keywords = check_keywords(model_options, fit_options)
     returns = check_returns(returns, plausibility=model_keywords.get("check_data", True))
     if len(returns) <= window:
         raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
@@ -170,38 +168,17 @@ def _warn_of_trouble(result: Backtest) -> None:
         warn(f"{message} Raise draws and tune in fit_options.", ConvergenceWarning, 3)
 
 
-def _check_keywords(model_options: Any, fit_options: Any) -> tuple[dict, dict]:
-    from dbnad_pymc.dbnad import DBNAD  # Reading a stored backtest does not wait for PyMC.
-
-    if isinstance(model_options, str):
-        check_choice("model_options, unless a dict,", model_options, ["recommended"])
-        model_options = {"recommended": True}
-    model, fit = dict(model_options or {}), dict(fit_options or {})
-    _refuse_unknown("model_options", model, [*_keywords(DBNAD), "recommended"])
-    _refuse_unknown("fit_options", fit, _keywords(DBNAD.fit))
-    return model, fit
-
-
 def _check_methods(methods: Sequence[str], options: Mapping[str, Any]) -> list[str]:
     chosen = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in chosen or [""]:
         check_choice("Each of methods", method, list(MODEL_NAMES))
-    _refuse_unknown("forecast_options", options, [k for m in chosen for k in FORECAST_OPTIONS[m]])
+    refuse_unknown("forecast_options", options, [k for m in chosen for k in FORECAST_OPTIONS[m]])
     for name, value in options.items():
         if name == "initial_correlation":
             check_choice(name, value, INITIAL_CORRELATIONS)
         else:
             check_count(name, value)
     return chosen
-
-
-def _keywords(function: Any) -> list[str]:
-    return [name for name in inspect.signature(function).parameters if name not in _OURS]
-
-
-def _refuse_unknown(what: str, given: Mapping[str, Any], valid: list[str]) -> None:
-    if unknown := [name for name in given if name not in valid]:
-        raise InputError(f"{what} cannot hold {listing(unknown)}. Valid: {', '.join(valid)}.")
 
 
 def _choose_seed(random_seed: int | None, store: Folder | None) -> int:

@@ -22,6 +22,7 @@ from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.parallel import task_seed
 from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS, FitWarning
 from dbnad_pymc.portfolio.handover import starting_trace, with_handover
+from dbnad_pymc.portfolio.keywords import build_model
 
 MODEL = "model"
 MODEL_NAMES = {"filter": "dbnad", "paper": "dbnad_paper"}
@@ -78,15 +79,12 @@ class Window:
 
     def model(self) -> Any:
         """The model of the training days. No later row reaches it."""
-        from dbnad_pymc.dbnad import DBNAD  # Reading a stored backtest does not wait for PyMC.
-
         options = {"check_data": False, **self.model_options}
-        build = DBNAD.recommended if options.pop("recommended", False) else DBNAD
         covariates, activeness = (
             None if table is None else table.iloc[: self.n_train]
             for table in (self.covariates, self.activeness_data)
         )
-        return build(self.train, covariates, activeness_data=activeness, **options)
+        return build_model(self.train, covariates, activeness_data=activeness, **options)
 
 
 def run_window(window: Window) -> xr.Dataset:
@@ -143,6 +141,7 @@ def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
     options |= {"long_only": window.settings["long_only"], "random_seed": window.seed(1)}
     if method == "paper":
         return scored_paper_forecast(trace, window.test.to_numpy(), **options).rename({STEP: TIME})
+    options["calibrate"] = False  # The backtest calibrates across its windows.
     return filter_forecasts(
         trace, window.test, window.covariates, activeness_data=window.activeness_data, **options
     )

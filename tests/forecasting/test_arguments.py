@@ -54,7 +54,7 @@ def test_a_series_by_name_holds_each_value():
 
 def test_scenarios_on_different_dates_are_refused():
     with pytest.raises(InputError, match="'rate' has other dates"):
-        future({"VIX": SERIES["VIX"], "rate": SERIES["rate"].shift(1, freq="B")})
+        future({"VIX": SERIES["VIX"], "rate": SERIES["rate"].shift(1, freq="B").drop(DAYS[12])})
 
 
 @pytest.mark.parametrize("container", [lambda table: table, lambda table: xr.DataArray(table).T])

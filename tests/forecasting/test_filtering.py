@@ -60,7 +60,22 @@ def test_a_forecast_after_new_days_is_the_filters_next(restless, later):
     ahead = forecast(restless, 1, n_paths=3000, random_seed=0, **new)
     np.testing.assert_allclose(ahead["covariance"][0], daily["covariance"][-1], atol=0.03)
     np.testing.assert_allclose(ahead["volatility"][0] ** 2, np.diag(daily["covariance"][-1]))
+    np.testing.assert_allclose(ahead["value_at_risk"][0], daily["value_at_risk"][-1], rtol=0.02)
     assert ahead.attrs["origin"] == f"{returns.index[-2]:%Y-%m-%d}"
+
+
+def test_the_risk_of_the_portfolio_that_the_model_chooses_is_calibrated(small_trace, later):
+    def risk(**options):
+        wild = later[0] * 0 - 8
+        return filter_forecasts(small_trace, wild, later[1], **SMALL, **options)["value_at_risk"]
+
+    for given, calibrated, own in (
+        ({}, {}, {"calibrate": False}),
+        ({"weights": [1, 0, 0, 0]}, {"calibrate": True}, {}),
+    ):
+        ratio = risk(**given, **calibrated) / risk(**given, **own)
+        assert (ratio[0] == 1).all()
+        assert (ratio[1:] > 1.5).all()
 
 
 def test_only_names_and_dates_matter(small_trace, later):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 from dbnad_pymc import InputError, forecast, map_path
 from dbnad_pymc.compat import group, group_names, make_trace
@@ -100,6 +101,12 @@ def test_the_papers_two_starts_for_the_correlations(small_trace):
     long_run = group(trace, "posterior")["long_run_correlation"].mean(["chain", "draw"])
     np.testing.assert_allclose(start(trace, "long_run"), long_run, atol=1e-9)
     assert not np.allclose(start(trace, "posterior"), long_run, atol=1e-4)
+
+
+def test_the_papers_value_at_risk_covers_its_level_on_100_paths(small_trace):
+    first = forecast(small_trace, 1, method="paper", weights=[1, 0, 0, 0], random_seed=0)
+    covered = stats.norm.sf(first["value_at_risk"][0] / first["volatility"][0, 0])
+    np.testing.assert_allclose(covered, first["level"], rtol=1e-6)
 
 
 def test_the_backtest_scores_the_papers_own_forecast(small_trace, later):
