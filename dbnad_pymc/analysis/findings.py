@@ -114,7 +114,7 @@ def _changes(changes: pd.DataFrame, spec: Spec) -> list[str]:
             f"{'appeared' if change['kind'] == CHANGES[0] else 'went'} around {day} "
             f"({changes.attrs['interval']:.0%} interval: {earliest} to {latest})."
         )
-    return sentences
+    return [" ".join(sentences)]
 
 
 def _listed(items: Sequence[str]) -> str:

@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 
     @property
     def legend(self) -> dict[str, str]:
-        """The colour of each group. They go by name, so two fits give a group the same one."""
+        """The colour of each group, in the order of their names."""
         return dict(zip(sorted(set(self.groups or ())), cycle(GROUP_COLOURS)))
 
     @property

@@ -66,7 +66,7 @@ def plot_network_matrix(
     for lines in (panel.hlines, panel.vlines):
         lines(borders, -0.5, n - 0.5, color="#eceef1", linewidth=0.5, zorder=0)
     panel.spines[:].set_visible(False)
-    panel.set(xlim=(-0.6, n - 0.4), ylim=(n - 0.4, -0.6), aspect="equal")
+    panel.set(xlim=(-0.6, n - 0.4), ylim=(n - 0.4, -0.6))
     title = [plain(label), "a full square is a certain edge"]
     panel.set_title(": ".join(filter(None, title)), fontsize=10)
     _frame_groups(panel, layout)

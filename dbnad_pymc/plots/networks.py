@@ -155,7 +155,7 @@ def _draw(ax: Axes, graph: nx.DiGraph, layout: Layout, before: nx.DiGraph | None
     count = graph.number_of_edges()
     title = [plain(graph.graph["day"]), f"{count} edge{'' if count == 1 else 's'}"]
     ax.set_title(": ".join(filter(None, title)), fontsize=10)
-    ax.set(xlim=(-1.3, 1.3), ylim=(-1.25, 1.25), aspect="equal")
+    ax.set(xlim=(-1.3, 1.3), ylim=(-1.25, 1.25), aspect="equal", anchor="S")
     ax.set_axis_off()
 
 

@@ -33,10 +33,11 @@ def fit_sections(trace: Any, groups: Any = None) -> Sections:
 
 def _convergence(trace: Any, diagnosis: Diagnosis) -> list[Markup]:
     worst = diagnosis.table.sort_values(["passed", "r_hat"], ascending=[True, False])
+    groups = table(diagnosis.groups)
     blocks = [
         banner(diagnosis.status, diagnosis.headline),
+        folded("The checks by group", groups) if diagnosis.converged else groups,
         tag("ul", *(tag("li", step) for step in diagnosis.advice)),
-        folded("The checks by group", table(diagnosis.groups)),
         folded("The worst checks", table(worst.head(_SHOWN_CHECKS))),
     ]
     if diagnosis.chains > 1:

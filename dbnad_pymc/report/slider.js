@@ -33,7 +33,12 @@
     const value = hundredths[(t * n * (n - 1) + i * (2 * n - i - 1)) / 2 + j - i - 1];
     return value === UNKNOWN ? null : value / 100;
   }
-  const signed = (x, digits) => (x === null ? "–" : (x < 0 ? "−" : "+") + Math.abs(x).toFixed(digits));
+
+  function signed(x, digits) {
+    if (x === null) return "–";
+    const size = Math.abs(x).toFixed(digits);
+    return (Number(size) === 0 ? "" : x < 0 ? "−" : "+") + size;
+  }
 
   function add(parent, name, attributes, text) {
     const element = document.createElementNS(parent.namespaceURI, name);
@@ -149,9 +154,10 @@
     if (!falls) return;
 
     const given = falls[chosen];
-    add(panel, "h4", {}, `A return of ${signed(given[chosen][0], 1)}% on ${days[days.length - 1]}`);
+    add(panel, "h4", {}, `A return of ${signed(given[chosen][0], 1)}% on the last day`);
     add(panel, "p", { class: "note" },
-      `At that day's risk, ${assets[chosen]} would do this badly on one day in ${fallDays}. ` +
+      `On ${days[days.length - 1]}, the chance that ${assets[chosen]} would do this badly ` +
+      `was 1 in ${fallDays}. ` +
       "These returns, in percent, would tend to come with it. It need not be their cause.");
     addTable("fall", ["asset", "mean", "95% interval"],
       others.sort((a, b) => given[a][0] - given[b][0]).map(function (j) {
