@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_COLUMNS, _FEWEST_ROWS = 40, 10
+_MOST_COLUMNS, _FEWEST_ROWS, _ENOUGH_ROWS = 40, 10, 30
 
 
 class Bars(NamedTuple):
@@ -15,6 +15,7 @@ class Bars(NamedTuple):
     low: int
     inside: list[int]
     close: int | None
+    has_open: bool = False
 
 
 def find_bars(values: np.ndarray) -> Bars | None:
@@ -37,8 +38,16 @@ def find_bars(values: np.ndarray) -> Bars | None:
     for high, low in permutations(usable, 2):
         inside = [i for i in usable if i not in (high, low) and above[high, i] and above[i, low]]
         if inside and (bars := _as_bars(logs, high, low, inside, with_volume)):
-            found.append((bars.close is None, np.mean(logs[:, high] - logs[:, low]), bars))
-    return min(found, key=lambda entry: entry[:2])[2] if found else None
+            found.append(bars)
+
+    def doubt(bars: Bars) -> tuple[bool, bool, float]:
+        return (
+            not bars.has_open,
+            bars.close is None,
+            np.mean(logs[:, bars.high] - logs[:, bars.low]),
+        )
+
+    return min(found, key=doubt, default=None)
 
 
 def adjusted_close(values: np.ndarray, close: int) -> int:
@@ -93,27 +102,46 @@ def _as_bars(
     move = abs(np.diff(logs[:, [high, low]], axis=0)).mean(axis=0).min()
     if not 0 < np.median(span) < min(0.25, 12 * move):
         return None
-    places = (logs[span > 0][:, inside] - logs[span > 0][:, [low]]) / span[span > 0, None]
+    # Over a few weeks, assets that start from one base can pass for bars with a wide range.
+    if not (np.median(span) < 4 * move or with_volume or len(logs) >= 50):
+        return None
     pairs = [(a, b) for a, b in permutations(inside, 2) if _trade_places(logs[:, a] - logs[:, b])]
-    if pairs:
-        # A day opens near where the day before closed.
-        gaps = {(a, b): abs(logs[1:, a] - logs[:-1, b]).mean() for a, b in pairs}
-        opening, close = min(gaps, key=lambda pair: gaps[pair])
-        if gaps[opening, close] < 0.75 * gaps[close, opening]:
-            # A bid and an ask do nearly as well. Vendors write the close beside the high and low.
-            near = abs(logs[:, inside] - logs[:, [close]]).mean(axis=0) < 0.15 * move
-            rivals = np.array(inside)[near].tolist()
-            return Bars(high, low, inside, min(rivals, key=lambda i: abs(2 * i - high - low)))
-    if not pairs and len(logs) >= 30:
+    if (close := _close_before_open(logs, pairs)) is not None:
+        # A bid and an ask do nearly as well. Vendors write the close beside the high and the low.
+        rivals = [i for i in inside if abs(logs[:, i] - logs[:, close]).mean() < 0.15 * move]
+        return Bars(high, low, inside, min(rivals, key=lambda i: abs(2 * i - high - low)), True)
+    places = (logs - logs[:, [low]])[span > 0] / span[span > 0, None]
+    roaming = [i for i in inside if places[:, i].std() > 0.15 and _forgets(places[:, i])]
+    if roaming and not pairs and len(logs) >= _ENOUGH_ROWS:
         # With no open, a close near the day's high shows in a higher range on the next day.
         middle = (logs[:, high] + logs[:, low]) / 2
-        for close in inside:
+        for close in roaming:
             place, step = (logs[:, close] - middle)[:-1], np.diff(middle)
-            if _trade_places(place) and step.std() > 0 and np.corrcoef(place, step)[0, 1] > 0.4:
+            if place @ step > 0.4 * np.linalg.norm(place) * np.linalg.norm(step):
                 return Bars(high, low, inside, close)
-    roams = bool(pairs) and len(logs) >= 30 and places.std(axis=0).max() > 0.15
-    tied = with_volume and abs(np.diff(span)).mean() < 0.75 * move
-    return Bars(high, low, inside, None) if roams or tied else None
+    tied = abs(np.diff(span)).mean() < 0.75 * move
+    if (roaming or tied) if with_volume else (roaming and pairs and len(logs) >= _ENOUGH_ROWS):
+        return Bars(high, low, inside, None)
+    return None
+
+
+def _close_before_open(logs: np.ndarray, pairs: list[tuple[int, int]]) -> int | None:
+    """A day opens near the last close, whereas a separate asset stays near its own last price."""
+
+    def distance(today: int, yesterday: int) -> float:
+        return float(abs(logs[1:, today] - logs[:-1, yesterday]).mean())
+
+    if not pairs:
+        return None
+    opening, close = min(pairs, key=lambda pair: distance(*pair))
+    others = 0.75 * distance(close, opening), 0.85 * distance(opening, opening)
+    return close if distance(opening, close) < min(others) else None
+
+
+def _forgets(series: np.ndarray) -> bool:
+    """Whether a value says little about the next."""
+    centred = series - series.mean()
+    return bool(centred[1:] @ centred[:-1] < 0.3 * (centred @ centred))
 
 
 def _trade_places(difference: np.ndarray) -> bool:

@@ -19,6 +19,8 @@ _MARKS = (
 # What is not UTF-8 is taken byte by byte, so that a file pasted together from both survives.
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _UNDECODED = re.compile("[\udc80-\udcff]")
+# Fixed-width exports pad names with NUL. After a digit, it is rather a sign of damage.
+_PADDING = re.compile(r'(?<=[^\W\d]|[.)])\0+(?=[,;|"\t\n])')
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 
@@ -57,7 +59,7 @@ class Text:
             yield text
 
     def _clean(self, text: str) -> str:
-        if "\0" in text:
+        if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
             raise InputError(
                 f"{self._source} is not a text, Excel or Parquet file. If it is text, name its "
                 "encoding with encoding= (--encoding)."

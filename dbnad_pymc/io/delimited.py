@@ -24,6 +24,8 @@ from dbnad_pymc.io.grid import Batch, Grid, Row, pack
 from dbnad_pymc.io.spellings import is_date
 
 LARGE_BLOCK = 2**17
+# Arrow pays for each column of each block, so very long rows are quicker without it.
+_MOST_ARROW_COLUMNS = 2000
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 
 
@@ -73,6 +75,8 @@ def _split_regular(block: str, delimiter: str, first: int) -> Batch | None:
     width = block.count(delimiter, 0, block.find("\n")) + 1
     if '"' in block:
         width = len(next(_reader(block[: block.find("\n")][:100_000], delimiter), [""]))
+    if width > _MOST_ARROW_COLUMNS:
+        return None
     names, data = [str(i) for i in range(width)], block.encode()
     try:
         table = arrow_csv.read_csv(

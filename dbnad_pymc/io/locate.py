@@ -21,7 +21,8 @@ from dbnad_pymc.io.validation import listing
 
 SEARCHED_ROWS = 150
 _SEARCHED_COLUMNS = 12
-_YEAR = r"(1[89]|20)\d\d(\.0)?"
+_YEAR = r"(1[.,\s]?[89]|2[.,\s]?0)\d\d(\.0)?"  # a spreadsheet may write 2,021
+_PLAIN_NUMBER = re.compile(r"[-\d.,]*").fullmatch
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
@@ -68,8 +69,8 @@ def locate(grid: Grid, options: FileOptions) -> Place:
     named = [
         (words.index(word), -i, column)
         for i, row in enumerate(top[:-1])
-        for column, word in enumerate(map(key, row.cells))
-        if word in words
+        for column, cell in enumerate(row.cells)
+        if (wanted or not _PLAIN_NUMBER(cell)) and (word := key(cell)) in words
     ]
     named = [(rank, i, column) for rank, i, column in named if not _is_repeat(top, -i)]
     for _, i, column in sorted(named):
@@ -201,7 +202,7 @@ def _split_dates(rows: list[Row]) -> Place | None:
 
     for year in [c for c, cell in enumerate(middle) if re.fullmatch(_YEAR, cell)][:5] + small[:5]:
         named = is_headed(year, headings.YEAR)
-        pattern = r"(\d{4}|\d\d?)(\.0)?" if named else _YEAR
+        pattern = rf"{_YEAR}|\d\d?(\.0)?" if named else _YEAR
         found = [i for i, row in enumerate(rows) if re.fullmatch(pattern, row.cell(year))]
         data = [rows[i] for i in found if any(rows[i].cells[1:])]
         if len(data) < 2 or 2 * len(data) < len(rows) - found[0]:
@@ -230,6 +231,7 @@ def _joined(parts: list[str]) -> str:
     if len(parts) == 1:
         return parts[0]
     day, month, year = (part.removesuffix(".0") for part in parts)
+    year = re.sub(r"(?<=^\d)[.,\s](?=\d{3}$)", "", year)
     number = int(month) if re.fullmatch(r"\d\d?", month) else month_number(month)
     if not (1 <= number <= 12 and day.isdecimal() and year.isdecimal()):
         return ", ".join(filter(None, parts))

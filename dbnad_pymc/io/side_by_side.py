@@ -67,6 +67,10 @@ def _blocks(above: list[Row], body: Grid, place: Place) -> list[tuple[int, int, 
 
 def _are_own_dates(cells: list[str], main: list[str], word: str, main_word: str) -> bool:
     """Whether a column holds dates that move on from row to row, as the main column's do."""
+    if not any(
+        is_date(cell, numbers=True) or is_day_number(cell) for cell in cells[:3] + cells[-1:]
+    ):
+        return False
     cells = [cell for cell in cells if not is_missing(cell)]
     if len(cells) < 2 or 2 * len(set(cells)) * len(main) < len(set(main)) * len(cells):
         return False

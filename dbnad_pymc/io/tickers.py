@@ -1,5 +1,7 @@
 """The rows of each asset in a long table."""
 
+import unicodedata
+from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
@@ -62,6 +64,7 @@ def rows_by_asset(table: Table, ticker: int, wanted: Collection[str]) -> dict[st
     """Each asset's rows. An identifier follows a change of ticker, and parts a shared one."""
     names, codes = table.grid.distinct(ticker)
     names = list(map(unguarded, names))
+    _join_spellings(table, names, codes)
     identifier = _identifier_column(table, ticker, codes)
     if identifier is not None:
         ids, id_codes = table.grid.distinct(identifier)
@@ -88,6 +91,19 @@ def rows_by_asset(table: Table, ticker: int, wanted: Collection[str]) -> dict[st
         else:
             assets[name] = rows
     return assets
+
+
+def _join_spellings(table: Table, names: list[str], codes: np.ndarray) -> None:
+    """Tickers that differ only in case or a last full stop are one, unless they share a day."""
+    spellings = defaultdict(list)
+    for code, name in enumerate(names):
+        spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(code)
+    for own in (own for own in spellings.values() if len(own) > 1):
+        rows = np.flatnonzero(np.isin(codes, own))
+        if not _overlap(table.day[rows], codes[rows]):
+            codes[rows] = usual = np.bincount(codes[rows]).argmax()
+            others = listing(repr(names[code]) for code in own if code != usual)
+            table.notes.append(f"read the ticker {others} as {names[usual]!r}")
 
 
 def _numbers_assets(table: Table, rows: np.ndarray, column: int) -> bool:
