@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from dbnad_pymc.kernels import dag, edge_selection
-from dbnad_pymc.model.recursions import selection_scores
+from dbnad_pymc.kernels.activeness import selection_scores
 from tests import reference
 
 W = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
@@ -41,8 +41,8 @@ def one_day(network, logits, counts, slots=0, sharpness=0.0, paths=1, rules=None
 def picks_logp(network, logits, picks, sharpness):
     path = dag.pack(np.tile(network, (2, 1, 1)))
     scores, picks = selection_scores(np.tile(logits, (2, 1))), np.array([picks])
-    rules, capped = dag.no_rules(len(network)), np.zeros((1, 2), dtype=bool)
-    return edge_selection.evolve(path, scores, (picks >= 0).sum(2), picks, sharpness, rules, capped)
+    law = edge_selection.Law(dag.no_rules(len(network)), picks.shape[2], sharpness)
+    return edge_selection.evolve(path, scores, (picks >= 0).sum(2), picks, law)[1]
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.default.approximations import PriorMoments
 from dbnad_pymc.sampling.default.surrogate import metropolis, state
 from dbnad_pymc.sampling.default.surrogate.interpolation import KNOTS
-from dbnad_pymc.sampling.default.surrogate.moves.joint_walk import Mix
+from dbnad_pymc.sampling.default.surrogate.moves import table
 from dbnad_pymc.sampling.default.surrogate.posterior import Surrogate
 from dbnad_pymc.sampling.default.sweep import tries
 from tests.sampling.default.exact import (
@@ -45,8 +45,8 @@ CASES = {
     "soft": {"n_days": 6, "n_assets": 4, "parameters": {"selection_sharpness": 2.5}, **SOFT},
 }
 MOVES = {
-    "ranked": [move for move in metropolis.MOVES if move != "interval"],
-    "rules": [move for move in metropolis.MOVES if move != "interval"],
+    "ranked": [move.name for move in table.RANKED],
+    "rules": [move.name for move in table.RANKED],
     "soft": ["first_network", "reversal", "shift", "interval", "drift", "activeness_rate"],
 }
 TRIES = {"drift": 15, "displacing": 40, "long_run": 40, "dcc": 40, "activeness_rate": 40}
@@ -59,8 +59,9 @@ class Bench:
         target = uncompiled_target(**CASES[case])
         surrogate, spec = Surrogate(target, PriorMoments(target)), target.spec
         self.setting = surrogate.setting(
-            np.eye(4), 0.7 * np.eye(2), Mix(2.0, 0.0 if spec.slots else 2.0, 0.5)
+            np.eye(4), 0.7 * np.eye(2), state.Mix(2.0, 0.0 if spec.slots else 2.0, 0.5)
         )
+        self.mixture = surrogate.mixture
         self.starts, self.moves = [], list(tries(surrogate, target))
         names = [*surrogate.value_names, "initial_network"]
         for seed, (values, natural) in enumerate(prior_draws(target.model, names, REPLICATES)):
@@ -72,21 +73,21 @@ class Bench:
             own = replace(spec, returns=made.returns)
             latent = Trajectory(own, given | made.changes)
             surrogate._target = SimpleNamespace(spec=own, latent=latent, point=values)
-            self.chain = surrogate.chain()
-            self.starts.append((self.chain.now, np.array(made.returns.T, order="C")))
+            self.space = surrogate.workspace()
+            self.starts.append((self.space.now, np.array(made.returns.T, order="C")))
         self.before = self.run(self.starts, [], self.setting)
 
     def run(self, starts, moves, setting):
         """Each end with its returns, and its log density."""
         rng, ends, logps = np.random.default_rng(1), [], []
-        moves = np.array([metropolis.START, *map(metropolis.MOVES.index, moves)])
+        moves = np.array([metropolis.START, *map([m.name for m in self.mixture.moves].index, moves)])
         for start, returns in starts:
-            chain = self.chain._replace(now=state.copied(start), trial=state.copied(start))
+            space = self.space._replace(now=state.copied(start), trial=state.copied(start))
             own = setting._replace(series=setting.series._replace(returns=returns))
             accepted = np.zeros(len(moves), bool)
-            logps.append(metropolis.run(chain, own, moves, accepted, rng))
+            logps.append(self.mixture.run(space, own, moves, accepted, rng))
             assert accepted[0]
-            ends.append((chain.now, returns))
+            ends.append((space.now, returns))
         return ends, np.array(logps)
 
     def after(self, move, setting=None):

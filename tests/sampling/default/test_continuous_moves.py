@@ -67,7 +67,7 @@ def standardisation_of(target):
     return Standardisation(target.latent, sample, prior, np.full(4, 0.7))
 
 
-def test_a_chart_is_invertible_and_knows_its_jacobian_and_gradient():
+def test_the_standardisation_is_invertible_and_knows_its_jacobian_and_gradient():
     target, rng = reset("normal"), np.random.default_rng(0)
     standard, (name,) = standardisation_of(target), target.behind(LONG_RUN)
     assert not np.array_equal(standard.members.diagonal(), np.arange(4))
@@ -92,11 +92,11 @@ def test_transport_is_undone_by_its_reverse_and_knows_its_jacobian(case):
     there = {k: origin[k] + 0.4 for k in target.behind("dcc_a") + moments.hyperparameters}
     there["initial_network"] = origin["initial_network"].T
 
-    def carried(value):
+    def transported(value):
         jump(target, {name: value})
         return transport(target.propose(there))[0].point[name]
 
-    determinant = np.linalg.slogdet(numerical_jacobian(carried, origin[name]))[1]
+    determinant = np.linalg.slogdet(numerical_jacobian(transported, origin[name]))[1]
     jump(target, {name: origin[name]})
     proposal, log_jacobian = transport(target.propose(there))
     assert log_jacobian == pytest.approx(determinant, abs=1e-6) and abs(determinant) > 0.01
@@ -187,7 +187,7 @@ def test_a_step_keeps_the_prior_when_the_likelihood_is_off(case, name, monkeypat
     assert prior_p_value(case, name, monkeypatch) > LEVEL
 
 
-def test_the_carried_walk_fails_without_the_jacobian(monkeypatch):
+def test_the_non_centred_walk_fails_without_the_jacobian(monkeypatch):
     monkeypatch.setattr(Standardisation, "log_jacobian", lambda *_: 0.0)
     assert prior_p_value("student_t", "carried", monkeypatch) < LEVEL
 

@@ -39,7 +39,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_draft_follows_the_exact_density_through_all_moves(case):
+def test_the_surrogate_follows_the_exact_density_through_all_moves(case):
     options = {"n_assets": 5, "n_days": 70, **CASES[case]}
     priors = options.pop("priors", None)
     spec, data = problem(**options)

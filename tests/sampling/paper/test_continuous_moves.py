@@ -8,13 +8,17 @@ import pytest
 from scipy import stats
 
 from dbnad_pymc.kernels.cvine import log_jacobian, to_matrix
-from dbnad_pymc.sampling.paper import RobustAdaptiveMetropolis, pxmh
+from dbnad_pymc.sampling.paper import pxmh
+from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 
 
 class Known:
     """Stands in for a target and its one block, with any log density."""
 
+    dependents = ()
+
     def __init__(self, logp, start):
+        self.target = self
         self.logp, self.point, self.var_names = logp, {"x": np.array(start)}, ["x"]
         self.model = SimpleNamespace(value_vars=[SimpleNamespace(name="x")])
         self.spec = SimpleNamespace(n_assets=3, n_days=10)
@@ -56,7 +60,7 @@ def errors(series, expected):
 def test_ram_learns_and_recovers_a_narrow_tilted_normal():
     covariance = np.array([[4.0, 0.19], [0.19, 0.01]])
     precision = np.linalg.inv(covariance)
-    step = RobustAdaptiveMetropolis(Known(lambda x: -x @ precision @ x / 2, [0.0, 0.0]), ["x"], "x")
+    step = RobustAdaptiveMetropolis(Known(lambda x: -x @ precision @ x / 2, [0.0, 0.0]), "x")
     draws, acceptance = sample(step, 3000, 5000)
     moments = np.column_stack([draws, draws**2, draws.prod(axis=1)])
     assert errors(moments, [0, 0, 4, 0.01, 0.19]).max() < 4
@@ -66,14 +70,14 @@ def test_ram_learns_and_recovers_a_narrow_tilted_normal():
 def test_ram_moves_an_integer_variable_on_the_integers():
     table = stats.poisson(4).logpmf(np.arange(200))
     target = Known(lambda x: table[int(x[0])] if x[0] >= 0 else -np.inf, [1])
-    draws, _ = sample(RobustAdaptiveMetropolis(target, ["x"], "x", repeats=2), 300, 3000)
+    draws, _ = sample(RobustAdaptiveMetropolis(target, "x", repeats=2), 300, 3000)
     assert (draws == np.round(draws)).all()
     assert errors(np.column_stack([draws, (draws - 4) ** 2]), [4, 4]).max() < 4
 
 
 def test_ram_rejects_a_nan_density_and_keeps_adapting():
     target = Known(lambda x: 0.0 if abs(x[0]) < 1 else np.nan, [0.0])
-    draws, _ = sample(RobustAdaptiveMetropolis(target, ["x"], "x"), 300, 3000)
+    draws, _ = sample(RobustAdaptiveMetropolis(target, "x"), 300, 3000)
     assert np.abs(draws).max() < 1 and errors(draws**2, 1 / 3).max() < 4
 
 
@@ -113,7 +117,7 @@ def test_the_px_mh_ratio_is_the_papers_times_a_density_for_d():
     "make",
     [
         lambda: lkj_step(2),
-        lambda: RobustAdaptiveMetropolis(Known(lambda x: -x @ x, [0.0, 0.0]), ["x"], "x"),
+        lambda: RobustAdaptiveMetropolis(Known(lambda x: -x @ x, [0.0, 0.0]), "x"),
     ],
 )
 def test_adaptation_stops_with_tuning(make):
