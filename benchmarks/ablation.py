@@ -34,7 +34,7 @@ RUNS = {
     "without displacing and activeness_rate": ("displacing", "activeness_rate"),
     "without long_run and dcc": ("long_run", "dcc"),
     "without hmc": ("hmc",),
-    "without the screen": ("screen",),
+    "without delayed acceptance": ("delayed_acceptance",),
     "one count update a sweep": ("change_repeats",),
 }
 COLUMNS = {
@@ -49,7 +49,7 @@ COLUMNS = {
 }
 
 
-class Unscreened(SurrogateTransitions):
+class WithoutDelayedAcceptance(SurrogateTransitions):
     def setting(self):
         return super().setting()._replace(lenience=math.inf)
 
@@ -64,7 +64,8 @@ class Altered(Samplers):
         steps = {s.stat_names[0].removeprefix("accept_"): s for s in super().steps(name)}
         target, surrogate = steps["runs"].target, steps["runs"].surrogate
         moves = {k: v for k, v in tries(surrogate, target).items() if k not in self.changes}
-        runs = Unscreened if "screen" in self.changes else SurrogateTransitions
+        undelayed = "delayed_acceptance" in self.changes
+        runs = WithoutDelayedAcceptance if undelayed else SurrogateTransitions
         steps["runs"] = runs(target, surrogate, moves)
         if "change_repeats" in self.changes:
             steps["change"].repeats = 1

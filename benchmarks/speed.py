@@ -120,7 +120,7 @@ def full_likelihood(latent):
     return evaluate
 
 
-def whole_latent(latent):
+def whole_trajectory(latent):
     def evaluate():
         fresh = Trajectory(latent.spec, latent.parameters)
         return fresh.returns_logp.sum() + fresh.counts_logp
@@ -166,7 +166,7 @@ def costs(latent, rounds):
     functions = {
         CHOLESKY: cholesky(latent),
         FULL: full_likelihood(latent),
-        WHOLE: whole_latent(latent),
+        WHOLE: whole_trajectory(latent),
         **multiarch_filter(latent),
         "gradient": latent.density.gradient,
         "one-edge proposal": proposals(latent, without_one_edge(latent)),
@@ -192,7 +192,7 @@ def assets_part(args):
 
 def days_part(args):
     latents = {days: example(args.assets, days, args.edges[0]) for days in args.lengths}
-    kinds = {FULL: full_likelihood, WHOLE: whole_latent}
+    kinds = {FULL: full_likelihood, WHOLE: whole_trajectory}
     functions = {f"{k} {days}": kinds[k](x) for k in kinds for days, x in latents.items()}
     times, table = interleaved(functions, args.rounds), pd.DataFrame(index=list(latents))
     for kind in kinds:
@@ -266,7 +266,7 @@ def main():
         f"- {WHOLE}: the same from the parameters, with the variances, the activeness, the "
         "networks, the density of the counts and all allocation.\n"
         "- multiarch's DCC: its compiled filter and likelihood, given standardised returns.\n"
-        f"- gradient: the adjoint pass that follows a {FULL}.\n"
+        f"- gradient: the reverse-mode pass that follows a {FULL}.\n"
         f"- Proposals give what the {WHOLE} gives. They drop one edge of the first network, or "
         "add one in the last tenth of the days.",
         *(block for file in files if file.exists() for block in kept(file)),
