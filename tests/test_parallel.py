@@ -71,8 +71,13 @@ def test_progress_shows_the_time_left_of_slow_tasks(capsys, monkeypatch):
 def cluster():
     """One worker with one thread, which its nanny restarts. Dask gives up at the second death."""
     distributed = pytest.importorskip("distributed")
+    config = {
+        "distributed.scheduler.allowed-failures": 1,
+        # On a busy machine a worker can take longer to restart than LocalCluster waits for it.
+        "distributed.deploy.lost-worker-timeout": "600s",
+    }
     with (
-        pytest.importorskip("dask").config.set({"distributed.scheduler.allowed-failures": 1}),
+        pytest.importorskip("dask").config.set(config),
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as local,
     ):
         yield local
