@@ -9,9 +9,11 @@ import ast
 import hashlib
 import logging
 import os
+import pickle
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +31,18 @@ _log = logging.getLogger("dbnad_pymc")
 def _read(module: str) -> tuple[bytes, list[str]]:
     """A module's source, and the modules of this package that it imports."""
     source, imported = _file(module).read_bytes(), []
+    package = ".".join(_file(module).parent.relative_to(_PACKAGE.parent).parts)
     for node in ast.parse(source).body:
-        if isinstance(node, ast.ImportFrom) and str(node.module).startswith(_PACKAGE.name):
+        if isinstance(node, ast.Import):
+            imported += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            outer = resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
-                inner = f"{node.module}.{alias.name}"
-                imported.append(inner if _file(inner).is_file() else str(node.module))
-    return source, imported
+                inner = f"{outer}.{alias.name}"
+                imported.append(inner if _file(inner).is_file() else outer)
+    # This module is left out, since it has no part in the compiled code.
+    ours = [name for name in imported if name.partition(".")[0] == _PACKAGE.name]
+    return source, [name for name in ours if name != __name__]
 
 
 def _file(module: str) -> Path:
@@ -92,9 +100,13 @@ class _Cache(caching.FunctionCache):
     _impl_class = _Implementation
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(OSError):
+        try:
             if (found := super().load_overload(signature, context)) is not None:
                 return found
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # A file that a crash or a full disk has damaged is replaced.
+            with suppress(OSError):
+                self.flush()
         _say_once(
             "dbnad-pymc is compiling its numerical kernels, which can take a few minutes. Later "
             f"runs reuse them from {cache_folder()}. `dbnad compile` does this ahead of time."
@@ -112,9 +124,9 @@ class _Cache(caching.FunctionCache):
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other processes from compiling this kernel, unless the folder is read-only."""
+        """Keep other processes from compiling this kernel, if the folder can hold a lock."""
         with global_compiler_lock, ExitStack() as stack:
-            with suppress(OSError):
+            with suppress(OSError, NotImplementedError):
                 self._impl.locator.ensure_cache_path()
                 path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
                 stack.enter_context(FileLock(path))

@@ -1,0 +1,131 @@
+"""The cache of kernels, on a tiny copy of the package whose toy kernel compiles in a moment."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from dbnad_pymc.kernels import cache
+
+JIT = "from dbnad_pymc.kernels.jit import compiled, nested\n"
+TOYS = {
+    "outer.py": f"{JIT}from dbnad_pymc.kernels import middle\n"
+    "@compiled\ndef answer(x):\n    return middle.doubled(x)\n",
+    "middle.py": f"{JIT}from .inner import shifted\n"
+    "@nested\ndef doubled(x):\n    return 2 * shifted(x)\n",
+    "inner.py": f"{JIT}@nested\ndef shifted(x):\n    return x + 1\n",
+    "unrelated.py": "",
+}
+CALL = """
+import json, sys
+from dbnad_pymc.kernels.outer import answer
+print(flush=True)
+sys.stdin.read()
+print(json.dumps({"value": answer(20), "compiled": bool(answer.stats.cache_misses)}))
+"""
+# Permissions bind the superuser only without this capability.
+UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"]
+
+
+def call(folder, processes=1, prefix=()):
+    """Call the toy kernel in new processes, which all begin at the same moment."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    command = [*prefix, sys.executable, "-c", CALL]
+    started = [
+        subprocess.Popen(command, cwd=folder, env=environment, text=True, **pipes)
+        for _ in range(processes)
+    ]
+    for process in started:
+        process.stdout.readline()
+    for process in started:
+        process.stdin.close()
+    results = []
+    for process in started:
+        with process:
+            printed, said = process.stdout.read(), process.stderr.read()
+        assert process.returncode == 0, said
+        results.append(SimpleNamespace(**json.loads(printed), said=said))
+    return results
+
+
+@pytest.fixture(scope="module")
+def cold_start(tmp_path_factory):
+    """An install, and the results of three processes that found its cache empty."""
+    folder = tmp_path_factory.mktemp("install")
+    (kernels := folder / "dbnad_pymc" / "kernels").mkdir(parents=True)
+    for name in ("cache.py", "jit.py"):
+        shutil.copy(Path(cache.__file__).with_name(name), kernels)
+    for name, source in {"__init__.py": "", "../__init__.py": "", **TOYS}.items():
+        (kernels / name).write_text(source)
+    return folder, call(folder, processes=3)
+
+
+@pytest.fixture
+def install(cold_start, tmp_path):
+    """That install and its warm cache, in another place."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(cold_start[0], tmp_path / "moved", ignore=ignore)
+
+
+@pytest.fixture
+def call_read_only(install):
+    prefix = UNPRIVILEGED if getattr(os, "geteuid", lambda: None)() == 0 else []
+    if os.name == "nt" or (prefix and not shutil.which(prefix[0])):
+        pytest.skip("Folders cannot be made read-only here.")
+
+    def frozen(folder):
+        for path in [folder, *folder.rglob("*")]:
+            path.chmod(0o555)
+        return call(install, prefix=prefix)
+
+    yield frozen
+    for path in [install, *install.rglob("*")]:
+        path.chmod(0o755)
+
+
+def test_of_several_cold_processes_one_compiles_and_says_so(cold_start):
+    folder, results = cold_start
+    assert [each.value for each in results] == [42] * 3
+    (compiler,) = [each for each in results if each.compiled]
+    assert "is compiling" in compiler.said and str(folder / "cache") in compiler.said
+    assert sum(bool(each.said) for each in results) == 1
+
+
+def test_an_edit_two_calls_away_is_picked_up_and_stored_by_a_read_only_install(
+    install, call_read_only
+):
+    inner = install / "dbnad_pymc" / "kernels" / "inner.py"
+    times = inner.stat()
+    inner.write_text(inner.read_text().replace("x + 1", "x + 2"))
+    os.utime(inner, ns=(times.st_atime_ns, times.st_mtime_ns))
+    (result,) = call_read_only(install / "dbnad_pymc")
+    assert (result.value, result.compiled) == (44, True)
+    assert len(list(install.glob("cache/*/outer-*/*.nbc"))) == 2
+
+
+def test_a_read_only_cache_serves_a_moved_install_after_an_unrelated_edit(install, call_read_only):
+    (install / "dbnad_pymc" / "kernels" / "unrelated.py").write_text("edited = True\n")
+    (result,) = call_read_only(install)
+    assert (result.value, result.compiled, result.said) == (42, False, "")
+
+
+def test_an_empty_read_only_cache_costs_a_compilation_and_says_what_to_do(install, call_read_only):
+    shutil.rmtree(install / "cache" / "dbnad-pymc")
+    (result,) = call_read_only(install)
+    assert (result.value, result.compiled) == (42, True)
+    assert "cannot be stored" in result.said and "NUMBA_CACHE_DIR" in result.said
+
+
+def test_a_damaged_cache_is_replaced(install):
+    (index,) = install.glob("cache/*/*/*.nbi")
+    whole = index.read_bytes()
+    index.write_bytes(whole[: len(whole) // 2])
+    (result,) = call(install)
+    assert (result.value, result.compiled) == (42, True)
+    assert len(index.read_bytes()) == len(whole)
