@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, fields
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +24,7 @@ from dbnad_pymc.model.priors import describe_priors, resolve_priors
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.model.values import check_values
-from dbnad_pymc.recommended import RECOMMENDED
+from dbnad_pymc.recommended import RECOMMENDED, Advice
 from dbnad_pymc.sampling.runner.fit import Job
 from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, TUNE, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
@@ -50,7 +51,8 @@ class DBNAD:
     innovations
         "normal" or "student_t".
     volatility
-        "garch", "gjr", "egarch" or "constant".
+        "garch", "gjr", "egarch", "constant", or "score" for variances that follow the Student-t
+        score, with leverage and a component common to all assets.
     selection
         "ranked" changes the edges at the head of the lists. "soft" draws them by activeness.
     mean
@@ -67,6 +69,17 @@ class DBNAD:
         The most parents that an asset may have.
     max_daily_changes
         Under soft selection, the most additions, and the most deletions, in one day.
+    factors
+        "market" for a latent factor, or a table of percent factor returns, such as an index's.
+        The network is then among what the factors leave.
+    network
+        "dynamic", or "static" for one network on all days.
+    activeness
+        "variance" drives activeness by the model's variances, and "realised" by the log of a
+        trailing mean of squared returns.
+    long_run
+        "matrix" reads each edge's long-run partial correlation off one correlation matrix, as the
+        paper does. "pairwise" gives each pair its own, at which a new edge starts.
 
     Attributes
     ----------
@@ -94,15 +107,21 @@ class DBNAD:
         required_edges: Iterable[tuple[str, str]] = (),
         max_parents: int | None = None,
         max_daily_changes: int = 5,
+        factors: str | pd.DataFrame | pd.Series | None = None,
+        network: str = "dynamic",
+        activeness: str = "variance",
+        long_run: str = "matrix",
     ) -> None:
-        given = locals()
-        options = Options(**{name: given[name] for name in Options().to_dict()})
-        returns = check_returns(returns, plausibility=check_data)
+        given = dict(locals())
+        returns, table = check_returns(returns, plausibility=check_data), None
+        if not isinstance(factors, str | None):
+            table, given["factors"] = align_by_date(factors, returns.index, "factors"), "observed"
+        options = Options(**{field.name: given[field.name] for field in fields(Options)})
         if covariates is not None:
             covariates = align_by_date(covariates, returns.index, "covariates")
         if activeness_data is not None:
             activeness_data = _by_asset(activeness_data, returns)
-        self.spec = Spec.from_frames(returns, covariates, activeness_data, options)
+        self.spec = Spec.from_frames(returns, covariates, activeness_data, options, table)
         self.priors = resolve_priors(self.spec, priors)
         self.partial_trace: Any = None
         self._compiled: Samplers | None = None
@@ -112,8 +131,12 @@ class DBNAD:
         cls, returns: pd.DataFrame, covariates: pd.DataFrame | None = None, **overrides: Any
     ) -> DBNAD:
         """The variant that we recommend for forecasting. Keywords and priors override it."""
-        model = cls(returns, covariates, **{**RECOMMENDED, "priors": None, **overrides})
-        ours = {k: v for k, v in RECOMMENDED.get("priors", {}).items() if k in model.priors}
+        return cls._advised(RECOMMENDED, returns, covariates, **overrides)
+
+    @classmethod
+    def _advised(cls, advice: Advice, returns: Any, covariates: Any, **overrides: Any) -> DBNAD:
+        model = cls(returns, covariates, **{**advice.options(overrides), **overrides})
+        ours = {k: v for k, v in advice.priors(model.spec).items() if k in model.priors}
         model.priors = resolve_priors(model.spec, {**ours, **(overrides.get("priors") or {})})
         return model
 
@@ -128,7 +151,7 @@ class DBNAD:
             priors=read_config(trace)["priors"],
             activeness_data=activeness_data,
             check_data=False,
-            **spec.options.to_dict(),
+            **spec.options.to_dict() | {"factors": spec.factors},
         )
 
     @cached_property
@@ -214,7 +237,7 @@ class DBNAD:
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
-        spec, defaults = self.spec, Options().to_dict()
+        spec, defaults = self.spec, asdict(Options())
         chosen = [f"{k}={v!r}" for k, v in spec.options.to_dict().items() if v != defaults[k]]
         return "\n".join(
             [

@@ -1,17 +1,74 @@
-"""The configuration behind ``DBNAD.recommended``, as keywords of ``DBNAD``.
+"""The advice behind ``DBNAD.recommended``: the present one, and that of earlier releases.
 
-It is the candidate "calm" of ``benchmarks/choose_recommended.py``.
+Advice gives keywords of ``DBNAD`` and priors, and yields to whatever the user overrides.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
-RECOMMENDED: Mapping[str, Any] = {
-    "innovations": "student_t",
-    "priors": {
-        "long_run_correlation": {"distribution": "CommonCorrelation"},
-        # Small, persistent responses to shocks, since noisy variances make noisy weights.
-        "garch_alpha": {"distribution": "Beta", "alpha": 6, "beta": 240},
-        "garch_beta": {"distribution": "Beta", "alpha": 56, "beta": 4},
-    },
+from dbnad_pymc.model.spec import Spec
+
+
+class Advice(NamedTuple):
+    """The options, given the user's keywords, and the priors, given the data and all options."""
+
+    options: Callable[[Mapping[str, Any]], dict[str, Any]]
+    priors: Callable[[Spec], dict[str, Any]]
+
+
+def _options(given: Mapping[str, Any]) -> dict[str, Any]:
+    priors = given.get("priors")
+    prior = priors.get("long_run_correlation") if isinstance(priors, Mapping) else None
+    kind = (
+        prior.get("distribution")
+        if isinstance(prior, Mapping)
+        else getattr(prior, "distribution", None)
+    )
+    ranked = given.get("selection") == "ranked" and given.get("network") != "static"
+    return {
+        "innovations": "student_t",
+        "factors": "market",
+        "volatility": "score",
+        "selection": "soft",
+        "activeness": "realised" if given.get("activeness_data") is None else "variance",
+        "long_run": "matrix" if ranked or kind in ("LKJ", "CommonCorrelation") else "pairwise",
+    }
+
+
+def _priors(spec: Spec) -> dict[str, Any]:
+    n = spec.n_assets
+    priors: dict[str, Any] = {
+        # Slow, so that an edge's strength drifts over months.
+        "dcc_a": {"distribution": "Beta", "alpha": 8, "beta": 1592},
+        "dcc_b": {"distribution": "Beta", "alpha": 790, "beta": 10},
+        "initial_network": {"distribution": "SparseDAG", "edge_weight": min(1 / n, 0.1)},
+        # Each pair is expected to gain an edge once in 20,000 days, and the rate may shrink to 0.
+        "change_mean": {"distribution": "Exponential", "lam": 20_000 / (n * (n - 1) / 2)},
+        "change_alpha": {"distribution": "Beta", "alpha": 1.5, "beta": 50},
+        "change_beta": {"distribution": "Beta", "alpha": 6, "beta": 4},
+        # Activeness tilts the choice of edges, but leaves every pair within reach.
+        "selection_sharpness": {"distribution": "LogNormal", "mu": -1, "sigma": 0.5},
+    }
+    if spec.options.volatility != "score":
+        priors |= _CALM_GARCH
+    if not spec.pairwise:
+        priors["long_run_correlation"] = {"distribution": "CommonCorrelation"}
+    return priors
+
+
+# Small, persistent responses to shocks, since noisy variances make noisy weights.
+_CALM_GARCH = {
+    "garch_alpha": {"distribution": "Beta", "alpha": 6, "beta": 240},
+    "garch_beta": {"distribution": "Beta", "alpha": 56, "beta": 4},
 }
+
+RECOMMENDED = Advice(_options, _priors)
+
+#: Newest first. Checkpoints and backtest folders that began under these resume under them, so not
+#: even the type of a number may change.
+EARLIER = (
+    Advice(
+        lambda given: {"innovations": "student_t"},
+        lambda spec: {"long_run_correlation": {"distribution": "CommonCorrelation"}, **_CALM_GARCH},
+    ),
+)

@@ -6,6 +6,8 @@ import numpy as np
 
 from dbnad_pymc.kernels.jit import compiled, generic, inlined, nested
 
+REALISED_HALF_LIFE = 10
+
 
 @inlined
 def next_logit(logit: float, rate: float, own: float, reference: float) -> float:
@@ -45,3 +47,8 @@ def complete_day(scores: np.ndarray, t: int) -> None:
     for node in range(scores.shape[2]):
         if math.isnan(scores[t, 1, node]):
             scores[t, 1, node] = log_sigmoid(scores[t, 0, node])
+
+
+def next_realised(total: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """The fading sum of squared returns, from 1, whose log drives realised activeness."""
+    return 0.5 ** (1 / REALISED_HALF_LIFE) * total + returns**2 + 1e-8

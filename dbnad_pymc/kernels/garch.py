@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled, inlined
+from dbnad_pymc.kernels.jit import inlined
 
 MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 # EGARCH log variances stay this close to their long-run level, so that none overflows.
@@ -16,7 +16,7 @@ EGARCH_RANGE = 30.0
 
 
 class Garch(NamedTuple):
-    """The long-run variance and the coefficients: numbers for one series, or arrays for many."""
+    """The long-run variance and the coefficients of one series."""
 
     level: Any
     alpha: Any
@@ -42,17 +42,18 @@ def next_variance(variance: float, shock: float, p: Garch) -> float:
 
 
 @inlined
-def _one_series(p: Garch, i: int) -> Garch:
-    return Garch(p.level[i], p.alpha[i], p.beta[i], p.gamma[i], p.exponential)
-
-
-@compiled
-def variances(start: np.ndarray, shocks: np.ndarray, p: Garch) -> np.ndarray:
-    """The variances of each column of ``shocks``: ``start``, and a row after each day."""
-    series = np.empty((len(shocks) + 1, len(start)))
-    for i in range(len(start)):
-        series[0, i] = start[i]
-    for t in range(len(shocks)):
-        for i in range(len(start)):
-            series[t + 1, i] = next_variance(series[t, i], shocks[t, i], _one_series(p, i))
-    return series
+def slopes(variance: float, shock: float, after: float, p: Garch) -> tuple[float, ...]:
+    """The derivatives of ``after = next_variance(...)`` by the variance, the shock, α, β and γ."""
+    if p.exponential:
+        z = shock / math.sqrt(variance)
+        by_z = after * (p.alpha * np.sign(z) + p.gamma)
+        return (
+            (after * p.beta - by_z * z / 2) / variance,
+            by_z / math.sqrt(variance),
+            after * (abs(z) - MEAN_ABSOLUTE_NORMAL),
+            after * math.log(variance / p.level),
+            after * z,
+        )
+    square, fell = shock * shock, shock < 0
+    by_shock = 2 * (p.alpha + p.gamma * fell) * shock
+    return p.beta, by_shock, square - p.level, variance - p.level, square * fell - p.level / 2

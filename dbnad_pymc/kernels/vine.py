@@ -16,8 +16,9 @@ from dbnad_pymc.kernels.parent_order import Families, arrange, new_families
 from dbnad_pymc.kernels.registers import LANES, combine_rows, small_matrix
 
 # What is stored for each edge: its partial correlation, the long-run one, the raw residuals of
-# child and parent given the earlier parents, yesterday's partial correlation, and ξ.
-PARTIAL, LONG_RUN, CHILD, PARENT, PREVIOUS, SAMPLE = range(6)
+# child and parent given the earlier parents, yesterday's partial correlation, ξ, and the
+# child's slope on the parent.
+PARTIAL, LONG_RUN, CHILD, PARENT, PREVIOUS, SAMPLE, EDGE_SLOPE = range(FIELDS := 7)
 # Rows of ``Scratch.vectors``.
 INVERSE, RESIDUAL, WHITE, LOADING, SLOPE, CROSS, CHILD_SQUARES, PARENT_SQUARES = range(8)
 LOG_DETERMINANT, QUADRATIC = range(2)
@@ -25,12 +26,17 @@ FLOOR = 1e-14
 
 
 class Dynamics(NamedTuple):
-    """R̄, a, b and m_c. With no lags the partial correlations are static."""
+    """R̄, a, b and m_c. With no lags the partial correlations are static.
+
+    If ``pairwise``, an edge's long-run partial correlation is its pair's entry of ``long_run``, and
+    a new edge starts from it. Otherwise both are read off a correlation matrix.
+    """
 
     long_run: np.ndarray
     a: Any
     b: Any
     lags: int
+    pairwise: bool = False
 
 
 class Inputs(NamedTuple):
@@ -71,7 +77,7 @@ def new_vine(n_days: int, n: int) -> Vine:
     padded = -(-n // LANES) * LANES
     return Vine(
         np.zeros((n_days, padded, padded)),
-        np.zeros((n_days, n * (n + 1) // 2, 6)),
+        np.zeros((n_days, n * (n + 1) // 2, FIELDS)),
         np.zeros((n_days, n, 2)),
         np.zeros((n_days, 2)),
     )
@@ -79,7 +85,7 @@ def new_vine(n_days: int, n: int) -> Vine:
 
 @compiled
 def new_scratch(n: int) -> Scratch:
-    return Scratch(np.zeros((n, n)), np.zeros((8, n)), np.zeros((n, 6)))
+    return Scratch(np.zeros((n, n)), np.zeros((8, n)), np.zeros((n, FIELDS)))
 
 
 @inlined
@@ -177,6 +183,17 @@ def _continue_partials(
 
 
 @inlined
+def starts_afresh(given: Inputs, t: int, child: int, k: int) -> bool:
+    """Whether the edge from a child's k-th parent takes its long-run value for yesterday's."""
+    families = given.families
+    return (
+        given.dynamics.pairwise
+        and not families.age[t, child]
+        and families.new[t, families.first[t, child] + k]
+    )
+
+
+@inlined
 def _update_partials(
     vine: Vine,
     given: Inputs,
@@ -192,6 +209,9 @@ def _update_partials(
         past = vine.edges[t - 1, families.first[t - 1, child] :]
         for k in range(parents):
             edges[k, LONG_RUN] = past[k, LONG_RUN]
+    elif dynamics.pairwise:
+        for k in range(parents):
+            edges[k, LONG_RUN] = dynamics.long_run[family[k], child]
     else:
         read_family(dynamics.long_run, z[t], sigma[t], family, scratch)
         for k in range(parents):
@@ -206,7 +226,8 @@ def _update_partials(
         add_lag(past, parents, lag, vectors)
         if lag == 1:
             for k in range(parents):
-                edges[k, PREVIOUS] = past[k, PARTIAL]
+                fresh = starts_afresh(given, t, child, k)
+                edges[k, PREVIOUS] = edges[k, LONG_RUN] if fresh else past[k, PARTIAL]
     for k in range(parents):
         _step(edges, k, dcc.xi(_sums(vectors, k), sampled, edges[k, LONG_RUN]), dynamics)
 
@@ -235,7 +256,7 @@ def regress(
     for back in range(parents):
         row = np.uint32(parents - 1 - back)
         slope = vectors[SLOPE, row] * vectors[INVERSE, row]
-        vectors[SLOPE, row] = slope
+        vectors[SLOPE, row] = edges[row, EDGE_SLOPE] = slope
         for k in range(row):
             vectors[SLOPE, k] -= slope * scratch.factor[row, k]
     return residual, max(remaining, FLOOR)
@@ -328,11 +349,12 @@ def correlate(vine: Vine, given: Inputs) -> None:
 
 
 class Past(NamedTuple):
-    """The last days of many paths, as (path, day, ...), oldest first."""
+    """The last days of many paths, as (path, day, ...), oldest first, and their last graphs."""
 
     correlation: np.ndarray
     z: np.ndarray
     sigma: np.ndarray
+    graphs: np.ndarray
 
 
 @compiled
@@ -350,14 +372,15 @@ def next_correlations(
         for i in range(n):
             days_variance[t, i] = variance[p, i]
             for w in range(graphs.shape[2]):
+                days_graph[max(t - 1, 0), i, w] = past.graphs[p, i, w]
                 days_graph[t, i, w] = graphs[p, i, w]
             for day in range(t):
                 days_z[day, i], days_sigma[day, i] = z[p, day, i], sigma[p, day, i]
                 for j in range(n):
                     vine.correlation[day, i, j] = past.correlation[p, day, i, j]
         # The earlier days' families are empty, so nothing stored for them is read.
-        arrange(families, days_graph, days_variance, t)
-        dynamics = Dynamics(each.long_run[p], each.a[p], each.b[p], each.lags)
+        arrange(families, days_graph, days_variance, t, each.pairwise)
+        dynamics = Dynamics(each.long_run[p], each.a[p], each.b[p], each.lags, each.pairwise)
         given = Inputs(families, days_z, days_sigma, dynamics)
         correlate_day(vine, given, t, families.order[t], scratch)
         for i in range(n):

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims, ops
-from dbnad_pymc.model.distributions.correlation import VineTransform, common_correlation, lkj
+from dbnad_pymc.model.distributions.correlation import CORRELATIONS
 from dbnad_pymc.model.distributions.network import network_variable
 from dbnad_pymc.model.distributions.variables import define, empty_model, random_seed
 from dbnad_pymc.model.generate import change_names
@@ -53,6 +53,8 @@ def _add_data(spec: Spec, priors: Mapping[str, Any]) -> None:
     pm.Data(CONFIG, spec.config(priors_to_dicts(priors)))
     if spec.covariate_names:
         pm.Data("covariates", spec.covariates, dims=(dims.TIME, dims.COVARIATE))
+    if spec.factor_returns is not None:
+        pm.Data("factor_returns", spec.factor_returns, dims=(dims.TIME, dims.FACTOR))
     if spec.activeness_data is not None:
         pm.Data("activeness_data", spec.activeness_data, dims=(dims.TIME, dims.ASSET))
 
@@ -73,21 +75,37 @@ def _add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
             rv = network_variable(spec, prior.distribution, **prior.create_parameters(name))
             model.register_rv(rv, name, dims=prior.dims)
         elif name == "long_run_correlation":
-            make: Any = lkj if prior.distribution == "LKJ" else common_correlation
+            make, transform = CORRELATIONS[prior.distribution]
             rv = make(spec.n_assets, **prior.create_parameters(name))
-            transform = VineTransform(spec.n_assets)
-            model.register_rv(rv, name, dims=prior.dims, default_transform=transform)
+            model.register_rv(rv, name, dims=prior.dims, default_transform=transform(spec.n_assets))
         else:
             prior.create_variable(name)
 
 
 def _add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
-    """The daily changes and the returns, which one seed draws together.
-
-    The caps tie the two kinds of change to each other, so the additions carry the density of both.
-    """
-    model = pm.modelcontext(None)
+    """The daily changes and the returns, which one seed draws together."""
     seed = random_seed()
+    if not spec.static:
+        _add_changes(spec, tensors, seed)
+
+    def returns_logp(value: Tensor, *inputs: Tensor) -> Tensor:
+        return ops.returns_logp(spec, dict(zip(tensors, inputs, strict=True)), value)
+
+    rv = define(
+        "NetworkReturns",
+        ops.draw_returns(spec, tensors, seed),
+        list(tensors.values()),
+        logp=returns_logp,
+        start=lambda *inputs: spec.returns,
+        ndim_supp=1,
+    )
+    model = pm.modelcontext(None)
+    model.register_rv(rv, "returns", observed=spec.returns, dims=(dims.TIME, dims.ASSET))
+
+
+def _add_changes(spec: Spec, tensors: dict[str, Tensor], seed: Tensor) -> None:
+    """The caps tie the two kinds of change together, so the additions carry the density of both."""
+    model = pm.modelcontext(None)
     added, deleted = change_names(spec)
     draws = ops.draw_changes(spec, tensors, seed)
     quiet = np.full(draws[0].type.shape, -1 if spec.slots else 0)
@@ -96,9 +114,6 @@ def _add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
     def changes_logp(value: Tensor, *inputs: Tensor) -> Tensor:
         values = dict(zip(names, (*inputs, value), strict=True))
         return ops.latent_series(spec, values, "counts_logp")
-
-    def returns_logp(value: Tensor, *inputs: Tensor) -> Tensor:
-        return ops.returns_logp(spec, dict(zip(names, inputs, strict=True)), value)
 
     def no_logp(value: Tensor) -> Tensor:
         return pt.zeros(())
@@ -111,12 +126,3 @@ def _add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
     if spec.slots:
         for count, picks in (("additions", added), ("deletions", deleted)):
             pm.Deterministic(count, (tensors[picks] >= 0).sum(axis=1), dims=dims.CHANGE_TIME)
-    rv = define(
-        "NetworkReturns",
-        ops.draw_returns(spec, tensors, seed),
-        list(tensors.values()),
-        logp=returns_logp,
-        start=lambda *inputs: spec.returns,
-        ndim_supp=1,
-    )
-    model.register_rv(rv, "returns", observed=spec.returns, dims=(dims.TIME, dims.ASSET))

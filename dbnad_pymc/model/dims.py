@@ -8,6 +8,7 @@ PARENT = "parent"
 CHILD = "child"
 CHANGE = "change"
 COVARIATE = "covariate"
+FACTOR = "factor"
 SLOT = "slot"
 
 CHANGES = ("addition", "deletion")

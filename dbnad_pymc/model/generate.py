@@ -18,8 +18,10 @@ class History(NamedTuple):
     changes: dict[str, np.ndarray]
 
 
-def change_names(spec: Spec) -> tuple[str, str]:
-    """The two parameters that hold the daily changes of this variant, additions first."""
+def change_names(spec: Spec) -> tuple[str, ...]:
+    """The parameters that hold the daily changes of this variant, additions first."""
+    if spec.static:
+        return ()
     return ("added_edges", "deleted_edges") if spec.slots else ("additions", "deletions")
 
 
@@ -31,7 +33,7 @@ def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
     """
     change_rng, return_rng = np.random.default_rng(seed).spawn(2)
     names = change_names(spec)
-    given = Trajectory(spec, parameters) if names[0] in parameters else None
+    given = Trajectory(spec, parameters) if names and names[0] in parameters else None
     paths = Particles.before(spec, [parameters])
     days = []
     for t in range(spec.n_days):
@@ -41,11 +43,12 @@ def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
             paths.advance(change_rng, picks=given.picks[t - 1 : t])
         else:
             paths.advance(change_rng, given.counts[t - 1])
-        returns = paths.draw_returns(return_rng)
+        factors = None if spec.factor_returns is None else spec.factor_returns[t]
+        returns = paths.draw_returns(return_rng, factors)
         days.append(
             (returns[0], paths.network[0], (paths.picks if spec.slots else paths.counts)[0])
         )
         drivers = None if spec.activeness_data is None else spec.activeness_data[t]
-        paths.observe(returns, spec.covariates[t], drivers)
+        paths.observe(returns, spec.covariates[t], drivers, factors)
     returns, network, changes = map(np.array, zip(*days, strict=True))
-    return History(returns, network, {names[0]: changes[1:, 0], names[1]: changes[1:, 1]})
+    return History(returns, network, {name: changes[1:, k] for k, name in enumerate(names)})

@@ -18,7 +18,7 @@ from dbnad_pymc.model.trajectory import Trajectory
 
 Tensors = Mapping[str, Tensor]
 
-_VARIANCE = named("mean", "variance")
+_VARIANCE = named("mean", "variance", "factors")
 _ACTIVENESS = (*_VARIANCE, *named("activeness"))
 _CHANGES, _RATES, _DYNAMICS = named("changes"), named("rates"), named("correlation")
 _NETWORK = (*_ACTIVENESS, *named("selection", "network", "changes"))

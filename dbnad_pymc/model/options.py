@@ -15,7 +15,13 @@ CHOICES = {
     "selection": ("ranked", "soft"),
     "mean": ("zero", "constant"),
     "correlation": ("dcc", "static"),
+    "factors": (None, "market", "observed"),
+    "network": ("dynamic", "static"),
+    "activeness": ("variance", "realised"),
+    "long_run": ("matrix", "pairwise"),
 }
+# Checkpoints hold a hash of the options, which these must not change while at their defaults.
+_LATER = ("factors", "network", "activeness", "long_run")
 
 
 @dataclass(frozen=True)
@@ -34,12 +40,18 @@ class Options:
     required_edges: tuple[tuple[str, str], ...] = ()
     max_parents: int | None = None
     max_daily_changes: int = 5
+    factors: str | None = None
+    network: str = "dynamic"
+    activeness: str = "variance"
+    long_run: str = "matrix"
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 listed = ", ".join(map(repr, choices))
                 raise InputError(f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
+        if self.long_run == "pairwise" and (self.network, self.selection) == ("dynamic", "ranked"):
+            raise InputError('long_run="pairwise" needs selection="soft" or network="static".')
         self._set_integer("correlation_lags", 1)
         self._set_integer("max_daily_changes", 1)
         if self.max_parents is not None:
@@ -53,7 +65,10 @@ class Options:
         object.__setattr__(self, name, check_count(name, getattr(self, name), least))
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """The options as a trace stores them."""
+        return {
+            k: v for k, v in asdict(self).items() if k not in _LATER or v != getattr(Options, k)
+        }
 
 
 def _edges(name: str, edges: Any) -> tuple[tuple[str, str], ...]:

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
     from dbnad_pymc.model.spec import Spec
 
 #: The choices of ``volatility=``.
-VOLATILITIES = ("garch", "gjr", "egarch", "constant")
+VOLATILITIES = ("garch", "gjr", "egarch", "score", "constant")
 
 #: For each role that a parameter can have, the group under which ``diagnose`` reports it.
 GROUPS = {
     "mean": "other parameters",
     "variance": "volatilities",
+    "factors": "correlations",
     "correlation": "correlations",
     "tails": "other parameters",
     "rates": "change dynamics",
@@ -48,6 +49,8 @@ class Parameter:
         The range of its entries, and whether that leaves out its ends.
     typical
         The value that ``simulate`` gives it, unless that is drawn at random.
+    neutral
+        The value that ``evaluate`` gives it if it is left out.
     scatter
         How far chains start from each other, on its unconstrained scale.
     """
@@ -60,6 +63,7 @@ class Parameter:
     support: tuple[float, float] = _UNIT
     open: bool = False
     typical: float | None = None
+    neutral: float | None = None
     scatter: float = 0.3
 
 
@@ -69,6 +73,11 @@ def _prior(distribution: str, **parameters: Any) -> dict[str, Any]:
 
 def _beta(alpha: float, beta: float) -> dict[str, Any]:
     return _prior("Beta", alpha=alpha, beta=beta)
+
+
+def _size(spec: Spec) -> np.ndarray:
+    """Each asset's root mean square, as a column."""
+    return np.sqrt(np.mean(spec.returns**2, axis=0))[:, None]
 
 
 def _option(name: str, *choices: str) -> Callable[[Spec], bool]:
@@ -81,8 +90,11 @@ def _scale(table: np.ndarray) -> np.ndarray:
 
 
 _GARCH, _EGARCH = _option("volatility", "garch", "gjr"), _option("volatility", "egarch")
-_DCC, _RANKED = _option("correlation", "dcc"), _option("selection", "ranked")
-_SOFT = _option("selection", "soft")
+_SCORE, _DCC = _option("volatility", "score"), _option("correlation", "dcc")
+_LATENT, _OBSERVED = _option("factors", "market"), _option("factors", "observed")
+_FACTORS, _DYNAMIC = _option("factors", "market", "observed"), _option("network", "dynamic")
+_RANKED, _SOFT = (lambda s: _DYNAMIC(s) and not s.slots), (lambda s: s.slots)
+_LOADINGS, _PAIRS = (dims.ASSET, dims.FACTOR), (dims.ASSET, dims.OTHER_ASSET)
 
 # fmt: off
 TABLE = (
@@ -104,13 +116,49 @@ TABLE = (
         "garch_gamma", _ASSET, "variance", _prior("Normal", mu=0, sigma=0.1), _EGARCH, _REAL,
         typical=-0.05,
     ),
+    Parameter("garch_alpha", _ASSET, "variance", _beta(16, 984), _SCORE, typical=0.016),
+    Parameter("garch_beta", _ASSET, "variance", _beta(597, 3), _SCORE, typical=0.995),
+    Parameter("fast_alpha", (), "variance", _beta(10, 115), _SCORE, typical=0.08, neutral=0.0),
+    Parameter("common_alpha", (), "variance", _beta(9, 36), _SCORE, typical=0.2, neutral=0.0),
+    Parameter("common_beta", (), "variance", _beta(36, 4), _SCORE, typical=0.9, neutral=0.0),
+    Parameter(
+        "common_gamma", (), "variance", _prior("Normal", mu=0, sigma=0.05), _SCORE, _REAL,
+        typical=0.03, neutral=0.0, scatter=0.03,
+    ),
     Parameter(
         "long_run_variance", _ASSET, "variance",
         _prior("LogNormal", mu=lambda s: np.log(np.mean(s.returns**2, axis=0)), sigma=0.5),
-        support=_POSITIVE, open=True, scatter=0.1,
+        lambda s: not _FACTORS(s), _POSITIVE, open=True, scatter=0.1,
     ),
     Parameter(
-        "long_run_correlation", (dims.ASSET, dims.OTHER_ASSET), "correlation", _prior("LKJ", eta=1)
+        "long_run_variance", _ASSET, "variance",
+        _prior("LogNormal", mu=lambda s: np.log(0.55 * _size(s)[:, 0] ** 2), sigma=0.8),
+        _FACTORS, _POSITIVE, open=True, scatter=0.2,
+    ),
+    Parameter(
+        "factor_loading", _LOADINGS, "factors",
+        _prior("Normal", mu=lambda s: 0.5 * _size(s), sigma=lambda s: 0.3 * _size(s)),
+        _LATENT, _REAL, neutral=0.0, scatter=0.1,
+    ),
+    Parameter(
+        "factor_loading", _LOADINGS, "factors",
+        _prior("Normal", mu=0, sigma=lambda s: _size(s) / s.factor_scale),
+        _OBSERVED, _REAL, neutral=0.0, scatter=0.1,
+    ),
+    Parameter("loading_drift", (), "factors", _beta(16, 1584), _FACTORS, typical=0.01, neutral=0.0),
+    Parameter("factor_alpha", (), "factors", _beta(10, 140), _LATENT, typical=0.065, neutral=0.0),
+    Parameter("factor_beta", (), "factors", _beta(96, 4), _LATENT, typical=0.96, neutral=0.0),
+    Parameter(
+        "factor_gamma", (), "factors", _prior("Normal", mu=0, sigma=0.15), _LATENT, _REAL,
+        typical=0.1, neutral=0.0, scatter=0.05,
+    ),
+    Parameter(
+        "long_run_correlation", _PAIRS, "correlation", _prior("LKJ", eta=1),
+        _option("long_run", "matrix"),
+    ),
+    Parameter(
+        "long_run_correlation", _PAIRS, "correlation", _prior("PairwiseCorrelation"),
+        _option("long_run", "pairwise"), (-1.0, 1.0),
     ),
     Parameter("dcc_a", (), "correlation", _beta(1.5, 40), _DCC, typical=0.0603),
     Parameter("dcc_b", (), "correlation", _beta(8, 2), _DCC, typical=0.877),
@@ -120,20 +168,26 @@ TABLE = (
     ),
     Parameter(
         "change_mean", _CHANGE, "rates", _prior("LogNormal", mu=np.log(0.1), sigma=1),
-        support=_POSITIVE, open=True, typical=0.1, scatter=1.0,
+        _DYNAMIC, _POSITIVE, open=True, typical=0.1, scatter=1.0,
     ),
-    Parameter("change_alpha", _CHANGE, "rates", _beta(1.5, 15), typical=0.0215, scatter=1.0),
-    Parameter("change_beta", _CHANGE, "rates", _beta(6, 2), typical=0.9141, scatter=1.0),
+    Parameter(
+        "change_alpha", _CHANGE, "rates", _beta(1.5, 15), _DYNAMIC, typical=0.0215, scatter=1.0
+    ),
+    Parameter("change_beta", _CHANGE, "rates", _beta(6, 2), _DYNAMIC, typical=0.9141, scatter=1.0),
     Parameter(
         "change_gamma", (dims.CHANGE, dims.COVARIATE), "rates",
         _prior("Normal", mu=0, sigma=lambda s: 0.1 / _scale(s.covariates)),
-        lambda s: s.covariate_names, _REAL, scatter=0.0,
+        lambda s: _DYNAMIC(s) and s.covariate_names, _REAL, scatter=0.0,
     ),
-    Parameter("initial_activeness", _ASSET, "activeness", _beta(2, 2), open=True, scatter=1.0),
-    Parameter("activeness_rate", (), "activeness", _beta(2, 2), typical=0.4055, scatter=1.0),
+    Parameter(
+        "initial_activeness", _ASSET, "activeness", _beta(2, 2), _DYNAMIC, open=True, scatter=1.0
+    ),
+    Parameter(
+        "activeness_rate", (), "activeness", _beta(2, 2), _DYNAMIC, typical=0.4055, scatter=1.0
+    ),
     Parameter(
         "selection_sharpness", (), "selection", _prior("LogNormal", mu=0, sigma=1), _SOFT,
-        _POSITIVE, typical=3.0,
+        _POSITIVE, typical=3.0, neutral=1.0,
     ),
     Parameter("initial_network", (dims.PARENT, dims.CHILD), "network", _prior("MixtureDAG")),
     Parameter("additions", (dims.CHANGE_TIME,), "changes", None, _RANKED, _POSITIVE),
@@ -149,7 +203,7 @@ def named(*roles: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(each.name for each in TABLE if each.role in roles))
 
 
-VARIANCE = named("mean", "variance")
+VARIANCE = named("mean", "variance", "factors")
 CORRELATION = named("correlation")
 ACTIVENESS = named("activeness")
 CHANGE = named("rates")

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
+from dbnad_pymc.errors import InputError
 from dbnad_pymc.kernels import dag, edge_selection, vine
-from dbnad_pymc.kernels.activeness import selection_scores
+from dbnad_pymc.kernels.activeness import next_realised, selection_scores
 from dbnad_pymc.kernels.counts import MAX_LOG_RATE
-from dbnad_pymc.kernels.innovations import radial_logp
-from dbnad_pymc.model import recursions
+from dbnad_pymc.kernels.innovations import conditional_logp
+from dbnad_pymc.model import bekk, recursions
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.recursions import Parameters
+from dbnad_pymc.model.scales import Scales, total_covariance
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory, as_arrays
 
@@ -37,6 +39,12 @@ class Particles:
     _graphs: np.ndarray
     _covariates: np.ndarray
     _drivers: np.ndarray
+    _realised: np.ndarray
+    # The variance filter's state and the observed factors' covariance: today's and tomorrow's.
+    _state: np.ndarray
+    _next_state: np.ndarray
+    _observed: np.ndarray
+    _next_observed: np.ndarray
     # The last days, oldest first: (P, days, ...).
     _past_correlation: np.ndarray
     _past_shocks: np.ndarray
@@ -55,6 +63,7 @@ class Particles:
         for name in states[0]:
             setattr(self, name, np.stack([state[name] for state in states]))
         self.picks = np.full((len(draws), 2, spec.slots), -1)
+        self._drawn_factors: np.ndarray | None = None
 
     @classmethod
     def after(cls, spec: Spec, draws: Sequence[Parameters], repeats: int = 1) -> "Particles":
@@ -76,8 +85,23 @@ class Particles:
 
     @property
     def covariance(self) -> np.ndarray:
-        sigma = np.sqrt(self.variance)
-        return self.correlation * sigma[:, :, None] * sigma[:, None, :]
+        """That of the returns, factors included."""
+        parts = self.variance, self.correlation, self.loadings, self.factor_covariance
+        return total_covariance(*parts)
+
+    @property
+    def loadings(self) -> np.ndarray:
+        return self._scales.loadings(self._state)
+
+    @property
+    def factor_covariance(self) -> np.ndarray:
+        if self.spec.observed_factors:
+            return self._observed
+        return self._scales.latent_covariance(self._state)
+
+    @property
+    def _scales(self) -> Scales:
+        return Scales(self.spec, self.parameters)
 
     @property
     def rates(self) -> np.ndarray:
@@ -103,24 +127,23 @@ class Particles:
         ``counts`` (P, 2), clipped to the caps, or ``picks`` (P, 2, slots) replace the draws.
         ``long_run`` sets the day's partial correlations to their long-run values.
         """
-        if self._past_shocks.shape[1]:
+        before = self._graphs
+        if self._past_shocks.shape[1] and not self.spec.static:
             self._step_recursions()
             self._step_networks(rng, counts, picks)
+        self._state, self._observed = self._next_state, self._next_observed
+        self.variance, self._drawn_factors = self._scales.variance(self._state), None
         p, zeros = self.parameters, np.zeros(len(self))
         sigma, lags = self._past_sigma, 0 if long_run else self.spec.lags
-        past = vine.Past(self._past_correlation, self._past_shocks / sigma, sigma)
+        past = vine.Past(self._past_correlation, self._past_shocks / sigma, sigma, before)
         a, b = p.get("dcc_a", zeros), p.get("dcc_b", zeros)
-        dynamics = vine.Dynamics(p["long_run_correlation"], a, b, lags)
+        dynamics = vine.Dynamics(p["long_run_correlation"], a, b, lags, self.spec.pairwise)
         self.correlation = vine.next_correlations(past, self._graphs, self.variance, dynamics)
-        self._factor: np.ndarray | None = None
 
     def _step_recursions(self) -> None:
         spec, p = self.spec, self.parameters
-        drivers = self.variance if spec.activeness_data is None else self._drivers
+        drivers = self.variance if spec.drivers is None else self._drivers
         self.logits = recursions.activeness_logits(spec, p, drivers[None], self.logits)[1]
-        self.variance = recursions.variances(
-            spec, p, self._past_shocks[None, :, -1], self.variance
-        )[1]
         self.log_rates = recursions.log_rates(
             spec, p, self.counts[None], self._covariates[None], self.log_rates
         )[1]
@@ -140,49 +163,91 @@ class Particles:
             self.parameters.get("selection_sharpness", np.zeros(len(self))), self.spec.rules,
         )  # fmt: skip
 
-    def _cholesky(self) -> np.ndarray:
-        if self._factor is None:
-            try:
-                self._factor = np.linalg.cholesky(self.correlation)
-            except np.linalg.LinAlgError:  # positive definite, but not to machine precision
-                jitter = 1e-10 * np.eye(self.spec.n_assets)
-                self._factor = np.linalg.cholesky(self.correlation + jitter)
-        return self._factor
+    def _cholesky(self, given_factors: bool) -> np.ndarray:
+        """That of the standardised returns' covariance, or of the residuals' alone."""
+        matrix = self.correlation
+        if self.spec.factor_names and not given_factors:
+            sigma = np.sqrt(self.variance)
+            matrix = self.covariance / (sigma[:, :, None] * sigma[:, None, :])
+        try:
+            return np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:  # positive definite, but not to machine precision
+            return np.linalg.cholesky(matrix + 1e-10 * np.eye(self.spec.n_assets))
 
-    def draw_returns(self, rng: np.random.Generator) -> np.ndarray:
-        """One draw (P, n) of the day's returns on each path."""
-        z = np.einsum("pij,pj->pi", self._cholesky(), rng.standard_normal(self.variance.shape))
+    def _given(self, factors: np.ndarray | None) -> tuple[np.ndarray, tuple[Any, int]]:
+        """The mean given any observed factors, with their quadratic form and their number."""
+        if factors is None or not self.spec.observed_factors:
+            return self.mean, (0.0, 0)
+        factors = np.broadcast_to(factors, self._observed.shape[:2])
+        mean = self.mean + np.einsum("pik,pk->pi", self.loadings, factors)
+        return mean, (bekk.quadratic(self._observed, factors), factors.shape[1])
+
+    def _draw(self, rng: np.random.Generator, factor: np.ndarray, given: tuple[Any, int]) -> Any:
+        z = np.einsum("pij,pj->pi", factor, rng.standard_normal(factor.shape[:2]))
         if (dof := self.parameters.get("degrees_of_freedom")) is not None:
-            z *= np.sqrt((dof - 2) / rng.chisquare(dof))[:, None]
-        return self.mean + z * np.sqrt(self.variance)
+            z *= np.sqrt((dof - 2 + given[0]) / rng.chisquare(dof + given[1]))[:, None]
+        return z
 
-    def logp(self, returns: np.ndarray) -> np.ndarray:
-        """The log density (P,) of the day's returns on each path."""
-        factor, sigma = self._cholesky(), np.sqrt(self.variance)
-        white = np.linalg.solve(factor, ((returns - self.mean) / sigma)[..., None])[..., 0]
+    def draw_returns(
+        self, rng: np.random.Generator, factors: np.ndarray | None = None
+    ) -> np.ndarray:
+        """One draw (P, n) of the day's returns. Observed factors that are not given are drawn."""
+        if factors is None and self.spec.observed_factors:
+            factors = self._draw(rng, np.linalg.cholesky(self._observed), (0.0, 0))
+            self._drawn_factors = factors
+        mean, given = self._given(factors)
+        return mean + self._draw(rng, self._cholesky(given[1] > 0), given) * np.sqrt(self.variance)
+
+    def logp(self, returns: np.ndarray, factors: np.ndarray | None = None) -> np.ndarray:
+        """The log density (P,) of the day's returns on each path, given any observed factors."""
+        mean, given = self._given(factors)
+        factor, sigma = self._cholesky(given[1] > 0), np.sqrt(self.variance)
+        white = np.linalg.solve(factor, ((returns - mean) / sigma)[..., None])[..., 0]
         log_scale = np.log(sigma * np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
         dof = self.parameters.get("degrees_of_freedom")
-        return radial_logp((white**2).sum(axis=1), self.spec.n_assets, dof) - log_scale
+        return conditional_logp((white**2).sum(axis=1), self.spec.n_assets, dof, given) - log_scale
 
     def observe(
         self,
         returns: np.ndarray,
         covariates: np.ndarray | None = None,
         activeness_data: np.ndarray | None = None,
+        factors: np.ndarray | None = None,
     ) -> None:
-        """End the day with its returns and raw covariates. None keeps the last values."""
+        """End the day with its returns and other data.
+
+        None keeps the last covariates and activeness data, and takes the factors that were drawn.
+        """
         keep = max(self.spec.lags, 1)
 
         def push(past: np.ndarray, today: np.ndarray) -> np.ndarray:
             return np.concatenate([past[:, max(past.shape[1] + 1 - keep, 0) :], today[:, None]], 1)
 
         self._past_correlation = push(self._past_correlation, self.correlation)
-        self._past_shocks = push(self._past_shocks, returns - self.mean)
+        self._past_shocks = push(self._past_shocks, self._filter(returns - self.mean, factors))
         self._past_sigma = push(self._past_sigma, np.sqrt(self.variance))
         if covariates is not None:
             self._covariates = np.full(self._covariates.shape, covariates, dtype=float)
-        if activeness_data is not None:
+        if self.spec.options.activeness == "realised":
+            self._realised = next_realised(self._realised, returns)
+            self._drivers = np.log(self._realised)
+        elif activeness_data is not None:
             self._drivers = np.full(self._drivers.shape, activeness_data, dtype=float)
+
+    def _filter(self, shocks: np.ndarray, factors: np.ndarray | None) -> np.ndarray:
+        """Prepare tomorrow's variances and loadings, and give today's residuals."""
+        scales, history, observed = self._scales, self.spec.factor_history, []
+        if history is not None:
+            factors = self._drawn_factors if factors is None else factors
+            if factors is None:
+                raise InputError("This model needs the factors' returns on each new day too.")
+            factors = np.broadcast_to(factors, self._observed.shape[:2])
+            observed = [factors[:, None], self._observed[:, None]]
+            level = history.covariance[0]
+            self._next_observed = bekk.next_covariance(self._observed, factors, level)
+        series = scales.run(self._state, shocks[:, None], *observed)
+        self._next_state = series.states[:, 1]
+        return scales.residuals(series.assets[:, 0])
 
     def take(self, indices: np.ndarray) -> "Particles":
         """A copy that holds the paths at ``indices``."""
@@ -217,12 +282,22 @@ class Particles:
             self._past_correlation[:, -1] = self.correlation
 
 
+def _observed_on(spec: Spec, day: int) -> np.ndarray:
+    return np.zeros((0, 0)) if spec.factor_history is None else spec.factor_history.covariance[day]
+
+
 def _first_state(spec: Spec, p: Parameters) -> dict[str, Any]:
-    n = spec.n_assets
+    n, logits, log_rates = spec.n_assets, np.zeros(spec.n_assets), np.full(2, -np.inf)
+    if not spec.static:
+        logits = recursions.activeness_logits(spec, p, np.empty((0, n)))[0]
+        log_rates = np.log(p["change_mean"])
     return {
         "variance": p["long_run_variance"],
-        "logits": recursions.activeness_logits(spec, p, np.empty((0, n)))[0],
-        "log_rates": np.log(p["change_mean"]),
+        "_next_state": Scales(spec, p).first_state,
+        "_next_observed": _observed_on(spec, 0),
+        "_realised": np.ones(n),
+        "logits": logits,
+        "log_rates": log_rates,
         "counts": np.zeros(2, dtype=np.int64),
         "_graphs": dag.pack(p["initial_network"]),
         "_covariates": spec.covariate_mean,
@@ -235,9 +310,14 @@ def _first_state(spec: Spec, p: Parameters) -> dict[str, Any]:
 
 def _last_state(latent: Trajectory) -> dict[str, Any]:
     spec, keep = latent.spec, max(latent.spec.lags, 1)
-    data = spec.activeness_data
+    data = spec.drivers
     state = {
         "variance": latent.variance[-1],
+        "_state": latent.filtered.states[-2],
+        "_next_state": latent.filtered.states[-1],
+        "_observed": _observed_on(spec, -2),
+        "_next_observed": _observed_on(spec, -1),
+        "_realised": spec.realised[-1],
         "logits": latent.scores[-1, 0],
         "log_rates": latent.log_rates[-1],
         "counts": latent.counts[-1],
@@ -246,7 +326,7 @@ def _last_state(latent: Trajectory) -> dict[str, Any]:
         "_covariates": spec.covariates[-1],
         "_drivers": np.zeros(spec.n_assets) if data is None else data[-1],
         "_past_correlation": latent.correlation[-keep:],
-        "_past_shocks": latent.shocks[-keep:],
+        "_past_shocks": latent.residuals[-keep:],
         "_past_sigma": np.sqrt(latent.variance[-keep:]),
     }
     return {name: value.copy() for name, value in state.items()}  # views would pin every day

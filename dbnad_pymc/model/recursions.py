@@ -1,4 +1,4 @@
-"""The recursions over days, from parameters by name: variances, activeness and rates.
+"""The recursions over days, from parameters by name: activeness and rates.
 
 A recursion takes the inputs of some days and gives one row more: its start, and the value that
 follows each day. Parameters may have a leading axis of paths. So one call serves a whole history,
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from dbnad_pymc.kernels import activeness, counts, garch
+from dbnad_pymc.kernels import activeness, counts
 from dbnad_pymc.model.spec import Spec
 
 Parameters = Mapping[str, Any]
@@ -28,18 +28,6 @@ _RATE_RECURSIONS = {
 def _shaped(values: Any, *shape: int) -> np.ndarray:
     """A copy of the one array type that the kernels are compiled for."""
     return np.array(values, dtype=float, order="C").reshape(shape)
-
-
-def variances(
-    spec: Spec, p: Parameters, shocks: np.ndarray, start: np.ndarray | None = None
-) -> np.ndarray:
-    """Variances after ``shocks``, the returns less their mean."""
-    start = p["long_run_variance"] if start is None else start
-    names = ("long_run_variance", "garch_alpha", "garch_beta", "garch_gamma")
-    level, alpha, beta, gamma = (np.full(start.shape, p.get(k, 0.0)).ravel() for k in names)
-    process = garch.Garch(level, alpha, beta, gamma, spec.options.volatility == "egarch")
-    series = garch.variances(start.flatten(), _shaped(shocks, len(shocks), start.size), process)
-    return series.reshape(-1, *start.shape)
 
 
 def activeness_logits(

@@ -84,22 +84,27 @@ def simulate(
         streams = np.random.default_rng(random_seed).spawn(4)
     except (TypeError, ValueError) as error:
         raise InputError(f"random_seed cannot be {random_seed!r}: {error}.") from error
-    spec = _spec(n_assets, n_days, covariates, activeness_data, _options(options), streams[0])
+    factors = None
+    if not isinstance(options.get("factors"), str | None):
+        factors, options["factors"] = _table("factors", options["factors"], n_days), "observed"
+    tables = covariates, activeness_data, factors
+    spec = _spec((n_days, n_assets), tables, _options(options), streams[0])
     values = {**_default_parameters(spec, streams[1]), **(parameters or {})}
     if "initial_network" not in values:
         values["initial_network"] = _random_network(spec, n_edges, streams[2])
     elif n_edges is not None:
         raise InputError("Give either n_edges or an initial_network, not both.")
     values = check_values(spec, values)
-    values["initial_activeness"][spec.reference] = 0.5
-    _check_changes(spec, values)
+    if not spec.static:
+        values["initial_activeness"][spec.reference] = 0.5
+        _check_changes(spec, values)
     history = generate(spec, values, streams[3])
     axes = (dims.TIME, dims.PARENT, dims.CHILD)
     network = xr.DataArray(
         history.network, [(dim, spec.coords[dim]) for dim in axes], name="network"
     )
-    tables = replace(spec, returns=history.returns).frames()
-    return Simulation(*tables, {**values, **history.changes}, network)
+    frames = replace(spec, returns=history.returns).frames()
+    return Simulation(*frames, {**values, **history.changes}, network)
 
 
 def _options(options: Mapping[str, Any]) -> Options:
@@ -122,10 +127,11 @@ def _table(name: str, data: Any, n_days: int) -> pd.DataFrame:
 
 
 def _spec(
-    n: int, days: int, covariates: Any, drivers: Any, options: Options, rng: np.random.Generator
+    shape: tuple[int, int], tables: tuple[Any, Any, Any], options: Options, rng: np.random.Generator
 ) -> Spec:
     """The variant and its inputs, with placeholder returns. Given tables lend their labels."""
-    labelled = [x.index for x in (covariates, drivers) if isinstance(x, pd.DataFrame | pd.Series)]
+    (days, n), (covariates, drivers, factors) = shape, tables
+    labelled = [x.index for x in tables if isinstance(x, pd.DataFrame | pd.Series)]
     assets = list(drivers) if isinstance(drivers, pd.DataFrame) else [f"S{i + 1}" for i in range(n)]
     if covariates is None:
         covariates = {"volatility_index": _volatility_index(days, rng)}
@@ -134,10 +140,10 @@ def _spec(
         drivers = _table("activeness_data", drivers, days)
         if drivers.shape[1] != n:
             raise InputError(f"activeness_data must have {n} columns, not {drivers.shape[1]}.")
-    if len(labelled) == 2 and not labelled[0].equals(labelled[1]):
-        raise InputError("covariates and activeness_data must have the same index.")
+    if not all(labelled[0].equals(other) for other in labelled):
+        raise InputError("covariates, activeness_data and factors must have the same index.")
     index = labelled[0] if labelled else pd.bdate_range(_FIRST_DAY, periods=days)
-    return Spec.from_frames(pd.DataFrame(0.0, index, assets), covariates, drivers, options)
+    return Spec.from_frames(pd.DataFrame(0.0, index, assets), covariates, drivers, options, factors)
 
 
 def _volatility_index(days: int, rng: np.random.Generator) -> np.ndarray:
@@ -151,7 +157,7 @@ def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
     """The paper's values where it gives them, and stock-like random ones elsewhere."""
     n, scale = spec.n_assets, spec.covariates.std(axis=0)
     loadings = rng.uniform(0.55, 0.85, n)
-    values = {name: each.typical for name, each in spec.parameters.items()} | {
+    values: dict[str, Any] = {
         "change_gamma": np.outer([0.1266, -0.1372], 1 / np.where(scale > 0, scale, 1)),
         "initial_activeness": rng.uniform(0.2, 0.8, n),
         "garch_alpha": rng.uniform(0.03, 0.12, n),
@@ -159,11 +165,10 @@ def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
         "long_run_variance": rng.uniform(1, 3, n),
         "long_run_correlation": np.outer(loadings, loadings) + np.diag(1 - loadings**2),
     }
-    return {
-        name: value
-        for name, value in values.items()
-        if name in spec.parameters and value is not None
-    }
+    if k := len(spec.factor_names):
+        values["factor_loading"] = rng.uniform(0.6, 1.4, (n, k)) / (k * spec.factor_scale)
+    values |= {k: each.typical for k, each in spec.parameters.items() if each.typical is not None}
+    return {name: values[name] for name in spec.parameters if name in values}
 
 
 def _random_network(spec: Spec, n_edges: int | None, rng: np.random.Generator) -> np.ndarray:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import networkx as nx
@@ -12,8 +13,9 @@ import pandas as pd
 
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.kernels.activeness import next_realised
 from dbnad_pymc.kernels.dag import Rules, no_rules
-from dbnad_pymc.model import dims
+from dbnad_pymc.model import bekk, dims
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.parameters import TABLE, Parameter
 
@@ -22,7 +24,7 @@ CONFIG = "dbnad_config"
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """Returns (T, n), raw covariates (T, k), any activeness data (T, n), labels and options."""
+    """Returns, raw covariates, any activeness data and factor returns by day, and the options."""
 
     returns: np.ndarray
     covariates: np.ndarray
@@ -31,6 +33,8 @@ class Spec:
     index: pd.Index
     covariate_names: tuple[str, ...]
     options: Options
+    factor_returns: np.ndarray | None = None
+    observed_factors: tuple[str, ...] = ()
 
     @classmethod
     def from_frames(
@@ -39,6 +43,7 @@ class Spec:
         covariates: pd.DataFrame | None = None,
         activeness_data: pd.DataFrame | None = None,
         options: Options | None = None,
+        factors: pd.DataFrame | None = None,
     ) -> "Spec":
         """From tables that are checked and aligned already."""
         if covariates is None:
@@ -51,7 +56,15 @@ class Spec:
             returns.index,
             tuple(map(str, covariates.columns)),
             options or Options(),
+            None if factors is None else _array(factors),
+            () if factors is None else tuple(map(str, factors.columns)),
         )
+        if (spec.options.factors == "observed") != (factors is not None):
+            raise InputError('factors must be None, "market" or a table of factor returns.')
+        if activeness_data is not None and spec.options.activeness == "realised":
+            raise InputError('Give either activeness_data or activeness="realised", not both.')
+        if factors is not None:
+            bekk.check(spec.factor_returns, spec.observed_factors)
         _ = spec.reference, spec.rules  # refuse unknown assets now
         return spec
 
@@ -70,6 +83,8 @@ class Spec:
             index,
             names,
             Options(**config["options"]),
+            _array(constants["factor_returns"]) if "factors" in config else None,
+            tuple(config.get("factors", ())),
         )
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
@@ -82,6 +97,13 @@ class Spec:
             None if data is None else pd.DataFrame(data, self.index, assets, copy=True),
         )
 
+    @property
+    def factors(self) -> pd.DataFrame | str | None:
+        """What ``DBNAD(factors=...)`` was given."""
+        if self.factor_returns is None:
+            return self.options.factors
+        return pd.DataFrame(self.factor_returns, self.index, list(self.observed_factors), copy=True)
+
     def config(self, priors: Mapping[str, Any]) -> np.ndarray:
         """The options and priors as bytes of JSON, which a ``pm.Data`` can hold."""
         content = {
@@ -89,6 +111,7 @@ class Spec:
             "covariates": self.covariate_names,
             "options": self.options.to_dict(),
             "priors": priors,
+            **({"factors": self.observed_factors} if self.observed_factors else {}),
         }
         return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8).copy()
 
@@ -102,8 +125,29 @@ class Spec:
 
     @property
     def slots(self) -> int:
-        """How many picks of each kind a day stores: none under the ranked rule."""
-        return self.options.max_daily_changes if self.options.selection == "soft" else 0
+        """How many picks of each kind a day stores: none but under soft selection."""
+        soft = self.options.selection == "soft" and not self.static
+        return self.options.max_daily_changes if soft else 0
+
+    @property
+    def static(self) -> bool:
+        return self.options.network == "static"
+
+    @property
+    def pairwise(self) -> bool:
+        return self.options.long_run == "pairwise"
+
+    @cached_property
+    def realised(self) -> np.ndarray:
+        """Each day's fading sum of squared returns."""
+        sums = accumulate(self.returns, next_realised, initial=np.ones(self.n_assets))
+        return np.array(list(sums)[1:])
+
+    @cached_property
+    def drivers(self) -> np.ndarray | None:
+        """What drives the activeness, unless the variances do."""
+        realised = self.options.activeness == "realised"
+        return np.log(self.realised) if realised else self.activeness_data
 
     @property
     def lags(self) -> int:
@@ -151,6 +195,8 @@ class Spec:
         }
         if self.covariate_names:
             coords[dims.COVARIATE] = list(self.covariate_names)
+        if self.factor_names:
+            coords[dims.FACTOR] = list(self.factor_names)
         if self.slots:
             coords[dims.SLOT] = list(range(self.slots))
         return coords
@@ -166,7 +212,19 @@ class Spec:
 
     @property
     def factor_names(self) -> tuple[str, ...]:
-        return ()
+        return ("market",) if self.options.factors == "market" else self.observed_factors
+
+    @cached_property
+    def factor_history(self) -> bekk.History | None:
+        given = self.factor_returns
+        return None if given is None else bekk.history(given)
+
+    @cached_property
+    def factor_scale(self) -> np.ndarray:
+        """Each factor's long-run volatility, which is 1 for a latent one."""
+        if self.factor_history is None:
+            return np.ones(len(self.factor_names))
+        return np.sqrt(np.diag(self.factor_history.covariance[0]))
 
     def _position(self, asset: str, option: str) -> int:
         if asset not in self.assets:

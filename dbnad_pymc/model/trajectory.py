@@ -9,10 +9,13 @@ from scipy.special import expit
 
 from dbnad_pymc.kernels import counts, dag, edge_selection
 from dbnad_pymc.kernels.activeness import selection_scores
+from dbnad_pymc.kernels.factor import Streams
+from dbnad_pymc.kernels.variance_filter import Series
 from dbnad_pymc.model import dims, recursions
-from dbnad_pymc.model.density import Density
+from dbnad_pymc.model.density import Density, Totals
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.recursions import Parameters
+from dbnad_pymc.model.scales import Scales, total_covariance
 from dbnad_pymc.model.spec import Spec
 
 
@@ -48,16 +51,35 @@ class Trajectory:
         return self.spec.returns - self.parameters.get("mean", 0.0)
 
     @cached_property
+    def scales(self) -> Scales:
+        return Scales(self.spec, self.parameters)
+
+    @cached_property
+    def filtered(self) -> Series:
+        history = self.spec.factor_history
+        factors = () if history is None else (self.spec.factor_returns, history.covariance[:-1])
+        return self.scales.run(self.scales.first_state, self.shocks, *factors)
+
+    @cached_property
     def variance(self) -> np.ndarray:
-        return recursions.variances(self.spec, self.parameters, self.shocks[:-1])
+        """That of the residuals."""
+        return self.scales.variance(self.filtered.states[:-1])
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """What the mean and the factors leave of the returns."""
+        return (
+            self.scales.residuals(self.filtered.assets) if self.spec.factor_names else self.shocks
+        )
 
     @cached_property
     def scores(self) -> np.ndarray:
         """logit w and log w, (T, 2, n)."""
-        data = self.spec.activeness_data
-        drivers = self.variance if data is None else data
-        logits = recursions.activeness_logits(self.spec, self.parameters, drivers[:-1])
-        return selection_scores(logits)
+        spec = self.spec
+        if spec.static:
+            return selection_scores(np.zeros(spec.returns.shape))
+        drivers = self.variance if spec.drivers is None else spec.drivers
+        return selection_scores(recursions.activeness_logits(spec, self.parameters, drivers[:-1]))
 
     @property
     def activeness(self) -> np.ndarray:
@@ -73,7 +95,7 @@ class Trajectory:
     @cached_property
     def counts(self) -> np.ndarray:
         """Additions and deletions, (T-1, 2)."""
-        if self.spec.slots:
+        if self.spec.slots or self.spec.static:
             return (self.picks >= 0).sum(axis=2)
         return np.column_stack([self.parameters["additions"], self.parameters["deletions"]])
 
@@ -108,11 +130,15 @@ class Trajectory:
     @cached_property
     def caps(self) -> np.ndarray:
         """The most additions and deletions (T-1, 2) that each day allows."""
+        if self.spec.static:
+            return np.zeros_like(self.counts)
         caps = edge_selection.count_caps(self.evolution.path, self.scores, self.spec.rules)
         return np.minimum(caps, self.spec.slots) if self.spec.slots else caps
 
     @cached_property
     def log_rates(self) -> np.ndarray:
+        if self.spec.static:
+            return np.full((self.spec.n_days, 2), -np.inf)
         before = np.vstack([[0, 0], np.maximum(self.counts[:-1], 0)])
         return recursions.log_rates(self.spec, self.parameters, before, self.spec.covariates[:-1])
 
@@ -126,13 +152,14 @@ class Trajectory:
         _, capped, logp = self.evolution
         if not logp > -np.inf:
             return -np.inf
+        if self.spec.static:
+            return 0.0
         return logp + counts.counts_logp(self.counts, self.log_rates[1:], capped)
 
     @cached_property
     def density(self) -> Density:
-        spec, p = self.spec, self.parameters
-        density = Density(spec.n_days, spec.n_assets, spec.lags)
-        density.set_scales(self.shocks, self.variance)
+        p, density = self.parameters, Density.of(self.spec)
+        density.set_scales(self.residuals, self.variance, self.latent_factor)
         density.set_path(self.evolution.path)
         density.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0.0), p.get("dcc_b", 0.0))
         return density
@@ -144,21 +171,41 @@ class Trajectory:
     @property
     def loadings(self) -> np.ndarray:
         """Each asset's loading on each factor, (T, n, k)."""
-        return np.zeros((*self.variance.shape, 0))
+        return self.scales.loadings(self.filtered.states[:-1])
 
     @property
     def factor_covariance(self) -> np.ndarray:
-        return np.zeros((self.spec.n_days, 0, 0))
+        if self.spec.factor_history is not None:
+            return self.spec.factor_history.covariance[:-1]
+        return self.scales.latent_covariance(self.filtered.states[:-1])
+
+    @property
+    def latent_factor(self) -> Streams | None:
+        """The returns less their mean, and their exposures to a latent factor of variance 1."""
+        if not self.scales.variant.latent:
+            return None
+        return Streams(self.shocks, self.loadings[..., 0] * np.sqrt(self.factor_covariance[:, 0]))
 
     @property
     def covariance(self) -> np.ndarray:
         """That of each day's returns, given the days before it."""
-        sigma = np.sqrt(self.variance)
-        return self.correlation * sigma[:, :, None] * sigma[:, None, :]
+        parts = self.variance, self.correlation, self.loadings, self.factor_covariance
+        return total_covariance(*parts)
+
+    @cached_property
+    def totals(self) -> Totals:
+        return self.density.totals()
 
     @cached_property
     def returns_logp(self) -> np.ndarray:
-        return self.density.logp(self.parameters.get("degrees_of_freedom"))
+        return self.density.logp(self.parameters.get("degrees_of_freedom"), self.totals)
+
+    def gradient(self, density: Density, variances: bool = True) -> dict[str, Any]:
+        """That of the returns' log density by the smooth parameters, from this one's density."""
+        found = density.gradient(self.parameters.get("degrees_of_freedom"), totals=self.totals)
+        return (
+            found | self.scales.gradient(self.shocks, self.filtered, found) if variances else found
+        )
 
     def dataset(self) -> xr.Dataset:
         """All the series, labelled."""
@@ -175,6 +222,9 @@ class Trajectory:
             "returns_logp": (time, self.returns_logp),
             "counts_logp": ((), self.counts_logp),
         }
+        if self.spec.factor_names:
+            variables["loadings"] = (*time, dims.ASSET, dims.FACTOR), self.loadings
+            variables["covariance"] = (*time, dims.ASSET, dims.OTHER_ASSET), self.covariance
         used = {name for shape, _ in variables.values() for name in shape}
         coords = {name: (name, labels) for name, labels in self.spec.coords.items() if name in used}
         return xr.Dataset(variables, coords)

@@ -40,7 +40,7 @@ def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
         value = np.array(given, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers of shape {shape}.") from error
-    if name == "change_gamma" and value.shape == (2,) and shape == (2, 1):
+    if name in ("change_gamma", "factor_loading") and (*value.shape, 1) == shape:
         value = value[:, None]
     if value.shape != shape and (value.ndim or name in _MATRICES):
         raise InputError(f"{name} must have shape {shape}, not {value.shape}.")
@@ -62,7 +62,12 @@ def _check_support(spec: Spec, name: str, value: np.ndarray) -> None:
             )
     elif name == "long_run_correlation":
         shaped = np.allclose(value, value.T) and np.allclose(np.diag(value), 1)
-        if not shaped or np.linalg.eigvalsh(value)[0] <= 0:
+        if spec.pairwise:
+            if not shaped or np.abs(np.tril(value, -1)).max() >= 1:
+                raise InputError(
+                    f"{name} must be symmetric, with diagonal 1 and the rest within ±1."
+                )
+        elif not shaped or np.linalg.eigvalsh(value)[0] <= 0:
             raise InputError(f"{name} must be symmetric and positive definite, with diagonal 1.")
     else:
         low, high = _range(spec, name)

@@ -20,7 +20,7 @@ from dbnad_pymc.model.parameters import named
 from dbnad_pymc.model.spec import Spec
 
 GROUPS = (
-    named("mean", "variance"),
+    named("mean", "variance", "factors"),
     named("activeness", "selection"),
     named("rates"),
     named("correlation", "tails"),
@@ -94,6 +94,8 @@ def split_model(model: pm.Model, spec: Spec) -> list[Factor]:
     factors = []
     for group in GROUPS:
         names = [name for name in group if name in spec.parameter_dims]
+        if not names:
+            continue
         above = set(ancestors([model[name] for name in names]))
         factors.append(Factor(model, [terms[each] for each in left if each in above], names))
         left = [variable for variable in left if variable not in above]

@@ -13,11 +13,11 @@ from dbnad_pymc.model.trajectory import Trajectory
 def _dependencies(spec: Spec) -> dict[str, set[str]]:
     """The parameters that each series of ``Trajectory`` depends on."""
     counts = set(DISCRETE) - {"initial_network"}
-    scores = {*ACTIVENESS, *(VARIANCE if spec.activeness_data is None else ())}
+    scores = {*ACTIVENESS, *(VARIANCE if spec.drivers is None and not spec.static else ())}
     evolution = {*scores, *DISCRETE, "selection_sharpness"}
     return {
         "shocks": {"mean"},
-        "variance": set(VARIANCE),
+        **{name: set(VARIANCE) for name in ("scales", "filtered", "variance", "residuals")},
         "scores": scores,
         "picks": counts,
         "counts": counts,
@@ -38,7 +38,7 @@ class Likelihood:
         self.spec = spec
         self._dependencies = _dependencies(spec)
         self.latent = Trajectory(spec, parameters)
-        self._spare = Density(spec.n_days, spec.n_assets, spec.lags)
+        self._spare = Density.of(spec)
         self._spare_holds: Trajectory | None = None
         # The days before these are alike in both densities.
         self._shared_families = self._shared_vine = 0
@@ -61,40 +61,48 @@ class Likelihood:
         p, path = proposal.parameters, proposal.evolution.path
         same_scales = self._keeps(proposal, VARIANCE)
         same_dynamics = self._keeps(proposal, CORRELATION)
-        first = vine_update.first_difference(path, latent.evolution.path) if same_scales else 0
+        # The first days on which the families, and the correlations, may differ.
+        reordered = vine_update.first_difference(path, latent.evolution.path)
+        first = reordered if same_scales else 0
+        reordered = reordered if self.spec.pairwise else first
         if same_dynamics and first == self.spec.n_days:
             return current
         self._spare_holds = None
         if same_scales:
             spare.share_scales(current)
         else:
-            spare.set_scales(proposal.shocks, proposal.variance)
-        vine_update.copy_families(current.families, spare.families, self._shared_families, first)
-        spare.set_path(path, first)
+            spare.set_scales(proposal.residuals, proposal.variance, proposal.latent_factor)
+        vine_update.copy_families(
+            current.families, spare.families, self._shared_families, reordered
+        )
+        spare.set_path(path, reordered)
         if same_dynamics:
             spare.dynamics = current.dynamics
             begin = min(self._shared_vine, first)
             vine_update.revise(current.vine, current.inputs, spare.vine, spare.inputs, begin)
         else:
             spare.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0), p.get("dcc_b", 0))
-        self._shared_families, self._shared_vine = first, first if same_dynamics else 0
+        self._shared_families, self._shared_vine = reordered, first if same_dynamics else 0
         self._spare_holds = proposal
         return spare
 
     def returns_logp(self, proposal: Trajectory) -> np.ndarray:
         if "returns_logp" not in vars(proposal):
             density, dof = self.density(proposal), "degrees_of_freedom"
-            if density is self.latent.density and self._keeps(proposal, (dof,)):
+            same = density is self.latent.density
+            proposal.totals = self.latent.totals if same else density.totals()
+            if same and self._keeps(proposal, (dof,)):
                 proposal.returns_logp = self.latent.returns_logp
             else:
-                proposal.returns_logp = density.logp(proposal.parameters.get(dof))
+                proposal.returns_logp = density.logp(proposal.parameters.get(dof), proposal.totals)
         return proposal.returns_logp
 
     def refresh(self) -> None:
         """Evaluate anew, so that the rounding does not depend on the moves that led here."""
         density, dof = self.latent.density, self.latent.parameters.get("degrees_of_freedom")
         density.set_dynamics(*density.dynamics[:3])
-        self.latent.returns_logp = density.logp(dof)
+        self.latent.totals = density.totals()
+        self.latent.returns_logp = density.logp(dof, self.latent.totals)
         self._spare_holds, self._shared_vine = None, 0
 
     def accept(self, proposal: Trajectory) -> None:

@@ -53,10 +53,12 @@ class RobustAdaptiveMetropolis(Step):
         self.block = block
         self.repeats = repeats
         values = [target.point[name] for name in self.block.var_names]
-        self._whole = np.concatenate([np.full(v.size, v.dtype.kind != "f") for v in values])
+        self._whole = np.array([v.dtype.kind != "f" for v in values for _ in range(v.size)], bool)
         size = len(self._whole)
         self.gain = size if gain is None else gain
-        self.memory["factor"] = np.diag(np.where(self._whole, 1.0, FIRST_STEP / math.sqrt(size)))
+        self.memory["factor"] = np.diag(
+            np.where(self._whole, 1.0, FIRST_STEP / math.sqrt(size or 1))
+        )
 
     def move(self) -> dict[str, float]:
         accepted = 0
@@ -68,7 +70,7 @@ class RobustAdaptiveMetropolis(Step):
             if self.accepts(log_ratio):
                 self.block.accept()
                 accepted += 1
-            if self.tune:
+            if self.tune and len(noise):
                 count = self.tuning_steps * self.repeats + repeat + 1
                 self._adapt(noise, acceptance_probability(log_ratio), count)
         return {self.stat_names[0]: accepted / self.repeats}

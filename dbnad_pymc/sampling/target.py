@@ -197,7 +197,8 @@ class Block:
             self.size = self.slices[name].stop
 
     def get(self) -> np.ndarray:
-        return np.concatenate([self.target.point[name].ravel() for name in self.var_names])
+        parts = [self.target.point[name].ravel() for name in self.var_names]
+        return np.concatenate(parts) if parts else np.zeros(0)
 
     def propose(self, flat: np.ndarray) -> Proposal:
         point = self.target.point

@@ -1,6 +1,7 @@
 """Priors on a correlation matrix, sampled as the atanh of its C-vine partial correlations.
 
-Those free values are independent under both priors, which gives exact draws and normalisers.
+Those free values are independent under LKJ and the common correlation, which gives exact draws
+and normalisers. The pairwise prior is for a table of partial correlations instead.
 """
 
 from functools import cache
@@ -117,3 +118,57 @@ def common_correlation(n: int, rho: Any, tau: Any) -> Tensor:
         start=lambda rho, tau: rho + (1 - rho) * np.eye(n),
         ndim_supp=2,
     )
+
+
+class PairwiseTransform(Transform):
+    """From a symmetric table of partial correlations to the atanh of its lower triangle."""
+
+    name = "atanh"
+    ndim_supp = 2
+
+    def __init__(self, n: int) -> None:
+        self.pairs = np.tril_indices(n, -1)
+        self.index = np.zeros((n, n), dtype=np.int64)
+        self.index[self.pairs] = 1 + np.arange(len(self.pairs[0]))
+        self.index += self.index.T
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        flat = np.ravel_multi_index(self.pairs, self.index.shape)
+        return pt.arctanh(pt.as_tensor(value).ravel()[flat])
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        entries = pt.concatenate([np.ones(1), pt.tanh(value)])[self.index.ravel()]
+        return entries.reshape(self.index.shape)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return -2 * _log_cosh(value).sum()
+
+
+def pairwise_correlation(n: int, rho: Any, tau: Any) -> Tensor:
+    """A partial correlation for each pair, whose atanh is normal around that of ``rho``.
+
+    The table need not be positive definite: any partial correlations on a DAG make a valid matrix.
+    """
+    transform = PairwiseTransform(n)
+
+    def logp(value: Tensor, rho: Tensor, tau: Tensor) -> Tensor:
+        free = transform.forward(value)
+        return pm.Normal.logp(free, pt.arctanh(rho), tau).sum() - transform.log_jac_det(free)
+
+    rho, tau = (pt.as_tensor(x).astype("float64") for x in (rho, tau))
+    return define(
+        "PairwiseCorrelation",
+        transform.backward(pm.Normal.dist(pt.arctanh(rho), tau, shape=n * (n - 1) // 2)),
+        [rho, tau],
+        logp=logp,
+        start=lambda rho, tau: rho + (1 - rho) * np.eye(n),
+        ndim_supp=2,
+    )
+
+
+#: Each prior's random variable, and the transform that it is sampled under.
+CORRELATIONS: dict[str, tuple[Any, Any]] = {
+    "LKJ": (lkj, VineTransform),
+    "CommonCorrelation": (common_correlation, VineTransform),
+    "PairwiseCorrelation": (pairwise_correlation, PairwiseTransform),
+}

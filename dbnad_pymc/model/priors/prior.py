@@ -13,7 +13,11 @@ from dbnad_pymc.model.distributions.variables import shifted
 from dbnad_pymc.model.numpy_op import Tensor
 
 NETWORK_PRIORS = {"MixtureDAG": (), "SparseDAG": ("edge_weight",), "UniformDAG": ()}
-CORRELATION_PRIORS = {"CommonCorrelation": ("rho", "tau"), "LKJ": ("eta",)}
+CORRELATION_PRIORS = {
+    "CommonCorrelation": ("rho", "tau"),
+    "LKJ": ("eta",),
+    "PairwiseCorrelation": ("rho", "tau"),
+}
 _OWN = NETWORK_PRIORS | CORRELATION_PRIORS
 _UNIVARIATE = {name: getattr(pm, name) for name in pm.distributions.continuous.__all__}
 
@@ -24,9 +28,9 @@ class Prior:
     Parameters
     ----------
     distribution
-        A univariate continuous distribution of PyMC, such as ``"Beta"``; ``"LKJ"`` or
-        ``"CommonCorrelation"`` for the long-run correlation; or ``"MixtureDAG"``, ``"SparseDAG"``
-        or ``"UniformDAG"`` for the initial network.
+        A univariate continuous distribution of PyMC, such as ``"Beta"``; ``"LKJ"``,
+        ``"CommonCorrelation"`` or ``"PairwiseCorrelation"`` for the long-run correlation; or
+        ``"MixtureDAG"``, ``"SparseDAG"`` or ``"UniformDAG"`` for the initial network.
     dims
         Needed only by a hyperprior that is not a scalar. A model parameter's prior takes that
         parameter's dims.

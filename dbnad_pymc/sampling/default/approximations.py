@@ -27,6 +27,8 @@ class PriorMoments:
         self._is_lkj = correlation.owner.op.name == "LKJ"
         self.hyperparameters, self._correlation = _arguments(target.model, correlation)
         self._edge_weight = _arguments(target.model, network)[1]
+        #: What each edge (parent, child) adds to the first network's log prior by itself.
+        self.by_pair = np.zeros((n, n))
         self._edges = np.arange(n * (n - 1) // 2 + 1.0)
         self._table: Any = log_probability_table(target.spec, network.owner.op.name)
 
@@ -42,6 +44,11 @@ class PriorMoments:
             return np.zeros(self.n), np.maximum(self.n - level + 2 * eta - 3, 0.5)
         rho, tau = self._correlation(point)
         return np.arctanh(rho / (1 + level * rho)), np.full(self.n, tau**-2)
+
+    def pair_prior(self, point: Point) -> tuple[float, float]:
+        """Under the pairwise prior, the mean and the standard deviation of each pair's atanh."""
+        rho, tau = self._correlation(point)
+        return math.atanh(rho), float(tau)
 
     def edge_prior(self, point: Point) -> np.ndarray:
         """The log prior of an initial network by its number of edges, up to a constant."""
@@ -63,7 +70,7 @@ def _arguments(model: pm.Model, variable: Any) -> tuple[list[str], Callable[[Poi
 
 def standardised(latent: Trajectory) -> np.ndarray:
     """The returns over their volatility; under fat tails, wild days are scaled down."""
-    z = latent.shocks / np.sqrt(latent.variance)
+    z = latent.residuals / np.sqrt(latent.variance)
     if (dof := latent.parameters.get("degrees_of_freedom")) is not None:
         squares = np.einsum("ti,ti->t", z @ np.linalg.inv(sample_correlation(z)), z)
         z *= np.sqrt((dof + z.shape[1]) / (dof - 2 + squares))[:, None]
@@ -93,7 +100,12 @@ def day_weights(spec: Spec) -> np.ndarray:
     return (TYPICAL_DOF + spec.n_assets) / (TYPICAL_DOF - 2 + squares)
 
 
-def response(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
-    """``partials.response`` at these parameters."""
+def responses(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
+    """``partials.responses`` at these parameters."""
     a, b = (float(parameters.get(name, 0.0)) for name in ("dcc_a", "dcc_b"))
-    return np.array(partials.response(a, b, lags, n_days))
+    return partials.responses(a, b, lags, n_days)
+
+
+def response(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
+    """That of an edge that lasts all days."""
+    return responses(parameters, lags, n_days)[-1]

@@ -128,25 +128,29 @@ def unbuild(
     return d_values
 
 
-@in_place
-def response(a: float, b: float, lags: int, days: int) -> tuple[float, float, float, float]:
-    """How a lasting edge's log likelihood depends on its long-run partial correlation y.
+@compiled
+def responses(a: float, b: float, lags: int, days: int) -> np.ndarray:
+    """How an edge's log likelihood depends on its long-run partial correlation y, by its days.
 
     With sample value r it is about days · (pull · r · y - curvature · y² / 2 + learned · r² / 2 -
-    cost) above that of no edge. Gives curvature, pull, learned and cost. The DCC recursion gives y
-    a share of each day's value, and the rest to ξ, which is noisy and biased toward 0.
+    cost) above that of no edge. Each row holds curvature, pull, learned and cost. The DCC recursion
+    gives y a share of each day's value, and the rest to ξ, which is noisy and biased toward 0.
     """
+    table = np.zeros((days + 1, 4))
+    table[:, 0] = table[:, 1] = 1.0
     if not lags:
-        return 1.0, 1.0, 0.0, 0.0
+        return table
     b = min(b, 1 - 1e-9)
     lasting, bias, share = max(1 - a / (1 - b), 0.0), 1 - 0.43 / lags, 1.0
     curvature = pull = learned = lost = 0.0
-    for _ in range(days):
+    for day in range(1, days + 1):
         left = 1 - bias * (1 - share)
         curvature, pull = curvature + share * share, pull + share * left
         learned, lost = learned + 1 - left * left, lost + 1 - left
         share = lasting + b * (share - lasting)
-    return curvature / days, pull / days, learned / days, 0.43 * a**2 / (1 - b**2) + lost / days**2
+        table[day, 0], table[day, 1], table[day, 2] = curvature / day, pull / day, learned / day
+        table[day, 3] = 0.43 * a**2 / (1 - b**2) + lost / day**2
+    return table
 
 
 @in_place

@@ -7,17 +7,29 @@ from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.sampling.default import static_search
 from dbnad_pymc.sampling.default.approximations import (
     PriorMoments,
+    first_guess,
     sample_correlation,
     standardised,
 )
+from dbnad_pymc.sampling.default.augmentation import Augmentation
+from dbnad_pymc.sampling.default.pairwise import evidence
+from dbnad_pymc.sampling.default.pairwise.moves import MOVES
+from dbnad_pymc.sampling.default.pairwise.transitions import EdgeTransitions
 from dbnad_pymc.sampling.default.rewire import static_score
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
+from dbnad_pymc.sampling.starting import try_point, try_values
 from dbnad_pymc.sampling.target import Point, Target
 
 
 def default_start(target: Target, rng: np.random.Generator) -> Point:
     """A point near the target's current one, with a network that suits the returns."""
     spec, moments = target.spec, PriorMoments(target)
+    if spec.factor_names:
+        try_values(target, _factor_fit(target))
+    if spec.pairwise:
+        _scatter_all(target, rng)
+        _draw_pairwise(target, moments, rng)
+        return dict(target.point)
     sample = sample_correlation(standardised(target.latent))
     graph = dag.pack(spec.rules.required)
     freedom = static_search.Freedom(
@@ -28,10 +40,39 @@ def default_start(target: Target, rng: np.random.Generator) -> Point:
     )
     shrunk = 0.9 * sample + 0.1 * np.eye(spec.n_assets)
     target.load(target.to_point({LONG_RUN: shrunk, "initial_network": dag.unpack(graph)}))
-    for name in spec.parameter_dims:
+    _scatter_all(target, rng)
+    return dict(target.point)
+
+
+def _factor_fit(target: Target) -> dict[str, np.ndarray]:
+    """Rough loadings and residual variances: by regression, or from the first principal axis."""
+    spec = target.spec
+    size = np.sqrt((spec.returns**2).mean(axis=0))
+    if spec.factor_returns is None:
+        values, vectors = np.linalg.eigh(first_guess(spec))
+        axis = vectors[:, -1] * np.copysign(1, vectors[:, -1].sum())
+        shares = axis * np.sqrt(max(values[-1] - 1, 0.1))
+        loadings, left = (shares * size)[:, None], 1 - shares**2
+    else:
+        loadings = np.linalg.lstsq(spec.factor_returns, spec.returns)[0].T
+        left = ((spec.returns - spec.factor_returns @ loadings.T) ** 2).mean(axis=0) / size**2
+    return {"factor_loading": loadings, "long_run_variance": left.clip(0.02) * size**2}
+
+
+def _draw_pairwise(target: Target, moments: PriorMoments, rng: np.random.Generator) -> None:
+    """Take a long run of the surrogate's moves on lasting edges, without its correction."""
+    step = EdgeTransitions(target, moments, runs=1)
+    step.rng, setting = rng, step.setting()
+    evidence.fill_scatter(Augmentation(target.latent, rng).residuals, setting.scatter)
+    lasting = [number for number, move in enumerate(MOVES.values()) if not move.dynamic]
+    values, _, _ = step.propose(setting, rng.choice(lasting, 30 * target.spec.n_assets**2))
+    try_point(target, {**target.point, **values})
+
+
+def _scatter_all(target: Target, rng: np.random.Generator) -> None:
+    for name in target.spec.parameter_dims:
         if name not in (*DISCRETE, LONG_RUN):
             _scatter(target, name, rng)
-    return dict(target.point)
 
 
 def _scatter(target: Target, name: str, rng: np.random.Generator) -> None:

@@ -2,9 +2,12 @@
 
 from dbnad_pymc.model.parameters import ACTIVENESS, CHANGE, VARIANCE
 from dbnad_pymc.sampling.default.approximations import PriorMoments
+from dbnad_pymc.sampling.default.block_hmc import PriorGuidedHMC
 from dbnad_pymc.sampling.default.hmc import CorrelationHMC
 from dbnad_pymc.sampling.default.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.default.noncentred import NonCentredWalk
+from dbnad_pymc.sampling.default.pairwise.strengths import CollapsedWalk, SmoothHMC
+from dbnad_pymc.sampling.default.pairwise.transitions import EdgeTransitions
 from dbnad_pymc.sampling.default.rewire import Rewire
 from dbnad_pymc.sampling.default.surrogate.posterior import Surrogate
 from dbnad_pymc.sampling.default.surrogate_transitions import SurrogateTransitions
@@ -28,7 +31,26 @@ def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]
 
 def default_steps(target: Target) -> list[Step]:
     """The steps of one sweep. Together they move every variable of the model."""
-    moments = PriorMoments(target)
+    make = _pairwise_steps if target.spec.pairwise else _matrix_steps
+    return make(target, PriorMoments(target))
+
+
+def _pairwise_steps(target: Target, moments: PriorMoments) -> list[Step]:
+    steps: list[Step] = [
+        SmoothHMC(target, moments),
+        EdgeTransitions(target, moments, runs=20),
+        CollapsedWalk(target, moments, repeats=4),
+    ]
+    if names := target.behind(*ACTIVENESS, "selection_sharpness"):
+        steps.append(PriorGuidedHMC(target, "activeness", names, most_steps=4))
+    if names := target.behind(*CHANGE):
+        steps.append(RobustAdaptiveMetropolis(target.block(names), "change", repeats=20))
+    if names := [name for name in target.others if name not in moments.hyperparameters]:
+        steps.append(RobustAdaptiveMetropolis(target.block(names), "others", repeats=10))
+    return steps
+
+
+def _matrix_steps(target: Target, moments: PriorMoments) -> list[Step]:
     surrogate = Surrogate(target, moments)
     tabulated = list(surrogate.tables.names.values())
 

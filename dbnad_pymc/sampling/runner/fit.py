@@ -162,7 +162,7 @@ def _cpu_seconds() -> float:
 
 
 def _data_digest(spec: Spec) -> str:
-    tables = (spec.returns, spec.covariates, spec.activeness_data)
+    tables = (spec.returns, spec.covariates, spec.activeness_data, spec.factor_returns)
     return _digest([*(table for table in tables if table is not None), *map(str, spec.index)])
 
 

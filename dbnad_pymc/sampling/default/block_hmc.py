@@ -1,0 +1,142 @@
+"""Hamiltonian Monte Carlo on a block of smooth parameters, with a metric learned while tuning."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dbnad_pymc.sampling.default import tuning
+from dbnad_pymc.sampling.ram import acceptance_probability
+from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.sampling.target import Proposal, Target
+
+ACCEPTANCE = 0.75
+#: A trajectory lasts about a quarter of a standard normal's period.
+DURATION = 1.7
+#: The tuning sweeps at which the curvature is measured, each with its weight against the past.
+MEASUREMENTS = {0: 1.0, 3: 1.0, 10: 1.0, 25: 0.7, 45: 0.5, 70: 0.4, 110: 0.3, 170: 0.25}
+_NUDGE = 1e-4
+
+
+class BlockHMC(Step):
+    """One trajectory a sweep, with the networks' parameters fixed (Neal, 2011).
+
+    Parameters
+    ----------
+    dense
+        The values whose mass matrix is minus the Hessian of the log density, averaged over some
+        tuning sweeps.
+    diagonal
+        Further values, which a subclass scales in `diagonal_scale`.
+    most_steps
+        The most leapfrog steps. Where they are too few for `DURATION`, trajectories are shorter.
+
+    Notes
+    -----
+    The force leaves out what the parameters do to the choice of edges. That costs acceptance but
+    not exactness, since the model's own log density decides.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        name: str,
+        dense: Sequence[str],
+        diagonal: Sequence[str] = (),
+        most_steps: int = 24,
+    ) -> None:
+        super().__init__(target, [*dense, *diagonal], [f"accept_{name}"])
+        self._block, self._most_steps = target.block([*dense, *diagonal]), most_steps
+        self._size = size = target.block(dense).size
+        self.memory = {
+            "log_step": np.array(math.log(0.25)),
+            "curvature": np.zeros((size, size)),
+            "factor": 0.05 * np.eye(size),
+        }
+
+    def diagonal_scale(self) -> np.ndarray:
+        """The posterior scale of each further entry. It must not depend on the block's values."""
+        return np.zeros(0)
+
+    def force(self, proposal: Proposal) -> np.ndarray:
+        """The gradient by the block. It is NaN where the posterior is zero."""
+        if not math.isfinite(proposal.log_ratio):
+            return np.full(self._block.size, np.nan)
+        density = self.target.likelihood.density(proposal.latent)
+        return self._block.gradient(proposal, proposal.latent.gradient(density))
+
+    def move(self) -> dict[str, float]:
+        with np.errstate(all="ignore"):
+            if self.tune and self.tuning_steps in MEASUREMENTS:
+                self._measure(MEASUREMENTS[self.tuning_steps])
+            proposal, log_ratio = self._trajectory()
+        accepted = self.accepts(log_ratio)
+        if accepted:
+            self.target.accept(proposal)
+        if self.tune:
+            change = acceptance_probability(log_ratio) - ACCEPTANCE
+            change *= 1.5 * tuning.rate(self.tuning_steps)
+            self.memory["log_step"] = np.clip(self.memory["log_step"] + change, -7.0, -0.2)
+        return {self.stat_names[0]: float(accepted)}
+
+    def _trajectory(self) -> tuple[Proposal, float]:
+        size, dense = math.exp(self.memory["log_step"]), self._size
+        steps = min(math.ceil(DURATION / size), self._most_steps)
+        # Now and then much smaller, which frees a chain from a place of high curvature.
+        size *= self.rng.uniform(0.7, 1.2) * (0.3 if self.rng.random() < 0.05 else 1.0)
+        factor, scale = size * self.memory["factor"], size * self.diagonal_scale()
+
+        def kick(proposal: Proposal) -> np.ndarray:
+            force = self.force(proposal)
+            return np.concatenate([force[:dense] @ factor, force[dense:] * scale]) / 2
+
+        position, momentum = self._block.get(), self.rng.standard_normal(self._block.size)
+        proposal, energy = self.target.propose({}), momentum @ momentum / 2
+        half = kick(proposal)
+        for _ in range(steps):
+            momentum += half
+            position += np.concatenate([factor @ momentum[:dense], scale * momentum[dense:]])
+            if not np.isfinite(position).all():
+                return proposal, -math.inf
+            proposal = self._block.propose(position)
+            half = kick(proposal)
+            momentum += half
+        return proposal, proposal.log_ratio + self.kinetic_ratio(energy, momentum)
+
+    def kinetic_ratio(self, energy: float, momentum: np.ndarray) -> float:
+        """The log Hastings ratio of a trajectory."""
+        return float(energy - momentum @ momentum / 2)
+
+    def _measure(self, weight: float) -> None:
+        """Add the Hessian at the current point, from differences of gradients, to the metric."""
+        if not (size := self._size):
+            return
+        position, here = self._block.get(), self.force(self.target.propose({}))
+        nudges = _NUDGE * np.linalg.norm(self.memory["factor"], axis=1)
+        rows = np.empty((size, size))
+        for k, nudge in enumerate(nudges):
+            moved = position.copy()
+            moved[k] += nudge
+            rows[k] = (here - self.force(self._block.propose(moved)))[:size] / nudge
+        # A nudge that crossed a jump of the density spoils its row, but not its column.
+        rows = np.where(np.abs(rows) < np.abs(rows.T), rows, rows.T)
+        if np.isfinite(rows).all():
+            self.memory["curvature"] += weight * (rows - self.memory["curvature"])
+            self.memory["factor"] = _inverse_root(self.memory["curvature"])
+
+
+def _inverse_root(curvature: np.ndarray) -> np.ndarray:
+    """F with F F' the inverse of ``curvature``, once that is made safely positive definite."""
+    scale = np.abs(np.diag(curvature)).clip(0.25) ** -0.5
+    values, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
+    # Negative curvature says that the density is far from normal there, so steps stay short.
+    values = np.where(values > 0, values, 0.1 - values).clip(0.003)
+    return scale[:, None] * vectors / np.sqrt(values)
+
+
+class PriorGuidedHMC(BlockHMC):
+    """For parameters that the data barely touch. Only the prior and users' terms give the force."""
+
+    def force(self, proposal: Proposal) -> np.ndarray:
+        flat = {name: np.zeros(value.shape) for name, value in self.target.parameters.items()}
+        return self._block.gradient(proposal, flat)

@@ -1,0 +1,1 @@
+"""The steps for ``long_run="pairwise"``, under which each edge has a parameter of its own."""

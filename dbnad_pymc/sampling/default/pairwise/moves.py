@@ -1,0 +1,296 @@
+"""Metropolis-Hastings moves on the days on which each edge is there, under the surrogate."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dbnad_pymc.kernels import dag
+from dbnad_pymc.kernels.dag import ONE, Rules, has_edge
+from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.sampling.default.pairwise.evidence import (
+    ADDED,
+    DELETED,
+    USED,
+    Setting,
+    State,
+    log_density,
+    next_change,
+    score_child,
+    total,
+)
+
+
+class Edit(NamedTuple):
+    """Flip an edge from day ``begin`` up to ``end``, or exchange its days with another's."""
+
+    parent: int
+    child: int
+    begin: int
+    end: int
+    log_ratio: float
+    other_parent: int
+    other_child: int
+
+
+class Scratch(NamedTuple):
+    """Room for the search for cycles, and for the edges edited."""
+
+    search: np.ndarray
+    flips: np.ndarray
+
+
+def new_scratch(path: np.ndarray) -> Scratch:
+    return Scratch(dag.new_search(path), np.zeros_like(path[0]))
+
+
+@inlined
+def _below(rng: np.random.Generator, count: float) -> int:
+    return int(rng.random() * count)
+
+
+@inlined
+def _flip(parent: int, child: int, begin: int, end: int, log_ratio: float) -> Edit:
+    return Edit(parent, child, begin, end, log_ratio, -1, -1)
+
+
+@inlined
+def _nothing() -> Edit:
+    return Edit(0, 0, 0, 0, -np.inf, -1, -1)
+
+
+@inlined
+def _any_edge(n: int, rng: np.random.Generator) -> tuple[int, int]:
+    child = _below(rng, n)
+    return (child + 1 + _below(rng, n - 1)) % n, child
+
+
+@inlined
+def _nth_node(word: np.uint64, w: int, rank: int) -> int:
+    for _ in range(rank):
+        word &= word - ONE
+    return dag.lowest_node(word, w)
+
+
+@nested
+def _used_edge(state: State, rng: np.random.Generator) -> tuple[int, int]:
+    """One of the edges that are there on some day, or (-1, -1)."""
+    rank = _below(rng, total(state, USED))
+    for child in range(len(state.used)):
+        for w in range(state.used.shape[1]):
+            if rank < dag.count_bits(state.used[child, w]):
+                return _nth_node(state.used[child, w], w, rank), child
+            rank -= dag.count_bits(state.used[child, w])
+    return -1, -1
+
+
+@inlined
+def _changes(state: State) -> float:
+    return total(state, ADDED) + total(state, DELETED)
+
+
+@nested
+def _any_change(state: State, rng: np.random.Generator) -> tuple[int, int, int]:
+    """The parent, child and day of one of the additions and deletions, or three times -1."""
+    path, rank = state.path, _below(rng, _changes(state))
+    for child in range(path.shape[1]):
+        own = int(state.totals[child, ADDED] + state.totals[child, DELETED])
+        t = next_change(path, child, 0) if rank < own else len(path)
+        while t < len(path):
+            for w in range(path.shape[2]):
+                word = path[t, child, w] ^ path[t - 1, child, w]
+                if rank < dag.count_bits(word):
+                    return _nth_node(word, w, rank), child, t
+                rank -= dag.count_bits(word)
+            t = next_change(path, child, t)
+        rank -= own
+    return -1, -1, -1
+
+
+@nested
+def _lasts_until(path: np.ndarray, parent: int, child: int, t: int) -> int:
+    """The first day after t on which an edge comes or goes, or the number of days."""
+    present, end = has_edge(path[t], parent, child), next_change(path, child, t)
+    while end < len(path) and has_edge(path[end], parent, child) == present:
+        end = next_change(path, child, end)
+    return end
+
+
+@nested
+def toggle(state: State, rng: np.random.Generator) -> Edit:
+    """Add or remove an edge on all days."""
+    parent, child = _any_edge(len(state.used), rng)
+    return _flip(parent, child, 0, len(state.path), 0.0)
+
+
+@nested
+def reversal(state: State, rng: np.random.Generator) -> Edit:
+    """Turn an edge on all of its days."""
+    parent, child = _used_edge(state, rng)
+    return Edit(parent, child, 0, len(state.path), 0.0, child, parent) if child >= 0 else _nothing()
+
+
+@nested
+def relink(state: State, rng: np.random.Generator) -> Edit:
+    """Give an edge's days to an unused edge that shares one of its assets."""
+    parent, child = _used_edge(state, rng)
+    kept, new = parent if rng.random() < 0.5 else child, _below(rng, len(state.used))
+    other = (kept, new) if rng.random() < 0.5 else (new, kept)
+    if child < 0 or new == kept or has_edge(state.used, other[0], other[1]):
+        return _nothing()
+    return Edit(parent, child, 0, len(state.path), 0.0, other[0], other[1])
+
+
+@nested
+def birth_death(state: State, rng: np.random.Generator) -> Edit:
+    """Make or undo one change, by flipping its edge on all days before it or on all from it on."""
+    path, (days, n) = state.path, state.path.shape[:2]
+    places = n * (n - 1) * (days - 1)
+    if rng.random() < 0.5:
+        (parent, child), t = _any_edge(n, rng), 1 + _below(rng, days - 1)
+        if has_edge(path[t], parent, child) != has_edge(path[t - 1], parent, child):
+            return _nothing()
+        log_ratio = math.log(places / (_changes(state) + 1))
+    else:
+        parent, child, t = _any_change(state, rng)
+        if t < 0:
+            return _nothing()
+        log_ratio = math.log(_changes(state) / places)
+    begin, end = (0, t) if rng.random() < 0.5 else (t, days)
+    return _flip(parent, child, begin, end, log_ratio)
+
+
+@nested
+def interval(state: State, rng: np.random.Generator) -> Edit:
+    """Make or undo two successive changes of one edge."""
+    path, (days, n) = state.path, state.path.shape[:2]
+    places = n * (n - 1) * (days - 1) ** 2 / 2
+    if rng.random() < 0.5:
+        parent, child = _any_edge(n, rng)
+        one, other = 1 + _below(rng, days - 1), 1 + _below(rng, days - 1)
+        begin, end = min(one, other), max(one, other)
+        if begin == end or _lasts_until(path, parent, child, begin - 1) <= end:
+            return _nothing()
+        return _flip(parent, child, begin, end, math.log(places / (_changes(state) + 2)))
+    parent, child, begin = _any_change(state, rng)
+    end = _lasts_until(path, parent, child, begin) if begin >= 0 else days
+    if end == days:
+        return _nothing()
+    return _flip(parent, child, begin, end, math.log(_changes(state) / places))
+
+
+@nested
+def shift(state: State, rng: np.random.Generator) -> Edit:
+    """Move a change to another day, but not past another change of its edge."""
+    path, days = state.path, len(state.path)
+    parent, child, t = _any_change(state, rng)
+    new = t + int(days ** rng.random()) * (1 if rng.random() < 0.5 else -1)
+    if t < 0 or not 0 < new < days:
+        return _nothing()
+    if new > t and _lasts_until(path, parent, child, t) <= new:
+        return _nothing()
+    if new < t and _lasts_until(path, parent, child, new - 1) < t:
+        return _nothing()
+    return _flip(parent, child, min(t, new), max(t, new), 0.0)
+
+
+class Move(NamedTuple):
+    """A proposal, its share of the tries, and whether it is only for a network that changes."""
+
+    propose: Callable[..., Any]
+    share: float
+    dynamic: bool
+
+
+#: In the order in which `_propose` numbers them.
+MOVES = {
+    "toggle": Move(toggle, 10, False),
+    "reversal": Move(reversal, 2, False),
+    "relink": Move(relink, 6, False),
+    "birth_death": Move(birth_death, 2, True),
+    "interval": Move(interval, 0.5, True),
+    "shift": Move(shift, 0.5, True),
+}
+
+
+def _switch(moves: list[Move], number: int = 0) -> Callable[..., Any]:
+    propose = moves[number].propose
+    later = _switch(moves, number + 1) if number + 1 < len(moves) else None
+
+    @inlined
+    def case(move: int, state: State, rng: np.random.Generator) -> Edit:
+        return propose(state, rng) if move == number else later(move, state, rng)  # type: ignore[misc]
+
+    @inlined
+    def last(move: int, state: State, rng: np.random.Generator) -> Edit:
+        return propose(state, rng)
+
+    return case if later else last
+
+
+_propose = _switch(list(MOVES.values()))
+
+
+@nested
+def _apply(path: np.ndarray, edit: Edit) -> None:
+    """Make an edit, or undo it."""
+    parent, child, begin, end, _, other_parent, other_child = edit
+    for t in range(np.uint64(begin), np.uint64(end)):
+        graph = path[t]
+        if other_child < 0:
+            dag.flip_edge(graph, parent, child)
+        elif has_edge(graph, parent, child) != has_edge(graph, other_parent, other_child):
+            dag.flip_edge(graph, parent, child)
+            dag.flip_edge(graph, other_parent, other_child)
+
+
+@nested
+def _is_admissible(path: np.ndarray, edit: Edit, rules: Rules, scratch: Scratch) -> bool:
+    flips = scratch.flips
+    for k in range(flips.size):
+        flips.flat[k] = 0
+    dag.flip_edge(flips, edit.parent, edit.child)
+    if edit.other_child >= 0:
+        dag.flip_edge(flips, edit.other_parent, edit.other_child)
+    for t in range(edit.begin, edit.end):
+        fresh = t == edit.begin or dag.distance(path[t], path[t - 1])
+        if fresh and not dag.admits(path[t], flips, rules, scratch.search):
+            return False
+    return True
+
+
+@nested
+def _rescore(state: State, setting: Setting, edit: Edit) -> None:
+    score_child(state, setting, edit.child)
+    if edit.other_child >= 0 and edit.other_child != edit.child:
+        score_child(state, setting, edit.other_child)
+
+
+class Run(NamedTuple):
+    """The numbers of the moves to try, and room to say which were accepted."""
+
+    moves: np.ndarray
+    accepted: np.ndarray
+    rules: Rules
+    scratch: Scratch
+
+
+@in_place
+def run(state: State, setting: Setting, plan: Run, rng: np.random.Generator) -> float:
+    """Try moves from a state that is scored, and give the final log density."""
+    current = log_density(state, setting)
+    for k in range(len(plan.moves)):
+        edit = _propose(plan.moves[k], state, rng)
+        if edit.log_ratio == -np.inf:
+            continue
+        _apply(state.path, edit)
+        _rescore(state, setting, edit)
+        proposed = log_density(state, setting)
+        likely = proposed - current + setting.power * edit.log_ratio > -rng.standard_exponential()
+        if likely and _is_admissible(state.path, edit, plan.rules, plan.scratch):
+            current, plan.accepted[k] = proposed, True
+        else:
+            _apply(state.path, edit)
+            _rescore(state, setting, edit)
+    return current

@@ -1,0 +1,81 @@
+"""Steps for the edges' long-run partial correlations, and for their hyperparameters."""
+
+import math
+
+import numpy as np
+
+from dbnad_pymc.model.parameters import VARIANCE
+from dbnad_pymc.sampling.default import partials, tuning
+from dbnad_pymc.sampling.default.approximations import PriorMoments, responses
+from dbnad_pymc.sampling.default.block_hmc import BlockHMC
+from dbnad_pymc.sampling.default.standardisation import LONG_RUN
+from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
+from dbnad_pymc.sampling.target import Block, Target
+
+
+def lifetimes(target: Target) -> np.ndarray:
+    """On how many days each pair of assets is joined, in the order of R̄'s values."""
+    n = target.spec.n_assets
+    days = np.empty(n * n)
+    partials.count_lifetimes(target.latent.evolution.path, days)
+    return days.reshape(n, n)[np.tril_indices(n, -1)].astype(int)
+
+
+class SmoothHMC(BlockHMC):
+    """Moves the variances, factors, DCC, tails and the partial correlations of all edges in use."""
+
+    def __init__(self, target: Target, moments: PriorMoments) -> None:
+        dense = target.behind(*VARIANCE, "dcc_a", "dcc_b", "degrees_of_freedom")
+        super().__init__(target, "smooth", dense, target.behind(LONG_RUN))
+        self._moments = moments
+        self.memory["response"] = np.ones(target.spec.n_days + 1)
+
+    def diagonal_scale(self) -> np.ndarray:
+        days, (_, scale) = lifetimes(self.target), self._moments.pair_prior(self.target.point)
+        return (days > 0) / np.sqrt(scale**-2 + days * self.memory["response"][days])
+
+    def move(self) -> dict[str, float]:
+        if self.tune:
+            spec, known = self.target.spec, self.memory["response"]
+            curvature = responses(self.target.parameters, spec.lags, spec.n_days)[:, 0]
+            known += tuning.rate(self.tuning_steps) * (curvature - known)
+        return super().move()
+
+
+class _CollapsedBlock(Block):
+    """Hyperparameters that take the unused pairs along, each drawn anew from its prior."""
+
+    moments: PriorMoments
+    unused: np.ndarray
+    rng: np.random.Generator
+
+    def log_ratio(self, flat: np.ndarray) -> float:
+        proposal, (name,) = self.propose(flat), self.dependents
+        if not math.isfinite(proposal.prior_ratio):
+            return -math.inf
+        mean, scale = self.moments.pair_prior(self.target.point)
+        new_mean, new_scale = self.moments.pair_prior(proposal.point)
+        values, noise = self.target.point[name].copy(), self.rng.standard_normal(len(self.unused))
+        old = (values[self.unused] - mean) / scale
+        values[self.unused] = new_mean + new_scale * noise
+        self._proposal = proposal.extended({name: values})
+        return self._proposal.log_ratio + self.hastings(old, noise, new_scale / scale)
+
+    def hastings(self, old: np.ndarray, new: np.ndarray, stretch: float) -> float:
+        return float(new @ new - old @ old) / 2 + len(new) * math.log(stretch)
+
+
+class CollapsedWalk(RobustAdaptiveMetropolis):
+    """Moves R̄'s hyperparameters as if the pairs that no edge uses were integrated out.
+
+    Those pairs follow the prior alone, and would otherwise hold the hyperparameters in place.
+    """
+
+    def __init__(self, target: Target, moments: PriorMoments, repeats: int) -> None:
+        self._block = _CollapsedBlock(target, moments.hyperparameters)
+        self._block.dependents, self._block.moments = target.behind(LONG_RUN), moments
+        super().__init__(self._block, "unused_pairs", repeats if self._block.size else 1)
+
+    def move(self) -> dict[str, float]:
+        self._block.unused, self._block.rng = np.flatnonzero(lifetimes(self.target) == 0), self.rng
+        return super().move()
