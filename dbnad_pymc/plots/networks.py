@@ -149,7 +149,8 @@ def _draw(ax: Axes, graph: nx.DiGraph, layout: Layout, before: nx.DiGraph | None
             link(*pair, zorder=0, **_GONE)
 
     sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
-    ax.scatter(*layout.points.T, s=sizes, c=layout.colours, edgecolors="white", zorder=3)
+    x, y = layout.points.T
+    ax.scatter(x, y, s=sizes, c=layout.colours, edgecolors="white", zorder=3)
     for asset, point in points.items():
         _name(ax, asset, point, radial=len(points) > 24)
     count = graph.number_of_edges()
