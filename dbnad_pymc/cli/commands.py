@@ -14,6 +14,7 @@ from dbnad_pymc.cli.inputs import (
     number,
     pick,
     read_covariates,
+    read_factors,
     read_tables,
 )
 from dbnad_pymc.cli.messages import INCOMPLETE, say
@@ -53,7 +54,7 @@ def fit(
     out = check_output(out, *files, *covariates or (), *activeness_data or (), checkpoint)
     start = dbn.load(start_from) if start_from else None
     returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
-    keywords = model_keywords(model)
+    keywords = model_keywords(model, data, returns.index)
     build = dbn.DBNAD.recommended if keywords.pop("recommended", False) else dbn.DBNAD
     built = build(returns, series, activeness_data=drivers, **keywords)
     say(account)
@@ -95,6 +96,7 @@ def forecast(
     new_returns: Annotated[list[Path] | None, _files("Prices since the fit, to filter.")] = None,
     new_covariates: Annotated[list[Path] | None, _files("The covariates of those days.")] = None,
     new_activeness_data: Annotated[list[Path] | None, _files("Their activeness data.")] = None,
+    new_factors: Annotated[Path | None, _files("Their prices of the fit's factors.")] = None,
 ) -> None:
     """Forecast covariances, networks and risk from a stored fit.
 
@@ -103,7 +105,7 @@ def forecast(
     from dbnad_pymc.cli import outputs
 
     trace = dbn.load(stored_fit)
-    read = (covariates, new_returns, new_covariates, new_activeness_data)
+    read = (covariates, new_returns, new_covariates, new_activeness_data, [new_factors])
     if out.suffix in (".nc", ".csv"):
         outputs.check_output(out, stored_fit, *(file for files in read for file in files or ()))
     keywords = _forecast_keywords(dict(options), data, covariates)
@@ -113,8 +115,12 @@ def forecast(
         keywords |= zip(
             ("new_returns", "new_covariates", "new_activeness_data"), tables, strict=True
         )
-    elif new_covariates or new_activeness_data:
-        raise InputError("--new-covariates and --new-activeness-data need --new-returns.")
+        if new_factors:
+            keywords["new_factors"] = read_factors(new_factors, data, tables[0].index)
+    elif new_covariates or new_activeness_data or new_factors:
+        raise InputError(
+            "--new-covariates, --new-activeness-data and --new-factors need --new-returns."
+        )
     result = dbn.forecast(trace, **keywords)
     if not (verdict := dbn.diagnose(trace)).converged:
         say(f"Warning: {verdict.headline}", error=True)
@@ -171,7 +177,7 @@ def backtest(
         returns,
         series,
         activeness_data=drivers,
-        model_options=model_keywords(model),
+        model_options=model_keywords(model, data, returns.index),
         fit_options={key: value for key, value in sampling.items() if key not in run},
         forecast_options=prediction,
         folder=out,

@@ -77,6 +77,12 @@ class Variant(TypedDict, total=False):
     selection: Annotated[str, _choice("selection", "Which edges change")]
     mean: Annotated[str, _choice("mean", "The mean return")]
     correlation: Annotated[str, _choice("correlation", "The partial correlations")]
+    factors: Annotated[
+        str, _model("market (latent), none (default), or a file of factors.", metavar="NAME|FILE")
+    ]
+    network: Annotated[str, _choice("network", "Whether edges change")]
+    activeness: Annotated[str, _choice("activeness", "What drives activeness")]
+    long_run: Annotated[str, _choice("long_run", "The long-run partial correlations")]
     correlation_lags: Annotated[int, _model("The days behind the DCC's sample correlation.")]
     reference_asset: Annotated[str, _model("Its activeness is fixed at 0.5. Default: the last.")]
     forbidden_edges: Annotated[list[str], _model("Never present. Repeatable.", metavar="FROM,TO")]

@@ -77,9 +77,44 @@ def read_covariates(files: Sequence[Path], data: Mapping[str, Any], fill_for: An
         raise InputError(message.replace("--assets", "--covariate-columns")) from error
 
 
-def model_keywords(model: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords of `DBNAD` or `simulate`, and ``recommended`` if it is set."""
+def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
+    """What ``--factors`` names: "market", None for "none", or a file's returns on ``days``.
+
+    The file is of the same kind as the assets', and has the file flags of the covariates. Where
+    the assets' return spans a dropped day, so does the factors'.
+    """
+    from dbnad_pymc.io.readers import read_with_account, tell
+    from dbnad_pymc.io.validation import align_by_date
+
+    if name in ("market", "none"):
+        return None if name == "none" else name
+    if not Path(name).expanduser().exists():
+        raise InputError(f"--factors takes market, none or a file, and there is no file {name}.")
+    options = {key: data[flag] for key in _FORMAT if (flag := f"covariate_{key}") in data}
+    options |= pick(data, "kind", "start", "end", "missing")
+    try:
+        reading = read_with_account([Path(name)], **options)
+    except InputError as error:
+        raise InputError(_FILE_FLAG.sub("--covariate-", str(error))) from error
+    tell(reading.notes)
+    daily = align_by_date(reading.returns, days, "factors")
+    if reading.kind != "prices":
+        return daily
+    return align_by_date(reading.returns.cumsum(), days, "factors").diff().fillna(daily)
+
+
+def model_keywords(
+    model: Mapping[str, Any], data: Mapping[str, Any] | None = None, days: Any = None
+) -> dict[str, Any]:
+    """The keywords of `DBNAD` or `simulate`, and ``recommended`` if it is set.
+
+    A file of factors is read with the flags ``data``, for the returns' ``days``.
+    """
     keywords = dict(model)
+    if "factors" in model:
+        if days is None and model["factors"] not in ("market", "none"):
+            raise InputError("Here --factors takes market or none, and no file.")
+        keywords["factors"] = read_factors(model["factors"], data or {}, days)
     for name in pick(model, "forbidden_edges", "required_edges"):
         keywords[name] = [names([edge]) if isinstance(edge, str) else edge for edge in model[name]]
     if keywords.pop("paper_priors", False):

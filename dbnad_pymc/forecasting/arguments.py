@@ -10,14 +10,14 @@ import xarray as xr
 
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.io.validation import align_by_date, label, listing, plain_index
-from dbnad_pymc.model.dims import ASSET, COVARIATE
+from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
 from dbnad_pymc.model.spec import Spec
 
 LEVELS = (0.01, 0.025)
 _LONGEST_HOLIDAY = pd.Timedelta(days=7)
 # New returns this many times larger or smaller than the fitted ones are in other units.
 _SUSPECT_SCALE = 20
-_NAME_DIMS = (ASSET, COVARIATE, "factor")
+_NAME_DIMS = (ASSET, COVARIATE, FACTOR)
 
 
 class NewDays(NamedTuple):
@@ -27,6 +27,7 @@ class NewDays(NamedTuple):
     returns: np.ndarray
     covariates: Any
     activeness_data: Any
+    factors: Any
 
 
 def check_choice(name: str, value: Any, valid: Sequence[str]) -> None:
@@ -59,7 +60,9 @@ def check_weights(weights: Any, spec: Spec) -> np.ndarray | None:
     return values
 
 
-def new_days(spec: Spec, returns: Any, covariates: Any, activeness_data: Any) -> NewDays:
+def new_days(
+    spec: Spec, returns: Any, covariates: Any, activeness_data: Any, factors: Any = None
+) -> NewDays:
     """The rows of ``returns`` that follow the fit, with the other tables joined by date."""
     returns = _as_pandas(returns, "new returns")
     if not isinstance(returns, pd.DataFrame):
@@ -70,11 +73,11 @@ def new_days(spec: Spec, returns: Any, covariates: Any, activeness_data: Any) ->
     if scale > 0 and not 1 / _SUSPECT_SCALE < scale < _SUSPECT_SCALE:
         message = f"The new returns are {scale:.2g} times the size of the fitted ones."
         warn(f"{message} Are they percent log returns?", DataWarning, stacklevel=3)
-    return observed_days(spec, table, covariates, activeness_data)
+    return observed_days(spec, table, covariates, activeness_data, factors)
 
 
 def observed_days(
-    spec: Spec, returns: pd.DataFrame, covariates: Any, activeness_data: Any
+    spec: Spec, returns: pd.DataFrame, covariates: Any, activeness_data: Any, factors: Any
 ) -> NewDays:
     """Returns that are checked already, with the other tables joined by date."""
     dates = returns.index
@@ -83,6 +86,7 @@ def observed_days(
         returns.to_numpy(),
         _observed(covariates, spec.covariate_names, dates, "covariates"),
         _observed(activeness_data, activeness_names(spec), dates, "activeness_data"),
+        _observed(factors, spec.observed_factors, dates, "factors"),
     )
 
 
@@ -159,7 +163,7 @@ def _days_after(spec: Spec, table: pd.DataFrame) -> pd.Index:
 def _observed(table: Any, names: Sequence[str], dates: pd.Index, what: str) -> Any:
     if not len(names):
         return [None] * len(dates)
-    if table is None:
+    if table is None or isinstance(table, str):
         raise InputError(f"The fit used {what} ({listing(names)}): pass them for the new days too.")
     table = _as_pandas(table, what)
     if isinstance(table, pd.DataFrame):

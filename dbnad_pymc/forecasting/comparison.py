@@ -24,7 +24,7 @@ def compare(
         By name: traces, which are filtered through the days of ``returns`` that follow them; or
         results of `filter_forecasts` or `backtest`, which are already scored.
     filter_options
-        Passed to `filter_forecasts`.
+        Passed to `filter_forecasts`, such as the ``factors`` that some of the models need.
 
     Returns
     -------

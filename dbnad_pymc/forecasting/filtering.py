@@ -31,6 +31,7 @@ def filter_forecasts(
     covariates: Any = None,
     *,
     activeness_data: Any = None,
+    factors: Any = None,
     n_draws: int = DRAWS,
     n_particles: int = PARTICLES,
     weights: Any = None,
@@ -43,8 +44,9 @@ def filter_forecasts(
 
     Parameters
     ----------
-    returns, covariates, activeness_data
-        Tables that cover the new days. Rows up to the fit's last day are skipped.
+    returns, covariates, activeness_data, factors
+        Tables that cover the new days. Rows up to the fit's last day are skipped, and so are
+        tables that the fit did not use. A latent factor needs none.
     n_draws, n_particles
         The posterior draws to use, and the particles that follow the counts for each.
     weights, long_only, levels
@@ -71,7 +73,7 @@ def filter_forecasts(
     check_count("n_particles", n_particles)
     spec = Spec.from_trace(trace)
     tails, portfolio = check_levels(levels), check_weights(weights, spec)
-    new = new_days(spec, returns, covariates, activeness_data)
+    new = new_days(spec, returns, covariates, activeness_data, factors)
     rng = np.random.default_rng(random_seed)
     draws = posterior_draws(trace, n_draws)
     risk = Risk(portfolio, long_only, tails, calibrate)
@@ -122,9 +124,15 @@ class Filter:
     def observe(self, new: NewDays, position: int) -> dict[str, Any]:
         """Take in one day. Gives the forecast that was made for it, and that forecast's scores."""
         day, returns = self.predict(), new.returns[position]
+        factors = new.factors[position]
+        # The score is that of a forecast, made without the day's factor returns. The weights of
+        # the particles use all that is known by the evening.
         logp = self.particles.logp(returns)
-        self.particles.observe(returns, new.covariates[position], new.activeness_data[position])
-        survivors = resample_within(logp.reshape(-1, self._n_particles), self._rng)
+        evidence = logp if factors is None else self.particles.logp(returns, factors)
+        self.particles.observe(
+            returns, new.covariates[position], new.activeness_data[position], factors
+        )
+        survivors = resample_within(evidence.reshape(-1, self._n_particles), self._rng)
         self.particles, self._prediction = self.particles.take(survivors), None
         factor, weights = self.calibration.factor(), day["weights"]
         if self._risk.is_calibrated:

@@ -39,7 +39,8 @@ def walk(
     before, network = map_path(trace).values[-2:].astype(bool)
     counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
     long_run = initial_correlation == "long_run"
-    averaged = ["rates", "activeness", *([] if long_run else ["correlation"])]
+    averaged = [] if spec.static else ["rates", "activeness"]
+    averaged += [] if long_run else ["correlation"]
     paths = Particles.after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
     paths.restart(network=network, counts=counts, **_last_day_means(trace, spec, averaged))
     return simulate_days(paths, future, rng, long_run_first=long_run)
@@ -61,7 +62,7 @@ def _estimate(trace: Any, spec: Spec, network: np.ndarray) -> dict[str, np.ndarr
 
 def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.ndarray]:
     found: dict[str, list] = {name: [] for name in names}
-    for draw in posterior_draws(trace, _DRAWS_IN_A_MEAN):
+    for draw in posterior_draws(trace, _DRAWS_IN_A_MEAN) if names else ():
         latent = Trajectory(spec, draw)
         for name, values in found.items():
             values.append(getattr(latent, name)[-1].copy())

@@ -42,6 +42,7 @@ def forecast(
     new_returns: Any = None,
     new_covariates: Any = None,
     new_activeness_data: Any = None,
+    new_factors: Any = None,
     calibrate: bool | None = None,
     random_seed: Any = None,
 ) -> xr.Dataset:
@@ -62,7 +63,7 @@ def forecast(
     initial_correlation
         For the paper's method: the first day's partial correlations are the ``"long_run"`` ones
         (the paper's choice), or follow from the ``"posterior"`` mean of the last day's.
-    new_returns, new_covariates, new_activeness_data
+    new_returns, new_covariates, new_activeness_data, new_factors
         Days observed since the fit. They are filtered, and the forecast starts after them.
     calibrate
         Correct the tail risk by the portfolio's errors on those days, as in `filter_forecasts`.
@@ -84,7 +85,9 @@ def forecast(
     if new_returns is not None:
         if method == "paper":
             raise InputError("The paper's method takes in no new days. Use method='posterior'.")
-        new = arguments.new_days(spec, new_returns, new_covariates, new_activeness_data)
+        new = arguments.new_days(
+            spec, new_returns, new_covariates, new_activeness_data, new_factors
+        )
     origin = spec.index[-1] if new is None else new.dates[-1]
     future = _scenarios(spec, new, origin, horizon, covariates, activeness_data)
 

@@ -16,7 +16,7 @@ from dbnad_pymc.forecasting.filtering import DRAWS, PARTICLES, Filter
 from dbnad_pymc.io.validation import MIN_DAYS, label, plain_index
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.portfolio.keywords import build_model, check_keywords
+from dbnad_pymc.portfolio.keywords import build_model, check_keywords, factor_table
 
 try:
     from skfolio.moments import BaseCovariance
@@ -40,7 +40,8 @@ class DBNADCovariance(BaseCovariance):
     Parameters
     ----------
     model_options, fit_options
-        Keywords of `DBNAD` and of its `fit`, as in `backtest`.
+        Keywords of `DBNAD` and of its `fit`, as in `backtest`. A table of ``factors`` among them is
+        in percent log returns, and is joined to ``X`` by date.
     covariates, activeness_data
         Tables that are joined to ``X`` by date. They may span all of a walk-forward validation.
     window
@@ -108,7 +109,7 @@ class DBNADCovariance(BaseCovariance):
             self._sample(seen, start=self.trace_)
             return self._forecast()
         days = observed_days(
-            self._filter.particles.spec, new, self.covariates, self.activeness_data
+            self._filter.particles.spec, new, self.covariates, self.activeness_data, self._factors
         )
         for position in range(len(new)):
             self._filter.observe(days, position)
@@ -123,6 +124,7 @@ class DBNADCovariance(BaseCovariance):
         model = build_model(returns, self.covariates, **keywords)
         seed = int(self._rng.integers(2**32))
         trace = model.fit(random_seed=seed, start=start, **{"progressbar": False} | fit_keywords)
+        self._factors = factor_table(model_keywords)
         draws = posterior_draws(trace, self.n_draws)
         self._filter = Filter(Spec.from_trace(trace), draws, self.n_particles, self._rng)
         self.trace_, self._seen, self._filtered = trace, returns, 0

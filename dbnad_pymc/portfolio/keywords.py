@@ -25,12 +25,23 @@ def check_keywords(model_options: Any, fit_options: Any) -> tuple[dict, dict]:
     return model, fit
 
 
-def build_model(returns: Any, covariates: Any, **keywords: Any) -> Any:
-    """The model that checked keywords describe."""
-    from dbnad_pymc.dbnad import DBNAD
+def build_model(returns: Any, covariates: Any, advice: int = 0, **keywords: Any) -> Any:
+    """The model that checked keywords describe.
 
-    build = DBNAD.recommended if keywords.pop("recommended", False) else DBNAD
-    return build(returns, covariates, **keywords)
+    ``advice`` counts back through what ``recommended`` has meant, from the present at 0.
+    """
+    from dbnad_pymc.dbnad import DBNAD
+    from dbnad_pymc.recommended import EARLIER, RECOMMENDED
+
+    if keywords.pop("recommended", False):
+        return DBNAD._advised((RECOMMENDED, *EARLIER)[advice], returns, covariates, **keywords)
+    return DBNAD(returns, covariates, **keywords)
+
+
+def factor_table(keywords: Mapping[str, Any]) -> Any:
+    """The observed factors' returns among the keywords of a model, or None."""
+    factors = keywords.get("factors")
+    return None if isinstance(factors, str) else factors
 
 
 def refuse_unknown(what: str, given: Mapping[str, Any], valid: list[str]) -> None:

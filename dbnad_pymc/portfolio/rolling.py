@@ -5,6 +5,8 @@ import json
 import os
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 from warnings import warn
 
@@ -18,7 +20,7 @@ from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
 from dbnad_pymc.io.validation import MIN_DAYS, align_by_date, check_returns, label, listing
 from dbnad_pymc.portfolio.baselines import choose_baselines
 from dbnad_pymc.portfolio.folder import Folder
-from dbnad_pymc.portfolio.keywords import check_keywords, refuse_unknown
+from dbnad_pymc.portfolio.keywords import check_keywords, factor_table, refuse_unknown
 from dbnad_pymc.portfolio.result import Backtest, check_cost
 from dbnad_pymc.portfolio.schedule import run_windows
 from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
@@ -45,6 +47,7 @@ def backtest(
     cost: float = 0.0,
     calibrate: bool | None = None,
     activeness_data: Any = None,
+    factors: Any = None,
     folder: str | os.PathLike[str] | None = None,
     cores: int | None = None,
     scheduler: str | None = None,
@@ -81,6 +84,8 @@ def backtest(
     calibrate
         Correct the value at risk and expected shortfall of ``dbnad`` by its errors on the earlier
         days of the backtest. By default on, unless ``folder`` began without it.
+    activeness_data, factors
+        As in `DBNAD`. A table spans all days, and each window reads its own.
     folder
         Store each window here as it ends. A rerun computes only those that are missing.
     cores, scheduler
@@ -99,6 +104,13 @@ def backtest(
         None if table is None else align_by_date(table, returns.index, what)
         for table, what in ((covariates, "covariates"), (activeness_data, "activeness_data"))
     ]
+    if factors is not None:
+        if "factors" in model_keywords:
+            raise InputError("Give factors as an argument or in model_options, not in both.")
+        model_keywords["factors"] = factors
+    if (observed := factor_table(model_keywords)) is not None:
+        tables.append(align_by_date(observed, returns.index, "factors"))
+        model_keywords["factors"] = "observed"
     store = None if folder is None else Folder(folder)
     begun = store.begun_with() if store else {}
     if baselines is None:
@@ -131,9 +143,8 @@ def backtest(
     if calibrate:
         settings["calibrate"] = True
     windows = _plan(tables, model_keywords, fit_keywords, settings)
-    # Building one model finds bad options at once, and pins what the defaults mean in this run.
-    model = windows[0].model()
-    settings["model"] = _plain({"options": model.spec.options, "priors": dict(model.priors)})
+    advice, settings["model"] = _choose_model(windows[0], begun.get("model"))
+    windows = [replace(each, advice=advice) for each in windows]
     manifest = {"settings": settings, "windows": [_dates(each) for each in windows]}
     if store:
         store.claim(manifest)
@@ -148,12 +159,33 @@ def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) 
     windows = []
     for number, split in enumerate(range(length, len(tables[0]), step)):
         start = 0 if settings["expanding"] else split - length
-        returns, covariates, activeness = (
+        returns, covariates, activeness, *factors = (
             None if table is None else table.iloc[start : split + step] for table in tables
         )
         data = returns, covariates, activeness
-        windows.append(Window(number, split - start, *data, model_options, fit_options, settings))
+        options = model_options, fit_options, settings
+        windows.append(Window(number, split - start, *data, *options, *factors))
     return windows
+
+
+def _choose_model(first: Window, begun: dict | None) -> tuple[int, dict]:
+    """Which meaning of "recommended" holds, and the options and priors of the first window.
+
+    Building a model finds bad options at once, and pins what the defaults mean in this run. A
+    folder that began under earlier advice keeps it.
+    """
+    from dbnad_pymc.recommended import EARLIER
+
+    def described(advice: int) -> dict:
+        model = replace(first, advice=advice).model()
+        return _plain({"options": model.spec.options, "priors": dict(model.priors)})
+
+    if begun is not None and first.model_options.get("recommended"):
+        for advice in range(1 + len(EARLIER)):
+            with suppress(InputError):
+                if described(advice) == begun:
+                    return advice, begun
+    return 0, described(0)
 
 
 def _warn_of_trouble(result: Backtest) -> None:

@@ -42,8 +42,8 @@ _KEPT = (
 class Window:
     """All that a worker needs.
 
-    The tables span the training days and then the test days. ``start`` is what the window before
-    handed over, or None for a cold start.
+    The tables span the training days and then the test days. ``advice`` says which meaning of
+    "recommended" holds. ``start`` is what the window before handed over, or None for a cold start.
     """
 
     number: int
@@ -54,6 +54,8 @@ class Window:
     model_options: dict[str, Any]
     fit_options: dict[str, Any]
     settings: dict[str, Any]
+    factors: pd.DataFrame | None = None
+    advice: int = 0
     start: xr.Dataset | None = None
 
     @property
@@ -84,7 +86,11 @@ class Window:
             None if table is None else table.iloc[: self.n_train]
             for table in (self.covariates, self.activeness_data)
         )
-        return build_model(self.train, covariates, activeness_data=activeness, **options)
+        if self.factors is not None:
+            options["factors"] = self.factors.iloc[: self.n_train]
+        return build_model(
+            self.train, covariates, self.advice, activeness_data=activeness, **options
+        )
 
 
 def run_window(window: Window) -> xr.Dataset:
@@ -141,6 +147,7 @@ def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
     options |= {"long_only": window.settings["long_only"], "random_seed": window.seed(1)}
     if method == "paper":
         return scored_paper_forecast(trace, window.test.to_numpy(), **options).rename({STEP: TIME})
+    options["factors"] = window.factors
     options["calibrate"] = False  # The backtest calibrates across its windows.
     return filter_forecasts(
         trace, window.test, window.covariates, activeness_data=window.activeness_data, **options

@@ -111,6 +111,18 @@ def test_covariates_are_filled_on_request_and_volume_drives_activeness(fit):
     np.testing.assert_array_equal(model.spec.activeness_data, volume[1:])
 
 
+def test_factors_are_latent_absent_or_read_from_a_file(fit):
+    assert fit("p.csv --factors market")[0].spec.factor_names == ("market",)
+    assert fit("p.csv --recommended --factors none")[0].spec.factor_names == ()
+    index = pd.Series(100 + np.random.default_rng(1).normal(size=30), DAYS, name="SPX")
+    index.to_csv("index.csv")
+    # The assets miss a day, so the factor's next return spans two days as theirs do.
+    pd.read_csv("p.csv", index_col=0).drop(f"{DAYS[9]:%Y-%m-%d}").to_csv("p.csv")
+    found = fit("p.csv --factors index.csv")[0].spec.factors["SPX"]
+    np.testing.assert_allclose(found, 100 * np.log(index.drop(DAYS[9])).diff()[1:])
+    assert "market, none or a file" in run("fit p.csv --factors markt").stderr
+
+
 def test_backtest_sorts_its_flags_into_the_librarys_arguments(monkeypatch):
     given = {}
 

@@ -1,5 +1,6 @@
 """The call that began a stored folder resumes it. No fit is run."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from dbnad_pymc import backtest, load_backtest
+from dbnad_pymc import InputError, backtest, load_backtest
 from dbnad_pymc.compat import group
 from dbnad_pymc.portfolio import schedule
+from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.portfolio.handover import starting_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
@@ -48,3 +50,35 @@ def test_format_2_resumes_from_its_stored_draws(asked, tmp_path):
     xr.testing.assert_identical(resumed.forecasts, load_backtest(FORMAT_2).forecasts)
     assert resumed.windows["warm"].tolist() == [False, True, False]
     assert "calibration_factor" in resumed.forecasts
+
+
+def test_a_folder_of_the_first_release_keeps_its_model_and_baselines(asked, tmp_path):
+    """first_recommended.json is the backtest.json that the first release wrote for this call."""
+    manifest = json.loads((Path(__file__).parent / "first_recommended.json").read_text())
+    store, window = Folder(tmp_path), xr.load_dataset(FORMAT_2 / "window-001.nc", engine="h5netcdf")
+    store.claim(manifest)
+    store.write_window(1, window, manifest)
+    call = SETTINGS | {"fit_options": {"draws": 4, "tune": 2, "chains": 2}, "folder": tmp_path}
+    with pytest.raises(InputError, match="differs in: model_options, model"):
+        backtest(RETURNS, model_options={"recommended": True, "mean": "constant"}, **call)
+    backtest(RETURNS, model_options="recommended", **call)
+    assert [each.number for each in asked] == [0, 2]
+    options = asked[-1].model().spec.options
+    assert (options.innovations, options.volatility, options.factors) == (
+        "student_t",
+        "garch",
+        None,
+    )
+    assert json.loads((tmp_path / "backtest.json").read_text()) == manifest
+
+
+def test_each_window_gets_its_own_days_of_the_factors(asked, tmp_path):
+    index = RETURNS.mean(axis=1).rename("index") + RETURNS.iloc[::-1, 0].to_numpy()
+    backtest(RETURNS, factors=index[::-1], folder=tmp_path, **SETTINGS)
+    pd.testing.assert_frame_equal(
+        asked[1].model().spec.factors, index[5:45].to_frame(), check_names=False, check_freq=False
+    )
+    backtest(RETURNS, model_options={"factors": index}, folder=tmp_path, **SETTINGS)
+    assert len(asked) == 3
+    with pytest.raises(InputError, match="differs in: data"):
+        backtest(RETURNS, factors=2 * index, folder=tmp_path, **SETTINGS)
