@@ -41,7 +41,7 @@ def fit(monkeypatch):
 
 
 def test_every_option_of_the_model_and_of_its_fit_has_a_flag():
-    assert set(flags.Variant.__annotations__) == set(Options().to_dict())
+    assert set(flags.Variant.__annotations__) == set(vars(Options()))
     arguments = set(inspect.signature(dbn.DBNAD.fit).parameters) - {"self", "checkpoint", "start"}
     assert set(flags.Sampling.__annotations__) == arguments
 

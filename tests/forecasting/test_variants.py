@@ -17,6 +17,7 @@ VARIANTS = [
     {"innovations": "student_t", "mean": "constant", "volatility": "gjr"},
     {"volatility": "egarch", "selection": "soft", "correlation_lags": 3},
     {"volatility": "constant", "correlation": "static", "recursion": "log1p"},
+    {"volatility": "score", "factors": "market", "selection": "soft", "long_run": "pairwise"},
 ]
 
 
