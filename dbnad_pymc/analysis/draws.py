@@ -20,11 +20,6 @@ def latent_draws(
     return (Trajectory(spec, draw) for draw in posterior_draws(trace, max_draws, chain))
 
 
-def is_static(spec: Spec) -> bool:
-    """Whether one network holds on all days, so that there are no rates and no activeness."""
-    return "change_mean" not in spec.parameter_dims
-
-
 def check_max_draws(max_draws: int | None) -> None:
     if max_draws is not None and (not isinstance(max_draws, Integral) or max_draws < 1):
         raise InputError(f"max_draws must be a whole number above 0, or None, not {max_draws!r}.")

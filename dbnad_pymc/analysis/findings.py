@@ -8,7 +8,6 @@ import pandas as pd
 
 from dbnad_pymc.analysis.changes import edge_changes, no_change
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.draws import is_static
 from dbnad_pymc.analysis.export import to_networkx
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
@@ -100,7 +99,7 @@ def _strongest(links: Links, assets: Sequence[str]) -> list[str]:
 
 def _changes(changes: pd.DataFrame, spec: Spec) -> list[str]:
     least = changes.attrs["probability"]
-    if is_static(spec):
+    if spec.static:
         return ["This model has one network for all days, so it cannot show a change."]
     if changes.empty:
         return [f"{no_change(least)} The data give no credible sign that the network changed."]

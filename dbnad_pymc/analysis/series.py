@@ -8,17 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.analysis import graph_statistics as graphs
-from dbnad_pymc.analysis.draws import check_max_draws, daily_changes, is_static
+from dbnad_pymc.analysis.draws import check_max_draws, daily_changes
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.strengths import draw_strengths
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
+from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
-FACTOR = "factor"
 _PAIR = (ASSET, OTHER_ASSET)
 _CHANGING, _FACTORS = "a network that changes", "factors"
 
@@ -179,7 +178,7 @@ def flat_table(series: xr.Dataset) -> pd.DataFrame:
 
 
 def _choose(spec: Spec, var_names: str | Sequence[str] | None, by_draw: bool) -> dict[str, Series]:
-    has = {None: True, _CHANGING: not is_static(spec), _FACTORS: bool(spec.factor_names)}
+    has = {None: True, _CHANGING: not spec.static, _FACTORS: bool(spec.factor_names)}
     valid = {name: series for name, series in _SERIES.items() if has[series.needs]}
     names = [var_names] if isinstance(var_names, str) else list(var_names or ())
     for name in names:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from dbnad_pymc.analysis.draws import is_static
 from dbnad_pymc.analysis.series import latent_series
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
@@ -53,7 +52,7 @@ def plot_changes(trace: Any, *, probability: float = 0.95, ax: Any = None) -> np
     static network has no rates, and its counts are 0.
     """
     spec = Spec.from_trace(trace)
-    rates = [] if is_static(spec) else ["addition_rate", "deletion_rate"]
+    rates = [] if spec.static else ["addition_rate", "deletion_rate"]
     names = ["additions", "deletions", "density", *rates]
     series = latent_series(trace, names, probability=probability)
     observed = [

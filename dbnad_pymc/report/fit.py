@@ -5,7 +5,6 @@ from typing import Any
 from dbnad_pymc import plots
 from dbnad_pymc.analysis import Diagnosis, diagnose, summary
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.draws import is_static
 from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.compat import group
 from dbnad_pymc.model.dims import ASSET
@@ -66,7 +65,7 @@ def _series(trace: Any, spec: Spec) -> list[Markup]:
         plots.plot_activeness: "Activeness: edges come between active assets, and go between "
         "quiet ones. The reference asset stays at 0.5.",
     }
-    if is_static(spec):
+    if spec.static:
         del captions[plots.plot_changes], captions[plots.plot_activeness]
     return [
         tag("p", "Lines are posterior means, and bands are 95% intervals."),

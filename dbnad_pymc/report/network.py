@@ -7,7 +7,6 @@ import numpy as np
 from dbnad_pymc import plots
 from dbnad_pymc.analysis import latent_series, systemic_risk, to_networkx
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.draws import is_static
 from dbnad_pymc.analysis.export import edge_table
 from dbnad_pymc.analysis.findings import Findings
 from dbnad_pymc.analysis.intervals import STATISTIC
@@ -64,7 +63,7 @@ def network_blocks(trace: Any, spec: Spec, findings: Findings) -> list[Markup]:
             table(assets.sort_values("strength", ascending=False)),
         ),
     ]
-    if is_static(spec):
+    if spec.static:
         return blocks
     days = spec.index[np.linspace(0, spec.n_days - 1, 3).astype(int)]
     varying = "The pairs whose probability varies most, whether or not that is a credible change."

@@ -6,7 +6,9 @@ import xarray as xr
 
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.simulation import simulate
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 HOSTILE = "<b>&=A1"
 ASSETS = [HOSTILE, "$x^$ US$", "</script><!--", "_KO"]
@@ -56,6 +58,21 @@ def synthetic_trace(chains=2, draws=300, index=DAYS, priors=None):
     return trace_of(spec, values, priors, rng)
 
 
+def simulated_trace(n_assets, n_days, chains=1, draws=1, **options):
+    """A trace whose every draw is the truth of a simulation, and that truth's trajectory."""
+    factors, observed = options.pop("factors", None), None
+    if isinstance(factors, list):
+        values = np.random.default_rng(0).normal(size=(n_days, len(factors))).cumsum(axis=1)
+        observed = pd.DataFrame(values, DAYS[:n_days], factors)
+    given = factors if observed is None else observed
+    busy = {} if options.get("network") == "static" else {"change_mean": 0.7, "change_beta": 0.3}
+    data = simulate(n_assets, n_days, parameters=busy, random_seed=0, factors=given, **options)
+    options.pop("covariates", None)
+    options = Options(factors=factors if observed is None else "observed", **options)
+    spec = Spec.from_frames(data.returns, data.covariates, None, options, observed)
+    return repeated_trace(spec, data.parameters, chains, draws), Trajectory(spec, data.parameters)
+
+
 def repeated_trace(spec, parameters, chains=1, draws=1, **varying):
     """Every draw holds `parameters`, except for those given by (chain, draw, ...) in `varying`."""
     values = {
@@ -77,6 +94,12 @@ def trace_of(spec, values, priors, rng):
             {dim: at for dim, at in (coords | dict(spec.coords)).items() if dim in found.dims}
         )
 
+    constants = {
+        "covariates": (("time", "covariate"), spec.covariates),
+        "dbnad_config": ("byte", spec.config(priors)),
+    }
+    if spec.observed_factors:
+        constants["factor_returns"] = ("time", "factor"), spec.factor_returns
     return make_trace(
         {
             "posterior": dataset(posterior),
@@ -85,12 +108,7 @@ def trace_of(spec, values, priors, rng):
                 {"returns": ((*sample, "time"), rng.normal(size=(*size, len(index))))}
             ),
             "observed_data": dataset({"returns": (("time", "asset"), spec.returns)}),
-            "constant_data": dataset(
-                {
-                    "covariates": (("time", "covariate"), spec.covariates),
-                    "dbnad_config": ("byte", spec.config(priors)),
-                }
-            ),
+            "constant_data": dataset(constants),
         }
     )
 

@@ -14,9 +14,23 @@ from dbnad_pymc.analysis.intervals import RunningInterval
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
-from tests.analysis.synthetic import ASSETS, GROUPS, repeated_trace, synthetic_trace
-from tests.variants import VARIANTS, problem
+from tests.analysis.synthetic import (
+    ASSETS,
+    GROUPS,
+    repeated_trace,
+    simulated_trace,
+    synthetic_trace,
+)
+from tests.variants import problem
 
+FAT = {"innovations": "student_t", "mean": "constant"}
+VARIANTS = {
+    "paper": {},
+    "plain": {"volatility": "constant", "correlation": "static", "covariates": False},
+    "market": {"factors": "market", "volatility": "score", "selection": "soft", **FAT},
+    "pairwise": {"long_run": "pairwise", "selection": "soft", "activeness": "realised"},
+    "observed": {"factors": ["index", "S1"], "network": "static", **FAT},
+}
 STORED = sorted(Path(__file__).parents[1].glob("*/format_1/[pt]*.nc"))
 
 
@@ -49,8 +63,7 @@ def plain_strengths(trajectory):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_variant_answers_every_question(variant):
-    spec, data = problem(5, 12, **VARIANTS[variant])
-    trace, truth = repeated_trace(spec, data.parameters), Trajectory(spec, data.parameters)
+    trace, truth = simulated_trace(5, 30, **VARIANTS[variant])
     covariance, strengths = truth.covariance[-1], plain_strengths(truth)
     np.testing.assert_allclose(dbn.edge_strengths(trace)[0], strengths)
 
@@ -61,7 +74,12 @@ def test_every_variant_answers_every_question(variant):
     assert series["partial_correlation"][3, 1] == pytest.approx(expected)
     sizes = np.abs(np.nan_to_num(strengths[-1]))
     np.testing.assert_allclose(series["strength"], (sizes + sizes.T).sum(axis=0))
-    assert ("loadings" in series) == bool(spec.factor_names)
+    assert ("loadings" in series) == ("factors" in VARIANTS[variant])
+    assert ("activeness" in series) == ("network" not in VARIANTS[variant])
+    if "loadings" in series:
+        np.testing.assert_allclose(series["loadings"], truth.loadings[-1])
+        left = (1 - series["factor_share"]) * np.diag(covariance)
+        np.testing.assert_allclose(left, truth.variance[-1])
 
     means = [dbn.stress(trace, {"S2": shock})["mean"] for shock in (0, 1)]
     np.testing.assert_allclose(means[1] - means[0], covariance[1] / covariance[1, 1])
@@ -73,14 +91,13 @@ def test_every_variant_answers_every_question(variant):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_pgmpy_has_our_network_mean_and_covariance(variant):
-    spec, data = problem(5, 12, **VARIANTS[variant])
-    network = dbn.to_pgmpy(repeated_trace(spec, data.parameters), 6)
-    truth, assets = Trajectory(spec, data.parameters), list(spec.assets)
+    trace, truth = simulated_trace(5, 30, **VARIANTS[variant])
+    network, assets = dbn.to_pgmpy(trace, 6), truth.spec.assets
     mean, covariance = network.to_joint_gaussian()
     order = [list(nx.topological_sort(network)).index(asset) for asset in assets]
     assert network.check_model()
     np.testing.assert_allclose(covariance[np.ix_(order, order)], truth.covariance[6], atol=1e-7)
-    np.testing.assert_allclose(mean[order], data.parameters.get("mean", 0), atol=1e-7)
+    np.testing.assert_allclose(mean[order], truth.parameters.get("mean", 0), atol=1e-7)
     edges = [[network.has_edge(parent, child) for child in assets] for parent in assets]
     np.testing.assert_array_equal(edges, truth.network[6])
 

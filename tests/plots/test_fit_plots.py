@@ -11,7 +11,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.analysis.recovery import auroc
 from dbnad_pymc.compat import group
 from dbnad_pymc.plots.canvas import BLUE, GREEN, GREY, RED
-from tests.analysis.synthetic import ASSETS, DAYS, edited, synthetic_trace
+from tests.analysis.synthetic import ASSETS, DAYS, edited, simulated_trace, synthetic_trace
 
 
 @pytest.fixture(scope="module")
@@ -131,6 +131,14 @@ def test_changes_stand_above_the_covariate_on_any_index(index):
     np.testing.assert_allclose(axes[2].lines[0].get_ydata(), dbn.latent_series(trace)["density"][0])
     covariate = group(trace, "constant_data")["covariates"][:, 0]
     np.testing.assert_allclose(axes[3].lines[0].get_ydata(), covariate)
+
+
+def test_a_static_network_has_no_rates_to_draw():
+    trace, truth = simulated_trace(3, 30, network="static")
+    additions, _, density, *_ = drawn(dbn.plot_changes(trace))
+    assert not additions.lines and set(density.lines[0].get_ydata()) == {truth.network[0].sum() / 3}
+    with pytest.raises(dbn.InputError, match="needs a network that changes"):
+        dbn.plot_activeness(trace)
 
 
 def test_auroc_is_drawn_from_a_trace_or_from_replications(trace):

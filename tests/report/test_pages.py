@@ -4,7 +4,7 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.findings import find
-from tests.analysis.synthetic import GROUPS, HOSTILE
+from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace
 
 
 class Page(HTMLParser):
@@ -48,6 +48,13 @@ def test_the_findings_follow_the_verdict(fit_report, reported_trace):
     assert sections[:2] == ["convergence", "findings"]
     assert set(find(reported_trace, GROUPS).sentences) <= set(page.texts)
     assert any("provisional" in text for text in page.texts)
+
+
+def test_a_static_network_with_a_factor_has_a_report(tmp_path):
+    trace, _ = simulated_trace(3, 30, draws=4, factors="market", network="static")
+    text = " ".join(Page(dbn.write_report(trace, tmp_path / "static.html")).texts)
+    assert "The market factor explains" in text and "loading on market" in text
+    assert "cannot show a change" in text and "Activeness" not in text
 
 
 def test_a_backtest_names_its_failed_window(backtest_report):
