@@ -28,7 +28,7 @@ def find_bars(values: np.ndarray) -> Bars | None:
     if not 3 <= values.shape[1] <= _MOST_COLUMNS or len(values) < _FEWEST_ROWS:
         return None
     logs = log_prices(values)
-    usable = np.flatnonzero(np.isfinite(logs).mean(axis=0) > 0.8).tolist()
+    usable = np.flatnonzero(np.isfinite(logs).mean(axis=0) > 0.5).tolist()
     logs = logs[np.isfinite(logs[:, usable]).all(axis=1)]
     if len(logs) < _FEWEST_ROWS:
         return None
@@ -73,12 +73,13 @@ def adjusted_close(values: np.ndarray, close: int) -> int:
 
 
 def is_volume(numbers: np.ndarray) -> bool:
-    """Large whole numbers that jump by a tenth on most days, and then fall back."""
+    """Numbers that jump on most days and then fall back: by a tenth if they are large and whole."""
     numbers = numbers[numbers > 0]
-    if len(numbers) < _FEWEST_ROWS or (numbers % 1).any() or np.median(numbers) < 1000:
+    if len(numbers) < _FEWEST_ROWS or len(np.unique(numbers)) < 0.5 * len(numbers):
         return False
     moves = np.diff(np.log(numbers))
-    return bool(np.median(abs(moves)) > 0.1 and moves[1:] @ moves[:-1] < -0.15 * (moves @ moves))
+    jump = 0.3 if (numbers % 1).any() or np.median(numbers) < 1000 else 0.1
+    return bool(np.median(abs(moves)) > jump and moves[1:] @ moves[:-1] < -0.15 * (moves @ moves))
 
 
 def move_alike(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
@@ -119,8 +120,9 @@ def _as_bars(
             place, step = (logs[:, close] - middle)[:-1], np.diff(middle)
             if place @ step > 0.4 * np.linalg.norm(place) * np.linalg.norm(step):
                 return Bars(high, low, inside, close)
-    tied = abs(np.diff(span)).mean() < 0.75 * move
-    if (roaming or tied) if with_volume else (roaming and pairs and len(logs) >= _ENOUGH_ROWS):
+    # Even funds on one index do not keep their distance as exactly as this.
+    tied = abs(np.diff(span)).mean() < (0.75 if with_volume else 0.01) * move
+    if tied or (roaming and (with_volume or (pairs and len(logs) >= _ENOUGH_ROWS))):
         return Bars(high, low, inside, None)
     return None
 

@@ -56,6 +56,8 @@ def count_days(numbers: np.ndarray, origin: str | None, at: str, notes: list[str
         notes.append(
             f"the dates are day numbers, and were read with date_origin={names[0]!r} "
             f"(--date-origin), which makes them run from {days.min()} to {days.max()}"
+            + "; old workbooks for the Mac need 'excel1904'"
+            * (names == ["excel"])
         )
     return days
 

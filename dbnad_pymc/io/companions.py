@@ -26,6 +26,8 @@ def find_companions(
         return found
     for i, own in enumerate(values.T):
         changes = np.flatnonzero(abs(np.diff(own)) > 0)
+        if i not in priced and (j := _changes_of(own, values)) is not None:
+            found[i] = f"holds the daily changes of {names[j]!r}"
         if i in found or len(changes) < 4 or len(np.unique(own[changes])) < 4:
             continue
         # An exchange adjusts the previous close on the day of a dividend, so a few may differ.
@@ -56,16 +58,16 @@ def is_derived(values: np.ndarray, close: np.ndarray) -> bool:
 
 
 def _as_label(numbers: np.ndarray, name: str, days: pd.Index, prices: bool) -> str | None:
-    """What a column of whole numbers is, unless it may be a series."""
+    """What a column is by its own numbers, unless it may be a series."""
+    if prices and (numbers >= 0).all() and is_volume(numbers):
+        return "holds volumes, not prices"
     if len(numbers) < _FEWEST_ROWS or (numbers % 1).any():
         return None
     if key(re.split(r"[\s_]", name)[-1]) in headings.CLOCK:
         return "holds times"
     if _repeats_the_date(numbers, days):
         return "repeats the date"
-    if _counts(numbers):
-        return "counts the rows"
-    return "holds volumes, not prices" if prices and is_volume(numbers) else None
+    return "counts the rows" if _counts(numbers) else None
 
 
 def _counts(numbers: np.ndarray) -> bool:
@@ -88,6 +90,16 @@ def _repeats_the_date(numbers: np.ndarray, days: pd.Index) -> bool:
         return True
     times = (abs(numbers / 86_400 / unit - count).max() < 5 for unit in (1, 1e3, 1e6, 1e9))
     return bool(np.ptp(count) > 0 and (np.ptp(numbers - count) == 0 or any(times)))
+
+
+def _changes_of(own: np.ndarray, values: np.ndarray) -> int | None:
+    """The column of prices that rises and falls on the days when this one is above or below 0."""
+    moved = np.flatnonzero(abs(own[1:]) > 0)
+    if len(moved) < 2 * _FEWEST_ROWS or not 0.1 < np.mean(own < 0) < 0.9:
+        return None
+    signs = np.sign(np.diff(log_prices(values), axis=0)[moved])
+    agreement = (signs == np.sign(own[1:][moved, None])).mean(axis=0)
+    return int(agreement.argmax()) if agreement.max() > 0.95 else None
 
 
 def _opens(opening: np.ndarray, close: np.ndarray) -> bool:

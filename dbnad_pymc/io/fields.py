@@ -129,7 +129,9 @@ def first_wanted(table: Table, fields: dict[int, str], request: Request) -> int 
             )
         if columns:
             return columns[0]
-    return None
+    # "AAPL" beside "AAPL Volume" is the asset's value.
+    plain = [c for c, field in fields.items() if not field and split_heading(table.names[c])[0]]
+    return plain[0] if len(plain) == 1 and request.value_column is None else None
 
 
 def no_value_column(table: Table, columns: list[int], request: Request) -> InputError:

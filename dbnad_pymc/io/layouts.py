@@ -96,7 +96,7 @@ def _holds_data(table: Table, column: int) -> bool:
         return False
     if word in ("", "index", "unnamed0", "row", "no") and (before or not word):
         counts = before and all(map(str.isdecimal, table.grid.texts(column)))
-        return any(table.grid.texts(column)) and not counts
+        return not counts and not all(map(is_missing, table.grid.texts(column)))
     return True
 
 

@@ -31,7 +31,8 @@ _OTHER_TIME = re.compile(
     r"(?:(?:^|(?<=[\s日]))(\d\d?)(?:[h時时](\d\d)?分?|(?=\s?[ap]m$))"
     r"|(?:(?<=\d{4}\s)|(?<=[./-]\d\d\s))(\d\d?)\.(\d\d)(?:\.(\d\d))?)(\s?[ap]m)?$"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0|[t _-]?([0-2]\d)([0-5]\d)(\d\d?)?z?)?")
+# Thirteen digits are a Unix time in milliseconds, however much they look like a date.
+_COMPACT = re.compile(r"(?!\d{13}$)(\d{4})(\d\d)(\d\d)(?:\.0|[t _-]?([0-2]\d)([0-5]\d)(\d\d?)?z?)?")
 _BARE_ZONE = re.compile(r"(?<=\d)\s?(z|utc|gmt|[+-]\d\d:\d\d)$")
 _UTC = re.compile(r"z|utc|gmt|(utc|gmt)?\s?\+00(:?00)?")
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|[年月日년월일]")

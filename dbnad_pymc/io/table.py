@@ -132,8 +132,8 @@ def _is_footnote(row: Row, place: Place) -> bool:
 def _fit_header(grid: Grid, names: list[str], column: int) -> list[str]:
     """One name for each column, after checking that no row's cells have slipped."""
     usual = int(pd.Series(grid.lengths).value_counts(sort=False).idxmax())
-    unnamed_dates = column == 0 and names and names[0] and key(names[0]) not in headings.DATE
-    if unnamed_dates and len(names) == usual - 1 and any(grid.texts(usual - 1)):
+    first_is_unnamed = names and names[0] and column == (key(names[0]) in headings.DATE)
+    if first_is_unnamed and len(names) == usual - 1 and any(grid.texts(usual - 1)):
         names = ["", *names]  # as R writes row names
     width = max((i + 1 for i, name in enumerate(names) if name), default=usual)
     width = max(width, column + 1)

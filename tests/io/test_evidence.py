@@ -57,6 +57,8 @@ ONE_ASSET = {
     "open and close": FOREIGN.iloc[:, [0, 3]],
     "close and volume": FOREIGN.iloc[:, 3:],
     "bid and ask": FOREIGN.assign(Alış=CLOSE - 0.01, Satış=CLOSE + 0.01),
+    "daily change": pd.DataFrame({"Slot": CLOSE, "Verschil": CLOSE.diff().round(2)}),
+    "volume with fractions": pd.DataFrame({"Slot": CLOSE, "Aantal": KNOWN["Volume"] / 1e4}),
     "market value": FOREIGN.assign(Değer=1e4 * CLOSE),
     "previous close alone": pd.DataFrame({"Vorige": CLOSE.shift(), "Slot": CLOSE}),
     "close of the day before": KNOWN.rename(columns={"Close": "Last"}).assign(Close=CLOSE.shift()),
@@ -151,6 +153,15 @@ def test_day_numbers_and_short_years_fall_in_their_decade(start):
         assert_holds(read(prices.set_axis(numbers).rename_axis("date")), prices)
     for spelling in ("%d/%m/%y", "%y%m%d"):
         assert_holds(read(prices.to_csv(date_format=spelling)), prices)
+
+
+def test_milliseconds_that_look_like_dates_are_unix_times():
+    prices = market(n=800, start="2023-11-15", freq="D")
+    assert_holds(read(prices.set_axis(prices.index.as_unit("ms").asi8)), prices)
+
+
+def test_row_names_of_r_stand_before_the_dates():
+    assert_holds(read(PRICES.reset_index().to_csv(sep=" ", index_label=False)))
 
 
 def test_day_numbers_without_weekends_need_their_origin():
