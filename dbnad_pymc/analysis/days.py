@@ -35,7 +35,8 @@ def day_position(index: pd.Index, day: Any = None) -> int:
 
 def _date_position(index: pd.DatetimeIndex, day: Any) -> int:
     try:
-        date = pd.Timestamp(day).tz_localize(index.tz)
+        date = pd.Timestamp(day)
+        date = date.tz_convert(index.tz) if date.tz and index.tz else date.tz_localize(index.tz)
     except (TypeError, ValueError):
         date = pd.NaT
     if pd.isna(date):

@@ -107,6 +107,8 @@ def test_auroc_is_that_of_scikit_learn():
 def test_days_are_found_by_date_label_or_position():
     assert [day_position(DAYS, day) for day in ("2022-01-04", 1, -1, None)] == [1, 1, 39, 39]
     assert [day_position(pd.RangeIndex(1, 9), day) for day in (1, -1)] == [0, 7]
+    zoned = DAYS.tz_localize("Asia/Tokyo")
+    assert [day_position(zoned, day) for day in (zoned[3], "2022-01-04")] == [3, 1]
 
 
 @pytest.mark.parametrize(
