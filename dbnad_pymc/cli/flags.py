@@ -27,7 +27,7 @@ _size, _twin = _panel("Simulation"), _panel("The same for files of covariates")
 
 def _choice(name: str, text: str) -> Any:
     default = getattr(Options(), name)
-    others = ", ".join(choice for choice in CHOICES[name] if choice != default)
+    others = ", ".join(str(choice) for choice in CHOICES[name] if choice != default)
     return _model(f"{text}: {default} (default), {others}.", metavar="NAME")
 
 

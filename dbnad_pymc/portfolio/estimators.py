@@ -62,6 +62,10 @@ class DBNADCovariance(BaseCovariance):
         The latest fit, in percent log returns, for `diagnose` and the other functions of a trace.
     """
 
+    # The days of the last fit and those since, and how many of them came since.
+    _seen: pd.DataFrame
+    _filtered: int
+
     def __init__(
         self,
         model_options: Any = "recommended",

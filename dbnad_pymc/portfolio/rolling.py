@@ -164,7 +164,8 @@ def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) 
         )
         data = returns, covariates, activeness
         options = model_options, fit_options, settings
-        windows.append(Window(number, split - start, *data, *options, *factors))
+        observed = factors[0] if factors else None
+        windows.append(Window(number, split - start, *data, *options, observed))
     return windows
 
 
