@@ -6,6 +6,7 @@ import typer
 
 from dbnad_pymc import __version__
 from dbnad_pymc.cli import commands, network
+from dbnad_pymc.cli.compiling import compile_kernels
 from dbnad_pymc.cli.config import with_flag_groups
 from dbnad_pymc.cli.demo import demo
 from dbnad_pymc.cli.messages import with_plain_messages
@@ -49,6 +50,7 @@ for _command in (
     commands.report,
 ):
     app.command()(with_plain_messages(with_flag_groups(_command)))
+app.command("compile")(with_plain_messages(compile_kernels))
 
 
 def main() -> None:

@@ -1,0 +1,88 @@
+"""``dbnad compile``: fills the cache of kernels by running tiny analyses."""
+
+import logging
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dbnad_pymc as dbn
+from dbnad_pymc.cli.messages import say
+from dbnad_pymc.errors import ConvergenceWarning, InputError
+
+ASSETS, DAYS, NEW_DAYS = 4, 60, 3
+
+
+def compile_kernels() -> None:
+    """Compile every numerical kernel now, so that no later run waits for it.
+
+    This suits a container image, or a cluster's workers. NUMBA_CACHE_DIR chooses the folder.
+    """
+    from dbnad_pymc.kernels.cache import cache_folder
+
+    folder = _writable(cache_folder())
+    say(f"Compiling into {folder}. This takes some minutes, unless it has been done before.")
+    jobs: dict[str, Callable[[], Any]] = {
+        "Simulation and evaluation": _simulate,
+        "The paper's model and sampler": partial(_analyse, dbn.DBNAD, sampler="paper"),
+        "The default sampler": partial(_analyse, dbn.DBNAD),
+        "Soft selection": partial(_analyse, partial(dbn.DBNAD, selection="soft")),
+        "The recommended model": partial(_analyse, dbn.DBNAD.recommended),
+    }
+    log = logging.getLogger("dbnad_pymc")
+    log.addFilter(_is_news)
+    try:
+        for number, (title, job) in enumerate(jobs.items(), start=1):
+            say(f"{number} of {len(jobs)}: {title} ...")
+            start = time.monotonic()
+            job()
+            say(f"  took {time.monotonic() - start:.0f} s")
+    finally:
+        log.removeFilter(_is_news)
+    say(f"The kernels are ready in {folder}.")
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """The cache's advice to run this command is of no use within it."""
+    return "dbnad compile" not in record.getMessage()
+
+
+def _writable(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"The kernels cannot be stored in {folder}: {error.strerror}. Set NUMBA_CACHE_DIR to "
+            "a folder that you can write to."
+        ) from error
+    return folder
+
+
+def _simulate() -> None:
+    data = dbn.simulate(ASSETS, DAYS, random_seed=0)
+    dbn.DBNAD(data.returns, data.covariates).evaluate(data.parameters)
+
+
+def _analyse(build: Callable[..., Any], sampler: str = "default") -> None:
+    """Fit a few draws to simulated returns, read the fit and forecast from it."""
+    data = dbn.simulate(ASSETS, DAYS + NEW_DAYS, random_seed=0)
+    model = build(data.returns[:DAYS], data.covariates[:DAYS])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        trace = model.fit(
+            draws=4, tune=10, chains=1, cores=1, sampler=sampler, random_seed=0, progressbar=False
+        )
+    dbn.latent_series(trace)
+    dbn.edge_strengths(trace)
+    dbn.forecast(
+        trace,
+        horizon=2,
+        n_paths=20,
+        new_returns=data.returns[DAYS:],
+        new_covariates=data.covariates[DAYS:],
+        random_seed=0,
+    )
