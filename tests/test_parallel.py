@@ -62,7 +62,7 @@ def test_progress_shows_the_time_left_of_slow_tasks(capsys, monkeypatch):
     clock = [0]
     monkeypatch.setattr(parallel, "time", SimpleNamespace(monotonic=lambda: sum(clock)))
     list(run_tasks(clock.append, dict.fromkeys(range(6), 600), cores=1, description="Windows"))
-    lines = capsys.readouterr().err.splitlines()
+    lines = capsys.readouterr().err.strip().splitlines()
     assert lines[1] == "Windows: 2/6, 0:20:00 so far, about 0:40:00 left"
     assert "6/6" in lines[-1]
 

@@ -91,7 +91,7 @@ def test_bars_without_a_clear_close_need_the_value_column():
 
 def test_several_assets_bars_are_known_under_foreign_headings():
     wide = pd.concat({name: bars(PRICES[name], FIELDS[1]) for name in NAMES}, axis=1)
-    long = wide.stack(0).rename_axis(["Tarih", "Hisse"])
+    long = wide.stack(0, future_stack=True).rename_axis(["Tarih", "Hisse"])
     for table in (wide, wide.set_axis(wide.columns.map("_".join), axis=1), long):
         assert_holds(read(table))
 
