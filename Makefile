@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python $(1) \
 	|| $(BIN)/python -m pip install --quiet $(1)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs wheel clean
 
 demo: $(VENV)/.has-demo
 	$(BIN)/dbnad demo $(ARGS)
@@ -19,6 +19,14 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual as a site, in build/site. Any warning is an error.
+docs: $(VENV)/.has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# Builds the wheel, installs it outside the checkout and runs an analysis with it.
+wheel:
+	.ci/run wheel
 
 clean:
 	rm -rf $(VENV) build dist demo-results .hypothesis .mypy_cache .pytest_cache .ruff_cache
