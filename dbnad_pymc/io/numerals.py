@@ -82,13 +82,13 @@ def read_cells(grid: Grid, positions: np.ndarray, percent: float | None) -> Read
     point, comma = np.full((2, len(cells)), np.inf)
     typed = np.zeros(len(cells), dtype=bool) if grid.typed is None else grid.typed[positions]
     plain = _matches(cells, _PLAIN)
-    own = cells.filter(plain)
+    own = cells.filter(pa.array(plain))
     as_fraction = _floats(compute.replace_substring(own, ",", "."))
     as_thousands = np.where(_matches(own, _THOUSANDS), np.round(1000 * as_fraction), np.inf)
     for values, other in ((point, ","), (comma, ".")):
         has_other = np.asarray(compute.match_substring(own, other))
         values[plain] = np.where(has_other, as_thousands, as_fraction)
-    rest = cells.filter(~plain).dictionary_encode()
+    rest = cells.filter(pa.array(~plain)).dictionary_encode()
     texts = rest.dictionary.to_pylist()
     letters = [text for text in texts if _LETTER_CODE.fullmatch(text) and not is_missing(text)]
     pairs = [(np.nan, np.nan) if text in letters else _readings(text, percent) for text in texts]
