@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import json
+import logging
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, fields
 from functools import cached_property
 from typing import Any
@@ -20,15 +23,17 @@ from dbnad_pymc.errors import ConvergenceWarning, InputError
 from dbnad_pymc.io.validation import align_by_date, check_returns, listing
 from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.priors import describe_priors, resolve_priors
+from dbnad_pymc.model.priors import describe_priors, priors_to_dicts, resolve_priors
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.model.values import check_values
-from dbnad_pymc.recommended import RECOMMENDED, Advice
-from dbnad_pymc.sampling.runner.fit import Job
-from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, TUNE, Plan
+from dbnad_pymc.model.values import complete_values
+from dbnad_pymc.recommended import EARLIER, RECOMMENDED, Advice
+from dbnad_pymc.sampling.runner.fit import Job, began_checkpoint
+from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, TUNE, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.step import Step
+
+_log = logging.getLogger("dbnad_pymc")
 
 
 class DBNAD:
@@ -125,13 +130,21 @@ class DBNAD:
         self.priors = resolve_priors(self.spec, priors)
         self.partial_trace: Any = None
         self._compiled: Samplers | None = None
+        self._overrides: dict[str, Any] | None = None
 
     @classmethod
     def recommended(
         cls, returns: pd.DataFrame, covariates: pd.DataFrame | None = None, **overrides: Any
     ) -> DBNAD:
-        """The variant that we recommend for forecasting. Keywords and priors override it."""
-        return cls._advised(RECOMMENDED, returns, covariates, **overrides)
+        """The variant that we recommend. Keywords and priors override it.
+
+        It has Student-t returns, a latent market, score-driven variances, and a sparse network that
+        changes rarely, by soft selection. The advice may change between releases. A checkpoint or a
+        trace that began under earlier advice continues under it, and so does ``sampler="paper"``.
+        """
+        model = cls._advised(RECOMMENDED, returns, covariates, **overrides)
+        model._overrides = overrides
+        return model
 
     @classmethod
     def _advised(cls, advice: Advice, returns: Any, covariates: Any, **overrides: Any) -> DBNAD:
@@ -145,13 +158,14 @@ class DBNAD:
         """The model of a trace: its data, options and priors, without terms added by hand."""
         spec = Spec.from_trace(trace)
         returns, covariates, activeness_data = spec.frames()
+        options: dict[str, Any] = {**spec.options.to_dict(), "factors": spec.factors}
         return cls(
             returns,
             covariates,
             priors=read_config(trace)["priors"],
             activeness_data=activeness_data,
             check_data=False,
-            **spec.options.to_dict() | {"factors": spec.factors},
+            **options,
         )
 
     @cached_property
@@ -160,11 +174,12 @@ class DBNAD:
         return build_model(self.spec, self.priors)
 
     def evaluate(self, parameters: Mapping[str, Any]) -> xr.Dataset:
-        """The latent series, the caps and the log densities for one value of each parameter."""
-        values = check_values(self.spec, parameters)
-        if missing := [name for name in self.spec.parameter_dims if name not in values]:
-            raise InputError(f"evaluate needs a value for {', '.join(missing)} too.")
-        return Trajectory(self.spec, values).dataset()
+        """The latent series, the caps and the log densities for one value of each parameter.
+
+        A parameter of the factors or of the score that is left out has no effect. Under soft
+        selection, daily counts without their edges stand for the edges that the ranked rule picks.
+        """
+        return Trajectory(self.spec, complete_values(self.spec, parameters)).dataset()
 
     def steps(self, sampler: str = "default") -> list[Step]:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
@@ -178,13 +193,14 @@ class DBNAD:
 
     def fit(
         self,
-        draws: int = DRAWS,
+        draws: int | None = None,
         tune: int = TUNE,
         chains: int = CHAINS,
         cores: int | None = None,
         random_seed: Any = None,
         sampler: str = "default",
         *,
+        until: str | None = None,
         thin: int = 1,
         time_budget: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -197,13 +213,17 @@ class DBNAD:
         ----------
         draws, tune, thin
             Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
-            has `draws`.
+            has `draws`, by default 1,000.
         chains, cores
             The chains share `cores` processes, by default one for each core.
         random_seed
             A whole number or a numpy Generator. The draws do not depend on `cores`.
         sampler
             "default" or "paper". Both have the same posterior.
+        until
+            "converged" or "strict" draws on until `diagnose` says so. It first looks after `draws`,
+            by default 100, and then each time the chains have grown by 40%. Without a
+            `time_budget` it gives up beyond 10,000 draws a chain.
         time_budget
             Seconds after which sampling stops early, compilation aside. Tuning gets its share.
         checkpoint
@@ -215,25 +235,34 @@ class DBNAD:
         -------
         The trace, of the type that ``pm.sample`` returns.
         """
-        plan = Plan(draws, tune, thin, time_budget)
-        job = Job(self._samplers, sampler, plan, cores, checkpoint, progressbar)
+        draws = (FIRST_REVIEW if until else DRAWS) if draws is None else draws
+        plan, model = Plan(draws, tune, thin, time_budget, until), self._for(sampler, checkpoint)
+        job = Job(model._samplers, sampler, plan, cores, checkpoint, progressbar, diagnose)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
     def extend(
         self,
         trace: Any,
-        draws: int = DRAWS,
+        draws: int | None = None,
         *,
+        until: str | None = None,
         cores: int | None = None,
         time_budget: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progressbar: bool = True,
     ) -> Any:
-        """A new trace with `draws` more in each chain, as if `fit` had never stopped."""
-        attrs = compat.group(trace, "posterior").attrs
-        plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget)
-        sampler = attrs.get("sampler", "default")
-        job = Job(self._samplers, sampler, plan, cores, checkpoint, progressbar)
+        """A new trace with `draws` more in each chain, as if `fit` had never stopped.
+
+        The arguments are those of `fit`. With `until`, a trace that passes already gains no draws.
+        """
+        posterior = compat.group(trace, "posterior")
+        attrs, earlier = posterior.attrs, posterior.sizes["draw"]
+        if draws is None:
+            draws = max(FIRST_REVIEW, round((GROWTH - 1) * earlier)) if until else DRAWS
+        plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
+        sampler, stored = attrs.get("sampler", "default"), read_config(trace)
+        model = self._first(lambda each: json.loads(each._config.tobytes()) == stored)
+        job = Job(model._samplers, sampler, plan, cores, checkpoint, progressbar, diagnose)
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
@@ -256,6 +285,44 @@ class DBNAD:
             self._compiled = Samplers(model, self.spec)
         return self._compiled
 
+    @property
+    def _config(self) -> np.ndarray:
+        return self.spec.config(priors_to_dicts(self.priors))
+
+    @cached_property
+    def _earlier(self) -> list[DBNAD]:
+        """What the call of `recommended` that made this model gave in earlier releases."""
+        found, (returns, covariates, _) = [], self.spec.frames()
+        for advice in EARLIER if self._overrides is not None else ():
+            with suppress(InputError):  # as with a keyword or a prior that is newer
+                found.append(self._advised(advice, returns, covariates, **(self._overrides or {})))
+        return found
+
+    def _first(self, fits: Callable[[DBNAD], bool]) -> DBNAD:
+        """This model if it fits, or else an earlier one of the same call that does."""
+        if fits(self):
+            return self
+        model = next(filter(fits, self._earlier), self)
+        if model is not self:
+            plain = build_model(self.spec, self.priors)
+            if self.pymc_model.named_vars.keys() != plain.named_vars.keys():
+                raise InputError(
+                    "This run needs the model that an earlier release recommended, which lacks the "
+                    "terms that you added. Add them to this model instead: "
+                    f"DBNAD(returns, innovations='student_t', priors={model.priors})"
+                )
+            _log.warning("This run uses the model that an earlier release recommended.")
+        return model
+
+    def _for(self, sampler: str, checkpoint: Any) -> DBNAD:
+        if sampler == "paper":
+            return self._first(lambda each: not each.spec.factor_names and not each.spec.slots)
+        if isinstance(checkpoint, str | os.PathLike) and os.path.exists(
+            os.path.expanduser(checkpoint)
+        ):
+            return self._first(lambda each: began_checkpoint(each._config, checkpoint))
+        return self
+
     def _run(self, job: Job, run: Callable[[], Any]) -> Any:
         try:
             trace = run()
@@ -265,6 +332,11 @@ class DBNAD:
         verdict = diagnose(trace)
         if not verdict.converged:
             message = f"{verdict.headline} print(diagnose(trace)) says what to do."
+            if verdict.suggests_recommended:
+                message += " DBNAD.recommended converges far sooner."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        elif job.plan.until == "strict" and not verdict.strict:
+            message = f"The run ended before it met the strict limits. {verdict.headline}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return trace
 

@@ -42,8 +42,8 @@ def _priors(spec: Spec) -> dict[str, Any]:
         "dcc_a": {"distribution": "Beta", "alpha": 8, "beta": 1592},
         "dcc_b": {"distribution": "Beta", "alpha": 790, "beta": 10},
         "initial_network": {"distribution": "SparseDAG", "edge_weight": min(1 / n, 0.1)},
-        # Each pair is expected to gain an edge once in 20,000 days, and the rate may shrink to 0.
-        "change_mean": {"distribution": "Exponential", "lam": 20_000 / (n * (n - 1) / 2)},
+        # A pair changes about once in 50,000 days, and the most probable rate is 0.
+        "change_mean": {"distribution": "HalfNormal", "sigma": n * (n - 1) / 2 / 40_000},
         "change_alpha": {"distribution": "Beta", "alpha": 1.5, "beta": 50},
         "change_beta": {"distribution": "Beta", "alpha": 6, "beta": 4},
         # Activeness tilts the choice of edges, but leaves every pair within reach.

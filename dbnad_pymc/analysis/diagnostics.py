@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.analysis import verdict
-from dbnad_pymc.analysis.draws import daily_changes, latent_draws, total_log_likelihood
+from dbnad_pymc.analysis.draws import latent_draws, total_log_likelihood
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.mixing import direction_gap, r_hat_and_ess, skeleton_gap
 from dbnad_pymc.analysis.parameters import entries
 from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.compat import group
+from dbnad_pymc.kernels import dag
 from dbnad_pymc.model.parameters import DISCRETE, GROUPS, TABLE
 from dbnad_pymc.model.spec import Spec
 
@@ -70,6 +71,7 @@ def diagnose(trace: Any) -> Diagnosis:
         draws=posterior.sizes["draw"],
         probable_edges=int(probable.sum()) // 2,
         directed_edges=int((probable & (last_day >= verdict.CLEAR_DIRECTION * connected)).sum()),
+        paper_network=not spec.pairwise,
     )
 
 
@@ -83,10 +85,10 @@ def _walk_networks(
     totals = np.zeros((chains, len(days), n, n), np.int32)
     for chain in range(chains):
         for draw, latent in enumerate(latent_draws(trace, spec, chain=chain)):
-            path = latent.network
-            added, deleted = daily_changes(path)
-            counts[:, chain, draw] = path[0].sum(), path[-1].sum(), added.sum(), deleted.sum()
-            totals[chain] += path[days]
+            path = latent.evolution.path
+            ends = dag.count_edges(path[0]), dag.count_edges(path[-1])
+            counts[:, chain, draw] = *ends, *latent.counts.sum(axis=0)
+            totals[chain] += dag.unpack(path[days])
     return dict(zip(_PATH_COUNTS, counts, strict=True)), totals / draws
 
 

@@ -44,6 +44,8 @@ class Diagnosis:
     probable_edges, directed_edges
         The last day's edges with probability 0.5 or more, and how many of them point one way
         in at least 90% of the draws that have them.
+    paper_network
+        Whether the network is the paper's kind, whose chains mix slowly on real prices.
     """
 
     table: pd.DataFrame
@@ -51,6 +53,11 @@ class Diagnosis:
     draws: int
     probable_edges: int
     directed_edges: int
+    paper_network: bool = False
+
+    @property
+    def suggests_recommended(self) -> bool:
+        return self.paper_network and self.status == "not converged"
 
     @property
     def status(self) -> str:
@@ -134,6 +141,12 @@ class Diagnosis:
                 steps.append(f"The chains overlap but move slowly. {self._more_draws(MIN_ESS)}")
         elif not self.strict:
             steps.append(f"For precise interval ends, run on. {self._more_draws(STRICT_ESS)}")
+        if self.suggests_recommended:
+            steps.append(
+                "The paper's model mixes slowly on most real prices. Unless you need that very "
+                'model, fit DBNAD.recommended(returns) with until="converged" '
+                "(dbnad fit --recommended --until converged)."
+            )
         if not self.table["passed"][DIRECTIONS_ROW] or self.directed_edges < self.probable_edges:
             steps.append(
                 "Read the network without its arrows, as edge_probabilities(trace, skeleton=True)."

@@ -12,8 +12,7 @@ from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import InputError
 
 DAYS, LAST_DAY = 250, "2018-12-31"
-# Installing, compiling and drawing take the rest of the demo's five minutes.
-SAMPLING = {"time_budget": 75.0, "random_seed": 1}
+SAMPLING = {"until": "converged", "time_budget": 600.0, "random_seed": 1}
 
 
 def demo(
@@ -22,7 +21,7 @@ def demo(
 ) -> None:
     """Fit 20 real stocks over 250 days, forecast, and write a report.
 
-    Sampling stops after 75 seconds; a larger --time-budget gives the chains longer to agree.
+    It draws from the recommended model until the chains agree, for at most ten minutes.
     """
     from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast
 
@@ -31,8 +30,11 @@ def demo(
     write_csv(prices, out / "prices.csv")
     write_csv(vix, out / "vix.csv")
     say("Data: S&P 500 stocks from the skfolio package, and Cboe's VIX from the arch package.")
-    model = dbn.DBNAD(dbn.read_returns(out / "prices.csv"), dbn.read_covariates(out / "vix.csv"))
+    tables = dbn.read_returns(out / "prices.csv"), dbn.read_covariates(out / "vix.csv")
+    model = dbn.DBNAD.recommended(*tables)
     options: dict[str, Any] = {**SAMPLING, **sampling}
+    if "until" not in sampling and sampling.keys() & {"draws", "chains"}:
+        del options["until"]  # The user chose the size of the run.
     trace = fit_and_store(model, out / "fit.nc", **options)
 
     say("\nForecasting 20 days and drawing the report.")

@@ -93,7 +93,7 @@ class Variant(TypedDict, total=False):
 
 class Model(Variant, total=False):
     recommended: Annotated[
-        bool, _model("Start from the variant recommended for forecasting.", "--recommended")
+        bool, _model("Start from the variant that we recommend.", "--recommended")
     ]
     paper_priors: Annotated[bool, _model("Start from the paper's flat priors.", "--paper-priors")]
     check_data: Annotated[bool, _model("Refuse returns that look like prices or decimals (on).")]
@@ -105,6 +105,7 @@ class Seed(TypedDict, total=False):
 
 class Sampling(Seed, total=False):
     draws: Annotated[int, _fit("The draws to keep in each chain.")]
+    until: Annotated[str, _fit("Draw on until the fit is converged or strict.", metavar="NAME")]
     tune: Annotated[int, _fit("The sweeps of tuning before them.")]
     chains: Annotated[int, _fit("The number of chains.")]
     sampler: Annotated[str, _fit("default or paper.")]

@@ -1,6 +1,7 @@
 """Checking parameter values that a user supplies."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.model.parameters import DISCRETE, constraints
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.trajectory import Trajectory
 
 _MATRICES = ("initial_network", "long_run_correlation")
 
@@ -32,6 +34,40 @@ def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndar
         if total >= 1:
             raise InputError(f"The parameters must obey {constraint}; the sum is {total:.4g}.")
     return values
+
+
+def complete_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """`check_values` for all parameters, where those left out have their neutral values."""
+    neutral = {k: each.neutral for k, each in spec.parameters.items() if each.neutral is not None}
+    given = {**neutral, **parameters}
+    counts: dict[str, Any] = {
+        k: given.pop(k) for k in ("additions", "deletions") if spec.slots and k in given
+    }
+    values = check_values(spec, given)
+    wanted = [name for name in spec.parameter_dims if name not in values]
+    if len(counts) == 2 and wanted == ["added_edges", "deleted_edges"]:
+        return values | _ranked_picks(spec, values, counts)
+    if wanted:
+        raise InputError(f"evaluate needs a value for {', '.join(wanted)} too.")
+    return values
+
+
+def _ranked_picks(
+    spec: Spec, values: Mapping[str, np.ndarray], counts: Mapping[str, Any]
+) -> dict[str, np.ndarray]:
+    """The edges that the ranked rule adds and deletes with these daily counts."""
+    ranked = replace(spec, options=replace(spec.options, selection="ranked", long_run="matrix"))
+    steps = np.diff(Trajectory(ranked, {**values, **check_values(ranked, counts)}).network, axis=0)
+    picks = np.full((2, len(steps), spec.slots), -1)
+    for kind, sign in enumerate((1, -1)):
+        for t, step in enumerate(steps):
+            edges = np.flatnonzero(step == sign)
+            if len(edges) > spec.slots:
+                raise InputError(
+                    f"A day has {len(edges)} changes of a kind. Raise max_daily_changes."
+                )
+            picks[kind, t, : len(edges)] = edges
+    return {"added_edges": picks[0], "deleted_edges": picks[1]}
 
 
 def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:

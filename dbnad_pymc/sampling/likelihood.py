@@ -1,5 +1,7 @@
 """The likelihood at a chain's current parameters, and at proposals that reuse most of it."""
 
+import operator
+
 import numpy as np
 
 from dbnad_pymc.kernels import vine_update
@@ -114,4 +116,4 @@ class Likelihood:
 
     def _keeps(self, proposal: Trajectory, names: tuple[str, ...]) -> bool:
         new, old = proposal.parameters, self.latent.parameters
-        return all(new.get(name) is old.get(name) for name in names)
+        return all(map(operator.is_, map(new.get, names), map(old.get, names)))

@@ -34,6 +34,7 @@ class Target:
         self._sources = {name: {name} for name in self._changes}
         for factor in self.factors:
             self._sources.update(factor.sources)
+        self._touched: dict[tuple[str, ...], list[str]] = {}
         self.point: Point = {}
         self.load(model.initial_point(0))
         self.initial_point = self.point
@@ -86,7 +87,9 @@ class Target:
 
     def touched_by(self, values: Iterable[str]) -> list[str]:
         """The parameters that are computed from any of these values."""
-        return [name for name, sources in self._sources.items() if not sources.isdisjoint(values)]
+        if (key := tuple(values)) not in self._touched:
+            self._touched[key] = [k for k, own in self._sources.items() if not own.isdisjoint(key)]
+        return self._touched[key]
 
     def block(self, value_names: Iterable[str]) -> "Block":
         return Block(self, list(value_names))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class PriorMoments:
     def pair_prior(self, point: Point) -> tuple[float, float]:
         """Under the pairwise prior, the mean and the standard deviation of each pair's atanh."""
         rho, tau = self._correlation(point)
-        return math.atanh(rho), float(tau)
+        return math.atanh(rho) if abs(rho) < 1 else math.nan, float(tau)
 
     def edge_prior(self, point: Point) -> np.ndarray:
         """The log prior of an initial network by its number of edges, up to a constant."""
@@ -65,7 +66,8 @@ def _arguments(model: pm.Model, variable: Any) -> tuple[list[str], Callable[[Poi
         fixed = [argument.eval(mode="FAST_COMPILE") for argument in arguments]
         return names, lambda point: fixed
     function = pm.pytensorf.compile(inputs, arguments, mode="FAST_COMPILE")
-    return names, lambda point: function(*(point[name] for name in names))
+    known = lru_cache(4)(lambda *scalars: function(*scalars))
+    return names, lambda point: known(*(point[name].item() for name in names))
 
 
 def standardised(latent: Trajectory) -> np.ndarray:

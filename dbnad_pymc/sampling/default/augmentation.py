@@ -31,7 +31,11 @@ class Augmentation:
         #: Standard normal by day, with the day's correlation matrix.
         self.residuals = residuals * np.sqrt(self._weights)[:, None]
 
-    def logp(self, latent: Trajectory) -> float:
+    def log_ratio(self, new: Trajectory, old: Trajectory) -> float:
+        """What the draws add to the log ratio of two trajectories whose densities are known."""
+        return self._logp(new) - self._logp(old)
+
+    def _logp(self, latent: Trajectory) -> float:
         """The log density of the draws given another network or correlations, up to a constant."""
         totals, total = latent.totals, 0.0
         if self._dof is not None:

@@ -91,7 +91,7 @@ class BlockHMC(Step):
             return np.concatenate([force[:dense] @ factor, force[dense:] * scale]) / 2
 
         position, momentum = self._block.get(), self.rng.standard_normal(self._block.size)
-        proposal, energy = self.target.propose({}), momentum @ momentum / 2
+        proposal, energy = self.target.propose({}), float(momentum @ momentum) / 2
         half = kick(proposal)
         for _ in range(steps):
             momentum += half

@@ -6,11 +6,12 @@ order, ``cvine.log_jacobian`` is the log Jacobian from that vector to the matrix
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from dbnad_pymc.kernels import dag, vine, vine_gradient
-from dbnad_pymc.kernels.jit import compiled, in_place, nested
+from dbnad_pymc.kernels.jit import compiled, in_place, inlined, nested
 from dbnad_pymc.kernels.parent_order import order_nodes
 from dbnad_pymc.kernels.vine import PARTIAL, Scratch
 
@@ -128,28 +129,48 @@ def unbuild(
     return d_values
 
 
-@compiled
-def responses(a: float, b: float, lags: int, days: int) -> np.ndarray:
-    """How an edge's log likelihood depends on its long-run partial correlation y, by its days.
+@inlined
+def _one_more_day(sums: Any, a: float, b: float, lags: int) -> Any:
+    """The share that y has in the next day's value, and the four sums behind `response`."""
+    share, curvature, pull, learned, lost = sums
+    lasting, left = max(1 - a / (1 - b), 0.0), 1 - (1 - 0.43 / lags) * (1 - share)
+    curvature, pull = curvature + share * share, pull + share * left
+    learned, lost = learned + 1 - left * left, lost + 1 - left
+    return lasting + b * (share - lasting), curvature, pull, learned, lost
+
+
+@inlined
+def _per_day(sums: Any, a: float, b: float, days: int) -> Any:
+    cost = 0.43 * a**2 / (1 - b**2) + sums[4] / days**2
+    return sums[1] / days, sums[2] / days, sums[3] / days, cost
+
+
+@nested
+def response(a: float, b: float, lags: int, days: int) -> Any:
+    """How a lasting edge's log likelihood depends on its long-run partial correlation y.
 
     With sample value r it is about days · (pull · r · y - curvature · y² / 2 + learned · r² / 2 -
-    cost) above that of no edge. Each row holds curvature, pull, learned and cost. The DCC recursion
-    gives y a share of each day's value, and the rest to ξ, which is noisy and biased toward 0.
+    cost) above that of no edge. Gives curvature, pull, learned and cost. The DCC recursion gives y
+    a share of each day's value, and the rest to ξ, which is noisy and biased toward 0.
     """
+    if not lags:
+        return 1.0, 1.0, 0.0, 0.0
+    b, sums = min(b, 1 - 1e-9), (1.0, 0.0, 0.0, 0.0, 0.0)
+    for _ in range(days):
+        sums = _one_more_day(sums, a, b, lags)
+    return _per_day(sums, a, b, days)
+
+
+@compiled
+def responses(a: float, b: float, lags: int, days: int) -> np.ndarray:
+    """A row with the `response` for each number of days."""
     table = np.zeros((days + 1, 4))
     table[:, 0] = table[:, 1] = 1.0
-    if not lags:
-        return table
-    b = min(b, 1 - 1e-9)
-    lasting, bias, share = max(1 - a / (1 - b), 0.0), 1 - 0.43 / lags, 1.0
-    curvature = pull = learned = lost = 0.0
-    for day in range(1, days + 1):
-        left = 1 - bias * (1 - share)
-        curvature, pull = curvature + share * share, pull + share * left
-        learned, lost = learned + 1 - left * left, lost + 1 - left
-        share = lasting + b * (share - lasting)
-        table[day, 0], table[day, 1], table[day, 2] = curvature / day, pull / day, learned / day
-        table[day, 3] = 0.43 * a**2 / (1 - b**2) + lost / day**2
+    b, sums = min(b, 1 - 1e-9), (1.0, 0.0, 0.0, 0.0, 0.0)
+    for day in range(1, days + 1 if lags else 0):
+        sums = _one_more_day(sums, a, b, lags)
+        for k, value in enumerate(_per_day(sums, a, b, day)):
+            table[day, k] = value
     return table
 
 

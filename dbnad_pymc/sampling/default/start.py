@@ -12,7 +12,6 @@ from dbnad_pymc.sampling.default.approximations import (
     standardised,
 )
 from dbnad_pymc.sampling.default.augmentation import Augmentation
-from dbnad_pymc.sampling.default.pairwise import evidence
 from dbnad_pymc.sampling.default.pairwise.moves import MOVES
 from dbnad_pymc.sampling.default.pairwise.transitions import EdgeTransitions
 from dbnad_pymc.sampling.default.rewire import static_score
@@ -61,11 +60,11 @@ def _factor_fit(target: Target) -> dict[str, np.ndarray]:
 
 def _draw_pairwise(target: Target, moments: PriorMoments, rng: np.random.Generator) -> None:
     """Take a long run of the surrogate's moves on lasting edges, without its correction."""
-    step = EdgeTransitions(target, moments, runs=1)
-    step.rng, setting = rng, step.setting()
-    evidence.fill_scatter(Augmentation(target.latent, rng).residuals, setting.scatter)
+    step = EdgeTransitions(target, moments, tries=1)
+    step.rng = rng
     lasting = [number for number, move in enumerate(MOVES.values()) if not move.dynamic]
-    values, _, _ = step.propose(setting, rng.choice(lasting, 30 * target.spec.n_assets**2))
+    kinds = rng.choice(lasting, 30 * target.spec.n_assets**2)
+    values, _, _ = step.propose(step.setting(), Augmentation(target.latent, rng), kinds)
     try_point(target, {**target.point, **values})
 
 

@@ -84,7 +84,9 @@ class SurrogateTransitions(Step):
     def setting(self) -> state.Setting:
         memory, spec = self.memory, self.target.spec
         shape = np.linalg.cholesky(2 * memory["dcc_covariance"] + 1e-4 * np.eye(2))
-        shifts = 0.0 if spec.slots else float(memory["changes"]) / (4 * spec.n_assets)
+        shifts = (
+            0.0 if spec.slots or spec.static else float(memory["changes"]) / (4 * spec.n_assets)
+        )
         mix = state.Mix(math.exp(memory["log_drift"]), shifts)
         return self.surrogate.setting(memory["correlation"], shape, mix)
 
@@ -93,6 +95,7 @@ class SurrogateTransitions(Step):
     ) -> tuple[Proposal, float] | None:
         """The end of a run with its log ratio, or None if nothing moved."""
         run, possible = self.surrogate.mixture.run, np.zeros(1, bool)
+        augmentation = self.surrogate.augment(self.rng)
         space = self.surrogate.workspace()
         start = run(space, setting, _START, possible, self.rng)
         if not (possible[0] and math.isfinite(start)):
@@ -102,7 +105,10 @@ class SurrogateTransitions(Step):
             return None
         values, further = self.surrogate.values(space.now, self.rng)
         proposal = self.target.propose(values)
-        return proposal, proposal.log_ratio - gain - further
+        log_ratio = proposal.log_ratio - gain - further
+        if augmentation is not None and math.isfinite(log_ratio):
+            log_ratio += augmentation.log_ratio(proposal.latent, self.target.latent)
+        return proposal, log_ratio
 
     def _adapt_length(self, acceptance: float, longest: float) -> None:
         change = 2 * tuning.rate(self.tuning_steps) * (acceptance - ACCEPTANCE)

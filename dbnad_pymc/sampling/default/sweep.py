@@ -2,7 +2,7 @@
 
 from dbnad_pymc.model.parameters import ACTIVENESS, CHANGE, VARIANCE
 from dbnad_pymc.sampling.default.approximations import PriorMoments
-from dbnad_pymc.sampling.default.block_hmc import PriorGuidedHMC
+from dbnad_pymc.sampling.default.block_hmc import BlockHMC, PriorGuidedHMC
 from dbnad_pymc.sampling.default.hmc import CorrelationHMC
 from dbnad_pymc.sampling.default.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.default.noncentred import NonCentredWalk
@@ -15,6 +15,9 @@ from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
+# The compiled moves that make no changes of the network.
+_LASTING = ("first_network", "reversal", "long_run", "dcc")
+
 
 def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]]:
     """How often a sweep tries each compiled move, and how much more for each change."""
@@ -23,6 +26,7 @@ def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]
         move.name: (move.tries(n), move.per_change)
         for move in surrogate.mixture.moves
         if not move.needs or not rows.keys().isdisjoint(move.needs)
+        if not target.spec.static or move.name in _LASTING
     }
     # In a small model these moves cost little beside the rest of a sweep.
     boost = min(max((12 / n) ** 1.5 * (250 / target.spec.n_days) ** 0.5, 1), 20)
@@ -38,13 +42,15 @@ def default_steps(target: Target) -> list[Step]:
 def _pairwise_steps(target: Target, moments: PriorMoments) -> list[Step]:
     steps: list[Step] = [
         SmoothHMC(target, moments),
-        EdgeTransitions(target, moments, runs=20),
-        CollapsedWalk(target, moments, repeats=4),
+        EdgeTransitions(target, moments, tries=300 + 12 * target.spec.n_assets**2),
+        CollapsedWalk(target, moments, repeats=10),
     ]
     if names := target.behind(*ACTIVENESS, "selection_sharpness"):
         steps.append(PriorGuidedHMC(target, "activeness", names, most_steps=4))
-    if names := target.behind(*CHANGE):
-        steps.append(RobustAdaptiveMetropolis(target.block(names), "change", repeats=20))
+    if names := target.behind("change_alpha", "change_beta", "change_gamma"):
+        steps.append(PriorGuidedHMC(target, "change_slopes", names, most_steps=4))
+    if names := target.behind("change_mean"):
+        steps.append(RobustAdaptiveMetropolis(target.block(names), "change_mean", repeats=10))
     if names := [name for name in target.others if name not in moments.hyperparameters]:
         steps.append(RobustAdaptiveMetropolis(target.block(names), "others", repeats=10))
     return steps
@@ -55,13 +61,17 @@ def _matrix_steps(target: Target, moments: PriorMoments) -> list[Step]:
     tabulated = list(surrogate.tables.names.values())
 
     def left(*parameters: str) -> list[str]:
-        return [name for name in target.behind(*parameters) if name not in tabulated]
+        return [name for name in target.behind(*parameters) if name not in tabulated + smooth]
 
     steps: list[Step] = [
         SurrogateTransitions(target, surrogate, tries(surrogate, target)),
         Rewire(target, moments, repeats=target.spec.n_assets),
         CorrelationHMC(target, moments),
     ]
+    smooth = []
+    if surrogate.augmented or target.spec.static or target.spec.options.activeness == "realised":
+        smooth = target.behind(*VARIANCE)
+        steps.append(BlockHMC(target, "variances", smooth + target.behind("degrees_of_freedom")))
     if tabulated:
         # It reaches the values that lie beyond the surrogate's tables.
         steps.append(MultiscaleWalk(target, tabulated, "walk", repeats=1, smallest=0.1))

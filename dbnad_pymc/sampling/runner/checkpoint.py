@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io.atomic import atomic_path, check_writable
 from dbnad_pymc.sampling.runner.plan import Chain, Run
@@ -100,6 +102,15 @@ class Checkpoint:
         changed = [key for key, value in self.identity.items() if stored.get(key) != value]
         if changed:
             raise self.refusal(f"is from a run that differs in: {', '.join(changed)}")
+
+
+def stored_identity(path: Any) -> dict[str, Any]:
+    """That of the run in a file. It is empty if there is none, which `Checkpoint` then explains."""
+    try:
+        with np.load(Path(path).expanduser(), allow_pickle=False) as arrays:
+            return dict(decode(arrays["dbnad_checkpoint"])["identity"])
+    except UNREADABLE:
+        return {}
 
 
 def _chain(arrays: Arrays, n_draws: int, cpu_seconds: float) -> Chain:

@@ -16,7 +16,7 @@ from dbnad_pymc import compat
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
-from dbnad_pymc.sampling.runner.checkpoint import Checkpoint
+from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, stored_identity
 from dbnad_pymc.sampling.runner.plan import Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler
@@ -30,6 +30,7 @@ class Job:
     """One call of fit or extend.
 
     After an exception, `partial` is a trace of the draws so far, if every chain has some.
+    `diagnose` judges the trace for a plan that goes on until it has converged.
     """
 
     samplers: Samplers
@@ -38,6 +39,7 @@ class Job:
     cores: int | None
     checkpoint: str | os.PathLike[str] | None
     progressbar: bool
+    diagnose: Callable[[Any], Any]
     partial: Any = None
     _times: dict[str, float] = field(default_factory=dict)
 
@@ -51,6 +53,7 @@ class Job:
     def fit(self, chains: int, random_seed: Any, start: Any) -> Any:
         """Run new chains, from the sampler's own starting points or from the trace `start`."""
         rngs = chain_generators(random_seed, chains)
+        self._check_chains(chains)
         carried = None if start is None else carried_over(start, self.samplers.spec, chains)
         seeds = [str(rng.bit_generator.state) for rng in rngs if random_seed is not None]
         identity = {
@@ -69,6 +72,9 @@ class Job:
         """Continue the chains of `trace` from their last states."""
         states, layout = stored_states(trace)
         self._check_same_model(trace)
+        self._check_chains(len(states))
+        if self.plan.until and getattr(self.diagnose(trace), self.plan.until):
+            return trace.copy()
 
         def begin(sampler: Sampler) -> list[Chain]:
             if set(states[0].point) != set(sampler.target.point):
@@ -102,8 +108,15 @@ class Job:
         def trace() -> Any:
             return compat.make_trace(finish(run_groups(sampler, run, self._attrs(run))))
 
+        def review() -> tuple[bool, str]:
+            verdict = self.diagnose(trace())
+            return getattr(verdict, str(self.plan.until)), (
+                f"{verdict.draws:,} draws a chain after {run.seconds:.0f} s: worst R-hat "
+                f"{verdict.max_r_hat:.3f}, least ESS {verdict.min_ess:.0f}."
+            )
+
         try:
-            run_chains(sampler, run, self.plan, self.cores, checkpoint, self.progressbar)
+            run_chains(sampler, run, self.plan, self.cores, checkpoint, self.progressbar, review)
         except BaseException:
             self.partial = trace() if run.n_draws else None
             raise
@@ -123,9 +136,16 @@ class Job:
         }
         checkpoint = Checkpoint(self.checkpoint, shared | identity)
         run = checkpoint.read()
-        if run is not None and (held := max(chain.n_draws for chain in run.chains)) > plan.draws:
+        held = 0 if run is None else max(chain.n_draws for chain in run.chains)
+        while self.plan.until and self.plan.draws < held:
+            self.plan = self.plan.longer()
+        if held > self.plan.draws:
             raise checkpoint.refusal(f"holds {held} draws, more than the {plan.draws} asked for")
         return checkpoint, run
+
+    def _check_chains(self, chains: int) -> None:
+        if self.plan.until and chains < 2:
+            raise InputError("until= needs at least 2 chains, since one cannot show convergence.")
 
     def _check_same_model(self, trace: Any) -> None:
         spec, config = self.samplers.spec, self.samplers.model[CONFIG].get_value()
@@ -154,6 +174,11 @@ class Job:
         self._times[wall] = self._times.get(wall, 0.0) + time.monotonic() - began
         if cpu is not None:
             self._times[cpu] = self._times.get(cpu, 0.0) + _cpu_seconds() - used
+
+
+def began_checkpoint(config: np.ndarray, path: Any) -> bool:
+    """Whether a checkpoint's run has the options and priors of this ``Spec.config``."""
+    return stored_identity(path).get("options or priors") == _digest([config])
 
 
 def _cpu_seconds() -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from dbnad_pymc.arguments import check_count
@@ -14,6 +14,8 @@ from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined
 DRAWS = 1000
 TUNE = 250
 CHAINS = 4
+#: A run that goes on until it has converged is first judged at this length, and then grows.
+FIRST_REVIEW, GROWTH, MOST_DRAWS = 100, 1.4, 10_000
 FEWEST_DRAWS = 4  # Kept even when the time budget is spent: ArviZ needs as many.
 
 
@@ -51,17 +53,25 @@ class Run:
 
 @dataclass(frozen=True)
 class Plan:
-    """Each chain makes `tune` sweeps, then `draws` times `thin`, unless the time runs out."""
+    """Each chain makes `tune` sweeps, then `draws` times `thin`, unless the time runs out.
+
+    With `until`, the draws are only those before the next review, and `earlier` counts those of
+    the trace that is being extended.
+    """
 
     draws: int
     tune: int
     thin: int = 1
     time_budget: float | None = None
+    until: str | None = None
+    earlier: int = 0
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 1)
         check_count("tune", self.tune, 0)
         check_count("thin", self.thin, 1)
+        if self.until not in (None, "converged", "strict"):
+            raise InputError(f'until must be "converged", "strict" or None, not {self.until!r}.')
         budget = self.time_budget
         if budget is not None and not (isinstance(budget, Real) and budget > 0):
             raise InputError(f"time_budget must be a positive number of seconds, not {budget!r}.")
@@ -74,6 +84,13 @@ class Plan:
     def budget(self) -> float:
         return math.inf if self.time_budget is None else float(self.time_budget)
 
+    def longer(self) -> Plan:
+        return replace(self, draws=math.ceil(GROWTH * (self.earlier + self.draws)) - self.earlier)
+
+    def is_spent(self, elapsed: float) -> bool:
+        """Whether a run that has not converged must end all the same."""
+        return elapsed >= self.budget or (self.time_budget is None and self.draws >= MOST_DRAWS)
+
     def next_task(self, chain: Chain, elapsed: float, seconds: float) -> Task | None:
         """What is left for a chain after `elapsed` seconds of the run, or None.
 
@@ -81,7 +98,8 @@ class Plan:
         """
         state = chain.state
         may_tune = state.tuning and state.tuned < self.tune
-        if may_tune and elapsed < self.budget * self.tune / self.sweeps:
+        share = min(self.tune / self.sweeps, 0.5 if self.until else 1.0)
+        if may_tune and elapsed < self.budget * share:
             return Task(state, self.tune - state.tuned, 0, self.thin, seconds)
         wanted = self.draws if elapsed < self.budget else min(self.draws, FEWEST_DRAWS)
         if chain.n_draws < wanted:

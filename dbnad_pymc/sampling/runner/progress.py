@@ -15,10 +15,10 @@ LOG_SECONDS = 30.0
 
 
 @contextmanager
-def progress_bars(run: Run, plan: Plan, enabled: bool) -> Iterator[Callable[[], None]]:
-    """Give a function that shows the run as it stands. A log file gets a line now and then."""
+def progress_bars(run: Run, enabled: bool) -> Iterator[Callable[[Plan, str | None], None]]:
+    """Give a function that shows the run, and any news. A log file gets a line now and then."""
     if not enabled:
-        yield lambda: None
+        yield lambda plan, news: None
         return
     console = Console(stderr=True)
     # No refreshing thread: the workers are forked while the bars are up.
@@ -36,8 +36,11 @@ def progress_bars(run: Run, plan: Plan, enabled: bool) -> Iterator[Callable[[], 
     bars = [progress.add_task("", total=1.0) for _ in run.chains]
     logged = time.monotonic()
 
-    def show() -> None:
+    def show(plan: Plan, news: str | None) -> None:
         nonlocal logged
+        if news:
+            logged = time.monotonic()
+            console.print(news, markup=False, highlight=False)
         shares = [_share(chain, plan, run.seconds) for chain in run.chains]
         for bar, chain, share in zip(bars, run.chains, shares, strict=True):
             progress.update(bar, completed=share, description=_stage(chain))
@@ -48,7 +51,6 @@ def progress_bars(run: Run, plan: Plan, enabled: bool) -> Iterator[Callable[[], 
             console.print(f"Sampling: {min(shares):.0%} after {run.seconds:.0f} s")
 
     with progress:
-        show()
         yield show
 
 

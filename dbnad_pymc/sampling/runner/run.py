@@ -23,18 +23,32 @@ def run_chains(
     cores: int | None,
     checkpoint: Checkpoint | None,
     progressbar: bool,
+    review: Callable[[], tuple[bool, str]],
 ) -> None:
-    """Carry `run` to the end of `plan`, in place. It is whole whenever an exception leaves."""
+    """Carry `run` to the end of `plan`, in place. It is whole whenever an exception leaves.
+
+    Under ``plan.until``, `review` says whether the run may end, and how it stands.
+    """
     count = worker_count(cores, len(run.chains))
-    with workers(sampler, count) as submit, progress_bars(run, plan, progressbar) as show:
+    with workers(sampler, count) as submit, progress_bars(run, progressbar) as show:
 
         def report() -> None:
-            show()
+            show(plan, None)
             if checkpoint is not None:
                 checkpoint.write_if_due(run)
 
         try:
-            _take_turns(run, plan, submit, count, report)
+            while True:
+                _take_turns(run, plan, submit, count, report)
+                if not plan.until or plan.is_spent(run.seconds):
+                    return
+                began = time.monotonic()
+                done, figures = review()
+                run.seconds += time.monotonic() - began
+                show(plan, figures)
+                if done:
+                    return
+                plan = plan.longer()
         finally:
             if checkpoint is not None:
                 checkpoint.write(run)

@@ -28,6 +28,11 @@ Recipe = tuple[Callable[[Target], list[Step]], Callable[[Target, np.random.Gener
 def check_sampler(name: str, spec: Spec) -> None:
     if name not in ("default", "paper"):
         raise InputError(f"sampler must be 'default' or 'paper', not {name!r}.")
+    if name == "paper" and (spec.static or spec.factor_names or spec.options.volatility == "score"):
+        raise InputError(
+            "The paper's sampler has no moves for factors, volatility='score' or a static network. "
+            "Use sampler='default'."
+        )
     if name == "paper" and spec.slots:
         raise InputError(
             "The paper's sampler moves the numbers of changes, not the edges picked, so it "

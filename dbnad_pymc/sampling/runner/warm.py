@@ -52,8 +52,10 @@ def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
     fitting = {name: value for name, value in carried.items() if shapes.get(name) == value.shape}
     try_values(target, {name: value for name, value in fitting.items() if name not in DISCRETE})
     network = carried["initial_network"]
-    if not target.spec.slots:
-        try_history(target, network, np.column_stack([carried["additions"], carried["deletions"]]))
+    if not (target.spec.slots or target.spec.static):
+        quiet = np.zeros(target.spec.n_days - 1, np.int64)
+        counts = [carried.get(name, quiet) for name in ("additions", "deletions")]
+        try_history(target, network, np.column_stack(counts))
     elif try_values(target, {"initial_network": network}) and "added_edges" in fitting:
         try_values(target, {name: fitting[name] for name in ("added_edges", "deleted_edges")})
     return copied(target.point)
@@ -79,6 +81,10 @@ def _shifted(draw: xr.Dataset, earlier: Spec, spec: Spec) -> Arrays:
             known = values[name]
             values[name] = np.full((len(later), *known.shape[1:]), quiet)
             values[name][later > 0] = known[later[later > 0] - 1]
+    if earlier.factor_names != spec.factor_names:
+        values.pop("factor_loading", None)
+    if earlier.pairwise != spec.pairwise:  # Its entries mean something else.
+        del values["long_run_correlation"]
     if earlier.covariate_names != spec.covariate_names:
         values.pop("change_gamma", None)
     return values

@@ -1,4 +1,4 @@
-"""The surrogate posterior of a history of networks, as a sum over the children.
+"""The first surrogate posterior of a history of networks, as a sum over the children.
 
 Each edge's partial correlation is integrated out by Laplace's method, from the sums of squares of
 the days on which the edge is there. Running sums give those of any span at once.
@@ -12,9 +12,9 @@ import numpy as np
 from dbnad_pymc.kernels.dag import ONE, count_bits, lowest_node
 from dbnad_pymc.kernels.jit import in_place, inlined, nested
 
-#: A child's entries of `State.totals`: its score, and how many edges it has on the first day,
-#: gains, loses, and has on any day.
-SCORE, FIRST, ADDED, DELETED, USED = range(5)
+#: A child's entries of `State.totals`: its score, its first edges' own log prior, and how many
+#: edges it has on the first day, gains, loses, and has on any day.
+SCORE, FIRST_PRIOR, FIRST, ADDED, DELETED, USED = range(6)
 # By parent: the days of the edge, the two assets' sums of squares, and their cross product.
 _DAYS, _SQUARES, _CROSS, _MEMBER = range(4)
 _RIDGE = 0.3
@@ -25,9 +25,9 @@ class Setting(NamedTuple):
 
     ``scatter`` (T + 1, n, n) holds running sums of the residuals' products. ``response`` is
     ``partials.responses``. An edge's atanh has the prior ``mean`` and ``scale``. The first
-    network's log prior is ``by_edges`` plus its edges' ``by_pair``. A change of an edge on day t
-    has the log weight ``by_change[t, kind, i]`` summed over its two assets. Every log Hastings
-    ratio is multiplied by ``power``, which only a test sets to anything but 1.
+    network's log prior is ``by_edges`` plus its edges' ``by_pair``. ``log_rates`` (T, 2) are those
+    of the changes, and ``weights`` (T, 2, n) those of soft selection by asset, with mean 1. Every
+    log Hastings ratio is multiplied by ``power``, which only a test sets to anything but 1.
     """
 
     scatter: np.ndarray
@@ -36,7 +36,8 @@ class Setting(NamedTuple):
     scale: float
     by_edges: np.ndarray
     by_pair: np.ndarray
-    by_change: np.ndarray
+    log_rates: np.ndarray
+    weights: np.ndarray
     power: float = 1.0
 
 
@@ -57,10 +58,9 @@ class State(NamedTuple):
 
 def new_state(path: np.ndarray) -> State:
     n = path.shape[1]
-    squares = np.zeros((3, n, n))
-    return State(
-        path.copy(), np.zeros((n, 5)), path[0].copy(), *squares[:2], np.zeros((4, n)), squares[2]
-    )
+    centre, spread, factor = np.zeros((3, n, n))
+    totals, sums = np.zeros((n, 6)), np.zeros((4, n))
+    return State(path.copy(), totals, path[0].copy(), centre, spread, sums, factor)
 
 
 @in_place
@@ -152,7 +152,8 @@ def _score_changes(state: State, setting: Setting, child: int, t: int) -> None:
         word = state.path[t, child, w] ^ state.path[t - 1, child, w]
         while word:
             parent, kind = lowest_node(word, w), int(not state.path[t, child, w] & word & -word)
-            totals[SCORE] += setting.by_change[t, kind, parent] + setting.by_change[t, kind, child]
+            weight = setting.weights[t, kind, parent] * setting.weights[t, kind, child]
+            totals[SCORE] += setting.log_rates[t, kind] + math.log(weight)
             totals[ADDED + kind] += 1
             word &= word - ONE
 
@@ -192,7 +193,7 @@ def score_child(state: State, setting: Setting, child: int) -> None:
             parent = lowest_node(word, w)
             totals[SCORE] += _score_edge(state, setting, parent, child)
             if path[0, child, w] & word & -word:
-                totals[SCORE] += setting.by_pair[parent, child]
+                totals[FIRST_PRIOR] += setting.by_pair[parent, child]
             word &= word - ONE
 
 
@@ -212,11 +213,5 @@ def log_density(state: State, setting: Setting) -> float:
     lists = added * math.log(2 * max(pairs - edges + 0.5, 1)) + deleted * math.log(
         max(edges + 0.5, 1)
     )
-    return total(state, SCORE) + setting.by_edges[min(int(first), pairs)] - lists
-
-
-@in_place
-def score_all(state: State, setting: Setting) -> float:
-    for child in range(len(state.totals)):
-        score_child(state, setting, child)
-    return log_density(state, setting)
+    prior = total(state, FIRST_PRIOR) + setting.by_edges[min(int(first), pairs)]
+    return total(state, SCORE) + prior - lists

@@ -1,4 +1,4 @@
-"""Metropolis-Hastings moves on the days on which each edge is there, under the surrogate."""
+"""Proposals that change the days on which an edge is there."""
 
 import math
 from collections.abc import Callable
@@ -7,17 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels import dag
-from dbnad_pymc.kernels.dag import ONE, Rules, has_edge
-from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.kernels.dag import ONE, has_edge
+from dbnad_pymc.kernels.jit import inlined, nested
 from dbnad_pymc.sampling.default.pairwise.evidence import (
     ADDED,
     DELETED,
     USED,
-    Setting,
     State,
-    log_density,
     next_change,
-    score_child,
     total,
 )
 
@@ -32,17 +29,6 @@ class Edit(NamedTuple):
     log_ratio: float
     other_parent: int
     other_child: int
-
-
-class Scratch(NamedTuple):
-    """Room for the search for cycles, and for the edges edited."""
-
-    search: np.ndarray
-    flips: np.ndarray
-
-
-def new_scratch(path: np.ndarray) -> Scratch:
-    return Scratch(dag.new_search(path), np.zeros_like(path[0]))
 
 
 @inlined
@@ -203,7 +189,7 @@ class Move(NamedTuple):
     dynamic: bool
 
 
-#: In the order in which `_propose` numbers them.
+#: In the order in which `propose_move` numbers them.
 MOVES = {
     "toggle": Move(toggle, 10, False),
     "reversal": Move(reversal, 2, False),
@@ -229,68 +215,4 @@ def _switch(moves: list[Move], number: int = 0) -> Callable[..., Any]:
     return case if later else last
 
 
-_propose = _switch(list(MOVES.values()))
-
-
-@nested
-def _apply(path: np.ndarray, edit: Edit) -> None:
-    """Make an edit, or undo it."""
-    parent, child, begin, end, _, other_parent, other_child = edit
-    for t in range(np.uint64(begin), np.uint64(end)):
-        graph = path[t]
-        if other_child < 0:
-            dag.flip_edge(graph, parent, child)
-        elif has_edge(graph, parent, child) != has_edge(graph, other_parent, other_child):
-            dag.flip_edge(graph, parent, child)
-            dag.flip_edge(graph, other_parent, other_child)
-
-
-@nested
-def _is_admissible(path: np.ndarray, edit: Edit, rules: Rules, scratch: Scratch) -> bool:
-    flips = scratch.flips
-    for k in range(flips.size):
-        flips.flat[k] = 0
-    dag.flip_edge(flips, edit.parent, edit.child)
-    if edit.other_child >= 0:
-        dag.flip_edge(flips, edit.other_parent, edit.other_child)
-    for t in range(edit.begin, edit.end):
-        fresh = t == edit.begin or dag.distance(path[t], path[t - 1])
-        if fresh and not dag.admits(path[t], flips, rules, scratch.search):
-            return False
-    return True
-
-
-@nested
-def _rescore(state: State, setting: Setting, edit: Edit) -> None:
-    score_child(state, setting, edit.child)
-    if edit.other_child >= 0 and edit.other_child != edit.child:
-        score_child(state, setting, edit.other_child)
-
-
-class Run(NamedTuple):
-    """The numbers of the moves to try, and room to say which were accepted."""
-
-    moves: np.ndarray
-    accepted: np.ndarray
-    rules: Rules
-    scratch: Scratch
-
-
-@in_place
-def run(state: State, setting: Setting, plan: Run, rng: np.random.Generator) -> float:
-    """Try moves from a state that is scored, and give the final log density."""
-    current = log_density(state, setting)
-    for k in range(len(plan.moves)):
-        edit = _propose(plan.moves[k], state, rng)
-        if edit.log_ratio == -np.inf:
-            continue
-        _apply(state.path, edit)
-        _rescore(state, setting, edit)
-        proposed = log_density(state, setting)
-        likely = proposed - current + setting.power * edit.log_ratio > -rng.standard_exponential()
-        if likely and _is_admissible(state.path, edit, plan.rules, plan.scratch):
-            current, plan.accepted[k] = proposed, True
-        else:
-            _apply(state.path, edit)
-            _rescore(state, setting, edit)
-    return current
+propose_move = _switch(list(MOVES.values()))

@@ -10,7 +10,7 @@ from dbnad_pymc.sampling.default.approximations import PriorMoments, responses
 from dbnad_pymc.sampling.default.block_hmc import BlockHMC
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
 from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
-from dbnad_pymc.sampling.target import Block, Target
+from dbnad_pymc.sampling.target import Block, Proposal, Target
 
 
 def lifetimes(target: Target) -> np.ndarray:
@@ -43,23 +43,38 @@ class SmoothHMC(BlockHMC):
 
 
 class _CollapsedBlock(Block):
-    """Hyperparameters that take the unused pairs along, each drawn anew from its prior."""
+    """Hyperparameters that take the unused pairs along, each drawn anew from its prior.
+
+    The likelihood reads none of these, so a walk goes from proposal to proposal without it.
+    """
 
     moments: PriorMoments
     unused: np.ndarray
     rng: np.random.Generator
+    here: Proposal
+
+    def get(self) -> np.ndarray:
+        return np.array([self.here.point[name] for name in self.var_names])
 
     def log_ratio(self, flat: np.ndarray) -> float:
-        proposal, (name,) = self.propose(flat), self.dependents
-        if not math.isfinite(proposal.prior_ratio):
+        changes, (name,) = (
+            dict(zip(self.var_names, map(np.array, flat), strict=True)),
+            self.dependents,
+        )
+        point = self.here.point
+        mean, scale = self.moments.pair_prior(point)
+        new_mean, new_scale = self.moments.pair_prior({**point, **changes})
+        if not (math.isfinite(new_mean) and new_scale > 0):
             return -math.inf
-        mean, scale = self.moments.pair_prior(self.target.point)
-        new_mean, new_scale = self.moments.pair_prior(proposal.point)
-        values, noise = self.target.point[name].copy(), self.rng.standard_normal(len(self.unused))
+        values, noise = point[name].copy(), self.rng.standard_normal(len(self.unused))
         old = (values[self.unused] - mean) / scale
         values[self.unused] = new_mean + new_scale * noise
-        self._proposal = proposal.extended({name: values})
-        return self._proposal.log_ratio + self.hastings(old, noise, new_scale / scale)
+        self._proposal = self.here.extended({**changes, name: values})
+        log_ratio = self._proposal.prior_ratio - self.here.prior_ratio
+        return log_ratio + self.hastings(old, noise, new_scale / scale)
+
+    def accept(self) -> None:
+        self.here = self._proposal
 
     def hastings(self, old: np.ndarray, new: np.ndarray, stretch: float) -> float:
         return float(new @ new - old @ old) / 2 + len(new) * math.log(stretch)
@@ -78,4 +93,7 @@ class CollapsedWalk(RobustAdaptiveMetropolis):
 
     def move(self) -> dict[str, float]:
         self._block.unused, self._block.rng = np.flatnonzero(lifetimes(self.target) == 0), self.rng
-        return super().move()
+        self._block.here = self.target.propose({})
+        stats = super().move()
+        self.target.accept(self._block.here)
+        return stats

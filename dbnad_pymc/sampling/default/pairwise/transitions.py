@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import softmax
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.model import recursions
@@ -14,54 +14,51 @@ from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.default import tuning
 from dbnad_pymc.sampling.default.approximations import PriorMoments, responses
 from dbnad_pymc.sampling.default.augmentation import Augmentation
-from dbnad_pymc.sampling.default.pairwise import evidence, moves
-from dbnad_pymc.sampling.default.pairwise.evidence import Setting, State
+from dbnad_pymc.sampling.default.pairwise import evidence, metropolis, moves, refined
+from dbnad_pymc.sampling.default.pairwise.evidence import Setting
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
+from dbnad_pymc.sampling.default.surrogate.buffers import SCORED, SIGMA, Z, new_buffers
 from dbnad_pymc.sampling.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
-ACCEPTANCE = 0.45
+ACCEPTANCE = 0.7
+FEWEST_RUNS, MOST_RUNS = 2, 12
 
 
 class EdgeTransitions(Step):
     """Runs of cheap moves on the edges, each corrected with the exact density.
 
-    ``runs`` says how many a sweep makes, and tuning sets their length. The moves' acceptance rates
-    are those under the surrogate, and ``accept_edges`` is that of the correction.
+    A sweep makes about ``tries`` moves. Tuning splits them into more runs if the correction rejects
+    too many. The moves' acceptance rates are those under the surrogates, and ``accept_edges`` is
+    that of the correction.
 
     Notes
     -----
-    The surrogate of ``evidence`` also gives each edge's partial correlation a normal posterior, and
-    that of an unused pair has its prior. A run keeps each pair's standardised value, so that a new
-    edge arrives with a strength that suits the data. The end of a run is accepted with the exact
-    ratio, times the Jacobian of that map, over the surrogate's ratio (Liu, 2001, §9.4).
+    Moves drawn independently from a fixed mixture of reversible ones are reversible as a whole.
+    Their end is accepted with the exact ratio over the surrogate's (Liu, 2001, §9.4). Both are
+    taken given an `Augmentation`, and in the standardised values of ``refined``.
     """
 
-    def __init__(self, target: Target, moments: PriorMoments, runs: int) -> None:
-        spec = target.spec
+    def __init__(self, target: Target, moments: PriorMoments, tries: int) -> None:
+        spec, days, n = target.spec, target.spec.n_days, target.spec.n_assets
         names = [name for name, move in moves.MOVES.items() if not (move.dynamic and spec.static)]
         stats = ["accept_edges", *(f"accept_{name}" for name in names)]
         super().__init__(target, target.behind(*DISCRETE, LONG_RUN), stats)
         (self._name,) = target.behind(LONG_RUN)
-        self._moments, self.runs = moments, runs
+        self._moments, self.tries = moments, tries
         self.shares = np.array([move.share * (name in names) for name, move in moves.MOVES.items()])
-        self._pairs = np.tril_indices(spec.n_assets, -1)
-        self._scatter = np.zeros((spec.n_days + 1, spec.n_assets, spec.n_assets))
-        self.memory = {"log_length": np.array(math.log(30.0))}
+        self._pairs, self._scatter = np.tril_indices(n, -1), np.zeros((days + 1, n, n))
+        self.memory = {"log_runs": np.array(math.log(FEWEST_RUNS))}
 
     def move(self) -> dict[str, float]:
         setting, odds = self.setting(), np.cumsum(self.shares) / self.shares.sum()
         tried, accepted = np.zeros((2, 1 + len(odds)))
-        # New residuals cost little beside a run, unless there are many assets.
-        lasting = 1 + self.target.spec.n_assets // 15
-        for number in range(self.runs):
-            if number % lasting == 0:
-                augmentation = Augmentation(self.target.latent, self.rng)
-                evidence.fill_scatter(augmentation.residuals, self._scatter)
-            length = 1 + self.rng.poisson(math.exp(self.memory["log_length"]))
-            kinds = np.searchsorted(odds, self.rng.random(length))
-            values, log_ratio, outcomes = self.propose(setting, kinds)
+        runs = math.exp(self.memory["log_runs"])
+        for _ in range(min(round(runs), MOST_RUNS)):
+            kinds = np.searchsorted(odds, self.rng.random(1 + self.rng.poisson(self.tries / runs)))
+            augmentation = Augmentation(self.target.latent, self.rng)
+            values, log_ratio, outcomes = self.propose(setting, augmentation, kinds)
             tried[1:] += np.bincount(kinds, minlength=len(odds))
             accepted[1:] += np.bincount(kinds, outcomes, len(odds))
             chance = 1.0
@@ -69,7 +66,9 @@ class EdgeTransitions(Step):
                 chance, kept = self._correct(values, log_ratio, augmentation)
                 tried[0], accepted[0] = tried[0] + 1, accepted[0] + kept
             if self.tune:
-                self._adapt(chance)
+                change = tuning.rate(self.tuning_steps) * (ACCEPTANCE - chance)
+                limits = np.log([FEWEST_RUNS, max(self.tries, FEWEST_RUNS)])
+                self.memory["log_runs"] = np.clip(self.memory["log_runs"] + change, *limits)
         with np.errstate(invalid="ignore"):
             return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=False))
 
@@ -81,25 +80,25 @@ class EdgeTransitions(Step):
             *self._moments.pair_prior(point),
             np.array(self._moments.edge_prior(point)),
             self._moments.by_pair,
-            _change_weights(target.latent),
+            *_change_law(target.latent),
         )
 
     def propose(
-        self, setting: Setting, kinds: np.ndarray
+        self, setting: Setting, augmentation: Augmentation, kinds: np.ndarray
     ) -> tuple[dict[str, Any], float, np.ndarray]:
         """The values that a run changes, its log Hastings ratio, and each move's outcome."""
-        latent, outcomes = self.target.latent, np.zeros(len(kinds), bool)
-        path = latent.evolution.path
-        state, start = evidence.new_state(path), self.target.point[self._name]
-        log_ratio = evidence.score_all(state, setting)
-        centre, spread = self._posteriors(state, setting)
-        plan = moves.Run(kinds, outcomes, latent.spec.rules, moves.new_scratch(path))
-        log_ratio -= moves.run(state, setting, plan, self.rng)
+        latent, path = self.target.latent, self.target.latent.evolution.path
+        evidence.fill_scatter(augmentation.residuals, setting.scatter)
+        state, second = evidence.new_state(path), self._refined(augmentation)
+        plan, log_ratio = metropolis.new_run(kinds, state), refined.begin(state, setting, second)
+        if not math.isfinite(log_ratio):
+            return {}, 0.0, plan.accepted
+        spread, outcomes = second.spread[self._pairs], plan.accepted
+        log_ratio -= metropolis.run(state, setting, second, plan, self.rng)
         if np.array_equal(state.path, path):
             return {}, 0.0, outcomes
-        new_centre, new_spread = self._posteriors(state, setting)
-        values = {self._name: new_centre + new_spread / spread * (start - centre)}
-        log_ratio += self.log_jacobian(spread, new_spread)
+        values = {self._name: second.values[self._pairs]}
+        log_ratio += self.log_jacobian(spread, second.spread[self._pairs])
         if not np.array_equal(state.path[0], path[0]):
             values["initial_network"] = dag.unpack(state.path[0])
         if latent.spec.slots:
@@ -110,16 +109,18 @@ class EdgeTransitions(Step):
     def log_jacobian(self, spread: np.ndarray, new_spread: np.ndarray) -> float:
         return float(np.log(new_spread / spread).sum())
 
-    def _posteriors(self, state: State, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-        """Each pair's centre and spread. One that is used both ways takes the narrower."""
-        used = dag.unpack(state.used).T == 1
-        centre = np.where(used, state.centre, setting.mean)
-        spread = np.where(used, state.spread, setting.scale)
-        lower = used & (~used.T | (spread <= spread.T))
-        return (
-            np.where(lower, centre, centre.T)[self._pairs],
-            np.where(lower, spread, spread.T)[self._pairs],
-        )
+    def _refined(self, augmentation: Augmentation) -> refined.Refined:
+        spec, latent = self.target.spec, self.target.latent
+        buffers = new_buffers(spec.n_days, spec.n_assets, spec.lags, pairwise=True)
+        buffers.dynamics[:2] = latent.density.dynamics[1:3]
+        sigma, days = latent.density.sigma, slice(buffers.margin, buffers.margin + spec.n_days)
+        series = {Z: latent.density.z, SIGMA: sigma / sigma[0], SCORED: augmentation.residuals}
+        for kind, values in series.items():
+            rows = slice(kind * spec.n_assets, (kind + 1) * spec.n_assets)
+            buffers.now[rows, days] = buffers.trial[rows, days] = values.T
+        second = refined.new_refined(buffers, spec.rules)
+        second.values[self._pairs] = second.values.T[self._pairs] = self.target.point[self._name]
+        return second
 
     def _correct(
         self, values: dict[str, Any], log_ratio: float, augmentation: Augmentation
@@ -129,26 +130,20 @@ class EdgeTransitions(Step):
             proposal = self.target.propose(values)
             log_ratio += proposal.log_ratio
         if math.isfinite(log_ratio):
-            log_ratio += augmentation.logp(proposal.latent) - augmentation.logp(self.target.latent)
+            log_ratio += augmentation.log_ratio(proposal.latent, self.target.latent)
         if kept := self.accepts(log_ratio):
             self.target.accept(proposal)
         return acceptance_probability(log_ratio), kept
 
-    def _adapt(self, chance: float) -> None:
-        change = 6 / self.runs * tuning.rate(self.tuning_steps) * (chance - ACCEPTANCE)
-        longest = math.log(200 + self.target.spec.n_assets**2)
-        self.memory["log_length"] = np.clip(self.memory["log_length"] + change, 1.0, longest)
 
-
-def _change_weights(latent: Trajectory) -> np.ndarray:
-    """``Setting.by_change``: half the log rate of a history without changes, and the activeness."""
+def _change_law(latent: Trajectory) -> tuple[np.ndarray, np.ndarray]:
+    """The log rates of a history without changes, and soft selection's weights by asset."""
     spec, p = latent.spec, latent.parameters
     if spec.static:
-        return np.zeros((1, 2, spec.n_assets))
+        return np.zeros((1, 2)), np.ones((1, 2, spec.n_assets))
     log_rates = recursions.log_rates(spec, p, np.zeros((spec.n_days - 1, 2)), spec.covariates[:-1])
-    weights = p["selection_sharpness"] * latent.scores[:, 1:] * np.array([[1.0], [-1.0]])
-    weights -= logsumexp(weights, axis=2, keepdims=True) - math.log(spec.n_assets)
-    return weights + log_rates[:, :, None] / 2
+    scores = p["selection_sharpness"] * latent.scores[:, 1:] * np.array([[1.0], [-1.0]])
+    return log_rates, spec.n_assets * softmax(scores, axis=2).clip(1e-100)
 
 
 def _picks(

@@ -22,6 +22,9 @@ from dbnad_pymc.kernels.simd import (
 
 # Each node has a row of each kind. KEY, POSITION and the words of PARENTS hold integers.
 Z, SIGMA, REMAINING, QUADRATIC, KEY, POSITION, PARENTS = range(7)
+# With pairwise partial correlations no nodes are ordered. The rows of the keys then hold the
+# residuals whose density is taken, and Z serves only for ξ.
+SCORED = KEY
 # The copies, in ``Buffers.scores``.
 NOW, TRIAL = range(2)
 # Rows of ``Buffers.marks``.
@@ -56,6 +59,7 @@ class Buffers(NamedTuple):
     days: int
     lags: int
     margin: int
+    pairwise: bool
 
 
 def _aligned(rows: int, columns: int) -> np.ndarray:
@@ -63,7 +67,7 @@ def _aligned(rows: int, columns: int) -> np.ndarray:
     return spare[-spare.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
 
 
-def new_buffers(days: int, n: int, lags: int) -> Buffers:
+def new_buffers(days: int, n: int, lags: int, pairwise: bool = False) -> Buffers:
     margin = (lags // WIDTH + 1) * WIDTH
     width = margin + -(-days // WIDTH) * WIDTH + OVERSHOOT
     first = (PARENTS + -(-n // 32)) * n
@@ -91,6 +95,7 @@ def new_buffers(days: int, n: int, lags: int) -> Buffers:
         days=days,
         lags=lags,
         margin=margin,
+        pairwise=pairwise,
     )
 
 

@@ -131,11 +131,17 @@ def is_changed(buffers: Buffers, child: int, parents: np.ndarray, begin: int, en
 
 
 @inlined
+def is_parent(buffers: Buffers, node: int, child: int, t: int) -> bool:
+    word = buffers.bits.flat[np.uint64(start(buffers, PARENTS + (node >> 5), child) + t)]
+    return word >> (node & 31) & 1 != 0
+
+
+@inlined
 def list_family(buffers: Buffers, child: int, t: int, ever: np.ndarray, family: np.ndarray) -> int:
     """Put a day's parents, which are among ``ever``, into ``family`` in order. Gives how many."""
     size, bits = 0, buffers.bits.flat
     for node in ever:
-        if bits[np.uint64(start(buffers, PARENTS + (node >> 5), child) + t)] >> (node & 31) & 1:
+        if is_parent(buffers, node, child, t):
             slot, position = size, bits[np.uint64(start(buffers, POSITION, node) + t)]
             while (
                 slot and bits[np.uint64(start(buffers, POSITION, family[slot - 1]) + t)] > position

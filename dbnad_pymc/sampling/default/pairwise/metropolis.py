@@ -1,0 +1,109 @@
+"""Metropolis-Hastings on the edges, with delayed acceptance (Christen and Fox, 2005).
+
+A proposal must pass the collapsed surrogate of ``evidence``, which costs little, before the
+likelihood of ``refined`` is computed. The moves leave the latter's density invariant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dbnad_pymc.kernels import dag
+from dbnad_pymc.kernels.dag import has_edge
+from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.sampling.default.pairwise import evidence, refined
+from dbnad_pymc.sampling.default.pairwise.evidence import Setting, State
+from dbnad_pymc.sampling.default.pairwise.moves import Edit, propose_move
+from dbnad_pymc.sampling.default.pairwise.refined import Refined
+from dbnad_pymc.sampling.default.surrogate.buffers import settle
+
+
+class Run(NamedTuple):
+    """The numbers of the moves to try, with room for their outcomes and for what they replace."""
+
+    moves: np.ndarray
+    accepted: np.ndarray
+    flips: np.ndarray
+    saved: State
+
+
+def new_run(moves: np.ndarray, state: State) -> Run:
+    saved = evidence.new_state(state.path[:1])
+    return Run(moves, np.zeros(len(moves), bool), np.zeros_like(state.used), saved)
+
+
+@nested
+def _apply(path: np.ndarray, edit: Edit) -> None:
+    """Make an edit, or undo it."""
+    parent, child, begin, end, _, other_parent, other_child = edit
+    for t in range(np.uint64(begin), np.uint64(end)):
+        graph = path[t]
+        if other_child < 0:
+            dag.flip_edge(graph, parent, child)
+        elif has_edge(graph, parent, child) != has_edge(graph, other_parent, other_child):
+            dag.flip_edge(graph, parent, child)
+            dag.flip_edge(graph, other_parent, other_child)
+
+
+@nested
+def _is_admissible(path: np.ndarray, edit: Edit, second: Refined, flips: np.ndarray) -> bool:
+    for k in range(flips.size):
+        flips.flat[k] = 0
+    dag.flip_edge(flips, edit.parent, edit.child)
+    if edit.other_child >= 0:
+        dag.flip_edge(flips, edit.other_parent, edit.other_child)
+    for t in range(edit.begin, edit.end):
+        fresh = t == edit.begin or dag.distance(path[t], path[t - 1])
+        if fresh and not dag.admits(path[t], flips, second.rules, second.search):
+            return False
+    return True
+
+
+@inlined
+def _copy_row(source: np.ndarray, target: np.ndarray, row: int) -> None:
+    for k in range(source.shape[1]):
+        target[row, k] = source[row, k]
+
+
+@nested
+def _copy_child(source: State, target: State, child: int) -> None:
+    _copy_row(source.totals, target.totals, child)
+    _copy_row(source.used, target.used, child)
+    _copy_row(source.centre, target.centre, child)
+    _copy_row(source.spread, target.spread, child)
+
+
+@in_place
+def run(
+    state: State, setting: Setting, second: Refined, plan: Run, rng: np.random.Generator
+) -> float:
+    """Try moves from where ``refined.begin`` was called, and give the final log density."""
+    rough, fine = evidence.log_density(state, setting), refined.log_density(state, setting, second)
+    for k in range(len(plan.moves)):
+        edit = propose_move(plan.moves[k], state, rng)
+        if edit.log_ratio == -np.inf:
+            continue
+        children = edit.child, edit.other_child
+        count = 1 if edit.other_child < 0 or edit.other_child == edit.child else 2
+        _apply(state.path, edit)
+        for which in range(count):
+            _copy_child(state, plan.saved, children[which])
+            evidence.score_child(state, setting, children[which])
+        new_rough, new_fine = evidence.log_density(state, setting), fine
+        passed = new_rough - rough + setting.power * edit.log_ratio > -rng.standard_exponential()
+        if passed := passed and _is_admissible(state.path, edit, second, plan.flips):
+            for which in range(count):
+                refined.take_child(state, setting, second, children[which])
+            new_fine = refined.log_density(state, setting, second)
+            plan.accepted[k] = new_fine - fine - (new_rough - rough) > -rng.standard_exponential()
+        if plan.accepted[k]:
+            rough, fine = new_rough, new_fine
+        else:
+            _apply(state.path, edit)
+            for which in range(count):
+                _copy_child(plan.saved, state, children[which])
+            for which in range(count if passed else 0):
+                refined.take_pairs(state, setting, second, children[which])
+        if passed:
+            settle(second.buffers, plan.accepted[k], np.int64(0))
+    return fine
