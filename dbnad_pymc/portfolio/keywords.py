@@ -31,11 +31,13 @@ def build_model(returns: Any, covariates: Any, advice: int = 0, **keywords: Any)
     ``advice`` counts back through what ``recommended`` has meant, from the present at 0.
     """
     from dbnad_pymc.dbnad import DBNAD
-    from dbnad_pymc.recommended import EARLIER, RECOMMENDED
+    from dbnad_pymc.recommended import EARLIER
 
-    if keywords.pop("recommended", False):
-        return DBNAD._advised((RECOMMENDED, *EARLIER)[advice], returns, covariates, **keywords)
-    return DBNAD(returns, covariates, **keywords)
+    if not keywords.pop("recommended", False):
+        return DBNAD(returns, covariates, **keywords)
+    if advice:
+        return DBNAD._advised(EARLIER[advice - 1], returns, covariates, **keywords)
+    return DBNAD.recommended(returns, covariates, **keywords)
 
 
 def factor_table(keywords: Mapping[str, Any]) -> Any:

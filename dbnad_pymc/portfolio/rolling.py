@@ -62,7 +62,7 @@ def backtest(
         The days in a fit and between fits. Expanding windows all start on the first day.
     cold_every
         One fit in this many starts cold, and each other starts from the fit before it. By default
-        6 if ``fit_options`` hold ``until``, since a warm fit then stops sooner, and otherwise 1.
+        6 if ``fit_options`` hold ``until``, so that a warm fit can stop sooner, and otherwise 1.
     model_options
         Keywords of `DBNAD`, priors included. ``"recommended"`` uses `DBNAD.recommended`, and
         ``{"recommended": True, ...}`` does so with overrides.
@@ -178,7 +178,8 @@ def _choose_model(first: Window, begun: dict | None) -> tuple[int, dict]:
     from dbnad_pymc.recommended import EARLIER
 
     def described(advice: int) -> dict:
-        model = replace(first, advice=advice).model()
+        # The paper's sampler runs only an earlier advice, and that is the model to record.
+        model = replace(first, advice=advice).model()._for(first.fit_options.get("sampler"), None)
         return _plain({"options": model.spec.options, "priors": dict(model.priors)})
 
     if begun is not None and first.model_options.get("recommended"):
