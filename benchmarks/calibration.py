@@ -36,12 +36,18 @@ PRIORS = {
 }
 SETTINGS = ("assets", "days", "draws", "thin", "tune", "batch", "seed")
 LEVEL = 0.05
+VARIANTS = ("ranked", "soft", "recommended")
+# With the recommended rates, a small model would almost never change.
+RECOMMENDED_PRIORS = {
+    "factor_loading": {"distribution": "Normal", "mu": 0.8, "sigma": 0.2},
+    "change_mean": {"distribution": "HalfNormal", "sigma": 0.05},
+}
 
 
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--selection", nargs="+", choices=("ranked", "soft"), default=["ranked", "soft"])
+    add("--selection", nargs="+", choices=VARIANTS, default=list(VARIANTS))
     add("--replications", type=int, default=100, help="of each selection, in whole batches")
     add("--batch", type=int, default=25, help="replications that share one compiled model")
     add("--assets", type=int, default=3)
@@ -53,6 +59,7 @@ def parse_arguments():
     add("--scheduler", help="address of a Dask scheduler")
     add("--seed", type=int, default=1)
     add("--summarise", action="store_true", help="fit nothing more")
+    add("--name", default="calibration", help="of the page")
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
 
@@ -92,7 +99,11 @@ def calibrate(task):
     A target's compiled code holds only the priors, so one serves any returns that its spec holds.
     """
     layout = dbn.simulate(task["assets"], task["days"], random_seed=0)
-    model = dbn.DBNAD(layout.returns, layout.covariates, priors=PRIORS, selection=task["selection"])
+    tables = layout.returns, layout.covariates
+    if task["selection"] == "recommended":
+        model = dbn.DBNAD.recommended(*tables, priors=PRIORS | RECOMMENDED_PRIORS)
+    else:
+        model = dbn.DBNAD(*tables, priors=PRIORS, selection=task["selection"])
     rng, names = np.random.default_rng(task["stream"]), [*model.spec.parameter_dims, "returns"]
     variables = [model.pymc_model[name] for name in names]
     seed = int(rng.integers(2**63))
@@ -138,13 +149,18 @@ def histograms(counts, table, columns=6):
     return figure
 
 
+def listed(priors):
+    return " and ".join(f"{name} ~ {dbn.Prior.from_dict(prior)}" for name, prior in priors.items())
+
+
 def section(args, selection, tables):
     found = ranks(tables, np.random.default_rng(args.seed))
     counts, table = uniformity(found, args.draws + 1)
     rejected = ", ".join(table.index[table["Holm's p"] < LEVEL]) or "no quantity"
     figure, path = histograms(counts, table), args.results / f"calibration_{selection}.png"
     return [
-        f"## {selection.capitalize()} selection",
+        f"## {selection.capitalize()} {'model' if selection == 'recommended' else 'selection'}",
+        *([f"It also has {listed(RECOMMENDED_PRIORS)}."] if selection == "recommended" else []),
         f"{len(found)} replications. At {LEVEL:.0%} with Holm's correction for {len(table)} tests, "
         f"uniformity is rejected for {rejected}. The least p-value is {table['p'].min():.3f}.",
         save_figure(figure, path, "Rank histograms, with the 99% band of a uniform one"),
@@ -179,7 +195,7 @@ def main():
         "# Simulation-based calibration",
         f"{args.assets} assets over {args.days} days with one covariate, seed {args.seed}; "
         f"{len(done)} of {len(files)} batches finished. The priors are the defaults, with "
-        f"{' and '.join(f'{k} ~ {dbn.Prior.from_dict(v)}' for k, v in PRIORS.items())}. Each "
+        f"{listed(PRIORS)}. Each "
         f"replication has one chain of the default sampler from its own start: {args.tune} tuning "
         f"sweeps, then {args.draws} draws {args.thin} sweeps apart. Uniform ranks have mean "
         f"{args.draws / 2:g}. Draws that are too close together pile ranks up at both ends.",
@@ -187,7 +203,7 @@ def main():
     for selection in args.selection:
         if tables := [table for key in done if key[0] == selection for table in done[key]]:
             blocks += section(args, selection, tables)
-    write_page(args.results / "calibration.md", blocks)
+    write_page(args.results / f"{args.name}.md", blocks)
 
 
 if __name__ == "__main__":

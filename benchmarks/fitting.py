@@ -65,7 +65,7 @@ def fit(args, samplers, sampler, identity, thin=1):
     path, checkpoint = folder / "trace.nc", folder / "checkpoint"
     print(f"{'Reusing' if path.exists() else 'Sampling'} {path}", flush=True)
     if not path.exists():
-        job = Job(samplers, sampler, plan, args.cores, checkpoint, progressbar=False)
+        job = Job(samplers, sampler, plan, args.cores, checkpoint, False, dbn.diagnose)
         dbn.save(job.fit(args.chains, args.seed, None), path)
         checkpoint.unlink(missing_ok=True)
     return dbn.load(path)

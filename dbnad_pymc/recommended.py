@@ -45,7 +45,7 @@ def _priors(spec: Spec) -> dict[str, Any]:
         # A pair changes about once in 50,000 days, and the most probable rate is 0.
         "change_mean": {"distribution": "HalfNormal", "sigma": n * (n - 1) / 2 / 40_000},
         "change_alpha": {"distribution": "Beta", "alpha": 1.5, "beta": 50},
-        "change_beta": {"distribution": "Beta", "alpha": 6, "beta": 4},
+        "change_beta": {"distribution": "Beta", "alpha": 12, "beta": 8},
         # Activeness tilts the choice of edges, but leaves every pair within reach.
         "selection_sharpness": {"distribution": "LogNormal", "mu": -1, "sigma": 0.5},
     }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dbnad_pymc.model import dims
+from dbnad_pymc.model.market import fit_market, usual_size
 
 if TYPE_CHECKING:
     from dbnad_pymc.model.options import Options
@@ -75,11 +76,6 @@ def _beta(alpha: float, beta: float) -> dict[str, Any]:
     return _prior("Beta", alpha=alpha, beta=beta)
 
 
-def _size(spec: Spec) -> np.ndarray:
-    """Each asset's root mean square, as a column."""
-    return np.sqrt(np.mean(spec.returns**2, axis=0))[:, None]
-
-
 def _option(name: str, *choices: str) -> Callable[[Spec], bool]:
     return lambda spec: getattr(spec.options, name) in choices
 
@@ -132,17 +128,25 @@ TABLE = (
     ),
     Parameter(
         "long_run_variance", _ASSET, "variance",
-        _prior("LogNormal", mu=lambda s: np.log(0.55 * _size(s)[:, 0] ** 2), sigma=0.8),
-        _FACTORS, _POSITIVE, open=True, scatter=0.2,
+        _prior("LogNormal", mu=lambda s: np.log(fit_market(s.returns).left), sigma=0.5),
+        _LATENT, _POSITIVE, open=True, scatter=0.2,
+    ),
+    Parameter(
+        "long_run_variance", _ASSET, "variance",
+        _prior("LogNormal", mu=lambda s: np.log(0.55 * usual_size(s.returns) ** 2), sigma=0.8),
+        _OBSERVED, _POSITIVE, open=True, scatter=0.2,
     ),
     Parameter(
         "factor_loading", _LOADINGS, "factors",
-        _prior("Normal", mu=lambda s: 0.5 * _size(s), sigma=lambda s: 0.3 * _size(s)),
+        _prior(
+            "Normal", mu=lambda s: fit_market(s.returns).loading[:, None],
+            sigma=lambda s: 0.07 * usual_size(s.returns)[:, None],
+        ),
         _LATENT, _REAL, neutral=0.0, scatter=0.1,
     ),
     Parameter(
         "factor_loading", _LOADINGS, "factors",
-        _prior("Normal", mu=0, sigma=lambda s: _size(s) / s.factor_scale),
+        _prior("Normal", mu=0, sigma=lambda s: usual_size(s.returns)[:, None] / s.factor_scale),
         _OBSERVED, _REAL, neutral=0.0, scatter=0.1,
     ),
     Parameter("loading_drift", (), "factors", _beta(16, 1584), _FACTORS, typical=0.01, neutral=0.0),

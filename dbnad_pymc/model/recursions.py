@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import logit
 
 from dbnad_pymc.kernels import activeness, counts
@@ -72,3 +73,22 @@ def log_rates(
     law = rate_law(spec, p, covariates, start)
     series = counts.log_rates(_shaped(daily_counts, *law.inputs.shape), law)
     return series.reshape(-1, *p["change_mean"].shape)
+
+
+def rates_gradient(
+    spec: Spec, p: Parameters, daily_counts: np.ndarray, series: np.ndarray, pulls: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Pull derivatives by the log rates ``series`` of the data's days back to the parameters.
+
+    ``daily_counts`` are those that `log_rates` was given.
+    """
+    news, carry, damped = _RATE_RECURSIONS[spec.options.recursion]
+    level = np.log(p["change_mean"])
+    total = np.column_stack([lfilter([1], [1, -p[carry][k]], pulls[::-1, k])[::-1] for k in (0, 1)])
+    later, inputs = total[1:], np.log1p(daily_counts) if damped else daily_counts
+    return {
+        "change_mean": (total[0] + (1 - p[news] - p[carry]) * later.sum(axis=0)) / p["change_mean"],
+        news: (later * (inputs - level)).sum(axis=0),
+        carry: (later * (series[:-1] - level)).sum(axis=0),
+        "change_gamma": later.T @ (spec.covariates[:-1] - spec.covariate_mean),
+    }

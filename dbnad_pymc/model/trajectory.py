@@ -139,8 +139,19 @@ class Trajectory:
     def log_rates(self) -> np.ndarray:
         if self.spec.static:
             return np.full((self.spec.n_days, 2), -np.inf)
-        before = np.vstack([[0, 0], np.maximum(self.counts[:-1], 0)])
-        return recursions.log_rates(self.spec, self.parameters, before, self.spec.covariates[:-1])
+        covariates = self.spec.covariates[:-1]
+        return recursions.log_rates(self.spec, self.parameters, self._counts_before, covariates)
+
+    @property
+    def _counts_before(self) -> np.ndarray:
+        return np.vstack([[0, 0], np.maximum(self.counts[:-1], 0)])
+
+    def counts_gradient(self) -> dict[str, np.ndarray]:
+        """That of `counts_logp` by the rates' parameters, but for the censored days' terms."""
+        pulls = np.zeros(self.log_rates.shape)
+        pulls[1:] = np.where(self.evolution.capped, 0.0, self.counts - self.rates[1:])
+        series = self._counts_before, self.log_rates, pulls
+        return recursions.rates_gradient(self.spec, self.parameters, *series)
 
     @property
     def rates(self) -> np.ndarray:

@@ -11,8 +11,8 @@ from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Proposal, Target
 
 ACCEPTANCE = 0.75
-#: A trajectory lasts about a quarter of a standard normal's period.
-DURATION = 1.7
+#: A third of a standard normal's period. The overshoot helps what is tied to the network.
+DURATION = 2.1
 #: The tuning sweeps at which the curvature is measured, each with its weight against the past.
 MEASUREMENTS = {0: 1.0, 3: 1.0, 10: 1.0, 25: 0.7, 45: 0.5, 70: 0.4, 110: 0.3, 170: 0.25}
 _NUDGE = 1e-4
@@ -140,3 +140,12 @@ class PriorGuidedHMC(BlockHMC):
     def force(self, proposal: Proposal) -> np.ndarray:
         flat = {name: np.zeros(value.shape) for name, value in self.target.parameters.items()}
         return self._block.gradient(proposal, flat)
+
+
+class RatesHMC(BlockHMC):
+    """For the parameters of the rates, which only the daily counts inform."""
+
+    def force(self, proposal: Proposal) -> np.ndarray:
+        if not math.isfinite(proposal.prior_ratio):
+            return np.full(self._block.size, np.nan)
+        return self._block.gradient(proposal, proposal.latent.counts_gradient())

@@ -7,7 +7,6 @@ from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.sampling.default import static_search
 from dbnad_pymc.sampling.default.approximations import (
     PriorMoments,
-    first_guess,
     sample_correlation,
     standardised,
 )
@@ -23,8 +22,8 @@ from dbnad_pymc.sampling.target import Point, Target
 def default_start(target: Target, rng: np.random.Generator) -> Point:
     """A point near the target's current one, with a network that suits the returns."""
     spec, moments = target.spec, PriorMoments(target)
-    if spec.factor_names:
-        try_values(target, _factor_fit(target))
+    if spec.factor_returns is not None:
+        try_values(target, _regression(spec.returns, spec.factor_returns))
     if spec.pairwise:
         _scatter_all(target, rng)
         _draw_pairwise(target, moments, rng)
@@ -43,19 +42,11 @@ def default_start(target: Target, rng: np.random.Generator) -> Point:
     return dict(target.point)
 
 
-def _factor_fit(target: Target) -> dict[str, np.ndarray]:
-    """Rough loadings and residual variances: by regression, or from the first principal axis."""
-    spec = target.spec
-    size = np.sqrt((spec.returns**2).mean(axis=0))
-    if spec.factor_returns is None:
-        values, vectors = np.linalg.eigh(first_guess(spec))
-        axis = vectors[:, -1] * np.copysign(1, vectors[:, -1].sum())
-        shares = axis * np.sqrt(max(values[-1] - 1, 0.1))
-        loadings, left = (shares * size)[:, None], 1 - shares**2
-    else:
-        loadings = np.linalg.lstsq(spec.factor_returns, spec.returns)[0].T
-        left = ((spec.returns - spec.factor_returns @ loadings.T) ** 2).mean(axis=0) / size**2
-    return {"factor_loading": loadings, "long_run_variance": left.clip(0.02) * size**2}
+def _regression(returns: np.ndarray, factors: np.ndarray) -> dict[str, np.ndarray]:
+    """Rough loadings on observed factors, and the variances that they leave."""
+    loadings = np.linalg.lstsq(factors, returns)[0]
+    left = ((returns - factors @ loadings) ** 2).mean(axis=0)
+    return {"factor_loading": loadings.T, "long_run_variance": left}
 
 
 def _draw_pairwise(target: Target, moments: PriorMoments, rng: np.random.Generator) -> None:
@@ -78,6 +69,8 @@ def _scatter(target: Target, name: str, rng: np.random.Generator) -> None:
     """Shake a parameter, less and less until the posterior allows the result."""
     block = target.block(target.behind(name))
     spread = target.spec.parameters[name].scatter
+    if name == "factor_loading" and block.size == target.parameters[name].size:
+        spread *= np.abs(block.get())
     for attempt in range(10 if block.size else 0):
         jump = spread * 0.6**attempt * rng.standard_normal(block.size)
         if block.log_ratio(block.get() + jump) > -1e3:

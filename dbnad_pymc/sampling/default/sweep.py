@@ -2,7 +2,7 @@
 
 from dbnad_pymc.model.parameters import ACTIVENESS, CHANGE, VARIANCE
 from dbnad_pymc.sampling.default.approximations import PriorMoments
-from dbnad_pymc.sampling.default.block_hmc import BlockHMC, PriorGuidedHMC
+from dbnad_pymc.sampling.default.block_hmc import BlockHMC, PriorGuidedHMC, RatesHMC
 from dbnad_pymc.sampling.default.hmc import CorrelationHMC
 from dbnad_pymc.sampling.default.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.default.noncentred import NonCentredWalk
@@ -42,15 +42,13 @@ def default_steps(target: Target) -> list[Step]:
 def _pairwise_steps(target: Target, moments: PriorMoments) -> list[Step]:
     steps: list[Step] = [
         SmoothHMC(target, moments),
-        EdgeTransitions(target, moments, tries=300 + 12 * target.spec.n_assets**2),
+        EdgeTransitions(target, moments, tries=1000 + 6 * target.spec.n_assets**2),
         CollapsedWalk(target, moments, repeats=10),
     ]
     if names := target.behind(*ACTIVENESS, "selection_sharpness"):
         steps.append(PriorGuidedHMC(target, "activeness", names, most_steps=4))
-    if names := target.behind("change_alpha", "change_beta", "change_gamma"):
-        steps.append(PriorGuidedHMC(target, "change_slopes", names, most_steps=4))
-    if names := target.behind("change_mean"):
-        steps.append(RobustAdaptiveMetropolis(target.block(names), "change_mean", repeats=10))
+    if names := target.behind(*CHANGE):
+        steps.append(RatesHMC(target, "rates", names, most_steps=8))
     if names := [name for name in target.others if name not in moments.hyperparameters]:
         steps.append(RobustAdaptiveMetropolis(target.block(names), "others", repeats=10))
     return steps

@@ -30,7 +30,8 @@ class Surrogate:
 
     def __init__(self, target: Target, moments: PriorMoments) -> None:
         self._target, self._moments = target, moments
-        self.augmented = bool(target.spec.factor_names) or target.spec.options.volatility == "score"
+        garch = target.spec.options.volatility in ("garch", "gjr", "egarch", "constant")
+        self.augmented = bool(target.spec.factor_names) or not garch
         self.tables = PriorTables(target, VARIANCE if self.augmented else ())
         (self._long_run,) = target.behind(LONG_RUN)
         spec = target.spec
