@@ -29,7 +29,15 @@ from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.model.values import complete_values
 from dbnad_pymc.recommended import EARLIER, RECOMMENDED, Advice
 from dbnad_pymc.sampling.runner.fit import Job, began_checkpoint
-from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, TUNE, Plan
+from dbnad_pymc.sampling.runner.plan import (
+    CHAINS,
+    DRAWS,
+    FIRST_REVIEW,
+    GROWTH,
+    PAIRWISE_TUNE,
+    TUNE,
+    Plan,
+)
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.step import Step
 
@@ -194,7 +202,7 @@ class DBNAD:
     def fit(
         self,
         draws: int | None = None,
-        tune: int = TUNE,
+        tune: int | None = None,
         chains: int = CHAINS,
         cores: int | None = None,
         random_seed: Any = None,
@@ -213,7 +221,8 @@ class DBNAD:
         ----------
         draws, tune, thin
             Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
-            has `draws`, by default 1,000.
+            has `draws`. The defaults are 1,000 draws after 250 sweeps, or after 120 for the
+            recommended model.
         chains, cores
             The chains share `cores` processes, by default one for each core.
         random_seed
@@ -235,8 +244,10 @@ class DBNAD:
         -------
         The trace, of the type that ``pm.sample`` returns.
         """
+        model = self._for(sampler, checkpoint)
         draws = (FIRST_REVIEW if until else DRAWS) if draws is None else draws
-        plan, model = Plan(draws, tune, thin, time_budget, until), self._for(sampler, checkpoint)
+        tune = (PAIRWISE_TUNE if model.spec.pairwise else TUNE) if tune is None else tune
+        plan = Plan(draws, tune, thin, time_budget, until)
         job = Job(model._samplers, sampler, plan, cores, checkpoint, progressbar, diagnose)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 

@@ -39,12 +39,13 @@ def _priors(spec: Spec) -> dict[str, Any]:
     n = spec.n_assets
     priors: dict[str, Any] = {
         # Slow, so that an edge's strength drifts over months.
-        "dcc_a": {"distribution": "Beta", "alpha": 8, "beta": 1592},
-        "dcc_b": {"distribution": "Beta", "alpha": 790, "beta": 10},
+        "dcc_a": {"distribution": "Beta", "alpha": 12, "beta": 1988},
+        "dcc_b": {"distribution": "Beta", "alpha": 1972, "beta": 28},
         "initial_network": {"distribution": "SparseDAG", "edge_weight": min(1 / n, 0.1)},
         # A pair changes about once in 50,000 days, and the most probable rate is 0.
         "change_mean": {"distribution": "HalfNormal", "sigma": n * (n - 1) / 2 / 40_000},
-        "change_alpha": {"distribution": "Beta", "alpha": 1.5, "beta": 50},
+        # Tiny, since α also lifts a low rate far above its long-run value.
+        "change_alpha": {"distribution": "Beta", "alpha": 2, "beta": 400},
         "change_beta": {"distribution": "Beta", "alpha": 12, "beta": 8},
         # Activeness tilts the choice of edges, but leaves every pair within reach.
         "selection_sharpness": {"distribution": "LogNormal", "mu": -1, "sigma": 0.5},

@@ -87,8 +87,30 @@ def test_printing_shows_the_priors_and_the_chosen_options(small_data):
 def test_recommended_merges_overrides_over_its_own_choices(small_data):
     priors = {"dcc_a": dbn.Prior("Beta", alpha=2, beta=30)}
     model = dbn.DBNAD.recommended(small_data.returns, priors=priors, max_parents=1)
-    merged = {**RECOMMENDED, "priors": {**RECOMMENDED["priors"], **priors}, "max_parents": 1}
-    assert repr(model) == repr(dbn.DBNAD(small_data.returns, **merged))
+    options = RECOMMENDED.options({}) | {"max_parents": 1}
+    merged = RECOMMENDED.priors(model.spec) | priors
+    assert repr(model) == repr(dbn.DBNAD(small_data.returns, priors=merged, **options))
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"selection": "ranked"},
+        {"volatility": "gjr", "innovations": "normal", "correlation": "static"},
+        {"priors": dbn.PAPER_PRIORS},
+        {"priors": {"long_run_correlation": dbn.Prior("CommonCorrelation", rho=0.4)}},
+    ],
+)
+def test_what_overrode_the_first_recommended_model_still_does(small_data, overrides):
+    model = dbn.DBNAD.recommended(
+        small_data.returns, activeness_data=small_data.returns**2, **overrides
+    )
+    for name, value in overrides.items():
+        if name == "priors":
+            for key in value.keys() & model.priors.keys():
+                assert model.priors[key].distribution == value[key].distribution
+        else:
+            assert getattr(model.spec.options, name) == value
 
 
 def test_tables_join_by_date_and_activeness_data_by_asset(small_data):

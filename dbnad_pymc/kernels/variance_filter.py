@@ -40,6 +40,10 @@ class Variant(NamedTuple):
     latent: bool
 
 
+def variant_of(volatility: str, factors: str | None) -> Variant:
+    return Variant(volatility == "egarch", volatility == "score", factors == "market")
+
+
 class Series(NamedTuple):
     """By day: the states, with one more after the last day, the residuals and the factors.
 

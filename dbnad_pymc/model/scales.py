@@ -33,11 +33,7 @@ class Scales:
         self.level = parameters["long_run_variance"]
         self.unit = np.sqrt(self.level)
         options, paths = spec.options, self.level.shape[:-1]
-        self.variant = variance_filter.Variant(
-            options.volatility == "egarch",
-            options.volatility == "score",
-            options.factors == "market",
-        )
+        self.variant = variance_filter.variant_of(options.volatility, options.factors)
         self.rows = np.zeros((*paths, LOADINGS + len(spec.factor_names), spec.n_assets))
         for row, name in enumerate(COEFFICIENTS):
             if name in parameters:

@@ -32,3 +32,27 @@ def test_a_stored_run_is_resumed_and_extended(tmp_path):
         assert stats["accept_runs"][:, 4:].notnull().all()
         assert stats["accept_edges"][:, 4:].isnull().all()
         assert group(trace, "posterior").equals(group(extended, "posterior"))
+
+
+def test_a_run_of_the_first_recommended_model_goes_on_with_that_model(tmp_path):
+    old, quiet = dbn.load(STORED / "recommended" / "trace.nc"), {"cores": 1, "progressbar": False}
+    checkpoint = shutil.copy(STORED / "recommended" / "checkpoint.npz", tmp_path)
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        model = dbn.DBNAD.recommended(dbn.DBNAD.from_trace(old).spec.frames()[0], check_data=False)
+        resumed = model.fit(6, 5, 2, random_seed=1, checkpoint=checkpoint, **quiet)
+        extended = model.extend(old, 2, **quiet)
+        by_the_paper = model.fit(4, 2, 2, random_seed=1, sampler="paper", **quiet)
+    assert group(resumed, "posterior").equals(group(extended, "posterior"))
+    assert group(resumed, "posterior").isel(draw=slice(4)).equals(group(old, "posterior"))
+    assert set(group(by_the_paper, "posterior")) == set(group(old, "posterior"))
+    assert set(group(old, "posterior")) < set(model.pymc_model.named_vars)
+
+
+def test_the_recommended_model_evaluates_the_first_ones_parameters():
+    old = dbn.load(STORED / "recommended" / "trace.nc")
+    first, draw = dbn.DBNAD.from_trace(old), group(old, "posterior").isel(chain=0, draw=0)
+    values = {name: draw[name].to_numpy() for name in first.spec.parameter_dims}
+    series = dbn.DBNAD.recommended(first.spec.frames()[0], check_data=False).evaluate(values)
+    assert (series["loadings"] == 0).all() and series["counts_logp"] > -1e9
+    edges = series["network"].sum(["parent", "child"])
+    assert edges.equals(first.evaluate(values)["network"].sum(["parent", "child"]))

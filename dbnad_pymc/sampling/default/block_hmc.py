@@ -14,7 +14,7 @@ ACCEPTANCE = 0.75
 #: A third of a standard normal's period. The overshoot helps what is tied to the network.
 DURATION = 2.1
 #: The tuning sweeps at which the curvature is measured, each with its weight against the past.
-MEASUREMENTS = {0: 1.0, 3: 1.0, 10: 1.0, 25: 0.7, 45: 0.5, 70: 0.4, 110: 0.3, 170: 0.25}
+MEASUREMENTS = {0: 1.0, 3: 1.0, 10: 1.0, 25: 0.7, 45: 0.5, 70: 0.4, 100: 0.3, 170: 0.25}
 _NUDGE = 1e-4
 
 
@@ -69,17 +69,21 @@ class BlockHMC(Step):
         with np.errstate(all="ignore"):
             if self.tune and self.tuning_steps in MEASUREMENTS:
                 self._measure(MEASUREMENTS[self.tuning_steps])
-            proposal, log_ratio = self._trajectory()
+            proposal, log_ratio, error = self._trajectory()
         accepted = self.accepts(log_ratio)
         if accepted:
             self.target.accept(proposal)
         if self.tune:
-            change = acceptance_probability(log_ratio) - ACCEPTANCE
+            change = acceptance_probability(error) - ACCEPTANCE
             change *= 1.5 * tuning.rate(self.tuning_steps)
             self.memory["log_step"] = np.clip(self.memory["log_step"] + change, -7.0, -0.2)
         return {self.stat_names[0]: float(accepted)}
 
-    def _trajectory(self) -> tuple[Proposal, float]:
+    def _trajectory(self) -> tuple[Proposal, float, float]:
+        """Its end and log ratio, and the log ratio of its last point within the constraints.
+
+        The last is what tuning looks at, since smaller steps would meet a constraint just as well.
+        """
         size, dense = math.exp(self.memory["log_step"]), self._size
         steps = min(math.ceil(DURATION / size), self._most_steps)
         # Now and then much smaller, which frees a chain from a place of high curvature.
@@ -92,16 +96,20 @@ class BlockHMC(Step):
 
         position, momentum = self._block.get(), self.rng.standard_normal(self._block.size)
         proposal, energy = self.target.propose({}), float(momentum @ momentum) / 2
-        half = kick(proposal)
-        for _ in range(steps):
+        half, error = kick(proposal), -math.inf
+        for step in range(steps):
             momentum += half
             position += np.concatenate([factor @ momentum[:dense], scale * momentum[dense:]])
             if not np.isfinite(position).all():
-                return proposal, -math.inf
+                return proposal, -math.inf, -math.inf
             proposal = self._block.propose(position)
+            if not math.isfinite(proposal.prior_ratio):
+                return proposal, -math.inf, error
             half = kick(proposal)
             momentum += half
-        return proposal, proposal.log_ratio + self.kinetic_ratio(energy, momentum)
+            if step == steps - 1 or self.tune:
+                error = proposal.log_ratio + self.kinetic_ratio(energy, momentum)
+        return proposal, error, error
 
     def kinetic_ratio(self, energy: float, momentum: np.ndarray) -> float:
         """The log Hastings ratio of a trajectory."""

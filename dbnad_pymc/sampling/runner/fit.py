@@ -17,12 +17,12 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, stored_identity
-from dbnad_pymc.sampling.runner.plan import Chain, Plan, Run
+from dbnad_pymc.sampling.runner.plan import RETUNE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators, check_sampler
 from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states
-from dbnad_pymc.sampling.runner.warm import carried_over
+from dbnad_pymc.sampling.runner.warm import carried_over, with_tuning_of
 
 
 @dataclass
@@ -64,7 +64,10 @@ class Job:
 
         def begin(sampler: Sampler) -> list[Chain]:
             points = self.samplers.starts(self.sampler, rngs, carried)
-            return [Chain(sampler.begin(*pair)) for pair in zip(points, rngs, strict=True)]
+            states = [sampler.begin(*pair) for pair in zip(points, rngs, strict=True)]
+            if start is not None and sampler.target.spec.pairwise:
+                states = with_tuning_of(start, states, sampler.layout, self.plan.tune - RETUNE)
+            return [Chain(state) for state in states]
 
         return self._carry_out(identity, begin, lambda groups: groups)
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +15,8 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.sampling.runner.state import Arrays, copied
+from dbnad_pymc.sampling.runner.state import Arrays, ChainState, copied
+from dbnad_pymc.sampling.runner.trace import stored_states
 from dbnad_pymc.sampling.starting import try_history, try_values
 from dbnad_pymc.sampling.step import Point
 
@@ -40,6 +43,29 @@ def carried_over(trace: Any, spec: Spec, chains: int) -> list[Arrays]:
     return [
         _shifted(posterior.isel(chain=k % n_chains, draw=-1 - k // n_chains * back), earlier, spec)
         for k in range(chains)
+    ]
+
+
+def with_tuning_of(
+    trace: Any, states: list[ChainState], layout: list[list[str]], tuned: int
+) -> list[ChainState]:
+    """New chains with the step sizes and metrics of an earlier fit, as if after `tuned` sweeps.
+
+    They stay as they are unless that fit had the same steps, for a model of the same size.
+    """
+
+    def shapes(state: ChainState) -> list[dict[str, tuple[int, ...]]]:
+        return [{name: x.shape for name, x in memory.items()} for memory in state.memories]
+
+    try:
+        earlier, earlier_layout = stored_states(trace)
+    except InputError:
+        return states
+    if earlier_layout != layout or shapes(earlier[0]) != shapes(states[0]):
+        return states
+    return [
+        replace(state, memories=source.memories, tuned=max(min(tuned, source.tuned), 0))
+        for state, source in zip(states, cycle(earlier))
     ]
 
 

@@ -141,7 +141,8 @@ def test_hamiltonian_steps_keep_the_posterior_only_with_the_kinetic_energy(
     name, wrong, monkeypatch
 ):
     step = bench().steps[f"accept_{name}"]
-    step.memory["factor"], step._most_steps = np.eye(len(step.memory["factor"])), 3
+    step._most_steps = 3
+    step._measure(1.0)
     if wrong:
         monkeypatch.setattr(BlockHMC, "kinetic_ratio", lambda *_: 0.0)
     assert (bench().p_value(step) < LEVEL) == wrong
