@@ -11,8 +11,6 @@ from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Proposal, Target
 
 ACCEPTANCE = 0.75
-#: A third of a standard normal's period. The overshoot helps what is tied to the network.
-DURATION = 2.1
 #: The tuning sweeps at which the curvature is measured, each with its weight against the past.
 MEASUREMENTS = {0: 1.0, 3: 1.0, 10: 1.0, 25: 0.7, 45: 0.5, 70: 0.4, 100: 0.3, 170: 0.25}
 _NUDGE = 1e-4
@@ -29,13 +27,16 @@ class BlockHMC(Step):
     diagonal
         Further values, which a subclass scales in `diagonal_scale`.
     most_steps
-        The most leapfrog steps. Where they are too few for `DURATION`, trajectories are shorter.
+        The most leapfrog steps. Where they are too few for `duration`, trajectories are shorter.
 
     Notes
     -----
     The force leaves out what the parameters do to the choice of edges. That costs acceptance but
     not exactness, since the model's own log density decides.
     """
+
+    #: A quarter of a standard normal's period, after which it has forgotten its start.
+    duration = math.pi / 2
 
     def __init__(
         self,
@@ -85,9 +86,10 @@ class BlockHMC(Step):
         The last is what tuning looks at, since smaller steps would meet a constraint just as well.
         """
         size, dense = math.exp(self.memory["log_step"]), self._size
-        steps = min(math.ceil(DURATION / size), self._most_steps)
+        steps = min(math.ceil(self.duration / size), self._most_steps)
+        size = min(size, self.duration / steps)
         # Now and then much smaller, which frees a chain from a place of high curvature.
-        size *= self.rng.uniform(0.7, 1.2) * (0.3 if self.rng.random() < 0.05 else 1.0)
+        size *= self.rng.uniform(0.8, 1.2) * (0.3 if self.rng.random() < 0.05 else 1.0)
         factor, scale = size * self.memory["factor"], size * self.diagonal_scale()
 
         def kick(proposal: Proposal) -> np.ndarray:

@@ -40,9 +40,10 @@ def default_steps(target: Target) -> list[Step]:
 
 
 def _pairwise_steps(target: Target, moments: PriorMoments) -> list[Step]:
+    n = target.spec.n_assets
     steps: list[Step] = [
         SmoothHMC(target, moments),
-        EdgeTransitions(target, moments, tries=1000 + 6 * target.spec.n_assets**2),
+        EdgeTransitions(target, moments, tries=1000 + 6 * n * min(n, 20)),
         CollapsedWalk(target, moments, repeats=10),
     ]
     if names := target.behind(*ACTIVENESS, "selection_sharpness"):

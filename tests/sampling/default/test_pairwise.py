@@ -7,10 +7,11 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pytensor
 import pytest
 
 from dbnad_pymc import Prior
-from dbnad_pymc.model.generate import generate
+from dbnad_pymc.model.generate import change_names, generate
 from dbnad_pymc.sampling.default import default_steps
 from dbnad_pymc.sampling.default.augmentation import Augmentation
 from dbnad_pymc.sampling.default.block_hmc import BlockHMC
@@ -51,10 +52,10 @@ TILTS = {
 
 
 class Bench:
-    def __init__(self):
-        self.target = target = Target(*tiny_model(8, 4, priors=PRIORS, **OPTIONS))
+    def __init__(self, priors=PRIORS, options=OPTIONS):
+        self.target = target = Target(*tiny_model(8, 4, priors=priors, **options))
         self.steps = {step.stat_names[0]: step for step in default_steps(target)}
-        names = [name for name in target.point if not name.endswith("_edges")]
+        names = [name for name in target.point if name not in change_names(target.spec)]
         self.starts = []
         for seed, (values, natural) in enumerate(prior_draws(target.model, names, REPLICATES)):
             made = generate(target.spec, natural, seed)
@@ -162,3 +163,19 @@ def test_every_step_is_tested_and_every_variable_moves():
     assert {value.name for step in steps.values() for value in step.vars} == set(
         bench().target.point
     )
+
+
+@pytest.mark.parametrize("network", ["dynamic", "static"])
+def test_the_papers_moves_keep_the_posterior_of_a_factor_model(network, monkeypatch):
+    options = OPTIONS | {"selection": "ranked", "long_run": "matrix", "network": network}
+    left_out = ("long_run_correlation", "change_mean" if network == "static" else "")
+    priors = {name: prior for name, prior in PRIORS.items() if name not in left_out}
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        own = Bench(priors, options)
+    step = own.steps["accept_runs"]
+    step._tries *= 40 / step._tries.sum()
+    assert own.p_value(step, repeats=2) > LEVEL
+    assert "accept_variances" in own.steps
+    if network == "static":
+        monkeypatch.setattr(Augmentation, "log_ratio", lambda *_: 0.0)
+        assert own.p_value(step, repeats=6) < LEVEL

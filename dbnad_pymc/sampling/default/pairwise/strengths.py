@@ -24,6 +24,9 @@ def lifetimes(target: Target) -> np.ndarray:
 class SmoothHMC(BlockHMC):
     """Moves the variances, factors, DCC, tails and the partial correlations of all edges in use."""
 
+    # Overshooting speeds up the parameters that are tied to the network.
+    duration = 2.0
+
     def __init__(self, target: Target, moments: PriorMoments) -> None:
         dense = target.behind(*VARIANCE, "dcc_a", "dcc_b", "degrees_of_freedom")
         super().__init__(target, "smooth", dense, target.behind(LONG_RUN))
