@@ -61,8 +61,8 @@ def _count(links: Links, groups: dict[str, str] | None) -> str:
         f"On {graph.graph['day']}, {count or 'none'} of the {pairs:,} pairs of assets "
         f"{'are' if count > 1 else 'is'} linked with probability 0.5 or more"
     )
-    if groups and count:
-        inside = sum(groups[one] == groups[other] != NO_GROUP for one, other in graph.edges)
+    if count and groups and NO_GROUP not in groups.values():
+        inside = sum(groups[one] == groups[other] for one, other in graph.edges)
         words += f", {inside or 'none'} of them within a group"
     return words + "."
 

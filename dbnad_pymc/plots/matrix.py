@@ -49,7 +49,7 @@ def plot_network_matrix(
     corners = np.column_stack([columns, rows])[:, None] + sides * _CORNERS
 
     side = np.clip(2.2 + 0.15 * n, 3.6, 14)
-    (panel,) = panels(ax, size=(side + 0.9 + 1.2 * bool(layout.groups), side))
+    (panel,) = panels(ax, size=(side + 0.9 + 0.8 * bool(layout.groups), side))
     squares = PolyCollection(list(corners), facecolors=SLATE, linewidths=0)
     panel.add_collection(squares)
     if links.strengths is not None:

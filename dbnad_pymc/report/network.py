@@ -76,7 +76,8 @@ def network_blocks(trace: Any, spec: Spec, findings: Findings) -> list[Markup]:
         folded(
             "The first, middle and last day",
             figure(
-                "Edges with probability 0.5 or more.",
+                "Edges with probability 0.5 or more. One that is marked as new or gone has only "
+                "crossed that level, which need not be a credible change.",
                 plots.plot_network,
                 links,
                 days,
