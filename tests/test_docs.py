@@ -50,8 +50,8 @@ def limit(monkeypatch, owner, name, **rules):
 @pytest.fixture
 def tiny_budget(monkeypatch):
     quiet = {"cores": 1, "progressbar": False}
-    limit(monkeypatch, dbn.DBNAD, "fit", draws=4, tune=1, chains=1, thin=1, **quiet)
-    limit(monkeypatch, dbn.DBNAD, "extend", draws=1, **quiet)
+    limit(monkeypatch, dbn.DBNAD, "fit", draws=4, tune=1, chains=1, thin=1, until=None, **quiet)
+    limit(monkeypatch, dbn.DBNAD, "extend", draws=1, until=None, **quiet)
     limit(monkeypatch, pm, "sample", draws=4, tune=1, compute_convergence_checks=False, **quiet)
     limit(monkeypatch, dbn, "forecast", n_paths=20)
     limit(monkeypatch, dbn, "filter_forecasts", n_draws=4, n_particles=2)

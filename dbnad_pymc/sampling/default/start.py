@@ -1,5 +1,7 @@
 """Dispersed starting points: each chain begins at its own draw of a static network."""
 
+from typing import Any
+
 import numpy as np
 
 from dbnad_pymc.kernels import dag
@@ -68,7 +70,7 @@ def _scatter_all(target: Target, rng: np.random.Generator) -> None:
 def _scatter(target: Target, name: str, rng: np.random.Generator) -> None:
     """Shake a parameter, less and less until the posterior allows the result."""
     block = target.block(target.behind(name))
-    spread = target.spec.parameters[name].scatter
+    spread: Any = target.spec.parameters[name].scatter
     if name == "factor_loading" and block.size == target.parameters[name].size:
         spread *= np.abs(block.get())
     for attempt in range(10 if block.size else 0):

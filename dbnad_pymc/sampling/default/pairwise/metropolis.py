@@ -80,7 +80,7 @@ def run(
     """Try moves from where ``refined.begin`` was called, and give the final log density."""
     rough, fine = evidence.log_density(state, setting), refined.log_density(state, setting, second)
     for k in range(len(plan.moves)):
-        edit = propose_move(plan.moves[k], state, rng)
+        edit = propose_move(plan.moves[k], state, setting, rng)
         if edit.log_ratio == -np.inf:
             continue
         children = edit.child, edit.other_child

@@ -9,10 +9,12 @@ import numpy as np
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import ONE, has_edge
 from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.switch import switch
 from dbnad_pymc.sampling.default.pairwise.evidence import (
     ADDED,
     DELETED,
     USED,
+    Setting,
     State,
     next_change,
     total,
@@ -104,21 +106,21 @@ def _lasts_until(path: np.ndarray, parent: int, child: int, t: int) -> int:
 
 
 @nested
-def toggle(state: State, rng: np.random.Generator) -> Edit:
+def toggle(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Add or remove an edge on all days."""
     parent, child = _any_edge(len(state.used), rng)
     return _flip(parent, child, 0, len(state.path), 0.0)
 
 
 @nested
-def reversal(state: State, rng: np.random.Generator) -> Edit:
+def reversal(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Turn an edge on all of its days."""
     parent, child = _used_edge(state, rng)
     return Edit(parent, child, 0, len(state.path), 0.0, child, parent) if child >= 0 else _nothing()
 
 
 @nested
-def relink(state: State, rng: np.random.Generator) -> Edit:
+def relink(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Give an edge's days to an unused edge that shares one of its assets."""
     parent, child = _used_edge(state, rng)
     kept, new = parent if rng.random() < 0.5 else child, _below(rng, len(state.used))
@@ -129,7 +131,7 @@ def relink(state: State, rng: np.random.Generator) -> Edit:
 
 
 @nested
-def birth_death(state: State, rng: np.random.Generator) -> Edit:
+def birth_death(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Make or undo one change, by flipping its edge on all days before it or on all from it on."""
     path, (days, n) = state.path, state.path.shape[:2]
     places = n * (n - 1) * (days - 1)
@@ -148,7 +150,7 @@ def birth_death(state: State, rng: np.random.Generator) -> Edit:
 
 
 @nested
-def interval(state: State, rng: np.random.Generator) -> Edit:
+def interval(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Make or undo two successive changes of one edge."""
     path, (days, n) = state.path, state.path.shape[:2]
     places = n * (n - 1) * (days - 1) ** 2 / 2
@@ -167,7 +169,7 @@ def interval(state: State, rng: np.random.Generator) -> Edit:
 
 
 @nested
-def shift(state: State, rng: np.random.Generator) -> Edit:
+def shift(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Move a change to another day, but not past another change of its edge."""
     path, days = state.path, len(state.path)
     parent, child, t = _any_change(state, rng)
@@ -200,19 +202,4 @@ MOVES = {
 }
 
 
-def _switch(moves: list[Move], number: int = 0) -> Callable[..., Any]:
-    propose = moves[number].propose
-    later = _switch(moves, number + 1) if number + 1 < len(moves) else None
-
-    @inlined
-    def case(move: int, state: State, rng: np.random.Generator) -> Edit:
-        return propose(state, rng) if move == number else later(move, state, rng)  # type: ignore[misc]
-
-    @inlined
-    def last(move: int, state: State, rng: np.random.Generator) -> Edit:
-        return propose(state, rng)
-
-    return case if later else last
-
-
-propose_move = _switch(list(MOVES.values()))
+propose_move = switch([move.propose for move in MOVES.values()])

@@ -8,6 +8,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.switch import pasted, switch
 from dbnad_pymc.sampling.default.surrogate import density, ordering
 from dbnad_pymc.sampling.default.surrogate.buffers import NOW, TRIAL, settle
 from dbnad_pymc.sampling.default.surrogate.moves import (
@@ -38,7 +39,7 @@ START = -1
 
 
 @nested
-def _start(space: Workspace, setting: Setting) -> Edit:
+def _start(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
     """Set a workspace up from its first network, counts and values, unless they are impossible."""
     _, trial, buffers, work = space
     law, tables, series = setting.changes, setting.tables, setting.series
@@ -128,31 +129,12 @@ def _judge(
     )
 
 
-@inlined
-def _start_case(move: int, space: Workspace, setting: Setting, rng: np.random.Generator) -> Any:
-    return _start(space, setting), np.int64(VARIANCES)
-
-
-def _switch(moves: Sequence[Any], number: int = 0) -> Callable[..., Any]:
-    """A kernel that proposes the move with a given number, and gives its edit and its scope."""
-    if number == len(moves):
-        return _start_case
-    propose, scope, later = moves[number].propose, moves[number].scope, _switch(moves, number + 1)
-
-    @inlined
-    def case(move: int, space: Workspace, setting: Setting, rng: np.random.Generator) -> Any:
-        if move == number:
-            return propose(space, setting, rng), np.int64(scope)
-        return later(move, space, setting, rng)
-
-    return case
-
-
 def mixture(moves: Sequence[Any]) -> Callable[..., Any]:
     """A kernel that tries moves by their number in a table, and gives the final log density."""
-    propose = _switch(moves)
+    propose = switch([*(move.propose for move in moves), _start])
+    scopes = (*(move.scope for move in moves), VARIANCES)
 
-    @inlined
+    @pasted
     def run(
         space: Workspace,
         setting: Setting,
@@ -162,7 +144,7 @@ def mixture(moves: Sequence[Any]) -> Callable[..., Any]:
     ) -> float:
         now, trial, buffers, _ = space
         for k in range(len(numbers)):
-            edit, scope = propose(numbers[k], space, setting, rng)
+            edit, scope = propose(numbers[k], space, setting, rng), scopes[numbers[k]]
             kept = accepted[k] = edit[2] > -np.inf and _judge(space, setting, scope, edit, rng)
             source, target = (trial, now) if kept else (now, trial)
             copy_history(source, target, edit[0], edit[1])

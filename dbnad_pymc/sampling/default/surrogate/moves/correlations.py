@@ -41,7 +41,7 @@ VALUES, LIFETIMES, NATURAL, OLD, NEW = 0, 1, 2, 3, 5
 
 @nested
 def log_prior(matrix: np.ndarray, values: np.ndarray, prior: Shrinkage, work: Work) -> float:
-    """The density of the entries of a matrix with these standard values, up to a constant."""
+    """The density of a matrix's entries, up to a constant, from its atanh partials."""
     n, total = len(matrix), 0.0
     if prior.eta > 0:
         for value in values[: 0 if prior.eta == 1 else len(values)]:
