@@ -13,6 +13,15 @@ from dbnad_pymc.errors import InputError
 
 DAYS, LAST_DAY = 250, "2018-12-31"
 SAMPLING = {"until": "converged", "time_budget": 600.0, "random_seed": 1}
+SECTORS = {
+    "Technology": "AAPL AMD MSFT",
+    "Financials": "BAC JPM",
+    "Retail": "BBY HD WMT",
+    "Energy": "CVX RRC XOM",
+    "Industrials": "GE",
+    "Health care": "JNJ LLY MRK PFE UNH",
+    "Staples": "KO PEP PG",
+}
 
 
 def demo(
@@ -23,7 +32,8 @@ def demo(
 
     It draws from the recommended model until the chains agree, for at most ten minutes.
     """
-    from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast
+    from dbnad_pymc.analysis.findings import find
+    from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast, write_network
 
     prices, vix = _demo_data()
     out = make_folder(out)
@@ -39,10 +49,13 @@ def demo(
 
     say("\nForecasting 20 days and drawing the report.")
     write_csv(dbn.summary(trace), out / "summary.csv")
-    dbn.write_graphml(trace, out / "network.graphml")
+    groups = {asset: sector for sector, assets in SECTORS.items() for asset in assets.split()}
+    write_network(trace, find(trace, groups), out)
     forecast = dbn.forecast(trace, 20, random_seed=options["random_seed"])
     write_forecast(forecast, make_folder(out / "forecast"))
-    page = dbn.write_report(trace, out / "report.html", title="DBN-AD: 20 US stocks in 2018")
+    page = dbn.write_report(
+        trace, out / "report.html", title="DBN-AD: 20 US stocks in 2018", groups=groups
+    )
     say(f"Wrote {out}. Open {page} in a browser.")
 
 
