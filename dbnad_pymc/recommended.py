@@ -6,6 +6,8 @@ Advice gives keywords of ``DBNAD`` and priors, and yields to whatever the user o
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dbnad_pymc.model.spec import Spec
 
 
@@ -50,6 +52,11 @@ def _priors(spec: Spec) -> dict[str, Any]:
         # Activeness tilts the choice of edges, but leaves every pair within reach.
         "selection_sharpness": {"distribution": "LogNormal", "mu": -1, "sigma": 0.5},
     }
+    if spec.covariate_names:
+        # Scaled to the most extreme day, or a crisis could switch on a burst of changes.
+        reach = np.abs(spec.covariates - spec.covariate_mean).max(axis=0)
+        sigma = 0.1 / np.where(reach > 0, reach, 1.0)
+        priors["change_gamma"] = {"distribution": "Normal", "mu": 0, "sigma": sigma}
     if spec.options.volatility != "score":
         priors |= _CALM_GARCH
     if not spec.pairwise:
