@@ -28,6 +28,7 @@ _EXPORTS = {
         "to_pgmpy",
         "write_graphml",
     ),
+    "analysis.parameters": ("parameters",),
     "forecasting": ("compare", "filter_forecasts", "forecast"),
     "portfolio": ("backtest", "load_backtest", "minimum_variance"),
     "portfolio.estimators": ("DBNADCovariance", "DBNADPrior"),

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import logging
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
-from dataclasses import asdict, fields
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import fields
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -19,15 +20,25 @@ import xarray as xr
 
 from dbnad_pymc import compat
 from dbnad_pymc.analysis import diagnose
-from dbnad_pymc.errors import ConvergenceWarning, InputError
-from dbnad_pymc.io.validation import align_by_date, check_returns, listing
+from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
+from dbnad_pymc.io.validation import listing
 from dbnad_pymc.model.build import build_model
+from dbnad_pymc.model.description import model_html, model_text
+from dbnad_pymc.model.inputs import checked_spec, warn_of_ignored
+from dbnad_pymc.model.integrity import added_names
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.priors import describe_priors, priors_to_dicts, resolve_priors
+from dbnad_pymc.model.priors import (
+    fixed_values,
+    is_plain,
+    priors_from_dicts,
+    priors_to_dicts,
+    resolve_priors,
+)
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.model.values import complete_values
+from dbnad_pymc.model.values import complete_values, given_values
 from dbnad_pymc.recommended import EARLIER, RECOMMENDED, Advice
+from dbnad_pymc.sampling import automatic
 from dbnad_pymc.sampling.runner.fit import Job, began_checkpoint
 from dbnad_pymc.sampling.runner.plan import (
     CHAINS,
@@ -39,6 +50,7 @@ from dbnad_pymc.sampling.runner.plan import (
     Plan,
 )
 from dbnad_pymc.sampling.runner.samplers import Samplers
+from dbnad_pymc.sampling.runner.trace import stored_terms
 from dbnad_pymc.sampling.step import Step
 
 _log = logging.getLogger("dbnad_pymc")
@@ -54,11 +66,12 @@ class DBNAD:
     covariates
         Series that drive the rates of change. They are joined by date, and may span more days.
     priors
-        A `Prior` or its dict by parameter name, merged over the defaults.
+        By parameter name, merged over the defaults: a `Prior` or its dict, a distribution of PreliZ
+        or PyMC, a number that fixes the parameter, or a dict of these by asset.
     activeness_data
         A column for each asset, such as liquidity, to drive activeness in place of variance.
     check_data
-        Whether to refuse returns that look like prices or decimals.
+        Whether to refuse returns that look like prices or decimals, and to warn of odd columns.
     recursion
         The recursion of the rates: "persistent", "printed" or "log1p".
     innovations
@@ -126,19 +139,17 @@ class DBNAD:
         long_run: str = "matrix",
     ) -> None:
         given = dict(locals())
-        returns, table = check_returns(returns, plausibility=check_data), None
-        if not isinstance(factors, str | None):
-            table, given["factors"] = align_by_date(factors, returns.index, "factors"), "observed"
-        options = Options(**{field.name: given[field.name] for field in fields(Options)})
-        if covariates is not None:
-            covariates = align_by_date(covariates, returns.index, "covariates")
-        if activeness_data is not None:
-            activeness_data = _by_asset(activeness_data, returns)
-        self.spec = Spec.from_frames(returns, covariates, activeness_data, options, table)
-        self.priors = resolve_priors(self.spec, priors)
+        options = {field.name: given[field.name] for field in fields(Options)}
+        self.spec = checked_spec(returns, covariates, activeness_data, check_data, options)
+        warn_of_ignored(self.spec)
         self.partial_trace: Any = None
+        self._model: pm.Model | None = None
+        self._assigned = False
         self._compiled: Samplers | None = None
         self._overrides: dict[str, Any] | None = None
+        self._remembered: tuple[Any, list[DBNAD]] = None, []
+        self._priors: dict[str, Any] = {}
+        self._settle(resolve_priors(self.spec, priors))
 
     @classmethod
     def recommended(
@@ -156,38 +167,80 @@ class DBNAD:
 
     @classmethod
     def _advised(cls, advice: Advice, returns: Any, covariates: Any, **overrides: Any) -> DBNAD:
-        model = cls(returns, covariates, **{**advice.options(overrides), **overrides})
-        ours = {k: v for k, v in advice.priors(model.spec).items() if k in model.priors}
-        model.priors = resolve_priors(model.spec, {**ours, **(overrides.get("priors") or {})})
+        keywords = {**advice.options(overrides), **overrides, "priors": None}
+        model = cls(returns, covariates, **keywords)
+        model._settle(
+            resolve_priors(model.spec, overrides.get("priors"), advice.priors(model.spec))
+        )
         return model
 
     @classmethod
     def from_trace(cls, trace: Any) -> DBNAD:
-        """The model of a trace: its data, options and priors, without terms added by hand."""
+        """The model of a trace: its data, options and priors.
+
+        Variables and Potentials that were added by hand are not stored, and a warning names them.
+        """
         spec = Spec.from_trace(trace)
         returns, covariates, activeness_data = spec.frames()
         options: dict[str, Any] = {**spec.options.to_dict(), "factors": spec.factors}
-        return cls(
-            returns,
-            covariates,
-            priors=read_config(trace)["priors"],
-            activeness_data=activeness_data,
-            check_data=False,
-            **options,
-        )
+        if terms := stored_terms(trace):
+            message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
+            warnings.warn(f"{message} Add the same to get its posterior.", DataWarning, 2)
+        with _warned_before():
+            return cls(
+                returns,
+                covariates,
+                priors=priors_from_dicts(read_config(trace)["priors"]),
+                activeness_data=activeness_data,
+                check_data=False,
+                **options,
+            )
 
-    @cached_property
+    @property
+    def priors(self) -> dict[str, Any]:
+        """The prior of each parameter. Assigning to it, or to an item, changes the model."""
+        given, settled = self._priors, self._settled
+        changed = {k: x for k, x in given.items() if not _is_same(k, x, settled)}
+        if changed or given.keys() != settled.keys():
+            self._change_priors(changed, {k: x for k, x in settled.items() if k in given})
+        return self._priors
+
+    @priors.setter
+    def priors(self, priors: Mapping[str, Any]) -> None:
+        self._change_priors(priors, self.priors)
+
+    @property
     def pymc_model(self) -> pm.Model:
         """The PyMC model. Variables and Potentials added to it count in `fit` and `steps`."""
-        return build_model(self.spec, self.priors)
+        priors = self.priors
+        if self._model is None:
+            automatic.register()
+            self._model = build_model(self.spec, priors)
+        return self._model
+
+    @pymc_model.setter
+    def pymc_model(self, model: pm.Model) -> None:
+        _ = self.priors  # A change of the priors that is pending came first.
+        self._model, self._assigned = model, True
+
+    @pymc_model.deleter
+    def pymc_model(self) -> None:
+        self._model, self._assigned = None, False
 
     def evaluate(self, parameters: Mapping[str, Any]) -> xr.Dataset:
         """The latent series, the caps and the log densities for one value of each parameter.
 
+        `parameters` is a dict, or a draw such as ``trace.posterior.isel(chain=0, draw=-1)``. A
+        parameter that its prior fixes keeps that value if it is left out.
         A parameter of the factors or of the score that is left out has no effect. Under soft
         selection, daily counts without their edges stand for the edges that the ranked rule picks.
         """
-        return Trajectory(self.spec, complete_values(self.spec, parameters)).dataset()
+        given = given_values(self.spec, parameters)
+        for name in given.keys() - {*self.spec.parameter_dims, "additions", "deletions"}:
+            if name in self.pymc_model:  # such as a hyperparameter of a draw
+                del given[name]
+        values = complete_values(self.spec, fixed_values(self.spec, self.priors) | given)
+        return Trajectory(self.spec, values).dataset()
 
     def steps(self, sampler: str = "default") -> list[Step]:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
@@ -277,22 +330,55 @@ class DBNAD:
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
-        spec, defaults = self.spec, asdict(Options())
-        chosen = [f"{k}={v!r}" for k, v in spec.options.to_dict().items() if v != defaults[k]]
-        return "\n".join(
-            [
-                f"DBNAD of {spec.n_assets} assets over {spec.n_days} days",
-                f"Covariates: {', '.join(spec.covariate_names) or 'none'}",
-                f"Options: {', '.join(chosen) or 'the defaults'}",
-                "Priors:",
-                *(f"  {line}" for line in describe_priors(self.priors, spec).splitlines()),
-            ]
-        )
+        return model_text(self.spec, self.priors)
+
+    def _repr_html_(self) -> str:
+        return model_html(self.spec, self.priors)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what was compiled. The PyMC model is kept only if it cannot be built again."""
+        priors = dict(self.priors)
+        model = cloudpickle.dumps(self._model) if self._is_edited else None
+        return {**vars(self), "_priors": priors, "_model": model, "_compiled": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _model=state["_model"] and cloudpickle.loads(state["_model"]))
+        automatic.register()
+
+    @property
+    def _is_edited(self) -> bool:
+        return self._model is not None and (self._assigned or bool(added_names(self._model)))
+
+    def _settle(self, priors: dict[str, Any]) -> None:
+        """Keep checked priors, and a copy by which to notice any later change of them."""
+        self._priors.clear()
+        self._priors.update(priors)
+        self._settled = {k: copy.deepcopy(x) if is_plain(x) else x for k, x in priors.items()}
+
+    def _change_priors(self, changes: Mapping[str, Any], kept: Mapping[str, Any]) -> None:
+        before = self._settled
+        try:
+            priors = resolve_priors(self.spec, changes, kept)
+            changed = {k: x for k, x in priors.items() if not _is_same(k, x, before)}
+            if changed and self._is_edited:
+                raise InputError(
+                    "New priors need a new pymc_model, which would lose what you did to this one. "
+                    "Set the priors first, or `del model.pymc_model` and add your terms again."
+                )
+        except InputError:
+            self._settle(before)
+            raise
+        self._settle(priors)
+        if changed:
+            self._model = None
+        if changed and self._overrides is not None:
+            earlier = self._overrides.get("priors") or {}
+            self._overrides = {**self._overrides, "priors": {**earlier, **changed}}
 
     @property
     def _samplers(self) -> Samplers:
         model = self.pymc_model
-        if self._compiled is None or self._compiled.variables != list(model.named_vars):
+        if self._compiled is None or not self._compiled.serves(model):
             self._compiled = Samplers(model, self.spec)
         return self._compiled
 
@@ -300,14 +386,19 @@ class DBNAD:
     def _config(self) -> np.ndarray:
         return self.spec.config(priors_to_dicts(self.priors))
 
-    @cached_property
+    @property
     def _earlier(self) -> list[DBNAD]:
         """What the call of `recommended` that made this model gave in earlier releases."""
-        found, (returns, covariates, _) = [], self.spec.frames()
-        for advice in EARLIER if self._overrides is not None else ():
-            with suppress(InputError):  # as with a keyword or a prior that is newer
-                found.append(self._advised(advice, returns, covariates, **(self._overrides or {})))
-        return found
+        if self._overrides is None:
+            return []
+        if self._remembered[0] is not self._overrides:
+            found, (returns, covariates, _) = [], self.spec.frames()
+            for advice in EARLIER:
+                # An error comes from a keyword or a prior that is newer than the advice.
+                with suppress(InputError), _warned_before():
+                    found.append(self._advised(advice, returns, covariates, **self._overrides))
+            self._remembered = self._overrides, found
+        return self._remembered[1]
 
     def _first(self, fits: Callable[[DBNAD], bool]) -> DBNAD:
         """This model if it fits, or else an earlier one of the same call that does."""
@@ -315,8 +406,7 @@ class DBNAD:
             return self
         model = next(filter(fits, self._earlier), self)
         if model is not self:
-            plain = build_model(self.spec, self.priors)
-            if self.pymc_model.named_vars.keys() != plain.named_vars.keys():
+            if self._is_edited:
                 raise InputError(
                     "This run needs the model that an earlier release recommended, which lacks the "
                     "terms that you added. Add them to this model instead: "
@@ -352,14 +442,15 @@ class DBNAD:
         return trace
 
 
-def _by_asset(data: Any, returns: pd.DataFrame) -> pd.DataFrame:
-    """The activeness data for the days of the returns, with their columns."""
-    if isinstance(data, pd.DataFrame):
-        data = data.rename(columns=str)
-        if missing := [asset for asset in returns.columns if asset not in data.columns]:
-            raise InputError(f"activeness_data has no column for {listing(missing)}.")
-        data = data[returns.columns]
-    table = align_by_date(data, returns.index, "activeness data")
-    if table.shape != returns.shape:
-        raise InputError(f"activeness_data needs a column for each of {returns.shape[1]} assets.")
-    return table
+def _is_same(name: str, prior: Any, known: Mapping[str, Any]) -> bool:
+    if name not in known or type(prior) is not type(known[name]):
+        return False
+    return priors_to_dicts({name: prior}) == priors_to_dicts({name: known[name]})
+
+
+@contextmanager
+def _warned_before() -> Iterator[None]:
+    """For building a model again, whose arguments got their warnings the first time."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        yield

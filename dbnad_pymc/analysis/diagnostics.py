@@ -10,17 +10,15 @@ from dbnad_pymc.analysis import verdict
 from dbnad_pymc.analysis.draws import latent_draws, total_log_likelihood
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.mixing import direction_gap, r_hat_and_ess, skeleton_gap
-from dbnad_pymc.analysis.parameters import entries
+from dbnad_pymc.analysis.parameters import entries, sampled_parameters
 from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.compat import group
 from dbnad_pymc.kernels import dag
-from dbnad_pymc.model.parameters import DISCRETE, GROUPS, TABLE
+from dbnad_pymc.model.parameters import GROUPS, TABLE
 from dbnad_pymc.model.spec import Spec
 
 # A hyperparameter is named after its parameter, and so falls in the same group.
 _GROUP_OF = {each.name: GROUPS[each.role] for each in TABLE}
-# These are judged through the networks that they make, or repeat another variable.
-_JUDGED_ELSEWHERE = {*DISCRETE, "initial_activeness_raw"}
 _PATH_COUNTS = {
     "edges[first day]": verdict.SKELETON,
     "edges[last day]": verdict.SKELETON,
@@ -40,7 +38,8 @@ def diagnose(trace: Any) -> Diagnosis:
     A fit has converged if rank R-hat ≤ 1.05 and bulk ESS ≥ 100 for every continuous parameter,
     the log likelihood, the edge counts of the first and last day and the total additions and
     deletions, and if the chains' skeleton probabilities on the last day differ by at most 0.05
-    on average. One chain, or under 50 draws a chain, cannot show that.
+    on average. One chain, or under 50 draws a chain, cannot show that. A first network that never
+    moves fails, unless the rules on edges explain it. Fixed parameters are not judged.
 
     Notes
     -----
@@ -53,7 +52,8 @@ def diagnose(trace: Any) -> Diagnosis:
 
     table = pd.concat(
         [
-            *_parameter_rows(posterior, spec),
+            *_parameter_rows(sampled_parameters(trace)),
+            *_frozen_rows(posterior, spec),
             _rows({verdict.LIKELIHOOD_ROW: log_likelihood}, verdict.LIKELIHOOD),
             *(
                 _rows({name: counts[name]}, title, may_be_constant=True)
@@ -92,16 +92,22 @@ def _walk_networks(
     return dict(zip(_PATH_COUNTS, counts, strict=True)), totals / draws
 
 
-def _parameter_rows(posterior: xr.Dataset, spec: Spec) -> list[pd.DataFrame]:
-    reference = spec.options.reference_asset
-    fixed = f"initial_activeness[{spec.assets[-1] if reference is None else reference}]"
+def _frozen_rows(posterior: xr.Dataset, spec: Spec) -> list[pd.DataFrame]:
+    """A failed check if no chain ever changed its first network, however well they agree."""
+    networks = posterior["initial_network"].transpose("chain", "draw", "parent", "child").values
+    # Where every edge that the rules allow is certain, there is nothing left to doubt.
+    settled = (networks[:, 0] == spec.rules.allowed).all()
+    allowed, required, most = spec.rules
+    optional = allowed & ~required & ~required.T & (required.sum(axis=0) < most)
+    if settled or not optional.any() or (networks != networks[:, :1]).any():
+        return []
+    return [_rows({verdict.FROZEN_ROW: np.zeros(networks.shape[:2])}, verdict.SKELETON)]
+
+
+def _parameter_rows(sampled: xr.Dataset) -> list[pd.DataFrame]:
     tables = []
-    for key, variable in posterior.data_vars.items():
-        name = str(key)
-        if name in _JUDGED_ELSEWHERE or not {"chain", "draw"} <= set(variable.dims):
-            continue
-        quantities = entries(variable)
-        quantities.pop(fixed, None)
+    for key, variable in sampled.data_vars.items():
+        name, quantities = str(key), entries(variable)
         if not quantities:
             continue
         owners = (title for stem, title in _GROUP_OF.items() if f"{name}_".startswith(f"{stem}_"))

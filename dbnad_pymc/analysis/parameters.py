@@ -1,4 +1,4 @@
-"""A trace's parameters one number at a time, and the paper's table of them."""
+"""A trace's parameters: alone for ArviZ, one number at a time, and as the paper's table."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,8 +10,11 @@ import xarray as xr
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.analysis.mixing import r_hat_and_ess
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.fixed import fixed_entries, repeating_variables
+from dbnad_pymc.model.parameters import DISCRETE
+from dbnad_pymc.model.spec import Spec, read_config
 
 # The rows of the paper's table, in its order, and then the scalars of our extensions.
 MAIN_PARAMETERS = (
@@ -25,6 +28,65 @@ MAIN_PARAMETERS = (
     "degrees_of_freedom",
     "selection_sharpness",
 )
+_FOR_ARVIZ = ("sample_stats", "log_likelihood", "log_prior", "observed_data")
+# ArviZ draws this many panels at most. Beyond our own limit, a figure takes minutes.
+_ARVIZ_PANELS, _MOST_PANELS = 40, 250
+
+
+def parameters(trace: Any) -> Any:
+    """The trace with only the continuous parameters that were sampled, for any call of ArviZ.
+
+    The networks, the daily changes and whatever is fixed are left out. The long-run correlation has
+    one entry for each ``pair`` of assets. Hyperparameters and variables of your own are kept.
+
+    ArviZ refuses a figure of more than 40 panels, which a model of four assets can need. This
+    function therefore raises ``az.rcParams["plot.max_subplots"]`` as far as a trace plot of the
+    result needs, up to 250, unless you have set it below 40.
+    """
+    spec, names = Spec.from_trace(trace), group_names(trace)
+    groups = {name: group(trace, name) for name in _FOR_ARVIZ if name in names}
+    for name in ("posterior", "prior") if "prior" in names else ("posterior",):
+        draws = groups[name] = sampled_parameters(trace, name)
+        if "long_run_correlation" in draws:
+            rows, columns = np.triu_indices(spec.n_assets, 1)
+            matrix = draws["long_run_correlation"].transpose("chain", "draw", ...)
+            first, second = (matrix[dim].to_numpy() for dim in matrix.dims[2:])
+            pairs = [f"{first[i]}, {second[j]}" for i, j in zip(rows, columns, strict=True)]
+            values = ("chain", "draw", "pair"), matrix.to_numpy()[:, :, rows, columns]
+            draws = draws.assign(long_run_correlation=values).assign_coords(pair=pairs)
+        used = {dim for variable in draws.values() for dim in variable.dims}
+        groups[name] = draws.drop_dims(set(draws.dims) - used)
+    _make_room(groups["posterior"])
+    return make_trace(groups)
+
+
+def sampled_parameters(trace: Any, name: str = "posterior") -> xr.Dataset:
+    """The draws of a group without the networks, the fixed entries, and repeats of a parameter.
+
+    A parameter that loses some entries gets a dim of its own, named after itself.
+    """
+    spec, priors, draws = Spec.from_trace(trace), read_config(trace)["priors"], group(trace, name)
+    left_out, fixed = {*DISCRETE, *repeating_variables(spec, priors)}, fixed_entries(spec, priors)
+    kept = {}
+    for key, variable in draws.data_vars.items():
+        flags = fixed.get(str(key), np.zeros(1, bool))
+        if key in left_out or flags.all() or not {"chain", "draw"} <= set(variable.dims):
+            continue
+        if flags.any():
+            dim = spec.parameter_dims[str(key)][0]
+            free = ~variable.get_index(dim).isin(np.array(spec.coords[dim], object)[flags])
+            variable = variable.isel({dim: free}).rename({dim: f"{key}_{dim}"})
+        kept[key] = variable
+    return xr.Dataset(kept, attrs=draws.attrs)
+
+
+def _make_room(posterior: xr.Dataset) -> None:
+    import arviz as az  # Slow to import, and the rest of this package can do without it.
+
+    count = sum(variable.isel(chain=0, draw=0).size for variable in posterior.values())
+    panels = min(max(count, 2 * len(posterior)), _MOST_PANELS)
+    if _ARVIZ_PANELS <= (az.rcParams["plot.max_subplots"] or 0) < panels:
+        az.rcParams["plot.max_subplots"] = panels
 
 
 def entries(variable: xr.DataArray) -> dict[str, np.ndarray]:

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from dataclasses import dataclass
+from html import escape
 
 import pandas as pd
 
@@ -25,6 +26,7 @@ OTHER = "other parameters"
 _ORDER = (VOLATILITIES, CORRELATIONS, CHANGES, ACTIVENESS, SKELETON, DIRECTIONS, LIKELIHOOD, OTHER)
 
 LIKELIHOOD_ROW = "log_likelihood[total]"
+FROZEN_ROW = "initial_network"
 LAST_DAY_ROW = "skeleton[last day]"
 WORST_DAY_ROW = "skeleton[worst day]"
 DIRECTIONS_ROW = "directions[last day]"
@@ -131,7 +133,13 @@ class Diagnosis:
                 'Do not report what is marked "do not trust". The parameters depend on each '
                 'other, so what is "provisional" may still shift, and so may forecasts.'
             )
-            if self.max_r_hat > _SEPARATED:
+            if FROZEN_ROW in self.table.index:
+                steps.append(
+                    "No chain ever changed its first network. If you gave pm.sample step methods "
+                    "of your own, use model.steps() or model.fit(). If the network is that "
+                    "certain, state it with required_edges, forbidden_edges or max_parents."
+                )
+            elif self.max_r_hat > _SEPARATED:
                 steps.append(
                     "The chains sit in different places, which more draws alone may not cure. Fit "
                     'again with a larger tune, and with sampler="default" if you used another. If '
@@ -162,6 +170,14 @@ class Diagnosis:
         return "\n".join(lines)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        steps = "".join(f"<li>{escape(step)}</li>" for step in self.advice)
+        advice = f"<p>What to do:</p><ul>{steps}</ul>" if steps else ""
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.headline)}</b></p>'
+            f"{self.groups.to_html(border=0)}{advice}</div>"
+        )
 
     @property
     def _required(self) -> pd.DataFrame:

@@ -2,20 +2,25 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.io.atomic import atomic_path
+from dbnad_pymc.io.validation import plain_index
 
 FORMAT_VERSION = 1
 _FORMAT, _WRITER = "dbnad_format", "dbnad_version"
+# HDF5 cannot hold these characters. Labels with one are stored as JSON, under this attribute.
+_UNSTORABLE, _QUOTED = re.compile("[\x00\ud800-\udfff]"), "dbnad_json_labels"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -51,7 +56,9 @@ def load(path: str | os.PathLike[str]) -> Any:
             groups = {name: node.to_dataset() for name, node in tree.children.items()}
             if not _is_fit(groups):
                 raise InputError(f"{file} is a netCDF file, but not a fit from dbnad-pymc.")
-            groups = {name: group.load().drop_encoding() for name, group in groups.items()}
+            groups = {
+                name: _unquoted(group.load().drop_encoding()) for name, group in groups.items()
+            }
     except InputError:
         raise
     except Exception as error:  # damage surfaces in HDF5 and xarray as errors of any class
@@ -94,11 +101,33 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
     """A copy with plain attributes, whose arrays of numbers get compression and a checksum."""
     group = group.drop_encoding().copy()
     group.attrs = _plain_attrs(group.attrs)
+    for dim, index in group.indexes.items():
+        if not isinstance(index, pd.MultiIndex):
+            labels, attrs = _plain_labels(index)
+            group = group.assign_coords({dim: (dim, labels, group[dim].attrs | attrs)})
     for variable in group.variables.values():
         variable.attrs = _plain_attrs(variable.attrs)
         if variable.ndim and variable.size and variable.dtype.kind in "biufM":
             variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     return group
+
+
+def _plain_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, int]]:
+    """Labels as numbers or dates if they are such, and otherwise as text."""
+    plain = index if index.inferred_type == "string" else plain_index(index).infer_objects()
+    if isinstance(plain.dtype, np.dtype) and plain.dtype.kind in "biufmM":
+        return plain.to_numpy(), {}
+    texts = [str(label) for label in index]
+    if any(map(_UNSTORABLE.search, texts)):
+        return np.array([json.dumps(text) for text in texts], object), {_QUOTED: 1}
+    return np.array(texts, object), {}
+
+
+def _unquoted(group: xr.Dataset) -> xr.Dataset:
+    quoted = {dim: index for dim, index in group.indexes.items() if _QUOTED in group[dim].attrs}
+    return group.assign_coords(
+        {k: np.array(list(map(json.loads, x)), object) for k, x in quoted.items()}
+    )
 
 
 def _plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:

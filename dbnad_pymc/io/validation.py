@@ -1,11 +1,14 @@
 """Checks on the tables that reach the model."""
 
+import warnings
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.errors import InputError
+from dbnad_pymc.errors import DataWarning, InputError
 
 MIN_ASSETS, MAX_ASSETS = 2, 200
 MIN_DAYS, MAX_DAYS = 10, 20_000
@@ -13,6 +16,11 @@ MIN_DAYS, MAX_DAYS = 10, 20_000
 # Daily standard deviations: wild stocks reach 0.06 in decimals, and quiet floating currencies
 # fall to 0.15 in percent.
 _DECIMAL_DEVIATION = 0.08
+# In percent, not even a coin's daily returns spread this far, and no stock is this much calmer
+# than the wilder ones beside it.
+_BASIS_POINT_DEVIATION, _CALMER = 25, 25
+_HALTED_SHARE, _HALTED_DAYS = 0.4, 20
+_TWIN_CORRELATION = 0.9999
 _SKIP_GUESS = "If the values are right as they are, pass check_data=False (--no-check-data)."
 
 
@@ -20,7 +28,7 @@ def check_returns(frame: Any, plausibility: bool = True) -> pd.DataFrame:
     """The returns as a table of floats with text for column names, or an `InputError`.
 
     Any index is accepted, and so is an array of days by assets. ``plausibility=False`` skips the
-    guesses that the values are prices or decimals.
+    guesses that the values are prices or decimals, and the warnings about odd columns.
     """
     table = _as_table(frame, "returns", stem="asset")
     check_size(*table.shape)
@@ -40,6 +48,8 @@ def check_returns(frame: Any, plausibility: bool = True) -> pd.DataFrame:
     if plausibility:
         _refuse_prices(table)
         _refuse_decimals(table)
+        for doubt in _doubts(table):
+            warnings.warn(f"{doubt} {_SKIP_GUESS}", DataWarning, stacklevel=4)
     return table
 
 
@@ -95,7 +105,16 @@ def align_by_date(table: Any, index: pd.Index, what: str) -> pd.DataFrame:
 
 
 def plain_index(index: pd.Index) -> pd.Index:
-    """Dates of any type as a DatetimeIndex in local time without a zone; other labels unchanged."""
+    """Dates of any type as a DatetimeIndex in local time without a zone.
+
+    Other labels keep their values, but lose any nullable or categorical type.
+    """
+    if isinstance(index, pd.CategoricalIndex) and not index.hasnans:
+        index = index.categories.take(index.codes).rename(index.name)
+    if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufmM" and not index.hasnans:
+        index = (
+            index if isinstance(index, pd.DatetimeIndex) else pd.Index(list(index), name=index.name)
+        )
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if index.inferred_type in ("date", "datetime") and not isinstance(index, pd.DatetimeIndex):
@@ -194,6 +213,58 @@ def _refuse_prices(table: pd.DataFrame) -> None:
             f"The values of {listing(table.columns[like_prices])} look like prices, not returns: "
             "all are positive and change little from day to day. Use read_returns(prices), or "
             f"100 * np.log(prices).diff().dropna(). {_SKIP_GUESS}"
+        )
+
+
+def _doubts(table: pd.DataFrame) -> Iterator[str]:
+    """What a model can be fitted to, but is seldom what the user meant."""
+    index, zeros, steps = table.index, table == 0, table.diff().iloc[1:]
+    if index.dtype.kind in "iufm" and not index.is_monotonic_increasing:
+        yield (
+            f"The index of the returns is not in rising order ({listing(index, 3)}), and the first "
+            "row counts as the earliest day. If it is not, use .sort_index()."
+        )
+    counters = (steps > 0).all() | (steps < 0).all()
+    if counters.any():
+        yield (
+            f"The values of {listing(table.columns[counters])} only ever rise or fall, like row "
+            "numbers and unlike returns. Drop that column."
+        )
+    for name, still in zeros.loc[
+        :, zeros.sum() >= min(_HALTED_DAYS, _HALTED_SHARE * len(table))
+    ].items():
+        longest = max(len(list(days)) for zero, days in groupby(still) if zero)
+        if still.mean() >= _HALTED_SHARE or longest >= _HALTED_DAYS:
+            yield (
+                f"The return of {name} is exactly 0 on {still.sum()} of {len(table)} days, "
+                f"{longest} of them in a row, as when trading is halted. It will seem almost free "
+                "of risk, and may take most of a portfolio. Drop that column, or those days."
+            )
+    table = table.loc[:, ~counters]
+    yield from _doubtful_units(table.std())
+    twins = np.tril(np.abs(table.corr().to_numpy()) > _TWIN_CORRELATION, -1)
+    names = table.columns
+    if pairs := [
+        f"{names[j]} repeats {names[row.argmax()]}" for j, row in enumerate(twins) if row.any()
+    ]:
+        yield f"The returns of {listing(pairs)}, up to a factor. Keep one column of each pair."
+
+
+def _doubtful_units(deviation: pd.Series) -> Iterator[str]:
+    wide = deviation > _BASIS_POINT_DEVIATION
+    if wide.any():
+        yield (
+            f"The returns of {listing(deviation.index[wide])} look like basis points (standard "
+            f"deviation {deviation[wide].median():.3g}), and the model expects percent. Divide "
+            "them by 100."
+        )
+    usual = deviation[~wide].quantile(0.75, interpolation="higher")
+    narrow = deviation < min(_DECIMAL_DEVIATION, usual / _CALMER)
+    if narrow.any():
+        yield (
+            f"The returns of {listing(deviation.index[narrow])} look like decimals (standard "
+            f"deviation {deviation[narrow].median():.2g}, against {usual:.2g} for others), and the "
+            "model expects percent. Multiply them by 100."
         )
 
 

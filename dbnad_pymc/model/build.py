@@ -7,17 +7,18 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims, ops
 from dbnad_pymc.model.distributions.correlation import CORRELATIONS
 from dbnad_pymc.model.distributions.network import network_variable
 from dbnad_pymc.model.distributions.variables import define, empty_model, random_seed
+from dbnad_pymc.model.fixed import variable_name
 from dbnad_pymc.model.generate import change_names
+from dbnad_pymc.model.integrity import add_data, guarded, mark, spec_of
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.parameters import constraints, named
 from dbnad_pymc.model.priors import priors_to_dicts
 from dbnad_pymc.model.priors.joint import create_constrained
-from dbnad_pymc.model.spec import CONFIG, Spec
+from dbnad_pymc.model.spec import Spec
 
 #: The variables whose logp sums to ``Trajectory.returns_logp.sum() + Trajectory.counts_logp``.
 LIKELIHOOD_VARIABLES = ("returns", *named("changes"))
@@ -26,11 +27,10 @@ LIKELIHOOD_VARIABLES = ("returns", *named("changes"))
 def build_model(spec: Spec, priors: Mapping[str, Any]) -> pm.Model:
     """The model for the data and options in ``spec``, and the result of ``resolve_priors``."""
     with empty_model(spec.coords) as model:
-        _add_data(spec, priors)
+        add_data(spec, spec.config(priors_to_dicts(priors)))
         _add_priors(spec, priors)
         _add_likelihood(spec, {name: model[name] for name in priors})
-    # The observed variable carries the spec, since a copy of the model keeps its Op.
-    model["returns"].owner.op.spec = spec
+    mark(model, spec)
     return model
 
 
@@ -40,23 +40,10 @@ def latent_tensors(model: pm.Model) -> dict[str, Tensor]:
     They are ``variance`` and ``activeness`` (time, asset), ``network`` (time, parent, child),
     ``correlation`` (time, asset, asset) and ``rates`` (time, change). They have no gradient.
     """
-    spec = getattr(model["returns"].owner.op, "spec", None) if "returns" in model else None
-    if spec is None:
-        raise InputError("latent_tensors needs the pymc_model of a DBNAD.")
+    spec = spec_of(model)
     tensors = {name: model[name] for name in spec.parameter_dims}
     names = ("variance", "activeness", "network", "correlation", "rates")
     return {name: ops.latent_series(spec, tensors, name) for name in names}
-
-
-def _add_data(spec: Spec, priors: Mapping[str, Any]) -> None:
-    """What a trace needs to rebuild the model. The likelihood reads ``spec``, not these."""
-    pm.Data(CONFIG, spec.config(priors_to_dicts(priors)))
-    if spec.covariate_names:
-        pm.Data("covariates", spec.covariates, dims=(dims.TIME, dims.COVARIATE))
-    if spec.factor_returns is not None:
-        pm.Data("factor_returns", spec.factor_returns, dims=(dims.TIME, dims.FACTOR))
-    if spec.activeness_data is not None:
-        pm.Data("activeness_data", spec.activeness_data, dims=(dims.TIME, dims.ASSET))
 
 
 def _add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
@@ -69,7 +56,7 @@ def _add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
             create_constrained(joint[name], priors)
         elif name == "initial_activeness":
             free = np.arange(spec.n_assets) != spec.reference
-            raw = prior.create_variable(f"{name}_raw")
+            raw = prior.create_variable(variable_name(name))
             pm.Deterministic(name, pt.where(free, raw, 0.5), dims=dims.ASSET)
         elif name == "initial_network":
             rv = network_variable(spec, prior.distribution, **prior.create_parameters(name))
@@ -93,7 +80,7 @@ def _add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
 
     rv = define(
         "NetworkReturns",
-        ops.draw_returns(spec, tensors, seed),
+        ops.draw_returns(spec, tensors, guarded(spec, seed)),
         list(tensors.values()),
         logp=returns_logp,
         start=lambda *inputs: spec.returns,

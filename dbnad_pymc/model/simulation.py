@@ -16,7 +16,7 @@ from dbnad_pymc.model.generate import change_names, generate
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.model.values import check_values
+from dbnad_pymc.model.values import check_values, given_values
 
 _FIRST_DAY = "2021-01-04"
 _MOST_DAYS = 50_000
@@ -59,8 +59,8 @@ def simulate(
     n_assets, n_days
         The size. Assets are named ``S1``, ``S2``, …, unless ``activeness_data`` names them.
     parameters
-        Values that replace the defaults; a number stands for every element. The daily changes may
-        be among them: counts are then clipped to the caps.
+        Values that replace the defaults; a number stands for every element. Labelled values are
+        matched by name. The daily changes may be among them: counts are then clipped to the caps.
     random_seed
         An integer or a numpy generator.
     n_edges
@@ -89,7 +89,8 @@ def simulate(
         factors, options["factors"] = _table("factors", options["factors"], n_days), "observed"
     tables = covariates, activeness_data, factors
     spec = _spec((n_days, n_assets), tables, _options(options), streams[0])
-    values = {**_default_parameters(spec, streams[1]), **(parameters or {})}
+    given = {} if parameters is None else given_values(spec, parameters)
+    values = {**_default_parameters(spec, streams[1]), **given}
     if "initial_network" not in values:
         values["initial_network"] = _random_network(spec, n_edges, streams[2])
     elif n_edges is not None:

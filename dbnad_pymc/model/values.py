@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.kernels import dag
+from dbnad_pymc.model.labels import aligned, is_labelled
 from dbnad_pymc.model.parameters import DISCRETE, constraints
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
@@ -15,10 +17,22 @@ from dbnad_pymc.model.trajectory import Trajectory
 _MATRICES = ("initial_network", "long_run_correlation")
 
 
+def given_values(spec: Spec, parameters: Any) -> dict[str, Any]:
+    """The values by name. Of a draw of a trace, only the parameters of this model are kept."""
+    if isinstance(parameters, xr.DataTree):
+        parameters = parameters.to_dataset()
+    if isinstance(parameters, xr.Dataset):
+        return {name: parameters[name] for name in spec.parameter_dims if name in parameters}
+    if not hasattr(parameters, "keys"):
+        raise InputError(f"parameters must be a dict by name, not a {type(parameters).__name__}.")
+    return dict(parameters)
+
+
 def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The given parameters as arrays of their full shape; a number stands for every element.
 
-    An unknown name, a wrong shape or a value outside the support is an `InputError`.
+    Labelled values are matched by name. An unknown name, a wrong shape or a value outside the
+    support is an `InputError`.
     """
     values = {}
     for name, given in parameters.items():
@@ -28,7 +42,7 @@ def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndar
                 f"The valid names are {', '.join(spec.parameter_dims)}."
             )
         values[name] = _shaped(spec, name, given)
-        _check_support(spec, name, values[name])
+        check_support(spec, name, values[name])
     for constraint in constraints(spec.options, values):
         total = np.max(constraint.total([values[name] for name in constraint.names]))
         if total >= 1:
@@ -71,7 +85,15 @@ def _ranked_picks(
 
 
 def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
-    shape = tuple(len(spec.coords[dim]) for dim in spec.parameter_dims[name])
+    axes = {dim: spec.coords[dim] for dim in spec.parameter_dims[name]}
+    shape = tuple(map(len, axes.values()))
+    if isinstance(given, xr.DataArray):
+        sample = [dim for dim in ("chain", "draw") if dim in given.dims]
+        if any(given.sizes[dim] > 1 for dim in sample):
+            raise InputError(f"{name} holds many draws. Choose one, as by .isel(chain=0, draw=-1).")
+        given = given.squeeze(sample)
+    if is_labelled(given):
+        given = aligned(given, axes, name)
     try:
         value = np.array(given, dtype=float)
     except (TypeError, ValueError) as error:
@@ -87,7 +109,8 @@ def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
     return np.full(shape, value, dtype=np.int64 if name in DISCRETE else float)
 
 
-def _check_support(spec: Spec, name: str, value: np.ndarray) -> None:
+def check_support(spec: Spec, name: str, value: np.ndarray) -> None:
+    """Refuse values that the parameter cannot take."""
     if name == "initial_network":
         graph = dag.pack(value)
         binary = np.isin(value, (0, 1)).all()

@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
+from dbnad_pymc.model.integrity import check_model
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.factors import split_model
@@ -27,6 +28,7 @@ class Target:
     """
 
     def __init__(self, model: pm.Model, spec: Spec) -> None:
+        check_model(model, spec)
         self.model, self.spec = model, spec
         self.factors = split_model(model, spec)
         self._dtypes = {value.name: value.dtype for value in model.value_vars}

@@ -4,11 +4,14 @@ from pathlib import Path
 import arviz as az
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
+from dbnad_pymc.io.validation import check_returns
+from tests.analysis.synthetic import synthetic_trace
 
 STORED = Path(__file__).parent / "format_1"
 
@@ -110,3 +113,26 @@ def test_foreign_and_missing_files_are_refused(tmp_path):
     path.write_bytes(pickle.dumps({"posterior": 1}))
     with pytest.raises(dbn.InputError, match="no netCDF-4 file"):
         dbn.load(path)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(range(40), dtype="Int64"),
+        pd.Index(range(40), dtype="Float64"),
+        pd.Index(range(40), dtype="int64[pyarrow]"),
+        pd.Index(range(40), dtype=object),
+        pd.Index([f"day\x00{k}" for k in range(40)], dtype="string"),
+        pd.CategoricalIndex([f"day {k}" for k in range(40)]),
+        pd.CategoricalIndex(pd.bdate_range("2022-01-03", periods=40).astype(str)),
+        pd.bdate_range("2022-01-03", periods=40).astype("timestamp[ns][pyarrow]"),
+        pd.interval_range(0, 40),
+        pd.timedelta_range(0, periods=40, freq="h"),
+        pd.Index([*range(39), "last"]),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_any_index_that_a_model_takes_is_saved(index, tmp_path):
+    checked = check_returns(pd.DataFrame(np.eye(40, 2), index), plausibility=False).index
+    loaded = dbn.load(dbn.save(synthetic_trace(draws=2, index=checked), tmp_path / "fit.nc"))
+    assert list(map(str, dbn.DBNAD.from_trace(loaded).spec.index)) == list(map(str, checked))

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dbnad_pymc import InputError
+from dbnad_pymc import DataWarning, InputError
 from dbnad_pymc.io.validation import align_by_date, check_returns
 
 DAYS = pd.bdate_range("2021-03-01", periods=40)
@@ -92,3 +92,21 @@ def test_position_joins_only_where_there_are_no_dates():
     with pytest.raises(InputError, match="never by position"):
         align_by_date(np.arange(40), DAYS, "covariates")
     assert align_by_date(np.arange(3), pd.Index(list("xyz")), "covariates").loc["z"].item() == 2
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda r: r.assign(B=r["B"].where(r.index < DAYS[8], 0)), "of B is exactly 0 on 32 of 40"),
+        (lambda r: r.assign(D=r["A"].round(4)), "D repeats A"),
+        (lambda r: r.assign(C=r["C"] / 100), "of C look like decimals"),
+        (lambda r: r * 100, "of A, B, C look like basis points"),
+        (lambda r: r.assign(row=range(40)), "of row only ever rise"),
+        (lambda r: r.set_axis(range(40, 0, -1)), "not in rising order"),
+    ],
+)
+def test_suspect_returns_get_one_warning_that_names_the_column(returns, spoil, words):
+    with pytest.warns(DataWarning, match=words) as caught:
+        check_returns(spoil(returns))
+    assert len(caught) == 1
+    check_returns(spoil(returns), plausibility=False)

@@ -6,12 +6,8 @@ import pytest
 
 from dbnad_pymc import PAPER_PRIORS, InputError, Prior
 from dbnad_pymc.model.build import build_model
-from dbnad_pymc.model.priors import (
-    describe_priors,
-    network_log_weights,
-    priors_to_dicts,
-    resolve_priors,
-)
+from dbnad_pymc.model.description import describe_priors
+from dbnad_pymc.model.priors import priors_to_dicts, resolve_priors
 from tests.variants import VARIANTS, problem
 
 pytestmark = pytest.mark.usefixtures("python_backend")
@@ -67,7 +63,7 @@ def test_a_hyperprior_lines_up_with_its_dim(spec):
     [
         ("dcc_aa", {"distribution": "Uniform"}, "Did you mean 'dcc_a'.*valid names.*garch_alpha"),
         ("degrees_of_freedom", {"distribution": "HalfFlat"}, "no prior named"),
-        ("dcc_a", 0.1, "must be a Prior"),
+        ("dcc_a", "0.1", "must be a Prior"),
         ("dcc_a", {"alpha": 2}, 'needs the key "distribution"'),
         ("dcc_a", {"distribution": "beta"}, "Did you mean 'Beta'"),
         ("dcc_a", {"distribution": "Poisson", "mu": 1}, "Unknown distribution"),
@@ -96,13 +92,6 @@ def test_priors_that_cannot_meet_a_joint_constraint_are_refused(spec):
     high = Prior("Uniform", lower=0.6, upper=1)
     with pytest.raises(InputError, match=r"no values with dcc_a \+ dcc_b < 1"):
         build_model(spec, resolve_priors(spec, {"dcc_a": high, "dcc_b": high}))
-
-
-def test_network_log_weights_follow_the_prior(spec):
-    sparse = network_log_weights(spec, Prior("SparseDAG", edge_weight=0.25))
-    np.testing.assert_allclose(np.diff(sparse), np.full(6, np.log(0.25)))
-    learned = Prior("SparseDAG", edge_weight=Prior("Exponential", lam=1))
-    np.testing.assert_array_equal(network_log_weights(spec, learned), np.zeros(7))
 
 
 class Squared:

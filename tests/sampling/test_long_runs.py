@@ -70,13 +70,24 @@ def test_the_draws_depend_on_the_seed_but_not_on_cores_or_tasks(fit, unbroken, s
     assert len(np.unique(lp[:, 0])) == 3
 
 
-def test_a_spawned_worker_gives_the_same_draws(fit, monkeypatch):
+def test_a_spawned_worker_is_ready_before_the_clock_starts_and_gives_the_same_draws(
+    fit, monkeypatch
+):
+    take_turns, ready = run._take_turns, []
+
+    def timed_part(*arguments):
+        ready.append(len(multiprocessing.active_children()) - others)
+        take_turns(*arguments)
+
+    others = len(multiprocessing.active_children())
+    monkeypatch.setattr(run, "_take_turns", timed_part)
     monkeypatch.setattr(workers, "START_METHOD", "spawn")
     here = fit(chains=1)
     # One chain keeps one worker busy, and the pool starts no more than it needs.
     monkeypatch.setattr(run, "worker_count", lambda cores, chains: 2)
     monkeypatch.setattr(run, "TASK_SECONDS", np.inf)
     assert same_draws(fit(chains=1), here)
+    assert ready == [0, 1]
 
 
 def test_thinning_keeps_every_other_sweep_and_averages_the_acceptances(fit, unbroken):

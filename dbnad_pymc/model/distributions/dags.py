@@ -123,6 +123,33 @@ def can_add(network: np.ndarray, parent: int, child: int, limit: int) -> bool:
     return not seen[parent]
 
 
+@compiled
+def redraw_pairs(
+    rng: np.random.Generator,
+    network: np.ndarray,
+    log_weights: np.ndarray,
+    allowed: np.ndarray,
+    required: np.ndarray,
+    limit: int,
+) -> None:
+    """Gibbs sweeps, in place, toward the DAGs weighted by the product of their edges' weights.
+
+    Each pair in turn gets no edge, or one in either direction, given all other pairs.
+    """
+    for _ in range(_SWEEPS):
+        for i in range(len(network)):
+            for j in range(i):
+                if required[i, j] or required[j, i]:
+                    continue
+                network[i, j] = network[j, i] = 0
+                best, chosen = -np.log(rng.standard_exponential()), (i, i)
+                for edge in ((i, j), (j, i)):
+                    score = log_weights[edge] - np.log(rng.standard_exponential())
+                    if score > best and allowed[edge] and can_add(network, edge[0], edge[1], limit):
+                        best, chosen = score, edge
+                network[chosen] = chosen[0] != chosen[1]
+
+
 def draw_restricted_dag(
     rng: np.random.Generator, log_weights: np.ndarray, rules: Rules
 ) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Priors on the initial network, each a table of log probabilities by number of edges."""
+"""Priors on the initial network, which weigh a DAG by its number of edges, or edge by edge."""
 
 from numbers import Real
 from typing import Any
@@ -30,14 +30,27 @@ def log_probability_table(spec: Spec, kind: str, edge_weight: Any = None) -> np.
 
 
 def network_variable(spec: Spec, kind: str, edge_weight: Any = None) -> Tensor:
-    """A random adjacency matrix (parent, child) from one of the three priors."""
+    """A random adjacency matrix (parent, child) from one of the three priors.
+
+    A table of weights is split into their geometric mean, which sets the normaliser, and each
+    edge's log ratio to it, which the variable's Op keeps as ``by_pair``. The exact normaliser is
+    out of reach, but it is a constant, so the posterior does not need it.
+    """
     n, rules = spec.n_assets, spec.rules
+    by_pair, pairs = np.zeros((n, n)), ~np.eye(n, dtype=bool)
+    if isinstance(edge_weight, list):
+        logs = np.log(np.array(edge_weight)[pairs])
+        edge_weight, by_pair[pairs] = float(np.exp(logs.mean())), logs - logs.mean()
     table = log_probability_table(spec, kind, edge_weight)
     weight = pt.as_tensor(1.0 if edge_weight is None else edge_weight).astype("float64")
 
     def draw(seed: np.ndarray, weight: np.ndarray) -> np.ndarray:
         weights = dags.mixture_log_weights(n) if kind == "MixtureDAG" else np.log([weight])
-        return dags.draw_restricted_dag(np.random.default_rng(int(seed)), weights, rules)
+        rng = np.random.default_rng(int(seed))
+        network = dags.draw_restricted_dag(rng, weights, rules)
+        if by_pair.any():
+            dags.redraw_pairs(rng, network, weights[0] + by_pair, *rules)
+        return network
 
     def logp(value: Tensor, *weight: Tensor) -> Tensor:
         edges = value.sum()
@@ -46,9 +59,11 @@ def network_variable(spec: Spec, kind: str, edge_weight: Any = None) -> Tensor:
             density = edges * log_weight - _log_normaliser(n, rules.max_parents)(log_weight)
         else:
             density = pt.constant(table)[pt.clip(edges, 0, len(table) - 1)]
+        if by_pair.any():
+            density += (value * by_pair).sum()
         return pt.switch(_is_admissible(value, rules), density, -np.inf)
 
-    return define(
+    rv = define(
         kind,
         NumpyOp("DrawDAG", draw, [integers(n, n)])(random_seed(), weight),
         [] if edge_weight is None else [weight],
@@ -56,6 +71,8 @@ def network_variable(spec: Spec, kind: str, edge_weight: Any = None) -> Tensor:
         start=lambda *weight: rules.required,
         ndim_supp=2,
     )
+    rv.owner.op.by_pair = by_pair
+    return rv
 
 
 def _is_admissible(network: Tensor, rules: Rules) -> Tensor:

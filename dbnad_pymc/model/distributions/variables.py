@@ -59,6 +59,11 @@ def define(
     return kind(inputs=inner, outputs=[inner[0].copy()], ndim_supp=ndim_supp)(*outer)
 
 
+def distribution_name(rv: Tensor) -> str:
+    """The name under which PyMC's graphs and formulas should show a variable's distribution."""
+    return type(rv.owner.op).__name__.removesuffix("RV").removeprefix("PyMC")
+
+
 def random_seed() -> Tensor:
     """A fresh seed at each draw, for samplers written in numpy."""
     return pm.Uniform.dist(0.0, 2.0**52)
@@ -99,7 +104,7 @@ def bounds(rv: Tensor, transform: Transform | None) -> tuple[Tensor, Tensor]:
 def shifted(base: Tensor, shift: float) -> tuple[Tensor, Transform | None]:
     """``base + shift`` as a variable of its own, with the transform to sample it under."""
     rv = define(
-        "Shifted",
+        f"Shifted{distribution_name(base)}",
         base + shift,
         [base],
         logp=lambda value, base: pm.logp(base, value - shift),

@@ -1,5 +1,6 @@
 """A prior as plain data."""
 
+import copy
 import inspect
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
@@ -7,10 +8,14 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.distributions.variables import shifted
+from dbnad_pymc.model.fixed import FIXED
+from dbnad_pymc.model.labels import as_table, is_labelled
 from dbnad_pymc.model.numpy_op import Tensor
+from dbnad_pymc.model.priors.foreign import UNIVARIATE, foreign_dict, is_foreign
 
 NETWORK_PRIORS = {"MixtureDAG": (), "SparseDAG": ("edge_weight",), "UniformDAG": ()}
 CORRELATION_PRIORS = {
@@ -19,7 +24,14 @@ CORRELATION_PRIORS = {
     "PairwiseCorrelation": ("rho", "tau"),
 }
 _OWN = NETWORK_PRIORS | CORRELATION_PRIORS
-_UNIVARIATE = {name: getattr(pm, name) for name in pm.distributions.continuous.__all__}
+# PyMC takes one of these sets of parameters, and ignores any others without a word.
+_FORMS = {
+    "Beta": (("alpha", "beta"), ("mu", "sigma"), ("mu", "nu")),
+    "Gamma": (("alpha", "beta"), ("mu", "sigma")),
+    "InverseGamma": (("alpha", "beta"), ("mu", "sigma")),
+    "Rice": (("nu", "sigma"), ("b", "sigma")),
+    "Wald": (("mu", "lam", "alpha"), ("mu", "phi", "alpha"), ("lam", "phi", "alpha")),
+}
 
 
 class Prior:
@@ -35,7 +47,8 @@ class Prior:
         Needed only by a hyperprior that is not a scalar. A model parameter's prior takes that
         parameter's dims.
     **parameters
-        Numbers, arrays or priors, under PyMC's names. ``shift`` adds a number to the variable.
+        Numbers, arrays or priors, under PyMC's names. A Series, DataFrame, DataArray or dict is
+        matched to the assets by name. ``shift`` adds a number to the variable.
 
     Examples
     --------
@@ -50,6 +63,12 @@ class Prior:
         if unknown := sorted(set(parameters) - set(valid)):
             takes = ", ".join(valid) or "no parameters"
             raise InputError(f"{distribution} has no parameter {unknown[0]!r}. It takes {takes}.")
+        forms = _FORMS.get(distribution, (valid,))
+        if not any(set(parameters) <= {*form, "shift"} for form in forms):
+            raise InputError(
+                f"The parameters {', '.join(parameters)} of {distribution} conflict. "
+                f"Give {' or '.join('(' + ', '.join(form) + ')' for form in forms)}."
+            )
         self.distribution = distribution
         self.dims = (dims,) if isinstance(dims, str) else tuple(dims or ())
         self.parameters = {key: _plain(distribution, key, x) for key, x in parameters.items()}
@@ -58,7 +77,13 @@ class Prior:
 
     def with_dims(self, dims: Sequence[str]) -> "Prior":
         """The same prior over other dims."""
-        return Prior(self.distribution, dims=dims, **self.parameters)
+        return self.replaced((dims,) if isinstance(dims, str) else dims or (), self.parameters)
+
+    def replaced(self, dims: Sequence[str], parameters: Mapping[str, Any]) -> "Prior":
+        """The same distribution with other dims and parameters, which must be plain already."""
+        prior = copy.copy(self)
+        prior.dims, prior.parameters = tuple(dims), dict(parameters)
+        return prior
 
     def to_dict(self) -> dict[str, Any]:
         """The prior as JSON or TOML can hold it."""
@@ -87,23 +112,36 @@ class Prior:
         """Add the variable and its hyperpriors to the current PyMC model."""
         if self.distribution in _OWN:
             raise InputError(f"{self.distribution} is a prior for a whole matrix, not for {name}.")
+        if self.distribution == FIXED:
+            return pm.Deterministic(name, self.constant(name), dims=self.dims or None)
         model = pm.modelcontext(None)
-        parameters = self.create_parameters(name)
-        shift = parameters.pop("shift", 0)
-        shape = tuple(len(model.coords[dim]) for dim in self.dims)
+        arrays, shape = self._arrays(name)
+        shift = float(arrays.pop("shift", 0))
+        rv = UNIVARIATE[self.distribution].dist(**arrays, shape=shape)
+        if not shift:
+            return model.register_rv(rv, name, dims=self.dims or None)
+        rv, transform = shifted(rv, self.parameters["shift"])
+        return model.register_rv(rv, name, dims=self.dims or None, default_transform=transform)
+
+    def constant(self, name: str) -> Tensor:
+        """The value of a fixed parameter, in its full shape."""
+        if isinstance(self.parameters.get("value", self), Prior):
+            raise InputError("its value must be numbers")
+        arrays, shape = self._arrays(name)
+        return pt.constant(np.full(shape, arrays["value"]), dtype="float64")
+
+    def _arrays(self, name: str) -> tuple[dict[str, Any], tuple[int, ...]]:
+        """The parameters, none of them a Python number, and the variable's shape."""
+        shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in self.dims)
         # Arrays, because PyTensor would hold small Python numbers in single precision.
-        plain = int | float | list
         arrays = {
-            k: np.array(x, float) if isinstance(x, plain) else x for k, x in parameters.items()
+            key: np.array(value, float) if isinstance(value, int | float | list) else value
+            for key, value in self.create_parameters(name).items()
         }
         for key, value in arrays.items():
             if isinstance(value, np.ndarray) and not _fits(value.shape, shape):
                 raise InputError(f"its {key} has shape {value.shape}, but {name} has {shape}")
-        rv = _UNIVARIATE[self.distribution].dist(**arrays, shape=shape)
-        if not shift:
-            return model.register_rv(rv, name, dims=self.dims or None)
-        rv, transform = shifted(rv, shift)
-        return model.register_rv(rv, name, dims=self.dims or None, default_transform=transform)
+        return arrays, shape
 
     def _aligned(self, hyperprior: "Prior", name: str) -> Tensor:
         if not set(hyperprior.dims) <= set(self.dims):
@@ -128,8 +166,16 @@ class Prior:
         return f"{self.distribution}({', '.join(parts)})"
 
 
+def describes_prior(value: Any) -> bool:
+    """Whether this is the dict of one prior, as opposed to a dict by name."""
+    keys = ("distribution", "external")
+    return isinstance(value, Mapping) and any(isinstance(value.get(key), str) for key in keys)
+
+
 def _parameter_names(distribution: str) -> tuple[str, ...]:
-    names = [*_OWN, *_UNIVARIATE]
+    if distribution == FIXED:
+        return ("value",)
+    names = [*_OWN, *UNIVARIATE]
     if distribution not in names:
         close = get_close_matches(str(distribution).capitalize(), names, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -139,17 +185,20 @@ def _parameter_names(distribution: str) -> tuple[str, ...]:
         )
     if distribution in _OWN:
         return _OWN[distribution]
-    signature = inspect.signature(_UNIVARIATE[distribution].dist).parameters.values()
+    signature = inspect.signature(UNIVARIATE[distribution].dist).parameters.values()
     named = [p.name for p in signature if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     return (*named, "shift")
 
 
 def _plain(distribution: str, key: str, value: Any) -> Any:
-    """A prior, a Python number or nested lists of them."""
+    """A prior, a Python number or nested lists or dicts of numbers."""
     if isinstance(value, Prior):
         return value
-    if isinstance(value, Mapping):
-        return Prior.from_dict(value)
+    if describes_prior(value) or is_foreign(value):
+        return Prior.from_dict(foreign_dict(value) if is_foreign(value) else value)
+    if is_labelled(value):
+        table = as_table(value, f"The {key} of {distribution}")
+        return table.to_dict("index") if table.ndim == 2 else table.to_dict()
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
@@ -169,5 +218,7 @@ def _fits(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
 def _brief(value: Any) -> str:
     if isinstance(value, Prior):
         return str(value)
+    if isinstance(value, dict):
+        return "{…}"
     low, high = np.min(value), np.max(value)
     return f"{low:.3g}" if low == high else f"[{low:.3g} … {high:.3g}]"

@@ -5,12 +5,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.priors.by_name import ByName, is_plain
 from dbnad_pymc.model.priors.prior import Prior
 
 
 def priors_to_dicts(priors: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Each prior as a dict that JSON can hold, and that ``priors=`` accepts again."""
     return {name: _to_dict(prior) for name, prior in priors.items()}
+
+
+def priors_from_dicts(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A trace's priors as ``priors=`` takes them, with the conflicts that older fits may hold."""
+
+    def restored(data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("distribution") in (None, ByName.distribution):
+            return data
+        parameters = {k: restored(x) for k, x in data.items() if k not in ("distribution", "dims")}
+        return Prior(data["distribution"]).replaced(data.get("dims", ()), parameters)
+
+    return {name: restored(data) for name, data in stored.items()}
 
 
 def prior_from_dict(data: Mapping[str, Any]) -> Any:
@@ -32,7 +45,7 @@ def prior_from_dict(data: Mapping[str, Any]) -> Any:
 
 
 def _to_dict(prior: Any) -> dict[str, Any]:
-    if isinstance(prior, Prior):
+    if is_plain(prior):
         return prior.to_dict()
     stored = {"external": repr(prior)}
     if not type(prior).__module__.startswith("pymc_extras"):

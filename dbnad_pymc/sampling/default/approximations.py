@@ -29,7 +29,7 @@ class PriorMoments:
         self.hyperparameters, self._correlation = _arguments(target.model, correlation)
         self._edge_weight = _arguments(target.model, network)[1]
         #: What each edge (parent, child) adds to the first network's log prior by itself.
-        self.by_pair = np.zeros((n, n))
+        self.by_pair: np.ndarray = network.owner.op.by_pair
         self._edges = np.arange(n * (n - 1) // 2 + 1.0)
         self._table: Any = log_probability_table(target.spec, network.owner.op.name)
 

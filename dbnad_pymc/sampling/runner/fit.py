@@ -15,14 +15,22 @@ import numpy as np
 from dbnad_pymc import compat
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.io.validation import listing
+from dbnad_pymc.model.integrity import added_terms, config_of
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, stored_identity
 from dbnad_pymc.sampling.runner.plan import RETUNE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators, check_sampler
-from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states
+from dbnad_pymc.sampling.runner.state import ChainState
+from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states, stored_terms
 from dbnad_pymc.sampling.runner.warm import carried_over, with_tuning_of
+
+_SAME_TERMS = (
+    "Its draws would come from two posteriors. Add the same terms to pymc_model first, or begin "
+    "new chains with fit(start=trace)."
+)
 
 
 @dataclass
@@ -85,6 +93,7 @@ class Job:
                     "The trace was sampled with other variables than this model has. "
                     "Use fit(start=trace) to begin new chains at its last draws."
                 )
+            self._check_same_density(trace, sampler, states)
             return [Chain(sampler.adopt(state, layout)) for state in states]
 
         identity = {"extended trace": _digest(state.pack() for state in states)}
@@ -102,17 +111,26 @@ class Job:
         if checkpoint is not None:
             layout = checkpoint.replace_steps(sampler.layout)
             if run is not None:
+                for chain in run.chains:
+                    if chain.pieces and not _has_density(
+                        sampler, chain.state, chain.pieces[-1]["sample_stats/lp"][-1]
+                    ):
+                        raise checkpoint.refusal("is from a run that differs in: the added terms")
                 run.chains = [replace(c, state=sampler.adopt(c.state, layout)) for c in run.chains]
         with self._timed("start_time"):
             run = run or Run(begin(sampler))
         with self._timed("compile_time", "compile_cpu_time"):
             sampler.warm_up(run.chains[0].state)
 
+        def groups() -> dict[str, Any]:
+            return finish(run_groups(sampler, run, self._attrs(run)))
+
         def trace() -> Any:
-            return compat.make_trace(finish(run_groups(sampler, run, self._attrs(run))))
+            found = groups()
+            return compat.make_trace(found | self.samplers.log_prior(found["posterior"]))
 
         def review() -> tuple[bool, str]:
-            verdict = self.diagnose(trace())
+            verdict = self.diagnose(compat.make_trace(groups()))
             return getattr(verdict, str(self.plan.until)), (
                 f"{verdict.draws:,} draws a chain after {run.seconds:.0f} s: worst R-hat "
                 f"{verdict.max_r_hat:.3f}, least ESS {verdict.min_ess:.0f}."
@@ -131,8 +149,8 @@ class Job:
         model, plan = self.samplers.model, self.plan
         shared = {
             "data": _data_digest(self.samplers.spec),
-            "options or priors": _digest([model[CONFIG].get_value()]),
-            "model variables": sorted(model.named_vars),
+            "options or priors": _digest([config_of(model)]),
+            "model variables": sorted({*model.named_vars, CONFIG}),
             "sampler": self.sampler,
             "tune": int(plan.tune),
             "thin": int(plan.thin),
@@ -151,7 +169,7 @@ class Job:
             raise InputError("until= needs at least 2 chains, since one cannot show convergence.")
 
     def _check_same_model(self, trace: Any) -> None:
-        spec, config = self.samplers.spec, self.samplers.model[CONFIG].get_value()
+        spec, config = self.samplers.spec, config_of(self.samplers.model)
         stored = Spec.from_trace(trace)
         same_config = np.array_equal(stored.config(read_config(trace)["priors"]), config)
         if not same_config or _data_digest(stored) != _data_digest(spec):
@@ -159,6 +177,31 @@ class Job:
                 "The trace is a fit of other data, options or priors than this model's. Extend it "
                 "with DBNAD.from_trace(trace).extend, or begin new chains with fit(start=trace)."
             )
+        theirs, ours = stored_terms(trace), added_terms(self.samplers.model)
+        if theirs not in (None, ours):
+            raise InputError(
+                f"The trace's model had these terms added: {listing(theirs) or 'none'}. "
+                f"This one has: {listing(ours) or 'none'}. {_SAME_TERMS}"
+            )
+
+    def _check_same_density(self, trace: Any, sampler: Sampler, states: list[ChainState]) -> None:
+        """Names do not show a changed term, and older traces list none, but the density does."""
+        if "sample_stats" not in compat.group_names(trace):
+            return
+        posterior = compat.group(trace, "posterior")
+        stats = compat.group(trace, "sample_stats").reindex_like(posterior[["chain", "draw"]])
+        for chain, state in enumerate(states if "lp" in stats else ()):
+            logp = float(stats["lp"].isel(chain=chain, draw=-1))
+            if np.isnan(logp) or _has_density(sampler, state, logp):
+                continue
+            last = posterior.isel(chain=chain, draw=-1)
+            values = sampler.target.parameters.items()
+            # A trace whose last draws were cut off no longer holds the state's density.
+            if all(np.allclose(last[name], value) for name, value in values if name in last):
+                raise InputError(
+                    "The trace's draws have another density under this model, so a Potential, a "
+                    f"variable or data of your own differ. {_SAME_TERMS}"
+                )
 
     def _attrs(self, run: Run) -> dict[str, Any]:
         return {
@@ -182,6 +225,12 @@ class Job:
 def began_checkpoint(config: np.ndarray, path: Any) -> bool:
     """Whether a checkpoint's run has the options and priors of this ``Spec.config``."""
     return stored_identity(path).get("options or priors") == _digest([config])
+
+
+def _has_density(sampler: Sampler, state: ChainState, logp: float) -> bool:
+    """Whether the model gives a stored state the log density that it had, up to rounding."""
+    sampler.target.load(state.point)
+    return bool(np.isclose(sampler.target.logp, logp, rtol=1e-7, atol=1e-4))
 
 
 def _cpu_seconds() -> float:

@@ -30,7 +30,8 @@ def run_chains(
     Under ``plan.until``, `review` says whether the run may end, and how it stands.
     """
     count = worker_count(cores, len(run.chains))
-    with workers(sampler, count) as submit, progress_bars(run, progressbar) as show:
+    states = [chain.state for chain in run.chains]
+    with workers(sampler, count, states) as submit, progress_bars(run, progressbar) as show:
 
         def report() -> None:
             show(plan, None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -45,7 +46,7 @@ class Sampler:
         self.steps = list(steps)
         self._untuned = tuple(copied(step.memory) for step in self.steps)
         self._natural = natural
-        self._warm = False
+        self._warm_in: int | None = None
 
     @property
     def layout(self) -> list[list[str]]:
@@ -64,9 +65,9 @@ class Sampler:
 
     def warm_up(self, state: ChainState) -> None:
         """Make and drop a sweep, so that what compiles on first use does so before forking."""
-        if not self._warm:
+        if self._warm_in != os.getpid():
             self.run(Task(state, tune=1, draws=1, thin=1, seconds=np.inf))
-            self._warm = True
+            self._warm_in = os.getpid()
 
     def run(self, task: Task) -> Segment:
         """Carry out at least one sweep or draw of a task."""

@@ -12,9 +12,11 @@ import pymc as pm
 
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.integrity import check_model, fingerprint
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.default import default_start, default_steps
 from dbnad_pymc.sampling.paper import paper_start, paper_steps
+from dbnad_pymc.sampling.runner.log_prior import LogPrior
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import Arrays, copied
@@ -64,14 +66,18 @@ def _recipe(name: str, spec: Spec) -> Recipe:
 
 @dataclass
 class Samplers:
-    """What has been compiled for a model. It holds only while no variable joins the model."""
+    """What has been compiled for a model. It holds only while the model stays as it is."""
 
     model: pm.Model
     spec: Spec
     _compiled: dict[str, Sampler] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.variables = list(self.model.named_vars)
+        check_model(self.model, self.spec)
+        self._fingerprint, self.log_prior = fingerprint(self.model), LogPrior(self.model)
+
+    def serves(self, model: pm.Model) -> bool:
+        return model is self.model and fingerprint(model) == self._fingerprint
 
     @cached_property
     def _fresh(self) -> tuple[Target, Point]:

@@ -15,13 +15,14 @@ from pymc.backends.arviz import find_constants, find_observations
 from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import TIME
+from dbnad_pymc.model.integrity import added_terms
 from dbnad_pymc.sampling.runner.checkpoint import FORMAT, UNREADABLE
 from dbnad_pymc.sampling.runner.plan import Run
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined, section
 
 SAMPLED = ("posterior", "sample_stats", "log_likelihood")
-STATE = "sampler_state"
+STATE, ADDED = "sampler_state", "added_terms"
 TIMES = ("sampling_time", "sampling_cpu_time", "compile_time", "compile_cpu_time", "start_time")
 
 
@@ -50,6 +51,7 @@ def run_groups(sampler: Sampler, run: Run, attrs: Mapping[str, Any]) -> dict[str
             inference_library_version=__version__,
             pymc_version=pm.__version__,
         )
+    groups["posterior"].attrs[ADDED] = json.dumps(added_terms(model))
     return groups
 
 
@@ -78,6 +80,12 @@ def _with_rates_of(stats: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     blank = ("chain", "draw"), np.full((stats.sizes["chain"], stats.sizes["draw"]), np.nan)
     names = [key for key in other.data_vars if str(key).startswith("accept_") and key not in stats]
     return stats.assign(dict.fromkeys(names, blank))
+
+
+def stored_terms(trace: Any) -> list[str] | None:
+    """The variables and Potentials that were added to the trace's model, if it says."""
+    listed = compat.group(trace, "posterior").attrs.get(ADDED)
+    return None if listed is None else json.loads(listed)
 
 
 def stored_states(trace: Any) -> tuple[list[ChainState], list[list[str]]]:

@@ -7,22 +7,27 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from multiprocessing.synchronize import Barrier
 
 import cloudpickle
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from dbnad_pymc.sampling.runner.sampler import Sampler, Segment, Task
+from dbnad_pymc.sampling.runner.state import ChainState
 
 # A forked worker inherits the compiled code. Elsewhere than on Linux forking is not safe.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 Submit = Callable[[Task], "Future[Segment]"]
 
-_sampler: Sampler  # Set in worker processes only.
+# Set in worker processes only.
+_sampler: Sampler
+_all_ready: Barrier | None
 
 
 def worker_count(cores: int | None, chains: int) -> int:
@@ -33,17 +38,31 @@ def worker_count(cores: int | None, chains: int) -> int:
 
 
 @contextmanager
-def workers(sampler: Sampler, count: int) -> Iterator[Submit]:
-    """Give a function that starts a task. BLAS gets one thread, so rounding ignores `count`."""
+def workers(sampler: Sampler, count: int, states: Sequence[ChainState]) -> Iterator[Submit]:
+    """Give a function that starts a task. BLAS gets one thread, so rounding ignores `count`.
+
+    A spawned worker has to import and compile first. It does so on one of the chains' `states`
+    before this returns, so that a time budget does not pay for it.
+    """
     with threadpool_limits(1):
         if count == 1:
             yield lambda task: _finished(sampler.run(task))
             return
-        payload = sampler if START_METHOD == "fork" else cloudpickle.dumps(sampler)
-        context = multiprocessing.get_context(START_METHOD)
-        pool = ProcessPoolExecutor(count, context, _begin_worker, (payload,))
+        context, states = multiprocessing.get_context(START_METHOD), states[:count]
+        ready = None if START_METHOD == "fork" else context.Barrier(len(states))
+        payload = sampler if ready is None else cloudpickle.dumps(sampler)
+        pool = ProcessPoolExecutor(count, context, _begin_worker, (payload, ready))
         try:
+            if ready is not None:
+                for future in as_completed([pool.submit(_warm_up, state) for state in states]):
+                    future.result()
             yield lambda task: pool.submit(_run, task)
+        except BrokenProcessPool:  # The pool ends its workers, and a dead one may hold the barrier.
+            raise
+        except BaseException:
+            if ready is not None:
+                ready.abort()
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -54,8 +73,9 @@ def _finished(segment: Segment) -> Future[Segment]:
     return future
 
 
-def _begin_worker(payload: Sampler | bytes) -> None:
-    global _sampler
+def _begin_worker(payload: Sampler | bytes, ready: Barrier | None) -> None:
+    global _sampler, _all_ready
+    _all_ready = ready
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     _sampler = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
@@ -68,6 +88,13 @@ def _exit_with_parent() -> None:
     if parent is not None:
         parent.join()
         os._exit(1)
+
+
+def _warm_up(state: ChainState) -> None:
+    """Waiting for the others ensures that each worker gets one of these tasks."""
+    _sampler.warm_up(state)
+    if _all_ready is not None:
+        _all_ready.wait()
 
 
 def _run(task: Task) -> Segment:
