@@ -73,7 +73,7 @@ def test_the_examples_of_a_page_run(page, monkeypatch, tmp_path, request):
     monkeypatch.chdir(tmp_path)
     if page.stem == "arviz":  # Its recipes need more draws than the budget, and warn of so few.
         dbn.save(request.getfixturevalue("small_trace"), "fit.nc")
-        for category in (UserWarning, RuntimeWarning):
+        for category in (UserWarning, RuntimeWarning, FutureWarning):  # the last within ArviZ
             warnings.simplefilter("ignore", category)
     request.getfixturevalue("tiny_budget")
     matplotlib.use("Agg")

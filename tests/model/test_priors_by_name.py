@@ -207,7 +207,7 @@ def test_draws_with_edge_weights_match_an_enumeration():
         ("HalfStudentT", {"nu": 4, "sigma": 0.3}),
         ("InverseGamma", {"alpha": 3, "beta": 2}),
         ("LogNormal", {"mu": [0, 1, 2, 3], "sigma": 0.3}),
-        ("TruncatedNormal", {"mu": 1, "sigma": 2, "lower": 0}),
+        ("TruncatedNormal", {"mu": 1, "sigma": 2, "lower": 0, "upper": np.inf}),
         ("Uniform", {"lower": 0.1, "upper": 0.4}),
         ("Weibull", {"alpha": 2, "beta": 3}),
     ],

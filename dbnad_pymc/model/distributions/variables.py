@@ -18,6 +18,10 @@ from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTran
 
 from dbnad_pymc.model.numpy_op import Tensor
 
+#: PyMC's univariate continuous distributions by name, and their names by the class of their Op.
+UNIVARIATE = {name: getattr(pm, name) for name in pm.distributions.continuous.__all__}
+NAME_OF_OP = {getattr(each, "rv_type", None): name for name, each in UNIVARIATE.items()}
+
 
 class DefinedRV(SymbolicRandomVariable):
     """Returns its first input. The density and the starting value are functions of the others."""
@@ -61,7 +65,8 @@ def define(
 
 def distribution_name(rv: Tensor) -> str:
     """The name under which PyMC's graphs and formulas should show a variable's distribution."""
-    return type(rv.owner.op).__name__.removesuffix("RV").removeprefix("PyMC")
+    kind = type(rv.owner.op)
+    return NAME_OF_OP.get(kind, kind.__name__.removesuffix("RV"))
 
 
 def random_seed() -> Tensor:

@@ -4,15 +4,13 @@ import inspect
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.distributions.variables import NAME_OF_OP, UNIVARIATE
 
-UNIVARIATE = {name: getattr(pm, name) for name in pm.distributions.continuous.__all__}
-_NAME_OF_OP = {getattr(each, "rv_type", None): name for name, each in UNIVARIATE.items()}
 # Where the arguments of a distribution's logp are not those of its dist. None leaves one out.
 _RENAMED: dict[str, dict[str, str | None]] = {
     "Exponential": {"mu": "scale"},
@@ -66,7 +64,7 @@ def _from_pymc(rv: Any) -> dict[str, Any]:
 
 
 def _distribution_of(rv: Any) -> str | None:
-    return _NAME_OF_OP.get(type(rv.owner.op)) if rv.owner else None
+    return NAME_OF_OP.get(type(rv.owner.op)) if rv.owner else None
 
 
 def _unpadded(value: Any) -> Any:
