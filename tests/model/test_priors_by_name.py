@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import sys
 
 import networkx as nx
 import numpy as np
@@ -214,7 +215,8 @@ def test_draws_with_edge_weights_match_an_enumeration():
 )
 def test_the_distributions_of_pymc_and_preliz_become_equal_priors(spec, name, parameters):
     original = getattr(pm, name).dist(**parameters)
-    for given in (original, getattr(pytest.importorskip("preliz"), name)(**parameters)):
+    packages = [pytest.importorskip("preliz")] if sys.version_info >= (3, 12) else []
+    for given in (original, *(getattr(package, name)(**parameters) for package in packages)):
         prior = Prior("Normal", mu=given).parameters["mu"]
         assert Prior.from_dict(json.loads(json.dumps(prior.to_dict(), allow_nan=False))) == prior
         rebuilt = getattr(pm, prior.distribution).dist(**prior.parameters)
