@@ -13,7 +13,7 @@ from scipy import stats
 
 import dbnad_pymc as dbn
 from dbnad_pymc import DataWarning, InputError, Prior, compat
-from tests.analysis.synthetic import edited, synthetic_trace
+from tests.analysis.synthetic import edited, simulated_trace, synthetic_trace
 
 QUICK = {"draws": 6, "tune": 6, "chains": 1, "cores": 1, "progressbar": False, "random_seed": 0}
 FIXED = {"dcc_b": 0.99, "garch_beta": {"S1": 0.9}, "activeness_rate": 0, "change_alpha": 0.0}
@@ -195,6 +195,12 @@ def test_parameters_holds_what_arviz_can_summarise(small_trace):
     pair = compat.group(kept, "posterior")["long_run_correlation"].sel(pair="S2, S4")
     np.testing.assert_array_equal(pair, full["long_run_correlation"][:, :, 1, 3])
     assert az.rcParams["plot.max_subplots"] == 40
+
+
+def test_parameters_makes_room_for_a_trace_plot_of_everything():
+    kept = dbn.parameters(simulated_trace(6, 10, draws=2)[0])
+    panels = sum(x[0, 0].size for x in compat.group(kept, "posterior").values())
+    assert az.rcParams["plot.max_subplots"] == panels > 40
 
 
 def test_the_log_prior_is_that_of_the_top_level_priors(returns, small_trace):

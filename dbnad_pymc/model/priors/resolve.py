@@ -147,7 +147,8 @@ def _as_prior(given: Any) -> Any:
 
 def _with_edge_table(spec: Spec, prior: Prior, replaced: Prior) -> Prior:
     """With any table of weights in the assets' order. Pairs that it lacks keep their weight."""
-    weight, rest = prior.parameters.get("edge_weight"), replaced.parameters.get("edge_weight")
+    weight = prior.parameters.get("edge_weight")
+    rest: Any = replaced.parameters.get("edge_weight")
     if not isinstance(weight, dict):
         return prior
     if not isinstance(rest, int | float):
