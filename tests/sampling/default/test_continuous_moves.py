@@ -154,7 +154,7 @@ SIZES = {"rewire": 600, "hmc": 200}
 
 def prior_p_value(case, name, monkeypatch):
     """Start at draws from the prior, which the step should keep when the returns are silent."""
-    monkeypatch.setattr(Density, "logp", lambda self, dof=None: np.zeros(self.n_days))
+    monkeypatch.setattr(Density, "logp", lambda self, *_: np.zeros(self.n_days))
     target = reset(case)
     if name != "rewire":
         # Without changes, the activeness and the variances leave the networks alone.

@@ -176,6 +176,6 @@ def test_the_papers_moves_keep_the_posterior_of_a_factor_model(network, monkeypa
     step._tries *= 40 / step._tries.sum()
     assert own.p_value(step, repeats=2) > LEVEL
     assert "accept_variances" in own.steps
-    if network == "static":
-        monkeypatch.setattr(Augmentation, "log_ratio", lambda *_: 0.0)
-        assert own.p_value(step, repeats=6) < LEVEL
+    monkeypatch.setattr(Augmentation, "log_ratio", lambda *_: -np.inf)
+    own.starts = own.starts[:10]
+    assert np.array_equal(own.run(step.advance), own.before[:10])
