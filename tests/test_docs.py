@@ -68,6 +68,8 @@ def tiny_budget(monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 @pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
+# From the trace plot of ArviZ 0.23.
+@pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")
 @pytest.mark.filterwarnings("ignore:The number of samples is too small:UserWarning")
 def test_the_examples_of_a_page_run(page, monkeypatch, tmp_path, request):
     monkeypatch.chdir(tmp_path)

@@ -31,7 +31,9 @@ def broken_peg():
 
 @pytest.fixture(scope="module", params=[march_2020, broken_peg])
 def model(request):
-    return dbn.DBNAD(request.param())
+    returns = request.param()
+    with pytest.warns(dbn.DataWarning):
+        return dbn.DBNAD(returns)
 
 
 @pytest.mark.parametrize("sampler", ["default", "paper"])

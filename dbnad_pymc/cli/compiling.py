@@ -63,8 +63,14 @@ def _writable(folder: Path) -> Path:
 
 
 def _simulate() -> None:
+    import numpy as np
+    import pymc as pm
+
     data = dbn.simulate(ASSETS, DAYS, random_seed=0)
     dbn.DBNAD(data.returns, data.covariates).evaluate(data.parameters)
+    by_pair = dbn.Prior("SparseDAG", edge_weight=np.arange(1.0, 1 + ASSETS**2).reshape(ASSETS, -1))
+    model = dbn.DBNAD(data.returns, priors={"initial_network": by_pair}).pymc_model
+    pm.draw(model["initial_network"], mode="FAST_COMPILE", random_seed=0)
 
 
 def _analyse(build: Callable[..., Any], sampler: str = "default") -> None:

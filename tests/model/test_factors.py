@@ -36,7 +36,8 @@ def truth(options):
     data = dbn.simulate(
         5, DAYS, parameters={} if "network" in options else busy, random_seed=1, **options
     )
-    spec = dbn.DBNAD(data.returns, data.covariates, check_data=False, **options).spec
+    covariates = None if "network" in options else data.covariates
+    spec = dbn.DBNAD(data.returns, covariates, check_data=False, **options).spec
     latent = Trajectory(spec, data.parameters)
     assert np.array_equal(latent.network, data.network)
     return latent

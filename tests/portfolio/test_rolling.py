@@ -198,6 +198,7 @@ def test_expanding_windows_of_the_recommended_model(run, small_data, replayed):
         ({"forecast_options": {"n_paths": 0}}, "n_paths"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::dbnad_pymc.DataWarning")
 def test_bad_settings_are_refused_before_any_fit(run, replayed, options, message):
     with pytest.raises(InputError, match=message):
         run(**options)
