@@ -211,12 +211,10 @@ class Trajectory:
     def returns_logp(self) -> np.ndarray:
         return self.density.logp(self.parameters.get("degrees_of_freedom"), self.totals)
 
-    def gradient(self, density: Density, variances: bool = True) -> dict[str, Any]:
+    def gradient(self, density: Density) -> dict[str, Any]:
         """That of the returns' log density by the smooth parameters, from this one's density."""
         found = density.gradient(self.parameters.get("degrees_of_freedom"), totals=self.totals)
-        return (
-            found | self.scales.gradient(self.shocks, self.filtered, found) if variances else found
-        )
+        return found | self.scales.gradient(self.shocks, self.filtered, found)
 
     def dataset(self) -> xr.Dataset:
         """All the series, labelled."""
