@@ -61,6 +61,19 @@ def lowest_node(word: np.uint64, index: int) -> int:
 
 
 @inlined
+def list_parents(graph: np.ndarray, child: int, found: np.ndarray) -> int:
+    """Write a child's parents into ``found``, in rising order, and give their number."""
+    count = 0
+    for w in range(graph.shape[1]):
+        word = graph[child, w]
+        while word:
+            found[count] = lowest_node(word, w)
+            word &= word - ONE
+            count += 1
+    return count
+
+
+@inlined
 def bit(node: int) -> np.uint64:
     return ONE << np.uint64(node & 63)
 

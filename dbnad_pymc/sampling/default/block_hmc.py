@@ -77,7 +77,7 @@ class BlockHMC(Step):
         if self.tune:
             change = acceptance_probability(error) - ACCEPTANCE
             change *= 1.5 * tuning.rate(self.tuning_steps)
-            self.memory["log_step"] = np.clip(self.memory["log_step"] + change, -7.0, -0.2)
+            self.memory["log_step"] = np.clip(self.memory["log_step"] + change, -7.0, 0.2)
         return {self.stat_names[0]: float(accepted)}
 
     def _trajectory(self) -> tuple[Proposal, float, float]:
@@ -85,11 +85,11 @@ class BlockHMC(Step):
 
         The last is what tuning looks at, since smaller steps would meet a constraint just as well.
         """
-        size, dense = math.exp(self.memory["log_step"]), self._size
-        steps = min(math.ceil(self.duration / size), self._most_steps)
-        size = min(size, self.duration / steps)
-        # Now and then much smaller, which frees a chain from a place of high curvature.
-        size *= self.rng.uniform(0.8, 1.2) * (0.3 if self.rng.random() < 0.05 else 1.0)
+        # The curvature varies from place to place, and a chain sticks where all steps are too long.
+        size = math.exp(self.memory["log_step"]) * self.rng.uniform(0.5, 1.2)
+        steps, dense = min(math.ceil(self.duration / size), self._most_steps), self._size
+        size = min(size, self.duration / steps) * self.rng.uniform(0.85, 1.15)
+        size *= 0.3 if self.rng.random() < 0.03 else 1.0
         factor, scale = size * self.memory["factor"], size * self.diagonal_scale()
 
         def kick(proposal: Proposal) -> np.ndarray:
@@ -154,6 +154,9 @@ class PriorGuidedHMC(BlockHMC):
 
 class RatesHMC(BlockHMC):
     """For the parameters of the rates, which only the daily counts inform."""
+
+    # A rate that may be 0 has a long tail on the log scale, which its curvature does not show.
+    duration = 2.6
 
     def force(self, proposal: Proposal) -> np.ndarray:
         if not math.isfinite(proposal.prior_ratio):

@@ -39,13 +39,7 @@ class Freedom(NamedTuple):
 def family_score(
     graph: np.ndarray, child: int, score: Score, family: np.ndarray, scratch: Scratch
 ) -> float:
-    size = 0
-    for w in range(graph.shape[1]):
-        word = graph[child, w]
-        while word:
-            family[size] = dag.lowest_node(word, w)
-            word &= word - dag.ONE
-            size += 1
+    size = dag.list_parents(graph, child, family)
     family[size] = child
     vine.factorise(score.sample, score.slope, family, size + 1, scratch)
     total, remaining = 0.0, 1.0

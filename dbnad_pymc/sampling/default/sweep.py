@@ -15,9 +15,6 @@ from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
-# The compiled moves that make no changes of the network.
-_LASTING = ("first_network", "reversal", "long_run", "dcc")
-
 
 def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]]:
     """How often a sweep tries each compiled move, and how much more for each change."""
@@ -26,7 +23,7 @@ def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]
         move.name: (move.tries(n), move.per_change)
         for move in surrogate.mixture.moves
         if not move.needs or not rows.keys().isdisjoint(move.needs)
-        if not target.spec.static or move.name in _LASTING
+        if move.lasting or not target.spec.static
     }
     # In a small model these moves cost little beside the rest of a sweep.
     boost = min(max((12 / n) ** 1.5 * (250 / target.spec.n_days) ** 0.5, 1), 20)
@@ -43,8 +40,8 @@ def _pairwise_steps(target: Target, moments: PriorMoments) -> list[Step]:
     n = target.spec.n_assets
     steps: list[Step] = [
         SmoothHMC(target, moments),
-        EdgeTransitions(target, moments, tries=1000 + 6 * n * min(n, 20)),
-        CollapsedWalk(target, moments, repeats=10),
+        EdgeTransitions(target, moments, tries=400 + 7 * n * min(n, 20)),
+        CollapsedWalk(target, moments, repeats=7),
     ]
     if names := target.behind(*ACTIVENESS, "selection_sharpness"):
         steps.append(PriorGuidedHMC(target, "activeness", names, most_steps=4))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.dag import ONE, count_bits, lowest_node
+from dbnad_pymc.kernels.dag import ONE, count_bits, list_parents, lowest_node
 from dbnad_pymc.kernels.jit import in_place, inlined, nested
 
 #: A child's entries of `State.totals`: its score, its first edges' own log prior, and how many
@@ -26,8 +26,9 @@ class Setting(NamedTuple):
     ``scatter`` (T + 1, n, n) holds running sums of the residuals' products. ``response`` is
     ``partials.responses``. An edge's atanh has the prior ``mean`` and ``scale``. The first
     network's log prior is ``by_edges`` plus its edges' ``by_pair``. ``log_rates`` (T, 2) are those
-    of the changes, and ``weights`` (T, 2, n) those of soft selection by asset, with mean 1. Every
-    log Hastings ratio is multiplied by ``power``, which only a test sets to anything but 1.
+    of the changes, and ``weights`` (T, 2, n) those of soft selection by asset, with mean 1.
+    ``candidates`` holds the cumulative chances with which moves pick the edges, parent * n + child.
+    Every log Hastings ratio is multiplied by ``power``, which only a test sets to anything but 1.
     """
 
     scatter: np.ndarray
@@ -38,6 +39,7 @@ class Setting(NamedTuple):
     by_pair: np.ndarray
     log_rates: np.ndarray
     weights: np.ndarray
+    candidates: np.ndarray
     power: float = 1.0
 
 
@@ -87,13 +89,10 @@ def _product(scatter: np.ndarray, begin: int, end: int, i: int, j: int) -> float
 @nested
 def _add_span(state: State, scatter: np.ndarray, child: int, begin: int, end: int) -> None:
     """Add days with one set of parents to the sums, each parent given those before it."""
-    sums, factor, size = state.sums, state.factor, 0
+    sums, factor = state.sums, state.factor
     for w in range(state.path.shape[2]):
-        word = state.path[begin, child, w]
-        state.used[child, w] |= word
-        while word:
-            sums[_MEMBER, size], size = lowest_node(word, w), size + 1
-            word &= word - ONE
+        state.used[child, w] |= state.path[begin, child, w]
+    size = list_parents(state.path[begin], child, sums[_MEMBER])
     sums[_MEMBER, size] = child
     own = _product(scatter, begin, end, child, child)
     for row in range(size + 1):

@@ -17,6 +17,10 @@ from dbnad_pymc.sampling.default.pairwise.moves import Edit, propose_move
 from dbnad_pymc.sampling.default.pairwise.refined import Refined
 from dbnad_pymc.sampling.default.surrogate.buffers import settle
 
+#: The first stage's log ratio is held within this (Banterle et al., 2019). It ignores that the DCC
+#: partly follows a change, and the second stage would reject any gain that it overstates.
+FIRST_STAGE_BOUND = 4.0
+
 
 class Run(NamedTuple):
     """The numbers of the moves to try, with room for their outcomes and for what they replace."""
@@ -90,12 +94,14 @@ def run(
             _copy_child(state, plan.saved, children[which])
             evidence.score_child(state, setting, children[which])
         new_rough, new_fine = evidence.log_density(state, setting), fine
-        passed = new_rough - rough + setting.power * edit.log_ratio > -rng.standard_exponential()
+        hastings = setting.power * edit.log_ratio
+        first = min(max(new_rough - rough + hastings, -FIRST_STAGE_BOUND), FIRST_STAGE_BOUND)
+        passed = first > -rng.standard_exponential()
         if passed := passed and _is_admissible(state.path, edit, second, plan.flips):
             for which in range(count):
                 refined.take_child(state, setting, second, children[which])
             new_fine = refined.log_density(state, setting, second)
-            plan.accepted[k] = new_fine - fine - (new_rough - rough) > -rng.standard_exponential()
+            plan.accepted[k] = new_fine - fine + hastings - first > -rng.standard_exponential()
         if plan.accepted[k]:
             rough, fine = new_rough, new_fine
         else:

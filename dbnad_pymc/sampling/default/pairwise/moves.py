@@ -49,9 +49,19 @@ def _nothing() -> Edit:
 
 
 @inlined
-def _any_edge(n: int, rng: np.random.Generator) -> tuple[int, int]:
-    child = _below(rng, n)
-    return (child + 1 + _below(rng, n - 1)) % n, child
+def _any_edge(state: State, setting: Setting, rng: np.random.Generator) -> tuple[int, int]:
+    low, high, chance = 0, len(setting.candidates) - 1, rng.random()
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if chance < setting.candidates[middle] else (middle + 1, high)
+    return divmod(low, len(state.used))
+
+
+@inlined
+def _chance(state: State, setting: Setting, parent: int, child: int) -> float:
+    """That with which `_any_edge` picks this edge."""
+    edge = parent * len(state.used) + child
+    return setting.candidates[edge] - setting.candidates[edge - 1]
 
 
 @inlined
@@ -108,7 +118,7 @@ def _lasts_until(path: np.ndarray, parent: int, child: int, t: int) -> int:
 @nested
 def toggle(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Add or remove an edge on all days."""
-    parent, child = _any_edge(len(state.used), rng)
+    parent, child = _any_edge(state, setting, rng)
     return _flip(parent, child, 0, len(state.path), 0.0)
 
 
@@ -133,18 +143,19 @@ def relink(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
 @nested
 def birth_death(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Make or undo one change, by flipping its edge on all days before it or on all from it on."""
-    path, (days, n) = state.path, state.path.shape[:2]
-    places = n * (n - 1) * (days - 1)
+    path, days = state.path, len(state.path)
     if rng.random() < 0.5:
-        (parent, child), t = _any_edge(n, rng), 1 + _below(rng, days - 1)
+        (parent, child), t = _any_edge(state, setting, rng), 1 + _below(rng, days - 1)
         if has_edge(path[t], parent, child) != has_edge(path[t - 1], parent, child):
             return _nothing()
-        log_ratio = math.log(places / (_changes(state) + 1))
+        log_ratio = -math.log(
+            _chance(state, setting, parent, child) * (_changes(state) + 1) / (days - 1)
+        )
     else:
         parent, child, t = _any_change(state, rng)
         if t < 0:
             return _nothing()
-        log_ratio = math.log(_changes(state) / places)
+        log_ratio = math.log(_chance(state, setting, parent, child) * _changes(state) / (days - 1))
     begin, end = (0, t) if rng.random() < 0.5 else (t, days)
     return _flip(parent, child, begin, end, log_ratio)
 
@@ -152,20 +163,22 @@ def birth_death(state: State, setting: Setting, rng: np.random.Generator) -> Edi
 @nested
 def interval(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Make or undo two successive changes of one edge."""
-    path, (days, n) = state.path, state.path.shape[:2]
-    places = n * (n - 1) * (days - 1) ** 2 / 2
+    path, days = state.path, len(state.path)
+    spans = (days - 1) ** 2 / 2
     if rng.random() < 0.5:
-        parent, child = _any_edge(n, rng)
+        parent, child = _any_edge(state, setting, rng)
         one, other = 1 + _below(rng, days - 1), 1 + _below(rng, days - 1)
         begin, end = min(one, other), max(one, other)
         if begin == end or _lasts_until(path, parent, child, begin - 1) <= end:
             return _nothing()
-        return _flip(parent, child, begin, end, math.log(places / (_changes(state) + 2)))
+        odds = _chance(state, setting, parent, child) * (_changes(state) + 2) / spans
+        return _flip(parent, child, begin, end, -math.log(odds))
     parent, child, begin = _any_change(state, rng)
     end = _lasts_until(path, parent, child, begin) if begin >= 0 else days
     if end == days:
         return _nothing()
-    return _flip(parent, child, begin, end, math.log(_changes(state) / places))
+    odds = _chance(state, setting, parent, child) * _changes(state) / spans
+    return _flip(parent, child, begin, end, math.log(odds))
 
 
 @nested
@@ -193,11 +206,11 @@ class Move(NamedTuple):
 
 #: In the order in which `propose_move` numbers them.
 MOVES = {
-    "toggle": Move(toggle, 10, False),
+    "toggle": Move(toggle, 7, False),
     "reversal": Move(reversal, 2, False),
-    "relink": Move(relink, 6, False),
-    "birth_death": Move(birth_death, 2, True),
-    "interval": Move(interval, 0.5, True),
+    "relink": Move(relink, 5, False),
+    "birth_death": Move(birth_death, 5, True),
+    "interval": Move(interval, 1.5, True),
     "shift": Move(shift, 0.5, True),
 }
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.model import recursions
@@ -81,6 +81,7 @@ class EdgeTransitions(Step):
             np.array(self._moments.edge_prior(point)),
             self._moments.by_pair,
             *_change_law(target.latent),
+            np.empty(spec.n_assets**2),
         )
 
     def propose(
@@ -89,6 +90,7 @@ class EdgeTransitions(Step):
         """The values that a run changes, its log Hastings ratio, and each move's outcome."""
         latent, path = self.target.latent, self.target.latent.evolution.path
         evidence.fill_scatter(augmentation.residuals, setting.scatter)
+        setting.candidates[:] = _candidates(setting.scatter)
         state, second = evidence.new_state(path), self._refined(augmentation)
         plan, log_ratio = metropolis.new_run(kinds, state), refined.begin(state, setting, second)
         if not math.isfinite(log_ratio):
@@ -134,6 +136,19 @@ class EdgeTransitions(Step):
         if kept := self.accepts(log_ratio):
             self.target.accept(proposal)
         return acceptance_probability(log_ratio), kept
+
+
+def _candidates(scatter: np.ndarray) -> np.ndarray:
+    """Cumulative chances of the edges. They favour pairs that are correlated over some span."""
+    cuts = np.linspace(0, len(scatter) - 1, 7).round().astype(int)
+    begin, end = cuts[np.array(np.triu_indices(len(cuts), 1))]
+    sums = scatter[end] - scatter[begin]
+    squares = np.diagonal(sums, 0, 1, 2) + 1
+    # Half the squared z score of a correlation, which is about its gain in log likelihood.
+    gains = (end - begin)[:, None, None] * sums**2 / (2 * squares[:, None] * squares[:, :, None])
+    weights = np.tril(0.08 + expit(np.nan_to_num(gains).max(axis=0) - 5), -1)
+    chances = np.cumsum(weights + weights.T)
+    return chances / chances[-1]
 
 
 def _change_law(latent: Trajectory) -> tuple[np.ndarray, np.ndarray]:

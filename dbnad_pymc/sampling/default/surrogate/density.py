@@ -84,18 +84,6 @@ def set_parents(buffers: Buffers, path: np.ndarray, child: int, begin: int, end:
 
 
 @inlined
-def _list_parents(graph: np.ndarray, child: int, found: np.ndarray) -> int:
-    count = 0
-    for w in range(graph.shape[1]):
-        word = graph[child, w]
-        while word:
-            found[count] = dag.lowest_node(word, w)
-            word &= word - dag.ONE
-            count += 1
-    return count
-
-
-@inlined
 def _absorb(union: np.ndarray, graph: np.ndarray, search: np.ndarray) -> bool:
     """Add a graph's edges to the union until one would close a cycle. Gives whether all fit."""
     for child in range(len(graph)):
@@ -131,7 +119,10 @@ def _plan(buffers: Buffers, path: np.ndarray, counts: np.ndarray, begin: int, ho
         order_nodes(unions[e], marks[FAMILY], search[0], epochs[e])
         for child in epochs[e, :n]:
             if marks[STALE_FROM, child] > e:
-                parents, stale = marks[EVER, : _list_parents(unions[e], child, marks[EVER])], False
+                parents, stale = (
+                    marks[EVER, : dag.list_parents(unions[e], child, marks[EVER])],
+                    False,
+                )
                 for node in parents:
                     stale |= marks[STALE_FROM, node] <= e
                 if stale or ordering.is_changed(
@@ -162,7 +153,7 @@ def begin_trial(
             child = buffers.epochs[e, position]
             if marks[TOUCHED, child] or marks[EARLY, child]:
                 marks[EARLY, child] = max(marks[EARLY, child], e + 1)
-                for node in marks[EVER, : _list_parents(buffers.unions[e], child, marks[EVER])]:
+                for node in marks[EVER, : dag.list_parents(buffers.unions[e], child, marks[EVER])]:
                     marks[EARLY, node] = max(marks[EARLY, node], e + 1)
     return count
 
@@ -180,7 +171,7 @@ def fill(buffers: Buffers, count: int, early: bool) -> None:
                 size += 1
         for child in epochs[e, :n]:
             if marks[STALE_FROM, child] <= e and (marks[EARLY, child] > e) == early:
-                parents = ever[: _list_parents(buffers.unions[e], child, ever)]
+                parents = ever[: dag.list_parents(buffers.unions[e], child, ever)]
                 fill_node(buffers, child, parents, placed[:size], epochs[e, n], epochs[e + 1, n])
                 placed[size] = child
                 size += 1

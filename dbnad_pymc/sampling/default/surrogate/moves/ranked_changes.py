@@ -195,14 +195,12 @@ def _toss(rng: np.random.Generator) -> tuple[int, int]:
 
 @nested
 def first_network(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
-    _toss(rng)  # Unused, but every move tosses, and seeds give the same draws as they always did.
     hastings = dag_edits.toggle_or_slide(space.trial.path[0], rng)
     return _finish(space, setting.changes.selection.rules, (np.int64(0), np.int64(0), hastings))
 
 
 @nested
 def reversal(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
-    _toss(rng)  # Unused, but every move tosses, and seeds give the same draws as they always did.
     hastings = dag_edits.reverse(space.trial.path[0], rng)
     return _finish(space, setting.changes.selection.rules, (np.int64(0), np.int64(0), hastings))
 

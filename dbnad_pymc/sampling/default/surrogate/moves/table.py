@@ -25,7 +25,8 @@ class Move(NamedTuple):
 
     A sweep on n assets tries it ``tries(n)`` times, and ``per_change`` more for each addition or
     deletion in the history. ``scope`` says what it may change. If it ``needs`` some rows of
-    ``state.ROWS``, it is left out unless one of them has a table of its prior.
+    ``state.ROWS``, it is left out unless one of them has a table of its prior. Only a
+    ``lasting`` move serves a static network.
     """
 
     name: str
@@ -34,12 +35,15 @@ class Move(NamedTuple):
     per_change: float
     scope: int = NETWORKS
     needs: tuple[int, ...] = ()
+    lasting: bool = False
 
 
 _PARAMETERS = (
     Move("drift", joint_walk.joint_walk, lambda n: 0.6 * n, 0.6, VARIANCES),
     Move("displacing", joint_walk.one_asset, lambda n: 0.2 * n, 0.15, VARIANCES),
-    Move("long_run", correlations.long_run_row, lambda n: 2.5 * n, -0.3, CORRELATIONS),
+    Move(
+        "long_run", correlations.long_run_row, lambda n: 2.5 * n, -0.3, CORRELATIONS, lasting=True
+    ),
     Move("activeness_rate", joint_walk.activeness_rate, lambda n: 8, 0.5, LOGITS, (RATE,)),
     Move(
         "dcc",
@@ -48,12 +52,13 @@ _PARAMETERS = (
         -0.5,
         CORRELATIONS,
         (DCC_A, DCC_B),
+        lasting=True,
     ),
 )
 RANKED = (
     Move("shift", ranked_changes.shift, lambda n: n, 1.5),
-    Move("first_network", ranked_changes.first_network, lambda n: n * n, -3),
-    Move("reversal", ranked_changes.reversal, lambda n: n * n, -3),
+    Move("first_network", ranked_changes.first_network, lambda n: n * n, -3, lasting=True),
+    Move("reversal", ranked_changes.reversal, lambda n: n * n, -3, lasting=True),
     Move("single", ranked_changes.birth_death, lambda n: n, 0.3),
     Move("passing", ranked_changes.paired_birth_death, lambda n: n, 0.7),
     Move("lifetime", ranked_changes.lifetime, lambda n: 3 * n, 1.5),
@@ -61,8 +66,8 @@ RANKED = (
 )
 SOFT = (
     Move("shift", soft_changes.shift, lambda n: n, 1.5),
-    Move("first_network", soft_changes.first_network, lambda n: n * n, -3),
-    Move("reversal", soft_changes.reversal, lambda n: n * n, -3),
+    Move("first_network", soft_changes.first_network, lambda n: n * n, -3, lasting=True),
+    Move("reversal", soft_changes.reversal, lambda n: n * n, -3, lasting=True),
     Move("interval", soft_changes.interval, lambda n: 5 * n, 4),
     *_PARAMETERS,
 )
