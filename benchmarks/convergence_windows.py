@@ -3,14 +3,17 @@
     python benchmarks/convergence_windows.py DATA_FOLDER
 
 The folder holds windows.json, which gives each window's files of prices and covariates, its first
-day, its number of days and its assets. A rerun with the same flags resumes.
+day, its number of days and its assets. A rerun with the same flags resumes, and the traces stay in
+benchmarks/work/.
 """
 
 import argparse
 import json
+import multiprocessing
 import resource
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +35,7 @@ def parse_arguments():
     add("--seeds", nargs="+", type=int, default=[1, 2])
     add("--until", choices=("converged", "strict"), default="converged")
     add("--time-budget", type=float, default=3600, help="seconds of each fit, on one core")
+    add("--wide", action="store_true", help="also time a sweep at 100 assets")
     add("--summarise", action="store_true", help="fit nothing more")
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
@@ -55,7 +59,7 @@ def cholesky_seconds(days, n):
     return float(np.median(times))
 
 
-def measure(returns, covariates, seed, args):
+def measure(returns, covariates, seed, args, path):
     model, began = dbn.DBNAD.recommended(returns, covariates), time.process_time()
     with warnings.catch_warnings(action="ignore", category=dbn.ConvergenceWarning):
         trace = model.fit(
@@ -76,10 +80,32 @@ def measure(returns, covariates, seed, args):
         "slowest": table["ess_bulk"].idxmin(),
         "edges": verdict.probable_edges,
     }
+    row["peak GB"] = f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f}"
+    dbn.save(trace, path.with_suffix(".nc"))
     skeleton = dbn.edge_probabilities(trace, skeleton=True).to_numpy()
     pairs = np.triu_indices(returns.shape[1], 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return {"row": row, "skeleton": skeleton[:, *pairs].astype(np.float32), "peak": peak}
+    return {"row": row, "skeleton": skeleton[:, *pairs].astype(np.float32)}
+
+
+def wide_sweep(folder):
+    """A sentence on the cost of a sweep at 100 assets, from one short chain."""
+    returns = dbn.read_returns(folder / "us100_prices.csv.gz", start="2017-01-03").iloc[:250]
+    model, quiet = dbn.DBNAD.recommended(returns), {"cores": 1, "progressbar": False}
+    with warnings.catch_warnings(action="ignore", category=dbn.ConvergenceWarning):
+        tuned = model.fit(4, 25, chains=1, random_seed=1, **quiet)
+        traces = tuned, model.extend(tuned, 10, **quiet)
+    before, after = (group(each, "posterior").attrs["sampling_cpu_time"] for each in traces)
+    seconds = (after - before) / 10
+    return (
+        f"At {returns.shape[1]} assets over {len(returns)} days, a sweep takes {seconds:.1f} CPU "
+        f"seconds, or {seconds / cholesky_seconds(*returns.shape):.0f} Choleskys. That is the mean "
+        "of 10 sweeps of one chain, after 25 of tuning."
+    )
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def section(until, found):
@@ -95,8 +121,7 @@ def section(until, found):
         blocks.append(
             f"Two seeds' skeleton probabilities differ on average over days and pairs by: {listed}."
         )
-    peak = max(run["peak"] for run in found.values())
-    return [*blocks, f"No process took more than {peak:.1f} GB, with all {CHAINS} chains in it."]
+    return blocks
 
 
 def main():
@@ -106,8 +131,12 @@ def main():
     for seed in () if args.summarise else args.seeds:
         for name in args.windows or windows:
             if not (path := folder / f"{args.until}-{name}-{seed}.pickle").exists():
-                keep(result := measure(*read_window(args.data, windows[name]), seed, args), path)
+                data = read_window(args.data, windows[name])
+                keep(result := in_new_process(measure, *data, seed, args, path), path)
                 print(name, seed, result["row"], flush=True)
+    wide = folder / "wide.pickle"
+    if args.wide and not wide.exists():
+        keep(wide_sweep(args.data), wide)
     blocks = [
         "# Convergence of the recommended model",
         f"Each fit has {CHAINS} dispersed chains and goes on until `diagnose` passes. It runs in "
@@ -125,6 +154,8 @@ def main():
             blocks += section(
                 until, {tuple(path.stem.split("-")[1:]): kept(path) for path in files}
             )
+    if wide.exists():
+        blocks += ["## A hundred assets", kept(wide)]
     write_page(args.results / "convergence_windows.md", blocks)
 
 
