@@ -244,13 +244,13 @@ class DBNAD:
 
     def steps(self, sampler: str = "default") -> list[Step]:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
-        return self._samplers.steps(sampler)
+        return self._samplers.steps(self._able(sampler))
 
     def initial_values(
         self, chains: int = CHAINS, *, sampler: str = "default", random_seed: Any = None
     ) -> list[dict[str, np.ndarray]]:
         """A different starting point for each chain, for ``pm.sample(initvals=...)``."""
-        return self._samplers.initial_values(sampler, chains, random_seed)
+        return self._samplers.initial_values(self._able(sampler), chains, random_seed)
 
     def fit(
         self,
@@ -415,9 +415,16 @@ class DBNAD:
             _log.warning("This run uses the model that an earlier release recommended.")
         return model
 
+    def _able(self, sampler: str) -> str:
+        """The default sampler in place of the paper's, where only earlier advice suits that."""
+        if sampler != "paper" or _suits_paper(self) or not any(map(_suits_paper, self._earlier)):
+            return sampler
+        _log.warning("The paper's sampler cannot fit this model, so the default one stands in.")
+        return "default"
+
     def _for(self, sampler: str, checkpoint: Any) -> DBNAD:
         if sampler == "paper":
-            return self._first(lambda each: not each.spec.factor_names and not each.spec.slots)
+            return self._first(_suits_paper)
         if isinstance(checkpoint, str | os.PathLike) and os.path.exists(
             os.path.expanduser(checkpoint)
         ):
@@ -430,7 +437,7 @@ class DBNAD:
         except BaseException:
             self.partial_trace = self.partial_trace if job.partial is None else job.partial
             raise
-        verdict = diagnose(trace)
+        verdict = diagnose(trace) if job.verdict is None else job.verdict
         if not verdict.converged:
             message = f"{verdict.headline} print(diagnose(trace)) says what to do."
             if verdict.suggests_recommended:
@@ -440,6 +447,10 @@ class DBNAD:
             message = f"The run ended before it met the strict limits. {verdict.headline}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return trace
+
+
+def _suits_paper(model: DBNAD) -> bool:
+    return not model.spec.factor_names and not model.spec.slots
 
 
 def _is_same(name: str, prior: Any, known: Mapping[str, Any]) -> bool:

@@ -64,9 +64,9 @@ class Likelihood:
         same_scales = self._keeps(proposal, VARIANCE)
         same_dynamics = self._keeps(proposal, CORRELATION)
         # The first days on which the families, and the correlations, may differ.
-        reordered = vine_update.first_difference(path, latent.evolution.path)
+        keeps_order = same_scales or self.spec.pairwise
+        reordered = vine_update.first_difference(path, latent.evolution.path) if keeps_order else 0
         first = reordered if same_scales else 0
-        reordered = reordered if self.spec.pairwise else first
         if same_dynamics and first == self.spec.n_days:
             return current
         self._spare_holds = None

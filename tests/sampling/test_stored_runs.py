@@ -48,6 +48,15 @@ def test_a_run_of_the_first_recommended_model_goes_on_with_that_model(tmp_path):
     assert set(group(old, "posterior")) < set(model.pymc_model.named_vars)
 
 
+def test_asking_the_recommended_model_for_the_papers_steps_still_samples_it(small_data, caplog):
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        model = dbn.DBNAD.recommended(small_data.returns.iloc[:30, :3])
+        steps, (start,) = model.steps("paper"), model.initial_values(1, sampler="paper")
+    assert {value for step in steps for value in step.vars} == set(model.pymc_model.value_vars)
+    assert set(start) == {rv.name for rv in model.pymc_model.free_RVs}
+    assert "default one stands in" in caplog.text
+
+
 def test_the_recommended_model_evaluates_the_first_ones_parameters():
     old = dbn.load(STORED / "recommended" / "trace.nc")
     first, draw = dbn.DBNAD.from_trace(old), group(old, "posterior").isel(chain=0, draw=0)

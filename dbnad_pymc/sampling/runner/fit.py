@@ -38,7 +38,8 @@ class Job:
     """One call of fit or extend.
 
     After an exception, `partial` is a trace of the draws so far, if every chain has some.
-    `diagnose` judges the trace for a plan that goes on until it has converged.
+    `diagnose` judges the trace for a plan that goes on until it has converged, and `verdict` is its
+    result if that ended the run.
     """
 
     samplers: Samplers
@@ -49,6 +50,7 @@ class Job:
     progressbar: bool
     diagnose: Callable[[Any], Any]
     partial: Any = None
+    verdict: Any = None
     _times: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -131,7 +133,9 @@ class Job:
 
         def review() -> tuple[bool, str]:
             verdict = self.diagnose(compat.make_trace(groups()))
-            return getattr(verdict, str(self.plan.until)), (
+            if done := getattr(verdict, str(self.plan.until)):
+                self.verdict = verdict
+            return done, (
                 f"{verdict.draws:,} draws a chain after {run.seconds:.0f} s: worst R-hat "
                 f"{verdict.max_r_hat:.3f}, least ESS {verdict.min_ess:.0f}."
             )
