@@ -17,7 +17,7 @@ _NUDGE = 1e-4
 
 
 class BlockHMC(Step):
-    """One trajectory a sweep, with the networks' parameters fixed (Neal, 2011).
+    """Trajectories with the networks' parameters fixed (Neal, 2011).
 
     Parameters
     ----------
@@ -28,6 +28,8 @@ class BlockHMC(Step):
         Further values, which a subclass scales in `diagonal_scale`.
     most_steps
         The most leapfrog steps. Where they are too few for `duration`, trajectories are shorter.
+    repeats
+        The trajectories in a sweep.
 
     Notes
     -----
@@ -45,9 +47,11 @@ class BlockHMC(Step):
         dense: Sequence[str],
         diagonal: Sequence[str] = (),
         most_steps: int = 24,
+        repeats: int = 1,
     ) -> None:
         super().__init__(target, [*dense, *diagonal], [f"accept_{name}"])
         self._block, self._most_steps = target.block([*dense, *diagonal]), most_steps
+        self.repeats = repeats
         self._size = size = target.block(dense).size
         self.memory = {
             "log_step": np.array(math.log(0.25)),
@@ -70,7 +74,11 @@ class BlockHMC(Step):
         with np.errstate(all="ignore"):
             if self.tune and self.tuning_steps in MEASUREMENTS:
                 self._measure(MEASUREMENTS[self.tuning_steps])
-            proposal, log_ratio, error = self._trajectory()
+            accepted = [self._transition() for _ in range(self.repeats)]
+        return {self.stat_names[0]: float(np.mean(accepted))}
+
+    def _transition(self) -> bool:
+        proposal, log_ratio, error = self._trajectory()
         accepted = self.accepts(log_ratio)
         if accepted:
             self.target.accept(proposal)
@@ -78,7 +86,7 @@ class BlockHMC(Step):
             change = acceptance_probability(error) - ACCEPTANCE
             change *= 1.5 * tuning.rate(self.tuning_steps)
             self.memory["log_step"] = np.clip(self.memory["log_step"] + change, -7.0, 0.2)
-        return {self.stat_names[0]: float(accepted)}
+        return accepted
 
     def _trajectory(self) -> tuple[Proposal, float, float]:
         """Its end and log ratio, and the log ratio of its last point within the constraints.

@@ -41,7 +41,8 @@ class SurrogateTransitions(Step):
         self, target: Target, surrogate: Surrogate, tries: Mapping[str, tuple[float, float]]
     ) -> None:
         stats = [f"accept_{each}" for each in ("runs", *tries)]
-        super().__init__(target, [*target.behind(*DISCRETE), *surrogate.value_names], stats)
+        moved = [*target.behind(*DISCRETE), *surrogate.value_names, *surrogate.rates.value_names]
+        super().__init__(target, moved, stats)
         self.surrogate, self._tries = surrogate, np.array(list(tries.values()), float)
         names = [move.name for move in surrogate.mixture.moves]
         self._numbers = np.array([names.index(move) for move in tries])
@@ -55,15 +56,25 @@ class SurrogateTransitions(Step):
         }
 
     def move(self) -> dict[str, float]:
+        stats = self._make_runs(1.0, self.tune)
+        if self.tune:
+            self._adapt_shapes(stats.get("accept_drift", math.nan))
+        return stats
+
+    def move_heated(self, heat: float) -> None:
+        """Move under the posterior whose likelihood of the returns has this power. None adapts."""
+        self._make_runs(heat, False)
+
+    def _make_runs(self, heat: float, adapts: bool) -> dict[str, float]:
         wanted = self._tries @ [1, self.memory["changes"]]
         wanted = np.maximum(wanted, FEWEST * self._tries[:, 0])
         runs = math.ceil(wanted.sum() / math.exp(self.memory["log_length"]))
-        setting, length, odds = self.setting(), wanted.sum() / runs, wanted / wanted.sum()
+        length, odds = wanted.sum() / runs, wanted / wanted.sum()
         tried, accepted = np.zeros((2, len(self.stat_names)))
         for _ in range(min(runs, MOST_RUNS)):
             kinds = self.rng.choice(len(odds), 1 + self.rng.poisson(length), p=odds)
             outcomes = np.zeros(len(kinds), bool)
-            result = self._run(setting, self._numbers[kinds], outcomes)
+            result = self._run(self.setting()._replace(heat=heat), self._numbers[kinds], outcomes)
             tried[1:] += np.bincount(kinds, minlength=len(odds))
             accepted[1:] += np.bincount(kinds, outcomes, len(odds))
             if result is None:
@@ -73,13 +84,10 @@ class SurrogateTransitions(Step):
             if self.accepts(log_ratio):
                 self.target.accept(proposal)
                 accepted[0] += 1
-            if self.tune:
+            if adapts:
                 self._adapt_length(acceptance_probability(log_ratio), wanted.sum())
         with np.errstate(invalid="ignore"):
-            stats = dict(zip(self.stat_names, (accepted / tried).tolist(), strict=True))
-        if self.tune:
-            self._adapt_shapes(stats.get("accept_drift", math.nan))
-        return stats
+            return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=True))
 
     def setting(self) -> state.Setting:
         memory, spec = self.memory, self.target.spec
@@ -87,7 +95,7 @@ class SurrogateTransitions(Step):
         shifts = (
             0.0 if spec.slots or spec.static else float(memory["changes"]) / (4 * spec.n_assets)
         )
-        mix = state.Mix(math.exp(memory["log_drift"]), shifts)
+        mix = state.Mix(math.exp(memory["log_drift"]), shifts, float(memory["changes"]) / 2)
         return self.surrogate.setting(memory["correlation"], shape, mix)
 
     def _run(
@@ -106,6 +114,8 @@ class SurrogateTransitions(Step):
         values, further = self.surrogate.values(space.now, self.rng)
         proposal = self.target.propose(values)
         log_ratio = proposal.log_ratio - gain - further
+        if setting.heat != 1 and math.isfinite(log_ratio):
+            log_ratio -= (1 - setting.heat) * (proposal.log_ratio - proposal.cheap_ratio)
         if augmentation is not None and math.isfinite(log_ratio):
             log_ratio += augmentation.log_ratio(proposal.latent, self.target.latent)
         return proposal, log_ratio

@@ -11,6 +11,7 @@ from dbnad_pymc.sampling.default.pairwise.transitions import EdgeTransitions
 from dbnad_pymc.sampling.default.rewire import Rewire
 from dbnad_pymc.sampling.default.surrogate.posterior import Surrogate
 from dbnad_pymc.sampling.default.surrogate_transitions import SurrogateTransitions
+from dbnad_pymc.sampling.default.tempering import ParallelTempering
 from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
@@ -27,7 +28,13 @@ def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]
     }
     # In a small model these moves cost little beside the rest of a sweep.
     boost = min(max((12 / n) ** 1.5 * (250 / target.spec.n_days) ** 0.5, 1), 20)
+    boost *= 0.5 if _is_tempered(surrogate, target) else 1  # Each replica makes as many.
     return {move: (boost * base, boost * more) for move, (base, more) in moves.items()}
+
+
+def _is_tempered(surrogate: Surrogate, target: Target) -> bool:
+    """Under the ranked rule, unless the surrogate's draws would have to be heated too."""
+    return not (target.spec.slots or target.spec.static or surrogate.augmented)
 
 
 def default_steps(target: Target) -> list[Step]:
@@ -44,7 +51,10 @@ def _pairwise_steps(target: Target, moments: PriorMoments) -> list[Step]:
         CollapsedWalk(target, moments, repeats=7),
     ]
     if names := target.behind(*ACTIVENESS, "selection_sharpness"):
-        steps.append(PriorGuidedHMC(target, "activeness", names, most_steps=4))
+        # Many assets have many changes, which bend the density away from the prior's.
+        steps.append(
+            PriorGuidedHMC(target, "activeness", names, most_steps=4, repeats=1 + n**2 // 500)
+        )
     if names := target.behind(*CHANGE):
         steps.append(RatesHMC(target, "rates", names, most_steps=8))
     if names := [name for name in target.others if name not in moments.hyperparameters]:
@@ -59,8 +69,10 @@ def _matrix_steps(target: Target, moments: PriorMoments) -> list[Step]:
     def left(*parameters: str) -> list[str]:
         return [name for name in target.behind(*parameters) if name not in tabulated + smooth]
 
+    transitions = SurrogateTransitions(target, surrogate, tries(surrogate, target))
     steps: list[Step] = [
-        SurrogateTransitions(target, surrogate, tries(surrogate, target)),
+        transitions,
+        *([ParallelTempering(transitions)] if _is_tempered(surrogate, target) else []),
         Rewire(target, moments, repeats=target.spec.n_assets),
         CorrelationHMC(target, moments),
     ]
@@ -76,7 +88,7 @@ def _matrix_steps(target: Target, moments: PriorMoments) -> list[Step]:
     if names := target.behind("degrees_of_freedom"):
         steps.append(MultiscaleWalk(target, names, "degrees_of_freedom", 6, smallest=0.1))
     if names := target.behind(*CHANGE):
-        steps.append(RobustAdaptiveMetropolis(target.block(names), "change", repeats=30))
+        steps.append(RobustAdaptiveMetropolis(target.block(names), "change", repeats=20))
     if names := left(*VARIANCE, *ACTIVENESS) + target.behind("selection_sharpness") + target.others:
         steps.append(RobustAdaptiveMetropolis(target.block(names), "others", repeats=10))
     return steps

@@ -66,7 +66,7 @@ class Bench:
         surrogate, spec = Surrogate(target, PriorMoments(target)), target.spec
         self.surrogate, self.moves = surrogate, list(tries(surrogate, target))
         self.setting = surrogate.setting(
-            np.eye(4), 0.7 * np.eye(2), state.Mix(2.0, 0.0 if spec.slots else 2.0, 0.5)
+            np.eye(4), 0.7 * np.eye(2), state.Mix(2.0, 0.0 if spec.slots else 2.0, rates=0.5)
         )
         self.space, self.starts = surrogate.workspace(), []
         fixed = {k: v for k, v in target.parameters.items() if k not in change_names(spec)}

@@ -46,6 +46,7 @@ PRIORS = {
 TILTS = {
     "toggle": lambda network: network.mean(axis=0).sum(),
     "reversal": lambda network: np.triu(network.mean(axis=0)).sum(),
+    "reshuffle": lambda network: np.tril(network.mean(axis=0)).sum(),
     "relink": lambda network: 2 * network[:, 3].mean(axis=0).sum(),
     "shift": lambda network: np.abs(np.diff(network, axis=0)).sum(axis=(1, 2)) @ np.arange(7),
 }
@@ -129,7 +130,8 @@ def test_each_term_of_the_correction_is_needed(term, monkeypatch):
         monkeypatch.setattr(Augmentation, "log_ratio", lambda *_: 0.0)
     else:
         monkeypatch.setattr(transitions, "_picks", lambda *given: (picks(*given)[0], 0.0))
-    assert bench().p_value(only(*MOVES), repeats=4) < LEVEL
+    moves = ("birth_death", "interval") if term == "order" else MOVES
+    assert bench().p_value(only(*moves), repeats=4) < LEVEL
 
 
 def test_all_moves_of_the_edges_together_keep_the_posterior():

@@ -70,6 +70,7 @@ def corrected(soft, monkeypatch, replicates=500):
     step = SurrogateTransitions(
         target, Surrogate(target, PriorMoments(target)), dict.fromkeys(moves, (4, 0))
     )
+    step.memory["changes"] = np.array(0.0)  # The rates then stay, as the enumeration assumes.
     setting = step.setting()
     by_edges = setting.changes.by_edges + 0.8 * np.arange(len(setting.changes.by_edges))
     poor = setting._replace(changes=setting.changes._replace(by_edges=by_edges))

@@ -1,7 +1,5 @@
 """The default sampler as a whole."""
 
-import copy
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -87,7 +85,8 @@ def test_adaptation_stops_with_tuning(selection):
     start = steps[0].target.point
 
     def sweep_and_find_adapted():
-        before = [copy.deepcopy(step.memory) for step in steps]
+        # The keys with a slash hold the points of tempered replicas, which move on.
+        before = [{k: x.copy() for k, x in step.memory.items() if "/" not in k} for step in steps]
         for step in steps:
             step.target.load(start)
             # A statistic is NaN when its move found nothing to propose.

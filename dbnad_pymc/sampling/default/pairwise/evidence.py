@@ -27,7 +27,8 @@ class Setting(NamedTuple):
     ``partials.responses``. An edge's atanh has the prior ``mean`` and ``scale``. The first
     network's log prior is ``by_edges`` plus its edges' ``by_pair``. ``log_rates`` (T, 2) are those
     of the changes, and ``weights`` (T, 2, n) those of soft selection by asset, with mean 1.
-    ``candidates`` holds the cumulative chances with which moves pick the edges, parent * n + child.
+    ``by_total`` (2, total) is what a total of additions or deletions adds to the log density. A row
+    of ``candidates`` holds cumulative chances with which moves pick an edge, parent * n + child.
     Every log Hastings ratio is multiplied by ``power``, which only a test sets to anything but 1.
     """
 
@@ -39,6 +40,7 @@ class Setting(NamedTuple):
     by_pair: np.ndarray
     log_rates: np.ndarray
     weights: np.ndarray
+    by_total: np.ndarray
     candidates: np.ndarray
     power: float = 1.0
 
@@ -204,6 +206,16 @@ def total(state: State, entry: int) -> float:
     return found
 
 
+@inlined
+def totals_logp(state: State, setting: Setting) -> float:
+    """The log prior of the first network, and what the totals of changes add."""
+    pairs, most = len(setting.by_edges) - 1, setting.by_total.shape[1] - 1
+    logp = total(state, FIRST_PRIOR) + setting.by_edges[min(int(total(state, FIRST)), pairs)]
+    for kind in range(2):
+        logp += setting.by_total[kind, min(int(total(state, ADDED + kind)), most)]
+    return logp
+
+
 @nested
 def log_density(state: State, setting: Setting) -> float:
     """The children's scores, with the first network's prior and the lengths of the two lists."""
@@ -212,5 +224,4 @@ def log_density(state: State, setting: Setting) -> float:
     lists = added * math.log(2 * max(pairs - edges + 0.5, 1)) + deleted * math.log(
         max(edges + 0.5, 1)
     )
-    prior = total(state, FIRST_PRIOR) + setting.by_edges[min(int(first), pairs)]
-    return total(state, SCORE) + prior - lists
+    return total(state, SCORE) + totals_logp(state, setting) - lists

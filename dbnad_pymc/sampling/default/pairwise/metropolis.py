@@ -19,7 +19,7 @@ from dbnad_pymc.sampling.default.surrogate.buffers import settle
 
 #: The first stage's log ratio is held within this (Banterle et al., 2019). It ignores that the DCC
 #: partly follows a change, and the second stage would reject any gain that it overstates.
-FIRST_STAGE_BOUND = 4.0
+FIRST_STAGE_BOUND = 5.0
 
 
 class Run(NamedTuple):
@@ -36,10 +36,36 @@ def new_run(moves: np.ndarray, state: State) -> Run:
     return Run(moves, np.zeros(len(moves), bool), np.zeros_like(state.used), saved)
 
 
+@inlined
+def _shuffled(state: State, edit: Edit, w: int) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """The further parents in one word whose two edges are exchanged, or added one way or the other.
+
+    Addition is modulo 2. All three are their own inverses, and keep which nodes are such parents.
+    """
+    word = state.used[edit.child, w] | state.used[edit.other_child, w]
+    exchanged = forth = back = np.uint64(0)
+    bits = edit.shuffle
+    while word and bits:
+        node, choice = dag.lowest_node(word, w), bits & 3
+        word &= word - dag.ONE
+        if node != edit.child and node != edit.other_child:
+            bits >>= 2
+            exchanged |= dag.bit(node) * np.uint64(choice == 1)
+            forth |= dag.bit(node) * np.uint64(choice == 2)
+            back |= dag.bit(node) * np.uint64(choice == 3)
+    return exchanged, forth, back
+
+
 @nested
-def _apply(path: np.ndarray, edit: Edit) -> None:
+def _apply(state: State, edit: Edit) -> None:
     """Make an edit, or undo it."""
-    parent, child, begin, end, _, other_parent, other_child = edit
+    path, (parent, child, begin, end, _, other_parent, other_child, shuffle) = state.path, edit
+    for w in range(path.shape[2] if shuffle else 0):
+        exchanged, forth, back = _shuffled(state, edit, w)
+        for t in range(np.uint64(begin), np.uint64(end)):
+            one, other = path[t, child, w], path[t, other_child, w]
+            path[t, child, w] ^= (one ^ other) & exchanged | other & back
+            path[t, other_child, w] ^= (one ^ other) & exchanged | one & forth
     for t in range(np.uint64(begin), np.uint64(end)):
         graph = path[t]
         if other_child < 0:
@@ -50,9 +76,13 @@ def _apply(path: np.ndarray, edit: Edit) -> None:
 
 
 @nested
-def _is_admissible(path: np.ndarray, edit: Edit, second: Refined, flips: np.ndarray) -> bool:
+def _is_admissible(state: State, edit: Edit, second: Refined, flips: np.ndarray) -> bool:
+    path = state.path
     for k in range(flips.size):
         flips.flat[k] = 0
+    for w in range(path.shape[2] if edit.shuffle else 0):
+        exchanged, forth, back = _shuffled(state, edit, w)
+        flips[edit.child, w], flips[edit.other_child, w] = exchanged | back, exchanged | forth
     dag.flip_edge(flips, edit.parent, edit.child)
     if edit.other_child >= 0:
         dag.flip_edge(flips, edit.other_parent, edit.other_child)
@@ -89,7 +119,7 @@ def run(
             continue
         children = edit.child, edit.other_child
         count = 1 if edit.other_child < 0 or edit.other_child == edit.child else 2
-        _apply(state.path, edit)
+        _apply(state, edit)
         for which in range(count):
             _copy_child(state, plan.saved, children[which])
             evidence.score_child(state, setting, children[which])
@@ -97,7 +127,7 @@ def run(
         hastings = setting.power * edit.log_ratio
         first = min(max(new_rough - rough + hastings, -FIRST_STAGE_BOUND), FIRST_STAGE_BOUND)
         passed = first > -rng.standard_exponential()
-        if passed := passed and _is_admissible(state.path, edit, second, plan.flips):
+        if passed := passed and _is_admissible(state, edit, second, plan.flips):
             for which in range(count):
                 refined.take_child(state, setting, second, children[which])
             new_fine = refined.log_density(state, setting, second)
@@ -105,7 +135,7 @@ def run(
         if plan.accepted[k]:
             rough, fine = new_rough, new_fine
         else:
-            _apply(state.path, edit)
+            _apply(state, edit)
             for which in range(count):
                 _copy_child(plan.saved, state, children[which])
             for which in range(count if passed else 0):

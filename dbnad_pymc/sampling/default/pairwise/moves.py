@@ -20,9 +20,16 @@ from dbnad_pymc.sampling.default.pairwise.evidence import (
     total,
 )
 
+#: The rows of ``Setting.candidates``: any pair that may have an edge, and strongly related pairs.
+LIKELY, STRONG = range(2)
+
 
 class Edit(NamedTuple):
-    """Flip an edge from day ``begin`` up to ``end``, or exchange its days with another's."""
+    """Flip an edge from day ``begin`` up to ``end``, or exchange its days with another's.
+
+    ``shuffle`` holds two bits for each further parent of the two children, which say what becomes
+    of its edges to them: see ``metropolis._shuffled``.
+    """
 
     parent: int
     child: int
@@ -31,6 +38,7 @@ class Edit(NamedTuple):
     log_ratio: float
     other_parent: int
     other_child: int
+    shuffle: int
 
 
 @inlined
@@ -40,28 +48,28 @@ def _below(rng: np.random.Generator, count: float) -> int:
 
 @inlined
 def _flip(parent: int, child: int, begin: int, end: int, log_ratio: float) -> Edit:
-    return Edit(parent, child, begin, end, log_ratio, -1, -1)
+    return Edit(parent, child, begin, end, log_ratio, -1, -1, 0)
 
 
 @inlined
 def _nothing() -> Edit:
-    return Edit(0, 0, 0, 0, -np.inf, -1, -1)
+    return Edit(0, 0, 0, 0, -np.inf, -1, -1, 0)
 
 
 @inlined
-def _any_edge(state: State, setting: Setting, rng: np.random.Generator) -> tuple[int, int]:
-    low, high, chance = 0, len(setting.candidates) - 1, rng.random()
+def _any_edge(state: State, chances: np.ndarray, rng: np.random.Generator) -> tuple[int, int]:
+    low, high, chance = 0, len(chances) - 1, rng.random()
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if chance < setting.candidates[middle] else (middle + 1, high)
+        low, high = (low, middle) if chance < chances[middle] else (middle + 1, high)
     return divmod(low, len(state.used))
 
 
 @inlined
 def _chance(state: State, setting: Setting, parent: int, child: int) -> float:
-    """That with which `_any_edge` picks this edge."""
+    """That with which an edge is picked among the ``LIKELY`` ones."""
     edge = parent * len(state.used) + child
-    return setting.candidates[edge] - setting.candidates[edge - 1]
+    return setting.candidates[LIKELY, edge] - setting.candidates[LIKELY, edge - 1]
 
 
 @inlined
@@ -118,7 +126,7 @@ def _lasts_until(path: np.ndarray, parent: int, child: int, t: int) -> int:
 @nested
 def toggle(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Add or remove an edge on all days."""
-    parent, child = _any_edge(state, setting, rng)
+    parent, child = _any_edge(state, setting.candidates[LIKELY], rng)
     return _flip(parent, child, 0, len(state.path), 0.0)
 
 
@@ -126,7 +134,22 @@ def toggle(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
 def reversal(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     """Turn an edge on all of its days."""
     parent, child = _used_edge(state, rng)
-    return Edit(parent, child, 0, len(state.path), 0.0, child, parent) if child >= 0 else _nothing()
+    return (
+        Edit(parent, child, 0, len(state.path), 0.0, child, parent, 0) if child >= 0 else _nothing()
+    )
+
+
+@nested
+def reshuffle(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
+    """Turn a strong edge, and deal its ends' other parents out between them anew.
+
+    In a cluster, one order of the assets fits about as well as another only if the parents from
+    outside go along (Grzegorczyk and Husmeier, 2008).
+    """
+    one, other = _any_edge(state, setting.candidates[STRONG], rng)
+    if not (has_edge(state.used, one, other) or has_edge(state.used, other, one)):
+        return _nothing()
+    return Edit(one, other, 0, len(state.path), 0.0, other, one, _below(rng, 2.0**52))
 
 
 @nested
@@ -137,7 +160,7 @@ def relink(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     other = (kept, new) if rng.random() < 0.5 else (new, kept)
     if child < 0 or new == kept or has_edge(state.used, other[0], other[1]):
         return _nothing()
-    return Edit(parent, child, 0, len(state.path), 0.0, other[0], other[1])
+    return Edit(parent, child, 0, len(state.path), 0.0, other[0], other[1], 0)
 
 
 @nested
@@ -145,7 +168,10 @@ def birth_death(state: State, setting: Setting, rng: np.random.Generator) -> Edi
     """Make or undo one change, by flipping its edge on all days before it or on all from it on."""
     path, days = state.path, len(state.path)
     if rng.random() < 0.5:
-        (parent, child), t = _any_edge(state, setting, rng), 1 + _below(rng, days - 1)
+        (parent, child), t = (
+            _any_edge(state, setting.candidates[LIKELY], rng),
+            1 + _below(rng, days - 1),
+        )
         if has_edge(path[t], parent, child) != has_edge(path[t - 1], parent, child):
             return _nothing()
         log_ratio = -math.log(
@@ -166,7 +192,7 @@ def interval(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     path, days = state.path, len(state.path)
     spans = (days - 1) ** 2 / 2
     if rng.random() < 0.5:
-        parent, child = _any_edge(state, setting, rng)
+        parent, child = _any_edge(state, setting.candidates[LIKELY], rng)
         one, other = 1 + _below(rng, days - 1), 1 + _below(rng, days - 1)
         begin, end = min(one, other), max(one, other)
         if begin == end or _lasts_until(path, parent, child, begin - 1) <= end:
@@ -206,10 +232,11 @@ class Move(NamedTuple):
 
 #: In the order in which `propose_move` numbers them.
 MOVES = {
-    "toggle": Move(toggle, 7, False),
-    "reversal": Move(reversal, 2, False),
-    "relink": Move(relink, 5, False),
-    "birth_death": Move(birth_death, 5, True),
+    "toggle": Move(toggle, 6, False),
+    "reversal": Move(reversal, 1.5, False),
+    "reshuffle": Move(reshuffle, 6, False),
+    "relink": Move(relink, 4, False),
+    "birth_death": Move(birth_death, 4, True),
     "interval": Move(interval, 1.5, True),
     "shift": Move(shift, 0.5, True),
 }

@@ -124,8 +124,7 @@ def log_density(state: State, setting: Setting, refined: Refined) -> float:
     """Compute the trial for the nodes that are marked, and give the log density."""
     buffers, zero = refined.buffers, np.int64(0)
     total = _changes_logp(state.path, setting, refined)
-    total += setting.by_edges[int(evidence.total(state, evidence.FIRST))]
-    total += evidence.total(state, evidence.FIRST_PRIOR)
+    total += evidence.totals_logp(state, setting)
     for i in range(len(refined.terms)):
         for j in range(i):
             total += refined.terms[i, j]

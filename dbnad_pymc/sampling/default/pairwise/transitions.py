@@ -14,6 +14,7 @@ from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.default import tuning
 from dbnad_pymc.sampling.default.approximations import PriorMoments, responses
 from dbnad_pymc.sampling.default.augmentation import Augmentation
+from dbnad_pymc.sampling.default.following_rates import FollowingRates
 from dbnad_pymc.sampling.default.pairwise import evidence, metropolis, moves, refined
 from dbnad_pymc.sampling.default.pairwise.evidence import Setting
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
@@ -24,6 +25,7 @@ from dbnad_pymc.sampling.target import Target
 
 ACCEPTANCE = 0.7
 FEWEST_RUNS, MOST_RUNS = 2, 12
+TYPICAL_TOTAL = 8
 
 
 class EdgeTransitions(Step):
@@ -44,7 +46,9 @@ class EdgeTransitions(Step):
         spec, days, n = target.spec, target.spec.n_days, target.spec.n_assets
         names = [name for name, move in moves.MOVES.items() if not (move.dynamic and spec.static)]
         stats = ["accept_edges", *(f"accept_{name}" for name in names)]
-        super().__init__(target, target.behind(*DISCRETE, LONG_RUN), stats)
+        self._rates = FollowingRates(target)
+        moved = [*target.behind(*DISCRETE, LONG_RUN), *self._rates.value_names]
+        super().__init__(target, moved, stats)
         (self._name,) = target.behind(LONG_RUN)
         self._moments, self.tries = moments, tries
         self.shares = np.array([move.share * (name in names) for name, move in moves.MOVES.items()])
@@ -52,13 +56,13 @@ class EdgeTransitions(Step):
         self.memory = {"log_runs": np.array(math.log(FEWEST_RUNS))}
 
     def move(self) -> dict[str, float]:
-        setting, odds = self.setting(), np.cumsum(self.shares) / self.shares.sum()
+        odds = np.cumsum(self.shares) / self.shares.sum()
         tried, accepted = np.zeros((2, 1 + len(odds)))
         runs = math.exp(self.memory["log_runs"])
         for _ in range(min(round(runs), MOST_RUNS)):
             kinds = np.searchsorted(odds, self.rng.random(1 + self.rng.poisson(self.tries / runs)))
             augmentation = Augmentation(self.target.latent, self.rng)
-            values, log_ratio, outcomes = self.propose(setting, augmentation, kinds)
+            values, log_ratio, outcomes = self.propose(self.setting(), augmentation, kinds)
             tried[1:] += np.bincount(kinds, minlength=len(odds))
             accepted[1:] += np.bincount(kinds, outcomes, len(odds))
             chance = 1.0
@@ -80,8 +84,8 @@ class EdgeTransitions(Step):
             *self._moments.pair_prior(point),
             np.array(self._moments.edge_prior(point)),
             self._moments.by_pair,
-            *_change_law(target.latent),
-            np.empty(spec.n_assets**2),
+            *_change_law(target.latent, self._rates),
+            np.empty((2, spec.n_assets**2)),
         )
 
     def propose(
@@ -106,6 +110,9 @@ class EdgeTransitions(Step):
         if latent.spec.slots:
             picks, order_ratio = _picks(state.path, latent, self.rng)
             values, log_ratio = values | picks, log_ratio + order_ratio
+            if picks:
+                counts = np.column_stack([(each >= 0).sum(axis=1) for each in picks.values()])
+                values |= self._rates.values(counts)
         return values, log_ratio, outcomes
 
     def log_jacobian(self, spread: np.ndarray, new_spread: np.ndarray) -> float:
@@ -144,21 +151,29 @@ def _candidates(scatter: np.ndarray) -> np.ndarray:
     begin, end = cuts[np.array(np.triu_indices(len(cuts), 1))]
     sums = scatter[end] - scatter[begin]
     squares = np.diagonal(sums, 0, 1, 2) + 1
-    # Half the squared z score of a correlation, which is about its gain in log likelihood.
-    gains = (end - begin)[:, None, None] * sums**2 / (2 * squares[:, None] * squares[:, :, None])
-    weights = np.tril(0.08 + expit(np.nan_to_num(gains).max(axis=0) - 5), -1)
-    chances = np.cumsum(weights + weights.T)
-    return chances / chances[-1]
+    squared = np.nan_to_num(sums**2 / (squares[:, None] * squares[:, :, None]))
+    # Half the squared z score of a correlation is about its gain in log likelihood.
+    gains = (end - begin)[:, None, None] * squared / 2
+    likely = np.tril(0.08 + expit(gains.max(axis=0) - 5), -1)
+    weights = np.stack([likely, likely * (squared[np.argmax(end - begin)] + 1e-3)])
+    chances = np.cumsum((weights + weights.mT).reshape(2, -1), axis=1)
+    return chances / chances[:, -1:]
 
 
-def _change_law(latent: Trajectory) -> tuple[np.ndarray, np.ndarray]:
-    """The log rates of a history without changes, and soft selection's weights by asset."""
-    spec, p = latent.spec, latent.parameters
+def _change_law(
+    latent: Trajectory, rates: FollowingRates
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log rates without changes, soft selection's weights by asset, and the totals' terms."""
+    spec = latent.spec
     if spec.static:
-        return np.zeros((1, 2)), np.ones((1, 2, spec.n_assets))
+        return np.zeros((1, 2)), np.ones((1, 2, spec.n_assets)), np.zeros((2, 1))
+    p, (rises, prior) = rates.origin(TYPICAL_TOTAL)
     log_rates = recursions.log_rates(spec, p, np.zeros((spec.n_days - 1, 2)), spec.covariates[:-1])
     scores = p["selection_sharpness"] * latent.scores[:, 1:] * np.array([[1.0], [-1.0]])
-    return log_rates, spec.n_assets * softmax(scores, axis=2).clip(1e-100)
+    rises = rises * (1 - p["change_alpha"] / (1 - p["change_beta"]))[:, None]
+    expected = np.exp(log_rates[1:]).sum(axis=0)[:, None] * np.expm1(rises)
+    by_total = prior + np.arange(rises.shape[1]) * rises - expected
+    return log_rates, spec.n_assets * softmax(scores, axis=2).clip(1e-100), by_total
 
 
 def _picks(

@@ -59,7 +59,7 @@ def _start(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit
         density.set_parents(buffers, trial.path, asset, begin, buffers.days)
     histories.update_caps(trial, law, work.selection.search, begin, buffers.days)
     for change in range(2):
-        trial.totals[change] = histories.counts_logp(trial, change, law.rates)
+        trial.totals[change] = histories.counts_logp(trial, change, law)
     trial.totals[NETWORK_PRIOR] = law.by_edges[dag.count_edges(trial.path[0])]
     correlations.publish(trial, buffers)
     return 0, buffers.days, np.inf if possible else -np.inf
@@ -114,15 +114,15 @@ def _judge(
     for early in (True, False):
         density.fill(buffers, epochs, early)
         if early and scope == NETWORKS:
-            first = log_ratio + density.touched_gain(buffers, begin, horizon)
+            first = log_ratio + setting.heat * density.touched_gain(buffers, begin, horizon)
             first = math.copysign(max(abs(first) - setting.lenience, 0.0), first)
             if not _accepts(first, rng):
                 return False
             log_ratio -= first
     if edit[2] == np.inf:  # the start
         return True
-    log_ratio += density.log_density(buffers, np.int64(TRIAL))
-    log_ratio -= density.log_density(buffers, np.int64(NOW))
+    log_ratio += setting.heat * density.log_density(buffers, np.int64(TRIAL))
+    log_ratio -= setting.heat * density.log_density(buffers, np.int64(NOW))
     return _accepts(log_ratio, rng) and (
         not setting.changes.selection.slots
         or _accepts(soft_changes.score_picks(trial, setting.changes, work, begin + 1, end), rng)
@@ -152,7 +152,7 @@ def mixture(moves: Sequence[Any]) -> Callable[..., Any]:
             if scope != NETWORKS:
                 copy_parameters(source, target, scope != CORRELATIONS)
                 correlations.publish(now, buffers)
-        total = density.log_density(buffers, np.int64(NOW))
+        total = setting.heat * density.log_density(buffers, np.int64(NOW))
         for terms in (now.totals, now.picks_logp):
             for term in terms:
                 total += term

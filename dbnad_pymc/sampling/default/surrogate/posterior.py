@@ -11,6 +11,7 @@ from dbnad_pymc.model.parameters import VARIANCE
 from dbnad_pymc.sampling.default import partials
 from dbnad_pymc.sampling.default.approximations import PriorMoments, day_weights
 from dbnad_pymc.sampling.default.augmentation import Augmentation
+from dbnad_pymc.sampling.default.following_rates import FollowingRates
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
 from dbnad_pymc.sampling.default.surrogate import pick_order, state
 from dbnad_pymc.sampling.default.surrogate.buffers import new_buffers
@@ -33,6 +34,7 @@ class Surrogate:
         garch = target.spec.options.volatility in ("garch", "gjr", "egarch", "constant")
         self.augmented = bool(target.spec.factor_names) or not garch
         self.tables = PriorTables(target, VARIANCE if self.augmented else ())
+        self.rates = FollowingRates(target)
         (self._long_run,) = target.behind(LONG_RUN)
         spec = target.spec
         drivers = spec.drivers
@@ -50,23 +52,25 @@ class Surrogate:
 
     @property
     def value_names(self) -> list[str]:
-        """The continuous values that it can move."""
+        """The continuous values that it can move, besides the rates that follow the counts."""
         return [self._long_run, *self.tables.names.values()]
 
     def setting(self, sample: np.ndarray, dcc_shape: np.ndarray, mix: Mix) -> state.Setting:
         """All that the moves leave alone. The arguments only shape proposals."""
-        target, spec, p = self._target, self._target.spec, self._target.parameters
+        target, spec = self._target, self._target.spec
         never = np.full((spec.n_days, 2), -100.0)
         rates = Rates(np.zeros(2), never, np.zeros(2), np.zeros(2), False)
+        by_total = np.zeros((2, 2, 1))
         if not spec.static:
-            rates = recursions.rate_law(spec, p, spec.covariates[:-1])
+            parameters, by_total = self.rates.origin(mix.changes)
+            rates = recursions.rate_law(spec, parameters, spec.covariates[:-1])
         if self.augmented and spec.drivers is None:
             self._drivers[:] = target.latent.variance.T
         by_edges = np.array(self._moments.edge_prior(target.point))
         egarch = spec.options.volatility == "egarch" and not self.augmented
         prior = self._moments.eta(target.point), *self._moments.partial_prior(target.point)
         return state.Setting(
-            state.Changes(rates, by_edges, target.latent.law),
+            state.Changes(rates, by_edges, target.latent.law, by_total),
             self.tables.at(target.point),
             state.Series(
                 self._returns, self._drivers, np.linalg.inv(sample), spec.reference, egarch
@@ -116,6 +120,7 @@ class Surrogate:
             values[name] = end.values[row, : target.point[name].size].reshape(
                 target.point[name].shape
             )
+        values |= self.rates.values(end.counts)
         old = new = target.point[self._long_run]
         if not np.array_equal(end.long_run, target.parameters[LONG_RUN]):
             new = partials.read(end.long_run, np.tile(np.arange(n, dtype=np.uint16), (n, 1)))

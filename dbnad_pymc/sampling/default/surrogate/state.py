@@ -55,11 +55,16 @@ class State(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """The law of the networks. ``by_edges`` is the first one's log prior."""
+    """The law of the networks. ``by_edges`` is the first one's log prior.
+
+    ``by_total`` (2, change, total) is what a total number of additions or deletions adds to the log
+    of ``change_mean`` in ``rates``, and to the log prior.
+    """
 
     rates: Rates
     by_edges: np.ndarray
     selection: edge_selection.Law
+    by_total: np.ndarray
 
 
 class Tables(NamedTuple):
@@ -103,11 +108,13 @@ class Shrinkage(NamedTuple):
 class Mix(NamedTuple):
     """The mean number of assets that a joint walk moves, and of shifts and rate steps for each.
 
-    A shift spans up to ``reach`` days, and an asset's walk has ``steps`` steps.
+    A shift spans up to ``reach`` days, and an asset's walk has ``steps`` steps. ``changes``
+    is a typical total of additions or deletions, which sets how far the rates follow the totals.
     """
 
     assets: float
     shifts: float
+    changes: float = 0.0
     rates: float = 0.3
     reach: int = 10
     steps: int = 30
@@ -117,7 +124,7 @@ class Setting(NamedTuple):
     """What stays fixed in a run. The Hastings ratios are right only with a ``power`` of 1.
 
     The first stage of delayed acceptance passes every proposal that costs the touched nodes less
-    log density than ``lenience``.
+    log density than ``lenience``. The likelihood of the returns is raised to the power ``heat``.
     """
 
     changes: Changes
@@ -127,6 +134,7 @@ class Setting(NamedTuple):
     mix: Mix
     power: float = 1.0
     lenience: float = 1.5
+    heat: float = 1.0
 
 
 class Work(NamedTuple):

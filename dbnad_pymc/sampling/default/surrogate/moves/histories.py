@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels import caps, dag
-from dbnad_pymc.kernels.counts import Rates, count_logp, next_log_rate
+from dbnad_pymc.kernels.counts import count_logp, next_log_rate
 from dbnad_pymc.kernels.jit import inlined, nested
 from dbnad_pymc.sampling.default.surrogate.moves.dag_edits import pick
 from dbnad_pymc.sampling.default.surrogate.state import NETWORK_PRIOR, Changes, State
@@ -17,10 +17,13 @@ def has_changes(state: State, t: int) -> bool:
 
 
 @nested
-def counts_logp(state: State, change: int, rates: Rates) -> float:
-    log_rate, total, count = rates.start[change], 0.0, 0
+def counts_logp(state: State, change: int, law: Changes) -> float:
+    rates, column = law.rates, min(count_events(state.counts, change), law.by_total.shape[2] - 1)
+    rise, total = law.by_total[0, change, column], law.by_total[1, change, column]
+    log_rate, count = rates.start[change] + rise, 0
+    rise *= 1 - rates.news[change] - rates.carry[change]
     for t in range(len(state.counts)):
-        log_rate = next_log_rate(log_rate, count, rates, t, change)
+        log_rate = next_log_rate(log_rate, count, rates, t, change) + rise
         count = state.counts[t, change]
         total += count_logp(count, log_rate, state.capped[t, change])
     return total
@@ -43,7 +46,7 @@ def update_totals(now: State, trial: State, law: Changes, begin: int, end: int) 
                 trial.counts[t, change] != now.counts[t, change]
                 or trial.capped[t, change] != now.capped[t, change]
             ):
-                trial.totals[change] = counts_logp(trial, change, law.rates)
+                trial.totals[change] = counts_logp(trial, change, law)
                 break
 
 
