@@ -42,7 +42,8 @@ def parse_arguments():
 
 
 def read_window(folder, window):
-    returns = dbn.read_returns(folder / window["prices"], assets=window["assets"])
+    with warnings.catch_warnings(action="ignore", category=dbn.DataWarning):  # of other years
+        returns = dbn.read_returns(folder / window["prices"], assets=window["assets"])
     returns = returns.loc[window["start"] :].iloc[: window["days"]]
     if not window["covariates"]:
         return returns, None
