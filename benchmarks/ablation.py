@@ -19,12 +19,14 @@ import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
 from dbnad_pymc.sampling.default.surrogate_transitions import SurrogateTransitions
 from dbnad_pymc.sampling.default.sweep import tries
+from dbnad_pymc.sampling.default.tempering import ParallelTempering
 from dbnad_pymc.sampling.runner.samplers import Samplers
 
 RUNS = {
     "whole": (),
     "without first_network": ("first_network",),
     "without reversal": ("reversal",),
+    "without tempering": ("swap",),
     "without rewire": ("rewire",),
     "without lifetime": ("lifetime",),
     "without passing": ("passing",),
@@ -67,6 +69,7 @@ class Altered(Samplers):
         undelayed = "delayed_acceptance" in self.changes
         runs = WithoutDelayedAcceptance if undelayed else SurrogateTransitions
         steps["runs"] = runs(target, surrogate, moves)
+        steps["swap"] = ParallelTempering(steps["runs"])
         if "change_repeats" in self.changes:
             steps["change"].repeats = 1
         if "+variance_hmc" in self.changes:
