@@ -51,8 +51,10 @@ def parse_arguments():
     add("--scenarios", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     add("--replications", type=int, default=20, help="of each scenario")
     add("--tuning", type=int, default=4, help="data sets of each scenario that tune the baselines")
-    add("--time-budget", type=float, default=300, help="the most seconds of a synthetic fit")
-    add("--sector-budget", type=float, default=1200, help="the most seconds of the 20 stocks' fit")
+    add("--time-budget", type=float, default=300.0, help="the most seconds of a synthetic fit")
+    add(
+        "--sector-budget", type=float, default=1200.0, help="the most seconds of the 20 stocks' fit"
+    )
     add("--cost-traces", type=Path, nargs="+", help="stored fits to measure, in place of new ones")
     add("--cores", type=int, default=1, help="data sets at a time, each on one core")
     add("--seed", type=int, default=1)

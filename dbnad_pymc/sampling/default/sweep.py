@@ -16,6 +16,8 @@ from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
+MOST_TEMPERED = 15
+
 
 def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]]:
     """How often a sweep tries each compiled move, and how much more for each change."""
@@ -33,8 +35,12 @@ def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]
 
 
 def _is_tempered(surrogate: Surrogate, target: Target) -> bool:
-    """Under the ranked rule, unless the surrogate's draws would have to be heated too."""
-    return not (target.spec.slots or target.spec.static or surrogate.augmented)
+    """Under the ranked rule, unless the surrogate's draws would have to be heated too.
+
+    With many assets, replicas that are close enough to swap are too cold to help.
+    """
+    spec = target.spec
+    return spec.n_assets <= MOST_TEMPERED and not (spec.slots or spec.static or surrogate.augmented)
 
 
 def default_steps(target: Target) -> list[Step]:
