@@ -9,17 +9,15 @@ benchmarks/work/.
 
 import argparse
 import json
-import multiprocessing
 import resource
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from keeping import keep, kept, scratch, write_page
-from studies import RESULTS, markdown
+from studies import RESULTS, in_new_process, markdown
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
@@ -102,11 +100,6 @@ def wide_sweep(folder):
         f"seconds, or {seconds / cholesky_seconds(*returns.shape):.0f} Choleskys. That is the mean "
         "of 10 sweeps of one chain, after 25 of tuning."
     )
-
-
-def in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def section(until, found):

@@ -1,14 +1,13 @@
 """The time and memory of each function of a trace, each in a new process. It needs Linux."""
 
-import multiprocessing
 import re
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from studies import in_new_process
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group, group_names, make_trace
@@ -56,8 +55,7 @@ def resized(trace, chains=CHAINS, draws=DRAWS):
 
 def measure(path, name):
     """The seconds of a call on the stored trace, and the peak MB of the whole process."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, path, name).result()
+    return in_new_process(_measure, path, name)
 
 
 def _measure(path, name):

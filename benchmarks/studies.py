@@ -1,5 +1,7 @@
 """What the out-of-sample benchmarks share: folders, the sampling budget and tables."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -27,6 +29,12 @@ def add_budget_flags(parser):
 def fit_options(args):
     """The budget flags that were given. The others keep the defaults of `DBNAD.fit`."""
     return {name: getattr(args, name) for name in _BUDGET if getattr(args, name) is not None}
+
+
+def in_new_process(function, *arguments):
+    """The result of a call whose peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def markdown(table, digits=3):
