@@ -69,7 +69,8 @@ class Altered(Samplers):
         undelayed = "delayed_acceptance" in self.changes
         runs = WithoutDelayedAcceptance if undelayed else SurrogateTransitions
         steps["runs"] = runs(target, surrogate, moves)
-        steps["swap"] = ParallelTempering(steps["runs"])
+        if "swap" in steps:
+            steps["swap"] = ParallelTempering(steps["runs"])
         if "change_repeats" in self.changes:
             steps["change"].repeats = 1
         if "+variance_hmc" in self.changes:
