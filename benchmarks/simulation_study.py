@@ -38,6 +38,8 @@ PAPER_MEDIANS = {
     "change_gamma[deletion, volatility_index]": -0.1314,
 }
 PAPER_AUROC = 0.744
+# The sampler was tuned on a data set with a lower seed.
+FIRST_SEED = 1000
 
 
 def parse_arguments():
@@ -79,6 +81,8 @@ def replicate(task):
             for kind in ("directed", "skeleton")
         },
         "parameters": dbn.summary(trace).assign(true=np.concatenate(true)),
+        "checks": diagnosis.table,
+        "slopes": {name: posterior[name].to_numpy() for name in ("change_alpha", "change_beta")},
         LONG_RUN: posterior[LONG_RUN].mean(("chain", "draw")).to_numpy(),
         "edges": truth[[0, -1]].sum(axis=(1, 2)),
         "converged": diagnosis.converged,
@@ -92,7 +96,7 @@ def run(args, files, long_run):
     sizes = {"n_assets": args.assets, "n_days": args.days, "parameters": {LONG_RUN: long_run}}
     tasks = {
         seed: {
-            "data": sizes | {"random_seed": seed},
+            "data": sizes | {"random_seed": FIRST_SEED + seed},
             "fit": fit_options(args) | {"random_seed": task_seed(args.seed, seed)},
         }
         for seed, file in enumerate(files)
@@ -150,7 +154,7 @@ def page(args, found, long_run):
         f"and took {np.median(stacked('seconds')):.0f} CPU seconds. {stacked('converged').sum()} "
         f"passed `diagnose`; the median of the worst R-hat is {np.median(stacked('r_hat')):.2f}. "
         "The tables hold all fits, passed or not.",
-        "Replication k is `simulate` with seed k, at the paper's values of the parameters below. "
+        f"Replication k is `simulate` with seed {FIRST_SEED} + k, at the paper's values below. "
         "The paper does not give its first network, long-run correlation or covariate. Ours are "
         f"{first:.0f} random edges ({last:.0f} on the last day, on average), one one-factor matrix "
         "for all replications, and an autoregressive series with standard deviation 1.",
@@ -169,7 +173,9 @@ def page(args, found, long_run):
 
 def main():
     args = parse_arguments()
-    folder = scratch("simulation", [args.assets, args.days, fit_options(args), args.seed])
+    folder = scratch(
+        "simulation", [args.assets, args.days, fit_options(args), args.seed, FIRST_SEED]
+    )
     files = [folder / f"{seed:03}.pickle" for seed in range(args.replications)]
     long_run = dbn.simulate(args.assets, args.days, random_seed=0).parameters[LONG_RUN]
     if not args.summarise:

@@ -51,7 +51,7 @@ class BlockHMC(Step):
     ) -> None:
         super().__init__(target, [*dense, *diagonal], [f"accept_{name}"])
         self._block, self._most_steps = target.block([*dense, *diagonal]), most_steps
-        self.repeats = repeats
+        self.repeats, self.dense = repeats, list(dense)
         self._size = size = target.block(dense).size
         self.memory = {
             "log_step": np.array(math.log(0.25)),
@@ -62,6 +62,11 @@ class BlockHMC(Step):
     def diagonal_scale(self) -> np.ndarray:
         """The posterior scale of each further entry. It must not depend on the block's values."""
         return np.zeros(0)
+
+    def gradients(self) -> float:
+        """About how many a sweep computes."""
+        steps = self.duration / (0.85 * math.exp(self.memory["log_step"]))
+        return self.repeats * (1.5 + min(steps, self._most_steps))
 
     def force(self, proposal: Proposal) -> np.ndarray:
         """The gradient by the block. It is NaN where the posterior is zero."""

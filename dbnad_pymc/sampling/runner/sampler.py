@@ -58,10 +58,12 @@ class Sampler:
         return ChainState(copied(point), self._untuned, rng.bit_generator.state)
 
     def adopt(self, state: ChainState, layout: Sequence[Sequence[str]]) -> ChainState:
-        """A stored state for these steps. Those that its `layout` lacks begin untuned."""
+        """A stored state for these steps. What it lacks of their memories begins untuned."""
         known = dict(zip(map(tuple, layout), state.memories, strict=True))
         pairs = zip(self.steps, self._untuned, strict=True)
-        return replace(state, memories=tuple(known.get(s.stat_names, new) for s, new in pairs))
+        return replace(
+            state, memories=tuple(copied(new) | known.get(s.stat_names, {}) for s, new in pairs)
+        )
 
     def warm_up(self, state: ChainState) -> None:
         """Make and drop a sweep, so that what compiles on first use does so before forking."""

@@ -16,8 +16,8 @@ from dbnad_pymc.kernels.jit import in_place, inlined, nested
 #: edges it has on the first day, gains, loses, and has on any day.
 SCORE, FIRST_PRIOR, FIRST, ADDED, DELETED, USED = range(6)
 # By parent: the days of the edge, the two assets' sums of squares, and their cross product.
-_DAYS, _SQUARES, _CROSS, _MEMBER = range(4)
-_RIDGE = 0.3
+_DAYS, _SQUARES, _CROSS, MEMBER = range(4)
+RIDGE = 0.3
 
 
 class Setting(NamedTuple):
@@ -83,7 +83,7 @@ def fill_scatter(residuals: np.ndarray, scatter: np.ndarray) -> None:
 
 
 @inlined
-def _product(scatter: np.ndarray, begin: int, end: int, i: int, j: int) -> float:
+def product(scatter: np.ndarray, begin: int, end: int, i: int, j: int) -> float:
     high, low = max(i, j), min(i, j)
     return scatter[end, high, low] - scatter[begin, high, low]
 
@@ -94,20 +94,20 @@ def _add_span(state: State, scatter: np.ndarray, child: int, begin: int, end: in
     sums, factor = state.sums, state.factor
     for w in range(state.path.shape[2]):
         state.used[child, w] |= state.path[begin, child, w]
-    size = list_parents(state.path[begin], child, sums[_MEMBER])
-    sums[_MEMBER, size] = child
-    own = _product(scatter, begin, end, child, child)
+    size = list_parents(state.path[begin], child, sums[MEMBER])
+    sums[MEMBER, size] = child
+    own = product(scatter, begin, end, child, child)
     for row in range(size + 1):
-        node = int(sums[_MEMBER, row])
-        remaining = _product(scatter, begin, end, node, node) + _RIDGE
+        node = int(sums[MEMBER, row])
+        remaining = product(scatter, begin, end, node, node) + RIDGE
         for column in range(row):
-            other = int(sums[_MEMBER, column])
-            entry = _product(scatter, begin, end, node, other)
+            other = int(sums[MEMBER, column])
+            entry = product(scatter, begin, end, node, other)
             for k in range(column):
                 entry -= factor[row, k] * factor[column, k]
             entry = factor[row, column] = entry / factor[column, column]
             if row == size:
-                theirs = _product(scatter, begin, end, other, other)
+                theirs = product(scatter, begin, end, other, other)
                 sums[_DAYS, other] += end - begin
                 sums[_SQUARES, other] += own + theirs
                 sums[_CROSS, other] += entry * math.sqrt(own * theirs / remaining)
@@ -133,7 +133,7 @@ def _score_edge(state: State, setting: Setting, parent: int, child: int) -> floa
     response = setting.response[int(days)]
     share, weight = response[0] / response[1], response[1] ** 2 / response[0]
     mean, precision = share * setting.mean, (share * setting.scale) ** -2
-    y = math.atanh(2 * cross / (squares + 2 * _RIDGE))
+    y = math.atanh(2 * cross / (squares + 2 * RIDGE))
     y = (days * y + precision * mean) / (days + precision)
     value = total = 0.0
     for _ in range(3):

@@ -11,7 +11,7 @@ import numpy as np
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import has_edge
 from dbnad_pymc.kernels.jit import in_place, inlined, nested
-from dbnad_pymc.sampling.default.pairwise import evidence, refined
+from dbnad_pymc.sampling.default.pairwise import dealing, evidence, refined
 from dbnad_pymc.sampling.default.pairwise.evidence import Setting, State
 from dbnad_pymc.sampling.default.pairwise.moves import Edit, propose_move
 from dbnad_pymc.sampling.default.pairwise.refined import Refined
@@ -36,32 +36,14 @@ def new_run(moves: np.ndarray, state: State) -> Run:
     return Run(moves, np.zeros(len(moves), bool), np.zeros_like(state.used), saved)
 
 
-@inlined
-def _shuffled(state: State, edit: Edit, w: int) -> tuple[np.uint64, np.uint64, np.uint64]:
-    """The further parents in one word whose two edges are exchanged, or added one way or the other.
-
-    Addition is modulo 2. All three are their own inverses, and keep which nodes are such parents.
-    """
-    word = state.used[edit.child, w] | state.used[edit.other_child, w]
-    exchanged = forth = back = np.uint64(0)
-    bits = edit.shuffle
-    while word and bits:
-        node, choice = dag.lowest_node(word, w), bits & 3
-        word &= word - dag.ONE
-        if node != edit.child and node != edit.other_child:
-            bits >>= 2
-            exchanged |= dag.bit(node) * np.uint64(choice == 1)
-            forth |= dag.bit(node) * np.uint64(choice == 2)
-            back |= dag.bit(node) * np.uint64(choice == 3)
-    return exchanged, forth, back
-
-
 @nested
 def _apply(state: State, edit: Edit) -> None:
     """Make an edit, or undo it."""
-    path, (parent, child, begin, end, _, other_parent, other_child, shuffle) = state.path, edit
-    for w in range(path.shape[2] if shuffle else 0):
-        exchanged, forth, back = _shuffled(state, edit, w)
+    path, (parent, child, begin, end, _, other_parent, other_child, deal) = state.path, edit
+    for w in range(path.shape[2] if deal else 0):
+        exchanged, forth, back = dealing.masks(
+            state.used, edit.child, edit.other_child, edit.deal, w
+        )
         for t in range(np.uint64(begin), np.uint64(end)):
             one, other = path[t, child, w], path[t, other_child, w]
             path[t, child, w] ^= (one ^ other) & exchanged | other & back
@@ -80,8 +62,10 @@ def _is_admissible(state: State, edit: Edit, second: Refined, flips: np.ndarray)
     path = state.path
     for k in range(flips.size):
         flips.flat[k] = 0
-    for w in range(path.shape[2] if edit.shuffle else 0):
-        exchanged, forth, back = _shuffled(state, edit, w)
+    for w in range(path.shape[2] if edit.deal else 0):
+        exchanged, forth, back = dealing.masks(
+            state.used, edit.child, edit.other_child, edit.deal, w
+        )
         flips[edit.child, w], flips[edit.other_child, w] = exchanged | back, exchanged | forth
     dag.flip_edge(flips, edit.parent, edit.child)
     if edit.other_child >= 0:

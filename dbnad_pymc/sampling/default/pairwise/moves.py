@@ -10,6 +10,7 @@ from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import ONE, has_edge
 from dbnad_pymc.kernels.jit import inlined, nested
 from dbnad_pymc.kernels.switch import switch
+from dbnad_pymc.sampling.default.pairwise import dealing
 from dbnad_pymc.sampling.default.pairwise.evidence import (
     ADDED,
     DELETED,
@@ -27,8 +28,7 @@ LIKELY, STRONG = range(2)
 class Edit(NamedTuple):
     """Flip an edge from day ``begin`` up to ``end``, or exchange its days with another's.
 
-    ``shuffle`` holds two bits for each further parent of the two children, which say what becomes
-    of its edges to them: see ``metropolis._shuffled``.
+    ``deal`` says what becomes of the two children's further parents: see ``dealing``.
     """
 
     parent: int
@@ -38,7 +38,7 @@ class Edit(NamedTuple):
     log_ratio: float
     other_parent: int
     other_child: int
-    shuffle: int
+    deal: int
 
 
 @inlined
@@ -57,12 +57,25 @@ def _nothing() -> Edit:
 
 
 @inlined
-def _any_edge(state: State, chances: np.ndarray, rng: np.random.Generator) -> tuple[int, int]:
-    low, high, chance = 0, len(chances) - 1, rng.random()
+def _edge_at(state: State, chances: np.ndarray, quantile: float) -> tuple[int, int]:
+    low, high = 0, len(chances) - 1
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if chance < chances[middle] else (middle + 1, high)
+        low, high = (low, middle) if quantile < chances[middle] else (middle + 1, high)
     return divmod(low, len(state.used))
+
+
+@inlined
+def _any_edge(state: State, chances: np.ndarray, rng: np.random.Generator) -> tuple[int, int]:
+    return _edge_at(state, chances, rng.random())
+
+
+@inlined
+def _span(state: State, chances: np.ndarray, parent: int) -> tuple[float, float]:
+    """The quantile at which a parent's edges begin, and their total chance."""
+    first = parent * len(state.used)
+    begin = chances[first - 1] if parent else 0.0
+    return begin, chances[first + len(state.used) - 1] - begin
 
 
 @inlined
@@ -147,20 +160,29 @@ def reshuffle(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
     outside go along (Grzegorczyk and Husmeier, 2008).
     """
     one, other = _any_edge(state, setting.candidates[STRONG], rng)
-    if not (has_edge(state.used, one, other) or has_edge(state.used, other, one)):
+    if has_edge(state.used, one, other) == has_edge(state.used, other, one):
         return _nothing()
-    return Edit(one, other, 0, len(state.path), 0.0, other, one, _below(rng, 2.0**52))
+    tail, head = (one, other) if has_edge(state.used, one, other) else (other, one)
+    deal, log_ratio = dealing.draw(state, setting.scatter, head, tail, rng)
+    return Edit(tail, head, 0, len(state.path), log_ratio, head, tail, deal)
 
 
 @nested
 def relink(state: State, setting: Setting, rng: np.random.Generator) -> Edit:
-    """Give an edge's days to an unused edge that shares one of its assets."""
+    """Move one end of an edge to another asset, most often to one that is like the old end."""
     parent, child = _used_edge(state, rng)
-    kept, new = parent if rng.random() < 0.5 else child, _below(rng, len(state.used))
-    other = (kept, new) if rng.random() < 0.5 else (new, kept)
-    if child < 0 or new == kept or has_edge(state.used, other[0], other[1]):
+    if child < 0:
         return _nothing()
-    return Edit(parent, child, 0, len(state.path), 0.0, other[0], other[1], 0)
+    kept, dropped = (parent, child) if rng.random() < 0.5 else (child, parent)
+    new, log_ratio, chances = _below(rng, len(state.used)), 0.0, setting.candidates[STRONG]
+    if rng.random() < 0.6:
+        begin, width = _span(state, chances, dropped)
+        new = _edge_at(state, chances, begin + width * rng.random())[1]
+        log_ratio = math.log(width / _span(state, chances, new)[1])
+    other = (kept, new) if (kept == parent) == (rng.random() < 0.65) else (new, kept)
+    if new == kept or has_edge(state.used, other[0], other[1]):
+        return _nothing()
+    return Edit(parent, child, 0, len(state.path), log_ratio, other[0], other[1], 0)
 
 
 @nested
@@ -233,8 +255,8 @@ class Move(NamedTuple):
 #: In the order in which `propose_move` numbers them.
 MOVES = {
     "toggle": Move(toggle, 6, False),
-    "reversal": Move(reversal, 1.5, False),
-    "reshuffle": Move(reshuffle, 6, False),
+    "reversal": Move(reversal, 1, False),
+    "reshuffle": Move(reshuffle, 3, False),
     "relink": Move(relink, 4, False),
     "birth_death": Move(birth_death, 4, True),
     "interval": Move(interval, 1.5, True),

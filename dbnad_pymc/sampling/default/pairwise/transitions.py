@@ -11,9 +11,10 @@ from dbnad_pymc.model import recursions
 from dbnad_pymc.model.generate import change_names
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.sampling.default import tuning
+from dbnad_pymc.sampling.default import effort, tuning
 from dbnad_pymc.sampling.default.approximations import PriorMoments, responses
 from dbnad_pymc.sampling.default.augmentation import Augmentation
+from dbnad_pymc.sampling.default.block_hmc import BlockHMC
 from dbnad_pymc.sampling.default.following_rates import FollowingRates
 from dbnad_pymc.sampling.default.pairwise import evidence, metropolis, moves, refined
 from dbnad_pymc.sampling.default.pairwise.evidence import Setting
@@ -26,14 +27,16 @@ from dbnad_pymc.sampling.target import Target
 ACCEPTANCE = 0.7
 FEWEST_RUNS, MOST_RUNS = 2, 12
 TYPICAL_TOTAL = 8
+#: The range of the factor that tuning puts on the tries.
+LEAST_EFFORT, MOST_EFFORT = 0.5, 4.0
 
 
 class EdgeTransitions(Step):
     """Runs of cheap moves on the edges, each corrected with the exact density.
 
-    A sweep makes about ``tries`` moves. Tuning splits them into more runs if the correction rejects
-    too many. The moves' acceptance rates are those under the surrogates, and ``accept_edges`` is
-    that of the correction.
+    A sweep makes about ``tries`` moves, until `effort` has weighed them against the step
+    ``smooth``. Tuning splits them into more runs if the correction rejects too many. The moves'
+    acceptance rates are those under the surrogates, and ``accept_edges`` is that of the correction.
 
     Notes
     -----
@@ -42,7 +45,7 @@ class EdgeTransitions(Step):
     taken given an `Augmentation`, and in the standardised values of ``refined``.
     """
 
-    def __init__(self, target: Target, moments: PriorMoments, tries: int) -> None:
+    def __init__(self, target: Target, moments: PriorMoments, tries: int, smooth: BlockHMC) -> None:
         spec, days, n = target.spec, target.spec.n_days, target.spec.n_assets
         names = [name for name, move in moves.MOVES.items() if not (move.dynamic and spec.static)]
         stats = ["accept_edges", *(f"accept_{name}" for name in names)]
@@ -50,17 +53,19 @@ class EdgeTransitions(Step):
         moved = [*target.behind(*DISCRETE, LONG_RUN), *self._rates.value_names]
         super().__init__(target, moved, stats)
         (self._name,) = target.behind(LONG_RUN)
-        self._moments, self.tries = moments, tries
+        self._moments, self.tries, self._smooth = moments, tries, smooth
         self.shares = np.array([move.share * (name in names) for name, move in moves.MOVES.items()])
         self._pairs, self._scatter = np.tril_indices(n, -1), np.zeros((days + 1, n, n))
         self.memory = {"log_runs": np.array(math.log(FEWEST_RUNS))}
+        self.memory |= effort.new_memory(self._watched())
 
     def move(self) -> dict[str, float]:
         odds = np.cumsum(self.shares) / self.shares.sum()
         tried, accepted = np.zeros((2, 1 + len(odds)))
-        runs = math.exp(self.memory["log_runs"])
+        runs, (theirs, ours) = math.exp(self.memory["log_runs"]), self.memory["log_effort"]
+        tries = self.tries * max(math.exp(ours - theirs), LEAST_EFFORT)
         for _ in range(min(round(runs), MOST_RUNS)):
-            kinds = np.searchsorted(odds, self.rng.random(1 + self.rng.poisson(self.tries / runs)))
+            kinds = np.searchsorted(odds, self.rng.random(1 + self.rng.poisson(tries / runs)))
             augmentation = Augmentation(self.target.latent, self.rng)
             values, log_ratio, outcomes = self.propose(self.setting(), augmentation, kinds)
             tried[1:] += np.bincount(kinds, minlength=len(odds))
@@ -73,8 +78,22 @@ class EdgeTransitions(Step):
                 change = tuning.rate(self.tuning_steps) * (ACCEPTANCE - chance)
                 limits = np.log([FEWEST_RUNS, max(self.tries, FEWEST_RUNS)])
                 self.memory["log_runs"] = np.clip(self.memory["log_runs"] + change, *limits)
+        if self.tune:
+            costs, most = self._costs(tried[1:].sum(), accepted[1:].sum()), math.sqrt(MOST_EFFORT)
+            effort.adapt(self.memory, self._watched(), costs, self.tuning_steps, most)
         with np.errstate(invalid="ignore"):
             return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=False))
+
+    def _watched(self) -> list[np.ndarray]:
+        return [effort.values(self.target, self._smooth.dense), effort.of_networks(self.target)]
+
+    def _costs(self, tried: float, accepted: float) -> np.ndarray:
+        """About the microseconds that a sweep of ``smooth`` takes, and that these moves took."""
+        days, n = self.target.spec.n_days, self.target.spec.n_assets
+        size = days * (n + self.target.parameters["initial_network"].sum())
+        gradient = 1200 + 0.25 * size
+        moves = tried * (2 + days / 80) + accepted * size / 100
+        return np.array([self._smooth.gradients() * gradient, moves + FEWEST_RUNS * gradient])
 
     def setting(self) -> Setting:
         target, spec, point = self.target, self.target.spec, self.target.point

@@ -27,6 +27,8 @@ Z, SIGMA, REMAINING, QUADRATIC, KEY, POSITION, PARENTS = range(7)
 SCORED = KEY
 # The copies, in ``Buffers.scores``.
 NOW, TRIAL = range(2)
+# After a node's two scores comes a flag: a pair's row is valid only if both its nodes have it.
+CORRELATED = 2
 # Rows of ``Buffers.marks``.
 TOUCHED, EARLY, STALE_FROM, FAMILY, EVER, PLACED = range(6)
 # Loops may run this many days past the end.
@@ -83,7 +85,7 @@ def new_buffers(days: int, n: int, lags: int, pairwise: bool = False) -> Buffers
         bits=trial.view(np.int32),
         written=np.zeros(rows, np.bool_),
         pairs=pairs,
-        scores=np.zeros((2, n, 2)),
+        scores=np.zeros((2, n, 3)),
         weights=weights,
         units=np.ones(n),
         long_run=np.eye(n, dtype=np.float32),
@@ -131,7 +133,7 @@ def settle(buffers: Buffers, kept: bool, begin: int) -> None:
                 store(target, at, load(source, at))
     for node in range(len(buffers.pairs)):
         buffers.marks[TOUCHED, node] = 0
-        for k in range(2):
+        for k in range(3):
             buffers.scores[1 - kept, node, k] = buffers.scores[np.int64(kept), node, k]
 
 

@@ -55,14 +55,19 @@ class Surrogate:
         """The continuous values that it can move, besides the rates that follow the counts."""
         return [self._long_run, *self.tables.names.values()]
 
-    def setting(self, sample: np.ndarray, dcc_shape: np.ndarray, mix: Mix) -> state.Setting:
-        """All that the moves leave alone. The arguments only shape proposals."""
+    def setting(
+        self, sample: np.ndarray, dcc_shape: np.ndarray, mix: Mix, typical: float = 0.0
+    ) -> state.Setting:
+        """All that the moves leave alone. The arguments only shape proposals.
+
+        ``typical`` is a usual total of additions or deletions, for `FollowingRates`.
+        """
         target, spec = self._target, self._target.spec
         never = np.full((spec.n_days, 2), -100.0)
         rates = Rates(np.zeros(2), never, np.zeros(2), np.zeros(2), False)
         by_total = np.zeros((2, 2, 1))
         if not spec.static:
-            parameters, by_total = self.rates.origin(mix.changes)
+            parameters, by_total = self.rates.origin(typical)
             rates = recursions.rate_law(spec, parameters, spec.covariates[:-1])
         if self.augmented and spec.drivers is None:
             self._drivers[:] = target.latent.variance.T

@@ -108,13 +108,11 @@ class Shrinkage(NamedTuple):
 class Mix(NamedTuple):
     """The mean number of assets that a joint walk moves, and of shifts and rate steps for each.
 
-    A shift spans up to ``reach`` days, and an asset's walk has ``steps`` steps. ``changes``
-    is a typical total of additions or deletions, which sets how far the rates follow the totals.
+    A shift spans up to ``reach`` days, and an asset's walk has ``steps`` steps.
     """
 
     assets: float
     shifts: float
-    changes: float = 0.0
     rates: float = 0.3
     reach: int = 10
     steps: int = 30
