@@ -14,6 +14,7 @@ from dbnad_pymc.sampling.default.approximations import (
 )
 from dbnad_pymc.sampling.default.augmentation import Augmentation
 from dbnad_pymc.sampling.default.pairwise.moves import MOVES
+from dbnad_pymc.sampling.default.pairwise.strengths import SmoothHMC
 from dbnad_pymc.sampling.default.pairwise.transitions import EdgeTransitions
 from dbnad_pymc.sampling.default.rewire import static_score
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
@@ -53,7 +54,7 @@ def _regression(returns: np.ndarray, factors: np.ndarray) -> dict[str, np.ndarra
 
 def _draw_pairwise(target: Target, moments: PriorMoments, rng: np.random.Generator) -> None:
     """Take a long run of the surrogate's moves on lasting edges, without its correction."""
-    step = EdgeTransitions(target, moments, tries=1)
+    step = EdgeTransitions(target, moments, 1, SmoothHMC(target, moments))
     step.rng = rng
     lasting = [number for number, move in enumerate(MOVES.values()) if not move.dynamic]
     kinds = rng.choice(lasting, 30 * target.spec.n_assets**2)

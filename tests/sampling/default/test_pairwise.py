@@ -46,6 +46,8 @@ PRIORS = {
 TILTS = {
     "toggle": lambda network: network.mean(axis=0).sum(),
     "reversal": lambda network: np.triu(network.mean(axis=0)).sum(),
+    "reshuffle": lambda network: 3 * np.tril(network.mean(axis=0)).sum(),
+    "relink": lambda network: 2 * network[:, 3].mean(axis=0).sum(),
     "shift": lambda network: np.abs(np.diff(network, axis=0)).sum(axis=(1, 2)) @ np.arange(7),
 }
 
@@ -81,12 +83,10 @@ class Bench:
 def features(target):
     latent = target.latent
     values = [x for x in target.point.values() if x.dtype == float]
-    skeleton = latent.network.max(axis=0) + latent.network.max(axis=0).T
     return [
         *(target.logp, latent.returns_logp.sum(), latent.counts_logp, *target.factor_logps),
         *(*latent.counts.sum(axis=0), (latent.counts > 1).sum(), latent.network[0].sum()),
         *(tilt(latent.network) for tilt in TILTS.values()),
-        (skeleton.sum(axis=0) @ np.corrcoef(latent.density.z.T) ** 2).sum(),
         *(x.sum() for x in values),
         *((x**2).sum() for x in values),
     ]
@@ -114,12 +114,10 @@ def test_a_wrong_hastings_ratio_is_noticed(move, monkeypatch):
         new, old = self.target.propose(values).latent.network, self.target.latent.network
         return correct(self, values, log_ratio + TILTS[move](new) - TILTS[move](old), augmentation)
 
-    # So few days guide these two only weakly, so their ratio is turned over and not just dropped.
-    power = -2.0 if move in ("reshuffle", "relink") else 0.0
     if move in TILTS:
         monkeypatch.setattr(EdgeTransitions, "_correct", tilted)
     else:
-        monkeypatch.setattr(EdgeTransitions, "setting", lambda s: setting(s)._replace(power=power))
+        monkeypatch.setattr(EdgeTransitions, "setting", lambda s: setting(s)._replace(power=0.0))
     assert bench().p_value(only(move)) < LEVEL
 
 
