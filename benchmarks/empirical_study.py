@@ -1,6 +1,6 @@
 """The paper's empirical study: its rolling windows, its eight portfolios and its claims.
 
-    python benchmarks/empirical_study.py DATA_FOLDER --variant recommended
+    python benchmarks/empirical_study.py DATA_FOLDER --variant recommended --until converged
 
 The folder holds dow20_prices.csv and vix.csv. A rerun with the same flags resumes.
 """
@@ -133,6 +133,21 @@ def wealth_claims(result, wealth):
             )
 
 
+def fits_table(windows):
+    """The fits that started cold, and those that started from the window before."""
+    fits = windows[windows["error"] == ""]
+    by_start = fits.groupby(fits["warm"].map({False: "cold", True: "warm"}).rename("start"))
+    table = by_start.agg(
+        **{
+            "fits": ("converged", "size"),
+            "pass diagnose": ("converged", "sum"),
+            "median draws a chain": ("draws", "median"),
+            "mean CPU seconds": ("cpu_seconds", "mean"),
+        }
+    )
+    return markdown(table, digits=0)
+
+
 def claims_table(rows):
     return markdown(pd.DataFrame(rows, columns=["claim", "here", "evidence"]).set_index("claim"))
 
@@ -168,6 +183,7 @@ def rolling_windows(args, returns, vix):
         f"{windows['converged'].sum()} of {len(windows)} windows passed `diagnose`, and "
         f"{len(result.failures)} failed to run. {len(result.returns)} days are scored, with no "
         "trading costs. Models named `_paper` see no new data between fits.",
+        fits_table(windows),
         "## Scores",
         markdown(result.summary()),
         "## dbnad minus each other model",

@@ -12,6 +12,7 @@ from dbnad_pymc.portfolio.scores import block_resamples
 
 MARKETS = {"us": "US stocks", "uk": "UK stocks", "fx": "Currencies", "paper": "The paper's period"}
 ABLATIONS = {"static": "static network", "no_edges": "no edges"}
+STRONGEST = ("cm_iewma", "regime_adjusted")
 OURS, SCORE = "dbnad", "student_t_log_score"
 BREACH_TARGETS = {0.01: (0.7, 1.3), 0.025: (2.0, 3.0)}
 
@@ -104,7 +105,7 @@ def risk_table(ours):
     return pooled.loc[pooled.index.unique("model")].infer_objects(), own
 
 
-def targets(peers, risk, warm):
+def targets(peers, risk):
     """Each target, whether it is met, and the figure that decides."""
     for market, rows in peers.groupby("market", sort=False) if len(peers) else ():
         rows = rows.droplevel("market")
@@ -119,15 +120,6 @@ def targets(peers, risk, warm):
         yield f"{name} breached on {least}-{most}% of days", least <= share <= most, f"{share:.2f}%"
         figure = f"rejected in {rejected} of {row['markets']} markets"
         yield f"{name}: independent breaches", rejected == 0, figure
-    if warm is not None and warm["warm"].any() and not warm["warm"].all():
-        seconds = warm.groupby("warm")["cpu_seconds"].mean()
-        ratio, passed = seconds[True] / seconds[False], warm["converged"]
-        figure = f"{ratio:.2f} of it; {passed.sum()} of {len(warm)} fits pass diagnose"
-        yield (
-            "A warm refit takes a third of a cold fit's time",
-            ratio <= 1 / 3 and passed.all(),
-            figure,
-        )
 
 
 def calibration_figure(ours, path):
@@ -153,14 +145,17 @@ def write_page(work, results):
         for model in ("recommended", *ABLATIONS)
         if (result := load(work / f"{market}-{model}")) is not None
     }
-    timed = load(work / "warm")
-    warm = None if timed is None else timed.windows.query("error == ''")
-    if timed is not None:
-        runs[MARKETS["us"], "warm against cold"] = timed
+    beside = {
+        (title, f"recommended, every {folder.name.rpartition('-')[2]} days"): result
+        for market, title in MARKETS.items()
+        for folder in sorted(work.glob(f"{market}-recommended-*"))
+        if (result := load(folder)) is not None
+    }
     if not runs:
         return f"{work} holds no finished window yet."
     ours = {market: result for (market, model), result in runs.items() if model == "recommended"}
-    fits = pd.DataFrame.from_dict({key: describe(run) for key, run in runs.items()}, orient="index")
+    fits = {key: describe(run) for key, run in (runs | beside).items()}
+    fits = pd.DataFrame.from_dict(fits, orient="index")
     blocks = [
         "## The fits",
         markdown(fits.rename_axis(["market", "model"]), digits=1),
@@ -197,11 +192,20 @@ def write_page(work, results):
             "Each rival is the recommended model with a network that never changes, or with none."
         )
         blocks += ["## What the network adds", note, markdown(contests(ours, ablations))]
-    if warm is not None:
-        note = "Each warm fit starts from the cold one before it. The time leaves out compilation."
-        shown = warm[["warm", "converged", "draws", "cpu_seconds"]]
-        blocks += ["## Warm refits", note, markdown(shown, digits=0)]
-    rows = [(name, "yes" if met else "no", why) for name, met, why in targets(peers, risk, warm)]
+    if beside:
+        rows = {
+            (market, run.settings["refit_every"], peer): contest(daily(run, OURS), daily(run, peer))
+            for (market, _), run in beside.items()
+            for peer in STRONGEST
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index")
+        blocks += [
+            "## More frequent refits",
+            "These runs were made after the main ones had been seen. Only the days between fits "
+            "differ.",
+            markdown(table.rename_axis(["market", "refit every", "rival"])),
+        ]
+    rows = [(name, "yes" if met else "no", why) for name, met, why in targets(peers, risk)]
     verdicts = pd.DataFrame(rows, columns=["target", "met", "measured"]).set_index("target")
     opening = [
         "# One-day-ahead forecasts against the peers",

@@ -1,7 +1,6 @@
 """One-day-ahead forecasts of the recommended model against its peers, on four markets.
 
     python benchmarks/forecast_study.py DATA_FOLDER --markets uk,fx --models recommended,static
-    python benchmarks/forecast_study.py DATA_FOLDER --markets none --warm-pairs 2
     python benchmarks/forecast_study.py DATA_FOLDER --markets none
 
 Each market and model is a backtest of its own, which a rerun with the same flags resumes. The page
@@ -42,8 +41,6 @@ MODELS = {
     "no_edges": {"recommended": True, "network": "static", "max_parents": 0},
 }
 PEERS = ["cm_iewma", "regime_adjusted", "dcc", "nonlinear_shrinkage", "ledoit_wolf"]
-# The usual days between fits, at which warm refits are timed.
-WARM_STEP = 20
 
 
 def parse_arguments():
@@ -67,17 +64,17 @@ def parse_arguments():
     parser.add_argument("--cold-every", type=int)
     parser.add_argument("--days", type=int, default=2000, help="the most days to score")
     parser.add_argument("--assets", type=int, default=20, help="use the first so many")
-    parser.add_argument("--until", choices=("converged", "strict", "none"), default="converged")
     parser.add_argument("--n-draws", type=int, default=50, help="that the filter follows")
     parser.add_argument("--n-particles", type=int, default=4, help="for each of them")
-    parser.add_argument("--warm-pairs", type=int, default=0, help="cold and warm fits to time")
+    parser.add_argument("--beside", action="store_true", help="keep it beside the main run")
     parser.add_argument("--work", type=Path, default=WORK / "forecast_study")
     parser.add_argument("--results", type=Path, default=RESULTS)
     add_budget_flags(parser)
+    parser.set_defaults(until="converged")
     return parser.parse_args()
 
 
-def read_market(args, name, days):
+def read_market(args, name):
     """The returns of the first window and of the days to score, and the covariates."""
     market = MARKETS[name]
     with warnings.catch_warnings():
@@ -89,43 +86,39 @@ def read_market(args, name, days):
     first = args.window
     if market.first_day is not None:
         first = max(first, returns.index.searchsorted(pd.Timestamp(market.first_day)))
-    return returns.iloc[first - args.window : first + days], covariates
+    return returns.iloc[first - args.window : first + args.days], covariates
 
 
-def run(args, folder, market, model, days, **options):
-    returns, covariates = read_market(args, market, days)
-    fits = int(np.ceil((len(returns) - args.window) / options["refit_every"]))
+def run(args, market, model):
+    folder = f"{market}-{model}" + (f"-{args.refit_every}" if args.beside else "")
+    returns, covariates = read_market(args, market)
+    fits = int(np.ceil((len(returns) - args.window) / args.refit_every))
     print(f"{folder}: {fits} fits of {returns.shape[1]} assets", flush=True)
-    until = {} if args.until == "none" else {"until": args.until}
     dbn.backtest(
         returns,
         None if MODELS[model].get("network") == "static" else covariates,
         window=args.window,
         model_options=MODELS[model],
         # The chains share the cores, since most windows wait for the one before.
-        fit_options=fit_options(args) | until | {"cores": args.cores},
+        fit_options=fit_options(args) | {"cores": args.cores},
         forecast_options={"n_draws": args.n_draws, "n_particles": args.n_particles},
         folder=args.work / folder,
         cores=1,
         scheduler=args.scheduler,
         random_seed=args.seed,
-        **options,
+        baselines=PEERS if model == "recommended" else [],
+        refit_every=args.refit_every,
+        cold_every=args.cold_every,
     )
 
 
 def main():
     args = parse_arguments()
     warnings.simplefilter("ignore", dbn.ConvergenceWarning)  # The page gives the verdicts.
-    refits = {"refit_every": args.refit_every, "cold_every": args.cold_every}
     for model in args.models:
         for market in args.markets:
-            peers = PEERS if model == "recommended" else []
-            run(args, f"{market}-{model}", market, model, args.days, baselines=peers, **refits)
+            run(args, market, model)
             write_page(args.work, args.results)
-    if args.warm_pairs:
-        refits = {"refit_every": WARM_STEP, "cold_every": 2}
-        days = 2 * args.warm_pairs * WARM_STEP
-        run(args, "warm", "us", "recommended", days, baselines=[], **refits)
     print(write_page(args.work, args.results))
 
 

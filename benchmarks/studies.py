@@ -15,6 +15,7 @@ _BUDGET = {
     "thin": int,
     "time_budget": float,
     "sampler": str,
+    "until": str,
 }
 
 

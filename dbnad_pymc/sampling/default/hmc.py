@@ -1,7 +1,6 @@
 """Hamiltonian Monte Carlo on R̄, the DCC parameters and the degrees of freedom."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +20,7 @@ SCALAR_REACH = 0.25
 
 
 class CorrelationHMC(Step):
-    """One trajectory, with the networks and variances fixed. ``chance`` gives that of making it.
+    """One trajectory a sweep, with the networks and variances fixed.
 
     Notes
     -----
@@ -29,14 +28,12 @@ class CorrelationHMC(Step):
     posterior. These depend on nothing that the trajectory changes.
     """
 
-    def __init__(
-        self, target: Target, moments: PriorMoments, chance: Callable[[], float] | None = None
-    ) -> None:
+    def __init__(self, target: Target, moments: PriorMoments) -> None:
         (self._name,) = target.behind(LONG_RUN)
         scalars = target.behind("dcc_a", "dcc_b", "degrees_of_freedom")
         super().__init__(target, [self._name, *scalars], ["accept_hmc"])
         self._moments, self._block = moments, target.block([self._name, *scalars])
-        self._pairs, self._chance = target.point[self._name].size, chance
+        self._pairs = target.point[self._name].size
         size = self._block.size - self._pairs
         self.memory = {
             "log_step": np.array(math.log(0.15)),
@@ -46,8 +43,6 @@ class CorrelationHMC(Step):
         }
 
     def move(self) -> dict[str, float]:
-        if self._chance is not None and self.rng.random() >= self._chance():
-            return {"accept_hmc": math.nan}
         target, latent, memory = self.target, self.target.latent, self.memory
         sample = sample_correlation(latent.density.z)
         standard = Standardisation(

@@ -6,18 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from dbnad_pymc.model.parameters import DISCRETE
-from dbnad_pymc.sampling.default import effort, tuning
+from dbnad_pymc.sampling.default import tuning
 from dbnad_pymc.sampling.default.approximations import first_guess, sample_correlation, standardised
 from dbnad_pymc.sampling.default.surrogate import metropolis, state
 from dbnad_pymc.sampling.default.surrogate.posterior import Surrogate
-from dbnad_pymc.sampling.default.surrogate.state import (
-    CORRELATIONS,
-    DCC_A,
-    DCC_B,
-    LOGITS,
-    NETWORKS,
-    VARIANCES,
-)
+from dbnad_pymc.sampling.default.surrogate.state import DCC_A, DCC_B
 from dbnad_pymc.sampling.ram import acceptance_probability
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Proposal, Target
@@ -28,8 +21,6 @@ FIRST_LENGTH = 200
 MOST_RUNS = 30
 # However many changes there are, a move keeps this share of its tries.
 FEWEST = 0.25
-#: The parts that share the effort, by the scope of their moves, and how far a share may move.
-_PARTS, MOST_EFFORT = {NETWORKS: 0, LOGITS: 1, VARIANCES: 1, CORRELATIONS: 2}, 3.0
 _START = np.array([metropolis.START])
 
 
@@ -37,12 +28,8 @@ class SurrogateTransitions(Step):
     """Makes many cheap moves under the surrogate, then corrects them all at once.
 
     ``tries`` says how often a sweep tries each move, and how much more often for each addition or
-    deletion that histories held while tuning. From there, `effort` shares the same time between
-    the networks, the variances and the correlations. ``beside`` is the cost of other steps for the
-    correlations, which follow `correlation_effort`.
-
-    The moves' acceptance rates are those under the surrogate, and ``accept_runs`` is that of the
-    correction. Where that falls, runs get shorter.
+    deletion that histories held while tuning. The moves' acceptance rates are those under the
+    surrogate, and ``accept_runs`` is that of the correction. Where that falls, runs get shorter.
 
     Notes
     -----
@@ -51,11 +38,7 @@ class SurrogateTransitions(Step):
     """
 
     def __init__(
-        self,
-        target: Target,
-        surrogate: Surrogate,
-        tries: Mapping[str, tuple[float, float]],
-        beside: float = 0.0,
+        self, target: Target, surrogate: Surrogate, tries: Mapping[str, tuple[float, float]]
     ) -> None:
         stats = [f"accept_{each}" for each in ("runs", *tries)]
         moved = [*target.behind(*DISCRETE), *surrogate.value_names, *surrogate.rates.value_names]
@@ -63,11 +46,7 @@ class SurrogateTransitions(Step):
         self.surrogate, self._tries = surrogate, np.array(list(tries.values()), float)
         names = [move.name for move in surrogate.mixture.moves]
         self._numbers = np.array([names.index(move) for move in tries])
-        used = [surrogate.mixture.moves[number] for number in self._numbers]
-        self._parts = np.array([_PARTS[move.scope] for move in used])
-        self._costs, self._beside = np.array([move.cost for move in used]), beside
         self.memory = {
-            **effort.new_memory(self._watched()),
             "log_length": np.array(math.log(FIRST_LENGTH)),
             "log_drift": np.array(0.0),
             "changes": np.array(float(target.spec.n_assets) / 2),
@@ -80,38 +59,15 @@ class SurrogateTransitions(Step):
         stats = self._make_runs(1.0, self.tune)
         if self.tune:
             self._adapt_shapes(stats.get("accept_drift", math.nan))
-            _, costs, factors = self._shares()
-            effort.adapt(
-                self.memory, self._watched(), costs * factors, self.tuning_steps, MOST_EFFORT
-            )
         return stats
-
-    def correlation_effort(self) -> float:
-        """The factor on the tries of the moves of the correlations."""
-        return float(self._shares()[2][_PARTS[CORRELATIONS]])
-
-    def _shares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The moves' plain tries, the parts' costs at these, and the parts' factors on both."""
-        tries = np.maximum(self._tries @ [1, self.memory["changes"]], FEWEST * self._tries[:, 0])
-        costs = np.bincount(self._parts, tries * self._costs, 3) + np.array([0, 0, self._beside])
-        factors = np.exp(self.memory["log_effort"])
-        return tries, costs, factors * costs.sum() / (costs * factors).sum()
-
-    def _watched(self) -> list[np.ndarray]:
-        names, dcc = self.surrogate.tables.names, (DCC_A, DCC_B)
-        return [
-            effort.of_networks(self.target),
-            effort.values(self.target, (name for row, name in names.items() if row not in dcc)),
-            effort.values(self.target, (names[row] for row in dcc if row in names)),
-        ]
 
     def move_heated(self, heat: float) -> None:
         """Move under the posterior whose likelihood of the returns has this power. None adapts."""
         self._make_runs(heat, False)
 
     def _make_runs(self, heat: float, adapts: bool) -> dict[str, float]:
-        tries, _, factors = self._shares()
-        wanted = tries * factors[self._parts]
+        wanted = self._tries @ [1, self.memory["changes"]]
+        wanted = np.maximum(wanted, FEWEST * self._tries[:, 0])
         runs = math.ceil(wanted.sum() / math.exp(self.memory["log_length"]))
         length, odds = wanted.sum() / runs, wanted / wanted.sum()
         tried, accepted = np.zeros((2, len(self.stat_names)))

@@ -11,14 +11,12 @@ from dbnad_pymc.sampling.default.pairwise.transitions import EdgeTransitions
 from dbnad_pymc.sampling.default.rewire import Rewire
 from dbnad_pymc.sampling.default.surrogate.posterior import Surrogate
 from dbnad_pymc.sampling.default.surrogate_transitions import SurrogateTransitions
-from dbnad_pymc.sampling.default.tempering import REPLICAS, ParallelTempering
+from dbnad_pymc.sampling.default.tempering import ParallelTempering
 from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.sampling.target import Target
 
 MOST_TEMPERED = 15
-#: The time of a trajectory of `CorrelationHMC`, in the unit of the compiled moves' costs.
-HMC_COST = 600
 
 
 def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]]:
@@ -78,14 +76,12 @@ def _matrix_steps(target: Target, moments: PriorMoments) -> list[Step]:
     def left(*parameters: str) -> list[str]:
         return [name for name in target.behind(*parameters) if name not in tabulated + smooth]
 
-    tempered = _is_tempered(surrogate, target)
-    beside = HMC_COST / (1 + REPLICAS * tempered)
-    transitions = SurrogateTransitions(target, surrogate, tries(surrogate, target), beside)
+    transitions = SurrogateTransitions(target, surrogate, tries(surrogate, target))
     steps: list[Step] = [
         transitions,
-        *([ParallelTempering(transitions)] if tempered else []),
+        *([ParallelTempering(transitions)] if _is_tempered(surrogate, target) else []),
         Rewire(target, moments, repeats=target.spec.n_assets),
-        CorrelationHMC(target, moments, transitions.correlation_effort),
+        CorrelationHMC(target, moments),
     ]
     smooth = []
     if surrogate.augmented or target.spec.static or target.spec.options.activeness == "realised":

@@ -61,9 +61,7 @@ class Sampler:
         """A stored state for these steps. What it lacks of their memories begins untuned."""
         known = dict(zip(map(tuple, layout), state.memories, strict=True))
         pairs = zip(self.steps, self._untuned, strict=True)
-        return replace(
-            state, memories=tuple(copied(new) | known.get(s.stat_names, {}) for s, new in pairs)
-        )
+        return replace(state, memories=tuple(new | known.get(s.stat_names, {}) for s, new in pairs))
 
     def warm_up(self, state: ChainState) -> None:
         """Make and drop a sweep, so that what compiles on first use does so before forking."""

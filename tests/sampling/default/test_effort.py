@@ -1,37 +1,41 @@
-"""Tuning gives the time to the part of the sampler whose quantities mix slowest."""
+"""Tuning gives the edges time in proportion to the slowest quantities' autocorrelation time."""
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from dbnad_pymc.sampling.default import effort
+from dbnad_pymc.sampling.default.pairwise import effort
 
 
-def tuned(correlations, costs, most=3.0, sweeps=400):
-    """The memory after parts with autoregressive quantities, whose costs follow their effort."""
+def tuned(smooth, network, cost=1.0, sweeps=600):
+    """The memory after autoregressive quantities, each with a given autocorrelation time."""
     rng = np.random.default_rng(0)
-    parts = [lfilter([1], [1, -r], rng.normal(size=(sweeps, 20)), axis=0) for r in correlations]
-    memory = effort.new_memory([part[0] for part in parts])
-    for count in range(sweeps):
-        spent = np.array(costs) * np.exp(memory["log_effort"])
-        effort.adapt(memory, [part[count] for part in parts], spent, count, most)
+    series = [
+        np.transpose([lfilter([1], [1, (1 - x) / (1 + x)], rng.normal(size=sweeps)) for x in times])
+        for times in (smooth, network)
+    ]
+    memory = effort.new_memory(series[0][0], series[1][0])
+    for count, sweep in enumerate(zip(*series, strict=True)):
+        effort.adapt(memory, *sweep, cost * np.exp(memory["log_effort"]), count)
     return memory
 
 
 def test_the_autocorrelation_times_are_about_right():
-    times = effort.autocorrelation_times(tuned([0.0, 0.8], [1, 1])["moments"]).reshape(2, -1)
-    assert times.mean(axis=1) == pytest.approx([1, 1.8 / 0.2], rel=0.25)
+    times = effort.autocorrelation_times(tuned([1] * 20, [9] * 20)["moments"])
+    assert times.reshape(2, -1).mean(axis=1) == pytest.approx([1, 9], rel=0.25)
 
 
 @pytest.mark.parametrize(
-    ("correlations", "costs", "ratio"),
-    [([0.5, 0.5], [1, 1], 1), ([0.5, 0.5], [4, 1], 4), ([0.0, 0.6], [1, 1], 4)],
+    ("smooth", "network", "cost", "factor"),
+    [
+        ([1] * 20, [1] * 3, 1.0, 1),
+        ([1] * 20, [1] * 3, 0.25, 4),
+        ([1] * 20, [12] * 3, 1.0, 3),
+        ([12] * 3 + [1] * 20, [1] * 3, 1.0, 3),
+        ([12] * 3, [12] * 3, 1.0, 1),
+        ([1] * 20, [200] * 3, 1.0, effort.MOST),
+        ([1] * 20, [1] * 3, 100.0, effort.LEAST),
+    ],
 )
-def test_each_share_of_the_time_follows_its_autocorrelation_time(correlations, costs, ratio):
-    first, second = np.exp(tuned(correlations, costs)["log_effort"])
-    assert second / first == pytest.approx(ratio, rel=0.3)
-
-
-def test_no_part_is_starved_and_one_without_moves_is_left_alone():
-    found = np.exp(tuned([0.0, 0.99, 0.99], [1, 1, 0], most=2.0)["log_effort"])
-    assert found == pytest.approx([0.5, 2, 1])
+def test_the_edges_share_of_the_time(smooth, network, cost, factor):
+    assert np.exp(tuned(smooth, network, cost)["log_effort"]) == pytest.approx(factor, rel=0.3)

@@ -255,8 +255,8 @@ class Move(NamedTuple):
 #: In the order in which `propose_move` numbers them.
 MOVES = {
     "toggle": Move(toggle, 6, False),
-    "reversal": Move(reversal, 1, False),
-    "reshuffle": Move(reshuffle, 3, False),
+    "reversal": Move(reversal, 1.5, False),
+    "reshuffle": Move(reshuffle, 5, False),
     "relink": Move(relink, 4, False),
     "birth_death": Move(birth_death, 4, True),
     "interval": Move(interval, 1.5, True),

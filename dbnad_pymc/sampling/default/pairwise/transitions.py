@@ -11,12 +11,12 @@ from dbnad_pymc.model import recursions
 from dbnad_pymc.model.generate import change_names
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.sampling.default import effort, tuning
+from dbnad_pymc.sampling.default import tuning
 from dbnad_pymc.sampling.default.approximations import PriorMoments, responses
 from dbnad_pymc.sampling.default.augmentation import Augmentation
 from dbnad_pymc.sampling.default.block_hmc import BlockHMC
 from dbnad_pymc.sampling.default.following_rates import FollowingRates
-from dbnad_pymc.sampling.default.pairwise import evidence, metropolis, moves, refined
+from dbnad_pymc.sampling.default.pairwise import effort, evidence, metropolis, moves, refined
 from dbnad_pymc.sampling.default.pairwise.evidence import Setting
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
 from dbnad_pymc.sampling.default.surrogate.buffers import SCORED, SIGMA, Z, new_buffers
@@ -27,8 +27,6 @@ from dbnad_pymc.sampling.target import Target
 ACCEPTANCE = 0.7
 FEWEST_RUNS, MOST_RUNS = 2, 12
 TYPICAL_TOTAL = 8
-#: The range of the factor that tuning puts on the tries.
-LEAST_EFFORT, MOST_EFFORT = 0.5, 4.0
 
 
 class EdgeTransitions(Step):
@@ -57,13 +55,13 @@ class EdgeTransitions(Step):
         self.shares = np.array([move.share * (name in names) for name, move in moves.MOVES.items()])
         self._pairs, self._scatter = np.tril_indices(n, -1), np.zeros((days + 1, n, n))
         self.memory = {"log_runs": np.array(math.log(FEWEST_RUNS))}
-        self.memory |= effort.new_memory(self._watched())
+        self.memory |= effort.new_memory(*self._watched())
 
     def move(self) -> dict[str, float]:
         odds = np.cumsum(self.shares) / self.shares.sum()
         tried, accepted = np.zeros((2, 1 + len(odds)))
-        runs, (theirs, ours) = math.exp(self.memory["log_runs"]), self.memory["log_effort"]
-        tries = self.tries * max(math.exp(ours - theirs), LEAST_EFFORT)
+        runs = math.exp(self.memory["log_runs"])
+        tries = self.tries * math.exp(self.memory["log_effort"])
         for _ in range(min(round(runs), MOST_RUNS)):
             kinds = np.searchsorted(odds, self.rng.random(1 + self.rng.poisson(tries / runs)))
             augmentation = Augmentation(self.target.latent, self.rng)
@@ -79,21 +77,23 @@ class EdgeTransitions(Step):
                 limits = np.log([FEWEST_RUNS, max(self.tries, FEWEST_RUNS)])
                 self.memory["log_runs"] = np.clip(self.memory["log_runs"] + change, *limits)
         if self.tune:
-            costs, most = self._costs(tried[1:].sum(), accepted[1:].sum()), math.sqrt(MOST_EFFORT)
-            effort.adapt(self.memory, self._watched(), costs, self.tuning_steps, most)
+            self._adapt_effort(tried[1:].sum(), accepted[1:].sum())
         with np.errstate(invalid="ignore"):
             return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=False))
 
-    def _watched(self) -> list[np.ndarray]:
-        return [effort.values(self.target, self._smooth.dense), effort.of_networks(self.target)]
+    def _watched(self) -> tuple[np.ndarray, np.ndarray]:
+        """What ``diagnose`` checks of the smooth parameters, and of the networks."""
+        point, (added, deleted) = self.target.point, self.target.latent.counts.sum(axis=0)
+        smooth = [np.zeros(0), *(point[name].ravel() for name in self._smooth.dense)]
+        first = self.target.parameters["initial_network"].sum()
+        totals = [added, deleted, first, first + added - deleted]
+        return np.concatenate(smooth), np.append(totals, point[self._name])
 
-    def _costs(self, tried: float, accepted: float) -> np.ndarray:
-        """About the microseconds that a sweep of ``smooth`` takes, and that these moves took."""
-        days, n = self.target.spec.n_days, self.target.spec.n_assets
-        size = days * (n + self.target.parameters["initial_network"].sum())
-        gradient = 1200 + 0.25 * size
-        moves = tried * (2 + days / 80) + accepted * size / 100
-        return np.array([self._smooth.gradients() * gradient, moves + FEWEST_RUNS * gradient])
+    def _adapt_effort(self, tried: float, accepted: float) -> None:
+        spec, edges = self.target.spec, self.target.parameters["initial_network"].sum()
+        gradients = self._smooth.gradients()
+        spent = effort.time_ratio(spec.n_days, spec.n_assets, edges, gradients, (tried, accepted))
+        effort.adapt(self.memory, *self._watched(), spent, self.tuning_steps)
 
     def setting(self) -> Setting:
         target, spec, point = self.target, self.target.spec, self.target.point

@@ -23,12 +23,10 @@ from dbnad_pymc.sampling.default.surrogate.state import (
 class Move(NamedTuple):
     """A proposal, whose acceptance rate is stored as ``accept_<name>``.
 
-    Before tuning shares out the effort, a sweep on n assets tries it ``tries(n)`` times, and
-    ``per_change`` more for each addition or deletion in the history.
-
-    ``scope`` says what it may change. If it ``needs`` some rows of ``state.ROWS``, it is left out
-    unless one of them has a table of its prior. Only a ``lasting`` move serves a static network.
-    ``cost`` is the time that it takes, in typical edits of the networks.
+    A sweep on n assets tries it ``tries(n)`` times, and ``per_change`` more for each addition or
+    deletion in the history. ``scope`` says what it may change. If it ``needs`` some rows of
+    ``state.ROWS``, it is left out unless one of them has a table of its prior. Only a
+    ``lasting`` move serves a static network.
     """
 
     name: str
@@ -38,22 +36,15 @@ class Move(NamedTuple):
     scope: int = NETWORKS
     needs: tuple[int, ...] = ()
     lasting: bool = False
-    cost: float = 1.0
 
 
 _PARAMETERS = (
-    Move("drift", joint_walk.joint_walk, lambda n: 0.6 * n, 0.6, VARIANCES, cost=12),
-    Move("displacing", joint_walk.one_asset, lambda n: 0.2 * n, 0.15, VARIANCES, cost=3.5),
+    Move("drift", joint_walk.joint_walk, lambda n: 0.6 * n, 0.6, VARIANCES),
+    Move("displacing", joint_walk.one_asset, lambda n: 0.2 * n, 0.15, VARIANCES),
     Move(
-        "long_run",
-        correlations.long_run_row,
-        lambda n: 2.5 * n,
-        -0.3,
-        CORRELATIONS,
-        lasting=True,
-        cost=3.5,
+        "long_run", correlations.long_run_row, lambda n: 2.5 * n, -0.3, CORRELATIONS, lasting=True
     ),
-    Move("activeness_rate", joint_walk.activeness_rate, lambda n: 8, 0.5, LOGITS, (RATE,), cost=2),
+    Move("activeness_rate", joint_walk.activeness_rate, lambda n: 8, 0.5, LOGITS, (RATE,)),
     Move(
         "dcc",
         correlations.non_centred_dcc,
@@ -62,7 +53,6 @@ _PARAMETERS = (
         CORRELATIONS,
         (DCC_A, DCC_B),
         lasting=True,
-        cost=5,
     ),
 )
 RANKED = (
