@@ -40,6 +40,7 @@ PAPER_MEDIANS = {
 PAPER_AUROC = 0.744
 # The sampler was tuned on a data set with a lower seed.
 FIRST_SEED = 1000
+SLOPES, TILT = ("change_alpha", "change_beta"), 50
 
 
 def parse_arguments():
@@ -81,8 +82,8 @@ def replicate(task):
             for kind in ("directed", "skeleton")
         },
         "parameters": dbn.summary(trace).assign(true=np.concatenate(true)),
-        "checks": diagnosis.table,
-        "slopes": {name: posterior[name].to_numpy() for name in ("change_alpha", "change_beta")},
+        "ess": diagnosis.table["ess_bulk"],
+        "slopes": {name: posterior[name].to_numpy() for name in SLOPES},
         LONG_RUN: posterior[LONG_RUN].mean(("chain", "draw")).to_numpy(),
         "edges": truth[[0, -1]].sum(axis=(1, 2)),
         "converged": diagnosis.converged,
@@ -123,6 +124,7 @@ def auroc_table(curves):
 
 def parameter_table(found):
     fits = pd.concat([each["parameters"] for each in found])
+    fits["ess"] = np.concatenate([each["ess"][each["parameters"].index] for each in found])
     fits["covered"] = fits["true"].between(fits["lower"], fits["upper"])
     by_name = fits.groupby(level=0, sort=False)
     table = pd.DataFrame(
@@ -132,9 +134,27 @@ def parameter_table(found):
             "2.5%": by_name["mean"].quantile(0.025),
             "97.5%": by_name["mean"].quantile(0.975),
             "coverage": by_name["covered"].mean().map("{:.0%}".format),
+            "median ESS": by_name["ess"].median().round().astype(int),
         }
     )
     return markdown(table.assign(**{"the paper's median": pd.Series(PAPER_MEDIANS)}), 4)
+
+
+def persistence_table(found):
+    """The coverage of `change_beta` from the same draws, under two priors of `change_alpha`."""
+    true, rows = found[0]["parameters"].loc["change_beta[addition]", "true"], {}
+    alphas, betas = (
+        np.concatenate([each["slopes"][name].reshape(-1, 2).T for each in found]) for name in SLOPES
+    )
+    for label, tilt in (("the default", 0), (f"the default times (1 − α)^{TILT}", TILT)):
+        weights = (1 - alphas) ** tilt
+        above = np.average(betas > true, axis=1, weights=weights)
+        rows[label] = {
+            "mean of α": np.average(alphas, axis=1, weights=weights).mean(),
+            "mean probability of β above the truth": above.mean(),
+            "coverage": f"{(np.abs(above - 0.5) <= 0.475).mean():.0%}",
+        }
+    return markdown(pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior of α"))
 
 
 def page(args, found, long_run):
@@ -168,6 +188,11 @@ def page(args, found, long_run):
         "Coverage is the share of replications whose own 95% interval holds the true value.",
         parameter_table(found),
         save_figure(recovery, args.results / "simulation_correlation.png", "Long-run correlations"),
+        "## Why `change_beta` is missed",
+        "The priors keep α + β below 1, so a large α leaves no room for a large β. The second row "
+        "reweights the same draws to a prior with smaller values of α. Additions and deletions are "
+        "pooled.",
+        persistence_table(found),
     ]
 
 
