@@ -33,6 +33,7 @@ def parse_arguments():
     add("--baseline", default="07d1686")
     add("--windows", nargs="+", help="fit only these; the page shows all that are stored")
     add("--time-budget", type=int, default=200, help="seconds of each fit, on one core")
+    add("--until", choices=["converged"], help="stop when `diagnose` passes")
     add("--seed", type=int, default=1)
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
@@ -40,8 +41,9 @@ def parse_arguments():
 
 def measure(returns, covariates, args):
     with warnings.catch_warnings(action="ignore", category=dbn.ConvergenceWarning):
+        length = {"until": args.until} if args.until else {"draws": DRAWS, "tune": TUNE}
         trace = dbn.DBNAD(returns, covariates).fit(
-            DRAWS, TUNE, CHAINS, 1, args.seed, time_budget=args.time_budget, progressbar=False
+            **length, chains=CHAINS, cores=1, random_seed=args.seed, time_budget=args.time_budget
         )
     verdict = dbn.diagnose(trace)
     checks = verdict.table[verdict.table["required"]]
@@ -82,7 +84,8 @@ def main():
     blocks = [
         "# The paper's model on real windows",
         f"Each fit is the plain `DBNAD` with {CHAINS} dispersed chains in one process, and seed "
-        f"{args.seed}. It runs until its time is spent, and tunes for a quarter. Where chains "
+        f"{args.seed}. It runs until its time is spent and tunes for a quarter, or with "
+        "`--until` it tunes as by default and stops when no check fails. Where chains "
         "disagree the ESS stays near the number of chains, so ratios depend on the budget.",
     ]
     found = {}

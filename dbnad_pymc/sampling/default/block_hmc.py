@@ -25,7 +25,7 @@ class BlockHMC(Step):
         The values whose mass matrix is minus the Hessian of the log density, averaged over some
         tuning sweeps.
     diagonal
-        Further values, which a subclass scales in `diagonal_scale`.
+        Further values, which a subclass scales in `metric`.
     most_steps
         The most leapfrog steps. Where they are too few for `duration`, trajectories are shorter.
     repeats
@@ -59,9 +59,16 @@ class BlockHMC(Step):
             "factor": 0.05 * np.eye(size),
         }
 
-    def diagonal_scale(self) -> np.ndarray:
-        """The posterior scale of each further entry. It must not depend on the block's values."""
-        return np.zeros(0)
+    def metric(self) -> tuple[np.ndarray, np.ndarray]:
+        """How the momenta move the block. It must not depend on the block's values.
+
+        The dense values' momenta move all entries by the first result, a matrix. Each further
+        entry's own momentum moves it by its element of the second.
+        """
+        return self.memory["factor"], np.zeros(0)
+
+    def learn_cross(self, curvature: np.ndarray, weight: float) -> None:
+        """Take in the curvature between the further entries and the dense ones, while tuning."""
 
     def gradients(self) -> float:
         """About how many a sweep computes."""
@@ -103,18 +110,19 @@ class BlockHMC(Step):
         steps, dense = min(math.ceil(self.duration / size), self._most_steps), self._size
         size = min(size, self.duration / steps) * self.rng.uniform(0.85, 1.15)
         size *= 0.3 if self.rng.random() < 0.03 else 1.0
-        factor, scale = size * self.memory["factor"], size * self.diagonal_scale()
+        factor, scale = (size * each for each in self.metric())
 
         def kick(proposal: Proposal) -> np.ndarray:
             force = self.force(proposal)
-            return np.concatenate([force[:dense] @ factor, force[dense:] * scale]) / 2
+            return np.concatenate([force @ factor, force[dense:] * scale]) / 2
 
         position, momentum = self._block.get(), self.rng.standard_normal(self._block.size)
         proposal, energy = self.target.propose({}), float(momentum @ momentum) / 2
         half, error = kick(proposal), -math.inf
         for step in range(steps):
             momentum += half
-            position += np.concatenate([factor @ momentum[:dense], scale * momentum[dense:]])
+            position += factor @ momentum[:dense]
+            position[dense:] += scale * momentum[dense:]
             if not np.isfinite(position).all():
                 return proposal, -math.inf, -math.inf
             proposal = self._block.propose(position)
@@ -136,16 +144,18 @@ class BlockHMC(Step):
             return
         position, here = self._block.get(), self.force(self.target.propose({}))
         nudges = _NUDGE * np.linalg.norm(self.memory["factor"], axis=1)
-        rows = np.empty((size, size))
+        rows = np.empty((size, len(position)))
         for k, nudge in enumerate(nudges):
             moved = position.copy()
             moved[k] += nudge
-            rows[k] = (here - self.force(self._block.propose(moved)))[:size] / nudge
+            rows[k] = (here - self.force(self._block.propose(moved))) / nudge
+        rows, cross = rows[:, :size], rows[:, size:].T
         # A nudge that crossed a jump of the density spoils its row, but not its column.
         rows = np.where(np.abs(rows) < np.abs(rows.T), rows, rows.T)
-        if np.isfinite(rows).all():
+        if np.isfinite(rows).all() and np.isfinite(cross).all():
             self.memory["curvature"] += weight * (rows - self.memory["curvature"])
             self.memory["factor"] = _inverse_root(self.memory["curvature"])
+            self.learn_cross(cross, weight)
 
 
 def _inverse_root(curvature: np.ndarray) -> np.ndarray:

@@ -138,6 +138,32 @@ def test_all_moves_of_the_edges_together_keep_the_posterior():
     assert bench().p_value(only(*MOVES), repeats=4) > LEVEL
 
 
+def tie_edges(step):
+    """Give the metric cross terms, with canonical correlations of about a half."""
+    noise = np.random.default_rng(0).normal(size=step.memory["cross"].shape)
+    step.memory["cross"] = (
+        noise @ np.linalg.inv(step.memory["factor"]) / np.sqrt(4 * noise.shape[1])
+    )
+
+
+def test_the_metric_inverts_the_curvature_with_its_cross_terms():
+    step = bench().steps["accept_smooth"]
+    lasting = np.eye(4, k=-1, dtype=int)
+    quiet = {
+        name: np.full_like(step.target.point[name], -1) for name in change_names(step.target.spec)
+    }
+    step.target.load(step.target.point | quiet | {"initial_network": lasting})
+    tie_edges(step)
+    (moves, scale), factor = step.metric(), step.memory["factor"]
+    used, dense = np.flatnonzero(scale), len(factor)
+    rows = np.concatenate([np.arange(dense), dense + used])
+    covariance = moves[rows] @ moves[rows].T + np.diag(np.append(np.zeros(dense), scale)[rows] ** 2)
+    cross = step.memory["cross"][used] / scale[used, None]
+    curvature = [[np.linalg.inv(factor @ factor.T), cross.T], [cross, np.diag(scale[used] ** -2)]]
+    assert len(used) == 3
+    np.testing.assert_allclose(covariance @ np.block(curvature), np.eye(len(rows)), atol=1e-6)
+
+
 @pytest.mark.parametrize("wrong", [False, True])
 @pytest.mark.parametrize("name", ["smooth", "activeness", "rates"])
 def test_hamiltonian_steps_keep_the_posterior_only_with_the_kinetic_energy(
@@ -146,6 +172,8 @@ def test_hamiltonian_steps_keep_the_posterior_only_with_the_kinetic_energy(
     step = bench().steps[f"accept_{name}"]
     step._most_steps = 3
     step._measure(1.0)
+    if name == "smooth":
+        tie_edges(step)
     if wrong:
         monkeypatch.setattr(BlockHMC, "kinetic_ratio", lambda *_: 0.0)
     assert (bench().p_value(step) < LEVEL) == wrong

@@ -12,6 +12,8 @@ from dbnad_pymc.sampling.default.standardisation import LONG_RUN
 from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.target import Block, Proposal, Target
 
+MOST_CORRELATED = 0.93
+
 
 def lifetimes(target: Target) -> np.ndarray:
     """On how many days each pair of assets is joined, in the order of R̄'s values."""
@@ -22,7 +24,11 @@ def lifetimes(target: Target) -> np.ndarray:
 
 
 class SmoothHMC(BlockHMC):
-    """Moves the variances, factors, DCC, tails and the partial correlations of all edges in use."""
+    """Moves the variances, factors, DCC, tails and the partial correlations of all edges in use.
+
+    In a cluster, the edges trade off against their assets' loadings and variances. The metric
+    therefore has cross terms for each pair that had a lasting edge while tuning.
+    """
 
     # Overshooting speeds up the parameters that are tied to the network.
     duration = 2.0
@@ -32,10 +38,33 @@ class SmoothHMC(BlockHMC):
         super().__init__(target, "smooth", dense, target.behind(LONG_RUN))
         self._moments = moments
         self.memory["response"] = np.ones(target.spec.n_days + 1)
+        self.memory["cross"] = np.zeros((self._block.size - self._size, self._size), np.float32)
 
-    def diagonal_scale(self) -> np.ndarray:
+    def _scales(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each pair's scale given all else, and the root of its share of the days."""
         days, (_, scale) = lifetimes(self.target), self._moments.pair_prior(self.target.point)
-        return (days > 0) / np.sqrt(scale**-2 + days * self.memory["response"][days])
+        precision = scale**-2 + days * self.memory["response"][days]
+        return (days > 0) / np.sqrt(precision), np.sqrt(days / self.target.spec.n_days)
+
+    def learn_cross(self, curvature: np.ndarray, weight: float) -> None:
+        (scale, root), known = self._scales(), self.memory["cross"]
+        seen = root**2 > 0.5
+        found = curvature[seen] * (scale[seen] / root[seen])[:, None]
+        # The rest is mostly noise, or a jump of the density.
+        size = np.abs(found) / np.sqrt(np.abs(np.diag(self.memory["curvature"])).clip(0.25))
+        found *= (size > 0.1) & (size < 1.5)
+        known[seen] += np.where(known[seen].any(axis=1), weight, 1)[:, None] * (found - known[seen])
+
+    def metric(self) -> tuple[np.ndarray, np.ndarray]:
+        (scale, root), factor = self._scales(), self.memory["factor"]
+        used = np.flatnonzero(root)
+        tied = root[used, None] * self.memory["cross"][used] @ factor
+        # The singular values are the canonical correlations of the edges with the dense values.
+        left, values, right = np.linalg.svd(tied, full_matrices=False)
+        values = values.clip(max=MOST_CORRELATED)
+        stretch, follow = (1 - values**2) ** -0.5, np.zeros(self.memory["cross"].shape)
+        follow[used] = -scale[used, None] * (left * values * stretch) @ right
+        return np.vstack([factor + (factor @ right.T * (stretch - 1)) @ right, follow]), scale
 
     def move(self) -> dict[str, float]:
         if self.tune:
