@@ -13,6 +13,8 @@ from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.target import Block, Proposal, Target
 
 MOST_CORRELATED = 0.93
+#: With more assets the cross terms are too noisy, and shorten the steps by more than they repay.
+MOST_TIED = 12
 
 
 def lifetimes(target: Target) -> np.ndarray:
@@ -26,8 +28,8 @@ def lifetimes(target: Target) -> np.ndarray:
 class SmoothHMC(BlockHMC):
     """Moves the variances, factors, DCC, tails and the partial correlations of all edges in use.
 
-    In a cluster, the edges trade off against their assets' loadings and variances. The metric
-    therefore has cross terms for each pair that had a lasting edge while tuning.
+    In a cluster, the edges trade off against their assets' loadings and variances. With few assets,
+    the metric therefore has cross terms for each pair that had a lasting edge while tuning.
     """
 
     # Overshooting speeds up the parameters that are tied to the network.
@@ -38,7 +40,8 @@ class SmoothHMC(BlockHMC):
         super().__init__(target, "smooth", dense, target.behind(LONG_RUN))
         self._moments = moments
         self.memory["response"] = np.ones(target.spec.n_days + 1)
-        self.memory["cross"] = np.zeros((self._block.size - self._size, self._size), np.float32)
+        if target.spec.n_assets <= MOST_TIED:
+            self.memory["cross"] = np.zeros((self._block.size - self._size, self._size))
 
     def _scales(self) -> tuple[np.ndarray, np.ndarray]:
         """Each pair's scale given all else, and the root of its share of the days."""
@@ -47,6 +50,8 @@ class SmoothHMC(BlockHMC):
         return (days > 0) / np.sqrt(precision), np.sqrt(days / self.target.spec.n_days)
 
     def learn_cross(self, curvature: np.ndarray, weight: float) -> None:
+        if "cross" not in self.memory:
+            return
         (scale, root), known = self._scales(), self.memory["cross"]
         seen = root**2 > 0.5
         found = curvature[seen] * (scale[seen] / root[seen])[:, None]
@@ -57,12 +62,14 @@ class SmoothHMC(BlockHMC):
 
     def metric(self) -> tuple[np.ndarray, np.ndarray]:
         (scale, root), factor = self._scales(), self.memory["factor"]
-        used = np.flatnonzero(root)
+        follow, used = np.zeros((len(scale), len(factor))), np.flatnonzero(root)
+        if "cross" not in self.memory:
+            return np.vstack([factor, follow]), scale
         tied = root[used, None] * self.memory["cross"][used] @ factor
         # The singular values are the canonical correlations of the edges with the dense values.
         left, values, right = np.linalg.svd(tied, full_matrices=False)
         values = values.clip(max=MOST_CORRELATED)
-        stretch, follow = (1 - values**2) ** -0.5, np.zeros(self.memory["cross"].shape)
+        stretch = (1 - values**2) ** -0.5
         follow[used] = -scale[used, None] * (left * values * stretch) @ right
         return np.vstack([factor + (factor @ right.T * (stretch - 1)) @ right, follow]), scale
 
