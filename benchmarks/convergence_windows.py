@@ -23,6 +23,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
 
 CHAINS, CORES = 4, 2
+PAGES = {"converged": "convergence_windows.md", "strict": "convergence_strict.md"}
 
 
 def parse_arguments():
@@ -31,7 +32,7 @@ def parse_arguments():
     add("data", type=Path)
     add("--windows", nargs="+", help="fit only these; the page shows all that are stored")
     add("--seeds", nargs="+", type=int, default=[1, 2])
-    add("--until", choices=("converged", "strict"), default="converged")
+    add("--until", choices=PAGES, default="converged", help="each has its own page")
     add("--time-budget", type=float, default=3600, help="seconds of each fit, on one core")
     add("--wide", action="store_true", help="also time a sweep at 100 assets")
     add("--summarise", action="store_true", help="fit nothing more")
@@ -140,17 +141,15 @@ def main():
         "one matrix a day, timed after the fit. The edges are those of the last day with a "
         "probability of at least 0.5.",
     ]
-    for until in ("converged", "strict"):
-        files = [
-            path for name in windows for path in sorted(folder.glob(f"{until}-{name}-*.pickle"))
-        ]
-        if files:
-            blocks += section(
-                until, {tuple(path.stem.split("-")[1:]): kept(path) for path in files}
-            )
-    if wide.exists():
+    files = [
+        path for name in windows for path in sorted(folder.glob(f"{args.until}-{name}-*.pickle"))
+    ]
+    if files:
+        found = {tuple(path.stem.split("-")[1:]): kept(path) for path in files}
+        blocks += section(args.until, found)
+    if wide.exists() and args.until == "converged":
         blocks += ["## A hundred assets", kept(wide)]
-    write_page(args.results / "convergence_windows.md", blocks)
+    write_page(args.results / PAGES[args.until], blocks)
 
 
 if __name__ == "__main__":
