@@ -47,9 +47,12 @@ class Step(BlockedStep):
     memory
         All adaptive state, as numeric arrays. It is replaced for each chain and on resuming,
         so read it anew in each move and keep no other reference to its arrays.
+    not_inherited
+        The entries of ``memory`` that begin anew when a chain takes over an earlier fit's tuning.
     """
 
     _state_class = StepState
+    not_inherited: tuple[str, ...] = ()
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Step:
         # PyMC's version reads the first argument as a list of variables.

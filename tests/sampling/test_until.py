@@ -1,6 +1,7 @@
 """Fits of the recommended model that go on until they have converged."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dbnad_pymc as dbn
@@ -58,6 +59,20 @@ def test_a_warm_start_takes_over_the_tuning(model, converged):
     earlier = stored_states(converged[0])[0][0].memories[0]["curvature"]
     state = stored_states(model.fit(4, start=converged[0], **RUN | {"tune": 0}))[0][0]
     np.testing.assert_array_equal(state.memories[0]["curvature"], earlier)
+
+
+@pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
+def test_a_warm_start_on_other_data_keeps_the_effort(model):
+    def effort(trace):
+        memories = stored_states(trace)[0][0].memories
+        return next(each["log_effort"] for each in memories if "log_effort" in each)
+
+    run = RUN | {"tune": 60, "chains": 1}
+    first = model.fit(4, **run)
+    returns = pd.DataFrame(3 * model.spec.returns, columns=model.spec.assets)
+    wilder = dbn.DBNAD.recommended(returns, network="static", factors=None)
+    assert effort(first) != 0
+    assert effort(wilder.fit(4, start=first, **run)) == effort(first)
 
 
 @pytest.mark.parametrize("wrong", [{"until": "done"}, {"until": "strict", "chains": 1}])

@@ -76,7 +76,7 @@ class Job:
             points = self.samplers.starts(self.sampler, rngs, carried)
             states = [sampler.begin(*pair) for pair in zip(points, rngs, strict=True)]
             if start is not None and sampler.target.spec.pairwise:
-                states = with_tuning_of(start, states, sampler.layout, self.plan.tune - RETUNE)
+                states = with_tuning_of(start, states, sampler, self.plan.tune - RETUNE)
             return [Chain(state) for state in states]
 
         return self._carry_out(identity, begin, lambda groups: groups)

@@ -21,6 +21,7 @@ from dbnad_pymc.sampling.starting import try_history, try_values
 from dbnad_pymc.sampling.step import Point
 
 if TYPE_CHECKING:
+    from dbnad_pymc.sampling.runner.sampler import Sampler
     from dbnad_pymc.sampling.target import Target
 
 LARGEST_LOGIT = 6.0
@@ -47,26 +48,33 @@ def carried_over(trace: Any, spec: Spec, chains: int) -> list[Arrays]:
 
 
 def with_tuning_of(
-    trace: Any, states: list[ChainState], layout: list[list[str]], tuned: int
+    trace: Any, states: list[ChainState], sampler: Sampler, tuned: int
 ) -> list[ChainState]:
     """New chains with the step sizes and metrics of an earlier fit, as if after `tuned` sweeps.
 
     They stay as they are unless that fit had the same steps, for a model of the same size.
     """
 
+    def inherited(state: ChainState) -> list[Arrays]:
+        return [
+            {name: x for name, x in memory.items() if name not in step.not_inherited}
+            for step, memory in zip(sampler.steps, state.memories, strict=True)
+        ]
+
     def shapes(state: ChainState) -> list[dict[str, tuple[int, ...]]]:
-        return [{name: x.shape for name, x in memory.items()} for memory in state.memories]
+        return [{name: x.shape for name, x in memory.items()} for memory in inherited(state)]
 
     try:
-        earlier, earlier_layout = stored_states(trace)
+        earlier, layout = stored_states(trace)
     except InputError:
         return states
-    if earlier_layout != layout or shapes(earlier[0]) != shapes(states[0]):
+    if layout != sampler.layout or shapes(earlier[0]) != shapes(states[0]):
         return states
-    return [
-        replace(state, memories=source.memories, tuned=max(min(tuned, source.tuned), 0))
+    handed = (
+        replace(state, memories=tuple(inherited(source)), tuned=max(min(tuned, source.tuned), 0))
         for state, source in zip(states, cycle(earlier))
-    ]
+    )
+    return [sampler.adopt(state, layout) for state in handed]
 
 
 def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:

@@ -15,8 +15,8 @@ def tuned(smooth, network, cost=1.0, sweeps=600):
         for times in (smooth, network)
     ]
     memory = effort.new_memory(series[0][0], series[1][0])
-    for count, sweep in enumerate(zip(*series, strict=True)):
-        effort.adapt(memory, *sweep, cost * np.exp(memory["log_effort"]), count)
+    for sweep in zip(*series, strict=True):
+        effort.adapt(memory, *sweep, cost * np.exp(memory["log_effort"]))
     return memory
 
 

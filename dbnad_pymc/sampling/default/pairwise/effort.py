@@ -22,17 +22,19 @@ _SMOOTHING, _RATE = 0.2, 0.06
 _INDEPENDENT = _SMOOTHING / (2 * (1 - _SMOOTHING) ** 2)
 
 Memory = dict[str, np.ndarray]
+#: Carried on to other data, these would take the shift of the posterior for slow mixing.
+OF_THESE_DATA = ("moments", "watched")
 
 
 def new_memory(smooth: np.ndarray, network: np.ndarray) -> Memory:
     """``log_effort`` is the log of the factor on the edges' tries."""
-    return {"log_effort": np.array(0.0), "moments": np.zeros((4, len(smooth) + len(network)))}
+    moments = np.zeros((4, len(smooth) + len(network)))
+    return {"log_effort": np.array(0.0), "moments": moments, "watched": np.array(0.0)}
 
 
-def adapt(
-    memory: Memory, smooth: np.ndarray, network: np.ndarray, spent: float, count: int
-) -> None:
+def adapt(memory: Memory, smooth: np.ndarray, network: np.ndarray, spent: float) -> None:
     """Take in the quantities of a tuning sweep, whose edges ``spent`` so many times the HMC."""
+    count, memory["watched"] = int(memory["watched"]), memory["watched"] + 1
     _track(memory["moments"], np.concatenate([smooth, network]), count - SETTLING)
     if count >= WATCHING and len(smooth):
         times = autocorrelation_times(memory["moments"])

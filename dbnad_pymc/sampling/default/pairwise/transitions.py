@@ -43,6 +43,8 @@ class EdgeTransitions(Step):
     taken given an `Augmentation`, and in the standardised values of ``refined``.
     """
 
+    not_inherited = effort.OF_THESE_DATA
+
     def __init__(self, target: Target, moments: PriorMoments, tries: int, smooth: BlockHMC) -> None:
         spec, days, n = target.spec, target.spec.n_days, target.spec.n_assets
         names = [name for name, move in moves.MOVES.items() if not (move.dynamic and spec.static)]
@@ -93,7 +95,7 @@ class EdgeTransitions(Step):
         spec, edges = self.target.spec, self.target.parameters["initial_network"].sum()
         gradients = self._smooth.gradients()
         spent = effort.time_ratio(spec.n_days, spec.n_assets, edges, gradients, (tried, accepted))
-        effort.adapt(self.memory, *self._watched(), spent, self.tuning_steps)
+        effort.adapt(self.memory, *self._watched(), spent)
 
     def setting(self) -> Setting:
         target, spec, point = self.target, self.target.spec, self.target.point
