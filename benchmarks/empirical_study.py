@@ -50,6 +50,10 @@ PAPER_FIGURES = {
     ],
 }
 STAND_IN = "VIX stands in for the paper's VXD."
+FIRM_PRIORS = (
+    "This model's priors hold the DCC and the slopes of the rates in place, so it cannot test what "
+    "the paper claims of them."
+)
 PERSISTENT, HUB_RANK = 0.9, 3
 
 
@@ -177,6 +181,8 @@ def rolling_windows(args, returns, vix):
     windows = result.windows
     figures = {"wealth": dbn.plot_wealth(result), "parameters": dbn.plot_window_parameters(result)}
     figures |= {name: dbn.plot_wealth(result, shown) for name, shown in PAPER_FIGURES.items()}
+    ours = args.variant == "recommended"
+    claims = [*(() if ours else parameter_claims(result)), *wealth_claims(result, wealth)]
     return stem, [
         f"# The empirical study, {args.variant} model",
         describe_run(args, returns),
@@ -193,7 +199,8 @@ def rolling_windows(args, returns, vix):
         "## Final wealth of each portfolio",
         markdown(wealth, digits=0),
         "## The paper's claims",
-        claims_table([*parameter_claims(result), *wealth_claims(result, wealth)]),
+        *([FIRM_PRIORS] if ours else []),
+        claims_table(claims),
         "## Figures",
         *(save_figure(axes, args.results / f"{stem}_{name}.png") for name, axes in figures.items()),
     ]
