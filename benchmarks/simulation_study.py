@@ -1,6 +1,6 @@
 """The paper's simulation study: how well fits recover the networks and the parameters.
 
-    python benchmarks/simulation_study.py --replications 20 --draws 500 --tune 200 --chains 2
+    python benchmarks/simulation_study.py --replications 20 --draws 350 --tune 150 --chains 2
 
 A rerun with the same budget resumes. The page covers the replications that are finished.
 """
@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from keeping import keep, kept, save_figure, scratch, write_page
+from scipy import stats
 from studies import RESULTS, add_budget_flags, fit_options, markdown
 
 import dbnad_pymc as dbn
@@ -141,12 +142,17 @@ def parameter_table(found):
 
 
 def persistence_table(found):
-    """The coverage of `change_beta` from the same draws, under two priors of `change_alpha`."""
+    """The coverage of `change_beta` with fewer draws, and under another prior of `change_alpha`."""
     true, rows = found[0]["parameters"].loc["change_beta[addition]", "true"], {}
-    alphas, betas = (
-        np.concatenate([each["slopes"][name].reshape(-1, 2).T for each in found]) for name in SLOPES
-    )
-    for label, tilt in (("the default", 0), (f"the default times (1 − α)^{TILT}", TILT)):
+    for label, chains, tilt in (
+        ("the first chain alone", 1, 0),
+        ("all chains", None, 0),
+        (f"all chains, with the prior times (1 − α)^{TILT}", None, TILT),
+    ):
+        alphas, betas = (
+            np.concatenate([each["slopes"][name][:chains].reshape(-1, 2).T for each in found])
+            for name in SLOPES
+        )
         weights = (1 - alphas) ** tilt
         above = np.average(betas > true, axis=1, weights=weights)
         rows[label] = {
@@ -154,7 +160,24 @@ def persistence_table(found):
             "mean probability of β above the truth": above.mean(),
             "coverage": f"{(np.abs(above - 0.5) <= 0.475).mean():.0%}",
         }
-    return markdown(pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior of α"))
+    return markdown(pd.DataFrame.from_dict(rows, orient="index").rename_axis("draws"))
+
+
+def endless_chains(found):
+    """A sentence on the coverage that `change_beta` would have without Monte Carlo error."""
+    true = found[0]["parameters"].loc["change_beta[addition]", "true"]
+    above = np.hstack([(each["slopes"]["change_beta"] > true).mean(axis=1) for each in found])
+    shared = np.atleast_2d(np.cov(above))[np.triu_indices(len(above), 1)]
+    if not shared.size or shared.mean() <= 0:
+        return "These chains are too few or too short to say what endless ones would cover."
+    mean = above.mean()
+    size = mean * (1 - mean) / shared.mean() - 1
+    low, high = stats.beta.cdf([0.025, 0.975], mean * size, (1 - mean) * size)
+    return (
+        f"Under the default prior, endless chains would cover about {high - low:.0%}. That "
+        "estimate takes the probability of β above the truth to have a beta distribution over the "
+        "data sets, whose variance is the covariance between independent chains."
+    )
 
 
 def page(args, found, long_run):
@@ -189,10 +212,11 @@ def page(args, found, long_run):
         parameter_table(found),
         save_figure(recovery, args.results / "simulation_correlation.png", "Long-run correlations"),
         "## Why `change_beta` is missed",
-        "The priors keep α + β below 1, so a large α leaves no room for a large β. The second row "
-        "reweights the same draws to a prior with smaller values of α. Additions and deletions are "
-        "pooled.",
+        "The first two rows show what more draws do. The last reweights the same draws to a prior "
+        "with smaller values of α, which leaves more room for β, since their sum is below 1. "
+        "Additions and deletions are pooled.",
         persistence_table(found),
+        endless_chains(found),
     ]
 
 
