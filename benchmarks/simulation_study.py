@@ -141,9 +141,9 @@ def parameter_table(found):
     return markdown(table.assign(**{"the paper's median": pd.Series(PAPER_MEDIANS)}), 4)
 
 
-def persistence_table(found):
+def persistence_table(found, true):
     """The coverage of `change_beta` with fewer draws, and under another prior of `change_alpha`."""
-    true, rows = found[0]["parameters"].loc["change_beta[addition]", "true"], {}
+    rows = {}
     for label, chains, tilt in (
         ("the first chain alone", 1, 0),
         ("all chains", None, 0),
@@ -163,9 +163,8 @@ def persistence_table(found):
     return markdown(pd.DataFrame.from_dict(rows, orient="index").rename_axis("draws"))
 
 
-def endless_chains(found):
+def endless_chains(found, true):
     """A sentence on the coverage that `change_beta` would have without Monte Carlo error."""
-    true = found[0]["parameters"].loc["change_beta[addition]", "true"]
     above = np.hstack([(each["slopes"]["change_beta"] > true).mean(axis=1) for each in found])
     shared = np.atleast_2d(np.cov(above))[np.triu_indices(len(above), 1)]
     if not shared.size or shared.mean() <= 0:
@@ -189,6 +188,7 @@ def page(args, found, long_run):
     by_day = dbn.plot_auroc(ours).figure
     recovery = dbn.plot_correlation_recovery(stacked(LONG_RUN), long_run).figure
     first, last = stacked("edges").mean(axis=0)
+    true_beta = found[0]["parameters"].loc["change_beta[addition]", "true"]
     return [
         "# The simulation study",
         f"{len(found)} of {args.replications} replications, of {args.assets} assets over "
@@ -215,8 +215,8 @@ def page(args, found, long_run):
         "The first two rows show what more draws do. The last reweights the same draws to a prior "
         "with smaller values of α, which leaves more room for β, since their sum is below 1. "
         "Additions and deletions are pooled.",
-        persistence_table(found),
-        endless_chains(found),
+        persistence_table(found, true_beta),
+        endless_chains(found, true_beta),
     ]
 
 

@@ -158,9 +158,14 @@ class BlockHMC(Step):
             self.learn_cross(cross, weight)
 
 
+def unit_scale(curvature: np.ndarray) -> np.ndarray:
+    """Each value's scale given the others, bounded where the density is nearly flat."""
+    return np.abs(np.diag(curvature)).clip(0.25) ** -0.5
+
+
 def _inverse_root(curvature: np.ndarray) -> np.ndarray:
     """F with F F' the inverse of ``curvature``, once that is made safely positive definite."""
-    scale = np.abs(np.diag(curvature)).clip(0.25) ** -0.5
+    scale = unit_scale(curvature)
     values, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
     # Negative curvature says that the density is far from normal there, so steps stay short.
     values = np.where(values > 0, values, 0.1 - values).clip(0.003)

@@ -7,7 +7,7 @@ import numpy as np
 from dbnad_pymc.model.parameters import VARIANCE
 from dbnad_pymc.sampling.default import partials, tuning
 from dbnad_pymc.sampling.default.approximations import PriorMoments, responses
-from dbnad_pymc.sampling.default.block_hmc import BlockHMC
+from dbnad_pymc.sampling.default.block_hmc import BlockHMC, unit_scale
 from dbnad_pymc.sampling.default.standardisation import LONG_RUN
 from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.target import Block, Proposal, Target
@@ -56,7 +56,7 @@ class SmoothHMC(BlockHMC):
         seen = root**2 > 0.5
         found = curvature[seen] * (scale[seen] / root[seen])[:, None]
         # The rest is mostly noise, or a jump of the density.
-        size = np.abs(found) / np.sqrt(np.abs(np.diag(self.memory["curvature"])).clip(0.25))
+        size = np.abs(found) * unit_scale(self.memory["curvature"])
         found *= (size > 0.1) & (size < 1.5)
         known[seen] += np.where(known[seen].any(axis=1), weight, 1)[:, None] * (found - known[seen])
 
