@@ -6,7 +6,7 @@ import pickle
 
 from studies import WORK
 
-from dbnad_pymc.io.atomic import atomic_path
+from dbnad_pymc.storage.atomic import atomic_path
 
 
 def scratch(name, settings):

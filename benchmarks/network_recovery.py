@@ -36,8 +36,8 @@ from network_data import (
 from studies import RESULTS, markdown
 
 import dbnad_pymc as dbn
-from dbnad_pymc.io.atomic import atomic_path
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.storage.atomic import atomic_path
 
 OURS, PARTS = "DBN-AD", ("synthetic", "sectors", "cost")
 YEAR, WIDE = {"start": "2017-01-03", "end": "2017-12-28"}, 50

@@ -10,7 +10,8 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "errors": ("ConvergenceWarning", "DataWarning", "InputError"),
-    "io": ("load", "read_covariates", "read_returns", "save"),
+    "readers": ("read_covariates", "read_returns"),
+    "storage": ("load", "save"),
     "model.priors": ("PAPER_PRIORS", "Prior"),
     "model.simulation": ("simulate",),
     "dbnad": ("DBNAD",),

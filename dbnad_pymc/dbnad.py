@@ -21,7 +21,6 @@ import xarray as xr
 from dbnad_pymc import compat
 from dbnad_pymc.analysis import diagnose
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
-from dbnad_pymc.io.validation import listing
 from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.description import model_html, model_text
 from dbnad_pymc.model.inputs import checked_spec, warn_of_ignored
@@ -52,6 +51,7 @@ from dbnad_pymc.sampling.runner.plan import (
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.runner.trace import stored_terms
 from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.validation import listing
 
 _log = logging.getLogger("dbnad_pymc")
 

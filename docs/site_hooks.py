@@ -15,7 +15,8 @@ ROOT = Path(__file__).parents[1]
 TITLES = {
     "dbnad": "The model",
     "model": "Priors and simulation",
-    "io": "Reading and storing",
+    "readers": "Reading files",
+    "storage": "Storing",
     "analysis": "Reading a fit",
     "forecasting": "Forecasting",
     "portfolio": "Portfolios and backtests",

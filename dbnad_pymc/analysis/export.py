@@ -12,8 +12,8 @@ from dbnad_pymc.analysis.labels import asset_groups, xml_text
 from dbnad_pymc.analysis.links import as_links
 from dbnad_pymc.analysis.networks import network_on
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.atomic import atomic_path, check_writable
 from dbnad_pymc.model.dims import CHILD, PARENT
+from dbnad_pymc.storage.atomic import atomic_path, check_writable
 
 STRENGTHS = ("strength", "strength_lower", "strength_upper")
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.errors import DataWarning, InputError
-from dbnad_pymc.io.validation import listing
+from dbnad_pymc.validation import listing
 
 NO_GROUP = "no group"
 # XML 1.0 has no way to write these characters, not even as references.

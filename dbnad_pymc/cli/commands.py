@@ -64,7 +64,7 @@ def fit(
 
 def fit_and_store(model: Any, out: Path, **options: Any) -> Any:
     """Sample, store the trace, and print its table and verdict. Ctrl-C keeps the draws so far."""
-    from dbnad_pymc.io.validation import label
+    from dbnad_pymc.validation import label
 
     days = model.spec.index
     say(

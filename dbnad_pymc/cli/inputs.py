@@ -9,7 +9,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.errors import InputError
 
 if TYPE_CHECKING:
-    from dbnad_pymc.io.readers import Reading
+    from dbnad_pymc.readers.reading import Reading
 
 _FORMAT = (
     *("dayfirst", "century", "date_origin", "decimal", "encoding"),
@@ -25,7 +25,7 @@ def read_tables(
     activeness_data: Sequence[Path] | None,
 ) -> tuple[Any, Any, Any, str]:
     """The returns, the covariates and activeness data or None, and an account of the reading."""
-    from dbnad_pymc.io.readers import read_with_account, tell
+    from dbnad_pymc.readers.reading import read_with_account, tell
 
     options = pick(data, "kind", "start", "end", "missing", *_FORMAT)
     reading = read_with_account(files, assets=names(data.get("assets")), **options)
@@ -43,7 +43,7 @@ def read_tables(
 
 
 def _account(reading: "Reading", covariates: Any) -> str:
-    from dbnad_pymc.io.validation import MAX_ASSETS, label, listing
+    from dbnad_pymc.validation import MAX_ASSETS, label, listing
 
     returns, days = reading.returns, reading.dropped
     fields = listing(map(repr, reading.fields)) or "one column for each asset"
@@ -83,8 +83,8 @@ def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
     The file is of the same kind as the assets', and has the file flags of the covariates. Where
     the assets' return spans a dropped day, so does the factors'.
     """
-    from dbnad_pymc.io.readers import read_with_account, tell
-    from dbnad_pymc.io.validation import align_by_date
+    from dbnad_pymc.readers.reading import read_with_account, tell
+    from dbnad_pymc.validation import align_by_date
 
     if name in ("market", "none"):
         return None if name == "none" else name

@@ -91,7 +91,7 @@ def read_groups(path: Path | None) -> Any:
         return None
     import pandas as pd
 
-    from dbnad_pymc.io.spreadsheet import unguarded
+    from dbnad_pymc.storage.spreadsheet import unguarded
 
     try:
         lines = path.expanduser().read_text(encoding="utf-8-sig").strip().splitlines()

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.atomic import atomic_path, check_writable
-from dbnad_pymc.io.spreadsheet import write_csv
+from dbnad_pymc.storage.atomic import atomic_path, check_writable
+from dbnad_pymc.storage.spreadsheet import write_csv
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
 NETWORK_FILES = (

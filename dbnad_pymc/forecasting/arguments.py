@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.errors import DataWarning, InputError
-from dbnad_pymc.io.validation import align_by_date, label, listing, plain_index
 from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import align_by_date, label, listing, plain_index
 
 LEVELS = (0.01, 0.025)
 _LONGEST_HOLIDAY = pd.Timedelta(days=7)

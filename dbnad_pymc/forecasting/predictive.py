@@ -13,11 +13,11 @@ from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
 from dbnad_pymc.forecasting.days import PATH, STEP, describe_day, simulate_days, stack_days
 from dbnad_pymc.forecasting.filtering import PARTICLES, Filter, Risk
 from dbnad_pymc.forecasting.risk import sample_tail_risk
-from dbnad_pymc.io.validation import label
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import label
 
 _PATHS = {"posterior": 1000, "paper": paper.PATHS}
 # Each draw costs a pass over the fitted days, and each further path of it only the horizon.

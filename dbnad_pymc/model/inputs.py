@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
-from dbnad_pymc.io.validation import align_by_date, check_returns, listing
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import align_by_date, check_returns, listing
 
 
 def checked_spec(

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.errors import DataWarning, InputError
-from dbnad_pymc.io.validation import label, listing
 from dbnad_pymc.model import dims
+from dbnad_pymc.validation import label, listing
 
 # Every parameter has its dims in this order.
 _ORDER = (

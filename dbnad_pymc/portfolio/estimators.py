@@ -13,10 +13,10 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.forecasting.filtering import DRAWS, PARTICLES, Filter
-from dbnad_pymc.io.validation import MIN_DAYS, label, plain_index
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.keywords import build_model, check_keywords, factor_table
+from dbnad_pymc.validation import MIN_DAYS, label, plain_index
 
 try:
     from skfolio.moments import BaseCovariance

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.atomic import atomic_path
+from dbnad_pymc.storage.atomic import atomic_path
 
 FORMAT_VERSION = 2
 _MANIFEST = "backtest.json"

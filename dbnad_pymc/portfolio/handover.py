@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc import compat
-from dbnad_pymc.io.storage import load, save
+from dbnad_pymc.storage.traces import load, save
 
 SHORT_TRACE, _BYTE = "short_trace", "byte"
 _DRAWS = 50

@@ -6,7 +6,7 @@ from typing import Any
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.arguments import check_choice
-from dbnad_pymc.io.validation import listing
+from dbnad_pymc.validation import listing
 
 # Arguments that the caller sets for each fit.
 _OURS = ("self", "returns", "covariates", "activeness_data", "random_seed", "checkpoint", "start")

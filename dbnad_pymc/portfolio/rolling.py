@@ -17,13 +17,13 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
-from dbnad_pymc.io.validation import MIN_DAYS, align_by_date, check_returns, label, listing
 from dbnad_pymc.portfolio.baselines import choose_baselines
 from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.portfolio.keywords import check_keywords, factor_table, refuse_unknown
 from dbnad_pymc.portfolio.result import Backtest, check_cost
 from dbnad_pymc.portfolio.schedule import run_windows
 from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
+from dbnad_pymc.validation import MIN_DAYS, align_by_date, check_returns, label, listing
 
 _NO_EFFECT_ON_DRAWS = ("cores", "progressbar")
 _COLD_EVERY = 6

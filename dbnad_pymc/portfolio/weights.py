@@ -8,8 +8,8 @@ import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.risk import minimum_variance_weights
-from dbnad_pymc.io.validation import listing
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
+from dbnad_pymc.validation import listing
 
 
 def minimum_variance(covariance: Any, *, long_only: bool = False) -> Any:

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.atomic import atomic_path, check_writable
 from dbnad_pymc.report.backtest import backtest_sections
 from dbnad_pymc.report.fit import fit_sections
 from dbnad_pymc.report.page import page
+from dbnad_pymc.storage.atomic import atomic_path, check_writable
 
 
 def write_report(

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.validation import listing
 from dbnad_pymc.model.fixed import BY_NAME, FIXED, OTHERS
 from dbnad_pymc.model.labels import aligned, by_name, is_labelled, pair_table
 from dbnad_pymc.model.priors.by_name import ByName
@@ -20,6 +19,7 @@ from dbnad_pymc.model.priors.foreign import foreign_dict, is_foreign
 from dbnad_pymc.model.priors.prior import Prior, describes_prior
 from dbnad_pymc.model.priors.storage import prior_from_dict
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import listing
 
 _UNFIXABLE = {
     "initial_network": (

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.atomic import atomic_path, check_writable
 from dbnad_pymc.sampling.runner.plan import Chain, Run
 from dbnad_pymc.sampling.runner.state import (
     Arrays,
@@ -24,6 +23,7 @@ from dbnad_pymc.sampling.runner.state import (
     section,
     write_arrays,
 )
+from dbnad_pymc.storage.atomic import atomic_path, check_writable
 
 FORMAT = 1
 INTERVAL_SECONDS = 20.0

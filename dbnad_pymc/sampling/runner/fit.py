@@ -15,7 +15,6 @@ import numpy as np
 from dbnad_pymc import compat
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.io.validation import listing
 from dbnad_pymc.model.integrity import added_terms, config_of
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, stored_identity
@@ -26,6 +25,7 @@ from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators, chec
 from dbnad_pymc.sampling.runner.state import ChainState
 from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states, stored_terms
 from dbnad_pymc.sampling.runner.warm import carried_over, with_tuning_of
+from dbnad_pymc.validation import listing
 
 _SAME_TERMS = (
     "Its draws would come from two posteriors. Add the same terms to pymc_model first, or begin "

@@ -1,0 +1,5 @@
+"""Reading returns and covariates from users' files. Nothing here imports PyMC."""
+
+from dbnad_pymc.readers.reading import read_covariates, read_returns
+
+__all__ = ["read_covariates", "read_returns"]
