@@ -25,6 +25,14 @@ VARIANTS = {
         "max_parents": 2,
         "reference_asset": "S1",
     },
+    "recommended": {
+        "innovations": "student_t",
+        "factors": "market",
+        "volatility": "score",
+        "selection": "soft",
+        "activeness": "realised",
+        "long_run": "pairwise",
+    },
 }
 
 

@@ -29,7 +29,8 @@ HIERARCHY = {
     "long_run_correlation": dbn.Prior("CommonCorrelation"),
 }
 CASES = {
-    **VARIANTS,
+    # The pairwise model has steps of its own, without this surrogate.
+    **{name: options for name, options in VARIANTS.items() if "long_run" not in options},
     # With one pick a day, no order of picks is left to approximate.
     "soft": {"selection": "soft", "max_daily_changes": 1},
     "hierarchy": {"priors": HIERARCHY, "correlation_lags": 18},
