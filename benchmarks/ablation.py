@@ -17,10 +17,10 @@ from variance_hmc import VarianceHMC
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
-from dbnad_pymc.sampling.default.surrogate_transitions import SurrogateTransitions
-from dbnad_pymc.sampling.default.sweep import tries
-from dbnad_pymc.sampling.default.tempering import ParallelTempering
+from dbnad_pymc.sampling.mcmc.tempering import ParallelTempering
 from dbnad_pymc.sampling.runner.samplers import Samplers
+from dbnad_pymc.sampling.vine.sweep import tries
+from dbnad_pymc.sampling.vine.transitions import SurrogateTransitions
 
 RUNS = {
     "whole": (),

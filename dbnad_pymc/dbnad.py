@@ -38,6 +38,7 @@ from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.model.values import complete_values, given_values
 from dbnad_pymc.recommended import EARLIER, RECOMMENDED, Advice
 from dbnad_pymc.sampling import automatic
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.runner.fit import Job, began_checkpoint
 from dbnad_pymc.sampling.runner.plan import (
     CHAINS,
@@ -50,7 +51,6 @@ from dbnad_pymc.sampling.runner.plan import (
 )
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.runner.trace import stored_terms
-from dbnad_pymc.sampling.step import Step
 from dbnad_pymc.validation import listing
 
 _log = logging.getLogger("dbnad_pymc")

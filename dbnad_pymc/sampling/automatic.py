@@ -8,7 +8,7 @@ from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
 
 from dbnad_pymc.model.integrity import spec_of
 from dbnad_pymc.sampling.default import default_start, default_steps
-from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.target import Target
 
 

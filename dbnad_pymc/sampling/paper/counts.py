@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.sampling.mcmc.step import Step
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dbnad_pymc.kernels.dag import Rules
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.paper.neighbours import apply_move, single_edge_moves
-from dbnad_pymc.sampling.step import Step
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target

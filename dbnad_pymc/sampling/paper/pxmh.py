@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dbnad_pymc.kernels.cvine import log_jacobian, to_free, to_matrix
-from dbnad_pymc.sampling.ram import ACCEPTANCE, acceptance_probability
-from dbnad_pymc.sampling.step import Step
+from dbnad_pymc.sampling.mcmc.ram import ACCEPTANCE, acceptance_probability
+from dbnad_pymc.sampling.mcmc.step import Step
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dbnad_pymc.sampling.mcmc.step import Point
 from dbnad_pymc.sampling.paper.bge import window_networks
 from dbnad_pymc.sampling.runner.state import copied
 from dbnad_pymc.sampling.starting import try_history, try_point, try_values
-from dbnad_pymc.sampling.step import Point
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target

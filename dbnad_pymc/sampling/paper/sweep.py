@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.paper.counts import PROPOSALS, CountMetropolis
 from dbnad_pymc.sampling.paper.network import MultiStepNetwork
 from dbnad_pymc.sampling.paper.pxmh import ParameterExtendedMetropolis
-from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
-from dbnad_pymc.sampling.step import Step
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dbnad_pymc.sampling.mcmc.step import Point, Step
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, copied, prefixed
-from dbnad_pymc.sampling.step import Point, Step
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target

@@ -15,13 +15,13 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import check_model, fingerprint
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.default import default_start, default_steps
+from dbnad_pymc.sampling.mcmc.step import Point, Step
 from dbnad_pymc.sampling.paper import paper_start, paper_steps
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import Arrays, copied
 from dbnad_pymc.sampling.runner.warm import warm_start
-from dbnad_pymc.sampling.step import Point, Step
 from dbnad_pymc.sampling.target import Target
 
 Recipe = tuple[Callable[[Target], list[Step]], Callable[[Target, np.random.Generator], Point]]

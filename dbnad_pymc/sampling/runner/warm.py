@@ -15,10 +15,10 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.sampling.mcmc.step import Point
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, copied
 from dbnad_pymc.sampling.runner.trace import stored_states
 from dbnad_pymc.sampling.starting import try_history, try_values
-from dbnad_pymc.sampling.step import Point
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.runner.sampler import Sampler

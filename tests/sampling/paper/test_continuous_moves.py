@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from dbnad_pymc.kernels.cvine import log_jacobian, to_matrix
+from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.paper import pxmh
-from dbnad_pymc.sampling.ram import RobustAdaptiveMetropolis
 
 
 class Known:

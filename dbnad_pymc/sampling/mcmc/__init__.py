@@ -1,0 +1,1 @@
+"""General MCMC methods. They move a ``Target``, and know nothing of the model behind it."""

@@ -1,0 +1,64 @@
+"""Parallel tempering (Geyer, 1991), by which a chain passes between histories of the network."""
+
+import math
+
+import numpy as np
+
+from dbnad_pymc.sampling.mcmc import tuning
+from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
+from dbnad_pymc.sampling.mcmc.step import Point, Step
+from dbnad_pymc.sampling.vine.transitions import SurrogateTransitions
+
+REPLICAS = 2
+ACCEPTANCE = 0.3
+
+
+class ParallelTempering(Step):
+    """Keeps hotter replicas of the chain, moves each with ``transitions``, and offers swaps.
+
+    Replica k has the likelihood of the returns to the power exp(−k · spacing), and tuning sets the
+    spacing. Together with the chain, the replicas keep the product of these posteriors invariant.
+    They begin at the chain's point, and are part of its memory.
+    """
+
+    def __init__(self, transitions: SurrogateTransitions) -> None:
+        target = transitions.target
+        super().__init__(target, target.point, ["accept_swap"])
+        self._transitions = transitions
+        # The log likelihood varies about in proportion to the number of assets.
+        self.memory = {"log_spacing": np.array(-math.log(target.spec.n_assets + 1.0))}
+
+    def move(self) -> dict[str, float]:
+        target, heats = self.target, self.heats()
+        points, logps = [target.point], [float(target.returns_logp.sum())]
+        for k in range(1, len(heats)):
+            target.load({name: self.memory.get(f"{k}/{name}", x) for name, x in points[0].items()})
+            target.likelihood.refresh()
+            self._transitions.move_heated(heats[k])
+            points.append(target.point)
+            logps.append(float(target.returns_logp.sum()))
+        order, chances, swaps = list(range(len(heats))), [], []
+        for k in reversed(range(len(heats) - 1)):
+            cold, hot = order[k : k + 2]
+            log_ratio = self.swap_ratio(heats[k] - heats[k + 1], logps[hot] - logps[cold])
+            chances.append(acceptance_probability(log_ratio))
+            swaps.append(self.accepts(log_ratio))
+            if swaps[-1]:
+                order[k : k + 2] = hot, cold
+        for k in range(1, len(heats)):
+            self.keep(k, points[order[k]])
+        target.load(points[order[0]])
+        if self.tune:
+            change = tuning.rate(self.tuning_steps) * (np.mean(chances) - ACCEPTANCE)
+            self.memory["log_spacing"] = np.clip(self.memory["log_spacing"] + change, -5.0, -0.7)
+        return {"accept_swap": float(np.mean(swaps))}
+
+    def heats(self) -> list[float]:
+        """The power of the likelihood in the chain itself, and in each replica."""
+        return np.exp(-np.exp(self.memory["log_spacing"]) * np.arange(REPLICAS + 1)).tolist()
+
+    def keep(self, replica: int, point: Point) -> None:
+        self.memory.update({f"{replica}/{name}": value for name, value in point.items()})
+
+    def swap_ratio(self, heat_gap: float, logp_gap: float) -> float:
+        return heat_gap * logp_gap

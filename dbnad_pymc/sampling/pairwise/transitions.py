@@ -1,0 +1,218 @@
+"""Surrogate transitions of the networks, which carry the edges' partial correlations along."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from dbnad_pymc.kernels import dag
+from dbnad_pymc.model import recursions
+from dbnad_pymc.model.generate import change_names
+from dbnad_pymc.model.parameters import DISCRETE
+from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.sampling.float32.buffers import SCORED, SIGMA, Z, new_buffers
+from dbnad_pymc.sampling.mcmc import tuning
+from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
+from dbnad_pymc.sampling.mcmc.step import Step
+from dbnad_pymc.sampling.pairwise import effort, evidence, metropolis, moves, refined
+from dbnad_pymc.sampling.pairwise.evidence import Setting
+from dbnad_pymc.sampling.shared.approximations import PriorMoments, responses
+from dbnad_pymc.sampling.shared.augmentation import Augmentation
+from dbnad_pymc.sampling.shared.block_hmc import BlockHMC
+from dbnad_pymc.sampling.shared.following_rates import FollowingRates
+from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.vine.standardisation import LONG_RUN
+
+ACCEPTANCE = 0.7
+FEWEST_RUNS, MOST_RUNS = 2, 12
+TYPICAL_TOTAL = 8
+
+
+class EdgeTransitions(Step):
+    """Runs of cheap moves on the edges, each corrected with the exact density.
+
+    A sweep makes about ``tries`` moves, until `effort` has weighed them against the step
+    ``smooth``. Tuning splits them into more runs if the correction rejects too many. The moves'
+    acceptance rates are those under the surrogates, and ``accept_edges`` is that of the correction.
+
+    Notes
+    -----
+    Moves drawn independently from a fixed mixture of reversible ones are reversible as a whole.
+    Their end is accepted with the exact ratio over the surrogate's (Liu, 2001, §9.4). Both are
+    taken given an `Augmentation`, and in the standardised values of ``refined``.
+    """
+
+    not_inherited = effort.OF_THESE_DATA
+
+    def __init__(self, target: Target, moments: PriorMoments, tries: int, smooth: BlockHMC) -> None:
+        spec, days, n = target.spec, target.spec.n_days, target.spec.n_assets
+        names = [name for name, move in moves.MOVES.items() if not (move.dynamic and spec.static)]
+        stats = ["accept_edges", *(f"accept_{name}" for name in names)]
+        self._rates = FollowingRates(target)
+        moved = [*target.behind(*DISCRETE, LONG_RUN), *self._rates.value_names]
+        super().__init__(target, moved, stats)
+        (self._name,) = target.behind(LONG_RUN)
+        self._moments, self.tries, self._smooth = moments, tries, smooth
+        self.shares = np.array([move.share * (name in names) for name, move in moves.MOVES.items()])
+        self._pairs, self._scatter = np.tril_indices(n, -1), np.zeros((days + 1, n, n))
+        self.memory = {"log_runs": np.array(math.log(FEWEST_RUNS))}
+        self.memory |= effort.new_memory(*self._watched())
+
+    def move(self) -> dict[str, float]:
+        odds = np.cumsum(self.shares) / self.shares.sum()
+        tried, accepted = np.zeros((2, 1 + len(odds)))
+        runs = math.exp(self.memory["log_runs"])
+        tries = self.tries * math.exp(self.memory["log_effort"])
+        for _ in range(min(round(runs), MOST_RUNS)):
+            kinds = np.searchsorted(odds, self.rng.random(1 + self.rng.poisson(tries / runs)))
+            augmentation = Augmentation(self.target.latent, self.rng)
+            values, log_ratio, outcomes = self.propose(self.setting(), augmentation, kinds)
+            tried[1:] += np.bincount(kinds, minlength=len(odds))
+            accepted[1:] += np.bincount(kinds, outcomes, len(odds))
+            chance = 1.0
+            if values:
+                chance, kept = self._correct(values, log_ratio, augmentation)
+                tried[0], accepted[0] = tried[0] + 1, accepted[0] + kept
+            if self.tune:
+                change = tuning.rate(self.tuning_steps) * (ACCEPTANCE - chance)
+                limits = np.log([FEWEST_RUNS, max(self.tries, FEWEST_RUNS)])
+                self.memory["log_runs"] = np.clip(self.memory["log_runs"] + change, *limits)
+        if self.tune:
+            self._adapt_effort(tried[1:].sum(), accepted[1:].sum())
+        with np.errstate(invalid="ignore"):
+            return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=False))
+
+    def _watched(self) -> tuple[np.ndarray, np.ndarray]:
+        """What ``diagnose`` checks of the smooth parameters, and of the networks."""
+        point, (added, deleted) = self.target.point, self.target.latent.counts.sum(axis=0)
+        smooth = [np.zeros(0), *(point[name].ravel() for name in self._smooth.dense)]
+        first = self.target.parameters["initial_network"].sum()
+        totals = [added, deleted, first, first + added - deleted]
+        return np.concatenate(smooth), np.append(totals, point[self._name])
+
+    def _adapt_effort(self, tried: float, accepted: float) -> None:
+        spec, edges = self.target.spec, self.target.parameters["initial_network"].sum()
+        gradients = self._smooth.gradients()
+        spent = effort.time_ratio(spec.n_days, spec.n_assets, edges, gradients, (tried, accepted))
+        effort.adapt(self.memory, *self._watched(), spent)
+
+    def setting(self) -> Setting:
+        target, spec, point = self.target, self.target.spec, self.target.point
+        return Setting(
+            self._scatter,
+            responses(target.parameters, spec.lags, spec.n_days),
+            *self._moments.pair_prior(point),
+            np.array(self._moments.edge_prior(point)),
+            self._moments.by_pair,
+            *_change_law(target.latent, self._rates),
+            np.empty((2, spec.n_assets**2)),
+        )
+
+    def propose(
+        self, setting: Setting, augmentation: Augmentation, kinds: np.ndarray
+    ) -> tuple[dict[str, Any], float, np.ndarray]:
+        """The values that a run changes, its log Hastings ratio, and each move's outcome."""
+        latent, path = self.target.latent, self.target.latent.evolution.path
+        evidence.fill_scatter(augmentation.residuals, setting.scatter)
+        setting.candidates[:] = _candidates(setting.scatter)
+        state, second = evidence.new_state(path), self._refined(augmentation)
+        plan, log_ratio = metropolis.new_run(kinds, state), refined.begin(state, setting, second)
+        if not math.isfinite(log_ratio):
+            return {}, 0.0, plan.accepted
+        spread, outcomes = second.spread[self._pairs], plan.accepted
+        log_ratio -= metropolis.run(state, setting, second, plan, self.rng)
+        if np.array_equal(state.path, path):
+            return {}, 0.0, outcomes
+        values = {self._name: second.values[self._pairs]}
+        log_ratio += self.log_jacobian(spread, second.spread[self._pairs])
+        if not np.array_equal(state.path[0], path[0]):
+            values["initial_network"] = dag.unpack(state.path[0])
+        if latent.spec.slots:
+            picks, order_ratio = _picks(state.path, latent, self.rng)
+            values, log_ratio = values | picks, log_ratio + order_ratio
+            if picks:
+                counts = np.column_stack([(each >= 0).sum(axis=1) for each in picks.values()])
+                values |= self._rates.values(counts)
+        return values, log_ratio, outcomes
+
+    def log_jacobian(self, spread: np.ndarray, new_spread: np.ndarray) -> float:
+        return float(np.log(new_spread / spread).sum())
+
+    def _refined(self, augmentation: Augmentation) -> refined.Refined:
+        spec, latent = self.target.spec, self.target.latent
+        buffers = new_buffers(spec.n_days, spec.n_assets, spec.lags, pairwise=True)
+        buffers.dynamics[:2] = latent.density.dynamics[1:3]
+        sigma, days = latent.density.sigma, slice(buffers.margin, buffers.margin + spec.n_days)
+        series = {Z: latent.density.z, SIGMA: sigma / sigma[0], SCORED: augmentation.residuals}
+        for kind, values in series.items():
+            rows = slice(kind * spec.n_assets, (kind + 1) * spec.n_assets)
+            buffers.now[rows, days] = buffers.trial[rows, days] = values.T
+        second = refined.new_refined(buffers, spec.rules)
+        second.values[self._pairs] = second.values.T[self._pairs] = self.target.point[self._name]
+        return second
+
+    def _correct(
+        self, values: dict[str, Any], log_ratio: float, augmentation: Augmentation
+    ) -> tuple[float, bool]:
+        """Accept or reject a run. Gives its chance and the outcome."""
+        if log_ratio > -math.inf:
+            proposal = self.target.propose(values)
+            log_ratio += proposal.log_ratio
+        if math.isfinite(log_ratio):
+            log_ratio += augmentation.log_ratio(proposal.latent, self.target.latent)
+        if kept := self.accepts(log_ratio):
+            self.target.accept(proposal)
+        return acceptance_probability(log_ratio), kept
+
+
+def _candidates(scatter: np.ndarray) -> np.ndarray:
+    """Cumulative chances of the edges. They favour pairs that are correlated over some span."""
+    cuts = np.linspace(0, len(scatter) - 1, 7).round().astype(int)
+    begin, end = cuts[np.array(np.triu_indices(len(cuts), 1))]
+    sums = scatter[end] - scatter[begin]
+    squares = np.diagonal(sums, 0, 1, 2) + 1
+    squared = np.nan_to_num(sums**2 / (squares[:, None] * squares[:, :, None]))
+    # Half the squared z score of a correlation is about its gain in log likelihood.
+    gains = (end - begin)[:, None, None] * squared / 2
+    likely = np.tril(0.08 + expit(gains.max(axis=0) - 5), -1)
+    weights = np.stack([likely, likely * (squared[np.argmax(end - begin)] + 1e-3)])
+    chances = np.cumsum((weights + weights.mT).reshape(2, -1), axis=1)
+    return chances / chances[:, -1:]
+
+
+def _change_law(
+    latent: Trajectory, rates: FollowingRates
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log rates without changes, soft selection's weights by asset, and the totals' terms."""
+    spec = latent.spec
+    if spec.static:
+        return np.zeros((1, 2)), np.ones((1, 2, spec.n_assets)), np.zeros((2, 1))
+    p, (rises, prior) = rates.origin(TYPICAL_TOTAL)
+    log_rates = recursions.log_rates(spec, p, np.zeros((spec.n_days - 1, 2)), spec.covariates[:-1])
+    scores = p["selection_sharpness"] * latent.scores[:, 1:] * np.array([[1.0], [-1.0]])
+    rises = rises * (1 - p["change_alpha"] / (1 - p["change_beta"]))[:, None]
+    expected = np.exp(log_rates[1:]).sum(axis=0)[:, None] * np.expm1(rises)
+    by_total = prior + np.arange(rises.shape[1]) * rises - expected
+    return log_rates, spec.n_assets * softmax(scores, axis=2).clip(1e-100), by_total
+
+
+def _picks(
+    path: np.ndarray, before: Trajectory, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], float]:
+    """A path's picks, in a random order where they are new, and that order's log Hastings ratio."""
+    picks, old, log_ratio = before.picks.copy(), before.evolution.path, 0.0
+    steps, old_steps = path[1:] ^ path[:-1], old[1:] ^ old[:-1]
+    differs = (steps != old_steps) | (steps & path[1:] != old_steps & old[1:])
+    days = np.flatnonzero(differs.any(axis=(1, 2)))
+    for t in days:
+        for kind, side in enumerate((path[t + 1], path[t])):
+            edges = np.flatnonzero(dag.unpack(steps[t] & side))
+            if len(edges) > picks.shape[2]:
+                return {}, -math.inf
+            log_ratio += math.lgamma(len(edges) + 1) - math.lgamma(before.counts[t, kind] + 1)
+            picks[t, kind] = -1
+            picks[t, kind, : len(edges)] = rng.permutation(edges)
+    if not len(days):
+        return {}, 0.0
+    return dict(zip(change_names(before.spec), picks.swapaxes(0, 1), strict=True)), log_ratio

@@ -1,0 +1,1 @@
+"""What the steps of ``vine`` and of ``pairwise`` both use."""

@@ -1,0 +1,167 @@
+"""The default sampler as a whole."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+
+import dbnad_pymc as dbn
+from dbnad_pymc import compat
+from dbnad_pymc.model.build import latent_tensors
+from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.sampling.default import default_steps
+from dbnad_pymc.sampling.likelihood import Likelihood
+from tests.sampling.exact import uncompiled_target
+
+pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
+
+
+@pytest.fixture(autouse=True)
+def uncompiled():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
+@pytest.fixture(scope="module")
+def custom_model(small_data):
+    """Hierarchical priors, fat tails, and a user's variable and Potentials."""
+    priors = {
+        "garch_alpha": dbn.Prior("Beta", mu=dbn.Prior("Beta", alpha=2, beta=20), nu=50),
+        "long_run_correlation": dbn.Prior("CommonCorrelation"),
+    }
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        model = dbn.DBNAD(small_data.returns.iloc[:15, :3], priors=priors, innovations="student_t")
+        with model.pymc_model as built:
+            last = latent_tensors(built)["network"][-1]
+            pm.Potential("cost", -pm.HalfNormal("price") * last.sum())
+            pm.Potential("calm", -20 * built["dcc_a"] * built["long_run_variance"][0])
+    return model
+
+
+def seeded(steps):
+    for seed, step in enumerate(steps):
+        step.set_rng(seed)
+    return steps
+
+
+def test_the_targets_logp_stays_the_models_and_every_value_moves(custom_model):
+    steps, model = seeded(custom_model.steps()), custom_model.pymc_model
+    target, terms = steps[0].target, model.compile_logp(sum=False)
+    start, moved = target.point, set()
+    for step in steps * 6:
+        before = target.point
+        step.advance()
+        changed = {k for k, value in before.items() if not np.array_equal(value, target.point[k])}
+        assert changed <= {value.name for value in step.vars}
+        assert target.logp == pytest.approx(sum(map(np.sum, terms(target.point))), abs=1e-7)
+        moved |= changed
+    assert moved == set(start)
+
+
+def test_the_steps_work_in_pm_sample(custom_model):
+    with custom_model.pymc_model:
+        trace = pm.sample(
+            3,
+            tune=2,
+            chains=2,
+            cores=1,
+            step=custom_model.steps(),
+            initvals=custom_model.initial_values(2, random_seed=1),
+            random_seed=1,
+            progressbar=False,
+            compute_convergence_checks=False,
+        )
+    stats = {name for step in custom_model.steps() for name in step.stat_names}
+    assert stats <= set(compat.group(trace, "sample_stats"))
+    assert len(np.unique(compat.group(trace, "posterior")["change_mean"])) > 4
+    assert dbn.edge_probabilities(trace).shape == (15, 3, 3)
+
+
+@pytest.mark.parametrize("selection", ["ranked", "soft"])
+def test_adaptation_stops_with_tuning(selection):
+    # Each step starts with edges to reverse, and no changes that pin them.
+    chain = {"initial_network": np.eye(3, k=1, dtype=int)}
+    steps = seeded(default_steps(uncompiled_target(10, selection=selection, parameters=chain)))
+    start = steps[0].target.point
+
+    def sweep_and_find_adapted():
+        # The keys with a slash hold the points of tempered replicas, which move on.
+        before = [{k: x.copy() for k, x in step.memory.items() if "/" not in k} for step in steps]
+        for step in steps:
+            step.target.load(start)
+            # A statistic is NaN when its move found nothing to propose.
+            assert any(np.isfinite(step.advance()[step.stat_names[0]]) for _ in range(100))
+        return [
+            step
+            for step, memory in zip(steps, before, strict=True)
+            if any(not np.array_equal(step.memory[k], value) for k, value in memory.items())
+        ]
+
+    assert sweep_and_find_adapted() == [step for step in steps if step.memory]
+    for step in steps:
+        step.stop_tuning()
+    assert not sweep_and_find_adapted()
+
+
+def random_changes(parameters, rng):
+    """New values for one of the groups of parameters that the likelihood treats differently."""
+    name = rng.choice([k for k in parameters if not k.startswith(("change", "long_run_corr"))])
+    name = rng.choice([name, "initial_network", "additions", "deletions"], p=[0.4, 0.2, 0.2, 0.2])
+    value = np.array(parameters[name])
+    where = rng.integers(value.size)
+    if value.dtype.kind == "f":
+        value.flat[where] *= rng.uniform(0.9, 1.0) if name.startswith(("garch", "dcc")) else 1.03
+    else:
+        if value.any() and rng.random() < 0.4:
+            where = rng.choice(np.flatnonzero(value))
+        value.flat[where] = 1 - value.flat[where]
+    return {name: value}
+
+
+@pytest.mark.parametrize("options", [{}, {"innovations": "student_t", "mean": "constant"}])
+def test_a_partial_evaluation_equals_a_fresh_one(options):
+    data, rng = dbn.simulate(7, 30, n_edges=8, random_seed=2, **options), np.random.default_rng(0)
+    spec = dbn.DBNAD(data.returns, data.covariates, **options).spec
+    likelihood, accepted = Likelihood(spec, data.parameters), 0
+    for _ in range(400):
+        latent = likelihood.latent
+        proposals = [
+            likelihood.revise(latent, random_changes(latent.parameters, rng)) for _ in range(2)
+        ]
+        proposals = [each for each in proposals if each.counts_logp > -np.inf]
+        for proposal in proposals:
+            fresh = Trajectory(spec, proposal.parameters)
+            assert proposal.counts_logp == pytest.approx(fresh.counts_logp)
+            found = likelihood.returns_logp(proposal)
+            np.testing.assert_allclose(found, fresh.returns_logp, atol=1e-8)
+        # The first is accepted after the second has taken over the spare density.
+        if proposals and rng.random() < 0.5:
+            likelihood.accept(proposals[rng.integers(len(proposals))])
+            fresh = Trajectory(spec, likelihood.latent.parameters)
+            np.testing.assert_allclose(likelihood.latent.correlation, fresh.correlation, atol=1e-9)
+            accepted += 1
+    assert accepted > 100
+
+
+def test_a_soft_fit_can_be_stored_forecast_and_backtested(small_data, tmp_path):
+    returns, options = small_data.returns.iloc[:35, :3], {"selection": "soft"}
+    budget = {"draws": 4, "tune": 2, "chains": 1}
+    trace = dbn.DBNAD(returns, **options).fit(**budget, cores=1, random_seed=1, progressbar=False)
+    dbn.save(trace, tmp_path / "soft.nc")
+    loaded = dbn.load(tmp_path / "soft.nc")
+    posterior = compat.group(loaded, "posterior")
+    assert ((posterior["added_edges"] >= 0).sum("slot") == posterior["additions"]).all()
+    ahead, again = (dbn.forecast(each, 3, n_paths=20, random_seed=1) for each in (trace, loaded))
+    assert ahead.equals(again) and (np.linalg.eigvalsh(ahead.covariance) > 0).all()
+    result = dbn.backtest(
+        returns,
+        window=30,
+        model_options=options,
+        fit_options=budget,
+        baselines=["sample"],
+        cores=1,
+        random_seed=1,
+        progressbar=False,
+    )
+    assert not result.failures and len(result.log_score) == 5
+    assert np.isfinite(result.log_score).all()
