@@ -42,7 +42,9 @@ class Data(TypedDict, total=False):
     start: Annotated[str, _data("The first date of the returns, as 2021-03-05.", metavar="DATE")]
     end: Annotated[str, _data("The last date of the returns.", metavar="DATE")]
     assets: Annotated[list[str], _data("Read only these.", metavar="A,B,...")]
-    missing: Annotated[str, _data("Days that an asset misses: drop (default), fill or error.")]
+    missing: Annotated[
+        str, _data("Days that an asset misses: drop (default), keep, fill or error.")
+    ]
     covariate_columns: Annotated[list[str], _data("Use only these covariates.", metavar="A,B,...")]
     fill_covariates: Annotated[
         bool, _data("Carry covariates over gaps of up to five days.", "--fill-covariates")

@@ -61,6 +61,8 @@ def _account(reading: "Reading", covariates: Any) -> str:
         "Field": f"{fields}, read as {reading.kind.replace('_', ' ')}",
         "Dropped": ", and ".join(dropped) or "no days",
     }
+    if len(gaps := returns.isna().sum().loc[lambda count: count > 0]):
+        lines["Gaps kept"] = listing(f"{name} ({count:,})" for name, count in gaps.items())
     if covariates is not None:
         lines["Covariates"] = listing(covariates.columns, 20)
     return "\n".join(f"{title + ':':<12}{text}" for title, text in lines.items())
@@ -92,6 +94,8 @@ def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
         raise InputError(f"--factors takes market, none or a file, and there is no file {name}.")
     options = {key: data[flag] for key in _FORMAT if (flag := f"covariate_{key}") in data}
     options |= pick(data, "kind", "start", "end", "missing")
+    if options.get("missing") == "keep":
+        options["missing"] = "drop"  # a factor needs a return on each of the days
     try:
         reading = read_with_account([Path(name)], **options)
     except InputError as error:

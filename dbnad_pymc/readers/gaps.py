@@ -37,10 +37,33 @@ def close_gaps(
         spans = [f"{name} {_span(own.index[own])}" for name, own in known.items()]
         raise InputError(
             f"Too few days have a {noun} for every asset to give a return: {listing(spans)}. "
-            "Choose other dates, or other assets with assets= (--assets)."
+            "Pass missing='keep' (--missing keep), or choose other dates, or other assets with "
+            "assets= (--assets)."
         )
     notes += _account(known, complete, noun)
     return filled[complete]
+
+
+def keep_gaps(values: pd.DataFrame, start: Any, prices: bool, notes: list[str]) -> pd.DataFrame:
+    """The days from ``start`` on for which any asset has a value.
+
+    For prices, one row before ``start`` holds each asset's last earlier price.
+    """
+    inside = values.loc[start:]
+    if len(closed := inside.index[inside.isna().all(axis=1)]):
+        notes.append(f"Left out {_days(closed)} with no {'price' if prices else 'return'} at all.")
+    earlier = values.iloc[: len(values) - len(inside) if prices else 0]
+    return pd.concat([earlier.ffill().tail(1), inside.drop(closed)])
+
+
+def without_idle_assets(returns: pd.DataFrame, named: bool, notes: list[str]) -> pd.DataFrame:
+    """Leave out the assets that have no return, unless the user has ``named`` them."""
+    if returns.empty:
+        raise InputError("No asset has a return in this period. Choose other dates.")
+    if len(idle := returns.columns[returns.isna().all()]):
+        effect = "all their days are NaN" if named else "they were left out"
+        notes.append(f"These assets have no return in this period, so {effect}: {listing(idle)}.")
+    return returns if named else returns.drop(columns=idle)
 
 
 def carry_forward(values: pd.DataFrame, days: pd.Index, notes: list[str]) -> pd.DataFrame:
@@ -68,7 +91,7 @@ def _refuse_gaps(known: pd.DataFrame, noun: str) -> None:
     for row, column in np.argwhere(~known.to_numpy()):
         raise InputError(
             f"{known.columns[column]} has no {noun} on {label(known.index[row])}. Supply it, or "
-            "pass missing='drop' or 'fill' (--missing)."
+            "pass missing='keep', 'drop' or 'fill' (--missing)."
         )
 
 
@@ -87,8 +110,8 @@ def _account(known: pd.DataFrame, kept: pd.Series, noun: str) -> list[str]:
             cause = listing(known.columns[~neighbour])
             notes.append(
                 f"The {noun}s {verb} on {label(edge)}, because of {cause}: "
-                f"left out {_days(known.index[outside])}. To keep them, choose other assets with "
-                "assets= (--assets)."
+                f"left out {_days(known.index[outside])}. To keep them, pass missing='keep' "
+                "(--missing keep), or choose other assets with assets= (--assets)."
             )
     inside = known.loc[first:last]
     dropped, filled = inside[~kept.loc[first:last]], inside[kept.loc[first:last]]
@@ -96,7 +119,8 @@ def _account(known: pd.DataFrame, kept: pd.Series, noun: str) -> list[str]:
         effect = " The next return spans each gap." if noun == "price" else ""
         notes.append(
             f"Left out {_days(dropped.index)} with no {noun} for {_lacking(dropped)}.{effect} "
-            f"missing='fill' (--missing fill) bridges gaps of up to {MAX_FILLED_DAYS} days."
+            f"missing='fill' (--missing fill) bridges gaps of up to {MAX_FILLED_DAYS} days, and "
+            "missing='keep' leaves them as NaN."
         )
     if len(filled := filled[~filled.all(axis=1)]):
         notes.append(f"Filled in a return of zero for {_lacking(filled)} on {_days(filled.index)}.")

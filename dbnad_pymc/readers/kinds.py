@@ -20,7 +20,10 @@ _SUSPECT_FRACTION, _IMPOSSIBLE_FRACTION = 0.05, 0.1
 
 
 def to_returns(values: pd.DataFrame, kind: str, data: Gathered) -> pd.DataFrame:
-    """Percent log returns from values without gaps. What looks suspect goes to ``data.notes``."""
+    """Percent log returns. What looks suspect goes to ``data.notes``.
+
+    A price after a gap gives the return since the asset's last price.
+    """
     if kind == "returns":
         return values
     if kind != "prices":
@@ -37,7 +40,7 @@ def to_returns(values: pd.DataFrame, kind: str, data: Gathered) -> pd.DataFrame:
         )
     if kind != "prices":
         return 100 * np.log1p(values / -floor)
-    returns = 100 * np.log(values).diff().iloc[1:]
+    returns = 100 * np.log(values).ffill().diff().where(values.notna()).dropna(how="all")
     data.notes += _splits(returns, data)
     return returns
 

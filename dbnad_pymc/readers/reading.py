@@ -10,7 +10,7 @@ import pandas as pd
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.readers.dates import parse_dates
 from dbnad_pymc.readers.format import check_choice
-from dbnad_pymc.readers.gaps import carry_forward, close_gaps
+from dbnad_pymc.readers.gaps import carry_forward, close_gaps, keep_gaps, without_idle_assets
 from dbnad_pymc.readers.kinds import KINDS, to_returns
 from dbnad_pymc.readers.options import FileOptions, file_options
 from dbnad_pymc.readers.series import gather
@@ -61,6 +61,8 @@ def read_returns(
     missing
         "drop" keeps the days on which every asset has a value, so that a return spans any gap
         before it. "fill" first carries a price over gaps of up to five days. "error" refuses gaps.
+        "keep" leaves NaN in each gap, so that the other assets lose no day. From prices, an
+        asset's first return after a gap is then the whole return since its last price.
     **format
         What a file may leave open: ``dayfirst`` (True or False), ``century`` (such as 1900),
         ``date_origin`` ("excel", "excel1904", "stata", "r", "matlab" or "python"), ``decimal``
@@ -103,7 +105,7 @@ def read_with_account(
 ) -> Reading:
     """Do the work of `read_returns`, and leave it to the caller to `tell` the notes."""
     check_choice("kind", kind, KINDS)
-    check_choice("missing", missing, ("drop", "fill", "error"))
+    check_choice("missing", missing, ("drop", "keep", "fill", "error"))
     data = gather(source, kind, assets, file_options(format))
     days = data.values.index
     first, last = _bound(start, "start", days), _bound(end, "end", days)
@@ -112,8 +114,11 @@ def read_with_account(
             f"No day lies between start={start!r} and end={end!r}: the data run from "
             f"{label(days[0])} to {label(days[-1])}."
         )
-    values = close_gaps(data.values.loc[:last], first, kind == "prices", missing, data.notes)
-    returns = to_returns(values, kind, data)
+    if missing == "keep":
+        values = keep_gaps(data.values.loc[:last], first, kind == "prices", data.notes)
+    else:
+        values = close_gaps(data.values.loc[:last], first, kind == "prices", missing, data.notes)
+    returns = without_idle_assets(to_returns(values, kind, data), assets is not None, data.notes)
     if len(returns) > MAX_DAYS:
         raise InputError(
             f"Too many days: {len(returns):,}, and the limit is {MAX_DAYS:,}. Choose a period with "

@@ -178,6 +178,53 @@ def test_a_late_listing_and_a_delisting_shorten_the_period(prices, missing):
         read_returns(prices, end="2021-03-10")
 
 
+@pytest.fixture
+def ragged(prices):
+    """A has a halt and is delisted, and B is listed late and misses one day."""
+    prices.iloc[[10, 11, 12, 28, 29], 0] = prices.iloc[[0, 1, 2, 20], 1] = np.nan
+    return prices
+
+
+def test_kept_gaps_cost_the_other_assets_no_day(ragged):
+    returns = read_returns(ragged, missing="keep")
+    assert list(returns.index) == list(ragged.index[1:])
+    for name, own in ragged.items():
+        expected = 100 * np.log(own.dropna()).diff().reindex(ragged.index[1:])
+        np.testing.assert_allclose(returns[name], expected)
+    assert returns.isna().sum().tolist() == [5, 4, 0]
+
+
+@pytest.mark.parametrize("first", [2, 4, 11, 13, 21])
+def test_a_period_with_kept_gaps_is_a_slice_of_the_whole(ragged, first):
+    start, end = ragged.index[[first, 25]]
+    part = read_returns(ragged, missing="keep", start=start, end=end)
+    pd.testing.assert_frame_equal(part, read_returns(ragged, missing="keep").loc[start:end])
+
+
+def test_a_day_without_any_return_is_not_kept(ragged):
+    ragged.iloc[3, [0, 2]] = ragged.iloc[6] = np.nan  # B's first price, and a holiday of all
+    with pytest.warns(DataWarning, match="1 day .2021-03-09. with no price at all"):
+        returns = read_returns(ragged, missing="keep")
+    assert list(returns.index) == list(ragged.index.delete([0, 3, 6]))
+
+
+def test_an_asset_without_a_return_is_kept_only_if_it_is_named(ragged):
+    options = {"missing": "keep", "start": ragged.index[28]}
+    with pytest.warns(DataWarning, match="left out: A"):
+        assert list(read_returns(ragged, **options)) == ["B", "C"]
+    with pytest.warns(DataWarning, match="NaN: A"):
+        assert read_returns(ragged, assets=["A", "C"], **options).count().tolist() == [0, 2]
+    with pytest.raises(InputError, match="No asset has a return"):
+        read_returns(ragged, assets=["A"], **options)
+
+
+@pytest.mark.parametrize("kind", ["returns", "percent_returns"])
+def test_kept_gaps_in_returns_stay_where_they_are(ragged, kind):
+    returns = read_returns(ragged, missing="keep")
+    given = returns if kind == "returns" else 100 * np.expm1(returns / 100)
+    pd.testing.assert_frame_equal(read_returns(given, kind=kind, missing="keep"), returns)
+
+
 @pytest.mark.parametrize("factor", [1.5, 2, 20, 0.1])
 def test_a_likely_split_is_kept_with_a_warning(prices, factor):
     prices.loc["2021-03-22":, "B"] /= factor
