@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.kernels.machine.jit import compiled
 
 STATISTIC = "statistic"
 STATISTICS = ["mean", "lower", "upper"]

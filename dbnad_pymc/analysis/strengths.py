@@ -8,7 +8,7 @@ import xarray as xr
 
 from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
-from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.kernels.machine.jit import compiled
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec

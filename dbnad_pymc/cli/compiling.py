@@ -21,7 +21,7 @@ def compile_kernels() -> None:
 
     This suits a container image, or a cluster's workers. NUMBA_CACHE_DIR chooses the folder.
     """
-    from dbnad_pymc.kernels.cache import cache_folder
+    from dbnad_pymc.kernels.machine.cache import cache_folder
 
     folder = _writable(cache_folder())
     say(f"Compiling into {folder}. This takes some minutes, unless it has been done before.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled, generic, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, generic, inlined, nested
 
 REALISED_HALF_LIFE = 10
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import Rules
-from dbnad_pymc.kernels.jit import nested
+from dbnad_pymc.kernels.machine.jit import nested
 
 
 @nested

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, in_place, inlined, nested
 
 # The largest log rate whose exponential, summed over any number of days, stays finite.
 MAX_LOG_RATE = 600.0

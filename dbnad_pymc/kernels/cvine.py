@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled, in_place
+from dbnad_pymc.kernels.machine.jit import compiled, in_place
 
 
 @compiled

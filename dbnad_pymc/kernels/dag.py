@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import in_place, inlined, nested
 
 ONE = np.uint64(1)
 

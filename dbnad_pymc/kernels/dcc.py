@@ -6,8 +6,8 @@ days. Each function takes numbers, or SIMD vectors of consecutive days.
 
 from typing import Any
 
-from dbnad_pymc.kernels.jit import inlined
-from dbnad_pymc.kernels.simd import root, where
+from dbnad_pymc.kernels.machine.jit import inlined
+from dbnad_pymc.kernels.machine.simd import root, where
 
 
 @inlined

@@ -10,7 +10,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import caps, dag, ranked, soft
 from dbnad_pymc.kernels.dag import Rules
-from dbnad_pymc.kernels.jit import compiled, nested
+from dbnad_pymc.kernels.machine.jit import compiled, nested
 
 ADDITION, DELETION = 0, 1
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.parent_order import Families
 from dbnad_pymc.kernels.vine import EDGE_SLOPE, Vine
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import inlined
+from dbnad_pymc.kernels.machine.jit import inlined
 
 MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 # EGARCH log variances stay this close to their long-run level, so that none overflows.

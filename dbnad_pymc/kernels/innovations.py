@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from dbnad_pymc.kernels.jit import generic
+from dbnad_pymc.kernels.machine.jit import generic
 
 
 @generic

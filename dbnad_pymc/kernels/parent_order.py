@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.dag import ONE, bit, distance, has_edge, lowest_node
-from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.ranked import sort_descending
 
 

@@ -6,7 +6,7 @@
 import numpy as np
 
 from dbnad_pymc.kernels.dag import ONE, Rules, is_ancestor, lowest_node, may_join
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 
 
 @inlined

@@ -12,7 +12,7 @@ The market's bounded return m gives the leverage effect: a fall raises every var
 
 import math
 
-from dbnad_pymc.kernels.jit import inlined
+from dbnad_pymc.kernels.machine.jit import inlined
 
 #: The degrees of freedom of the score. They shape the response, and need not be those of the tails.
 DOF = 8.0

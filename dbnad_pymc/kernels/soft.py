@@ -6,7 +6,7 @@ import numpy as np
 
 from dbnad_pymc.kernels.activeness import log_sigmoid
 from dbnad_pymc.kernels.dag import Rules, bit, has_edge, is_ancestor, may_join
-from dbnad_pymc.kernels.jit import nested
+from dbnad_pymc.kernels.machine.jit import nested
 
 
 @nested

@@ -14,19 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels import garch, score
-from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import in_place, inlined, nested
 
-#: The rows of the coefficients, by asset. A scalar fills its row, and the loadings come last.
-COEFFICIENTS = (
-    *("garch_alpha", "garch_beta", "garch_gamma", "fast_alpha"),
-    *("common_alpha", "common_beta", "common_gamma"),
-    *("factor_alpha", "factor_beta", "factor_gamma", "loading_drift"),
-)
-ALPHA, BETA, GAMMA, FAST_ALPHA, COMMON_ALPHA, FACTOR_ALPHA, DRIFT_RATE = 0, 1, 2, 3, 4, 7, 10
-LOADINGS = len(COEFFICIENTS)
-#: The rows of a day's state. ``SHARED`` holds the common and the latent factor's log variance, and
-#: from ``DRIFTS`` on each row holds how far the loadings on one factor are from their long run.
-VARIANCE, SLOW, FAST, SHARED, DRIFTS = range(5)
+#: The rows of the coefficients, by asset. A scalar fills its row, and the loadings come last. The
+#: declaration of a parameter names the row that it fills.
+ALPHA, BETA, GAMMA, FAST_ALPHA, COMMON_ALPHA, COMMON_BETA, COMMON_GAMMA = range(7)
+FACTOR_ALPHA, FACTOR_BETA, FACTOR_GAMMA, DRIFT_RATE, LOADINGS = range(7, 12)
+#: The rows of `State.by_asset`. From ``DRIFTS`` on, each row holds how far the loadings on one
+#: factor are from their long run.
+VARIANCE, SLOW, FAST, DRIFTS = range(4)
+#: The entries of `State.shared`: the log variance common to all assets, and the latent factor's.
 COMMON, FACTOR = range(2)
 #: The rows of `Series.assets` and `Series.factors`.
 VALUE, BOUNDED, SCALE = range(3)
@@ -40,8 +37,11 @@ class Variant(NamedTuple):
     latent: bool
 
 
-def variant_of(volatility: str, factors: str | None) -> Variant:
-    return Variant(volatility == "egarch", volatility == "score", factors == "market")
+class State(NamedTuple):
+    """What the filter carries from one day to the next. Paths and days may be leading axes."""
+
+    by_asset: np.ndarray
+    shared: np.ndarray
 
 
 class Series(NamedTuple):
@@ -51,9 +51,20 @@ class Series(NamedTuple):
     factors come with their ``VALUE``, and with one over their volatility as ``SCALE``.
     """
 
-    states: np.ndarray
+    states: State
     assets: np.ndarray
     factors: np.ndarray
+
+
+@inlined
+def state_at(states: State, position: int) -> State:
+    return State(states.by_asset[position], states.shared[position])
+
+
+@inlined
+def series_at(series: Series, position: int) -> Series:
+    states, assets, factors = series
+    return Series(state_at(states, position), assets[position], factors[position])
 
 
 @inlined
@@ -77,14 +88,14 @@ def precision_of(p: np.ndarray, state: np.ndarray) -> float:
 @inlined
 def _split(p: np.ndarray, x: np.ndarray, day: Series, variant: Variant) -> None:
     """Fill a day's residuals and factors. Each residual is scaled for what f took of its noise."""
-    state, assets, factors = day
+    (state, shared), assets, factors = day
     if variant.latent:
         precision, pull = precision_of(p, state), 0.0
         for i in range(len(x)):
             pull += loading_of(p, state, 0, i) * x[i]
             assets[SCALE, i] = 1 / math.sqrt(1 - loading_of(p, state, 0, i) ** 2 / precision)
         factors[VALUE, 0] = pull / precision
-        spread = math.exp(state[SHARED, FACTOR]) * (1 - 1 / precision + TINY)
+        spread = math.exp(shared[FACTOR]) * (1 - 1 / precision + TINY)
         factors[SCALE, 0] = 1 / math.sqrt(spread)
     for i in range(len(x)):
         assets[VALUE, i] = x[i]
@@ -115,41 +126,59 @@ def _next_shared(p: np.ndarray, row: int, value: float, news: tuple[float, float
     return score.next_component(value, news[0], p[row, 0], p[row + 1, 0]) - p[row + 2, 0] * news[1]
 
 
+@inlined
+def _step_scores(p: np.ndarray, day: Series, after: State) -> None:
+    state, shared = day.states
+    common = _next_shared(p, COMMON_ALPHA, shared[COMMON], news_of(day))
+    after.shared[COMMON] = common
+    for i in range(p.shape[1]):
+        own = day.assets[BOUNDED, i] ** 2 - 1
+        slow = score.next_component(state[SLOW, i], own, p[ALPHA, i], p[BETA, i])
+        fast = score.next_component(state[FAST, i], own, p[FAST_ALPHA, i], score.FAST_PERSISTENCE)
+        after.by_asset[SLOW, i], after.by_asset[FAST, i] = slow, fast
+        after.by_asset[VARIANCE, i] = math.exp(slow + fast + common)
+
+
+@inlined
+def _step_garch(p: np.ndarray, day: Series, after: State, variant: Variant) -> None:
+    for i in range(p.shape[1]):
+        after.by_asset[VARIANCE, i] = garch.next_variance(
+            day.states.by_asset[VARIANCE, i], day.assets[VALUE, i], process_of(p, i, variant)
+        )
+
+
+@inlined
+def _step_latent(p: np.ndarray, day: Series, after: State) -> None:
+    e = day.factors[BOUNDED, 0]
+    after.shared[FACTOR] = _next_shared(p, FACTOR_ALPHA, day.states.shared[FACTOR], (e * e - 1, e))
+
+
+@inlined
+def _step_loadings(p: np.ndarray, day: Series, after: State) -> None:
+    for k in range(day.factors.shape[1]):
+        for i in range(p.shape[1]):
+            cross = day.assets[BOUNDED, i] * day.factors[BOUNDED, k]
+            after.by_asset[DRIFTS + k, i] = score.next_component(
+                day.states.by_asset[DRIFTS + k, i], cross, p[DRIFT_RATE, i], LOADING_PERSISTENCE
+            )
+
+
 @nested
-def _step(p: np.ndarray, x: np.ndarray, day: Series, after: np.ndarray, variant: Variant) -> None:
+def _step(p: np.ndarray, x: np.ndarray, day: Series, after: State, variant: Variant) -> None:
     _split(p, x, day, variant)
-    state, assets, factors = day
     if variant.by_score:
-        common = _next_shared(p, COMMON_ALPHA, state[SHARED, COMMON], news_of(day))
-        after[SHARED, COMMON] = common
-        for i in range(len(x)):
-            own = assets[BOUNDED, i] ** 2 - 1
-            slow = score.next_component(state[SLOW, i], own, p[ALPHA, i], p[BETA, i])
-            fast = score.next_component(
-                state[FAST, i], own, p[FAST_ALPHA, i], score.FAST_PERSISTENCE
-            )
-            after[SLOW, i], after[FAST, i] = slow, fast
-            after[VARIANCE, i] = math.exp(slow + fast + common)
+        _step_scores(p, day, after)
     else:
-        for i in range(len(x)):
-            process = process_of(p, i, variant)
-            after[VARIANCE, i] = garch.next_variance(state[VARIANCE, i], assets[VALUE, i], process)
+        _step_garch(p, day, after, variant)
     if variant.latent:
-        e = factors[BOUNDED, 0]
-        after[SHARED, FACTOR] = _next_shared(p, FACTOR_ALPHA, state[SHARED, FACTOR], (e * e - 1, e))
-    for k in range(factors.shape[1]):
-        for i in range(len(x)):
-            cross = assets[BOUNDED, i] * factors[BOUNDED, k]
-            after[DRIFTS + k, i] = score.next_component(
-                state[DRIFTS + k, i], cross, p[DRIFT_RATE, i], LOADING_PERSISTENCE
-            )
+        _step_latent(p, day, after)
+    _step_loadings(p, day, after)
 
 
 @in_place
 def run(p: np.ndarray, x: np.ndarray, series: Series, variant: Variant) -> None:
     """Fill ``series`` from its first states on. Every array has a leading axis of paths."""
-    states, assets, factors = series
     for path in range(x.shape[0]):
+        days = series_at(series, path)
         for t in range(x.shape[1]):
-            day = Series(states[path, t], assets[path, t], factors[path, t])
-            _step(p[path], x[path, t], day, states[path, t + 1], variant)
+            _step(p[path], x[path, t], series_at(days, t), state_at(days.states, t + 1), variant)

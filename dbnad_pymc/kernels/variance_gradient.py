@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels import garch, score
-from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.variance_filter import (
     ALPHA,
     BETA,
@@ -26,24 +26,26 @@ from dbnad_pymc.kernels.variance_filter import (
     LOADING_PERSISTENCE,
     LOADINGS,
     SCALE,
-    SHARED,
     SLOW,
     TINY,
     VALUE,
     VARIANCE,
     Series,
+    State,
     Variant,
     loading_of,
     news_of,
     precision_of,
     process_of,
+    series_at,
+    state_at,
 )
 
 
 class Pulls(NamedTuple):
     """The derivatives of a log density by each day's state and residuals."""
 
-    states: np.ndarray
+    states: State
     residuals: np.ndarray
 
 
@@ -52,6 +54,7 @@ class _Adjoint(NamedTuple):
 
     p: np.ndarray
     state: np.ndarray
+    shared: np.ndarray
     assets: np.ndarray
     factors: np.ndarray
 
@@ -69,11 +72,11 @@ def _unshare(
 
 @inlined
 def _unstep_scores(p: np.ndarray, day: Series, after: np.ndarray, d: _Adjoint) -> None:
-    n, state, d_common = p.shape[1], day.states, d.state[SHARED, COMMON]
+    n, (state, shared), d_common = p.shape[1], day.states, d.shared[COMMON]
     for i in range(n):
         d_common += d.state[VARIANCE, i] * after[VARIANCE, i]
-    d.state[SHARED, COMMON], d_mean, d_market = _unshare(
-        p, COMMON_ALPHA, state[SHARED, COMMON], news_of(day), d_common, d
+    d.shared[COMMON], d_mean, d_market = _unshare(
+        p, COMMON_ALPHA, shared[COMMON], news_of(day), d_common, d
     )
     if day.factors.shape[1]:
         d.factors[BOUNDED, 0], d_market = d.factors[BOUNDED, 0] + d_market, 0.0
@@ -91,8 +94,8 @@ def _unstep_scores(p: np.ndarray, day: Series, after: np.ndarray, d: _Adjoint) -
 
 
 @inlined
-def _unstep(p: np.ndarray, day: Series, after: np.ndarray, d: _Adjoint, variant: Variant) -> None:
-    state, assets, factors = day
+def _unstep_loadings(p: np.ndarray, day: Series, d: _Adjoint) -> None:
+    _, assets, factors = day
     for k in range(factors.shape[1]):
         d_factor = 0.0
         for i in range(p.shape[1]):
@@ -102,15 +105,22 @@ def _unstep(p: np.ndarray, day: Series, after: np.ndarray, d: _Adjoint, variant:
             d_factor += d_drift * p[DRIFT_RATE, i] * assets[BOUNDED, i]
             d.state[DRIFTS + k, i] = LOADING_PERSISTENCE * d_drift
         d.factors[BOUNDED, k] = d_factor
-    if variant.latent:
-        e = factors[BOUNDED, 0]
-        d.state[SHARED, FACTOR], d_score, d_e = _unshare(
-            p, FACTOR_ALPHA, state[SHARED, FACTOR], (e * e - 1, e), d.state[SHARED, FACTOR], d
-        )
-        d.factors[BOUNDED, 0] += 2 * e * d_score + d_e
-    if variant.by_score:
-        _unstep_scores(p, day, after, d)
-        return
+
+
+@inlined
+def _unstep_latent(p: np.ndarray, day: Series, d: _Adjoint) -> None:
+    e = day.factors[BOUNDED, 0]
+    d.shared[FACTOR], d_score, d_e = _unshare(
+        p, FACTOR_ALPHA, day.states.shared[FACTOR], (e * e - 1, e), d.shared[FACTOR], d
+    )
+    d.factors[BOUNDED, 0] += 2 * e * d_score + d_e
+
+
+@inlined
+def _unstep_garch(
+    p: np.ndarray, day: Series, after: np.ndarray, d: _Adjoint, variant: Variant
+) -> None:
+    state, assets = day.states.by_asset, day.assets
     for i in range(p.shape[1]):
         d_after, process = d.state[VARIANCE, i], process_of(p, i, variant)
         by = garch.slopes(state[VARIANCE, i], assets[VALUE, i], after[VARIANCE, i], process)
@@ -118,6 +128,17 @@ def _unstep(p: np.ndarray, day: Series, after: np.ndarray, d: _Adjoint, variant:
         d.assets[VALUE, i] += d_after * by[1]
         for row in (ALPHA, BETA, GAMMA):
             d.p[row, i] += d_after * by[2 + row]
+
+
+@inlined
+def _unstep(p: np.ndarray, day: Series, after: State, d: _Adjoint, variant: Variant) -> None:
+    _unstep_loadings(p, day, d)
+    if variant.latent:
+        _unstep_latent(p, day, d)
+    if variant.by_score:
+        _unstep_scores(p, day, after.by_asset, d)
+    else:
+        _unstep_garch(p, day, after.by_asset, d, variant)
 
 
 @inlined
@@ -129,7 +150,7 @@ def _pull_loading(d: _Adjoint, k: int, i: int, d_loading: float) -> None:
 @inlined
 def _unsplit(p: np.ndarray, x: np.ndarray, day: Series, d: _Adjoint, variant: Variant) -> None:
     """The reverse of `_split`. It leaves the derivative by x in the ``VALUE`` row of the assets."""
-    (state, assets, factors), d_x = day, d.assets[VALUE]
+    ((state, _), assets, factors), d_x = day, d.assets[VALUE]
     for i in range(len(x)):
         d_z = d.assets[BOUNDED, i] * score.bounded_slope(assets[BOUNDED, i])
         d_residual = d_z / math.sqrt(state[VARIANCE, i])
@@ -142,7 +163,7 @@ def _unsplit(p: np.ndarray, x: np.ndarray, day: Series, d: _Adjoint, variant: Va
         return
     f, v = factors[VALUE, 0], 1 / precision_of(p, state)
     d_f = d.factors[BOUNDED, 0] * score.bounded_slope(factors[BOUNDED, 0]) * factors[SCALE, 0]
-    d.state[SHARED, FACTOR] -= d_f * f / 2
+    d.shared[FACTOR] -= d_f * f / 2
     d_v = d_f * f / (2 * (1 - v + TINY))
     for i in range(len(x)):
         loading, scale = loading_of(p, state, 0, i), assets[SCALE, i]
@@ -163,16 +184,18 @@ def _run_backward(
     p: np.ndarray, x: np.ndarray, series: Series, pulls: Pulls, d: _Adjoint, variant: Variant
 ) -> None:
     for t in range(len(x) - 1, -1, -1):
-        day = Series(series.states[t], series.assets[t], series.factors[t])
+        day = series_at(series, t)
         for i in range(x.shape[1]):
             d.assets[VALUE, i], d.assets[BOUNDED, i] = pulls.residuals[t, i], 0.0
-        _unstep(p, day, series.states[t + 1], d, variant)
+        _unstep(p, day, state_at(series.states, t + 1), d, variant)
         _unsplit(p, x[t], day, d, variant)
         for i in range(x.shape[1]):
             pulls.residuals[t, i] = d.assets[VALUE, i]
         for row in range(len(d.state)):
             for i in range(x.shape[1]):
-                d.state[row, i] += pulls.states[t, row, i]
+                d.state[row, i] += pulls.states.by_asset[t, row, i]
+        for entry in range(len(d.shared)):
+            d.shared[entry] += pulls.states.shared[t, entry]
 
 
 @compiled
@@ -182,7 +205,8 @@ def gradient(
     """That by one path's coefficients. ``pulls.residuals`` becomes the derivative by x."""
     d = _Adjoint(
         np.zeros(p.shape),
-        np.zeros(series.states.shape[1:]),
+        np.zeros(series.states.by_asset.shape[1:]),
+        np.zeros(series.states.shared.shape[1:]),
         np.zeros(series.assets.shape[1:]),
         np.zeros(series.factors.shape[1:]),
     )

@@ -11,9 +11,9 @@ import numpy as np
 from numba import intp, njit
 
 from dbnad_pymc.kernels import dcc
-from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.machine.registers import LANES, combine_rows, small_matrix
 from dbnad_pymc.kernels.parent_order import Families, arrange, new_families
-from dbnad_pymc.kernels.registers import LANES, combine_rows, small_matrix
 
 # What is stored for each edge: its partial correlation, the long-run one, the raw residuals of
 # child and parent given the earlier parents, yesterday's partial correlation, ξ, and the

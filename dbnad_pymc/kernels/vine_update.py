@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, in_place, inlined, nested
 from dbnad_pymc.kernels.parent_order import Families
 from dbnad_pymc.kernels.vine import Inputs, Vine, correlate_day, new_scratch
 

@@ -12,10 +12,11 @@ from dbnad_pymc.kernels import dag, edge_selection, vine
 from dbnad_pymc.kernels.activeness import next_realised, selection_scores
 from dbnad_pymc.kernels.counts import MAX_LOG_RATE
 from dbnad_pymc.kernels.innovations import conditional_logp
+from dbnad_pymc.kernels.variance_filter import State
 from dbnad_pymc.model import bekk, recursions
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.recursions import Parameters
-from dbnad_pymc.model.scales import Scales, total_covariance
+from dbnad_pymc.model.scales import Scales, state_at, total_covariance
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory, as_arrays
 
@@ -41,8 +42,8 @@ class Particles:
     _drivers: np.ndarray
     _realised: np.ndarray
     # The variance filter's state and the observed factors' covariance: today's and tomorrow's.
-    _state: np.ndarray
-    _next_state: np.ndarray
+    _state: State
+    _next_state: State
     _observed: np.ndarray
     _next_observed: np.ndarray
     # The last days, oldest first: (P, days, ...).
@@ -61,7 +62,13 @@ class Particles:
             if name not in DISCRETE
         }
         for name in states[0]:
-            setattr(self, name, np.stack([state[name] for state in states]))
+            parts = [state[name] for state in states]
+            whole = (
+                State(*map(np.stack, zip(*parts, strict=True)))
+                if isinstance(parts[0], State)
+                else np.stack(parts)
+            )
+            setattr(self, name, whole)
         self.picks = np.full((len(draws), 2, spec.slots), -1)
         self._drawn_factors: np.ndarray | None = None
 
@@ -246,7 +253,7 @@ class Particles:
             level = history.covariance[0]
             self._next_observed = bekk.next_covariance(self._observed, factors, level)
         series = scales.run(self._state, shocks[:, None], *observed)
-        self._next_state = series.states[:, 1]
+        self._next_state = state_at(series.states, np.s_[:, 1])
         return scales.residuals(series.assets[:, 0])
 
     def take(self, indices: np.ndarray) -> "Particles":
@@ -256,6 +263,8 @@ class Particles:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
                 setattr(taken, name, value[indices])
+            elif isinstance(value, State):
+                setattr(taken, name, state_at(value, indices))
         return taken
 
     def restart(
@@ -313,8 +322,8 @@ def _last_state(latent: Trajectory) -> dict[str, Any]:
     data = spec.drivers
     state = {
         "variance": latent.variance[-1],
-        "_state": latent.filtered.states[-2],
-        "_next_state": latent.filtered.states[-1],
+        "_state": state_at(latent.filtered.states, -2),
+        "_next_state": state_at(latent.filtered.states, -1),
         "_observed": _observed_on(spec, -2),
         "_next_observed": _observed_on(spec, -1),
         "_realised": spec.realised[-1],
@@ -329,4 +338,4 @@ def _last_state(latent: Trajectory) -> dict[str, Any]:
         "_past_shocks": latent.residuals[-keep:],
         "_past_sigma": np.sqrt(latent.variance[-keep:]),
     }
-    return {name: value.copy() for name, value in state.items()}  # views would pin every day
+    return copy.deepcopy(state)  # views would pin every day

@@ -12,28 +12,42 @@ import numpy as np
 
 from dbnad_pymc.kernels import variance_filter, variance_gradient
 from dbnad_pymc.kernels.variance_filter import (
-    COEFFICIENTS,
     DRIFTS,
     FACTOR,
     LOADINGS,
     SCALE,
-    SHARED,
     VALUE,
     VARIANCE,
     Series,
+    State,
+    Variant,
 )
 from dbnad_pymc.model.spec import Spec
 
+COEFFICIENTS = (
+    *("garch_alpha", "garch_beta", "garch_gamma", "fast_alpha"),
+    *("common_alpha", "common_beta", "common_gamma"),
+    *("factor_alpha", "factor_beta", "factor_gamma", "loading_drift"),
+)
+
+
+def state_at(states: State, index: Any) -> State:
+    return State(states.by_asset[index], states.shared[index])
+
 
 class Scales:
-    """The filter of one variant at given parameters. States have the shape (..., row, asset)."""
+    """The filter of one variant at given parameters."""
 
     def __init__(self, spec: Spec, parameters: Mapping[str, Any]) -> None:
         self.spec, self._parameters = spec, parameters
         self.level = parameters["long_run_variance"]
         self.unit = np.sqrt(self.level)
         options, paths = spec.options, self.level.shape[:-1]
-        self.variant = variance_filter.variant_of(options.volatility, options.factors)
+        self.variant = Variant(
+            options.volatility == "egarch",
+            options.volatility == "score",
+            options.factors == "market",
+        )
         self.rows = np.zeros((*paths, LOADINGS + len(spec.factor_names), spec.n_assets))
         for row, name in enumerate(COEFFICIENTS):
             if name in parameters:
@@ -46,65 +60,69 @@ class Scales:
         return self.unit[..., None, :] / self.spec.factor_scale[:, None]
 
     @property
-    def first_state(self) -> np.ndarray:
+    def first_state(self) -> State:
         rows = DRIFTS + len(self.spec.factor_names)
         state = np.zeros((*self.level.shape[:-1], rows, self.spec.n_assets))
         state[..., VARIANCE, :] = 1.0
-        return state
+        return State(state, np.zeros((*self.level.shape[:-1], 2)))
 
     def run(
-        self, start: np.ndarray, shocks: np.ndarray, factors: Any = None, covariance: Any = None
+        self, start: State, shocks: np.ndarray, factors: Any = None, covariance: Any = None
     ) -> Series:
         """Filter ``shocks`` (..., day, asset), with any observed factors and their covariance."""
         (*paths, days, n), k = shocks.shape, len(self.spec.factor_names)
         series = Series(
-            np.zeros((*paths, days + 1, *start.shape[-2:])),
+            State(np.zeros((*paths, days + 1, DRIFTS + k, n)), np.zeros((*paths, days + 1, 2))),
             np.zeros((*paths, days, 3, n)),
             np.zeros((*paths, days, 3, k)),
         )
-        series.states[..., 0, :, :] = start
+        series.states.by_asset[..., 0, :, :], series.states.shared[..., 0, :] = start
         if factors is not None:
             scale = self.spec.factor_scale
             series.factors[..., VALUE, :] = factors / scale
             series.factors[..., SCALE, :] = scale / np.sqrt(np.diagonal(covariance, 0, -2, -1))
-        arrays = [self.rows, np.ascontiguousarray(shocks / self.unit[..., None, :]), *series]
-        rows, x, *by_path = arrays if paths else [each[None] for each in arrays]
-        variance_filter.run(rows, x, Series(*by_path), self.variant)
+        x, by_path = np.ascontiguousarray(shocks / self.unit[..., None, :]), ... if paths else None
+        filled = Series(state_at(series.states, by_path), *(each[by_path] for each in series[1:]))
+        variance_filter.run(self.rows[by_path], x[by_path], filled, self.variant)
         return series
 
-    def variance(self, states: np.ndarray) -> np.ndarray:
-        return states[..., VARIANCE, :] * self.level
+    def variance(self, states: State) -> np.ndarray:
+        return states.by_asset[..., VARIANCE, :] * self.level
 
     def residuals(self, assets: np.ndarray) -> np.ndarray:
         return assets[..., VALUE, :] * self.unit
 
-    def loadings(self, states: np.ndarray) -> np.ndarray:
+    def loadings(self, states: State) -> np.ndarray:
         """As (..., asset, factor)."""
-        return ((self.rows[..., LOADINGS:, :] + states[..., DRIFTS:, :]) * self._loading_unit).mT
+        return (
+            (self.rows[..., LOADINGS:, :] + states.by_asset[..., DRIFTS:, :]) * self._loading_unit
+        ).mT
 
-    def latent_covariance(self, states: np.ndarray) -> np.ndarray:
+    def latent_covariance(self, states: State) -> np.ndarray:
         """That of the latent factor, as (..., 1, 1), or an empty one if there is no factor."""
         k = int(self.variant.latent)
-        return np.exp(states[..., SHARED, FACTOR, None, None])[..., :k, :k]
+        return np.exp(states.shared[..., FACTOR, None, None])[..., :k, :k]
 
     def gradient(
         self, shocks: np.ndarray, series: Series, by: Mapping[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
         """Pull the derivatives that ``Density.gradient`` gives back to the parameters."""
-        states, x = series.states[:-1], shocks / self.unit
-        pulls = variance_gradient.Pulls(np.zeros(states.shape), by["shocks"] * self.unit)
-        pulls.states[:, VARIANCE] = by["variance"] * self.level
-        by_unit = 2 * pulls.states[:, VARIANCE] * states[:, VARIANCE]
+        states, x = state_at(series.states, np.s_[:-1]), shocks / self.unit
+        pulls = variance_gradient.Pulls(
+            State(*map(np.zeros_like, states)), by["shocks"] * self.unit
+        )
+        pulls.states.by_asset[:, VARIANCE] = by["variance"] * self.level
+        by_unit = 2 * pulls.states.by_asset[:, VARIANCE] * states.by_asset[:, VARIANCE]
         by_unit += pulls.residuals * series.assets[:, VALUE]
         if self.variant.latent:
             exposure = self.loadings(states)[..., 0]
-            spread = by["exposure"] * np.exp(states[:, SHARED, FACTOR, None] / 2)
-            pulls.states[:, DRIFTS] = spread * self.unit
+            spread = by["exposure"] * np.exp(states.shared[:, FACTOR, None] / 2)
+            pulls.states.by_asset[:, DRIFTS] = spread * self.unit
             spread *= exposure
-            pulls.states[:, SHARED, FACTOR] = spread.sum(axis=1) / 2
+            pulls.states.shared[:, FACTOR] = spread.sum(axis=1) / 2
             by_unit += spread
         rows = variance_gradient.gradient(self.rows, x, series, pulls, self.variant)
-        rows[LOADINGS:] += pulls.states[:, DRIFTS:].sum(axis=0)
+        rows[LOADINGS:] += pulls.states.by_asset[:, DRIFTS:].sum(axis=0)
         by_unit = (by_unit - pulls.residuals * x).sum(axis=0)
         by_unit -= (rows[LOADINGS:] * self.rows[LOADINGS:]).sum(axis=0)
         found = {

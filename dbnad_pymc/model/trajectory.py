@@ -15,7 +15,7 @@ from dbnad_pymc.model import dims, recursions
 from dbnad_pymc.model.density import Density, Totals
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.recursions import Parameters
-from dbnad_pymc.model.scales import Scales, total_covariance
+from dbnad_pymc.model.scales import Scales, state_at, total_covariance
 from dbnad_pymc.model.spec import Spec
 
 
@@ -63,7 +63,7 @@ class Trajectory:
     @cached_property
     def variance(self) -> np.ndarray:
         """That of the residuals."""
-        return self.scales.variance(self.filtered.states[:-1])
+        return self.scales.variance(state_at(self.filtered.states, np.s_[:-1]))
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -182,13 +182,13 @@ class Trajectory:
     @property
     def loadings(self) -> np.ndarray:
         """Each asset's loading on each factor, (T, n, k)."""
-        return self.scales.loadings(self.filtered.states[:-1])
+        return self.scales.loadings(state_at(self.filtered.states, np.s_[:-1]))
 
     @property
     def factor_covariance(self) -> np.ndarray:
         if self.spec.factor_history is not None:
             return self.spec.factor_history.covariance[:-1]
-        return self.scales.latent_covariance(self.filtered.states[:-1])
+        return self.scales.latent_covariance(state_at(self.filtered.states, np.s_[:-1]))
 
     @property
     def latent_factor(self) -> Streams | None:

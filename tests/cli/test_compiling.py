@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import dbnad_pymc
 from dbnad_pymc.cli import app
-from dbnad_pymc.kernels import cache
+from dbnad_pymc.kernels.machine import cache
 
 
 def entry_points():

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from dbnad_pymc.kernels import cache
+from dbnad_pymc.kernels.machine import cache
 
-JIT = "from dbnad_pymc.kernels.jit import compiled, nested\n"
+JIT = "from dbnad_pymc.kernels.machine.jit import compiled, nested\n"
 TOYS = {
     "outer.py": f"{JIT}from dbnad_pymc.kernels import middle\n"
     "@compiled\ndef answer(x):\n    return middle.doubled(x)\n",
@@ -58,9 +58,10 @@ def call(folder, processes=1, prefix=()):
 def cold_start(tmp_path_factory):
     """An install, and the results of three processes that found its cache empty."""
     folder = tmp_path_factory.mktemp("install")
-    (kernels := folder / "dbnad_pymc" / "kernels").mkdir(parents=True)
-    for name in ("cache.py", "jit.py"):
-        shutil.copy(Path(cache.__file__).with_name(name), kernels)
+    kernels = folder / "dbnad_pymc" / "kernels"
+    (kernels / "machine").mkdir(parents=True)
+    for name in ("__init__.py", "cache.py", "jit.py"):
+        shutil.copy(Path(cache.__file__).with_name(name), kernels / "machine")
     for name, source in {"__init__.py": "", "../__init__.py": "", **TOYS}.items():
         (kernels / name).write_text(source)
     return folder, call(folder, processes=3)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import logit, logsumexp
 
 from dbnad_pymc.kernels.dag import Rules
-from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.kernels.machine.jit import compiled
 
 _REJECTIONS = 100
 _SWEEPS = 50

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import inlined, nested
-from dbnad_pymc.kernels.simd import (
+from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.simd import (
     WIDTH,
     count_from,
     lane,

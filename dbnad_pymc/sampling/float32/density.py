@@ -9,9 +9,8 @@ import numpy as np
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.innovations import student_base
-from dbnad_pymc.kernels.jit import inlined, nested
-from dbnad_pymc.kernels.parent_order import order_nodes
-from dbnad_pymc.kernels.simd import (
+from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.simd import (
     WIDTH,
     count_from,
     larger,
@@ -22,6 +21,7 @@ from dbnad_pymc.kernels.simd import (
     store,
     where,
 )
+from dbnad_pymc.kernels.parent_order import order_nodes
 from dbnad_pymc.sampling.float32 import ordering
 from dbnad_pymc.sampling.float32.buffers import (
     CORRELATED,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dbnad_pymc.kernels import dcc
-from dbnad_pymc.kernels.jit import inlined, nested
-from dbnad_pymc.kernels.simd import (
+from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.simd import (
     WIDTH,
     count_from,
     delayed,

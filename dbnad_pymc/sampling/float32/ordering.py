@@ -6,8 +6,8 @@ A run is a stretch of days on which a node has the same parents in the same orde
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dbnad_pymc.kernels.jit import inlined, nested
-from dbnad_pymc.kernels.simd import (
+from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.simd import (
     WIDTH,
     as_bits,
     count_from,

@@ -11,7 +11,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import ONE, has_edge
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.sampling.pairwise.evidence import MEMBER, RIDGE, State, product
 
 #: The two ends exchange their days, the tail's get the head's added, or the head's get the tail's.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.dag import ONE, count_bits, list_parents, lowest_node
-from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import in_place, inlined, nested
 
 #: A child's entries of `State.totals`: its score, its first edges' own log prior, and how many
 #: edges it has on the first day, gains, loses, and has on any day.

@@ -13,7 +13,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import has_edge
-from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import in_place, inlined, nested
 from dbnad_pymc.sampling.float32.buffers import settle
 from dbnad_pymc.sampling.pairwise import dealing, evidence, refined
 from dbnad_pymc.sampling.pairwise.evidence import Setting, State

@@ -8,8 +8,8 @@ import numpy as np
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import ONE, has_edge
-from dbnad_pymc.kernels.jit import inlined, nested
-from dbnad_pymc.kernels.switch import switch
+from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.switch import switch
 from dbnad_pymc.sampling.pairwise import dealing
 from dbnad_pymc.sampling.pairwise.evidence import (
     ADDED,

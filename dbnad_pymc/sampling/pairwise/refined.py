@@ -12,7 +12,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.dag import ONE, Rules, has_edge
-from dbnad_pymc.kernels.jit import in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import in_place, inlined, nested
 from dbnad_pymc.sampling.float32 import density
 from dbnad_pymc.sampling.float32.buffers import TOUCHED, TRIAL, Buffers, settle
 from dbnad_pymc.sampling.pairwise import evidence

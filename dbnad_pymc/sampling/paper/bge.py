@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels.dag import Rules
-from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.kernels.machine.jit import compiled
 from dbnad_pymc.sampling.paper.neighbours import ADD, REVERSE, apply_move, single_edge_moves
 
 WINDOW = 30

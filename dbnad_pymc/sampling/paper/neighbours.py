@@ -3,7 +3,7 @@
 import numpy as np
 
 from dbnad_pymc.kernels.dag import Rules
-from dbnad_pymc.kernels.jit import compiled
+from dbnad_pymc.kernels.machine.jit import compiled
 
 ADD, DELETE, REVERSE = 0, 1, 2
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dbnad_pymc.kernels import dag, vine, vine_gradient
-from dbnad_pymc.kernels.jit import compiled, in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, in_place, inlined, nested
 from dbnad_pymc.kernels.parent_order import order_nodes
 from dbnad_pymc.kernels.vine import PARTIAL, Scratch
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels import dag, vine
-from dbnad_pymc.kernels.jit import compiled, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
 from dbnad_pymc.kernels.vine import Scratch
 from dbnad_pymc.sampling.vine.surrogate.moves.dag_edits import pick
 

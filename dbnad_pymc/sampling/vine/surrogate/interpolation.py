@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.jit import nested
+from dbnad_pymc.kernels.machine.jit import nested
 from dbnad_pymc.sampling.vine.surrogate.state import Tables
 
 # The knots reach this many units from the centre, with this many in each unit.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dbnad_pymc.kernels import dag
-from dbnad_pymc.kernels.jit import inlined, nested
-from dbnad_pymc.kernels.switch import pasted, switch
+from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.switch import pasted, switch
 from dbnad_pymc.sampling.float32 import density, ordering
 from dbnad_pymc.sampling.float32.buffers import NOW, TRIAL, settle
 from dbnad_pymc.sampling.vine.surrogate.moves import (

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from dbnad_pymc.kernels.jit import in_place
+from dbnad_pymc.kernels.machine.jit import in_place
 from dbnad_pymc.sampling.vine.surrogate.metropolis import mixture
 from dbnad_pymc.sampling.vine.surrogate.moves import table
 

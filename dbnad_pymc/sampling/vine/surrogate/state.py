@@ -6,7 +6,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import edge_selection, vine
 from dbnad_pymc.kernels.counts import Rates
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.sampling.float32.buffers import Buffers
 
 #: The rows of ``State.values``. The last three are scalars, and use the first column.

@@ -11,7 +11,7 @@ from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.activeness import complete_day
 from dbnad_pymc.kernels.dag import Rules
 from dbnad_pymc.kernels.edge_selection import ADDITION, DELETION
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.sampling.vine.surrogate.moves.histories import changed_edge
 from dbnad_pymc.sampling.vine.surrogate.state import State
 

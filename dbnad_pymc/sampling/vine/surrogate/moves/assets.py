@@ -6,8 +6,8 @@ import numpy as np
 
 from dbnad_pymc.kernels import garch
 from dbnad_pymc.kernels.activeness import next_logit
-from dbnad_pymc.kernels.jit import inlined, nested
-from dbnad_pymc.kernels.simd import WIDTH, count_from, load, root, spread, store, where
+from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.simd import WIDTH, count_from, load, root, spread, store, where
 from dbnad_pymc.sampling.float32 import density
 from dbnad_pymc.sampling.float32.buffers import Buffers, Z, add_up, start, sum_logs
 from dbnad_pymc.sampling.vine.surrogate.interpolation import look_up

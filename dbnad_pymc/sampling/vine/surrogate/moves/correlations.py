@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels import cvine, dag
-from dbnad_pymc.kernels.jit import nested
-from dbnad_pymc.kernels.simd import WIDTH, load, spread
+from dbnad_pymc.kernels.machine.jit import nested
+from dbnad_pymc.kernels.machine.simd import WIDTH, load, spread
 from dbnad_pymc.sampling.float32.buffers import (
     POSITION,
     TOUCHED,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dbnad_pymc.kernels import dag
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from dbnad_pymc.kernels import caps, dag
 from dbnad_pymc.kernels.counts import count_logp, next_log_rate
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.sampling.vine.surrogate.moves.dag_edits import pick
 from dbnad_pymc.sampling.vine.surrogate.state import NETWORK_PRIOR, Changes, State
 

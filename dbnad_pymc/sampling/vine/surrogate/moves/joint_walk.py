@@ -14,7 +14,7 @@ from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.activeness import complete_day
 from dbnad_pymc.kernels.dag import Rules
 from dbnad_pymc.kernels.edge_selection import Day, ranked_day
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.sampling.vine.surrogate.moves import activeness_bounds, assets, ranked_changes
 from dbnad_pymc.sampling.vine.surrogate.moves.dag_edits import pick, pick_size
 from dbnad_pymc.sampling.vine.surrogate.moves.histories import has_changes

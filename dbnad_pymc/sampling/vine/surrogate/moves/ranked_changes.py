@@ -11,7 +11,7 @@ import numpy as np
 from dbnad_pymc.kernels import dag
 from dbnad_pymc.kernels.activeness import complete_day
 from dbnad_pymc.kernels.edge_selection import ADDITION, DELETION, Day, ranked_day
-from dbnad_pymc.kernels.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.sampling.vine.surrogate.moves import dag_edits, histories
 from dbnad_pymc.sampling.vine.surrogate.moves.dag_edits import pick
 from dbnad_pymc.sampling.vine.surrogate.moves.histories import (

@@ -23,7 +23,7 @@ from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
 from platformdirs import user_cache_path
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _log = logging.getLogger("dbnad_pymc")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from numba import njit
 from numba.extending import register_jitable
 
-from dbnad_pymc.kernels.cache import cached
+from dbnad_pymc.kernels.machine.cache import cached
 
 _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Without allocation there is no need for reference counts, which would dominate short loops.
