@@ -15,7 +15,7 @@ from dbnad_pymc.kernels.machine import cache
 def entry_points():
     for each in pkgutil.walk_packages(dbnad_pymc.__path__, "dbnad_pymc."):
         for name, value in vars(importlib.import_module(each.name)).items():
-            if isinstance(value, Dispatcher) and isinstance(value._cache, cache._Cache):
+            if isinstance(value, Dispatcher) and isinstance(value._cache, cache._Guarded):
                 yield f"{each.name}.{name}", value
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickletools
 import shutil
 import subprocess
 import sys
@@ -32,11 +33,11 @@ print(json.dumps({"value": answer(20), "compiled": bool(answer.stats.cache_misse
 UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"]
 
 
-def call(folder, processes=1, prefix=()):
+def call(folder, processes=1, prefix=(), first=""):
     """Call the toy kernel in new processes, which all begin at the same moment."""
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    command = [*prefix, sys.executable, "-c", CALL]
+    command = [*prefix, sys.executable, "-c", first + CALL]
     started = [
         subprocess.Popen(command, cwd=folder, env=environment, text=True, **pipes)
         for _ in range(processes)
@@ -60,7 +61,7 @@ def cold_start(tmp_path_factory):
     folder = tmp_path_factory.mktemp("install")
     kernels = folder / "dbnad_pymc" / "kernels"
     (kernels / "machine").mkdir(parents=True)
-    for name in ("__init__.py", "cache.py", "jit.py"):
+    for name in ("__init__.py", "cache.py", "entries.py", "jit.py"):
         shutil.copy(Path(cache.__file__).with_name(name), kernels / "machine")
     for name, source in {"__init__.py": "", "../__init__.py": "", **TOYS}.items():
         (kernels / name).write_text(source)
@@ -130,3 +131,28 @@ def test_a_damaged_cache_is_replaced(install):
     (result,) = call(install)
     assert (result.value, result.compiled) == (42, True)
     assert len(index.read_bytes()) == len(whole)
+
+
+def test_machine_code_with_a_zeroed_block_is_compiled_again_once(install):
+    (entry,) = install.glob("cache/*/*/*.nbc")
+    data = bytearray(entry.read_bytes())
+    middle = len(data) // 4
+    data[middle : middle + 512] = bytes(512)
+    assert list(pickletools.genops(bytes(data)))[-1][0].name == "STOP"  # still a whole pickle
+    entry.write_bytes(data)
+    results = call(install) + call(install)
+    assert [(each.value, each.compiled) for each in results] == [(42, True), (42, False)]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching._CacheLocator",
+        "del caching.IndexDataCacheFile._load_data",
+        "caching.Cache._index_key = None",
+    ],
+)
+def test_a_change_in_numba_costs_only_the_cache(install, change):
+    (result,) = call(install, first=f"from numba.core import caching\n{change}")
+    assert (result.value, result.compiled) == (42, True)
+    assert "cannot store its kernels under numba" in result.said

@@ -8,8 +8,6 @@ or through others. It does not cover the place of the install, so equal installs
 import ast
 import hashlib
 import logging
-import os
-import pickle
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -19,12 +17,14 @@ from typing import Any
 
 import numba
 from filelock import FileLock
-from numba.core import caching
-from numba.core.compiler_lock import global_compiler_lock
 from platformdirs import user_cache_path
 
 _PACKAGE = Path(__file__).parents[2]
 _log = logging.getLogger("dbnad_pymc")
+_UNKNOWN_NUMBA = (
+    f"dbnad-pymc cannot store its kernels under numba {numba.__version__}, so each run compiles "
+    "them again. Upgrade dbnad-pymc, or install an earlier numba."
+)
 
 
 @cache
@@ -74,74 +74,75 @@ def cache_folder() -> Path:
     return usual if usual.is_dir() else _PACKAGE / "__pycache__" / "kernels"
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Any, path: str) -> None:
-        self._py_file, self._digest = path, source_digest(function.__module__)
-
-    @classmethod
-    def from_function(cls, function: Any, path: str) -> "_Locator":
-        return cls(function, path)
-
-    def get_cache_path(self) -> str:
-        return os.fspath(cache_folder() / f"{Path(self._py_file).stem}-{self._digest}")
-
-    def get_source_stamp(self) -> str:
-        return self._digest
-
-    def get_disambiguator(self) -> str:
-        return "0"
+@cache
+def _say_once(message: str) -> None:
+    _log.warning(message)
 
 
-class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
+class _Guarded:
+    """A kernel's entries on disk. Whatever goes wrong with them costs only a compilation."""
 
+    def __init__(self, entries: Any) -> None:
+        self._entries = entries
 
-class _Cache(caching.FunctionCache):
-    _impl_class = _Implementation
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._entries, name)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
-            if (found := super().load_overload(signature, context)) is not None:
+            if (found := self._entries.load_overload(*arguments, **keywords)) is not None:
                 return found
-        except (OSError, EOFError, pickle.UnpicklingError):
-            # A file that a crash or a full disk has damaged is replaced.
-            with suppress(OSError):
-                self.flush()
+        except Exception:  # a damaged index fails to unpickle with errors of any class
+            with suppress(Exception):
+                self._entries.flush()
         _say_once(
             "dbnad-pymc is compiling its numerical kernels, which can take a few minutes. Later "
             f"runs reuse them from {cache_folder()}. `dbnad compile` does this ahead of time."
         )
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         try:
-            super().save_overload(signature, compiled)
+            self._entries.save_overload(*arguments, **keywords)
         except OSError:
             _say_once(
                 f"The compiled kernels cannot be stored in {cache_folder()}, so each run compiles "
                 "them again. Set NUMBA_CACHE_DIR to a folder that you can write to."
             )
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other processes from compiling this kernel, if the folder can hold a lock."""
-        with global_compiler_lock, ExitStack() as stack:
-            with suppress(OSError, NotImplementedError):
-                self._impl.locator.ensure_cache_path()
-                path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
-                stack.enter_context(FileLock(path))
-            yield
+        except Exception:
+            _say_once(_UNKNOWN_NUMBA)
 
 
-@cache
-def _say_once(message: str) -> None:
-    _log.warning(message)
+@contextmanager
+def _locked(path: Path, compiler_lock: Any) -> Iterator[None]:
+    """Keep other processes from compiling a kernel, if the folder can hold a lock."""
+    with compiler_lock, ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path))
+        yield
 
 
 def cached(dispatcher: Any) -> Any:
-    """Give a numba function this cache. One process compiles it, and the others wait and load."""
+    """Give a numba function this cache. One process compiles it, and the others wait and load.
+
+    If numba's private classes have changed, the function stays without a cache. Numba's own would
+    not do, since it serves stale code after an edit of a file that the function imports.
+    """
     if numba.config.DISABLE_JIT:
         return dispatcher
-    store = dispatcher._cache = _Cache(dispatcher.py_func)
-    dispatcher.compile = store.locked()(dispatcher.compile)
+    module = dispatcher.py_func.__module__
+    digest = source_digest(module)
+    folder = cache_folder() / f"{_file(module).stem}-{digest}"
+    try:
+        from numba.core.compiler_lock import global_compiler_lock
+
+        from dbnad_pymc.kernels.machine.entries import open_entries
+
+        entries = open_entries(dispatcher.py_func, folder, digest)
+        lock = folder / f"{entries.name}.lock"
+        dispatcher.compile = _locked(lock, global_compiler_lock)(dispatcher.compile)
+        dispatcher._cache = _Guarded(entries)
+    except Exception:
+        _say_once(_UNKNOWN_NUMBA)
     return dispatcher
