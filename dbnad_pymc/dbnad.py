@@ -33,8 +33,8 @@ from dbnad_pymc.model.priors import (
     priors_to_dicts,
     resolve_priors,
 )
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec, read_config
-from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.model.values import complete_values, given_values
 from dbnad_pymc.recommended import EARLIER, RECOMMENDED, Advice
 from dbnad_pymc.sampling import automatic
@@ -240,7 +240,7 @@ class DBNAD:
             if name in self.pymc_model:  # such as a hyperparameter of a draw
                 del given[name]
         values = complete_values(self.spec, fixed_values(self.spec, self.priors) | given)
-        return Trajectory(self.spec, values).dataset()
+        return trajectory_of(self.spec, values).dataset()
 
     def steps(self, sampler: str = "default") -> list[Step]:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""

@@ -12,8 +12,8 @@ from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, CHANGES, OTHER_ASSET
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 
 
 class Change(NamedTuple):
@@ -102,7 +102,7 @@ def _histories(spec: Spec, draws: list[dict[str, np.ndarray]]) -> Iterator[tuple
     rows, columns = np.triu_indices(spec.n_assets, 1)
     first, switches = np.empty((len(draws), len(rows)), dtype=bool), []
     for number, draw in enumerate(draws):
-        network = Trajectory(spec, draw).network
+        network = trajectory_of(spec, draw).network
         days = np.flatnonzero(np.r_[True, (network[1:] != network[:-1]).any(axis=(1, 2))])
         connected = (network[days] | network[days].mT)[:, rows, columns]
         first[number] = connected[0]

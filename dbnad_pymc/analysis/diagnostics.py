@@ -71,7 +71,7 @@ def diagnose(trace: Any) -> Diagnosis:
         draws=posterior.sizes["draw"],
         probable_edges=int(probable.sum()) // 2,
         directed_edges=int((probable & (last_day >= verdict.CLEAR_DIRECTION * connected)).sum()),
-        paper_network=not spec.pairwise,
+        paper_network=spec.components.dependence.mixes_slowly,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from dbnad_pymc.compat import group, group_names
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
@@ -17,7 +18,7 @@ def latent_draws(
     trace: Any, spec: Spec, max_draws: int | None = None, chain: int | None = None
 ) -> Iterator[Trajectory]:
     """The latent state of evenly spaced draws. Nothing is computed until it is read."""
-    return (Trajectory(spec, draw) for draw in posterior_draws(trace, max_draws, chain))
+    return (trajectory_of(spec, draw) for draw in posterior_draws(trace, max_draws, chain))
 
 
 def check_max_draws(max_draws: int | None) -> None:

@@ -99,7 +99,7 @@ def _strongest(links: Links, assets: Sequence[str]) -> list[str]:
 
 def _changes(changes: pd.DataFrame, spec: Spec) -> list[str]:
     least = changes.attrs["probability"]
-    if spec.static:
+    if not spec.change_names:
         return ["This model has one network for all days, so it cannot show a change."]
     if changes.empty:
         return [f"{no_change(least)} The data give no credible sign that the network changed."]

@@ -10,6 +10,7 @@ from dbnad_pymc.analysis.tails import mean_and_degrees
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
@@ -44,7 +45,7 @@ def to_pgmpy(trace: Any, day: Any = None, *, draw: tuple[int, int] | None = None
     except ImportError as error:
         raise ImportError("to_pgmpy needs the 'pgmpy' extra: pip install pgmpy") from error
 
-    trajectory = Trajectory(spec, posterior_draws(trace, chain=chain)[number])
+    trajectory = trajectory_of(spec, posterior_draws(trace, chain=chain)[number])
     edges, mean, covariance = _joint_law(trajectory, position)
     factors = [f"{name} (factor)" if name in spec.assets else name for name in spec.factor_names]
     names = [*factors, *spec.assets]

@@ -12,8 +12,8 @@ from dbnad_pymc.compat import group, group_names
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 
 
 def edge_probabilities(
@@ -56,7 +56,7 @@ def map_path(trace: Any) -> xr.DataArray:
     """
     spec = Spec.from_trace(trace)
     chain, draw, criterion = best_draw(trace, spec)
-    latent = Trajectory(spec, posterior_draws(trace, chain=chain)[draw])
+    latent = trajectory_of(spec, posterior_draws(trace, chain=chain)[draw])
     posterior = group(trace, "posterior")
     return _labelled(latent.network, spec, "network").assign_attrs(
         chain=int(posterior["chain"][chain]), draw=int(posterior["draw"][draw]), criterion=criterion

@@ -13,8 +13,8 @@ from dbnad_pymc.analysis.tails import mean_and_degrees, mixture_quantile, varian
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 
 
 class DayLaws(NamedTuple):
@@ -91,7 +91,7 @@ def day_laws(trace: Any, position: int, max_draws: int | None) -> DayLaws:
     check_max_draws(max_draws)
     spec, laws = Spec.from_trace(trace), []
     for draw in posterior_draws(trace, max_draws):
-        trajectory = Trajectory(spec, draw)
+        trajectory = trajectory_of(spec, draw)
         mean, degrees = mean_and_degrees(trajectory)
         laws.append((mean, trajectory.covariance[position].copy(), [degrees]))
     return DayLaws(*map(np.array, zip(*laws, strict=True)))

@@ -15,15 +15,21 @@ from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
 _PAIR = (ASSET, OTHER_ASSET)
-_CHANGING, _FACTORS = "a network that changes", "factors"
+# The series that only some draws have, and what a model needs to have them.
+_NEEDS = {
+    "activeness": "a network that changes",
+    "rates": "a network that changes",
+    "loadings": "factors",
+}
 
 
 class Series(NamedTuple):
-    """How to compute one draw's values, their dims after time, and what the model must have."""
+    """How to compute one draw's values, their dims after time, and which of `_NEEDS` it reads."""
 
     compute: Callable[[Trajectory], np.ndarray]
     dims: tuple[str, ...] = ()
@@ -67,13 +73,13 @@ _SERIES = {
     "covariance": Series(lambda draw: draw.covariance, _PAIR),
     "correlation": Series(lambda draw: _as_correlation(draw.covariance), _PAIR),
     "partial_correlation": Series(_partial_correlation, _PAIR),
-    "loadings": Series(lambda draw: draw.loadings, (ASSET, FACTOR), _FACTORS),
+    "loadings": Series(lambda draw: draw.loadings, (ASSET, FACTOR), "loadings"),
     "factor_share": Series(
-        lambda draw: 1 - draw.variance / _total_variance(draw), (ASSET,), _FACTORS
+        lambda draw: 1 - draw.variance / _total_variance(draw), (ASSET,), "loadings"
     ),
-    "activeness": Series(lambda draw: draw.activeness, (ASSET,), _CHANGING),
-    "addition_rate": Series(lambda draw: draw.rates[:, 0], (), _CHANGING),
-    "deletion_rate": Series(lambda draw: draw.rates[:, 1], (), _CHANGING),
+    "activeness": Series(lambda draw: draw.activeness, (ASSET,), "activeness"),
+    "addition_rate": Series(lambda draw: draw.rates[:, 0], (), "rates"),
+    "deletion_rate": Series(lambda draw: draw.rates[:, 1], (), "rates"),
     "additions": Series(lambda draw: daily_changes(draw.network)[0]),
     "deletions": Series(lambda draw: daily_changes(draw.network)[1]),
     "edges": _of_network(lambda networks: networks.sum(axis=(1, 2))),
@@ -178,14 +184,15 @@ def flat_table(series: xr.Dataset) -> pd.DataFrame:
 
 
 def _choose(spec: Spec, var_names: str | Sequence[str] | None, by_draw: bool) -> dict[str, Series]:
-    has = {None: True, _CHANGING: not spec.static, _FACTORS: bool(spec.factor_names)}
-    valid = {name: series for name, series in _SERIES.items() if has[series.needs]}
+    has = {None, *spec.series}
+    valid = {name: series for name, series in _SERIES.items() if series.needs in has}
     names = [var_names] if isinstance(var_names, str) else list(var_names or ())
     for name in names:
         if name not in _SERIES:
             raise InputError(f"There is no series {name!r}. Choose from: {', '.join(valid)}.")
         if name not in valid:
-            raise InputError(f"This fit has no {name}, which needs {_SERIES[name].needs}.")
+            needs = _NEEDS[str(_SERIES[name].needs)]
+            raise InputError(f"This fit has no {name}, which needs {needs}.")
     names = names or [name for name in valid if not (by_draw and valid[name].dims == _PAIR)]
     return {name: valid[name] for name in names}
 
@@ -199,7 +206,7 @@ def _statistics(
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
     running = {name: RunningInterval(len(draws), probability) for name in chosen}
     for draw in draws:
-        trajectory = Trajectory(spec, draw)
+        trajectory = trajectory_of(spec, draw)
         for name, series in chosen.items():
             values = series.compute(trajectory)
             running[name].add(values[:, rows, columns] if series.dims == _PAIR else values)
@@ -222,7 +229,7 @@ def _by_draw(
     for chain in range(len(chains)):
         draws = posterior_draws(trace, chain=chain)
         for place, position in enumerate(kept):
-            trajectory = Trajectory(spec, draws[position])
+            trajectory = trajectory_of(spec, draws[position])
             for name, series in chosen.items():
                 values = series.compute(trajectory)
                 if name not in results:

@@ -11,6 +11,7 @@ from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.kernels.machine.jit import compiled
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
@@ -61,7 +62,7 @@ def strengths_on(
     draws = posterior_draws(trace, max_draws)
     running = RunningInterval(len(draws), probability)
     for draw in draws:
-        values = draw_strengths(Trajectory(spec, draw), days)
+        values = draw_strengths(trajectory_of(spec, draw), days)
         if skeleton:  # Each pair stands once, above the diagonal.
             values = np.fmax(values, values.mT)
             values[:, *np.tril_indices(spec.n_assets)] = np.nan

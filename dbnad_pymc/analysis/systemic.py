@@ -13,6 +13,7 @@ from dbnad_pymc.analysis.labels import portfolio_weights
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
@@ -72,7 +73,7 @@ def systemic_risk(
     draws = posterior_draws(trace, max_draws)
     running: dict[str, RunningInterval] = {}
     for draw in draws:
-        for name, values in _measures(Trajectory(spec, draw), holdings, level).items():
+        for name, values in _measures(trajectory_of(spec, draw), holdings, level).items():
             if name not in running:
                 running[name] = RunningInterval(len(draws), probability)
             running[name].add(values)

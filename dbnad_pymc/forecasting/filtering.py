@@ -19,7 +19,7 @@ from dbnad_pymc.forecasting.days import describe_day, log_score, stack_days
 from dbnad_pymc.forecasting.risk import covariance_scores
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.particles import Particles
+from dbnad_pymc.model.replay import particles_after
 from dbnad_pymc.model.spec import Spec
 
 DRAWS, PARTICLES = 100, 10
@@ -106,7 +106,7 @@ class Filter:
         rng: np.random.Generator,
         risk: Risk | None = None,
     ) -> None:
-        self.particles = Particles.after(spec, draws, repeats=n_particles)
+        self.particles = particles_after(spec, draws, repeats=n_particles)
         self._n_particles, self._rng, self._risk = n_particles, rng, risk or Risk()
         self.calibration = RiskCalibration(self._risk.levels)
         self._prediction: dict[str, Any] | None = None

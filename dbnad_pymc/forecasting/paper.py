@@ -19,8 +19,8 @@ from dbnad_pymc.model.dims import SLOT
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.particles import Particles
+from dbnad_pymc.model.replay import particles_after, trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 
 PATHS = 100
 INITIAL_CORRELATIONS = ("long_run", "posterior")
@@ -39,9 +39,9 @@ def walk(
     before, network = map_path(trace).values[-2:].astype(bool)
     counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
     long_run = initial_correlation == "long_run"
-    averaged = [] if spec.static else ["rates", "activeness"]
+    averaged = [name for name in ("rates", "activeness") if name in spec.series]
     averaged += [] if long_run else ["correlation"]
-    paths = Particles.after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
+    paths = particles_after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
     paths.restart(network=network, counts=counts, **_last_day_means(trace, spec, averaged))
     return simulate_days(paths, future, rng, long_run_first=long_run)
 
@@ -63,7 +63,7 @@ def _estimate(trace: Any, spec: Spec, network: np.ndarray) -> dict[str, np.ndarr
 def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.ndarray]:
     found: dict[str, list] = {name: [] for name in names}
     for draw in posterior_draws(trace, _DRAWS_IN_A_MEAN) if names else ():
-        latent = Trajectory(spec, draw)
+        latent = trajectory_of(spec, draw)
         for name, values in found.items():
             values.append(getattr(latent, name)[-1].copy())
     return {name: np.mean(values, axis=0) for name, values in found.items()}

@@ -38,7 +38,8 @@ class Density:
 
     @classmethod
     def of(cls, spec: Spec) -> "Density":
-        density = cls(spec.n_days, spec.n_assets, spec.lags, spec.pairwise)
+        dependence = spec.components.dependence
+        density = cls(spec.n_days, spec.n_assets, dependence.lags, dependence.pairwise)
         if spec.factor_history is not None:
             density.given = spec.factor_history.quadratic, len(spec.factor_names)
         return density

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.parameters import constraints
 from dbnad_pymc.model.spec import Spec
 
 
@@ -15,7 +14,7 @@ def describe_priors(priors: Mapping[str, Any], spec: Spec) -> str:
     """A line for each prior, and for each joint constraint."""
     width = max(map(len, priors))
     lines = [f"{name:<{width}} ~ {prior}" for name, prior in priors.items()]
-    return "\n".join([*lines, *map(str, constraints(spec.options, priors))])
+    return "\n".join([*lines, *map(str, spec.constraints(priors))])
 
 
 def model_text(spec: Spec, priors: Mapping[str, Any]) -> str:
@@ -27,7 +26,7 @@ def model_html(spec: Spec, priors: Mapping[str, Any]) -> str:
     title, *facts = map(escape, _heading(spec))
     rows = {name: (", ".join(spec.parameter_dims[name]), str(x)) for name, x in priors.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["dims", "prior"])
-    joint = "<br>".join(escape(str(each)) for each in constraints(spec.options, priors))
+    joint = "<br>".join(escape(str(each)) for each in spec.constraints(priors))
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b><br>{"<br>".join(facts)}</p>'
         f"{table.to_html(border=0)}<p>{joint}</p></div>"

@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.recursions import Parameters
+from dbnad_pymc.model.replay import particles_before
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 
 
 class History(NamedTuple):
@@ -20,9 +19,7 @@ class History(NamedTuple):
 
 def change_names(spec: Spec) -> tuple[str, ...]:
     """The parameters that hold the daily changes of this variant, additions first."""
-    if spec.static:
-        return ()
-    return ("added_edges", "deleted_edges") if spec.slots else ("additions", "deletions")
+    return spec.change_names
 
 
 def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
@@ -32,23 +29,17 @@ def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
     passing back the changes that a seed gave reproduces that seed's returns.
     """
     change_rng, return_rng = np.random.default_rng(seed).spawn(2)
-    names = change_names(spec)
-    given = Trajectory(spec, parameters) if names and names[0] in parameters else None
-    paths = Particles.before(spec, [parameters])
-    days = []
+    given = {name: parameters[name] for name in spec.change_names if name in parameters}
+    paths = particles_before(spec, [parameters])
+    returns, network, changes = [], [], []
     for t in range(spec.n_days):
-        if given is None or t == 0:
-            paths.advance(change_rng)
-        elif spec.slots:
-            paths.advance(change_rng, picks=given.picks[t - 1 : t])
-        else:
-            paths.advance(change_rng, given.counts[t - 1])
+        paths.advance(change_rng, {name: x[t - 1] for name, x in given.items()} if t else None)
         factors = None if spec.factor_returns is None else spec.factor_returns[t]
-        returns = paths.draw_returns(return_rng, factors)
-        days.append(
-            (returns[0], paths.network[0], (paths.picks if spec.slots else paths.counts)[0])
-        )
+        today = paths.draw_returns(return_rng, factors)
+        returns.append(today[0])
+        network.append(paths.network[0])
+        changes.append(paths.changes)
         drivers = None if spec.activeness_data is None else spec.activeness_data[t]
-        paths.observe(returns, spec.covariates[t], drivers, factors)
-    returns, network, changes = map(np.array, zip(*days, strict=True))
-    return History(returns, network, {name: changes[1:, k] for k, name in enumerate(names)})
+        paths.observe(today, spec.covariates[t], drivers, factors)
+    daily = {name: np.array([day[name][0] for day in changes[1:]]) for name in spec.change_names}
+    return History(np.array(returns), np.array(network), daily)

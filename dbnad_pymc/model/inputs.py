@@ -30,20 +30,8 @@ def checked_spec(
 
 def warn_of_ignored(spec: Spec) -> None:
     """Name each argument that is not at its default, and that this variant has no use for."""
-    options, causes = spec.options, {}
-    if options.selection == "ranked":
-        causes["max_daily_changes"] = 'selection="ranked"; it limits only selection="soft"'
-    if options.correlation == "static":
-        causes["correlation_lags"] = 'correlation="static"'
-    if spec.static:
-        names = (
-            "max_daily_changes",
-            "recursion",
-            "reference_asset",
-            "covariates",
-            "activeness_data",
-        )
-        causes |= dict.fromkeys(names, 'network="static", whose edges never change')
+    options = spec.options
+    causes = {name: why for part in spec.components for name, why in part.ignored().items()}
     given = {name for name, value in vars(options).items() if value != getattr(Options, name)}
     tables = {
         "covariates": spec.covariate_names,

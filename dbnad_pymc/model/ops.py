@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from pytensor.gradient import grad_not_implemented
 
-from dbnad_pymc.model.generate import change_names, generate
+from dbnad_pymc.model.generate import generate
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats, integers
 from dbnad_pymc.model.parameters import named
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
@@ -51,7 +52,7 @@ def latent_series(spec: Spec, tensors: Tensors, name: str) -> Tensor:
         "counts_logp": ((*_NETWORK, *_RATES), floats()),
     }[name]
     names = _present(needs, tensors)
-    function = _by_name(names, lambda values: getattr(Trajectory(spec, values), name))
+    function = _by_name(names, lambda values: getattr(trajectory_of(spec, values), name))
     return NumpyOp(f"Trajectory[{name}]", function, [kind])(*(tensors[each] for each in names))
 
 
@@ -62,7 +63,7 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
 
     def latent(values: dict[str, Any]) -> Trajectory:
         observed = np.array_equal(values["returns"], spec.returns)
-        return Trajectory(spec if observed else replace(spec, returns=values["returns"]), values)
+        return trajectory_of(spec if observed else replace(spec, returns=values["returns"]), values)
 
     def pullback(values: dict[str, Any]) -> list[np.ndarray]:
         found = latent(values).density.gradient(values.get("degrees_of_freedom"), values["weights"])
@@ -82,11 +83,11 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
 
 def draw_changes(spec: Spec, tensors: Tensors, seed: Tensor) -> list[Tensor]:
     """The daily additions and deletions of the history that the seed gives."""
-    shape = (spec.n_days - 1, spec.slots) if spec.slots else (spec.n_days - 1,)
+    shape = spec.components.changes.quiet(spec).shape
 
     def draw(values: dict[str, Any]) -> list[np.ndarray]:
         changes = generate(spec, values, int(values["seed"])).changes
-        return [changes[name] for name in change_names(spec)]
+        return [changes[name] for name in spec.change_names]
 
     function = _by_name([*tensors, "seed"], draw)
     return NumpyOp("DrawChanges", function, [integers(*shape)] * 2)(*tensors.values(), seed)

@@ -6,12 +6,11 @@ from typing import Any
 
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.parameters import VOLATILITIES
 
 CHOICES = {
     "recursion": ("persistent", "printed", "log1p"),
     "innovations": ("normal", "student_t"),
-    "volatility": VOLATILITIES,
+    "volatility": ("garch", "gjr", "egarch", "score", "constant"),
     "selection": ("ranked", "soft"),
     "mean": ("zero", "constant"),
     "correlation": ("dcc", "static"),

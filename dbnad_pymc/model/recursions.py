@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from scipy.special import logit
 
 from dbnad_pymc.kernels import activeness, counts
-from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.data import Data
 
 Parameters = Mapping[str, Any]
 
@@ -32,27 +32,27 @@ def _shaped(values: Any, *shape: int) -> np.ndarray:
 
 
 def activeness_logits(
-    spec: Spec, p: Parameters, drivers: np.ndarray, start: np.ndarray | None = None
+    data: Data, p: Parameters, drivers: np.ndarray, start: np.ndarray | None = None
 ) -> np.ndarray:
     """logit w after ``drivers``, which are variances or the user's activeness data."""
     if start is None:
         start = logit(p["initial_activeness"])
-        start[..., spec.reference] = 0.0
-    rate, n = _shaped(p["activeness_rate"], -1), spec.n_assets
+        start[..., data.reference] = 0.0
+    rate, n = _shaped(p["activeness_rate"], -1), data.n_assets
     drivers = _shaped(drivers, len(drivers), len(rate), n)
-    series = activeness.logits(_shaped(start, -1, n), rate, drivers, spec.reference)
+    series = activeness.logits(_shaped(start, -1, n), rate, drivers, data.reference)
     return series.reshape(-1, *start.shape)
 
 
 def rate_law(
-    spec: Spec, p: Parameters, covariates: np.ndarray, start: np.ndarray | None = None
+    data: Data, p: Parameters, covariates: np.ndarray, start: np.ndarray | None = None
 ) -> counts.Rates:
     """The recursion of the log rates of additions and deletions, over days of covariates."""
-    news, carry, damped = _RATE_RECURSIONS[spec.options.recursion]
+    news, carry, damped = _RATE_RECURSIONS[data.options.recursion]
     level = np.log(p["change_mean"])
     inputs = np.full((len(covariates), *level.shape), (1 - p[news] - p[carry]) * level)
-    if spec.covariate_names:
-        inputs += (p["change_gamma"] * (covariates - spec.covariate_mean)[..., None, :]).sum(-1)
+    if data.covariate_names:
+        inputs += (p["change_gamma"] * (covariates - data.covariate_mean)[..., None, :]).sum(-1)
     return counts.Rates(
         (level if start is None else start).flatten(),
         inputs.reshape(len(covariates), level.size),
@@ -63,26 +63,26 @@ def rate_law(
 
 
 def log_rates(
-    spec: Spec,
+    data: Data,
     p: Parameters,
     daily_counts: np.ndarray,
     covariates: np.ndarray,
     start: np.ndarray | None = None,
 ) -> np.ndarray:
     """The log rates of additions and deletions after days with these counts and covariates."""
-    law = rate_law(spec, p, covariates, start)
+    law = rate_law(data, p, covariates, start)
     series = counts.log_rates(_shaped(daily_counts, *law.inputs.shape), law)
     return series.reshape(-1, *p["change_mean"].shape)
 
 
 def rates_gradient(
-    spec: Spec, p: Parameters, daily_counts: np.ndarray, series: np.ndarray, pulls: np.ndarray
+    data: Data, p: Parameters, daily_counts: np.ndarray, series: np.ndarray, pulls: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Pull derivatives by the log rates ``series`` of the data's days back to the parameters.
 
     ``daily_counts`` are those that `log_rates` was given.
     """
-    news, carry, damped = _RATE_RECURSIONS[spec.options.recursion]
+    news, carry, damped = _RATE_RECURSIONS[data.options.recursion]
     level = np.log(p["change_mean"])
     total = np.column_stack([lfilter([1], [1, -p[carry][k]], pulls[::-1, k])[::-1] for k in (0, 1)])
     later, inputs = total[1:], np.log1p(daily_counts) if damped else daily_counts
@@ -90,5 +90,5 @@ def rates_gradient(
         "change_mean": (total[0] + (1 - p[news] - p[carry]) * later.sum(axis=0)) / p["change_mean"],
         news: (later * (inputs - level)).sum(axis=0),
         carry: (later * (series[:-1] - level)).sum(axis=0),
-        "change_gamma": later.T @ (spec.covariates[:-1] - spec.covariate_mean),
+        "change_gamma": later.T @ (data.covariates[:-1] - data.covariate_mean),
     }

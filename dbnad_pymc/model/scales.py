@@ -23,16 +23,7 @@ from dbnad_pymc.kernels.variance_filter import (
     Variant,
 )
 from dbnad_pymc.model.spec import Spec
-
-COEFFICIENTS = (
-    *("garch_alpha", "garch_beta", "garch_gamma", "fast_alpha"),
-    *("common_alpha", "common_beta", "common_gamma"),
-    *("factor_alpha", "factor_beta", "factor_gamma", "loading_drift"),
-)
-
-
-def state_at(states: State, index: Any) -> State:
-    return State(states.by_asset[index], states.shared[index])
+from dbnad_pymc.model.state import at
 
 
 class Scales:
@@ -42,14 +33,11 @@ class Scales:
         self.spec, self._parameters = spec, parameters
         self.level = parameters["long_run_variance"]
         self.unit = np.sqrt(self.level)
-        options, paths = spec.options, self.level.shape[:-1]
-        self.variant = Variant(
-            options.volatility == "egarch",
-            options.volatility == "score",
-            options.factors == "market",
-        )
+        volatility, paths = spec.components.volatility, self.level.shape[:-1]
+        latent = spec.components.factors.latent
+        self.variant = Variant(volatility.exponential, volatility.by_score, latent)
         self.rows = np.zeros((*paths, LOADINGS + len(spec.factor_names), spec.n_assets))
-        for row, name in enumerate(COEFFICIENTS):
+        for name, row in spec.filter_rows.items():
             if name in parameters:
                 self.rows[..., row, :] = parameters[name].reshape(*paths, -1)
         if spec.factor_names:
@@ -81,9 +69,9 @@ class Scales:
             scale = self.spec.factor_scale
             series.factors[..., VALUE, :] = factors / scale
             series.factors[..., SCALE, :] = scale / np.sqrt(np.diagonal(covariance, 0, -2, -1))
-        x, by_path = np.ascontiguousarray(shocks / self.unit[..., None, :]), ... if paths else None
-        filled = Series(state_at(series.states, by_path), *(each[by_path] for each in series[1:]))
-        variance_filter.run(self.rows[by_path], x[by_path], filled, self.variant)
+        x = np.ascontiguousarray(shocks / self.unit[..., None, :])
+        by_path = ... if paths else np.newaxis
+        variance_filter.run(self.rows[by_path], x[by_path], at(series, by_path), self.variant)
         return series
 
     def variance(self, states: State) -> np.ndarray:
@@ -98,16 +86,11 @@ class Scales:
             (self.rows[..., LOADINGS:, :] + states.by_asset[..., DRIFTS:, :]) * self._loading_unit
         ).mT
 
-    def latent_covariance(self, states: State) -> np.ndarray:
-        """That of the latent factor, as (..., 1, 1), or an empty one if there is no factor."""
-        k = int(self.variant.latent)
-        return np.exp(states.shared[..., FACTOR, None, None])[..., :k, :k]
-
     def gradient(
         self, shocks: np.ndarray, series: Series, by: Mapping[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
         """Pull the derivatives that ``Density.gradient`` gives back to the parameters."""
-        states, x = state_at(series.states, np.s_[:-1]), shocks / self.unit
+        states, x = at(series.states, np.s_[:-1]), shocks / self.unit
         pulls = variance_gradient.Pulls(
             State(*map(np.zeros_like, states)), by["shocks"] * self.unit
         )
@@ -126,8 +109,8 @@ class Scales:
         by_unit = (by_unit - pulls.residuals * x).sum(axis=0)
         by_unit -= (rows[LOADINGS:] * self.rows[LOADINGS:]).sum(axis=0)
         found = {
-            name: row if self._parameters[name].ndim else row.sum()
-            for name, row in zip(COEFFICIENTS, rows, strict=False)
+            name: rows[row] if self._parameters[name].ndim else rows[row].sum()
+            for name, row in self.spec.filter_rows.items()
             if name in self._parameters
         }
         found["long_run_variance"] = by_unit / (2 * self.level)

@@ -1,6 +1,7 @@
 """Data drawn from the model, by default with the settings of the paper's simulation study."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -12,10 +13,10 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.distributions.dags import can_add
-from dbnad_pymc.model.generate import change_names, generate
+from dbnad_pymc.model.generate import generate
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.model.values import check_values, given_values
 
 _FIRST_DAY = "2021-01-04"
@@ -96,9 +97,9 @@ def simulate(
     elif n_edges is not None:
         raise InputError("Give either n_edges or an initial_network, not both.")
     values = check_values(spec, values)
-    if not spec.static:
+    if "initial_activeness" in values:
         values["initial_activeness"][spec.reference] = 0.5
-        _check_changes(spec, values)
+    _check_changes(spec, values)
     history = generate(spec, values, streams[3])
     axes = (dims.TIME, dims.PARENT, dims.CHILD)
     network = xr.DataArray(
@@ -156,20 +157,15 @@ def _volatility_index(days: int, rng: np.random.Generator) -> np.ndarray:
 
 def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
     """The paper's values where it gives them, and stock-like random ones elsewhere."""
-    n, scale = spec.n_assets, spec.covariates.std(axis=0)
-    loadings = rng.uniform(0.55, 0.85, n)
-    values: dict[str, Any] = {
-        "change_gamma": np.outer([0.1266, -0.1372], 1 / np.where(scale > 0, scale, 1)),
-        "initial_activeness": rng.uniform(0.2, 0.8, n),
-        "garch_alpha": rng.uniform(0.03, 0.12, n),
-        "garch_beta": rng.uniform(0.70, 0.85, n),
-        "long_run_variance": rng.uniform(1, 3, n),
-        "long_run_correlation": np.outer(loadings, loadings) + np.diag(1 - loadings**2),
-    }
-    if k := len(spec.factor_names):
-        values["factor_loading"] = rng.uniform(0.6, 1.4, (n, k)) / (k * spec.factor_scale)
-    values |= {k: each.typical for k, each in spec.parameters.items() if each.typical is not None}
-    return {name: values[name] for name in spec.parameters if name in values}
+    values = {}
+    for name, each in spec.parameters.items():
+        if callable(each.typical):
+            own = deepcopy(rng)
+            own.random(each.skip * spec.n_assets)
+            values[name] = each.typical(spec, own)
+        elif each.typical is not None:
+            values[name] = each.typical
+    return values
 
 
 def _random_network(spec: Spec, n_edges: int | None, rng: np.random.Generator) -> np.ndarray:
@@ -190,10 +186,9 @@ def _random_network(spec: Spec, n_edges: int | None, rng: np.random.Generator) -
 
 
 def _check_changes(spec: Spec, values: Mapping[str, np.ndarray]) -> None:
-    names = change_names(spec)
-    if (names[0] in values) != (names[1] in values):
-        raise InputError(f"Give both {names[0]} and {names[1]}, or neither.")
-    if spec.slots and names[0] in values and Trajectory(spec, values).evolution.logp == -np.inf:
+    if len({name in values for name in spec.change_names}) > 1:
+        raise InputError(f"Give both {' and '.join(spec.change_names)}, or neither.")
+    if "added_edges" in values and trajectory_of(spec, values).evolution.logp == -np.inf:
         raise InputError(
             "added_edges and deleted_edges must delete edges that exist and add edges that keep "
             "the network a DAG, with each day's picks first and -1 after them."

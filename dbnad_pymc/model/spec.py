@@ -1,40 +1,28 @@
 """The data and options that define a likelihood, and how a trace carries them."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels.activeness import next_realised
-from dbnad_pymc.kernels.dag import Rules, no_rules
 from dbnad_pymc.model import bekk, dims
+from dbnad_pymc.model.components import Components, choose
+from dbnad_pymc.model.components.declaration import Constraint, Parameter
+from dbnad_pymc.model.data import Data
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.parameters import TABLE, Parameter
 
 CONFIG = "dbnad_config"
 
 
 @dataclass(frozen=True, eq=False)
-class Spec:
-    """Returns, raw covariates, any activeness data and factor returns by day, and the options."""
-
-    returns: np.ndarray
-    covariates: np.ndarray
-    activeness_data: np.ndarray | None
-    assets: tuple[str, ...]
-    index: pd.Index
-    covariate_names: tuple[str, ...]
-    options: Options
-    factor_returns: np.ndarray | None = None
-    observed_factors: tuple[str, ...] = ()
+class Spec(Data):
+    """The data, with the components that the options choose."""
 
     @classmethod
     def from_frames(
@@ -115,74 +103,33 @@ class Spec:
         }
         return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8).copy()
 
-    @property
-    def n_days(self) -> int:
-        return self.returns.shape[0]
+    @cached_property
+    def components(self) -> Components:
+        return choose(self)
 
     @property
-    def n_assets(self) -> int:
-        return self.returns.shape[1]
-
-    @property
-    def slots(self) -> int:
-        """How many picks of each kind a day stores: none but under soft selection."""
-        soft = self.options.selection == "soft" and not self.static
-        return self.options.max_daily_changes if soft else 0
-
-    @property
-    def static(self) -> bool:
-        return self.options.network == "static"
-
-    @property
-    def pairwise(self) -> bool:
-        return self.options.long_run == "pairwise"
+    def parameters(self) -> dict[str, Parameter]:
+        """The parameters of this variant, by name."""
+        return {each.name: each for part in self.components for each in part.parameters(self)}
 
     @cached_property
-    def realised(self) -> np.ndarray:
-        """Each day's fading sum of squared returns."""
-        sums = accumulate(self.returns, next_realised, initial=np.ones(self.n_assets))
-        return np.array(list(sums)[1:])
+    def parameter_dims(self) -> dict[str, tuple[str, ...]]:
+        return {name: each.dims for name, each in self.parameters.items()}
 
     @cached_property
-    def drivers(self) -> np.ndarray | None:
-        """What drives the activeness, unless the variances do."""
-        realised = self.options.activeness == "realised"
-        return np.log(self.realised) if realised else self.activeness_data
+    def filter_rows(self) -> dict[str, int]:
+        """The row of the variance filter's coefficients that each parameter fills."""
+        return {name: each.row for name, each in self.parameters.items() if each.row is not None}
+
+    def constraints(self, names: Container[str]) -> list[Constraint]:
+        """The joint constraints among the named parameters."""
+        found = [each for part in self.components for each in part.constraints]
+        return [each for each in found if all(name in names for name in each.names)]
 
     @property
-    def lags(self) -> int:
-        """The days behind ξ: none when the partial correlations are static."""
-        return self.options.correlation_lags if self.options.correlation == "dcc" else 0
-
-    @cached_property
-    def covariate_mean(self) -> np.ndarray:
-        return self.covariates.mean(axis=0)
-
-    @cached_property
-    def reference(self) -> int:
-        """The position of the asset whose activeness is fixed at 0.5."""
-        name = self.options.reference_asset
-        return self.n_assets - 1 if name is None else self._position(name, "reference_asset")
-
-    @cached_property
-    def rules(self) -> Rules:
-        allowed, required, most = no_rules(self.n_assets)
-        if self.options.max_parents is not None:
-            most = min(most, self.options.max_parents)
-        for edge in self.options.forbidden_edges:
-            allowed[tuple(self._position(name, "forbidden_edges") for name in edge)] = False
-        for edge in self.options.required_edges:
-            where = tuple(self._position(name, "required_edges") for name in edge)
-            if not allowed[where]:
-                raise InputError(f"The required edge {edge} is forbidden, or is a loop.")
-            required[where] = True
-        graph = nx.DiGraph(self.options.required_edges)
-        if not nx.is_directed_acyclic_graph(graph):
-            raise InputError(f"required_edges hold a cycle: {nx.find_cycle(graph)}.")
-        for name, parents in graph.in_degree:
-            if parents > most:
-                raise InputError(f"{name} has {parents} required parents; max_parents is {most}.")
-        return Rules(allowed, required, most)
+    def series(self) -> set[str]:
+        """Which of the series that only some variants have a draw of this one gives."""
+        return {name for part in self.components for name in part.series}
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -195,41 +142,36 @@ class Spec:
         }
         if self.covariate_names:
             coords[dims.COVARIATE] = list(self.covariate_names)
-        if self.factor_names:
-            coords[dims.FACTOR] = list(self.factor_names)
-        if self.slots:
-            coords[dims.SLOT] = list(range(self.slots))
+        for part in self.components:
+            coords.update(part.coords())
         return coords
 
     @property
-    def parameters(self) -> dict[str, Parameter]:
-        """The parameters of this variant, by name."""
-        return {each.name: each for each in TABLE if each.when(self)}
-
-    @cached_property
-    def parameter_dims(self) -> dict[str, tuple[str, ...]]:
-        return {name: each.dims for name, each in self.parameters.items()}
+    def factor_names(self) -> tuple[str, ...]:
+        return self.components.factors.names
 
     @property
-    def factor_names(self) -> tuple[str, ...]:
-        return ("market",) if self.options.factors == "market" else self.observed_factors
+    def change_names(self) -> tuple[str, ...]:
+        """The parameters that hold the daily changes."""
+        return self.components.changes.names
 
-    @cached_property
-    def factor_history(self) -> bekk.History | None:
-        given = self.factor_returns
-        return None if given is None else bekk.history(given)
+    # The samplers choose and size their steps by these four.
 
-    @cached_property
-    def factor_scale(self) -> np.ndarray:
-        """Each factor's long-run volatility, which is 1 for a latent one."""
-        if self.factor_history is None:
-            return np.ones(len(self.factor_names))
-        return np.sqrt(np.diag(self.factor_history.covariance[0]))
+    @property
+    def static(self) -> bool:
+        return not self.change_names
 
-    def _position(self, asset: str, option: str) -> int:
-        if asset not in self.assets:
-            raise InputError(f"{option} names {asset!r}; the assets are {', '.join(self.assets)}.")
-        return self.assets.index(asset)
+    @property
+    def slots(self) -> int:
+        return self.components.changes.slots
+
+    @property
+    def pairwise(self) -> bool:
+        return self.components.dependence.pairwise
+
+    @property
+    def lags(self) -> int:
+        return self.components.dependence.lags
 
 
 def read_config(trace: Any) -> dict[str, Any]:

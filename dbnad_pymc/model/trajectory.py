@@ -1,30 +1,25 @@
 """Everything that one set of parameters implies about the days of the data."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from dbnad_pymc.kernels import counts, dag, edge_selection
+from dbnad_pymc.kernels import dag, edge_selection, variance_filter
 from dbnad_pymc.kernels.activeness import selection_scores
 from dbnad_pymc.kernels.factor import Streams
 from dbnad_pymc.kernels.variance_filter import Series
-from dbnad_pymc.model import dims, recursions
+from dbnad_pymc.model import dims
+from dbnad_pymc.model.components.changes import Evolution, Network, as_rates
+from dbnad_pymc.model.components.dependence import Past
 from dbnad_pymc.model.density import Density, Totals
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.recursions import Parameters
-from dbnad_pymc.model.scales import Scales, state_at, total_covariance
+from dbnad_pymc.model.scales import Scales, total_covariance
 from dbnad_pymc.model.spec import Spec
-
-
-class Evolution(NamedTuple):
-    """Bit sets by day, which counts are at their caps, and the log probability of the picks."""
-
-    path: np.ndarray
-    capped: np.ndarray
-    logp: float
+from dbnad_pymc.model.state import Moments, State, at, map_arrays
 
 
 def as_arrays(spec: Spec, parameters: Parameters) -> dict[str, Any]:
@@ -45,6 +40,7 @@ class Trajectory:
     def __init__(self, spec: Spec, parameters: Parameters) -> None:
         self.spec = spec
         self.parameters = as_arrays(spec, parameters)
+        self._factors, self._changes = spec.components.factors, spec.components.changes
 
     @cached_property
     def shocks(self) -> np.ndarray:
@@ -60,10 +56,15 @@ class Trajectory:
         factors = () if history is None else (self.spec.factor_returns, history.covariance[:-1])
         return self.scales.run(self.scales.first_state, self.shocks, *factors)
 
+    @property
+    def _states(self) -> variance_filter.State:
+        by_asset, shared = self.filtered.states
+        return variance_filter.State(by_asset[:-1], shared[:-1])
+
     @cached_property
     def variance(self) -> np.ndarray:
         """That of the residuals."""
-        return self.scales.variance(state_at(self.filtered.states, np.s_[:-1]))
+        return self.scales.variance(self._states)
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -75,11 +76,9 @@ class Trajectory:
     @cached_property
     def scores(self) -> np.ndarray:
         """logit w and log w, (T, 2, n)."""
-        spec = self.spec
-        if spec.static:
-            return selection_scores(np.zeros(spec.returns.shape))
-        drivers = self.variance if spec.drivers is None else spec.drivers
-        return selection_scores(recursions.activeness_logits(spec, self.parameters, drivers[:-1]))
+        spec, changes = self.spec, self._changes
+        drivers = self.variance if changes.follows_variance(spec) else spec.drivers
+        return selection_scores(changes.logits(spec, self.parameters, drivers))
 
     @property
     def activeness(self) -> np.ndarray:
@@ -88,39 +87,21 @@ class Trajectory:
     @cached_property
     def picks(self) -> np.ndarray:
         """The edges chosen, (T-1, 2, slots)."""
-        if not self.spec.slots:
-            return np.empty((self.spec.n_days - 1, 2, 0), dtype=np.int64)
-        return np.stack([self.parameters["added_edges"], self.parameters["deleted_edges"]], axis=1)
+        return self._changes.picks(self.spec, self.parameters)
 
     @cached_property
     def counts(self) -> np.ndarray:
         """Additions and deletions, (T-1, 2)."""
-        if self.spec.slots or self.spec.static:
-            return (self.picks >= 0).sum(axis=2)
-        return np.column_stack([self.parameters["additions"], self.parameters["deletions"]])
+        return self._changes.counts(self.parameters, self.picks)
 
     @cached_property
     def evolution(self) -> Evolution:
-        spec, network = self.spec, self.parameters["initial_network"]
-        first = dag.pack(network)
-        path = np.zeros((spec.n_days, *first.shape), dtype=np.uint64)
-        capped = np.zeros((spec.n_days - 1, 2), dtype=bool)
-        padding = np.arange(spec.slots) >= self.counts[..., None]
-        if not (
-            ((network == 0) | (network == 1)).all()
-            and dag.is_admissible(first, spec.rules, dag.new_search(first))
-            and (self.picks[padding] == -1).all()
-        ):
-            return Evolution(path, capped, -np.inf)
-        path[0] = first
-        return Evolution(
-            path, *edge_selection.evolve(path, self.scores, self.counts, self.picks, self.law)
-        )
+        series = self.scores, self.counts, self.picks
+        return self._changes.evolve(self.spec, self.parameters, *series)
 
     @property
     def law(self) -> edge_selection.Law:
-        sharpness = float(self.parameters.get("selection_sharpness", np.inf))
-        return edge_selection.Law(self.spec.rules, self.spec.slots, sharpness)
+        return self._changes.law(self.spec, self.parameters)
 
     @cached_property
     def network(self) -> np.ndarray:
@@ -130,42 +111,27 @@ class Trajectory:
     @cached_property
     def caps(self) -> np.ndarray:
         """The most additions and deletions (T-1, 2) that each day allows."""
-        if self.spec.static:
-            return np.zeros_like(self.counts)
-        caps = edge_selection.count_caps(self.evolution.path, self.scores, self.spec.rules)
-        return np.minimum(caps, self.spec.slots) if self.spec.slots else caps
+        return self._changes.caps(self.spec, self.evolution.path, self.scores)
 
     @cached_property
     def log_rates(self) -> np.ndarray:
-        if self.spec.static:
-            return np.full((self.spec.n_days, 2), -np.inf)
-        covariates = self.spec.covariates[:-1]
-        return recursions.log_rates(self.spec, self.parameters, self._counts_before, covariates)
-
-    @property
-    def _counts_before(self) -> np.ndarray:
-        return np.vstack([[0, 0], np.maximum(self.counts[:-1], 0)])
-
-    def counts_gradient(self) -> dict[str, np.ndarray]:
-        """That of `counts_logp` by the rates' parameters, but for the censored days' terms."""
-        pulls = np.zeros(self.log_rates.shape)
-        pulls[1:] = np.where(self.evolution.capped, 0.0, self.counts - self.rates[1:])
-        series = self._counts_before, self.log_rates, pulls
-        return recursions.rates_gradient(self.spec, self.parameters, *series)
+        return self._changes.log_rates(self.spec, self.parameters, self.counts)
 
     @property
     def rates(self) -> np.ndarray:
-        return np.exp(np.minimum(self.log_rates, counts.MAX_LOG_RATE))
+        return as_rates(self.log_rates)
 
     @cached_property
     def counts_logp(self) -> float:
         """The log probability of the counts and, under soft selection, of the edges picked."""
-        _, capped, logp = self.evolution
-        if not logp > -np.inf:
+        if not self.evolution.logp > -np.inf:
             return -np.inf
-        if self.spec.static:
-            return 0.0
-        return logp + counts.counts_logp(self.counts, self.log_rates[1:], capped)
+        return self._changes.logp(self.evolution, self.counts, self.log_rates)
+
+    def counts_gradient(self) -> dict[str, np.ndarray]:
+        """That of `counts_logp` by the rates' parameters, but for the censored days' terms."""
+        series = self.evolution.capped, self.counts, self.log_rates
+        return self._changes.gradient(self.spec, self.parameters, *series)
 
     @cached_property
     def density(self) -> Density:
@@ -182,18 +148,17 @@ class Trajectory:
     @property
     def loadings(self) -> np.ndarray:
         """Each asset's loading on each factor, (T, n, k)."""
-        return self.scales.loadings(state_at(self.filtered.states, np.s_[:-1]))
+        return self.scales.loadings(self._states)
 
     @property
     def factor_covariance(self) -> np.ndarray:
-        if self.spec.factor_history is not None:
-            return self.spec.factor_history.covariance[:-1]
-        return self.scales.latent_covariance(state_at(self.filtered.states, np.s_[:-1]))
+        observed = self._factors.observed_covariances(self.spec)[:-1]
+        return self._factors.covariance(self._states, observed)
 
     @property
     def latent_factor(self) -> Streams | None:
         """The returns less their mean, and their exposures to a latent factor of variance 1."""
-        if not self.scales.variant.latent:
+        if not self._factors.latent:
             return None
         return Streams(self.shocks, self.loadings[..., 0] * np.sqrt(self.factor_covariance[:, 0]))
 
@@ -215,6 +180,25 @@ class Trajectory:
         """That of the returns' log density by the smooth parameters, from this one's density."""
         found = density.gradient(self.parameters.get("degrees_of_freedom"), totals=self.totals)
         return found | self.scales.gradient(self.shocks, self.filtered, found)
+
+    def last_state(self) -> State:
+        """The state once the last day is observed, from which ``Particles`` go on."""
+        spec = self.spec
+        moments = Moments(self.filtered.states, self._factors.observed_covariances(spec))
+        network = Network(
+            graph=self.evolution.path[-1],
+            logits=self.scores[-1, 0],
+            log_rates=self.log_rates[-1],
+            counts=self.counts[-1],
+            picks=self.picks[-1],
+            covariates=spec.covariates[-1],
+            drivers=np.zeros(spec.n_assets) if spec.drivers is None else spec.drivers[-1],
+            realised=spec.realised[-1],
+        )
+        days = Past(self.correlation, self.residuals, np.sqrt(self.variance))
+        past = spec.components.dependence.remembered(days)
+        state = State(at(moments, -2), at(moments, -1), network, self.correlation[-1], past)
+        return map_arrays(np.ndarray.copy, state)  # Views would keep every day in memory.
 
     def dataset(self) -> xr.Dataset:
         """All the series, labelled."""

@@ -8,11 +8,10 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels import dag
 from dbnad_pymc.model.labels import aligned, is_labelled
-from dbnad_pymc.model.parameters import DISCRETE, constraints
+from dbnad_pymc.model.parameters import DISCRETE
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 
 _MATRICES = ("initial_network", "long_run_correlation")
 
@@ -43,7 +42,7 @@ def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndar
             )
         values[name] = _shaped(spec, name, given)
         check_support(spec, name, values[name])
-    for constraint in constraints(spec.options, values):
+    for constraint in spec.constraints(values):
         total = np.max(constraint.total([values[name] for name in constraint.names]))
         if total >= 1:
             raise InputError(f"The parameters must obey {constraint}; the sum is {total:.4g}.")
@@ -54,9 +53,8 @@ def complete_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.n
     """`check_values` for all parameters, where those left out have their neutral values."""
     neutral = {k: each.neutral for k, each in spec.parameters.items() if each.neutral is not None}
     given = {**neutral, **parameters}
-    counts: dict[str, Any] = {
-        k: given.pop(k) for k in ("additions", "deletions") if spec.slots and k in given
-    }
+    derived = ("additions", "deletions") if "added_edges" in spec.parameter_dims else ()
+    counts: dict[str, Any] = {k: given.pop(k) for k in derived if k in given}
     values = check_values(spec, given)
     wanted = [name for name in spec.parameter_dims if name not in values]
     if len(counts) == 2 and wanted == ["added_edges", "deleted_edges"]:
@@ -71,12 +69,14 @@ def _ranked_picks(
 ) -> dict[str, np.ndarray]:
     """The edges that the ranked rule adds and deletes with these daily counts."""
     ranked = replace(spec, options=replace(spec.options, selection="ranked", long_run="matrix"))
-    steps = np.diff(Trajectory(ranked, {**values, **check_values(ranked, counts)}).network, axis=0)
-    picks = np.full((2, len(steps), spec.slots), -1)
+    steps = np.diff(
+        trajectory_of(ranked, {**values, **check_values(ranked, counts)}).network, axis=0
+    )
+    picks = np.stack([spec.components.changes.quiet(spec)] * 2)
     for kind, sign in enumerate((1, -1)):
         for t, step in enumerate(steps):
             edges = np.flatnonzero(step == sign)
-            if len(edges) > spec.slots:
+            if len(edges) > picks.shape[2]:
                 raise InputError(
                     f"A day has {len(edges)} changes of a kind. Raise max_daily_changes."
                 )
@@ -111,23 +111,8 @@ def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
 
 def check_support(spec: Spec, name: str, value: np.ndarray) -> None:
     """Refuse values that the parameter cannot take."""
-    if name == "initial_network":
-        graph = dag.pack(value)
-        binary = np.isin(value, (0, 1)).all()
-        if not (binary and dag.is_admissible(graph, spec.rules, dag.new_search(graph))):
-            raise InputError(
-                f"{name} must be the 0/1 adjacency matrix (parent, child) of a DAG that obeys "
-                "forbidden_edges, required_edges and max_parents."
-            )
-    elif name == "long_run_correlation":
-        shaped = np.allclose(value, value.T) and np.allclose(np.diag(value), 1)
-        if spec.pairwise:
-            if not shaped or np.abs(np.tril(value, -1)).max() >= 1:
-                raise InputError(
-                    f"{name} must be symmetric, with diagonal 1 and the rest within ±1."
-                )
-        elif not shaped or np.linalg.eigvalsh(value)[0] <= 0:
-            raise InputError(f"{name} must be symmetric and positive definite, with diagonal 1.")
+    if check := spec.parameters[name].check:
+        check(spec, value)
     else:
         low, high = _range(spec, name)
         outside = (

@@ -120,9 +120,9 @@ def test_particles_continue_the_trajectory(options):
         paths, begin = Particles.after(early, [cut]), half
     for t in range(begin, DAYS):
         factors = None if spec.factor_returns is None else spec.factor_returns[t]
-        paths.advance(rng, latent.counts[t - 1], latent.picks[t - 1 : t] if spec.slots else None)
+        paths.advance(rng, {name: latent.parameters[name][t - 1] for name in spec.change_names})
         np.testing.assert_allclose(paths.covariance[0], latent.covariance[t], atol=1e-10)
-        np.testing.assert_allclose(paths.logits[0], latent.scores[t, 0], atol=1e-10)
+        np.testing.assert_allclose(paths.state.network.logits[0], latent.scores[t, 0], atol=1e-10)
         assert paths.logp(spec.returns[t], factors)[0] == pytest.approx(latent.returns_logp[t])
         paths.observe(spec.returns[t], spec.covariates[t], None, factors)
 

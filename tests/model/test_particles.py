@@ -22,8 +22,7 @@ def first_days(spec, parameters, days):
 def assert_follows(paths, latent, days):
     spec, rng = latent.spec, np.random.default_rng(0)
     for t in days:
-        given = {"picks": latent.picks[t - 1]} if spec.slots else {"counts": latent.counts[t - 1]}
-        paths.advance(rng, **given)
+        paths.advance(rng, {name: latent.parameters[name][t - 1] for name in spec.change_names})
         for name in ("variance", "network", "correlation", "rates"):
             found, expected = getattr(paths, name)[-1], getattr(latent, name)[t]
             np.testing.assert_allclose(found, expected, atol=1e-10, err_msg=f"{name} on day {t}")
@@ -49,7 +48,7 @@ def test_draws_follow_the_days_rates_and_covariance(innovations):
     paths, rng = Particles.after(spec, [data.parameters], repeats=3000), np.random.default_rng(0)
     paths.advance(rng)
     error = np.sqrt(paths.rates[0] / 3000)
-    assert (np.abs(paths.counts.mean(axis=0) - paths.rates[0]) < 4 * error).all()
+    assert (np.abs(paths.state.network.counts.mean(axis=0) - paths.rates[0]) < 4 * error).all()
     shocks = paths.draw_returns(rng) - paths.mean
     squares = np.einsum("pi,pij,pj->p", shocks, np.linalg.inv(paths.covariance), shocks)
     expected = stats.chi2(7) if innovations == "normal" else stats.f(7, 8, scale=7 * 6 / 8)

@@ -12,6 +12,7 @@ from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.components.declaration import Constraint
 from dbnad_pymc.model.distributions.variables import (
     BaseTransform,
     bounds,
@@ -20,7 +21,6 @@ from dbnad_pymc.model.distributions.variables import (
     empty_model,
 )
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor
-from dbnad_pymc.model.parameters import Constraint
 from dbnad_pymc.model.priors.by_name import Part, assembled, create_parts
 
 _CANDIDATES = 500

@@ -69,11 +69,7 @@ def resolve_priors(
         if not from_paper and resolved[name] != prior:
             check_prior(spec, name, prior)
         resolved[name] = prior
-    if (resolved["long_run_correlation"].distribution == "PairwiseCorrelation") != spec.pairwise:
-        raise InputError(
-            'The prior for long_run_correlation must be PairwiseCorrelation if long_run="pairwise",'
-            ' and LKJ or CommonCorrelation if long_run="matrix".'
-        )
+    spec.components.dependence.check_priors(resolved)
     return resolved
 
 

@@ -1,0 +1,97 @@
+"""The tables that a model is fitted to, and what follows from them without any parameter."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.kernels.activeness import next_realised
+from dbnad_pymc.kernels.dag import Rules, no_rules
+from dbnad_pymc.model import bekk
+from dbnad_pymc.model.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Returns, raw covariates, any activeness data and factor returns by day, and the options."""
+
+    returns: np.ndarray
+    covariates: np.ndarray
+    activeness_data: np.ndarray | None
+    assets: tuple[str, ...]
+    index: pd.Index
+    covariate_names: tuple[str, ...]
+    options: Options
+    factor_returns: np.ndarray | None = None
+    observed_factors: tuple[str, ...] = ()
+
+    @property
+    def n_days(self) -> int:
+        return self.returns.shape[0]
+
+    @property
+    def n_assets(self) -> int:
+        return self.returns.shape[1]
+
+    @cached_property
+    def realised(self) -> np.ndarray:
+        """Each day's fading sum of squared returns."""
+        sums = accumulate(self.returns, next_realised, initial=np.ones(self.n_assets))
+        return np.array(list(sums)[1:])
+
+    @cached_property
+    def drivers(self) -> np.ndarray | None:
+        """What drives the activeness, unless the variances do."""
+        realised = self.options.activeness == "realised"
+        return np.log(self.realised) if realised else self.activeness_data
+
+    @cached_property
+    def covariate_mean(self) -> np.ndarray:
+        return self.covariates.mean(axis=0)
+
+    @cached_property
+    def reference(self) -> int:
+        """The position of the asset whose activeness is fixed at 0.5."""
+        name = self.options.reference_asset
+        return self.n_assets - 1 if name is None else self._position(name, "reference_asset")
+
+    @cached_property
+    def rules(self) -> Rules:
+        allowed, required, most = no_rules(self.n_assets)
+        if self.options.max_parents is not None:
+            most = min(most, self.options.max_parents)
+        for edge in self.options.forbidden_edges:
+            allowed[tuple(self._position(name, "forbidden_edges") for name in edge)] = False
+        for edge in self.options.required_edges:
+            where = tuple(self._position(name, "required_edges") for name in edge)
+            if not allowed[where]:
+                raise InputError(f"The required edge {edge} is forbidden, or is a loop.")
+            required[where] = True
+        graph = nx.DiGraph(self.options.required_edges)
+        if not nx.is_directed_acyclic_graph(graph):
+            raise InputError(f"required_edges hold a cycle: {nx.find_cycle(graph)}.")
+        for name, parents in graph.in_degree:
+            if parents > most:
+                raise InputError(f"{name} has {parents} required parents; max_parents is {most}.")
+        return Rules(allowed, required, most)
+
+    @cached_property
+    def factor_history(self) -> bekk.History | None:
+        given = self.factor_returns
+        return None if given is None else bekk.history(given)
+
+    @cached_property
+    def factor_scale(self) -> np.ndarray:
+        """Each factor's long-run volatility, which is 1 for a latent one."""
+        if self.factor_history is None:
+            return np.ones(int(self.options.factors == "market"))
+        return np.sqrt(np.diag(self.factor_history.covariance[0]))
+
+    def _position(self, asset: str, option: str) -> int:
+        if asset not in self.assets:
+            raise InputError(f"{option} names {asset!r}; the assets are {', '.join(self.assets)}.")
+        return self.assets.index(asset)
