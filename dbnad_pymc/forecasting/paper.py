@@ -39,7 +39,7 @@ def walk(
     before, network = map_path(trace).values[-2:].astype(bool)
     counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
     long_run = initial_correlation == "long_run"
-    averaged = [name for name in ("rates", "activeness") if name in spec.series]
+    averaged: list[str] = [name for name in ("rates", "activeness") if name in spec.series]
     averaged += [] if long_run else ["correlation"]
     paths = particles_after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
     paths.restart(network=network, counts=counts, **_last_day_means(trace, spec, averaged))

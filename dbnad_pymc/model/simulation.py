@@ -157,7 +157,7 @@ def _volatility_index(days: int, rng: np.random.Generator) -> np.ndarray:
 
 def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
     """The paper's values where it gives them, and stock-like random ones elsewhere."""
-    values = {}
+    values: dict[str, Any] = {}
     for name, each in spec.parameters.items():
         if callable(each.typical):
             own = deepcopy(rng)
