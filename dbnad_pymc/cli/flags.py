@@ -58,7 +58,7 @@ class Data(TypedDict, total=False):
     century: Annotated[int, _file("The century of the first two-digit year, such as 1900.")]
     date_origin: Annotated[str, _file("Whose day numbers: excel, stata, r, matlab, python, …")]
     date_column: Annotated[str, _file("The heading of the dates.")]
-    value_column: Annotated[str, _file("The field to read in place of the adjusted close.")]
+    value_column: Annotated[str, _file("The column to read: a heading, or a position from 1.")]
     duplicates: Annotated[str, _file("Conflicting rows of a date: error (default), first or last.")]
     covariate_dayfirst: Annotated[bool, _twin("", "--covariate-dayfirst/--covariate-monthfirst")]
     covariate_decimal: Annotated[str, _twin("")]

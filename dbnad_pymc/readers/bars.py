@@ -28,23 +28,23 @@ def find_bars(values: np.ndarray) -> Bars | None:
     if not 3 <= values.shape[1] <= _MOST_COLUMNS or len(values) < _FEWEST_ROWS:
         return None
     logs = log_prices(values)
-    usable = np.flatnonzero(np.isfinite(logs).mean(axis=0) > 0.5).tolist()
-    logs = logs[np.isfinite(logs[:, usable]).all(axis=1)]
-    if len(logs) < _FEWEST_ROWS:
-        return None
-    above = (logs[:, :, None] >= logs[:, None, :]).mean(axis=0) >= 0.95
+    usable = np.flatnonzero(np.isfinite(logs).mean(axis=0) > 0.25).tolist()
+    differences = logs[:, :, None] - logs[:, None, :]
+    above = (differences >= 0).sum(axis=0) >= 0.95 * np.isfinite(differences).sum(axis=0).clip(1)
     with_volume = any(map(is_volume, values.T))
     found = []
     for high, low in permutations(usable, 2):
         inside = [i for i in usable if i not in (high, low) and above[high, i] and above[i, low]]
-        if inside and (bars := _as_bars(logs, high, low, inside, with_volume)):
+        # Other columns, such as the daily changes, may be no price on half of the days.
+        own = logs[np.isfinite(logs[:, [high, low, *inside]]).all(axis=1)] if inside else logs[:0]
+        if len(own) >= _FEWEST_ROWS and (bars := _as_bars(own, high, low, inside, with_volume)):
             found.append(bars)
 
     def doubt(bars: Bars) -> tuple[bool, bool, float]:
         return (
             not bars.has_open,
             bars.close is None,
-            np.mean(logs[:, bars.high] - logs[:, bars.low]),
+            np.nanmean(differences[:, bars.high, bars.low]),
         )
 
     return min(found, key=doubt, default=None)

@@ -12,9 +12,13 @@ from dbnad_pymc.readers.companions import find_companions
 from dbnad_pymc.readers.headings import key, split_heading
 from dbnad_pymc.readers.numerals import sample_numbers
 from dbnad_pymc.readers.table import Table
-from dbnad_pymc.validation import MAX_DAYS, listing
+from dbnad_pymc.validation import MAX_DAYS
 
 _SAMPLED_ROWS = 250
+_NAME_IT = (
+    "Give the heading or the position of the one to read as value_column= (--value-column), and "
+    "check kind= (--kind)."
+)
 
 
 class Request(NamedTuple):
@@ -53,7 +57,8 @@ class Sample(NamedTuple):
         """The columns that are no series of their own, with the reason. Never all of them."""
         table = self.table
         days = table.calendar[table.day[self.rows[-_SAMPLED_ROWS:]]]
-        found = find_companions(self.values, [table.names[c] for c in self.columns], days, prices)
+        names = [table.names[c] or table.title(c) for c in self.columns]
+        found = find_companions(self.values, names, days, prices)
         if len(found) == len(self.columns):
             return {}
         return {self.columns[i]: reason for i, reason in sorted(found.items())}
@@ -64,18 +69,17 @@ class Sample(NamedTuple):
         close = bars.close
         for word in reversed(headings.PRICE):
             close = next((i for i in bars.inside if split_heading(names[i])[1] == word), close)
-        found = (
-            f"{names[bars.high]!r} and {names[bars.low]!r} are the high and the low of one asset"
-        )
+        titles = [table.title(column) for column in self.columns]
+        found = f"{titles[bars.high]} and {titles[bars.low]} are the high and the low of one asset"
         if close is None or request.kind.endswith("returns"):
             raise InputError(
-                f"{table.grid.source}: {found}, and none of the columns ({listing(names, 12)}) is "
-                "clearly the one to read. Name it with value_column= (--value-column), and check "
-                "kind= (--kind). If they are separate assets, list them with assets= (--assets)."
+                f"{table.grid.source}: {found}, and none of the columns "
+                f"({table.listed(self.columns)}) is clearly the one to read. {_NAME_IT} If they "
+                "are separate assets, list them with assets= (--assets)."
             )
         close = adjusted_close(sample_numbers(table.grid[self.rows], self.columns), close)
         table.notes.append(
-            f"the numbers show that {found}, so {names[close]!r} was read as its close and the "
+            f"the numbers show that {found}, so {titles[close]} was read as its close and the "
             "other columns were left out; value_column= (--value-column) chooses another"
         )
         return self.columns[close]
@@ -108,18 +112,22 @@ def choose_field(table: Table, columns: list[int], rows: np.ndarray, request: Re
     if len(columns) > 1:
         if fields[left[0]] in headings.FIELDS:  # a price where returns are wanted, or the reverse
             raise no_value_column(table, columns, request)
-        others = listing(table.names[column] for column in columns if column != left[0])
-        table.notes.append(f"read {table.names[left[0]]!r} as the values, and left out {others}")
+        others = table.listed(column for column in columns if column != left[0])
+        table.notes.append(f"read {table.title(left[0])} as the values, and left out {others}")
     return left[0]
 
 
 def first_wanted(table: Table, fields: dict[int, str], request: Request) -> int | None:
     """The column with the best of the wanted fields, if there is one."""
+    if request.kind == "prices" and request.value_column is None:
+        # "Close %" beside "Price" holds changes, whereas a bond's "Price %" may stand alone.
+        levels = {c: field for c, field in fields.items() if "%" not in table.names[c]}
+        fields = levels if set(levels.values()) & set(request.fields) else fields
     for word in request.fields:
         columns = [column for column, field in fields.items() if field == word]
         bare = [column for column in columns if table.names[column].replace(" ", "").isalpha()]
-        if len(columns) > 1 and len(bare) == 1:  # "Close" beside "Close %" or "Close (t-1)"
-            others = listing(table.names[column] for column in columns if column not in bare)
+        if len(columns) > 1 and len(bare) == 1:  # "Close" beside "Close (t-1)"
+            others = table.listed(column for column in columns if column not in bare)
             table.notes.append(f"read {table.title(bare[0])}, and left out {others}")
             return bare[0]
         if len(columns) > 1:
@@ -137,9 +145,9 @@ def first_wanted(table: Table, fields: dict[int, str], request: Request) -> int 
 def no_value_column(table: Table, columns: list[int], request: Request) -> InputError:
     """The error for columns among which none is the field to read."""
     wanted = request.fields
-    found = listing(dict.fromkeys(table.names[column] for column in columns), 12)
+    found = table.listed(columns)
     sought = {headings.PRICE[0]: "a close", headings.RETURN[0]: "a return"}.get(wanted[0])
     return InputError(
         f"{table.grid.source}: none of the columns ({found}) is {sought or repr(wanted[0])}. "
-        "Name the one to read with value_column= (--value-column), and check kind= (--kind)."
+        f"{_NAME_IT}"
     )

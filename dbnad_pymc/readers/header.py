@@ -8,25 +8,35 @@ from dbnad_pymc.readers import headings
 from dbnad_pymc.readers.grid import Row
 from dbnad_pymc.readers.headings import key
 from dbnad_pymc.readers.numerals import is_currency, is_number
-from dbnad_pymc.readers.spellings import is_date
+from dbnad_pymc.readers.spellings import is_date, is_moment
 from dbnad_pymc.storage.spreadsheet import unguarded
 
 Header = tuple[list[str], list[str] | None]
-_MOST_ROWS = 12
+_MOST_ROWS = 30
+# What stands above the dates in a row that names the columns.
+_USUAL_CORNERS = ("", *headings.DATE, *headings.TICKER)
+_DAY_AND_TIME = re.compile(r"\d\d\D.*\d[:h時时]\d\d|\d:\d\d\D.*\d{4}")
 
 
 def read_header(above: list[Row], column: int, used: list[int]) -> Header:
     """The columns' names, and their assets if tickers and fields have a row each.
 
     ``column`` holds the dates, and ``used`` are the other columns with something in them. The last
-    two rows decide if they can tell those apart. Otherwise the rows above them are searched.
+    two rows decide if they can tell those apart. Otherwise the rows above them are searched. So
+    they are in a block of facts about each series, whose last row is any one of the facts.
     """
-    rows = [row for row in above if _beside(row, column)][-_MOST_ROWS:]
+    filled = [row for row in above if _beside(row, column)]
+    rows = [row for row in filled if not _is_stamp(row, column)]
+    labelled = rows and key(rows[-1].cell(column)) in _USUAL_CORNERS
+    facts = rows and not labelled and (rows != filled or not _can_name(rows[-1], column, used))
+    rows = rows[-_MOST_ROWS:]
     naming = [row for row in rows if not _describes(row, column)]
     if not any(_can_name(row, column, used) for row in naming):
         naming = rows
     usual = _last_rows(rows[-2:], column)
-    if len(rows) < 2 or (_is_sound(usual, used) and _is_named_by(usual, naming, used)):
+    if len(rows) < 2 or (
+        not facts and _is_sound(usual, used) and _is_named_by(usual, naming, used)
+    ):
         return usual
     return next((own for own in _alternatives(naming, column, used) if _is_sound(own, used)), usual)
 
@@ -58,6 +68,16 @@ def _describes(row: Row, column: int) -> bool:
         return False
     cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
     return label in headings.DESCRIPTION or all(map(is_currency, cells))
+
+
+def _is_stamp(row: Row, column: int) -> bool:
+    """Whether the row gives the time of the last update, or the like.
+
+    Dates without a time, beside a usual heading, may name contracts by their expiry.
+    """
+    cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
+    days_count = key(row.cell(column)) not in _USUAL_CORNERS
+    return all(_DAY_AND_TIME.search(cell) or (days_count and is_moment(cell)) for cell in cells)
 
 
 def _can_name(row: Row, column: int, used: list[int]) -> bool:

@@ -22,7 +22,8 @@ IDENTIFIER = _words("permno gvkey secid permid conid figi isin cusip sedol wkn s
 # The labels of header rows that describe the columns without naming them.
 DESCRIPTION = _words(
     "currency curr ccy crncy wahrung devise valuta moneda divisa moeda unit units einheit field "
-    "datatype type frequency exchange market sector country source"
+    "datatype type frequency exchange market sector country source quelle fuente fonte bron "
+    "unite unidad unidade unita eenheid"
 )
 CLOCK = _words("time timestamp datetime hour minute second")
 MONTH = _words("month mo mon mm m monat mois mes mese maand 月")

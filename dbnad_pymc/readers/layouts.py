@@ -34,22 +34,27 @@ def find_series(table: Table, request: Request) -> list[Selection]:
         raise InputError(f"{table.grid.source} has dates and no values.")
     if (field := field_column(table, columns)) is not None:
         return _by_field(table, field, request)
+    given = _by_position(table, columns, request.value_column)
     if (ticker := ticker_column(table, columns)) is not None:
         assets = rows_by_asset(table, ticker, request.names)
         others = [column for column in columns if column != ticker]
-        column = choose_field(table, others, max(assets.values(), key=len), request)
-        return [Selection(name, column, rows) for name, rows in assets.items()]
+        if given is None:
+            given = choose_field(table, others, max(assets.values(), key=len), request)
+        return [Selection(name, given, rows) for name, rows in assets.items()]
+    rows = np.arange(len(table.grid))
+    if given is not None:
+        return [Selection((table.owners and table.owners[given]) or table.grid.stem, given, rows)]
     chosen = wide_series(table, _without_remarks(table, columns), request)
     seen = set()
     for name, column in chosen:
         if not name:
             raise InputError(
-                f"{table.grid.source}, {table.title(column)} has values and no heading. Name it."
+                f"{table.grid.source}, {table.title(column)} has values and no heading. Name it, "
+                "or give the position of the one column to read as value_column= (--value-column)."
             )
         if name in seen:
             raise InputError(f"{table.grid.source} has two columns for {name!r}. Keep one.")
         seen.add(name)
-    rows = np.arange(len(table.grid))
     return [Selection(name, column, rows) for name, column in chosen]
 
 
@@ -65,6 +70,19 @@ def find_fields(table: Table, series: list[Selection], names: list[str]) -> list
         if len(columns) == 1 and key(name) and columns[0] not in table.date_columns:
             found.append(Selection(name, columns[0], series[0].rows))
     return found
+
+
+def _by_position(table: Table, columns: list[int], wanted: str | None) -> int | None:
+    """The column that "6" or "column 6" means, counted from 1, unless that is a heading."""
+    match = re.fullmatch(r"(?:column )?(-?\d{1,9})", wanted or "")
+    if not match or wanted in table.names:
+        return None
+    if (column := int(match[1]) - 1) not in columns:
+        raise InputError(
+            f"{table.grid.source} has no values in column {match[1]}. Positions count from 1, and "
+            f"value_column= (--value-column) may be {listing((c + 1 for c in columns), 12)}."
+        )
+    return column
 
 
 def _by_field(table: Table, field: int, request: Request) -> list[Selection]:

@@ -34,4 +34,6 @@ def file_options(keywords: dict[str, Any]) -> FileOptions:
     valid = [field.name for field in fields(FileOptions)]
     if unknown := sorted(set(keywords) - set(valid)):
         raise InputError(f"Unknown option {listing(unknown)}. File options: {', '.join(valid)}.")
+    if isinstance(position := keywords.get("value_column"), Integral):
+        keywords = keywords | {"value_column": str(position)}
     return FileOptions(**keywords)

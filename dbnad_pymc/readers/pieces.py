@@ -58,6 +58,7 @@ def read_pieces(
     mark = settle_mark(readings, locate, options.decimal, point_is_usual=grid.delimiter != ";")
     pieces = []
     codes: dict[str, list[str]] = {}
+    suspended = []
     for name, column, rows in series:
         own = readings.pop(0)
         values = own.under(mark).copy()
@@ -65,6 +66,9 @@ def read_pieces(
         if found := [*own.letters, *(f"{code:.15g}" for code in np.unique(values[missing]))]:
             codes[name] = found
         values[missing] = np.nan
+        if kind == "prices" and (zeros := values == 0).any():
+            values[zeros] = np.nan
+            suspended.append(f"{name} ({zeros.sum():,})")
         if kind == "prices" and key(table.names[column]) == "prc" and (values < 0).any():
             values = abs(values)
             table.notes.append(
@@ -81,6 +85,11 @@ def read_pieces(
         table.notes.append(
             f"codes for a missing value ({shown}) were read as gaps in {listing(codes)}"
         )
+    if suspended:
+        table.notes.append(
+            f"prices of 0, as on days when trading is suspended, were read as gaps in "
+            f"{listing(suspended)}"
+        )
     foreign = [own.name for own in series if not own.name.isascii()]
     if grid.guessed_encoding and foreign:
         table.notes.append(
@@ -90,34 +99,56 @@ def read_pieces(
     return pieces
 
 
-def merge(pieces: dict[str, list[Piece]], duplicates: str, notes: list[str]) -> pd.DataFrame:
+def merge(pieces: dict[str, list[Piece]], duplicates: str) -> pd.DataFrame:
     """A column for each series, and a row for each day that any of them has."""
-    series = {name: _one_a_day(name, own, duplicates, notes) for name, own in pieces.items()}
+    series = {}
+    for name, own in pieces.items():
+        series[name] = values = _joined(own)
+        if not values.index.is_unique:
+            by_day = values.groupby(level=0)
+            series[name] = by_day.last() if duplicates == "last" else by_day.first()
     return pd.concat(series, axis=1, sort=True).sort_index()
 
 
-def _one_a_day(name: str, pieces: list[Piece], duplicates: str, notes: list[str]) -> pd.Series:
-    """A day may stand twice only with the same value, unless the user chooses."""
-    values = pd.concat([pd.Series(piece.values, piece.days, copy=False) for piece in pieces])
+def check_repeats(
+    name: str, pieces: list[Piece], period: slice, duplicates: str, notes: list[str]
+) -> None:
+    """Within the period, a day may stand twice only with one value, unless the user chooses."""
+    values = _joined(pieces).sort_index(kind="stable").loc[period]
     if values.index.is_unique:
-        return values
-    clocks = [piece.clock for piece in pieces if piece.clock is not None]
-    if len(clocks) == len(pieces) > 1:
-        values = values.iloc[np.argsort(np.concatenate(clocks), kind="stable")]
-    by_day = values.groupby(level=0)
-    if duplicates == "error":
-        for day in by_day.nunique().loc[lambda count: count > 1].index:
-            first, second = values.loc[[day]].dropna().unique()[:2]
-            one, other = (
-                next(filter(None, (piece.where(day, value) for piece in pieces)))
-                for value in (first, second)
-            )
-            raise InputError(
-                f"{other}: {name} has the value {second} on {label(day)}, and {first} in {one}. "
-                "Remove one of the duplicate dates, or pass duplicates='first' or 'last' "
-                "(--duplicates), which go by the time of day if there is one."
-            )
+        return
+    torn = values.groupby(level=0).nunique().loc[lambda count: count > 1].index
+    if duplicates == "error" and len(torn):
+        first, second = values.loc[torn[:1]].dropna().unique()[:2]
+        one, other = (
+            next(filter(None, (piece.where(torn[0], value) for piece in pieces)))
+            for value in (first, second)
+        )
+        raise InputError(
+            f"{other}: {name} has the value {second} on {label(torn[0])}, and {first} in {one}. "
+            f"{_remedy(pieces, len(torn))} pass duplicates='first' or 'last' (--duplicates), which "
+            "go by the time of day if there is one."
+        )
     repeated = values.index[values.index.duplicated()].unique()
     kept = "each counts once" if duplicates == "error" else f"the {duplicates} value counts"
     notes.append(f"Dates stand more than once ({listing(map(label, repeated))}); {kept}.")
-    return by_day.last() if duplicates == "last" else by_day.first()
+
+
+def _remedy(pieces: list[Piece], n_days: int) -> str:
+    """Many days with several values and no times mostly mean several assets under one name."""
+    if n_days < 3 or any(piece.clock is not None and np.ptp(piece.clock) for piece in pieces):
+        return "Remove one of the duplicate dates, or"
+    if all(piece.days.is_unique for piece in pieces):
+        cause = "the files may hold different assets under one name, and need a name each"
+    else:
+        cause = "this looks like a long table of several assets that lacks its ticker column"
+    return f"{n_days:,} days have several values, so {cause}. If it is all one asset,"
+
+
+def _joined(pieces: list[Piece]) -> pd.Series:
+    """The values by day. Those of one day are in order of time."""
+    values = pd.concat([pd.Series(piece.values, piece.days, copy=False) for piece in pieces])
+    clocks = [piece.clock for piece in pieces if piece.clock is not None]
+    if len(clocks) == len(pieces) > 1:
+        return values.iloc[np.argsort(np.concatenate(clocks), kind="stable")]
+    return values

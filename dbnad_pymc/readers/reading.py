@@ -67,8 +67,8 @@ def read_returns(
         What a file may leave open: ``dayfirst`` (True or False), ``century`` (such as 1900),
         ``date_origin`` ("excel", "excel1904", "stata", "r", "matlab" or "python"), ``decimal``
         ("." or ","), ``encoding``, ``sheet``, ``table`` (a position from 0, or a title),
-        ``date_column``, ``value_column``, and ``duplicates`` ("error", "first" or "last"). An error
-        names the one that is needed.
+        ``date_column``, ``value_column`` (a heading, or a position from 1), and ``duplicates``
+        ("error", "first" or "last"). An error names the one that is needed.
 
     Returns
     -------
@@ -118,6 +118,8 @@ def read_with_account(
         values = keep_gaps(data.values.loc[:last], first, kind == "prices", data.notes)
     else:
         values = close_gaps(data.values.loc[:last], first, kind == "prices", missing, data.notes)
+    has_base = kind == "prices" and first is not None and len(values) and values.index[0] < first
+    data.check_repeats(first, last, values.index[0] if has_base else None)
     returns = without_idle_assets(to_returns(values, kind, data), assets is not None, data.notes)
     if len(returns) > MAX_DAYS:
         raise InputError(
@@ -166,6 +168,7 @@ def read_covariates(
         For the days that have no value and are left out, and for those that are filled in.
     """
     data = gather(source, "covariates", columns, file_options(format))
+    data.check_repeats()
     values = data.values.dropna(how="all")
     if len(empty := data.values.columns[data.values.isna().all()]):
         raise InputError(f"{listing(empty)} has no values. Choose series with columns=.")

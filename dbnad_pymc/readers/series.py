@@ -13,7 +13,7 @@ from dbnad_pymc.readers.grid import Grid
 from dbnad_pymc.readers.layouts import Selection, find_fields, find_series
 from dbnad_pymc.readers.locate import NoTableError
 from dbnad_pymc.readers.options import FileOptions
-from dbnad_pymc.readers.pieces import Piece, merge, read_pieces
+from dbnad_pymc.readers.pieces import Piece, check_repeats, merge, read_pieces
 from dbnad_pymc.readers.side_by_side import read_tables
 from dbnad_pymc.readers.sources import list_sources, read_grids
 from dbnad_pymc.readers.stacked import choose_table
@@ -30,6 +30,17 @@ class Gathered:
     values: pd.DataFrame
     pieces: dict[str, list[Piece]]
     notes: list[str]
+    duplicates: str
+
+    def check_repeats(self, first: Any = None, last: Any = None, base: Any = None) -> None:
+        """Refuse or note the repeated dates from ``first`` to ``last``.
+
+        Each series' last price up to the day ``base`` counts too, since a return starts from it.
+        """
+        for name, pieces in self.pieces.items():
+            earlier = None if base is None else self.values[name].loc[:base].last_valid_index()
+            period = slice(first if earlier is None else earlier, last)
+            check_repeats(name, pieces, period, self.duplicates, self.notes)
 
     def where(self, name: str, day: Any) -> str:
         """The file, row and column of a value."""
@@ -48,7 +59,7 @@ def gather(source: Any, kind: str, names: Iterable[str] | None, options: FileOpt
         raise InputError("No file or series was given to read.")
     if len({type(piece.calendar) for own in pieces.values() for piece in own}) > 1:
         raise InputError("Some files label their rows with dates, and others with numbers.")
-    return Gathered(merge(pieces, options.duplicates, notes), pieces, notes)
+    return Gathered(merge(pieces, options.duplicates), pieces, notes, options.duplicates)
 
 
 def _read(

@@ -1,6 +1,7 @@
 """One table: its header, its rows of data without titles and footnotes, and their days."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from dbnad_pymc.readers.locate import NoTableError, Place, is_count
 from dbnad_pymc.readers.numerals import is_number
 from dbnad_pymc.readers.options import FileOptions
 from dbnad_pymc.readers.spellings import is_date
+from dbnad_pymc.validation import listing
 
 
 @dataclass
@@ -39,6 +41,10 @@ class Table:
     def title(self, column: int) -> str:
         owner = self.owners[column] if self.owners else ""
         return _title(f"{owner} {self.names[column]}".strip(), column)
+
+    def listed(self, columns: Iterable[int]) -> str:
+        """The columns' headings, or their positions if they have none."""
+        return listing(dict.fromkeys(self.names[c] or _title("", c) for c in columns), 12)
 
     def where(self, row: int, column: int) -> str:
         return f"{self.grid.source}, row {self.grid.numbers[row]}, {self.title(column)}"

@@ -20,7 +20,7 @@ from dbnad_pymc.readers.fields import (
 )
 from dbnad_pymc.readers.headings import key, split_heading
 from dbnad_pymc.readers.table import Table
-from dbnad_pymc.validation import MAX_ASSETS, listing
+from dbnad_pymc.validation import MAX_ASSETS
 
 Chosen = list[tuple[str, int]]
 _ASSET_FIRST = re.compile(r"(?P<asset>[^\s._:|]+)[\s._:|]+(?P<field>.+)")
@@ -134,7 +134,7 @@ def _by_headings(
     elif rest:
         table.notes.append(
             f"read {table.title(chosen[''])} as one asset's values, and left out "
-            f"{listing(table.names[column] or column + 1 for column in rest)}"
+            f"{table.listed(rest)}"
         )
     return sorted(series, key=lambda pair: pair[1])
 

@@ -13,13 +13,16 @@ FOLDER = Path(__file__).parent / "downloads"
 # The options of each file, and the words of its warning if it has one.
 FILES = {
     "a_date_column_each": ({}, "Left out 3 days"),
+    "change_percent_column": ({}, "'Цена' was read as its close"),
     "close_time": ({}, "close_time"),
     "code_and_currency_rows": ({}, None),
+    "duplicate_before_start": ({"start": "2023-04-01"}, "left out No.of Shares"),
     "dutch_headings": ({}, "'Slotkoers' was read as its close"),
     "half_swapped_dates": ({}, "swapped back"),
     "intraday_newest_first": ({"duplicates": "last"}, "last value counts"),
     "japanese_headings": ({}, "'終値' was read as its close"),
     "missing_code": ({"kind": "returns"}, r"\(-99.99\) were read as gaps in BRAV"),
+    "no_header_bars": ({}, "column 4 and column 5 .* column 6 was read as its close"),
     "percent_as_simple": ({"kind": "percent_returns"}, None),
     "previous_close": ({}, "pre_close"),
     "research_database": ({"kind": "simple_returns"}, r"\(C\) were read as gaps"),
@@ -29,7 +32,10 @@ FILES = {
     "terminal_export": ({}, None),
     "two_digit_years": ({"century": 1900}, None),
     "two_tables": ({"kind": "percent_returns", "table": 0}, None),
+    "update_stamp_row": ({}, "no price at all"),
+    "update_stamp_row_second": ({}, "no price at all"),
     "year_month_day": ({}, None),
+    "zero_when_suspended": ({"encoding": "gbk"}, "prices of 0.* were read as gaps"),
 }
 
 

@@ -84,7 +84,9 @@ def test_an_adjusted_close_is_known_by_its_numbers(factor):
 
 def test_bars_without_a_clear_close_need_the_value_column():
     table = pd.DataFrame({"a": CLOSE, "b": CLOSE + 1, "c": CLOSE - 1, "d": KNOWN["Volume"]})
-    with pytest.raises(InputError, match=r"'b' and 'c' are the high and the low.*value_column="):
+    with pytest.raises(
+        InputError, match=r"'b' and column 'c' are the high and the low.*value_column="
+    ):
         read(table)
     assert_holds(read(table, value_column="a"), CLOSE)
 

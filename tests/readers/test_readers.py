@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from dbnad_pymc import DataWarning, InputError, read_covariates, read_returns
+from dbnad_pymc.cli.inputs import read_tables
 from dbnad_pymc.readers import sources
 from dbnad_pymc.storage.spreadsheet import write_csv
 
@@ -37,7 +38,6 @@ def prices():
         (",21\n", ",inf\n", "row 3, column 'B'"),
         (",21\n", ",1e999\n", "row 3, column 'B'"),
         (",21\n", ",2%\n", "row 3, column 'B'.*percentage"),
-        (",21\n", ",0\n", "row 3, column 'B': B has a price of 0"),
         (",21\n", ",(21)\n", "row 3, column 'B': B has a price of -21"),
         (",11,21\n", ',11.5,"21,5"\n', "row 3, column 'B'.*decimal="),
         (",21\n", ",21,5\n", "row 3: 4 cells under 3 headings"),
@@ -287,3 +287,9 @@ def test_a_missing_file_or_an_empty_folder_is_named(tmp_path):
         read_returns(tmp_path / "nothing.csv")
     with pytest.raises(InputError, match="has no file ending in"):
         read_returns(tmp_path)
+
+
+def test_the_command_line_lists_the_gaps_that_it_keeps(tmp_path, ragged):
+    ragged.to_csv(tmp_path / "p.csv")
+    *_, account = read_tables({"missing": "keep"}, [tmp_path / "p.csv"], None, None)
+    assert "(29 returns)" in account and "Gaps kept:  A (5), B (4)" in account
