@@ -19,6 +19,7 @@ from dbnad_pymc.cli.inputs import (
 )
 from dbnad_pymc.cli.messages import INCOMPLETE, say
 from dbnad_pymc.cli.network import Groups, read_groups
+from dbnad_pymc.cli.rescue import rescue
 from dbnad_pymc.errors import InputError
 
 
@@ -63,7 +64,7 @@ def fit(
 
 
 def fit_and_store(model: Any, out: Path, **options: Any) -> Any:
-    """Sample, store the trace, and print its table and verdict. Ctrl-C keeps the draws so far."""
+    """Sample, store the trace, and print its table and verdict. Any error keeps the draws."""
     from dbnad_pymc.validation import label
 
     days = model.spec.index
@@ -73,14 +74,18 @@ def fit_and_store(model: Any, out: Path, **options: Any) -> Any:
     )
     try:
         trace = model.fit(**options)
-    except KeyboardInterrupt:
-        if options.get("checkpoint"):
+    except BaseException as error:
+        checkpoint = options.get("checkpoint")
+        if isinstance(error, KeyboardInterrupt) and checkpoint and checkpoint.expanduser().exists():
             say("The same command resumes from the checkpoint.", error=True)
         elif model.partial_trace is not None:
-            partial = dbn.save(model.partial_trace, out.with_suffix(".partial.nc"))
-            say(f"The draws so far are in {partial}.", error=True)
+            rescue(model.partial_trace, out.with_suffix(".partial.nc"), "The draws so far")
         raise
-    dbn.save(trace, out)
+    try:
+        dbn.save(trace, out)
+    except BaseException:
+        rescue(trace, out.with_suffix(".rescued.nc"), "The fit's draws")
+        raise
     say(f"\n{_shown(dbn.summary(trace))}\n\n{dbn.diagnose(trace)}")
     return trace
 

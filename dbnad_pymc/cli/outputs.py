@@ -6,6 +6,7 @@ from typing import Any
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
+from dbnad_pymc.storage.netcdf import write_netcdf
 from dbnad_pymc.storage.spreadsheet import write_csv
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
@@ -35,11 +36,6 @@ def make_folder(folder: Path) -> Path:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
     check_writable(folder / "results")
     return folder
-
-
-def write_netcdf(data: Any, path: Path) -> None:
-    with atomic_path(path) as temporary:
-        data.to_netcdf(temporary, engine="h5netcdf")
 
 
 def covariance_table(forecast: Any) -> Any:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path
+from dbnad_pymc.storage.netcdf import write_netcdf
 
 FORMAT_VERSION = 2
 _MANIFEST = "backtest.json"
@@ -85,8 +86,7 @@ class Folder:
             )
 
     def write_window(self, number: int, window: xr.Dataset, manifest: dict[str, Any]) -> None:
-        with atomic_path(self._file(number, "nc")) as temporary:
-            window.assign_attrs(run=_stamp(manifest)).to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(window.assign_attrs(run=_stamp(manifest)), self._file(number, "nc"))
         self._file(number, "error").unlink(missing_ok=True)
 
     def write_failure(self, number: int, message: str) -> None:

@@ -14,6 +14,10 @@ from dbnad_pymc.errors import InputError
 _WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
+class WriteError(InputError, OSError):
+    """The system refused a write, as it does when the disk is full."""
+
+
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """Refuse a path at which no file can be written, before any work is spent on it."""
     target = Path(path).expanduser()
@@ -40,7 +44,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
     The temporary file is hidden, lies in the same folder and has the same suffix. If another
     program keeps ``path`` from being replaced, the new file is kept under a name of its own, and
-    an `InputError` gives that name.
+    an `InputError` gives that name. A write that the system refuses raises a `WriteError`.
     """
     target = check_writable(path).resolve()
     temporary = _temporary_beside(target)
@@ -51,6 +55,12 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             temporary.chmod(target.stat().st_mode)
         _replace(temporary, target)
+    except OSError as error:
+        kept = " The earlier file is unchanged." if target.exists() else ""
+        raise WriteError(
+            f"Cannot write {target}: {error.strerror or error}.{kept} Make room, or write to "
+            "another disk."
+        ) from error
     finally:
         temporary.unlink(missing_ok=True)
 

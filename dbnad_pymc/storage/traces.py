@@ -14,7 +14,7 @@ import xarray as xr
 
 from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.storage.atomic import atomic_path
+from dbnad_pymc.storage.netcdf import write_netcdf
 from dbnad_pymc.validation import plain_index
 
 FORMAT_VERSION = 1
@@ -27,18 +27,20 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 def save(trace: Any, path: str | os.PathLike[str]) -> Path:
     """Store a trace, with its data, options and priors, in a file that ArviZ opens too.
 
-    The write is atomic: an earlier file at ``path`` stays until the new one is whole.
+    The write is atomic: an earlier file at ``path`` stays until the new one is whole. A full
+    disk gives an `InputError`, after which the trace can be saved elsewhere.
     """
     groups = {name: _storable(compat.group(trace, name)) for name in compat.group_names(trace)}
     if not _is_fit(groups):
         raise InputError("The trace holds no DBN-AD configuration. Is it the fit of a DBNAD model?")
     attrs = {**_plain_attrs(trace.attrs), _FORMAT: FORMAT_VERSION, _WRITER: __version__}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
-    with atomic_path(path) as temporary:
-        try:
-            tree.to_netcdf(temporary, engine="h5netcdf")
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(f"Cannot store the trace in {path}: {error}") from error
+    try:
+        write_netcdf(tree, path)
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise InputError(f"Cannot store the trace in {path}: {error}") from error
     return Path(path).expanduser()
 
 

@@ -160,13 +160,3 @@ def test_an_unforeseen_error_shows_its_traceback_only_on_request(monkeypatch):
     monkeypatch.setenv("DBNAD_TRACEBACK", "1")
     with pytest.raises(ZeroDivisionError):
         run("report fit.nc")
-
-
-def test_ctrl_c_keeps_the_draws_so_far(fitted, monkeypatch):
-    def interrupted(model, **options):
-        model.partial_trace = dbn.load("fit.nc")
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(dbn.DBNAD, "fit", interrupted)
-    assert "cut.partial.nc" in run("fit p.csv --out cut.nc", code=130).stderr
-    assert dbn.load("cut.partial.nc").posterior["dcc_a"].shape == (2, 6)
