@@ -24,7 +24,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.parallel import run_tasks, task_seed
-from dbnad_pymc.sampling.default import default_start, default_steps
+from dbnad_pymc.sampling.recipes import default_start, default_steps
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler, Task
 from dbnad_pymc.sampling.target import Target

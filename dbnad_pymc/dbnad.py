@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import copy
-import json
-import logging
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -18,7 +15,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from dbnad_pymc import compat
+from dbnad_pymc import compat, legacy
 from dbnad_pymc.analysis import diagnose
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.model.build import build_model
@@ -36,24 +33,15 @@ from dbnad_pymc.model.priors import (
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.model.values import complete_values, given_values
-from dbnad_pymc.recommended import EARLIER, RECOMMENDED, Advice
+from dbnad_pymc.recommended import Advice
 from dbnad_pymc.sampling import automatic
 from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.runner.fit import Job, began_checkpoint
-from dbnad_pymc.sampling.runner.plan import (
-    CHAINS,
-    DRAWS,
-    FIRST_REVIEW,
-    GROWTH,
-    PAIRWISE_TUNE,
-    TUNE,
-    Plan,
-)
+from dbnad_pymc.sampling.recipes import choose_recipe
+from dbnad_pymc.sampling.runner.fit import Job
+from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.runner.trace import stored_terms
 from dbnad_pymc.validation import listing
-
-_log = logging.getLogger("dbnad_pymc")
 
 
 class DBNAD:
@@ -146,8 +134,7 @@ class DBNAD:
         self._model: pm.Model | None = None
         self._assigned = False
         self._compiled: Samplers | None = None
-        self._overrides: dict[str, Any] | None = None
-        self._remembered: tuple[Any, list[DBNAD]] = None, []
+        self._call: legacy.Call | None = None
         self._priors: dict[str, Any] = {}
         self._settle(resolve_priors(self.spec, priors))
 
@@ -159,14 +146,15 @@ class DBNAD:
 
         It has Student-t returns, a latent market, score-driven variances, and a sparse network that
         changes rarely, by soft selection. The advice may change between releases. A checkpoint or a
-        trace that began under earlier advice continues under it, and so does ``sampler="paper"``.
+        trace that began under earlier advice continues under it. A keyword or a prior that only
+        earlier advice has gets that advice, with a warning.
         """
-        model = cls._advised(RECOMMENDED, returns, covariates, **overrides)
-        model._overrides = overrides
-        return model
+        return legacy.recommended(cls, returns, covariates, overrides)
 
     @classmethod
-    def _advised(cls, advice: Advice, returns: Any, covariates: Any, **overrides: Any) -> DBNAD:
+    def _advised(
+        cls, advice: Advice, returns: Any, covariates: Any, overrides: Mapping[str, Any]
+    ) -> DBNAD:
         keywords = {**advice.options(overrides), **overrides, "priors": None}
         model = cls(returns, covariates, **keywords)
         model._settle(
@@ -186,7 +174,7 @@ class DBNAD:
         if terms := stored_terms(trace):
             message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
             warnings.warn(f"{message} Add the same to get its posterior.", DataWarning, 2)
-        with _warned_before():
+        with legacy.warned_before():
             return cls(
                 returns,
                 covariates,
@@ -244,13 +232,15 @@ class DBNAD:
 
     def steps(self, sampler: str = "default") -> list[Step]:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
-        return self._samplers.steps(self._able(sampler))
+        return self._samplers.steps(legacy.sampler_for_steps(self, sampler))
 
     def initial_values(
         self, chains: int = CHAINS, *, sampler: str = "default", random_seed: Any = None
     ) -> list[dict[str, np.ndarray]]:
         """A different starting point for each chain, for ``pm.sample(initvals=...)``."""
-        return self._samplers.initial_values(self._able(sampler), chains, random_seed)
+        return self._samplers.initial_values(
+            legacy.sampler_for_steps(self, sampler), chains, random_seed
+        )
 
     def fit(
         self,
@@ -274,20 +264,23 @@ class DBNAD:
         ----------
         draws, tune, thin
             Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
-            has `draws`. The defaults are 1,000 draws after 250 sweeps, or after 120 for the
-            recommended model.
+            has `draws`. The defaults are 1,000 draws after 250 sweeps, or after 120 with
+            ``long_run="pairwise"``.
         chains, cores
             The chains share `cores` processes, by default one for each core.
         random_seed
             A whole number or a numpy Generator. The draws do not depend on `cores`.
         sampler
-            "default" or "paper". Both have the same posterior.
+            "default" or "paper". The paper's sampler has the same posterior, but refuses factors,
+            soft selection, the score and a static network. On `recommended`, it warns and fits the
+            simpler model that an earlier release recommended, which is another posterior.
         until
             "converged" or "strict" draws on until `diagnose` says so. It first looks after `draws`,
             by default 100, and then each time the chains have grown by 40%. Without a
             `time_budget` it gives up beyond 10,000 draws a chain.
         time_budget
-            Seconds after which sampling stops early, compilation aside. Tuning gets its share.
+            Seconds after which sampling stops early, compilation aside. The search for starting
+            points and the tuning each get a share.
         checkpoint
             A file that keeps the run. The same call resumes it after Ctrl-C or a kill.
         start
@@ -297,11 +290,11 @@ class DBNAD:
         -------
         The trace, of the type that ``pm.sample`` returns.
         """
-        model = self._for(sampler, checkpoint)
+        model = legacy.for_sampler(legacy.for_checkpoint(self, checkpoint), sampler)
         draws = (FIRST_REVIEW if until else DRAWS) if draws is None else draws
-        tune = (PAIRWISE_TUNE if model.spec.pairwise else TUNE) if tune is None else tune
+        tune = choose_recipe(model.spec, sampler).tune if tune is None else tune
         plan = Plan(draws, tune, thin, time_budget, until)
-        job = Job(model._samplers, sampler, plan, cores, checkpoint, progressbar, diagnose)
+        job = model._job(sampler, plan, cores, checkpoint, progressbar)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
     def extend(
@@ -324,9 +317,8 @@ class DBNAD:
         if draws is None:
             draws = max(FIRST_REVIEW, round((GROWTH - 1) * earlier)) if until else DRAWS
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
-        sampler, stored = attrs.get("sampler", "default"), read_config(trace)
-        model = self._first(lambda each: json.loads(each._config.tobytes()) == stored)
-        job = Job(model._samplers, sampler, plan, cores, checkpoint, progressbar, diagnose)
+        sampler = attrs.get("sampler", "default")
+        job = legacy.for_trace(self, trace)._job(sampler, plan, cores, checkpoint, progressbar)
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
@@ -371,9 +363,8 @@ class DBNAD:
         self._settle(priors)
         if changed:
             self._model = None
-        if changed and self._overrides is not None:
-            earlier = self._overrides.get("priors") or {}
-            self._overrides = {**self._overrides, "priors": {**earlier, **changed}}
+        if changed and self._call is not None:
+            self._call = self._call.with_priors(changed)
 
     @property
     def _samplers(self) -> Samplers:
@@ -386,50 +377,8 @@ class DBNAD:
     def _config(self) -> np.ndarray:
         return self.spec.config(priors_to_dicts(self.priors))
 
-    @property
-    def _earlier(self) -> list[DBNAD]:
-        """What the call of `recommended` that made this model gave in earlier releases."""
-        if self._overrides is None:
-            return []
-        if self._remembered[0] is not self._overrides:
-            found, (returns, covariates, _) = [], self.spec.frames()
-            for advice in EARLIER:
-                # An error comes from a keyword or a prior that is newer than the advice.
-                with suppress(InputError), _warned_before():
-                    found.append(self._advised(advice, returns, covariates, **self._overrides))
-            self._remembered = self._overrides, found
-        return self._remembered[1]
-
-    def _first(self, fits: Callable[[DBNAD], bool]) -> DBNAD:
-        """This model if it fits, or else an earlier one of the same call that does."""
-        if fits(self):
-            return self
-        model = next(filter(fits, self._earlier), self)
-        if model is not self:
-            if self._is_edited:
-                raise InputError(
-                    "This run needs the model that an earlier release recommended, which lacks the "
-                    "terms that you added. Add them to this model instead: "
-                    f"DBNAD(returns, innovations='student_t', priors={model.priors})"
-                )
-            _log.warning("This run uses the model that an earlier release recommended.")
-        return model
-
-    def _able(self, sampler: str) -> str:
-        """The default sampler in place of the paper's, where only earlier advice suits that."""
-        if sampler != "paper" or _suits_paper(self) or not any(map(_suits_paper, self._earlier)):
-            return sampler
-        _log.warning("The paper's sampler cannot fit this model, so the default one stands in.")
-        return "default"
-
-    def _for(self, sampler: str, checkpoint: Any) -> DBNAD:
-        if sampler == "paper":
-            return self._first(_suits_paper)
-        if isinstance(checkpoint, str | os.PathLike) and os.path.exists(
-            os.path.expanduser(checkpoint)
-        ):
-            return self._first(lambda each: began_checkpoint(each._config, checkpoint))
-        return self
+    def _job(self, sampler: str, plan: Plan, *settings: Any) -> Job:
+        return Job(self._samplers, sampler, plan, *settings, diagnose, legacy.upgrade_checkpoint)
 
     def _run(self, job: Job, run: Callable[[], Any]) -> Any:
         try:
@@ -449,19 +398,7 @@ class DBNAD:
         return trace
 
 
-def _suits_paper(model: DBNAD) -> bool:
-    return not model.spec.factor_names and not model.spec.slots
-
-
 def _is_same(name: str, prior: Any, known: Mapping[str, Any]) -> bool:
     if name not in known or type(prior) is not type(known[name]):
         return False
     return priors_to_dicts({name: prior}) == priors_to_dicts({name: known[name]})
-
-
-@contextmanager
-def _warned_before() -> Iterator[None]:
-    """For building a model again, whose arguments got their warnings the first time."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        yield

@@ -1,4 +1,4 @@
-"""The advice behind ``DBNAD.recommended``: the present one, and that of earlier releases.
+"""The advice behind ``DBNAD.recommended``. That of earlier releases is in ``legacy``.
 
 Advice gives keywords of ``DBNAD`` and priors, and yields to whatever the user overrides.
 """
@@ -12,7 +12,11 @@ from dbnad_pymc.model.spec import Spec
 
 
 class Advice(NamedTuple):
-    """The options, given the user's keywords, and the priors, given the data and all options."""
+    """The options, given the user's keywords, and the priors, given the data and all options.
+
+    Either may raise an `InputError` for a keyword that this advice has no use for. The call then
+    gets the newest earlier advice that accepts it.
+    """
 
     options: Callable[[Mapping[str, Any]], dict[str, Any]]
     priors: Callable[[Spec], dict[str, Any]]
@@ -71,12 +75,3 @@ _CALM_GARCH = {
 }
 
 RECOMMENDED = Advice(_options, _priors)
-
-#: Newest first. Checkpoints and backtest folders that began under these resume under them, so not
-#: even the type of a number may change.
-EARLIER = (
-    Advice(
-        lambda given: {"innovations": "student_t"},
-        lambda spec: {"long_run_correlation": {"distribution": "CommonCorrelation"}, **_CALM_GARCH},
-    ),
-)

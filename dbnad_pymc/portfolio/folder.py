@@ -16,8 +16,6 @@ FORMAT_VERSION = 2
 _MANIFEST = "backtest.json"
 # These only change how stored forecasts are scored, so a rerun may change them.
 _SCORING = ("lookback", "cost", "calibrate")
-# The settings that came with format 2. Each is stored only where it has an effect.
-_FORMAT_2 = {"calibrate", "cold_every"}
 
 
 def is_backtest_folder(path: str | os.PathLike[str]) -> bool:
@@ -63,6 +61,8 @@ class Folder:
 
     def claim(self, manifest: dict[str, Any]) -> None:
         """Start a backtest here, unless that would mix it with the windows of another."""
+        from dbnad_pymc.legacy import folder_format  # Reading a folder does not wait for PyMC.
+
         if stored := self.begun_with():
             self._refuse_other(manifest["settings"], stored)
         elif is_backtest_folder(self.path):
@@ -72,7 +72,7 @@ class Folder:
         except OSError as error:
             raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from error
         with atomic_path(self.path / _MANIFEST) as temporary:
-            version = FORMAT_VERSION if _FORMAT_2 & set(manifest["settings"]) else 1
+            version = folder_format(manifest["settings"])
             text = json.dumps({"format": version, **manifest}, indent=1)
             temporary.write_text(text + "\n", encoding="utf-8")
 

@@ -25,18 +25,19 @@ def check_keywords(model_options: Any, fit_options: Any) -> tuple[dict, dict]:
     return model, fit
 
 
-def build_model(returns: Any, covariates: Any, advice: int = 0, **keywords: Any) -> Any:
+def build_model(returns: Any, covariates: Any, advice: int | None = None, **keywords: Any) -> Any:
     """The model that checked keywords describe.
 
-    ``advice`` counts back through what ``recommended`` has meant, from the present at 0.
+    ``advice`` counts back through what ``recommended`` has meant, from the present at 0. By default
+    ``recommended`` chooses.
     """
     from dbnad_pymc.dbnad import DBNAD
-    from dbnad_pymc.recommended import EARLIER
+    from dbnad_pymc.legacy import advised
 
     if not keywords.pop("recommended", False):
         return DBNAD(returns, covariates, **keywords)
-    if advice:
-        return DBNAD._advised(EARLIER[advice - 1], returns, covariates, **keywords)
+    if advice is not None:
+        return advised(DBNAD, advice, returns, covariates, keywords)
     return DBNAD.recommended(returns, covariates, **keywords)
 
 

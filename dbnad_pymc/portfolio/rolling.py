@@ -5,7 +5,6 @@ import json
 import os
 import secrets
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from warnings import warn
@@ -169,25 +168,22 @@ def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) 
     return windows
 
 
-def _choose_model(first: Window, begun: dict | None) -> tuple[int, dict]:
+def _choose_model(first: Window, begun: dict | None) -> tuple[int | None, dict]:
     """Which meaning of "recommended" holds, and the options and priors of the first window.
 
     Building a model finds bad options at once, and pins what the defaults mean in this run. A
     folder that began under earlier advice keeps it.
     """
-    from dbnad_pymc.recommended import EARLIER
+    from dbnad_pymc import legacy
 
-    def described(advice: int) -> dict:
-        # The paper's sampler runs only an earlier advice, and that is the model to record.
-        model = replace(first, advice=advice).model()._for(first.fit_options.get("sampler"), None)
+    def described(model: Any) -> dict:
         return _plain({"options": model.spec.options, "priors": dict(model.priors)})
 
-    if begun is not None and first.model_options.get("recommended"):
-        for advice in range(1 + len(EARLIER)):
-            with suppress(InputError):
-                if described(advice) == begun:
-                    return advice, begun
-    return 0, described(0)
+    sampler = first.fit_options.get("sampler")
+    advice, model = legacy.for_backtest(
+        first.model(), sampler, lambda each: begun in (None, described(each))
+    )
+    return advice, described(model)
 
 
 def _warn_of_trouble(result: Backtest) -> None:

@@ -55,7 +55,7 @@ class Window:
     fit_options: dict[str, Any]
     settings: dict[str, Any]
     factors: pd.DataFrame | None = None
-    advice: int = 0
+    advice: int | None = None
     start: xr.Dataset | None = None
 
     @property

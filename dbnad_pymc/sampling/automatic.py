@@ -7,8 +7,8 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
 
 from dbnad_pymc.model.integrity import spec_of
-from dbnad_pymc.sampling.default import default_start, default_steps
 from dbnad_pymc.sampling.mcmc.step import Step
+from dbnad_pymc.sampling.recipes import default_start, default_steps, new_target
 from dbnad_pymc.sampling.target import Target
 
 
@@ -36,7 +36,7 @@ class DefaultSampler(BlockedStep):
 
     def __new__(cls, vars: Any = None, model: Any = None, **_: Any) -> Any:
         model = pm.modelcontext(model)
-        target = Target(model, spec_of(model))
+        target = new_target(model, spec_of(model))
         return CompoundStep([DispersedStart(target), *default_steps(target)])
 
     @staticmethod

@@ -1,6 +1,7 @@
 """The likelihood at a chain's current parameters, and at proposals that reuse most of it."""
 
 import operator
+from typing import Any
 
 import numpy as np
 
@@ -98,6 +99,10 @@ class Likelihood:
             else:
                 proposal.returns_logp = density.logp(proposal.parameters.get(dof), proposal.totals)
         return proposal.returns_logp
+
+    def gradient(self, proposal: Trajectory) -> dict[str, Any]:
+        """That of a proposal's log likelihood by the parameters, with the networks held fixed."""
+        return proposal.gradient(self.density(proposal))
 
     def refresh(self) -> None:
         """Evaluate anew, so that the rounding does not depend on the moves that led here."""

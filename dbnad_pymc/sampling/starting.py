@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +16,24 @@ from dbnad_pymc.model.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target
+
+
+@dataclass
+class Allowance:
+    """The seconds that the search for one starting point may take, and those that it has taken."""
+
+    seconds: float = math.inf
+    spent: float = 0.0
+
+    def ration(self, parts: Iterable[Any]) -> Iterator[Any]:
+        """The parts of a search, until the time is up. The first is free, since it may compile."""
+        for number, part in enumerate(parts):
+            if number and self.spent >= self.seconds:
+                return
+            began = time.monotonic()
+            yield part
+            if number:
+                self.spent += time.monotonic() - began
 
 
 def try_point(target: Target, point: Mapping[str, Any], floor: float = -np.inf) -> bool:

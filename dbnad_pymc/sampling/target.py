@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -22,14 +22,16 @@ Point = dict[str, np.ndarray]
 class Target:
     """A model's posterior at a current point, shared by the steps of one chain.
 
-    The log density is the likelihood of the returns and the changes, which ``Likelihood`` caches,
+    The log density is the likelihood of the returns and the changes, which ``likelihood`` caches,
     plus all other terms of the model, which ``Factor`` compiles from its graph. Arrays in
     ``point`` and ``parameters`` are replaced, never changed in place.
     """
 
-    def __init__(self, model: pm.Model, spec: Spec) -> None:
+    def __init__(
+        self, model: pm.Model, spec: Spec, likelihood: Callable[[Spec, Any], Any] = Likelihood
+    ) -> None:
         check_model(model, spec)
-        self.model, self.spec = model, spec
+        self.model, self.spec, self._new_likelihood = model, spec, likelihood
         self.factors = split_model(model, spec)
         self._dtypes = {value.name: value.dtype for value in model.value_vars}
         self._changes = [name for name in LIKELIHOOD_VARIABLES if name in self._dtypes]
@@ -51,7 +53,7 @@ class Target:
         parameters = {name: self.point[name] for name in self._changes}
         for each in evaluations:
             parameters.update(each.parameters)
-        self.likelihood = Likelihood(self.spec, parameters)
+        self.likelihood = self._new_likelihood(self.spec, parameters)
 
     def as_values(self, values: Mapping[str, Any]) -> Point:
         """Copies with the types that the compiled functions trust them to have."""

@@ -1,14 +1,15 @@
-"""The call that began a stored folder resumes it. No fit is run."""
+"""The call that began a stored folder resumes it."""
 
 import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytensor
 import pytest
 import xarray as xr
 
-from dbnad_pymc import InputError, backtest, load_backtest
+from dbnad_pymc import DataWarning, InputError, backtest, load_backtest
 from dbnad_pymc.compat import group
 from dbnad_pymc.portfolio import schedule
 from dbnad_pymc.portfolio.folder import Folder
@@ -82,3 +83,35 @@ def test_each_window_gets_its_own_days_of_the_factors(asked, tmp_path):
     assert len(asked) == 3
     with pytest.raises(InputError, match="differs in: data"):
         backtest(RETURNS, factors=2 * index, folder=tmp_path, **SETTINGS)
+
+
+@pytest.mark.usefixtures("newer_advice")
+def test_a_folder_of_the_pairwise_model_goes_on_with_that_model(tmp_path):
+    """Its second window is fitted again, from the stored draws and tuning of the first."""
+    stored = Path(__file__).parent / "pairwise"
+    folder, whole = shutil.copytree(stored, tmp_path / "copy"), load_backtest(stored)
+    (folder / "window-001.nc").unlink()
+    tables = ("returns.csv", "covariates.csv")
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        resumed = backtest(
+            *(pd.read_csv(stored / name, index_col=0, parse_dates=True) for name in tables),
+            **SETTINGS | {"fit_options": {"draws": 4, "tune": 4, "chains": 2}},
+            model_options="recommended",
+            cold_every=2,
+            folder=folder,
+        )
+    assert not resumed.failures and resumed.windows["warm"].tolist() == [False, True]
+    xr.testing.assert_identical(*(each.forecasts.isel(time=slice(5)) for each in (resumed, whole)))
+    assert resumed.forecasts["log_score"].notnull().all()
+    windows = (each / "window-001.nc" for each in (folder, stored))
+    new, old = (xr.load_dataset(each, engine="h5netcdf") for each in windows)
+    assert new.attrs["began_at"] == old.attrs["began_at"]
+    assert new["parameter"].equals(old["parameter"]) and "dcc_a" in new["parameter"]
+    assert (folder / "backtest.json").read_text() == (stored / "backtest.json").read_text()
+
+
+def test_the_papers_sampler_on_the_recommended_model_warns_once(asked, tmp_path):
+    with pytest.warns(DataWarning, match="fits another posterior") as caught:
+        backtest(RETURNS, model_options="recommended", folder=tmp_path, **SETTINGS)
+    assert sum(each.category is DataWarning for each in caught) == 1
+    assert asked[-1].model().spec.options.volatility == "garch"

@@ -1,11 +1,14 @@
 """Thinning, budgets, checkpoints, extending and warm starts."""
 
+import errno
 import multiprocessing
 import os
 import signal
 import time
+from itertools import count
 from multiprocessing.connection import wait
 
+import arviz as az
 import numpy as np
 import pytest
 
@@ -13,11 +16,14 @@ import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.sampling.recipes import VINE
 from dbnad_pymc.sampling.runner import checkpoint, run, workers
 from dbnad_pymc.sampling.runner.plan import Chain, Plan
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import ChainState, decode, encode
 from dbnad_pymc.sampling.runner.warm import carried_over
+from dbnad_pymc.sampling.starting import Allowance
+from dbnad_pymc.storage import lock
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
 
@@ -32,6 +38,11 @@ def fit(small_model):
 @pytest.fixture(scope="module")
 def unbroken(fit):
     return fit()
+
+
+@pytest.fixture(scope="module")
+def by_default(fit):
+    return fit(sampler="default")
 
 
 @pytest.fixture
@@ -167,6 +178,9 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(fit, small_data, tmp_pa
         fit(checkpoint=path, draws=4)
     with pytest.raises(dbn.InputError, match="differs in: data"):
         dbn.DBNAD(-small_data.returns, small_data.covariates).fit(**SETTINGS, checkpoint=path)
+    other = dbn.DBNAD(small_data.returns, small_data.covariates, priors={"dcc_a": 0.01})
+    with pytest.raises(dbn.InputError, match=r"differs in: .*priors \(dcc_a\)"):
+        other.fit(**SETTINGS, checkpoint=path)
     assert path.read_bytes() == stored
 
 
@@ -175,9 +189,9 @@ def test_a_damaged_foreign_or_newer_checkpoint_is_refused_and_kept(fit, tmp_path
     fit(checkpoint=path)
     whole = path.read_bytes()
     with np.load(path) as archive:
-        header = {**decode(archive["dbnad_checkpoint"]), "format": 2}
+        header = {**decode(archive["dbnad_checkpoint"]), "format": 3}
     np.savez(path, dbnad_checkpoint=encode(header))
-    with pytest.raises(dbn.InputError, match="has checkpoint format 2"):
+    with pytest.raises(dbn.InputError, match="has checkpoint format 3"):
         fit(checkpoint=path)
     np.savez(path, dbnad_checkpoint=np.array([{"needs": "pickle"}]))
     pickled = path.read_bytes()
@@ -195,6 +209,42 @@ def test_an_unwritable_checkpoint_is_refused_before_sampling(fit, tmp_path, monk
     assert not sweeps
 
 
+def test_a_full_disk_costs_the_checkpoint_but_not_the_fit(
+    fit, unbroken, short_tasks, tmp_path, monkeypatch
+):
+    write_arrays, writes = checkpoint.write_arrays, count()
+
+    def filling(file, arrays):
+        if next(writes) >= 3:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        write_arrays(file, arrays)
+
+    with monkeypatch.context() as patch, pytest.warns(dbn.DataWarning, match="No space") as caught:
+        patch.setattr(checkpoint, "write_arrays", filling)
+        assert same_draws(fit(checkpoint=tmp_path / "run"), unbroken)
+    assert sum(each.category is dbn.DataWarning for each in caught) == 1
+    assert os.listdir(tmp_path) == ["run"]
+    sweeps = count_sweeps(monkeypatch)
+    assert same_draws(fit(checkpoint=tmp_path / "run"), unbroken)
+    assert len(sweeps) == 2 * (6 + 8) - 3
+
+
+def test_a_second_run_on_a_checkpoint_is_refused(fit, unbroken, tmp_path, monkeypatch):
+    take_turns, path, refusals = run._take_turns, tmp_path / "run", []
+
+    def beside_a_second_run(*arguments):
+        monkeypatch.setattr(run, "_take_turns", take_turns)
+        with pytest.raises(dbn.InputError, match="Another run is using the checkpoint") as caught:
+            fit(checkpoint=path)
+        refusals.append(caught)
+        take_turns(*arguments)
+
+    monkeypatch.setattr(lock, "WAIT_SECONDS", 0.0)
+    monkeypatch.setattr(run, "_take_turns", beside_a_second_run)
+    assert same_draws(fit(checkpoint=path), unbroken) and refusals
+    assert same_draws(fit(checkpoint=path), unbroken)
+
+
 def test_a_saved_trace_extends_as_if_it_had_never_stopped(small_model, fit, tmp_path):
     short = fit(draws=2, thin=2)
     dbn.save(short, tmp_path / "fit.nc")
@@ -205,11 +255,33 @@ def test_a_saved_trace_extends_as_if_it_had_never_stopped(small_model, fit, tmp_
     assert attrs["sampling_cpu_time"] > compat.group(short, "posterior").attrs["sampling_cpu_time"]
 
 
-def test_the_default_sampler_keeps_all_its_state_between_tasks(small_model, fit, monkeypatch):
-    whole = fit(sampler="default")
+def test_the_default_sampler_keeps_all_its_state_between_tasks(
+    small_model, fit, by_default, monkeypatch
+):
     monkeypatch.setattr(run, "TASK_SECONDS", 0.0)
     part = fit(sampler="default", draws=3, cores=2)
-    assert same_draws(small_model.extend(part, 5, cores=1, progressbar=False), whole)
+    assert same_draws(small_model.extend(part, 5, cores=1, progressbar=False), by_default)
+
+
+def test_hmc_reports_its_energy_and_divergences_to_arviz(fit, by_default):
+    trace, thinned = by_default, fit(sampler="default", draws=4, thin=2)
+    stats = compat.group(trace, "sample_stats")
+    assert stats["diverging"].dtype == bool and stats["energy"].shape == (2, 8)
+    np.testing.assert_array_equal(thinned["sample_stats"]["energy"], stats["energy"][:, 1::2])
+    assert thinned["sample_stats"]["diverging"].dtype == bool
+    bfmi = az.bfmi(trace)
+    assert (np.asarray(bfmi if isinstance(bfmi, np.ndarray) else bfmi["energy"]) > 0).all()
+
+
+def test_stored_tuning_is_matched_by_step_and_dropped_if_its_shape_is_wrong(small_model):
+    sampler = small_model._samplers.compiled("paper")
+    fresh = sampler.begin({}, np.random.default_rng(0))
+    stored = [{name: x + 1 for name, x in memory.items()} for memory in fresh.memories]
+    stored[-1] = {"factor": np.eye(9)}
+    state = ChainState({}, tuple(stored[::-1]), fresh.rng)
+    *kept, dropped = sampler.adopt(state, sampler.layout[::-1]).memories
+    np.testing.assert_equal(kept, stored[:-1])
+    np.testing.assert_equal(dropped, fresh.memories[-1])
 
 
 def test_some_chains_of_a_trace_extend_alone(small_model, fit, unbroken):
@@ -241,6 +313,24 @@ def test_a_time_budget_ends_a_run_that_would_not_end(fit, monkeypatch):
     assert (posterior.attrs["tuning_steps"], posterior.sizes["draw"]) == (10, 30)
 
 
+@pytest.mark.parametrize("sampler", ["default", "paper"])
+def test_the_search_for_starting_points_gets_a_quarter_of_the_budget(fit, sampler, monkeypatch):
+    parts, ration, sweeps = [], Allowance.ration, count_sweeps(monkeypatch)
+
+    def counting(self, given):
+        for part in ration(self, given):
+            yield part
+            parts.append(part)
+
+    fit(sampler=sampler)  # so that the sweeps of warming up are made
+    sweeps.clear()
+    monkeypatch.setattr(Allowance, "ration", counting)
+    # A second a part or a sweep.
+    monkeypatch.setattr(time, "monotonic", lambda: float(len(parts) + len(sweeps)))
+    fit(sampler=sampler, draws=10**6, time_budget=24)
+    assert (len(parts), len(sweeps)) == (2 * (1 + 3), 18)
+
+
 def test_an_earlier_fit_is_carried_to_the_days_of_a_later_window(small_data, small_trace):
     earlier = Trajectory(
         dbn.DBNAD.from_trace(small_trace).spec, posterior_draws(small_trace, chain=1)[-1]
@@ -248,7 +338,7 @@ def test_an_earlier_fit_is_carried_to_the_days_of_a_later_window(small_data, sma
     returns = small_data.returns.iloc[:50].set_axis(
         small_data.returns.index[20] + np.arange(50) * small_data.returns.index.freq
     )
-    carried = carried_over(small_trace, dbn.DBNAD(returns).spec, chains=3)
+    carried = carried_over(small_trace, dbn.DBNAD(returns).spec, 3, VINE)
     np.testing.assert_array_equal(carried[1]["initial_network"], earlier.network[20])
     np.testing.assert_array_equal(carried[1]["deletions"], [*earlier.counts[20:, 1], *[0] * 10])
     np.testing.assert_allclose(carried[1]["initial_activeness"], earlier.activeness[20])

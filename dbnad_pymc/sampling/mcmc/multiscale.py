@@ -1,16 +1,21 @@
 """A random walk that needs no tuning, for parameters whose proposals are mostly cheap."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.target import Target
+
+if TYPE_CHECKING:
+    from dbnad_pymc.sampling.target import Target
 
 
 class MultiscaleWalk(Step):
     """A random walk on a few entries at a time, with a step size drawn anew for each proposal.
 
-    Under the ranked rule the density of the activeness parameters is a patchwork of plateaus.
-    Small steps stay on one and need no new likelihood; large ones jump between modes.
+    It suits a density that is a patchwork of plateaus. Small steps stay on one, and large ones jump
+    between modes.
     """
 
     def __init__(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +34,10 @@ class Step(BlockedStep):
     value_names
         The value variables that the step may change. Several steps may name the same ones.
     stat_names
-        The keys of the dictionary that :meth:`move` returns, unique within a sampler.
+        The acceptance rates that :meth:`move` returns, unique within a sampler. They also identify
+        the step in a stored chain, so they must not change once they are released.
+    diagnostics
+        The further statistics that it returns, each with its type.
 
     Attributes
     ----------
@@ -47,12 +50,9 @@ class Step(BlockedStep):
     memory
         All adaptive state, as numeric arrays. It is replaced for each chain and on resuming,
         so read it anew in each move and keep no other reference to its arrays.
-    not_inherited
-        The entries of ``memory`` that begin anew when a chain takes over an earlier fit's tuning.
     """
 
     _state_class = StepState
-    not_inherited: tuple[str, ...] = ()
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Step:
         # PyMC's version reads the first argument as a list of variables.
@@ -62,16 +62,20 @@ class Step(BlockedStep):
         return (), {}
 
     def __init__(
-        self, target: Target, value_names: Iterable[str], stat_names: Iterable[str]
+        self,
+        target: Target,
+        value_names: Iterable[str],
+        stat_names: Iterable[str],
+        diagnostics: Mapping[str, type] | None = None,
     ) -> None:
         values = {value.name: value for value in target.model.value_vars}
         self.target = target
         self.vars = [values[name] for name in value_names]
         self.stat_names = tuple(stat_names)
-        self.stats_dtypes = [dict.fromkeys(self.stat_names, np.float64)]
-        self.stats_dtypes_shapes: dict[str, Any] = {
-            name: (np.float64, []) for name in self.stat_names
-        }
+        self.diagnostics = dict(diagnostics or {})
+        types = {**dict.fromkeys(self.stat_names, np.float64), **self.diagnostics}
+        self.stats_dtypes = [types]
+        self.stats_dtypes_shapes: dict[str, Any] = {k: (kind, []) for k, kind in types.items()}
         self.rng = np.random.default_rng()
         self.tune = True
         self.tuning_steps = 0
@@ -80,6 +84,10 @@ class Step(BlockedStep):
     def move(self) -> dict[str, float]:
         """Update the target's point and return the statistics, as ``{"accept_<move>": rate}``."""
         raise NotImplementedError
+
+    def inherit(self, memory: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """What this step takes over of its memory in an earlier fit, which had other data."""
+        return dict(memory)
 
     def advance(self) -> dict[str, float]:
         """Make one move from the point that the target already holds."""

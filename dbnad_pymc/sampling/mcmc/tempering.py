@@ -1,4 +1,4 @@
-"""Parallel tempering (Geyer, 1991), by which a chain passes between histories of the network."""
+"""Parallel tempering (Geyer, 1991), by which a chain passes between modes."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
 from dbnad_pymc.sampling.mcmc.step import Point, Step
-from dbnad_pymc.sampling.vine.transitions import SurrogateTransitions
+from dbnad_pymc.sampling.mcmc.surrogate_transitions import SurrogateTransitions
 
 REPLICAS = 2
 ACCEPTANCE = 0.3
@@ -16,17 +16,16 @@ ACCEPTANCE = 0.3
 class ParallelTempering(Step):
     """Keeps hotter replicas of the chain, moves each with ``transitions``, and offers swaps.
 
-    Replica k has the likelihood of the returns to the power exp(−k · spacing), and tuning sets the
+    Replica k has the likelihood to the power exp(−k · spacing), and tuning adjusts the
     spacing. Together with the chain, the replicas keep the product of these posteriors invariant.
     They begin at the chain's point, and are part of its memory.
     """
 
-    def __init__(self, transitions: SurrogateTransitions) -> None:
+    def __init__(self, transitions: SurrogateTransitions, spacing: float) -> None:
         target = transitions.target
         super().__init__(target, target.point, ["accept_swap"])
         self._transitions = transitions
-        # The log likelihood varies about in proportion to the number of assets.
-        self.memory = {"log_spacing": np.array(-math.log(target.spec.n_assets + 1.0))}
+        self.memory = {"log_spacing": np.array(math.log(spacing))}
 
     def move(self) -> dict[str, float]:
         target, heats = self.target, self.heats()

@@ -2,8 +2,8 @@
 
 If more tries shorten a step's autocorrelation time τ in proportion, then Σ τ × the time of a sweep
 is least when each step's share of the time is proportional to its τ. A trajectory moves all smooth
-parameters at once, so their mean τ is its own. A few that lag behind are held by the edges, which
-therefore answer for the slowest of all quantities.
+parameters at once, so the HMC is judged by their mean τ. The few that lag behind are held back
+by the edges, so the edges are judged by the slowest of all quantities.
 """
 
 import math

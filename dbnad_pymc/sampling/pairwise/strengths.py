@@ -1,17 +1,18 @@
 """Steps for the edges' long-run partial correlations, and for their hyperparameters."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from dbnad_pymc.model.parameters import VARIANCE
 from dbnad_pymc.sampling.mcmc import tuning
+from dbnad_pymc.sampling.mcmc.block_hmc import BlockHMC
+from dbnad_pymc.sampling.mcmc.metric import BlockDiagonal, Dense, Diagonal, Metric, unit_scale
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.shared import partials
-from dbnad_pymc.sampling.shared.approximations import PriorMoments, responses
-from dbnad_pymc.sampling.shared.block_hmc import BlockHMC, unit_scale
+from dbnad_pymc.sampling.shared.approximations import LONG_RUN, PriorMoments, responses
 from dbnad_pymc.sampling.target import Block, Proposal, Target
-from dbnad_pymc.sampling.vine.standardisation import LONG_RUN
 
 MOST_CORRELATED = 0.93
 #: With more assets the cross terms are too noisy, and shorten the steps by more than they repay.
@@ -38,7 +39,7 @@ class SmoothHMC(BlockHMC):
 
     def __init__(self, target: Target, moments: PriorMoments) -> None:
         dense = target.behind(*VARIANCE, "dcc_a", "dcc_b", "degrees_of_freedom")
-        super().__init__(target, "smooth", dense, target.behind(LONG_RUN))
+        super().__init__(target, "smooth", dense, target.behind(LONG_RUN), main=True)
         self._moments = moments
         self.memory["response"] = np.ones(target.spec.n_days + 1)
         if target.spec.n_assets <= MOST_TIED:
@@ -61,18 +62,24 @@ class SmoothHMC(BlockHMC):
         found *= (size > 0.1) & (size < 1.5)
         known[seen] += np.where(known[seen].any(axis=1), weight, 1)[:, None] * (found - known[seen])
 
-    def metric(self) -> tuple[np.ndarray, np.ndarray]:
+    def metric(self) -> Metric:
         (scale, root), factor = self._scales(), self.memory["factor"]
-        follow, used = np.zeros((len(scale), len(factor))), np.flatnonzero(root)
         if "cross" not in self.memory:
-            return np.vstack([factor, follow]), scale
+            return BlockDiagonal(Dense(factor), Diagonal(scale))
+        follow, used = np.zeros((len(scale), len(factor))), np.flatnonzero(root)
         tied = root[used, None] * self.memory["cross"][used] @ factor
         # The singular values are the canonical correlations of the edges with the dense values.
         left, values, right = np.linalg.svd(tied, full_matrices=False)
         values = values.clip(max=MOST_CORRELATED)
         stretch = (1 - values**2) ** -0.5
         follow[used] = -scale[used, None] * (left * values * stretch) @ right
-        return np.vstack([factor + (factor @ right.T * (stretch - 1)) @ right, follow]), scale
+        own = factor + (factor @ right.T * (stretch - 1)) @ right
+        return Dense(np.block([[own, np.zeros(follow.T.shape)], [follow, np.diag(scale)]]))
+
+    def inherit(self, memory: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """``response`` is by an edge's days, so a longer window repeats its last entry."""
+        days = np.arange(self.target.spec.n_days + 1)
+        return {**memory, "response": memory["response"].take(days, mode="clip")}
 
     def move(self) -> dict[str, float]:
         if self.tune:

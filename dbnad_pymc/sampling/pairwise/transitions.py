@@ -1,7 +1,7 @@
 """Surrogate transitions of the networks, which carry the edges' partial correlations along."""
 
 import math
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -13,75 +13,61 @@ from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.float32.buffers import SCORED, SIGMA, Z, new_buffers
 from dbnad_pymc.sampling.mcmc import tuning
-from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
-from dbnad_pymc.sampling.mcmc.step import Step
+from dbnad_pymc.sampling.mcmc.block_hmc import BlockHMC
+from dbnad_pymc.sampling.mcmc.surrogate_transitions import Run, SurrogateTransitions
 from dbnad_pymc.sampling.pairwise import effort, evidence, metropolis, moves, refined
 from dbnad_pymc.sampling.pairwise.evidence import Setting
-from dbnad_pymc.sampling.shared.approximations import PriorMoments, responses
+from dbnad_pymc.sampling.shared.approximations import LONG_RUN, PriorMoments, responses
 from dbnad_pymc.sampling.shared.augmentation import Augmentation
-from dbnad_pymc.sampling.shared.block_hmc import BlockHMC
 from dbnad_pymc.sampling.shared.following_rates import FollowingRates
 from dbnad_pymc.sampling.target import Target
-from dbnad_pymc.sampling.vine.standardisation import LONG_RUN
 
 ACCEPTANCE = 0.7
 FEWEST_RUNS, MOST_RUNS = 2, 12
 TYPICAL_TOTAL = 8
 
 
-class EdgeTransitions(Step):
+class EdgeTransitions(SurrogateTransitions):
     """Runs of cheap moves on the edges, each corrected with the exact density.
 
     A sweep makes about ``tries`` moves, until `effort` has weighed them against the step
-    ``smooth``. Tuning splits them into more runs if the correction rejects too many. The moves'
-    acceptance rates are those under the surrogates, and ``accept_edges`` is that of the correction.
-
-    Notes
-    -----
-    Moves drawn independently from a fixed mixture of reversible ones are reversible as a whole.
-    Their end is accepted with the exact ratio over the surrogate's (Liu, 2001, §9.4). Both are
-    taken given an `Augmentation`, and in the standardised values of ``refined``.
+    ``smooth``. Tuning splits them into more runs if the correction rejects too many. The exact
+    ratio and the surrogate's are both taken given an `Augmentation`, and in the standardised values
+    of ``refined``.
     """
-
-    not_inherited = effort.OF_THESE_DATA
 
     def __init__(self, target: Target, moments: PriorMoments, tries: int, smooth: BlockHMC) -> None:
         spec, days, n = target.spec, target.spec.n_days, target.spec.n_assets
         names = [name for name, move in moves.MOVES.items() if not (move.dynamic and spec.static)]
-        stats = ["accept_edges", *(f"accept_{name}" for name in names)]
         self._rates = FollowingRates(target)
         moved = [*target.behind(*DISCRETE, LONG_RUN), *self._rates.value_names]
-        super().__init__(target, moved, stats)
+        super().__init__(target, "edges", moved, names)
         (self._name,) = target.behind(LONG_RUN)
         self._moments, self.tries, self._smooth = moments, tries, smooth
-        self.shares = np.array([move.share * (name in names) for name, move in moves.MOVES.items()])
+        self.shares = np.array([moves.MOVES[name].share for name in names], float)
+        self._numbers = np.array([list(moves.MOVES).index(name) for name in names])
         self._pairs, self._scatter = np.tril_indices(n, -1), np.zeros((days + 1, n, n))
         self.memory = {"log_runs": np.array(math.log(FEWEST_RUNS))}
         self.memory |= effort.new_memory(*self._watched())
 
-    def move(self) -> dict[str, float]:
-        odds = np.cumsum(self.shares) / self.shares.sum()
-        tried, accepted = np.zeros((2, 1 + len(odds)))
+    def schedule(self) -> tuple[int, float, np.ndarray]:
         runs = math.exp(self.memory["log_runs"])
         tries = self.tries * math.exp(self.memory["log_effort"])
-        for _ in range(min(round(runs), MOST_RUNS)):
-            kinds = np.searchsorted(odds, self.rng.random(1 + self.rng.poisson(tries / runs)))
-            augmentation = Augmentation(self.target.latent, self.rng)
-            values, log_ratio, outcomes = self.propose(self.setting(), augmentation, kinds)
-            tried[1:] += np.bincount(kinds, minlength=len(odds))
-            accepted[1:] += np.bincount(kinds, outcomes, len(odds))
-            chance = 1.0
-            if values:
-                chance, kept = self._correct(values, log_ratio, augmentation)
-                tried[0], accepted[0] = tried[0] + 1, accepted[0] + kept
-            if self.tune:
-                change = tuning.rate(self.tuning_steps) * (ACCEPTANCE - chance)
-                limits = np.log([FEWEST_RUNS, max(self.tries, FEWEST_RUNS)])
-                self.memory["log_runs"] = np.clip(self.memory["log_runs"] + change, *limits)
-        if self.tune:
-            self._adapt_effort(tried[1:].sum(), accepted[1:].sum())
-        with np.errstate(invalid="ignore"):
-            return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=False))
+        return min(round(runs), MOST_RUNS), tries / runs, self.shares
+
+    def run(self, kinds: np.ndarray, heat: float) -> Run:
+        augmentation = Augmentation(self.target.latent, self.rng)
+        run = self.propose(self.setting(), augmentation, [self._numbers[kinds]])
+        return run if run.outcomes.size else Run(np.zeros(len(kinds), bool))
+
+    def adapt_to_run(self, acceptance: float | None) -> None:
+        chance = 1.0 if acceptance is None else acceptance
+        change = tuning.rate(self.tuning_steps) * (ACCEPTANCE - chance)
+        limits = np.log([FEWEST_RUNS, max(self.tries, FEWEST_RUNS)])
+        self.memory["log_runs"] = np.clip(self.memory["log_runs"] + change, *limits)
+
+    def inherit(self, memory: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: x for name, x in memory.items() if name not in effort.OF_THESE_DATA}
 
     def _watched(self) -> tuple[np.ndarray, np.ndarray]:
         """What ``diagnose`` checks of the smooth parameters, and of the networks."""
@@ -91,10 +77,10 @@ class EdgeTransitions(Step):
         totals = [added, deleted, first, first + added - deleted]
         return np.concatenate(smooth), np.append(totals, point[self._name])
 
-    def _adapt_effort(self, tried: float, accepted: float) -> None:
+    def adapt_to_sweep(self, tried: np.ndarray, accepted: np.ndarray) -> None:
         spec, edges = self.target.spec, self.target.parameters["initial_network"].sum()
-        gradients = self._smooth.gradients()
-        spent = effort.time_ratio(spec.n_days, spec.n_assets, edges, gradients, (tried, accepted))
+        gradients, counts = self._smooth.gradients(), (tried[1:].sum(), accepted[1:].sum())
+        spent = effort.time_ratio(spec.n_days, spec.n_assets, edges, gradients, counts)
         effort.adapt(self.memory, *self._watched(), spent)
 
     def setting(self) -> Setting:
@@ -110,22 +96,23 @@ class EdgeTransitions(Step):
         )
 
     def propose(
-        self, setting: Setting, augmentation: Augmentation, kinds: np.ndarray
-    ) -> tuple[dict[str, Any], float, np.ndarray]:
-        """The values that a run changes, its log Hastings ratio, and each move's outcome."""
+        self, setting: Setting, augmentation: Augmentation, parts: Iterable[np.ndarray]
+    ) -> Run:
+        """Try the moves with these numbers, part by part, unless the state is impossible."""
         latent, path = self.target.latent, self.target.latent.evolution.path
         evidence.fill_scatter(augmentation.residuals, setting.scatter)
         setting.candidates[:] = _candidates(setting.scatter)
         state, second = evidence.new_state(path), self._refined(augmentation)
-        plan, log_ratio = metropolis.new_run(kinds, state), refined.begin(state, setting, second)
-        if not math.isfinite(log_ratio):
-            return {}, 0.0, plan.accepted
-        spread, outcomes = second.spread[self._pairs], plan.accepted
-        log_ratio -= metropolis.run(state, setting, second, plan, self.rng)
+        start = end = refined.begin(state, setting, second)
+        spread, outcomes = second.spread[self._pairs], np.zeros(0, bool)
+        for numbers in parts if math.isfinite(start) else ():
+            plan = metropolis.new_run(numbers, state)
+            end = metropolis.run(state, setting, second, plan, self.rng)
+            outcomes = np.append(outcomes, plan.accepted)
         if np.array_equal(state.path, path):
-            return {}, 0.0, outcomes
+            return Run(outcomes)
         values = {self._name: second.values[self._pairs]}
-        log_ratio += self.log_jacobian(spread, second.spread[self._pairs])
+        log_ratio = start - end + self.log_jacobian(spread, second.spread[self._pairs])
         if not np.array_equal(state.path[0], path[0]):
             values["initial_network"] = dag.unpack(state.path[0])
         if latent.spec.slots:
@@ -134,7 +121,7 @@ class EdgeTransitions(Step):
             if picks:
                 counts = np.column_stack([(each >= 0).sum(axis=1) for each in picks.values()])
                 values |= self._rates.values(counts)
-        return values, log_ratio, outcomes
+        return Run(outcomes, values, log_ratio, augmentation.log_ratio)
 
     def log_jacobian(self, spread: np.ndarray, new_spread: np.ndarray) -> float:
         return float(np.log(new_spread / spread).sum())
@@ -151,19 +138,6 @@ class EdgeTransitions(Step):
         second = refined.new_refined(buffers, spec.rules)
         second.values[self._pairs] = second.values.T[self._pairs] = self.target.point[self._name]
         return second
-
-    def _correct(
-        self, values: dict[str, Any], log_ratio: float, augmentation: Augmentation
-    ) -> tuple[float, bool]:
-        """Accept or reject a run. Gives its chance and the outcome."""
-        if log_ratio > -math.inf:
-            proposal = self.target.propose(values)
-            log_ratio += proposal.log_ratio
-        if math.isfinite(log_ratio):
-            log_ratio += augmentation.log_ratio(proposal.latent, self.target.latent)
-        if kept := self.accepts(log_ratio):
-            self.target.accept(proposal)
-        return acceptance_probability(log_ratio), kept
 
 
 def _candidates(scatter: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Networks fitted to moving windows by the BGe score, with a penalty on changes."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -92,12 +93,17 @@ def climb(
         _score_toggles(scale, days, network, chosen[2], gains)
 
 
-def window_networks(rng: np.random.Generator, returns: np.ndarray, rules: Rules) -> np.ndarray:
+def window_networks(
+    rng: np.random.Generator,
+    returns: np.ndarray,
+    rules: Rules,
+    ration: Callable[[Iterable[int]], Iterable[int]] = iter,
+) -> np.ndarray:
     """A network for each day, from the 30 days that end on it (or the first 30).
 
     The penalty is drawn from the paper's range, n/10 to n/5. Where the paper samples the
     networks, we climb a score with logistic noise on each edge, which also gives each generator
-    another path.
+    another path. If `ration` ends the days early, the rest keep the last network.
     """
     n_days, n = returns.shape
     days = min(WINDOW, n_days)
@@ -106,9 +112,9 @@ def window_networks(rng: np.random.Generator, returns: np.ndarray, rules: Rules)
     penalty, bonus = rng.uniform(n / 10, n / 5), rng.logistic(size=(n, n))
     networks = np.empty((n_days, n, n), np.bool_)
     network = rules.required.copy()
-    for end in range(days, n_days + 1):
+    for end in ration(range(days, n_days + 1)):
         scale = posterior_scale(standardised[end - days : end])
         network = climb(scale, days, network, penalty if end > days else 0.0, rules, bonus)
         networks[end - 1] = network
-    networks[:days] = networks[days - 1]
+    networks[:days], networks[end:] = networks[days - 1], network
     return networks

@@ -8,8 +8,7 @@ import numpy as np
 
 from dbnad_pymc.sampling.mcmc.step import Point
 from dbnad_pymc.sampling.paper.bge import window_networks
-from dbnad_pymc.sampling.runner.state import copied
-from dbnad_pymc.sampling.starting import try_history, try_point, try_values
+from dbnad_pymc.sampling.starting import Allowance, try_history, try_point, try_values
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target
@@ -23,21 +22,21 @@ TYPICAL = (
 )
 
 
-def paper_start(target: Target, rng: np.random.Generator) -> Point:
+def paper_start(target: Target, rng: np.random.Generator, allowance: Allowance) -> Point:
     """A dispersed start, from the model's initial point, at which the target must be.
 
     The windows give G₁ and the counts, as the differences between consecutive networks. The
     paper is silent on the other parameters: they start near the sample's moments.
     """
     spec = target.spec
-    networks = window_networks(rng, spec.returns, spec.rules)
+    networks = window_networks(rng, spec.returns, spec.rules, allowance.ration)
     changes = np.diff(networks.astype(np.int8), axis=0)
     counts = np.column_stack([(changes == sign).sum(axis=(1, 2)) for sign in (1, -1)])
     try_values(target, {"initial_network": networks[0]})
     _fit_roughly(target, rng)
     _jitter(target, rng)
     try_history(target, networks[0], counts)
-    return copied(target.point)
+    return dict(target.point)
 
 
 def _fit_roughly(target: Target, rng: np.random.Generator) -> None:
@@ -55,7 +54,7 @@ def _fit_roughly(target: Target, rng: np.random.Generator) -> None:
 def _jitter(target: Target, rng: np.random.Generator) -> None:
     """Shake the logits and logs. Variables with no transform have no scale to shake them by."""
     matrix = target.behind("long_run_correlation")
-    for name, value in copied(target.point).items():
+    for name, value in dict(target.point).items():
         if name.endswith("__") and name not in matrix:
             shaken = value + rng.uniform(-JITTER, JITTER, value.shape)
             try_point(target, {**target.point, name: shaken})

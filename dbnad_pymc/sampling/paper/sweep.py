@@ -11,6 +11,7 @@ from dbnad_pymc.sampling.paper.network import MultiStepNetwork
 from dbnad_pymc.sampling.paper.pxmh import ParameterExtendedMetropolis
 
 if TYPE_CHECKING:
+    from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.sampling.target import Target
 
 # The paper's eight blocks in its order, then the parameters that it does not have.
@@ -26,6 +27,20 @@ BLOCKS = {
     "mean": ("mean",),
     "degrees_of_freedom": ("degrees_of_freedom",),
 }
+
+
+def paper_refusal(spec: Spec) -> str | None:
+    """Why these steps cannot fit a model, or None if they can."""
+    if spec.static or spec.factor_names or spec.options.volatility == "score":
+        return (
+            "The paper's sampler has no moves for factors, volatility='score' or a static network."
+        )
+    if spec.slots:
+        return (
+            "The paper's sampler moves the numbers of changes, not the edges picked, so it "
+            "cannot fit selection='soft'."
+        )
+    return None
 
 
 def paper_steps(target: Target) -> list[Step]:

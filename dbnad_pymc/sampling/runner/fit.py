@@ -17,11 +17,12 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import added_terms, config_of
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
-from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, stored_identity
-from dbnad_pymc.sampling.runner.plan import RETUNE, Chain, Plan, Run
+from dbnad_pymc.sampling.recipes import choose_recipe
+from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, Upgrade
+from dbnad_pymc.sampling.runner.plan import RETUNE, START_SHARE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler
-from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators, check_sampler
+from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators
 from dbnad_pymc.sampling.runner.state import ChainState
 from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states, stored_terms
 from dbnad_pymc.sampling.runner.warm import carried_over, with_tuning_of
@@ -39,7 +40,7 @@ class Job:
 
     After an exception, `partial` is a trace of the draws so far, if every chain has some.
     `diagnose` judges the trace for a plan that goes on until it has converged, and `verdict` is its
-    result if that ended the run.
+    result if that ended the run. `upgrade` reads checkpoints of earlier formats.
     """
 
     samplers: Samplers
@@ -49,12 +50,13 @@ class Job:
     checkpoint: str | os.PathLike[str] | None
     progressbar: bool
     diagnose: Callable[[Any], Any]
+    upgrade: Upgrade = lambda header, config: header
     partial: Any = None
     verdict: Any = None
     _times: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_sampler(self.sampler, self.samplers.spec)
+        self._recipe = choose_recipe(self.samplers.spec, self.sampler)
         if self.cores is not None:
             check_count("cores", self.cores, 1)
         if not isinstance(self.checkpoint, str | os.PathLike | None):
@@ -64,7 +66,8 @@ class Job:
         """Run new chains, from the sampler's own starting points or from the trace `start`."""
         rngs = chain_generators(random_seed, chains)
         self._check_chains(chains)
-        carried = None if start is None else carried_over(start, self.samplers.spec, chains)
+        spec, recipe = self.samplers.spec, self._recipe
+        carried = None if start is None else carried_over(start, spec, chains, recipe)
         seeds = [str(rng.bit_generator.state) for rng in rngs if random_seed is not None]
         identity = {
             "chains": int(chains),
@@ -73,9 +76,12 @@ class Job:
         }
 
         def begin(sampler: Sampler) -> list[Chain]:
-            points = self.samplers.starts(self.sampler, rngs, carried)
+            allowed = START_SHARE * self.plan.budget
+            points, spent = self.samplers.starts(self.sampler, rngs, carried, allowed)
+            if self.plan.time_budget is not None:
+                self.plan = replace(self.plan, time_budget=self.plan.budget - min(spent, allowed))
             states = [sampler.begin(*pair) for pair in zip(points, rngs, strict=True)]
-            if start is not None and sampler.target.spec.pairwise:
+            if start is not None and recipe.inherits_tuning:
                 states = with_tuning_of(start, states, sampler, self.plan.tune - RETUNE)
             return [Chain(state) for state in states]
 
@@ -107,7 +113,27 @@ class Job:
         begin: Callable[[Sampler], list[Chain]],
         finish: Callable[[dict[str, Any]], dict[str, Any]],
     ) -> Any:
-        checkpoint, run = self._open_checkpoint(identity)
+        if self.checkpoint is None:
+            return self._sample(None, begin, finish)
+        model = self.samplers.model
+        shared = {
+            "data": _data_digest(self.samplers.spec),
+            "model variables": sorted({*model.named_vars, CONFIG}),
+            "sampler": self.sampler,
+            "tune": int(self.plan.tune),
+            "thin": int(self.plan.thin),
+        }
+        checkpoint = Checkpoint(self.checkpoint, config_of(model), shared | identity, self.upgrade)
+        with checkpoint.locked():
+            return self._sample(checkpoint, begin, finish)
+
+    def _sample(
+        self,
+        checkpoint: Checkpoint | None,
+        begin: Callable[[Sampler], list[Chain]],
+        finish: Callable[[dict[str, Any]], dict[str, Any]],
+    ) -> Any:
+        run = None if checkpoint is None else self._resumed(checkpoint)
         with self._timed("compile_time", "compile_cpu_time"):
             sampler = self.samplers.compiled(self.sampler)
         if checkpoint is not None:
@@ -147,26 +173,15 @@ class Job:
             raise
         return trace()
 
-    def _open_checkpoint(self, identity: dict[str, Any]) -> tuple[Checkpoint | None, Run | None]:
-        if self.checkpoint is None:
-            return None, None
-        model, plan = self.samplers.model, self.plan
-        shared = {
-            "data": _data_digest(self.samplers.spec),
-            "options or priors": _digest([config_of(model)]),
-            "model variables": sorted({*model.named_vars, CONFIG}),
-            "sampler": self.sampler,
-            "tune": int(plan.tune),
-            "thin": int(plan.thin),
-        }
-        checkpoint = Checkpoint(self.checkpoint, shared | identity)
-        run = checkpoint.read()
+    def _resumed(self, checkpoint: Checkpoint) -> Run | None:
+        """The run in the checkpoint, if it has one. A plan with ``until`` grows to hold it."""
+        run, plan = checkpoint.read(), self.plan
         held = 0 if run is None else max(chain.n_draws for chain in run.chains)
         while self.plan.until and self.plan.draws < held:
             self.plan = self.plan.longer()
         if held > self.plan.draws:
             raise checkpoint.refusal(f"holds {held} draws, more than the {plan.draws} asked for")
-        return checkpoint, run
+        return run
 
     def _check_chains(self, chains: int) -> None:
         if self.plan.until and chains < 2:
@@ -224,11 +239,6 @@ class Job:
         self._times[wall] = self._times.get(wall, 0.0) + time.monotonic() - began
         if cpu is not None:
             self._times[cpu] = self._times.get(cpu, 0.0) + _cpu_seconds() - used
-
-
-def began_checkpoint(config: np.ndarray, path: Any) -> bool:
-    """Whether a checkpoint's run has the options and priors of this ``Spec.config``."""
-    return stored_identity(path).get("options or priors") == _digest([config])
 
 
 def _has_density(sampler: Sampler, state: ChainState, logp: float) -> bool:

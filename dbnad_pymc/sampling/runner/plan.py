@@ -12,12 +12,13 @@ from dbnad_pymc.sampling.runner.sampler import Segment, Task
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined
 
 DRAWS = 1000
-TUNE, PAIRWISE_TUNE = 250, 120
 #: The tuning sweeps left to a chain that takes over an earlier fit's tuning.
 RETUNE = 20
 CHAINS = 4
 #: A run that goes on until it has converged is first judged at this length, and then grows.
 FIRST_REVIEW, GROWTH, MOST_DRAWS = 100, 1.4, 10_000
+#: The most of a time budget that the search for starting points may take.
+START_SHARE = 0.25
 FEWEST_DRAWS = 4  # Kept even when the time budget is spent: ArviZ needs as many.
 
 

@@ -50,7 +50,7 @@ class Sampler:
 
     @property
     def layout(self) -> list[list[str]]:
-        """The statistics of each step, which identify it in a stored state."""
+        """The acceptance rates of each step, which identify it in a stored state."""
         return [list(step.stat_names) for step in self.steps]
 
     def begin(self, point: Point, rng: np.random.Generator) -> ChainState:
@@ -59,9 +59,26 @@ class Sampler:
 
     def adopt(self, state: ChainState, layout: Sequence[Sequence[str]]) -> ChainState:
         """A stored state for these steps. What it lacks of their memories begins untuned."""
-        known = dict(zip(map(tuple, layout), state.memories, strict=True))
-        pairs = zip(self.steps, self._untuned, strict=True)
-        return replace(state, memories=tuple(new | known.get(s.stat_names, {}) for s, new in pairs))
+        return replace(state, memories=self.completed(self.matched(state, layout)))
+
+    def matched(
+        self, state: ChainState, layout: Sequence[Sequence[str]], inherit: bool = False
+    ) -> list[Arrays | None]:
+        """Each step's memory in a stored state, or None if it has none of the right shapes.
+
+        With `inherit`, the state is of another fit, and each step says what it takes over.
+        """
+        known, found = dict(zip(map(tuple, layout), state.memories, strict=True)), []
+        for step, untuned in zip(self.steps, self._untuned, strict=True):
+            memory = known.get(step.stat_names)
+            if memory is not None and inherit:
+                memory = step.inherit(memory)
+            found.append(memory if memory is not None and _fits(memory, untuned) else None)
+        return found
+
+    def completed(self, memories: Sequence[Arrays | None]) -> tuple[Arrays, ...]:
+        """The steps' memories, with untuned values for whatever they lack."""
+        return tuple(new | (old or {}) for new, old in zip(self._untuned, memories, strict=True))
 
     def warm_up(self, state: ChainState) -> None:
         """Make and drop a sweep, so that what compiles on first use does so before forking."""
@@ -108,7 +125,8 @@ class Sampler:
         for step in self.steps:
             if step.tune:
                 step.stop_tuning()
-        stats = _average([self._sweep() for _ in range(thin)])
+        diagnostics = {name: kind for step in self.steps for name, kind in step.diagnostics.items()}
+        stats = _summary([self._sweep() for _ in range(thin)], diagnostics)
         return {
             **prefixed("posterior", copied(self._natural())),
             **prefixed("sample_stats", copied({"lp": self.target.logp, **stats})),
@@ -116,10 +134,24 @@ class Sampler:
         }
 
 
-def _average(sweeps: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    """Each statistic's mean over the sweeps that tried its move (the others report NaN)."""
-    means = {}
+def _fits(memory: Arrays, untuned: Arrays) -> bool:
+    return all(memory[name].shape == x.shape for name, x in untuned.items() if name in memory)
+
+
+def _summary(
+    sweeps: Sequence[Mapping[str, float]], diagnostics: Mapping[str, type]
+) -> dict[str, float]:
+    """The statistics of a draw, from those of the sweeps since the draw before.
+
+    An acceptance rate is the mean over the sweeps that tried its move, since the others report NaN.
+    A flag is set if any sweep set it, and any other diagnostic is that of the last sweep.
+    """
+    stats: dict[str, float] = {}
     for name in sweeps[0]:
-        tried = [stats[name] for stats in sweeps if not np.isnan(stats[name])]
-        means[name] = sum(tried) / len(tried) if tried else np.nan
-    return means
+        values = [sweep[name] for sweep in sweeps]
+        if name in diagnostics:
+            stats[name] = any(values) if diagnostics[name] is np.bool_ else values[-1]
+        else:
+            tried = [value for value in values if not np.isnan(value)]
+            stats[name] = sum(tried) / len(tried) if tried else np.nan
+    return stats

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,32 +15,14 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import check_model, fingerprint
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sampling.default import default_start, default_steps
 from dbnad_pymc.sampling.mcmc.step import Point, Step
-from dbnad_pymc.sampling.paper import paper_start, paper_steps
+from dbnad_pymc.sampling.recipes import choose_recipe, new_target
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import Arrays, copied
-from dbnad_pymc.sampling.runner.warm import warm_start
+from dbnad_pymc.sampling.starting import Allowance
 from dbnad_pymc.sampling.target import Target
-
-Recipe = tuple[Callable[[Target], list[Step]], Callable[[Target, np.random.Generator], Point]]
-
-
-def check_sampler(name: str, spec: Spec) -> None:
-    if name not in ("default", "paper"):
-        raise InputError(f"sampler must be 'default' or 'paper', not {name!r}.")
-    if name == "paper" and (spec.static or spec.factor_names or spec.options.volatility == "score"):
-        raise InputError(
-            "The paper's sampler has no moves for factors, volatility='score' or a static network. "
-            "Use sampler='default'."
-        )
-    if name == "paper" and spec.slots:
-        raise InputError(
-            "The paper's sampler moves the numbers of changes, not the edges picked, so it "
-            "cannot fit selection='soft'. Use sampler='default'."
-        )
 
 
 def chain_generators(random_seed: Any, chains: int) -> list[np.random.Generator]:
@@ -55,13 +38,6 @@ def chain_generators(random_seed: Any, chains: int) -> list[np.random.Generator]
             f"not {random_seed!r}."
         ) from error
     return [np.random.default_rng(seed) for seed in seeds]
-
-
-def _recipe(name: str, spec: Spec) -> Recipe:
-    check_sampler(name, spec)
-    if name == "paper":
-        return paper_steps, paper_start
-    return default_steps, default_start
 
 
 @dataclass
@@ -81,7 +57,7 @@ class Samplers:
 
     @cached_property
     def _fresh(self) -> tuple[Target, Point]:
-        target = Target(self.model, self.spec)
+        target = new_target(self.model, self.spec)
         return target, copied(target.point)
 
     @cached_property
@@ -90,8 +66,7 @@ class Samplers:
 
     def steps(self, name: str) -> list[Step]:
         """New, untuned steps."""
-        make_steps, _ = _recipe(name, self.spec)
-        return list(make_steps(self._reset()))
+        return choose_recipe(self.spec, name).steps(self._reset())
 
     def compiled(self, name: str) -> Sampler:
         if name not in self._compiled:
@@ -99,27 +74,36 @@ class Samplers:
         return self._compiled[name]
 
     def starts(
-        self, name: str, rngs: Sequence[np.random.Generator], carried: Sequence[Arrays] | None
-    ) -> list[Point]:
-        """A point for each chain: the sampler's own, or one from the values of an earlier fit."""
-        _, make_start = _recipe(name, self.spec)
-        points = []
+        self,
+        name: str,
+        rngs: Sequence[np.random.Generator],
+        carried: Sequence[Arrays] | None = None,
+        seconds: float = math.inf,
+    ) -> tuple[list[Point], float]:
+        """A point for each chain: the sampler's own, or one from the values of an earlier fit.
+
+        The searches share `seconds` evenly. The second result is how many they took.
+        """
+        recipe, points, spent = choose_recipe(self.spec, name), [], 0.0
         for chain, rng in enumerate(rngs):
-            target = self._reset()
-            point = warm_start(target, carried[chain]) if carried else make_start(target, rng)
-            target.load(point)
+            target, allowance = self._reset(), Allowance(seconds / len(rngs))
+            if carried:
+                target.load(recipe.warm_start(target, carried[chain]))
+            else:
+                target.load(recipe.start(target, rng, allowance))
+            spent += allowance.spent
             if not np.isfinite(target.logp):
                 raise InputError(
                     "No starting point with a finite log density was found. A prior or a Potential "
                     "probably excludes the model's initial point: see pymc_model.debug()."
                 )
             points.append(copied(target.point))
-        return points
+        return points, spent
 
     def initial_values(self, name: str, chains: int, random_seed: Any) -> list[Arrays]:
         """The starting points as ``pm.sample`` takes them: free variables, on their own scale."""
         values = []
-        for point in self.starts(name, chain_generators(random_seed, chains), None):
+        for point in self.starts(name, chain_generators(random_seed, chains))[0]:
             self._fresh[0].load(point)
             natural = self.natural()
             values.append(copied({rv.name: natural[rv.name] for rv in self.model.free_RVs}))

@@ -73,8 +73,15 @@ def copied(arrays: Mapping[str, Any]) -> Arrays:
 
 
 def joined(pieces: Sequence[Arrays]) -> Arrays:
-    """Draws one after another. A statistic is NaN in those of a sampler without its move."""
-    names = dict.fromkeys(name for piece in pieces for name in piece)
+    """Draws one after another. An acceptance rate is NaN in those of a sampler without its move.
+
+    Any other statistic is kept only if all draws have it.
+    """
+    names = [
+        name
+        for name in dict.fromkeys(name for piece in pieces for name in piece)
+        if name.startswith("sample_stats/accept_") or all(name in piece for piece in pieces)
+    ]
     blanks = [np.full(len(piece["sample_stats/lp"]), np.nan) for piece in pieces]
     pairs = list(zip(pieces, blanks, strict=True))
     return {name: np.concatenate([own.get(name, blank) for own, blank in pairs]) for name in names}

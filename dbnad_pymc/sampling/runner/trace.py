@@ -16,11 +16,13 @@ from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.integrity import added_terms
-from dbnad_pymc.sampling.runner.checkpoint import FORMAT, UNREADABLE
+from dbnad_pymc.sampling.runner.checkpoint import UNREADABLE
 from dbnad_pymc.sampling.runner.plan import Run
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined, section
 
+#: That of the group with the chains' states.
+FORMAT = 1
 SAMPLED = ("posterior", "sample_stats", "log_likelihood")
 STATE, ADDED = "sampler_state", "added_terms"
 TIMES = ("sampling_time", "sampling_cpu_time", "compile_time", "compile_cpu_time", "start_time")

@@ -16,6 +16,7 @@ from dbnad_pymc.sampling.factors import values_behind
 from dbnad_pymc.sampling.shared import partials
 from dbnad_pymc.sampling.target import Point, Target
 
+LONG_RUN = "long_run_correlation"
 TYPICAL_DOF = 10
 
 
@@ -24,7 +25,7 @@ class PriorMoments:
 
     def __init__(self, target: Target) -> None:
         self.n = n = target.spec.n_assets
-        correlation, network = target.model["long_run_correlation"], target.model["initial_network"]
+        correlation, network = target.model[LONG_RUN], target.model["initial_network"]
         self._is_lkj = correlation.owner.op.name == "LKJ"
         self.hyperparameters, self._correlation = _arguments(target.model, correlation)
         self._edge_weight = _arguments(target.model, network)[1]

@@ -8,6 +8,7 @@ the resulting residuals, and is corrected on the joint density of the parameters
 import numpy as np
 
 from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.sampling.target import Proposal
 
 
 class Augmentation:
@@ -18,6 +19,7 @@ class Augmentation:
 
     def __init__(self, latent: Trajectory, rng: np.random.Generator) -> None:
         density, totals, days = latent.density, latent.totals, latent.spec.n_days
+        self._origin = latent
         self._dof = latent.parameters.get("degrees_of_freedom")
         self._weights, self._factor, residuals = np.ones(days), None, density.z
         if self._dof is not None:
@@ -31,9 +33,9 @@ class Augmentation:
         #: Standard normal by day, with the day's correlation matrix.
         self.residuals = residuals * np.sqrt(self._weights)[:, None]
 
-    def log_ratio(self, new: Trajectory, old: Trajectory) -> float:
-        """What the draws add to the log ratio of two trajectories whose densities are known."""
-        return self._logp(new) - self._logp(old)
+    def log_ratio(self, proposal: Proposal) -> float:
+        """What the draws add to the log ratio of a proposal whose density is known."""
+        return self._logp(proposal.latent) - self._logp(self._origin)
 
     def _logp(self, latent: Trajectory) -> float:
         """The log density of the draws given another network or correlations, up to a constant."""

@@ -3,14 +3,19 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from dbnad_pymc.sampling.mcmc import tuning
+from dbnad_pymc.sampling.mcmc.hmc import HamiltonianMonteCarlo, Transition
+from dbnad_pymc.sampling.mcmc.metric import BlockDiagonal, Dense, Diagonal, Metric
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
-from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.shared.approximations import PriorMoments, response, sample_correlation
+from dbnad_pymc.sampling.shared.approximations import (
+    LONG_RUN,
+    PriorMoments,
+    response,
+    sample_correlation,
+)
 from dbnad_pymc.sampling.target import Proposal, Target
-from dbnad_pymc.sampling.vine.standardisation import LONG_RUN, Standardisation
+from dbnad_pymc.sampling.vine.standardisation import Standardisation
 
 ACCEPTANCE = 0.7
 DURATION = 1.3
@@ -19,7 +24,7 @@ MOST_STEPS = 6
 SCALAR_REACH = 0.25
 
 
-class CorrelationHMC(Step):
+class CorrelationHMC(HamiltonianMonteCarlo):
     """One trajectory a sweep, with the networks and variances fixed.
 
     Notes
@@ -31,8 +36,8 @@ class CorrelationHMC(Step):
     def __init__(self, target: Target, moments: PriorMoments) -> None:
         (self._name,) = target.behind(LONG_RUN)
         scalars = target.behind("dcc_a", "dcc_b", "degrees_of_freedom")
-        super().__init__(target, [self._name, *scalars], ["accept_hmc"])
-        self._moments, self._block = moments, target.block([self._name, *scalars])
+        super().__init__(target, "hmc", [self._name, *scalars], main=True)
+        self._moments = moments
         self._pairs = target.point[self._name].size
         size = self._block.size - self._pairs
         self.memory = {
@@ -43,68 +48,44 @@ class CorrelationHMC(Step):
         }
 
     def move(self) -> dict[str, float]:
-        target, latent, memory = self.target, self.target.latent, self.memory
+        latent, prior = self.target.latent, self._moments.partial_prior(self.target.point)
         sample = sample_correlation(latent.density.z)
-        standard = Standardisation(
-            latent, sample, self._moments.partial_prior(target.point), memory["response"]
-        )
-        flat = self._block.get()
-        position = np.concatenate(
-            [standard.coordinates(target.parameters[LONG_RUN]), flat[self._pairs :]]
-        )
-        with np.errstate(all="ignore"):
-            proposal, log_ratio = self._trajectory(standard, position)
-        accepted = self.accepts(log_ratio)
-        if accepted:
-            target.accept(proposal)
-        if self.tune:
-            self._adapt(acceptance_probability(log_ratio))
-        return {"accept_hmc": float(accepted)}
+        self._standard = Standardisation(latent, sample, prior, self.memory["response"])
+        return super().move()
 
-    def _trajectory(
-        self, standard: Standardisation, position: np.ndarray
-    ) -> tuple[Proposal, float]:
-        pairs, size = self._pairs, math.exp(self.memory["log_step"])
-        steps = min(math.ceil(DURATION / size), MOST_STEPS)
-        factor = np.linalg.cholesky(
-            self.memory["covariance"] + 1e-6 * np.eye(len(position) - pairs)
-        )
-        scale = sparse.block_diag([sparse.eye(pairs), SCALAR_REACH * factor], format="csr")
-        scale *= size * self.rng.uniform(0.5, 1.2)
-        momentum = self.rng.standard_normal(len(position))
-        proposal = self.target.propose({})
-        start = standard.log_jacobian(position[:pairs], proposal.point[self._name])
-        start -= float(momentum @ momentum) / 2
-        force = self._force(standard, position, proposal)
-        for _ in range(steps):
-            momentum += force @ scale / 2
-            position = position + scale @ momentum
-            if not np.isfinite(position).all():
-                return proposal, -math.inf
-            value = standard.value(position[:pairs])
-            proposal = self._block.propose(np.concatenate([value, position[pairs:]]))
-            if not math.isfinite(proposal.log_ratio):
-                return proposal, -math.inf
-            force = self._force(standard, position, proposal)
-            momentum += force @ scale / 2
-        end = standard.log_jacobian(position[:pairs], value) - float(momentum @ momentum) / 2
-        return proposal, proposal.log_ratio + end - start
+    def position(self) -> np.ndarray:
+        coordinates = self._standard.coordinates(self.target.parameters[LONG_RUN])
+        return np.concatenate([coordinates, self._block.get()[self._pairs :]])
 
-    def _force(
-        self, standard: Standardisation, position: np.ndarray, proposal: Proposal
-    ) -> np.ndarray:
-        block, pairs = self._block, self._pairs
+    def propose(self, position: np.ndarray) -> Proposal:
+        value = self._standard.value(position[: self._pairs])
+        return self._block.propose(np.concatenate([value, position[self._pairs :]]))
+
+    def log_jacobian(self, position: np.ndarray, proposal: Proposal) -> float:
+        return self._standard.log_jacobian(position[: self._pairs], proposal.point[self._name])
+
+    def force(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
+        if not math.isfinite(proposal.log_ratio):
+            return np.full(len(position), np.nan)
+        pairs, value = self._pairs, proposal.point[self._name]
         density = self.target.likelihood.density(proposal.latent)
         natural = density.gradient(proposal.latent.parameters.get("degrees_of_freedom"))
-        force = block.gradient(proposal, natural)
-        force[:pairs] = standard.pullback(
-            position[:pairs], proposal.point[self._name], force[:pairs]
-        )
+        force = self._block.gradient(proposal, natural)
+        force[:pairs] = self._standard.pullback(position[:pairs], value, force[:pairs])
         return force
 
-    def _adapt(self, acceptance: float) -> None:
+    def metric(self) -> Metric:
+        covariance = self.memory["covariance"]
+        factor = np.linalg.cholesky(covariance + 1e-6 * np.eye(len(covariance)))
+        return BlockDiagonal(Diagonal(np.ones(self._pairs)), Dense(SCALAR_REACH * factor))
+
+    def schedule(self) -> tuple[float, int]:
+        size = math.exp(self.memory["log_step"])
+        return size * self.rng.uniform(0.5, 1.2), min(math.ceil(DURATION / size), MOST_STEPS)
+
+    def adapt(self, transition: Transition) -> None:
         memory, count, spec = self.memory, self.tuning_steps, self.target.spec
-        change = tuning.rate(count) * (acceptance - ACCEPTANCE)
+        change = tuning.rate(count) * (acceptance_probability(transition.log_ratio) - ACCEPTANCE)
         memory["log_step"] = np.clip(memory["log_step"] + change, -6.0, 0.0)
         strength = response(self.target.parameters, spec.lags, spec.n_days)
         memory["response"] += tuning.rate(count) * (strength - memory["response"])

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
-from dbnad_pymc.sampling.shared.approximations import PriorMoments, sample_correlation
+from dbnad_pymc.sampling.shared.approximations import LONG_RUN, PriorMoments, sample_correlation
 from dbnad_pymc.sampling.target import Block, Target
-from dbnad_pymc.sampling.vine.standardisation import LONG_RUN, Transport
+from dbnad_pymc.sampling.vine.standardisation import Transport
 
 
 class _NonCentredBlock(Block):

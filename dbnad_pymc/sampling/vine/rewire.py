@@ -9,6 +9,7 @@ from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
 from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.shared.approximations import (
+    LONG_RUN,
     PriorMoments,
     response,
     sample_correlation,
@@ -16,7 +17,7 @@ from dbnad_pymc.sampling.shared.approximations import (
 )
 from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sampling.vine import static_search
-from dbnad_pymc.sampling.vine.standardisation import LONG_RUN, Transport
+from dbnad_pymc.sampling.vine.standardisation import Transport
 
 ACCEPTANCE = 0.35
 STEPS_PER_CANDIDATE = 8

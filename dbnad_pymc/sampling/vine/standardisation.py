@@ -13,10 +13,8 @@ import numpy as np
 from dbnad_pymc.kernels import cvine
 from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.shared import partials
-from dbnad_pymc.sampling.shared.approximations import PriorMoments, response
+from dbnad_pymc.sampling.shared.approximations import LONG_RUN, PriorMoments, response
 from dbnad_pymc.sampling.target import Point, Proposal, Target
-
-LONG_RUN = "long_run_correlation"
 
 
 @cache

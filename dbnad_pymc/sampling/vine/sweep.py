@@ -1,20 +1,18 @@
-"""Which steps make one sweep of the default sampler, and how often each is tried."""
+"""Which steps make one sweep under ``long_run="matrix"``, and how often each is tried."""
 
 from dbnad_pymc.model.parameters import ACTIVENESS, CHANGE, VARIANCE
+from dbnad_pymc.sampling.mcmc.block_hmc import BlockHMC
 from dbnad_pymc.sampling.mcmc.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.mcmc.tempering import ParallelTempering
-from dbnad_pymc.sampling.pairwise.strengths import CollapsedWalk, SmoothHMC
-from dbnad_pymc.sampling.pairwise.transitions import EdgeTransitions
 from dbnad_pymc.sampling.shared.approximations import PriorMoments
-from dbnad_pymc.sampling.shared.block_hmc import BlockHMC, PriorGuidedHMC, RatesHMC
 from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sampling.vine.correlation_hmc import CorrelationHMC
 from dbnad_pymc.sampling.vine.noncentred import NonCentredWalk
 from dbnad_pymc.sampling.vine.rewire import Rewire
 from dbnad_pymc.sampling.vine.surrogate.posterior import Surrogate
-from dbnad_pymc.sampling.vine.transitions import SurrogateTransitions
+from dbnad_pymc.sampling.vine.transitions import VineTransitions
 
 MOST_TEMPERED = 15
 
@@ -43,43 +41,20 @@ def _is_tempered(surrogate: Surrogate, target: Target) -> bool:
     return spec.n_assets <= MOST_TEMPERED and not (spec.slots or spec.static or surrogate.augmented)
 
 
-def default_steps(target: Target) -> list[Step]:
-    """The steps of one sweep. Together they move every variable of the model."""
-    make = _pairwise_steps if target.spec.pairwise else _matrix_steps
-    return make(target, PriorMoments(target))
-
-
-def _pairwise_steps(target: Target, moments: PriorMoments) -> list[Step]:
-    n = target.spec.n_assets
-    smooth = SmoothHMC(target, moments)
-    steps: list[Step] = [
-        smooth,
-        EdgeTransitions(target, moments, 400 + 7 * n * min(n, 20), smooth),
-        CollapsedWalk(target, moments, repeats=7),
-    ]
-    if names := target.behind(*ACTIVENESS, "selection_sharpness"):
-        # Many assets have many changes, which bend the density away from the prior's.
-        steps.append(
-            PriorGuidedHMC(target, "activeness", names, most_steps=4, repeats=1 + n**2 // 500)
-        )
-    if names := target.behind(*CHANGE):
-        steps.append(RatesHMC(target, "rates", names, most_steps=8))
-    if names := [name for name in target.others if name not in moments.hyperparameters]:
-        steps.append(RobustAdaptiveMetropolis(target.block(names), "others", repeats=10))
-    return steps
-
-
-def _matrix_steps(target: Target, moments: PriorMoments) -> list[Step]:
+def vine_steps(target: Target) -> list[Step]:
+    moments = PriorMoments(target)
     surrogate = Surrogate(target, moments)
     tabulated = list(surrogate.tables.names.values())
 
     def left(*parameters: str) -> list[str]:
         return [name for name in target.behind(*parameters) if name not in tabulated + smooth]
 
-    transitions = SurrogateTransitions(target, surrogate, tries(surrogate, target))
+    transitions = VineTransitions(target, surrogate, tries(surrogate, target))
+    # The log likelihood varies about in proportion to the number of assets.
+    spacing = 1 / (target.spec.n_assets + 1)
     steps: list[Step] = [
         transitions,
-        *([ParallelTempering(transitions)] if _is_tempered(surrogate, target) else []),
+        *([ParallelTempering(transitions, spacing)] if _is_tempered(surrogate, target) else []),
         Rewire(target, moments, repeats=target.spec.n_assets),
         CorrelationHMC(target, moments),
     ]

@@ -1,4 +1,4 @@
-"""Each step for the recommended model keeps the posterior, and does not with a wrong ratio.
+"""Each step for ``long_run="pairwise"`` keeps the posterior, and does not with a wrong ratio.
 
 A draw from the prior is an exact posterior draw given the returns that it generates (Geweke, 2004).
 """
@@ -12,12 +12,12 @@ import pytest
 
 from dbnad_pymc import Prior
 from dbnad_pymc.model.generate import change_names, generate
-from dbnad_pymc.sampling.default import default_steps
+from dbnad_pymc.sampling.mcmc.block_hmc import BlockHMC
 from dbnad_pymc.sampling.pairwise import strengths, transitions
 from dbnad_pymc.sampling.pairwise.moves import MOVES
 from dbnad_pymc.sampling.pairwise.transitions import EdgeTransitions
+from dbnad_pymc.sampling.recipes import default_steps
 from dbnad_pymc.sampling.shared.augmentation import Augmentation
-from dbnad_pymc.sampling.shared.block_hmc import BlockHMC
 from dbnad_pymc.sampling.target import Target
 from tests.enumeration import tiny_model
 from tests.sampling.exact import LEVEL, drift_p_value, prior_draws
@@ -110,9 +110,10 @@ def test_a_move_of_the_edges_keeps_the_posterior(move):
 def test_a_wrong_hastings_ratio_is_noticed(move, monkeypatch):
     setting, correct = EdgeTransitions.setting, EdgeTransitions._correct
 
-    def tilted(self, values, log_ratio, augmentation):
-        new, old = self.target.propose(values).latent.network, self.target.latent.network
-        return correct(self, values, log_ratio + TILTS[move](new) - TILTS[move](old), augmentation)
+    def tilted(self, run, heat):
+        new, old = self.target.propose(run.values).latent.network, self.target.latent.network
+        tilt = TILTS[move](new) - TILTS[move](old)
+        return correct(self, run._replace(log_ratio=run.log_ratio + tilt), heat)
 
     if move in TILTS:
         monkeypatch.setattr(EdgeTransitions, "_correct", tilted)
@@ -138,6 +139,37 @@ def test_all_moves_of_the_edges_together_keep_the_posterior():
     assert bench().p_value(only(*MOVES), repeats=4) > LEVEL
 
 
+@pytest.mark.parametrize("bound", [0.0, 0.3, np.inf])
+def test_clipping_the_first_stage_keeps_the_posterior(bound, monkeypatch):
+    """Under a first stage that is far from the second, so that most ratios pass a small bound."""
+    clip_a_poor_first_stage(bound, monkeypatch)
+    assert bench().p_value(only(*MOVES), repeats=2) > LEVEL
+
+
+def test_clipping_lets_through_the_moves_that_the_first_stage_misjudges(monkeypatch):
+    def acceptance(bound):
+        step, rates = only("birth_death"), []
+        step.set_rng(1)
+        step.stop_tuning()
+        with monkeypatch.context() as patch:
+            clip_a_poor_first_stage(bound, patch)
+            bench().run(lambda: rates.append(step.advance()["accept_birth_death"]))
+        return np.mean(rates)
+
+    assert acceptance(0.3) > 2 * acceptance(np.inf)
+
+
+def clip_a_poor_first_stage(bound, monkeypatch):
+    """The first stage overrates every edge that is in use. The second does not read that cost."""
+    setting = EdgeTransitions.setting
+
+    def poor(step):
+        own = setting(step)
+        return own._replace(response=own.response - [0, 0, 0, 2.0], bound=bound)
+
+    monkeypatch.setattr(EdgeTransitions, "setting", poor)
+
+
 def tie_edges(step):
     """Give the metric cross terms, with canonical correlations of about a half."""
     noise = np.random.default_rng(0).normal(size=step.memory["cross"].shape)
@@ -154,14 +186,25 @@ def test_the_metric_inverts_the_curvature_with_its_cross_terms():
     }
     step.target.load(step.target.point | quiet | {"initial_network": lasting})
     tie_edges(step)
-    (moves, scale), factor = step.metric(), step.memory["factor"]
+    moves, (scale, _), factor = step.metric().factor, step._scales(), step.memory["factor"]
     used, dense = np.flatnonzero(scale), len(factor)
     rows = np.concatenate([np.arange(dense), dense + used])
-    covariance = moves[rows] @ moves[rows].T + np.diag(np.append(np.zeros(dense), scale)[rows] ** 2)
+    covariance = moves[rows] @ moves[rows].T
     cross = step.memory["cross"][used] / scale[used, None]
     curvature = [[np.linalg.inv(factor @ factor.T), cross.T], [cross, np.diag(scale[used] ** -2)]]
     assert len(used) == 3
     np.testing.assert_allclose(covariance @ np.block(curvature), np.eye(len(rows)), atol=1e-6)
+
+
+def test_without_cross_terms_the_metric_is_diagonal_in_the_edges(monkeypatch):
+    step = bench().steps["accept_smooth"]
+    monkeypatch.setitem(step.memory, "cross", np.zeros_like(step.memory["cross"]))
+    tied = step.metric()
+    monkeypatch.delitem(step.memory, "cross")
+    dense, edges = metric = step.metric()
+    assert dense.factor is step.memory["factor"] and edges.scale.shape == (6,)
+    force = np.random.default_rng(0).normal(size=metric.size)
+    np.testing.assert_allclose(metric.velocity(metric.kick(force)), tied.velocity(tied.kick(force)))
 
 
 @pytest.mark.parametrize("wrong", [False, True])
@@ -175,7 +218,7 @@ def test_hamiltonian_steps_keep_the_posterior_only_with_the_kinetic_energy(
     if name == "smooth":
         tie_edges(step)
     if wrong:
-        monkeypatch.setattr(BlockHMC, "kinetic_ratio", lambda *_: 0.0)
+        monkeypatch.setattr(BlockHMC, "kinetic_energy", lambda *_: 0.0)
     assert (bench().p_value(step) < LEVEL) == wrong
 
 

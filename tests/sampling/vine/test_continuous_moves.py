@@ -9,8 +9,9 @@ from scipy.special import softmax
 
 from dbnad_pymc import Prior
 from dbnad_pymc.model.density import Density
-from dbnad_pymc.sampling.default import default_steps
+from dbnad_pymc.sampling.recipes import default_steps
 from dbnad_pymc.sampling.shared.approximations import (
+    LONG_RUN,
     PriorMoments,
     sample_correlation,
     standardised,
@@ -18,7 +19,7 @@ from dbnad_pymc.sampling.shared.approximations import (
 from dbnad_pymc.sampling.target import Block
 from dbnad_pymc.sampling.vine import correlation_hmc as hmc
 from dbnad_pymc.sampling.vine import static_search
-from dbnad_pymc.sampling.vine.standardisation import LONG_RUN, Standardisation, Transport
+from dbnad_pymc.sampling.vine.standardisation import Standardisation, Transport
 from tests.enumeration import tiny_target
 from tests.sampling.exact import (
     LEVEL,

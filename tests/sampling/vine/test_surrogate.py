@@ -18,7 +18,7 @@ from dbnad_pymc.sampling.vine.surrogate.posterior import Surrogate
 from dbnad_pymc.sampling.vine.surrogate.prior_tables import PriorTables
 from dbnad_pymc.sampling.vine.surrogate.state import ALPHA, RATE
 from dbnad_pymc.sampling.vine.sweep import tries
-from dbnad_pymc.sampling.vine.transitions import SurrogateTransitions
+from dbnad_pymc.sampling.vine.transitions import VineTransitions
 from tests.enumeration import invariance
 from tests.sampling.exact import LEVEL, discrete_posterior, jump, uncompiled_target
 from tests.variants import VARIANTS, problem
@@ -49,7 +49,7 @@ def test_the_surrogate_follows_the_exact_density_through_all_moves(case):
     target.load(target.to_point(data.parameters))
     surrogate, errors, start = Surrogate(target, PriorMoments(target)), [], target.point
     wanted = dict.fromkeys(tries(surrogate, target), (15, 0))
-    step = SurrogateTransitions(target, surrogate, wanted)
+    step = VineTransitions(target, surrogate, wanted)
     step.set_rng(0)
     step.accepts = lambda log_ratio: errors.append(log_ratio) or True
     for _ in range(6):
@@ -68,7 +68,7 @@ def corrected(soft, monkeypatch, replicates=500):
     """Runs the step under a surrogate that is made poor, so that its correction matters."""
     target, exact = exact_case(soft)
     moves = ("first_network", "reversal", *(["interval"] if soft else ["single", "lifetime"]))
-    step = SurrogateTransitions(
+    step = VineTransitions(
         target, Surrogate(target, PriorMoments(target)), dict.fromkeys(moves, (4, 0))
     )
     step.memory["changes"] = np.array(0.0)  # The rates then stay, as the enumeration assumes.
@@ -88,7 +88,7 @@ def test_the_corrected_step_keeps_the_exact_posterior(soft, monkeypatch):
 
 
 def test_the_step_fails_without_its_correction(monkeypatch):
-    monkeypatch.setattr(SurrogateTransitions, "accepts", lambda self, log_ratio: True)
+    monkeypatch.setattr(VineTransitions, "accepts", lambda self, log_ratio: True)
     assert corrected(False, monkeypatch).p_value < LEVEL
 
 

@@ -11,7 +11,7 @@ from dbnad_pymc.model.generate import change_names, generate
 from dbnad_pymc.sampling.mcmc.tempering import ParallelTempering
 from dbnad_pymc.sampling.shared.approximations import PriorMoments
 from dbnad_pymc.sampling.vine.surrogate.posterior import Surrogate
-from dbnad_pymc.sampling.vine.transitions import SurrogateTransitions
+from dbnad_pymc.sampling.vine.transitions import VineTransitions
 from tests.sampling.exact import (
     LEVEL,
     discrete_posterior,
@@ -36,7 +36,7 @@ def enumerated():
 
 def transitions_of(target, typical):
     tries = dict.fromkeys(("first_network", "reversal", "single", "passing", "lifetime"), (6, 0))
-    step = SurrogateTransitions(target, Surrogate(target, PriorMoments(target)), tries)
+    step = VineTransitions(target, Surrogate(target, PriorMoments(target)), tries)
     step.memory["changes"] = np.array(2.0 * typical)
     return step
 
@@ -51,8 +51,7 @@ def seeded(*steps):
 def test_each_replica_keeps_its_posterior_only_with_the_right_ratios(wrong, monkeypatch):
     (target, exact, prior, likelihood), rng = enumerated(), np.random.default_rng(0)
     transitions = transitions_of(target, typical=0)
-    step = ParallelTempering(transitions)
-    step.memory["log_spacing"] = np.array(0.0)
+    step = ParallelTempering(transitions, spacing=1.0)
     seeded(transitions, step)
     if wrong == "swap":
         monkeypatch.setattr(step, "swap_ratio", lambda *_: 0.0)
@@ -92,15 +91,16 @@ def test_rates_that_follow_the_counts_keep_the_posterior_only_with_their_ratio(w
     target, starts = prior_histories()
     step = transitions_of(target, typical=20)
     seeded(step)
-    run = step._run
+    run = step.run
 
     def with_a_jacobian(*given):
         """As if the rates, and not their logs, were shifted."""
-        proposal, log_ratio = run(*given) or (target.propose({}), 0.0)
-        return proposal, log_ratio + (proposal.point[MEAN] - target.point[MEAN]).sum()
+        made, now = run(*given), target.point[MEAN]
+        shift = (made.values or {}).get(MEAN, now) - now
+        return made._replace(log_ratio=made.log_ratio + shift.sum())
 
     if wrong:
-        monkeypatch.setattr(step, "_run", with_a_jacobian)
+        monkeypatch.setattr(step, "run", with_a_jacobian)
 
     def features():
         totals, rates = target.latent.counts.sum(axis=0), target.point[MEAN]

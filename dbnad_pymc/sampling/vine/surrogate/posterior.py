@@ -10,11 +10,10 @@ from dbnad_pymc.model import recursions
 from dbnad_pymc.model.parameters import VARIANCE
 from dbnad_pymc.sampling.float32.buffers import new_buffers
 from dbnad_pymc.sampling.shared import partials
-from dbnad_pymc.sampling.shared.approximations import PriorMoments, day_weights
+from dbnad_pymc.sampling.shared.approximations import LONG_RUN, PriorMoments, day_weights
 from dbnad_pymc.sampling.shared.augmentation import Augmentation
 from dbnad_pymc.sampling.shared.following_rates import FollowingRates
 from dbnad_pymc.sampling.target import Target
-from dbnad_pymc.sampling.vine.standardisation import LONG_RUN
 from dbnad_pymc.sampling.vine.surrogate import pick_order, state
 from dbnad_pymc.sampling.vine.surrogate.mixtures import MIXTURES, Mixture
 from dbnad_pymc.sampling.vine.surrogate.prior_tables import PriorTables

@@ -8,10 +8,12 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.build import latent_tensors
+from dbnad_pymc.model.generate import change_names
 from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.sampling.default import default_steps
 from dbnad_pymc.sampling.likelihood import Likelihood
+from dbnad_pymc.sampling.recipes import default_steps
 from tests.sampling.exact import uncompiled_target
+from tests.variants import VARIANTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
 
@@ -22,15 +24,15 @@ def uncompiled():
         yield
 
 
-@pytest.fixture(scope="module")
-def custom_model(small_data):
+@pytest.fixture(scope="module", params=["paper", "recommended"])
+def custom_model(small_data, request):
     """Hierarchical priors, fat tails, and a user's variable and Potentials."""
-    priors = {
-        "garch_alpha": dbn.Prior("Beta", mu=dbn.Prior("Beta", alpha=2, beta=20), nu=50),
-        "long_run_correlation": dbn.Prior("CommonCorrelation"),
-    }
+    options = VARIANTS[request.param] | {"innovations": "student_t"}
+    priors = {"garch_alpha": dbn.Prior("Beta", mu=dbn.Prior("Beta", alpha=2, beta=20), nu=50)}
+    if request.param == "paper":
+        priors["long_run_correlation"] = dbn.Prior("CommonCorrelation")
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        model = dbn.DBNAD(small_data.returns.iloc[:15, :3], priors=priors, innovations="student_t")
+        model = dbn.DBNAD(small_data.returns.iloc[:15, :3], priors=priors, **options)
         with model.pymc_model as built:
             last = latent_tensors(built)["network"][-1]
             pm.Potential("cost", -pm.HalfNormal("price") * last.sum())
@@ -72,16 +74,16 @@ def test_the_steps_work_in_pm_sample(custom_model):
             compute_convergence_checks=False,
         )
     stats = {name for step in custom_model.steps() for name in step.stat_names}
-    assert stats <= set(compat.group(trace, "sample_stats"))
+    assert {*stats, "diverging", "energy"} <= set(compat.group(trace, "sample_stats"))
     assert len(np.unique(compat.group(trace, "posterior")["change_mean"])) > 4
     assert dbn.edge_probabilities(trace).shape == (15, 3, 3)
 
 
-@pytest.mark.parametrize("selection", ["ranked", "soft"])
-def test_adaptation_stops_with_tuning(selection):
+@pytest.mark.parametrize("variant", ["paper", "soft", "recommended"])
+def test_adaptation_stops_with_tuning(variant):
     # Each step starts with edges to reverse, and no changes that pin them.
     chain = {"initial_network": np.eye(3, k=1, dtype=int)}
-    steps = seeded(default_steps(uncompiled_target(10, selection=selection, parameters=chain)))
+    steps = seeded(default_steps(uncompiled_target(10, parameters=chain, **VARIANTS[variant])))
     start = steps[0].target.point
 
     def sweep_and_find_adapted():
@@ -103,14 +105,22 @@ def test_adaptation_stops_with_tuning(selection):
     assert not sweep_and_find_adapted()
 
 
-def random_changes(parameters, rng):
+def random_changes(latent, rng):
     """New values for one of the groups of parameters that the likelihood treats differently."""
+    parameters, spec = latent.parameters, latent.spec
     name = rng.choice([k for k in parameters if not k.startswith(("change", "long_run_corr"))])
-    name = rng.choice([name, "initial_network", "additions", "deletions"], p=[0.4, 0.2, 0.2, 0.2])
+    name = rng.choice([name, "initial_network", *change_names(spec)], p=[0.4, 0.2, 0.2, 0.2])
+    if spec.pairwise and rng.random() < 0.1:
+        return {"long_run_correlation": parameters["long_run_correlation"] * 0.97}
     value = np.array(parameters[name])
     where = rng.integers(value.size)
     if value.dtype.kind == "f":
-        value.flat[where] *= rng.uniform(0.9, 1.0) if name.startswith(("garch", "dcc")) else 1.03
+        shrinks = name.startswith(("garch", "dcc")) or name.endswith("_beta")
+        value.flat[where] *= rng.uniform(0.9, 1.0) if shrinks else 1.03
+    elif name.endswith("_edges"):
+        day = rng.integers(len(value))
+        edges = np.flatnonzero(latent.network[day] == (name == "deleted_edges"))
+        value[day, 0] = -1 if value[day, 0] >= 0 or not len(edges) else rng.choice(edges)
     else:
         if value.any() and rng.random() < 0.4:
             where = rng.choice(np.flatnonzero(value))
@@ -118,16 +128,16 @@ def random_changes(parameters, rng):
     return {name: value}
 
 
-@pytest.mark.parametrize("options", [{}, {"innovations": "student_t", "mean": "constant"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"innovations": "student_t", "mean": "constant"}, VARIANTS["recommended"]]
+)
 def test_a_partial_evaluation_equals_a_fresh_one(options):
     data, rng = dbn.simulate(7, 30, n_edges=8, random_seed=2, **options), np.random.default_rng(0)
     spec = dbn.DBNAD(data.returns, data.covariates, **options).spec
     likelihood, accepted = Likelihood(spec, data.parameters), 0
     for _ in range(400):
         latent = likelihood.latent
-        proposals = [
-            likelihood.revise(latent, random_changes(latent.parameters, rng)) for _ in range(2)
-        ]
+        proposals = [likelihood.revise(latent, random_changes(latent, rng)) for _ in range(2)]
         proposals = [each for each in proposals if each.counts_logp > -np.inf]
         for proposal in proposals:
             fresh = Trajectory(spec, proposal.parameters)

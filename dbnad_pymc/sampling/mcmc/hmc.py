@@ -1,0 +1,150 @@
+"""Hamiltonian Monte Carlo (Neal, 2011) on some of a target's values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dbnad_pymc.sampling.mcmc.integrator import Phase, leapfrog
+from dbnad_pymc.sampling.mcmc.metric import Metric
+from dbnad_pymc.sampling.mcmc.step import Step
+
+if TYPE_CHECKING:
+    from dbnad_pymc.sampling.target import Proposal, Target
+
+#: A trajectory whose energy rises by more than this has diverged, as in Stan and PyMC.
+MAX_ENERGY_ERROR = 1000.0
+
+
+class Transition(NamedTuple):
+    """The outcome of one trajectory.
+
+    Attributes
+    ----------
+    log_ratio
+        That of its end, or -inf if it stopped early.
+    log_ratio_inside
+        That of its last point within the constraints. It is the one to tune the step size by, since
+        shorter steps would meet a constraint just as well.
+    diverging
+        Whether the integration broke down. Reaching a point of zero density is only a rejection.
+    energy
+        The Hamiltonian of the point at which the chain is left.
+    """
+
+    accepted: bool
+    log_ratio: float
+    log_ratio_inside: float
+    diverging: bool
+    energy: float
+
+
+class HamiltonianMonteCarlo(Step):
+    """A subclass gives the force, the metric, the step sizes and their adaptation.
+
+    By default the positions are the values themselves. For other coordinates, override `position`,
+    `propose` and `log_jacobian`. An approximate force costs acceptance but not exactness, since the
+    target's own log density decides.
+
+    Parameters
+    ----------
+    name
+        The statistics are ``accept_<name>``, ``diverging_<name>`` and ``energy_<name>``.
+    repeats
+        The trajectories in a sweep.
+    main
+        Whether to report plain ``diverging`` and ``energy``, which ArviZ reads. Only one step of a
+        sampler may.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        name: str,
+        value_names: Sequence[str],
+        repeats: int = 1,
+        main: bool = False,
+    ) -> None:
+        suffix = "" if main else f"_{name}"
+        diagnostics = {f"diverging{suffix}": np.bool_, f"energy{suffix}": np.float64}
+        super().__init__(target, value_names, [f"accept_{name}"], diagnostics)
+        self._block, self.repeats = target.block(value_names), repeats
+
+    def force(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
+        """The gradient of the log density by the position, at a point that the priors allow."""
+        raise NotImplementedError
+
+    def metric(self) -> Metric:
+        """It must not depend on the values that this step moves."""
+        raise NotImplementedError
+
+    def schedule(self) -> tuple[float, int]:
+        """The step size and the number of steps of the next trajectory."""
+        raise NotImplementedError
+
+    def adapt(self, transition: Transition) -> None:
+        """Learn from a trajectory. It is called only while tuning."""
+
+    def position(self) -> np.ndarray:
+        return self._block.get()
+
+    def propose(self, position: np.ndarray) -> Proposal:
+        return self._block.propose(position)
+
+    def log_jacobian(self, position: np.ndarray, proposal: Proposal) -> float:
+        """log |d values / d position|."""
+        return 0.0
+
+    def kinetic_energy(self, momentum: np.ndarray) -> float:
+        return float(momentum @ momentum) / 2
+
+    def move(self) -> dict[str, float]:
+        transitions = []
+        for _ in range(self.repeats):
+            with np.errstate(all="ignore"):
+                transitions.append(self._transition())
+            if self.tune:
+                self.adapt(transitions[-1])
+        diverging, energy = self.diagnostics
+        return {
+            self.stat_names[0]: float(np.mean([each.accepted for each in transitions])),
+            diverging: any(each.diverging for each in transitions),
+            energy: transitions[-1].energy,
+        }
+
+    def _evaluate(self, position: np.ndarray) -> tuple[Proposal, np.ndarray]:
+        proposal = self.propose(position)
+        if not math.isfinite(proposal.prior_ratio):
+            return proposal, np.full(len(position), np.nan)
+        return proposal, self.force(position, proposal)
+
+    def _energy(self, phase: Phase) -> float:
+        """The Hamiltonian, less the potential energy of the target's current point."""
+        log_density = phase.evaluation.log_ratio
+        log_density += self.log_jacobian(phase.position, phase.evaluation)
+        return self.kinetic_energy(phase.momentum) - log_density
+
+    def _transition(self) -> Transition:
+        (step_size, steps), metric = self.schedule(), self.metric()
+        position, here = self.position(), self.target.propose({})
+        momentum = self.rng.standard_normal(len(position))
+        start = end = Phase(position, momentum, here, self.force(position, here))
+        taken = 0
+        for phase in islice(leapfrog(start, self._evaluate, metric, step_size), steps):
+            if not math.isfinite(phase.evaluation.prior_ratio):
+                break
+            end, taken = phase, taken + 1
+        energy = self._energy(start)
+        inside = energy - self._energy(end) if taken else -math.inf
+        log_ratio = inside if taken == steps else -math.inf
+        possible = taken > 0 and end.evaluation.log_ratio != -math.inf
+        diverging = possible and not inside > -MAX_ENERGY_ERROR
+        energy -= self.target.logp
+        if accepted := self.accepts(log_ratio):
+            self.target.accept(end.evaluation)
+            energy -= log_ratio
+        return Transition(accepted, log_ratio, inside, diverging, energy)
