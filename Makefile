@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The processes that run the tests: one for each core, up to 4. With 0, pytest runs them itself.
+WORKERS ?= auto
 
 # uv installs in seconds. pip steps in where uv fails, as behind a mirror that only pip knows.
 install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python $(1) \
@@ -12,8 +14,10 @@ install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python $(1) \
 demo: $(VENV)/.has-demo
 	$(BIN)/dbnad demo $(ARGS)
 
+# A file's tests stay in one process, so that they share its fits.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+		--numprocesses $(WORKERS) --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
