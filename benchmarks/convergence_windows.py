@@ -21,6 +21,7 @@ from studies import RESULTS, in_new_process, markdown
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
+from dbnad_pymc.recommended import RECOMMENDED
 
 CHAINS, CORES = 4, 2
 PAGES = {"converged": "convergence_windows.md", "strict": "convergence_strict.md"}
@@ -132,8 +133,9 @@ def main():
     wide = folder / "wide.pickle"
     if args.wide and not wide.exists():
         keep(wide_sweep(args.data), wide)
+    long_run = RECOMMENDED.options({})["long_run"]
     blocks = [
-        "# Convergence of the recommended model",
+        f'# Convergence with `long_run="{long_run}"`',
         f"Each fit has {CHAINS} dispersed chains and goes on until `diagnose` passes. It runs in "
         f"one process, and its seconds are those that its CPU time implies for {CORES} cores: "
         "half of the chains' time, tuning included, and all of the time for starting points and "

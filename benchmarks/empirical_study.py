@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
-from studies import RESULTS, WORK, add_budget_flags, fit_options, markdown
+from studies import RESULTS, WORK, add_budget_flags, fit_call, fit_options, markdown
 
 import dbnad_pymc as dbn
 
@@ -78,7 +78,7 @@ def holds(condition):
 def describe_run(args, returns):
     return (
         f"{returns.shape[1]} stocks, {returns.index[0]:%Y-%m-%d} to {returns.index[-1]:%Y-%m-%d}. "
-        f"Each fit: {fit_options(args)}, seed {args.seed}. {STAND_IN}"
+        f"Each fit is {fit_call(args)}, with seed {args.seed}. {STAND_IN}"
     )
 
 

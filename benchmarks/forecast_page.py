@@ -14,7 +14,6 @@ MARKETS = {"us": "US stocks", "uk": "UK stocks", "fx": "Currencies", "paper": "T
 ABLATIONS = {"static": "static network", "no_edges": "no edges"}
 STRONGEST = ("cm_iewma", "regime_adjusted")
 OURS, SCORE = "dbnad", "student_t_log_score"
-BREACH_TARGETS = {0.01: (0.7, 1.3), 0.025: (2.0, 3.0)}
 
 
 def load(folder):
@@ -105,23 +104,6 @@ def risk_table(ours):
     return pooled.loc[pooled.index.unique("model")].infer_objects(), own
 
 
-def targets(peers, risk):
-    """Each target, whether it is met, and the figure that decides."""
-    for market, rows in peers.groupby("market", sort=False) if len(peers) else ():
-        rows = rows.droplevel("market")
-        gain, excess = rows["our gain"], rows["our excess (%)"]
-        figure = f"{gain.min():+.3f} a day against {gain.idxmin()}"
-        yield f"{market}: log score above every peer", gain.min() > 0, figure
-        figure = f"{excess.max():+.1f}% against {excess.idxmax()}"
-        yield f"{market}: volatility within 1% of the best peer", excess.max() <= 1, figure
-    for level, (least, most) in BREACH_TARGETS.items() if len(risk) else ():
-        row, name = risk.to_dict("index")[OURS, "yes", level], f"{100 * level:g}% value at risk"
-        share, rejected = row["breached (%)"], row["reject independence"]
-        yield f"{name} breached on {least}-{most}% of days", least <= share <= most, f"{share:.2f}%"
-        figure = f"rejected in {rejected} of {row['markets']} markets"
-        yield f"{name}: independent breaches", rejected == 0, figure
-
-
 def calibration_figure(ours, path):
     figure, axes = plt.subplots(2, len(ours), figsize=(4.5 * len(ours), 5), squeeze=False)
     for column, (market, result) in zip(axes.T, ours.items(), strict=True):
@@ -160,7 +142,6 @@ def write_page(work, results):
         "## The fits",
         markdown(fits.rename_axis(["market", "model"]), digits=1),
     ]
-    peers = risk = pd.DataFrame()
     results.mkdir(parents=True, exist_ok=True)
     if ours:
         rivals = {(m, peer): daily(run, peer) for m, run in ours.items() for peer in run.models[1:]}
@@ -201,12 +182,10 @@ def write_page(work, results):
         table = pd.DataFrame.from_dict(rows, orient="index")
         blocks += [
             "## More frequent refits",
-            "These runs were made after the main ones had been seen. Only the days between fits "
-            "differ.",
+            "Only the days between fits differ. This setting was chosen with the main results "
+            "known, so it is no independent test.",
             markdown(table.rename_axis(["market", "refit every", "rival"])),
         ]
-    rows = [(name, "yes" if met else "no", why) for name, met, why in targets(peers, risk)]
-    verdicts = pd.DataFrame(rows, columns=["target", "met", "measured"]).set_index("target")
     opening = [
         "# One-day-ahead forecasts against the peers",
         "This page is written by `python benchmarks/forecast_study.py`. All models get the same "
@@ -215,7 +194,6 @@ def write_page(work, results):
         "the intervals come from a circular block bootstrap. Our settings were chosen on the US "
         "stocks, so only the other markets are a fair test. In the paper's period the VIX stands "
         "in for the VXD.",
-        markdown(verdicts),
     ]
     page = "\n\n".join([*opening, *blocks]) + "\n"
     (results / "forecast_study.md").write_text(page, encoding="utf-8")

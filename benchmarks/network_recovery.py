@@ -253,8 +253,6 @@ def synthetic_blocks(args):
         f"with the right pair and kind, within {TOLERANCE} days. Any other row is a false change. "
         "Edges are counted by pair and day.",
         markdown(scenario_table(results)),
-        "The targets are a false change in at most 2 of 20 data sets with a fixed network, 95% "
-        "true among their edges above 0.8, and 18 of 20 changes found at a correlation of 0.7.",
         "## Beside graphical lassos",
         baselines.DESCRIPTION,
         "The scores pool all data sets, whether or not the fit converged. DBN-AD's edges are "
@@ -278,8 +276,8 @@ def sector_blocks(args):
         f"{args.sector_budget:g} seconds, with a worst R-hat of {result['r_hat']:.2f}.",
         f"Between {edges.min()} and {edges.max()} edges a day have a probability above 0.5, and "
         f"{within.sum() / max(edges.sum(), 1):.0%} of them lie within a sector, where "
-        f"{result['chance']:.0%} of all pairs do. The target is at most 40 edges, most of them "
-        f"within a sector. The number of credible changes is {result['changes']}.",
+        f"{result['chance']:.0%} of all pairs do. "
+        f"The number of credible changes is {result['changes']}.",
         result["figure"],
     ]
 

@@ -1,10 +1,8 @@
-"""The paper's model on windows of real prices, under this version and an earlier one.
+"""How far the paper's model converges on windows of real prices.
 
-    python benchmarks/paper_windows.py DATA_FOLDER --label now
-    PYTHONPATH=EARLIER_CHECKOUT python benchmarks/paper_windows.py DATA_FOLDER --label 07d1686
+    python benchmarks/paper_windows.py DATA_FOLDER
 
-The folder is that of convergence_windows.py. Each run measures the package that Python imports, and
-stores its results under the label. The page compares all labels with the baseline.
+The folder is that of convergence_windows.py.
 """
 
 import argparse
@@ -12,7 +10,6 @@ import json
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from convergence_windows import CHAINS, read_window
 from keeping import keep, kept, scratch, write_page
@@ -22,15 +19,12 @@ import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
 
 MOST_ASSETS, DRAWS, TUNE = 20, 30_000, 10_000
-RATES = {"worst ESS": "worst", "median ESS": "median"}
 
 
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("data", type=Path)
-    add("--label", help="of this version's fits; without it only the page is written")
-    add("--baseline", default="07d1686")
     add("--windows", nargs="+", help="fit only these; the page shows all that are stored")
     add("--time-budget", type=int, default=200, help="seconds of each fit, on one core")
     add("--until", choices=["converged"], help="stop when `diagnose` passes")
@@ -59,26 +53,13 @@ def measure(returns, covariates, args):
     }
 
 
-def ratios(table, baseline):
-    """A sentence for each other version, on the windows that it shares with the baseline."""
-    rates = table[list(RATES)].div(table["CPU seconds"], axis=0).unstack("version")
-    for label in table.index.unique("version").drop(baseline):
-        logs = np.log(rates.xs(label, 1, "version") / rates.xs(baseline, 1, "version")).dropna()
-        for column, name in RATES.items() if len(logs) else ():
-            mean, least, most = np.exp(logs[column].agg(["mean", "min", "max"]))
-            yield (
-                f"The {name} ESS per second of `{label}` is {mean:.1f} times that of `{baseline}`, "
-                f"as a geometric mean over {len(logs)} windows (from {least:.1f} to {most:.1f})."
-            )
-
-
 def main():
     args = parse_arguments()
     windows = json.loads((args.data / "windows.json").read_text())
     folder = scratch("paper_windows", [windows, args.seed])
     small = [name for name, each in windows.items() if len(each["assets"]) <= MOST_ASSETS]
-    for name in (args.windows or small) if args.label else ():
-        if not (path := folder / f"{args.time_budget:05}-{name}-{args.label}.pickle").exists():
+    for name in args.windows or small:
+        if not (path := folder / f"{args.time_budget:05}-{name}.pickle").exists():
             keep(row := measure(*read_window(args.data, windows[name]), args), path)
             print(name, row, flush=True)
     blocks = [
@@ -86,18 +67,15 @@ def main():
         f"Each fit is the plain `DBNAD` with {CHAINS} dispersed chains in one process, and seed "
         f"{args.seed}. It runs until its time is spent and tunes for a quarter, or with "
         "`--until` it tunes as by default and stops when no check fails. Where chains "
-        "disagree the ESS stays near the number of chains, so ratios depend on the budget.",
+        "disagree, the ESS stays near the number of chains however long they run.",
     ]
     found = {}
     for name in small:
-        for path in sorted(folder.glob(f"*-{name}-*.pickle")):
-            budget, _, label = path.stem.split("-", 2)
-            found.setdefault(int(budget), {})[name, label] = kept(path)
+        for path in sorted(folder.glob(f"*-{name}.pickle")):
+            found.setdefault(int(path.stem.split("-")[0]), {})[name] = kept(path)
     for budget, rows in sorted(found.items()):
-        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["window", "version"])
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("window")
         blocks += [f"## {budget:,} seconds on one core", markdown(table, 2)]
-        if args.baseline in table.index.unique("version"):
-            blocks.append(" ".join(ratios(table, args.baseline)))
     write_page(args.results / "paper_windows.md", blocks)
 
 

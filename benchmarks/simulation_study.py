@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from keeping import keep, kept, save_figure, scratch, write_page
 from scipy import stats
-from studies import RESULTS, add_budget_flags, fit_options, markdown
+from studies import RESULTS, add_budget_flags, fit_call, fit_options, markdown
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.parameters import MAIN_PARAMETERS
@@ -192,7 +192,7 @@ def page(args, found, long_run):
     return [
         "# The simulation study",
         f"{len(found)} of {args.replications} replications, of {args.assets} assets over "
-        f"{args.days} days. Each fit: default priors, {fit_options(args) or 'the default budget'}, "
+        f"{args.days} days. Each fit is {fit_call(args)} under the default priors, with "
         f"seed {args.seed}. The median fit kept {np.median(stacked('draws')):.0f} draws a chain "
         f"and took {np.median(stacked('seconds')):.0f} CPU seconds. {stacked('converged').sum()} "
         f"passed `diagnose`; the median of the worst R-hat is {np.median(stacked('r_hat')):.2f}. "
@@ -211,7 +211,7 @@ def page(args, found, long_run):
         "Coverage is the share of replications whose own 95% interval holds the true value.",
         parameter_table(found),
         save_figure(recovery, args.results / "simulation_correlation.png", "Long-run correlations"),
-        "## Why `change_beta` is missed",
+        "## The coverage of `change_beta`",
         "The first two rows show what more draws do. The last reweights the same draws to a prior "
         "with smaller values of α, which leaves more room for β, since their sum is below 1. "
         "Additions and deletions are pooled.",

@@ -32,6 +32,11 @@ def fit_options(args):
     return {name: getattr(args, name) for name in _BUDGET if getattr(args, name) is not None}
 
 
+def fit_call(args):
+    """The budget flags as a page shows them."""
+    return f"`fit({', '.join(f'{name}={value!r}' for name, value in fit_options(args).items())})`"
+
+
 def in_new_process(function, *arguments):
     """The result of a call whose peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
