@@ -15,28 +15,27 @@ Header = tuple[list[str], list[str] | None]
 _MOST_ROWS = 30
 # What stands above the dates in a row that names the columns.
 _USUAL_CORNERS = ("", *headings.DATE, *headings.TICKER)
-_DAY_AND_TIME = re.compile(r"\d\d\D.*\d[:h時时]\d\d|\d:\d\d\D.*\d{4}")
+_YEAR_IN_TEXT = re.compile(r"\D(19|20)\d\d\b|\b(19|20)\d\d\D")
+_DAY_AND_TIME = re.compile(r"(?=.*(?:(?:19|20)\d\d|\d[-./]\w+[-./]\d\d)).*\d[:h時时]\d\d")
 
 
 def read_header(above: list[Row], column: int, used: list[int]) -> Header:
     """The columns' names, and their assets if tickers and fields have a row each.
 
     ``column`` holds the dates, and ``used`` are the other columns with something in them. The last
-    two rows decide if they can tell those apart. Otherwise the rows above them are searched. So
-    they are in a block of facts about each series, whose last row is any one of the facts.
+    two rows decide if they can tell those apart. Otherwise the rows above them are searched, as
+    they also are in a block of facts about each series, such as its unit and its last update.
     """
     filled = [row for row in above if _beside(row, column)]
-    rows = [row for row in filled if not _is_stamp(row, column)]
-    labelled = rows and key(rows[-1].cell(column)) in _USUAL_CORNERS
-    facts = rows and not labelled and (rows != filled or not _can_name(rows[-1], column, used))
-    rows = rows[-_MOST_ROWS:]
+    rows = [row for row in filled if not _is_stamp(row, column)][-_MOST_ROWS:]
     naming = [row for row in rows if not _describes(row, column)]
     if not any(_can_name(row, column, used) for row in naming):
         naming = rows
     usual = _last_rows(rows[-2:], column)
-    if len(rows) < 2 or (
-        not facts and _is_sound(usual, used) and _is_named_by(usual, naming, used)
-    ):
+    if len(rows) < 2:
+        return usual
+    settled = _is_sound(usual, used) and _is_named_by(usual, naming, used)
+    if settled and not _are_facts(filled, column, used):
         return usual
     return next((own for own in _alternatives(naming, column, used) if _is_sound(own, used)), usual)
 
@@ -77,7 +76,25 @@ def _is_stamp(row: Row, column: int) -> bool:
     """
     cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
     days_count = key(row.cell(column)) not in _USUAL_CORNERS
-    return all(_DAY_AND_TIME.search(cell) or (days_count and is_moment(cell)) for cell in cells)
+    return all(
+        _DAY_AND_TIME.match(cell[:100]) or (days_count and is_moment(cell)) for cell in cells
+    )
+
+
+def _are_facts(rows: list[Row], column: int, used: list[int]) -> bool:
+    """Whether the rows list facts about each series, and do not end in a row of headings."""
+
+    def tells_a_time(row: Row) -> bool:
+        cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
+        return _is_stamp(row, column) or all(map(_YEAR_IN_TEXT.search, cells))
+
+    *earlier, last = rows
+    if key(last.cell(column)) in _USUAL_CORNERS:
+        return _is_stamp(last, column) or all(is_date(last.cell(i)) for i in used)
+    if tells_a_time(last) or not _can_name(last, column, used):
+        return True
+    named = any(key(row.cell(column)) in _USUAL_CORNERS for row in earlier)
+    return named and any(map(tells_a_time, earlier))
 
 
 def _can_name(row: Row, column: int, used: list[int]) -> bool:

@@ -15,7 +15,7 @@ DATE = _words(
 COUNTER = ("", *_words("time t index step day period row obs unnamed0"))
 TICKER = _words(
     "ticker tickers symbol symbols tic asset stock code ric permno isin security instrument id "
-    "series seriesid variable name company"
+    "series serie seriesid variable name company"
 )
 # What stays with a security when its ticker changes.
 IDENTIFIER = _words("permno gvkey secid permid conid figi isin cusip sedol wkn securityid id")

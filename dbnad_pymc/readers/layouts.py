@@ -119,12 +119,17 @@ def _holds_data(table: Table, column: int) -> bool:
 
 
 def _without_remarks(table: Table, columns: list[int]) -> list[int]:
-    """Leave out, aloud, the columns that hold dates or times, or words and not one digit."""
+    """Leave out, aloud, the columns that hold dates or times, or words and not one digit.
+
+    So too an empty column for the remarks on its neighbour, such as "USD_FLAGS" after "USD".
+    """
 
     def remark(column: int) -> str | None:
         filled = (text for text in table.grid.texts(column) if not is_missing(text))
         if (first := next(filled, None)) is None:
-            return None
+            name, before = table.names[column], table.names[column - 1]
+            is_flag = column - 1 in columns and before and name.startswith(f"{before}_")
+            return "no values" if is_flag else None
         if is_moment(first) and all(map(is_moment, islice(filled, 200))):
             return "dates or times"
         digits = any(re.search(r"\d", text) for text in table.grid.texts(column))

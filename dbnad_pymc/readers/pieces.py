@@ -135,8 +135,13 @@ def check_repeats(
 
 
 def _remedy(pieces: list[Piece], n_days: int) -> str:
-    """Many days with several values and no times mostly mean several assets under one name."""
-    if n_days < 3 or any(piece.clock is not None and np.ptp(piece.clock) for piece in pieces):
+    """Many days with several values at the same time mostly mean several assets under one name."""
+    intraday = any(
+        not piece.days.is_unique and pd.MultiIndex.from_arrays([piece.day, piece.clock]).is_unique
+        for piece in pieces
+        if piece.clock is not None
+    )
+    if n_days < 3 or intraday:
         return "Remove one of the duplicate dates, or"
     if all(piece.days.is_unique for piece in pieces):
         cause = "the files may hold different assets under one name, and need a name each"

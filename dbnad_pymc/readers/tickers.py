@@ -101,9 +101,10 @@ def _join_spellings(table: Table, names: list[str], codes: np.ndarray) -> None:
     for own in (own for own in spellings.values() if len(own) > 1):
         rows = np.flatnonzero(np.isin(codes, own))
         if not _overlap(table.day[rows], codes[rows]):
-            codes[rows] = usual = np.bincount(codes[rows]).argmax()
+            usual = np.bincount(codes[rows]).argmax()
             others = listing(repr(names[code]) for code in own if code != usual)
             table.notes.append(f"read the ticker {others} as {names[usual]!r}")
+            codes[rows], names[own[0]] = own[0], names[usual]  # in the place of its first row
 
 
 def _numbers_assets(table: Table, rows: np.ndarray, column: int) -> bool:

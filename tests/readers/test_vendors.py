@@ -30,6 +30,8 @@ STAMPS = [
     "Publication date,02-May-2023",
     "Timestamp,Tue May 2 16:01:15 CEST 2023",
     ",5/2/2023 4:01 PM",
+    "Päivitetty,2.5.2023 klo 16.01",
+    "Laatst bijgewerkt,dinsdag 2 mei 2023",
 ]
 
 
@@ -43,6 +45,14 @@ def test_the_time_of_the_last_update_names_no_asset(stamp, below, corner):
     np.testing.assert_allclose(returns, returns_of(ALFA))
 
 
+def test_several_series_with_their_facts_and_empty_flags_keep_their_codes():
+    header = ",ALFA,ALFA_FLAGS,BRAV,BRAV_FLAGS\nDecimals,2,,3,\n"
+    header += "last update,2023-05-02 16:01:15,,2023-05-02 16:01:16,\n"
+    table = PRICES.reindex(columns=["ALFA", "a", "BRAV", "b"])
+    returns, told = read(header + table.to_csv(header=False))
+    assert list(returns) == ["ALFA", "BRAV"] and "'BRAV_FLAGS' holds no values" in told
+
+
 def test_a_file_whose_only_header_is_its_update_is_named_after_itself(tmp_path):
     for name, own in PRICES.items():
         (tmp_path / f"{name}.csv").write_text(f"{STAMPS[0]}\n{own.to_csv(header=False)}")
@@ -50,9 +60,11 @@ def test_a_file_whose_only_header_is_its_update_is_named_after_itself(tmp_path):
 
 
 def test_an_update_leaves_a_foreign_header_and_names_with_dates_alone():
-    assert list(read(f"{STAMPS[0]}\n{PRICES.to_csv(index_label='Päivä')}")[0]) == list(PRICES)
+    above = f"Valuutta,euro\n{STAMPS[0]}\n"
+    assert list(read(above + ALFA.to_csv(index_label="Päivä"))[0]) == ["ALFA"]
     expiries = ["2023-03-17", "2023-06-16", "2023-09-15"]
-    assert list(read(PRICES.set_axis(expiries, axis=1).to_csv())[0]) == expiries
+    for names in (expiries, ["FTSE 100 16:30", "DAX 40 17:30", "CAC 40 17:30"]):
+        assert list(read(PRICES.set_axis(names, axis=1).to_csv())[0]) == names
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -138,3 +150,10 @@ def test_a_long_table_without_tickers_is_refused_as_such(by_date):
 def test_files_that_share_a_heading_are_refused_as_such():
     with pytest.raises(InputError, match="different assets under one name"):
         read_returns([own.to_frame("Kurssi") for _, own in PRICES.items()])
+
+
+def test_a_misspelled_ticker_keeps_its_place_among_the_assets():
+    text = PRICES.rename_axis(columns="Ticker").stack().rename("Close").to_csv()
+    returns, told = read(text.replace("ALFA", "alfa", 1))
+    assert list(returns) == list(PRICES) and "'alfa' as 'ALFA'" in told
+    np.testing.assert_allclose(returns, returns_of(PRICES))
