@@ -17,11 +17,13 @@ import xarray as xr
 
 from dbnad_pymc import compat, legacy
 from dbnad_pymc.analysis import diagnose
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.description import model_html, model_text
-from dbnad_pymc.model.inputs import checked_spec, warn_of_ignored
+from dbnad_pymc.model.inputs import checked_spec, refuse_degenerate, warn_of_ignored
 from dbnad_pymc.model.integrity import added_names
+from dbnad_pymc.model.memory import check_memory
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import (
     fixed_values,
@@ -41,6 +43,7 @@ from dbnad_pymc.sampling.runner.fit import Job
 from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.runner.trace import stored_terms
+from dbnad_pymc.sampling.runner.workers import worker_count
 from dbnad_pymc.validation import listing
 
 
@@ -232,6 +235,8 @@ class DBNAD:
 
     def steps(self, sampler: str = "default") -> list[Step]:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
+        refuse_degenerate(self.spec)
+        check_memory(self.spec)
         return self._samplers.steps(legacy.sampler_for_steps(self, sampler))
 
     def initial_values(
@@ -294,6 +299,8 @@ class DBNAD:
         draws = (FIRST_REVIEW if until else DRAWS) if draws is None else draws
         tune = choose_recipe(model.spec, sampler).tune if tune is None else tune
         plan = Plan(draws, tune, thin, time_budget, until)
+        refuse_degenerate(model.spec)
+        _check_room(model.spec, plan, chains, cores)
         job = model._job(sampler, plan, cores, checkpoint, progressbar)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
@@ -317,6 +324,7 @@ class DBNAD:
         if draws is None:
             draws = max(FIRST_REVIEW, round((GROWTH - 1) * earlier)) if until else DRAWS
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
+        _check_room(self.spec, plan, posterior.sizes["chain"], cores)
         sampler = attrs.get("sampler", "default")
         job = legacy.for_trace(self, trace)._job(sampler, plan, cores, checkpoint, progressbar)
         return self._run(job, lambda: job.extend(trace))
@@ -396,6 +404,14 @@ class DBNAD:
             message = f"The run ended before it met the strict limits. {verdict.headline}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return trace
+
+
+def _check_room(spec: Spec, plan: Plan, chains: int, cores: int | None) -> None:
+    """Refuse a run that needs too much memory. Under a time budget its length is not known."""
+    chains = check_count("chains", chains)
+    workers = worker_count(None if cores is None else check_count("cores", cores), chains)
+    draws = plan.earlier + (plan.draws if plan.time_budget is None else 0)
+    check_memory(spec, workers, chains * draws)
 
 
 def _is_same(name: str, prior: Any, known: Mapping[str, Any]) -> bool:

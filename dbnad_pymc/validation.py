@@ -1,9 +1,9 @@
 """Checks on the tables that reach the model."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,18 +20,37 @@ _DECIMAL_DEVIATION = 0.08
 # than the wilder ones beside it.
 _BASIS_POINT_DEVIATION, _CALMER = 25, 25
 _HALTED_SHARE, _HALTED_DAYS = 0.4, 20
-_TWIN_CORRELATION = 0.9999
-_SKIP_GUESS = "If the values are right as they are, pass check_data=False (--no-check-data)."
+_PEGGED_SHARE = 0.8
+TWIN_CORRELATION = 0.9999
+SKIP_GUESS = "If the values are right as they are, pass check_data=False (--no-check-data)."
 
 
-def check_returns(frame: Any, plausibility: bool = True) -> pd.DataFrame:
+class Tolerance(NamedTuple):
+    """What a variant of the model copes with, in the returns of a fit and in later ones.
+
+    ``gaps`` lets returns be NaN. ``pegs`` lets nearly all returns of an asset be 0. ``halts`` says
+    that a run of zeros does not make an asset seem free of risk, so it needs no warning.
+    """
+
+    gaps: bool = False
+    pegs: bool = True
+    halts: bool = False
+    max_assets: int = MAX_ASSETS
+
+
+USUAL = Tolerance()
+
+
+def check_returns(
+    frame: Any, plausibility: bool = True, tolerance: Tolerance = USUAL
+) -> pd.DataFrame:
     """The returns as a table of floats with text for column names, or an `InputError`.
 
     Any index is accepted, and so is an array of days by assets. ``plausibility=False`` skips the
     guesses that the values are prices or decimals, and the warnings about odd columns.
     """
     table = _as_table(frame, "returns", stem="asset")
-    check_size(*table.shape)
+    check_size(*table.shape, tolerance.max_assets)
     table.index = _checked_index(table.index, "returns")
     if isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing:
         later = int(np.argmax(table.index[1:] < table.index[:-1]))
@@ -39,30 +58,56 @@ def check_returns(frame: Any, plausibility: bool = True) -> pd.DataFrame:
             f"The returns are not in order of time: {label(table.index[later + 1])} follows "
             f"{label(table.index[later])}. Sort them with .sort_index()."
         )
-    table = _finite_floats(table, "returns")
+    table = _finite_floats(table, "returns", tolerance.gaps)
+    for name in table.columns[table.count() < MIN_DAYS]:
+        raise InputError(
+            f"{name!r} has returns on {table[name].count()} days, and at least {MIN_DAYS} are "
+            "needed. Drop that column."
+        )
     for name in table.columns[table.max() == table.min()]:
         raise InputError(
-            f"The returns of {name!r} are constant ({table[name].iloc[0]:g}) from "
+            f"The returns of {name!r} are constant ({table[name].max():g}) from "
             f"{label(table.index[0])} to {label(table.index[-1])}. Drop that column."
         )
     if plausibility:
-        _refuse_prices(table)
+        refuse_prices(table)
         _refuse_decimals(table)
-        for doubt in _doubts(table):
-            warnings.warn(f"{doubt} {_SKIP_GUESS}", DataWarning, stacklevel=4)
+        refuse_pegs(table, tolerance)
+        warn_of_doubts(table, tolerance)
     return table
 
 
-def check_size(n_days: int, n_assets: int) -> None:
+def warn_of_doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool = True) -> None:
+    """Name what a model can be fitted to, but is seldom what the user meant.
+
+    ``units=False`` is for a caller that has itself converted the returns to percent.
+    """
+    for doubt in _doubts(table, tolerance, units):
+        warnings.warn(f"{doubt} {SKIP_GUESS}", DataWarning, stacklevel=5)
+
+
+def refuse_pegs(table: pd.DataFrame, tolerance: Tolerance) -> None:
+    """Refuse an asset whose returns are nearly all 0, unless the variant copes with it."""
+    zeros, days = (table == 0).sum(), table.count()
+    for name in () if tolerance.pegs else table.columns[zeros >= _PEGGED_SHARE * days]:
+        raise InputError(
+            f"The return of {name} is exactly 0 on {zeros[name]} of {days[name]} days, as under a "
+            "hard peg or a long halt. This variant of the model would take its few moves for "
+            "extreme days of the whole market, and misjudge the risk of the other assets too. "
+            "Drop that column."
+        )
+
+
+def check_size(n_days: int, n_assets: int, max_assets: int = MAX_ASSETS) -> None:
     """Refuse a number of days or assets outside the limits."""
     if n_assets < MIN_ASSETS:
         raise InputError(
             f"A network needs at least {MIN_ASSETS} assets, one a column; got {n_assets}."
         )
-    if n_assets > MAX_ASSETS:
+    if n_assets > max_assets:
         raise InputError(
-            f"Too many assets: {n_assets:,}, and the limit is {MAX_ASSETS}. Choose fewer, and "
-            "check that days are rows and assets are columns."
+            f"Too many assets: {n_assets:,}, and the limit is {max_assets} for this variant. "
+            "Choose fewer, and check that days are rows and assets are columns."
         )
     if n_days < MIN_DAYS:
         raise InputError(f"Too few days of returns: {n_days}, and at least {MIN_DAYS} are needed.")
@@ -72,8 +117,8 @@ def check_size(n_days: int, n_assets: int) -> None:
         )
 
 
-def align_by_date(table: Any, index: pd.Index, what: str) -> pd.DataFrame:
-    """The rows of ``table`` for the days in ``index``, as finite floats.
+def align_by_date(table: Any, index: pd.Index, what: str, gaps: bool = False) -> pd.DataFrame:
+    """The rows of ``table`` for the days in ``index``, as finite floats, or NaN if ``gaps``.
 
     Rows are matched by label, and others are ignored. A bare array counts as labelled only if
     ``index`` holds no dates. ``what`` names the table in errors.
@@ -91,7 +136,7 @@ def align_by_date(table: Any, index: pd.Index, what: str) -> pd.DataFrame:
             f"The {what} have no dates, and rows are joined by date, never by position. Pass a "
             "DataFrame indexed by date, such as pd.DataFrame(values, index=returns.index)."
         )
-    if dated and _is_daily(days) and _is_daily(aligned.index):
+    if dated and is_daily(days) and is_daily(aligned.index):
         days, aligned.index = days.normalize(), aligned.index.normalize()
     missing = days[~days.isin(aligned.index)]
     if len(missing):
@@ -101,7 +146,24 @@ def align_by_date(table: Any, index: pd.Index, what: str) -> pd.DataFrame:
             "that they cover, or carry values over short gaps with "
             ".reindex(returns.index, method='ffill') (--fill-covariates)."
         )
-    return _finite_floats(aligned.reindex(days).set_axis(index), what)
+    return _finite_floats(aligned.reindex(days).set_axis(index), what, gaps)
+
+
+def columns_named(table: pd.DataFrame, names: Sequence[str], what: str, stem: str) -> pd.DataFrame:
+    """The columns of ``table`` that a fit would know by ``names``, in that order."""
+    found = [column_name(column) for column in table.columns]
+    if not set(names) <= set(found):
+        found = _column_names(table.columns, stem)
+    if missing := [name for name in names if name not in found]:
+        raise InputError(
+            f"The {what} lack the fit's columns, with no column for {listing(missing)}."
+        )
+    return table.set_axis(found, axis=1)[list(names)]
+
+
+def column_name(column: Any) -> str:
+    """The text by which a fit knows a column. The levels of a heading are joined by spaces."""
+    return " ".join(map(str, column)) if isinstance(column, tuple) else str(column)
 
 
 def plain_index(index: pd.Index) -> pd.Index:
@@ -142,8 +204,15 @@ def listing(items: Any, most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _is_daily(index: pd.DatetimeIndex) -> bool:
-    return index.normalize().is_unique
+def is_daily(index: pd.Index) -> bool:
+    """Whether the labels are dates, none of them twice, so that a time of day says nothing."""
+    return isinstance(index, pd.DatetimeIndex) and index.normalize().is_unique
+
+
+def _column_names(columns: pd.Index, stem: str) -> list[str]:
+    if isinstance(columns, pd.RangeIndex):
+        return [f"{stem}_{position + 1}" for position in range(len(columns))]
+    return [column_name(column) for column in columns]
 
 
 def _as_table(data: Any, what: str, stem: str) -> pd.DataFrame:
@@ -156,11 +225,7 @@ def _as_table(data: Any, what: str, stem: str) -> pd.DataFrame:
         table = pd.DataFrame(data.to_pandas() if hasattr(data, "to_pandas") else data).copy()
     except (ValueError, TypeError) as error:
         raise InputError(f"The {what} must be a table with one row a day: {error}") from error
-    if isinstance(table.columns, pd.RangeIndex):
-        names = [f"{stem}_{position + 1}" for position in range(table.shape[1])]
-    else:
-        names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns]
-    table.columns = pd.Index(names)
+    table.columns = pd.Index(_column_names(table.columns, stem))
     for name in table.columns[table.columns.duplicated()]:
         raise InputError(f"The {what} have two columns named {name!r}. Rename or drop one.")
     return table
@@ -177,7 +242,7 @@ def _checked_index(index: pd.Index, what: str) -> pd.Index:
     return index
 
 
-def _finite_floats(table: pd.DataFrame, what: str) -> pd.DataFrame:
+def _finite_floats(table: pd.DataFrame, what: str, gaps: bool) -> pd.DataFrame:
     values = np.empty(table.shape)
     for position, (name, column) in enumerate(table.items()):
         if column.dtype.kind in "mMc":
@@ -186,7 +251,8 @@ def _finite_floats(table: pd.DataFrame, what: str) -> pd.DataFrame:
                 f"If these are the dates, use .set_index({name!r})."
             )
         values[:, position] = pd.to_numeric(column, errors="coerce").astype(float)
-        bad = np.flatnonzero(~np.isfinite(values[:, position]))
+        excused = gaps & column.isna().to_numpy()
+        bad = np.flatnonzero(~np.isfinite(values[:, position]) & ~excused)
         if len(bad):
             others = f" and {len(bad) - 1} more days" if len(bad) > 1 else ""
             raise InputError(
@@ -205,20 +271,35 @@ def _fault(value: Any) -> str:
     return "is infinite" if isinstance(value, float | np.floating) else "is not a number"
 
 
-def _refuse_prices(table: pd.DataFrame) -> None:
+def refuse_prices(table: pd.DataFrame) -> None:
     """Prices stay positive, and their level dwarfs their daily change."""
     like_prices = (table.min() > 0) & (table.mean() > 4 * table.diff().std())
     if like_prices.any():
         raise InputError(
             f"The values of {listing(table.columns[like_prices])} look like prices, not returns: "
             "all are positive and change little from day to day. Use read_returns(prices), or "
-            f"100 * np.log(prices).diff().dropna(). {_SKIP_GUESS}"
+            f"100 * np.log(prices).diff().dropna(). {SKIP_GUESS}"
         )
 
 
-def _doubts(table: pd.DataFrame) -> Iterator[str]:
-    """What a model can be fitted to, but is seldom what the user meant."""
-    index, zeros, steps = table.index, table == 0, table.diff().iloc[1:]
+def halts(table: pd.DataFrame, tolerance: Tolerance) -> dict[str, str]:
+    """For each asset that often or long stands still, a sentence that says so."""
+    zeros, found = table == 0, {}
+    suspects = zeros.sum() >= np.minimum(_HALTED_DAYS, _HALTED_SHARE * table.count())
+    for name in () if tolerance.halts else table.columns[suspects]:
+        still = table[name].dropna() == 0
+        longest = max((len(list(days)) for zero, days in groupby(still) if zero), default=0)
+        if still.mean() >= _HALTED_SHARE or longest >= _HALTED_DAYS:
+            found[name] = (
+                f"The return of {name} is exactly 0 on {still.sum()} of {len(still)} days, "
+                f"{longest} of them in a row, as when trading is halted. It will seem almost free "
+                "of risk, and may take most of a portfolio. Drop that column, or those days."
+            )
+    return found
+
+
+def _doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool) -> Iterator[str]:
+    index, steps = table.index, table.diff().iloc[1:]
     if index.dtype.kind in "iufm" and not index.is_monotonic_increasing:
         yield (
             f"The index of the returns is not in rising order ({listing(index, 3)}), and the first "
@@ -230,19 +311,13 @@ def _doubts(table: pd.DataFrame) -> Iterator[str]:
             f"The values of {listing(table.columns[counters])} only ever rise or fall, like row "
             "numbers and unlike returns. Drop that column."
         )
-    for name, still in zeros.loc[
-        :, zeros.sum() >= min(_HALTED_DAYS, _HALTED_SHARE * len(table))
-    ].items():
-        longest = max(len(list(days)) for zero, days in groupby(still) if zero)
-        if still.mean() >= _HALTED_SHARE or longest >= _HALTED_DAYS:
-            yield (
-                f"The return of {name} is exactly 0 on {still.sum()} of {len(table)} days, "
-                f"{longest} of them in a row, as when trading is halted. It will seem almost free "
-                "of risk, and may take most of a portfolio. Drop that column, or those days."
-            )
+    yield from halts(table, tolerance).values()
     table = table.loc[:, ~counters]
-    yield from _doubtful_units(table.std())
-    twins = np.tril(np.abs(table.corr().to_numpy()) > _TWIN_CORRELATION, -1)
+    if units:
+        moving = (table == 0).sum() < _PEGGED_SHARE * table.count()
+        yield from _doubtful_units(table.std()[moving])
+    correlation = table.corr(min_periods=MIN_DAYS).to_numpy()
+    twins = np.tril(np.abs(correlation) > TWIN_CORRELATION, -1)
     names = table.columns
     if pairs := [
         f"{names[j]} repeats {names[row.argmax()]}" for j, row in enumerate(twins) if row.any()
@@ -262,9 +337,10 @@ def _doubtful_units(deviation: pd.Series) -> Iterator[str]:
     narrow = deviation < min(_DECIMAL_DEVIATION, usual / _CALMER)
     if narrow.any():
         yield (
-            f"The returns of {listing(deviation.index[narrow])} look like decimals (standard "
-            f"deviation {deviation[narrow].median():.2g}, against {usual:.2g} for others), and the "
-            "model expects percent. Multiply them by 100."
+            f"The returns of {listing(deviation.index[narrow])} look like decimals, or like those "
+            f"of a narrow peg (standard deviation {deviation[narrow].median():.2g}, against "
+            f"{usual:.2g} for others). A pegged currency or a money-market fund is this calm in "
+            "percent, and needs no change. For any other asset, check that they are in percent."
         )
 
 
@@ -273,5 +349,6 @@ def _refuse_decimals(table: pd.DataFrame) -> None:
     if deviation.quantile(0.9) < _DECIMAL_DEVIATION:
         raise InputError(
             f"The returns look like decimals (typical standard deviation {deviation.median():.2g})"
-            f", and the model expects percent. Multiply them by 100. {_SKIP_GUESS}"
+            ", and the model expects percent. Decimals must be multiplied by 100, but narrow pegs "
+            f"are this calm in percent. {SKIP_GUESS}"
         )

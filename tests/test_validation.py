@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dbnad_pymc import DataWarning, InputError
-from dbnad_pymc.validation import align_by_date, check_returns
+from dbnad_pymc.validation import Tolerance, align_by_date, check_returns
 
 DAYS = pd.bdate_range("2021-03-01", periods=40)
 
@@ -110,3 +110,33 @@ def test_suspect_returns_get_one_warning_that_names_the_column(returns, spoil, w
         check_returns(spoil(returns))
     assert len(caught) == 1
     check_returns(spoil(returns), plausibility=False)
+
+
+def test_a_narrow_peg_is_not_told_to_rescale(returns):
+    with pytest.warns(DataWarning, match="C .* narrow peg.* needs no change") as caught:
+        check_returns(returns * [0.6, 0.6, 0.015])
+    assert "100" not in str(caught[0].message)
+
+
+def test_a_variant_that_takes_gaps_gets_them_and_the_same_checks(returns):
+    gaps = Tolerance(gaps=True)
+    returns.iloc[:25, 1] = np.nan
+    pd.testing.assert_frame_equal(check_returns(returns, tolerance=gaps), returns)
+    for spoiled, words in (
+        (returns.assign(C=returns["C"].replace(returns["C"].iloc[3], np.inf)), "'C'.*infinite"),
+        (returns.assign(C=["x", *returns["C"][1:]]), "'C'.*text"),
+        (returns[:30], "'B' has returns on 5 days"),
+        (returns.assign(B=returns["B"] * 0), r"'B' are constant \(-?0\)"),
+        (returns.assign(B=returns["B"] + 100), "B look like prices"),
+    ):
+        with pytest.raises(InputError, match=words):
+            check_returns(spoiled, tolerance=gaps)
+
+
+def test_a_variant_sets_its_own_limits(returns):
+    wide = np.random.default_rng(0).normal(size=(40, 201))
+    assert check_returns(wide, tolerance=Tolerance(max_assets=201)).shape == (40, 201)
+    returns.iloc[3:, 0] = 0.0
+    pd.testing.assert_frame_equal(check_returns(returns, tolerance=Tolerance(halts=True)), returns)
+    with pytest.raises(InputError, match=r"A is exactly 0 on 37 of 40 days.*hard peg"):
+        check_returns(returns, tolerance=Tolerance(pegs=False))

@@ -126,6 +126,7 @@ class _Prediction(TypedDict, total=False):
 
 class Forecast(Seed, _Prediction, total=False):
     horizon: Annotated[int, _forecast("The days ahead. Default: 20.")]
+    check_data: Annotated[bool, _forecast("Check --new-returns against the fit's own (on).")]
     method: Annotated[str, _forecast("posterior (default) or paper.")]
     interval: Annotated[float, _forecast("The mass of the intervals. Default: 0.9.")]
     levels: Annotated[list[str], _forecast("Of the value at risk.", metavar="0.01,0.025")]

@@ -2,21 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
-from warnings import warn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.forecasting.new_returns import check_new_returns
 from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
+from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.validation import align_by_date, label, listing, plain_index
+from dbnad_pymc.validation import (
+    align_by_date,
+    column_name,
+    columns_named,
+    is_daily,
+    label,
+    listing,
+    plain_index,
+)
 
 LEVELS = (0.01, 0.025)
-_LONGEST_HOLIDAY = pd.Timedelta(days=7)
-# New returns this many times larger or smaller than the fitted ones are in other units.
-_SUSPECT_SCALE = 20
 _NAME_DIMS = (ASSET, COVARIATE, FACTOR)
 
 
@@ -61,18 +67,16 @@ def check_weights(weights: Any, spec: Spec) -> np.ndarray | None:
 
 
 def new_days(
-    spec: Spec, returns: Any, covariates: Any, activeness_data: Any, factors: Any = None
+    spec: Spec,
+    returns: Any,
+    covariates: Any,
+    activeness_data: Any,
+    factors: Any = None,
+    check: bool = True,
 ) -> NewDays:
     """The rows of ``returns`` that follow the fit, with the other tables joined by date."""
     returns = _as_pandas(returns, "new returns")
-    if not isinstance(returns, pd.DataFrame):
-        raise InputError("The new returns must be a DataFrame with the fit's assets as columns.")
-    table = _columns(returns, spec.assets, "new returns").set_axis(plain_index(returns.index))
-    table = align_by_date(table, _days_after(spec, table), "new returns")
-    scale = np.abs(table.to_numpy()).mean() / np.abs(spec.returns).mean()
-    if scale > 0 and not 1 / _SUSPECT_SCALE < scale < _SUSPECT_SCALE:
-        message = f"The new returns are {scale:.2g} times the size of the fitted ones."
-        warn(f"{message} Are they percent log returns?", DataWarning, stacklevel=3)
+    table = check_new_returns(spec.frames()[0], returns, check, tolerance_of(spec.options))
     return observed_days(spec, table, covariates, activeness_data, factors)
 
 
@@ -101,7 +105,7 @@ def scenario(
     if given is None:
         return [None] * horizon
     given = _as_pandas(given, what)
-    if isinstance(given, pd.Series) and given.name is not None and str(given.name) in names:
+    if isinstance(given, pd.Series) and given.name is not None and column_name(given.name) in names:
         given = given.to_frame()
     if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
         raise InputError(f"The scenario of {what} must be a DataFrame, or a dict by name.")
@@ -132,7 +136,8 @@ def _future_rows(series: pd.Series, origin: Any, horizon: int, what: str) -> pd.
         series = series.sort_index()
     if not isinstance(series.index, pd.DatetimeIndex) or not isinstance(origin, pd.Timestamp):
         return series
-    future = series[series.index > origin]
+    days = series.index.normalize() if is_daily(series.index) else series.index
+    future = series[days > origin]
     if len(future) < horizon:
         raise InputError(
             f"The scenario of {what} has {len(future)} days after {label(origin)}, and the "
@@ -141,41 +146,15 @@ def _future_rows(series: pd.Series, origin: Any, horizon: int, what: str) -> pd.
     return future.iloc[:horizon]
 
 
-def _days_after(spec: Spec, table: pd.DataFrame) -> pd.Index:
-    fitted, index = spec.index, table.index
-    last, dated = fitted[-1], isinstance(fitted, pd.DatetimeIndex)
-    if dated != isinstance(index, pd.DatetimeIndex):
-        raise InputError("The new returns must be indexed like the fitted ones: by date, or not.")
-    if dated or (fitted.dtype.kind in "iuf" and index.dtype.kind in "iuf"):
-        later = index[index > last].sort_values()
-    else:
-        later = index[~index.isin(fitted)]
-    if not len(later):
-        raise InputError(f"The new returns have no day after the fit's last, {label(last)}.")
-    if not dated and last in index and not np.allclose(table.loc[last], spec.returns[-1]):
-        raise InputError(f"Row {last} of the new returns is not the fit's. Continue its index.")
-    if dated and later[0] - last > max(_LONGEST_HOLIDAY, 1.5 * (fitted[1:] - fitted[:-1]).max()):
-        message = f"The fit ends on {label(last)} and the new returns start on {label(later[0])}."
-        warn(f"{message} They are taken as consecutive days.", DataWarning, stacklevel=4)
-    return later
-
-
 def _observed(table: Any, names: Sequence[str], dates: pd.Index, what: str) -> Any:
     if not len(names):
         return [None] * len(dates)
     if table is None or isinstance(table, str):
         raise InputError(f"The fit used {what} ({listing(names)}): pass them for the new days too.")
-    table = _as_pandas(table, what)
+    table, stem = _as_pandas(table, what), "asset" if what == "activeness_data" else "covariate"
     if isinstance(table, pd.DataFrame):
-        table = _columns(table, names, what)
-    return _columns(align_by_date(table, dates, what), names, what).to_numpy()
-
-
-def _columns(table: pd.DataFrame, names: Sequence[str], what: str) -> pd.DataFrame:
-    table = table.rename(columns=str)
-    if missing := [name for name in names if name not in table.columns]:
-        raise InputError(f"The {what} lack the fit's columns {listing(missing)}.")
-    return table[list(names)]
+        table = columns_named(table, names, what, stem)
+    return columns_named(align_by_date(table, dates, what), names, what, stem).to_numpy()
 
 
 def _as_pandas(given: Any, what: str) -> Any:
@@ -197,9 +176,9 @@ def _by_name(given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
     """The items of a dict, Series or DataFrame, each of which must bear one of ``names``."""
     named: dict[str, Any] = {}
     for name, value in given.items():
-        if str(name) in named:
+        if column_name(name) in named:
             raise InputError(f"The {what} name {name} twice.")
-        named[str(name)] = value
+        named[column_name(name)] = value
     if unknown := [name for name in named if name not in names]:
         raise InputError(
             f"The {what} name {listing(unknown)}, but the fit has {listing(names, 20) or 'none'}."

@@ -38,6 +38,7 @@ def filter_forecasts(
     long_only: bool = False,
     levels: Sequence[float] = LEVELS,
     calibrate: bool | None = None,
+    check_data: bool = True,
     random_seed: Any = None,
 ) -> xr.Dataset:
     """Forecast each day after the fit from the days before it, and score the forecast.
@@ -55,6 +56,9 @@ def filter_forecasts(
         Correct the value at risk and the expected shortfall by the portfolio's errors on the
         earlier new days. By default on for the portfolio of minimum variance, whose risk a model
         understates, and off for given ``weights``.
+    check_data
+        Whether to refuse returns that look like prices or decimals, or that contradict the fit's
+        own, and to warn of skipped days and odd values.
 
     Returns
     -------
@@ -73,7 +77,7 @@ def filter_forecasts(
     check_count("n_particles", n_particles)
     spec = Spec.from_trace(trace)
     tails, portfolio = check_levels(levels), check_weights(weights, spec)
-    new = new_days(spec, returns, covariates, activeness_data, factors)
+    new = new_days(spec, returns, covariates, activeness_data, factors, check_data)
     rng = np.random.default_rng(random_seed)
     draws = posterior_draws(trace, n_draws)
     risk = Risk(portfolio, long_only, tails, calibrate)

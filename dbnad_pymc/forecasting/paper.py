@@ -69,16 +69,20 @@ def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.nd
     return {name: np.mean(values, axis=0) for name, values in found.items()}
 
 
-def tail_risk(
-    paths: Particles, weights: np.ndarray | None, long_only: bool, levels: np.ndarray
-) -> dict[str, np.ndarray]:
-    """The paper's value at risk, over paths that each hold their own best portfolio.
+def holdings(paths: Particles, weights: np.ndarray | None, long_only: bool) -> np.ndarray:
+    """The portfolio (path, asset): the given one, or each path's own of minimum variance."""
+    if weights is None:
+        return minimum_variance_weights(paths.covariance, long_only)
+    return weights[None]
+
+
+def tail_risk(paths: Particles, held: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
+    """The paper's value at risk, over paths that each hold their own portfolio.
 
     The paper reads it off one simulated return a path, which at 1% of 100 paths is noisy and too
     small. Here it is solved on the distribution from which those returns are drawn.
     """
     covariance = paths.covariance
-    held = minimum_variance_weights(covariance, long_only) if weights is None else weights[None]
     deviation = np.sqrt((held[:, :, None] * covariance * held[:, None, :]).sum(axis=(1, 2)))
     value_at_risk, shortfall = mixture_tail_risk(
         (held * paths.mean).sum(axis=1), deviation, paths.degrees_of_freedom, levels
@@ -102,7 +106,7 @@ def scored_paper_forecast(
     days = []
     for observed, (paths, _) in zip(realised, simulated, strict=True):
         day = describe_day(paths, None, long_only, levels)
-        day |= tail_risk(paths, None, long_only, levels)
+        day |= tail_risk(paths, holdings(paths, None, long_only), levels)
         day |= covariance_scores(observed - day["mean"], day["covariance"])
         days.append(day | {"log_score": log_score(paths.logp(observed))})
     return stack_days(days, STEP, range(1, len(days) + 1), spec, levels)

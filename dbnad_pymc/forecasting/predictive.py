@@ -44,6 +44,7 @@ def forecast(
     new_activeness_data: Any = None,
     new_factors: Any = None,
     calibrate: bool | None = None,
+    check_data: bool = True,
     random_seed: Any = None,
 ) -> xr.Dataset:
     """Forecast the ``horizon`` days after the fit.
@@ -67,6 +68,8 @@ def forecast(
         Days observed since the fit. They are filtered, and the forecast starts after them.
     calibrate
         Correct the tail risk by the portfolio's errors on those days, as in `filter_forecasts`.
+    check_data
+        Whether to check those days against the fit's, as in `filter_forecasts`.
 
     Returns
     -------
@@ -86,7 +89,7 @@ def forecast(
         if method == "paper":
             raise InputError("The paper's method takes in no new days. Use method='posterior'.")
         new = arguments.new_days(
-            spec, new_returns, new_covariates, new_activeness_data, new_factors
+            spec, new_returns, new_covariates, new_activeness_data, new_factors, check_data
         )
     origin = spec.index[-1] if new is None else new.dates[-1]
     future = _scenarios(spec, new, origin, horizon, covariates, activeness_data)
@@ -103,11 +106,15 @@ def forecast(
     days, simulated, total = [], [], np.zeros(n_paths)
     for step, (paths, returns) in enumerate(walk):
         day = describe_day(paths, portfolio, long_only, tails)
+        held = day["weights"]
         if method == "paper":
-            day |= paper.tail_risk(paths, portfolio, long_only, tails)
-        total += returns @ day["weights"]
+            held = paper.holdings(paths, portfolio, long_only)
+            day |= paper.tail_risk(paths, held, tails)
+        total += (returns * held).sum(axis=1)
+        # The sum of one day is that day's return, whose risk is solved and not sampled.
+        daily = day["value_at_risk"], day["expected_shortfall"]
         names = ("cumulative_value_at_risk", "cumulative_expected_shortfall")
-        day |= zip(names, sample_tail_risk(total, tails), strict=True)
+        day |= zip(names, sample_tail_risk(total, tails) if step else daily, strict=True)
         day = scaled_risk(day, factors[step])
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
         days.append(day | _spread(paths, day["covariance"], interval))

@@ -4,28 +4,54 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.validation import align_by_date, check_returns, listing
+from dbnad_pymc.validation import (
+    TWIN_CORRELATION,
+    Tolerance,
+    align_by_date,
+    check_returns,
+    columns_named,
+    refuse_pegs,
+)
+
+
+def tolerance_of(options: Options) -> Tolerance:
+    """What the variant copes with. Every check of returns, fitted or new, asks here."""
+    # The assets share one Student-t tail, and under the score one level of variance too.
+    shares_shocks = options.innovations == "student_t" or options.volatility == "score"
+    return Tolerance(pegs=not shares_shocks)
 
 
 def checked_spec(
     returns: Any, covariates: Any, activeness_data: Any, check: bool, options: Mapping[str, Any]
 ) -> Spec:
     """The spec for the arguments of ``DBNAD``. ``options["factors"]`` may be a table."""
-    returns, options, factors = check_returns(returns, plausibility=check), dict(options), None
-    if not isinstance(options["factors"], str | None):
-        factors = align_by_date(options["factors"], returns.index, "factors")
-        options["factors"] = "observed"
-    chosen = Options(**options)
+    chosen, factors = _options(options)
+    returns = check_returns(returns, check, tolerance_of(chosen))
+    if factors is not None:
+        factors = align_by_date(factors, returns.index, "factors")
     if covariates is not None:
         covariates = align_by_date(covariates, returns.index, "covariates")
     if activeness_data is not None:
         activeness_data = _by_asset(activeness_data, returns)
-    return Spec.from_frames(returns, covariates, activeness_data, chosen, factors)
+    spec = Spec.from_frames(returns, covariates, activeness_data, chosen, factors)
+    if check:
+        _refuse_assets_among_factors(spec)
+    return spec
+
+
+def refuse_degenerate(spec: Spec) -> None:
+    """Refuse to fit returns that the variant cannot describe, whatever ``check_data`` was.
+
+    Without ``check_data`` such a model can still be built, so that its stored traces open.
+    """
+    refuse_pegs(spec.frames()[0], tolerance_of(spec.options))
+    _refuse_assets_among_factors(spec)
 
 
 def warn_of_ignored(spec: Spec) -> None:
@@ -42,14 +68,44 @@ def warn_of_ignored(spec: Spec) -> None:
             warnings.warn(f"The argument {name} has no effect under {cause}.", DataWarning, 3)
 
 
+def _options(given: Mapping[str, Any]) -> tuple[Options, Any]:
+    """The options, and any table of factors that was among them."""
+    options, factors = dict(given), given["factors"]
+    if isinstance(factors, str) and factors != "market":
+        raise InputError(
+            f'factors must be None, "market" or a table of percent factor returns, not '
+            f"{factors!r}. To make a column the factor, take it out of the returns: "
+            f"DBNAD(returns.drop(columns={factors!r}), factors=returns[[{factors!r}]])."
+        )
+    table = None if isinstance(factors, str) else factors
+    if table is not None:
+        options["factors"] = "observed"
+    return Options(**options), table
+
+
+def _refuse_assets_among_factors(spec: Spec) -> None:
+    """An asset that the factors explain in full has a residual variance of 0, and no posterior."""
+    if spec.factor_returns is None:
+        return
+    design = np.column_stack([np.ones(spec.n_days), spec.factor_returns])
+    for asset, column in zip(spec.assets, spec.returns.T, strict=True):
+        known = ~np.isnan(column)
+        x, y = design[known], column[known]
+        unexplained = (y - x @ np.linalg.lstsq(x, y)[0]).var() / y.var()
+        # One series from two vendors differs by more than rounding.
+        limit = 0.99 if asset in spec.observed_factors else TWIN_CORRELATION
+        if len(y) > 2 * design.shape[1] and unexplained < 1 - limit**2:
+            raise InputError(
+                f"{asset} is both an asset and a factor, or a combination of the factors, so they "
+                "leave nothing of it to model. Drop it from the returns or from the factors."
+            )
+
+
 def _by_asset(data: Any, returns: pd.DataFrame) -> pd.DataFrame:
     """The activeness data for the days of the returns, with their columns."""
     data = data.to_pandas() if hasattr(data, "to_pandas") else data
     if isinstance(data, pd.DataFrame | Mapping):
-        data = pd.DataFrame(data).rename(columns=str)
-        if missing := [asset for asset in returns.columns if asset not in data.columns]:
-            raise InputError(f"activeness_data has no column for {listing(missing)}.")
-        data = data[returns.columns]
+        data = columns_named(pd.DataFrame(data), list(returns), "activeness_data", "asset")
     table = align_by_date(data, returns.index, "activeness data")
     if table.shape != returns.shape:
         raise InputError(f"activeness_data needs a column for each of {returns.shape[1]} assets.")

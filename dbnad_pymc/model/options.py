@@ -6,6 +6,7 @@ from typing import Any
 
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.validation import column_name
 
 CHOICES = {
     "recursion": ("persistent", "printed", "log1p"),
@@ -56,7 +57,7 @@ class Options:
         if self.max_parents is not None:
             self._set_integer("max_parents", 0)
         if self.reference_asset is not None:
-            object.__setattr__(self, "reference_asset", str(self.reference_asset))
+            object.__setattr__(self, "reference_asset", column_name(self.reference_asset))
         for name in ("forbidden_edges", "required_edges"):
             object.__setattr__(self, name, _edges(name, getattr(self, name)))
 
@@ -78,5 +79,5 @@ def _edges(name: str, edges: Any) -> tuple[tuple[str, str], ...]:
         ends = list(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else []
         if len(ends) != 2:
             raise InputError(f"{name} must be a list of (parent, child) pairs, not {edges!r}.")
-        pairs.append((str(ends[0]), str(ends[1])))
+        pairs.append((column_name(ends[0]), column_name(ends[1])))
     return tuple(pairs)

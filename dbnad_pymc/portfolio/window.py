@@ -149,6 +149,7 @@ def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
         return scored_paper_forecast(trace, window.test.to_numpy(), **options).rename({STEP: TIME})
     options["factors"] = window.factors
     options["calibrate"] = False  # The backtest calibrates across its windows.
+    options["check_data"] = False  # It has checked all its days at once.
     return filter_forecasts(
         trace, window.test, window.covariates, activeness_data=window.activeness_data, **options
     )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from dbnad_pymc import InputError
+from dbnad_pymc import DBNAD, InputError
 from dbnad_pymc.forecasting.arguments import check_weights, new_days, scenario
 from dbnad_pymc.model.spec import Spec
 
@@ -46,6 +46,30 @@ def test_a_weight_given_twice_is_refused():
 )
 def test_a_scenario_goes_by_name_and_by_date_or_step(container):
     np.testing.assert_array_equal(future(container(SERIES.iloc[::-1, ::-1])), SERIES[12:])
+
+
+def test_a_scenario_with_a_time_of_day_starts_after_the_fits_last_day():
+    np.testing.assert_array_equal(future(SERIES.shift(16, freq="h")), SERIES[12:])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [lambda table: pd.MultiIndex.from_product([["Close"], table]), lambda t: range(t.shape[1])],
+)
+def test_tables_that_were_fitted_serve_as_new_days_whatever_their_headings(columns):
+    returns, series = (table.set_axis(columns(table), axis=1) for table in (RETURNS, SERIES))
+    spec = DBNAD(returns[:12], series, activeness_data=returns.abs()).spec
+    new = new_days(spec, returns, series, returns.abs())
+    np.testing.assert_array_equal(new.returns, RETURNS[12:])
+    np.testing.assert_array_equal(new.covariates, SERIES[12:])
+    np.testing.assert_array_equal(new.activeness_data, RETURNS[12:].abs())
+
+
+def test_two_level_headings_name_weights_and_edges():
+    a, b, c = columns = pd.MultiIndex.from_product([["Close"], RETURNS])
+    spec = DBNAD(RETURNS.set_axis(columns, axis=1), reference_asset=b, required_edges=[(a, c)]).spec
+    assert check_weights({c: 0.7, a: 0.3}, spec).tolist() == [0.3, 0, 0.7]
+    assert spec.reference == 1 and spec.rules.required[0, 2]
 
 
 def test_a_series_by_name_holds_each_value():

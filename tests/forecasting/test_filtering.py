@@ -66,7 +66,7 @@ def test_a_forecast_after_new_days_is_the_filters_next(restless, later):
 
 def test_the_risk_of_the_portfolio_that_the_model_chooses_is_calibrated(small_trace, later):
     def risk(**options):
-        wild = later[0] * 0 - 8
+        wild = later[0].iloc[-6:] * 0 - 8
         return filter_forecasts(small_trace, wild, later[1], **SMALL, **options)["value_at_risk"]
 
     for given, calibrated, own in (
@@ -118,8 +118,13 @@ def test_unusable_new_days_are_refused(small_trace, later, change, message):
         filter_forecasts(small_trace, *change(*later), **SMALL)
 
 
-def test_other_units_and_gaps_are_warned_of(small_trace, later):
-    with pytest.warns(DataWarning, match="percent"):
-        filter_forecasts(small_trace, later[0] / 100, later[1], **SMALL)
+def test_new_days_are_checked_against_the_fit_unless_that_is_switched_off(small_trace, later):
+    decimals = later[0].iloc[-6:] / 100
+    with pytest.raises(InputError, match="decimals"):
+        filter_forecasts(small_trace, decimals, later[1], **SMALL)
+    with pytest.raises(InputError, match="decimals"):
+        forecast(small_trace, 1, new_returns=decimals, new_covariates=later[1])
+    daily = filter_forecasts(small_trace, decimals, later[1], check_data=False, **SMALL)
+    np.testing.assert_array_equal(daily["returns"], decimals)
     with pytest.warns(DataWarning, match="consecutive"):
         filter_forecasts(small_trace, *(t.iloc[-2:].shift(30, freq="D") for t in later), **SMALL)

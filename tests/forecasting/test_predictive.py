@@ -49,6 +49,14 @@ def test_simulated_returns_have_the_forecast_covariance_and_tails(ahead):
     assert (ahead["expected_shortfall"] > ahead["value_at_risk"]).all()
 
 
+@pytest.mark.parametrize("method", ["posterior", "paper"])
+def test_the_cumulative_risk_of_one_day_is_that_days_risk(small_trace, later, method):
+    new = {"new_returns": later[0], "new_covariates": later[1]} if method == "posterior" else {}
+    first = forecast(small_trace, 2, method=method, n_paths=50, random_seed=0, **new).sel(step=1)
+    for name in ("value_at_risk", "expected_shortfall"):
+        np.testing.assert_allclose(first[f"cumulative_{name}"], first[name], rtol=1e-12)
+
+
 def test_a_forecast_is_seeded_and_can_be_stored(small_trace, tmp_path):
     forecast(small_trace, 2, n_paths=7, random_seed=1).to_netcdf(
         tmp_path / "f.nc", engine="h5netcdf"

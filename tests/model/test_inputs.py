@@ -1,0 +1,72 @@
+"""Returns that a variant cannot describe, and runs that cannot fit into memory, are refused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dbnad_pymc import DBNAD, DataWarning, InputError
+from dbnad_pymc.model import memory
+
+RETURNS = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 3)), columns=["A", "B", "SPY"])
+PEGGED = RETURNS.assign(B=RETURNS["B"].where(RETURNS.index % 20 == 0, 0) / 20)
+
+
+@pytest.mark.parametrize("options", [{"innovations": "student_t"}, {"volatility": "score"}])
+def test_a_hard_peg_is_refused_where_it_would_spoil_the_other_assets(options):
+    with pytest.raises(InputError, match=r"B is exactly 0 on 95 of 100 days.*hard peg"):
+        DBNAD(PEGGED, **options)
+    unchecked = DBNAD(PEGGED, check_data=False, **options)
+    for use in (unchecked.fit, unchecked.steps):
+        with pytest.raises(InputError, match="hard peg"):
+            use()
+
+
+def test_the_papers_model_only_warns_of_a_hard_peg():
+    with pytest.warns(DataWarning, match="B is exactly 0") as caught:
+        DBNAD(PEGGED)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [
+        RETURNS["SPY"],
+        RETURNS["SPY"].round(3).rename("index") * 2,
+        RETURNS["SPY"] + 0.05 * RETURNS["A"][::-1].to_numpy(),
+        pd.DataFrame({"up": RETURNS["SPY"] + PEGGED["B"], "down": RETURNS["SPY"] - PEGGED["B"]}),
+    ],
+)
+def test_an_asset_that_is_also_a_factor_is_refused(factors):
+    with pytest.raises(InputError, match="SPY is both an asset and a factor"):
+        DBNAD(RETURNS, factors=factors)
+    with pytest.raises(InputError, match="SPY is both an asset and a factor"):
+        DBNAD(RETURNS, factors=factors, check_data=False).fit()
+    assert DBNAD(RETURNS[["A", "B"]], factors=factors).spec.observed_factors
+
+
+def test_the_advice_for_a_factor_given_by_name_works():
+    with pytest.raises(InputError, match="take it out of the returns") as caught:
+        DBNAD(RETURNS, factors="SPY")
+    advice = str(caught.value).partition("returns: ")[2].rstrip(".")
+    assert eval(advice, {"DBNAD": DBNAD, "returns": RETURNS}).spec.observed_factors == ("SPY",)
+    assert "observed" not in str(caught.value)
+
+
+def test_a_fit_that_is_too_large_is_refused_at_once_with_its_size(monkeypatch):
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 16 * 10**9)
+    values = np.random.default_rng(0).normal(size=(20_000, 200))
+    with pytest.raises(InputError, match=r"needs about \d+\.\d GB.* is 16.0 GB.*fewer assets"):
+        DBNAD(values, check_data=False).fit()
+    with pytest.raises(InputError, match="fewer draws"):
+        DBNAD(values[:100, :20]).fit(draws=10**6)
+    spec = DBNAD(values[:1000], check_data=False).spec
+    with pytest.raises(InputError, match="with cores=3"):
+        memory.check_memory(spec, workers=4)
+    memory.check_memory(spec, workers=3)
+
+
+def test_the_size_of_a_draw_is_that_of_a_real_one(small_model, small_trace):
+    stored = small_trace.posterior.isel(chain=0, draw=0)
+    real = sum(values.nbytes for values in stored.values())
+    real += small_trace.log_likelihood["returns"][0, 0].nbytes
+    assert memory.draw_bytes(small_model.spec) == pytest.approx(real, rel=0.1)
