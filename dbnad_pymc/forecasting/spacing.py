@@ -10,7 +10,7 @@ from dbnad_pymc.validation import is_daily, label
 TRADING_DAYS = 252
 _DAY, _YEAR = pd.Timedelta(days=1), pd.Timedelta(days=365.25)
 # Every weekday, every day but one, every day, weeks, fortnights, months, quarters and years.
-_USUAL_COUNTS = np.array([TRADING_DAYS, 304, 365, 52, 26, 12, 4, 1])
+_USUAL_COUNTS = np.array([TRADING_DAYS, 312, 365, 52, 26, 12, 4, 1])
 
 
 def rows_a_year(index: pd.Index) -> float:

@@ -22,9 +22,9 @@ from dbnad_pymc.validation import (
 
 def tolerance_of(options: Options) -> Tolerance:
     """What the variant copes with. Every check of returns, fitted or new, asks here."""
-    # The assets share one Student-t tail, and under the score one level of variance too.
-    shares_shocks = options.innovations == "student_t" or options.volatility == "score"
-    return Tolerance(pegs=not shares_shocks)
+    # Under a Student-t, a variance near 0 gains more on an asset's still days than it loses on the
+    # few others, and the tail that all assets share is fitted to those few.
+    return Tolerance(pegs=options.innovations == "normal")
 
 
 def checked_spec(

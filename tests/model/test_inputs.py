@@ -11,8 +11,8 @@ RETURNS = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 3)), columns=[
 PEGGED = RETURNS.assign(B=RETURNS["B"].where(RETURNS.index % 20 == 0, 0) / 20)
 
 
-@pytest.mark.parametrize("options", [{"innovations": "student_t"}, {"volatility": "score"}])
-def test_a_hard_peg_is_refused_where_it_would_spoil_the_other_assets(options):
+def test_a_hard_peg_is_refused_where_it_would_spoil_the_other_assets():
+    options = {"innovations": "student_t"}
     with pytest.raises(InputError, match=r"B is exactly 0 on 95 of 100 days.*hard peg"):
         DBNAD(PEGGED, **options)
     unchecked = DBNAD(PEGGED, check_data=False, **options)
