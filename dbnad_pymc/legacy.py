@@ -165,7 +165,7 @@ def upgrade_checkpoint(header: dict[str, Any], config: np.ndarray) -> dict[str, 
 
 def folder_format(settings: Mapping[str, Any]) -> int:
     """The oldest format that holds a backtest's settings, so that old folders stay as they are."""
-    return 2 if {"calibrate", "cold_every"} & settings.keys() else 1
+    return 2 if {"calibrate", "cold_every", "periods_per_year"} & settings.keys() else 1
 
 
 @contextmanager

@@ -154,6 +154,7 @@ class Backtest(_Prediction, total=False):
     cold_every: Annotated[int, _test("One fit in this many starts cold, and the rest warm.")]
     lookback: Annotated[int, _test("The days that strategy 2 averages. Default: 20.")]
     cost: Annotated[float, _test("Of trading, in basis points. Default: 0.")]
+    periods_per_year: Annotated[float, _test("The rows in a year. Default: read off the dates.")]
     scheduler: Annotated[str, _test("Run the windows on a Dask cluster.", metavar="ADDRESS")]
     n_draws: Annotated[int, _forecast("The posterior draws that the filter follows.")]
     n_particles: Annotated[int, _forecast("The filter's particles for each draw.")]

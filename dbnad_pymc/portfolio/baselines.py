@@ -20,31 +20,56 @@ _EWMA_DECAY = 0.94
 # The half-lives of volatility and of correlation of each of CM-IEWMA's experts, and the days on
 # which it weighs them.
 _EXPERTS, _EXPERT_DAYS = [(10, 21), (21, 63), (63, 125), (125, 250), (250, 500)], 10
+# Its authors clip standardised returns at this size, and raise the fastest expert's variances.
+_CLIP, _FASTEST_LOADING = 4.2, 0.05
+# A GARCH variance with a smaller α ignores the returns. It is degenerate once it has drifted to
+# this many times more or less than the window's.
+_LEAST_ALPHA, _MOST_DRIFT = 0.005, 4
 
 
 class FitWarning(UserWarning):
-    """A baseline's optimiser did not converge. The backtest keeps the message as a note."""
+    """A baseline's fit did not converge, or is degenerate. The backtest keeps this as a note."""
 
 
 def dcc(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
     """Gaussian DCC-GARCH(1, 1), filtered daily with the window's parameters."""
-    fitted = _fit_dcc(train)
-    filtered = fitted.apply(np.vstack([train, test]), sigma2_0=fitted.sigma2[0])
-    return filtered.conditional_covariance[len(train) :]
+
+    def filtered(fitted: Any) -> np.ndarray:
+        both = fitted.apply(np.vstack([train, test]), sigma2_0=fitted.sigma2[0])
+        return both.conditional_covariance[len(train) :]
+
+    return _dcc_forecasts(train, filtered)
 
 
 def dcc_paper(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
     """DCC-GARCH as the paper uses it: all days are forecast from the end of the window."""
-    return _fit_dcc(train).forecast(len(test))["covariance"]
+    return _dcc_forecasts(train, lambda fitted: fitted.forecast(len(test))["covariance"])
 
 
-def _fit_dcc(train: np.ndarray) -> Any:
+def _dcc_forecasts(train: np.ndarray, predict: Callable[[Any], np.ndarray]) -> np.ndarray:
+    """Fit DCC as rmgarch does, and guard its forecasts against a degenerate variance.
+
+    With α = 0, a variance follows a fixed curve through the window, and that curve may run on to
+    zero. From the first day on which one has drifted too far, all such variances are constant.
+    """
     from multiarch import DCC
 
-    fitted = DCC(train, mean="zero").fit(se=None)
+    model = DCC(train, mean="zero", convention="rmgarch")
+    fitted = model.fit(se=None)
     if not fitted.converged:
-        warn("did not converge, and forecasts from its last estimates", FitWarning, stacklevel=2)
-    return fitted
+        warn("did not converge, and forecasts from its last estimates", FitWarning, stacklevel=3)
+    covariance, level = np.array(predict(fitted)), (train**2).mean(axis=0)
+    margins = np.array(fitted.uparams)  # ω, α and β of each asset
+    fixed_curve = margins[:, 1] < _LEAST_ALPHA
+    drift = np.abs(np.log(np.diagonal(covariance, axis1=1, axis2=2) / level))
+    degenerate = (drift[:, fixed_curve] > np.log(_MOST_DRIFT)).any(axis=1)
+    if degenerate.any():
+        message = "had a degenerate variance, with α near 0, and holds it at the window's level"
+        warn(message, FitWarning, stacklevel=3)
+        margins[fixed_curve] = np.outer(level[fixed_curve], [1, 0, 0])
+        steady = model.fix(np.concatenate([margins.ravel(), fitted.corr_params]))
+        covariance[degenerate.argmax() :] = predict(steady)[degenerate.argmax() :]
+    return covariance
 
 
 def cm_iewma(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
@@ -53,7 +78,8 @@ def cm_iewma(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray
     Johansson, Ogut, Pelger, Schmelzer and Boyd (2023), "A simple method for predicting covariance
     matrices of financial returns".
     """
-    from cvx.covariance.combination import from_ewmas
+    from cvx.covariance.combination import from_sigmas
+    from cvx.covariance.ewma import iterated_ewma
 
     days, n = train.shape
     # An expert's first covariance must have full rank, and come in time to be weighed.
@@ -61,7 +87,12 @@ def cm_iewma(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray
     if volatility_days + correlation_days + _EXPERT_DAYS > days:
         raise ValueError(f"a window of {days} days is too short for {n} assets")
     known = pd.DataFrame(np.vstack([train, test[:-1]]))
-    combination = from_ewmas(known, _EXPERTS, volatility_days, correlation_days)
+    experts = {}
+    for pair in _EXPERTS:
+        loading = 1 + _FASTEST_LOADING * np.eye(n) * (pair == _EXPERTS[0])
+        found = iterated_ewma(known, *pair, volatility_days, correlation_days, clip_at=_CLIP)
+        experts[str(pair)] = {day.time: day.covariance * loading for day in found}
+    combination = from_sigmas(experts, known)
     with catch_warnings():
         filterwarnings("ignore", "Solution may be inaccurate")
         # The result dated t is the forecast of day t + 1.

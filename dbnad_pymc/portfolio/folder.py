@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,13 @@ import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path
+from dbnad_pymc.storage.lock import locked
 from dbnad_pymc.storage.netcdf import write_netcdf
 
 FORMAT_VERSION = 2
 _MANIFEST = "backtest.json"
 # These only change how stored forecasts are scored, so a rerun may change them.
-_SCORING = ("lookback", "cost", "calibrate")
+_SCORING = ("lookback", "cost", "calibrate", "periods_per_year")
 
 
 def is_backtest_folder(path: str | os.PathLike[str]) -> bool:
@@ -67,14 +69,23 @@ class Folder:
             self._refuse_other(manifest["settings"], stored)
         elif is_backtest_folder(self.path):
             self.read_manifest()  # A file that is not ours is not replaced.
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from error
+        self._make()
         with atomic_path(self.path / _MANIFEST) as temporary:
             version = folder_format(manifest["settings"])
             text = json.dumps({"format": version, **manifest}, indent=1)
             temporary.write_text(text + "\n", encoding="utf-8")
+
+    def locked(self) -> AbstractContextManager[None]:
+        """Keeps other runs out of the folder, and refuses if one is in it."""
+        self._make()
+        refusal = f"Another backtest is running in {self.path}. Wait for it, or use another folder."
+        return locked(self.path / _MANIFEST, refusal)
+
+    def _make(self) -> None:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from error
 
     def _refuse_other(self, settings: dict[str, Any], stored: dict[str, Any]) -> None:
         names = [name for name in settings | stored if name not in _SCORING]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 from warnings import warn
@@ -15,6 +16,7 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.days import LEVEL
+from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.portfolio.handover import SHORT_TRACE
@@ -38,6 +40,18 @@ def check_cost(cost: Any) -> float:
     if not isinstance(cost, Real) or not 0 <= float(cost) < 10_000:
         raise InputError(f"cost is in basis points, from 0 to below 10,000; got {cost!r}.")
     return float(cost)
+
+
+def check_periods(periods: Any) -> float:
+    if (
+        isinstance(periods, bool)
+        or not isinstance(periods, Real)
+        or not 0 < float(periods) < np.inf
+    ):
+        raise InputError(
+            f"periods_per_year must be a positive number, such as 52; got {periods!r}."
+        )
+    return float(periods)
 
 
 def load_backtest(folder: str | os.PathLike[str]) -> "Backtest":
@@ -132,6 +146,11 @@ class Backtest:
         return self.forecasts["returns"].to_pandas()
 
     @property
+    def periods_per_year(self) -> float:
+        """The rows in a year, by which the volatility and the Sharpe ratio are scaled."""
+        return self.settings.get("periods_per_year") or rows_a_year(self.returns.index)
+
+    @property
     def failures(self) -> dict[int, str]:
         """Why each missing window is missing."""
         return {number: error for number, error in self.windows["error"].items() if error}
@@ -143,7 +162,8 @@ class Backtest:
         daily means. ``cost`` replaces the run's own.
         """
         ledgers = self._ledgers(None, cost)
-        table = pd.DataFrame([performance(ledgers[name]) for name in self.models], self.models)
+        rows = [performance(ledgers[name], self.periods_per_year) for name in self.models]
+        table = pd.DataFrame(rows, self.models)
         for position, score in enumerate(LOG_SCORES, start=1):
             table.insert(position, score, self.forecasts[score].mean(TIME, skipna=False).values)
         return table.drop(columns="share_invested").rename_axis(MODEL)
@@ -159,7 +179,8 @@ class Backtest:
 
     def strategies(self, lookback: int | None = None, cost: float | None = None) -> pd.DataFrame:
         """The performance of each portfolio of `wealth`."""
-        rows = {name: performance(each) for name, each in self._ledgers(lookback, cost).items()}
+        ledgers, periods = self._ledgers(lookback, cost), self.periods_per_year
+        rows = {name: performance(each, periods) for name, each in ledgers.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("portfolio")
 
     def coverage(self) -> pd.DataFrame:
@@ -213,7 +234,8 @@ class Backtest:
         """For each score: how days add up to it, its daily values, and the daily loss to test."""
         net = ledger["net_return"].to_numpy()
         growth = np.log1p(np.maximum(net, np.nextafter(-1, 0)))
-        scores: dict[str, tuple] = {"volatility": (annual_volatility, 100 * net, net**2)}
+        volatility = partial(annual_volatility, periods_per_year=self.periods_per_year)
+        scores: dict[str, tuple] = {"volatility": (volatility, 100 * net, net**2)}
         for name in LOG_SCORES:
             daily = self.forecasts[name].sel({MODEL: model}).values
             scores[name] = (lambda x: x.mean(axis=-1), daily, daily)

@@ -5,6 +5,7 @@ import json
 import os
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 from warnings import warn
@@ -16,10 +17,11 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
+from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.portfolio.baselines import choose_baselines
 from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.portfolio.keywords import check_keywords, factor_table, refuse_unknown
-from dbnad_pymc.portfolio.result import Backtest, check_cost
+from dbnad_pymc.portfolio.result import Backtest, check_cost, check_periods
 from dbnad_pymc.portfolio.schedule import run_windows
 from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
 from dbnad_pymc.validation import MIN_DAYS, align_by_date, check_returns, label, listing
@@ -45,6 +47,7 @@ def backtest(
     lookback: int = 20,
     cost: float = 0.0,
     calibrate: bool | None = None,
+    periods_per_year: float | None = None,
     activeness_data: Any = None,
     factors: Any = None,
     folder: str | os.PathLike[str] | None = None,
@@ -83,10 +86,15 @@ def backtest(
     calibrate
         Correct the value at risk and expected shortfall of ``dbnad`` by its errors on the earlier
         days of the backtest. By default on, unless ``folder`` began without it.
+    periods_per_year
+        The rows in a year, which scale the volatility and the Sharpe ratio. By default it is what
+        ``folder`` began with, or is read off the dates: 252 for trading days, 365 for all days, 52
+        for weeks and 12 for months. Rows without dates count as trading days.
     activeness_data, factors
         As in `DBNAD`. A table spans all days, and each window reads its own.
     folder
-        Store each window here as it ends. A rerun computes only those that are missing.
+        Store each window here as it ends. A rerun computes only those that are missing. One run
+        at a time may use a folder.
     cores, scheduler
         Run windows on this many local processes, or on the Dask cluster at this address.
     """
@@ -141,14 +149,19 @@ def backtest(
         calibrate = not begun or begun.get("calibrate", False)
     if calibrate:
         settings["calibrate"] = True
+    if periods_per_year is None:
+        periods_per_year = begun.get("periods_per_year") if begun else rows_a_year(returns.index)
+    if periods_per_year is not None:
+        settings["periods_per_year"] = check_periods(periods_per_year)
     windows = _plan(tables, model_keywords, fit_keywords, settings)
     advice, settings["model"] = _choose_model(windows[0], begun.get("model"))
     windows = [replace(each, advice=advice) for each in windows]
     manifest = {"settings": settings, "windows": [_dates(each) for each in windows]}
-    if store:
-        store.claim(manifest)
     pool = {"cores": cores, "scheduler": scheduler, "progressbar": progressbar}
-    result = Backtest.from_windows(manifest, *run_windows(windows, manifest, store, **pool))
+    with store.locked() if store else nullcontext():
+        if store:
+            store.claim(manifest)
+        result = Backtest.from_windows(manifest, *run_windows(windows, manifest, store, **pool))
     _warn_of_trouble(result)
     return result
 

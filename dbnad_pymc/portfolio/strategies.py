@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.forecasting.spacing import TRADING_DAYS
+
 INITIAL_WEALTH = 1000.0
-DAYS_A_YEAR = 252
 _BASIS_POINT = 1e-4
 
 
@@ -41,9 +42,9 @@ def trade(weights: np.ndarray, returns: np.ndarray, cost: float) -> pd.DataFrame
     )
 
 
-def annual_volatility(returns: np.ndarray) -> np.ndarray:
-    """The standard deviation of daily returns (last axis), scaled to a year."""
-    return np.std(returns, axis=-1, ddof=1) * np.sqrt(DAYS_A_YEAR)
+def annual_volatility(returns: np.ndarray, periods_per_year: float) -> np.ndarray:
+    """The standard deviation of returns (last axis), scaled to a year."""
+    return np.std(returns, axis=-1, ddof=1) * np.sqrt(periods_per_year)
 
 
 def final_wealth(returns: np.ndarray) -> np.ndarray:
@@ -51,17 +52,17 @@ def final_wealth(returns: np.ndarray) -> np.ndarray:
     return INITIAL_WEALTH * np.prod(1 + returns, axis=-1)
 
 
-def performance(ledger: pd.DataFrame) -> dict[str, float]:
+def performance(ledger: pd.DataFrame, periods_per_year: float = TRADING_DAYS) -> dict[str, float]:
     """The scores of what `trade` returns. Volatility and drawdown are in percent."""
     net = ledger["net_return"]
     if net.hasnans:
-        return dict.fromkeys(performance(ledger.fillna(1.0)), np.nan)
+        return dict.fromkeys(performance(ledger.fillna(1.0), periods_per_year), np.nan)
     wealth = np.append(INITIAL_WEALTH, ledger["wealth"])
-    volatility = net.std() * np.sqrt(DAYS_A_YEAR)
+    volatility = net.std() * np.sqrt(periods_per_year)
     return {
         "volatility": 100 * volatility,
         "final_wealth": wealth[-1],
-        "sharpe_ratio": net.mean() * DAYS_A_YEAR / volatility if volatility > 0 else np.nan,
+        "sharpe_ratio": net.mean() * periods_per_year / volatility if volatility > 0 else np.nan,
         "max_drawdown": 100 * (1 - wealth / np.maximum.accumulate(wealth)).max(),
         "turnover": ledger["turnover"].mean(),
         "share_invested": ledger["invested"].mean(),

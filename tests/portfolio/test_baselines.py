@@ -25,6 +25,26 @@ def test_the_sample_window_moves_daily(expanding, start):
     )
 
 
+def test_dcc_is_rmgarchs():
+    from multiarch import DCC
+
+    expected = DCC(TRAIN, mean="zero", convention="rmgarch").fit(se=None).forecast(1)["covariance"]
+    np.testing.assert_allclose(baselines.dcc(TRAIN, TEST[:1], False), expected)
+
+
+@pytest.mark.parametrize("name", ["dcc", "dcc_paper"])
+def test_a_dcc_variance_that_ignores_the_returns_does_not_decay_to_nothing(name, monkeypatch):
+    from multiarch import DCC
+
+    decaying = [0.1, 0.05, 0.85, 1e-9, 0.0, 0.99, 0.3, 0.05, 0.85, 0.01, 0.9]
+    monkeypatch.setattr(DCC, "fit", lambda model, se: model.fix(decaying))
+    with pytest.warns(baselines.FitWarning, match="degenerate"):
+        found = baselines.COVARIANCES[name](TRAIN, np.tile(TEST, (30, 1)), False)
+    ratio = found[:, 1, 1] / (TRAIN[:, 1] ** 2).mean()
+    np.testing.assert_allclose(ratio[:58], 0.99 ** np.arange(80, 138), rtol=1e-5)
+    np.testing.assert_allclose(ratio[58:], 1)
+
+
 def test_ewma_matches_multiarch():
     from multiarch import ewma_covariance
 
@@ -33,12 +53,17 @@ def test_ewma_matches_multiarch():
 
 
 def test_cm_iewma_is_its_makers_forecast_of_the_evening_before():
-    from cvx.covariance.combination import from_ewmas
+    from cvx.covariance.combination import from_ewmas, from_sigmas
 
     pairs = [(10, 21), (21, 63), (63, 125), (125, 250), (250, 500)]
-    solved = from_ewmas(pd.DataFrame(RETURNS), pairs, 20, 9).solve(10, times=[79, 80])
+    returns = pd.DataFrame(RETURNS.copy())
+    returns.iloc[70, 0] = 30  # A bad price, which they clip.
+    experts = from_ewmas(returns, pairs, 20, 9, clip_at=4.2).sigmas
+    experts["10-21"] = {t: c + 0.05 * np.diag(np.diag(c)) for t, c in experts["10-21"].items()}
+    solved = from_sigmas(experts, returns).solve(10, times=[79, 80])
     expected = [result.covariance for result in solved]
-    np.testing.assert_allclose(baselines.cm_iewma(TRAIN, TEST[:2], False), expected, rtol=1e-6)
+    found = baselines.cm_iewma(returns.to_numpy()[:80], TEST[:2], False)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
     with pytest.raises(ValueError, match="too short for 3 assets"):
         baselines.cm_iewma(TRAIN[:15], TEST, False)
 

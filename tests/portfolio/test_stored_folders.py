@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -71,6 +72,49 @@ def test_a_folder_of_the_first_release_keeps_its_model_and_baselines(asked, tmp_
         None,
     )
     assert json.loads((tmp_path / "backtest.json").read_text()) == manifest
+
+
+@pytest.mark.parametrize(("frequency", "periods"), [("B", 252), ("D", 365), ("W", 52)])
+def test_a_year_has_as_many_rows_as_the_dates_say(asked, tmp_path, frequency, periods):
+    dates = pd.date_range("2020-01-06", periods=len(RETURNS), freq=frequency)
+    daily = load_backtest(FORMAT_2)
+    backtest(RETURNS.set_axis(dates), folder=tmp_path, **SETTINGS)
+    # A folder that does not store the number has it read off its forecast days.
+    redated = replace(daily, forecasts=daily.forecasts.assign_coords(time=dates[40:]))
+    for result in (load_backtest(tmp_path), redated):
+        for table in ("summary", "strategies"):
+            ours, theirs = (getattr(each, table)().loc["dbnad"] for each in (result, daily))
+            for score in ("volatility", "sharpe_ratio"):
+                assert ours[score] == pytest.approx(theirs[score] * (periods / 252) ** 0.5)
+        gaps = result.differences().xs("volatility", level="score")["difference"]
+        volatility = result.summary()["volatility"]
+        assert gaps.tolist() == pytest.approx(
+            (volatility["dbnad"] - volatility[gaps.index]).tolist()
+        )
+
+
+def test_a_stored_folder_can_be_scored_with_other_periods_and_keeps_them(asked, tmp_path):
+    call = SETTINGS | {"cold_every": 2, "folder": shutil.copytree(FORMAT_2, tmp_path / "copy")}
+    assert backtest(RETURNS, periods_per_year=260, **call).periods_per_year == 260
+    assert backtest(RETURNS, **call).periods_per_year == 260
+    assert not asked
+    with pytest.raises(InputError, match="periods_per_year must be a positive number"):
+        backtest(RETURNS, periods_per_year=0, **call)
+
+
+def test_a_second_run_in_a_folder_is_refused_while_the_first_lasts(asked, tmp_path, monkeypatch):
+    replay = schedule.run_window
+
+    def intrude(window):
+        if window.number == 0:
+            with pytest.raises(InputError, match="Another backtest is running"):
+                backtest(RETURNS, folder=tmp_path, **SETTINGS | {"window": 45})
+        return replay(window)
+
+    monkeypatch.setattr(schedule, "run_window", intrude)
+    assert not backtest(RETURNS, folder=tmp_path, **SETTINGS).failures
+    assert backtest(RETURNS, folder=tmp_path, **SETTINGS).settings["window"] == 40
+    assert len(asked) == 3
 
 
 def test_each_window_gets_its_own_days_of_the_factors(asked, tmp_path):
