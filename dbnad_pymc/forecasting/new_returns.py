@@ -34,6 +34,8 @@ _OTHER_UNITS, _ENOUGH_RETURNS = 20, 8
 _PRICE, _PRICE_MOVES = 15, 10
 # A single return beyond both is more often a price or a split than news.
 _WILD, _WILD_MOVES = 20, 25
+# A halt is judged on the new days and on this many before them.
+_RECENT_DAYS = 50
 
 
 def check_new_returns(
@@ -59,7 +61,7 @@ def check_new_returns(
         doubts = [
             *_compare_shared_days(fitted.set_axis(known), again, new),
             *_compare_units(fitted, new),
-            *doubts_about_spacing(*_comparable(fitted.index, new.index), known[-1] in days),
+            *doubts_about_spacing(fitted.index, new.index, known[-1] in days),
             *new_halts(fitted, new, tolerance),
         ]
         for doubt in doubts:
@@ -70,7 +72,7 @@ def check_new_returns(
 def new_halts(fitted: pd.DataFrame, new: pd.DataFrame, tolerance: Tolerance) -> list[str]:
     """A sentence for each asset that stands still for long, if the new days have a part in it."""
     both = pd.concat([fitted, new], ignore_index=True)
-    found = halts(both.iloc[-len(new) - 5 * MIN_DAYS :], tolerance)
+    found = halts(both.iloc[-len(new) - _RECENT_DAYS :], tolerance)
     return [sentence for name, sentence in found.items() if (new[name] == 0).any()]
 
 

@@ -40,6 +40,8 @@ def doubts_about_spacing(fitted: pd.Index, new: pd.Index, overlaps: bool) -> Ite
     """
     if fitted.dtype.kind not in "iufM" or new.dtype.kind not in "iufM":
         return
+    if is_daily(fitted):
+        fitted, new = fitted.normalize(), new.normalize()
     days = fitted[-1:].append(new)
     usual, spans = np.diff(fitted), np.diff(days)
     if is_daily(fitted) and np.median(usual) == _DAY:

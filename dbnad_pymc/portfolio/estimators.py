@@ -4,24 +4,37 @@ The model sees 100 log(1 + r). Its covariance is converted back to first order, 
 10,000, since the exponential of a Student-t has no moments.
 """
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.arguments import check_count
-from dbnad_pymc.errors import InputError
+from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.forecasting.filtering import DRAWS, PARTICLES, Filter
+from dbnad_pymc.forecasting.new_returns import check_new_returns, new_halts
+from dbnad_pymc.forecasting.spacing import doubts_about_spacing
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.keywords import build_model, check_keywords, factor_table
-from dbnad_pymc.validation import MIN_DAYS, label, plain_index
+from dbnad_pymc.validation import (
+    MIN_DAYS,
+    SKIP_GUESS,
+    is_daily,
+    label,
+    listing,
+    plain_index,
+    warn_of_doubts,
+)
 
 try:
     from skfolio.moments import BaseCovariance
     from skfolio.prior import BasePrior, ReturnDistribution
     from sklearn.base import clone
+    from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
     from sklearn.utils.validation import check_random_state, validate_data
 except ImportError:  # `from dbnad_pymc import *` must work without the extra.
 
@@ -57,13 +70,19 @@ class DBNADCovariance(BaseCovariance):
     Attributes
     ----------
     covariance_, location_
-        The covariance and the mean of the day after the last one seen.
+        The covariance and the mean of the day after the last one seen. Both are NaN for an asset
+        that ``active_mask`` keeps out of the fit, and skfolio's optimisers give it no weight.
     trace_
         The latest fit, in percent log returns, for `diagnose` and the other functions of a trace.
     """
 
-    # The days of the last fit and those since, and how many of them came since.
+    __metadata_request__fit: ClassVar = {"active_mask": True}
+    __metadata_request__partial_fit: ClassVar = {"active_mask": True}
+
+    # The days of the last fit and those since, when each asset was active on them, and how many of
+    # them came since.
     _seen: pd.DataFrame
+    _active: pd.DataFrame
     _filtered: int
 
     def __init__(
@@ -92,63 +111,105 @@ class DBNADCovariance(BaseCovariance):
         self.n_particles = n_particles
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:  # type: ignore[override]
-        """Sample the posterior given ``X``, a row a day. ``y`` is ignored."""
+    def fit(self, X: Any, y: Any = None, *, active_mask: Any = None) -> Self:  # type: ignore[override]
+        """Sample the posterior given ``X``, a row a day. ``y`` is ignored.
+
+        ``active_mask`` has the shape of ``X``, and is False before an asset's listing and after its
+        end. Only assets that are active on all days of the fit take part.
+        """
         for name, least in (("window", MIN_DAYS), ("refit_every", 1)):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), least)
         check_count("n_draws", self.n_draws)
         check_count("n_particles", self.n_particles)
         self._rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
-        self._sample(self._log_returns(X, None), start=None)
+        self._sample(*self._log_returns(X, active_mask, None), start=None)
         return self._forecast()
 
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
-        """Take in the days that follow those seen so far, by filtering. The first call fits."""
+    def partial_fit(self, X: Any, y: Any = None, *, active_mask: Any = None) -> Self:
+        """Take in the days that follow those seen so far, by filtering. The first call fits.
+
+        So does a call in which an asset of the fit ceases to be active.
+        """
         if not hasattr(self, "trace_"):
-            return self.fit(X)
-        new = self._log_returns(X, self._seen.index)
-        seen = pd.concat([self._seen, new])
-        if self.refit_every is not None and self._filtered + len(new) >= self.refit_every:
-            self._sample(seen, start=self.trace_)
+            return self.fit(X, active_mask=active_mask)
+        new, now = self._log_returns(X, active_mask, self._seen.index)
+        seen, active = pd.concat([self._seen, new]), pd.concat([self._active, now])
+        due = self.refit_every is not None and self._filtered + len(new) >= self.refit_every
+        if due or not now[self._assets].all(axis=None):
+            self._sample(seen, active, start=self.trace_)
             return self._forecast()
-        days = observed_days(
-            self._filter.particles.spec, new, self.covariates, self.activeness_data, self._factors
-        )
+        new = self._checked(new)
+        days = observed_days(self._spec, new, self.covariates, self.activeness_data, self._factors)
         for position in range(len(new)):
             self._filter.observe(days, position)
-        self._seen, self._filtered = seen, self._filtered + len(new)
+        self._seen, self._active, self._filtered = seen, active, self._filtered + len(new)
         return self._forecast()
 
-    def _sample(self, returns: pd.DataFrame, start: Any) -> None:
+    @property
+    def _assets(self) -> list[str]:
+        return list(self._spec.assets)
+
+    def _sample(self, returns: pd.DataFrame, active: pd.DataFrame, start: Any) -> None:
         model_keywords, fit_keywords = check_keywords(self.model_options, self.fit_options)
-        returns = returns.iloc[-(self.window or len(returns)) :]
-        # The checks for decimals would tell a user of skfolio to multiply by 100.
-        keywords = {"check_data": False, "activeness_data": self.activeness_data} | model_keywords
-        model = build_model(returns, self.covariates, **keywords)
+        first = -(self.window or len(returns))
+        returns, active = returns.iloc[first:], active.iloc[first:]
+        assets = list(returns.columns[active.all()])
+        if late := list(returns.columns[active.iloc[-1] & ~active.all()]):
+            message = f"{listing(late)} was not active on all days of the fit, and has no forecast."
+            warn(f"{message} Set a window that is shorter than its history.", DataWarning, 3)
+        # Advice on units would be wrong for a user of skfolio, so the other checks are made here.
+        keywords = {"activeness_data": self.activeness_data} | model_keywords
+        checks = keywords.pop("check_data", True)
+        model = build_model(returns[assets], self.covariates, check_data=False, **keywords)
+        if checks:
+            warn_of_doubts(returns[assets], tolerance_of(model.spec.options), units=False)
+        start = start if start is not None and assets == self._assets else None
         seed = int(self._rng.integers(2**32))
         trace = model.fit(random_seed=seed, start=start, **{"progressbar": False} | fit_keywords)
+        self._spec, self._checks = Spec.from_trace(trace), checks
         self._factors = factor_table(model_keywords)
         draws = posterior_draws(trace, self.n_draws)
-        self._filter = Filter(Spec.from_trace(trace), draws, self.n_particles, self._rng)
-        self.trace_, self._seen, self._filtered = trace, returns, 0
+        self._filter = Filter(self._spec, draws, self.n_particles, self._rng)
+        self.trace_, self._seen, self._active, self._filtered = trace, returns, active, 0
+
+    def _checked(self, new: pd.DataFrame) -> pd.DataFrame:
+        """The fitted assets' new returns, with a warning of any halt and any skipped days."""
+        seen, tolerance = self._seen[self._assets], tolerance_of(self._spec.options)
+        new = check_new_returns(seen, new, plausibility=False, tolerance=tolerance)
+        if self._checks:
+            # The batches never overlap, so a single missing day must pass as a holiday.
+            spacing = doubts_about_spacing(seen.index, new.index, overlaps=True)
+            for doubt in [*new_halts(seen, new, tolerance), *spacing]:
+                warn(f"{doubt} {SKIP_GUESS}", DataWarning, 3)
+        return new
 
     def _forecast(self) -> Self:
         day = self._filter.predict()
         covariance = day["covariance"] / _PERCENT**2
-        self.location_ = np.expm1(day["mean"] / _PERCENT + np.diag(covariance) / 2)
-        self._set_covariance(covariance)
+        location = np.expm1(day["mean"] / _PERCENT + np.diag(covariance) / 2)
+        self.location_ = self._for_all_assets(location)
+        self._set_covariance(self._for_all_assets(self._for_all_assets(covariance).T))
         return self
 
-    def _log_returns(self, X: Any, seen: pd.Index | None) -> pd.DataFrame:
-        """``X`` in percent log returns. Rows without dates are numbered on from those seen."""
+    def _for_all_assets(self, values: np.ndarray) -> np.ndarray:
+        """``values`` with a last axis of all assets, and NaN for those outside the fit."""
+        widened = np.full((*values.shape[:-1], self._seen.shape[1]), np.nan)
+        widened[..., self._seen.columns.get_indexer(self._assets)] = values
+        return widened
+
+    def _log_returns(
+        self, X: Any, mask: Any, seen: pd.Index | None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """``X`` in percent log returns, and its mask. Undated rows follow on from ``seen``."""
+        active = _checked_mask(mask, X)
         names = getattr(self, "feature_names_in_", None)
         if seen is not None and names is not None and set(getattr(X, "columns", ())) == set(names):
-            X = X[list(names)]
+            X, active = X[list(names)], active[:, X.columns.get_indexer(names)]
         values = validate_data(self, X, reset=seen is None, dtype=float, ensure_all_finite=False)
-        if not np.isfinite(values).all():
-            raise InputError("X has missing or infinite returns. Drop those assets or those days.")
-        if (values <= -1).any() or values.min() > 0.5:
+        values = np.where(active, values, np.nan)
+        known = values[~np.isnan(values)]
+        if (known <= -1).any() or (known.size and known.min() > 0.5):
             raise InputError(
                 "X must hold simple returns in decimals, such as 0.01, and none of -1 or less. "
                 "Use skfolio's prices_to_returns."
@@ -160,17 +221,34 @@ class DBNADCovariance(BaseCovariance):
         if not isinstance(index, pd.DatetimeIndex):
             first = 0 if seen is None else seen[-1] + 1
             index = pd.RangeIndex(first, first + len(values))
-        elif seen is not None and not (np.diff(seen[-1:].append(index)) > pd.Timedelta(0)).all():
-            raise InputError(f"partial_fit needs days after {label(seen[-1])}, in order of time.")
-        assets = getattr(self, "feature_names_in_", range(values.shape[1]))
-        return pd.DataFrame(_PERCENT * np.log1p(values), index, [str(name) for name in assets])
+        elif seen is not None:
+            days = seen[-1:].append(index)
+            if not (np.diff(days.normalize() if is_daily(seen) else days) > pd.Timedelta(0)).all():
+                raise InputError(
+                    f"partial_fit needs days after {label(seen[-1])}, in order of time."
+                )
+        assets = [str(name) for name in getattr(self, "feature_names_in_", range(values.shape[1]))]
+        returns = pd.DataFrame(_PERCENT * np.log1p(values), index, assets)
+        return returns, pd.DataFrame(active, index, assets)
 
     def _scenarios(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Simple returns (count, asset) from the predictive distribution of the next day."""
         particles = self._filter.particles
         rounds = range(-(-count // len(particles)))
         drawn = np.concatenate([particles.draw_returns(rng) for _ in rounds])
-        return np.expm1(rng.permutation(drawn)[:count] / _PERCENT)
+        return self._for_all_assets(np.expm1(rng.permutation(drawn)[:count] / _PERCENT))
+
+
+def _checked_mask(mask: Any, X: Any) -> np.ndarray:
+    """Whether each entry of ``X`` is active. A table is matched to a table by label."""
+    if mask is None:
+        return np.ones(np.shape(X), bool)
+    if isinstance(mask, pd.DataFrame) and isinstance(X, pd.DataFrame):
+        mask = mask.reindex(index=X.index, columns=X.columns)
+    values = np.asarray(mask)
+    if values.shape != np.shape(X) or not np.isin(values, [0, 1]).all():
+        raise InputError("active_mask must hold True or False for each day and asset of X.")
+    return values.astype(bool)
 
 
 class DBNADPrior(BasePrior):
@@ -210,8 +288,21 @@ class DBNADPrior(BasePrior):
         self.n_scenarios = n_scenarios
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:  # type: ignore[override]
-        """Sample the posterior given ``X``, a row a day. ``y`` is ignored."""
+    def get_metadata_routing(self) -> Any:
+        """Metadata such as ``active_mask`` go to each of the two estimators that requests them."""
+        methods = MethodMapping().add(caller="fit", callee="fit")
+        methods.add(caller="partial_fit", callee="partial_fit")
+        return MetadataRouter(owner=type(self).__name__).add(
+            covariance_estimator=self.covariance_estimator or DBNADCovariance(),
+            mu_estimator=self.mu_estimator,
+            method_mapping=methods,
+        )
+
+    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:  # type: ignore[override]
+        """Sample the posterior given ``X``, a row a day. ``y`` is ignored.
+
+        ``fit_params``, such as ``active_mask``, are routed to the two estimators.
+        """
         check_count("n_scenarios", self.n_scenarios)
         given = self.covariance_estimator
         if not isinstance(given, DBNADCovariance | None):
@@ -219,25 +310,27 @@ class DBNADPrior(BasePrior):
         estimator = DBNADCovariance() if given is None else clone(given)
         if estimator.random_state is None:
             estimator.random_state = self.random_state
-        self.covariance_estimator_ = estimator.fit(X)
+        routed = process_routing(self, "fit", **fit_params)
+        self.covariance_estimator_ = estimator.fit(X, **routed.covariance_estimator.fit)
         self.mu_estimator_ = None if self.mu_estimator is None else clone(self.mu_estimator)
-        validate_data(self, X)
-        return self._describe(X, "fit")
+        validate_data(self, X, skip_check_array=True)
+        return self._describe(X, "fit", routed)
 
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
+    def partial_fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
         """Take in the days that follow those seen so far, by filtering. The first call fits."""
         if self.mu_estimator is not None and not hasattr(self.mu_estimator, "partial_fit"):
             raise InputError("partial_fit needs a mu_estimator that has it too, such as EWMu.")
         if not hasattr(self, "return_distribution_"):
-            return self.fit(X)
-        self.covariance_estimator_.partial_fit(X)
-        return self._describe(X, "partial_fit")
+            return self.fit(X, **fit_params)
+        routed = process_routing(self, "partial_fit", **fit_params)
+        self.covariance_estimator_.partial_fit(X, **routed.covariance_estimator.partial_fit)
+        return self._describe(X, "partial_fit", routed)
 
-    def _describe(self, X: Any, method: str) -> Self:
+    def _describe(self, X: Any, method: str, routed: Any) -> Self:
         model = self.covariance_estimator_
         mu = model.location_
         if self.mu_estimator_ is not None:
-            mu = getattr(self.mu_estimator_, method)(X).mu_
+            mu = getattr(self.mu_estimator_, method)(X, **routed.mu_estimator[method]).mu_
         # A whole-number seed gives each day the same shocks, so scenarios add no turnover.
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         scenarios = model._scenarios(self.n_scenarios, rng)

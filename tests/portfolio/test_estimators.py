@@ -17,12 +17,14 @@ from skfolio.model_selection import (
 from skfolio.moments import EWMu
 from skfolio.optimization import MeanRisk
 from skfolio.prior import EmpiricalPrior
+from sklearn import config_context
 from sklearn.base import clone
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import make_trace
 
 DATA = dbn.simulate(3, 60, n_edges=3, random_seed=0)
+PARAMETERS = {3: DATA.parameters, 2: dbn.simulate(2, 60, n_edges=1, random_seed=0).parameters}
 X = np.expm1(DATA.returns / 100)
 
 
@@ -33,7 +35,7 @@ def fits(monkeypatch):
 
     def fit(model, start=None, **options):
         spec, none = model.spec, np.zeros(model.spec.n_days - 1, int)
-        values = DATA.parameters | {"additions": none, "deletions": none}
+        values = PARAMETERS[spec.n_assets] | {"additions": none, "deletions": none}
         values["change_mean"] = np.full(2, 1e-30)
         posterior = {
             name: (("chain", "draw", *dims), np.asarray(values[name])[None, None])
@@ -119,6 +121,7 @@ def test_the_covariance_evaluations_see_the_same_forecasts():
     ("later", "message"),
     [
         (X[49:], "days after"),
+        (X[49:].shift(16, freq="h"), "days after"),
         (X[:50:-1], "in order of time"),
         (X[50:].shift(), "missing"),
         (DATA.returns[50:], "simple returns in decimals"),
@@ -131,3 +134,45 @@ def test_unusable_days_are_refused_and_change_nothing(later, message):
         fitted.partial_fit(later)
     expected = covariance().fit(X).covariance_
     np.testing.assert_allclose(fitted.partial_fit(X[50:]).covariance_, expected)
+
+
+def test_a_halted_stock_is_named_in_a_fit_and_in_later_days():
+    halted = X.assign(S2=X["S2"].where(X.index < X.index[35], 0))
+    with pytest.warns(dbn.DataWarning, match="S2 is exactly 0 on 25 of 60 days"):
+        dbn.DBNADPrior(covariance(), n_scenarios=10).fit(halted)
+    fitted = covariance().fit(halted[:40]).partial_fit(halted[40:54])
+    with pytest.warns(dbn.DataWarning, match="S2 is exactly 0 .* 20 of them in a row"):
+        fitted.partial_fit(halted[54:55])
+    dbn.DBNADCovariance({"check_data": False}).fit(halted[:55]).partial_fit(halted[55:])
+
+
+def test_calm_returns_get_no_advice_on_units_and_skipped_days_are_named():
+    fitted = covariance().fit(X[:50] / 100)
+    with pytest.warns(dbn.DataWarning, match="skipped"):
+        fitted.partial_fit(X[52:] / 100)
+
+
+def test_an_inactive_asset_gets_no_weight(fits):
+    mask = X.notna().assign(S2=X.index < X.index[52])
+    prior = dbn.DBNADPrior(covariance(), EWMu(half_life=10), n_scenarios=50, random_state=0)
+    with config_context(enable_metadata_routing=True):
+        model = MeanRisk(prior_estimator=prior).fit(X.where(mask), active_mask=mask)
+    expected = covariance().fit(X[["S1", "S3"]]).covariance_
+    best = dbn.minimum_variance(expected, long_only=True)
+    np.testing.assert_allclose(model.weights_, [best[0], 0, best[1]], atol=1e-3)
+    assert np.isnan(model.prior_estimator_.mu_estimator_.mu_[1])
+
+    prior.fit(X[:50], active_mask=mask[:50])
+    found = prior.partial_fit(X[50:], active_mask=mask[50:].to_numpy()).return_distribution_
+    np.testing.assert_allclose(found.covariance[np.ix_([0, 2], [0, 2])], expected)
+    assert np.isnan(found.covariance[1]).all() and fits[-1][1] is None
+
+
+def test_an_asset_that_is_listed_late_joins_the_first_fit_that_it_covers():
+    mask = X.notna().assign(S2=X.index >= X.index[25])
+    with pytest.warns(dbn.DataWarning, match="S2 was not active on all days"):
+        fitted = covariance(window=30, refit_every=10).fit(X.where(mask)[:50], active_mask=mask)
+    assert np.isnan(fitted.partial_fit(X[50:55]).location_).tolist() == [False, True, False]
+    np.testing.assert_allclose(
+        fitted.partial_fit(X[55:]).covariance_, covariance().fit(X[30:]).covariance_
+    )
