@@ -385,8 +385,11 @@ class DBNAD:
     def _config(self) -> np.ndarray:
         return self.spec.config(priors_to_dicts(self.priors))
 
-    def _job(self, sampler: str, plan: Plan, *settings: Any) -> Job:
-        return Job(self._samplers, sampler, plan, *settings, diagnose, legacy.upgrade_checkpoint)
+    def _job(
+        self, sampler: str, plan: Plan, cores: int | None, checkpoint: Any, progressbar: bool
+    ) -> Job:
+        settings = sampler, plan, cores, checkpoint, progressbar
+        return Job(self._samplers, *settings, diagnose, legacy.upgrade_checkpoint)
 
     def _run(self, job: Job, run: Callable[[], Any]) -> Any:
         try:
