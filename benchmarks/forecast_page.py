@@ -8,6 +8,7 @@ from matplotlib import pyplot as plt
 from studies import markdown
 
 import dbnad_pymc as dbn
+from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.portfolio.scores import block_resamples
 
 MARKETS = {"us": "US stocks", "uk": "UK stocks", "fx": "Currencies", "paper": "The paper's period"}
@@ -46,7 +47,7 @@ def contest(ours, theirs):
         "their log score": theirs["score"].mean(),
         "our gain": gain[0],
         "95% of the gain": "{:+.3f} to {:+.3f}".format(*np.quantile(gain[1:], [0.025, 0.975])),
-        "their volatility": 100 * b[0] * 252**0.5,
+        "their volatility": 100 * b[0] * rows_a_year(ours.index) ** 0.5,
         "our excess (%)": excess[0],
         "95% of the excess": "{:+.1f} to {:+.1f}".format(*np.quantile(excess[1:], [0.025, 0.975])),
     }

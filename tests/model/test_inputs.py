@@ -6,6 +6,7 @@ import pytest
 
 from dbnad_pymc import DBNAD, DataWarning, InputError
 from dbnad_pymc.model import memory
+from dbnad_pymc.model.density import Density
 
 RETURNS = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 3)), columns=["A", "B", "SPY"])
 PEGGED = RETURNS.assign(B=RETURNS["B"].where(RETURNS.index % 20 == 0, 0) / 20)
@@ -63,6 +64,13 @@ def test_a_fit_that_is_too_large_is_refused_at_once_with_its_size(monkeypatch):
     with pytest.raises(InputError, match="with cores=3"):
         memory.check_memory(spec, workers=4)
     memory.check_memory(spec, workers=3)
+
+
+def test_a_chain_takes_little_more_than_its_two_densities():
+    spec = DBNAD(np.random.default_rng(0).normal(size=(50, 100)), check_data=False).spec
+    density = Density.of(spec)
+    held = 2 * sum(array.nbytes for array in (*density.vine, *density.families))
+    assert held < memory.chain_bytes(spec) < 1.2 * held
 
 
 def test_the_size_of_a_draw_is_that_of_a_real_one(small_model, small_trace):

@@ -59,7 +59,7 @@ def test_cm_iewma_is_its_makers_forecast_of_the_evening_before():
     returns = pd.DataFrame(RETURNS.copy())
     returns.iloc[70, 0] = 30  # A bad price, which they clip.
     experts = from_ewmas(returns, pairs, 20, 9, clip_at=4.2).sigmas
-    experts["10-21"] = {t: c + 0.05 * np.diag(np.diag(c)) for t, c in experts["10-21"].items()}
+    experts["10-21"] = {t: c * (1 + 0.05 * np.eye(3)) for t, c in experts["10-21"].items()}
     solved = from_sigmas(experts, returns).solve(10, times=[79, 80])
     expected = [result.covariance for result in solved]
     found = baselines.cm_iewma(returns.to_numpy()[:80], TEST[:2], False)
