@@ -50,7 +50,7 @@ def check_returns(
     guesses that the values are prices or decimals, and the warnings about odd columns.
     """
     table = _as_table(frame, "returns", stem="asset")
-    check_size(*table.shape, tolerance.max_assets)
+    check_size(len(table), len(table.columns), tolerance.max_assets)
     table.index = _checked_index(table.index, "returns")
     if isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing:
         later = int(np.argmax(table.index[1:] < table.index[:-1]))
