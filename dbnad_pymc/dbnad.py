@@ -6,7 +6,7 @@ import copy
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import cloudpickle
@@ -34,7 +34,7 @@ from dbnad_pymc.model.priors import (
 )
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec, read_config
-from dbnad_pymc.model.values import complete_values, given_values
+from dbnad_pymc.model.values import complete_values, counted_changes, given_values, value_names
 from dbnad_pymc.recommended import Advice
 from dbnad_pymc.sampling import automatic
 from dbnad_pymc.sampling.mcmc.step import Step
@@ -88,7 +88,8 @@ class DBNAD:
         Under soft selection, the most additions, and the most deletions, in one day.
     factors
         "market" for a latent factor, or a table of percent factor returns, such as an index's.
-        The network is then among what the factors leave.
+        The network is then among what the factors leave. A number of latent factors, or "auto" for
+        as many as the data call for, selects the sparse model.
     network
         "dynamic", or "static" for one network on all days.
     activeness
@@ -97,6 +98,12 @@ class DBNAD:
     long_run
         "matrix" reads each edge's long-run partial correlation off one correlation matrix, as the
         paper does. "pairwise" gives each pair its own, at which a new edge starts.
+    dependence
+        "vine" is the paper's. "sparse" is the model of `recommended`: links that come, go and jump
+        in strength, and tails of its own for each asset. It takes returns with gaps.
+    order
+        For the sparse model, all the assets' names with parents before children. By default it is
+        chosen so that most assets need one parent.
 
     Attributes
     ----------
@@ -124,10 +131,12 @@ class DBNAD:
         required_edges: Iterable[tuple[str, str]] = (),
         max_parents: int | None = None,
         max_daily_changes: int = 5,
-        factors: str | pd.DataFrame | pd.Series | None = None,
+        factors: str | int | pd.DataFrame | pd.Series | None = None,
         network: str = "dynamic",
         activeness: str = "variance",
         long_run: str = "matrix",
+        dependence: str = "vine",
+        order: Iterable[str] | None = None,
     ) -> None:
         given = dict(locals())
         options = {field.name: given[field.name] for field in fields(Options)}
@@ -147,8 +156,8 @@ class DBNAD:
     ) -> DBNAD:
         """The variant that we recommend. Keywords and priors override it.
 
-        It has Student-t returns, a latent market, score-driven variances, and a sparse network that
-        changes rarely, by soft selection. The advice may change between releases. A checkpoint or a
+        It is the sparse model, with as many latent factors as the data call for, Student-t tails
+        and score-driven variances. The advice may change between releases. A checkpoint or a
         trace that began under earlier advice continues under it. A keyword or a prior that only
         earlier advice has gets that advice, with a warning.
         """
@@ -178,14 +187,13 @@ class DBNAD:
             message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
             warnings.warn(f"{message} Add the same to get its posterior.", DataWarning, 2)
         with legacy.warned_before():
-            return cls(
-                returns,
-                covariates,
-                priors=priors_from_dicts(read_config(trace)["priors"]),
-                activeness_data=activeness_data,
-                check_data=False,
-                **options,
+            model = cls(
+                returns, covariates, activeness_data=activeness_data, check_data=False, **options
             )
+            model.spec = replace(model.spec, anchor=spec.anchor)  # It may be of an earlier window.
+            stored = priors_from_dicts(read_config(trace)["priors"])
+            model._settle(resolve_priors(model.spec, stored))
+        return model
 
     @property
     def priors(self) -> dict[str, Any]:
@@ -226,8 +234,10 @@ class DBNAD:
         A parameter of the factors or of the score that is left out has no effect. Under soft
         selection, daily counts without their edges stand for the edges that the ranked rule picks.
         """
+        if (model := legacy.for_parameters(self, value_names(parameters))) is not self:
+            return model.evaluate(parameters)
         given = given_values(self.spec, parameters)
-        for name in given.keys() - {*self.spec.parameter_dims, "additions", "deletions"}:
+        for name in given.keys() - {*self.spec.parameter_dims, *counted_changes(self.spec)}:
             if name in self.pymc_model:  # such as a hyperparameter of a draw
                 del given[name]
         values = complete_values(self.spec, fixed_values(self.spec, self.priors) | given)
@@ -269,8 +279,8 @@ class DBNAD:
         ----------
         draws, tune, thin
             Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
-            has `draws`. The defaults are 1,000 draws after 250 sweeps, or after 120 with
-            ``long_run="pairwise"``.
+            has `draws`. The defaults are 1,000 draws after 250 sweeps, after 120 with
+            ``long_run="pairwise"``, or after 100 in the sparse model.
         chains, cores
             The chains share `cores` processes, by default one for each core.
         random_seed
@@ -367,7 +377,11 @@ class DBNAD:
                 )
         except InputError:
             self._settle(before)
-            raise
+            if not isinstance(changes, Mapping) or not (model := legacy.for_priors(self, changes)):
+                raise
+            self.spec, self._call, self._model = model.spec, model._call, None
+            self._settle(model.priors)
+            return
         self._settle(priors)
         if changed:
             self._model = None
@@ -397,7 +411,11 @@ class DBNAD:
         except BaseException:
             self.partial_trace = self.partial_trace if job.partial is None else job.partial
             raise
-        verdict = diagnose(trace) if job.verdict is None else job.verdict
+        try:
+            verdict = diagnose(trace) if job.verdict is None else job.verdict
+        except BaseException:
+            self.partial_trace = trace
+            raise
         if not verdict.converged:
             message = f"{verdict.headline} print(diagnose(trace)) says what to do."
             if verdict.suggests_recommended:

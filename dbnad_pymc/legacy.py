@@ -10,7 +10,7 @@ import json
 import logging
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,7 @@ import numpy as np
 
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.spec import read_config
+from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.recommended import RECOMMENDED, Advice
 from dbnad_pymc.sampling.paper.sweep import paper_refusal
 from dbnad_pymc.sampling.runner.checkpoint import read_header
@@ -28,18 +28,69 @@ if TYPE_CHECKING:
     from dbnad_pymc.dbnad import DBNAD
 
 _log = logging.getLogger("dbnad_pymc")
+_EARLIER_MODEL = "the model that an earlier release recommended"
+
+_CALM_GARCH = {
+    "garch_alpha": {"distribution": "Beta", "alpha": 6, "beta": 240},
+    "garch_beta": {"distribution": "Beta", "alpha": 56, "beta": 4},
+}
+
+
+def _pairwise_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    priors = given.get("priors")
+    prior = priors.get("long_run_correlation") if isinstance(priors, Mapping) else None
+    kind = (
+        prior.get("distribution")
+        if isinstance(prior, Mapping)
+        else getattr(prior, "distribution", None)
+    )
+    ranked = given.get("selection") == "ranked" and given.get("network") != "static"
+    return {
+        "innovations": "student_t",
+        "factors": "market",
+        "volatility": "score",
+        "selection": "soft",
+        "activeness": "realised" if given.get("activeness_data") is None else "variance",
+        "long_run": "matrix" if ranked or kind in ("LKJ", "CommonCorrelation") else "pairwise",
+    }
+
+
+def _pairwise_priors(spec: Spec) -> dict[str, Any]:
+    n = spec.n_assets
+    priors: dict[str, Any] = {
+        # Slow, so that an edge's strength drifts over months.
+        "dcc_a": {"distribution": "Beta", "alpha": 12, "beta": 1988},
+        "dcc_b": {"distribution": "Beta", "alpha": 1972, "beta": 28},
+        "initial_network": {"distribution": "SparseDAG", "edge_weight": min(1 / n, 0.1)},
+        # A pair changes about once in 50,000 days, and the most probable rate is 0.
+        "change_mean": {"distribution": "HalfNormal", "sigma": n * (n - 1) / 2 / 40_000},
+        # Tiny, since α also lifts a low rate far above its long-run value.
+        "change_alpha": {"distribution": "Beta", "alpha": 2, "beta": 400},
+        "change_beta": {"distribution": "Beta", "alpha": 12, "beta": 8},
+        # Activeness tilts the choice of edges, but leaves every pair within reach.
+        "selection_sharpness": {"distribution": "LogNormal", "mu": -1, "sigma": 0.5},
+    }
+    if spec.covariate_names:
+        # Scaled to the most extreme day, or a crisis could switch on a burst of changes.
+        reach = np.abs(spec.covariates - spec.covariate_mean).max(axis=0)
+        sigma = 0.1 / np.where(reach > 0, reach, 1.0)
+        priors["change_gamma"] = {"distribution": "Normal", "mu": 0, "sigma": sigma}
+    if spec.options.volatility != "score":
+        priors |= _CALM_GARCH
+    if not spec.pairwise:
+        priors["long_run_correlation"] = {"distribution": "CommonCorrelation"}
+    return priors
+
 
 #: Newest first. Stored runs that began under these resume under them, so not even the type of a
 #: number or the order of the priors may change.
 EARLIER = (
+    # A latent market, and a vine in which each pair has a strength of its own.
+    Advice(_pairwise_options, _pairwise_priors),
     # The paper's model, with fat tails and firmer priors.
     Advice(
         lambda given: {"innovations": "student_t"},
-        lambda spec: {
-            "long_run_correlation": {"distribution": "CommonCorrelation"},
-            "garch_alpha": {"distribution": "Beta", "alpha": 6, "beta": 240},
-            "garch_beta": {"distribution": "Beta", "alpha": 56, "beta": 4},
-        },
+        lambda spec: {"long_run_correlation": {"distribution": "CommonCorrelation"}, **_CALM_GARCH},
     ),
 )
 
@@ -78,6 +129,8 @@ def advised(
 ) -> DBNAD:
     """The model of one advice."""
     model = cls._advised(all_advice()[age], returns, covariates, overrides)
+    if age and model.spec.kind == "sparse":
+        raise InputError("No earlier release recommended the sparse model.")
     model._call = Call(age, dict(overrides))
     return model
 
@@ -92,7 +145,7 @@ def recommended(
         for age in range(1, len(all_advice())):
             with suppress(InputError):
                 model = advised(cls, age, returns, covariates, overrides)
-                message = "These arguments get the model that an earlier release recommended."
+                message = f"These arguments get {_EARLIER_MODEL}."
                 warnings.warn(f"{message} The present one says: {refusal}", DataWarning, 3)
                 return model
         raise
@@ -121,6 +174,31 @@ def sampler_for_steps(model: DBNAD, sampler: str) -> str:
         warnings.warn(f"{message}, so the default one stands in.", DataWarning, 3)
         return "default"
     return sampler
+
+
+def for_parameters(model: DBNAD, names: Collection[str]) -> DBNAD:
+    """The model that ``evaluate`` takes for these values. A vine's suit only earlier advice."""
+    if "initial_network" not in names or "links" in names:
+        return model
+    found = _first(model, lambda each: "initial_network" in each.spec.parameter_dims)
+    if found is not model:
+        warnings.warn(
+            f"These values get {_EARLIER_MODEL}, since they have no links.", DataWarning, 3
+        )
+    return found
+
+
+def for_priors(model: DBNAD, priors: Mapping[str, Any]) -> DBNAD | None:
+    """The model of earlier advice with these priors, if only that has their parameters."""
+    call = model._call
+    if call is None or model._is_edited or priors.keys() <= model.spec.parameter_dims.keys():
+        return None
+    for found in call.with_priors(priors).earlier(model):
+        warnings.warn(
+            f"These priors get {_EARLIER_MODEL}, since only that has them.", DataWarning, 4
+        )
+        return found
+    return None
 
 
 def for_trace(model: DBNAD, trace: Any) -> DBNAD:

@@ -46,3 +46,11 @@ def tiny():
 
     target = tiny_target()
     return target, enumerate_posterior(target)
+
+
+@pytest.fixture(scope="session")
+def sparse_trace():
+    """The stored fit of the recommended model in tests/sparse/stored.py: two chains of 50 draws."""
+    from tests.sparse.stored import FOLDER
+
+    return dbn.load(FOLDER / "trace.nc")

@@ -1,46 +1,62 @@
-"""Which connections credibly appeared or went, and when."""
+"""Which links credibly appeared, went, grew or faded, and when."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.analysis.days import first_position_from
 from dbnad_pymc.analysis.draws import check_max_draws
+from dbnad_pymc.analysis.histories import pair_histories
 from dbnad_pymc.analysis.intervals import tail_probability
+from dbnad_pymc.analysis.steps import Step, jumps, switches
+from dbnad_pymc.analysis.strengths import strengths_on
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, CHANGES, OTHER_ASSET
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 
+ADDITION, DELETION = CHANGES
+STRONGER, WEAKER = "stronger", "weaker"
+#: What a link did, for each kind of change.
+VERBS = {ADDITION: "appeared", DELETION: "went", STRONGER: "grew stronger", WEAKER: "grew weaker"}
+
 
 class Change(NamedTuple):
-    """A change of one pair's connection. Its days are positions."""
+    """A row of `edge_changes`, with positions for its days and its assets."""
 
     day: int
-    pair: int
+    asset: int
+    other_asset: int
     kind: str
     probability: float
     earliest: int
     latest: int
+    before: float
+    after: float
 
 
 def edge_changes(
-    trace: Any, probability: float = 0.9, *, interval: float = 0.9, max_draws: int | None = None
+    trace: Any,
+    probability: float = 0.9,
+    *,
+    interval: float = 0.9,
+    max_draws: int | None = None,
+    since: Any = None,
 ) -> pd.DataFrame:
-    """The pairs of assets whose connection credibly appeared or went, and when.
+    """The pairs of assets whose link credibly appeared, went, grew or faded, and when.
 
-    Two assets are connected if an edge joins them in either direction, so an edge that only
-    turns round is no change. For each pair, the days on which the probability of a connection is
-    at a trough or a peak divide the window into rises and falls. The probability of a rise is
-    the share of draws in which the pair is unconnected at the trough and connected at the peak,
-    and likewise for a fall. A change whose day is uncertain therefore still counts in full, and
-    an edge that flickers at different times in different draws does not.
+    For each pair, the days on which its mean strength is at a trough or a peak divide the window
+    into rises and falls. The probability of a rise is the share of draws in which the strength at
+    the peak exceeds that at the trough by 0.12 in Fisher's z, and likewise for a fall. A change
+    whose day is uncertain therefore still counts in full, and a link that flickers at different
+    times in different draws does not. Each of those draws dates the change by the single step
+    that best fits its own history between the two days.
 
-    Each of those draws dates the change by the single step that best fits its own history
-    between the two days.
+    Only the sparse model's strengths jump. In the others, the series is whether an edge joins the
+    two assets in either direction, so they list only additions and deletions.
 
     Parameters
     ----------
@@ -52,37 +68,39 @@ def edge_changes(
         The mass of the equal-tailed interval from ``earliest`` to ``latest``.
     max_draws
         Use at most this many evenly spaced draws. The default is all of them.
+    since
+        A date or a position. Only changes whose ``latest`` day is this or later are listed. A
+        change takes days or weeks to show, so look back further than the last update.
 
     Returns
     -------
     pandas.DataFrame
         A row for each change, in order of time, and no row if none is credible. The columns are
-        ``asset``, ``other_asset``, ``kind`` ("addition" or "deletion"), ``probability``, and
-        ``day``, ``earliest`` and ``latest``: the median and the interval of the first day in the
-        new state. A pair that is joined and later parted has two rows.
+        ``asset``, ``other_asset``, ``kind`` ("addition", "deletion", "stronger" or "weaker") and
+        ``probability``; ``day``, ``earliest`` and ``latest``, the median and the interval of the
+        first day in the new state; and ``before`` and ``after``, the strengths of `edge_strengths`,
+        with 0 for no link. A pair that changes twice has two rows.
     """
     if not isinstance(probability, int | float | np.number) or not 0 < probability <= 1:
         raise InputError(f"probability must be above 0 and at most 1, not {probability!r}.")
     tail = tail_probability(interval, "interval")
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
-    changes = sorted(
-        change
-        for pair, connected in _histories(spec, posterior_draws(trace, max_draws))
-        for change in _credible(pair, connected, probability, tail)
-    )
+    first = 0 if since is None else first_position_from(spec.index, since)
+    find = _of_strengths if spec.kind == "sparse" else _of_connections
+    found = find(trace, spec, posterior_draws(trace, max_draws), probability, tail)
+    changes = sorted(change for change in found if change.latest >= first)
 
     def column(name: str, dtype: type = int) -> np.ndarray:
         return np.array([getattr(change, name) for change in changes], dtype=dtype)
 
-    ends = np.array(spec.assets)[np.array(np.triu_indices(spec.n_assets, 1))[:, column("pair")]]
     table = pd.DataFrame(
         {
-            ASSET: ends[0],
-            OTHER_ASSET: ends[1],
+            **{name: np.array(spec.assets)[column(name)] for name in (ASSET, OTHER_ASSET)},
             "kind": column("kind", str),
             "probability": column("probability", float),
             **{name: spec.index[column(name)] for name in ("day", "earliest", "latest")},
+            **{name: column(name, float) for name in ("before", "after")},
         }
     )
     table.attrs = {"probability": probability, "interval": interval}
@@ -91,7 +109,41 @@ def edge_changes(
 
 def no_change(probability: float) -> str:
     """What to say of an empty table of changes."""
-    return f"No link appeared or went with probability {probability:g} or more."
+    return f"No link changed with probability {probability:g} or more."
+
+
+def _row(pair: Any, step: Step, kind: str, before: float, after: float) -> Change:
+    one, other = sorted(map(int, pair))
+    days = step.earliest, step.latest
+    return Change(step.day, one, other, kind, step.probability, *days, float(before), float(after))
+
+
+def _of_strengths(
+    trace: Any, spec: Spec, draws: list[dict[str, np.ndarray]], least: float, tail: float
+) -> Iterator[Change]:
+    for history in pair_histories(spec, draws, least - 1e-12):
+        fisher = history.fisher(len(draws))
+        for step in jumps(fisher, least, tail):
+            ends = np.tanh(fisher[step.moved][:, [step.start, step.end]].T)
+            before, after = (end[end != 0].mean() if (end != 0).mean() > 0.5 else 0 for end in ends)
+            kind = STRONGER if abs(after) > abs(before) else WEAKER
+            kind = ADDITION if after and not before else DELETION if before and not after else kind
+            yield _row(history[:2], step, kind, before, after)
+
+
+def _of_connections(
+    trace: Any, spec: Spec, draws: list[dict[str, np.ndarray]], least: float, tail: float
+) -> Iterator[Change]:
+    pairs, found = np.column_stack(np.triu_indices(spec.n_assets, 1)), []
+    for pair, connected in _histories(spec, draws):
+        for step in switches(connected, least, tail):
+            rises = bool(connected[step.moved, step.end].all())
+            found.append((pairs[pair], step, rises, step.end if rises else step.start))
+    if days := sorted({day for *_, day in found}):
+        strengths = strengths_on(trace, days, skeleton=True).to_numpy()[0]
+    for ends, step, rises, day in found:
+        size = strengths[days.index(day), *ends]
+        yield _row(ends, step, *((ADDITION, 0, size) if rises else (DELETION, size, 0)))
 
 
 def _histories(spec: Spec, draws: list[dict[str, np.ndarray]]) -> Iterator[tuple[int, np.ndarray]]:
@@ -114,34 +166,3 @@ def _histories(spec: Spec, draws: list[dict[str, np.ndarray]]) -> Iterator[tuple
         switched[:, 0] = first[:, pair]
         switched[numbers[pairs == pair], days[pairs == pair]] = True
         yield int(pair), np.logical_xor.accumulate(switched, axis=1)
-
-
-def _credible(pair: int, connected: np.ndarray, least: float, tail: float) -> Iterator[Change]:
-    # A change of probability p moves the probability of the connection by at least 2p - 1.
-    swing = max(2 * least - 1, least / 2) - 1e-12
-    marginal = connected.mean(axis=0)
-    for start, end in pairwise(_turning_points(marginal, swing)):
-        rises = bool(marginal[end] > marginal[start])
-        in_new_state = connected[:, start : end + 1] == rises
-        changed = in_new_state[~in_new_state[:, 0] & in_new_state[:, -1]]
-        share = len(changed) / len(connected)
-        if share >= least - 1e-12:
-            # The best step follows the day up to which the old state leads by most days.
-            days = start + 1 + np.where(changed[:, :-1], -1, 1).cumsum(axis=1).argmax(axis=1)
-            day, earliest, latest = np.quantile(days, [0.5, tail, 1 - tail], method="inverted_cdf")
-            yield Change(day, pair, CHANGES[not rises], share, earliest, latest)
-
-
-def _turning_points(values: np.ndarray, swing: float) -> list[int]:
-    """The positions of alternating troughs and peaks that lie at least `swing` apart in value."""
-    points: list[int] = []
-    low = high = direction = 0
-    for day, value in enumerate(values):
-        low, high = day if value < values[low] else low, day if value > values[high] else high
-        if direction <= 0 and value - values[low] >= swing:
-            points.append(low)
-            direction, high = 1, day
-        elif direction >= 0 and values[high] - value >= swing:
-            points.append(high)
-            direction, low = -1, day
-    return [*points, high if direction > 0 else low]

@@ -33,7 +33,14 @@ def day_position(index: pd.Index, day: Any = None) -> int:
     raise InputError(f"There is no day {day!r}: {_span(index)}.")
 
 
-def _date_position(index: pd.DatetimeIndex, day: Any) -> int:
+def first_position_from(index: pd.Index, day: Any) -> int:
+    """As `day_position`, but a date that is not among the days stands for the next one that is."""
+    if isinstance(index, pd.DatetimeIndex) and not isinstance(day, Integral):
+        return int(index.searchsorted(_date(index, day)))
+    return day_position(index, day)
+
+
+def _date(index: pd.DatetimeIndex, day: Any) -> pd.Timestamp:
     try:
         date = pd.Timestamp(day)
         date = date.tz_convert(index.tz) if date.tz and index.tz else date.tz_localize(index.tz)
@@ -41,6 +48,11 @@ def _date_position(index: pd.DatetimeIndex, day: Any) -> int:
         date = pd.NaT
     if pd.isna(date):
         raise InputError(f"{day!r} is not a date such as {day_label(index[-1])!r}.")
+    return date
+
+
+def _date_position(index: pd.DatetimeIndex, day: Any) -> int:
+    date = _date(index, day)
     position = int(index.get_indexer([date], method="nearest")[0])
     if index[position] != date:
         raise InputError(

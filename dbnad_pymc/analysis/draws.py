@@ -13,6 +13,8 @@ from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
+_MATRIX_ENTRIES, _FEWEST_DRAWS = 10**8, 40
+
 
 def latent_draws(
     trace: Any, spec: Spec, max_draws: int | None = None, chain: int | None = None
@@ -42,12 +44,8 @@ def total_log_likelihood(trace: Any, spec: Spec, max_draws: int | None = None) -
     )
 
 
-def daily_changes(network: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The edges added and deleted on each day of a (T, n, n) path; 0 on the first day."""
-    flat = network.reshape(len(network), -1)
-    day, pair = np.divmod(np.flatnonzero(flat[1:] != flat[:-1]), flat.shape[1])
-    added = flat[day + 1, pair].astype(bool)
-    return (
-        np.bincount(day[added] + 1, minlength=len(flat)),
-        np.bincount(day[~added] + 1, minlength=len(flat)),
-    )
+def affordable_draws(spec: Spec, max_draws: int | None) -> int | None:
+    """How many draws of a sparse fit to use, where each costs a matrix over all pairs a day."""
+    if max_draws is None or spec.kind != "sparse":
+        return max_draws
+    return min(max_draws, max(_MATRIX_ENTRIES // (spec.n_days * spec.n_assets**2), _FEWEST_DRAWS))

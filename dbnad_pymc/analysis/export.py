@@ -10,7 +10,7 @@ import pandas as pd
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import asset_groups, xml_text
 from dbnad_pymc.analysis.links import as_links
-from dbnad_pymc.analysis.networks import network_on
+from dbnad_pymc.analysis.networks import DIRECTIONS, FIXED_ORDER, has_fixed_order, network_on
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
@@ -46,7 +46,8 @@ def to_networkx(
     directed
         Point each edge in its likelier direction, and record as ``direction_probability`` how
         likely that is given the edge. Edges are judged one by one, so the graph may hold a
-        cycle; that of ``map_path`` never does.
+        cycle; that of ``map_path`` never does. Where the order of the assets is fixed, as in the
+        sparse model, the data favour neither direction, so that probability is 0.5.
     groups
         A label for each asset, such as its sector, in a dict or a Series by asset name. The
         nodes hold it as ``group``.
@@ -60,13 +61,16 @@ def to_networkx(
 
     graph = nx.DiGraph(day=label) if directed else nx.Graph(day=label)
     graph.add_nodes_from(assets)
+    if (fixed := has_fixed_order(links.networks)) and directed:
+        graph.graph[DIRECTIONS] = FIXED_ORDER
     if labels := asset_groups(groups, assets):
         nx.set_node_attributes(graph, dict(zip(assets, labels, strict=True)), "group")
     for i, j in np.argwhere(np.triu((connected >= threshold - 1e-12) & (connected > 0), 1)):
         parent, child = (i, j) if forward[i, j] >= forward[j, i] else (j, i)
         facts = {"probability": float(connected[i, j])}
         if directed:
-            facts["direction_probability"] = float(forward[parent, child] / connected[i, j])
+            share = 0.5 if fixed else forward[parent, child] / connected[i, j]
+            facts["direction_probability"] = float(share)
         if not np.isnan(sizes[0, parent, child]):
             facts |= zip(STRENGTHS, sizes[:, parent, child].tolist(), strict=True)
         graph.add_edge(assets[parent], assets[child], **facts)

@@ -37,27 +37,39 @@ def r_hat_and_ess(quantities: Mapping[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess_bulk", "constant"])
 
 
+def chain_gaps(connected: np.ndarray) -> np.ndarray:
+    """The absolute difference of two chains' values (chain, ...), averaged over pairs of chains."""
+    gaps = [np.abs(one - other) for one, other in combinations(connected, 2)]
+    return np.mean(gaps, axis=0) if gaps else np.full(connected.shape[1:], np.nan)
+
+
 def skeleton_gap(by_chain: np.ndarray | xr.DataArray) -> np.ndarray:
     """How far two chains differ on whether two assets are connected.
 
-    From directed probabilities (chain, ..., n, n): the mean absolute difference over pairs of
-    assets, averaged over pairs of chains. NaN with one chain.
+    From directed probabilities (chain, ..., n, n): the mean of `chain_gaps` over pairs of assets.
+    NaN with one chain.
     """
-    values = np.asarray(by_chain)
-    rows, columns = np.triu_indices(values.shape[-1], 1)
-    connected = values[..., rows, columns] + values[..., columns, rows]
-    gaps = [np.abs(one - other).mean(axis=-1) for one, other in combinations(connected, 2)]
-    return np.mean(gaps, axis=0) if gaps else np.full(values.shape[1:-2], np.nan)
+    connected = skeleton(np.asarray(by_chain))
+    return chain_gaps(connected[..., *np.triu_indices(connected.shape[-1], 1)]).mean(axis=-1)
+
+
+def edge_gap(connected: np.ndarray) -> float:
+    """The mean of `chain_gaps` (chain, pair) over the pairs that any chain finds probable.
+
+    Unlike a mean over all pairs, it does not shrink as the assets grow in number.
+    """
+    probable = connected.max(axis=0) >= 0.5
+    return float(chain_gaps(connected[:, probable]).mean()) if probable.any() else 0.0
 
 
 def direction_gap(by_chain: np.ndarray) -> float:
     """How far two chains differ on which way an edge points, given that it is there.
 
-    From directed probabilities (chain, n, n). A pair of assets weighs as much as the lesser of
+    From probabilities (chain, direction, pair). A pair of assets weighs as much as the lesser of
     the two chains' probabilities that it is connected. NaN if the chains share no edge.
     """
-    connected = skeleton(by_chain)
-    forward = by_chain / np.where(connected > 0, connected, 1)
+    connected = by_chain.sum(axis=1)
+    forward = by_chain[:, 0] / np.where(connected > 0, connected, 1)
     gap = weight = 0.0
     for one, other in combinations(range(len(by_chain)), 2):
         shared = np.minimum(connected[one], connected[other])

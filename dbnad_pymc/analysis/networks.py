@@ -15,11 +15,17 @@ from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 
+#: The attribute of networks whose edges point along a fixed order, so that no arrow is a finding.
+DIRECTIONS, FIXED_ORDER = "directions", "set by the order of the assets, not by the data"
+
 
 def edge_probabilities(
     trace: Any, *, by_chain: bool = False, skeleton: bool = False, max_draws: int | None = None
 ) -> xr.DataArray:
     """The posterior probability of each edge on each day, with dims (time, parent, child).
+
+    In the sparse model every edge points along one fixed order of the assets. Which of two assets
+    is the parent then says nothing about the data, and the attribute ``directions`` says so.
 
     Parameters
     ----------
@@ -35,10 +41,12 @@ def edge_probabilities(
     spec = Spec.from_trace(trace)
 
     def of_chain(chain: int | None) -> xr.DataArray:
-        total, count = np.zeros((len(spec.index), len(spec.assets), len(spec.assets)), np.int32), 0
+        total, count = np.zeros((spec.n_assets, spec.n_assets, spec.n_days), np.int32), 0
         for latent in latent_draws(trace, spec, max_draws, chain):
-            total += latent.network
+            parent, child, level = latent.edges
+            total[parent, child] += level > 0
             count += 1
+        total = np.ascontiguousarray(total.transpose(2, 0, 1))
         return _labelled((undirected(total) if skeleton else total) / count, spec, "probability")
 
     if not by_chain:
@@ -76,6 +84,10 @@ def best_draw(trace: Any, spec: Spec) -> tuple[int, int, str]:
     return chain, draw, criterion
 
 
+def has_fixed_order(networks: xr.DataArray) -> bool:
+    return networks.attrs.get(DIRECTIONS) == FIXED_ORDER
+
+
 def as_networks(source: Any) -> xr.DataArray:
     """A trace's directed edge probabilities, or an array of networks that stands in for them."""
     if not isinstance(source, xr.DataArray):
@@ -109,4 +121,5 @@ def network_on(networks: xr.DataArray, day: Any) -> tuple[np.ndarray, str]:
 def _labelled(values: np.ndarray, spec: Spec, name: str) -> xr.DataArray:
     assets = list(spec.assets)
     coords = {TIME: spec.index.rename(TIME), PARENT: assets, CHILD: assets}
-    return xr.DataArray(values, coords=coords, dims=(TIME, PARENT, CHILD), name=name)
+    attrs = {DIRECTIONS: FIXED_ORDER} if spec.components.dependence.fixed_order else {}
+    return xr.DataArray(values, coords=coords, dims=(TIME, PARENT, CHILD), name=name, attrs=attrs)

@@ -13,7 +13,8 @@ from dbnad_pymc.analysis.mixing import r_hat_and_ess
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.fixed import fixed_entries, repeating_variables
-from dbnad_pymc.model.parameters import DISCRETE
+from dbnad_pymc.model.parameters import DISCRETE, LATENT
+from dbnad_pymc.model.sparse.derived import derived_names
 from dbnad_pymc.model.spec import Spec, read_config
 
 # The rows of the paper's table, in its order, and then the scalars of our extensions.
@@ -27,6 +28,8 @@ MAIN_PARAMETERS = (
     "change_gamma",
     "degrees_of_freedom",
     "selection_sharpness",
+    "jump_rate",
+    "link_probability",
 )
 _FOR_ARVIZ = ("sample_stats", "log_likelihood", "log_prior", "observed_data")
 # ArviZ draws this many panels at most. Beyond our own limit, a figure takes minutes.
@@ -66,7 +69,8 @@ def sampled_parameters(trace: Any, name: str = "posterior") -> xr.Dataset:
     A parameter that loses some entries gets a dim of its own, named after itself.
     """
     spec, priors, draws = Spec.from_trace(trace), read_config(trace)["priors"], group(trace, name)
-    left_out, fixed = {*DISCRETE, *repeating_variables(spec, priors)}, fixed_entries(spec, priors)
+    left_out, fixed = {*DISCRETE, *LATENT}, fixed_entries(spec, priors)
+    left_out |= {*repeating_variables(spec, priors), *derived_names(spec)}
     kept = {}
     for key, variable in draws.data_vars.items():
         flags = fixed.get(str(key), np.zeros(1, bool))

@@ -8,14 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.analysis import graph_statistics as graphs
-from dbnad_pymc.analysis.draws import check_max_draws, daily_changes
+from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
-from dbnad_pymc.analysis.strengths import draw_strengths
+from dbnad_pymc.analysis.strengths import edge_sizes
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.sparse.hazards import n_pairs
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
@@ -34,6 +35,8 @@ class Series(NamedTuple):
     compute: Callable[[Trajectory], np.ndarray]
     dims: tuple[str, ...] = ()
     needs: str | None = None
+    #: Whether a draw costs a matrix over all pairs for each day.
+    heavy: bool = False
 
 
 def _total_variance(draw: Trajectory) -> np.ndarray:
@@ -52,27 +55,41 @@ def _partial_correlation(draw: Trajectory) -> np.ndarray:
     return 2 * np.eye(scaled.shape[-1]) - scaled
 
 
-def _strength(draw: Trajectory) -> np.ndarray:
-    sizes = np.fmax(np.abs(draw_strengths(draw)), 0)
-    return sizes.sum(axis=1) + sizes.sum(axis=2)
+def _by_asset(draw: Trajectory, values: np.ndarray) -> np.ndarray:
+    """The sums (day, asset) of values (edge, day) over each asset's edges."""
+    parent, child, _ = draw.edges
+    total = np.zeros((draw.spec.n_assets, draw.spec.n_days), np.result_type(values, int))
+    for ends in (parent, child):
+        np.add.at(total, ends, values)
+    return total.T
+
+
+def _changes(draw: Trajectory, sign: int) -> np.ndarray:
+    return np.r_[0, (np.diff((draw.edges.level > 0).astype(np.int8)) == sign).sum(axis=0)]
+
+
+def _edges(draw: Trajectory) -> np.ndarray:
+    return (draw.edges.level > 0).sum(axis=0)
 
 
 def _of_network(statistic: Callable[[np.ndarray], np.ndarray], *dims: str) -> Series:
     """A statistic of the network, computed only on the days on which that changes."""
 
     def compute(draw: Trajectory) -> np.ndarray:
-        network = draw.network
-        new = np.r_[True, (network[1:] != network[:-1]).any(axis=(1, 2))]
-        return statistic(network[new])[new.cumsum() - 1]
+        (parent, child, level), n = draw.edges, draw.spec.n_assets
+        new = np.r_[True, np.diff(level > 0).any(axis=0)]
+        networks = np.zeros((new.sum(), n, n), np.int8)
+        networks[:, parent, child] = level.T[new] > 0
+        return statistic(networks)[new.cumsum() - 1]
 
-    return Series(compute, dims)
+    return Series(compute, dims, heavy=True)
 
 
 _SERIES = {
     "volatility": Series(lambda draw: np.sqrt(_total_variance(draw)), (ASSET,)),
-    "covariance": Series(lambda draw: draw.covariance, _PAIR),
-    "correlation": Series(lambda draw: _as_correlation(draw.covariance), _PAIR),
-    "partial_correlation": Series(_partial_correlation, _PAIR),
+    "covariance": Series(lambda draw: draw.covariance, _PAIR, heavy=True),
+    "correlation": Series(lambda draw: _as_correlation(draw.covariance), _PAIR, heavy=True),
+    "partial_correlation": Series(_partial_correlation, _PAIR, heavy=True),
     "loadings": Series(lambda draw: draw.loadings, (ASSET, FACTOR), "loadings"),
     "factor_share": Series(
         lambda draw: 1 - draw.variance / _total_variance(draw), (ASSET,), "loadings"
@@ -80,13 +97,13 @@ _SERIES = {
     "activeness": Series(lambda draw: draw.activeness, (ASSET,), "activeness"),
     "addition_rate": Series(lambda draw: draw.rates[:, 0], (), "rates"),
     "deletion_rate": Series(lambda draw: draw.rates[:, 1], (), "rates"),
-    "additions": Series(lambda draw: daily_changes(draw.network)[0]),
-    "deletions": Series(lambda draw: daily_changes(draw.network)[1]),
-    "edges": _of_network(lambda networks: networks.sum(axis=(1, 2))),
-    "density": _of_network(graphs.density),
+    "additions": Series(lambda draw: _changes(draw, 1)),
+    "deletions": Series(lambda draw: _changes(draw, -1)),
+    "edges": Series(_edges),
+    "density": Series(lambda draw: _edges(draw) / n_pairs(draw.spec.n_assets)),
     "clustering": _of_network(graphs.clustering),
-    "degree": _of_network(lambda networks: graphs.skeleton(networks).sum(axis=-1), ASSET),
-    "strength": Series(_strength, (ASSET,)),
+    "degree": Series(lambda draw: _by_asset(draw, draw.edges.level > 0), (ASSET,)),
+    "strength": Series(lambda draw: _by_asset(draw, edge_sizes(draw)), (ASSET,)),
     "betweenness": _of_network(graphs.betweenness, ASSET),
     "eigenvector_centrality": _of_network(graphs.eigenvector_centrality, ASSET),
 }
@@ -132,7 +149,9 @@ def latent_series(
         The mass of the equal-tailed intervals.
     max_draws
         Use at most this many evenly spaced draws, or all of them if None. Intervals rest on at
-        most 1,000, so memory does not grow with the length of the run.
+        most 1,000, so memory does not grow with the length of the run. In a large sparse fit, the
+        matrices, the clustering and the two last centralities take fewer unless this is None, and
+        the attribute ``draws_of_matrices`` says how many.
     by_draw
         Keep the draws, as many from each chain and at least one, in place of the statistics.
 
@@ -150,8 +169,14 @@ def latent_series(
         attrs: dict[str, float] = {"draws": len(leading["chain"]) * len(leading["draw"])}
     else:
         draws = posterior_draws(trace, max_draws)
-        values, leading = _statistics(draws, spec, chosen, probability), {STATISTIC: STATISTICS}
+        few = posterior_draws(trace, affordable_draws(spec, max_draws))
+        values, leading = {}, {STATISTIC: STATISTICS}
+        for used, heavy in ((draws, False), (few, True)):
+            if part := {name: each for name, each in chosen.items() if each.heavy == heavy}:
+                values |= _statistics(used, spec, part, probability)
         attrs = {"probability": probability, "draws": len(draws)}
+        if len(few) < len(draws) and any(each.heavy for each in chosen.values()):
+            attrs["draws_of_matrices"] = len(few)
     coords = {
         **leading,
         TIME: spec.index.rename(TIME),

@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis.draws import check_max_draws
-from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
+from dbnad_pymc.analysis.histories import pair_histories
+from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval, tail_probability
 from dbnad_pymc.kernels.machine.jit import compiled
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.sparse.links import STRENGTH
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 
@@ -23,7 +25,9 @@ def edge_strengths(
 
     The strength of the edge j → i is the partial correlation of the two returns given the other
     parents of i. If P is the inverse of the day's correlation matrix of i and its parents, that
-    is −P_ij / √(P_ii P_jj). In a model with factors, it is that of what the factors leave.
+    is −P_ij / √(P_ii P_jj). In a model with factors, it is that of what the factors leave. The
+    sparse model gives its own strength b / √(1 + b²) for the slope b, which is that partial
+    correlation if the parents are uncorrelated.
 
     Only the draws that hold the edge count, so the result says how strong the edge is if it
     exists. `edge_probabilities` says whether it does.
@@ -60,14 +64,8 @@ def strengths_on(
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
     draws = posterior_draws(trace, max_draws)
-    running = RunningInterval(len(draws), probability)
-    for draw in draws:
-        values = draw_strengths(trajectory_of(spec, draw), days)
-        if skeleton:  # Each pair stands once, above the diagonal.
-            values = np.fmax(values, values.mT)
-            values[:, *np.tril_indices(spec.n_assets)] = np.nan
-        running.add(values)
-    result, assets = running.result(), list(spec.assets)
+    summarise = _of_levels if spec.kind == "sparse" else _of_correlations
+    result, assets = summarise(spec, draws, days, skeleton, probability), list(spec.assets)
     return xr.DataArray(
         np.fmax(result, result.mT) if skeleton else result,
         {STATISTIC: STATISTICS, TIME: spec.index[days].rename(TIME), PARENT: assets, CHILD: assets},
@@ -75,6 +73,46 @@ def strengths_on(
         name="strength",
         attrs={"probability": probability, "draws": len(draws)},
     )
+
+
+def _of_levels(
+    spec: Spec, draws: list[dict[str, np.ndarray]], days: Any, skeleton: bool, probability: float
+) -> np.ndarray:
+    """From the counts of each level, one pair at a time."""
+    tail, count, rising = tail_probability(probability), len(spec.index[days]), np.argsort(STRENGTH)
+    result = np.full((3, count, spec.n_assets, spec.n_assets), np.nan)
+    for parent, child, _, level in pair_histories(spec, draws):
+        cells = level[:, days] + len(STRENGTH) * np.arange(count)
+        counts = np.bincount(cells.ravel(), minlength=count * len(STRENGTH)).reshape(count, -1)
+        counts[:, 0] = 0
+        held = np.flatnonzero(counts.any(axis=1))
+        below = counts[held][:, rising].cumsum(axis=1)
+        bounds = [(below < q * below[:, -1:]).sum(axis=1) for q in (tail, 1 - tail)]
+        mean = counts[held] @ STRENGTH / below[:, -1]
+        lower, upper = STRENGTH[rising][bounds]
+        result[:, held, parent, child] = mean, np.minimum(lower, mean), np.maximum(upper, mean)
+    return result
+
+
+def _of_correlations(
+    spec: Spec, draws: list[dict[str, np.ndarray]], days: Any, skeleton: bool, probability: float
+) -> np.ndarray:
+    running = RunningInterval(len(draws), probability)
+    for draw in draws:
+        values = draw_strengths(trajectory_of(spec, draw), days)
+        if skeleton:  # Each pair stands once, above the diagonal.
+            values = np.fmax(values, values.mT)
+            values[:, *np.tril_indices(spec.n_assets)] = np.nan
+        running.add(values)
+    return running.result()
+
+
+def edge_sizes(trajectory: Trajectory) -> np.ndarray:
+    """The absolute strength of each of one draw's ``edges`` by day, with 0 where it is absent."""
+    parent, child, level = trajectory.edges
+    if trajectory.spec.kind == "sparse":
+        return np.abs(STRENGTH).take(level)
+    return np.fmax(np.abs(draw_strengths(trajectory)[:, parent, child].T), 0)
 
 
 def draw_strengths(trajectory: Trajectory, days: slice | list[int] = slice(None)) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 
 MAX_R_HAT, MIN_ESS = 1.05, 100
 STRICT_R_HAT, STRICT_ESS = 1.01, 400
-MAX_SKELETON_GAP, MAX_DIRECTION_GAP = 0.05, 0.15
+MAX_SKELETON_GAP, MAX_EDGE_GAP, MAX_DIRECTION_GAP = 0.05, 0.2, 0.15
 MIN_DRAWS = 50
 CLEAR_DIRECTION = 0.9
 # Above this R-hat, chains are in different regions and not merely slow.
@@ -28,6 +28,8 @@ _ORDER = (VOLATILITIES, CORRELATIONS, CHANGES, ACTIVENESS, SKELETON, DIRECTIONS,
 LIKELIHOOD_ROW = "log_likelihood[total]"
 FROZEN_ROW = "initial_network"
 LAST_DAY_ROW = "skeleton[last day]"
+EDGE_ROW = "skeleton[per edge]"
+FULL_ROW = "links[room]"
 WORST_DAY_ROW = "skeleton[worst day]"
 DIRECTIONS_ROW = "directions[last day]"
 
@@ -48,6 +50,8 @@ class Diagnosis:
         in at least 90% of the draws that have them.
     paper_network
         Whether the network is the paper's kind, whose chains mix slowly on real prices.
+    fixed_order
+        Whether the order of the assets sets the directions, so that none is a finding.
     """
 
     table: pd.DataFrame
@@ -56,6 +60,7 @@ class Diagnosis:
     probable_edges: int
     directed_edges: int
     paper_network: bool = False
+    fixed_order: bool = False
 
     @property
     def suggests_recommended(self) -> bool:
@@ -139,6 +144,11 @@ class Diagnosis:
                     "of your own, use model.steps() or model.fit(). If the network is that "
                     "certain, state it with required_edges, forbidden_edges or max_parents."
                 )
+            elif FULL_ROW in self.table.index:
+                steps.append(
+                    "Some draws have as many links and changes as the model has room for. Use more "
+                    "factors, so that fewer links are needed."
+                )
             elif self.max_r_hat > _SEPARATED:
                 steps.append(
                     "The chains sit in different places, which more draws alone may not cure. Fit "
@@ -155,7 +165,8 @@ class Diagnosis:
                 'model, fit DBNAD.recommended(returns) with until="converged" '
                 "(dbnad fit --recommended --until converged)."
             )
-        if not self.table["passed"][DIRECTIONS_ROW] or self.directed_edges < self.probable_edges:
+        unclear = self.directed_edges < self.probable_edges
+        if not self.fixed_order and (unclear or not self.table["passed"][DIRECTIONS_ROW]):
             steps.append(
                 "Read the network without its arrows, as edge_probabilities(trace, skeleton=True)."
             )
@@ -209,10 +220,14 @@ class Diagnosis:
             elif not rows["passed"][WORST_DAY_ROW]:
                 finding += f", but on an earlier day by {rows['chain_gap'][WORST_DAY_ROW]:.3f}"
                 agreed = "last day only" if self.converged else agreed
-            finding += "."
+            per_edge = rows["chain_gap"][EDGE_ROW]
+            finding += f". On the probable edges they differ by {per_edge:.2f}"
+            finding += f", above the limit of {MAX_EDGE_GAP}." if per_edge > MAX_EDGE_GAP else "."
         return "do not trust" if failed else agreed, finding.strip() or "Constant in all draws."
 
     def _judge_directions(self, agreed: str) -> tuple[str, str]:
+        if self.fixed_order:
+            return "not a finding", "Edges point along a fixed order of the assets."
         gap = self.table["chain_gap"][DIRECTIONS_ROW]
         if math.isnan(gap):
             return "cannot tell", "The chains share no edge on the last day."
@@ -226,7 +241,9 @@ class Diagnosis:
 
 
 def _worst_figures(rows: pd.DataFrame) -> str:
-    numbers = rows[rows["required"] & rows["chain_gap"].isna() & (rows.index != LAST_DAY_ROW)]
+    numbers = rows[
+        rows["required"] & rows["chain_gap"].isna() & ~rows.index.isin([LAST_DAY_ROW, EDGE_ROW])
+    ]
     measured = numbers.dropna(subset=["r_hat", "ess_bulk"])
     sentences = []
     if len(measured):

@@ -8,13 +8,17 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from dbnad_pymc.analysis.graph_statistics import clustering, density
+from dbnad_pymc.analysis.shock_sums import sum_tail_risk
 from dbnad_pymc.forecasting.risk import minimum_variance_weights, mixture_tail_risk
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
 from dbnad_pymc.model.particles import Particles
+from dbnad_pymc.model.sparse.particles import SparseParticles
 from dbnad_pymc.model.spec import Spec
 
 STEP, PATH, LEVEL = "step", "path", "level"
 
+# An asset that has had no return for longer counts as halted or delisted.
+_LONGEST_WAIT = 6
 _DIMS = {
     (ASSET, OTHER_ASSET): ("covariance", "covariance_lower", "covariance_upper", "correlation"),
     (ASSET,): ("mean", "weights", "returns", "volatility", "volatility_lower", "volatility_upper"),
@@ -52,11 +56,8 @@ def describe_day(
     spread = paths.mean - mean
     covariance = covariances.mean(axis=0) + spread.T @ spread / len(spread)
     if weights is None:
-        weights = minimum_variance_weights(covariance, long_only)
-    deviation = np.sqrt(covariances @ weights @ weights)
-    value_at_risk, shortfall = mixture_tail_risk(
-        paths.mean @ weights, deviation, paths.degrees_of_freedom, levels
-    )
+        weights = safest_holdings(paths, covariance, long_only)
+    value_at_risk, shortfall = tail_risk(paths, weights, levels, covariances)
     return {
         "covariance": covariance,
         "mean": mean,
@@ -67,6 +68,25 @@ def describe_day(
         "value_at_risk": value_at_risk,
         "expected_shortfall": shortfall,
     }
+
+
+def safest_holdings(paths: Particles, covariance: np.ndarray, long_only: bool) -> np.ndarray:
+    """The portfolio of minimum variance (..., asset), among the assets that still trade."""
+    trading = np.flatnonzero(paths.days_waited <= _LONGEST_WAIT)
+    weights, among = np.zeros(covariance.shape[:-1]), covariance[..., trading[:, None], trading]
+    weights[..., trading] = minimum_variance_weights(among, long_only)
+    return weights
+
+
+def tail_risk(
+    paths: Any, held: np.ndarray, levels: np.ndarray, covariances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Value at risk and expected shortfall over the paths, of one portfolio or of one for each."""
+    mean = (paths.mean * held).sum(axis=1)
+    if isinstance(paths, SparseParticles):
+        return sum_tail_risk(mean, paths.law.sensitivities(held), paths.law.degrees, levels)
+    deviation = np.sqrt(((covariances @ held[..., None])[..., 0] * held).sum(axis=1))
+    return mixture_tail_risk(mean, deviation, paths.degrees_of_freedom, levels)
 
 
 def log_score(logp: np.ndarray) -> float:

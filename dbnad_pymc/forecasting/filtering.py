@@ -16,10 +16,10 @@ from dbnad_pymc.forecasting.arguments import (
 )
 from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
 from dbnad_pymc.forecasting.days import describe_day, log_score, stack_days
+from dbnad_pymc.forecasting.following import FOLLOWING
 from dbnad_pymc.forecasting.risk import covariance_scores
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.replay import particles_after
 from dbnad_pymc.model.spec import Spec
 
 DRAWS, PARTICLES = 100, 10
@@ -49,7 +49,8 @@ def filter_forecasts(
         Tables that cover the new days. Rows up to the fit's last day are skipped, and so are
         tables that the fit did not use. A latent factor needs none.
     n_draws, n_particles
-        The posterior draws to use, and the particles that follow the counts for each.
+        The posterior draws to use, and the particles that follow the counts for each. The sparse
+        model needs no particles.
     weights, long_only, levels
         The portfolio and the tail probabilities of the value at risk, as in `forecast`.
     calibrate
@@ -71,7 +72,9 @@ def filter_forecasts(
     -----
     The draws keep equal weights, since reweighting them by the new days would soon leave a single
     one. Given a draw, only the daily changes of the network are unknown, and a bootstrap particle
-    filter follows them.
+    filter follows them. In the sparse model, the links of the last 120 days are redrawn each
+    evening instead, which finds new ones. Its new returns may have gaps, and a day's scores are
+    then those of the assets that traded.
     """
     check_count("n_draws", n_draws)
     check_count("n_particles", n_particles)
@@ -100,7 +103,7 @@ class Risk(NamedTuple):
 
 
 class Filter:
-    """A bootstrap particle filter for each posterior draw, from the day after the fit."""
+    """Forecasts each day after the fit, takes in its returns and scores the forecast."""
 
     def __init__(
         self,
@@ -110,15 +113,19 @@ class Filter:
         rng: np.random.Generator,
         risk: Risk | None = None,
     ) -> None:
-        self.particles = particles_after(spec, draws, repeats=n_particles)
-        self._n_particles, self._rng, self._risk = n_particles, rng, risk or Risk()
+        self._following = FOLLOWING[spec.kind](spec, draws, n_particles, rng)
+        self._risk = risk or Risk()
         self.calibration = RiskCalibration(self._risk.levels)
         self._prediction: dict[str, Any] | None = None
+
+    @property
+    def particles(self) -> Any:
+        return self._following.particles
 
     def predict(self) -> dict[str, Any]:
         """The model's own forecast of the next day, to which the particles move."""
         if self._prediction is None:
-            self.particles.advance(self._rng)
+            self._following.advance()
             risk = self._risk
             self._prediction = describe_day(
                 self.particles, risk.weights, risk.long_only, risk.levels
@@ -128,32 +135,24 @@ class Filter:
     def observe(self, new: NewDays, position: int) -> dict[str, Any]:
         """Take in one day. Gives the forecast that was made for it, and that forecast's scores."""
         day, returns = self.predict(), new.returns[position]
-        factors = new.factors[position]
-        # The score is that of a forecast, made without the day's factor returns. The weights of
-        # the particles use all that is known by the evening.
-        logp = self.particles.logp(returns)
-        evidence = logp if factors is None else self.particles.logp(returns, factors)
-        self.particles.observe(
-            returns, new.covariates[position], new.activeness_data[position], factors
-        )
-        survivors = resample_within(evidence.reshape(-1, self._n_particles), self._rng)
-        self.particles, self._prediction = self.particles.take(survivors), None
+        fresh = self.particles.days_waited <= 1
+        logp, self._prediction = self._following.observe(new, position), None
+
         factor, weights = self.calibration.factor(), day["weights"]
         if self._risk.is_calibrated:
             deviation = np.sqrt(weights @ day["covariance"] @ weights)
-            self.calibration.update(-weights @ returns, deviation, day["value_at_risk"])
-        scores = covariance_scores(returns - day["mean"], day["covariance"])
+            self.calibration.update(
+                -weights @ np.nan_to_num(returns), deviation, day["value_at_risk"]
+            )
+        scores = _scores(returns, day, fresh)
         return (
             scaled_risk(day, factor) | {"returns": returns, "log_score": log_score(logp)} | scores
         )
 
 
-def resample_within(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Systematic resampling inside each row, as positions in the flattened array."""
-    rows, size = log_weights.shape
-    finite = np.maximum(log_weights, -np.finfo(float).max)
-    bounds = np.exp(finite - finite.max(axis=1, keepdims=True)).cumsum(axis=1)
-    bounds /= bounds[:, -1:]
-    points = (rng.random((rows, 1)) + np.arange(size)) / size
-    chosen = [np.searchsorted(b[:-1], p, side="right") for b, p in zip(bounds, points, strict=True)]
-    return (np.array(chosen) + size * np.arange(rows)[:, None]).ravel()
+def _scores(returns: np.ndarray, day: dict[str, Any], fresh: np.ndarray) -> dict[str, Any]:
+    """Those of the covariance, over the assets that have a return of this one day."""
+    known = np.flatnonzero(fresh & ~np.isnan(returns))
+    return covariance_scores(
+        (returns - day["mean"])[known], day["covariance"][np.ix_(known, known)]
+    )

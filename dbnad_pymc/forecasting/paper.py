@@ -7,13 +7,20 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis import map_path
+from dbnad_pymc.analysis.networks import best_draw
 from dbnad_pymc.compat import group
 from dbnad_pymc.forecasting.arguments import LEVELS
-from dbnad_pymc.forecasting.days import STEP, describe_day, log_score, simulate_days, stack_days
+from dbnad_pymc.forecasting.days import (
+    STEP,
+    describe_day,
+    log_score,
+    safest_holdings,
+    simulate_days,
+    stack_days,
+)
+from dbnad_pymc.forecasting.days import tail_risk as mixed_tail_risk
 from dbnad_pymc.forecasting.risk import (
     covariance_scores,
-    minimum_variance_weights,
-    mixture_tail_risk,
 )
 from dbnad_pymc.model.dims import SLOT
 from dbnad_pymc.model.draws import posterior_draws
@@ -36,18 +43,25 @@ def walk(
     rng: np.random.Generator,
 ) -> Iterator[tuple[Particles, np.ndarray]]:
     """The days of `simulate_days`, from the posterior means and the MAP draw's last network."""
+    if "links" in spec.parameter_dims:  # Its state follows from the estimate alone.
+        chain, draw, _ = best_draw(trace, spec)
+        links = posterior_draws(trace, chain=chain)[draw]["links"]
+        paths = particles_after(spec, [_estimate(trace, spec) | {"links": links}], repeats=n_paths)
+        return simulate_days(paths, future, rng)
     before, network = map_path(trace).values[-2:].astype(bool)
     counts = np.array([(network & ~before).sum(), (before & ~network).sum()])
     long_run = initial_correlation == "long_run"
     averaged: list[str] = [name for name in ("rates", "activeness") if name in spec.series]
     averaged += [] if long_run else ["correlation"]
-    paths = particles_after(spec, [_estimate(trace, spec, network)], repeats=n_paths)
+    paths = particles_after(
+        spec, [_estimate(trace, spec) | {"initial_network": network}], repeats=n_paths
+    )
     paths.restart(network=network, counts=counts, **_last_day_means(trace, spec, averaged))
     return simulate_days(paths, future, rng, long_run_first=long_run)
 
 
-def _estimate(trace: Any, spec: Spec, network: np.ndarray) -> dict[str, np.ndarray]:
-    """The posterior means, with ``network`` on every day.
+def _estimate(trace: Any, spec: Spec) -> dict[str, np.ndarray]:
+    """The posterior means, with no change of the network.
 
     Under the means, the MAP draw's counts would lead to another network, or exceed their caps.
     """
@@ -57,7 +71,7 @@ def _estimate(trace: Any, spec: Spec, network: np.ndarray) -> dict[str, np.ndarr
         mean = posterior[name].mean(("chain", "draw")).transpose(*dims).values
         no_change = -1 if SLOT in dims else 0
         estimate[name] = np.full(mean.shape, no_change) if name in DISCRETE else mean
-    return estimate | {"initial_network": network}
+    return estimate
 
 
 def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.ndarray]:
@@ -72,7 +86,7 @@ def _last_day_means(trace: Any, spec: Spec, names: list[str]) -> dict[str, np.nd
 def holdings(paths: Particles, weights: np.ndarray | None, long_only: bool) -> np.ndarray:
     """The portfolio (path, asset): the given one, or each path's own of minimum variance."""
     if weights is None:
-        return minimum_variance_weights(paths.covariance, long_only)
+        return safest_holdings(paths, paths.covariance, long_only)
     return weights[None]
 
 
@@ -82,11 +96,7 @@ def tail_risk(paths: Particles, held: np.ndarray, levels: np.ndarray) -> dict[st
     The paper reads it off one simulated return a path, which at 1% of 100 paths is noisy and too
     small. Here it is solved on the distribution from which those returns are drawn.
     """
-    covariance = paths.covariance
-    deviation = np.sqrt((held[:, :, None] * covariance * held[:, None, :]).sum(axis=(1, 2)))
-    value_at_risk, shortfall = mixture_tail_risk(
-        (held * paths.mean).sum(axis=1), deviation, paths.degrees_of_freedom, levels
-    )
+    value_at_risk, shortfall = mixed_tail_risk(paths, held, levels, paths.covariance)
     return {"value_at_risk": value_at_risk, "expected_shortfall": shortfall}
 
 

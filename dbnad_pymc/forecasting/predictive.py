@@ -52,7 +52,8 @@ def forecast(
     Parameters
     ----------
     method, n_paths
-        ``"posterior"`` is the full posterior predictive, by default on 1,000 paths. ``"paper"``
+        ``"posterior"`` is the full posterior predictive, by default on 1,000 paths, or on
+        fewer above 220 assets. ``"paper"``
         starts 100 paths from the posterior means and the MAP network.
     covariates, activeness_data
         A scenario: a dict of one value or ``horizon`` values by name, or a DataFrame of future
@@ -81,7 +82,8 @@ def forecast(
     spec = Spec.from_trace(trace)
     arguments.check_choice("method", method, list(_PATHS))
     arguments.check_choice("initial_correlation", initial_correlation, paper.INITIAL_CORRELATIONS)
-    n_paths = _PATHS[method] if n_paths is None else n_paths
+    if n_paths is None:
+        n_paths = min(_PATHS[method], _MAX_IN_A_DAY // spec.n_assets**2)
     _check_size(horizon, n_paths, interval, spec.n_assets)
     tails, portfolio = arguments.check_levels(levels), arguments.check_weights(weights, spec)
     new = None
@@ -167,7 +169,7 @@ def _posterior_paths(
         for position in range(len(new.dates)):
             running.observe(new, position)
     # A random offset keeps the choice among a draw's particles fair.
-    spacing = len(draws) * repeats / n_paths
+    spacing = len(running.particles) / n_paths
     chosen = ((np.arange(n_paths) + rng.random()) * spacing).astype(int)
     return running.particles.take(chosen), running.calibration
 

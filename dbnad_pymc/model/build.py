@@ -15,13 +15,13 @@ from dbnad_pymc.model.fixed import variable_name
 from dbnad_pymc.model.integrity import add_data, mark, spec_of
 from dbnad_pymc.model.likelihood import add_likelihood
 from dbnad_pymc.model.numpy_op import Tensor
-from dbnad_pymc.model.parameters import named
+from dbnad_pymc.model.parameters import LATENT
 from dbnad_pymc.model.priors import priors_to_dicts
 from dbnad_pymc.model.priors.joint import create_constrained
 from dbnad_pymc.model.spec import Spec
 
-#: The variables whose logp sums to ``Trajectory.returns_logp.sum() + Trajectory.counts_logp``.
-LIKELIHOOD_VARIABLES = ("returns", *named("changes"))
+#: The variables whose logp sums to ``Trajectory.returns_logp.sum() + Trajectory.latent_logp``.
+LIKELIHOOD_VARIABLES = ("returns", *LATENT)
 
 
 def build_model(spec: Spec, priors: Mapping[str, Any]) -> pm.Model:

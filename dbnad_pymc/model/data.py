@@ -13,6 +13,7 @@ from dbnad_pymc.kernels.activeness import next_realised
 from dbnad_pymc.kernels.dag import Rules, no_rules
 from dbnad_pymc.model import bekk
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.sparse.anchor import NO_ANCHOR, Anchor
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Data:
     options: Options
     factor_returns: np.ndarray | None = None
     observed_factors: tuple[str, ...] = ()
+    anchor: Anchor = NO_ANCHOR
 
     @property
     def n_days(self) -> int:
@@ -90,6 +92,17 @@ class Data:
         if self.factor_history is None:
             return np.ones(int(self.options.factors == "market"))
         return np.sqrt(np.diag(self.factor_history.covariance[0]))
+
+    @property
+    def given_order(self) -> np.ndarray | None:
+        """The positions of the assets in the option ``order``."""
+        if self.options.order is None:
+            return None
+        order = [self._position(name, "order") for name in self.options.order]
+        if sorted(order) != list(range(self.n_assets)):
+            odd = [name for name in self.assets if self.options.order.count(name) != 1]
+            raise InputError(f"order must name each asset once, and does not for {', '.join(odd)}.")
+        return np.array(order)
 
     def _position(self, asset: str, option: str) -> int:
         if asset not in self.assets:

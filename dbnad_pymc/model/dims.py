@@ -10,5 +10,6 @@ CHANGE = "change"
 COVARIATE = "covariate"
 FACTOR = "factor"
 SLOT = "slot"
+EVENT, FIELD = "event", "field"  # the rows and the columns of the sparse model's links
 
 CHANGES = ("addition", "deletion")

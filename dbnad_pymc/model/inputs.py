@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from dbnad_pymc.validation import (
 
 def tolerance_of(options: Options) -> Tolerance:
     """What the variant copes with. Every check of returns, fitted or new, asks here."""
+    if options.dependence == "sparse":
+        return Tolerance(gaps=True, pegs=True, halts=True, max_assets=500)
     # Under a Student-t, a variance near 0 gains more on an asset's still days than it loses on the
     # few others, and the tail that all assets share is fitted to those few.
     return Tolerance(pegs=options.innovations == "normal")
@@ -71,13 +74,13 @@ def warn_of_ignored(spec: Spec) -> None:
 def _options(given: Mapping[str, Any]) -> tuple[Options, Any]:
     """The options, and any table of factors that was among them."""
     options, factors = dict(given), given["factors"]
-    if isinstance(factors, str) and factors != "market":
+    if isinstance(factors, str) and factors not in ("market", "auto"):
         raise InputError(
-            f'factors must be None, "market" or a table of percent factor returns, not '
-            f"{factors!r}. To make a column the factor, take it out of the returns: "
+            f'factors must be None, "market", "auto", a number or a table of percent factor '
+            f"returns, not {factors!r}. To make a column the factor, take it out of the returns: "
             f"DBNAD(returns.drop(columns={factors!r}), factors=returns[[{factors!r}]])."
         )
-    table = None if isinstance(factors, str) else factors
+    table = None if isinstance(factors, str | Real) else factors
     if table is not None:
         options["factors"] = "observed"
     return Options(**options), table

@@ -133,7 +133,7 @@ def _value(data: Tensor) -> np.ndarray:
 
 
 def _check_data(name: str, given: Any, own: np.ndarray) -> None:
-    if not np.array_equal(given, own):
+    if not np.array_equal(given, own, equal_nan=given is not None):
         raise InputError(
             f"The {name} of a DBNAD cannot be replaced by pm.set_data, pm.observe or pm.do, since "
             f"its likelihood would not follow. {_NEW_DATA}"

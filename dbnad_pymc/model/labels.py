@@ -14,7 +14,7 @@ from dbnad_pymc.validation import label, listing
 
 # Every parameter has its dims in this order.
 _ORDER = (
-    *(dims.CHANGE_TIME, dims.SLOT, dims.CHANGE, dims.COVARIATE),
+    *(dims.EVENT, dims.FIELD, dims.TIME, dims.CHANGE_TIME, dims.SLOT, dims.CHANGE, dims.COVARIATE),
     *(dims.PARENT, dims.CHILD, dims.ASSET, dims.OTHER_ASSET, dims.FACTOR),
 )
 

@@ -9,13 +9,14 @@ from dbnad_pymc.model import dims, ops
 from dbnad_pymc.model.distributions.variables import define, random_seed
 from dbnad_pymc.model.integrity import guarded
 from dbnad_pymc.model.numpy_op import Tensor
+from dbnad_pymc.model.sparse.variables import add_sparse
 from dbnad_pymc.model.spec import Spec
 
 
 def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
     """Add the returns and the daily changes to the open model, given its other parameters."""
-    by_kind = {"vine": _add_vine}
-    by_kind[spec.components.dependence.kind](spec, tensors)
+    by_kind = {"vine": _add_vine, "sparse": add_sparse}
+    by_kind[spec.kind](spec, tensors)
 
 
 def _add_vine(spec: Spec, tensors: dict[str, Tensor]) -> None:

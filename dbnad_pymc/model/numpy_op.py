@@ -23,6 +23,17 @@ def integers(*shape: int) -> Any:
     return pt.TensorType("int64", shape)
 
 
+def by_name(names: list[str], function: Callable[[dict[str, Any]], Any]) -> Callable[..., Any]:
+    """A function of a dict, as one of arrays in the order of these names."""
+
+    def call(*arrays: np.ndarray) -> Any:
+        # A sampler may propose values outside the support, whose density is simply -inf.
+        with np.errstate(all="ignore"):
+            return function({name: np.array(x) for name, x in zip(names, arrays, strict=True)})
+
+    return call
+
+
 class NumpyOp(Op):
     """Calls ``function(*arrays)``, which returns one array, or a tuple if there are several types.
 

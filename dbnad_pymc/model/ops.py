@@ -3,7 +3,7 @@
 Each function takes a dict of tensors by parameter name, and uses only those that it depends on.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from pytensor.gradient import grad_not_implemented
 
 from dbnad_pymc.model.generate import generate
-from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats, integers
+from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, by_name, floats, integers
 from dbnad_pymc.model.parameters import named
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
@@ -31,15 +31,6 @@ def _present(names: Iterable[str], tensors: Tensors) -> list[str]:
     return [name for name in names if name in tensors]
 
 
-def _by_name(names: list[str], function: Callable[[dict[str, Any]], Any]) -> Callable[..., Any]:
-    def call(*arrays: np.ndarray) -> Any:
-        # A sampler may propose values outside the support, whose density is simply -inf.
-        with np.errstate(all="ignore"):
-            return function({name: np.array(x) for name, x in zip(names, arrays, strict=True)})
-
-    return call
-
-
 def latent_series(spec: Spec, tensors: Tensors, name: str) -> Tensor:
     """One attribute of `Trajectory`, for the observed returns."""
     days, n = spec.n_days, spec.n_assets
@@ -48,11 +39,11 @@ def latent_series(spec: Spec, tensors: Tensors, name: str) -> Tensor:
         "activeness": (_ACTIVENESS, floats(days, n)),
         "network": (_NETWORK, integers(days, n, n)),
         "correlation": ((*_NETWORK, *_DYNAMICS), floats(days, n, n)),
-        "rates": ((*_RATES, *_CHANGES), floats(days, 2)),
+        "rates": ((*_RATES, *_CHANGES, *named("activeness", "selection")), floats(days, 2)),
         "counts_logp": ((*_NETWORK, *_RATES), floats()),
     }[name]
     names = _present(needs, tensors)
-    function = _by_name(names, lambda values: getattr(trajectory_of(spec, values), name))
+    function = by_name(names, lambda values: getattr(trajectory_of(spec, values), name))
     return NumpyOp(f"Trajectory[{name}]", function, [kind])(*(tensors[each] for each in names))
 
 
@@ -72,11 +63,11 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
 
     def gradient(inputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
         types = [x.type for x in inputs[: len(smooth)]]
-        reverse = NumpyOp("ReturnsLogpGrad", _by_name([*names, "weights"], pullback), types)
+        reverse = NumpyOp("ReturnsLogpGrad", by_name([*names, "weights"], pullback), types)
         found = reverse.make_node(*inputs, *cotangents).outputs
         return found + [grad_not_implemented(op, i, x) for i, x in enumerate(inputs)][len(smooth) :]
 
-    function = _by_name(names, lambda values: latent(values).returns_logp)
+    function = by_name(names, lambda values: latent(values).returns_logp)
     op = NumpyOp("ReturnsLogp", function, [floats(spec.n_days)], gradient)
     return op(*(tensors[name] for name in names[:-1]), returns)
 
@@ -89,13 +80,13 @@ def draw_changes(spec: Spec, tensors: Tensors, seed: Tensor) -> list[Tensor]:
         changes = generate(spec, values, int(values["seed"])).changes
         return [changes[name] for name in spec.change_names]
 
-    function = _by_name([*tensors, "seed"], draw)
+    function = by_name([*tensors, "seed"], draw)
     return NumpyOp("DrawChanges", function, [integers(*shape)] * 2)(*tensors.values(), seed)
 
 
 def draw_returns(spec: Spec, tensors: Tensors, seed: Tensor) -> Tensor:
     """The returns of the history that the seed gives, with the daily changes in ``tensors``."""
-    function = _by_name(
+    function = by_name(
         [*tensors, "seed"], lambda values: generate(spec, values, int(values["seed"])).returns
     )
     kind = floats(spec.n_days, spec.n_assets)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from numbers import Real
 from typing import Any
 
 from dbnad_pymc.arguments import check_count
@@ -15,13 +16,19 @@ CHOICES = {
     "selection": ("ranked", "soft"),
     "mean": ("zero", "constant"),
     "correlation": ("dcc", "static"),
-    "factors": (None, "market", "observed"),
+    "factors": (None, "market", "auto", "observed"),
     "network": ("dynamic", "static"),
     "activeness": ("variance", "realised"),
     "long_run": ("matrix", "pairwise"),
+    "dependence": ("vine", "sparse"),
 }
 # Checkpoints hold a hash of the options, which these must not change while at their defaults.
-_LATER = ("factors", "network", "activeness", "long_run")
+_LATER = ("factors", "network", "activeness", "long_run", "dependence", "order")
+# What the sparse model has no counterpart for.
+_ONLY_FOR_VINES = (
+    *("recursion", "correlation", "correlation_lags", "long_run", "max_daily_changes"),
+    *("reference_asset", "forbidden_edges", "required_edges", "max_parents"),
+)
 
 
 @dataclass(frozen=True)
@@ -40,14 +47,20 @@ class Options:
     required_edges: tuple[tuple[str, str], ...] = ()
     max_parents: int | None = None
     max_daily_changes: int = 5
-    factors: str | None = None
+    factors: str | int | None = None
     network: str = "dynamic"
     activeness: str = "variance"
     long_run: str = "matrix"
+    dependence: str = "vine"
+    order: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
+        if counted := isinstance(self.factors, Real):
+            self._set_integer("factors", 0)
+        if self.dependence == "vine" and (counted or self.factors == "auto"):
+            object.__setattr__(self, "dependence", "sparse")
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
+            if getattr(self, name) not in choices and not (name == "factors" and counted):
                 listed = ", ".join(map(repr, choices))
                 raise InputError(f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
         if self.long_run == "pairwise" and (self.network, self.selection) == ("dynamic", "ranked"):
@@ -60,6 +73,34 @@ class Options:
             object.__setattr__(self, "reference_asset", column_name(self.reference_asset))
         for name in ("forbidden_edges", "required_edges"):
             object.__setattr__(self, name, _edges(name, getattr(self, name)))
+        if self.order is not None:
+            if isinstance(self.order, str) or not isinstance(self.order, Iterable):
+                raise InputError(f"order must be a list of the assets' names, not {self.order!r}.")
+            object.__setattr__(self, "order", tuple(map(str, self.order)))
+        self._check_dependence()
+
+    @property
+    def n_factors(self) -> int | None:
+        """How many latent factors there are, or None if the data are to say."""
+        if isinstance(self.factors, int):
+            return self.factors
+        return None if self.factors == "auto" else int(self.factors == "market")
+
+    def _check_dependence(self) -> None:
+        if self.dependence != "sparse":
+            if self.order is not None:
+                raise InputError(
+                    'order needs dependence="sparse", since a vine has no fixed order.'
+                )
+            return
+        lacks = [name for name in _ONLY_FOR_VINES if getattr(self, name) != getattr(Options, name)]
+        lacks += [f"volatility={self.volatility!r}"] * (self.volatility in ("gjr", "egarch"))
+        lacks += ["a table of factors"] * (self.factors == "observed")
+        if lacks:
+            raise InputError(
+                'The sparse model, which dependence="sparse" and a number of factors select, does '
+                f"not take {lacks[0]}."
+            )
 
     def _set_integer(self, name: str, least: int) -> None:
         object.__setattr__(self, name, check_count(name, getattr(self, name), least))

@@ -14,6 +14,7 @@ GROUPS = {
     "selection": "activeness",
     "network": "network skeleton",
     "changes": "change dynamics",
+    "latent": "other parameters",
 }
 TABLE = tuple(each for component in ALL for each in component.declared)
 
@@ -28,3 +29,5 @@ CORRELATION = named("correlation")
 ACTIVENESS = named("activeness")
 CHANGE = named("rates")
 DISCRETE = named("network", "changes")
+#: What the data say about single days, as opposed to the parameters that all days share.
+LATENT = named("changes", "latent")

@@ -97,6 +97,11 @@ class Particles:
         return as_rates(self.state.network.log_rates)
 
     @property
+    def days_waited(self) -> np.ndarray:
+        """How many days each asset's next return spans. This model has no gaps."""
+        return np.ones(self.spec.n_assets)
+
+    @property
     def mean(self) -> np.ndarray:
         return self.parameters.get("mean", np.zeros(self.variance.shape))
 

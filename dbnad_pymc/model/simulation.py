@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,13 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.distributions.dags import can_add
-from dbnad_pymc.model.generate import generate
+from dbnad_pymc.model.generate import History, generate
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.sparse import generate as sparse
+from dbnad_pymc.model.sparse import links
+from dbnad_pymc.model.sparse.anchor import Anchor
+from dbnad_pymc.model.sparse.hazards import n_pairs
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.values import check_values, given_values
 
@@ -62,6 +67,7 @@ def simulate(
     parameters
         Values that replace the defaults; a number stands for every element. Labelled values are
         matched by name. The daily changes may be among them: counts are then clipped to the caps.
+        The sparse model takes ``links`` as rows (asset, other asset, day, strength).
     random_seed
         An integer or a numpy generator.
     n_edges
@@ -86,27 +92,61 @@ def simulate(
     except (TypeError, ValueError) as error:
         raise InputError(f"random_seed cannot be {random_seed!r}: {error}.") from error
     factors = None
-    if not isinstance(options.get("factors"), str | None):
+    if not isinstance(options.get("factors"), str | Real | None):
         factors, options["factors"] = _table("factors", options["factors"], n_days), "observed"
     tables = covariates, activeness_data, factors
     spec = _spec((n_days, n_assets), tables, _options(options), streams[0])
     given = {} if parameters is None else given_values(spec, parameters)
     values = {**_default_parameters(spec, streams[1]), **given}
-    if "initial_network" not in values:
-        values["initial_network"] = _random_network(spec, n_edges, streams[2])
-    elif n_edges is not None:
-        raise InputError("Give either n_edges or an initial_network, not both.")
-    values = check_values(spec, values)
-    if "initial_activeness" in values:
-        values["initial_activeness"][spec.reference] = 0.5
-    _check_changes(spec, values)
-    history = generate(spec, values, streams[3])
+    run = _run_sparse if spec.kind == "sparse" else _run_vine
+    values, history = run(spec, values, n_edges, streams[2:])
     axes = (dims.TIME, dims.PARENT, dims.CHILD)
     network = xr.DataArray(
         history.network, [(dim, spec.coords[dim]) for dim in axes], name="network"
     )
     frames = replace(spec, returns=history.returns).frames()
     return Simulation(*frames, {**values, **history.changes}, network)
+
+
+def _run_vine(
+    spec: Spec, values: dict[str, Any], n_edges: int | None, streams: list[np.random.Generator]
+) -> tuple[dict[str, np.ndarray], History]:
+    if "initial_network" not in values:
+        values["initial_network"] = _random_network(spec, n_edges, streams[0])
+    elif n_edges is not None:
+        raise InputError("Give either n_edges or an initial_network, not both.")
+    values = check_values(spec, values)
+    if "initial_activeness" in values:
+        values["initial_activeness"][spec.reference] = 0.5
+    _check_changes(spec, values)
+    return values, generate(spec, values, streams[1])
+
+
+def _run_sparse(
+    spec: Spec, values: dict[str, Any], n_edges: int | None, streams: list[np.random.Generator]
+) -> tuple[dict[str, np.ndarray], History]:
+    """With the true loadings and variances as the anchor."""
+    if n_edges is not None:
+        if "links" in values:
+            raise InputError("Give either n_edges or links, not both.")
+        if check_count("n_edges", n_edges, 0) > (pairs := n_pairs(spec.n_assets)):
+            raise InputError(f"n_edges is {n_edges}, but there are only {pairs} pairs.")
+    values = check_values(spec, values)
+    loadings = values.get("factor_loading", spec.anchor.loadings)
+    spec = replace(spec, anchor=Anchor(loadings, values["long_run_variance"], spec.anchor.order))
+    returns, events, factors = sparse.generate(spec, values, streams[1], n_edges)
+    rows = max(links.capacity(spec.n_assets, spec.n_days), len(events))
+    latent = {"links": links.padded(events, rows)}
+    latent |= {"factor_values": factors} if spec.factor_names else {}
+    return values, History(returns, trajectory_of(spec, values | latent).network, latent)
+
+
+def _typical_anchor(assets: list[str], options: Options, rng: np.random.Generator) -> Anchor:
+    """A market that moves every asset, and further factors that each move a share of them."""
+    n, count = len(assets), 1 if options.n_factors is None else options.n_factors
+    loadings = rng.uniform(0.6, 1.4, (n, count))
+    loadings[:, 1:] *= np.arange(n)[:, None] * count // n == np.arange(1, count)
+    return Anchor(loadings, rng.uniform(1, 3, n), np.arange(n))
 
 
 def _options(options: Mapping[str, Any]) -> Options:
@@ -145,7 +185,12 @@ def _spec(
     if not all(labelled[0].equals(other) for other in labelled):
         raise InputError("covariates, activeness_data and factors must have the same index.")
     index = labelled[0] if labelled else pd.bdate_range(_FIRST_DAY, periods=days)
-    return Spec.from_frames(pd.DataFrame(0.0, index, assets), covariates, drivers, options, factors)
+    anchor = _typical_anchor(assets, options, rng) if options.dependence == "sparse" else None
+    blank = pd.DataFrame(0.0, index, assets)
+    spec = Spec.from_frames(blank, covariates, drivers, options, factors, anchor)
+    if spec.given_order is None:
+        return spec
+    return replace(spec, anchor=replace(spec.anchor, order=spec.given_order))
 
 
 def _volatility_index(days: int, rng: np.random.Generator) -> np.ndarray:

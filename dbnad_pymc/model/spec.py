@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from dbnad_pymc.model.components import Components, choose
 from dbnad_pymc.model.components.declaration import Constraint, Parameter
 from dbnad_pymc.model.data import Data
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.sparse.anchor import NO_ANCHOR, Anchor, fit_anchor
 
 CONFIG = "dbnad_config"
 
@@ -32,8 +33,9 @@ class Spec(Data):
         activeness_data: pd.DataFrame | None = None,
         options: Options | None = None,
         factors: pd.DataFrame | None = None,
+        anchor: Anchor | None = None,
     ) -> "Spec":
-        """From tables that are checked and aligned already."""
+        """From tables that are checked and aligned already. The sparse model's anchor is fitted."""
         if covariates is None:
             covariates = pd.DataFrame(index=returns.index)
         spec = cls(
@@ -54,7 +56,9 @@ class Spec(Data):
         if factors is not None:
             bekk.check(spec.factor_returns, spec.observed_factors)
         _ = spec.reference, spec.rules  # refuse unknown assets now
-        return spec
+        if anchor is None and spec.options.dependence == "sparse":
+            anchor = fit_anchor(spec.returns, spec.options.n_factors, spec.given_order)
+        return spec if anchor is None else replace(spec, anchor=anchor)
 
     @classmethod
     def from_trace(cls, trace: Any) -> "Spec":
@@ -73,6 +77,7 @@ class Spec(Data):
             Options(**config["options"]),
             _array(constants["factor_returns"]) if "factors" in config else None,
             tuple(config.get("factors", ())),
+            Anchor.from_dict(config["anchor"]) if "anchor" in config else NO_ANCHOR,
         )
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
@@ -86,7 +91,7 @@ class Spec(Data):
         )
 
     @property
-    def factors(self) -> pd.DataFrame | str | None:
+    def factors(self) -> pd.DataFrame | str | int | None:
         """What ``DBNAD(factors=...)`` was given."""
         if self.factor_returns is None:
             return self.options.factors
@@ -100,6 +105,7 @@ class Spec(Data):
             "options": self.options.to_dict(),
             "priors": priors,
             **({"factors": self.observed_factors} if self.observed_factors else {}),
+            **({"anchor": self.anchor.to_dict()} if self.anchor.order.size else {}),
         }
         return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8).copy()
 
@@ -145,6 +151,11 @@ class Spec(Data):
         for part in self.components:
             coords.update(part.coords())
         return coords
+
+    @property
+    def kind(self) -> str:
+        """That of the dependence, which selects the trajectory, the particles and the sampler."""
+        return self.components.dependence.kind
 
     @property
     def factor_names(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from dbnad_pymc.model.density import Density, Totals
 from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.recursions import Parameters
 from dbnad_pymc.model.scales import Scales, total_covariance
+from dbnad_pymc.model.sparse.links import Levels
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.state import Moments, State, at, map_arrays
 
@@ -109,6 +110,12 @@ class Trajectory:
         return dag.unpack(self.evolution.path)
 
     @cached_property
+    def edges(self) -> Levels:
+        """The edges that ever stand, with a level above 0 on the days on which they do."""
+        parent, child = np.nonzero(dag.unpack(np.bitwise_or.reduce(self.evolution.path)))
+        return Levels(parent, child, self.network[:, parent, child].T)
+
+    @cached_property
     def caps(self) -> np.ndarray:
         """The most additions and deletions (T-1, 2) that each day allows."""
         return self._changes.caps(self.spec, self.evolution.path, self.scores)
@@ -132,6 +139,11 @@ class Trajectory:
         """That of `counts_logp` by the rates' parameters, but for the censored days' terms."""
         series = self.evolution.capped, self.counts, self.log_rates
         return self._changes.gradient(self.spec, self.parameters, *series)
+
+    @property
+    def latent_logp(self) -> float:
+        """That of all the latent variables, which are the changes alone."""
+        return self.counts_logp
 
     @cached_property
     def density(self) -> Density:

@@ -27,6 +27,16 @@ def given_values(spec: Spec, parameters: Any) -> dict[str, Any]:
     return dict(parameters)
 
 
+def value_names(parameters: Any) -> list[str]:
+    """The names in a dict of values, or in a draw."""
+    return list(parameters.keys()) if hasattr(parameters, "keys") else []
+
+
+def counted_changes(spec: Spec) -> tuple[str, ...]:
+    """The daily counts that may stand for the edges picked."""
+    return ("additions", "deletions") if "added_edges" in spec.parameter_dims else ()
+
+
 def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The given parameters as arrays of their full shape; a number stands for every element.
 
@@ -53,8 +63,7 @@ def complete_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.n
     """`check_values` for all parameters, where those left out have their neutral values."""
     neutral = {k: each.neutral for k, each in spec.parameters.items() if each.neutral is not None}
     given = {**neutral, **parameters}
-    derived = ("additions", "deletions") if "added_edges" in spec.parameter_dims else ()
-    counts: dict[str, Any] = {k: given.pop(k) for k in derived if k in given}
+    counts: dict[str, Any] = {k: given.pop(k) for k in counted_changes(spec) if k in given}
     values = check_values(spec, given)
     wanted = [name for name in spec.parameter_dims if name not in values]
     if len(counts) == 2 and wanted == ["added_edges", "deleted_edges"]:
@@ -87,6 +96,8 @@ def _ranked_picks(
 def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
     axes = {dim: spec.coords[dim] for dim in spec.parameter_dims[name]}
     shape = tuple(map(len, axes.values()))
+    if read := spec.parameters[name].read:
+        given = read(spec, given)
     if isinstance(given, xr.DataArray):
         sample = [dim for dim in ("chain", "draw") if dim in given.dims]
         if any(given.sizes[dim] > 1 for dim in sample):

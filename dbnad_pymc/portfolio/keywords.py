@@ -44,7 +44,7 @@ def build_model(returns: Any, covariates: Any, advice: int | None = None, **keyw
 def factor_table(keywords: Mapping[str, Any]) -> Any:
     """The observed factors' returns among the keywords of a model, or None."""
     factors = keywords.get("factors")
-    return None if isinstance(factors, str) else factors
+    return None if isinstance(factors, str | int) else factors
 
 
 def refuse_unknown(what: str, given: Mapping[str, Any], valid: list[str]) -> None:

@@ -17,6 +17,9 @@ from dbnad_pymc.sampling.pairwise.sweep import pairwise_steps
 from dbnad_pymc.sampling.paper.start import paper_start
 from dbnad_pymc.sampling.paper.sweep import paper_refusal, paper_steps
 from dbnad_pymc.sampling.shared import warm
+from dbnad_pymc.sampling.sparse import start as sparse
+from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
+from dbnad_pymc.sampling.sparse.sweep import sparse_steps
 from dbnad_pymc.sampling.starting import Allowance
 from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sampling.vine.start import vine_start
@@ -56,13 +59,21 @@ class Recipe:
 
 VINE = Recipe(vine_steps, vine_start)
 PAIRWISE = Recipe(pairwise_steps, pairwise_start, tune=120, inherits_tuning=True)
+SPARSE = Recipe(
+    sparse_steps,
+    sparse.sparse_start,
+    sparse.carry,
+    sparse.warm_start,
+    tune=100,
+    likelihood=SparseLikelihood,
+)
 PAPER = Recipe(paper_steps, paper_start)
 
 
 def choose_recipe(spec: Spec, sampler: str = "default") -> Recipe:
     """The recipe behind the argument ``sampler=`` for this model."""
     if sampler == "default":
-        return PAIRWISE if spec.pairwise else VINE
+        return SPARSE if spec.kind == "sparse" else PAIRWISE if spec.pairwise else VINE
     if sampler != "paper":
         raise InputError(f"sampler must be 'default' or 'paper', not {sampler!r}.")
     if reason := paper_refusal(spec):

@@ -76,7 +76,7 @@ class Target:
     @property
     def logp(self) -> float:
         """The model's log density, Jacobians included."""
-        return sum(self.factor_logps) + self.latent.counts_logp + float(self.returns_logp.sum())
+        return sum(self.factor_logps) + self.latent.latent_logp + float(self.returns_logp.sum())
 
     def behind(self, *parameters: str) -> list[str]:
         """The values that these parameters are computed from. Absent parameters are skipped."""
@@ -178,7 +178,7 @@ class Proposal:
         if not math.isfinite(self.prior_ratio):
             return -math.inf
         with np.errstate(all="ignore"):
-            return self.prior_ratio + self.latent.counts_logp - self._target.latent.counts_logp
+            return self.prior_ratio + self.latent.latent_logp - self._target.latent.latent_logp
 
     @cached_property
     def log_ratio(self) -> float:

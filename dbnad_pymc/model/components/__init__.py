@@ -1,7 +1,8 @@
 """The parts of the model, and the one place where the options choose among them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from dbnad_pymc.model.components import sparse
 from dbnad_pymc.model.components.changes import Changes, Ranked, Soft, Static
 from dbnad_pymc.model.components.declaration import Component
 from dbnad_pymc.model.components.dependence import PairwiseVine, Vine
@@ -9,6 +10,7 @@ from dbnad_pymc.model.components.factors import Factors, LatentMarket, NoFactors
 from dbnad_pymc.model.components.innovations import ConstantMean, StudentT
 from dbnad_pymc.model.components.volatility import Egarch, Garch, Gjr, Score, Volatility
 from dbnad_pymc.model.data import Data
+from dbnad_pymc.model.sparse.links import capacity
 
 _VOLATILITIES = {
     "garch": Garch,
@@ -25,6 +27,7 @@ ALL: tuple[type[Component], ...] = (
     *(Vine, PairwiseVine),
     StudentT,
     *(Ranked, Soft, Static),
+    *(sparse.CatchingScore, sparse.LatentFactors, sparse.Sparse, sparse.JumpingLinks),
 )
 
 
@@ -41,6 +44,8 @@ class Components(NamedTuple):
 
 def choose(data: Data) -> Components:
     options = data.options
+    if options.dependence == "sparse":
+        return _choose_sparse(data)
     factors: Factors = LatentMarket() if options.factors == "market" else NoFactors()
     if data.factor_history is not None:
         factors = ObservedFactors(data.observed_factors, data.factor_history)
@@ -56,3 +61,19 @@ def choose(data: Data) -> Components:
         tails=StudentT() if options.innovations == "student_t" else Component(),
         changes=changes,
     )
+
+
+def _choose_sparse(data: Data) -> Components:
+    """These share the declarations and the names of the others, but not their recursions."""
+    options, count = data.options, data.anchor.loadings.shape[1]
+    volatility = {"score": sparse.CatchingScore, "garch": Garch, "constant": Component}
+    links = sparse.LastingLinks if options.network == "static" else sparse.JumpingLinks
+    parts: tuple[Any, ...] = (
+        sparse.AnchoredMean() if options.mean == "constant" else Component(),
+        volatility[options.volatility](),
+        sparse.LatentFactors(count) if count else sparse.Anchored(),
+        sparse.Sparse(),
+        StudentT() if options.innovations == "student_t" else Component(),
+        links(capacity(data.n_assets, data.n_days)),
+    )
+    return Components(*parts)

@@ -26,6 +26,8 @@ class Parameter:
         The range of its entries, and whether that leaves out its ends.
     check
         Raises an ``InputError`` for a value that it cannot take, where a range cannot say that.
+    read
+        Turns what a user gives for it into its array, where it has another form too.
     typical
         The value that ``simulate`` gives it, or a function of the data and a random generator.
     skip
@@ -46,6 +48,7 @@ class Parameter:
     support: tuple[float, float] = UNIT
     open: bool = False
     check: Callable[[Data, np.ndarray], None] | None = None
+    read: Callable[[Data, Any], Any] | None = None
     typical: float | Callable[[Data, np.random.Generator], np.ndarray] | None = None
     skip: int = 0
     neutral: float | None = None

@@ -70,6 +70,7 @@ class Vine(Component):
     pairwise = False
     #: Whether chains mix slowly on real prices, so that a failed diagnosis points to other advice.
     mixes_slowly = True
+    fixed_order = False
     declared = (_MATRIX, *_DCC)
     constraints = (Constraint(("dcc_a", "dcc_b")),)
 

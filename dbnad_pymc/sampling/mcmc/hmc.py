@@ -99,6 +99,10 @@ class HamiltonianMonteCarlo(Step):
         """log |d values / d position|."""
         return 0.0
 
+    def log_ratio(self, proposal: Proposal) -> float:
+        """The log density that the trajectories follow, less that at the current point."""
+        return proposal.log_ratio
+
     def kinetic_energy(self, momentum: np.ndarray) -> float:
         return float(momentum @ momentum) / 2
 
@@ -124,7 +128,7 @@ class HamiltonianMonteCarlo(Step):
 
     def _energy(self, phase: Phase) -> float:
         """The Hamiltonian, less the potential energy of the target's current point."""
-        log_density = phase.evaluation.log_ratio
+        log_density = self.log_ratio(phase.evaluation)
         log_density += self.log_jacobian(phase.position, phase.evaluation)
         return self.kinetic_energy(phase.momentum) - log_density
 
@@ -141,7 +145,7 @@ class HamiltonianMonteCarlo(Step):
         energy = self._energy(start)
         inside = energy - self._energy(end) if taken else -math.inf
         log_ratio = inside if taken == steps else -math.inf
-        possible = taken > 0 and end.evaluation.log_ratio != -math.inf
+        possible = taken > 0 and self.log_ratio(end.evaluation) != -math.inf
         diverging = possible and not inside > -MAX_ENERGY_ERROR
         energy -= self.target.logp
         if accepted := self.accepts(log_ratio):

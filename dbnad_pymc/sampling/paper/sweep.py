@@ -31,6 +31,8 @@ BLOCKS = {
 
 def paper_refusal(spec: Spec) -> str | None:
     """Why these steps cannot fit a model, or None if they can."""
+    if spec.kind == "sparse":
+        return "The paper's sampler cannot fit the sparse model."
     if spec.static or spec.factor_names or spec.options.volatility == "score":
         return (
             "The paper's sampler has no moves for factors, volatility='score' or a static network."

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.model.parameters import DISCRETE
+from dbnad_pymc.model.parameters import DISCRETE, named
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.starting import try_history, try_values
@@ -35,6 +36,10 @@ def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
 def shifted(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray]:
     """The network and activeness of the new first day, and the changes of the days in common."""
     values = {str(name): array.to_numpy() for name, array in draw.data_vars.items()}
+    if earlier.kind != spec.kind:  # Only what describes the returns means the same in both.
+        shared = [*named("mean", "tails"), "garch_alpha", "garch_beta"]
+        network = trajectory_of(earlier, values).network[-1].astype(np.int64)
+        return {k: values[k] for k in shared if k in values} | {"initial_network": network}
     latent = Trajectory(earlier, values)
     days = earlier.index.get_indexer(spec.index)
     # A window that begins on a day outside the earlier one takes the end that is nearer.
@@ -47,7 +52,12 @@ def shifted(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray
         values["initial_activeness"] = 1 / (1 + np.exp(-logits))
     values.pop("initial_activeness_raw", None)
     later = days[1:]
-    for name, quiet in (("additions", 0), ("deletions", 0), *((name, -1) for name in DISCRETE[3:])):
+    for name, quiet in {
+        "additions": 0,
+        "deletions": 0,
+        "added_edges": -1,
+        "deleted_edges": -1,
+    }.items():
         if name in values:
             known = values[name]
             values[name] = np.full((len(later), *known.shape[1:]), quiet)

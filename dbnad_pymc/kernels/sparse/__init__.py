@@ -1,0 +1,1 @@
+"""The equations of the sparse model, as numba functions."""

@@ -1,0 +1,145 @@
+"""The sparse model's densities against plain code, and their gradients against differences."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import logsumexp
+
+from dbnad_pymc.model.sparse import links
+from dbnad_pymc.model.sparse.particles import SparseParticles
+from dbnad_pymc.model.sparse.standing import Standing
+from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
+from dbnad_pymc.sampling.sparse.factors import Marginal
+from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
+from tests.sparse import plain
+
+
+@pytest.fixture(scope="module", params=plain.VARIANTS)
+def latent(request):
+    model, values = plain.problem(**plain.VARIANTS[request.param])
+    return SparseTrajectory(model.spec, values)
+
+
+def test_the_densities_equal_plain_code(latent):
+    spec, p, data = latent.spec, latent.parameters, latent.data
+    assert spec.static or len(set(latent.tally.kind)) == 3
+    np.testing.assert_allclose(latent.returns_logp, plain.returns_logp(spec, p, data.tracked))
+    np.testing.assert_allclose(latent.factors_logp, plain.factors_logp(spec, p, data.tracked))
+    np.testing.assert_allclose(latent.history_logp, plain.history_logp(spec, p, data.drivers))
+
+
+def assert_gradient(latent, function, gradient, at_least):
+    rng, checked = np.random.default_rng(0), 0
+    for name in sorted(gradient.keys() & latent.parameters.keys()):
+        value = latent.parameters[name]
+        nudge = 1e-6 * rng.normal(size=value.shape) * np.abs(value)
+        ends = [
+            function(SparseTrajectory(latent.spec, {**latent.parameters, name: value + step}))
+            for step in (nudge, -nudge)
+        ]
+        expected = (ends[0] - ends[1]) / 2
+        assert np.vdot(gradient[name], nudge) == pytest.approx(expected, rel=1e-4, abs=1e-11), name
+        checked += 1
+    assert checked >= at_least
+
+
+def test_the_gradients_equal_differences(latent):
+    weights = np.linspace(0.5, 2, latent.spec.n_days)
+    assert_gradient(latent, lambda x: x.returns_logp @ weights, latent.returns_gradient(weights), 2)
+    assert_gradient(latent, lambda x: x.history_logp, latent.history_gradient(), 1)
+    if latent.spec.factor_names:
+        assert_gradient(latent, lambda x: x.factors_logp, latent.factors_gradient(), 5)
+        marginal = Marginal(latent, np.random.default_rng(1))
+        assert_gradient(latent, marginal.logp, marginal.gradient(latent), 6)
+
+
+def test_a_proposal_equals_a_fresh_evaluation(latent):
+    likelihood = SparseLikelihood(latent.spec, latent.parameters)
+    for name, value in latent.parameters.items():
+        changed = links.padded(latent.events[:0], len(value)) if name == "links" else 0.9 * value
+        proposal = likelihood.revise(likelihood.latent, {name: changed})
+        fresh = SparseTrajectory(latent.spec, {**latent.parameters, name: changed})
+        assert proposal.latent_logp == fresh.latent_logp, name
+        np.testing.assert_array_equal(proposal.returns_logp, fresh.returns_logp, name)
+
+
+def test_particles_that_observe_the_returns_follow_the_trajectory(latent):
+    spec, whole = latent.spec, latent.law()
+    paths = SparseParticles.before(spec, [latent.parameters] * 2)
+    for t, covariance in enumerate(whole.covariance()):
+        rates, up, down = paths.hazards()
+        np.testing.assert_allclose(rates[:, 1], latent.hazards[:, t])
+        np.testing.assert_allclose([up[:, 1], down[:, 1]], np.array(latent.preferences)[..., t])
+        paths.advance(None, Standing.of([links.on_day(latent.events, t)] * 2))
+        np.testing.assert_allclose(paths.covariance[1], covariance, atol=1e-12)
+        paths.observe(spec.returns[t], spec.covariates[t])
+
+
+def test_the_covariance_is_that_of_the_draws_and_of_the_sensitivities(latent):
+    law, rng = latent.law([10] * 40_000), np.random.default_rng(2)
+    covariance = latent.covariance[10]
+    scale = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    np.testing.assert_allclose(np.cov(law.draw(rng).T) / scale, covariance / scale, atol=0.04)
+    rows = np.array([latent.law([10]).sensitivities(unit)[0] for unit in np.eye(len(scale))])
+    np.testing.assert_allclose(rows @ rows.T, covariance, atol=1e-12)
+    np.testing.assert_allclose(
+        np.diag(latent.law([10]).residual_covariance()[0]), latent.variance[10]
+    )
+
+
+@pytest.mark.parametrize("day", [3, 18, 20], ids=["unlisted", "after a gap", "a shock"])
+def test_integrating_the_factor_out_equals_quadrature(day):
+    model, values = plain.problem(**{**plain.OPTIONS, "factors": 1})
+    latent, grid = SparseTrajectory(model.spec, values), np.linspace(-15, 15, 601)
+    scale = np.sqrt(latent.factor_variance[day, 0])
+    given = [
+        SparseTrajectory(model.spec, {**values, "factor_values": np.full((40, 1), f)}).returns_logp[
+            day
+        ]
+        for f in grid
+    ]
+    joint = given + plain.unit_t(grid / scale, 6) + np.log(0.05 / scale)
+    data = latent.data.returns[:, day], latent.data.span[:, day]
+    logp, factors = latent.law([day] * 1000).given(*data, np.random.default_rng(3))
+    assert logsumexp(logp) - np.log(1000) == pytest.approx(logsumexp(joint), abs=0.01)
+    assert factors.mean() == pytest.approx(np.exp(joint - logsumexp(joint)) @ grid, abs=0.08)
+
+
+def test_simulated_changes_come_at_their_hazards():
+    paths, rank = 40_000, np.array([1, 0, 2])
+    up, down = (np.outer(x, np.ones(paths)) for x in ([0.5, 1, 5 / 3], [2, 1, 1 / 3]))
+    rates, slabs = np.outer([0.3, 0.2, 0.4], np.ones(paths)), np.tile([0, 0, 1.0], (paths, 1))
+    before = Standing.of([np.array([[1, 0, 0, 1]])] * paths)
+    levels = before.changed(rates, up, down, rank, slabs, np.random.default_rng(4)).levels()
+    found = {
+        (i, j): np.bincount(row, minlength=3) / paths for i, j, row in zip(*levels, strict=True)
+    }
+    leaves = stats.expon.cdf(0.2 * 2 + 0.4 * 0.5)
+    assert found.keys() == {(1, 0), (1, 2), (0, 2)}
+    np.testing.assert_allclose(found[1, 0], [leaves * 2 / 3, 1 - leaves, leaves / 3], atol=0.008)
+    born = stats.expon.cdf([0.3 * 5 / 3, 0.3 * 5 / 6])
+    np.testing.assert_allclose([found[1, 2][2], found[0, 2][2]], born, atol=0.008)
+
+
+def test_a_window_of_a_history_can_be_cut_out_and_put_back(latent):
+    days, events = latent.spec.n_days, latent.events
+    window = links.since(events, 12)
+    later = plain.levels_of(latent.spec, window)[: days - 12]
+    np.testing.assert_array_equal(later, plain.levels_of(latent.spec, events)[12:])
+    np.testing.assert_array_equal(links.spliced(events, 12, window), events)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[1, 0, 0, 30]],
+        [[0, 1, 5, 0]],
+        [[0, 2, 0, 30], [0, 1, 0, 30]],
+        [[0, 1, 40, 30]],
+        [[0, 1, 0, 99]],
+    ],
+    ids=["against the order", "death of nothing", "unsorted", "too late", "no such level"],
+)
+def test_an_impossible_history_has_no_probability(latent, rows):
+    values = {**latent.parameters, "links": links.padded(np.array(rows), 10)}
+    assert SparseTrajectory(latent.spec, values).history_logp == -np.inf

@@ -1,0 +1,169 @@
+"""The sparse sampler's continuous moves keep their posteriors, and need their ratios."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from pytensor.compile.mode import Mode
+from scipy.special import softmax
+
+from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
+from dbnad_pymc.sampling.mcmc.metric import fit_low_rank
+from dbnad_pymc.sampling.recipes import default_steps, new_target
+from dbnad_pymc.sampling.sparse import factors
+from dbnad_pymc.sampling.sparse.factors import DrawFactors, LoadingsHMC
+from dbnad_pymc.sampling.sparse.histories import RedrawLinks
+from dbnad_pymc.sampling.sparse.sweep import RatesHMC, ReturnsHMC
+from tests.sparse import plain
+
+LEVEL = "long_run_variance_2_log__"
+FIXED = {"garch_alpha": 0.03, "garch_beta": 0.99, "change_gamma": 0.1, "factor_gamma": 0.05}
+
+
+def prepared(add=lambda model: None):
+    """A target at the true values, in which one asset's level is a variable of its own."""
+    model, values = plain.problem(n_days=30, **{**plain.OPTIONS, "factors": 1})
+    own = {"distribution": "LogNormal", "mu": 0.5, "sigma": 1}
+    model.priors = {**FIXED, "long_run_variance": {"S3": own, "others": 2.0}}
+    with model.pymc_model:
+        add(model.pymc_model)
+    target = new_target(model.pymc_model, model.spec)
+    latent = {name: values[name] for name in ("links", "factor_values")}
+    target.load({**target.point, **latent})
+    return target, dict(target.point)
+
+
+@pytest.fixture(scope="module")
+def built():
+    return prepared()
+
+
+@pytest.fixture
+def target(built):
+    built[0].load(built[1])
+    return built[0]
+
+
+def run(step, read, sweeps=700):
+    step.rng = np.random.default_rng(5)
+    for _ in range(30):
+        step.advance()
+    step.stop_tuning()
+    memory, draws = {name: x.copy() for name, x in step.memory.items()}, []
+    for _ in range(sweeps):
+        step.advance()
+        draws.append(read())
+    assert all(np.array_equal(step.memory[name], x) for name, x in memory.items())
+    return np.array(draws)
+
+
+def error(draws, grid, logp):
+    """The larger of the errors of the mean and of the standard deviation, over the latter."""
+    weights = softmax(logp)
+    mean = weights @ grid
+    sd = np.sqrt(weights @ (grid - mean) ** 2)
+    return max(abs(draws.mean() - mean), abs(draws.std() - sd)) / sd
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+@pytest.mark.parametrize("kind", ["returns", "rates"])
+def test_hmc_keeps_the_conditional_posterior(target, monkeypatch, kind, wrong):
+    name = LEVEL if kind == "returns" else "jump_rate_log__"
+    step = (
+        ReturnsHMC(target, [name], 0.3) if kind == "returns" else RatesHMC(target, "rates", [name])
+    )
+    grid = np.linspace(-9, 5, 280)
+    logp = [target.propose({name: x}).log_ratio for x in grid]
+    if wrong:  # The kinetic energy counts three times.
+        monkeypatch.setattr(step, "kinetic_energy", lambda momentum: 1.5 * momentum @ momentum)
+    assert (error(run(step, lambda: target.point[name]), grid, logp) > 0.13) == wrong
+
+
+def factor_grid(latent, grid):
+    """The log density of each day's returns and factor, by (value of the factor, day)."""
+    scale, shape = np.sqrt(latent.factor_variance[:, 0]), latent.factor_variance.shape
+    given = [
+        SparseTrajectory(latent.spec, {**latent.parameters, "factor_values": np.full(shape, f)})
+        for f in grid
+    ]
+    prior = plain.unit_t(grid[:, None] / scale, 6) - np.log(scale)
+    return np.array([each.returns_logp for each in given]) + prior
+
+
+@pytest.fixture(scope="module")
+def level_posterior(built):
+    """That of one asset's level, with the factors integrated out by quadrature."""
+    built[0].load(built[1])
+    grid, logp = np.linspace(-1.5, 3, 19), []
+    for x in grid:
+        proposal = built[0].propose({LEVEL: x})
+        by_day = np.logaddexp.reduce(factor_grid(proposal.latent, np.linspace(-8, 8, 65)))
+        logp.append(proposal.prior_ratio + by_day.sum())
+    return grid, logp
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_hmc_without_the_factors_keeps_the_marginal_posterior(
+    target, level_posterior, monkeypatch, wrong
+):
+    if wrong:  # The determinant of the factors' precision is left out.
+        integrate = factors.integrate
+
+        def without_determinant(*arguments):
+            _, slopes, sweep = integrate(*arguments)
+            return -sweep[-1, -1].sum() / 2, slopes, sweep
+
+        monkeypatch.setattr(factors, "integrate", without_determinant)
+    draws = run(LoadingsHMC(target, [LEVEL], 0.3), lambda: target.point[LEVEL], 1200)
+    assert (error(draws, *level_posterior) > 0.13) == wrong
+
+
+@pytest.fixture(scope="module")
+def tied():
+    """With a user's terms on the first day's factor and on the links."""
+
+    def add(model):
+        pm.Potential("pull", -2 * (model["factor_values"][0, 0] - 1) ** 2)
+        pm.Potential("keep", 40.0 * (model["links"][0, 2] == 0) - 40.0 * model["additions"][0])
+
+    return prepared(add)
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_the_draw_of_the_factors_heeds_a_users_term(tied, monkeypatch, wrong):
+    target, grid = tied[0], np.linspace(-6, 6, 121)
+    target.load(tied[1])
+    logp = factor_grid(target.latent, grid)[:, 0] - 2 * (grid - 1) ** 2
+    step = DrawFactors(target)
+    if wrong:
+        monkeypatch.setattr(step, "accepts", lambda log_ratio: True)
+    draws = run(step, lambda: target.point["factor_values"][0, 0], 1200)
+    assert (error(draws, grid, logp) > 0.13) == wrong
+
+
+def test_a_users_terms_choose_the_steps_and_restrain_the_links(tied):
+    target = tied[0]
+    target.load(tied[1])
+    steps = default_steps(target)
+    assert not any(isinstance(step, LoadingsHMC) for step in steps)
+    assert {value.name for step in steps for value in step.vars} == target.point.keys()
+    born = run(RedrawLinks(target), lambda: target.latent.counts[:2, 0], 150)
+    assert not born[:, 0].any()
+    assert born[:, 1].any()
+
+
+def test_the_target_is_the_models_density(tied):
+    target = tied[0]
+    target.load(tied[1])
+    logp = target.model.compile_logp(mode=Mode(linker="py", optimizer="minimum_compile"))
+    for step in default_steps(target):
+        step.advance()
+        assert target.logp == pytest.approx(logp(target.point))
+
+
+def test_the_low_rank_metric_of_a_normal_is_its_covariance():
+    rng = np.random.default_rng(6)
+    root = rng.normal(size=(5, 5)) * 0.2 + np.diag([1, 0.3, 0.5, 2, 1])
+    covariance, moves = root @ root.T, rng.normal(size=(40, 5)) @ root.T
+    metric = fit_low_rank(moves, -moves @ np.linalg.inv(covariance), 5)
+    found = np.array([metric.velocity(metric.kick(unit)) for unit in np.eye(5)])
+    np.testing.assert_allclose(np.linalg.eigvals(np.linalg.solve(found, covariance)), 1, atol=0.1)
