@@ -102,7 +102,7 @@ def test_a_run_of_the_pairwise_model_goes_on_with_that_model(tmp_path):
         model = pairwise_call()
         for folder in (STORED / "pairwise", STORED.with_name("format_2")):
             checkpoint = shutil.copy(folder / "checkpoint.npz", tmp_path)
-            with pytest.raises(dbn.InputError, match="differs in: .*options"):
+            with pytest.raises(dbn.InputError, match=r"differs in: .*options"):
                 pairwise_call(max_parents=1).fit(6, checkpoint=checkpoint, **run)
             resumed.append(group(model.fit(6, checkpoint=checkpoint, **run), "posterior"))
         extended = group(model.extend(old, 2, **quiet), "posterior")
