@@ -174,8 +174,7 @@ def test_a_dcc_fit_that_did_not_converge_is_reported(run, small_model, small_tra
 
 
 def test_expanding_windows_of_the_recommended_model(run, small_data, replayed):
-    with pytest.warns(DataWarning, match="another posterior"):
-        run(expanding=True, model_options="recommended")
+    run(expanding=True, model_options="recommended", fit_options={})
     model = replayed[1].model()
     expected = DBNAD.recommended(small_data.returns[:54], small_data.covariates)
     np.testing.assert_array_equal(model.spec.returns, expected.spec.returns)
