@@ -30,7 +30,7 @@ _EXPORTS = {
         "write_graphml",
     ),
     "analysis.parameters": ("parameters",),
-    "forecasting": ("compare", "filter_forecasts", "forecast"),
+    "forecasting": ("compare", "filter_forecasts", "forecast", "risk_contributions"),
     "portfolio": ("backtest", "load_backtest", "minimum_variance"),
     "portfolio.estimators": ("DBNADCovariance", "DBNADPrior"),
     "plots": (

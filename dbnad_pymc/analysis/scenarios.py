@@ -1,28 +1,25 @@
 """The returns of all assets on a day, given those of some."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.analysis.day_laws import day_laws
 from dbnad_pymc.analysis.days import day_label, day_position
-from dbnad_pymc.analysis.draws import check_max_draws
+from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.intervals import STATISTICS, tail_probability
-from dbnad_pymc.analysis.labels import numbers_by_asset
-from dbnad_pymc.analysis.tails import mean_and_degrees, mixture_quantile, variance_inflation
+from dbnad_pymc.analysis.labels import numbers_by_asset, portfolio_weights
+from dbnad_pymc.analysis.reliability import convergence_attrs
+from dbnad_pymc.analysis.trading import trading_days, warn_of_idle_holdings
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET
-from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import listing
 
-
-class DayLaws(NamedTuple):
-    """The law of one day's returns in each draw: (draws, n), (draws, n, n) and (draws, 1)."""
-
-    mean: np.ndarray
-    covariance: np.ndarray
-    degrees: np.ndarray
+PORTFOLIO = "portfolio"
+# The normal laws to mix: for one scenario, and for all of `single_falls` and their assets together.
+_COMPONENTS, _ALL_COMPONENTS = 20_000, 10_000_000
 
 
 def stress(
@@ -30,16 +27,16 @@ def stress(
     shocks: Any,
     day: Any = -1,
     *,
+    weights: Any = None,
     probability: float = 0.95,
     max_draws: int | None = 500,
 ) -> pd.DataFrame:
     """What every asset's return would be on a day on which some assets have given returns.
 
-    In each draw the day's returns have a mean μ and a covariance Σ. Given that k of them equal
-    x₁, the others have the mean μ₂ + Σ₂₁ Σ₁₁⁻¹ (x₁ − μ₁). Under normal innovations their
-    covariance is Σ₂₂ − Σ₂₁ Σ₁₁⁻¹ Σ₁₂. Under Student-t innovations they have ν + k degrees of
-    freedom, and that covariance is multiplied by (ν − 2 + d) / (ν − 2 + k), where d is the
-    squared Mahalanobis distance of x₁. So a large shock also widens the other returns.
+    In the sparse model the returns are sums of independent Student-t shocks. A huge move of one
+    asset is then mostly its own news, and barely widens the others. The law is found by importance
+    sampling with a fixed seed. The other models have one multivariate Student-t or normal law, in
+    which a large shock widens every return. Their result is exact.
 
     The result mixes these laws over the draws with equal weights, since a scenario is not data.
     Its intervals hold both the day's own noise and the uncertainty about the parameters.
@@ -55,6 +52,8 @@ def stress(
         Percent log returns by asset name, as a dict or a Series, such as ``{"JPM": -5}``.
     day
         A date or a position. The default is the last day.
+    weights
+        A portfolio: a dict or a Series by asset name, or a number for each asset in order.
     probability
         The mass of the equal-tailed intervals.
     max_draws
@@ -64,7 +63,10 @@ def stress(
     -------
     pandas.DataFrame
         A row for each asset, with the ``mean``, ``lower`` and ``upper`` of its return. A shocked
-        asset has its shock in all three.
+        asset has its shock in all three, and one that did not trade at the time has NaN. With
+        ``weights``, the last row is the return of the ``portfolio``, and the attribute
+        ``portfolio_loss`` has the same three figures for its loss. The attributes ``convergence``
+        and ``verdict`` say what `diagnose` finds.
     """
     tail = tail_probability(probability)
     spec = Spec.from_trace(trace)
@@ -72,46 +74,37 @@ def stress(
     if not given:
         raise InputError(f"Give at least one shock, such as {{{spec.assets[0]!r}: -5}}.")
     position = day_position(spec.index, day)
-    values = conditional_returns(day_laws(trace, position, max_draws), given, tail)
-    table = pd.DataFrame(values, pd.Index(spec.assets, name=ASSET), STATISTICS)
-    table.attrs = {"day": day_label(spec.index[position]), "probability": probability}
+    trading, date = trading_days(spec)[position], day_label(spec.index[position])
+    if idle := [spec.assets[k] for k in given if not trading[k]]:
+        raise InputError(f"The shocks name {listing(idle)}, which did not trade around {date}.")
+    names, portfolios = list(spec.assets), np.empty((0, spec.n_assets))
+    if weights is not None:
+        portfolios = portfolio_weights(weights, spec.assets)[None]
+        warn_of_idle_holdings(portfolios[0], trading, spec.assets)
+        names.append(f"{PORTFOLIO} (all holdings)" if PORTFOLIO in names else PORTFOLIO)
+
+    laws = day_laws(trace, position, max_draws, portfolios)
+    values = laws.given(given, tail, _COMPONENTS)
+    values[np.flatnonzero(~trading)] = np.nan
+    table = pd.DataFrame(values, pd.Index(names, name=ASSET), STATISTICS)
+    table.attrs = {"day": date, "probability": probability, **convergence_attrs(trace)}
+    if weights is not None:
+        losses = (-values[-1, [0, 2, 1]]).tolist()
+        table.attrs["portfolio_loss"] = dict(zip(STATISTICS, losses, strict=True))
     return table
 
 
 def single_falls(trace: Any, level: float, max_draws: int) -> np.ndarray:
-    """`stress` on the last day with each asset in turn at its `level` quantile: (n, n, 3)."""
-    laws = day_laws(trace, -1, max_draws)
-    deviation = np.sqrt(np.diagonal(laws.covariance, axis1=1, axis2=2))
-    falls = mixture_quantile(level, laws.mean, deviation, laws.degrees)
-    tail = tail_probability(0.95)
-    return np.array([conditional_returns(laws, {k: fall}, tail) for k, fall in enumerate(falls)])
+    """`stress` on the last day with each asset in turn at its `level` quantile: (n, n, 3).
 
-
-def day_laws(trace: Any, position: int, max_draws: int | None) -> DayLaws:
-    check_max_draws(max_draws)
-    spec, laws = Spec.from_trace(trace), []
-    for draw in posterior_draws(trace, max_draws):
-        trajectory = trajectory_of(spec, draw)
-        mean, degrees = mean_and_degrees(trajectory)
-        laws.append((mean, trajectory.covariance[position].copy(), [degrees]))
-    return DayLaws(*map(np.array, zip(*laws, strict=True)))
-
-
-def conditional_returns(laws: DayLaws, shocks: dict[int, float], tail: float) -> np.ndarray:
-    """Each asset's mean, lower and upper return (n, 3), given `shocks` by position."""
-    n, known, values = laws.mean.shape[1], list(shocks), np.array(list(shocks.values()))
-    others = np.setdiff1d(np.arange(n), known)
-    surprise = (values - laws.mean[:, known])[..., None]
-    within, across = (laws.covariance[:, known][:, :, columns] for columns in (known, others))
-    slopes = np.linalg.solve(within, across)
-    distance = (surprise * np.linalg.solve(within, surprise)).sum(axis=1)
-
-    mean = laws.mean[:, others] + (slopes * surprise).sum(axis=1)
-    variance = laws.covariance[:, others, others] - (slopes * across).sum(axis=1)
-    deviation = np.sqrt(variance * variance_inflation(distance, len(known), laws.degrees))
-    result = np.empty((n, 3))
-    result[known] = values[:, None]
-    result[others, 0] = mean.mean(axis=0)
-    for column, level in ((1, tail), (2, 1 - tail)):
-        result[others, column] = mixture_quantile(level, mean, deviation, laws.degrees + len(known))
+    The rows and columns of assets that no longer trade are NaN.
+    """
+    spec = Spec.from_trace(trace)
+    n, trading = spec.n_assets, trading_days(spec)[-1]
+    laws = day_laws(trace, -1, affordable_draws(spec, max_draws), np.empty((0, n)))
+    falls, tail = laws.quantiles(level), tail_probability(0.95)
+    components = min(_COMPONENTS, _ALL_COMPONENTS // n**2)
+    result = np.full((n, n, 3), np.nan)
+    for k in np.flatnonzero(trading).tolist():
+        result[k, trading] = laws.given({k: falls[k]}, tail, components)[trading]
     return result

@@ -7,6 +7,8 @@ from scipy import special
 from dbnad_pymc.model.trajectory import Trajectory
 
 _BISECTIONS = 20
+# Newton's method takes one more step once the tail's probability is this close, in proportion.
+_TOLERANCE, _MOST_STEPS = 0.02, 60
 
 
 def mean_and_degrees(trajectory: Trajectory) -> tuple[np.ndarray, float]:
@@ -51,3 +53,24 @@ def mixture_quantile(
         below = special.stdtr(degrees, (middle - mean) / scale).mean(axis=0) < level
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return (low + high) / 2
+
+
+def normal_mixture_quantile(level: float, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """As `mixture_quantile` for many normal laws, in a few bracketed Newton steps."""
+    deviation = np.maximum(deviation, 1e-9)
+    own = mean + deviation * special.ndtri(level)
+    low, high, point = own.min(axis=0), own.max(axis=0), np.median(own, axis=0)
+    active, tolerance = np.arange(len(point)), _TOLERANCE * min(level, 1 - level)
+    for _ in range(_MOST_STEPS):
+        x, scale = point[active], deviation[:, active]
+        z = (x - mean[:, active]) / scale
+        excess = special.ndtr(z).mean(axis=0) - level
+        density = (np.exp(-(z**2) / 2) / scale).mean(axis=0) / np.sqrt(2 * np.pi)
+        low[active[excess < 0]], high[active[excess > 0]] = x[excess < 0], x[excess > 0]
+        step, a, b = x - excess / (density + 1e-100), low[active], high[active]
+        inside = (a <= step) & (step <= b)
+        point[active] = np.where(inside, step, (a + b) / 2)
+        active = active[(np.abs(excess) > tolerance) | ~inside]
+        if not len(active):
+            break
+    return point

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from dbnad_pymc.analysis.graph_statistics import clustering, density
 from dbnad_pymc.analysis.shock_sums import sum_tail_risk
+from dbnad_pymc.analysis.trading import LONGEST_WAIT
 from dbnad_pymc.forecasting.risk import minimum_variance_weights, mixture_tail_risk
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
 from dbnad_pymc.model.particles import Particles
@@ -17,8 +18,6 @@ from dbnad_pymc.model.spec import Spec
 
 STEP, PATH, LEVEL = "step", "path", "level"
 
-# An asset that has had no return for longer counts as halted or delisted.
-_LONGEST_WAIT = 6
 _DIMS = {
     (ASSET, OTHER_ASSET): ("covariance", "covariance_lower", "covariance_upper", "correlation"),
     (ASSET,): ("mean", "weights", "returns", "volatility", "volatility_lower", "volatility_upper"),
@@ -44,7 +43,9 @@ def simulate_days(
         paths.advance(rng, long_run=long_run_first and step == 0)
         returns = paths.draw_returns(rng)
         yield paths, returns
-        paths.observe(returns, covariates, activeness_data)
+        # A simulated return must not bring an asset that has stopped trading back to life.
+        seen = np.where(paths.days_waited <= LONGEST_WAIT, returns, np.nan)
+        paths.observe(seen, covariates, activeness_data)
 
 
 def describe_day(
@@ -72,7 +73,7 @@ def describe_day(
 
 def safest_holdings(paths: Particles, covariance: np.ndarray, long_only: bool) -> np.ndarray:
     """The portfolio of minimum variance (..., asset), among the assets that still trade."""
-    trading = np.flatnonzero(paths.days_waited <= _LONGEST_WAIT)
+    trading = np.flatnonzero(paths.days_waited <= LONGEST_WAIT)
     weights, among = np.zeros(covariance.shape[:-1]), covariance[..., trading[:, None], trading]
     weights[..., trading] = minimum_variance_weights(among, long_only)
     return weights

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.forecasting.arguments import (
     LEVELS,
@@ -67,6 +68,7 @@ def filter_forecasts(
     ``density``, ``clustering``, ``value_at_risk`` and ``expected_shortfall``, all known the
     evening before; then the day's ``returns``, the model's own ``log_score``, and the
     ``gaussian_log_score`` and ``student_t_log_score`` (8 degrees of freedom) of the covariance.
+    The attributes ``convergence`` and ``verdict`` say what `diagnose` finds of the fit.
 
     Notes
     -----
@@ -86,7 +88,7 @@ def filter_forecasts(
     risk = Risk(portfolio, long_only, tails, calibrate)
     running = Filter(spec, draws, n_particles, rng, risk)
     days = [running.observe(new, position) for position in range(len(new.dates))]
-    return stack_days(days, TIME, new.dates, spec, tails)
+    return stack_days(days, TIME, new.dates, spec, tails).assign_attrs(convergence_attrs(trace))
 
 
 class Risk(NamedTuple):

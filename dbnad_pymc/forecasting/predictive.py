@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting import arguments, paper
@@ -77,13 +78,14 @@ def forecast(
     A Dataset by ``step``: ``covariance`` and ``volatility``, each with ``_lower`` and ``_upper``;
     ``correlation``, ``mean``, ``weights`` and the simulated ``returns``; ``edge_probability``,
     ``density`` and ``clustering``; and ``value_at_risk`` and ``expected_shortfall`` of each day's
-    return and, as ``cumulative_``, of the sum so far. Losses are positive, in percent.
+    return and, as ``cumulative_``, of the sum so far. Losses are positive, in percent. The
+    attributes ``convergence`` and ``verdict`` say what `diagnose` finds.
     """
     spec = Spec.from_trace(trace)
     arguments.check_choice("method", method, list(_PATHS))
     arguments.check_choice("initial_correlation", initial_correlation, paper.INITIAL_CORRELATIONS)
     if n_paths is None:
-        n_paths = min(_PATHS[method], _MAX_IN_A_DAY // spec.n_assets**2)
+        n_paths = usual_paths(spec, method)
     _check_size(horizon, n_paths, interval, spec.n_assets)
     tails, portfolio = arguments.check_levels(levels), arguments.check_weights(weights, spec)
     new = None
@@ -102,7 +104,7 @@ def forecast(
         calibration = RiskCalibration(tails)
     else:
         risk = Risk(portfolio, long_only, tails, calibrate)
-        start, calibration = _posterior_paths(trace, spec, n_paths, new, risk, rng)
+        start, calibration = posterior_paths(trace, spec, n_paths, new, risk, rng)
         walk = simulate_days(start, future, rng)
     factors = np.array([calibration.factor(step + 1) for step in range(horizon)])
     days, simulated, total = [], [], np.zeros(n_paths)
@@ -123,7 +125,12 @@ def forecast(
         simulated.append(returns)
     result = stack_days(days, STEP, range(1, horizon + 1), spec, tails)
     result["returns"] = (PATH, STEP, ASSET), np.stack(simulated, axis=1)
-    return result.assign_attrs(method=method, interval=interval, origin=label(origin))
+    result.attrs = {"method": method, "interval": interval, "origin": label(origin)}
+    return result.assign_attrs(convergence_attrs(trace))
+
+
+def usual_paths(spec: Spec, method: str = "posterior") -> int:
+    return min(_PATHS[method], _MAX_IN_A_DAY // spec.n_assets**2)
 
 
 def _check_size(horizon: int, n_paths: int, interval: float, n: int) -> None:
@@ -153,7 +160,7 @@ def _scenarios(
     return list(zip(*columns, strict=True))
 
 
-def _posterior_paths(
+def posterior_paths(
     trace: Any,
     spec: Spec,
     n_paths: int,

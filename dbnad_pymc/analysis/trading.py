@@ -1,0 +1,33 @@
+"""Which assets trade on which days. The model has a law for the others too, but no news."""
+
+from collections.abc import Sequence
+from warnings import warn
+
+import numpy as np
+
+from dbnad_pymc.errors import DataWarning
+from dbnad_pymc.model.sparse.observations import observations
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import listing
+
+#: A return may span this many days, as over a holiday. A longer wait is a halt or a delisting.
+LONGEST_WAIT = 6
+
+
+def trading_days(spec: Spec) -> np.ndarray:
+    """By (day, asset): whether the asset has a return, or is on a short break between two."""
+    if spec.kind != "sparse":
+        return np.ones(spec.returns.shape, bool)
+    seen, days = observations(spec).span.T > 0, np.arange(spec.n_days)[:, None]
+    last = np.maximum.accumulate(np.where(seen, days, -np.inf))
+    coming = np.minimum.accumulate(np.where(seen, days, spec.n_days)[::-1])[::-1]
+    return coming - last <= LONGEST_WAIT
+
+
+def warn_of_idle_holdings(weights: np.ndarray, trading: np.ndarray, assets: Sequence[str]) -> None:
+    if idle := [assets[k] for k in np.flatnonzero((weights != 0) & ~trading)]:
+        message = (
+            f"The weights hold {listing(idle)}, which did not trade at the time. The risk of such "
+            "a holding rests on other days' returns, and leaves out any jump when trading resumes."
+        )
+        warn(message, DataWarning, stacklevel=3)
