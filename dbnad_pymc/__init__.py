@@ -20,6 +20,7 @@ _EXPORTS = {
         "edge_changes",
         "edge_probabilities",
         "edge_strengths",
+        "factor_loadings",
         "latent_series",
         "map_path",
         "stress",

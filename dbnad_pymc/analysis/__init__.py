@@ -3,6 +3,7 @@
 from dbnad_pymc.analysis.changes import edge_changes
 from dbnad_pymc.analysis.diagnostics import diagnose
 from dbnad_pymc.analysis.export import to_networkx, write_graphml
+from dbnad_pymc.analysis.factors import factor_loadings
 from dbnad_pymc.analysis.linear_gaussian import to_pgmpy
 from dbnad_pymc.analysis.networks import edge_probabilities, map_path
 from dbnad_pymc.analysis.parameters import summary
@@ -18,6 +19,7 @@ __all__ = [
     "edge_changes",
     "edge_probabilities",
     "edge_strengths",
+    "factor_loadings",
     "latent_series",
     "map_path",
     "stress",

@@ -10,7 +10,7 @@ import pandas as pd
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import asset_groups, xml_text
 from dbnad_pymc.analysis.links import as_links
-from dbnad_pymc.analysis.networks import DIRECTIONS, FIXED_ORDER, has_fixed_order, network_on
+from dbnad_pymc.analysis.networks import DIRECTIONS, FIXED_ORDER, has_fixed_order
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
@@ -31,7 +31,8 @@ def to_networkx(
     From a trace, each edge also holds the mean and 95% interval of `edge_strengths`, as
     ``strength``, ``strength_lower`` and ``strength_upper``. They are those of the edge's own
     direction in a directed graph, and of both directions otherwise. An edge too rare to be among
-    the 500 draws behind the strengths has none.
+    the 500 draws behind the strengths has none. An asset has no edge before its listing or after
+    its delisting.
 
     Parameters
     ----------
@@ -47,21 +48,22 @@ def to_networkx(
         Point each edge in its likelier direction, and record as ``direction_probability`` how
         likely that is given the edge. Edges are judged one by one, so the graph may hold a
         cycle; that of ``map_path`` never does. Where the order of the assets is fixed, as in the
-        sparse model, the data favour neither direction, so that probability is 0.5.
+        sparse model, the data favour neither direction, so that probability is 0.5, and the
+        graph's attribute ``directions`` says why.
     groups
         A label for each asset, such as its sector, in a dict or a Series by asset name. The
         nodes hold it as ``group``.
     """
     if not 0 <= threshold <= 1:
         raise InputError(f"threshold is a probability, from 0 to 1, not {threshold!r}.")
-    links = as_links(source, [day], skeleton=not directed)
-    forward, label = network_on(links.networks, day)
+    links = as_links(source, [day], skeleton=not directed, least=threshold)
+    forward, label = links.on(day)
     connected = np.minimum(skeleton(forward), 1)
-    assets, sizes = links.networks.get_index(PARENT).tolist(), links.strengths_of(day)
+    assets, sizes, fixed = links.assets, links.strengths_of(day), links.fixed_order
 
     graph = nx.DiGraph(day=label) if directed else nx.Graph(day=label)
     graph.add_nodes_from(assets)
-    if (fixed := has_fixed_order(links.networks)) and directed:
+    if fixed and directed:
         graph.graph[DIRECTIONS] = FIXED_ORDER
     if labels := asset_groups(groups, assets):
         nx.set_node_attributes(graph, dict(zip(assets, labels, strict=True)), "group")
@@ -83,6 +85,8 @@ def edge_table(graph: nx.Graph) -> pd.DataFrame:
         [{PARENT: parent, CHILD: child, **facts} for parent, child, facts in graph.edges.data()],
         columns=[PARENT, CHILD, "probability", "direction_probability", *STRENGTHS],
     )
+    if DIRECTIONS in graph.graph:
+        table[DIRECTIONS] = graph.graph[DIRECTIONS]
     return table.set_index([PARENT, CHILD]).sort_values("probability", ascending=False)
 
 
@@ -92,14 +96,19 @@ def write_graphml(
     day: Any = None,
     *,
     threshold: float = 0.5,
-    directed: bool = True,
+    directed: bool | None = None,
     groups: Any = None,
 ) -> None:
     r"""Write the graph of `to_networkx` as GraphML, which Gephi, Cytoscape and igraph read.
 
+    Those programs draw an arrow for each directed edge. So unless `directed` is given, the graph
+    is directed only if the order of the assets is not fixed.
+
     XML cannot hold control characters, so one in a name is spelled out, as in ``\x07``.
     """
     check_writable(path)
+    if directed is None:
+        directed = not has_fixed_order(source)
     graph = to_networkx(source, day, threshold=threshold, directed=directed, groups=groups)
     for facts in (graph.graph, *(facts for _, facts in graph.nodes.data())):
         facts.update({key: xml_text(text) for key, text in facts.items()})

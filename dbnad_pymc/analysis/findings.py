@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.changes import edge_changes, no_change
+from dbnad_pymc.analysis.changes import ADDITION, DELETION, VERBS, edge_changes, no_change
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.export import to_networkx
-from dbnad_pymc.analysis.graph_statistics import skeleton
+from dbnad_pymc.analysis.factors import Factors, main_group
 from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
 from dbnad_pymc.analysis.links import Links, as_links
-from dbnad_pymc.analysis.series import latent_series
-from dbnad_pymc.model.dims import ASSET, CHANGES, OTHER_ASSET
+from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.model.spec import Spec
 
 _NAMED = 3
@@ -33,30 +32,56 @@ def find(trace: Any, groups: Any = None, probability: float = 0.9) -> Findings:
     spec = Spec.from_trace(trace)
     labels = asset_groups(groups, spec.assets)
     groups = dict(zip(spec.assets, labels, strict=True)) if labels else None
-    changes, links = edge_changes(trace, probability), as_links(trace)
+    changes, links = edge_changes(trace, probability), as_links(trace, factors=True)
     sentences = [
-        *_factors(trace, spec),
+        *_factors(links.factors, spec, labels),
         _count(links, groups),
-        *_strongest(links, spec.assets),
+        *_strongest(links),
         *_changes(changes, spec),
     ]
     return Findings(links, changes, groups, sentences)
 
 
-def _factors(trace: Any, spec: Spec) -> list[str]:
-    if not spec.factor_names:
-        return []
-    share = float(latent_series(trace, "factor_share")["factor_share"][0].mean())
-    subject = "factor explains" if len(spec.factor_names) == 1 else "factors explain"
-    return [
-        f"The {_listed(spec.factor_names)} {subject} {share:.0%} of an asset's variance, on "
-        "average. The links describe the rest."
-    ]
+def stands_for(
+    factors: Factors, factor: int, assets: Sequence[str], groups: Sequence[str] | None
+) -> str:
+    """A factor's members in a few words, such as "Energy (XOM, CVX, RRC) against KO, PEP"."""
+    if factors.broad[factor]:
+        return "most assets together"
+
+    def named(side: np.ndarray) -> str:
+        more = f" and {len(side) - _NAMED} more" * (len(side) > _NAMED)
+        names, group = ", ".join(assets[k] for k in side[:_NAMED]) + more, main_group(side, groups)
+        return f"{group} ({names})" if group else names
+
+    return " against ".join(named(side) for side in factors.sides(factor) if len(side))
+
+
+def signed(value: float) -> str:
+    return f"{value:+.2f}"
+
+
+def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list[str]:
+    if not factors.names:
+        none = "The returns have no common factor, so the links describe all that the assets share."
+        return [none] if spec.factor_names else []
+    count = len(factors.names)
+    subject = f"{factors.names[0]} factor explains" if count == 1 else f"{count} factors explain"
+    words = f"The {subject} {factors.share:.0%} of an asset's variance, on average."
+    sentences = [f"{words} The links describe the rest."]
+    if spec.kind == "sparse" and (count > 1 or not factors.broad[0]):
+        meanings = [stands_for(factors, k, spec.assets, groups) for k in range(count)]
+        titles = [f"The {factors.names[0]} factor", *map(str.capitalize, factors.names[1:])]
+        each = [f"{title} moves {what}." for title, what in zip(titles, meanings, strict=True)]
+        if count > _NAMED + 1:
+            each[_NAMED + 1 :] = ["The table of the factors has the others."]
+        sentences.append(" ".join(each))
+    return sentences
 
 
 def _count(links: Links, groups: dict[str, str] | None) -> str:
-    graph = to_networkx(links.networks)
-    count, pairs = graph.number_of_edges(), len(graph) * (len(graph) - 1) // 2
+    graph, n = to_networkx(links), int(links.listed[-1].sum())
+    count, pairs = graph.number_of_edges(), n * (n - 1) // 2
     words = (
         f"On {graph.graph['day']}, {count or 'none'} of the {pairs:,} pairs of assets "
         f"{'are' if count > 1 else 'is'} linked with probability 0.5 or more"
@@ -64,21 +89,22 @@ def _count(links: Links, groups: dict[str, str] | None) -> str:
     if count and groups and NO_GROUP not in groups.values():
         inside = sum(groups[one] == groups[other] for one, other in graph.edges)
         words += f", {inside or 'none'} of them within a group"
-    return words + "."
+    return words + (". A link has no direction." if links.fixed_order and count else ".")
 
 
-def _strongest(links: Links, assets: Sequence[str]) -> list[str]:
+def _strongest(links: Links) -> list[str]:
     """The strongest links and the most central assets, over all days."""
-    assert links.strengths is not None
-    connected, strengths = skeleton(links.networks.values), links.strengths.values[0]
+    assets, (rows, columns) = links.assets, links.pairs
+    connected, strengths = links.connected(rows, columns), links.mean_strengths(rows, columns)
     weights = np.where(np.isnan(strengths), 0, connected)
     expected = weights * np.nan_to_num(strengths)
-    rows, columns = np.nonzero(np.triu(weights.mean(axis=0) >= 0.5))
-    if not len(rows):
+    days = links.both_listed(rows, columns).sum(axis=1)
+    (usual,) = np.nonzero(weights.sum(axis=1) >= 0.5 * days)
+    if not len(usual):
         return []
-    typical = expected.sum(axis=0)[rows, columns] / weights.sum(axis=0)[rows, columns]
+    typical = expected[usual].sum(axis=1) / weights[usual].sum(axis=1)
     named = [
-        f"{assets[rows[k]]} – {assets[columns[k]]} ({typical[k]:+.2f})"
+        f"{assets[rows[usual[k]]]} – {assets[columns[usual[k]]]} ({signed(typical[k])})"
         for k in np.argsort(-np.abs(typical))[:_NAMED]
     ]
     subject = "link is" if len(named) == 1 else "links are"
@@ -86,8 +112,12 @@ def _strongest(links: Links, assets: Sequence[str]) -> list[str]:
         f"Over all days, the strongest {subject} {_listed(named)}, as measured by partial "
         "correlation."
     ]
-    if len(rows) > 1 and len(assets) > _NAMED:
-        total, degree = (each.mean(axis=0).sum(axis=1) for each in (np.abs(expected), connected))
+    if len(usual) > 1 and len(assets) > _NAMED:
+        total, degree = (
+            np.bincount(links.pairs.ravel(), np.tile(each.sum(axis=1), 2), len(assets))
+            / links.listed.sum(axis=0)
+            for each in (np.abs(expected), connected)
+        )
         central = np.argsort(-total)[:_NAMED]
         sentences.append(
             f"The most central assets, by the total strength of their links, are "
@@ -110,10 +140,19 @@ def _changes(changes: pd.DataFrame, spec: Spec) -> list[str]:
         day, earliest, latest = (day_label(change[name]) for name in ("day", "earliest", "latest"))
         sentences.append(
             f"The link {change[ASSET]} – {change[OTHER_ASSET]} "
-            f"{'appeared' if change['kind'] == CHANGES[0] else 'went'} around {day} "
-            f"({changes.attrs['interval']:.0%} interval: {earliest} to {latest})."
+            f"{VERBS[change['kind']]} around {day} "
+            f"({changes.attrs['interval']:.0%} interval: {earliest} to {latest}), {_sizes(change)}."
         )
     return [" ".join(sentences)]
+
+
+def _sizes(change: pd.Series) -> str:
+    before, after = signed(change["before"]), signed(change["after"])
+    if change["kind"] == ADDITION:
+        return f"with a strength of {after}"
+    if change["kind"] == DELETION:
+        return f"having had a strength of {before}"
+    return f"from a strength of {before} to {after}"
 
 
 def _listed(items: Sequence[str]) -> str:

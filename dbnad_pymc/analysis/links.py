@@ -1,38 +1,139 @@
-"""The probability and the strength of the edges together, as exports and pictures need them."""
+"""The probability and the strength of the edges together, as exports and pictures need them.
+
+They are kept as a list of edges, so a matrix over all pairs is formed for one day at a time.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from dbnad_pymc.analysis.days import day_position
-from dbnad_pymc.analysis.networks import as_networks
-from dbnad_pymc.analysis.strengths import strengths_on
-from dbnad_pymc.model.dims import TIME
+from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.factors import Factors, find_factors, no_factors
+from dbnad_pymc.analysis.graph_statistics import skeleton
+from dbnad_pymc.analysis.listings import listed_days
+from dbnad_pymc.analysis.networks import EdgeList, as_networks, edge_list, has_fixed_order
+from dbnad_pymc.analysis.strengths import strengths_of_edges
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.dims import PARENT, TIME
+from dbnad_pymc.model.spec import Spec
+
+#: Pictures leave out an edge of a sparse fit that a smaller share of the draws ever holds.
+RARE = 0.01
 
 
-class Links(NamedTuple):
-    """Directed edge probabilities, and `edge_strengths` if they came from a trace."""
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The edges of a trace or of an array of networks. An array without days has one, unnamed.
 
-    networks: xr.DataArray
-    strengths: xr.DataArray | None = None
+    ``listed`` is by (day, asset), and an edge has no probability while either end is not listed.
+    ``strengths`` are by (statistic, edge, day), on the days at the positions ``strength_days``.
+    """
+
+    assets: list[Any]
+    index: pd.Index
+    edges: EdgeList
+    listed: np.ndarray
+    factors: Factors
+    fixed_order: bool
+    has_days: bool = True
+    strengths: np.ndarray | None = None
+    strength_days: Sequence[int] = ()
+
+    def position(self, day: Any) -> int:
+        if day is not None and not self.has_days:
+            raise InputError(f"This network has no time dim in which to find {day!r}.")
+        return day_position(self.index, day)
+
+    def on(self, day: Any) -> tuple[np.ndarray, str]:
+        """One day's directed probabilities (parent, child), and that day's name."""
+        position = self.position(day)
+        return self._matrix(self.edges.probability[:, position]), day_label(self.index[position])
 
     def strengths_of(self, day: Any) -> np.ndarray:
         """One day's mean, lower and upper strengths (3, n, n), with NaN where none is known."""
-        if self.strengths is None:
-            return np.full((3, *self.networks.shape[-2:]), np.nan)
-        index = self.networks.get_index(TIME)
-        return self.strengths.sel({TIME: index[day_position(index, day)]}).values
+        found = np.full((3, len(self.assets), len(self.assets)), np.nan)
+        if self.strengths is not None:
+            values = self.strengths[..., self.strength_days.index(self.position(day))]
+            parent, child, _ = self.edges
+            found[:, child, parent] = values  # An edge that never turns round has one strength.
+            found[:, parent, child] = values
+        return found
+
+    @cached_property
+    def usual(self) -> np.ndarray:
+        """The probability (n, n) that two assets are connected, averaged over the days."""
+        return skeleton(self._matrix(self.edges.probability.mean(axis=1)))
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """The positions (2, pair) of the assets that are ever connected, the lesser first."""
+        return np.array(np.nonzero(np.triu(self.usual, 1)))
+
+    def forward(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The probabilities (pair, day) of the edges from `rows` to `columns`."""
+        return self._take(self.edges.probability, rows, columns, 0.0)
+
+    def connected(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self.forward(rows, columns) + self.forward(columns, rows)
+
+    def mean_strengths(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Those of some pairs by (pair, day), from strengths that pool both directions."""
+        assert self.strengths is not None
+        ends = (rows, columns), (columns, rows)
+        return np.fmax(*(self._take(self.strengths[0], *each, np.nan) for each in ends))
+
+    def both_listed(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self.listed.T[rows] & self.listed.T[columns]
+
+    def _matrix(self, values: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((len(self.assets),) * 2, values.dtype)
+        matrix[self.edges.parent, self.edges.child] = values
+        return matrix
+
+    def _take(self, values: np.ndarray, rows: Any, columns: Any, missing: float) -> np.ndarray:
+        place = self._matrix(np.arange(1, len(values) + 1))[rows, columns] - 1
+        taken = np.full((len(place), values.shape[1]), missing)
+        taken[place >= 0] = values[place[place >= 0]]
+        return taken
 
 
-def as_links(source: Any, days: Sequence[Any] | None = None, skeleton: bool = True) -> Links:
+def as_links(
+    source: Any,
+    days: Sequence[Any] | None = None,
+    skeleton: bool = True,
+    *,
+    least: float = RARE,
+    factors: bool = False,
+) -> Links:
     """The links of a trace or of an array of networks, with strengths on `days` or on all days."""
     if isinstance(source, Links):
         return source
-    networks = as_networks(source)
     if isinstance(source, xr.DataArray):
-        return Links(networks)
-    index = networks.get_index(TIME)
-    chosen = slice(None) if days is None else sorted({day_position(index, day) for day in days})
-    return Links(networks, strengths_on(source, chosen, skeleton))
+        return _of_array(as_networks(source))
+    spec = Spec.from_trace(source)
+    every = range(spec.n_days)
+    chosen = sorted(every if days is None else {day_position(spec.index, day) for day in days})
+    edges, listed = edge_list(source, spec, least=least), listed_days(spec.returns)
+    edges.probability[~(listed.T[edges.parent] & listed.T[edges.child])] = 0
+    common = find_factors(source, spec) if factors else no_factors(spec.n_assets)
+    links = Links(list(spec.assets), spec.index, edges, listed, common, has_fixed_order(source))
+    if not chosen:
+        return links
+    strengths = strengths_of_edges(source, edges.parent, edges.child, chosen, skeleton)
+    return replace(links, strengths=strengths, strength_days=chosen)
+
+
+def _of_array(networks: xr.DataArray) -> Links:
+    fixed, has_days = has_fixed_order(networks), TIME in networks.dims
+    if not has_days:
+        networks = networks.expand_dims(TIME if TIME in networks.coords else {TIME: [""]})
+    values, assets = networks.values, networks.get_index(PARENT).tolist()
+    parent, child = np.nonzero(values.any(axis=0))
+    edges = EdgeList(parent, child, values[:, parent, child].T)
+    listed, index = np.ones(values.shape[:2], bool), networks.get_index(TIME)
+    return Links(assets, index, edges, listed, no_factors(len(assets)), fixed, has_days)

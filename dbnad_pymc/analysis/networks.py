@@ -1,22 +1,29 @@
 """The network on each day: averaged over the posterior, or from its best draw."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.analysis.days import day_label, day_position
 from dbnad_pymc.analysis.draws import check_max_draws, latent_draws, total_log_likelihood
-from dbnad_pymc.analysis.graph_statistics import skeleton as undirected
 from dbnad_pymc.compat import group, group_names
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.sparse import links
 from dbnad_pymc.model.spec import Spec
 
 #: The attribute of networks whose edges point along a fixed order, so that no arrow is a finding.
 DIRECTIONS, FIXED_ORDER = "directions", "set by the order of the assets, not by the data"
+
+
+class EdgeList(NamedTuple):
+    """The positions of each edge's two assets, and its probability by (edge, day)."""
+
+    parent: np.ndarray
+    child: np.ndarray
+    probability: np.ndarray
 
 
 def edge_probabilities(
@@ -41,18 +48,45 @@ def edge_probabilities(
     spec = Spec.from_trace(trace)
 
     def of_chain(chain: int | None) -> xr.DataArray:
-        total, count = np.zeros((spec.n_assets, spec.n_assets, spec.n_days), np.int32), 0
-        for latent in latent_draws(trace, spec, max_draws, chain):
-            parent, child, level = latent.edges
-            total[parent, child] += level > 0
-            count += 1
-        total = np.ascontiguousarray(total.transpose(2, 0, 1))
-        return _labelled((undirected(total) if skeleton else total) / count, spec, "probability")
+        parent, child, probability = edge_list(trace, spec, max_draws, chain)
+        values = np.zeros((spec.n_days, spec.n_assets, spec.n_assets))
+        values[:, parent, child] = probability.T
+        if skeleton:
+            values[:, child, parent] += probability.T
+        return _labelled(values.clip(max=1, out=values), spec, "probability")
 
     if not by_chain:
         return of_chain(None)
     chains = group(trace, "posterior").get_index("chain")
     return xr.concat([of_chain(chain) for chain in range(len(chains))], dim=chains)
+
+
+def edge_list(
+    trace: Any, spec: Spec, max_draws: int | None = None, chain: int | None = None, least: float = 0
+) -> EdgeList:
+    """The edges that any draw holds. A sparse fit may omit those that never reach `least`."""
+    if spec.kind == "sparse":
+        return _count_events(spec, posterior_draws(trace, max_draws, chain), least)
+    total, count = np.zeros((spec.n_assets, spec.n_assets, spec.n_days), np.int32), 0
+    for latent in latent_draws(trace, spec, max_draws, chain):
+        parent, child, level = latent.edges
+        total[parent, child] += level > 0
+        count += 1
+    parent, child = np.nonzero(total.any(axis=2))
+    return EdgeList(parent, child, total[parent, child] / count)
+
+
+def _count_events(spec: Spec, draws: list[dict[str, np.ndarray]], least: float) -> EdgeList:
+    each = [links.unpadded(draw["links"]) for draw in draws]
+    events, before = np.concatenate(each), np.concatenate(list(map(links.levels_before, each)))
+    codes = events[:, links.PARENT].astype(int) * spec.n_assets + events[:, links.CHILD]
+    kept = np.bincount(codes)[codes] >= least * len(draws) - 1e-9
+    pairs, pair = np.unique(codes[kept], return_inverse=True)
+    steps = np.zeros((len(pairs), spec.n_days))
+    step = np.sign(events[:, links.LEVEL]) - np.sign(before)
+    np.add.at(steps, (pair, events[kept, links.DAY]), step[kept])
+    parent, child = np.divmod(pairs, spec.n_assets)
+    return EdgeList(parent, child, steps.cumsum(axis=1) / len(draws))
 
 
 def map_path(trace: Any) -> xr.DataArray:
@@ -84,8 +118,11 @@ def best_draw(trace: Any, spec: Spec) -> tuple[int, int, str]:
     return chain, draw, criterion
 
 
-def has_fixed_order(networks: xr.DataArray) -> bool:
-    return networks.attrs.get(DIRECTIONS) == FIXED_ORDER
+def has_fixed_order(source: Any) -> bool:
+    """Whether the order of the assets sets the directions in a trace or an array of networks."""
+    if isinstance(source, xr.DataArray):
+        return source.attrs.get(DIRECTIONS) == FIXED_ORDER
+    return Spec.from_trace(source).components.dependence.fixed_order
 
 
 def as_networks(source: Any) -> xr.DataArray:
@@ -102,20 +139,8 @@ def as_networks(source: Any) -> xr.DataArray:
         raise InputError("Networks need the same assets, in the same order, as parent and child.")
     values = networks.values
     if values.any() and np.array_equal(values, np.swapaxes(values, -1, -2)):
-        return networks / 2  # A skeleton: each direction gets half.
+        return networks.copy(data=values / 2)  # A skeleton: each direction gets half.
     return networks
-
-
-def network_on(networks: xr.DataArray, day: Any) -> tuple[np.ndarray, str]:
-    """One day's matrix from the result of `as_networks`, and that day's name."""
-    if TIME in networks.dims:
-        index = networks.get_index(TIME)
-        position = day_position(index, day)
-        return networks.values[position], day_label(index[position])
-    if day is not None:
-        raise InputError(f"This network has no time dim in which to find {day!r}.")
-    named = TIME in networks.coords
-    return networks.values, day_label(networks.expand_dims(TIME).indexes[TIME][0]) if named else ""
 
 
 def _labelled(values: np.ndarray, spec: Spec, name: str) -> xr.DataArray:

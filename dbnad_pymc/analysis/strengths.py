@@ -75,22 +75,44 @@ def strengths_on(
     )
 
 
+def strengths_of_edges(
+    trace: Any, parent: np.ndarray, child: np.ndarray, days: list[int], skeleton: bool
+) -> np.ndarray:
+    """`strengths_on` for these edges alone, by (statistic, edge, day)."""
+    spec = Spec.from_trace(trace)
+    if spec.kind != "sparse":
+        return strengths_on(trace, days, skeleton).to_numpy()[..., parent, child].mT
+    places = {pair: k for k, pair in enumerate(zip(parent.tolist(), child.tolist(), strict=True))}
+    result = np.full((3, len(places), len(days)), np.nan)
+    for history in pair_histories(spec, posterior_draws(trace, 500)):
+        if history[:2] in places:
+            result[:, places[history[:2]]] = _level_statistics(history.level[:, days], 0.025)
+    return result
+
+
 def _of_levels(
     spec: Spec, draws: list[dict[str, np.ndarray]], days: Any, skeleton: bool, probability: float
 ) -> np.ndarray:
-    """From the counts of each level, one pair at a time."""
-    tail, count, rising = tail_probability(probability), len(spec.index[days]), np.argsort(STRENGTH)
-    result = np.full((3, count, spec.n_assets, spec.n_assets), np.nan)
+    tail = tail_probability(probability)
+    result = np.full((3, len(spec.index[days]), spec.n_assets, spec.n_assets), np.nan)
     for parent, child, _, level in pair_histories(spec, draws):
-        cells = level[:, days] + len(STRENGTH) * np.arange(count)
-        counts = np.bincount(cells.ravel(), minlength=count * len(STRENGTH)).reshape(count, -1)
-        counts[:, 0] = 0
-        held = np.flatnonzero(counts.any(axis=1))
-        below = counts[held][:, rising].cumsum(axis=1)
-        bounds = [(below < q * below[:, -1:]).sum(axis=1) for q in (tail, 1 - tail)]
-        mean = counts[held] @ STRENGTH / below[:, -1]
-        lower, upper = STRENGTH[rising][bounds]
-        result[:, held, parent, child] = mean, np.minimum(lower, mean), np.maximum(upper, mean)
+        result[..., parent, child] = _level_statistics(level[:, days], tail)
+    return result
+
+
+def _level_statistics(level: np.ndarray, tail: float) -> np.ndarray:
+    """One pair's strengths (statistic, day), from the counts of its levels (draw, day)."""
+    count, rising = level.shape[1], np.argsort(STRENGTH)
+    cells = level + len(STRENGTH) * np.arange(count)
+    counts = np.bincount(cells.ravel(), minlength=count * len(STRENGTH)).reshape(count, -1)
+    counts[:, 0] = 0
+    held = np.flatnonzero(counts.any(axis=1))
+    below = counts[held][:, rising].cumsum(axis=1)
+    bounds = [(below < q * below[:, -1:]).sum(axis=1) for q in (tail, 1 - tail)]
+    mean = counts[held] @ STRENGTH / below[:, -1]
+    lower, upper = STRENGTH[rising][bounds]
+    result = np.full((3, count), np.nan)
+    result[:, held] = mean, np.minimum(lower, mean), np.maximum(upper, mean)
     return result
 
 

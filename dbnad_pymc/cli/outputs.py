@@ -11,7 +11,7 @@ from dbnad_pymc.storage.spreadsheet import write_csv
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
 NETWORK_FILES = (
-    *("edges.csv", "changes.csv", "assets.csv", "systemic_risk.csv"),
+    *("edges.csv", "changes.csv", "factors.csv", "assets.csv", "systemic_risk.csv"),
     *("network.graphml", "network.png", "matrix.png", "changes.png"),
 )
 
@@ -72,11 +72,14 @@ def write_network(
     write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
     write_csv(edge_table(analysis.to_networkx(links, day, threshold=0)), folder / "edges.csv")
     write_csv(findings.changes, folder / "changes.csv", index=False)
-    analysis.write_graphml(links, folder / "network.graphml", day, groups=groups)
+    factors = links.factors.table(links.assets, groups and list(groups.values()), len(links.assets))
+    write_csv(factors, folder / "factors.csv")
+    directed = not links.fixed_order
+    analysis.write_graphml(links, folder / "network.graphml", day, directed=directed, groups=groups)
     pictures = {
         "network": plots.plot_network(links, day, groups=groups, ax=Figure()),
         "matrix": plots.plot_network_matrix(links, day, groups=groups, ax=Figure()),
-        "changes": draw_edge_changes(findings.changes, links.networks, ax=Figure()),
+        "changes": draw_edge_changes(findings.changes, links, ax=Figure()),
     }
     for name, axes in pictures.items():
         with atomic_path(folder / f"{name}.png") as temporary:

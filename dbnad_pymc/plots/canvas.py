@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates, ticker
+from matplotlib import dates, rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from numpy.typing import ArrayLike
 
 from dbnad_pymc.analysis.days import day_label
@@ -19,7 +20,10 @@ from dbnad_pymc.errors import InputError
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, RED, GREEN = COLOURS[:3]
 GREY = "#8a8f98"
-SLATE = "#4b5563"
+SLATE, PURPLE = "#4b5563", "#7b5ea7"
+#: The width of a journal's column, in inches.
+COLUMN = 3.4
+_NARROWEST_PANEL, _LETTER_WIDTH = 1.5, 0.065
 # Enough for the eleven sectors of GICS. Groups also stand apart, so colour is not their only mark.
 GROUP_COLOURS = (
     *("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#999933"),
@@ -35,19 +39,27 @@ def panels(
     size: tuple[float, float] = (9, 4),
     **sharing: bool,
 ) -> np.ndarray:
-    """`count` axes in a flat array: those given, or a new grid of panels of `size` inches."""
+    """`count` axes in a flat array: those given, or a new grid of panels of `size` inches.
+
+    A Figure whose width is not the default keeps that width, and gets the columns that fit in it.
+    """
     if ax is not None and not isinstance(ax, Figure):
         given = np.ravel(np.asarray(ax, dtype=object))
         if len(given) < count or not all(isinstance(axes, Axes) for axes in given):
             raise InputError(f"This plot needs {count} matplotlib axes in ax, or a Figure.")
+        _keep_whole(given[0])
         return given[:count]
     if ax is None:
         from matplotlib import pyplot  # Chooses a backend, which a caller's Figure does not need.
 
         ax = pyplot.figure()
     columns = min(columns, count)
+    width = size[0] * columns + 0.4
+    if chosen_width(ax):
+        width, narrowest = ax.get_figwidth(), max(0.6 * size[0], _NARROWEST_PANEL)
+        columns = int(np.clip(width // narrowest, 1, columns))
     rows = math.ceil(count / columns)
-    ax.set_size_inches(size[0] * columns + 0.4, size[1] * rows + 0.4)
+    ax.set_size_inches(width, size[1] * rows + 0.4)
     ax.set_layout_engine("constrained")
     grid = ax.subplots(rows, columns, squeeze=False, **sharing).ravel()
     for axes in grid[count:]:
@@ -58,6 +70,45 @@ def panels(
     for axes in grid[count - columns : count]:
         axes.tick_params(labelbottom=True)
     return grid[:count]
+
+
+def chosen_width(ax: Any) -> float | None:
+    """The width in inches of a Figure that the caller has sized."""
+    sized = isinstance(ax, Figure) and ax.get_figwidth() != rcParams["figure.figsize"][0]
+    return ax.get_figwidth() if sized else None
+
+
+def room(panel: Axes) -> float:
+    """The width in inches of a panel's share of its figure, with its labels."""
+    place, width = panel.get_subplotspec(), panel.figure.bbox.width / panel.figure.dpi
+    return width * (len(place.colspan) / place.get_gridspec().ncols if place else 1)
+
+
+def grid_columns(axes: np.ndarray) -> int:
+    place = axes[0].get_subplotspec()
+    return place.get_gridspec().ncols if place else 1
+
+
+def legend_columns(labels: Sequence[str], width: float) -> int:
+    """How many columns of a legend fit side by side in this many inches."""
+    return max(int(width // (0.5 + _LETTER_WIDTH * max(map(len, labels), default=0))), 1)
+
+
+def set_title(panel: Axes, text: str, **style: Any) -> None:
+    """A title that breaks into lines at the edge of the figure."""
+    panel.set_title(text, **{"fontsize": 10, "wrap": True, **style})
+
+
+def _keep_whole(panel: Axes) -> None:
+    """Make room for the labels in a caller's figure, unless the caller has laid it out."""
+    figure, sides = panel.figure, ("left", "right", "bottom", "top")
+    if not isinstance(figure, Figure) or figure.get_layout_engine():
+        return
+    untouched = all(
+        getattr(figure.subplotpars, s) == rcParams[f"figure.subplot.{s}"] for s in sides
+    )
+    if untouched and all(axes.get_subplotspec() for axes in figure.axes):
+        figure.set_layout_engine(TightLayoutEngine(pad=0.4))
 
 
 def one_or_many(axes: np.ndarray) -> Any:
@@ -72,6 +123,7 @@ def plain(text: Any) -> str:
 def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> np.ndarray:
     """Set up the x axis for `index`, and return where its days go."""
     ax.set_xmargin(0.015)
+    ticks = min(ticks, 4) if room(ax) < 4.5 else ticks
     if isinstance(index, pd.DatetimeIndex):
         locator = dates.AutoDateLocator(minticks=2, maxticks=max(ticks, 5))
         # The default steps leave spans that no step fits when there are this few ticks.

@@ -6,18 +6,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from dbnad_pymc.analysis.changes import edge_changes, no_change
+from dbnad_pymc.analysis.changes import (
+    ADDITION,
+    DELETION,
+    STRONGER,
+    VERBS,
+    WEAKER,
+    edge_changes,
+    no_change,
+)
 from dbnad_pymc.analysis.days import day_label, day_position
-from dbnad_pymc.analysis.graph_statistics import skeleton
-from dbnad_pymc.analysis.mixing import skeleton_gap
-from dbnad_pymc.analysis.networks import as_networks, edge_probabilities
-from dbnad_pymc.analysis.verdict import MAX_SKELETON_GAP
+from dbnad_pymc.analysis.draws import check_max_draws
+from dbnad_pymc.analysis.links import RARE, Links, as_links
+from dbnad_pymc.analysis.mixing import chain_gaps, edge_gap
+from dbnad_pymc.analysis.networks import edge_list
+from dbnad_pymc.analysis.verdict import MAX_EDGE_GAP, MAX_SKELETON_GAP
+from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.dims import ASSET, CHANGES, OTHER_ASSET, PARENT, TIME
+from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
+from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.canvas import (
     BLUE,
     COLOURS,
@@ -25,12 +35,22 @@ from dbnad_pymc.plots.canvas import (
     GREY,
     RED,
     choose,
+    chosen_width,
     panels,
     plain,
+    room,
+    set_title,
     time_axis,
 )
 
 _LIGHT_GREYS = LinearSegmentedColormap.from_list("light greys", ["white", "#aab2bd"])
+_MARKS = {
+    ADDITION: (GREEN, "^"),
+    DELETION: (RED, "v"),
+    STRONGER: (BLUE, "P"),
+    WEAKER: (COLOURS[4], "X"),
+}
+_NARROW = 4.5
 
 
 def plot_edge_probabilities(
@@ -44,93 +64,124 @@ def plot_edge_probabilities(
 
     `source` is a trace or an array (time, parent, child). Without `pairs` of asset names, it
     shows the `max_pairs` whose probability varies most, those that fade above those that appear.
+    Days on which either asset is not listed are hatched.
     """
-    networks = as_networks(source)
-    if TIME not in networks.dims:
+    links = as_links(source, [], least=RARE if pairs is None else 0)
+    if not links.has_days:
         raise InputError("Edge probabilities over time need networks with a time dim.")
-    assets, connected = networks.get_index(PARENT).tolist(), skeleton(networks.values)
+    assets = links.assets
     if pairs is None:
-        rows, columns = _most_changed(connected, max_pairs)
+        rows, columns = _most_changed(links, max_pairs)
     elif len(pairs) == 0 or any(isinstance(pair, str) or len(pair) != 2 for pair in pairs):
         raise InputError(f"pairs must be a list such as {[tuple(assets[:2])]}, not {pairs!r}.")
     else:
         rows, columns = np.transpose(
             [[assets.index(name) for name in choose(pair, assets, "asset")] for pair in pairs]
         )
-    (panel,) = panels(ax, size=(9, 1.2 + 0.17 * len(rows)))
-    _strips(panel, networks, rows, columns, "Blues")
+    panel = _panel(ax, 0.17 * len(rows))
+    if len(rows):
+        _strips(panel, links, rows, columns, "Blues")
+    else:
+        _say(panel, links, "No two assets are connected on any day.")
     return panel
 
 
 def plot_edge_changes(
     trace: Any, probability: float = 0.9, *, max_pairs: int = 40, ax: Any = None
 ) -> Axes:
-    """A timeline of `edge_changes`, with a row for each pair whose connection credibly changed.
+    """A timeline of `edge_changes`, with a row for each pair whose link credibly changed.
 
-    A triangle marks the likeliest day of a change, and its bar the 90% interval. The shade behind
-    them is the probability that the pair is connected. If more than `max_pairs` pairs changed,
-    those with the likeliest changes are shown. If none did, the plot says so.
+    A mark stands on the likeliest day of a change, with its 90% interval as a bar and the strengths
+    before and after it above. The shade behind them is the probability that the pair is connected.
+    If more than `max_pairs` pairs changed, those with the likeliest changes are shown. If none did,
+    the plot says so.
     """
     changes = edge_changes(trace, probability)
-    return draw_edge_changes(changes, edge_probabilities(trace), max_pairs, ax=ax)
+    return draw_edge_changes(changes, as_links(trace, []), max_pairs, ax=ax)
 
 
 def draw_edge_changes(
-    changes: pd.DataFrame, networks: xr.DataArray, max_pairs: int = 40, *, ax: Any = None
+    changes: pd.DataFrame, links: Links, max_pairs: int = 40, *, ax: Any = None
 ) -> Axes:
-    """`plot_edge_changes` from the results of `edge_changes` and `edge_probabilities`."""
+    """`plot_edge_changes` from the results of `edge_changes` and `as_links`."""
     _check_max_pairs(max_pairs)
-    index, assets, ends = networks.get_index(TIME), networks.get_index(PARENT), [ASSET, OTHER_ASSET]
+    index, assets, ends = links.index, pd.Index(links.assets), [ASSET, OTHER_ASSET]
     surest = changes.groupby(ends, sort=False)["probability"].max()
     pairs = surest.index[surest.rank(method="first", ascending=False) <= max_pairs]
-    (panel,) = panels(ax, size=(9, 1.2 + 0.24 * len(pairs)))
+    panel = _panel(ax, 0.4 * len(pairs) + 0.3)
     if changes.empty:
-        panel.set(xlim=time_axis(panel, index)[[0, -1]], yticks=[])
-        words = no_change(changes.attrs["probability"])
-        panel.text(0.5, 0.5, words, ha="center", va="center", transform=panel.transAxes)
+        _say(panel, links, no_change(changes.attrs["probability"]))
         return panel
     rows, columns = (assets.get_indexer(pairs.get_level_values(end)) for end in ends)
-    x = _strips(panel, networks, rows, columns, _LIGHT_GREYS)
+    x = _strips(panel, links, rows, columns, _LIGHT_GREYS)
     y = pairs.get_indexer(pd.MultiIndex.from_frame(changes[ends]))
-    for kind, label, colour, marker in zip(
-        CHANGES, ("appeared", "went"), (GREEN, RED), "^v", strict=True
-    ):
+    for kind, (colour, marker) in _MARKS.items():
         if (shown := (y >= 0) & (changes["kind"] == kind).to_numpy()).any():
             day, earliest, latest = (
                 x[index.get_indexer(changes[name][shown])] for name in ("day", "earliest", "latest")
             )
             panel.hlines(y[shown], earliest, latest, color=colour, linewidth=2.5)
             style = {"color": colour, "marker": marker, "edgecolors": "white", "zorder": 3}
-            panel.scatter(day, y[shown], 90, label=label, **style)
-    panel.legend(fontsize=8, frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+            panel.scatter(day, y[shown], 80, label=VERBS[kind], **style)
+    _write_strengths(panel, changes, x[index.get_indexer(changes["day"])], y)
     title = f"Changes with probability {changes.attrs['probability']:g} or more"
     if len(pairs) < len(surest):
         title += f": the likeliest {len(pairs)} of {len(surest)} pairs"
-    panel.set_title(title, fontsize=10, loc="left")
+    narrow, kinds = room(panel) < _NARROW, changes["kind"][y >= 0].nunique()
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    panel.legend(fontsize=8, frameon=False, ncols=2, columnspacing=0.8, handletextpad=0, **place)
+    set_title(panel, title, loc="left", fontsize=9 if narrow else 10, pad=34 if kinds > 2 else 22)
     return panel
 
 
+def _write_strengths(panel: Axes, changes: pd.DataFrame, x: np.ndarray, y: np.ndarray) -> None:
+    """Write them above each mark, and below every second mark of the same pair."""
+    turns = changes.groupby([ASSET, OTHER_ASSET]).cumcount()
+    first, last = panel.get_xlim()
+    for day, row, turn, *sizes in zip(
+        x, y, turns, changes["before"], changes["after"], strict=True
+    ):
+        if row >= 0:
+            words = " to ".join(f"{size:.2f}".replace("-", "−") if size else "0" for size in sizes)
+            side = ("left", "center", "center", "right")[int(3.99 * (day - first) / (last - first))]
+            place: dict[str, Any] = {"ha": side, "va": "center", "textcoords": "offset points"}
+            panel.annotate(words, (day, row), (0, -10 if turn % 2 else 9), fontsize=8, **place)
+
+
+def _panel(ax: Any, height: float) -> Axes:
+    """Narrow figures have their colour bar below, and so are taller."""
+    return panels(ax, size=(9, 1.2 + height + 0.7 * ((chosen_width(ax) or 9) < _NARROW)))[0]
+
+
+def _say(panel: Axes, links: Links, words: str) -> None:
+    panel.set(xlim=time_axis(panel, links.index)[[0, -1]], yticks=[])
+    panel.text(0.5, 0.5, words, ha="center", va="center", wrap=True, transform=panel.transAxes)
+
+
 def _strips(
-    panel: Axes, networks: xr.DataArray, rows: np.ndarray, columns: np.ndarray, colours: Any
+    panel: Axes, links: Links, rows: np.ndarray, columns: np.ndarray, colours: Any
 ) -> np.ndarray:
     """Shade a strip for each pair by its probability, and return where the days stand."""
-    assets, values = networks.get_index(PARENT), networks.values
-    x, y = time_axis(panel, networks.get_index(TIME)), np.arange(len(rows))
+    assets, listed = links.assets, links.both_listed(rows, columns)
+    x, y = time_axis(panel, links.index), np.arange(len(rows))
     half_day = np.diff(x).min() / 2 if len(x) > 1 else 0.5
     mesh = panel.pcolormesh(
         np.r_[x[0] - half_day, (x[1:] + x[:-1]) / 2, x[-1] + half_day],
         np.arange(len(rows) + 1) - 0.5,
-        (values[:, rows, columns] + values[:, columns, rows]).T,
+        np.where(listed, links.connected(rows, columns), np.nan),
         cmap=colours,
         vmin=0,
         vmax=1,
         rasterized=True,
     )
+    if not listed.all():
+        panel.patch.set(hatch="////", edgecolor="#c9ced6")
     names = [plain(f"{assets[i]} – {assets[j]}") for i, j in zip(rows, columns, strict=True)]
     panel.set_yticks(y, names)
     panel.set_ylim(len(rows) - 0.5, -0.5)
     aspect = np.clip(len(rows) + 8, 10, 30)
-    bar = panel.figure.colorbar(mesh, ax=panel, aspect=aspect, pad=0.02)
+    where = {"location": "bottom"} if room(panel) < _NARROW else {"aspect": aspect, "pad": 0.02}
+    bar = panel.figure.colorbar(mesh, ax=panel, **where)  # type: ignore[arg-type]
     bar.set_label("probability of an edge", fontsize=8)
     bar.ax.tick_params(labelsize=8)
     return x
@@ -141,13 +192,14 @@ def _check_max_pairs(count: int) -> None:
         raise InputError(f"max_pairs must be a whole number above 0, not {count!r}.")
 
 
-def _most_changed(connected: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _most_changed(links: Links, count: int) -> tuple[np.ndarray, np.ndarray]:
     _check_max_pairs(count)
-    rows, columns = np.triu_indices(connected.shape[-1], 1)
-    series = connected[:, rows, columns]
-    kept = np.lexsort((-series.mean(axis=0), -np.ptp(series, axis=0)))[:count]
-    rising = series[-1, kept] > series[0, kept]
-    order = kept[np.lexsort((-series[:, kept].mean(axis=0), rising))]
+    rows, columns = links.pairs
+    series = np.ma.masked_array(links.connected(rows, columns), ~links.both_listed(rows, columns))
+    mean = np.asarray(series.mean(axis=1))
+    kept = np.lexsort((-mean, -np.asarray(np.ma.ptp(series, axis=1))))[:count]
+    rising = [row.compressed()[-1] > row.compressed()[0] for row in series[kept]]
+    order = kept[np.lexsort((-mean[kept], np.array(rising, bool)))]
     return rows[order], columns[order]
 
 
@@ -158,15 +210,20 @@ def plot_chain_agreement(
 
     The first sets one chain's probability that two assets are connected on `day` (by default
     the last) against another's: agreeing chains lie on the diagonal. The second gives their
-    mean difference on every day, beside the limit that `diagnose` sets for the last.
+    mean difference on every day, over all pairs and over the probable edges, beside the limits
+    that `diagnose` sets for the last.
     """
-    by_chain = edge_probabilities(trace, by_chain=True, max_draws=max_draws)
-    if by_chain.sizes["chain"] < 2:
+    check_max_draws(max_draws)
+    spec, names = Spec.from_trace(trace), group(trace, "posterior").get_index("chain")
+    if len(names) < 2:
         raise InputError("Comparing chains takes at least 2, and this trace has 1.")
-    index, names = by_chain.get_index(TIME), by_chain.get_index("chain")
+    index, n_pairs = spec.index, spec.n_assets * (spec.n_assets - 1) // 2
     position = day_position(index, day)
-    rows, columns = np.triu_indices(by_chain.shape[-1], 1)
-    connected = skeleton(by_chain.values[:, position])[:, rows, columns]
+    by_chain = _connected_by_chain(trace, spec, len(names), max_draws)
+    # The pairs that no chain connects all lie on one point, so a few stand for them.
+    connected = np.pad(
+        by_chain[..., position], [(0, 0), (0, min(n_pairs - by_chain.shape[1], 200))]
+    )
 
     scatter, gaps = axes = panels(ax, 2, columns=2, size=(4.6, 3.8))
     scatter.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
@@ -176,11 +233,26 @@ def plot_chain_agreement(
     if len(names) <= 4:
         scatter.legend(title="chains", fontsize=7, title_fontsize=7, loc="upper left")
     scatter.set(xlabel="one chain", ylabel="the other chain")
-    scatter.set_title(f"Edge probabilities, {plain(day_label(index[position]))}", fontsize=10)
+    set_title(scatter, f"Edge probabilities, {plain(day_label(index[position]))}")
 
-    gaps.plot(time_axis(gaps, index, 6), skeleton_gap(by_chain), color=BLUE)
-    gaps.axhline(MAX_SKELETON_GAP, color=RED, linestyle="--", linewidth=1, label="limit")
-    gaps.set_ylim(0, 1.15 * gaps.get_ylim()[1])
-    gaps.set_title("Mean difference between chains", fontsize=10)
-    gaps.legend(fontsize=8, frameon=False)
+    x, days = time_axis(gaps, index, 6), np.moveaxis(by_chain, -1, 0)
+    over_pairs = [chain_gaps(each).sum() / n_pairs for each in days]
+    gaps.plot(x, over_pairs, color=BLUE, label="all pairs")
+    gaps.plot(x, [edge_gap(each) for each in days], color=RED, label="probable edges")
+    for limit, colour in ((MAX_SKELETON_GAP, BLUE), (MAX_EDGE_GAP, RED)):
+        gaps.axhline(limit, color=colour, linestyle="--", linewidth=1, label="its limit")
+    gaps.set_ylim(0, 1.3 * gaps.get_ylim()[1])
+    set_title(gaps, "Mean difference between chains")
+    gaps.legend(fontsize=8, frameon=False, ncols=2, loc="upper left", columnspacing=1)
     return axes
+
+
+def _connected_by_chain(trace: Any, spec: Spec, chains: int, max_draws: int | None) -> np.ndarray:
+    """The probabilities (chain, pair, day) of the pairs that any chain ever connects."""
+    lists = [edge_list(trace, spec, max_draws, chain) for chain in range(chains)]
+    codes = [np.sort(edges[:2], axis=0).T @ [spec.n_assets, 1] for edges in lists]
+    pairs = np.unique(np.concatenate(codes))
+    connected = np.zeros((chains, len(pairs), spec.n_days), np.float32)
+    for own, code, edges in zip(connected, codes, lists, strict=True):
+        np.add.at(own, pairs.searchsorted(code), edges.probability.astype(np.float32))
+    return connected

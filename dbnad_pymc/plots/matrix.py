@@ -11,9 +11,17 @@ from matplotlib.patches import Rectangle
 
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.links import as_links
-from dbnad_pymc.analysis.networks import network_on
-from dbnad_pymc.model.dims import PARENT
-from dbnad_pymc.plots.canvas import BLUE, GREY, RED, SLATE, panels, plain
+from dbnad_pymc.plots.canvas import (
+    BLUE,
+    GREY,
+    RED,
+    SLATE,
+    chosen_width,
+    panels,
+    plain,
+    room,
+    set_title,
+)
 from dbnad_pymc.plots.layout import Layout, circle_layout
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", ["#7a2e00", RED, "#e4e4e4", BLUE, "#06305c"])
@@ -27,7 +35,8 @@ def plot_network_matrix(
     """The network on one day, with a row and a column for each asset.
 
     A square's area is the probability that the two assets are connected, and its colour is the
-    strength of that edge. Assets that are often connected stand side by side.
+    strength of that edge. Assets that share a link or a factor stand side by side. Each factor
+    has a further column, with the standardised loadings of `factor_loadings`.
 
     Parameters
     ----------
@@ -39,36 +48,52 @@ def plot_network_matrix(
         A label for each asset, such as its sector, in a dict or a Series by asset name. Each
         group becomes a framed block.
     """
-    links = as_links(source, [day])
-    layout = circle_layout(links.networks, groups)
-    forward, label = network_on(links.networks, day)
+    links = as_links(source, [day], factors=True)
+    layout = circle_layout(links, groups)
+    forward, label = links.on(day)
     n, ordered = len(forward), np.ix_(layout.order, layout.order)
     connected, strengths = np.minimum(skeleton(forward), 1)[ordered], links.strengths_of(day)[0]
     rows, columns = np.nonzero(connected >= _LEAST_SHOWN)
     sides = np.sqrt(connected[rows, columns])[:, None, None]
     corners = np.column_stack([columns, rows])[:, None] + sides * _CORNERS
 
-    side = np.clip(2.2 + 0.15 * n, 3.6, 14)
-    (panel,) = panels(ax, size=(side + 0.9 + 0.8 * bool(layout.groups), side))
+    factors, listed = links.factors, links.listed[links.position(day)][layout.order]
+    places = n + 0.5 + np.arange(len(factors.names))
+    across = n + len(places) + 0.5 * bool(len(places))
+    side, beside = np.clip(2.2 + 0.15 * n, 3.6, 14), 0.9 + 0.8 * bool(layout.groups)
+    width = chosen_width(ax) or side * across / n + beside
+    (panel,) = panels(ax, size=(width, min(width, side)))
+    narrow = room(panel) < 4.5
     squares = PolyCollection(list(corners), facecolors=SLATE, linewidths=0)
     panel.add_collection(squares)
     if links.strengths is not None:
         squares.set(cmap=_SIGNED.with_extremes(bad=GREY), norm=Normalize(-1, 1))
         squares.set_array(strengths[ordered][rows, columns])
-        bar = panel.figure.colorbar(squares, ax=panel, shrink=0.6, aspect=25, pad=0.03)
-        bar.set_label("strength (partial correlation)", fontsize=8)
+        where: dict[str, Any] = {"location": "bottom"} if narrow else {"shrink": 0.6, "pad": 0.03}
+        bar = panel.figure.colorbar(squares, ax=panel, aspect=25, **where)
+        bar.set_label(
+            f"strength {'or loading' if len(places) else '(partial correlation)'}", size=8
+        )
         bar.ax.tick_params(labelsize=8)
-    names = [plain(name) for name in links.networks.get_index(PARENT)[layout.order]]
-    panel.set_xticks(range(n), names, rotation=90)
+    if len(places):
+        loadings = np.where(listed[:, None], factors.loadings[layout.order], np.nan)
+        borders = np.r_[places - 0.5, places[-1] + 0.5], np.arange(n + 1) - 0.5
+        panel.pcolormesh(*borders, loadings, cmap=_SIGNED, vmin=-1, vmax=1)
+    names = [plain(links.assets[k]) for k in layout.order]
+    panel.set_xticks([*range(n), *places], [*names, *map(plain, factors.names)], rotation=90)
     panel.set_yticks(range(n), names)
-    panel.tick_params(length=0, labelsize=8 if n <= 70 else 6)
+    spacing = 72 * (room(panel) - (0.7 + 0.4 * bool(layout.groups) if narrow else beside)) / across
+    panel.tick_params(length=0, labelsize=np.clip(spacing, 1.5, 8))
+    for k in np.flatnonzero(~listed):
+        for labels in (panel.get_xticklabels(), panel.get_yticklabels()):
+            labels[k].set(color=GREY, style="italic")
     borders = np.arange(n + 1) - 0.5
     for lines in (panel.hlines, panel.vlines):
         lines(borders, -0.5, n - 0.5, color="#eceef1", linewidth=0.5, zorder=0)
     panel.spines[:].set_visible(False)
-    panel.set(xlim=(-0.6, n - 0.4), ylim=(n - 0.4, -0.6))
+    panel.set(xlim=(-0.6, across - 0.4), ylim=(n - 0.4, -0.6))
     title = [plain(label), "a full square is a certain edge"]
-    panel.set_title(": ".join(filter(None, title)), fontsize=10)
+    set_title(panel, ": ".join(filter(None, title)), fontsize=8 if narrow else 10)
     _frame_groups(panel, layout)
     return panel
 
@@ -85,5 +110,5 @@ def _frame_groups(panel: Axes, layout: Layout) -> None:
         start += size
     right = panel.secondary_yaxis("right")
     right.set_yticks(list(middles.values()), [plain(name) for name in middles])
-    right.tick_params(length=0, labelsize=8)
+    right.tick_params(length=0, labelsize=6 if room(panel) < 4.5 else 8)
     right.spines[:].set_visible(False)

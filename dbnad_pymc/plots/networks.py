@@ -6,22 +6,39 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from dbnad_pymc.analysis.export import to_networkx
-from dbnad_pymc.analysis.links import as_links
+from dbnad_pymc.analysis.factors import main_group
+from dbnad_pymc.analysis.links import RARE, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.dims import PARENT, TIME
-from dbnad_pymc.plots.canvas import BLUE, GREY, RED, SLATE, one_or_many, panels, plain
-from dbnad_pymc.plots.layout import Layout, circle_layout
+from dbnad_pymc.plots.canvas import (
+    BLUE,
+    COLUMN,
+    GREY,
+    PURPLE,
+    RED,
+    SLATE,
+    chosen_width,
+    legend_columns,
+    one_or_many,
+    panels,
+    plain,
+    room,
+    set_title,
+)
+from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
 
 _NEW: dict[str, Any] = {"color": "#f0e442", "alpha": 0.75}
 _GONE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (3, 3))}
+_HUB: dict[str, Any] = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": PURPLE}
+_AGAINST = (0, (1, 1.5))
+_Keys = list[tuple[str, dict[str, Any]]]
 
 
 def plot_network(
@@ -37,9 +54,13 @@ def plot_network(
 
     An edge's width is its strength, and it is blue if that is positive and red if negative. A
     less likely edge is fainter, and a node grows with its edges. An edge has an arrow only if it
-    points that way in 90% of the draws that have it. From the second panel on, edges that the
-    panel before lacks are marked in yellow, and those that it has lost are dashed. Such an edge
-    may only have drifted across the threshold: `edge_changes` says which changes are credible.
+    points that way in 90% of the draws that have it, and never if the order of the assets is fixed.
+    A box is a factor, with a spoke to each asset that it stands for unless it moves most of them.
+    An asset that is not listed on the day is hollow.
+
+    From the second panel on, edges that the panel before lacks are marked in yellow, and those
+    that it has lost are dashed. Such an edge may only have drifted across the threshold:
+    `edge_changes` says which changes are credible.
 
     Parameters
     ----------
@@ -60,15 +81,16 @@ def plot_network(
     days = list(day) if pd.api.types.is_list_like(day) else [day]
     if not days:
         raise InputError("Name at least one day, or leave day out for the last.")
-    links = as_links(source, days)
-    graphs = [to_networkx(links, one, threshold=threshold) for one in days]
-    layout = _layout(links.networks, groups, positions)
-    side = max(5.5 if len(days) == 1 else 4.0, len(layout.order) / 7)
-    size = (side, side + _legend_height(layout))
+    links = as_links(source, days, least=min(threshold, RARE), factors=True)
+    graphs = [_graph(links, one, threshold) for one in days]
+    layout = _layout(links, groups, positions)
+    keys = _keys(graphs, links, layout)
+    size = _size(ax, 5.5 if len(days) == 1 else 4.0, layout, keys)
     axes = panels(ax, len(days), columns=2 if len(days) == 4 else 3, size=size)
     for panel, graph, before in zip(axes, graphs, [None, *graphs], strict=False):
-        _draw(panel, graph, layout, before)
-    _legend(axes[min(len(axes) - 1, max(len(axes) - 2, 1))], graphs, layout)
+        _draw(panel, graph, links, layout, before)
+    stacked = room(axes[0]) == axes[0].figure.bbox.width / axes[0].figure.dpi
+    _legend(axes[-1 if stacked else min(len(axes) - 1, max(len(axes) - 2, 1))], keys)
     return one_or_many(axes)
 
 
@@ -88,26 +110,38 @@ def animate_network(
     """
     if not isinstance(step, int | np.integer) or step < 1:
         raise InputError(f"step must be a whole number of days above 0, not {step!r}.")
-    links = as_links(source)
-    if TIME not in links.networks.dims:
+    links = as_links(source, least=min(threshold, RARE), factors=True)
+    if not links.has_days:
         raise InputError("An animation needs networks with a time dim.")
-    index = links.networks.get_index(TIME)
-    graphs = [to_networkx(links, day, threshold=threshold) for day in (*index[:-1:step], index[-1])]
-    layout = _layout(links.networks, groups, positions)
-    side = max(5.5, len(layout.order) / 7)
-    (panel,) = panels(ax, size=(side, side + _legend_height(layout)))
+    graphs = [_graph(links, day, threshold) for day in (*links.index[:-1:step], links.index[-1])]
+    layout = _layout(links, groups, positions)
+    keys = _keys(graphs, links, layout)
+    (panel,) = panels(ax, size=_size(ax, 5.5, layout, keys))
 
     def frame(number: int) -> tuple[()]:
         panel.clear()
-        _draw(panel, graphs[number], layout, graphs[number - 1] if number else None)
-        _legend(panel, graphs, layout)
+        _draw(panel, graphs[number], links, layout, graphs[number - 1] if number else None)
+        _legend(panel, keys)
         return ()
 
     return FuncAnimation(panel.get_figure(), frame, len(graphs), interval=interval)
 
 
-def _layout(networks: xr.DataArray, groups: Any, positions: Mapping[Any, Any] | None) -> Layout:
-    layout, assets = circle_layout(networks, groups), networks.get_index(PARENT).tolist()
+def _graph(links: Links, day: Any, threshold: float) -> nx.DiGraph:
+    graph = to_networkx(links, day, threshold=threshold)
+    listed = dict(zip(links.assets, links.listed[links.position(day)], strict=True))
+    nx.set_node_attributes(graph, listed, "listed")
+    return graph
+
+
+def _size(ax: Any, least: float, layout: Layout, keys: _Keys) -> tuple[float, float]:
+    """That of one panel, with its legend."""
+    side = min(max(least, len(layout.order) / 11), chosen_width(ax) or np.inf)
+    return side, side + 0.17 * np.ceil(len(keys) / _columns(keys, side))
+
+
+def _layout(links: Links, groups: Any, positions: Mapping[Any, Any] | None) -> Layout:
+    layout, assets = circle_layout(links, groups), links.assets
     if positions is None:
         return layout
     for asset in assets:
@@ -124,13 +158,19 @@ def _line(strength: float | None) -> dict[str, Any]:
     return {"color": BLUE if strength >= 0 else RED, "linewidth": 0.3 + 6 * abs(strength)}
 
 
-def _draw(ax: Axes, graph: nx.DiGraph, layout: Layout, before: nx.DiGraph | None) -> None:
+def _draw(
+    ax: Axes, graph: nx.DiGraph, links: Links, layout: Layout, before: nx.DiGraph | None
+) -> None:
     points = dict(zip(graph, layout.points, strict=True))
+    listed = np.array([each for _, each in graph.nodes.data("listed")])
+    # The points between two neighbours on the circle, which the marks must fit in.
+    spacing = 72 * 2.2 * room(ax) / len(points)
 
     def link(parent: Any, child: Any, arrow: bool = False, **style: Any) -> None:
         start, end = points[parent], points[child]
         (x, y), (dx, dy) = (start + end) / 2, end - start
-        bow = layout.bend * (y * dx - x * dy) / (np.hypot(dx, dy) or 1)
+        length = np.hypot(dx, dy) or 1
+        bow = max(layout.bend * length, layout.least_bow) * (y * dx - x * dy) / length**2
         style |= {"arrowstyle": "-|>" if arrow else "-", "connectionstyle": f"arc3,rad={bow:f}"}
         style |= {"mutation_scale": 8 + style["linewidth"], "shrinkA": 0, "shrinkB": 6 * arrow}
         patch = FancyArrowPatch(tuple(start), tuple(end), joinstyle="miter", **style)
@@ -138,61 +178,103 @@ def _draw(ax: Axes, graph: nx.DiGraph, layout: Layout, before: nx.DiGraph | None
         ax.add_artist(patch)
 
     earlier, now = (graph if before is None else before).to_undirected(), graph.to_undirected()
+    steady = {
+        asset for asset in now if now.nodes[asset]["listed"] == earlier.nodes[asset]["listed"]
+    }
     for parent, child, facts in sorted(graph.edges.data(), key=lambda edge: edge[2]["probability"]):
         line = _line(facts.get("strength"))
-        if not earlier.has_edge(parent, child):
+        if not earlier.has_edge(parent, child) and {parent, child} <= steady:
             link(parent, child, linewidth=line["linewidth"] + 4, zorder=0, **_NEW)
         arrow = facts["direction_probability"] >= CLEAR_DIRECTION
         link(parent, child, arrow, alpha=0.08 + 0.82 * facts["probability"] ** 2, **line)
     for pair in earlier.edges:
-        if not now.has_edge(*pair):
+        if not now.has_edge(*pair) and set(pair) <= steady:
             link(*pair, zorder=0, **_GONE)
 
     sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
     x, y = layout.points.T
-    ax.scatter(x, y, s=sizes, c=layout.colours, edgecolors="white", zorder=3)
-    for asset, point in points.items():
-        _name(ax, asset, point, radial=len(points) > 24)
+    faces, rims = np.where(listed, layout.colours, "white"), np.where(listed, "white", GREY)
+    ax.scatter(x, y, s=sizes * min(spacing / 14, 1) ** 2, c=faces, edgecolors=rims, zorder=3)
+    _draw_factors(ax, links, layout, listed)
+    for (asset, point), is_listed in zip(points.items(), listed, strict=True):
+        style = {} if is_listed else {"color": GREY, "style": "italic"}
+        _name(ax, asset, point, len(points) > 24 or spacing < 30, min(0.9 * spacing, 8), **style)
     count = graph.number_of_edges()
     title = [plain(graph.graph["day"]), f"{count} edge{'' if count == 1 else 's'}"]
-    ax.set_title(": ".join(filter(None, title)), fontsize=10)
+    set_title(ax, ": ".join(filter(None, title)))
     ax.set(xlim=(-1.3, 1.3), ylim=(-1.25, 1.25), aspect="equal", anchor="S")
     ax.set_axis_off()
 
 
-def _legend_height(layout: Layout) -> float:
-    return 0.2 * np.ceil((len(layout.legend) + 5) / 3)
+def _draw_factors(ax: Axes, links: Links, layout: Layout, listed: np.ndarray) -> None:
+    factors = links.factors
+    for k, hub in enumerate(hub_points(factors, layout.points)):
+        name = plain(factors.names[k].removeprefix("factor "))
+        ax.text(*hub, name, size=8, color=PURPLE, ha="center", va="center", bbox=_HUB, zorder=4)
+        members = np.flatnonzero(factors.members[:, k] & listed)
+        if not factors.broad[k] and len(members):
+            loadings = factors.loadings[members, k]
+            spokes = LineCollection(
+                [(hub, point) for point in layout.points[members]],
+                linewidths=4 * np.abs(loadings),
+                linestyles=["solid" if loading > 0 else _AGAINST for loading in loadings],
+                label=factors.names[k],
+            )
+            ax.add_collection(spokes).set(color=PURPLE, alpha=0.35, zorder=0.5)
 
 
-def _legend(ax: Axes, graphs: list[nx.DiGraph], layout: Layout) -> None:
-    """Explain, below the panel, those marks that any of the graphs has."""
+def _keys(graphs: list[nx.DiGraph], links: Links, layout: Layout) -> _Keys:
+    """The name and the look of those marks that any of the graphs has."""
     strengths = [s for graph in graphs for *_, s in graph.edges.data("strength") if s is not None]
-    keys = []
+    keys: _Keys = []
     if strengths:
         shown = (0.2, 0.6, -0.2) if min(strengths) < 0 else (0.2, 0.6)
         keys += [(f"strength {s:+g}".replace("-", "−"), _line(s)) for s in shown]
     if len(graphs) > 1:
         keys += [("new", {"linewidth": 5, **_NEW}), ("gone", _GONE)]
-    for name, colour in layout.legend.items():
-        keys.append((plain(name), {"color": colour, "marker": "o", "linestyle": ""}))
+    factors = links.factors
+    narrow = np.flatnonzero(~factors.broad)
+    for k in narrow:
+        side = next(side for side in factors.sides(k) if len(side))
+        what = main_group(side, layout.groups) or ", ".join(links.assets[i] for i in side[:2])
+        name = f"{factors.names[k].removeprefix('factor ')}: {what}"
+        keys.append((plain(name), {"color": PURPLE, "marker": "s", "markerfacecolor": "white"}))
+    if (factors.members & (factors.loadings < 0))[:, narrow].any():
+        keys.append(("against the factor", {"color": PURPLE, "linestyle": _AGAINST}))
+    dot = {"marker": "o", "linestyle": ""}
+    if not all(listed for graph in graphs for _, listed in graph.nodes.data("listed")):
+        keys.append(("not listed", {"color": GREY, "markerfacecolor": "white", **dot}))
+    return keys + [
+        (plain(name), {"color": colour, **dot}) for name, colour in layout.legend.items()
+    ]
+
+
+def _columns(keys: _Keys, width: float) -> int:
+    """A small figure's legend fits in a column, so it stays whole if the figure is shrunk."""
+    return legend_columns([name for name, _ in keys], min(width, COLUMN) if width < 6.5 else width)
+
+
+def _legend(ax: Axes, keys: _Keys) -> None:
     if keys:
         lines, labels = [Line2D([], [], **style) for _, style in keys], [name for name, _ in keys]
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-        ax.legend(lines, labels, fontsize=8, frameon=False, ncols=3, columnspacing=1, **place)
+        style: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "fontsize": 8}
+        style |= {"frameon": False, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
+        ax.legend(lines, labels, ncols=_columns(keys, room(ax)), **style)
 
 
-def _name(ax: Axes, asset: Any, point: np.ndarray, radial: bool) -> None:
+def _name(ax: Axes, asset: Any, point: np.ndarray, radial: bool, size: float, **style: Any) -> None:
     """Write the name on the node's outer side, along the radius where nodes are crowded."""
     angle = np.arctan2(point[1], point[0])
     x, y = np.cos(angle), np.sin(angle)
     ax.annotate(
         plain(asset),
         tuple(point),
-        xytext=(9 * x, 9 * y) if radial else (10 * x, 13 * y),
+        xytext=(1.1 * size * x, 1.1 * size * y) if radial else (10 * x, 13 * y),
         textcoords="offset points",
         ha="center" if abs(x) < 0.3 and not radial else "left" if x >= 0 else "right",
         va="center",
         rotation=np.degrees(angle) + 180 * (x < 0) if radial else 0,
         rotation_mode="anchor",
-        fontsize=8,
+        fontsize=size,
+        **style,
     )

@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from dbnad_pymc.analysis.listings import listed_days
 from dbnad_pymc.analysis.series import latent_series
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
@@ -13,11 +15,15 @@ from dbnad_pymc.plots.canvas import (
     RED,
     band,
     choose,
+    grid_columns,
     one_or_many,
     panels,
     plain,
+    room,
     time_axis,
 )
+
+_MOST_SHARED = 24
 
 
 def plot_activeness(
@@ -27,21 +33,14 @@ def plot_activeness(
 
     Edges are added between the most active assets, and deleted between the least active.
     """
-    axes = _by_asset(trace, "activeness", "activeness", assets, probability, ax)
-    for panel in axes:
-        panel.axhline(0.5, color=GREY, linewidth=0.6, zorder=0)
-        panel.set_ylim(-0.03, 1.03)
-    return one_or_many(axes)
+    return _by_asset(trace, "activeness", assets, probability, ax)
 
 
 def plot_volatility(
     trace: Any, assets: Any = None, *, probability: float = 0.95, ax: Any = None
 ) -> Any:
-    """Each asset's volatility σ, in percent a day, a panel each."""
-    axes = _by_asset(trace, "volatility", "σ, % a day", assets, probability, ax)
-    for panel in axes:
-        panel.set_ylim(bottom=0)
-    return one_or_many(axes)
+    """Each asset's volatility σ, in percent a day, a panel each, on the days that it is listed."""
+    return _by_asset(trace, "volatility", assets, probability, ax)
 
 
 def plot_changes(trace: Any, *, probability: float = 0.95, ax: Any = None) -> np.ndarray:
@@ -52,19 +51,28 @@ def plot_changes(trace: Any, *, probability: float = 0.95, ax: Any = None) -> np
     static network has no rates, and its counts are 0.
     """
     spec = Spec.from_trace(trace)
+    series = latent_series(trace, change_series(spec), probability=probability)
+    return draw_changes(spec, series, ax=ax)
+
+
+def change_series(spec: Spec) -> list[str]:
     rates = [] if spec.static else ["addition_rate", "deletion_rate"]
-    names = ["additions", "deletions", "density", *rates]
-    series = latent_series(trace, names, probability=probability)
+    return ["additions", "deletions", "density", *rates]
+
+
+def draw_changes(spec: Spec, series: xr.Dataset, *, ax: Any = None) -> np.ndarray:
+    """`plot_changes` from the latent series that `change_series` names."""
+    mean = np.nansum(spec.returns, axis=1) / (~np.isnan(spec.returns)).sum(axis=1).clip(1)
     observed = [
         *zip(map(plain, spec.covariate_names), spec.covariates.T, strict=True),
-        ("cumulative mean\nreturn, %", spec.returns.mean(axis=1).cumsum()),
+        ("cumulative mean\nreturn, %", mean.cumsum()),
     ]
     axes = panels(ax, 3 + len(observed), size=(9, 1.45), sharex=True)
     for panel in axes:
         x = time_axis(panel, spec.index)
     for panel, change, colour in zip(axes, ("addition", "deletion"), (GREEN, RED), strict=False):
         panel.vlines(x, 0, series[f"{change}s"][0], color=GREY, linewidth=1.2, label="mean count")
-        if rates:
+        if not spec.static:
             band(panel, x, series[f"{change}_rate"], colour, label="rate")
         panel.set_ylabel(f"{change}s", fontsize=9)
         panel.set_ylim(bottom=0)
@@ -77,22 +85,36 @@ def plot_changes(trace: Any, *, probability: float = 0.95, ax: Any = None) -> np
     return axes
 
 
-def _by_asset(
-    trace: Any, name: str, label: str, assets: Any, probability: float, ax: Any
-) -> np.ndarray:
+def _by_asset(trace: Any, name: str, assets: Any, probability: float, ax: Any) -> Any:
     spec = Spec.from_trace(trace)
     chosen = choose(assets, spec.assets, "asset")
     series = latent_series(trace, name, probability=probability)[name]
+    return one_or_many(draw_by_asset(spec, series.sel({ASSET: chosen}), ax=ax))
+
+
+def draw_by_asset(spec: Spec, series: xr.DataArray, *, ax: Any = None) -> np.ndarray:
+    """A panel for each asset in the latent series ``volatility`` or ``activeness``."""
+    chosen = series.get_index(ASSET)
+    listed = listed_days(spec.returns)[:, [spec.assets.index(asset) for asset in chosen]]
+    values = np.where(listed, series.values, np.nan)
     columns = 1 if len(chosen) == 1 else 2 if len(chosen) <= 6 else 4
     size = (9.6 / columns, {1: 3.0, 2: 2.0, 4: 1.45}[columns])
-    axes = panels(ax, len(chosen), columns=columns, size=size, sharex=True, sharey=True)
-    for panel, asset in zip(axes, chosen, strict=True):
-        band(
-            panel,
-            time_axis(panel, spec.index, 4 if columns == 4 else 7),
-            series.sel({ASSET: asset}),
-        )
-        panel.set_title(plain(asset), fontsize=9, pad=3)
-    for panel in axes[::columns]:
-        panel.set_ylabel(label, fontsize=9)
+    # Matplotlib's cost of sharing axes grows with the square of their number.
+    shared = len(chosen) <= _MOST_SHARED
+    axes = panels(ax, len(chosen), columns=columns, size=size, sharex=shared, sharey=shared)
+    volatility, columns = series.name == "volatility", grid_columns(axes)
+    limits = (0, 1.05 * np.nanmax(values)) if volatility else (-0.03, 1.03)
+    for k, (panel, asset) in enumerate(zip(axes, chosen, strict=True)):
+        x = time_axis(panel, spec.index, 3 if room(panel) < 2 else 7)
+        band(panel, x, values[..., k])
+        panel.update_datalim([(x[0], 0), (x[-1], 0)])
+        panel.set_ylim(limits)
+        panel.set_title(plain(asset), fontsize=9, pad=3, y=1)
+        if not volatility:
+            panel.axhline(0.5, color=GREY, linewidth=0.6, zorder=0)
+        if not k % columns:
+            panel.set_ylabel("σ, % a day" if volatility else "activeness", fontsize=9)
+        if not shared:
+            panel.xaxis.set_visible(k >= len(axes) - columns)
+            panel.yaxis.set_visible(not k % columns)
     return axes

@@ -28,6 +28,10 @@ def tag(element: str, /, *children: Any, **attributes: Any) -> Markup:
     return Markup(f"<{element}{listed}>{inner}</{element}>")
 
 
+def note(text: str) -> Markup:
+    return tag("p", text, class_="note")
+
+
 def folded(label: str, *children: Any) -> Markup:
     return tag("details", tag("summary", label), *children)
 

@@ -30,7 +30,7 @@ def findings_blocks(findings: Findings, converged: bool) -> list[Markup]:
     if not findings.changes.empty:
         caption = "The likeliest day of each credible change, with its 90% interval."
         blocks += [
-            figure(caption, draw_edge_changes, findings.changes, findings.links.networks),
+            figure(caption, draw_edge_changes, findings.changes, findings.links),
             folded("Each credible change", table(findings.changes.set_index([ASSET, OTHER_ASSET]))),
         ]
     return blocks
@@ -71,7 +71,7 @@ def network_blocks(trace: Any, spec: Spec, findings: Findings) -> list[Markup]:
         *blocks,
         folded(
             "Edge probabilities through the days",
-            figure(varying, plots.plot_edge_probabilities, links.networks),
+            figure(varying, plots.plot_edge_probabilities, links),
         ),
         folded(
             "The first, middle and last day",

@@ -19,10 +19,7 @@ Sections = Mapping[str, Sequence[Markup]]
 
 def page(title: str, sections: Sections) -> str:
     """The whole document. Its policy lets the browser run our script and fetch nothing."""
-    style, script = (
-        Markup(files(__package__).joinpath(name).read_text(encoding="utf-8"))
-        for name in ("report.css", "slider.js")
-    )
+    style, script = _resources("report.css"), _resources("slider.js", "page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
         f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
@@ -49,6 +46,11 @@ def page(title: str, sections: Sections) -> str:
         tag("script", script),
     )
     return "<!DOCTYPE html>\n" + tag("html", head, body, lang="en")
+
+
+def _resources(*names: str) -> Markup:
+    folder = files(__package__)
+    return Markup("".join(folder.joinpath(name).read_text(encoding="utf-8") for name in names))
 
 
 def banner(status: str, headline: str) -> Markup:

@@ -4,35 +4,28 @@
   const byId = (id) => document.getElementById(id);
   if (!byId("network-data")) return;
 
-  const {
-    assets, days, points, bend, colours, groups, changes, strengths, clearDirection, falls, fallDays,
-  } = JSON.parse(byId("network-data").textContent);
-  const [svg, panel, day, threshold, play] = ["graph", "asset", "day", "threshold", "play"].map(byId);
+  const data = JSON.parse(byId("network-data").textContent);
+  const { assets, days, pairs, factors, groups, falls } = data;
+  const [svg, panel, day, date, threshold, choice, play] =
+    ["graph", "asset", "day", "date", "threshold", "choice", "play"].map(byId);
   const n = assets.length;
-  const RADIUS = 250;
   const RECENT_DAYS = 5;
   const UNKNOWN = -128;
   let pointed = null;
   let chosen = null;
   let timer = null;
+  let radius = 0;
 
-  // Each day's percents, by parent * n + child.
-  const percents = [];
-  for (const moved of changes) {
-    const today = percents.length ? percents[percents.length - 1].slice() : new Uint8Array(n * n);
-    for (let k = 0; k < moved.length; k += 2) today[moved[k]] = moved[k + 1];
-    percents.push(today);
+  // A function of a pair and a day, from signed bytes in base 64.
+  function series(packed) {
+    if (packed === null) return () => null;
+    const values = Int8Array.from(atob(packed), (c) => c.charCodeAt(0));
+    return (k, t) => (values[k * days.length + t] === UNKNOWN ? null : values[k * days.length + t]);
   }
-  const connected = (t, i, j) => percents[t][i * n + j] + percents[t][j * n + i];
-
-  // The strengths in hundredths, by day and then by pair in the order of the upper triangle.
-  const hundredths = strengths && Int8Array.from(atob(strengths), (c) => c.charCodeAt(0));
-  function strength(t, one, other) {
-    if (!hundredths) return null;
-    const [i, j] = [Math.min(one, other), Math.max(one, other)];
-    const value = hundredths[(t * n * (n - 1) + i * (2 * n - i - 1)) / 2 + j - i - 1];
-    return value === UNKNOWN ? null : value / 100;
-  }
+  const [percent, forward, hundredths] = [data.percents, data.forward, data.strengths].map(series);
+  const strength = (k, t) => (hundredths(k, t) === null ? null : hundredths(k, t) / 100);
+  const listed = (i, t) => data.listed[i][0] <= t && t <= data.listed[i][1];
+  const place = ([x, y]) => [radius * x, -radius * y];
 
   function signed(x, digits) {
     if (x === null) return "–";
@@ -47,48 +40,69 @@
     return parent.appendChild(element);
   }
 
-  function choose(i) {
-    chosen = chosen === i ? null : i;
-    draw();
-  }
+  // The picture.
 
-  const places = points.map(([x, y]) => [RADIUS * x, -RADIUS * y]);
-  const edges = add(svg, "g", {});
+  const [spokes, edges] = [add(svg, "g", {}), add(svg, "g", {})];
+  const hubs = factors.map(function ({ name, meaning }) {
+    const hub = add(svg, "g", { class: "factor" });
+    add(hub, "title", {}, `${name}: ${meaning}`);
+    const box = add(hub, "rect", { y: -10, height: 20, rx: 3 });
+    const text = add(hub, "text", {}, name.replace(/^factor /, ""));
+    const width = text.getComputedTextLength() + 12;
+    box.setAttribute("x", -width / 2);
+    box.setAttribute("width", width);
+    return hub;
+  });
   const nodes = assets.map(function (name, i) {
-    const [x, y] = places[i];
-    const node = add(svg, "g", { transform: `translate(${x} ${y})`, role: "button", tabindex: 0 });
-    const angle = (Math.atan2(y, x) * 180) / Math.PI + (x < 0 ? 180 : 0);
-    const side = { x: x < 0 ? -15 : 15, "text-anchor": x < 0 ? "end" : "start" };
-    add(node, "text", { ...side, transform: `rotate(${angle})`, "font-size": n > 50 ? 9 : 13 }, name);
-    add(node, "circle", { fill: colours[i] });
-    node.addEventListener("mouseenter", () => { pointed = i; drawGraph(); });
-    node.addEventListener("mouseleave", () => { pointed = null; drawGraph(); });
-    node.addEventListener("click", () => choose(i));
+    const [x, y] = data.points[i];
+    const node = add(svg, "g", { class: "node", role: "button", tabindex: 0 });
+    const angle = (Math.atan2(-y, x) * 180) / Math.PI + (x < 0 ? 180 : 0);
+    const side = { x: x < 0 ? -13 : 13, "text-anchor": x < 0 ? "end" : "start" };
+    add(node, "text", { ...side, transform: `rotate(${angle})` }, name);
+    add(node, "circle", { fill: data.colours[i] });
+    // A finger that has tapped is not pointing.
+    node.addEventListener("pointerenter", (event) => event.pointerType === "mouse" && point(i));
+    node.addEventListener("pointerleave", () => point(null));
+    node.addEventListener("click", () => choose(chosen === i ? null : i));
     node.addEventListener("keydown", function (event) {
       if (event.key !== "Enter" && event.key !== " ") return;
       event.preventDefault();
-      choose(i);
+      choose(chosen === i ? null : i);
     });
     return node;
   });
 
-  function drawEdge(t, i, j, state) {
-    const [parent, child] = percents[t][i * n + j] >= percents[t][j * n + i] ? [i, j] : [j, i];
-    const [[x1, y1], [x2, y2]] = [places[parent], places[child]];
-    const inward = (1 - (bend * Math.hypot(x2 - x1, y2 - y1)) / RADIUS) / 2;
-    const [cx, cy] = [(x1 + x2) * inward, (y1 + y2) * inward];
-    const d = `M${x1} ${y1}Q${cx} ${cy} ${x2} ${y2}`;
-    const percent = connected(t, i, j);
-    const size = state === "gone" ? null : strength(t, i, j);
-    const width = size === null ? 1.3 : 0.5 + 9 * Math.abs(size);
+  // One unit is one pixel, so names keep their size. A circle that needs more room scrolls.
+  function fit() {
+    const margin = 16 + Math.max(...nodes.map((node) => node.firstChild.getComputedTextLength()));
+    const room = Math.min(svg.parentNode.clientWidth, 700) / 2 - margin;
+    radius = Math.floor(Math.max(room, 2.1 * n, 80));
+    const half = Math.floor(radius + margin);
+    svg.setAttribute("viewBox", `${-half} ${-half} ${2 * half} ${2 * half}`);
+    svg.setAttribute("width", 2 * half);
+    const move = (element, to) => element.setAttribute("transform", `translate(${place(to)})`);
+    nodes.forEach((node, i) => move(node, data.points[i]));
+    hubs.forEach((hub, f) => move(hub, factors[f].point));
+  }
+
+  function drawEdge(t, k, state) {
+    const share = forward(k, t) === null ? 0.5 : forward(k, t) / percent(k, t);
+    const [from, to] = share < 0.5 ? [pairs[k][1], pairs[k][0]] : pairs[k];
+    const [[x1, y1], [x2, y2]] = [place(data.points[from]), place(data.points[to])];
+    const bow = Math.max((data.bend * Math.hypot(x2 - x1, y2 - y1)) / radius, data.leastBow);
+    const inward = (1 - bow) / 2;
+    const d = `M${x1} ${y1}Q${(x1 + x2) * inward} ${(y1 + y2) * inward} ${x2} ${y2}`;
+    const size = state === "gone" ? null : strength(k, t);
+    const width = size === null ? 1.3 : 0.5 + (n > 50 ? 5 : 9) * Math.abs(size);
     const sign = size === null ? "" : size < 0 ? " negative" : " positive";
     const edge = add(edges, "g", { class: state + sign });
     const detail = size === null ? "" : `, strength ${signed(size, 2)}`;
-    add(edge, "title", {}, `${assets[parent]} – ${assets[child]}: ${percent}%${detail}`);
+    add(edge, "title", {}, `${assets[from]} – ${assets[to]}: ${percent(k, t)}%${detail}`);
     if (state === "edge new") add(edge, "path", { class: "halo", d, "stroke-width": width + 6 });
-    const line = add(edge, "g", { opacity: state === "gone" ? 1 : 0.08 + 0.82 * (percent / 100) ** 2 });
+    const opacity = state === "gone" ? 1 : 0.08 + 0.82 * (percent(k, t) / 100) ** 2;
+    const line = add(edge, "g", { opacity });
     const curve = add(line, "path", { class: "curve", d, "stroke-width": width });
-    if (state !== "gone" && percents[t][parent * n + child] >= clearDirection * percent) {
+    if (state !== "gone" && Math.max(share, 1 - share) >= data.clearDirection) {
       const length = curve.getTotalLength();
       const [base, tip] = [20 + width, 8].map((back) => curve.getPointAtLength(length - back));
       const angle = (Math.atan2(tip.y - base.y, tip.x - base.x) * 180) / Math.PI;
@@ -98,83 +112,148 @@
     }
   }
 
-  function drawGraph() {
-    const [t, least] = [Number(day.value), Number(threshold.value)];
-    const focus = pointed === null ? chosen : pointed;
-    const degrees = new Array(n).fill(0);
-    edges.replaceChildren();
-    for (let i = 0; i < n; i++) {
-      for (let j = i + 1; j < n; j++) {
-        const now = connected(t, i, j) >= least;
-        const before = connected(Math.max(t - RECENT_DAYS, 0), i, j) >= least;
-        if (now) { degrees[i]++; degrees[j]++; }
-        if ((now || before) && (focus === null || focus === i || focus === j)) {
-          drawEdge(t, i, j, !now ? "gone" : before ? "edge" : "edge new");
-        }
+  // Draws the factors' spokes, and returns the assets that share one of them with the focus.
+  function drawSpokes(t, focus) {
+    spokes.replaceChildren();
+    const shown = factors.filter((f) => !f.broad && (focus === null || f.members.includes(focus)));
+    for (const { point: hub, members, loadings } of shown) {
+      for (const i of members.filter((member) => listed(member, t))) {
+        add(spokes, "path", {
+          class: loadings[i] < 0 ? "spoke against" : "spoke",
+          d: `M${place(hub)}L${place(data.points[i])}`,
+          "stroke-width": 5 * Math.abs(loadings[i]),
+        });
       }
     }
+    return shown.flatMap((factor) => factor.members);
+  }
+
+  function drawGraph() {
+    const [t, least] = [Number(day.value), Number(threshold.value)];
+    const earlier = Math.max(t - RECENT_DAYS, 0);
+    const focus = pointed ?? chosen;
+    const degrees = new Array(n).fill(0);
+    const near = new Set([focus, ...drawSpokes(t, focus)]);
+    edges.replaceChildren();
+    pairs.forEach(function (pair, k) {
+      const steady = pair.every((i) => listed(i, t) && listed(i, earlier));
+      const now = percent(k, t) >= least;
+      const before = steady ? percent(k, earlier) >= least : now;
+      if (now) pair.forEach((i) => degrees[i]++);
+      if ((now || before) && (focus === null || pair.includes(focus))) {
+        drawEdge(t, k, !now ? "gone" : before ? "edge" : "edge new");
+        if (now) pair.forEach((i) => near.add(i));
+      }
+    });
+    const scale = Math.min(radius / n / 3, 1);
     nodes.forEach(function (node, i) {
-      const apart = focus !== null && focus !== i && connected(t, i, focus) < least;
-      node.setAttribute("class", "node" + (i === chosen ? " chosen" : "") + (apart ? " apart" : ""));
+      node.classList.toggle("chosen", i === chosen);
+      node.classList.toggle("apart", focus !== null && !near.has(i));
+      node.classList.toggle("unlisted", !listed(i, t));
       node.setAttribute("aria-pressed", i === chosen);
-      node.lastChild.setAttribute("r", 6 + 8 * Math.sqrt(degrees[i] / Math.max(n, 12)));
+      node.lastChild.setAttribute("r", scale * (6 + 8 * Math.sqrt(degrees[i] / Math.max(n, 12))));
     });
     const count = degrees.reduce((a, b) => a + b) / 2;
     byId("status").textContent =
-      `${days[t]}: ${count} edge${count === 1 ? "" : "s"} with probability ${least}% or more`;
+      `${days[t]}: ${count} link${count === 1 ? "" : "s"} with probability ${least}% or more`;
   }
 
-  function addTable(id, headings, rows) {
-    const table = add(panel, "table", { id });
+  // The panel of the chosen asset.
+
+  function addTable(parent, id, headings, rows) {
+    const table = add(parent, "table", { id });
     [headings, ...rows].forEach(function (cells, number) {
       const row = add(table, "tr", {});
       cells.forEach((cell, k) => add(row, number ? "td" : "th", k ? { class: "number" } : {}, cell));
     });
   }
 
-  function drawPanel() {
-    panel.replaceChildren();
-    if (chosen === null) {
-      const more = falls ? " and what would come with its fall" : "";
-      add(panel, "p", { class: "note" }, `Click an asset to see its neighbours${more}.`);
-      return;
-    }
-    const [t, least] = [Number(day.value), Number(threshold.value)];
-    const others = assets.map((_, j) => j).filter((j) => j !== chosen);
-    add(panel, "h3", {}, assets[chosen] + (groups ? ` (${groups[chosen]})` : ""));
-    add(panel, "h4", {}, `Neighbours on ${days[t]}`);
-    const weight = (j) => connected(t, chosen, j) * Math.abs(strength(t, chosen, j) ?? 0.001);
-    const near = others.filter((j) => connected(t, chosen, j) >= least);
-    const rows = near.sort((a, b) => weight(b) - weight(a)).map((j) =>
-      [assets[j], `${connected(t, chosen, j)}%`, signed(strength(t, chosen, j), 2)]);
-    const columns = hundredths ? 3 : 2;
-    const headings = ["asset", "probability", "strength"].slice(0, columns);
-    if (rows.length) addTable("neighbours", headings, rows.map((row) => row.slice(0, columns)));
+  function drawLinks(t, least) {
+    add(panel, "h4", {}, `Its links on ${days[t]}`);
+    const weight = (k) => percent(k, t) * Math.abs(strength(k, t) ?? 0.001);
+    const own = [...pairs.keys()].filter((k) => pairs[k].includes(chosen) && percent(k, t) >= least);
+    const headings = ["asset", "probability", "strength"].slice(0, data.strengths === null ? 2 : 3);
+    const rows = own.sort((a, b) => weight(b) - weight(a)).map(function (k) {
+      const other = assets[pairs[k].find((i) => i !== chosen)];
+      return [other, `${percent(k, t)}%`, signed(strength(k, t), 2)].slice(0, headings.length);
+    });
+    if (!listed(chosen, t)) add(panel, "p", {}, "It is not listed on this day.");
+    else if (rows.length) addTable(panel, "neighbours", headings, rows);
     else add(panel, "p", {}, `No link has probability ${least}% or more.`);
-    if (!falls) return;
+  }
 
-    const given = falls[chosen];
-    add(panel, "h4", {}, `A return of ${signed(given[chosen][0], 1)}% on the last day`);
+  function drawFactors() {
+    const own = factors.filter((factor) => factor.broad || factor.members.includes(chosen));
+    if (!own.length) return;
+    add(panel, "h4", {}, "Its factors");
+    const rows = own.map((f) => [`${f.name}: ${f.meaning}`, signed(f.loadings[chosen], 2)]);
+    addTable(panel, "loadings", ["factor", "loading"], rows);
+  }
+
+  function drawFall() {
+    const [given, last] = [falls[chosen], days.length - 1];
+    const size = Math.abs(given[chosen][0]).toFixed(1);
+    add(panel, "h4", {}, `What if ${assets[chosen]} fell by ${size}% in a day?`);
     add(panel, "p", { class: "note" },
-      `On ${days[days.length - 1]}, the chance that ${assets[chosen]} would do this badly ` +
-      `was 1 in ${fallDays}. ` +
-      "These returns, in percent, would tend to come with it. It need not be their cause.");
-    addTable("fall", ["asset", "mean", "95% interval"],
+      `This is a scenario, not history. With risks as on ${days[last]}, such a fall comes on 1 day ` +
+      `in ${data.fallDays}. These returns would tend to come with it, though it need not be their ` +
+      "cause. Their order differs from that of the links, because they also count " +
+      `${factors.length ? "the factors, " : ""}chains of links and each asset's own volatility.`);
+    const others = [...assets.keys()].filter((j) => j !== chosen && listed(j, last));
+    addTable(panel, "fall", ["asset", "expected, %", "95% range, %"],
       others.sort((a, b) => given[a][0] - given[b][0]).map(function (j) {
         const [mean, lower, upper] = given[j].map((x) => signed(x, 1));
         return [assets[j], mean, `${lower} to ${upper}`];
       }));
   }
 
+  function drawPanel() {
+    panel.replaceChildren();
+    panel.classList.toggle("empty", chosen === null);
+    if (chosen === null) {
+      const more = falls ? ", and what would come with its fall" : "";
+      add(panel, "p", { class: "note" }, `Choose an asset to see its links${more}.`);
+      return;
+    }
+    add(panel, "h3", {}, assets[chosen] + (groups ? ` (${groups[chosen]})` : ""));
+    drawLinks(Number(day.value), Number(threshold.value));
+    drawFactors();
+    if (falls && listed(chosen, days.length - 1)) drawFall();
+  }
+
+  // The controls.
+
   function draw() {
+    day.setAttribute("aria-valuetext", days[day.value]);
+    threshold.setAttribute("aria-valuetext", `${threshold.value}%`);
+    // A date that is being typed is left alone.
+    if (date && document.activeElement !== date) date.value = days[day.value];
+    choice.value = chosen ?? "";
     drawGraph();
     drawPanel();
+  }
+
+  function point(i) {
+    pointed = i;
+    drawGraph();
+  }
+
+  function choose(i) {
+    [chosen, pointed] = [i, null];
+    draw();
+    panel.scrollTop = 0;
   }
 
   function stop() {
     clearInterval(timer);
     timer = null;
     play.textContent = "Play";
+  }
+
+  function go(t) {
+    stop();
+    day.value = t;
+    draw();
   }
 
   play.addEventListener("click", function () {
@@ -187,7 +266,21 @@
       if (day.value === day.max) stop();
     }, 80);
   });
-  day.addEventListener("input", draw);
+  day.addEventListener("pointerdown", stop);
+  day.addEventListener("input", () => go(day.value));
+  byId("earlier").addEventListener("click", () => go(Number(day.value) - 1));
+  byId("later").addEventListener("click", () => go(Number(day.value) + 1));
+  // A date without returns stands for the last day before it.
+  date?.addEventListener("change", function () {
+    if (date.value) go(Math.max(days.findLastIndex((each) => each <= date.value), 0));
+  });
+  date?.addEventListener("blur", () => { date.value = days[day.value]; });
   threshold.addEventListener("input", draw);
+  choice.addEventListener("change", () => choose(choice.value === "" ? null : Number(choice.value)));
+  window.addEventListener("resize", () => { fit(); drawGraph(); });
+  // After Back, a browser may restore the controls once this script has run.
+  window.addEventListener("pageshow", () => setTimeout(draw));
+  window.addEventListener("pagehide", stop);
+  fit();
   draw();
 })();

@@ -5,16 +5,17 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.links import Links
+from dbnad_pymc.analysis.findings import stands_for
+from dbnad_pymc.analysis.links import Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
-from dbnad_pymc.model.dims import PARENT, TIME
-from dbnad_pymc.plots.layout import circle_layout
-from dbnad_pymc.report.markup import Markup, tag
+from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
+from dbnad_pymc.report.markup import Markup, note, tag
 
 FALL_LEVEL = 0.01
-_UNKNOWN = -128
+_UNKNOWN, _LEAST_PERCENT = -128, 5
 
 
 def network_slider(source: Any, groups: Any = None, falls: np.ndarray | None = None) -> Markup:
@@ -22,82 +23,127 @@ def network_slider(source: Any, groups: Any = None, falls: np.ndarray | None = N
 
     `falls` is the result of `single_falls` at `FALL_LEVEL`.
     """
-    networks, strengths = source if isinstance(source, Links) else (source, None)
-    layout = circle_layout(networks, groups)
-    days = [day_label(day) for day in networks.get_index(TIME)]
+    links = as_links(source)
+    layout, days = circle_layout(links, groups), [day_label(day) for day in links.index]
+    first, after = links.listed.argmax(axis=0), links.listed[::-1].argmax(axis=0)
     data = {
-        "assets": [str(asset) for asset in networks.get_index(PARENT)],
+        "assets": list(map(str, links.assets)),
         "days": days,
+        "listed": np.column_stack([first, len(days) - 1 - after]).tolist(),
         "points": layout.points.round(4).tolist(),
         "bend": layout.bend,
+        "leastBow": layout.least_bow,
         "colours": layout.colours,
         "groups": layout.groups,
+        "factors": _factors(links, layout),
         "clearDirection": CLEAR_DIRECTION,
-        "changes": _changes(networks.values),
-        "strengths": None if strengths is None else _packed(strengths.values[0]),
-        "falls": None if falls is None else falls.round(2).tolist(),
+        **_edges(links),
+        "falls": None if falls is None else np.nan_to_num(falls).round(2).tolist(),
         "fallDays": round(1 / FALL_LEVEL),
     }
     # Inside a script element only "<" can end the text, and JSON can spell it another way.
     encoded = Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
-    last = len(days) - 1
     keys = (
-        tag("span", tag("span", class_="swatch", style=f"background: {colour}"), name)
+        tag("span", tag("span", class_="swatch", style=f"border-color: {colour}"), name)
         for name, colour in layout.legend.items()
     )
-    widths = "Width is strength, blue is positive and red is negative. " * (strengths is not None)
-    picture = tag("svg", id="graph", viewBox="-340 -330 680 660", aria_label="The network")
+    picture = tag("div", tag("svg", id="graph", aria_label="The network"), class_="scroll")
     return tag(
         "div",
-        tag(
-            "div",
-            tag("button", "Play", id="play", type="button"),
-            tag("label", "Day", tag("input", id="day", type="range", min=0, max=last, value=last)),
-            tag(
-                "label",
-                "Least probability",
-                tag("input", id="threshold", type="range", min=5, max=100, step=5, value=50),
-            ),
-            class_="controls",
-        ),
+        _controls(links, days),
         tag("output", id="status"),
         tag(
             "div",
-            tag("div", picture, tag("div", *keys, class_="legend")),
+            tag("div", picture, tag("div", *keys, class_="legend"), note(_key(links))),
             tag("aside", id="asset", aria_live="polite"),
             class_="explorer",
-        ),
-        tag(
-            "p",
-            f"{widths}A less likely edge is fainter, and an edge has an arrow only if its "
-            "direction is clear. Edges marked in yellow have passed the least probability in the "
-            "last five days, and dashed ones have fallen below it.",
-            class_="note",
         ),
         tag("noscript", "The slider needs JavaScript."),
         tag("script", encoded, id="network-data", type="application/json"),
     )
 
 
-def _packed(strengths: np.ndarray) -> str:
-    """The strengths by (day, pair) in hundredths, as signed bytes in base 64."""
-    pairs = strengths[:, *np.triu_indices(strengths.shape[-1], 1)]
-    hundredths = np.nan_to_num(np.round(100 * pairs), nan=_UNKNOWN).astype(np.int8)
-    return base64.b64encode(hundredths.tobytes()).decode()
+def _controls(links: Links, days: list[str]) -> Markup:
+    def field(**attributes: Any) -> Markup:
+        return tag("input", autocomplete="off", **attributes)
+
+    def button(text: str, **attributes: Any) -> Markup:
+        return tag("button", text, type="button", **attributes)
+
+    last, index = len(days) - 1, links.index
+    dated = isinstance(index, pd.DatetimeIndex) and index.equals(index.normalize())
+    date = field(id="date", type="date", min=days[0], max=days[-1], aria_label="Date")
+    least = field(id="threshold", type="range", min=_LEAST_PERCENT, max=100, step=5, value=50)
+    names = sorted((str(name), k) for k, name in enumerate(links.assets))
+    options = (tag("option", name, value=k) for name, k in [("none", ""), *names])
+    return tag(
+        "div",
+        tag("label", "Day", field(id="day", type="range", min=0, max=last, value=last), id="days"),
+        tag(
+            "span",
+            button("‹", id="earlier", aria_label="The day before"),
+            date if dated else "",
+            button("›", id="later", aria_label="The day after"),
+            button("Play", id="play"),
+        ),
+        tag("label", "Least probability", least),
+        tag("label", "Asset", tag("select", *options, id="choice", autocomplete="off")),
+        class_="controls",
+    )
 
 
-def _changes(probabilities: np.ndarray) -> list[list[int]]:
-    """For each day, the entries that differ from the day before: position, percent, position, …
+def _key(links: Links) -> str:
+    sentences = {
+        "A wider line is a stronger link. Blue ones move together and red ones against each "
+        "other.": links.strengths is not None,
+        "A less likely link is fainter.": True,
+        "Links have no direction.": links.fixed_order,
+        "A link has an arrow only if its direction is clear.": not links.fixed_order,
+        "Links marked in yellow have passed the least probability in the last five days, and "
+        "dashed ones have fallen below it.": True,
+        "A box is a factor.": bool(links.factors.names),
+        "Its purple spokes go to the assets that it stands for, and are dotted for those that move "
+        "against it.": not links.factors.broad.all(),
+        "A hollow asset is not listed on that day.": not links.listed.all(),
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
-    Percents are rounded so that i→j and j→i add up to the pair's probability rounded down, and
-    the page therefore shows the same edges at a threshold as `to_networkx`.
+
+def _factors(links: Links, layout: Layout) -> list[dict[str, Any]]:
+    factors = links.factors
+    return [
+        {
+            "name": factors.names[k],
+            "meaning": stands_for(factors, k, links.assets, layout.groups),
+            "point": point.round(4).tolist(),
+            "loadings": factors.loadings[:, k].round(2).tolist(),
+            "members": np.flatnonzero(factors.members[:, k]).tolist(),
+            "broad": bool(factors.broad[k]),
+        }
+        for k, point in enumerate(hub_points(factors, layout.points))
+    ]
+
+
+def _edges(links: Links) -> dict[str, Any]:
+    """The pairs that can show, and their series in hundredths.
+
+    A pair's probability is rounded down, so the page shows the same edges at a threshold as
+    `to_networkx`. ``forward`` is the part of it that points from the first asset to the second.
     """
-    changes, before = [], np.zeros(probabilities[0].size, dtype=int)
-    for day in probabilities:
-        connected = np.floor(100 * (day + day.T) + 1e-9)
-        forward = np.minimum(np.round(100 * day), connected)
-        percent = (np.triu(forward, 1) + np.tril(connected - forward.T, -1)).astype(int).ravel()
-        (moved,) = np.nonzero(percent != before)
-        changes.append(np.column_stack([moved, percent[moved]]).ravel().tolist())
-        before = percent
-    return changes
+    percents = np.floor(100 * links.connected(*links.pairs) + 1e-9).clip(max=100)
+    shown = percents.max(axis=1) >= _LEAST_PERCENT
+    pairs, percents = links.pairs[:, shown], percents[shown]
+    forward = np.minimum(100 * links.forward(*pairs), percents)
+    known = links.strengths is not None
+    return {
+        "pairs": pairs.T.tolist(),
+        "percents": _packed(percents),
+        "forward": None if links.fixed_order else _packed(forward),
+        "strengths": _packed(100 * links.mean_strengths(*pairs)) if known else None,
+    }
+
+
+def _packed(values: np.ndarray) -> str:
+    """Values by (pair, day) as signed bytes in base 64."""
+    whole = np.nan_to_num(values.round(), nan=_UNKNOWN).astype(np.int8)
+    return base64.b64encode(whole.tobytes()).decode()

@@ -1,5 +1,6 @@
 """The reports as local files in headless Chromium."""
 
+import re
 import shutil
 
 import pytest
@@ -44,7 +45,7 @@ def test_the_sliders_show_the_edges_of_the_day_and_threshold(browser, fit_report
         graph = dbn.to_networkx(reported_trace, day, threshold=threshold)
         shown = {title.rpartition(":")[0] for title in texts(browser, ".edge title")}
         assert shown == {f"{parent} – {child}" for parent, child in graph.edges}
-        assert texts(browser, "#status")[0].startswith(f"{DAYS[day].date()}: {len(shown)} edge")
+        assert texts(browser, "#status")[0].startswith(f"{DAYS[day].date()}: {len(shown)} link")
 
     browser.get(fit_report.as_uri())
     assert browser.title == HOSTILE and texts(browser, ".node text") == ASSETS
@@ -71,7 +72,7 @@ def test_a_click_shows_an_assets_neighbours_and_its_fall(browser, fit_report, re
     }
     assert len(texts(browser, ".edge")) == len(neighbours)
 
-    fall = float(texts(browser, "#asset h4")[1].split()[3].replace("−", "-").rstrip("%"))
+    fall = -float(re.search(r"fell by ([.\d]+)%", texts(browser, "#asset h4")[1])[1])
     volatility = dbn.latent_series(reported_trace, "volatility")["volatility"][0, -1, 1]
     assert fall == pytest.approx(-2.326 * float(volatility), abs=0.06)
     expected = dbn.stress(reported_trace, {ASSETS[1]: fall}).drop(ASSETS[1])

@@ -1,0 +1,116 @@
+"""What each factor stands for: the assets that move with it most."""
+
+from collections import Counter
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.analysis.draws import affordable_draws, latent_draws
+from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
+from dbnad_pymc.analysis.listings import listed_days
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.dims import ASSET, FACTOR
+from dbnad_pymc.model.spec import Spec
+
+_DRAWS = 100
+# An asset belongs to a factor if its loading reaches the first, or this share of the largest.
+_CLEAR_LOADING, _SHARE_OF_LARGEST = 0.3, 0.5
+# A factor that holds more than this share of the assets, all on one side, marks no cluster.
+_BROAD = 0.7
+
+
+class Factors(NamedTuple):
+    """Standardised loadings (asset, factor), and the share of variance that all factors explain."""
+
+    names: tuple[str, ...]
+    loadings: np.ndarray
+    share: float
+
+    @property
+    def members(self) -> np.ndarray:
+        """By (asset, factor), whether the asset is among those that the factor stands for."""
+        size = np.abs(self.loadings)
+        return size >= np.minimum(_CLEAR_LOADING, _SHARE_OF_LARGEST * size.max(axis=0))
+
+    @property
+    def broad(self) -> np.ndarray:
+        """Whether each factor moves most of the assets together."""
+        return (self.members & (self.loadings > 0)).mean(axis=0) > _BROAD
+
+    def sides(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
+        """The members that rise with a factor and those that fall, each with the largest first."""
+        loadings = self.loadings[:, factor]
+        order = np.argsort(-np.abs(loadings), kind="stable")
+        order = order[self.members[order, factor]]
+        return order[loadings[order] > 0], order[loadings[order] < 0]
+
+    def table(self, assets: Sequence[str], groups: Sequence[str] | None, top: int) -> pd.DataFrame:
+        rows = [
+            (name, assets[i], self.loadings[i, k], groups[i] if groups else None)
+            for k, name in enumerate(self.names)
+            for i in np.argsort(-np.abs(self.loadings[:, k]), kind="stable")[:top]
+        ]
+        table = pd.DataFrame(rows, columns=[FACTOR, ASSET, "loading", "group"])
+        table = table.astype({"loading": float}).set_index([FACTOR, ASSET])
+        return table if groups else table.drop(columns="group")
+
+
+def factor_loadings(trace: Any, groups: Any = None, *, top: int | None = 5) -> pd.DataFrame:
+    """What each factor stands for: the assets with the largest standardised loadings on it.
+
+    A standardised loading is the slope on the factor, times the factor's volatility over the
+    asset's. For a latent factor that is the correlation of the two, and its square is the share of
+    the asset's variance that the factor explains. It is averaged over the days on which the asset
+    is listed, and over at most 100 draws.
+
+    Parameters
+    ----------
+    trace
+        A fit.
+    groups
+        A label for each asset, such as its sector, in a dict or a Series by asset name.
+    top
+        How many assets to give for each factor, or None for all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each factor and asset, with the ``loading`` and, if given, the ``group``. It has
+        no row if the model has no factor, or if the returns have no common factor.
+    """
+    if top is not None and (not isinstance(top, Integral) or top < 1):
+        raise InputError(f"top must be a whole number above 0, or None, not {top!r}.")
+    spec = Spec.from_trace(trace)
+    labels = asset_groups(groups, spec.assets)
+    return find_factors(trace, spec).table(spec.assets, labels, top or spec.n_assets)
+
+
+def no_factors(n_assets: int) -> Factors:
+    return Factors((), np.zeros((n_assets, 0)), 0.0)
+
+
+def find_factors(trace: Any, spec: Spec) -> Factors:
+    """The factors of a fit. The one that stands in when the returns have none is left out."""
+    if not spec.factor_names or (spec.kind == "sparse" and not spec.anchor.loadings.any()):
+        return no_factors(spec.n_assets)
+    listed = listed_days(spec.returns)
+    weights, loadings, shares = listed / listed.sum(axis=0), [], []
+    for draw in latent_draws(trace, spec, affordable_draws(spec, _DRAWS)):
+        common = (draw.loadings @ draw.factor_covariance * draw.loadings).sum(axis=-1)
+        total, own = common + draw.variance, np.diagonal(draw.factor_covariance, 0, 1, 2)
+        loadings.append(
+            np.einsum("ti,tik,tk->ik", weights / np.sqrt(total), draw.loadings, np.sqrt(own))
+        )
+        shares.append((weights * common / total).sum() / spec.n_assets)
+    return Factors(tuple(spec.factor_names), np.mean(loadings, axis=0), float(np.mean(shares)))
+
+
+def main_group(members: np.ndarray, groups: Sequence[str] | None) -> str | None:
+    """The group that holds most of these assets, if there is one."""
+    if not groups or len(members) < 2:
+        return None
+    ((name, count),) = Counter(groups[i] for i in members).most_common(1)
+    return name if 2 * count > len(members) and name != NO_GROUP else None
