@@ -83,7 +83,7 @@ def test_the_timeline_marks_each_change_or_says_that_there_is_none(trace):
         assert same_color(marks[label].get_facecolor()[0], colour)
     assert "1 of 2 pairs" in dbn.plot_edge_changes(trace, 0.6, max_pairs=1).get_title("left")
     still = edited(trace, lambda p: p.update({k: 0 * p[k] for k in ("additions", "deletions")}))
-    assert drawn(dbn.plot_edge_changes(still)).texts[0].get_text().startswith("No link appeared")
+    assert drawn(dbn.plot_edge_changes(still)).texts[0].get_text().startswith("No link changed")
 
 
 @pytest.mark.parametrize(("skeleton", "style"), [(False, "CurveFilledB"), (True, "Curve")])
