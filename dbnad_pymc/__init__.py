@@ -31,6 +31,7 @@ _EXPORTS = {
         "write_graphml",
     ),
     "analysis.parameters": ("parameters",),
+    "checking.evidence": ("change_evidence",),
     "forecasting": ("compare", "filter_forecasts", "forecast", "risk_contributions"),
     "portfolio": ("backtest", "load_backtest", "minimum_variance"),
     "portfolio.estimators": ("DBNADCovariance", "DBNADPrior"),

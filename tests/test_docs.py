@@ -77,6 +77,8 @@ def test_the_examples_of_a_page_run(page, monkeypatch, tmp_path, request):
         dbn.save(request.getfixturevalue("small_trace"), "fit.nc")
         for category in (UserWarning, RuntimeWarning, FutureWarning):  # the last within ArviZ
             warnings.simplefilter("ignore", category)
+    if page.stem == "checking":
+        dbn.save(request.getfixturevalue("sparse_trace"), "fit.nc")
     request.getfixturevalue("tiny_budget")
     matplotlib.use("Agg")
     write_data()

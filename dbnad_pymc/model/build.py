@@ -28,7 +28,7 @@ def build_model(spec: Spec, priors: Mapping[str, Any]) -> pm.Model:
     """The model for the data and options in ``spec``, and the result of ``resolve_priors``."""
     with empty_model(spec.coords) as model:
         add_data(spec, spec.config(priors_to_dicts(priors)))
-        _add_priors(spec, priors)
+        add_priors(spec, priors)
         add_likelihood(spec, {name: model[name] for name in priors})
     mark(model, spec)
     return model
@@ -46,7 +46,8 @@ def latent_tensors(model: pm.Model) -> dict[str, Tensor]:
     return {name: ops.latent_series(spec, tensors, name) for name in names}
 
 
-def _add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
+def add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
+    """Add a variable for each of these priors to the open model."""
     model = pm.modelcontext(None)
     joint = {name: each for each in spec.constraints(priors) for name in each.names}
     for name, prior in priors.items():

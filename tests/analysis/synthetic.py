@@ -84,7 +84,7 @@ def repeated_trace(spec, parameters, chains=1, draws=1, **varying):
 
 def trace_of(spec, values, priors, rng):
     """A trace of these draws, whose log densities are noise."""
-    size, index = values["initial_network"].shape[:2], spec.index
+    size, index = values["long_run_variance"].shape[:2], spec.index
     sample, coords = ("chain", "draw"), {"chain": range(size[0]), "draw": range(size[1])}
     posterior = {name: ((*sample, *spec.parameter_dims[name]), v) for name, v in values.items()}
 

@@ -1,0 +1,56 @@
+"""Draws from the priors that a trace stores, without the likelihood and without compiling."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.compile.mode import Mode
+from pytensor.tensor.random.op import RandomVariable
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.build import add_priors
+from dbnad_pymc.model.distributions.variables import empty_model
+from dbnad_pymc.model.priors.resolve import resolve_priors
+from dbnad_pymc.model.priors.storage import priors_from_dicts
+from dbnad_pymc.model.spec import Spec
+
+_UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")
+
+
+def draw_priors(
+    spec: Spec, stored: Mapping[str, Any], names: Iterable[str], count: int, seed: Any
+) -> dict[str, np.ndarray]:
+    """Draws of these parameters and of their hyperparameters, with a leading axis of `count`.
+
+    A parameter is left out if its prior is improper, or is an object that cannot be rebuilt.
+    """
+    rng, priors = np.random.default_rng(seed), priors_from_dicts(stored)
+    found: dict[str, np.ndarray] = {}
+    for name in names:
+        if name in found or spec.parameters[name].prior is None:
+            continue
+        joint = [each.names for each in spec.constraints(spec.parameters) if name in each.names]
+        block = joint[0] if joint else (name,)
+        with suppress(NotImplementedError, InputError), empty_model(spec.coords) as model:
+            resolved = resolve_priors(spec, over={k: priors[k] for k in block if k in priors})
+            add_priors(spec, {key: resolved[key] for key in block})
+            found |= _draw(model, count, rng)
+    return found
+
+
+def _draw(model: pm.Model, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    variables = {each.name: each for each in (*model.free_RVs, *model.deterministics)}
+    if len(variables) == 1:  # Most priors are this plain, and can be drawn in one call.
+        [(name, variable)] = variables.items()
+        if not model.free_RVs:
+            value = pm.draw(variable, mode=_UNOPTIMISED)
+            return {name: np.broadcast_to(value, (count, *value.shape))}
+        if isinstance(variable.owner.op, RandomVariable):
+            many = change_dist_size(variable, count, expand=True)
+            return {name: pm.draw(many, random_seed=rng, mode=_UNOPTIMISED)}
+    outputs = list(variables.values())
+    values = pm.draw(outputs, max(count, 2), random_seed=rng, mode="FAST_COMPILE")
+    return {name: value[:count] for name, value in zip(variables, values, strict=True)}
