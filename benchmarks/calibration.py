@@ -21,13 +21,13 @@ from studies import RESULTS, markdown
 from threadpoolctl import threadpool_limits
 
 import dbnad_pymc as dbn
+from dbnad_pymc.analysis.strengths import edge_sizes
 from dbnad_pymc.model.parameters import DISCRETE
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.parallel import run_tasks, task_seed
-from dbnad_pymc.sampling.recipes import default_start, default_steps
+from dbnad_pymc.sampling.recipes import default_start, default_steps, new_target
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler, Task
-from dbnad_pymc.sampling.target import Target
 
 # In place of the two defaults that are scaled to the data.
 PRIORS = {
@@ -39,8 +39,8 @@ LEVEL = 0.05
 VARIANTS = ("ranked", "soft", "recommended")
 # With the recommended rates, a small model would almost never change.
 RECOMMENDED_PRIORS = {
-    "factor_loading": {"distribution": "Normal", "mu": 0.8, "sigma": 0.2},
-    "change_mean": {"distribution": "HalfNormal", "sigma": 0.05},
+    "change_mean": {"distribution": "LogNormal", "mu": -3.5, "sigma": 0.7},
+    "jump_rate": {"distribution": "LogNormal", "mu": -4, "sigma": 0.7},
 }
 
 
@@ -66,13 +66,18 @@ def parse_arguments():
 
 def quantities(spec, parameters):
     """The numbers that are ranked, by name."""
-    latent, found = Trajectory(spec, parameters), {}
+    latent, found = trajectory_of(spec, parameters), {}
     for name, values in latent.parameters.items():
-        for at in () if name in DISCRETE else np.ndindex(values.shape):
+        prior = spec.parameters[name].prior
+        sampled = name not in DISCRETE and prior and prior["distribution"] != "Fixed"
+        for at in np.ndindex(values.shape) if sampled else ():
             repeated = name == "long_run_correlation" and at[0] >= at[1]
             fixed = name == "initial_activeness" and at == (spec.reference,)
             if not (repeated or fixed):
                 found[f"{name}{list(at) or ''}"] = values[at]
+    if spec.kind == "sparse":
+        found["factor_values[last day]"] = latent.parameters["factor_values"][-1, 0]
+        found["total strength"] = edge_sizes(latent).sum()
     return found | {
         "edges[first day]": latent.network[0].sum(),
         "edges[last day]": latent.network[-1].sum(),
@@ -101,14 +106,14 @@ def calibrate(task):
     layout = dbn.simulate(task["assets"], task["days"], random_seed=0)
     tables = layout.returns, layout.covariates
     if task["selection"] == "recommended":
-        model = dbn.DBNAD.recommended(*tables, priors=PRIORS | RECOMMENDED_PRIORS)
+        model = dbn.DBNAD.recommended(*tables, priors=RECOMMENDED_PRIORS, factors=1)
     else:
         model = dbn.DBNAD(*tables, priors=PRIORS, selection=task["selection"])
     rng, names = np.random.default_rng(task["stream"]), [*model.spec.parameter_dims, "returns"]
     variables = [model.pymc_model[name] for name in names]
     seed = int(rng.integers(2**63))
     draw_prior = pm.pytensorf.compile([], variables, random_seed=seed, mode="FAST_COMPILE")
-    target = Target(model.pymc_model, model.spec)
+    target = new_target(model.pymc_model, model.spec)
     natural, origin, tables = NaturalValues(target), target.point, []
     with threadpool_limits(1):
         for _ in range(task["batch"]):
@@ -160,7 +165,10 @@ def section(args, selection, tables):
     figure, path = histograms(counts, table), args.results / f"calibration_{selection}.png"
     return [
         f"## {selection.capitalize()} {'model' if selection == 'recommended' else 'selection'}",
-        *([f"It also has {listed(RECOMMENDED_PRIORS)}."] if selection == "recommended" else []),
+        f"The priors are the defaults, with {listed(RECOMMENDED_PRIORS)}. All replications share "
+        "one anchor, which is fitted to other simulated returns."
+        if selection == "recommended"
+        else f"The priors are the defaults, with {listed(PRIORS)}.",
         f"{len(found)} replications. At {LEVEL:.0%} with Holm's correction for {len(table)} tests, "
         f"uniformity is rejected for {rejected}. The least p-value is {table['p'].min():.3f}.",
         save_figure(figure, path, "Rank histograms, with the 99% band of a uniform one"),
@@ -194,8 +202,7 @@ def main():
     blocks = [
         "# Simulation-based calibration",
         f"{args.assets} assets over {args.days} days with one covariate, seed {args.seed}; "
-        f"{len(done)} of {len(files)} batches finished. The priors are the defaults, with "
-        f"{listed(PRIORS)}. Each "
+        f"{len(done)} of {len(files)} batches finished. Each "
         f"replication has one chain of the default sampler from its own start: {args.tune} tuning "
         f"sweeps, then {args.draws} draws {args.thin} sweeps apart. Uniform ranks have mean "
         f"{args.draws / 2:g}. Draws that are too close together pile ranks up at both ends.",

@@ -1,16 +1,18 @@
-"""How long `DBNAD.recommended` takes to converge on windows of real prices.
+"""How long `DBNAD.recommended` takes to converge on real prices, and which dated changes it lists.
 
     python benchmarks/convergence_windows.py DATA_FOLDER
 
 The folder holds windows.json, which gives each window's files of prices and covariates, its first
-day, its number of days and its assets. A rerun with the same flags resumes, and the traces stay in
-benchmarks/work/.
+day, its number of days and its assets. Its events/index.json gives, for each file of prices beside
+it, an asset, its partners, a day, whether their link rises or falls, and by how many days a finding
+may be off. A rerun resumes, and the traces stay in benchmarks/work/.
 """
 
 import argparse
 import json
 import resource
 import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -21,31 +23,29 @@ from studies import RESULTS, in_new_process, markdown
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
-from dbnad_pymc.recommended import RECOMMENDED
 
-CHAINS, CORES = 4, 2
-PAGES = {"converged": "convergence_windows.md", "strict": "convergence_strict.md"}
+CHAINS, CORES, BUSY = 4, 2, 10
+GROWTH = ((40, 500), (400, 500), (40, 5000))
 
 
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("data", type=Path)
-    add("--windows", nargs="+", help="fit only these; the page shows all that are stored")
+    add("--windows", nargs="*", help="fit only these; the page shows all that are stored")
     add("--seeds", nargs="+", type=int, default=[1, 2])
-    add("--until", choices=PAGES, default="converged", help="each has its own page")
     add("--time-budget", type=float, default=3600, help="seconds of each fit, on one core")
-    add("--wide", action="store_true", help="also time a sweep at 100 assets")
-    add("--summarise", action="store_true", help="fit nothing more")
+    add("--busy", action="store_true", help=f"with {BUSY} times the prior's rates of change")
+    add("--growth", action="store_true", help="also time a sweep at several sizes")
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
 
 
 def read_window(folder, window):
     with warnings.catch_warnings(action="ignore", category=dbn.DataWarning):  # of other years
-        returns = dbn.read_returns(folder / window["prices"], assets=window["assets"])
-    returns = returns.loc[window["start"] :].iloc[: window["days"]]
-    if not window["covariates"]:
+        returns = dbn.read_returns(folder / window["prices"], assets=window.get("assets"))
+    returns = returns.loc[window.get("start") :].iloc[: window.get("days")]
+    if not window.get("covariates"):
         return returns, None
     return returns, dbn.read_covariates(folder / window["covariates"], fill_for=returns.index)
 
@@ -53,89 +53,104 @@ def read_window(folder, window):
 def cholesky_seconds(days, n):
     """The CPU time of ``numpy.linalg.cholesky`` on a stack of one matrix a day."""
     stack, times = np.tile(0.3 + 0.7 * np.eye(n), (days, 1, 1)), []
-    for _ in range(30):
+    for _ in range(30 if n < 100 else 3):
         began = time.process_time()
         np.linalg.cholesky(stack)
         times.append(time.process_time() - began)
     return float(np.median(times))
 
 
-def measure(returns, covariates, seed, args, path):
-    model, began = dbn.DBNAD.recommended(returns, covariates), time.process_time()
-    with warnings.catch_warnings(action="ignore", category=dbn.ConvergenceWarning):
-        trace = model.fit(
-            chains=CHAINS, cores=1, random_seed=seed, until=args.until, time_budget=args.time_budget
-        )
-    attrs, total = group(trace, "posterior").attrs, time.process_time() - began
-    sampling, verdict = attrs["sampling_cpu_time"], dbn.diagnose(trace)
-    serial = total - sampling - attrs["compile_cpu_time"]
-    seconds, table = sampling / CORES + serial, verdict.table
-    row = {
-        "passes": getattr(verdict, args.until),
-        "draws": verdict.draws,
-        "seconds": round(seconds),
-        "thousand Choleskys": round(seconds / cholesky_seconds(*returns.shape) / 1000),
-        "ms a sweep": round(1000 * sampling / CHAINS / (attrs["tuning_steps"] + verdict.draws)),
-        "worst R-hat": verdict.max_r_hat,
-        "least ESS": round(verdict.min_ess),
-        "slowest": table["ess_bulk"].idxmin(),
-        "edges": verdict.probable_edges,
+def peak_gb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def measure(returns, covariates, args, paths):
+    """Fit one window with each seed that ``paths`` has a file for."""
+    warnings.simplefilter("ignore", dbn.DataWarning)
+    warnings.simplefilter("ignore", dbn.ConvergenceWarning)
+    model = dbn.DBNAD.recommended(returns, covariates)
+    for name in ("change_mean", "jump_rate") if args.busy else ():
+        mu, sigma = (model.priors[name].parameters[key] for key in ("mu", "sigma"))
+        model.priors[name] = dbn.Prior("LogNormal", mu=np.add(mu, np.log(BUSY)), sigma=sigma)
+    for seed, path in paths.items():
+        began, budget = time.process_time(), {"until": "converged", "time_budget": args.time_budget}
+        trace = model.fit(chains=CHAINS, cores=1, random_seed=seed, progressbar=False, **budget)
+        attrs, total = group(trace, "posterior").attrs, time.process_time() - began
+        sampling, verdict = attrs["sampling_cpu_time"], dbn.diagnose(trace)
+        seconds = sampling / CORES + total - sampling - attrs["compile_cpu_time"]
+        row = {
+            "passes": verdict.converged,
+            "draws": verdict.draws,
+            "seconds": round(seconds),
+            "thousand Choleskys": round(seconds / cholesky_seconds(*returns.shape) / 1000, 1),
+            "ms a sweep": round(1000 * sampling / CHAINS / (attrs["tuning_steps"] + verdict.draws)),
+            "worst R-hat": f"{verdict.max_r_hat:.3f}",
+            "least ESS": round(verdict.min_ess),
+            "slowest": verdict.table["ess_bulk"].idxmin(),
+            "factors": group(trace, "posterior").sizes["factor"],
+            "edges": verdict.probable_edges,
+            "peak GB": peak_gb(),
+        }
+        print(path.stem, row, flush=True)
+        dbn.save(trace, path.with_suffix(".nc"))
+        keep({"row": row, "changes": dbn.edge_changes(trace), "days": returns.index}, path)
+
+
+def event_row(event, run):
+    """The listed change of the right pair and direction that is nearest to the event's day."""
+    changes, days = run["changes"], run["days"]
+    pairs = [{event["asset"], partner} for partner in event["partners"]]
+    right = [
+        (days.get_loc(row.day) - days.searchsorted(pd.Timestamp(event["day"])), row)
+        for row in changes.itertuples()
+        if {row.asset, row.other_asset} in pairs
+        and (row.after > row.before) == (event["link"] == "rises")
+    ]
+    found = {"event": event["day"], "found": False, "changes listed": len(changes)}
+    if not right:
+        return found
+    off, row = min(right, key=lambda each: abs(each[0]))
+    return found | {
+        "found": abs(off) <= event["within_days"],
+        "days off": f"{off:+d} of {event['within_days']}",
+        "change": f"{row.asset} – {row.other_asset}, {row.before:.2f} to {row.after:.2f}",
+        "probability": f"{row.probability:.2f}",
     }
-    row["peak GB"] = f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f}"
-    dbn.save(trace, path.with_suffix(".nc"))
-    skeleton = dbn.edge_probabilities(trace, skeleton=True).to_numpy()
-    pairs = np.triu_indices(returns.shape[1], 1)
-    return {"row": row, "skeleton": skeleton[:, *pairs].astype(np.float32)}
 
 
-def wide_sweep(folder):
-    """A sentence on the cost of a sweep at 100 assets, from one short chain."""
-    returns = dbn.read_returns(folder / "us100_prices.csv.gz", start="2017-01-03").iloc[:250]
-    model, quiet = dbn.DBNAD.recommended(returns), {"cores": 1, "progressbar": False}
-    with warnings.catch_warnings(action="ignore", category=dbn.ConvergenceWarning):
-        tuned = model.fit(4, 25, chains=1, random_seed=1, **quiet)
-        traces = tuned, model.extend(tuned, 10, **quiet)
-    before, after = (group(each, "posterior").attrs["sampling_cpu_time"] for each in traces)
-    seconds = (after - before) / 10
-    return (
-        f"At {returns.shape[1]} assets over {len(returns)} days, a sweep takes {seconds:.1f} CPU "
-        f"seconds, or {seconds / cholesky_seconds(*returns.shape):.0f} Choleskys. That is the mean "
-        "of 10 sweeps of one chain, after 25 of tuning."
-    )
+def sweep_cost(n_assets, n_days):
+    """The CPU time and the working memory of a sweep, on simulated returns with four factors."""
+    options = {"innovations": "student_t", "volatility": "score", "factors": 4}
+    data = dbn.simulate(n_assets, n_days, covariates=False, random_seed=1, **options)
+    model = dbn.DBNAD.recommended(data.returns, factors=4, check_data=False)
+    steps, rng = model.steps(), np.random.default_rng(1)
+    steps[0].target.load(steps[0].target.to_point(model.initial_values(1, random_seed=1)[0]))
+    times = []
+    for sweep in range(46):
+        if sweep == 45:
+            tracemalloc.start()
+        began = time.process_time()
+        for step in steps:
+            step.rng = rng
+            step.advance()
+        times.append(time.process_time() - began)
+    return {
+        "ms a sweep": 1000 * np.mean(times[30:45]),
+        "MB": tracemalloc.get_traced_memory()[1] / 1e6,
+    }
 
 
-def section(until, found):
-    rows = pd.DataFrame({f"{name}, seed {seed}": run["row"] for (name, seed), run in found.items()})
-    gaps = {}
-    for name in dict.fromkeys(name for name, _ in found):
-        runs = [run["skeleton"] for (each, _), run in found.items() if each == name]
-        if len(runs) > 1:
-            gaps[name] = float(np.abs(runs[0] - runs[1]).mean())
-    blocks = [f'## `until="{until}"`', markdown(rows.T.infer_objects().rename_axis("window"))]
-    if gaps:
-        listed = ", ".join(f"{name} {gap:.3f}" for name, gap in gaps.items())
-        blocks.append(
-            f"Two seeds' skeleton probabilities differ on average over days and pairs by: {listed}."
-        )
-    return blocks
+def page(folder, windows, events):
+    def stored(prior, names):
+        paths = [path for name in names for path in sorted(folder.glob(f"{prior}-{name}-*.pickle"))]
+        return {tuple(path.stem.split("-")[1:]): kept(path) for path in paths}
 
+    def table(runs, row=lambda name, run: run["row"]):
+        rows = {f"{name}, seed {seed}": row(name, run) for (name, seed), run in runs.items()}
+        return markdown(pd.DataFrame.from_dict(rows, orient="index").rename_axis("window"), 1)
 
-def main():
-    args = parse_arguments()
-    windows = json.loads((args.data / "windows.json").read_text())
-    folder = scratch("windows", windows)
-    for seed in () if args.summarise else args.seeds:
-        for name in args.windows or windows:
-            if not (path := folder / f"{args.until}-{name}-{seed}.pickle").exists():
-                data = read_window(args.data, windows[name])
-                keep(result := in_new_process(measure, *data, seed, args, path), path)
-                print(name, seed, result["row"], flush=True)
-    wide = folder / "wide.pickle"
-    if args.wide and not wide.exists():
-        keep(wide_sweep(args.data), wide)
-    long_run = RECOMMENDED.options({})["long_run"]
     blocks = [
-        f'# Convergence with `long_run="{long_run}"`',
+        "# Convergence of the recommended model",
         f"Each fit has {CHAINS} dispersed chains and goes on until `diagnose` passes. It runs in "
         f"one process, and its seconds are those that its CPU time implies for {CORES} cores: "
         "half of the chains' time, tuning included, and all of the time for starting points and "
@@ -143,15 +158,43 @@ def main():
         "one matrix a day, timed after the fit. The edges are those of the last day with a "
         "probability of at least 0.5.",
     ]
-    files = [
-        path for name in windows for path in sorted(folder.glob(f"{args.until}-{name}-*.pickle"))
-    ]
-    if files:
-        found = {tuple(path.stem.split("-")[1:]): kept(path) for path in files}
-        blocks += section(args.until, found)
-    if wide.exists() and args.until == "converged":
-        blocks += ["## A hundred assets", kept(wide)]
-    write_page(args.results / PAGES[args.until], blocks)
+    if runs := stored("usual", windows):
+        blocks += ["## Windows", table(runs)]
+    if runs := stored("usual", events):
+        blocks += [
+            "## Dated events",
+            "Each set has 8 assets around a merger, a peg or a crisis. An event is found if "
+            "`edge_changes` lists the right pair and direction within the trading days allowed.",
+            table(runs, lambda name, run: event_row(events[name], run)),
+            table(runs),
+        ]
+    if runs := stored("busy", [*windows, *events]):
+        blocks += [f"## With {BUSY} times the prior's rates of change", table(runs)]
+    if (folder / "growth.pickle").exists():
+        sizes = [f"{n} assets, {days:,} days" for n, days in GROWTH]
+        costs = pd.DataFrame(kept(folder / "growth.pickle"), sizes).rename_axis("size")
+        blocks += [
+            "## Growth",
+            "These are simulated returns with four factors. The time is the mean of 15 sweeps "
+            "after 30, and the memory is the most that NumPy allocates within a sweep.",
+            markdown(costs.join(costs / costs.iloc[0], rsuffix=", over the first"), 1),
+        ]
+    return blocks
+
+
+def main():
+    args = parse_arguments()
+    windows = json.loads((args.data / "windows.json").read_text())
+    events = json.loads((args.data / "events" / "index.json").read_text())
+    sources = windows | {name: {"prices": f"events/{name}.csv"} for name in events}
+    folder, prior = scratch("windows", windows), "busy" if args.busy else "usual"
+    for name in sources if args.windows is None else args.windows:
+        paths = {seed: folder / f"{prior}-{name}-{seed}.pickle" for seed in args.seeds}
+        if missing := {seed: path for seed, path in paths.items() if not path.exists()}:
+            in_new_process(measure, *read_window(args.data, sources[name]), args, missing)
+    if args.growth and not (folder / "growth.pickle").exists():
+        keep([sweep_cost(*size) for size in GROWTH], folder / "growth.pickle")
+    write_page(args.results / "convergence_windows.md", page(folder, windows, events))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A rolling and a time-varying graphical lasso, tuned against the truth on data of their own.
+"""Two graphical lassos and a change-point test, tuned against the truth on data of their own.
 
 The time-varying one is that of Hallac, Park, Boyd and Leskovec (2017), as regain implements it.
 """
@@ -7,10 +7,12 @@ import warnings
 from itertools import product
 
 import numpy as np
-from network_data import ASSETS, DAYS, precision_recall_f1, score_changes, score_edges
+from network_data import ASSETS, DAYS, PAIRS, precision_recall_f1, score_changes, score_edges
 from regain.covariance.time_graphical_lasso_ import time_graphical_lasso
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import norm, rankdata
+from skchange.detectors import SeededBinarySegmentation
+from skchange.interval_scorers import MultivariateGaussianScore
 from sklearn.covariance import graphical_lasso
 
 STEP, BLOCK = 10, 20
@@ -23,9 +25,13 @@ DESCRIPTION = (
     "normal scores. Each runs on those alone, as DBN-AD does, and also with the true market "
     "regressed out, which DBN-AD is not told. The rolling lasso (scikit-learn) is refitted every "
     f"{STEP} days on a centred window. The time-varying lasso (regain) has blocks of {BLOCK} days "
-    "and an L1 penalty on their differences. An edge is a partial correlation above a threshold. "
-    "A change is a passage through a band around a threshold, between two states that each hold "
-    "for some days. All these settings maximise the F1 score against the truth on separate data "
+    "and an L1 penalty on their differences. The change-point test (skchange's seeded binary "
+    "segmentation) looks for changes in the covariance of each pair of residuals, after the true "
+    "market or else the assets' mean is regressed out, and gives each stretch its correlation. An "
+    "edge is a size above a threshold. A change is a passage through a band around a threshold, "
+    "between two states that each hold for some days, or else a move of the size by more than a "
+    "threshold between the stretches before and after a day. All these settings maximise the F1 "
+    "score against the truth on separate data "
     "sets from the same generator, once for edges and once for changes. DBN-AD is not tuned here."
 )
 
@@ -52,12 +58,25 @@ def time_varying(scores, alpha, beta):
     return np.repeat(precisions, BLOCK, axis=0)
 
 
+def change_points(scores, penalty):
+    """Each day's correlations off a unit diagonal, which `sizes` reads like precisions."""
+    found = np.tile(np.eye(ASSETS), (DAYS, 1, 1))
+    for pair in PAIRS:
+        both = scores[:, pair]
+        limits = {"min_subinterval_length": 30, "max_interval_length": DAYS}
+        detector = SeededBinarySegmentation(MultivariateGaussianScore(), penalty, **limits)
+        for stretch in np.split(np.arange(DAYS), detector.fit(both).predict(both)):
+            found[stretch, *pair] = np.corrcoef(both[stretch].T)[0, 1]
+    return found
+
+
 ESTIMATORS = {
     "rolling lasso": (rolling, {"window": (60, 120, 180, 260, 340), "alpha": ALPHAS}),
     "time-varying lasso": (
         time_varying,
         {"alpha": ALPHAS, "beta": (0.1, 0.2, 0.4, 0.8, 1.6)},
     ),
+    "change-point test": (change_points, {"penalty": (18, 24, 32, 45)}),
 }
 METHODS = {
     name + ", given the market" * told: (*estimator, told)
@@ -73,8 +92,8 @@ def sizes(method, data, settings):
     squares = ((returns / returns.std(axis=0)) ** 2).mean(axis=1)
     volatility = np.sqrt(gaussian_filter1d(squares, 10))
     values = returns / volatility[:, None]
-    if told:
-        market = data.market / volatility
+    if told or estimate is change_points:
+        market = data.market / volatility if told else (values / values.std(axis=0)).mean(axis=1)
         values = values - np.outer(market, market @ values / (market @ market))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -88,7 +107,21 @@ def edges(size, threshold):
     return size > threshold
 
 
-def changes(size, threshold, band, hold):
+def changes(size, rule, **settings):
+    return {"passage": passages, "move": moves}[rule](size, **settings)
+
+
+def moves(size, threshold, hold):
+    """Each pair's largest move of Fisher's z between the stretches around a day, if it is large."""
+    total = np.arctanh(size.clip(0, 0.999)).cumsum(axis=0)
+    move = (total[2 * hold :] - 2 * total[hold:-hold] + total[: -2 * hold]) / hold
+    best = enumerate(np.abs(move).argmax(axis=0))
+    return [
+        (k, bool(move[t, k] > 0), int(t + hold + 1)) for k, t in best if abs(move[t, k]) > threshold
+    ]
+
+
+def passages(size, threshold, band, hold):
     """Each (pair, whether it appears, day) at which one lasting state gives way to the other."""
     found, above = [], size > threshold
     for pair in np.flatnonzero(above.any(axis=0) & ~above.all(axis=0)):
@@ -103,14 +136,18 @@ def changes(size, threshold, band, hold):
     return found
 
 
-TASKS = {
-    "edges": (edges, score_edges, {"threshold": THRESHOLDS}),
-    "changes": (changes, score_changes, {"threshold": THRESHOLDS, "band": BANDS, "hold": HOLDS}),
-}
-
-
 def grid(choices):
     return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+
+
+RULES = [
+    *grid({"rule": ["passage"], "threshold": THRESHOLDS, "band": BANDS, "hold": HOLDS}),
+    *grid({"rule": ["move"], "threshold": THRESHOLDS, "hold": (60, 100, 140)}),
+]
+TASKS = {
+    "edges": (edges, score_edges, grid({"threshold": THRESHOLDS})),
+    "changes": (changes, score_changes, RULES),
+}
 
 
 def tune(method, data_sets):
@@ -118,8 +155,8 @@ def tune(method, data_sets):
     trials = {task: [] for task in TASKS}
     for settings in grid(METHODS[method][1]):
         fits = [(sizes(method, data, settings), data) for data in data_sets]
-        for task, (read, score, choices) in TASKS.items():
-            for rule in grid(choices):
+        for task, (read, score, rules) in TASKS.items():
+            for rule in rules:
                 f1 = precision_recall_f1([score(read(size, **rule), data) for size, data in fits])[
                     2
                 ]

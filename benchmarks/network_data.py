@@ -14,8 +14,14 @@ from scipy.signal import lfilter
 
 ASSETS, DAYS, FIXED_EDGES, DEGREES, TOLERANCE = 8, 500, 4, 5, 30
 PAIRS = list(combinations(range(ASSETS), 2))
-# The correlation of the edge that changes, in each scenario.
-SCENARIOS = {"fixed": 0.0, "strong": 0.7, "medium": 0.5, "weak": 0.3}
+# The lower and the higher correlation of the pair that changes, in each scenario.
+SCENARIOS = {
+    "fixed": (0.0, 0.0),
+    "strong": (0.0, 0.7),
+    "medium": (0.0, 0.5),
+    "weak": (0.0, 0.3),
+    "rise": (0.6, 0.9),
+}
 DESCRIPTION = (
     f"Each data set has {ASSETS} assets and {DAYS} days. A return is a loading of 0.7 to 1.3 on a "
     "market with unit variance, plus a residual with a standard deviation of 0.8 to 1.8. Both are "
@@ -25,12 +31,12 @@ DESCRIPTION = (
     "0.3 to 0.6 in size, a fifth of them negative. In a forest, the skeleton of a DAG is also the "
     "graph that a graphical lasso estimates. In the scenarios with a change, one more edge joins "
     "a pair drawn uniformly. It appears in even replications and goes in odd ones, on a day drawn "
-    "from 150 to 350."
+    "from 150 to 350. In the scenario of a rise it is always there, and grows on that day."
 )
 
 
 class DataSet(NamedTuple):
-    """`connected` is (day, pair). `change` is (pair, whether it appears, day), or None."""
+    """`connected` is (day, pair). `change` is (pair, whether it rises, day), or None."""
 
     returns: pd.DataFrame
     market: np.ndarray
@@ -42,16 +48,19 @@ def generate(scenario, replication, seed, tuning=False):
     """One data set. Those for `tuning` the baselines come from a random stream of their own."""
     rng = np.random.default_rng([seed, tuning, list(SCENARIOS).index(scenario), replication])
     special, *others = rng.permutation(len(PAIRS))
-    full = nx.empty_graph(ASSETS)
-    full.add_edge(*PAIRS[special], correlation=SCENARIOS[scenario])
+    full, (low, high) = nx.empty_graph(ASSETS), SCENARIOS[scenario]
+    full.add_edge(*PAIRS[special], correlation=high)
     for pair in others:
         if full.number_of_edges() <= FIXED_EDGES and not nx.has_path(full, *PAIRS[pair]):
             size = rng.uniform(0.3, 0.6) * rng.choice([1, -1], p=[0.8, 0.2])
             full.add_edge(*PAIRS[pair], correlation=size)
-    reduced = nx.restricted_view(full, [], [PAIRS[special]])
+    reduced = full.copy()
+    reduced.add_edge(*PAIRS[special], correlation=low)
+    if not low:
+        reduced.remove_edge(*PAIRS[special])
     change, present = None, np.zeros(DAYS, bool)
-    if SCENARIOS[scenario]:
-        change = int(special), replication % 2 == 0, int(rng.integers(150, 351))
+    if high:
+        change = int(special), bool(low) or replication % 2 == 0, int(rng.integers(150, 351))
         present = (np.arange(DAYS) >= change[2]) == change[1]
 
     shocks = rng.standard_t(DEGREES, (DAYS, ASSETS + 1)) * np.sqrt(1 - 2 / DEGREES)
@@ -99,3 +108,12 @@ def precision_recall_f1(scores):
     with np.errstate(invalid="ignore"):
         f1 = 2 * right / (2 * right + wrong + missed)
         return right / (right + wrong), right / (right + missed), f1
+
+
+def shuffled(returns, seed):
+    """Real returns with their days in random order, but each asset's volatility where it was."""
+    volatility = np.sqrt(
+        (returns**2).ewm(halflife=10).mean() + (returns**2)[::-1].ewm(halflife=10).mean()
+    )
+    order = np.random.default_rng(seed).permutation(len(returns))
+    return volatility * (returns / volatility).to_numpy()[order]

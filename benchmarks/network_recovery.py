@@ -1,17 +1,16 @@
-"""Whether the recommended model finds a known network and its changes, beside graphical lassos.
+"""Whether the recommended model finds a known network and its changes, beside simpler methods.
 
-    pip install scikit-learn regain pgmpy
+    pip install scikit-learn regain skchange pgmpy
     python benchmarks/network_recovery.py --data FOLDER --time-budget 300 --cores 2
 
-FOLDER holds us100_prices.csv.gz and sectors.csv, which the parts "sectors" and "cost" need. Each
-result is stored as it ends, and a rerun with the same model, budget and seed computes only what is
-missing. The scenarios take turns, and the page is rewritten after each data set, so a run that is
-stopped early is still of use. With --parts and no name, only the page is written.
+FOLDER holds us100_prices.csv.gz, sectors.csv and events/, which all parts but "synthetic" need.
+Each result is stored as it ends, and a rerun with the same model, budget and seed computes only
+what is missing. The scenarios take turns, so a run that is stopped early is still of use. With
+--parts and no name, only the page is written.
 """
 
 import argparse
 import json
-import time
 import warnings
 from pathlib import Path
 
@@ -32,6 +31,7 @@ from network_data import (
     precision_recall_f1,
     score_changes,
     score_edges,
+    shuffled,
 )
 from studies import RESULTS, markdown
 
@@ -39,7 +39,8 @@ import dbnad_pymc as dbn
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.storage.atomic import atomic_path
 
-OURS, PARTS = "DBN-AD", ("synthetic", "sectors", "cost")
+OURS, PARTS = "DBN-AD", ("synthetic", "shuffled", "sectors", "cost")
+TUNE = 45
 YEAR, WIDE = {"start": "2017-01-03", "end": "2017-12-28"}, 50
 
 
@@ -51,7 +52,7 @@ def parse_arguments():
     add("--scenarios", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     add("--replications", type=int, default=20, help="of each scenario")
     add("--tuning", type=int, default=4, help="data sets of each scenario that tune the baselines")
-    add("--time-budget", type=float, default=300.0, help="the most seconds of a synthetic fit")
+    add("--draws", type=int, default=100, help="of each of two chains, in the small fits")
     add(
         "--sector-budget", type=float, default=1200.0, help="the most seconds of the 20 stocks' fit"
     )
@@ -62,15 +63,17 @@ def parse_arguments():
     args = parser.parse_args()
     if args.parts is None:
         args.parts = PARTS if args.data else PARTS[:1]
-    needs_data = "sectors" in args.parts or ("cost" in args.parts and not args.cost_traces)
+    needs_data = {"sectors", "shuffled"} & {*args.parts} or (
+        "cost" in args.parts and not args.cost_traces
+    )
     if needs_data and args.data is None:
-        parser.error("the parts sectors and cost need --data")
+        parser.error("the parts shuffled, sectors and cost need --data")
     if min(args.replications, args.tuning, args.cores) < 1:
         parser.error("--replications, --tuning and --cores must be at least 1")
     # The model's description holds its options and priors, so a new recommendation starts afresh.
     model = repr(dbn.DBNAD.recommended(generate("fixed", 0, args.seed).returns))
     args.tuned = scratch("network_tuning", [args.tuning, args.seed])
-    args.synthetic = scratch("network_synthetic", [model, args.time_budget, args.tuning, args.seed])
+    args.synthetic = scratch("network_synthetic", [model, args.draws, args.seed])
     args.real = scratch("network_real", [model, args.sector_budget, args.seed])
     return args
 
@@ -96,55 +99,68 @@ def verdict(trace):
 
 
 def tuned_baseline(args, method):
+    if (path := args.tuned / f"{method}.json").exists():
+        return stored(path)
     cases = [(scenario, number) for scenario in SCENARIOS for number in range(args.tuning)]
     data_sets = [generate(*case, args.seed, tuning=True) for case in cases]
-    return stored(args.tuned / f"{method}.json", baselines.tune, method, data_sets)
+    return stored(path, baselines.tune, method, data_sets)
 
 
-def study_data_set(args, scenario, replication, tuned):
-    data, start = generate(scenario, replication, args.seed), time.perf_counter()
-    budget = {"until": "converged", "time_budget": args.time_budget, "cores": 1}
-    trace = fit(data.returns, args.seed + replication, **budget)
-    seconds, names, days = time.perf_counter() - start, data.returns.columns, data.returns.index
+def short_fit(args, returns, number):
+    return fit(returns, args.seed + number, draws=args.draws, tune=TUNE, chains=2, cores=1)
+
+
+def study_data_set(args, scenario, replication):
+    data = generate(scenario, replication, args.seed)
+    trace, (days, names) = short_fit(args, data.returns, replication), data.returns.axes
     probability = dbn.edge_probabilities(trace, skeleton=True).values
     probability = probability[:, *np.triu_indices(ASSETS, 1)]
     changes = [
         (
             PAIRS.index((names.get_loc(row.asset), names.get_loc(row.other_asset))),
-            row.kind == "addition",
+            abs(row.after) > abs(row.before),
             days.get_loc(row.day),
         )
         for row in dbn.edge_changes(trace).itertuples()
     ]
     ours = {"edges": score_edges(probability > 0.5, data), "changes": score_changes(changes, data)}
-    others = {method: baselines.evaluate(method, tuned[method], data) for method in tuned}
     return {
         "scenario": scenario,
-        "seconds": seconds,
+        "replication": replication,
         **verdict(trace),
         "true change": data.change,
         "changes": changes,
         "sure edges": score_edges(probability > 0.8, data),
-        "scores": {OURS: ours, **others},
+        "scores": {OURS: ours},
     }
+
+
+def study_shuffled(args, number):
+    files = sorted((args.data / "events").glob("*.csv"))
+    with warnings.catch_warnings(action="ignore", category=dbn.DataWarning):
+        returns = shuffled(
+            dbn.read_returns(file := files[number % len(files)]), [args.seed, number]
+        )
+        trace = short_fit(args, returns, number)
+    return {"set": file.stem, "changes": len(dbn.edge_changes(trace)), **verdict(trace)}
+
+
+def baseline_scores(args, scenario, replication):
+    data = generate(scenario, replication, args.seed)
+    return {x: baselines.evaluate(x, tuned_baseline(args, x), data) for x in baselines.METHODS}
+
+
+def run_all(args, function, cases):
+    """Store the result of each case under its path."""
+    tasks = (joblib.delayed(stored)(path, function, args, *case) for case, path in cases.items())
+    for result in joblib.Parallel(args.cores, return_as="generator")(tasks):
+        print(result, flush=True)
 
 
 def run_synthetic(args):
-    parallel, delayed = joblib.Parallel(args.cores, return_as="generator"), joblib.delayed
-    settings = list(parallel(delayed(tuned_baseline)(args, name) for name in baselines.METHODS))
-    tuned = dict(zip(baselines.METHODS, settings, strict=True))
-    paths = {
-        (scenario, number): args.synthetic / f"{scenario}_{number:03}.json"
-        for number in range(args.replications)
-        for scenario in args.scenarios
-    }
-    for result in parallel(
-        delayed(stored)(path, study_data_set, args, *case, tuned)
-        for case, path in paths.items()
-        if not path.exists()
-    ):
-        print({key: value for key, value in result.items() if key != "scores"}, flush=True)
-        (args.results / "network_recovery.md").write_text("\n\n".join(page(args)) + "\n", "utf-8")
+    cases = [(name, number) for number in range(args.replications) for name in args.scenarios]
+    for function, folder in ((study_data_set, args.synthetic), (baseline_scores, args.tuned)):
+        run_all(args, function, {case: folder / "{}_{:03}.json".format(*case) for case in cases})
 
 
 def real_returns(args):
@@ -197,23 +213,26 @@ def run_costs(args):
             print(spec.n_assets, name, stored(result, cost.measure, path, name), flush=True)
 
 
+def change_label(scenario):
+    low, high = SCENARIOS[scenario]
+    return f"{low:g} to {high:g}" if low else f"{high:g}" if high else "none"
+
+
 def scenario_table(results):
     rows = {}
-    for scenario, strength in SCENARIOS.items():
-        every = [result for result in results if result["scenario"] == scenario]
-        passed = [result for result in every if result["converged"]]
-        for label, chosen in (("converged", passed), ("all", every)):
-            if chosen:
-                found, false, _ = np.transpose([one["scores"][OURS]["changes"] for one in chosen])
-                sure = precision_recall_f1([one["sure edges"] for one in chosen])[0]
-                rows[f"{strength:g}" if strength else "none", label] = {
-                    "data sets": len(chosen),
-                    "change found": str(found.sum()) if strength else "",
-                    "with a false change": int((false > 0).sum()),
-                    "true among edges above 0.8": sure,
-                    "median seconds": round(np.median([one["seconds"] for one in chosen])),
-                }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["changing edge", "fits"])
+    for scenario in SCENARIOS:
+        if chosen := [result for result in results if result["scenario"] == scenario]:
+            found, false, _ = np.transpose([one["scores"][OURS]["changes"] for one in chosen])
+            rows[change_label(scenario)] = {
+                "data sets": len(chosen),
+                "change found": str(found.sum()) if scenario != "fixed" else "",
+                "with a false change": int((false > 0).sum()),
+                "true among edges above 0.8": precision_recall_f1(
+                    [x["sure edges"] for x in chosen]
+                )[0],
+                "median worst R-hat": np.median([one["r_hat"] for one in chosen]),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("changing edge")
 
 
 def method_table(results):
@@ -224,10 +243,11 @@ def method_table(results):
             scores = precision_recall_f1([result["scores"][method][task] for result in results])
             names = (f"{task}: {name}" for name in ("precision", "recall", "F1"))
             row.update(zip(names, scores, strict=True))
-        for scenario, strength in SCENARIOS.items():
+        for scenario in dict.fromkeys(result["scenario"] for result in results):
             scores = [r["scores"][method]["changes"] for r in results if r["scenario"] == scenario]
-            count = sum(right if strength else wrong > 0 for right, wrong, _ in scores)
-            label = f"found at {strength:g}" if strength else "fixed, with a change"
+            fixed = scenario == "fixed"
+            count = sum(wrong > 0 if fixed else right for right, wrong, _ in scores)
+            label = "fixed, with a change" if fixed else f"found at {change_label(scenario)}"
             row[label] = f"{count} of {len(scores)}"
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
@@ -236,9 +256,14 @@ def synthetic_blocks(args):
     results = [stored(path) for path in sorted(args.synthetic.glob("*.json"))]
     if not results:
         return []
+    for result in results:
+        case = result["scenario"], result["replication"]
+        result["scores"] |= stored(
+            args.tuned / "{}_{:03}.json".format(*case), baseline_scores, args, *case
+        )
     settings = {
         method: {
-            task: ", ".join(f"{k} {v:g}" for k, v in (chosen["estimator"] | chosen["rule"]).items())
+            task: ", ".join(f"{k} {v}" for k, v in (chosen["estimator"] | chosen["rule"]).items())
             for task, chosen in stored(args.tuned / f"{method}.json").items()
         }
         for method in baselines.METHODS
@@ -246,20 +271,30 @@ def synthetic_blocks(args):
     return [
         "## A known network",
         DESCRIPTION,
-        f"This page rests on {len(results)} data sets, and the fits of "
-        f"{sum(result['converged'] for result in results)} passed `diagnose`. Each is "
-        f'`DBNAD.recommended(returns).fit(until="converged", time_budget={args.time_budget:g}, '
-        f"cores=1)`, and the seed is {args.seed}. A change is found if `edge_changes` lists it "
-        f"with the right pair and kind, within {TOLERANCE} days. Any other row is a false change. "
-        "Edges are counted by pair and day.",
+        f"This page rests on {len(results)} data sets, and the seed is {args.seed}. Each fit is "
+        f"`DBNAD.recommended(returns).fit({args.draws}, {TUNE}, chains=2)`, which is too short to "
+        "be sure of passing `diagnose`. A change is found if `edge_changes` lists it "
+        f"with the right pair and direction, within {TOLERANCE} days. Any other row is a false "
+        "change. Edges are counted by pair and day.",
         markdown(scenario_table(results)),
-        "## Beside graphical lassos",
+        "## Beside simpler methods",
         baselines.DESCRIPTION,
-        "The scores pool all data sets, whether or not the fit converged. DBN-AD's edges are "
-        "those with a probability above 0.5.",
+        "The scores pool all data sets. DBN-AD's edges are those with a probability above 0.5.",
         markdown(method_table(results), 2),
         f"These settings won on {args.tuning * len(SCENARIOS)} data sets.",
         markdown(pd.DataFrame(settings).T.rename_axis("method")),
+    ]
+
+
+def shuffled_blocks(args):
+    results = [stored(path) for path in sorted(args.real.glob("shuffled_*.json"))]
+    alarms = [result["set"] for result in results if result["changes"]]
+    return results and [
+        "## Real returns with their days shuffled",
+        "The event sets take turns. Their returns are divided by a two-sided moving volatility, "
+        "put in random order, and multiplied by it again, so that no correlation changes. Of "
+        f"{len(results)} such fits, each as short as those above, {len(alarms)} list a change"
+        + (f" ({', '.join(alarms)})." if alarms else "."),
     ]
 
 
@@ -302,7 +337,12 @@ def cost_blocks(args):
 
 
 def page(args):
-    blocks = [*synthetic_blocks(args), *sector_blocks(args), *cost_blocks(args)]
+    blocks = [
+        *synthetic_blocks(args),
+        *shuffled_blocks(args),
+        *sector_blocks(args),
+        *cost_blocks(args),
+    ]
     return blocks and ["# Finding the network and its changes", *blocks]
 
 
@@ -311,6 +351,9 @@ def main():
     args.results.mkdir(parents=True, exist_ok=True)
     if "synthetic" in args.parts:
         run_synthetic(args)
+    if "shuffled" in args.parts:
+        paths = {(k,): args.real / f"shuffled_{k:03}.json" for k in range(args.replications)}
+        run_all(args, study_shuffled, paths)
     if "sectors" in args.parts:
         stored(args.real / "sectors.json", study_sectors, args)
     if "cost" in args.parts:

@@ -280,7 +280,7 @@ class DBNAD:
         draws, tune, thin
             Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
             has `draws`. The defaults are 1,000 draws after 250 sweeps, after 120 with
-            ``long_run="pairwise"``, or after 100 in the sparse model.
+            ``long_run="pairwise"``, or after 60 in the sparse model.
         chains, cores
             The chains share `cores` processes, by default one for each core.
         random_seed

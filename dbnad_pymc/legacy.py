@@ -182,9 +182,7 @@ def for_parameters(model: DBNAD, names: Collection[str]) -> DBNAD:
         return model
     found = _first(model, lambda each: "initial_network" in each.spec.parameter_dims)
     if found is not model:
-        warnings.warn(
-            f"These values get {_EARLIER_MODEL}, since they have no links.", DataWarning, 3
-        )
+        _log.warning("These values have no links, so they get %s.", _EARLIER_MODEL)
     return found
 
 

@@ -31,6 +31,9 @@ def _options(given: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in {"selection": "ranked", "correlation": "dcc", "long_run": "matrix"}.items():
         if given.get(name) == value:
             raise InputError(f"The sparse model does not take {name}={value!r}.")
+    priors = given.get("priors")
+    if isinstance(priors, Mapping) and "long_run_correlation" in priors:  # as in PAPER_PRIORS
+        raise InputError("The sparse model takes no prior for long_run_correlation.")
     if given.get("dependence", "sparse") != "sparse":
         raise InputError("The recommended model is the sparse one.")
     return options | {"factors": "auto", "dependence": "sparse"}

@@ -10,7 +10,8 @@ import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
 
-MIN_ASSETS, MAX_ASSETS = 2, 200
+#: The sparse model takes the most assets, and the others only `MAX_VINE_ASSETS`.
+MIN_ASSETS, MAX_VINE_ASSETS, MAX_ASSETS = 2, 200, 500
 MIN_DAYS, MAX_DAYS = 10, 20_000
 
 # Daily standard deviations: wild stocks reach 0.06 in decimals, and quiet floating currencies
@@ -35,7 +36,7 @@ class Tolerance(NamedTuple):
     gaps: bool = False
     pegs: bool = True
     halts: bool = False
-    max_assets: int = MAX_ASSETS
+    max_assets: int = MAX_VINE_ASSETS
 
 
 USUAL = Tolerance()

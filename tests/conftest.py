@@ -28,17 +28,6 @@ def small_trace(small_model):
         )
 
 
-@pytest.fixture
-def newer_advice(monkeypatch):
-    """As after a release that recommends another model, here the present one without DCC."""
-    from dbnad_pymc import legacy
-
-    present = legacy.RECOMMENDED
-    newer = present._replace(options=lambda x: present.options(x) | {"correlation": "static"})
-    monkeypatch.setattr(legacy, "EARLIER", (present, *legacy.EARLIER))
-    monkeypatch.setattr(legacy, "RECOMMENDED", newer)
-
-
 @pytest.fixture(scope="session")
 def tiny():
     """A target of 3 assets over 3 days, at any point, and its enumerated posterior."""

@@ -85,9 +85,9 @@ def test_printing_shows_the_priors_and_the_chosen_options(small_data):
 
 
 def test_recommended_merges_overrides_over_its_own_choices(small_data):
-    priors = {"dcc_a": dbn.Prior("Beta", alpha=2, beta=30)}
-    model = dbn.DBNAD.recommended(small_data.returns, priors=priors, max_parents=1)
-    options = RECOMMENDED.options({}) | {"max_parents": 1}
+    priors = {"garch_alpha": dbn.Prior("Beta", alpha=2, beta=30)}
+    model = dbn.DBNAD.recommended(small_data.returns, priors=priors, volatility="garch")
+    options = RECOMMENDED.options({}) | {"volatility": "garch"}
     merged = RECOMMENDED.priors(model.spec) | priors
     assert repr(model) == repr(dbn.DBNAD(small_data.returns, priors=merged, **options))
 
@@ -102,9 +102,10 @@ def test_recommended_merges_overrides_over_its_own_choices(small_data):
     ],
 )
 def test_what_overrode_the_first_recommended_model_still_does(small_data, overrides):
-    model = dbn.DBNAD.recommended(
-        small_data.returns, activeness_data=small_data.returns**2, **overrides
-    )
+    with pytest.warns(dbn.DataWarning, match="earlier release"):
+        model = dbn.DBNAD.recommended(
+            small_data.returns, activeness_data=small_data.returns**2, **overrides
+        )
     for name, value in overrides.items():
         if name == "priors":
             for key in value.keys() & model.priors.keys():

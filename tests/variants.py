@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc import DBNAD, legacy
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.simulation import simulate
 from dbnad_pymc.model.spec import Spec
@@ -57,3 +58,8 @@ def central_differences(function, x, step=1e-6):
     shifts = step * np.eye(x.size).reshape(x.size, *x.shape)
     slopes = [(function(x + shift) - function(x - shift)) / (2 * step) for shift in shifts]
     return np.reshape(slopes, x.shape + np.shape(slopes[0]))
+
+
+def pairwise_model(returns, covariates=None, **overrides):
+    """The pairwise model with the priors of the advice that recommended it."""
+    return legacy.advised(DBNAD, 1, returns, covariates, overrides)

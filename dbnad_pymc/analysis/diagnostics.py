@@ -15,7 +15,7 @@ from dbnad_pymc.analysis.mixing import chain_gaps, direction_gap, edge_gap, r_ha
 from dbnad_pymc.analysis.parameters import entries, sampled_parameters
 from dbnad_pymc.analysis.steps import jumps
 from dbnad_pymc.analysis.verdict import Diagnosis
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import group, group_names
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.parameters import GROUPS, TABLE
 from dbnad_pymc.model.sparse.hazards import n_pairs
@@ -88,7 +88,14 @@ def diagnose(trace: Any) -> Diagnosis:
         directed_edges=0 if fixed_order else int((probable & clear).sum()),
         paper_network=spec.components.dependence.mixes_slowly,
         fixed_order=fixed_order,
+        divergences=_divergences(trace),
     )
+
+
+def _divergences(trace: Any) -> int:
+    stats = group(trace, "sample_stats") if "sample_stats" in group_names(trace) else {}
+    flags = [stats[name] == 1 for name in stats if str(name).startswith("diverging")]
+    return int(np.any(flags, axis=0).sum()) if flags else 0
 
 
 def _walk_networks(

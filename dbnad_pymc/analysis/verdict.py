@@ -52,6 +52,8 @@ class Diagnosis:
         Whether the network is the paper's kind, whose chains mix slowly on real prices.
     fixed_order
         Whether the order of the assets sets the directions, so that none is a finding.
+    divergences
+        How many draws followed a divergent trajectory of Hamiltonian Monte Carlo.
     """
 
     table: pd.DataFrame
@@ -61,6 +63,7 @@ class Diagnosis:
     directed_edges: int
     paper_network: bool = False
     fixed_order: bool = False
+    divergences: int = 0
 
     @property
     def suggests_recommended(self) -> bool:
@@ -159,6 +162,11 @@ class Diagnosis:
                 steps.append(f"The chains overlap but move slowly. {self._more_draws(MIN_ESS)}")
         elif not self.strict:
             steps.append(f"For precise interval ends, run on. {self._more_draws(STRICT_ESS)}")
+        if self.divergences:
+            steps.append(
+                f"{self.divergences:,} of {self.chains * self.draws:,} draws followed a divergent "
+                "trajectory. If that is more than one in a hundred, fit again with a larger tune."
+            )
         if self.suggests_recommended:
             steps.append(
                 "The paper's model mixes slowly on most real prices. Unless you need that very "

@@ -12,6 +12,7 @@ from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import (
+    MAX_ASSETS,
     TWIN_CORRELATION,
     Tolerance,
     align_by_date,
@@ -24,7 +25,7 @@ from dbnad_pymc.validation import (
 def tolerance_of(options: Options) -> Tolerance:
     """What the variant copes with. Every check of returns, fitted or new, asks here."""
     if options.dependence == "sparse":
-        return Tolerance(gaps=True, pegs=True, halts=True, max_assets=500)
+        return Tolerance(gaps=True, pegs=True, halts=True, max_assets=MAX_ASSETS)
     # Under a Student-t, a variance near 0 gains more on an asset's still days than it loses on the
     # few others, and the tail that all assets share is fitted to those few.
     return Tolerance(pegs=options.innovations == "normal")

@@ -9,15 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pytensor.gradient import NullTypeGradError
-from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
 from dbnad_pymc.model.parameters import named
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sampling.graphs import compiled_graph
 
 GROUPS = (
     named("mean", "variance", "factors"),
@@ -40,18 +38,19 @@ class Factor:
         self.parameters = list(parameters)
         naturals = model.replace_rvs_by_values([model[name] for name in parameters])
         logp = sum((term.sum() for term in terms), pt.constant(0.0, dtype="float64"))
-        self._outputs = _with_shared_arrays([logp, *naturals])
-        self._inputs = values_behind(model, self._outputs)
-        self.value_names = [value.name for value in self._inputs]
+        inputs = values_behind(model, [logp, *naturals])
+        self.value_names = [value.name for value in inputs]
         self.sources = {
             name: {value.name for value in values_behind(model, [natural])}
             for name, natural in zip(parameters, naturals, strict=True)
         }
-        self._function = _compile(self._inputs, self._outputs)
-        self._gradients: dict[tuple[str, ...], Any] = {}
+        self._graph, self._arrays = compiled_graph(inputs, [logp, *naturals])
+
+    def _arguments(self, point: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        return [point[name] for name in self.value_names] + self._arrays
 
     def __call__(self, point: Mapping[str, np.ndarray]) -> Evaluation:
-        logp, *naturals = self._function(*[point[name] for name in self.value_names])
+        logp, *naturals = self._graph.function(*self._arguments(point))
         return Evaluation(float(logp), dict(zip(self.parameters, naturals, strict=True)))
 
     def gradient(
@@ -61,25 +60,8 @@ class Factor:
 
         A user's term that has no gradient counts as flat.
         """
-        if names not in self._gradients:
-            self._gradients[names] = self._compile_gradient(names)
-        function = self._gradients[names]
-        if function is None:
-            return [0.0] * len(names)
-        return function(*[point[name] for name in self.value_names], *pulls)
-
-    def _compile_gradient(self, names: tuple[str, ...]) -> Any:
-        logp, *naturals = self._outputs
-        pulls = [pt.tensor(dtype="float64", shape=(None,) * x.ndim) for x in naturals]
-        linear = sum((pull * x).sum() for pull, x in zip(pulls, naturals, strict=True))
-        values = [self._inputs[self.value_names.index(name)] for name in names]
-        for cost in (logp + linear, linear) if naturals else (logp,):
-            try:
-                gradients = pytensor.grad(cost, values, disconnected_inputs="ignore")
-            except (NullTypeGradError, NotImplementedError):
-                continue
-            return _compile([*self._inputs, *pulls], gradients)
-        return None
+        function = self._graph.gradient(tuple(map(self.value_names.index, names)))
+        return [0.0] * len(names) if function is None else function(*self._arguments(point), *pulls)
 
 
 def split_model(model: pm.Model, spec: Spec) -> list[Factor]:
@@ -105,24 +87,3 @@ def split_model(model: pm.Model, spec: Spec) -> list[Factor]:
 def values_behind(model: pm.Model, outputs: Iterable[Any]) -> list[Any]:
     above = set(ancestors(outputs))
     return [value for value in model.value_vars if value in above]
-
-
-def _with_shared_arrays(outputs: list[Any]) -> list[Any]:
-    """The graph with shared variables for the constant arrays that seem to come from data.
-
-    Constants are compiled in, so priors that are scaled to the data would miss the compile cache.
-    Round numbers stay, since folding them keeps the graph small.
-    """
-    shared = {
-        x: pytensor.shared(np.array(x.data), shape=x.type.shape)
-        for x in ancestors(outputs)
-        if isinstance(x, pt.TensorConstant) and x.ndim and x.dtype == "float64"
-        if (x.data != np.round(x.data, 4)).any()
-    }
-    return clone_replace(outputs, shared)
-
-
-def _compile(inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
-    function = pm.pytensorf.compile(list(inputs), list(outputs), on_unused_input="ignore")
-    function.trust_input = True
-    return function

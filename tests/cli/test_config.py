@@ -80,8 +80,8 @@ def test_the_manuals_example_is_a_valid_file(fit):
 
 def test_recommended_and_paper_priors_are_starting_points(fit):
     returns = dbn.read_returns("p.csv")
-    model, _ = fit("p.csv --recommended --max-parents 1")
-    assert repr(model) == repr(dbn.DBNAD.recommended(returns, max_parents=1))
+    model, _ = fit("p.csv --recommended --mean constant")
+    assert repr(model) == repr(dbn.DBNAD.recommended(returns, mean="constant"))
     model, _ = fit("p.csv --paper-priors", '[priors.dcc_a]\ndistribution="Beta"\nalpha=2\nbeta=9')
     priors = {**dbn.PAPER_PRIORS, "dcc_a": dbn.Prior("Beta", alpha=2, beta=9)}
     assert repr(model) == repr(dbn.DBNAD(returns, priors=priors))

@@ -129,7 +129,6 @@ def test_each_window_gets_its_own_days_of_the_factors(asked, tmp_path):
         backtest(RETURNS, factors=2 * index, folder=tmp_path, **SETTINGS)
 
 
-@pytest.mark.usefixtures("newer_advice")
 def test_a_folder_of_the_pairwise_model_goes_on_with_that_model(tmp_path):
     """Its second window is fitted again, from the stored draws and tuning of the first."""
     stored = Path(__file__).parent / "pairwise"

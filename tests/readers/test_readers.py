@@ -272,8 +272,8 @@ def test_several_tables_in_a_workbook_need_a_choice(tmp_path, prices):
 
 
 def test_the_limits_are_enforced(read, prices, monkeypatch):
-    with pytest.raises(InputError, match="201, and the limit is 200"):
-        read_returns(pd.DataFrame(1.0, prices.index, [f"A{i}" for i in range(201)]))
+    with pytest.raises(InputError, match="501, and the limit is 500"):
+        read_returns(pd.DataFrame(1.0, prices.index, [f"A{i}" for i in range(501)]))
     with pytest.raises(InputError, match="limit is 20,000"):
         read_returns(pd.DataFrame({"A": np.ones(20_002)}))
     monkeypatch.setattr(sources, "MAX_FILE_BYTES", 1000)

@@ -94,7 +94,6 @@ def test_a_trace_of_the_pairwise_model_replays_its_covariances():
             np.testing.assert_allclose(series["returns_logp"], logp, rtol=1e-9)
 
 
-@pytest.mark.usefixtures("newer_advice")
 def test_a_run_of_the_pairwise_model_goes_on_with_that_model(tmp_path):
     old, quiet = dbn.load(STORED / "pairwise" / "trace.nc"), {"cores": 1, "progressbar": False}
     run, resumed = {"tune": 30, "chains": 2, "random_seed": 1, **quiet}, []
@@ -103,7 +102,7 @@ def test_a_run_of_the_pairwise_model_goes_on_with_that_model(tmp_path):
         for folder in (STORED / "pairwise", STORED.with_name("format_2")):
             checkpoint = shutil.copy(folder / "checkpoint.npz", tmp_path)
             with pytest.raises(dbn.InputError, match=r"differs in: .*options"):
-                pairwise_call(max_parents=1).fit(6, checkpoint=checkpoint, **run)
+                pairwise_call(mean="constant").fit(6, checkpoint=checkpoint, **run)
             resumed.append(group(model.fit(6, checkpoint=checkpoint, **run), "posterior"))
         extended = group(model.extend(old, 2, **quiet), "posterior")
     assert extended.sizes["draw"] == 6 and all(each.equals(extended) for each in resumed)

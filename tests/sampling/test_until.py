@@ -9,6 +9,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.sampling.pairwise import metropolis
 from dbnad_pymc.sampling.runner.trace import stored_states
+from tests.variants import pairwise_model
 
 RUN = {"tune": 40, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
 
@@ -18,7 +19,7 @@ def model():
     values = {"long_run_correlation": [[1, 0.7, 0], [0.7, 1, 0], [0, 0, 1]]}
     values["initial_network"] = [[0, 1, 0], [0, 0, 0], [0, 0, 0]]
     data = dbn.simulate(3, 60, parameters=values, network="static", random_seed=1)
-    return dbn.DBNAD.recommended(data.returns, network="static", factors=None)
+    return pairwise_model(data.returns, network="static", factors=None)
 
 
 @pytest.fixture(scope="module")
@@ -69,9 +70,9 @@ def test_a_warm_start_keeps_the_tuning_when_the_window_has_grown(model, converge
     longer = pd.concat([returns, returns[-1:].shift(1, freq="B")])
     earlier = stored_states(converged[0])[0][0].memories[0]
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        grown = dbn.DBNAD.recommended(longer, network="static", factors=None).fit(4, **run)
+        grown = pairwise_model(longer, network="static", factors=None).fit(4, **run)
         assert "afresh" not in caplog.text
-        other = dbn.DBNAD.recommended(returns, network="static").fit(4, **run)
+        other = pairwise_model(returns, network="static").fit(4, **run)
     memory = stored_states(grown)[0][0].memories[0]
     np.testing.assert_array_equal(memory["curvature"], earlier["curvature"])
     np.testing.assert_array_equal(memory["response"], earlier["response"][[*range(61), 60]])
@@ -97,7 +98,7 @@ def test_a_warm_start_on_other_data_keeps_the_effort(model):
     run = RUN | {"tune": 60, "chains": 1}
     first = model.fit(4, **run)
     returns = pd.DataFrame(3 * model.spec.returns, columns=model.spec.assets)
-    wilder = dbn.DBNAD.recommended(returns, network="static", factors=None)
+    wilder = pairwise_model(returns, network="static", factors=None)
     assert effort(first) != 0
     assert effort(wilder.fit(4, start=first, **run)) == effort(first)
 

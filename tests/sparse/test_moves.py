@@ -2,10 +2,13 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pytensor.compile.mode import Mode
 from scipy.special import softmax
 
+import dbnad_pymc as dbn
+from dbnad_pymc.model.sparse import links
 from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.sampling.mcmc.metric import fit_low_rank
 from dbnad_pymc.sampling.recipes import default_steps, new_target
@@ -13,6 +16,7 @@ from dbnad_pymc.sampling.sparse import factors
 from dbnad_pymc.sampling.sparse.factors import DrawFactors, LoadingsHMC
 from dbnad_pymc.sampling.sparse.histories import RedrawLinks
 from dbnad_pymc.sampling.sparse.sweep import RatesHMC, ReturnsHMC
+from dbnad_pymc.sampling.sparse.trading import TradeLinks
 from tests.sparse import plain
 
 LEVEL = "long_run_variance_2_log__"
@@ -108,13 +112,59 @@ def test_hmc_without_the_factors_keeps_the_marginal_posterior(
     if wrong:  # The determinant of the factors' precision is left out.
         integrate = factors.integrate
 
-        def without_determinant(*arguments):
-            _, slopes, sweep = integrate(*arguments)
-            return -sweep[-1, -1].sum() / 2, slopes, sweep
+        def without_determinant(sweep):
+            integrate(sweep)
+            return -sweep[-1, -1].sum() / 2
 
         monkeypatch.setattr(factors, "integrate", without_determinant)
     draws = run(LoadingsHMC(target, [LEVEL], 0.3), lambda: target.point[LEVEL], 1200)
     assert (error(draws, *level_posterior) > 0.13) == wrong
+
+
+def test_a_revised_integral_equals_a_fresh_one(target):
+    old, pair = target.latent, [1, 2]
+    events = old.events[(old.events[:, :2] != pair).any(axis=1)]
+    rows = links.in_order(np.vstack([events, [1, 2, 0, 50], [1, 2, 9, 30]]))
+    level = old.parameters["long_run_variance"] * [1, 1.3, 0.8, 1, 1]
+    changes = {"links": links.padded(rows, 99), "long_run_variance": level}
+    new = SparseTrajectory(old.spec, {**old.parameters, **changes})
+    marginal = factors.Marginal(old, np.random.default_rng(0))
+    before = marginal.integral(old)
+    revised = marginal.revised(before, old, new, pair)
+    marginal._terms = marginal._terms_of(new, np.arange(5))
+    roots = np.log(new.equations.root / old.equations.root).sum()
+    assert revised.logp == pytest.approx(marginal.logp(new) + roots)
+
+
+@pytest.fixture(scope="module")
+def two_assets():
+    """A target whose one pair has a static link, and the posterior of its level."""
+    options = {"factors": 1, "innovations": "student_t", "volatility": "constant"}
+    options["network"] = "static"
+    data = dbn.simulate(2, 15, covariates=False, random_seed=2, **options)
+    fixed = {"long_run_variance": 2.0, "link_probability": 0.5, "degrees_of_freedom": 5.0}
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        model = dbn.DBNAD(data.returns, priors=fixed, check_data=False, **options)
+        target = new_target(model.pymc_model, model.spec)
+    logp, rows = [], len(target.point["links"])
+    for level in range(len(links.FISHER)):
+        events = np.array([[*model.spec.anchor.order, 0, level]])[: int(level > 0)]
+        latent = target.propose({"links": links.padded(events, rows)}).latent
+        by_day = np.logaddexp.reduce(factor_grid(latent, np.linspace(-6, 6, 31)))
+        logp.append(latent.history_logp + by_day.sum())
+    return target, softmax(logp)
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_trading_keeps_the_posterior_of_a_link(two_assets, monkeypatch, wrong):
+    target, exact = two_assets
+    step = TradeLinks(target, repeats=4)
+    if wrong:  # The proposal's probability of the new level is left out.
+        toggle = step.toggle
+        monkeypatch.setattr(step, "toggle", lambda x: (edit := toggle(x)) and (*edit[:2], 0.0))
+    found = run(step, lambda: target.latent.events[:, links.LEVEL].sum(), 700)
+    assert (abs((found == 0).mean() - exact[0]) > 0.07) == wrong
+    assert wrong or links.FISHER[found].mean() == pytest.approx(exact @ links.FISHER, abs=0.04)
 
 
 @pytest.fixture(scope="module")

@@ -27,7 +27,8 @@ ALL: tuple[type[Component], ...] = (
     *(Vine, PairwiseVine),
     StudentT,
     *(Ranked, Soft, Static),
-    *(sparse.CatchingScore, sparse.LatentFactors, sparse.Sparse, sparse.JumpingLinks),
+    *(sparse.AnchoredMean, sparse.CatchingScore, sparse.Anchored, sparse.LatentFactors),
+    *(sparse.Sparse, sparse.LastingLinks, sparse.JumpingLinks),
 )
 
 

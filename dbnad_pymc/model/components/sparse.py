@@ -77,7 +77,7 @@ class CatchingScore(Component):
         Parameter("garch_alpha", _ASSET, "variance", beta(9, 291), typical=0.03),
         Parameter("garch_beta", _ASSET, "variance", beta(398, 4), typical=0.99),
         Parameter("fast_alpha", (), "variance", beta(4, 76), typical=0.05, neutral=0.0),
-        Parameter("common_alpha", (), "variance", beta(4, 36), typical=0.1, neutral=0.0),
+        Parameter("common_alpha", (), "variance", beta(3, 12), typical=0.1, neutral=0.0),
         Parameter("common_beta", (), "variance", beta(36, 4), typical=0.9, neutral=0.0),
         Parameter(
             "common_gamma", (), "variance", prior("Normal", mu=0, sigma=0.05), REAL, typical=0.03,

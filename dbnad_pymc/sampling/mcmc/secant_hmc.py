@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 ACCEPTANCE = 0.8
 #: The tuning sweeps before which the metric is fitted anew.
-REFITS = (2, 4, 8, 14, 24, 40, 70, 150, 300)
+REFITS = (2, 4, 8, 14, 24, 45, 120, 300)
 _MOST_RANK, _PAIRS_A_SWEEP, _MOST_PAIRS = 40, 4, 120
 
 
@@ -92,10 +92,13 @@ class SecantHMC(HamiltonianMonteCarlo):
             pairs = np.diff(np.array([visited[k] for k in chosen]), axis=0).astype(np.float32)
             earlier = self.memory.get("pairs", pairs[:0])
             self.memory["pairs"] = np.concatenate([earlier, pairs])[-_MOST_PAIRS:]
-        if self.tuning_steps + 1 in REFITS and len(self.memory.get("pairs", ())) > 2:
+
+    def advance(self) -> dict[str, float]:
+        if self.tune and self.tuning_steps in REFITS and len(self.memory.get("pairs", ())) > 2:
             moves, pulls = self.memory.pop("pairs").astype(float).transpose(1, 0, 2)
             metric = fit_low_rank(moves, pulls, len(self.memory["stretch"]))
             self.memory |= metric._asdict()
+        return super().advance()
 
     def stop_tuning(self) -> None:
         super().stop_tuning()

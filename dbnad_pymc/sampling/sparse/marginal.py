@@ -57,31 +57,39 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 @vectorised
-def integrate(
-    terms: Terms, theta: np.ndarray, precision: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """−(quadratic form + log |P|) / 2 over all days, its gradient by ``theta``, and the sweep.
-
-    ``precision`` (factor, day) is the factors' own. The sweep holds, by day, their mean given the
-    returns in its last row, and their covariance, negated, in its lower triangle.
-    """
-    (size, days), n = precision.shape, len(theta)
-    a, z = np.zeros((size + 1, size + 1, days)), np.empty((size + 1, days))
-    for i in range(n):
+def add_products(terms: Terms, theta: np.ndarray, sign: float, a: np.ndarray) -> None:
+    """Add these innovations to the normal equations (row, column, day), or take them out."""
+    size, days = len(a) - 1, a.shape[2]
+    z = np.empty((size + 1, days))
+    for i in range(len(terms.first) - 1):
         _design(terms, theta, i, z)
         for k in range(size + 1):
             for j in range(k + 1):
                 entry, left, right = a[k, j], z[k], z[j]
                 for t in range(days):
-                    entry[t] += left[t] * right[t]
-    for k in range(size):
-        for t in range(days):
-            a[k, k, t] += precision[k, t]
-    error, value = np.empty(days), 0.0
-    invert(a, size, error)
-    for t in range(days):
-        value -= (a[size, size, t] + error[t]) / 2
+                    entry[t] += sign * left[t] * right[t]
 
+
+@vectorised
+def integrate(a: np.ndarray) -> float:
+    """Sweep the normal equations in place, and give −(quadratic form + log |P|) / 2 over all days.
+
+    The sweep holds the factors' mean given the returns in its last row, and their covariance,
+    negated, in its lower triangle.
+    """
+    size, days = len(a) - 1, a.shape[2]
+    log_determinant, value = np.empty(days), 0.0
+    invert(a, size, log_determinant)
+    for t in range(days):
+        value -= (a[size, size, t] + log_determinant[t]) / 2
+    return value
+
+
+@vectorised
+def slopes(terms: Terms, theta: np.ndarray, a: np.ndarray) -> np.ndarray:
+    """The gradient of `integrate` by ``theta``, from its sweep."""
+    n, size, days = len(theta), len(a) - 1, a.shape[2]
+    z, error = np.empty((size + 1, days)), np.empty(days)
     gradient, pull = np.zeros(theta.shape), np.empty((size + 1, days))
     for i in range(n):
         _design(terms, theta, i, z)
@@ -110,4 +118,4 @@ def integrate(
             gradient[j, size + DRIFT] += by_drift
             gradient[j, size + RETURN] += by_scale
             gradient[j, size + MEAN] += by_mean
-    return value, gradient, a
+    return gradient

@@ -11,7 +11,7 @@ from dbnad_pymc.model.sparse.standing import Standing
 from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, LINKS
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.mcmc.step import Point
-from dbnad_pymc.sampling.sparse.factors import Marginal
+from dbnad_pymc.sampling.sparse.factors import Marginal, draw_factors
 from dbnad_pymc.sampling.starting import Allowance, try_point, try_values
 from dbnad_pymc.sampling.target import Target
 
@@ -88,4 +88,4 @@ def _try_events(target: Target, events: np.ndarray) -> None:
 def _draw_factors(target: Target, rng: np.random.Generator) -> None:
     for _ in range(3 if target.spec.factor_names else 0):
         latent = target.latent
-        _try(target, {FACTOR_VALUES: Marginal(latent, rng).draw_factors(latent, rng)})
+        _try(target, {FACTOR_VALUES: draw_factors(Marginal(latent, rng).integral(latent), rng)})

@@ -10,6 +10,7 @@ from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.sparse.factors import DrawFactors, LoadingsHMC
 from dbnad_pymc.sampling.sparse.histories import RedrawLinks
 from dbnad_pymc.sampling.sparse.start import units
+from dbnad_pymc.sampling.sparse.trading import TradeLinks
 from dbnad_pymc.sampling.target import Proposal, Target
 
 _LOADINGS = (
@@ -39,6 +40,32 @@ class ReturnsHMC(SecantHMC):
         return found
 
 
+class LinksAndLoadings(LoadingsHMC):
+    """Takes turns between the links and the loadings.
+
+    A cluster's correlation can pass from a factor to links and back only a little at a time, so
+    this is what mixes slowest.
+    """
+
+    duration = 2.5
+
+    def __init__(
+        self, target: Target, value_names: list[str], scale: np.ndarray, turns: int
+    ) -> None:
+        super().__init__(target, value_names, scale)
+        self._links, self._turns = RedrawLinks(target), turns
+        self.vars += self._links.vars
+
+    def move(self) -> dict[str, float]:
+        self._links.rng = self.rng
+        stats = super().move()
+        for _ in range(self._turns - 1):
+            self._links.move()
+            diverged, stats = stats["diverging_loadings"], super().move()
+            stats["diverging_loadings"] = stats["diverging_loadings"] or diverged
+        return stats
+
+
 class RatesHMC(SecantHMC):
     """Moves the rates, given the links."""
 
@@ -63,7 +90,8 @@ def sparse_steps(target: Target) -> list[Step]:
     tied = any(FACTOR_VALUES in factor.value_names for factor in target.factors)
     names = target.behind("long_run_variance", *_LOADINGS)
     if spec.factor_names and names and not tied:
-        steps.append(LoadingsHMC(target, names, scale(names)))
+        steps.append(LinksAndLoadings(target, names, scale(names), 2 if spec.n_assets <= 12 else 1))
+        steps.append(TradeLinks(target, repeats=2 * len(spec.factor_names) + 1))
         smooth = list(dict.fromkeys(smooth + target.behind("shock_alpha")))
     else:
         steps += [DrawFactors(target)] if spec.factor_names else []
@@ -73,7 +101,7 @@ def sparse_steps(target: Target) -> list[Step]:
 
     rough = target.behind("activeness_rate", "selection_sharpness", "strength_mean", "strength_sd")
     if rough:
-        steps.append(RobustAdaptiveMetropolis(target.block(rough), "activeness", 3 * len(rough)))
+        steps.append(RobustAdaptiveMetropolis(target.block(rough), "activeness", 3))
     if target.others:
         steps.append(RobustAdaptiveMetropolis(target.block(target.others), "others", repeats=10))
     return steps
