@@ -17,6 +17,7 @@ import xarray as xr
 
 from dbnad_pymc import compat, legacy
 from dbnad_pymc.analysis import diagnose
+from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.model.build import build_model
@@ -412,7 +413,7 @@ class DBNAD:
             self.partial_trace = self.partial_trace if job.partial is None else job.partial
             raise
         try:
-            verdict = diagnose(trace) if job.verdict is None else job.verdict
+            verdict = verdict_on(trace, diagnose(trace) if job.verdict is None else job.verdict)
         except BaseException:
             self.partial_trace = trace
             raise

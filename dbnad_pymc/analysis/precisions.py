@@ -38,8 +38,9 @@ def sums_given(
     if np.isinf(degrees).all():
         variances, proposed, weights = np.ones((1, len(degrees))), np.ones_like(given[:1]), [1.0]
     else:
+        count = max(_PROPOSALS, 2 * components)
         variances = (degrees - 2) / rng.chisquare(degrees, (components, len(degrees)))
-        proposed, weights = _weighted_variances(given, values, degrees[involved], rng)
+        proposed, weights = _weighted_variances(given, values, degrees[involved], count, rng)
     means = _condition(given, values, proposed)[0]
     points = (np.arange(len(variances)) + rng.random()) / len(variances)
     kept = np.searchsorted(np.cumsum(weights)[:-1], points)
@@ -92,13 +93,13 @@ def _modes(known: np.ndarray, values: np.ndarray, degrees: np.ndarray) -> np.nda
 
 
 def _weighted_variances(
-    known: np.ndarray, values: np.ndarray, degrees: np.ndarray, rng: np.random.Generator
+    known: np.ndarray, values: np.ndarray, degrees: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draws of the shocks' variances from priors rescaled to the modes, and their weights."""
     modes = _modes(known, values, degrees)
     heights = _condition(known, values, modes)[1] + _log_prior(modes, degrees)
     shares = _DEFENSIVE / len(modes) + (1 - _DEFENSIVE) * softmax(heights)
-    counts = np.ceil(_PROPOSALS * shares).astype(int)
+    counts = np.ceil(count * shares).astype(int)
     variances = np.repeat(modes * degrees, counts, axis=0)
     variances /= rng.chisquare(degrees, variances.shape)
 

@@ -199,10 +199,11 @@ def asset_series(trace: Any) -> xr.Dataset:
 
 
 def flat_table(series: xr.Dataset) -> pd.DataFrame:
-    """A table with the columns ``name``, ``name_lower`` and ``name_upper`` for each series."""
+    """A table with the columns ``name``, ``name_lower`` and ``name_upper``, but for matrices."""
     columns = {
         f"{name}{suffix}": values.sel({STATISTIC: statistic}, drop=True)
         for name, values in series.items()
+        if OTHER_ASSET not in values.dims
         for statistic, suffix in zip(STATISTICS, ("", "_lower", "_upper"), strict=True)
     }
     return xr.Dataset(columns).to_dataframe([dim for dim in (TIME, ASSET) if dim in series.dims])

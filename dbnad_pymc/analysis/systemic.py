@@ -7,15 +7,21 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis import tails
-from dbnad_pymc.analysis.draws import check_max_draws
+from dbnad_pymc.analysis.covar import distress_and_widening
+from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.labels import portfolio_weights
+from dbnad_pymc.analysis.shock_sums import Sums
+from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.dims import ASSET, TIME
+from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.sparse.law import Law
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+
+PAIRWISE = "pairwise_connectedness"
 
 
 def systemic_risk(
@@ -23,13 +29,15 @@ def systemic_risk(
     weights: Any = None,
     *,
     level: float = 0.05,
+    day: Any = -1,
     probability: float = 0.95,
     max_draws: int | None = 500,
 ) -> xr.Dataset:
     """How much each asset adds to the risk of the whole system, on each day.
 
-    The system is a portfolio of the assets. Each measure is exact in each draw, under the
-    model's normal or Student-t law and that day's covariance. Losses are positive, in percent.
+    The system is a portfolio of the assets. Each measure is found in each draw, under the model's
+    own tails, and only the sparse model's ΔCoVaR is an approximation. Losses are positive, in
+    percent. An asset that does not trade at the time has NaN, and is no part of the system.
 
     - ``delta_covar`` is the ΔCoVaR of Adrian and Brunnermeier (2016): the system's value at risk
       given that the asset's return is at its own value at risk, less that given its median.
@@ -41,7 +49,9 @@ def systemic_risk(
       (Diebold and Yilmaz, 2012). ``total_connectedness`` is the mean of either over the assets.
       Returns have no lagged means here, so the generalised variance decomposition needs only
       the day's correlations: asset j has the share ρ²_ij / Σ_k ρ²_ik of the variance of asset i.
-      These three do not depend on the weights.
+    - ``net_connectedness`` is what the asset gives less what it receives.
+      ``pairwise_connectedness`` is the percentage of the variance of ``asset`` that is due to
+      ``other_asset``, on one ``day``. No connectedness depends on the weights.
 
     All of them condition on a loss or a shock. None shows that the asset causes the others'.
 
@@ -55,59 +65,98 @@ def systemic_risk(
         add up to 1. The default is equal weights.
     level
         The tail probability of the value at risk.
+    day
+        That of the pairwise connectedness, as a date or a position. The default is the last.
     probability
         The mass of the equal-tailed posterior intervals.
     max_draws
-        Use at most this many evenly spaced draws, or all of them if None.
+        Use at most this many evenly spaced draws, or all of them if None. A large sparse fit uses
+        fewer, and at least 40.
 
     Returns
     -------
     xarray.Dataset
-        The dims are ``statistic`` (mean, lower, upper), ``time`` and ``asset``.
+        The dims are ``statistic`` (mean, lower, upper), ``time``, ``asset`` and ``other_asset``.
     """
     if not isinstance(level, Real) or not 0 < level < 0.5:
         raise InputError(f"level is a tail probability below 0.5, such as 0.05, not {level!r}.")
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
-    holdings = portfolio_weights(weights, spec.assets)
-    draws = posterior_draws(trace, max_draws)
+    position, trading = day_position(spec.index, day), trading_days(spec)
+    holdings = portfolio_weights(weights, spec.assets) * trading
+    if weights is None:
+        holdings *= spec.n_assets / np.maximum(trading.sum(axis=1, keepdims=True), 1)
+    # On a day without any holding, a stand-in keeps the arithmetic finite.
+    held = holdings.any(axis=1, keepdims=True)
+    holdings = np.where(held, holdings, 1.0)
+    draws = posterior_draws(trace, affordable_draws(spec, max_draws))
     running: dict[str, RunningInterval] = {}
     for draw in draws:
-        for name, values in _measures(trajectory_of(spec, draw), holdings, level).items():
+        trajectory = trajectory_of(spec, draw)
+        losses = _losses(trajectory, holdings, level)
+        measures = {name: np.where(trading & held, x, np.nan) for name, x in losses.items()}
+        measures |= _connectedness(trajectory.covariance, trading, position)
+        for name, values in measures.items():
             if name not in running:
                 running[name] = RunningInterval(len(draws), probability)
             running[name].add(values)
     coords = {STATISTIC: STATISTICS, TIME: spec.index.rename(TIME), ASSET: list(spec.assets)}
     results = {name: interval.result() for name, interval in running.items()}
+    variables = {name: (tuple(coords)[: values.ndim], values) for name, values in results.items()}
+    variables[PAIRWISE] = (STATISTIC, ASSET, OTHER_ASSET), results[PAIRWISE]
+    attrs = {"level": level, "probability": probability, "draws": len(draws)}
     return xr.Dataset(
-        {name: (tuple(coords)[: values.ndim], values) for name, values in results.items()},
-        coords,
-        {"level": level, "probability": probability, "draws": len(draws)},
+        variables,
+        coords | {OTHER_ASSET: list(spec.assets)},
+        attrs | {"day": day_label(spec.index[position])},
     )
 
 
-def _measures(trajectory: Trajectory, weights: np.ndarray, level: float) -> dict[str, np.ndarray]:
+def _losses(trajectory: Any, weights: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """ΔCoVaR and the marginal expected shortfall, for weights by (day, asset)."""
     covariance, (mean, degrees) = trajectory.covariance, tails.mean_and_degrees(trajectory)
     variance = np.diagonal(covariance, axis1=1, axis2=2)
-    with_system = covariance @ weights
-    system = (with_system @ weights)[:, None]
+    with_system = (covariance @ weights[..., None])[..., 0]
+    system = (with_system * weights).sum(axis=1, keepdims=True)
 
     # The system's return splits into the part that moves with the asset's, and the rest.
     explained = with_system / np.sqrt(variance)
     rest = np.sqrt(np.maximum(system - explained**2, 0))
-    distress = tails.standard_quantile(level, degrees)
-    at_median, in_distress = np.sqrt(tails.variance_inflation([0, distress**2], 1, degrees))
-    widening = (in_distress - at_median) * tails.standard_quantile(level, degrees + 1)
-
-    shortfall = tails.standard_shortfall(level, degrees)
-    # Each row is divided by its sum, so the variance of the asset that receives cancels.
-    shares = covariance**2 / variance[:, None, :]
-    shares *= 100 / shares.sum(axis=2, keepdims=True)
-    own = np.diagonal(shares, axis1=1, axis2=2)
+    if trajectory.spec.kind == "sparse" and np.isfinite(degrees):
+        law = trajectory.law()
+        distress, widening = distress_and_widening(law, weights, variance, with_system, level)
+        shortfall = _marginal_shortfall(law, weights, level)
+    else:
+        distress = tails.standard_quantile(level, degrees)
+        at_median, in_distress = np.sqrt(tails.variance_inflation([0, distress**2], 1, degrees))
+        widening = (in_distress - at_median) * tails.standard_quantile(level, degrees + 1)
+        shortfall = with_system / np.sqrt(system) * tails.standard_shortfall(level, degrees)
     return {
         "delta_covar": -(explained * distress + rest * widening),
-        "marginal_expected_shortfall": with_system / np.sqrt(system) * shortfall - mean,
-        "connectedness_to": shares.sum(axis=1) - own,
-        "connectedness_from": 100 - own,
-        "total_connectedness": 100 - own.mean(axis=1),
+        "marginal_expected_shortfall": shortfall - mean,
+    }
+
+
+def _marginal_shortfall(law: Law, weights: np.ndarray, level: float) -> np.ndarray:
+    """How far each return falls short of its mean in the system's tail."""
+    system, size = Sums(law.sensitivities(weights), law.degrees), law.loadings.shape[-1]
+    shocks = system.below(system.quantiles(level)).shocks / level
+    factors = shocks[:, :size] * np.sqrt(law.factor_variance)
+    return law.mean - law.returns(factors, shocks[:, size:])
+
+
+def _connectedness(covariance: np.ndarray, trading: np.ndarray, day: int) -> dict[str, np.ndarray]:
+    # Each row is divided by its sum, so the variance of the asset that receives cancels.
+    shares = covariance**2
+    shares *= (trading / np.diagonal(covariance, axis1=1, axis2=2))[:, None, :]
+    shares *= (100 * trading / np.maximum(shares.sum(axis=2), 1e-300))[..., None]
+    own = np.where(trading, np.diagonal(shares, axis1=1, axis2=2), np.nan)
+    given, received = shares.sum(axis=1) - own, 100 - own
+    count = np.where(trading.any(axis=1), trading.sum(axis=1), np.nan)
+    return {
+        "connectedness_to": given,
+        "connectedness_from": received,
+        "net_connectedness": given - received,
+        "total_connectedness": np.nansum(received, axis=1) / count,
+        PAIRWISE: np.where(np.outer(trading[day], trading[day]), shares[day], np.nan),
     }

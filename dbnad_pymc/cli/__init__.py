@@ -10,6 +10,7 @@ from dbnad_pymc.cli.compiling import compile_kernels
 from dbnad_pymc.cli.config import with_flag_groups
 from dbnad_pymc.cli.demo import demo
 from dbnad_pymc.cli.messages import with_plain_messages
+from dbnad_pymc.cli.risk import risk
 
 app = typer.Typer(
     name="dbnad",
@@ -44,6 +45,7 @@ for _command in (
     commands.fit,
     network.network,
     network.stress,
+    risk,
     commands.forecast,
     commands.backtest,
     commands.simulate,

@@ -17,9 +17,10 @@ from dbnad_pymc.cli.inputs import (
     read_factors,
     read_tables,
 )
-from dbnad_pymc.cli.messages import INCOMPLETE, say
+from dbnad_pymc.cli.messages import INCOMPLETE, say, warn_unless_converged
 from dbnad_pymc.cli.network import Groups, read_groups
 from dbnad_pymc.cli.rescue import rescue
+from dbnad_pymc.cli.weights import read_weights, weight_files
 from dbnad_pymc.errors import InputError
 
 
@@ -113,6 +114,7 @@ def forecast(
     read = (covariates, new_returns, new_covariates, new_activeness_data, [new_factors])
     if out.suffix in (".nc", ".csv"):
         outputs.check_output(out, stored_fit, *(file for files in read for file in files or ()))
+        outputs.check_output(out, *weight_files(options.get("weights")))
     keywords = _forecast_keywords(dict(options), data, covariates)
     if new_returns:
         *tables, account = read_tables(data, new_returns, new_covariates, new_activeness_data)
@@ -127,8 +129,7 @@ def forecast(
             "--new-covariates, --new-activeness-data and --new-factors need --new-returns."
         )
     result = dbn.forecast(trace, **keywords)
-    if not (verdict := dbn.diagnose(trace)).converged:
-        say(f"Warning: {verdict.headline}", error=True)
+    warn_unless_converged(result.attrs)
     if out.suffix == ".nc":
         outputs.write_netcdf(result, out)
     elif out.suffix == ".csv":
@@ -148,7 +149,7 @@ def _forecast_keywords(keywords: dict, data: flags.Data, files: list[Path] | Non
     elif "scenario" in keywords:
         keywords["covariates"] = assignments("--scenario", keywords.pop("scenario"))
     if "weights" in keywords:
-        keywords["weights"] = assignments("--weights", keywords["weights"])
+        keywords["weights"] = read_weights(keywords["weights"])
     if levels := names(keywords.get("levels")):
         keywords["levels"] = [number("--levels", level) for level in levels]
     return keywords

@@ -84,6 +84,7 @@ def _analyse(build: Callable[..., Any], sampler: str = "default") -> None:
         )
     dbn.latent_series(trace)
     dbn.edge_strengths(trace)
+    dbn.systemic_risk(trace)
     dbn.forecast(
         trace,
         horizon=2,

@@ -80,11 +80,17 @@ class Variant(TypedDict, total=False):
     mean: Annotated[str, _choice("mean", "The mean return")]
     correlation: Annotated[str, _choice("correlation", "The partial correlations")]
     factors: Annotated[
-        str, _model("market (latent), none (default), or a file of factors.", metavar="NAME|FILE")
+        str,
+        _model(
+            "Latent factors: a number, auto, market or none (default). Or a file of observed ones.",
+            metavar="N|NAME|FILE",
+        ),
     ]
     network: Annotated[str, _choice("network", "Whether edges change")]
     activeness: Annotated[str, _choice("activeness", "What drives activeness")]
     long_run: Annotated[str, _choice("long_run", "The long-run partial correlations")]
+    dependence: Annotated[str, _choice("dependence", "The form of the network")]
+    order: Annotated[list[str], _model("The sparse model's order of assets.", metavar="A,B,...")]
     correlation_lags: Annotated[int, _model("The days behind the DCC's sample correlation.")]
     reference_asset: Annotated[str, _model("Its activeness is fixed at 0.5. Default: the last.")]
     forbidden_edges: Annotated[list[str], _model("Never present. Repeatable.", metavar="FROM,TO")]
@@ -134,7 +140,7 @@ class Forecast(Seed, _Prediction, total=False):
         list[str], _forecast("Hold a covariate at a value. Repeatable.", metavar="NAME=VALUE")
     ]
     weights: Annotated[
-        list[str], _forecast("A holding, in place of minimum variance.", metavar="ASSET=WEIGHT")
+        list[str], _forecast("Holdings, in place of minimum variance.", metavar="FILE|ASSET=WEIGHT")
     ]
 
 

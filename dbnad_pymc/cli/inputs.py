@@ -15,6 +15,7 @@ _FORMAT = (
     *("dayfirst", "century", "date_origin", "decimal", "encoding"),
     *("sheet", "table", "date_column", "value_column", "duplicates"),
 )
+_LATENT = re.compile("market|auto|none|[0-9]+")
 _FILE_FLAG = re.compile(rf"--(?=monthfirst|{'|'.join(_FORMAT).replace('_', '-')})")
 
 
@@ -80,7 +81,7 @@ def read_covariates(files: Sequence[Path], data: Mapping[str, Any], fill_for: An
 
 
 def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
-    """What ``--factors`` names: "market", None for "none", or a file's returns on ``days``.
+    """What ``--factors`` names: latent factors, None for "none", or a file's returns on ``days``.
 
     The file is of the same kind as the assets', and has the file flags of the covariates. Where
     the assets' return spans a dropped day, so does the factors'.
@@ -88,10 +89,12 @@ def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
     from dbnad_pymc.readers.reading import read_with_account, tell
     from dbnad_pymc.validation import align_by_date
 
-    if name in ("market", "none"):
-        return None if name == "none" else name
+    if isinstance(name, str) and _LATENT.fullmatch(name):
+        return int(name) if name.isdigit() else None if name == "none" else name
     if not Path(name).expanduser().exists():
-        raise InputError(f"--factors takes market, none or a file, and there is no file {name}.")
+        raise InputError(
+            f"--factors takes a number, auto, market, none or a file, and there is no file {name}."
+        )
     options = {key: data[flag] for key in _FORMAT if (flag := f"covariate_{key}") in data}
     options |= pick(data, "kind", "start", "end", "missing")
     if options.get("missing") == "keep":
@@ -116,9 +119,11 @@ def model_keywords(
     """
     keywords = dict(model)
     if "factors" in model:
-        if days is None and model["factors"] not in ("market", "none"):
-            raise InputError("Here --factors takes market or none, and no file.")
+        if days is None and not _LATENT.fullmatch(model["factors"]):
+            raise InputError("Here --factors takes a number, auto, market or none, and no file.")
         keywords["factors"] = read_factors(model["factors"], data or {}, days)
+    if "order" in model:
+        keywords["order"] = names(model["order"])
     for name in pick(model, "forbidden_edges", "required_edges"):
         keywords[name] = [names([edge]) if isinstance(edge, str) else edge for edge in model[name]]
     if keywords.pop("paper_priors", False):

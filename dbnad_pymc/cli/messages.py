@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import typer
@@ -24,6 +24,12 @@ def say(text: str, *, error: bool = False) -> None:
     encoding = stream.encoding or "utf-8"
     text = _CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding)
     print(text, file=stream, flush=True)
+
+
+def warn_unless_converged(attrs: Mapping[Any, Any]) -> None:
+    """Pass on the verdict that a result's attributes hold, unless it is good."""
+    if attrs["convergence"] != "converged":
+        say(f"Warning: {attrs['verdict']}", error=True)
 
 
 def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,5 @@
 """The commands that put questions to a stored fit's network."""
 
-import csv
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +8,8 @@ import typer
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.inputs import assignments
-from dbnad_pymc.cli.messages import say
+from dbnad_pymc.cli.messages import say, warn_unless_converged
+from dbnad_pymc.cli.weights import Weights, csv_rows, read_weights, weight_files
 from dbnad_pymc.errors import InputError
 
 Fit = Annotated[Path, typer.Argument(help="A file from dbnad fit.", metavar="FIT")]
@@ -25,12 +25,7 @@ def network(
     day: Day = None,
     groups: Groups = None,
     probability: Annotated[float, typer.Option(help="The least that a change must have.")] = 0.9,
-    weights: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="A holding of the system, in place of equal ones.", metavar="ASSET=WEIGHT"
-        ),
-    ] = None,
+    weights: Weights = None,
     out: Annotated[Path, typer.Option(help="A folder for tables and pictures.")] = Path("network"),
 ) -> None:
     """Say what is linked and what changed, and write edges, centralities and systemic risk.
@@ -40,21 +35,21 @@ def network(
     from dbnad_pymc.analysis.days import day_position
     from dbnad_pymc.analysis.findings import find
     from dbnad_pymc.analysis.labels import portfolio_weights
+    from dbnad_pymc.analysis.reliability import convergence_attrs
     from dbnad_pymc.cli.outputs import NETWORK_FILES, check_output, make_folder, write_network
     from dbnad_pymc.model.spec import Spec
 
     trace = dbn.load(stored_fit)
     spec = Spec.from_trace(trace)
     date = spec.index[day_position(spec.index, _day(day))]
-    holdings = portfolio_weights(
-        assignments("--weights", weights) if weights else None, spec.assets
-    )
+    holdings = read_weights(weights)
+    portfolio_weights(holdings, spec.assets)
     findings = find(trace, read_groups(groups), probability)
     out = make_folder(out)
     for name in NETWORK_FILES:
-        check_output(out / name, stored_fit, groups)
+        check_output(out / name, stored_fit, groups, *weight_files(weights))
     write_network(trace, findings, out, date, holdings)
-    _warn_unless_converged(trace)
+    warn_unless_converged(convergence_attrs(trace))
     say("\n".join(findings.sentences) + f"\n\nWrote {out}.")
 
 
@@ -64,6 +59,7 @@ def stress(
         list[str], typer.Argument(help="Percent log returns.", metavar="ASSET=RETURN...")
     ],
     day: Day = None,
+    weights: Weights = None,
     probability: Annotated[float, typer.Option(help="The mass of the intervals.")] = 0.95,
     out: Annotated[Path | None, typer.Option(help="Also write the table to this CSV file.")] = None,
 ) -> None:
@@ -71,17 +67,22 @@ def stress(
 
     Example: dbnad stress fit.nc JPM=-5 XOM=-3
     """
-    from dbnad_pymc.cli.outputs import check_output, write_csv
+    from dbnad_pymc.cli.outputs import check_output, with_convergence, write_csv
 
-    out = out and check_output(out, stored_fit)
+    out = out and check_output(out, stored_fit, *weight_files(weights))
+    given, holdings = assignments("A shock", shocks), read_weights(weights)
     trace = dbn.load(stored_fit)
-    table = dbn.stress(trace, assignments("A shock", shocks), _day(day), probability=probability)
-    _warn_unless_converged(trace)
+    table = dbn.stress(trace, given, _day(day), weights=holdings, probability=probability)
+    warn_unless_converged(table.attrs)
     say(f"Returns in percent on {table.attrs['day']}, with {100 * probability:g}% intervals:")
-    say(table.sort_values("mean").to_string(float_format="{:.2f}".format))
+    assets = table.iloc[:-1] if holdings else table
+    say(assets.sort_values("mean").to_string(float_format="{:.2f}".format, na_rep="not trading"))
+    if holdings:
+        sentence = "\nThe portfolio loses {mean:.2f} percent, from {lower:.2f} to {upper:.2f}."
+        say(sentence.format(**table.attrs["portfolio_loss"]))
     say("\nThese returns tend to come with the shock. It need not be their cause.")
     if out:
-        write_csv(table, out)
+        write_csv(with_convergence(table, table.attrs), out)
         say(f"Wrote {out}.")
 
 
@@ -91,26 +92,12 @@ def read_groups(path: Path | None) -> Any:
         return None
     import pandas as pd
 
-    from dbnad_pymc.storage.spreadsheet import unguarded
-
-    try:
-        lines = path.expanduser().read_text(encoding="utf-8-sig").strip().splitlines()
-        delimiter = max(",;\t", key=lambda mark: sum(mark in line for line in lines))
-        rows = [row for row in csv.reader(lines, delimiter=delimiter) if len(row) > 1]
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (UnicodeError, csv.Error) as error:
-        raise InputError(f"{path} is not a CSV file in UTF-8: {error}.") from error
+    rows = [row for row in csv_rows(path)[0] if len(row) > 1]
     if not rows:
         raise InputError(f"{path} needs two columns, an asset and its group, as in JPM,Banks.")
-    assets, labels = ([unguarded(row[column].strip()) for row in rows] for column in (0, 1))
+    assets, labels = ([row[column] for row in rows] for column in (0, 1))
     return pd.Series(labels, assets)
 
 
 def _day(text: str | None) -> Any:
     return int(text) if text and re.fullmatch(r"-?\d+", text) else text
-
-
-def _warn_unless_converged(trace: Any) -> None:
-    if not (verdict := dbn.diagnose(trace)).converged:
-        say(f"Warning: {verdict.headline}", error=True)

@@ -11,7 +11,14 @@ from dbnad_pymc.storage.spreadsheet import write_csv
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
 NETWORK_FILES = (
-    *("edges.csv", "changes.csv", "factors.csv", "assets.csv", "systemic_risk.csv"),
+    *(
+        "edges.csv",
+        "changes.csv",
+        "factors.csv",
+        "assets.csv",
+        "systemic_risk.csv",
+        "connectedness.csv",
+    ),
     *("network.graphml", "network.png", "matrix.png", "changes.png"),
 )
 
@@ -38,8 +45,15 @@ def make_folder(folder: Path) -> Path:
     return folder
 
 
+def with_convergence(table: Any, attrs: Any) -> Any:
+    """The table, with a last column that says so if its fit did not pass `diagnose`."""
+    status = attrs["convergence"]
+    return table if status == "converged" else table.assign(convergence=status)
+
+
 def covariance_table(forecast: Any) -> Any:
-    return forecast[["covariance", "covariance_lower", "covariance_upper"]].to_dataframe()
+    table = forecast[["covariance", "covariance_lower", "covariance_upper"]].to_dataframe()
+    return with_convergence(table, forecast.attrs)
 
 
 def risk_table(forecast: Any) -> Any:
@@ -51,9 +65,13 @@ def write_forecast(forecast: Any, folder: Path) -> None:
     by_asset = ["mean", "volatility", "volatility_lower", "volatility_upper", "weights"]
     write_netcdf(forecast, folder / "forecast.nc")
     write_csv(covariance_table(forecast), folder / "covariance.csv")
-    write_csv(forecast[by_asset].to_dataframe(), folder / "assets.csv")
-    write_csv(forecast[["edge_probability"]].to_dataframe(), folder / "edges.csv")
-    write_csv(risk_table(forecast), folder / "risk.csv")
+    tables = {
+        "assets": forecast[[*by_asset, "trading"]].to_dataframe(),
+        "edges": forecast[["edge_probability"]].to_dataframe(),
+        "risk": risk_table(forecast),
+    }
+    for name, table in tables.items():
+        write_csv(with_convergence(table, forecast.attrs), folder / f"{name}.csv")
 
 
 def write_network(
@@ -68,7 +86,10 @@ def write_network(
     from dbnad_pymc.plots.edges import draw_edge_changes
 
     links, groups = findings.links, findings.groups
-    write_csv(flat_table(analysis.systemic_risk(trace, weights)), folder / "systemic_risk.csv")
+    risk = analysis.systemic_risk(trace, weights, day=day)
+    write_csv(flat_table(risk), folder / "systemic_risk.csv")
+    pairs = risk["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
+    write_csv(pairs, folder / "connectedness.csv")
     write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
     write_csv(edge_table(analysis.to_networkx(links, day, threshold=0)), folder / "edges.csv")
     write_csv(findings.changes, folder / "changes.csv", index=False)

@@ -72,23 +72,30 @@ def risk_contributions(
     totals = np.concatenate(tail_risk(paths, held, np.array([level]), paths.covariance))
     split = _shock_parts if isinstance(paths, SparseParticles) else _elliptical_parts
     parts = split(paths, held, -totals[0] - paths.mean @ held)
-    columns, by_source = {"weight": held}, {}
+    columns, details = {"weight": held}, {}
     for measure, total, (mass, factors, residual, own) in zip(MEASURES, totals, parts, strict=True):
         sources = np.array([factors, residual - own, own, mass[:, None] * paths.mean])
         losses = -held * sources.sum(axis=1) / mass.sum()
         # The parts and the total are different integrals, and differ by the quadrature's error.
         losses += (total - losses.sum()) * np.abs(losses) / np.abs(losses).sum()
         columns[measure] = losses.sum(axis=0)
-        by_source |= {f"{measure}_{name}": row for name, row in zip(SOURCES, losses, strict=True)}
-    table = pd.DataFrame(columns | by_source, pd.Index(spec.assets, name=ASSET))
+        details |= {f"{measure}_{name}": row for name, row in zip(SOURCES, losses, strict=True)}
+    table = pd.DataFrame(columns | details, pd.Index(spec.assets, name=ASSET))
     table.attrs = {"level": level, "origin": label(spec.index[-1]), **convergence_attrs(trace)}
     return table
+
+
+def by_source(table: pd.DataFrame) -> pd.DataFrame:
+    """The whole portfolio's two measures by source, from the table of `risk_contributions`."""
+    totals = {each: [table[f"{each}_{name}"].sum() for name in SOURCES] for each in MEASURES}
+    return pd.DataFrame(totals, pd.Index(SOURCES, name="source"))
 
 
 def _elliptical_parts(paths: Any, held: np.ndarray, points: np.ndarray) -> Parts:
     """Each part's mean is its regression on the portfolio's return."""
     sigma, with_portfolio = np.sqrt(paths.variance), paths.covariance @ held
     residual = sigma * np.einsum("pij,pj->pi", paths.correlation, sigma * held)
+    factors = with_portfolio - residual if paths.spec.factor_names else 0 * residual
     variance, degrees = with_portfolio @ held, paths.degrees_of_freedom
     scale = np.sqrt(variance * (1 - 2 / degrees))
     z = points / scale
@@ -97,7 +104,7 @@ def _elliptical_parts(paths: Any, held: np.ndarray, points: np.ndarray) -> Parts
     below = stats.t.cdf(z, degrees), -scale * density * (1 + (1 + z**2) / (degrees - 1))
     for mass, moment in (at, below):
         slope = (moment / variance)[:, None]
-        yield mass, slope * (with_portfolio - residual), slope * residual, slope * held * sigma**2
+        yield mass, slope * factors, slope * residual, slope * held * sigma**2
 
 
 def _shock_parts(paths: SparseParticles, held: np.ndarray, points: np.ndarray) -> Parts:

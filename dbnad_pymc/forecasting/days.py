@@ -20,7 +20,10 @@ STEP, PATH, LEVEL = "step", "path", "level"
 
 _DIMS = {
     (ASSET, OTHER_ASSET): ("covariance", "covariance_lower", "covariance_upper", "correlation"),
-    (ASSET,): ("mean", "weights", "returns", "volatility", "volatility_lower", "volatility_upper"),
+    (ASSET,): (
+        *("mean", "weights", "returns", "trading"),
+        *("volatility", "volatility_lower", "volatility_upper"),
+    ),
     (PARENT, CHILD): ("edge_probability",),
     (LEVEL,): (
         "value_at_risk",
@@ -63,6 +66,7 @@ def describe_day(
         "covariance": covariance,
         "mean": mean,
         "weights": weights,
+        "trading": paths.days_waited <= LONGEST_WAIT,
         "edge_probability": networks.mean(axis=0),
         "density": density(networks).mean(),
         "clustering": clustering(networks).mean(),

@@ -18,7 +18,7 @@ from dbnad_pymc.forecasting.arguments import (
 from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
 from dbnad_pymc.forecasting.days import describe_day, log_score, stack_days
 from dbnad_pymc.forecasting.following import FOLLOWING
-from dbnad_pymc.forecasting.risk import covariance_scores
+from dbnad_pymc.forecasting.risk import covariance_scores, one_day_returns
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
@@ -65,8 +65,8 @@ def filter_forecasts(
     Returns
     -------
     A Dataset by ``time``: ``covariance``, ``mean``, ``weights``, ``edge_probability``,
-    ``density``, ``clustering``, ``value_at_risk`` and ``expected_shortfall``, all known the
-    evening before; then the day's ``returns``, the model's own ``log_score``, and the
+    ``density``, ``clustering``, ``trading``, ``value_at_risk`` and ``expected_shortfall``, known
+    the evening before; then the day's ``returns``, the model's own ``log_score``, and the
     ``gaussian_log_score`` and ``student_t_log_score`` (8 degrees of freedom) of the covariance.
     The attributes ``convergence`` and ``verdict`` say what `diagnose` finds of the fit.
 
@@ -116,7 +116,7 @@ class Filter:
         risk: Risk | None = None,
     ) -> None:
         self._following = FOLLOWING[spec.kind](spec, draws, n_particles, rng)
-        self._risk = risk or Risk()
+        self._risk, self._latest = risk or Risk(), spec.returns[-1]
         self.calibration = RiskCalibration(self._risk.levels)
         self._prediction: dict[str, Any] | None = None
 
@@ -137,7 +137,6 @@ class Filter:
     def observe(self, new: NewDays, position: int) -> dict[str, Any]:
         """Take in one day. Gives the forecast that was made for it, and that forecast's scores."""
         day, returns = self.predict(), new.returns[position]
-        fresh = self.particles.days_waited <= 1
         logp, self._prediction = self._following.observe(new, position), None
 
         factor, weights = self.calibration.factor(), day["weights"]
@@ -146,15 +145,8 @@ class Filter:
             self.calibration.update(
                 -weights @ np.nan_to_num(returns), deviation, day["value_at_risk"]
             )
-        scores = _scores(returns, day, fresh)
+        scored, self._latest = one_day_returns(self._latest, returns[None])[0], returns
+        scores = covariance_scores(scored - day["mean"], day["covariance"])
         return (
             scaled_risk(day, factor) | {"returns": returns, "log_score": log_score(logp)} | scores
         )
-
-
-def _scores(returns: np.ndarray, day: dict[str, Any], fresh: np.ndarray) -> dict[str, Any]:
-    """Those of the covariance, over the assets that have a return of this one day."""
-    known = np.flatnonzero(fresh & ~np.isnan(returns))
-    return covariance_scores(
-        (returns - day["mean"])[known], day["covariance"][np.ix_(known, known)]
-    )

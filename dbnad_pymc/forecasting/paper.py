@@ -21,6 +21,7 @@ from dbnad_pymc.forecasting.days import (
 from dbnad_pymc.forecasting.days import tail_risk as mixed_tail_risk
 from dbnad_pymc.forecasting.risk import (
     covariance_scores,
+    one_day_returns,
 )
 from dbnad_pymc.model.dims import SLOT
 from dbnad_pymc.model.draws import posterior_draws
@@ -113,7 +114,7 @@ def scored_paper_forecast(
     spec, levels = Spec.from_trace(trace), np.array(LEVELS)
     future, rng = [(None, None)] * len(realised), np.random.default_rng(random_seed)
     simulated = walk(trace, spec, n_paths, initial_correlation, future, rng)
-    days = []
+    days, realised = [], one_day_returns(spec.returns[-1], realised)
     for observed, (paths, _) in zip(realised, simulated, strict=True):
         day = describe_day(paths, None, long_only, levels)
         day |= tail_risk(paths, holdings(paths, None, long_only), levels)

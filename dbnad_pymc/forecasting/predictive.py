@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis.reliability import convergence_attrs
+from dbnad_pymc.analysis.trading import warn_of_idle_holdings
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting import arguments, paper
@@ -76,7 +77,8 @@ def forecast(
     Returns
     -------
     A Dataset by ``step``: ``covariance`` and ``volatility``, each with ``_lower`` and ``_upper``;
-    ``correlation``, ``mean``, ``weights`` and the simulated ``returns``; ``edge_probability``,
+    ``correlation``, ``mean``, ``weights``, the simulated ``returns``, and ``trading``, which is
+    False for an asset that has stopped; ``edge_probability``,
     ``density`` and ``clustering``; and ``value_at_risk`` and ``expected_shortfall`` of each day's
     return and, as ``cumulative_``, of the sum so far. Losses are positive, in percent. The
     attributes ``convergence`` and ``verdict`` say what `diagnose` finds.
@@ -123,6 +125,8 @@ def forecast(
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
         days.append(day | _spread(paths, day["covariance"], interval))
         simulated.append(returns)
+    if portfolio is not None:
+        warn_of_idle_holdings(portfolio, days[0]["trading"], spec.assets)
     result = stack_days(days, STEP, range(1, horizon + 1), spec, tails)
     result["returns"] = (PATH, STEP, ASSET), np.stack(simulated, axis=1)
     result.attrs = {"method": method, "interval": interval, "origin": label(origin)}

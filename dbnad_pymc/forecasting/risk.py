@@ -37,8 +37,19 @@ def log_density(
     return constant - half_log_det - (degrees + n) / 2 * np.log1p(distance / (degrees - 2))
 
 
+def one_day_returns(before: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """The returns (day, asset) that follow the row ``before``, with NaN where one spans a gap."""
+    return np.where(np.isnan(np.vstack([before, returns[:-1]])), np.nan, returns)
+
+
 def covariance_scores(residuals: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:
-    """The two log scores that depend on the forecast mean and covariance alone."""
+    """The two log scores that depend on the mean and covariance alone. They leave out any NaN."""
+    if np.isnan(residuals).any():
+        if residuals.ndim > 1:
+            days = list(map(covariance_scores, residuals, covariance))
+            return {name: np.array([day[name] for day in days]) for name in days[0]}
+        known = np.flatnonzero(~np.isnan(residuals))
+        residuals, covariance = residuals[known], covariance[np.ix_(known, known)]
     return {
         "gaussian_log_score": log_density(residuals, covariance),
         "student_t_log_score": log_density(residuals, covariance, SCORING_DEGREES),

@@ -4,6 +4,7 @@ The model sees 100 log(1 + r). Its covariance is converted back to first order, 
 10,000, since the exponential of a Student-t has no moments.
 """
 
+from contextlib import suppress
 from typing import Any, ClassVar, Self
 from warnings import warn
 
@@ -71,7 +72,8 @@ class DBNADCovariance(BaseCovariance):
     ----------
     covariance_, location_
         The covariance and the mean of the day after the last one seen. Both are NaN for an asset
-        that ``active_mask`` keeps out of the fit, and skfolio's optimisers give it no weight.
+        that ``active_mask`` keeps out of the fit, or that has stopped trading. skfolio's optimisers
+        give it no weight.
     trace_
         The latest fit, in percent log returns, for `diagnose` and the other functions of a trace.
     """
@@ -115,7 +117,8 @@ class DBNADCovariance(BaseCovariance):
         """Sample the posterior given ``X``, a row a day. ``y`` is ignored.
 
         ``active_mask`` has the shape of ``X``, and is False before an asset's listing and after its
-        end. Only assets that are active on all days of the fit take part.
+        end. The sparse model takes the assets that are active on the last day and have at least 10
+        returns. Other models take those that are active on all days of the fit.
         """
         for name, least in (("window", MIN_DAYS), ("refit_every", 1)):
             if getattr(self, name) is not None:
@@ -154,14 +157,14 @@ class DBNADCovariance(BaseCovariance):
         model_keywords, fit_keywords = check_keywords(self.model_options, self.fit_options)
         first = -(self.window or len(returns))
         returns, active = returns.iloc[first:], active.iloc[first:]
-        assets = list(returns.columns[active.all()])
-        if late := list(returns.columns[active.iloc[-1] & ~active.all()]):
-            message = f"{listing(late)} was not active on all days of the fit, and has no forecast."
-            warn(f"{message} Set a window that is shorter than its history.", DataWarning, 3)
         # Advice on units would be wrong for a user of skfolio, so the other checks are made here.
         keywords = {"activeness_data": self.activeness_data} | model_keywords
         checks = keywords.pop("check_data", True)
-        model = build_model(returns[assets], self.covariates, check_data=False, **keywords)
+        model = self._widest_model(returns, active, keywords | {"check_data": False})
+        assets = list(model.spec.assets)
+        if late := [name for name in returns.columns[active.iloc[-1]] if name not in assets]:
+            message = f"{listing(late)} was not active on all days of the fit, and has no forecast."
+            warn(f"{message} Set a window that is shorter than its history.", DataWarning, 3)
         if checks:
             warn_of_doubts(returns[assets], tolerance_of(model.spec.options), units=False)
         start = start if start is not None and assets == self._assets else None
@@ -172,6 +175,16 @@ class DBNADCovariance(BaseCovariance):
         draws = posterior_draws(trace, self.n_draws)
         self._filter = Filter(self._spec, draws, self.n_particles, self._rng)
         self.trace_, self._seen, self._active, self._filtered = trace, returns, active, 0
+
+    def _widest_model(self, returns: pd.DataFrame, active: pd.DataFrame, keywords: dict) -> Any:
+        """The model of the assets that are active now if it takes gaps, or else on all days."""
+        now = active.iloc[-1] & (returns.count() >= MIN_DAYS)
+        if not now.equals(active.all()):
+            with suppress(InputError):
+                model = build_model(returns.loc[:, now], self.covariates, **keywords)
+                if tolerance_of(model.spec.options).gaps:
+                    return model
+        return build_model(returns.loc[:, active.all()], self.covariates, **keywords)
 
     def _checked(self, new: pd.DataFrame) -> pd.DataFrame:
         """The fitted assets' new returns, with a warning of any halt and any skipped days."""
@@ -193,9 +206,12 @@ class DBNADCovariance(BaseCovariance):
         return self
 
     def _for_all_assets(self, values: np.ndarray) -> np.ndarray:
-        """``values`` with a last axis of all assets, and NaN for those outside the fit."""
+        """``values`` with a last axis of all assets, and NaN for those that have no forecast."""
+        trading = self._filter.predict()["trading"]
         widened = np.full((*values.shape[:-1], self._seen.shape[1]), np.nan)
-        widened[..., self._seen.columns.get_indexer(self._assets)] = values
+        widened[..., self._seen.columns.get_indexer(self._assets)] = np.where(
+            trading, values, np.nan
+        )
         return widened
 
     def _log_returns(

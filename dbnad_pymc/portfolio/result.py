@@ -245,7 +245,7 @@ class Backtest:
         lookback = self.settings["lookback"] if lookback is None else lookback
         check_count("lookback", lookback)
         cost = check_cost(self.settings["cost"] if cost is None else cost)
-        returns, ledgers = self.forecasts["returns"].values, {}
+        returns, ledgers = self.forecasts["returns"].fillna(0).values, {}
         for name in self.models:
             forecast = self.forecasts.sel({MODEL: name})
             weights = forecast["weights"].values
@@ -270,7 +270,7 @@ def _window_table(
     for number, ends in enumerate(dates):
         found = finished[number].attrs if number in finished else {}
         row = {"converged": bool(found.get("converged")), "verdict": found.get("verdict", "")}
-        row |= {"warm": bool(found.get("began_at"))}
+        row |= {"warm": bool(found.get("began_at")) and not found.get("cold")}
         row |= {name: found.get(name, np.nan) for name in ("draws", "cpu_seconds")}
         rows.append(
             ends | row | {"error": failures.get(number, ""), "notes": found.get("notes", "")}

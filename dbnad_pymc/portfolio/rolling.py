@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import secrets
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -24,10 +25,12 @@ from dbnad_pymc.portfolio.keywords import check_keywords, factor_table, refuse_u
 from dbnad_pymc.portfolio.result import Backtest, check_cost, check_periods
 from dbnad_pymc.portfolio.schedule import run_windows
 from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
-from dbnad_pymc.validation import MIN_DAYS, align_by_date, check_returns, label, listing
+from dbnad_pymc.validation import MIN_DAYS, Tolerance, align_by_date, check_returns, label, listing
 
 _NO_EFFECT_ON_DRAWS = ("cores", "progressbar")
 _COLD_EVERY = 6
+# The returns are checked again once the model is known.
+_ANY_MODEL = Tolerance(gaps=True, max_assets=sys.maxsize)
 
 
 def backtest(
@@ -102,7 +105,7 @@ def backtest(
     check_count("refit_every", refit_every)
     check_count("lookback", lookback)
     model_keywords, fit_keywords = check_keywords(model_options, fit_options)
-    returns = check_returns(returns, plausibility=model_keywords.get("check_data", True))
+    returns = check_returns(returns, False, _ANY_MODEL)
     if len(returns) <= window:
         raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
     if returns.index.dtype.kind in "iuf" and not returns.index.is_monotonic_increasing:
@@ -154,7 +157,8 @@ def backtest(
     if periods_per_year is not None:
         settings["periods_per_year"] = check_periods(periods_per_year)
     windows = _plan(tables, model_keywords, fit_keywords, settings)
-    advice, settings["model"] = _choose_model(windows[0], begun.get("model"))
+    advice, settings["model"], tolerance = _choose_model(windows[0], begun.get("model"))
+    check_returns(returns, model_keywords.get("check_data", True), tolerance)
     windows = [replace(each, advice=advice) for each in windows]
     manifest = {"settings": settings, "windows": [_dates(each) for each in windows]}
     pool = {"cores": cores, "scheduler": scheduler, "progressbar": progressbar}
@@ -181,13 +185,14 @@ def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) 
     return windows
 
 
-def _choose_model(first: Window, begun: dict | None) -> tuple[int | None, dict]:
-    """Which meaning of "recommended" holds, and the options and priors of the first window.
+def _choose_model(first: Window, begun: dict | None) -> tuple[int | None, dict, Tolerance]:
+    """Which meaning of "recommended" holds, the first window's model, and what that copes with.
 
     Building a model finds bad options at once, and pins what the defaults mean in this run. A
     folder that began under earlier advice keeps it.
     """
     from dbnad_pymc import legacy
+    from dbnad_pymc.model.inputs import tolerance_of
 
     def described(model: Any) -> dict:
         return _plain({"options": model.spec.options, "priors": dict(model.priors)})
@@ -196,7 +201,7 @@ def _choose_model(first: Window, begun: dict | None) -> tuple[int | None, dict]:
     advice, model = legacy.for_backtest(
         first.model(), sampler, lambda each: begun in (None, described(each))
     )
-    return advice, described(model)
+    return advice, described(model), tolerance_of(model.spec.options)
 
 
 def _warn_of_trouble(result: Backtest) -> None:

@@ -16,13 +16,15 @@ _FACTOR = "calibration_factor"
 
 
 def losses(forecasts: xr.Dataset) -> xr.DataArray:
-    """The loss (model, time) of each model's portfolio, in percent."""
-    return -(forecasts["weights"] * forecasts["returns"]).sum(ASSET, skipna=False)
+    """The loss (model, time) of each model's portfolio, in percent. A gap moves no price."""
+    return -(forecasts["weights"] * forecasts["returns"].fillna(0)).sum(ASSET, skipna=False)
 
 
 def _variance(forecasts: xr.Dataset, weights: xr.DataArray) -> xr.DataArray:
     other = weights.rename({ASSET: OTHER_ASSET})
-    return xr.dot(forecasts["covariance"], weights, other, dim=[ASSET, OTHER_ASSET])
+    # An asset outside a window's fit has no weight and no covariance.
+    covariance = forecasts["covariance"].where((weights != 0) & (other != 0), 0)
+    return xr.dot(covariance, weights, other, dim=[ASSET, OTHER_ASSET])
 
 
 def calibrated(forecasts: xr.Dataset, models: Sequence[str]) -> xr.Dataset:
@@ -59,9 +61,12 @@ def coverage_table(forecasts: xr.Dataset) -> pd.DataFrame:
 def variance_ratio_table(forecasts: xr.Dataset) -> pd.DataFrame:
     """Realised over forecast variance, for a fixed portfolio and for each model's own."""
     errors = forecasts["returns"] - forecasts["mean"]
+    # Only returns of one day count, and only those that were forecast.
+    known = errors.notnull() & forecasts["returns"].notnull().shift({TIME: 1}, fill_value=True)
 
     def ratio(weights: xr.DataArray) -> pd.Series:
-        squares = xr.dot(errors, weights, dim=ASSET) ** 2 / _variance(forecasts, weights)
+        weights = weights * known
+        squares = xr.dot(errors.fillna(0), weights, dim=ASSET) ** 2 / _variance(forecasts, weights)
         return squares.mean(TIME, skipna=False).to_series()
 
     fixed, own = ratio(xr.ones_like(forecasts["weights"])), ratio(forecasts["weights"])

@@ -10,19 +10,23 @@ import xarray as xr
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from dbnad_pymc.analysis import diagnose, summary
+from dbnad_pymc.analysis import summary
+from dbnad_pymc.analysis.reliability import verdict_on
+from dbnad_pymc.analysis.trading import LONGEST_WAIT
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import ConvergenceWarning
 from dbnad_pymc.forecasting.arguments import LEVELS
 from dbnad_pymc.forecasting.days import DAY_DIMS, LEVEL, STEP
 from dbnad_pymc.forecasting.filtering import filter_forecasts
 from dbnad_pymc.forecasting.paper import scored_paper_forecast
-from dbnad_pymc.forecasting.risk import covariance_scores, minimum_variance_weights
-from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
+from dbnad_pymc.forecasting.risk import covariance_scores, minimum_variance_weights, one_day_returns
+from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT, TIME
+from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.parallel import task_seed
 from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS, FitWarning
 from dbnad_pymc.portfolio.handover import starting_trace, with_handover
 from dbnad_pymc.portfolio.keywords import build_model
+from dbnad_pymc.validation import MIN_DAYS, listing
 
 MODEL = "model"
 MODEL_NAMES = {"filter": "dbnad", "paper": "dbnad_paper"}
@@ -69,12 +73,17 @@ class Window:
         return (self.number + 1) % self.settings.get("cold_every", 1) != 0
 
     @property
+    def assets(self) -> list[str]:
+        """Those of the fit. Each needs enough returns on the training days."""
+        return list(self.returns.columns[self.returns.iloc[: self.n_train].count() >= MIN_DAYS])
+
+    @property
     def train(self) -> pd.DataFrame:
-        return self.returns.iloc[: self.n_train]
+        return self.returns.iloc[: self.n_train][self.assets]
 
     @property
     def test(self) -> pd.DataFrame:
-        return self.returns.iloc[self.n_train :]
+        return self.returns.iloc[self.n_train :][self.assets]
 
     def seed(self, use: int) -> int:
         return task_seed(self.settings["random_seed"], self.number, use)
@@ -88,6 +97,9 @@ class Window:
         )
         if self.factors is not None:
             options["factors"] = self.factors.iloc[: self.n_train]
+        if isinstance(order := options.get("order"), list | tuple):
+            absent = self.returns.columns.difference(self.assets)
+            options["order"] = [name for name in order if name not in absent]
         return build_model(
             self.train, covariates, self.advice, activeness_data=activeness, **options
         )
@@ -97,17 +109,28 @@ def run_window(window: Window) -> xr.Dataset:
     """Each model's forecasts of the test days, the fit's parameter table and its verdict."""
     # Rounding depends on the number of BLAS threads, and DCC's optimiser magnifies it.
     with threadpool_limits(1):
-        trace = _fit(window)
+        start = _start(window)
+        trace = _fit(window, start)
         result = _describe(trace, window)
     if window.start is not None:
         result.attrs["began_at"] = window.start.attrs["ended_at"]
+        if start is None:
+            result.attrs["cold"] = 1
     return with_handover(result, trace) if window.hands_over else result
 
 
-def _fit(window: Window) -> Any:
+def _start(window: Window) -> Any:
+    """The trace of the window before, unless assets have come or gone since."""
+    if window.start is None:
+        return None
+    trace = starting_trace(window.start)
+    return trace if list(Spec.from_trace(trace).assets) == window.assets else None
+
+
+def _fit(window: Window, start: Any) -> Any:
     options = {"cores": 1, "progressbar": False, **window.fit_options}
-    if window.start is not None:
-        options["start"] = starting_trace(window.start)
+    if start is not None:
+        options["start"] = start
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is stored instead.
         return window.model().fit(random_seed=window.seed(0), **options)
@@ -118,14 +141,17 @@ def _describe(trace: Any, window: Window) -> xr.Dataset:
     forecasts: dict[str, Any] = {
         MODEL_NAMES[method]: _model_forecast(trace, window, method) for method in methods
     }
-    notes = []
+    first, notes = forecasts[MODEL_NAMES[methods[0]]], []
+    if absent := list(window.returns.columns.difference(window.assets)):
+        notes.append(f"No model holds {listing(absent)}, for lack of returns to fit.")
     for name in window.settings["baselines"]:
-        forecasts[name], trouble = _try_baseline(name, window)
+        forecasts[name], trouble = _try_baseline(name, window, first["trading"].to_numpy())
         notes += [f"The baseline {name} {what}." for what in trouble]
     result = _stack_models(forecasts, window.test)
-    edges = forecasts[MODEL_NAMES[methods[0]]]["edge_probability"]
-    result["edge_probability"] = edges.drop_vars(TIME).astype(np.float32)
-    table, verdict = summary(trace), diagnose(trace)
+    result["edge_probability"] = first["edge_probability"].drop_vars(TIME).astype(np.float32)
+    if absent:
+        result = _with_all_assets(result, window)
+    table, verdict = summary(trace), verdict_on(trace)
     result["parameters"] = xr.DataArray(
         table[list(STATISTICS)].to_numpy(),
         {"parameter": list(table.index), "statistic": list(STATISTICS)},
@@ -139,6 +165,13 @@ def _describe(trace: Any, window: Window) -> xr.Dataset:
         verdict=verdict.headline,
         notes=" ".join(notes),
     )
+
+
+def _with_all_assets(result: xr.Dataset, window: Window) -> xr.Dataset:
+    """An asset outside the fit has its returns, no weight, no edges and no forecast."""
+    labels = {dim: list(window.returns.columns) for dim in (ASSET, OTHER_ASSET, PARENT, CHILD)}
+    result = result.reindex(labels, fill_value={"weights": 0, "edge_probability": 0})
+    return result.assign(returns=((TIME, ASSET), window.returns.to_numpy()[window.n_train :]))
 
 
 def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
@@ -155,12 +188,14 @@ def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
     )
 
 
-def _try_baseline(name: str, window: Window) -> tuple[dict[str, np.ndarray], list[str]]:
+def _try_baseline(
+    name: str, window: Window, trading: np.ndarray
+) -> tuple[dict[str, np.ndarray], list[str]]:
     """A baseline's forecast and what went wrong with it. No failure of it costs the fit."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         try:
-            forecast = baseline_forecast(name, window)
+            forecast = baseline_forecast(name, window, trading)
         except Exception as error:
             return {}, [f"failed, so its scores are NaN: {str(error).rstrip('.')}"]
     trouble = (
@@ -170,16 +205,22 @@ def _try_baseline(name: str, window: Window) -> tuple[dict[str, np.ndarray], lis
     return forecast, list(dict.fromkeys(trouble))
 
 
-def baseline_forecast(name: str, window: Window) -> dict[str, np.ndarray]:
-    """A baseline's weights, scores and Gaussian tail risk on the test days."""
-    test = window.test.to_numpy()
+def baseline_forecast(
+    name: str, window: Window, trading: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """A baseline's weights, scores and Gaussian tail risk on the test days.
+
+    ``trading`` says by (day, asset) which assets may be held. By default all may.
+    """
+    train, test = window.train.to_numpy(), window.test.to_numpy()
     if name == EQUAL_WEIGHTS:
-        return {"weights": np.full(test.shape, 1 / test.shape[1])}
-    covariance = COVARIANCES[name](window.train.to_numpy(), test, window.settings["expanding"])
+        held = np.ones(test.shape) if trading is None else trading
+        return {"weights": held / held.sum(axis=1, keepdims=True)}
+    covariance = COVARIANCES[name](*_filled(window), window.settings["expanding"])
     weights = minimum_variance_weights(covariance, window.settings["long_only"])
     deviation = np.sqrt(np.einsum("ti,tij,tj->t", weights, covariance, weights))[:, None]
     quantile = stats.norm.isf(LEVELS)
-    scores = covariance_scores(test, covariance)
+    scores = covariance_scores(one_day_returns(train[-1], test), covariance)
     return {
         "covariance": covariance,
         "mean": np.zeros(test.shape),
@@ -189,6 +230,18 @@ def baseline_forecast(name: str, window: Window) -> dict[str, np.ndarray]:
         "log_score": scores["gaussian_log_score"],
         **scores,
     }
+
+
+def _filled(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The training and test returns, with the price carried over each short gap."""
+    returns = window.returns[window.assets]
+    gaps = returns.isna()
+    if long := list(returns.columns[gaps.rolling(LONGEST_WAIT).sum().max() == LONGEST_WAIT]):
+        raise ValueError(f"it cannot take the long gap in {listing(long)}")
+    if gaps.any(axis=None):
+        warnings.warn("takes a missing return as 0", FitWarning, stacklevel=2)
+    filled = returns.fillna(0).to_numpy()
+    return filled[: window.n_train], filled[window.n_train :]
 
 
 def _stack_models(forecasts: dict[str, Any], test: pd.DataFrame) -> xr.Dataset:

@@ -53,7 +53,9 @@ def test_stress_prints_and_writes_the_table(trace):
     said = run("stress fit.nc _KO=-5 --day -2 --out stress.csv")
     assert "2022-02-24" in said and "need not be their cause" in said
     expected = dbn.stress(trace, {"_KO": -5}, -2)
-    np.testing.assert_allclose(pd.read_csv("stress.csv", index_col=0), expected)
+    written = pd.read_csv("stress.csv", index_col=0)
+    assert set(written.pop("convergence")) == {"cannot tell"}
+    np.testing.assert_allclose(written, expected)
 
 
 @pytest.mark.parametrize(

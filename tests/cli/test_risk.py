@@ -1,0 +1,79 @@
+"""Weights from a file, and the commands that take them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dbnad_pymc as dbn
+from dbnad_pymc.cli.inputs import model_keywords
+from dbnad_pymc.cli.weights import read_weights
+from tests.analysis.test_sparse_risk import edited
+from tests.cli.test_network import run
+
+WEIGHTS = {"S1": 0.75, "S3": -0.25}
+
+
+@pytest.fixture
+def trace(sparse_trace, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("w.csv").write_text("asset,weight\nS1,0.75\nS3,-0.25\n")
+    short = edited(sparse_trace, posterior=lambda draws: draws.isel(draw=slice(5)))
+    return dbn.load(dbn.save(short, "fit.nc"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "S1,0.75\n\nS3,-.25",
+        "\ufeffTicker;Gewicht\r\nS1;0,75\r\nS3;-0,25\r\n",
+        "S1;0,75\nS3;-0,25",
+        "Ticker\tShares\tWeight\nS1\t10\t75%\nS3\t-4\t-25 %",
+    ],
+)
+def test_files_of_weights(text, tmp_path):
+    (file := tmp_path / "a=b.csv").write_text(text, encoding="utf-8")
+    assert read_weights([str(file)]) == WEIGHTS
+    assert read_weights(["S3=1", str(file)]) == WEIGHTS | {"S3": 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("asset,weight", "holds no weights"),
+        ("S1,\nS3,1", "It has 'S1,'"),
+        ("asset,weight\nS1,0,75", "It has 'S1,0,75'"),
+        ("S1,1\nS1,2", "names S1 twice"),
+    ],
+)
+def test_bad_files_of_weights_are_refused(text, message, tmp_path):
+    (file := tmp_path / "w.csv").write_text(text)
+    with pytest.raises(dbn.InputError, match=message):
+        read_weights([str(file)])
+
+
+def test_the_commands_write_what_the_library_gives_and_the_verdict(trace):
+    said = run("risk fit.nc --weights w.csv --level 0.05 --out risk.csv")
+    expected = dbn.risk_contributions(trace, WEIGHTS, 0.05)
+    assert f"5% value at risk is {expected['value_at_risk'].sum():.2f}" in said
+    assert "Warning: Cannot tell" in said and "links" in said
+    written = pd.read_csv("risk.csv", index_col=0)
+    assert set(written.pop("convergence")) == {"cannot tell"}
+    np.testing.assert_allclose(written, expected)
+
+    loss = dbn.stress(trace, {"S2": -5}, weights=WEIGHTS).attrs["portfolio_loss"]["mean"]
+    assert f"loses {loss:.2f} percent" in run("stress fit.nc S2=-5 --weights w.csv")
+    run("forecast fit.nc --horizon 1 --n-paths 10 --weights w.csv")
+    assets = pd.read_csv("forecast/assets.csv")
+    assert assets["weights"][:3].tolist() == [0.75, 0, -0.25] and "convergence" in assets
+
+    assert "would replace" in run("risk fit.nc --weights w.csv --out w.csv", 1)
+    assert "no file none.csv" in run("risk fit.nc --weights none.csv", 1)
+    assert "--weights" in run("risk fit.nc", 1)
+
+
+def test_the_sparse_models_flags():
+    keywords = model_keywords({"factors": "4", "order": ["B,A", "C"]})
+    assert keywords == {"factors": 4, "order": ["B", "A", "C"]}
+    assert model_keywords({"factors": "auto"}) == {"factors": "auto"}

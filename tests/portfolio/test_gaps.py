@@ -1,0 +1,65 @@
+"""Backtests and skfolio's estimators with the sparse model, on returns that have gaps."""
+
+import numpy as np
+import pandas as pd
+import pytensor
+import pytest
+
+import dbnad_pymc as dbn
+from dbnad_pymc.forecasting.risk import log_density
+
+pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
+
+FIT = {"draws": 3, "tune": 3, "chains": 1, "cores": 1}
+RETURNS = dbn.simulate(4, 70, factors=1, random_seed=0).returns.copy()
+# A holiday, a listing that only the second window can fit, and a delisting.
+RETURNS.iloc[42, 0] = RETURNS.iloc[:35, 3] = RETURNS.iloc[60:, 1] = np.nan
+
+
+@pytest.fixture(autouse=True)
+def quick_compilation():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
+def test_a_backtest_with_a_holiday_a_listing_and_a_delisting(tmp_path):
+    call = {"window": 40, "refit_every": 10, "cold_every": 3, "fit_options": FIT, "cores": 1}
+    call |= {"model_options": "recommended", "baselines": ["sample", "equal"], "folder": tmp_path}
+    call |= {"methods": ["filter", "paper"], "forecast_options": {"n_paths": 5}}
+    with pytest.warns(dbn.DataWarning) as caught:
+        result = dbn.backtest(RETURNS, **call, random_seed=0, progressbar=False)
+    assert not result.failures and result.windows["warm"].tolist() == [False, False, True]
+    said = " ".join(str(each.message) for each in caught)
+    for note in ("No model holds S4", "takes a missing return as 0", "long gap in S4"):
+        assert note in said
+
+    pd.testing.assert_frame_equal(result.returns, RETURNS[40:], check_names=False, check_freq=False)
+    for model in ("dbnad", "equal"):
+        weights = result.forecasts["weights"].sel(model=model).to_pandas()
+        assert (weights == 0).sum().tolist() == [0, 4, 0, 10]
+        np.testing.assert_allclose(weights.sum(axis=1), 1)
+    # The holiday and the return that spans it count in no model's score.
+    for model in ("dbnad", "dbnad_paper", "sample"):
+        day = result.forecasts.sel(model=model).isel(time=3, asset=[1, 2], other_asset=[1, 2])
+        expected = log_density(day["returns"].values, day["covariance"].values)
+        assert day["gaussian_log_score"] == pytest.approx(expected)
+    summary = result.summary()
+    assert summary.loc[["dbnad", "dbnad_paper"]].notna().all(axis=None)
+    assert summary.loc["sample"].isna().all() and summary.loc["equal", "volatility"] > 0
+    assert "dbnad" in result.variance_ratios().index and "dbnad" in result.coverage().index
+    dbn.write_report(dbn.load_backtest(tmp_path), tmp_path / "report.html")
+
+
+def test_a_model_that_takes_no_gaps_refuses_them_before_any_fit():
+    with pytest.raises(dbn.InputError, match="missing"):
+        dbn.backtest(RETURNS.iloc[:, :3], window=40)
+
+
+def test_the_estimators_take_a_late_listing_and_drop_a_stock_that_stopped():
+    X, mask = np.expm1(RETURNS / 100), RETURNS.notna().cummax()
+    estimator = dbn.DBNADCovariance({"recommended": True, "factors": 1}, FIT)
+    prior = dbn.DBNADPrior(estimator, n_scenarios=20, random_state=0)
+    assert np.isfinite(prior.fit(X[:55], active_mask=mask).return_distribution_.returns).all()
+    found = prior.partial_fit(X[55:]).return_distribution_
+    for values in (found.mu, found.covariance[0], found.returns[0]):
+        assert np.isnan(values).tolist() == [False, True, False, False]
