@@ -7,7 +7,6 @@ import pandas as pd
 
 from dbnad_pymc.analysis.day_laws import day_laws
 from dbnad_pymc.analysis.days import day_label, day_position
-from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.intervals import STATISTICS, tail_probability
 from dbnad_pymc.analysis.labels import numbers_by_asset, portfolio_weights
 from dbnad_pymc.analysis.reliability import convergence_attrs
@@ -20,6 +19,8 @@ from dbnad_pymc.validation import listing
 PORTFOLIO = "portfolio"
 # The normal laws to mix: for one scenario, and for all of `single_falls` and their assets together.
 _COMPONENTS, _ALL_COMPONENTS = 20_000, 10_000_000
+# In the sparse model, each asset's fall is sampled anew in each draw.
+_SAMPLED_FALLS, _FEWEST_DRAWS = 2000, 20
 
 
 def stress(
@@ -101,7 +102,9 @@ def single_falls(trace: Any, level: float, max_draws: int) -> np.ndarray:
     """
     spec = Spec.from_trace(trace)
     n, trading = spec.n_assets, trading_days(spec)[-1]
-    laws = day_laws(trace, -1, affordable_draws(spec, max_draws), np.empty((0, n)))
+    if spec.kind == "sparse":
+        max_draws = min(max_draws, max(_SAMPLED_FALLS // n, _FEWEST_DRAWS))
+    laws = day_laws(trace, -1, max_draws, np.empty((0, n)))
     falls, tail = laws.quantiles(level), tail_probability(0.95)
     components = min(_COMPONENTS, _ALL_COMPONENTS // n**2)
     result = np.full((n, n, 3), np.nan)

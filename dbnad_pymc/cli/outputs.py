@@ -11,14 +11,8 @@ from dbnad_pymc.storage.spreadsheet import write_csv
 
 _RISKS = ["value_at_risk", "expected_shortfall"]
 NETWORK_FILES = (
-    *(
-        "edges.csv",
-        "changes.csv",
-        "factors.csv",
-        "assets.csv",
-        "systemic_risk.csv",
-        "connectedness.csv",
-    ),
+    *("edges.csv", "changes.csv", "factors.csv", "assets.csv"),
+    *("systemic_risk.csv", "connectedness.csv"),
     *("network.graphml", "network.png", "matrix.png", "changes.png"),
 )
 

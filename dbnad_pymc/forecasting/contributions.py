@@ -69,7 +69,7 @@ def risk_contributions(
     paths.advance(rng)
     warn_of_idle_holdings(held, paths.days_waited <= LONGEST_WAIT, spec.assets)
 
-    totals = np.concatenate(tail_risk(paths, held, np.array([level]), paths.covariance))
+    totals = np.concatenate(tail_risk(paths, held, np.array([level])))
     split = _shock_parts if isinstance(paths, SparseParticles) else _elliptical_parts
     parts = split(paths, held, -totals[0] - paths.mean @ held)
     columns, details = {"weight": held}, {}

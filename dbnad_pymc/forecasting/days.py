@@ -84,12 +84,13 @@ def safest_holdings(paths: Particles, covariance: np.ndarray, long_only: bool) -
 
 
 def tail_risk(
-    paths: Any, held: np.ndarray, levels: np.ndarray, covariances: np.ndarray
+    paths: Any, held: np.ndarray, levels: np.ndarray, covariances: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Value at risk and expected shortfall over the paths, of one portfolio or of one for each."""
     mean = (paths.mean * held).sum(axis=1)
     if isinstance(paths, SparseParticles):
         return sum_tail_risk(mean, paths.law.sensitivities(held), paths.law.degrees, levels)
+    covariances = paths.covariance if covariances is None else covariances
     deviation = np.sqrt(((covariances @ held[..., None])[..., 0] * held).sum(axis=1))
     return mixture_tail_risk(mean, deviation, paths.degrees_of_freedom, levels)
 
