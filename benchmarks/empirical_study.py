@@ -21,7 +21,7 @@ VARIANTS = {
     "default": None,
     "paper_priors": {"priors": dbn.PAPER_PRIORS},
     "student_t": {"innovations": "student_t"},
-    "recommended": "recommended",
+    "recommended": {"recommended": True, "long_run": "pairwise"},
 }
 LOOKBACKS = (5, 10, 20, 60)
 # Posterior means and 95% intervals that the paper prints for its first window.

@@ -1,4 +1,4 @@
-"""One-day-ahead forecasts of the recommended model against its peers, on four markets.
+"""One-day-ahead forecasts of the pairwise model against its peers, on four markets.
 
     python benchmarks/forecast_study.py DATA_FOLDER --markets uk,fx --models recommended,static
     python benchmarks/forecast_study.py DATA_FOLDER --markets none
@@ -35,10 +35,11 @@ MARKETS = {
     "fx": Market("fx8_rates.csv.gz"),
     "paper": Market("dow20_prices.csv", "vix.csv", "2021-03-05"),
 }
+PAIRWISE = {"recommended": True, "long_run": "pairwise"}
 MODELS = {
-    "recommended": {"recommended": True},
-    "static": {"recommended": True, "network": "static"},
-    "no_edges": {"recommended": True, "network": "static", "max_parents": 0},
+    "recommended": PAIRWISE,
+    "static": {**PAIRWISE, "network": "static"},
+    "no_edges": {**PAIRWISE, "network": "static", "max_parents": 0},
 }
 PEERS = ["cm_iewma", "regime_adjusted", "dcc", "nonlinear_shrinkage", "ledoit_wolf"]
 

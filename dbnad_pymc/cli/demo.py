@@ -1,4 +1,4 @@
-"""``dbnad demo``: a whole analysis of real prices, from data that ship in two libraries."""
+"""``dbnad demo``: a whole analysis of real prices, from data that ship in skfolio."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +11,7 @@ from dbnad_pymc.cli.commands import fit_and_store
 from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import InputError
 
-DAYS, LAST_DAY = 250, "2018-12-31"
+DAYS, LAST_DAY = 250, "2020-12-31"
 SAMPLING = {"until": "converged", "time_budget": 600.0, "random_seed": 1}
 SECTORS = {
     "Technology": "AAPL AMD MSFT",
@@ -35,13 +35,11 @@ def demo(
     from dbnad_pymc.analysis.findings import find
     from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast, write_network
 
-    prices, vix = _demo_data()
+    prices = _demo_prices()
     out = make_folder(out)
     write_csv(prices, out / "prices.csv")
-    write_csv(vix, out / "vix.csv")
-    say("Data: S&P 500 stocks from the skfolio package, and Cboe's VIX from the arch package.")
-    tables = dbn.read_returns(out / "prices.csv"), dbn.read_covariates(out / "vix.csv")
-    model = dbn.DBNAD.recommended(*tables)
+    say("Data: S&P 500 stocks from the skfolio package.")
+    model = dbn.DBNAD.recommended(dbn.read_returns(out / "prices.csv"))
     options: dict[str, Any] = {**SAMPLING, **sampling}
     if "until" not in sampling and sampling.keys() & {"draws", "chains"}:
         del options["until"]  # The user chose the size of the run.
@@ -54,18 +52,16 @@ def demo(
     forecast = dbn.forecast(trace, 20, random_seed=options["random_seed"])
     write_forecast(forecast, make_folder(out / "forecast"))
     page = dbn.write_report(
-        trace, out / "report.html", title="DBN-AD: 20 US stocks in 2018", groups=groups
+        trace, out / "report.html", title="DBN-AD: 20 US stocks in 2020", groups=groups
     )
     say(f"Wrote {out}. Open {page} in a browser.")
 
 
-def _demo_data() -> tuple[Any, Any]:
+def _demo_prices() -> Any:
     try:
-        from arch.data import vix
         from skfolio.datasets import load_sp500_dataset
     except ImportError as error:
         raise InputError(
-            "The demo's data come with the 'demo' extra. Install it: pip install arch skfolio"
+            "The demo's data come with the 'demo' extra. Install it: pip install skfolio"
         ) from error
-    prices = load_sp500_dataset().loc[:LAST_DAY].tail(DAYS + 1)
-    return prices, vix.load().loc[prices.index].set_axis(["VIX"], axis=1)
+    return load_sp500_dataset().loc[:LAST_DAY].tail(DAYS + 1)
