@@ -33,6 +33,7 @@ _EXPORTS = {
     "analysis.parameters": ("parameters",),
     "checking.evidence": ("change_evidence",),
     "forecasting": ("compare", "filter_forecasts", "forecast", "risk_contributions"),
+    "updating": ("update",),
     "portfolio": ("backtest", "load_backtest", "minimum_variance"),
     "portfolio.estimators": ("DBNADCovariance", "DBNADPrior"),
     "plots": (

@@ -11,6 +11,7 @@ from dbnad_pymc.cli.config import with_flag_groups
 from dbnad_pymc.cli.demo import demo
 from dbnad_pymc.cli.messages import with_plain_messages
 from dbnad_pymc.cli.risk import risk
+from dbnad_pymc.cli.update import update
 
 app = typer.Typer(
     name="dbnad",
@@ -43,6 +44,7 @@ def _overview(
 for _command in (
     demo,
     commands.fit,
+    update,
     network.network,
     network.stress,
     risk,

@@ -55,7 +55,7 @@ class Redrawing:
 
     def observe(self, new: NewDays, position: int) -> np.ndarray:
         day = new.returns[position], new.covariates[position], new.activeness_data[position]
-        return self._follower.observe(*day).logp
+        return self._follower.observe(*day)
 
 
 #: By the kind of dependence.

@@ -38,6 +38,10 @@ _WILD, _WILD_MOVES = 20, 25
 _RECENT_DAYS = 50
 
 
+class NoNewDayError(InputError):
+    """The table ends with the fit's last day, or before it."""
+
+
 def check_new_returns(
     fitted: pd.DataFrame, given: Any, plausibility: bool = True, tolerance: Tolerance = USUAL
 ) -> pd.DataFrame:
@@ -53,7 +57,9 @@ def check_new_returns(
     known, days = _comparable(fitted.index, table.index)
     later = table.index[_follow(known, days)]
     if not len(later):
-        raise InputError(f"The new returns have no day after the fit's last, {label(known[-1])}.")
+        raise NoNewDayError(
+            f"The new returns have no day after the fit's last, {label(known[-1])}."
+        )
     ordered = later.sort_values() if _are_ordered(known, days) else later
     new = align_by_date(table, ordered, _WHAT, tolerance.gaps)
     if plausibility:

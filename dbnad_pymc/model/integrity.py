@@ -36,13 +36,13 @@ def add_data(spec: Spec, config: np.ndarray) -> None:
     model = pm.modelcontext(None)
     # Without a place among the named variables it reaches the trace, but not the model's graph.
     model.data_vars.append(_fixed(CONFIG, config))
-    for name, (values, dim) in _tables(spec).items():
+    for name, (values, dim) in data_tables(spec).items():
         model.register_data_var(_fixed(name, values), dims=(dims.TIME, dim))
 
 
 def guarded(spec: Spec, seed: Tensor) -> Tensor:
     """The seed of the simulated returns, which fails if ``pm.do`` has replaced their data."""
-    tables, model = _tables(spec), pm.modelcontext(None)
+    tables, model = data_tables(spec), pm.modelcontext(None)
 
     def checked(seed: np.ndarray, *given: np.ndarray) -> np.ndarray:
         for (name, (own, _)), values in zip(tables.items(), given, strict=True):
@@ -98,7 +98,7 @@ def check_model(model: pm.Model, spec: Spec) -> None:
     _check_data("returns", _value(observed), spec.returns)
     if own.options != spec.options:
         raise InputError("pymc_model is the model of another DBNAD, which has other options.")
-    for name, (values, _) in _tables(spec).items():
+    for name, (values, _) in data_tables(spec).items():
         _check_data(name, _value(model[name]) if name in model else None, values)
     for name in spec.parameter_dims:
         whole = name in (*DISCRETE, "long_run_correlation")
@@ -114,7 +114,7 @@ def check_model(model: pm.Model, spec: Spec) -> None:
             raise InputError(f"{name} was replaced, as by pm.do or pm.observe. {advice}")
 
 
-def _tables(spec: Spec) -> dict[str, tuple[np.ndarray, str]]:
+def data_tables(spec: Spec) -> dict[str, tuple[np.ndarray, str]]:
     tables = {
         "covariates": (spec.covariates if spec.covariate_names else None, dims.COVARIATE),
         "factor_returns": (spec.factor_returns, dims.FACTOR),

@@ -40,11 +40,11 @@ def run_groups(sampler: Sampler, run: Run, attrs: Mapping[str, Any]) -> dict[str
         for name, values in joined(kept).items()
     }
     groups = {
-        name: _dataset(section(name, draws), dims, coords, ("chain", "draw")) for name in SAMPLED
+        name: labelled(section(name, draws), dims, coords, ("chain", "draw")) for name in SAMPLED
     }
     for name, find in (("observed_data", find_observations), ("constant_data", find_constants)):
-        groups[name] = _dataset(find(model), model.named_vars_to_dims, coords)
-    groups[STATE] = _state_group([chain.state for chain in run.chains], sampler.layout)
+        groups[name] = labelled(find(model), model.named_vars_to_dims, coords)
+    groups[STATE] = state_group([chain.state for chain in run.chains], sampler.layout)
     for name in ("posterior", "sample_stats"):
         groups[name].attrs.update(
             attrs,
@@ -112,7 +112,7 @@ def stored_states(trace: Any) -> tuple[list[ChainState], list[list[str]]]:
         raise InputError("The trace's sampler state is damaged. Use fit(start=trace).") from error
 
 
-def _state_group(states: Sequence[ChainState], layout: list[list[str]]) -> xr.Dataset:
+def state_group(states: Sequence[ChainState], layout: list[list[str]]) -> xr.Dataset:
     packed = [state.pack() for state in states]
     sizes = np.array([len(row) for row in packed])
     rows = np.stack([np.pad(row, (0, sizes.max() - len(row))) for row in packed])
@@ -123,7 +123,7 @@ def _state_group(states: Sequence[ChainState], layout: list[list[str]]) -> xr.Da
     )
 
 
-def _dataset(
+def labelled(
     arrays: Arrays,
     dims: Mapping[str, Sequence[str | None]],
     coords: Mapping[str, Any],

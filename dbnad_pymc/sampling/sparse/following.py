@@ -2,7 +2,8 @@
 
 Each evening a draw gets the day's factors, and the recent history of its links is redrawn in the
 light of all that is known by then. A link that is born is thus found from the data, where a blind
-draw from the hazards would hardly ever propose it.
+draw from the hazards would hardly ever propose it. The factors of the last new days are redrawn
+too, since those that were drawn without a link have taken up a part of it.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,16 +12,50 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.anchor import closeness
+from dbnad_pymc.model.sparse.law import factor_dof
+from dbnad_pymc.model.sparse.network import Network
 from dbnad_pymc.model.sparse.particles import SparseParticles
 from dbnad_pymc.model.sparse.standing import Standing
 from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
+from dbnad_pymc.sampling.sparse.factors import draw_precisions
 from dbnad_pymc.sampling.sparse.histories import redrawn, visit_chances
 from dbnad_pymc.sampling.sparse.redraw import Chain, Residuals
 
-#: The links of this many days are redrawn. Earlier ones stay as they are.
-RECENT_DAYS = 120
-_STRETCHES, _BLIND_VISITS = np.array([60, 25, 10, 0]), 0.3
+#: The links and the factors of this many days are redrawn. Earlier ones stay as they are.
+RECENT_DAYS, FACTOR_DAYS = 120, 30
+_STRETCHES, _BLIND_VISITS = (7, 12, 20, 35, 60, RECENT_DAYS), 0.3
+
+
+def recent_chances(residuals: np.ndarray) -> np.ndarray:
+    """How likely a redraw is to look at each unlinked pair, given the residuals (day, asset).
+
+    A pair counts by the root of the likelihood ratio statistic of its correlation, over the last
+    days that speak most for it. That shows a strong link within a week or two.
+    """
+    best = np.zeros((residuals.shape[1],) * 2)
+    for days in _STRETCHES:
+        stretch = residuals[-days:]
+        unit = stretch / np.linalg.norm(stretch, axis=0).clip(1e-100)
+        unexplained = (1 - (unit.T @ unit) ** 2).clip(1e-6)
+        best = np.maximum(best, -(len(stretch) - 2) * np.log(unexplained))
+    return visit_chances(np.sqrt(best), _BLIND_VISITS)
+
+
+def redrawn_factors(
+    network: Network, u: Residuals, exposure: np.ndarray, factors: np.ndarray, rng: Any
+) -> np.ndarray:
+    """A Gibbs draw of the standardised factors (factor, day) behind the residuals ``u``.
+
+    ``exposure`` (factor, asset, day) is what a unit of each factor takes off a residual.
+    """
+    dof, e = 1 / u.tails if u.tails else None, network.innovations(u.values)
+    z = np.array([network.innovations(each) for each in exposure]).T
+    y = e.T[..., None] + z @ factors.T[..., None]
+    weighted = z.mT * draw_precisions(e**2, dof, rng).T[:, None]
+    own = draw_precisions(factors**2, factor_dof(dof), rng).T
+    precision = weighted @ z + own[..., None] * np.eye(len(factors))
+    noise = np.linalg.cholesky(precision) @ rng.standard_normal((*own.shape, 1))
+    return np.linalg.solve(precision, weighted @ y + noise)[..., 0].T
 
 
 class Recent(NamedTuple):
@@ -34,13 +69,6 @@ class Recent(NamedTuple):
     tracked: np.ndarray
 
 
-class Evening(NamedTuple):
-    """For each path: its log density of the day's returns, and its draw of the factors."""
-
-    logp: np.ndarray
-    factors: np.ndarray
-
-
 class Follower:
     """A path for each trajectory. A day is ``advance``, and then ``observe``.
 
@@ -48,7 +76,8 @@ class Follower:
     """
 
     def __init__(self, trajectories: Iterable[SparseTrajectory], rng: np.random.Generator) -> None:
-        self._rng, self.events, windows = rng, [], []
+        self.events: list[np.ndarray] = []
+        self._rng, windows = rng, []
 
         def noted() -> Iterator[SparseTrajectory]:
             for latent in trajectories:
@@ -62,45 +91,63 @@ class Follower:
         self.n_days = self.particles.spec.n_days
         shared = (x[:, -RECENT_DAYS:] for x in (self._data.span, self._data.tracked.residuals[0].T))
         self._recent = Recent(*map(np.stack, zip(*windows, strict=True)), *shared)
+        paths, size = len(self.events), len(self.particles.spec.factor_names)
+        self._exposure = np.zeros((paths, size, self.particles.spec.n_assets, 0))
+        self._factors = np.zeros((paths, size, 0))
 
     def advance(self) -> None:
         """Move to the next day. Its changes are left to the evening."""
         self.particles.advance(self._rng, self.particles.standing)
 
-    def observe(self, returns: np.ndarray, covariates: Any = None, drivers: Any = None) -> Evening:
+    def observe(
+        self, returns: np.ndarray, covariates: Any = None, drivers: Any = None
+    ) -> np.ndarray:
+        """Take in the day, and give the log density that each path had for its returns."""
         paths = self.particles
         law, hazards = paths.law, [each.T for each in paths.hazards()]
         tracked = paths.observe(returns, covariates, drivers)
         x, span = tracked.returns[0, 0], tracked.span[0, 0]
         logp, factors = law.given(x, span, self._rng)
-        left = x - law.mean * span - np.einsum("pik,pk->pi", law.loadings, factors)
-        u = left * (span > 0) / np.sqrt(law.variance * np.maximum(span, 1))
+        unit = (span > 0) / np.sqrt(law.variance * np.maximum(span, 1))
+        u = (x - law.mean * span - np.einsum("pik,pk->pi", law.loadings, factors)) * unit
         today = zip(self._recent, (u, *hazards, span, tracked.residuals[0, 0]), strict=True)
-        self._recent = Recent(
-            *(
-                np.concatenate([old[..., 1 - RECENT_DAYS :], new[..., None]], -1)
-                for old, new in today
-            )
-        )
+        self._recent = Recent(*(_rolled(old, new, RECENT_DAYS) for old, new in today))
         self.n_days += 1
-        self._redraw()
+        if not paths.spec.static:
+            self._exposure = _rolled(self._exposure, law.exposure.mT * unit[:, None], FACTOR_DAYS)
+            factors = factors / np.sqrt(law.factor_variance)
+            self._factors = _rolled(self._factors, factors, FACTOR_DAYS)
+            self._redraw()
         paths.standing = Standing.of([links.on_day(each, self.n_days) for each in self.events])
-        return Evening(logp, factors)
+        return logp
 
     def _redraw(self) -> None:
         paths, recent = self.particles, self._recent
         spec, length = paths.spec, recent.span.shape[1]
-        if spec.static:
-            return
-        cuts = np.unique(np.r_[0, np.maximum(length - _STRETCHES, 0)])
-        chances = visit_chances(closeness(recent.tracked.T, cuts), _BLIND_VISITS)
+        chances = recent_chances(recent.tracked.T)
         begin, room = self.n_days - length, links.capacity(spec.n_assets, self.n_days)
         tails = 1 / paths.parameters.get("degrees_of_freedom", np.full(len(paths), np.inf))
         span = np.ascontiguousarray(recent.span)
         for p, slab in enumerate(paths.slabs()):
+            window = links.since(self.events[p], begin)
+            if spec.factor_names:
+                self._redraw_factors(p, links.by_day(window, length), tails[p])
             own = [np.ascontiguousarray(each[p]) for each in recent[:4]]
             u, chain = Residuals(own[0], span, tails[p]), Chain(links.SLOPE, slab, -1.0, *own[1:])
-            window = links.since(self.events[p], begin)
             rows = room - len(self.events[p]) + len(window)
             window = redrawn(window, spec.anchor.order, chances, u, chain, self._rng, rows)[0]
             self.events[p] = links.spliced(self.events[p], begin, window)
+
+    def _redraw_factors(self, p: int, levels: links.Levels, tails: float) -> None:
+        exposure, old = self._exposure[p], self._factors[p]
+        days = np.s_[:, -old.shape[1] :]
+        u = Residuals(self._recent.standardised[p][days], self._recent.span[days], tails)
+        rank = self.particles.spec.anchor.rank
+        network = Network(levels._replace(level=levels.level[days]), rank, u.span)
+        new = redrawn_factors(network, u, exposure, old, self._rng)
+        self._recent.standardised[p][days] += np.einsum("kit,kt->it", exposure, old - new)
+        self._factors[p] = new
+
+
+def _rolled(series: np.ndarray, today: np.ndarray, days: int) -> np.ndarray:
+    return np.concatenate([series[..., 1 - days :], today[..., None]], axis=-1)

@@ -57,6 +57,19 @@ def redrawn(
     return out[:count], accepted / proposed if proposed else np.nan
 
 
+def redrawn_in(
+    latent: Any, chances: np.ndarray, rng: np.random.Generator, rows: int
+) -> tuple[np.ndarray, float]:
+    """`redrawn` for all days of a `SparseTrajectory`."""
+    p = latent.parameters
+    tails = 0.0 if latent.dof is None else 1 / float(latent.dof)
+    u = Residuals(np.ascontiguousarray(latent.standardised), latent.data.span, tails)
+    slab = links.slab(p["strength_mean"], p["strength_sd"])
+    first, rates = float(p["link_probability"]), np.ascontiguousarray(latent.hazards)
+    chain = Chain(links.SLOPE, slab, first, rates, *latent.preferences)
+    return redrawn(latent.events, latent.spec.anchor.order, chances, u, chain, rng, rows)
+
+
 class RedrawLinks(Step):
     """Redraws every link's history, and looks for new links. Users' terms decide on the result."""
 
@@ -67,15 +80,8 @@ class RedrawLinks(Step):
         self.chances = visit_chances(closeness(target.latent.data.tracked.residuals[0], cuts))
 
     def move(self) -> dict[str, float]:
-        target, latent = self.target, self.target.latent
-        p, rows = latent.parameters, len(target.point[LINKS])
-        tails = 0.0 if latent.dof is None else 1 / float(latent.dof)
-        u = Residuals(np.ascontiguousarray(latent.standardised), latent.data.span, tails)
-        slab = links.slab(p["strength_mean"], p["strength_sd"])
-        first, rates = float(p["link_probability"]), np.ascontiguousarray(latent.hazards)
-        chain = Chain(links.SLOPE, slab, first, rates, *latent.preferences)
-        order = target.spec.anchor.order
-        events, share = redrawn(latent.events, order, self.chances, u, chain, self.rng, rows)
+        target, rows = self.target, len(self.target.point[LINKS])
+        events, share = redrawn_in(target.latent, self.chances, self.rng, rows)
         proposal = target.propose({LINKS: links.padded(events, rows)})
         if not self.accepts(proposal.prior_ratio):
             return {self.stat_names[0]: 0.0}

@@ -1,0 +1,150 @@
+"""Carrying the draws of the sparse model into a later window, with their parameters held.
+
+Each draw's links run on unchanged through the new days. Then its factors and the whole history of
+its links are redrawn in turn, by the sampler's own moves. Chains and draws keep their places, so
+R-hat and the effective sample size keep their meaning.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dbnad_pymc import compat
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model import dims
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.sparse import derived, links
+from dbnad_pymc.model.sparse.anchor import closeness
+from dbnad_pymc.model.sparse.observations import observations
+from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
+from dbnad_pymc.model.spec import CONFIG, Spec
+from dbnad_pymc.sampling.runner.trace import (
+    STATE,
+    labelled,
+    state_group,
+    stored_states,
+    stored_terms,
+)
+from dbnad_pymc.sampling.sparse.factors import Marginal, draw_factors
+from dbnad_pymc.sampling.sparse.following import recent_chances
+from dbnad_pymc.sampling.sparse.histories import redrawn_in, visit_chances
+from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
+from dbnad_pymc.updating.groups import data_groups
+from dbnad_pymc.updating.wear import aged
+
+Draw = dict[str, np.ndarray]
+_LATENT, _BY_DAY = (LINKS, FACTOR_VALUES), (dims.TIME, dims.CHANGE_TIME, dims.EVENT)
+# The fit has weighed the old days already, so a pair that only they speak for gets few visits.
+_OLD_VISITS = 0.15
+# A new link and the factors settle together over several rounds, so many days at once get more.
+_MOST_ROUNDS = 8
+
+
+class Carrier:
+    """Carries draws from the window of ``earlier`` to that of ``spec``."""
+
+    def __init__(self, earlier: Spec, spec: Spec, new_days: int) -> None:
+        self._spec, self._dropped = spec, earlier.n_days + new_days - spec.n_days
+        self._rows = links.capacity(spec.n_assets, spec.n_days)
+        self._rounds = min(int(np.sqrt(2 * new_days)), _MOST_ROUNDS)
+        self._revise = SparseLikelihood(spec, {}).revise
+        residuals = observations(spec).tracked.residuals[0]
+        old = visit_chances(closeness(residuals), blind=0.0)
+        self._chances = np.maximum(recent_chances(residuals), _OLD_VISITS * old)
+
+    def chain(self, draws: Sequence[Draw], rng: np.random.Generator) -> Iterator[SparseTrajectory]:
+        """The trajectory of each draw in the new window, one at a time."""
+        guess = self._new_factors(draws[-1], rng) if self._spec.factor_names else None
+        for draw in draws:
+            values = draw | {LINKS: self._links(draw)}
+            if guess is not None:
+                values[FACTOR_VALUES] = np.vstack([draw[FACTOR_VALUES][self._dropped :], guess])
+            latent = SparseTrajectory(self._spec, values)
+            for _ in range(self._rounds):
+                if guess is not None:
+                    factors = draw_factors(Marginal(latent, rng).integral(latent), rng)
+                    latent = self._revise(latent, {FACTOR_VALUES: factors})
+                events = redrawn_in(latent, self._chances, rng, self._rows)[0]
+                latent = self._revise(latent, {LINKS: links.padded(events, self._rows)})
+            yield latent
+
+    def _links(self, draw: Draw) -> np.ndarray:
+        events = links.since(links.unpadded(draw[LINKS]), self._dropped)
+        if len(events) > self._rows:  # A shorter window has less room.
+            events = links.since(events, self._spec.n_days)[: self._rows]
+        return links.padded(events, self._rows)
+
+    def _new_factors(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
+        """Those of the new days under one draw, from which every draw's own redraw starts."""
+        latent = SparseTrajectory(self._spec, draw | {LINKS: self._links(draw)})
+        new = slice(len(draw[FACTOR_VALUES][self._dropped :]), None)
+        return latent.law(new).given(latent.data.returns.T[new], latent.data.span.T[new], rng)[1]
+
+
+def carried(
+    trace: Any, earlier: Spec, spec: Spec, new_days: int, rngs: Sequence[np.random.Generator]
+) -> Any:
+    """The trace for the window of ``spec``, which ends ``new_days`` after that of ``earlier``."""
+    old = compat.group(trace, "posterior")
+    kinds = {LINKS: ("int32", spec.parameter_dims[LINKS]), **derived.table_types(spec)}
+    if spec.factor_names:
+        kinds[FACTOR_VALUES] = "float64", spec.parameter_dims[FACTOR_VALUES]
+    kinds["returns"] = "float64", (dims.TIME,)
+    coords = spec.coords | {name: old[name].to_numpy() for name in ("chain", "draw")}
+    axes = {name: ("chain", "draw", *shape) for name, (_, shape) in kinds.items()}
+    arrays = {
+        name: np.empty([len(coords[dim]) for dim in axes[name]], dtype)
+        for name, (dtype, _) in kinds.items()
+    }
+    gain, carrier = np.empty(arrays["returns"].shape[:2]), Carrier(earlier, spec, new_days)
+    every, length = posterior_draws(trace), old.sizes["draw"]
+    for chain, rng in enumerate(rngs):
+        draws = every[chain * length : (chain + 1) * length]
+        for k, latent in enumerate(carrier.chain(draws, rng)):
+            found = latent.parameters | derived.tables_of(spec, latent.events)
+            found["returns"] = latent.returns_logp
+            for name, array in arrays.items():
+                array[chain, k] = found[name]
+            gain[chain, k] = latent.latent_logp - SparseTrajectory(earlier, draws[k]).latent_logp
+
+    new = labelled(arrays, axes, coords)
+    held = old.drop_dims(_BY_DAY, errors="ignore").drop_vars(list(arrays), errors="ignore")
+    posterior = held.assign(new.drop_vars("returns").data_vars)
+    posterior = posterior[[name for name in old.data_vars if name in posterior]]
+    posterior.attrs = old.attrs | aged(old.attrs, earlier, new_days)
+    groups = {
+        "posterior": posterior,
+        "log_likelihood": new[["returns"]],
+        **data_groups(spec, compat.group(trace, "constant_data")[CONFIG].to_numpy()),
+    }
+    return compat.make_trace(groups | _groups_of_the_run(trace, groups, gain))
+
+
+def _groups_of_the_run(
+    trace: Any, groups: dict[str, xr.Dataset], gain: np.ndarray
+) -> dict[str, xr.Dataset]:
+    """The sampler's statistics and states, and the priors' densities, where the trace has them.
+
+    ``gain`` is the change in each draw's log density of its links and factors.
+    """
+    posterior, names = groups["posterior"], compat.group_names(trace)
+    found: dict[str, xr.Dataset] = {
+        name: compat.group(trace, name) for name in ("sample_stats", "log_prior") if name in names
+    }
+    if "lp" in (stats := found.get("sample_stats", xr.Dataset())):
+        found["sample_stats"] = stats.drop_vars("lp")
+        if "log_likelihood" in names and not stored_terms(trace):
+            before = compat.group(trace, "log_likelihood")["returns"].sum(dims.TIME)
+            after = groups["log_likelihood"]["returns"].sum(dims.TIME)
+            found["sample_stats"] = stats.assign(lp=stats["lp"] + (after + gain - before))
+    try:
+        states, layout = stored_states(trace)
+    except InputError:  # such as a trace of pm.sample
+        return found
+    for chain, state in enumerate(states):
+        latent = {k: posterior[k].values[chain, -1] for k in _LATENT if k in state.point}
+        states[chain] = replace(state, point=state.point | latent)
+    return found | {STATE: state_group(states, layout).assign_coords(chain=posterior["chain"])}

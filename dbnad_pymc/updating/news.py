@@ -1,0 +1,49 @@
+"""Which changes of the links an update brings to light for the first time."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from dbnad_pymc import compat
+from dbnad_pymc.analysis.changes import ADDITION, STRONGER, edge_changes
+from dbnad_pymc.model.spec import Spec
+
+#: The attribute of a posterior that lists the changes that were reported, as JSON.
+REPORTED = "reported_changes"
+# A change this many days from a reported one, and in the same direction, is that one.
+_MARGIN = 10
+
+
+def new_changes(before: Any, after: Any) -> pd.DataFrame:
+    """The rows of `edge_changes` for ``after`` that no earlier trace had. It notes them there.
+
+    With that record, a change whose probability hovers at the threshold is reported only once.
+    """
+    stored = compat.group(before, "posterior").attrs.get(REPORTED)
+    known = _records(edge_changes(before)) if stored is None else json.loads(stored)
+    place = {str(day): k for k, day in enumerate(Spec.from_trace(after).index)}
+    known = [record for record in known if record["latest"] in place]
+
+    def same(one: dict[str, Any], other: dict[str, Any]) -> bool:
+        begins = max(place.get(each["earliest"], 0) for each in (one, other))
+        ends = min(place[each["latest"]] for each in (one, other))
+        return all(one[key] == other[key] for key in ("pair", "rises")) and begins <= ends + _MARGIN
+
+    changes = edge_changes(after)
+    records = _records(changes)
+    fresh = [k for k, new in enumerate(records) if not any(same(new, old) for old in known)]
+    after["posterior"].attrs[REPORTED] = json.dumps(known + [records[k] for k in fresh])
+    return changes.iloc[fresh].reset_index(drop=True)
+
+
+def _records(changes: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {
+            "pair": sorted([row.asset, row.other_asset]),
+            "rises": row.kind in (ADDITION, STRONGER),
+            "earliest": str(row.earliest),
+            "latest": str(row.latest),
+        }
+        for row in changes.itertuples()
+    ]
