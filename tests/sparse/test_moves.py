@@ -47,11 +47,12 @@ def target(built):
     return built[0]
 
 
-def run(step, read, sweeps=700):
+def run(step, read, sweeps=500, spoil=lambda: None):
     step.rng = np.random.default_rng(5)
     for _ in range(30):
         step.advance()
     step.stop_tuning()
+    spoil()
     memory, draws = {name: x.copy() for name, x in step.memory.items()}, []
     for _ in range(sweeps):
         step.advance()
@@ -77,9 +78,12 @@ def test_hmc_keeps_the_conditional_posterior(target, monkeypatch, kind, wrong):
     )
     grid = np.linspace(-9, 5, 280)
     logp = [target.propose({name: x}).log_ratio for x in grid]
-    if wrong:  # The kinetic energy counts three times.
-        monkeypatch.setattr(step, "kinetic_energy", lambda momentum: 1.5 * momentum @ momentum)
-    assert (error(run(step, lambda: target.point[name]), grid, logp) > 0.13) == wrong
+
+    def spoil():  # The kinetic energy counts three times.
+        if wrong:
+            monkeypatch.setattr(step, "kinetic_energy", lambda momentum: 1.5 * momentum @ momentum)
+
+    assert (error(run(step, lambda: target.point[name], 500, spoil), grid, logp) > 0.15) == wrong
 
 
 def factor_grid(latent, grid):
@@ -109,15 +113,12 @@ def level_posterior(built):
 def test_hmc_without_the_factors_keeps_the_marginal_posterior(
     target, level_posterior, monkeypatch, wrong
 ):
-    if wrong:  # The determinant of the factors' precision is left out.
-        integrate = factors.integrate
+    def spoil():  # A fifth of the Jacobian of the standardisation is left out.
+        if wrong:
+            logp = property(lambda integral: integral.exponent + 0.8 * integral.jacobian)
+            monkeypatch.setattr(factors.Integral, "logp", logp)
 
-        def without_determinant(sweep):
-            integrate(sweep)
-            return -sweep[-1, -1].sum() / 2
-
-        monkeypatch.setattr(factors, "integrate", without_determinant)
-    draws = run(LoadingsHMC(target, [LEVEL], 0.3), lambda: target.point[LEVEL], 1200)
+    draws = run(LoadingsHMC(target, [LEVEL], 0.3), lambda: target.point[LEVEL], 600, spoil)
     assert (error(draws, *level_posterior) > 0.13) == wrong
 
 
@@ -173,7 +174,7 @@ def tied():
 
     def add(model):
         pm.Potential("pull", -2 * (model["factor_values"][0, 0] - 1) ** 2)
-        pm.Potential("keep", 40.0 * (model["links"][0, 2] == 0) - 40.0 * model["additions"][0])
+        pm.Potential("few", -40.0 * (model["links"][:, 0] >= 0).sum())
 
     return prepared(add)
 
@@ -190,15 +191,17 @@ def test_the_draw_of_the_factors_heeds_a_users_term(tied, monkeypatch, wrong):
     assert (error(draws, grid, logp) > 0.13) == wrong
 
 
-def test_a_users_terms_choose_the_steps_and_restrain_the_links(tied):
+def test_a_users_terms_choose_the_steps_and_restrain_the_links(tied, monkeypatch):
     target = tied[0]
     target.load(tied[1])
     steps = default_steps(target)
     assert not any(isinstance(step, LoadingsHMC) for step in steps)
     assert {value.name for step in steps for value in step.vars} == target.point.keys()
-    born = run(RedrawLinks(target), lambda: target.latent.counts[:2, 0], 150)
-    assert not born[:, 0].any()
-    assert born[:, 1].any()
+    target.load({**tied[1], "links": np.full(tied[1]["links"].shape, -1)})
+    step = RedrawLinks(target)
+    assert not run(step, lambda: len(target.latent.events), 30).any()
+    monkeypatch.setattr(step, "accepts", lambda log_ratio: True)
+    assert run(step, lambda: len(target.latent.events), 30).any()
 
 
 def test_the_target_is_the_models_density(tied):

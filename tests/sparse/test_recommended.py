@@ -32,12 +32,12 @@ def test_a_stored_fit_replays_its_covariances_and_its_likelihood(sparse_trace):
     np.testing.assert_allclose(logp, group(sparse_trace, "log_likelihood")["returns"][1, 7])
 
 
-def test_a_stored_fit_goes_on(sparse_trace, uncompiled):
+def test_a_stored_fit_goes_on(sparse_trace):
     longer = dbn.DBNAD.from_trace(sparse_trace).extend(sparse_trace, 2, **QUIET)
     assert group(longer, "posterior").sizes["draw"] == 52
 
 
-def test_a_fit_finds_a_planted_change_and_resumes_exactly(tmp_path, uncompiled):
+def test_a_fit_finds_a_planted_change_and_resumes_exactly(tmp_path):
     returns, covariates = market()
     model = dbn.DBNAD.recommended(returns[:FITTED], covariates, factors=2)
     run = {"tune": 20, "chains": 1, "random_seed": 2, **QUIET}
