@@ -31,8 +31,8 @@ def to_networkx(
     From a trace, each edge also holds the mean and 95% interval of `edge_strengths`, as
     ``strength``, ``strength_lower`` and ``strength_upper``. They are those of the edge's own
     direction in a directed graph, and of both directions otherwise. An edge too rare to be among
-    the 500 draws behind the strengths has none. An asset has no edge before its listing or after
-    its delisting.
+    the 500 draws behind the strengths has none. An asset has no edge while it is not trading,
+    as before its listing.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dbnad_pymc.analysis.draws import affordable_draws, latent_draws
 from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
-from dbnad_pymc.analysis.listings import listed_days
+from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, FACTOR
 from dbnad_pymc.model.spec import Spec
@@ -18,8 +18,8 @@ from dbnad_pymc.model.spec import Spec
 _DRAWS = 100
 # An asset belongs to a factor if its loading reaches the first, or this share of the largest.
 _CLEAR_LOADING, _SHARE_OF_LARGEST = 0.3, 0.5
-# A factor that holds more than this share of the assets, all on one side, marks no cluster.
-_BROAD = 0.7
+# A factor that gives this share of the assets at least this loading marks no cluster.
+_BROAD, _SLIGHT_LOADING = 0.75, 0.15
 
 
 class Factors(NamedTuple):
@@ -38,7 +38,7 @@ class Factors(NamedTuple):
     @property
     def broad(self) -> np.ndarray:
         """Whether each factor moves most of the assets together."""
-        return (self.members & (self.loadings > 0)).mean(axis=0) > _BROAD
+        return (self.loadings >= _SLIGHT_LOADING).mean(axis=0) >= _BROAD
 
     def sides(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
         """The members that rise with a factor and those that fall, each with the largest first."""
@@ -64,7 +64,7 @@ def factor_loadings(trace: Any, groups: Any = None, *, top: int | None = 5) -> p
     A standardised loading is the slope on the factor, times the factor's volatility over the
     asset's. For a latent factor that is the correlation of the two, and its square is the share of
     the asset's variance that the factor explains. It is averaged over the days on which the asset
-    is listed, and over at most 100 draws.
+    is trading, and over at most 100 draws.
 
     Parameters
     ----------
@@ -96,8 +96,8 @@ def find_factors(trace: Any, spec: Spec) -> Factors:
     """The factors of a fit. The one that stands in when the returns have none is left out."""
     if not spec.factor_names or (spec.kind == "sparse" and not spec.anchor.loadings.any()):
         return no_factors(spec.n_assets)
-    listed = listed_days(spec.returns)
-    weights, loadings, shares = listed / listed.sum(axis=0), [], []
+    trading = trading_days(spec)
+    weights, loadings, shares = trading / trading.sum(axis=0), [], []
     for draw in latent_draws(trace, spec, affordable_draws(spec, _DRAWS)):
         common = (draw.loadings @ draw.factor_covariance * draw.loadings).sum(axis=-1)
         total, own = common + draw.variance, np.diagonal(draw.factor_covariance, 0, 1, 2)

@@ -80,7 +80,7 @@ def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list
 
 
 def _count(links: Links, groups: dict[str, str] | None) -> str:
-    graph, n = to_networkx(links), int(links.listed[-1].sum())
+    graph, n = to_networkx(links), int(links.trading[-1].sum())
     count, pairs = graph.number_of_edges(), n * (n - 1) // 2
     words = (
         f"On {graph.graph['day']}, {count or 'none'} of the {pairs:,} pairs of assets "
@@ -98,7 +98,7 @@ def _strongest(links: Links) -> list[str]:
     connected, strengths = links.connected(rows, columns), links.mean_strengths(rows, columns)
     weights = np.where(np.isnan(strengths), 0, connected)
     expected = weights * np.nan_to_num(strengths)
-    days = links.both_listed(rows, columns).sum(axis=1)
+    days = links.both_trading(rows, columns).sum(axis=1)
     (usual,) = np.nonzero(weights.sum(axis=1) >= 0.5 * days)
     if not len(usual):
         return []
@@ -108,14 +108,11 @@ def _strongest(links: Links) -> list[str]:
         for k in np.argsort(-np.abs(typical))[:_NAMED]
     ]
     subject = "link is" if len(named) == 1 else "links are"
-    sentences = [
-        f"Over all days, the strongest {subject} {_listed(named)}, as measured by partial "
-        "correlation."
-    ]
+    sentences = [f"Over all days, the strongest {subject} {_listed(named)}."]
     if len(usual) > 1 and len(assets) > _NAMED:
         total, degree = (
             np.bincount(links.pairs.ravel(), np.tile(each.sum(axis=1), 2), len(assets))
-            / links.listed.sum(axis=0)
+            / links.trading.sum(axis=0)
             for each in (np.abs(expected), connected)
         )
         central = np.argsort(-total)[:_NAMED]
@@ -132,7 +129,7 @@ def _changes(changes: pd.DataFrame, spec: Spec) -> list[str]:
     if not spec.change_names:
         return ["This model has one network for all days, so it cannot show a change."]
     if changes.empty:
-        return [f"{no_change(least)} The data give no credible sign that the network changed."]
+        return [no_change(least)]
     count = len(changes)
     opening = f"{count} change{' has' if count == 1 else 's have'} probability {least:g} or more"
     sentences = [opening + (f", and these {_NAMED} are the likeliest." if count > _NAMED else ".")]

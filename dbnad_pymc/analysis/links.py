@@ -15,9 +15,9 @@ import xarray as xr
 from dbnad_pymc.analysis.days import day_label, day_position
 from dbnad_pymc.analysis.factors import Factors, find_factors, no_factors
 from dbnad_pymc.analysis.graph_statistics import skeleton
-from dbnad_pymc.analysis.listings import listed_days
 from dbnad_pymc.analysis.networks import EdgeList, as_networks, edge_list, has_fixed_order
 from dbnad_pymc.analysis.strengths import strengths_of_edges
+from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import PARENT, TIME
 from dbnad_pymc.model.spec import Spec
@@ -30,14 +30,14 @@ RARE = 0.01
 class Links:
     """The edges of a trace or of an array of networks. An array without days has one, unnamed.
 
-    ``listed`` is by (day, asset), and an edge has no probability while either end is not listed.
+    ``trading`` is by (day, asset), and an edge has no probability while either end is not trading.
     ``strengths`` are by (statistic, edge, day), on the days at the positions ``strength_days``.
     """
 
     assets: list[Any]
     index: pd.Index
     edges: EdgeList
-    listed: np.ndarray
+    trading: np.ndarray
     factors: Factors
     fixed_order: bool
     has_days: bool = True
@@ -87,8 +87,8 @@ class Links:
         ends = (rows, columns), (columns, rows)
         return np.fmax(*(self._take(self.strengths[0], *each, np.nan) for each in ends))
 
-    def both_listed(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self.listed.T[rows] & self.listed.T[columns]
+    def both_trading(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self.trading.T[rows] & self.trading.T[columns]
 
     def _matrix(self, values: np.ndarray) -> np.ndarray:
         matrix = np.zeros((len(self.assets),) * 2, values.dtype)
@@ -118,10 +118,10 @@ def as_links(
     spec = Spec.from_trace(source)
     every = range(spec.n_days)
     chosen = sorted(every if days is None else {day_position(spec.index, day) for day in days})
-    edges, listed = edge_list(source, spec, least=least), listed_days(spec.returns)
-    edges.probability[~(listed.T[edges.parent] & listed.T[edges.child])] = 0
+    edges, trading = edge_list(source, spec, least=least), trading_days(spec)
+    edges.probability[~(trading.T[edges.parent] & trading.T[edges.child])] = 0
     common = find_factors(source, spec) if factors else no_factors(spec.n_assets)
-    links = Links(list(spec.assets), spec.index, edges, listed, common, has_fixed_order(source))
+    links = Links(list(spec.assets), spec.index, edges, trading, common, has_fixed_order(source))
     if not chosen:
         return links
     strengths = strengths_of_edges(source, edges.parent, edges.child, chosen, skeleton)
@@ -135,5 +135,5 @@ def _of_array(networks: xr.DataArray) -> Links:
     values, assets = networks.values, networks.get_index(PARENT).tolist()
     parent, child = np.nonzero(values.any(axis=0))
     edges = EdgeList(parent, child, values[:, parent, child].T)
-    listed, index = np.ones(values.shape[:2], bool), networks.get_index(TIME)
-    return Links(assets, index, edges, listed, no_factors(len(assets)), fixed, has_days)
+    trading, index = np.ones(values.shape[:2], bool), networks.get_index(TIME)
+    return Links(assets, index, edges, trading, no_factors(len(assets)), fixed, has_days)

@@ -14,6 +14,7 @@ from dbnad_pymc.plots.canvas import (
     GREY,
     band,
     choose,
+    legend_beside,
     one_or_many,
     panels,
     plain,
@@ -45,7 +46,7 @@ def plot_wealth(
     for number, name in enumerate(chosen):
         panel.plot(x, wealth[name], **_line(number, name))
     panel.set_ylabel("wealth")
-    _legend(panel)
+    legend_beside(panel)
     return panel
 
 
@@ -70,7 +71,7 @@ def plot_calibration(backtest: Any, models: Any = None, *, ax: Any = None) -> An
             excess = breaches.sel(model=name, level=level).values - expected
             panel.plot(x, excess, **_line(number, name))
         panel.set_ylabel(f"excess breaches at {100 * level:g}%")
-    _legend(axes[0])
+    legend_beside(axes[0])
     return one_or_many(axes)
 
 
@@ -108,10 +109,6 @@ def _line(number: int, name: str) -> dict[str, Any]:
         "linewidth": 1.2 if number else 2,
         "label": plain(name),
     }
-
-
-def _legend(panel: Axes) -> None:
-    panel.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _check(backtest: Any) -> None:

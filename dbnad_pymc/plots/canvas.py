@@ -23,7 +23,9 @@ GREY = "#8a8f98"
 SLATE, PURPLE = "#4b5563", "#7b5ea7"
 #: The width of a journal's column, in inches.
 COLUMN = 3.4
-_NARROWEST_PANEL, _LETTER_WIDTH = 1.5, 0.065
+#: A panel of fewer inches than this has no room beside it for a legend or a colour bar.
+NARROW = 4.5
+_NARROWEST_PANEL, _LETTER_WIDTH = 1.5, 0.06
 # Enough for the eleven sectors of GICS. Groups also stand apart, so colour is not their only mark.
 GROUP_COLOURS = (
     *("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#999933"),
@@ -91,7 +93,18 @@ def grid_columns(axes: np.ndarray) -> int:
 
 def legend_columns(labels: Sequence[str], width: float) -> int:
     """How many columns of a legend fit side by side in this many inches."""
-    return max(int(width // (0.5 + _LETTER_WIDTH * max(map(len, labels), default=0))), 1)
+    return max(int(width // (0.37 + _LETTER_WIDTH * max(map(len, labels), default=0))), 1)
+
+
+def legend_beside(panel: Axes) -> None:
+    """A legend to the right of a wide panel, or above a narrow one."""
+    style: dict[str, Any] = {"fontsize": 8, "frameon": False}
+    if room(panel) >= NARROW:
+        panel.legend(loc="upper left", bbox_to_anchor=(1, 1), **style)
+        return
+    columns = legend_columns(panel.get_legend_handles_labels()[1], room(panel) - 0.8)
+    style |= {"ncols": columns, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
+    panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **style)
 
 
 def set_title(panel: Axes, text: str, **style: Any) -> None:
@@ -123,7 +136,7 @@ def plain(text: Any) -> str:
 def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> np.ndarray:
     """Set up the x axis for `index`, and return where its days go."""
     ax.set_xmargin(0.015)
-    ticks = min(ticks, 4) if room(ax) < 4.5 else ticks
+    ticks = min(ticks, 4) if room(ax) < NARROW else ticks
     if isinstance(index, pd.DatetimeIndex):
         locator = dates.AutoDateLocator(minticks=2, maxticks=max(ticks, 5))
         # The default steps leave spans that no step fits when there are this few ticks.

@@ -33,6 +33,7 @@ from dbnad_pymc.plots.canvas import (
     COLOURS,
     GREEN,
     GREY,
+    NARROW,
     RED,
     choose,
     chosen_width,
@@ -50,7 +51,6 @@ _MARKS = {
     STRONGER: (BLUE, "P"),
     WEAKER: (COLOURS[4], "X"),
 }
-_NARROW = 4.5
 
 
 def plot_edge_probabilities(
@@ -64,7 +64,7 @@ def plot_edge_probabilities(
 
     `source` is a trace or an array (time, parent, child). Without `pairs` of asset names, it
     shows the `max_pairs` whose probability varies most, those that fade above those that appear.
-    Days on which either asset is not listed are hatched.
+    Days on which either asset is not trading are hatched.
     """
     links = as_links(source, [], least=RARE if pairs is None else 0)
     if not links.has_days:
@@ -127,7 +127,7 @@ def draw_edge_changes(
     title = f"Changes with probability {changes.attrs['probability']:g} or more"
     if len(pairs) < len(surest):
         title += f": the likeliest {len(pairs)} of {len(surest)} pairs"
-    narrow, kinds = room(panel) < _NARROW, changes["kind"][y >= 0].nunique()
+    narrow, kinds = room(panel) < NARROW, changes["kind"][y >= 0].nunique()
     place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
     panel.legend(fontsize=8, frameon=False, ncols=2, columnspacing=0.8, handletextpad=0, **place)
     set_title(panel, title, loc="left", fontsize=9 if narrow else 10, pad=34 if kinds > 2 else 22)
@@ -150,7 +150,7 @@ def _write_strengths(panel: Axes, changes: pd.DataFrame, x: np.ndarray, y: np.nd
 
 def _panel(ax: Any, height: float) -> Axes:
     """Narrow figures have their colour bar below, and so are taller."""
-    return panels(ax, size=(9, 1.2 + height + 0.7 * ((chosen_width(ax) or 9) < _NARROW)))[0]
+    return panels(ax, size=(9, 1.2 + height + 0.7 * ((chosen_width(ax) or 9) < NARROW)))[0]
 
 
 def _say(panel: Axes, links: Links, words: str) -> None:
@@ -162,25 +162,25 @@ def _strips(
     panel: Axes, links: Links, rows: np.ndarray, columns: np.ndarray, colours: Any
 ) -> np.ndarray:
     """Shade a strip for each pair by its probability, and return where the days stand."""
-    assets, listed = links.assets, links.both_listed(rows, columns)
+    assets, trading = links.assets, links.both_trading(rows, columns)
     x, y = time_axis(panel, links.index), np.arange(len(rows))
     half_day = np.diff(x).min() / 2 if len(x) > 1 else 0.5
     mesh = panel.pcolormesh(
         np.r_[x[0] - half_day, (x[1:] + x[:-1]) / 2, x[-1] + half_day],
         np.arange(len(rows) + 1) - 0.5,
-        np.where(listed, links.connected(rows, columns), np.nan),
+        np.where(trading, links.connected(rows, columns), np.nan),
         cmap=colours,
         vmin=0,
         vmax=1,
         rasterized=True,
     )
-    if not listed.all():
+    if not trading.all():
         panel.patch.set(hatch="////", edgecolor="#c9ced6")
     names = [plain(f"{assets[i]} – {assets[j]}") for i, j in zip(rows, columns, strict=True)]
     panel.set_yticks(y, names)
     panel.set_ylim(len(rows) - 0.5, -0.5)
     aspect = np.clip(len(rows) + 8, 10, 30)
-    where = {"location": "bottom"} if room(panel) < _NARROW else {"aspect": aspect, "pad": 0.02}
+    where = {"location": "bottom"} if room(panel) < NARROW else {"aspect": aspect, "pad": 0.02}
     bar = panel.figure.colorbar(mesh, ax=panel, **where)  # type: ignore[arg-type]
     bar.set_label("probability of an edge", fontsize=8)
     bar.ax.tick_params(labelsize=8)
@@ -195,7 +195,7 @@ def _check_max_pairs(count: int) -> None:
 def _most_changed(links: Links, count: int) -> tuple[np.ndarray, np.ndarray]:
     _check_max_pairs(count)
     rows, columns = links.pairs
-    series = np.ma.masked_array(links.connected(rows, columns), ~links.both_listed(rows, columns))
+    series = np.ma.masked_array(links.connected(rows, columns), ~links.both_trading(rows, columns))
     mean = np.asarray(series.mean(axis=1))
     kept = np.lexsort((-mean, -np.asarray(np.ma.ptp(series, axis=1))))[:count]
     rising = [row.compressed()[-1] > row.compressed()[0] for row in series[kept]]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET
-from dbnad_pymc.plots.canvas import BLUE, GREY, band, choose, panels, plain, time_axis
+from dbnad_pymc.plots.canvas import BLUE, GREY, band, choose, panels, plain, set_title, time_axis
 
 _FAN = (0.95, 0.8, 0.5)
 
@@ -33,16 +33,16 @@ def plot_forecast(forecast: xr.Dataset, assets: Any = None, *, ax: Any = None) -
             # A portfolio with short positions can lose all it has.
             name, daily = "Portfolio", 100 * np.log1p(np.maximum(simple, -0.9999))
             _fan(right, x, daily)
-            right.set_title("Portfolio: daily log return, %", fontsize=10)
+            set_title(right, "Portfolio: daily log return, %")
         else:
             one = forecast.sel({ASSET: asset})
             name, daily = plain(asset), paths.sel({ASSET: asset}).values
             rows = [one[f"volatility{end}"] for end in ("", "_lower", "_upper")]
             band(right, x, rows, marker=".")
             interval = 100 * forecast.attrs["interval"]
-            right.set_title(f"{name}: volatility, % a day ({interval:g}% band)", fontsize=10)
+            set_title(right, f"{name}: volatility, % a day ({interval:g}% band)")
         _fan(left, np.r_[0, x], np.pad(daily.cumsum(axis=1), ((0, 0), (1, 0))))
-        left.set_title(f"{name}: cumulative log return, %", fontsize=10)
+        set_title(left, f"{name}: cumulative log return, %")
     axes[0].legend(fontsize=8, frameon=False, loc="upper left")
     for panel in axes[-2:]:
         panel.set_xlabel(f"days after {plain(forecast.attrs['origin'])}", fontsize=9)

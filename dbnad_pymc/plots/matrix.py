@@ -14,6 +14,7 @@ from dbnad_pymc.analysis.links import as_links
 from dbnad_pymc.plots.canvas import (
     BLUE,
     GREY,
+    NARROW,
     RED,
     SLATE,
     chosen_width,
@@ -57,13 +58,16 @@ def plot_network_matrix(
     sides = np.sqrt(connected[rows, columns])[:, None, None]
     corners = np.column_stack([columns, rows])[:, None] + sides * _CORNERS
 
-    factors, listed = links.factors, links.listed[links.position(day)][layout.order]
+    factors, trading = links.factors, links.trading[links.position(day)][layout.order]
     places = n + 0.5 + np.arange(len(factors.names))
     across = n + len(places) + 0.5 * bool(len(places))
-    side, beside = np.clip(2.2 + 0.15 * n, 3.6, 14), 0.9 + 0.8 * bool(layout.groups)
+    side, beside = (
+        np.clip(2.2 + 0.15 * n, 3.6, np.clip(n / 10, 9, 20)),
+        0.9 + 0.8 * bool(layout.groups),
+    )
     width = chosen_width(ax) or side * across / n + beside
     (panel,) = panels(ax, size=(width, min(width, side)))
-    narrow = room(panel) < 4.5
+    narrow = room(panel) < NARROW
     squares = PolyCollection(list(corners), facecolors=SLATE, linewidths=0)
     panel.add_collection(squares)
     if links.strengths is not None:
@@ -76,7 +80,7 @@ def plot_network_matrix(
         )
         bar.ax.tick_params(labelsize=8)
     if len(places):
-        loadings = np.where(listed[:, None], factors.loadings[layout.order], np.nan)
+        loadings = np.where(trading[:, None], factors.loadings[layout.order], np.nan)
         borders = np.r_[places - 0.5, places[-1] + 0.5], np.arange(n + 1) - 0.5
         panel.pcolormesh(*borders, loadings, cmap=_SIGNED, vmin=-1, vmax=1)
     names = [plain(links.assets[k]) for k in layout.order]
@@ -84,7 +88,7 @@ def plot_network_matrix(
     panel.set_yticks(range(n), names)
     spacing = 72 * (room(panel) - (0.7 + 0.4 * bool(layout.groups) if narrow else beside)) / across
     panel.tick_params(length=0, labelsize=np.clip(spacing, 1.5, 8))
-    for k in np.flatnonzero(~listed):
+    for k in np.flatnonzero(~trading):
         for labels in (panel.get_xticklabels(), panel.get_yticklabels()):
             labels[k].set(color=GREY, style="italic")
     borders = np.arange(n + 1) - 0.5
@@ -110,5 +114,5 @@ def _frame_groups(panel: Axes, layout: Layout) -> None:
         start += size
     right = panel.secondary_yaxis("right")
     right.set_yticks(list(middles.values()), [plain(name) for name in middles])
-    right.tick_params(length=0, labelsize=6 if room(panel) < 4.5 else 8)
+    right.tick_params(length=0, labelsize=6 if room(panel) < NARROW else 8)
     right.spines[:].set_visible(False)

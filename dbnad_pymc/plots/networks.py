@@ -56,7 +56,7 @@ def plot_network(
     less likely edge is fainter, and a node grows with its edges. An edge has an arrow only if it
     points that way in 90% of the draws that have it, and never if the order of the assets is fixed.
     A box is a factor, with a spoke to each asset that it stands for unless it moves most of them.
-    An asset that is not listed on the day is hollow.
+    An asset that is not trading on the day is hollow.
 
     From the second panel on, edges that the panel before lacks are marked in yellow, and those
     that it has lost are dashed. Such an edge may only have drifted across the threshold:
@@ -129,8 +129,8 @@ def animate_network(
 
 def _graph(links: Links, day: Any, threshold: float) -> nx.DiGraph:
     graph = to_networkx(links, day, threshold=threshold)
-    listed = dict(zip(links.assets, links.listed[links.position(day)], strict=True))
-    nx.set_node_attributes(graph, listed, "listed")
+    trading = dict(zip(links.assets, links.trading[links.position(day)], strict=True))
+    nx.set_node_attributes(graph, trading, "trading")
     return graph
 
 
@@ -162,7 +162,7 @@ def _draw(
     ax: Axes, graph: nx.DiGraph, links: Links, layout: Layout, before: nx.DiGraph | None
 ) -> None:
     points = dict(zip(graph, layout.points, strict=True))
-    listed = np.array([each for _, each in graph.nodes.data("listed")])
+    trading = np.array([each for _, each in graph.nodes.data("trading")])
     # The points between two neighbours on the circle, which the marks must fit in.
     spacing = 72 * 2.2 * room(ax) / len(points)
 
@@ -179,7 +179,7 @@ def _draw(
 
     earlier, now = (graph if before is None else before).to_undirected(), graph.to_undirected()
     steady = {
-        asset for asset in now if now.nodes[asset]["listed"] == earlier.nodes[asset]["listed"]
+        asset for asset in now if now.nodes[asset]["trading"] == earlier.nodes[asset]["trading"]
     }
     for parent, child, facts in sorted(graph.edges.data(), key=lambda edge: edge[2]["probability"]):
         line = _line(facts.get("strength"))
@@ -193,25 +193,29 @@ def _draw(
 
     sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
     x, y = layout.points.T
-    faces, rims = np.where(listed, layout.colours, "white"), np.where(listed, "white", GREY)
+    faces, rims = np.where(trading, layout.colours, "white"), np.where(trading, "white", GREY)
     ax.scatter(x, y, s=sizes * min(spacing / 14, 1) ** 2, c=faces, edgecolors=rims, zorder=3)
-    _draw_factors(ax, links, layout, listed)
-    for (asset, point), is_listed in zip(points.items(), listed, strict=True):
-        style = {} if is_listed else {"color": GREY, "style": "italic"}
+    _draw_factors(ax, links, layout, trading)
+    for (asset, point), is_trading in zip(points.items(), trading, strict=True):
+        style = {} if is_trading else {"color": GREY, "style": "italic"}
         _name(ax, asset, point, len(points) > 24 or spacing < 30, min(0.9 * spacing, 8), **style)
     count = graph.number_of_edges()
     title = [plain(graph.graph["day"]), f"{count} edge{'' if count == 1 else 's'}"]
     set_title(ax, ": ".join(filter(None, title)))
-    ax.set(xlim=(-1.3, 1.3), ylim=(-1.25, 1.25), aspect="equal", anchor="S")
+    # The limits give way and not the box, so the layout finds room for the title and the legend.
+    reach = 1.05 + 0.9 / min(room(ax), 8)
+    ax.update_datalim([(-reach, -reach), (reach, reach)])
+    ax.margins(0)
+    ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
 
 
-def _draw_factors(ax: Axes, links: Links, layout: Layout, listed: np.ndarray) -> None:
+def _draw_factors(ax: Axes, links: Links, layout: Layout, trading: np.ndarray) -> None:
     factors = links.factors
     for k, hub in enumerate(hub_points(factors, layout.points)):
         name = plain(factors.names[k].removeprefix("factor "))
         ax.text(*hub, name, size=8, color=PURPLE, ha="center", va="center", bbox=_HUB, zorder=4)
-        members = np.flatnonzero(factors.members[:, k] & listed)
+        members = np.flatnonzero(factors.members[:, k] & trading)
         if not factors.broad[k] and len(members):
             loadings = factors.loadings[members, k]
             spokes = LineCollection(
@@ -242,8 +246,8 @@ def _keys(graphs: list[nx.DiGraph], links: Links, layout: Layout) -> _Keys:
     if (factors.members & (factors.loadings < 0))[:, narrow].any():
         keys.append(("against the factor", {"color": PURPLE, "linestyle": _AGAINST}))
     dot = {"marker": "o", "linestyle": ""}
-    if not all(listed for graph in graphs for _, listed in graph.nodes.data("listed")):
-        keys.append(("not listed", {"color": GREY, "markerfacecolor": "white", **dot}))
+    if not all(trading for graph in graphs for _, trading in graph.nodes.data("trading")):
+        keys.append(("not trading", {"color": GREY, "markerfacecolor": "white", **dot}))
     return keys + [
         (plain(name), {"color": colour, **dot}) for name, colour in layout.legend.items()
     ]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.analysis.listings import listed_days
 from dbnad_pymc.analysis.series import latent_series
+from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.canvas import (
@@ -39,7 +39,7 @@ def plot_activeness(
 def plot_volatility(
     trace: Any, assets: Any = None, *, probability: float = 0.95, ax: Any = None
 ) -> Any:
-    """Each asset's volatility σ, in percent a day, a panel each, on the days that it is listed."""
+    """Each asset's volatility σ, in percent a day, a panel each, on the days that it is trading."""
     return _by_asset(trace, "volatility", assets, probability, ax)
 
 
@@ -95,8 +95,8 @@ def _by_asset(trace: Any, name: str, assets: Any, probability: float, ax: Any) -
 def draw_by_asset(spec: Spec, series: xr.DataArray, *, ax: Any = None) -> np.ndarray:
     """A panel for each asset in the latent series ``volatility`` or ``activeness``."""
     chosen = series.get_index(ASSET)
-    listed = listed_days(spec.returns)[:, [spec.assets.index(asset) for asset in chosen]]
-    values = np.where(listed, series.values, np.nan)
+    trading = trading_days(spec)[:, [spec.assets.index(asset) for asset in chosen]]
+    values = np.where(trading, series.values, np.nan)
     columns = 1 if len(chosen) == 1 else 2 if len(chosen) <= 6 else 4
     size = (9.6 / columns, {1: 3.0, 2: 2.0, 4: 1.45}[columns])
     # Matplotlib's cost of sharing axes grows with the square of their number.

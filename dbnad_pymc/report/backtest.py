@@ -3,18 +3,54 @@
 from typing import Any
 
 from dbnad_pymc import plots
+from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.report.markup import Markup, folded, table, tag
-from dbnad_pymc.report.page import Sections, banner, figure
+from dbnad_pymc.report.measures import Measure, explained, fixed, percents
+from dbnad_pymc.report.page import Content, banner, figure
 from dbnad_pymc.report.settings import settings_tables
 from dbnad_pymc.report.slider import network_slider
 
+_ONE, _TWO = fixed(1), fixed(2)
+_SCORES = {
+    "volatility": Measure("volatility, % a year", "How much the portfolio's value swung.", _ONE),
+    "log_score": Measure(
+        "log score a day", "The log of the density that the model gave to the day's returns.", _TWO
+    ),
+    "gaussian_log_score": Measure(
+        "with normal tails", "The same for its covariance with normal tails.", _TWO
+    ),
+    "student_t_log_score": Measure(
+        "with heavy tails", "The same with Student-t tails that all models share.", _TWO
+    ),
+    "final_wealth": Measure("final wealth", "What a start of 1,000 grew to.", fixed(0)),
+    "sharpe_ratio": Measure("Sharpe ratio", "The mean return over the volatility, a year.", _ONE),
+    "max_drawdown": Measure("largest drawdown, %", "The deepest fall from a peak.", _ONE),
+    "turnover": Measure("turnover, % a day", "The share of the wealth that was traded.", percents),
+    "share_invested": Measure("days invested, %", "The share of days in the market.", percents),
+}
+_COVERAGE = {
+    "breaches": Measure("breaches, days", "The days with a loss beyond the value at risk."),
+    "expected": Measure("expected, days", "How many there should be at that level.", _ONE),
+    "kupiec_p": Measure("p, count", "Kupiec's test that the two agree.", _TWO),
+    "independence_p": Measure("p, clusters", "The test that breaches come one by one.", _TWO),
+    "christoffersen_p": Measure("p, both", "Christoffersen's test of both at once.", _TWO),
+    "shortfall_ratio": Measure(
+        "shortfall ratio", "The losses in the tail over those forecast, which should be 1.", _TWO
+    ),
+    "shortfall_p": Measure("p, shortfall", "The test that this ratio is 1.", _TWO),
+}
+_RATIOS = {
+    "equal_weights": Measure("equal weights", "Above 1, the model understates the risk.", _TWO),
+    "minimum_variance": Measure("own portfolio", "The same for its least risky portfolio.", _TWO),
+    "selection": Measure("selection", "The second over the first: the cost of optimising.", _TWO),
+}
 
-def backtest_sections(result: Any, /) -> Sections:
+
+def backtest_content(result: Any, /) -> Content:
     # "data" is a checksum, and "model" repeats "model_options" in full.
     hidden = ("data", "model", "model_options")
     settings = {name: value for name, value in result.settings.items() if name not in hidden}
-    return {
-        "Convergence": _convergence(result),
+    sections = {
         "Scores": _scores(result),
         "Wealth": _wealth(result),
         "Value at risk": _tail_risk(result),
@@ -22,6 +58,7 @@ def backtest_sections(result: Any, /) -> Sections:
             tag("p", "The network as forecast a day ahead. It can jump on the day of a new fit."),
             network_slider(result.forecasts["edge_probability"]),
         ],
+        "Convergence": _convergence(result),
         "Parameters": [
             figure(
                 "Posterior means and 95% intervals, by the last day of each window. A hollow "
@@ -32,6 +69,25 @@ def backtest_sections(result: Any, /) -> Sections:
         ],
         "Settings": settings_tables(settings, result.settings["model"]),
     }
+    days = result.returns.index
+    about = (
+        f"This page tests risk forecasts on {len(days):,} past days, from {day_label(days[0])} to "
+        f"{day_label(days[-1])}. Each forecast used only the days before it. The network model is "
+        "called dbnad, and any others are there for comparison."
+    )
+    return Content([tag("p", about), _reliance(result)], sections)
+
+
+def _reliance(result: Any) -> Markup:
+    passed, total = int(result.windows["converged"].sum()), len(result.windows)
+    if passed == total:
+        words = "Every fit passed its convergence checks, so these are the model's own results."
+        return banner("converged", words)
+    return banner(
+        "not converged",
+        f"Read the network model's results as provisional: only {passed} of its {total} fits "
+        "passed their convergence checks.",
+    )
 
 
 def _convergence(result: Any) -> list[Markup]:
@@ -54,11 +110,10 @@ def _scores(result: Any) -> list[Markup]:
     blocks = [
         tag(
             "p",
-            f"Over {len(result.returns):,} days out of sample. Volatility is that of each model's "
-            "minimum-variance portfolio, in percent a year: lower is better. Log scores are means "
-            "a day: higher is better.",
+            "Each model holds the portfolio that it expects to vary least. A lower volatility and "
+            "a higher log score are better. Differences in wealth are mostly chance.",
         ),
-        table(result.summary()),
+        explained(result.summary(), _SCORES),
     ]
     if len(result.models) > 1:
         note = "DBN-AD minus each baseline. An interval that holds 0 shows no clear winner."
@@ -70,8 +125,8 @@ def _scores(result: Any) -> list[Markup]:
 
 def _tail_risk(result: Any) -> list[Markup]:
     note = (
-        "A small p-value says that losses passed the VaR too often or too seldom (Kupiec), in "
-        "clusters (Christoffersen), or by more or less than the expected shortfall."
+        "The value at risk (VaR) at the level 0.01 is the loss that should be exceeded on 1 day in "
+        "100. A p-value below 0.05 says that a model's forecasts failed that test."
     )
     if "calibration_factor" in result.forecasts:
         factors = result.forecasts["calibration_factor"]
@@ -81,9 +136,13 @@ def _tail_risk(result: Any) -> list[Markup]:
     ratios = "Realised over forecast variance, for equal weights and for each model's own."
     return [
         tag("p", note),
-        table(result.coverage()),
+        explained(result.coverage(), _COVERAGE),
         figure(caption, plots.plot_calibration, result),
-        folded("The model or the optimiser?", tag("p", ratios), table(result.variance_ratios())),
+        folded(
+            "The model or the optimiser?",
+            tag("p", ratios),
+            explained(result.variance_ratios(), _RATIOS),
+        ),
     ]
 
 
@@ -99,4 +158,4 @@ def _wealth(result: Any) -> list[Markup]:
         if timed:
             caption = f"Strategy 2: out of the market while the forecast of {words} is high."
             blocks.append(figure(caption, plots.plot_wealth, result, [names[0], *timed]))
-    return [*blocks, table(result.strategies())]
+    return [*blocks, explained(result.strategies(), _SCORES)]

@@ -1,82 +1,91 @@
-"""The sections of a fit's report."""
+"""A fit's report: what a reader needs first, and the sampler's details last."""
 
 from typing import Any
 
-from dbnad_pymc import plots
-from dbnad_pymc.analysis import Diagnosis, diagnose, summary
+import pandas as pd
+import xarray as xr
+
+from dbnad_pymc.analysis import latent_series
 from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.findings import find
-from dbnad_pymc.compat import group
+from dbnad_pymc.analysis.reliability import verdict_on
+from dbnad_pymc.analysis.scenarios import single_falls
+from dbnad_pymc.forecasting import risk_contributions
 from dbnad_pymc.model.dims import ASSET
-from dbnad_pymc.model.spec import Spec, read_config
-from dbnad_pymc.report.markup import Markup, folded, table, tag
-from dbnad_pymc.report.network import findings_blocks, network_blocks, risk_blocks
-from dbnad_pymc.report.page import Sections, banner, figure
-from dbnad_pymc.report.settings import settings_tables
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.plots.series import change_series, draw_by_asset, draw_changes
+from dbnad_pymc.report import network, technical
+from dbnad_pymc.report.markup import Markup, folded, tag
+from dbnad_pymc.report.page import Content, banner, figure
+from dbnad_pymc.report.portfolio import portfolio_blocks
+from dbnad_pymc.report.slider import FALL_LEVEL
 
-_SHOWN_CHECKS = 25
+_MOST_PANELS, _CHOSEN_PANELS = 20, 12
+_RELIANCE = {
+    "converged": "The calculation passed its convergence checks, so you can rely on these figures "
+    "as the model's estimates, though not as a promise that markets will behave as they did.",
+    "not converged": "Do not rely on this page yet: the calculation failed its convergence checks, "
+    "so every figure is provisional and may change in a longer run.",
+    "cannot tell": "Do not rely on this page yet: the calculation was too short for its "
+    "convergence checks, so every figure is provisional.",
+}
 
 
-def fit_sections(trace: Any, groups: Any = None) -> Sections:
-    spec, findings, diagnosis = Spec.from_trace(trace), find(trace, groups), diagnose(trace)
-    return {
-        "Convergence": _convergence(trace, diagnosis),
-        "Findings": findings_blocks(findings, diagnosis.converged),
-        "Network": network_blocks(trace, spec, findings),
-        "Systemic risk": risk_blocks(trace, spec),
-        "Parameters": _parameters(trace, spec),
-        "Through time": _series(trace, spec),
-        "Data and model": _settings(trace, spec),
+def fit_content(trace: Any, groups: Any = None, weights: Any = None) -> Content:
+    spec = Spec.from_trace(trace)
+    risk = None if weights is None else risk_contributions(trace, weights)
+    findings, diagnosis = find(trace, groups), verdict_on(trace)
+    falls = single_falls(trace, FALL_LEVEL, network.DRAWS)
+    names = ["volatility", "degree", "strength", *change_series(spec)]
+    names += ["factor_share"] * bool(findings.links.factors.names)
+    names += ["activeness"] * (not spec.static)
+    series = latent_series(trace, names, max_draws=affordable_draws(spec, network.DRAWS))
+    sections = {
+        "Your portfolio": [] if risk is None else portfolio_blocks(trace, spec, risk, falls),
+        "Findings": network.findings_blocks(trace, findings),
+        "Network": network.network_blocks(spec, findings, series, falls),
+        "Factors": network.factor_blocks(findings) if findings.links.factors.names else [],
+        "Systemic risk": network.risk_blocks(trace, spec),
+        "Through time": _through_time(spec, series, risk),
+        "Convergence": technical.convergence_blocks(trace, diagnosis),
+        "Parameters": technical.parameter_blocks(trace, spec),
+        "Data and model": technical.settings_blocks(trace, spec, risk is not None),
     }
+    about = (
+        f"This page shows {'' if risk is None else 'where the risk of a portfolio lies, '}which of "
+        f"{spec.n_assets} assets move together, and whether that changed. It rests on a "
+        f"statistical model of their returns on {spec.n_days:,} days, from "
+        f"{day_label(spec.index[0])} to {day_label(spec.index[-1])}."
+    )
+    opening = [tag("p", about), banner(diagnosis.status, _RELIANCE[diagnosis.status])]
+    return Content(opening, {heading: blocks for heading, blocks in sections.items() if blocks})
 
 
-def _convergence(trace: Any, diagnosis: Diagnosis) -> list[Markup]:
-    worst = diagnosis.table.sort_values(["passed", "r_hat"], ascending=[True, False])
-    groups = table(diagnosis.groups)
-    blocks = [
-        banner(diagnosis.status, diagnosis.headline),
-        folded("The checks by group", groups) if diagnosis.converged else groups,
-        tag("ul", *(tag("li", step) for step in diagnosis.advice)),
-        folded("The worst checks", table(worst.head(_SHOWN_CHECKS))),
-    ]
-    if diagnosis.chains > 1:
-        caption = "Chains that agree on the network lie on the diagonal, and under the limit."
-        blocks.append(
-            folded("Chain against chain", figure(caption, plots.plot_chain_agreement, trace))
-        )
-    return blocks
-
-
-def _parameters(trace: Any, spec: Spec) -> list[Markup]:
-    posterior = group(trace, "posterior")
-    by_asset = [name for name, dims in spec.parameter_dims.items() if tuple(dims) == (ASSET,)]
-    means = posterior[by_asset].mean(["chain", "draw"]).to_dataframe()
-    return [
-        tag("p", "Posterior means, with 95% intervals from lower to upper."),
-        table(summary(trace)),
-        folded("Posterior means by asset", table(means)),
-    ]
-
-
-def _series(trace: Any, spec: Spec) -> list[Markup]:
-    captions = {
-        plots.plot_changes: "Edges added and deleted each day, and the density of the network.",
-        plots.plot_volatility: "Volatility.",
-        plots.plot_activeness: "Activeness: edges come between active assets, and go between "
-        "quiet ones. The reference asset stays at 0.5.",
-    }
+def _through_time(spec: Spec, series: xr.Dataset, risk: pd.DataFrame | None) -> list[Markup]:
+    words = "Lines are the model's estimates, and bands hold the truth with probability 95%."
+    assets = list(spec.assets)
+    if len(assets) > _MOST_PANELS:
+        last = series["volatility"][0, -1].to_series()
+        size = last if risk is None else risk["expected_shortfall"][risk["weight"] != 0]
+        assets = size.nlargest(_CHOSEN_PANELS).index.tolist()
+        which = "are most volatile on the last day" if risk is None else "bring the most risk"
+        words += f" The panels show the {len(assets)} assets that {which}."
+    shown = series.sel({ASSET: assets})
+    volatility = "Volatility σ is the typical size of a day's return, in percent."
+    blocks = [tag("p", words), figure(volatility, draw_by_asset, spec, shown["volatility"])]
     if spec.static:
-        del captions[plots.plot_changes], captions[plots.plot_activeness]
+        return blocks
+    changes = (
+        "The links added and deleted a day, counting those too unsure to name. The density is the "
+        "share of all pairs that are linked. Below it stands what may drive the changes."
+    )
+    activeness = (
+        "Activeness runs from 0 to 1. Links tend to appear between active assets, and to go "
+        "between quiet ones."
+    )
     return [
-        tag("p", "Lines are posterior means, and bands are 95% intervals."),
-        *(figure(caption, plot, trace) for plot, caption in captions.items()),
+        *blocks,
+        folded("How fast the network changes", figure(changes, draw_changes, spec, series)),
+        folded("Where it changes", figure(activeness, draw_by_asset, spec, shown["activeness"])),
     ]
-
-
-def _settings(trace: Any, spec: Spec) -> list[Markup]:
-    data = {
-        "assets": ", ".join(map(str, spec.assets)),
-        "days": f"{spec.n_days}, from {day_label(spec.index[0])} to {day_label(spec.index[-1])}",
-        "covariates": ", ".join(map(str, spec.covariate_names)) or "none",
-    }
-    return settings_tables(data, read_config(trace))

@@ -1,6 +1,7 @@
 """Build HTML in which every plain string is escaped, so that users' text stays text."""
 
 import html
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,7 +10,9 @@ import pandas as pd
 
 from dbnad_pymc.analysis.days import day_label
 
-_VOID = {"img", "input", "meta"}
+_VOID = {"img", "input", "meta", "source"}
+# A cell of more characters than this may break into lines.
+_LONG = 28
 
 
 class Markup(str):
@@ -36,17 +39,26 @@ def folded(label: str, *children: Any) -> Markup:
     return tag("details", tag("summary", label), *children)
 
 
-def table(frame: pd.DataFrame) -> Markup:
-    """A table with a column for each level of the index, and numbers set to the right."""
+def table(frame: pd.DataFrame, numbers: Collection[str] = ()) -> Markup:
+    """A table with a column for each level of the index, and numbers set to the right.
+
+    `numbers` names the columns whose numbers have already been written as text.
+    """
     flat = frame.reset_index(names=[name or "" for name in frame.index.names])
-    kinds = ["number" if dtype.kind in "iuf" else "text" for dtype in flat.dtypes]
+    kinds = [
+        "number" if dtype.kind in "iuf" or name in numbers else "text"
+        for name, dtype in flat.dtypes.items()
+    ]
 
-    def row(element: str, cells: Any) -> Markup:
+    def row(element: str, cells: list[str]) -> Markup:
         pairs = zip(cells, kinds, strict=True)
-        return tag("tr", *(tag(element, cell, class_=kind) for cell, kind in pairs))
+        styles = (
+            "prose" if element == "td" and len(cell) > _LONG else kind for cell, kind in pairs
+        )
+        return tag("tr", *(tag(element, c, class_=s) for c, s in zip(cells, styles, strict=True)))
 
-    head = row("th", (str(name).replace("_", " ") for name in flat.columns))
-    body = (row("td", map(_cell, values)) for values in flat.itertuples(index=False))
+    head = row("th", [str(name).replace("_", " ") for name in flat.columns])
+    body = (row("td", list(map(_cell, values))) for values in flat.itertuples(index=False))
     return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="scroll")
 
 

@@ -3,110 +3,212 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from dbnad_pymc import plots
-from dbnad_pymc.analysis import latent_series, systemic_risk, to_networkx
+from dbnad_pymc.analysis import systemic_risk, to_networkx
+from dbnad_pymc.analysis.changes import VERBS
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.export import edge_table
-from dbnad_pymc.analysis.findings import Findings
+from dbnad_pymc.analysis.findings import Findings, stands_for
 from dbnad_pymc.analysis.intervals import STATISTIC
-from dbnad_pymc.analysis.scenarios import single_falls
-from dbnad_pymc.analysis.series import asset_series, flat_table
-from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
+from dbnad_pymc.analysis.links import Links
+from dbnad_pymc.analysis.series import flat_table
+from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.edges import draw_edge_changes
-from dbnad_pymc.report.markup import Markup, folded, table, tag
+from dbnad_pymc.report.evidence import evidence_sentences
+from dbnad_pymc.report.markup import Markup, folded, note, tag
+from dbnad_pymc.report.measures import (
+    Measure,
+    decimals_for,
+    explained,
+    fixed,
+    number,
+    percents,
+    probabilities,
+    two_digits,
+)
 from dbnad_pymc.report.page import figure
-from dbnad_pymc.report.slider import FALL_LEVEL, network_slider
+from dbnad_pymc.report.slider import network_slider
 
-# The page rounds its figures, so these few draws serve for its tables of risk.
-_DRAWS = 200
+#: The page rounds its figures, so these few draws serve for its series and its tables of risk.
+DRAWS = 200
+# With more assets than these, the days side by side and the matrix are too small to read.
+_SIDE_BY_SIDE, _IN_A_MATRIX = 30, 120
+_SIGNED = fixed(2, "+")
+_STRENGTH = (
+    "A link's strength runs from −1 to +1. It is the correlation that is left between two assets "
+    "once any factors and other links are allowed for."
+)
+_CHANGES = {
+    "kind": Measure("the link", "", lambda kinds: kinds.map(VERBS)),
+    "day": Measure("around", "The likeliest first day in the new state."),
+    "earliest": Measure("from", "The start of a range that holds that day with probability 90%."),
+    "latest": Measure("to", "The end of that range."),
+    "before": Measure("strength before", "From −1 to +1, with 0 for no link.", _SIGNED),
+    "after": Measure("strength after", "", _SIGNED),
+    "probability": Measure("probability", "That the change took place.", probabilities),
+}
+_EDGES = {
+    "probability": Measure("probability", "That the two assets are linked.", probabilities),
+    "strength": Measure("strength", _STRENGTH, _SIGNED),
+    "strength_lower": Measure("from", "The lower end of the strength's 95% range.", _SIGNED),
+    "strength_upper": Measure("to", "The upper end of that range.", _SIGNED),
+    "direction_probability": Measure(
+        "direction", "The probability that the link points from the first asset.", probabilities
+    ),
+}
+_ASSETS = {
+    "degree": Measure("links", "How many links the asset has on an average day.", fixed(1)),
+    "strength": Measure("total strength", "Their strengths, added without signs.", fixed(1)),
+    "factor_share": Measure(
+        "explained by factors, %", "The share of its variance that the factors explain.", percents
+    ),
+}
+_SYSTEMIC = {
+    "delta_covar": Measure(
+        "added risk, % points",
+        "How much the 5% value at risk of an equally weighted portfolio rises when the asset has "
+        "its worst day in 20 (ΔCoVaR).",
+        two_digits,
+    ),
+    "marginal_expected_shortfall": Measure(
+        "loss on bad days, %",
+        "The asset's mean loss on that portfolio's worst 5% of days (marginal expected shortfall).",
+        two_digits,
+    ),
+    "connectedness_to": Measure(
+        "given to others, % points",
+        "The percentages of the other assets' variances that go with this asset's shocks, added up "
+        "(the connectedness of Diebold and Yilmaz).",
+        fixed(0),
+    ),
+}
 
 
-def findings_blocks(findings: Findings, converged: bool) -> list[Markup]:
-    caveat = "The chains did not pass the convergence checks, so read all of this as provisional."
-    blocks = [] if converged else [tag("p", tag("strong", caveat))]
-    blocks.append(tag("ul", *(tag("li", sentence) for sentence in findings.sentences)))
-    if not findings.changes.empty:
-        caption = "The likeliest day of each credible change, with its 90% interval."
+def findings_blocks(trace: Any, findings: Findings) -> list[Markup]:
+    changes = findings.changes
+    sentences = [*findings.sentences, *evidence_sentences(trace, not changes.empty)]
+    blocks = [tag("ul", *(tag("li", sentence) for sentence in sentences)), note(_STRENGTH)]
+    if not changes.empty:
+        caption = (
+            "The likeliest day of each credible change, with its 90% range and the link's "
+            "strengths before and after."
+        )
+        named = changes.set_axis(_pair_names(changes[ASSET], changes[OTHER_ASSET]))
         blocks += [
-            figure(caption, draw_edge_changes, findings.changes, findings.links),
-            folded("Each credible change", table(findings.changes.set_index([ASSET, OTHER_ASSET]))),
+            figure(caption, draw_edge_changes, changes, findings.links),
+            folded("Each credible change", explained(named, _CHANGES)),
         ]
     return blocks
 
 
-def network_blocks(trace: Any, spec: Spec, findings: Findings) -> list[Markup]:
+def network_blocks(
+    spec: Spec, findings: Findings, series: xr.Dataset, falls: np.ndarray
+) -> list[Markup]:
     links, groups = findings.links, findings.groups
-    assets = asset_series(trace).sel({STATISTIC: "mean"}, drop=True).mean(TIME).to_dataframe()
-    if spec.factor_names:
-        loadings = latent_series(trace, "loadings")["loadings"][0].mean(TIME).to_pandas()
-        assets = assets.join(loadings.add_prefix("loading on "))
+    means = series[[name for name in _ASSETS if name in series]].sel({STATISTIC: "mean"}, drop=True)
+    assets = means.where(xr.DataArray(links.trading, dims=(TIME, ASSET))).mean(TIME).to_dataframe()
+    beyond = "the factors and their other links" if links.factors.names else "their other links"
     blocks = [
         tag(
             "p",
-            "An edge says that two assets' returns depend on each other, given the child's other "
-            f"parents{' and the factors' if spec.factor_names else ''}. Its strength is that "
-            "partial correlation. It does not show a cause, and the data say little about its "
-            "direction.",
+            f"A link says that two assets move together, or against each other, by more than "
+            f"{beyond} explain. It does not show that one moves the other.",
         ),
-        network_slider(links, groups, single_falls(trace, FALL_LEVEL, _DRAWS)),
-        figure(
-            "The last day as a matrix. A square's area is the probability of the edge.",
-            plots.plot_network_matrix,
-            links,
-            groups=groups,
-        ),
-        folded("Probable edges of the last day", table(edge_table(to_networkx(links)))),
+        network_slider(links, groups, falls),
+        folded("The probable links of the last day", explained(_last_edges(links), _EDGES)),
         folded(
-            "Each asset's place in the network, averaged over the days",
-            table(assets.sort_values("strength", ascending=False)),
+            "Each asset's place in the network",
+            explained(assets.sort_values("strength", ascending=False), _ASSETS),
         ),
     ]
+    if spec.n_assets <= _IN_A_MATRIX:
+        caption = "A square's area is the probability of the link, and its colour the strength."
+        caption += " The last columns are the factors' loadings." * bool(links.factors.names)
+        matrix = figure(caption, plots.plot_network_matrix, links, groups=groups, narrow=False)
+        blocks.append(folded("The last day as a matrix", matrix))
     if spec.static:
         return blocks
-    days = spec.index[np.linspace(0, spec.n_days - 1, 3).astype(int)]
-    varying = "The pairs whose probability varies most, whether or not that is a credible change."
+    caption = "The pairs whose probability varies most, whether or not that is a credible change."
+    strips = figure(caption, plots.plot_edge_probabilities, links)
+    blocks.append(folded("The links' probabilities through the days", strips))
+    if spec.n_assets <= _SIDE_BY_SIDE:
+        days = spec.index[np.linspace(0, spec.n_days - 1, 3).astype(int)]
+        caption = (
+            "Links with a probability of 50% or more. One that is marked as new or gone has only "
+            "crossed that level, which need not be a credible change."
+        )
+        panels = figure(caption, plots.plot_network, links, days, groups=groups, narrow=False)
+        blocks.append(folded("The first, middle and last day", panels))
+    return blocks
+
+
+def factor_blocks(findings: Findings) -> list[Markup]:
+    assets, factors = findings.links.assets, findings.links.factors
+    groups = list(findings.groups.values()) if findings.groups else None
+    rows = [
+        (
+            stands_for(factors, k, assets, groups),
+            ", ".join(f"{assets[i]} {number(row[i], 2, '+')}" for i in np.argsort(-abs(row))[:5]),
+        )
+        for k, row in enumerate(factors.loadings.T)
+    ]
+    meaning = (
+        "A loading says how closely an asset follows the factor, as a correlation does: the "
+        "asset's move for a typical move of the factor, over its own volatility."
+    )
+    columns = {"moves": Measure("what it moves", ""), "top": Measure("largest loadings", meaning)}
+    every = {name: Measure(f"loading on {name}", "", _SIGNED) for name in factors.names}
     return [
-        *blocks,
-        folded(
-            "Edge probabilities through the days",
-            figure(varying, plots.plot_edge_probabilities, links),
+        tag(
+            "p",
+            "A factor is a common force that moves many assets at once. Assets that share one may "
+            "move closely together and still have no link, since links are what the factors leave.",
         ),
+        explained(pd.DataFrame(rows, pd.Index(factors.names, name=FACTOR), list(columns)), columns),
         folded(
-            "The first, middle and last day",
-            figure(
-                "Edges with probability 0.5 or more. One that is marked as new or gone has only "
-                "crossed that level, which need not be a credible change.",
-                plots.plot_network,
-                links,
-                days,
-                groups=groups,
+            "Each asset's loadings",
+            explained(
+                pd.DataFrame(factors.loadings, pd.Index(assets, name=ASSET), factors.names), every
             ),
         ),
     ]
 
 
 def risk_blocks(trace: Any, spec: Spec) -> list[Markup]:
-    risk = systemic_risk(trace, max_draws=_DRAWS)
+    risk = systemic_risk(trace, max_draws=DRAWS)
     total = risk["total_connectedness"].values[0]
-    last = flat_table(risk.drop_vars("total_connectedness").isel({TIME: -1}, drop=True))
-    shown = last[["delta_covar", "delta_covar_lower", "delta_covar_upper"]].set_axis(
-        ["ΔCoVaR", "lower", "upper"], axis=1
-    )
-    shown = shown.join(last[["marginal_expected_shortfall", "connectedness_to"]])
-    shown = shown.sort_values("ΔCoVaR", ascending=False)
+    last = flat_table(risk[list(_SYSTEMIC)].isel({TIME: -1}, drop=True)).dropna()
+    last = last.sort_values("delta_covar", ascending=False)
+    highest, lowest, added = np.nanargmax(total), np.nanargmin(total), last["delta_covar"].iloc[0]
     return [
         tag(
             "p",
-            f"On {day_label(spec.index[-1])}, {total[-1]:.0f}% of an average asset's variance is "
-            "shared with the others, by the measure of Diebold and Yilmaz. That share was highest "
-            f"on {day_label(spec.index[total.argmax()])} ({total.max():.0f}%) and lowest on "
-            f"{day_label(spec.index[total.argmin()])} ({total.min():.0f}%). The asset whose "
-            f"distress comes with the most added risk is {shown.index[0]}: when it is at its own "
-            "5% value at risk, that of the equally weighted portfolio is "
-            f"{shown['ΔCoVaR'].iloc[0]:.2f} percentage points higher. This is conditioning, and "
-            "does not show a cause.",
+            f"On {day_label(spec.index[-1])}, {total[-1]:.0f}% of an average asset's variance went "
+            f"with shocks to the others. That share was highest on "
+            f"{day_label(spec.index[highest])} ({total[highest]:.0f}%) and lowest on "
+            f"{day_label(spec.index[lowest])} ({total[lowest]:.0f}%). The higher it is, the less "
+            "it helps to spread a portfolio over these assets.",
         ),
-        folded("Each asset on the last day", table(shown)),
+        tag(
+            "p",
+            f"The asset whose bad days come with the most added risk is {last.index[0]}. When it "
+            "has its worst day in 20, the loss that an equally weighted portfolio exceeds on 1 day "
+            f"in 20 is {number(added, decimals_for(added))} percentage points higher than when it "
+            "has an ordinary day. That does not show a cause.",
+        ),
+        folded("Each asset on the last day", explained(last, _SYSTEMIC)),
     ]
+
+
+def _last_edges(links: Links) -> pd.DataFrame:
+    edges = edge_table(to_networkx(links)).astype({"probability": float})
+    edges = edges.set_axis(_pair_names(*map(edges.index.get_level_values, (0, 1))))
+    return edges.drop(columns="direction_probability") if links.fixed_order else edges
+
+
+def _pair_names(one: Any, other: Any) -> pd.Index:
+    return pd.Index([f"{a} – {b}" for a, b in zip(one, other, strict=True)], name="pair")

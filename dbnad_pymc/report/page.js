@@ -14,7 +14,7 @@
     hint.textContent = "Scroll sideways to see all of this →";
     box.before(hint);
     observer.observe(box);
-    observer.observe(box.firstElementChild);
+    observer.observe(box.querySelector("table, img, svg"));
   }
 
   let unfolded = [];

@@ -3,10 +3,12 @@
 import base64
 import hashlib
 import io
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -14,11 +16,20 @@ from matplotlib.figure import Figure
 from dbnad_pymc import __version__
 from dbnad_pymc.report.markup import Markup, tag
 
-Sections = Mapping[str, Sequence[Markup]]
+# A phone's width in inches, and the least height of a chart's text in pixels.
+_PHONE, _LEAST_TEXT = 3.6, 9.5
 
 
-def page(title: str, sections: Sections) -> str:
+class Content(NamedTuple):
+    """What stands under the title, and the blocks of each section by its heading."""
+
+    opening: Sequence[Markup]
+    sections: Mapping[str, Sequence[Markup]]
+
+
+def page(title: str, content: Content) -> str:
     """The whole document. Its policy lets the browser run our script and fetch nothing."""
+    opening, sections = content
     style, script = _resources("report.css"), _resources("slider.js", "page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
@@ -37,6 +48,7 @@ def page(title: str, sections: Sections) -> str:
     body = tag(
         "body",
         tag("h1", title),
+        *opening,
         tag("nav", *(tag("a", heading, href=f"#{id_}") for heading, id_ in anchors.items())),
         *(
             tag("section", tag("h2", heading), *blocks, id=anchors[heading])
@@ -58,14 +70,32 @@ def banner(status: str, headline: str) -> Markup:
     return tag("p", headline, class_=f"verdict {status.replace(' ', '-')}")
 
 
-def figure(caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> Markup:
-    """A plot as an inline SVG image, drawn without pyplot and so without a display."""
-    canvas, image = Figure(), io.BytesIO()
+def figure(
+    caption: str, plot: Callable[..., Any], *arguments: Any, narrow: bool = True, **options: Any
+) -> Markup:
+    """A plot as an inline image, drawn a second time for phones if `narrow`.
+
+    An image never shrinks until its text is too small to read. It scrolls instead.
+    """
+    draw = partial(plot, *arguments, **options)
+    source, least = _image(draw, Figure())
+    images, style = [tag("img", src=source, alt=caption)], f"--least: {least}px"
+    if narrow:
+        source, least = _image(draw, Figure(figsize=(_PHONE, _PHONE)))
+        images.insert(0, tag("source", media="screen and (max-width: 40rem)", srcset=source))
+    picture = tag("picture", *images, style=f"{style}; --least-narrow: {least}px")
+    return tag("figure", tag("div", picture, class_="scroll"), tag("figcaption", caption))
+
+
+def _image(draw: Callable[..., Any], canvas: Figure) -> tuple[str, int]:
+    """An SVG as a URL, and the least width in pixels at which its text can be read."""
+    image = io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dbnad", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser sets the text, and has fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        plot(*arguments, **options, ax=canvas)
+        draw(ax=canvas)
         canvas.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-    return tag("figure", tag("img", src=source, alt=caption), tag("figcaption", caption))
+    sizes = re.findall(rb"font(?:-size)?: [^;<>]*?([\d.]+)px", image.getvalue())
+    least = 72 * canvas.get_figwidth() * _LEAST_TEXT / min(map(float, sizes), default=10)
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode(), round(least)

@@ -24,7 +24,10 @@
   }
   const [percent, forward, hundredths] = [data.percents, data.forward, data.strengths].map(series);
   const strength = (k, t) => (hundredths(k, t) === null ? null : hundredths(k, t) / 100);
-  const listed = (i, t) => data.listed[i][0] <= t && t <= data.listed[i][1];
+  const traded = series(data.trading);
+  const trading = (i, t) => traded(i, t) !== 0;
+  // The draws know a probability to about 5%.
+  const roughly = (percents) => (percents > 97 ? "over 95%" : `${5 * Math.round(percents / 5)}%`);
   const place = ([x, y]) => [radius * x, -radius * y];
 
   function signed(x, digits) {
@@ -97,7 +100,7 @@
     const sign = size === null ? "" : size < 0 ? " negative" : " positive";
     const edge = add(edges, "g", { class: state + sign });
     const detail = size === null ? "" : `, strength ${signed(size, 2)}`;
-    add(edge, "title", {}, `${assets[from]} – ${assets[to]}: ${percent(k, t)}%${detail}`);
+    add(edge, "title", {}, `${assets[from]} – ${assets[to]}: ${roughly(percent(k, t))}${detail}`);
     if (state === "edge new") add(edge, "path", { class: "halo", d, "stroke-width": width + 6 });
     const opacity = state === "gone" ? 1 : 0.08 + 0.82 * (percent(k, t) / 100) ** 2;
     const line = add(edge, "g", { opacity });
@@ -117,7 +120,7 @@
     spokes.replaceChildren();
     const shown = factors.filter((f) => !f.broad && (focus === null || f.members.includes(focus)));
     for (const { point: hub, members, loadings } of shown) {
-      for (const i of members.filter((member) => listed(member, t))) {
+      for (const i of members.filter((member) => trading(member, t))) {
         add(spokes, "path", {
           class: loadings[i] < 0 ? "spoke against" : "spoke",
           d: `M${place(hub)}L${place(data.points[i])}`,
@@ -136,7 +139,7 @@
     const near = new Set([focus, ...drawSpokes(t, focus)]);
     edges.replaceChildren();
     pairs.forEach(function (pair, k) {
-      const steady = pair.every((i) => listed(i, t) && listed(i, earlier));
+      const steady = pair.every((i) => trading(i, t) && trading(i, earlier));
       const now = percent(k, t) >= least;
       const before = steady ? percent(k, earlier) >= least : now;
       if (now) pair.forEach((i) => degrees[i]++);
@@ -149,7 +152,7 @@
     nodes.forEach(function (node, i) {
       node.classList.toggle("chosen", i === chosen);
       node.classList.toggle("apart", focus !== null && !near.has(i));
-      node.classList.toggle("unlisted", !listed(i, t));
+      node.classList.toggle("idle", !trading(i, t));
       node.setAttribute("aria-pressed", i === chosen);
       node.lastChild.setAttribute("r", scale * (6 + 8 * Math.sqrt(degrees[i] / Math.max(n, 12))));
     });
@@ -175,9 +178,9 @@
     const headings = ["asset", "probability", "strength"].slice(0, data.strengths === null ? 2 : 3);
     const rows = own.sort((a, b) => weight(b) - weight(a)).map(function (k) {
       const other = assets[pairs[k].find((i) => i !== chosen)];
-      return [other, `${percent(k, t)}%`, signed(strength(k, t), 2)].slice(0, headings.length);
+      return [other, roughly(percent(k, t)), signed(strength(k, t), 2)].slice(0, headings.length);
     });
-    if (!listed(chosen, t)) add(panel, "p", {}, "It is not listed on this day.");
+    if (!trading(chosen, t)) add(panel, "p", {}, "It is not trading on this day.");
     else if (rows.length) addTable(panel, "neighbours", headings, rows);
     else add(panel, "p", {}, `No link has probability ${least}% or more.`);
   }
@@ -199,7 +202,7 @@
       `in ${data.fallDays}. These returns would tend to come with it, though it need not be their ` +
       "cause. Their order differs from that of the links, because they also count " +
       `${factors.length ? "the factors, " : ""}chains of links and each asset's own volatility.`);
-    const others = [...assets.keys()].filter((j) => j !== chosen && listed(j, last));
+    const others = [...assets.keys()].filter((j) => j !== chosen && trading(j, last));
     addTable(panel, "fall", ["asset", "expected, %", "95% range, %"],
       others.sort((a, b) => given[a][0] - given[b][0]).map(function (j) {
         const [mean, lower, upper] = given[j].map((x) => signed(x, 1));
@@ -218,7 +221,7 @@
     add(panel, "h3", {}, assets[chosen] + (groups ? ` (${groups[chosen]})` : ""));
     drawLinks(Number(day.value), Number(threshold.value));
     drawFactors();
-    if (falls && listed(chosen, days.length - 1)) drawFall();
+    if (falls && trading(chosen, days.length - 1)) drawFall();
   }
 
   // The controls.

@@ -25,11 +25,10 @@ def network_slider(source: Any, groups: Any = None, falls: np.ndarray | None = N
     """
     links = as_links(source)
     layout, days = circle_layout(links, groups), [day_label(day) for day in links.index]
-    first, after = links.listed.argmax(axis=0), links.listed[::-1].argmax(axis=0)
     data = {
         "assets": list(map(str, links.assets)),
         "days": days,
-        "listed": np.column_stack([first, len(days) - 1 - after]).tolist(),
+        "trading": None if links.trading.all() else _packed(links.trading.T.astype(float)),
         "points": layout.points.round(4).tolist(),
         "bend": layout.bend,
         "leastBow": layout.least_bow,
@@ -104,7 +103,7 @@ def _key(links: Links) -> str:
         "A box is a factor.": bool(links.factors.names),
         "Its purple spokes go to the assets that it stands for, and are dotted for those that move "
         "against it.": not links.factors.broad.all(),
-        "A hollow asset is not listed on that day.": not links.listed.all(),
+        "A hollow asset is not trading on that day.": not links.trading.all(),
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
 

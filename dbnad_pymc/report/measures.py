@@ -1,0 +1,77 @@
+"""Tables whose columns have a unit and an explanation, and only the digits that mean something."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.report.markup import Markup, table, tag
+
+
+class Measure(NamedTuple):
+    """A column: its heading with the unit, what it means, and how its values are written."""
+
+    heading: str
+    meaning: str
+    write: Callable[[pd.Series], pd.Series] | None = None
+
+
+def explained(frame: pd.DataFrame, measures: Mapping[str, Measure]) -> Markup:
+    """A table of those `measures` that the frame has, and below it what each one means."""
+    shown = {name: measure for name, measure in measures.items() if name in frame}
+    columns = {m.heading: m.write(frame[k]) if m.write else frame[k] for k, m in shown.items()}
+    numbers = [m.heading for name, m in shown.items() if frame[name].dtype.kind in "iuf"]
+    terms = (
+        tag("div", tag("dt", m.heading), " ", tag("dd", m.meaning))
+        for m in shown.values()
+        if m.meaning
+    )
+    return tag("div", table(pd.DataFrame(columns), numbers), tag("dl", *terms))
+
+
+def number(value: float, decimals: int, sign: str = "") -> str:
+    if not math.isfinite(value):
+        return "–"
+    rounded = round(value, decimals) + 0.0
+    return f"{rounded:{sign if rounded else ''},.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def decimals_for(values: Any, digits: int = 2) -> int:
+    """The decimals that give the largest of the values this many significant digits."""
+    sizes = np.abs(np.asarray(values, float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0)
+    return digits - 1 - math.floor(math.log10(largest)) if largest else 0
+
+
+def fixed(decimals: int, sign: str = "") -> Callable[[pd.Series], pd.Series]:
+    return lambda values: values.map(lambda value: number(value, decimals, sign))
+
+
+def two_digits(values: pd.Series) -> pd.Series:
+    return fixed(decimals_for(values))(values)
+
+
+def percents(shares: pd.Series) -> pd.Series:
+    return fixed(0)(100 * shares)
+
+
+def probabilities(values: pd.Series) -> pd.Series:
+    """To the nearest 5%, since a few hundred effective draws know them no better."""
+    rounded = np.floor(20 * values + 0.5).astype(int) * 5
+    return rounded.map(lambda percent: "over 95%" if percent == 100 else f"{percent}%")
+
+
+def to_known_digits(summary: pd.DataFrame) -> pd.DataFrame:
+    """The table of `summary`, with each row cut where its mean's Monte Carlo error begins."""
+    written = summary.astype(object)
+    estimates = [name for name in ("mean", "sd", "lower", "upper") if name in summary]
+    for name, row in summary.iterrows():
+        error = row["sd"] / math.sqrt(row["ess_bulk"])
+        if error > 0:
+            decimals = max(decimals_for(error, 0), decimals_for(row[estimates], 1))
+        else:
+            decimals = decimals_for(row["mean"], 3)
+        written.loc[name, estimates] = [number(row[column], decimals) for column in estimates]
+    return written.assign(r_hat=fixed(2)(summary["r_hat"]), ess_bulk=fixed(-1)(summary["ess_bulk"]))
