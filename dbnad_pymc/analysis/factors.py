@@ -1,6 +1,5 @@
 """What each factor stands for: the assets that move with it most."""
 
-from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -46,6 +45,14 @@ class Factors(NamedTuple):
         order = np.argsort(-np.abs(loadings), kind="stable")
         order = order[self.members[order, factor]]
         return order[loadings[order] > 0], order[loadings[order] < 0]
+
+    def main_group(self, factor: int, side: np.ndarray, groups: Sequence[str] | None) -> str | None:
+        """The group that holds most of these members' squared loadings, if there is one."""
+        if not groups or len(side) < 2:
+            return None
+        sizes = pd.Series(self.loadings[side, factor] ** 2).groupby(np.array(groups)[side]).sum()
+        name = str(sizes.idxmax())
+        return name if 2 * sizes.max() > sizes.sum() and name != NO_GROUP else None
 
     def table(self, assets: Sequence[str], groups: Sequence[str] | None, top: int) -> pd.DataFrame:
         rows = [
@@ -106,11 +113,3 @@ def find_factors(trace: Any, spec: Spec) -> Factors:
         )
         shares.append((weights * common / total).sum() / spec.n_assets)
     return Factors(tuple(spec.factor_names), np.mean(loadings, axis=0), float(np.mean(shares)))
-
-
-def main_group(members: np.ndarray, groups: Sequence[str] | None) -> str | None:
-    """The group that holds most of these assets, if there is one."""
-    if not groups or len(members) < 2:
-        return None
-    ((name, count),) = Counter(groups[i] for i in members).most_common(1)
-    return name if 2 * count > len(members) and name != NO_GROUP else None

@@ -9,7 +9,7 @@ import pandas as pd
 from dbnad_pymc.analysis.changes import ADDITION, DELETION, VERBS, edge_changes, no_change
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.export import to_networkx
-from dbnad_pymc.analysis.factors import Factors, main_group
+from dbnad_pymc.analysis.factors import Factors
 from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
 from dbnad_pymc.analysis.links import Links, as_links
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
@@ -45,14 +45,15 @@ def find(trace: Any, groups: Any = None, probability: float = 0.9) -> Findings:
 def stands_for(
     factors: Factors, factor: int, assets: Sequence[str], groups: Sequence[str] | None
 ) -> str:
-    """A factor's members in a few words, such as "Energy (XOM, CVX, RRC) against KO, PEP"."""
+    """A factor's members in a few words, such as "mostly Energy (XOM, CVX) against KO"."""
     if factors.broad[factor]:
         return "most assets together"
 
     def named(side: np.ndarray) -> str:
         more = f" and {len(side) - _NAMED} more" * (len(side) > _NAMED)
-        names, group = ", ".join(assets[k] for k in side[:_NAMED]) + more, main_group(side, groups)
-        return f"{group} ({names})" if group else names
+        names = ", ".join(assets[k] for k in side[:_NAMED]) + more
+        group = factors.main_group(factor, side, groups)
+        return f"mostly {group} ({names})" if group else names
 
     return " against ".join(named(side) for side in factors.sides(factor) if len(side))
 

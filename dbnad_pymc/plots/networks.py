@@ -13,7 +13,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from dbnad_pymc.analysis.export import to_networkx
-from dbnad_pymc.analysis.factors import main_group
 from dbnad_pymc.analysis.links import RARE, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
 from dbnad_pymc.errors import InputError
@@ -240,7 +239,8 @@ def _keys(graphs: list[nx.DiGraph], links: Links, layout: Layout) -> _Keys:
     narrow = np.flatnonzero(~factors.broad)
     for k in narrow:
         side = next(side for side in factors.sides(k) if len(side))
-        what = main_group(side, layout.groups) or ", ".join(links.assets[i] for i in side[:2])
+        what = factors.main_group(k, side, layout.groups)
+        what = what or ", ".join(links.assets[i] for i in side[:2])
         name = f"{factors.names[k].removeprefix('factor ')}: {what}"
         keys.append((plain(name), {"color": PURPLE, "marker": "s", "markerfacecolor": "white"}))
     if (factors.members & (factors.loadings < 0))[:, narrow].any():

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from dbnad_pymc.checking import change_evidence
+from dbnad_pymc.checking.evidence import change_evidence
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.report.measures import decimals_for, number
 
-_SURE = 0.9
+_SURE, _PRIOR_DRAWS = 0.9, 300
 
 
 def evidence_sentences(trace: Any, any_listed: bool) -> list[str]:
@@ -15,7 +15,7 @@ def evidence_sentences(trace: Any, any_listed: bool) -> list[str]:
     if Spec.from_trace(trace).static:
         return []
     try:
-        evidence = change_evidence(trace)
+        evidence = change_evidence(trace, prior_draws=_PRIOR_DRAWS)
     except InputError as error:
         return [f"The evidence for a change cannot be weighed. {error}"]
     opening = (

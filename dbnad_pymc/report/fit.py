@@ -18,7 +18,7 @@ from dbnad_pymc.plots.series import change_series, draw_by_asset, draw_changes
 from dbnad_pymc.report import network, technical
 from dbnad_pymc.report.markup import Markup, folded, tag
 from dbnad_pymc.report.page import Content, banner, figure
-from dbnad_pymc.report.portfolio import portfolio_blocks
+from dbnad_pymc.report.portfolio import portfolio_blocks, scenario_draws
 from dbnad_pymc.report.slider import FALL_LEVEL
 
 _MOST_PANELS, _CHOSEN_PANELS = 20, 12
@@ -36,7 +36,7 @@ def fit_content(trace: Any, groups: Any = None, weights: Any = None) -> Content:
     spec = Spec.from_trace(trace)
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), verdict_on(trace)
-    falls = single_falls(trace, FALL_LEVEL, network.DRAWS)
+    falls = single_falls(trace, FALL_LEVEL, scenario_draws(spec))
     names = ["volatility", "degree", "strength", *change_series(spec)]
     names += ["factor_share"] * bool(findings.links.factors.names)
     names += ["activeness"] * (not spec.static)

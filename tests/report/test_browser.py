@@ -1,17 +1,25 @@
 """The reports as local files in headless Chromium."""
 
+import base64
 import re
 import shutil
+import subprocess
 
+import numpy as np
 import pytest
+from PIL import Image, ImageColor
 
 import dbnad_pymc as dbn
+from dbnad_pymc.plots.canvas import GROUP_COLOURS
 from tests.analysis.synthetic import ASSETS, DAYS, HOSTILE
 
 webdriver = pytest.importorskip("selenium.webdriver")
+Select = pytest.importorskip("selenium.webdriver.support.select").Select
+WebDriverWait = pytest.importorskip("selenium.webdriver.support.wait").WebDriverWait
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 DRIVER = shutil.which("chromedriver")
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="Chromium is not installed")
+needs_poppler = pytest.mark.skipif(not shutil.which("pdftotext"), reason="Poppler is not installed")
 
 
 @pytest.fixture(scope="module")
@@ -21,10 +29,16 @@ def browser():
     # Chromium's sandbox refuses to start as root, as in most containers.
     for flag in ("--headless=new", "--no-sandbox", "--disable-dev-shm-usage"):
         options.add_argument(flag)
+    options.add_argument("--window-size=1200,900")
+    options.add_argument("--lang=en-US")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as driver:
         yield driver
+
+
+def roughly(probability):
+    return "over 95%" if probability >= 0.975 else f"{round(20 * probability) / 20:.0%}"
 
 
 def texts(browser, selector):
@@ -67,7 +81,7 @@ def test_a_click_shows_an_assets_neighbours_and_its_fall(browser, fit_report, re
     browser.find_element("id", "day").send_keys(webdriver.Keys.HOME + webdriver.Keys.RIGHT * 20)
     neighbours = dbn.to_networkx(reported_trace, 20, directed=False)[ASSETS[1]]
     assert rows("neighbours") == {
-        name: [f"{edge['probability']:.0%}", f"{edge['strength']:+.2f}"]
+        name: [roughly(edge["probability"]), f"{edge['strength']:+.2f}"]
         for name, edge in neighbours.items()
     }
     assert len(texts(browser, ".edge")) == len(neighbours)
@@ -82,3 +96,165 @@ def test_a_click_shows_an_assets_neighbours_and_its_fall(browser, fit_report, re
 
     browser.find_elements("css selector", ".node")[1].send_keys(webdriver.Keys.ENTER)
     assert not rows("fall") and browser.get_log("browser") == []
+
+
+def find(browser, name):
+    return browser.find_element("id", name)
+
+
+def choose(browser, position):
+    Select(find(browser, "choice")).select_by_value(str(position))
+
+
+def shown_day(browser):
+    return texts(browser, "#status")[0].partition(":")[0]
+
+
+@pytest.fixture
+def phone(browser):
+    metrics = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    yield browser
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": False})
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def printed(browser, folder):
+    path = folder / "page.pdf"
+    path.write_bytes(base64.b64decode(browser.print_page()))
+    return path
+
+
+def poppler(*command):
+    return subprocess.run(command, capture_output=True, check=True).stdout
+
+
+@needs_poppler
+def test_a_pdf_holds_every_row_of_the_chosen_assets_panel(browser, crowded_slider, tmp_path):
+    browser.get(crowded_slider.as_uri())
+    choose(browser, 0)
+    panel = find(browser, "asset")
+    assert panel.get_property("scrollHeight") > panel.get_property("clientHeight")
+    text = poppler("pdftotext", "-layout", printed(browser, tmp_path), "-").decode()
+    assert len(re.findall(r"A\d\d +−1.0 +−1.0 to −1.0", text)) == 59
+
+
+@needs_poppler
+def test_a_pdf_holds_the_folded_tables_and_the_legends_colours(browser, portfolio_report, tmp_path):
+    browser.get(portfolio_report.as_uri())
+    # The legend is then the only thing in its groups' colours.
+    browser.execute_script("document.querySelectorAll('#graph, img').forEach((e) => e.remove())")
+    path = printed(browser, tmp_path)
+    text = "".join(poppler("pdftotext", "-raw", path, "-").decode().split())
+    cells = browser.execute_script(
+        "return [...document.querySelectorAll('details td, details th')].map((e) => e.textContent)"
+    )
+    assert len(cells) > 100 and all("".join(cell.split()) in text for cell in cells)
+    assert not browser.find_elements("css selector", "details[open]")
+
+    poppler("pdftoppm", "-r", "50", "-l", "4", path, tmp_path / "page")
+    pages = [np.reshape(Image.open(each), (-1, 3)) for each in tmp_path.glob("*.ppm")]
+    for colour in GROUP_COLOURS[:2]:
+        assert (np.concatenate(pages) == ImageColor.getrgb(colour)).all(axis=1).any()
+
+
+@pytest.mark.parametrize("report", ["portfolio_report", "backtest_report", "crowded_slider"])
+def test_on_a_phone_text_is_readable_and_hidden_columns_are_announced(phone, report, request):
+    phone.get(request.getfixturevalue(report).as_uri())
+    phone.execute_async_script(
+        "document.querySelectorAll('details').forEach((each) => { each.open = true; });"
+        "requestAnimationFrame(() => requestAnimationFrame(arguments[0]));"
+    )
+    assert phone.execute_script("return document.documentElement.scrollWidth") == 390
+    images = phone.execute_script("return [...document.images].map((e) => [e.currentSrc, e.width])")
+    for source, width in images:
+        svg = base64.b64decode(source.partition(",")[2]).decode()
+        points = float(re.search(r'width="([\d.]+)pt"', svg)[1])
+        sizes = re.findall(r"<text[^>]*?([\d.]+)px", svg)
+        assert min(map(float, sizes)) * width / points >= 9
+    name = "const e = document.querySelector('.node text'), m = e.getScreenCTM();"
+    size = "return parseFloat(getComputedStyle(e).fontSize) * Math.hypot(m.a, m.b)"
+    assert phone.execute_script(name + size) >= 11
+
+    boxes = phone.execute_script(
+        "return [...document.querySelectorAll('.scroll')].map((box) => "
+        "[box.scrollWidth > box.clientWidth + 1, box.previousElementSibling.checkVisibility()])"
+    )
+    assert any(wide for wide, _ in boxes) and all(wide == hinted for wide, hinted in boxes)
+
+
+def test_a_second_tap_brings_all_links_back(phone, fit_report):
+    def tap(circle):
+        x, y = phone.execute_script(
+            "arguments[0].scrollIntoView({block: 'center'});"
+            "const box = arguments[0].getBoundingClientRect();"
+            "return [box.x + box.width / 2, box.y + box.height / 2];",
+            circle,
+        )
+        for kind, points in (("touchStart", [{"x": x, "y": y}]), ("touchEnd", [])):
+            phone.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    phone.get(fit_report.as_uri())
+    find(phone, "day").send_keys(webdriver.Keys.HOME)
+    every, wait = texts(phone, ".edge title"), WebDriverWait(phone, 20)
+    circle = phone.find_elements("css selector", ".node circle")[3]
+    tap(circle)
+    wait.until(lambda _: texts(phone, ".chosen"))
+    assert len(texts(phone, ".edge")) < len(every)
+    tap(circle)
+    wait.until_not(lambda _: texts(phone, ".chosen"))
+    assert texts(phone, ".edge title") == every
+
+
+def test_steps_and_the_date_field_reach_a_day_and_the_slider_names_it(browser, fit_report):
+    browser.get(fit_report.as_uri())
+    for name in ("earlier", "earlier", "later"):
+        find(browser, name).click()
+    assert shown_day(browser) == str(DAYS[-2].date()) == find(browser, "date").get_property("value")
+    find(browser, "date").send_keys("01082022")  # A Saturday.
+    assert (
+        shown_day(browser) == "2022-01-07" == find(browser, "day").get_attribute("aria-valuetext")
+    )
+
+
+def test_a_fall_reads_as_a_scenario_and_the_next_panel_starts_at_its_top(browser, crowded_slider):
+    browser.get(crowded_slider.as_uri())
+    choose(browser, 0)
+    panel = find(browser, "asset")
+    assert "What if A00 fell by 1.0% in a day?" in panel.text
+    assert "not history" in panel.text and "order differs from that of the links" in panel.text
+    browser.execute_script("arguments[0].scrollTop = 300", panel)
+    assert panel.get_property("scrollTop") == 300
+    choose(browser, 1)
+    assert panel.get_property("scrollTop") == 0
+
+
+def test_after_back_the_sliders_and_the_picture_agree(browser, fit_report, crowded_slider):
+    browser.get(fit_report.as_uri())
+    find(browser, "day").send_keys(webdriver.Keys.HOME)
+    find(browser, "threshold").send_keys(webdriver.Keys.END)
+    browser.get(crowded_slider.as_uri())
+    browser.back()
+    day, least = (find(browser, name).get_property("value") for name in ("day", "threshold"))
+    assert shown_day(browser) == str(DAYS[int(day)].date())
+    assert texts(browser, "#status")[0].endswith(f" {least}% or more")
+
+
+def test_a_click_on_the_slider_stops_the_play(browser, portfolio_report):
+    browser.get(portfolio_report.as_uri())
+    find(browser, "play").click()
+    find(browser, "day").click()
+    day = shown_day(browser)
+    browser.execute_async_script("setTimeout(arguments[0], 300)")
+    assert find(browser, "play").text == "Play" and shown_day(browser) == day
+
+
+def test_a_sparse_fit_has_factors_and_no_arrows_and_shows_a_late_listing(browser, portfolio_report):
+    browser.get(portfolio_report.as_uri())
+    assert texts(browser, ".edge") and "market" in texts(browser, ".factor text")
+    assert not texts(browser, ".arrow, .idle")
+    find(browser, "day").send_keys(webdriver.Keys.HOME)
+    choose(browser, 7)
+    assert texts(browser, ".idle text") == ["S8"] and "not trading" in find(browser, "asset").text
+    assert browser.get_log("browser") == []

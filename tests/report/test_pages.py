@@ -1,10 +1,18 @@
+import re
+from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.findings import find
+from dbnad_pymc.checking.evidence import ChangeEvidence
+from dbnad_pymc.report.evidence import evidence_sentences
+from dbnad_pymc.report.measures import to_known_digits
 from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace
+from tests.report.portfolio import WEIGHTS
 
 
 class Page(HTMLParser):
@@ -25,10 +33,13 @@ def test_a_page_stands_alone_opens_with_the_verdict_and_keeps_names_as_text(repo
     page = Page(request.getfixturevalue(report))
     names = [name for name, _ in page.elements]
     links = [
-        value for _, at in page.elements for key, value in at.items() if key in ("src", "href")
+        value
+        for _, at in page.elements
+        for key, value in at.items()
+        if key in ("src", "srcset", "href")
     ]
     assert "img" in names and all(link.startswith(("data:", "#")) for link in links)
-    assert page.elements[names.index("h2") + 1][1]["class"].startswith("verdict")
+    assert page.elements[names.index("h1") + 2][1]["class"].startswith("verdict")
     assert not {"b", "i"} & set(names) and names.count("script") == 2
     assert any(HOSTILE in text for text in page.texts)
 
@@ -36,18 +47,29 @@ def test_a_page_stands_alone_opens_with_the_verdict_and_keeps_names_as_text(repo
 def test_a_fit_shows_its_verdict_parameters_and_priors(fit_report, reported_trace):
     texts = Page(fit_report).texts
     assert dbn.diagnose(reported_trace).headline in texts
-    assert texts[texts.index("Posterior means, with 95% intervals from lower to upper.") :].count(
-        f"{dbn.summary(reported_trace).loc['dcc_b', 'mean']:.3f}"
-    )
+    written = texts[texts.index("dcc_b", texts.index("ess bulk", texts.index("sd"))) + 1]
+    mean = dbn.summary(reported_trace).loc["dcc_b", "mean"]
+    assert written == f"{mean:.{len(written) - 2}f}" and len(written) >= 4
     assert "Beta(alpha=2, beta=30)" in texts
 
 
 def test_the_findings_follow_the_verdict(fit_report, reported_trace):
     page = Page(fit_report)
     sections = [at["id"] for name, at in page.elements if name == "section"]
-    assert sections[:2] == ["convergence", "findings"]
+    assert sections[0] == "findings" and sections[-3] == "convergence"
     assert set(find(reported_trace, GROUPS).sentences) <= set(page.texts)
-    assert any("provisional" in text for text in page.texts)
+    opening = page.texts[: page.texts.index("Findings")]
+    assert any("Do not rely" in text and "provisional" in text for text in opening)
+
+
+def test_a_fit_that_failed_its_checks_says_so_first(reported_trace, tmp_path, monkeypatch):
+    failed = replace(dbn.diagnose(reported_trace), draws=500)
+    monkeypatch.setattr("dbnad_pymc.report.fit.verdict_on", lambda _: failed)
+    for module in ("fit", "network", "technical"):
+        monkeypatch.setattr(f"dbnad_pymc.report.{module}.figure", lambda *_, **__: "")
+    texts = Page(dbn.write_report(reported_trace, tmp_path / "failed.html")).texts
+    assert failed.status == "not converged"
+    assert "failed its convergence checks" in " ".join(texts[: texts.index("Findings")])
 
 
 def test_a_static_network_with_a_factor_has_a_report(tmp_path):
@@ -70,3 +92,56 @@ def test_a_wrong_source_or_path_is_refused_and_an_old_report_stays(reported_trac
     with pytest.raises(dbn.InputError, match="does not exist"):
         dbn.write_report(reported_trace, tmp_path / "missing" / "report.html")
     assert old.read_text() == "old"
+
+
+def test_a_portfolios_risk_comes_first_and_the_sampler_last(portfolio_report, sparse_trace):
+    page, risk = Page(portfolio_report), dbn.risk_contributions(sparse_trace, WEIGHTS)
+    sections = [at["id"] for name, at in page.elements if name == "section"]
+    assert sections[:2] == ["your-portfolio", "findings"]
+    limit = page.texts[page.texts.index(" (its value at risk). If it does, the loss averages ") - 1]
+    assert limit == f"{risk['value_at_risk'].sum():#.2g}%"
+    text = " ".join(text for text in page.texts[2:] if not text.startswith('{"assets"'))
+    assert f"adds most is {risk['expected_shortfall'].idxmax()}," in text
+    assert "S4 rose by" in text and "S1 fell by" in text
+    first = text[: text.index("for whoever ran the model")]
+    assert not re.search(r"R-hat|ESS|\bchains?\b|\btrace\b|parent|child|arrow|posterior", first)
+    assert "Links have no direction" in first
+
+
+@pytest.mark.parametrize(
+    ("evidence", "any_listed", "words"),
+    [
+        ((0.3, 0.22, 0.66, None), False, "So the data are too few to tell"),
+        ((0.8, 0.2, 1 / 16, None), False, "favour no change, by about 16 to 1"),
+        ((0.3, 1.0, 412.0, "lower"), True, "favour some change over none, by at least 410 to 1"),
+        ((0.999, 1.0, 0.2, "lower"), True, "takes some change almost for granted"),
+    ],
+)
+def test_the_sentence_on_changes_weighs_the_evidence(
+    evidence, any_listed, words, sparse_trace, monkeypatch
+):
+    found = ChangeEvidence(*evidence, 0.1, 1.0, 2.0, "a change")
+    monkeypatch.setattr("dbnad_pymc.report.evidence.change_evidence", lambda *_, **__: found)
+    assert words in evidence_sentences(sparse_trace, any_listed)[0]
+
+
+def test_the_page_gives_the_fits_own_evidence(portfolio_report, sparse_trace):
+    (sentence,) = evidence_sentences(sparse_trace, not dbn.edge_changes(sparse_trace).empty)
+    assert sentence in Page(portfolio_report).texts
+
+
+def test_digits_below_the_monte_carlo_error_are_left_off():
+    columns = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk"]
+    rows = [[6.2345, 0.8, 4.71, 8.04, 1.004, 404], [0.000234, 0.0001, 0.00005, 0.0005, 1.02, 104]]
+    assert to_known_digits(pd.DataFrame(rows, columns=columns)).values.tolist() == [
+        ["6.2", "0.8", "4.7", "8.0", "1.00", "400"],
+        ["0.00023", "0.00010", "0.00005", "0.00050", "1.02", "100"],
+    ]
+
+
+def test_weights_are_refused_for_a_backtest_and_for_unknown_assets(sparse_trace, tmp_path):
+    result = dbn.load_backtest(Path(__file__).parents[1] / "portfolio" / "format_1")
+    for source, message in ((result, "report of a fit"), (sparse_trace, "IBM")):
+        with pytest.raises(dbn.InputError, match=message):
+            dbn.write_report(source, tmp_path / "page.html", weights={"IBM": 1})
+    assert not list(tmp_path.iterdir())
