@@ -20,7 +20,7 @@ from dbnad_pymc.cli.inputs import (
 from dbnad_pymc.cli.messages import INCOMPLETE, say, warn_unless_converged
 from dbnad_pymc.cli.network import Groups, read_groups
 from dbnad_pymc.cli.rescue import rescue
-from dbnad_pymc.cli.weights import read_weights, weight_files
+from dbnad_pymc.cli.weights import Weights, read_weights, weight_files
 from dbnad_pymc.errors import InputError
 
 
@@ -221,18 +221,21 @@ def report(
     ] = None,
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
     groups: Groups = None,
+    weights: Weights = None,
 ) -> None:
     """Write one self-contained HTML page on a fit or a backtest.
 
-    Example: dbnad report fit.nc
+    Example: dbnad report fit.nc --weights holdings.csv
     """
     from dbnad_pymc.cli.outputs import check_output
 
     is_folder = source.expanduser().is_dir()
     result = dbn.load_backtest(source) if is_folder else dbn.load(source)
     beside = source / "report.html" if is_folder else source.with_suffix(".html")
-    out = check_output(out or beside, source, groups)
-    page = dbn.write_report(result, out, title=title, groups=read_groups(groups))
+    out = check_output(out or beside, source, groups, *weight_files(weights))
+    page = dbn.write_report(
+        result, out, title=title, groups=read_groups(groups), weights=read_weights(weights)
+    )
     say(f"Wrote {page}. Open it in a browser.")
 
 

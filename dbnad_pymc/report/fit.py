@@ -17,11 +17,12 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.series import change_series, draw_by_asset, draw_changes
 from dbnad_pymc.report import network, technical
 from dbnad_pymc.report.markup import Markup, folded, tag
+from dbnad_pymc.report.measures import risk_draws
 from dbnad_pymc.report.page import Content, banner, figure
-from dbnad_pymc.report.portfolio import portfolio_blocks, scenario_draws
+from dbnad_pymc.report.portfolio import portfolio_blocks
 from dbnad_pymc.report.slider import FALL_LEVEL
 
-_MOST_PANELS, _CHOSEN_PANELS = 20, 12
+_MOST_PANELS, _CHOSEN_PANELS, _SERIES_DRAWS = 20, 12, 200
 _RELIANCE = {
     "converged": "The calculation passed its convergence checks, so you can rely on these figures "
     "as the model's estimates, though not as a promise that markets will behave as they did.",
@@ -36,11 +37,11 @@ def fit_content(trace: Any, groups: Any = None, weights: Any = None) -> Content:
     spec = Spec.from_trace(trace)
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), verdict_on(trace)
-    falls = single_falls(trace, FALL_LEVEL, scenario_draws(spec))
+    falls = single_falls(trace, FALL_LEVEL, risk_draws(spec.n_assets))
     names = ["volatility", "degree", "strength", *change_series(spec)]
     names += ["factor_share"] * bool(findings.links.factors.names)
     names += ["activeness"] * (not spec.static)
-    series = latent_series(trace, names, max_draws=affordable_draws(spec, network.DRAWS))
+    series = latent_series(trace, names, max_draws=affordable_draws(spec, _SERIES_DRAWS))
     sections = {
         "Your portfolio": [] if risk is None else portfolio_blocks(trace, spec, risk, falls),
         "Findings": network.findings_blocks(trace, findings),

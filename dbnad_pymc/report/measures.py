@@ -31,6 +31,11 @@ def explained(frame: pd.DataFrame, measures: Mapping[str, Measure]) -> Markup:
     return tag("div", table(pd.DataFrame(columns), numbers), tag("dl", *terms))
 
 
+def risk_draws(n_assets: int) -> int:
+    """The draws behind a table of risks, which has two digits. Each is dear with many assets."""
+    return int(np.clip(2000 // n_assets, 10, 200))
+
+
 def number(value: float, decimals: int, sign: str = "") -> str:
     if not math.isfinite(value):
         return "–"

@@ -28,13 +28,12 @@ from dbnad_pymc.report.measures import (
     number,
     percents,
     probabilities,
+    risk_draws,
     two_digits,
 )
 from dbnad_pymc.report.page import figure
 from dbnad_pymc.report.slider import network_slider
 
-#: The page rounds its figures, so these few draws serve for its series and its tables of risk.
-DRAWS = 200
 # With more assets than these, the days side by side and the matrix are too small to read.
 _SIDE_BY_SIDE, _IN_A_MATRIX = 30, 120
 _SIGNED = fixed(2, "+")
@@ -179,7 +178,7 @@ def factor_blocks(findings: Findings) -> list[Markup]:
 
 
 def risk_blocks(trace: Any, spec: Spec) -> list[Markup]:
-    risk = systemic_risk(trace, max_draws=DRAWS)
+    risk = systemic_risk(trace, max_draws=risk_draws(spec.n_assets))
     total = risk["total_connectedness"].values[0]
     last = flat_table(risk[list(_SYSTEMIC)].isel({TIME: -1}, drop=True)).dropna()
     last = last.sort_values("delta_covar", ascending=False)

@@ -17,6 +17,7 @@ from dbnad_pymc.report.measures import (
     fixed,
     number,
     percents,
+    risk_draws,
     two_digits,
 )
 from dbnad_pymc.report.slider import FALL_LEVEL
@@ -42,11 +43,6 @@ _RISK = {
     ),
 }
 _WEIGHT = Measure("weight", "The holding as given.", lambda values: values.map("{:,.4g}".format))
-
-
-def scenario_draws(spec: Spec) -> int:
-    """Few serve, since a day's own noise far exceeds the uncertainty about the parameters."""
-    return int(np.clip(1000 // spec.n_assets, 12, 200))
 
 
 def portfolio_blocks(trace: Any, spec: Spec, risk: pd.DataFrame, falls: np.ndarray) -> list[Markup]:
@@ -112,7 +108,7 @@ def _scenarios(
     trading, rows = weights * trading_days(spec)[-1], {}
     for asset, fall in own.items():
         shock = round(fall, decimals_for(fall)) * np.sign(weights[asset])
-        table = stress(trace, {asset: shock}, weights=trading, max_draws=scenario_draws(spec))
+        table = stress(trace, {asset: shock}, weights=trading, max_draws=risk_draws(spec.n_assets))
         name = f"{asset} {'fell' if shock < 0 else 'rose'} by {abs(shock):g}%"
         rows[name] = table.attrs["portfolio_loss"]
     if not rows:

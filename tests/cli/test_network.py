@@ -67,6 +67,8 @@ def test_stress_prints_and_writes_the_table(trace):
         ("network fit.nc --groups none.csv", "Cannot read"),
         ("network fit.nc --groups assets.csv --out .", "would replace"),
         ("report fit.nc --groups fit.nc", "not a CSV file"),
+        ("report fit.nc --weights IBM=1", "IBM"),
+        ("report fit.nc --weights assets.csv --out assets.csv", "would replace"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(trace, line, message):
