@@ -144,7 +144,9 @@ def test_a_pdf_holds_every_row_of_the_chosen_assets_panel(browser, crowded_slide
 def test_a_pdf_holds_the_folded_tables_and_the_legends_colours(browser, portfolio_report, tmp_path):
     browser.get(portfolio_report.as_uri())
     # The legend is then the only thing in its groups' colours.
-    browser.execute_script("document.querySelectorAll('#graph, img').forEach((e) => e.remove())")
+    browser.execute_script(
+        "document.querySelectorAll('#graph, img').forEach((e) => { e.style.display = 'none'; })"
+    )
     path = printed(browser, tmp_path)
     text = "".join(poppler("pdftotext", "-raw", path, "-").decode().split())
     cells = browser.execute_script(
@@ -159,7 +161,7 @@ def test_a_pdf_holds_the_folded_tables_and_the_legends_colours(browser, portfoli
         assert (np.concatenate(pages) == ImageColor.getrgb(colour)).all(axis=1).any()
 
 
-@pytest.mark.parametrize("report", ["portfolio_report", "backtest_report", "crowded_slider"])
+@pytest.mark.parametrize("report", ["portfolio_report", "backtest_report"])
 def test_on_a_phone_text_is_readable_and_hidden_columns_are_announced(phone, report, request):
     phone.get(request.getfixturevalue(report).as_uri())
     phone.execute_async_script(

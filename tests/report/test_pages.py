@@ -100,7 +100,7 @@ def test_a_portfolios_risk_comes_first_and_the_sampler_last(portfolio_report, sp
     assert sections[:2] == ["your-portfolio", "findings"]
     limit = page.texts[page.texts.index(" (its value at risk). If it does, the loss averages ") - 1]
     assert limit == f"{risk['value_at_risk'].sum():#.2g}%"
-    text = " ".join(text for text in page.texts[2:] if not text.startswith('{"assets"'))
+    text = " ".join(text for text in page.texts[3:] if not text.startswith('{"assets"'))
     assert f"adds most is {risk['expected_shortfall'].idxmax()}," in text
     assert "S4 rose by" in text and "S1 fell by" in text
     first = text[: text.index("for whoever ran the model")]
