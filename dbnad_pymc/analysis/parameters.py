@@ -10,12 +10,13 @@ import xarray as xr
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.analysis.mixing import r_hat_and_ess
+from dbnad_pymc.analysis.priors import against_prior, prior_variables
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.fixed import fixed_entries, repeating_variables
 from dbnad_pymc.model.parameters import DISCRETE, LATENT
 from dbnad_pymc.model.sparse.derived import derived_names
-from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.spec import CONFIG, Spec, read_config
 
 # The rows of the paper's table, in its order, and then the scalars of our extensions.
 MAIN_PARAMETERS = (
@@ -34,6 +35,7 @@ MAIN_PARAMETERS = (
 _FOR_ARVIZ = ("sample_stats", "log_likelihood", "log_prior", "observed_data")
 # ArviZ draws this many panels at most. Beyond our own limit, a figure takes minutes.
 _ARVIZ_PANELS, _MOST_PANELS = 40, 250
+_FEW_ENTRIES = 10
 
 
 def parameters(trace: Any) -> Any:
@@ -128,25 +130,63 @@ def chosen_entries(
 def summary(
     trace: Any, var_names: str | Sequence[str] | None = None, *, probability: float = 0.95
 ) -> pd.DataFrame:
-    """The paper's parameter table, with the figures that say whether to believe it.
+    """The paper's parameter table, with the priors and the figures that say whether to believe it.
 
     Parameters
     ----------
     var_names
         Any variables of the posterior. By default those of the paper's table, with the degrees
-        of freedom and the selection sharpness if the model has them.
+        of freedom and the selection sharpness if the model has them, and then any hyperparameters
+        and small variables of your own.
     probability
         The mass of the equal-tailed interval from ``lower`` to ``upper``.
 
     Returns
     -------
-    A row for each parameter: ``mean``, ``sd``, ``lower``, ``upper``, ``r_hat``, ``ess_bulk``.
+    A row for each parameter: ``mean``, ``sd``, ``lower``, ``upper``, ``r_hat``, ``ess_bulk``, and
+    ``prior_mean`` and ``prior_sd``, which are NaN if the prior is improper or not stored. Two flags
+    mark rows that are no findings. ``near_prior`` says that the data barely moved the parameter.
+    ``fixed`` says that the prior or the model sets its value.
     """
+    posterior = group(trace, "posterior")
+    names = [var_names] if isinstance(var_names, str) and var_names else list(var_names or ())
+    stored = "constant_data" in group_names(trace) and CONFIG in group(trace, "constant_data")
+    if not names:
+        names = [name for name in MAIN_PARAMETERS if name in posterior]
+        names += _hyperparameters(trace) if stored else []
+    quantities = chosen_entries(posterior, names)
+    prior = prior_variables(trace, names) if stored else xr.Dataset()
+    before = chosen_entries(prior, list(map(str, prior))) if prior else {}
+    rows = {name: against_prior(draws, before.get(name)) for name, draws in quantities.items()}
+    return posterior_table(quantities, probability).join(pd.DataFrame(rows.values(), list(rows)))
+
+
+def posterior_table(quantities: dict[str, np.ndarray], probability: float = 0.95) -> pd.DataFrame:
+    """The columns of `summary` that need no prior, for these `entries`."""
     tail = tail_probability(probability)
-    quantities = chosen_entries(group(trace, "posterior"), var_names)
     rows = {
         name: (draws.mean(), draws.std(), *np.quantile(draws.astype(float), [tail, 1 - tail]))
         for name, draws in quantities.items()
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "sd", "lower", "upper"])
     return table.join(r_hat_and_ess(quantities).drop(columns="constant")).rename_axis("parameter")
+
+
+def summary_text(table: pd.DataFrame) -> str:
+    """A `summary` for the terminal, in three significant digits and with its flags in words."""
+    notes = np.select([table["fixed"], table["near_prior"]], ["fixed", "near its prior"], "")
+    shown = table.drop(columns=["fixed", "near_prior"]).assign(note=notes)
+    shown.loc[table["fixed"], ["sd", "lower", "upper", "prior_mean", "prior_sd"]] = np.nan
+    formats = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format}
+    return shown.to_string(formatters=formats, float_format="{:#.3g}".format, na_rep="-")  # type: ignore[arg-type]
+
+
+def _hyperparameters(trace: Any) -> list[str]:
+    """The variables that priors or users added, unless they have more entries than the assets."""
+    spec = Spec.from_trace(trace)
+    return [
+        str(name)
+        for name, variable in sampled_parameters(trace).items()
+        if name not in spec.parameter_dims
+        and variable.isel(chain=0, draw=0).size <= max(spec.n_assets, _FEW_ENTRIES)
+    ]

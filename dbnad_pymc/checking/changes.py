@@ -38,7 +38,7 @@ class Expected(NamedTuple):
     """
 
     log_quiet: np.ndarray
-    count: np.ndarray
+    number: np.ndarray
 
 
 def count_changes(spec: Spec, draw: Parameters, question: Question) -> int:

@@ -144,7 +144,7 @@ def change_evidence(
         factor,
         sides.pop() if len(sides) == 1 else None,
         float(np.hypot(error, prior_error)),
-        float(expected.count.mean()),
+        float(expected.number.mean()),
         float(counts.mean()),
         f"a change{f' of {least:g} or more' if least else ''} in {where}",
     )

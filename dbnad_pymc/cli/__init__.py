@@ -6,6 +6,7 @@ import typer
 
 from dbnad_pymc import __version__
 from dbnad_pymc.cli import commands, network
+from dbnad_pymc.cli.check import check
 from dbnad_pymc.cli.compiling import compile_kernels
 from dbnad_pymc.cli.config import with_flag_groups
 from dbnad_pymc.cli.demo import demo
@@ -44,6 +45,7 @@ def _overview(
 for _command in (
     demo,
     commands.fit,
+    check,
     update,
     network.network,
     network.stress,

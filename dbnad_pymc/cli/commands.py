@@ -66,6 +66,7 @@ def fit(
 
 def fit_and_store(model: Any, out: Path, **options: Any) -> Any:
     """Sample, store the trace, and print its table and verdict. Any error keeps the draws."""
+    from dbnad_pymc.analysis.parameters import summary_text
     from dbnad_pymc.validation import label
 
     days = model.spec.index
@@ -87,7 +88,7 @@ def fit_and_store(model: Any, out: Path, **options: Any) -> Any:
     except BaseException:
         rescue(trace, out.with_suffix(".rescued.nc"), "The fit's draws")
         raise
-    say(f"\n{_shown(dbn.summary(trace))}\n\n{dbn.diagnose(trace)}")
+    say(f"\n{summary_text(dbn.summary(trace))}\n\n{dbn.diagnose(trace)}")
     return trace
 
 

@@ -6,21 +6,35 @@ import numpy as np
 
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model import dims
 from dbnad_pymc.model.spec import Spec
+
+#: The key under which a draw from the prior carries the returns that were simulated with it.
+OWN_RETURNS = "simulated_returns"
 
 
 def posterior_draws(
     trace: Any, max_draws: int | None = None, chain: int | None = None
 ) -> list[dict[str, np.ndarray]]:
-    """At most ``max_draws`` evenly spaced draws, of all chains or that at position ``chain``."""
+    """At most ``max_draws`` evenly spaced draws, of all chains or that at position ``chain``.
+
+    A trace of prior draws alone gives those. Each then has its own returns, since those of the
+    data would rank the edges differently.
+    """
     if max_draws is not None and max_draws < 1:
         raise InputError(f"The number of draws must be at least 1, not {max_draws}.")
-    posterior = compat.group(trace, "posterior")
+    names, shapes = compat.group_names(trace), Spec.from_trace(trace).parameter_dims
+    before_data = "prior" in names and "posterior" not in names
+    posterior = compat.group(trace, "prior" if before_data else "posterior")
+    if before_data and "prior_predictive" in names:
+        returns = compat.group(trace, "prior_predictive")["returns"]
+        posterior = posterior.assign({OWN_RETURNS: returns.variable})
+        shapes = {**shapes, OWN_RETURNS: (dims.TIME, dims.ASSET)}
     if chain is not None:
         posterior = posterior.isel(chain=[chain])
     values = {
         name: posterior[name].transpose("chain", "draw", *shape).to_numpy()
-        for name, shape in Spec.from_trace(trace).parameter_dims.items()
+        for name, shape in shapes.items()
     }
     length = posterior.sizes["draw"]
     total = posterior.sizes["chain"] * length

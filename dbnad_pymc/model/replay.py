@@ -1,8 +1,12 @@
 """The trajectory of a draw and the particles of many, whatever the variant of the model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from dbnad_pymc.model.draws import OWN_RETURNS
 from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.recursions import Parameters
 from dbnad_pymc.model.sparse.particles import SparseParticles
@@ -17,6 +21,8 @@ _PARTICLES: dict[str, Any] = {"vine": Particles, "sparse": SparseParticles}
 
 def trajectory_of(spec: Spec, draw: Parameters) -> Trajectory:
     """The series of the observed days under one set of parameters."""
+    if OWN_RETURNS in draw:
+        spec = replace(spec, returns=np.array(draw[OWN_RETURNS], float, order="C"))
     return _TRAJECTORIES[spec.kind](spec, draw)
 
 

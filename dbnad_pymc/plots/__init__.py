@@ -5,6 +5,7 @@ Every function returns the axes that it drew on: one, or an array if it has seve
 """
 
 from dbnad_pymc.plots.backtests import plot_calibration, plot_wealth, plot_window_parameters
+from dbnad_pymc.plots.checks import plot_fit_checks
 from dbnad_pymc.plots.edges import plot_chain_agreement, plot_edge_changes, plot_edge_probabilities
 from dbnad_pymc.plots.forecasts import plot_forecast
 from dbnad_pymc.plots.matrix import plot_network_matrix
@@ -23,6 +24,7 @@ __all__ = [
     "plot_correlation_recovery",
     "plot_edge_changes",
     "plot_edge_probabilities",
+    "plot_fit_checks",
     "plot_forecast",
     "plot_network",
     "plot_network_matrix",

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from dbnad_pymc.analysis import summary
+from dbnad_pymc.analysis.parameters import chosen_entries, posterior_table
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.trading import LONGEST_WAIT
 from dbnad_pymc.compat import group
@@ -151,7 +151,8 @@ def _describe(trace: Any, window: Window) -> xr.Dataset:
     result["edge_probability"] = first["edge_probability"].drop_vars(TIME).astype(np.float32)
     if absent:
         result = _with_all_assets(result, window)
-    table, verdict = summary(trace), verdict_on(trace)
+    table = posterior_table(chosen_entries(group(trace, "posterior"), None))
+    verdict = verdict_on(trace)
     result["parameters"] = xr.DataArray(
         table[list(STATISTICS)].to_numpy(),
         {"parameter": list(table.index), "statistic": list(STATISTICS)},

@@ -120,7 +120,7 @@ def test_simulated_links_change_as_often_as_the_formula_and_the_model_say(sparse
         born, left = (1 - linked) * -np.expm1(-birth), linked * -np.expm1(-leaving)
         linked, total = linked + born - left * death / leaving, total + 28 * (born + left)
     found = expected_changes(spec, draws, Question(None, 0.0), RNG(0))
-    assert found.count.mean() == pytest.approx(total, rel=0.04)
+    assert found.number.mean() == pytest.approx(total, rel=0.04)
 
     draws = [calm | {"change_mean": [0.05, 0.02], "selection_sharpness": 2.0}] * 50
     exact, simulated = (

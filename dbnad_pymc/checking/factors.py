@@ -1,0 +1,88 @@
+"""Each return of the sparse model given those before it in the order, without knowing the factors.
+
+A Student-t is a normal of random variance. Given those variances, a Kalman filter learns the day's
+factors one asset at a time. Particles carry the variances, as in the mixture Kalman filter of Chen
+and Liu (2000).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special, stats
+
+from dbnad_pymc.model.sparse.law import FACTOR_DOF
+from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
+
+_PARTICLES, _DAYS_AT_ONCE = 48, 100
+# An innovation's variance is integrated over these normal scores of its precision.
+_NODES = np.arange(-6.75, 4, 0.75)
+
+
+def sparse_probabilities(
+    latents: Sequence[SparseTrajectory], rng: np.random.Generator
+) -> np.ndarray:
+    """That of a lower return, by (day, asset), with NaN for a gap."""
+    spec, seen = latents[0].spec, latents[0].data.span.T > 0
+    y, exposure, factors = map(np.stack, zip(*map(_equations, latents), strict=True))
+    variances, masses = map(np.stack, zip(*(_mixture(each.dof) for each in latents), strict=True))
+    draw = np.arange(len(latents) * -(-_PARTICLES // len(latents))) % len(latents)
+    found = np.full(seen.shape, np.nan)
+    for begin in range(0, spec.n_days, _DAYS_AT_ONCE):
+        days = slice(begin, begin + _DAYS_AT_ONCE)
+        spread, log_weight = _factor_variances(factors[draw, days], latents[0].dof is None, rng)
+        mean, covariance = np.zeros(spread.shape), spread[..., None] * np.eye(spread.shape[-1])
+        for i in spec.anchor.order:
+            z = exposure[draw, days, i]
+            gain = np.einsum("ptkl,ptl->ptk", covariance, z)
+            error = y[draw, days, i] - (z * mean).sum(axis=-1)
+            total = (z * gain).sum(axis=-1, keepdims=True) + variances[draw, None]
+            score = error[..., None] / np.sqrt(total)
+            below = (special.ndtr(score) * masses[draw, None]).sum(axis=-1)
+            found[days, i] = (special.softmax(log_weight, axis=0) * below).sum(axis=0)
+
+            density = np.exp(-np.minimum(score**2, 1000) / 2) * masses[draw, None] / np.sqrt(total)
+            bounds = density.cumsum(axis=-1)
+            node = (bounds < rng.random((*error.shape, 1)) * bounds[..., -1:]).sum(axis=-1)
+            step = gain / np.take_along_axis(total, node[..., None], axis=-1)
+            mean += step * error[..., None]
+            covariance -= step[..., None] * gain[..., None, :]
+            log_weight += np.log(bounds[..., -1]) * seen[days, i]
+    return np.where(seen, found, np.nan)
+
+
+def _equations(latent: SparseTrajectory) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """y, Z and f of y = Z f + e by day, where the factors f and innovations e have variance 1."""
+    exposure = latent.law().exposure * ((latent.data.span > 0) / latent.sigma).T[..., None]
+    for k in range(exposure.shape[-1]):
+        exposure[..., k] = latent.equations.innovations(exposure[..., k].T).T
+    factors = latent.parameters.get(FACTOR_VALUES, 0.0) / np.sqrt(latent.factor_variance)
+    return latent.innovations.T + np.einsum("tik,tk->ti", exposure, factors), exposure, factors
+
+
+def _mixture(dof: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The variances and the masses of the normals that make up an innovation."""
+    if dof is None:
+        return np.ones(1), np.ones(1)
+    precision = special.gammaincinv(dof / 2, special.ndtr(_NODES))
+    return (dof / 2 - 1) / precision, special.softmax(-(_NODES**2) / 2)
+
+
+def _factor_variances(
+    factors: np.ndarray, normal: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draws (particle, day, factor) with their log weights.
+
+    Half come from the prior. The others are drawn given the fit's factors, so that some particles
+    are ready for a crash.
+    """
+    if normal:
+        return np.ones(factors.shape), np.zeros(factors.shape[:2])
+    shapes = FACTOR_DOF / 2, (FACTOR_DOF + 1) / 2
+    scales = 2 / (FACTOR_DOF - 2), 2 / (FACTOR_DOF - 2 + factors**2)
+    both = [rng.gamma(*law, factors.shape) for law in zip(shapes, scales, strict=True)]
+    precision = np.where(rng.random((*factors.shape[:2], 1)) < 0.5, *both)
+    prior, informed = (
+        stats.gamma.logpdf(precision, shape, scale=scale).sum(axis=-1)
+        for shape, scale in zip(shapes, scales, strict=True)
+    )
+    return 1 / precision, prior - np.logaddexp(prior, informed)

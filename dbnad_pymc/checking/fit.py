@@ -1,0 +1,126 @@
+"""The residuals of a fit, and the checks of whether the model suits the data."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from dbnad_pymc.analysis.draws import check_max_draws, latent_draws
+from dbnad_pymc.checking import days, statistics
+from dbnad_pymc.checking.advice import advice
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.dims import ASSET, TIME
+from dbnad_pymc.model.spec import Spec
+
+PORTFOLIO = "equal weights"
+# A return lies between the 5th lowest and the 5th highest of 199 replicas in 95% of cases.
+_REPLICAS, _OUTSIDE, MASS = 199, 5, 0.95
+_SMALLEST_PROBABILITY = 1e-15
+_STATISTICS = {
+    "tails": "residuals beyond ±3",
+    "autocorrelation": f"Ljung-Box statistic of {statistics.LAGS} lags",
+    "volatility clustering": "mean autocorrelation of the squares",
+    "pairs": "correlation",
+    "common factor": "largest eigenvalue",
+    "coverage": f"share inside the {MASS:.0%} interval",
+}
+
+
+def residuals(trace: Any, *, max_draws: int | None = 24, random_seed: Any = 0) -> xr.DataArray:
+    """Each return given the past and its parents, as a normal score, with dims (time, asset).
+
+    The assets are put in an order in which parents come first. A residual is the normal quantile
+    of the probability of a lower return, given the earlier days and that day's returns of the
+    earlier assets. Latent factors are integrated out. If the model is right, all residuals are
+    independent and standard normal. A gap is NaN, and no score goes beyond about ±8.
+
+    Parameters
+    ----------
+    trace
+        A fit.
+    max_draws
+        The probabilities are averaged over at most this many evenly spaced draws.
+    random_seed
+        An integer or a numpy generator, for the integral over the sparse model's factors.
+    """
+    check_max_draws(max_draws)
+    spec = Spec.from_trace(trace)
+    latents = list(latent_draws(trace, spec, max_draws))
+    below = days.probabilities(latents, np.random.default_rng(random_seed))
+    scores = ndtri(below.clip(_SMALLEST_PROBABILITY, 1 - _SMALLEST_PROBABILITY))
+    coords = {TIME: spec.index.rename(TIME), ASSET: list(spec.assets)}
+    return xr.DataArray(scores, coords, (TIME, ASSET), name="residual")
+
+
+def check_fit(
+    trace: Any, *, level: float = 0.05, max_draws: int | None = 24, random_seed: Any = 0
+) -> pd.DataFrame:
+    """Whether the model suits the data: five checks of the `residuals`, and one of the intervals.
+
+    Parameters
+    ----------
+    trace
+        A fit.
+    level
+        How often any check may fail if the model is right. The checks share it equally.
+    max_draws, random_seed
+        As for `residuals`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each check: "tails", "autocorrelation", "volatility clustering", "pairs", "common
+        factor" and "coverage". ``passed`` is a boolean. ``worst`` names the asset, pair or group
+        that fits worst, and ``observed`` and ``expected`` give its ``statistic``. ``p_value``
+        allows for the number of assets or pairs. A failed check has ``advice``.
+    """
+    return examine(trace, level, max_draws, random_seed)[0]
+
+
+def examine(
+    trace: Any, level: float = 0.05, max_draws: int | None = 24, random_seed: Any = 0
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """The table of `check_fit`, the residuals, and whether each return lay inside its interval."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.05, not {level!r}.")
+    spec, rng = Spec.from_trace(trace), np.random.default_rng(random_seed)
+    z = residuals(trace, max_draws=max_draws, random_seed=rng).to_numpy()
+    inside = _inside(list(latent_draws(trace, spec, max_draws)), rng)
+    outcomes = (
+        statistics.tails(z),
+        statistics.autocorrelation(z),
+        statistics.clustering(z),
+        statistics.pairs(z),
+        statistics.common_factor(z),
+        statistics.coverage(inside, MASS),
+    )
+    names, rows = (*spec.assets, PORTFOLIO), {}
+    for (check, statistic), outcome in zip(_STATISTICS.items(), outcomes, strict=True):
+        passed = bool(outcome.p_value >= level / len(outcomes))
+        rows[check] = {
+            "passed": passed,
+            "worst": ", ".join(names[k] for k in outcome.assets),
+            "statistic": statistic,
+            "observed": float(outcome.observed),
+            "expected": float(outcome.expected),
+            "p_value": float(outcome.p_value),
+            "advice": "" if passed else advice(check, spec),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("check"), z, inside
+
+
+def _inside(latents: list[Any], rng: np.random.Generator) -> np.ndarray:
+    """By (day, asset), with a last column for the portfolio of equal weights. A gap is NaN."""
+    returns = latents[0].spec.returns
+    below = np.zeros((len(returns), returns.shape[1] + 1))
+    shares = np.diff(np.linspace(0, _REPLICAS, len(latents) + 1).astype(int))
+    for latent, count in zip(latents, shares, strict=True):
+        if count:
+            excess = days.replicas(latent, count, rng) - returns
+            below += (np.dstack([excess, np.nansum(excess, axis=-1)]) < 0).sum(axis=0)
+    seen = np.isfinite(excess[0])
+    inside = (below >= _OUTSIDE) & (below <= _REPLICAS - _OUTSIDE)
+    return np.where(np.column_stack([seen, seen.any(axis=1)]), inside, np.nan)

@@ -1,0 +1,115 @@
+"""Traces for ArviZ's checks: replicas of each day, and the results that people report."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dbnad_pymc.analysis.draws import check_max_draws, latent_draws
+from dbnad_pymc.analysis.labels import portfolio_weights
+from dbnad_pymc.checking import days
+from dbnad_pymc.checking.changes import Question, count_changes
+from dbnad_pymc.compat import group, group_names, make_trace
+from dbnad_pymc.model.dims import ASSET, TIME
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import particles_after
+from dbnad_pymc.model.spec import Spec
+
+_SAMPLE = ("chain", "draw")
+# A pair that fewer of the draws link is left out of the key results.
+_LEAST_PROBABILITY = 0.1
+
+
+def posterior_predictive(trace: Any, *, max_draws: int | None = 400, random_seed: Any = 0) -> Any:
+    """A thinned trace with draws of each day's returns, given the observed days before it.
+
+    ``pm.sample_posterior_predictive`` draws whole new series instead, which know nothing of the
+    crises in the data. In the result, the ``log_likelihood`` of each day has any latent factors
+    integrated out, as ``az.loo`` and ``az.compare`` need it. Observed factors are taken as known,
+    and gaps stay NaN.
+
+    Parameters
+    ----------
+    trace
+        A fit.
+    max_draws
+        Keep about this many evenly spaced draws over all chains, or all of them if None.
+    random_seed
+        An integer or a numpy generator.
+    """
+    rng = np.random.default_rng(random_seed)
+    spec, groups = _thinned(trace, max_draws, rng)
+    drawn = [days.replicas(latent, 1, rng)[0] for latent in latent_draws(make_trace(groups), spec)]
+    groups["posterior_predictive"] = _labelled(groups, {"returns": ((TIME, ASSET), drawn)})
+    return make_trace(groups)
+
+
+def key_results(
+    trace: Any, weights: Any = None, *, max_draws: int | None = 1000, random_seed: Any = 0
+) -> Any:
+    """A thinned trace of the results that people report, for ArviZ's power scaling.
+
+    Its posterior holds the number of ``edges`` on the last day, the number of ``changes`` in the
+    window, the portfolio's ``volatility`` on the next day, and whether each ``pair`` is ``linked``
+    on the last day. Only pairs with a probability between 0.1 and 0.9 are there.
+
+    Parameters
+    ----------
+    trace
+        A fit.
+    weights
+        The portfolio, by asset. The default is equal weights.
+    max_draws, random_seed
+        As for `posterior_predictive`.
+    """
+    holdings = portfolio_weights(weights, Spec.from_trace(trace).assets)
+    rng = np.random.default_rng(random_seed)
+    spec, groups = _thinned(trace, max_draws, rng)
+    one, other = np.triu_indices(spec.n_assets, 1)
+    linked, volatility, draws = [], [], posterior_draws(make_trace(groups))
+    for draw in draws:
+        path = particles_after(spec, [draw])
+        linked.append((path.network[0] | path.network[0].T)[one, other])
+        path.advance(rng)
+        volatility.append(np.sqrt(holdings @ path.covariance[0] @ holdings))
+    results: dict[str, Any] = {
+        "edges": ((), np.sum(linked, axis=1)),
+        "volatility": ((), volatility),
+    }
+    if not spec.static:
+        results["changes"] = (), [count_changes(spec, x, Question(None, 0.0)) for x in draws]
+    share = np.mean(linked, axis=0)
+    unsure = np.flatnonzero(np.minimum(share, 1 - share) >= _LEAST_PROBABILITY)
+    if len(unsure):
+        results["linked"] = ("pair",), np.array(linked)[:, unsure]
+    labels = [f"{spec.assets[one[k]]}, {spec.assets[other[k]]}" for k in unsure]
+    groups["posterior"] = _labelled(groups, results, pair=labels)
+    del groups["constant_data"]  # The result is no fit that other functions could replay.
+    return make_trace(groups)
+
+
+def _thinned(
+    trace: Any, max_draws: int | None, rng: np.random.Generator
+) -> tuple[Spec, dict[str, xr.Dataset]]:
+    """The groups of fewer draws, whose log likelihood is free of the latent factors."""
+    check_max_draws(max_draws)
+    spec, sizes = Spec.from_trace(trace), group(trace, "posterior").sizes
+    count = min(sizes["draw"], -(-max_draws // sizes["chain"])) if max_draws else sizes["draw"]
+    kept = np.arange(count) * sizes["draw"] // count
+    groups = {name: group(trace, name) for name in ("observed_data", "constant_data")}
+    for name in {"posterior", "sample_stats", "log_prior"} & set(group_names(trace)):
+        groups[name] = group(trace, name).isel(draw=kept)
+    logp = [days.log_densities(latent, rng) for latent in latent_draws(make_trace(groups), spec)]
+    groups["log_likelihood"] = _labelled(groups, {"returns": ((TIME,), logp)})
+    return spec, groups
+
+
+def _labelled(groups: dict[str, xr.Dataset], values: dict[str, Any], **more: Any) -> xr.Dataset:
+    """A group from the dims of each variable and its values, which have a row for each draw."""
+    coords = {dim: groups["posterior"][dim] for dim in _SAMPLE}
+    shape, variables = [len(labels) for labels in coords.values()], {}
+    for name, (dims, rows) in values.items():
+        array = np.array(rows, float)
+        variables[name] = (*_SAMPLE, *dims), array.reshape(*shape, *array.shape[1:])
+        coords |= {dim: more[dim] if dim in more else groups["observed_data"][dim] for dim in dims}
+    return xr.Dataset(variables, coords)

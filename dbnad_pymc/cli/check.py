@@ -1,0 +1,65 @@
+"""The command that checks a stored fit against its data and its prior."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dbnad_pymc as dbn
+from dbnad_pymc.cli.messages import say
+from dbnad_pymc.errors import InputError
+
+
+def check(
+    stored_fit: Annotated[Path, typer.Argument(help="A file from dbnad fit.", metavar="FIT")],
+    level: Annotated[float, typer.Option(help="How often a right model may fail.")] = 0.05,
+    pair: Annotated[
+        tuple[str, str] | None,
+        typer.Option(help="Weigh the changes of this link only.", metavar="ASSET ASSET"),
+    ] = None,
+    least: Annotated[
+        float, typer.Option(help="Weigh only changes of this size, in Fisher's z.")
+    ] = 0.0,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the checks, the residuals and a picture.")
+    ] = None,
+) -> None:
+    """Say whether the model suits the data, and whether the data speak for a change.
+
+    Example: dbnad check fit.nc --out checks
+    """
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from dbnad_pymc.checking.fit import examine
+    from dbnad_pymc.cli.outputs import check_output, make_folder, write_csv
+    from dbnad_pymc.model.spec import Spec
+    from dbnad_pymc.plots.checks import draw_checks
+    from dbnad_pymc.storage.atomic import atomic_path
+
+    trace = dbn.load(stored_fit)
+    spec = Spec.from_trace(trace)
+    names = ("checks.csv", "residuals.csv", "checks.png") if out else ()
+    paths = [check_output(make_folder(out) / name, stored_fit) for name in names if out]
+    table, scores, _ = examined = examine(trace, level)
+    if not (verdict := dbn.diagnose(trace)).converged:
+        say(f"Warning: {verdict.headline}", error=True)
+    for name, row in table.iterrows():
+        say(
+            f"{'passed' if row['passed'] else 'FAILED'}  {name}, worst for {row['worst']}: "
+            f"{row['statistic']} {row['observed']:.3g}, expected {row['expected']:.3g} "
+            f"(p = {row['p_value']:.2g}). {row['advice']}".rstrip()
+        )
+    try:
+        say(f"\n{dbn.change_evidence(trace, pair, least=least)}")
+    except InputError as error:
+        if pair or least:
+            raise
+        say(f"\n{error}")
+    if paths:
+        write_csv(table, paths[0])
+        write_csv(pd.DataFrame(scores, spec.index, list(spec.assets)), paths[1])
+        draw_checks(spec, examined, figure := Figure())
+        with atomic_path(paths[2]) as partial:
+            figure.savefig(partial, format="png", dpi=150)
+        say(f"\nWrote {out}.")
