@@ -38,6 +38,7 @@ def network(
     from dbnad_pymc.analysis.reliability import convergence_attrs
     from dbnad_pymc.cli.outputs import NETWORK_FILES, check_output, make_folder, write_network
     from dbnad_pymc.model.spec import Spec
+    from dbnad_pymc.report.evidence import evidence_sentences
 
     trace = dbn.load(stored_fit)
     spec = Spec.from_trace(trace)
@@ -50,7 +51,8 @@ def network(
         check_output(out / name, stored_fit, groups, *weight_files(weights))
     write_network(trace, findings, out, date, holdings)
     warn_unless_converged(convergence_attrs(trace))
-    say("\n".join(findings.sentences) + f"\n\nWrote {out}.")
+    evidence = evidence_sentences(trace, not findings.changes.empty)
+    say("\n".join([*findings.sentences, *evidence]) + f"\n\nWrote {out}.")
 
 
 def stress(

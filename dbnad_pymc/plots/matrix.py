@@ -86,7 +86,7 @@ def plot_network_matrix(
     names = [plain(links.assets[k]) for k in layout.order]
     panel.set_xticks([*range(n), *places], [*names, *map(plain, factors.names)], rotation=90)
     panel.set_yticks(range(n), names)
-    spacing = 72 * (room(panel) - (0.7 + 0.4 * bool(layout.groups) if narrow else beside)) / across
+    spacing = 72 * (room(panel) - (0.7 + 1.1 * bool(layout.groups) if narrow else beside)) / across
     panel.tick_params(length=0, labelsize=np.clip(spacing, 1.5, 8))
     for k in np.flatnonzero(~trading):
         for labels in (panel.get_xticklabels(), panel.get_yticklabels()):

@@ -36,6 +36,8 @@ from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
 _NEW: dict[str, Any] = {"color": "#f0e442", "alpha": 0.75}
 _GONE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (3, 3))}
 _HUB: dict[str, Any] = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": PURPLE}
+# The width in inches below which a figure may end up in a column.
+_SMALL = 6.5
 _AGAINST = (0, (1, 1.5))
 _Keys = list[tuple[str, dict[str, Any]]]
 
@@ -255,13 +257,16 @@ def _keys(graphs: list[nx.DiGraph], links: Links, layout: Layout) -> _Keys:
 
 def _columns(keys: _Keys, width: float) -> int:
     """A small figure's legend fits in a column, so it stays whole if the figure is shrunk."""
-    return legend_columns([name for name, _ in keys], min(width, COLUMN) if width < 6.5 else width)
+    return legend_columns(
+        [name for name, _ in keys], min(width, COLUMN) if width < _SMALL else width
+    )
 
 
 def _legend(ax: Axes, keys: _Keys) -> None:
     if keys:
         lines, labels = [Line2D([], [], **style) for _, style in keys], [name for name, _ in keys]
-        style: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "fontsize": 8}
+        style: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+        style["fontsize"] = 7 if room(ax) < _SMALL else 8
         style |= {"frameon": False, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
         ax.legend(lines, labels, ncols=_columns(keys, room(ax)), **style)
 

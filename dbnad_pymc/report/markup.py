@@ -12,7 +12,7 @@ from dbnad_pymc.analysis.days import day_label
 
 _VOID = {"img", "input", "meta", "source"}
 # A cell of more characters than this may break into lines.
-_LONG = 28
+_LONG = 20
 
 
 class Markup(str):

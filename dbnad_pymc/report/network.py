@@ -37,6 +37,7 @@ from dbnad_pymc.report.slider import network_slider
 # With more assets than these, the days side by side and the matrix are too small to read.
 _SIDE_BY_SIDE, _IN_A_MATRIX = 30, 120
 _SIGNED = fixed(2, "+")
+_FACTOR = "A factor is a common force that moves many assets at once."
 _STRENGTH = (
     "A link's strength runs from −1 to +1. It is the correlation that is left between two assets "
     "once any factors and other links are allowed for."
@@ -90,7 +91,9 @@ _SYSTEMIC = {
 def findings_blocks(trace: Any, findings: Findings) -> list[Markup]:
     changes = findings.changes
     sentences = [*findings.sentences, *evidence_sentences(trace, not changes.empty)]
-    blocks = [tag("ul", *(tag("li", sentence) for sentence in sentences)), note(_STRENGTH)]
+    factor = f"{_FACTOR} " * bool(findings.links.factors.names)
+    terms = note(f"{factor}A link joins two assets that depend on each other. {_STRENGTH}")
+    blocks = [terms, tag("ul", *(tag("li", sentence) for sentence in sentences))]
     if not changes.empty:
         caption = (
             "The likeliest day of each credible change, with its 90% range and the link's "
@@ -164,8 +167,8 @@ def factor_blocks(findings: Findings) -> list[Markup]:
     return [
         tag(
             "p",
-            "A factor is a common force that moves many assets at once. Assets that share one may "
-            "move closely together and still have no link, since links are what the factors leave.",
+            f"{_FACTOR} Assets that share one may move closely together and still have no link, "
+            "since links are what the factors leave.",
         ),
         explained(pd.DataFrame(rows, pd.Index(factors.names, name=FACTOR), list(columns)), columns),
         folded(

@@ -38,7 +38,7 @@ def test_network_writes_what_the_library_gives(trace):
     rows = ["Ticker;Sector", *(f"{asset};=Oil, gas" for asset in ASSETS)]
     Path("groups.csv").write_text("\n".join(rows), encoding="utf-8-sig")
     said = run("network fit.nc --day 2022-01-05 --groups groups.csv --weights _KO=2")
-    assert "within a group" in said and "Warning" in said
+    assert "within a group" in said and "Warning" in said and "before seeing the data" in said
     assert {path.name for path in Path("network").iterdir()} == set(NETWORK_FILES)
     edges = pd.read_csv("network/edges.csv", index_col=[0, 1])
     strength = dbn.edge_strengths(trace)[0, 2, 0, 1]
