@@ -21,8 +21,9 @@ def to_pgmpy(trace: Any, day: Any = None, *, draw: tuple[int, int] | None = None
     Each asset's return is a linear regression on its parents' returns, and together these
     regressions give exactly that draw's mean and covariance. Any factors are further nodes with
     mean zero, and parents of every asset. pgmpy's noise is normal, so the fat tails of a
-    Student-t model are lost. The data seldom fix the directions of the edges, so conditioning in
-    this network is sound, but its interventions are not estimates of causal effects.
+    Student-t model are lost. The data seldom fix the directions of the edges, and in the sparse
+    model the order of the assets sets them. So conditioning in this network is sound, but its
+    interventions are not estimates of causal effects.
 
     It needs the ``pgmpy`` extra.
 
