@@ -117,8 +117,9 @@ def _keep_whole(panel: Axes) -> None:
     figure, sides = panel.figure, ("left", "right", "bottom", "top")
     if not isinstance(figure, Figure) or figure.get_layout_engine():
         return
+    defaults: Any = rcParams
     untouched = all(
-        getattr(figure.subplotpars, s) == rcParams[f"figure.subplot.{s}"] for s in sides
+        getattr(figure.subplotpars, s) == defaults[f"figure.subplot.{s}"] for s in sides
     )
     if untouched and all(axes.get_subplotspec() for axes in figure.axes):
         figure.set_layout_engine(TightLayoutEngine(pad=0.4))

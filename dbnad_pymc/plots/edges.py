@@ -121,7 +121,7 @@ def draw_edge_changes(
                 x[index.get_indexer(changes[name][shown])] for name in ("day", "earliest", "latest")
             )
             panel.hlines(y[shown], earliest, latest, color=colour, linewidth=2.5)
-            style = {"color": colour, "marker": marker, "edgecolors": "white", "zorder": 3}
+            style: Any = {"color": colour, "marker": marker, "edgecolors": "white", "zorder": 3}
             panel.scatter(day, y[shown], 80, label=VERBS[kind], **style)
     _write_strengths(panel, changes, x[index.get_indexer(changes["day"])], y)
     title = f"Changes with probability {changes.attrs['probability']:g} or more"

@@ -81,8 +81,8 @@ def plot_network_matrix(
         bar.ax.tick_params(labelsize=8)
     if len(places):
         loadings = np.where(trading[:, None], factors.loadings[layout.order], np.nan)
-        borders = np.r_[places - 0.5, places[-1] + 0.5], np.arange(n + 1) - 0.5
-        panel.pcolormesh(*borders, loadings, cmap=_SIGNED, vmin=-1, vmax=1)
+        cells = np.r_[places - 0.5, places[-1] + 0.5], np.arange(n + 1) - 0.5
+        panel.pcolormesh(*cells, loadings, cmap=_SIGNED, vmin=-1, vmax=1)
     names = [plain(links.assets[k]) for k in layout.order]
     panel.set_xticks([*range(n), *places], [*names, *map(plain, factors.names)], rotation=90)
     panel.set_yticks(range(n), names)

@@ -194,7 +194,8 @@ def _draw(
 
     sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
     x, y = layout.points.T
-    faces, rims = np.where(trading, layout.colours, "white"), np.where(trading, "white", GREY)
+    faces = np.where(trading, layout.colours, "white")
+    rims = np.where(trading, "white", GREY).tolist()
     ax.scatter(x, y, s=sizes * min(spacing / 14, 1) ** 2, c=faces, edgecolors=rims, zorder=3)
     _draw_factors(ax, links, layout, trading)
     for (asset, point), is_trading in zip(points.items(), trading, strict=True):
@@ -213,14 +214,14 @@ def _draw(
 
 def _draw_factors(ax: Axes, links: Links, layout: Layout, trading: np.ndarray) -> None:
     factors = links.factors
-    for k, hub in enumerate(hub_points(factors, layout.points)):
+    for k, (x, y) in enumerate(hub_points(factors, layout.points)):
         name = plain(factors.names[k].removeprefix("factor "))
-        ax.text(*hub, name, size=8, color=PURPLE, ha="center", va="center", bbox=_HUB, zorder=4)
+        ax.text(x, y, name, size=8, color=PURPLE, ha="center", va="center", bbox=_HUB, zorder=4)
         members = np.flatnonzero(factors.members[:, k] & trading)
         if not factors.broad[k] and len(members):
             loadings = factors.loadings[members, k]
             spokes = LineCollection(
-                [(hub, point) for point in layout.points[members]],
+                [((x, y), point) for point in layout.points[members]],
                 linewidths=4 * np.abs(loadings),
                 linestyles=["solid" if loading > 0 else _AGAINST for loading in loadings],
                 label=factors.names[k],
@@ -238,7 +239,7 @@ def _keys(graphs: list[nx.DiGraph], links: Links, layout: Layout) -> _Keys:
     if len(graphs) > 1:
         keys += [("new", {"linewidth": 5, **_NEW}), ("gone", _GONE)]
     factors = links.factors
-    narrow = np.flatnonzero(~factors.broad)
+    narrow = np.flatnonzero(~factors.broad).tolist()
     for k in narrow:
         side = next(side for side in factors.sides(k) if len(side))
         what = factors.main_group(k, side, layout.groups)
