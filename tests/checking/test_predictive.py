@@ -16,9 +16,12 @@ from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from tests.analysis.synthetic import edited, repeated_trace, synthetic_trace
 
-# ArviZ warns of so few draws, and of its own use of matplotlib and xarray.
+# ArviZ warns of so few draws, and of its own use of matplotlib, xarray and pandas.
 FEW_DRAWS = pytest.mark.filterwarnings(
-    "ignore::UserWarning", "ignore:Passing a dict or None", "ignore:DataTree.ds is deprecated"
+    "ignore::UserWarning",
+    "ignore:Passing a dict or None",
+    "ignore:DataTree.ds is deprecated",
+    "ignore:The inplace keyword",
 )
 
 
