@@ -135,6 +135,7 @@ def forecast(
         outputs.write_netcdf(result, out)
     elif out.suffix == ".csv":
         outputs.write_csv(outputs.covariance_table(result), out)
+        outputs.note_verdict(result.attrs, out)
     else:
         outputs.write_forecast(result, outputs.make_folder(out))
     risk = outputs.risk_table(result.sel(step=sorted({1, result.sizes["step"]})))

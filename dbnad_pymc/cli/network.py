@@ -69,7 +69,7 @@ def stress(
 
     Example: dbnad stress fit.nc JPM=-5 XOM=-3
     """
-    from dbnad_pymc.cli.outputs import check_output, with_convergence, write_csv
+    from dbnad_pymc.cli.outputs import check_output, note_verdict, write_csv
 
     out = out and check_output(out, stored_fit, *weight_files(weights))
     given, holdings = assignments("A shock", shocks), read_weights(weights)
@@ -84,7 +84,8 @@ def stress(
         say(sentence.format(**table.attrs["portfolio_loss"]))
     say("\nThese returns tend to come with the shock. It need not be their cause.")
     if out:
-        write_csv(with_convergence(table, table.attrs), out)
+        write_csv(table, out)
+        note_verdict(table.attrs, out)
         say(f"Wrote {out}.")
 
 

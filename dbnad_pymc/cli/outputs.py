@@ -39,15 +39,18 @@ def make_folder(folder: Path) -> Path:
     return folder
 
 
-def with_convergence(table: Any, attrs: Any) -> Any:
-    """The table, with a last column that says so if its fit did not pass `diagnose`."""
-    status = attrs["convergence"]
-    return table if status == "converged" else table.assign(convergence=status)
+def note_verdict(attrs: Any, beside: Path) -> None:
+    """Keep the verdict in a text file beside a result for as long as its fit has not converged."""
+    note = beside.with_name(f"{beside.stem}.warning.txt")
+    if attrs["convergence"] == "converged":
+        note.unlink(missing_ok=True)
+        return
+    with atomic_path(note) as temporary:
+        Path(temporary).write_text(f"{attrs['verdict']}\n", encoding="utf-8")
 
 
 def covariance_table(forecast: Any) -> Any:
-    table = forecast[["covariance", "covariance_lower", "covariance_upper"]].to_dataframe()
-    return with_convergence(table, forecast.attrs)
+    return forecast[["covariance", "covariance_lower", "covariance_upper"]].to_dataframe()
 
 
 def risk_table(forecast: Any) -> Any:
@@ -65,7 +68,8 @@ def write_forecast(forecast: Any, folder: Path) -> None:
         "risk": risk_table(forecast),
     }
     for name, table in tables.items():
-        write_csv(with_convergence(table, forecast.attrs), folder / f"{name}.csv")
+        write_csv(table, folder / f"{name}.csv")
+    note_verdict(forecast.attrs, folder / "forecast.nc")
 
 
 def write_network(

@@ -22,7 +22,7 @@ def risk(
 
     Example: dbnad risk fit.nc --weights holdings.csv
     """
-    from dbnad_pymc.cli.outputs import check_output, with_convergence, write_csv
+    from dbnad_pymc.cli.outputs import check_output, note_verdict, write_csv
     from dbnad_pymc.forecasting.contributions import MEASURES, by_source
 
     if not weights:
@@ -39,5 +39,6 @@ def risk(
     for shown in (held.sort_values(MEASURES[0], ascending=False), by_source(table)):
         say("\n" + shown.to_string(float_format="{:.3f}".format))
     if out:
-        write_csv(with_convergence(table, table.attrs), out)
+        write_csv(table, out)
+        note_verdict(table.attrs, out)
         say(f"\nWrote {out}.")

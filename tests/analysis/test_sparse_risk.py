@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
@@ -193,3 +194,15 @@ def test_results_carry_the_verdict_which_is_found_once(sparse_trace, monkeypatch
         assert result.attrs["convergence"] == "not converged"
         assert result.attrs["verdict"].startswith("Not converged")
     assert len(calls) == 1
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # within pgmpy
+def test_pgmpy_gets_the_covariance_of_a_draw(case):
+    trace, returns = case
+    network = dbn.to_pgmpy(trace)
+    order = list(nx.topological_sort(network))
+    assets = [order.index(name) for name in Spec.from_trace(trace).assets]
+    covariance = network.to_joint_gaussian()[1][np.ix_(assets, assets)]
+    expected = dbn.latent_series(trace, "covariance")["covariance"][0, -1]
+    np.testing.assert_allclose(covariance, expected, atol=1e-6)
+    assert len(order) == returns.shape[1] + len(Spec.from_trace(trace).factor_names)

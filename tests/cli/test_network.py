@@ -54,7 +54,8 @@ def test_stress_prints_and_writes_the_table(trace):
     assert "2022-02-24" in said and "need not be their cause" in said
     expected = dbn.stress(trace, {"_KO": -5}, -2)
     written = pd.read_csv("stress.csv", index_col=0)
-    assert set(written.pop("convergence")) == {"cannot tell"}
+    with open("stress.warning.txt") as note:
+        assert note.read().startswith("Cannot tell")
     np.testing.assert_allclose(written, expected)
 
 

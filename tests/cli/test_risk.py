@@ -59,14 +59,15 @@ def test_the_commands_write_what_the_library_gives_and_the_verdict(trace):
     assert f"5% value at risk is {expected['value_at_risk'].sum():.2f}" in said
     assert "Warning: Cannot tell" in said and "links" in said
     written = pd.read_csv("risk.csv", index_col=0)
-    assert set(written.pop("convergence")) == {"cannot tell"}
+    assert Path("risk.warning.txt").read_text().startswith("Cannot tell")
     np.testing.assert_allclose(written, expected)
 
     loss = dbn.stress(trace, {"S2": -5}, weights=WEIGHTS).attrs["portfolio_loss"]["mean"]
     assert f"loses {loss:.2f} percent" in run("stress fit.nc S2=-5 --weights w.csv")
     run("forecast fit.nc --horizon 1 --n-paths 10 --weights w.csv")
     assets = pd.read_csv("forecast/assets.csv")
-    assert assets["weights"][:3].tolist() == [0.75, 0, -0.25] and "convergence" in assets
+    assert assets["weights"][:3].tolist() == [0.75, 0, -0.25]
+    assert Path("forecast/forecast.warning.txt").exists()
 
     assert "would replace" in run("risk fit.nc --weights w.csv --out w.csv", 1)
     assert "no file none.csv" in run("risk fit.nc --weights none.csv", 1)
