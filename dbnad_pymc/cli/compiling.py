@@ -30,7 +30,10 @@ def compile_kernels() -> None:
         "The paper's model and sampler": partial(_analyse, dbn.DBNAD, sampler="paper"),
         "The default sampler": partial(_analyse, dbn.DBNAD),
         "Soft selection": partial(_analyse, partial(dbn.DBNAD, selection="soft")),
-        "The recommended model": partial(_analyse, dbn.DBNAD.recommended),
+        "The pairwise model": partial(
+            _analyse, partial(dbn.DBNAD.recommended, long_run="pairwise")
+        ),
+        "The recommended model": partial(_analyse, partial(dbn.DBNAD.recommended, factors=1)),
     }
     log = logging.getLogger("dbnad_pymc")
     log.addFilter(_is_news)

@@ -35,7 +35,7 @@ def trace_with():
 def test_a_change_counts_in_full_though_its_day_and_direction_are_unsure(trace_with):
     trace = trace_with(lambda k: [(20 + k, "added", *((0, 1) if k % 2 else (1, 0)))] * (k < 19))
     (row,) = dbn.edge_changes(trace, interval=0.8).itertuples(index=False)
-    assert row == ("S1", "S2", "addition", 0.95, *trace_with.days[[29, 21, 37]])
+    assert row[:7] == ("S1", "S2", "addition", 0.95, *trace_with.days[[29, 21, 37]])
     assert dbn.edge_changes(trace, 0.96).empty
     assert "The link S1 – S2 appeared around 2021-02-12" in find(trace).sentences[-1]
 
@@ -67,5 +67,7 @@ def test_these_are_no_change(trace_with, history):
     trace = trace_with(history)
     changes = dbn.edge_changes(trace)
     assert changes.empty and changes["day"].dtype == trace_with.days.dtype
-    assert " ".join(changes) == "asset other_asset kind probability day earliest latest"
-    assert find(trace).sentences[-1].startswith("No link appeared or went with probability 0.9")
+    assert (
+        " ".join(changes) == "asset other_asset kind probability day earliest latest before after"
+    )
+    assert "No link changed with probability 0.9" in " ".join(find(trace).sentences)
