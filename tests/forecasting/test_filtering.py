@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from dbnad_pymc import DataWarning, InputError, compare, filter_forecasts, forecast
 from dbnad_pymc.compat import group, group_names, make_trace
-from dbnad_pymc.forecasting.filtering import resample_within
+from dbnad_pymc.forecasting.following import resample_within
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.trajectory import Trajectory

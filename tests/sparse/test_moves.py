@@ -1,5 +1,7 @@
 """The sparse sampler's continuous moves keep their posteriors, and need their ratios."""
 
+from itertools import combinations
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -156,13 +158,34 @@ def two_assets():
     return target, softmax(logp)
 
 
+def without_ratio(edit):
+    return lambda events: (found := edit(events)) and (*found[:2], 0.0)
+
+
 @pytest.mark.parametrize("wrong", [False, True])
-def test_trading_keeps_the_posterior_of_a_link(two_assets, monkeypatch, wrong):
+def test_handing_over_keeps_the_posterior_of_a_links_place(target, wrong):
+    pairs, rows = list(combinations(target.spec.anchor.order, 2)), len(target.point["links"])
+    level, logp = np.argmin(abs(links.FISHER - 0.15)), []
+    for pair in pairs:
+        proposal = target.propose({"links": links.padded(np.array([[*pair, 0, level]]), rows)})
+        by_day = np.logaddexp.reduce(factor_grid(proposal.latent, np.linspace(-8, 8, 49)))
+        logp.append(proposal.latent.history_logp + by_day.sum())
+    target.accept(proposal)
+    step = TradeLinks(target, repeats=5)
+    step.heirs = (1 - np.eye(5)) * [1, 6, 1, 6, 1]
+    step.heirs /= step.heirs.sum(axis=1, keepdims=True)
+    step.edits = [without_ratio(step.hand_over) if wrong else step.hand_over]
+    found = run(step, lambda: pairs.index(tuple(target.latent.events[0, :2])), 700)
+    distance = abs(np.bincount(found, minlength=10) / len(found) - softmax(logp)).sum() / 2
+    assert (distance > 0.12) == wrong
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_trading_keeps_the_posterior_of_a_link(two_assets, wrong):
     target, exact = two_assets
-    step = TradeLinks(target, repeats=4)
+    step = TradeLinks(target, repeats=6)
     if wrong:  # The proposal's probability of the new level is left out.
-        toggle = step.toggle
-        monkeypatch.setattr(step, "toggle", lambda x: (edit := toggle(x)) and (*edit[:2], 0.0))
+        step.edits[0] = without_ratio(step.toggle)
     found = run(step, lambda: target.latent.events[:, links.LEVEL].sum(), 700)
     assert (abs((found == 0).mean() - exact[0]) > 0.07) == wrong
     assert wrong or links.FISHER[found].mean() == pytest.approx(exact @ links.FISHER, abs=0.04)

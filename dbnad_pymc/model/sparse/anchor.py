@@ -107,7 +107,18 @@ def _shares(correlation: np.ndarray, n_days: int, n_factors: int | None) -> np.n
         new = vectors[:, -1] * scale
         new *= np.sqrt(max(new @ left @ new, 1e-3)) / (new @ new)
         shares = _robust_fit(correlation, np.column_stack([shares, new]))
-    return np.zeros((n, 1)) if n_factors is None and not shares.size else _rotated(shares)
+    if n_factors is not None:
+        return _rotated(shares)
+    return _without_trios(correlation, _rotated(shares)) if shares.size else np.zeros((n, 1))
+
+
+def _without_trios(correlation: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Leave to the links each later factor whose fourth asset has under half the third's share."""
+    if shares.shape[1] == 1:
+        return shares
+    fourth, third = np.sort(np.abs(shares), axis=0)[-4:-2]
+    wide = np.append(True, fourth[1:] >= third[1:] / 2)
+    return shares if wide.all() else _rotated(_robust_fit(correlation, shares[:, wide]))
 
 
 def _robust_fit(correlation: np.ndarray, shares: np.ndarray) -> np.ndarray:

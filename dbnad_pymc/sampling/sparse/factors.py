@@ -97,16 +97,16 @@ class Marginal:
         return self._last[1]
 
     def revised(
-        self, known: Integral, old: SparseTrajectory, new: SparseTrajectory, pair: list[int]
+        self, known: Integral, old: SparseTrajectory, new: SparseTrajectory, assets: list[int]
     ) -> Integral:
-        """The integral of ``new`` from that of ``old``, but for one pair's link and levels."""
-        children = old.equations.child[(old.equations.parent[:, None] == pair).any(axis=1)]
-        rows, equations = np.unique(np.append(children, pair)), known.equations.copy()
+        """The integral of ``new`` from that of ``old``, but for these assets' links and levels."""
+        children = old.equations.child[(old.equations.parent[:, None] == assets).any(axis=1)]
+        rows, equations = np.unique(np.append(children, assets)), known.equations.copy()
         jacobian = known.jacobian
         for latent, sign in ((new, 1.0), (old, -1.0)):
             add_products(self._terms_of(latent, rows), _theta(latent), sign, equations)
-            levels = self._counts[pair] @ np.log(latent.parameters["long_run_variance"][pair])
-            jacobian += sign * (np.log(latent.equations.root[pair]).sum() - levels / 2)
+            levels = self._counts[assets] @ np.log(latent.parameters["long_run_variance"][assets])
+            jacobian += sign * (np.log(latent.equations.root[assets]).sum() - levels / 2)
         sweep = equations.copy()
         return Integral(equations, sweep, integrate(sweep), jacobian)
 

@@ -91,7 +91,7 @@ def sparse_steps(target: Target) -> list[Step]:
     names = target.behind("long_run_variance", *_LOADINGS)
     if spec.factor_names and names and not tied:
         steps.append(LinksAndLoadings(target, names, scale(names), 2 if spec.n_assets <= 12 else 1))
-        steps.append(TradeLinks(target, repeats=2 * len(spec.factor_names) + 1))
+        steps.append(TradeLinks(target, repeats=6 * len(spec.factor_names)))
         smooth = list(dict.fromkeys(smooth + target.behind("shock_alpha")))
     else:
         steps += [DrawFactors(target)] if spec.factor_names else []

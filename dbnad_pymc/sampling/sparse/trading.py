@@ -2,13 +2,14 @@
 
 Where a few assets all but define a factor, their correlation can be a link's or the factor's. Given
 the factor's values or the assets' variances, the choice is as good as made. This move therefore
-integrates the factors out, and changes the two variances together with the link.
+integrates the factors out, and changes the two variances together with the link. It also
+hands a link over between two assets that are so alike that either could hold it.
 """
 
 import numpy as np
 
 from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.anchor import Anchor
+from dbnad_pymc.model.sparse.anchor import Anchor, closeness
 from dbnad_pymc.model.sparse.links import DAY, LEVEL
 from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, LINKS
 from dbnad_pymc.sampling.mcmc.step import Step
@@ -20,7 +21,7 @@ _BIRTHS = links.slab(0.2, 0.2) * (np.abs(links.FISHER) < 0.6)
 _BIRTHS /= _BIRTHS.sum()
 _SHIFTS = (-3, -2, -1, 1, 2, 3)
 
-#: New events, the pair (parent, child) that they change, and the log Hastings ratio.
+#: New events, the assets whose links they change, and the log Hastings ratio.
 Edit = tuple[np.ndarray, list[int], float]
 
 
@@ -33,10 +34,11 @@ def leverages(anchor: Anchor) -> np.ndarray:
 
 
 class TradeLinks(Step):
-    """Adds or removes a link on all days, or moves all of a link's strengths along the grid.
+    """Adds or removes a link on all days, moves its strengths along the grid, or hands it over.
 
-    The two variances move by a random power of the factor that keeps the variance of the two
-    residuals' difference. No term of a user's may depend on the factors.
+    Unless the link is handed over, the two variances move by a random power of the factor that
+    keeps the variance of the two residuals' difference. No term of a user's may depend on the
+    factors.
     """
 
     def __init__(self, target: Target, repeats: int) -> None:
@@ -47,6 +49,10 @@ class TradeLinks(Step):
         ]
         super().__init__(target, [LINKS, FACTOR_VALUES, *self._levels], ["accept_trade"])
         self.repeats, self._bounds = repeats, leverages(target.spec.anchor).cumsum()
+        alike = closeness(target.latent.data.tracked.residuals[0]) ** 4 + 1e-6
+        np.fill_diagonal(alike, 0.0)
+        self.heirs = alike / alike.sum(axis=1, keepdims=True)
+        self.edits = [self.toggle, self.shift, self.hand_over]
 
     def move(self) -> dict[str, float]:
         target, rng, accepted = self.target, self.rng, 0
@@ -54,19 +60,20 @@ class TradeLinks(Step):
         integral, rows = marginal.integral(here.latent), len(target.point[LINKS])
         for _ in range(self.repeats):
             events = here.latent.events
-            edit = self.toggle(events) if rng.random() < 0.5 else self.shift(events)
+            edit = self.edits[rng.integers(len(self.edits))](events)
             if edit is None or len(edit[0]) > rows:
                 continue
-            new, pair, log_ratio = edit
+            new, assets, log_ratio = edit
             values = {name: here.point[name].copy() for name in self._levels}
-            change = rng.random() * (self._log_gap(events, pair) - self._log_gap(new, pair))
-            for value in values.values():
-                value[pair] += change
+            if len(assets) == 2:
+                change = rng.random() * (self._log_gap(events, assets) - self._log_gap(new, assets))
+                for value in values.values():
+                    value[assets] += change
             there = here.extended({LINKS: links.padded(new, rows), **values})
             log_ratio += there.prior_ratio - here.prior_ratio
             log_ratio += there.latent.history_logp - here.latent.history_logp
             if log_ratio > -np.inf:
-                revised = marginal.revised(integral, here.latent, there.latent, pair)
+                revised = marginal.revised(integral, here.latent, there.latent, assets)
                 if self.accepts(log_ratio + revised.logp - integral.logp):
                     here, integral, accepted = there, revised, accepted + 1
         target.accept(here.extended({FACTOR_VALUES: draw_factors(integral, rng)}))
@@ -97,6 +104,21 @@ class TradeLinks(Step):
         new[moved, LEVEL] += _SHIFTS[self.rng.integers(len(_SHIFTS))]
         inside = (new[moved, LEVEL] > 0) & (new[moved, LEVEL] < len(links.FISHER))
         return (new, pair, 0.0) if inside.all() else None
+
+    def hand_over(self, events: np.ndarray) -> Edit | None:
+        """One end of a link passes to a similar asset, with the link's whole history."""
+        if not len(events):
+            return None
+        pair = events[self.rng.integers(len(events)), :DAY]
+        stays, leaves = self.rng.permutation(pair).tolist()
+        heir = int(self.rng.choice(len(self.heirs), p=self.heirs[leaves]))
+        taken = sorted([stays, heir], key=lambda asset: self.target.spec.anchor.rank[asset])
+        if heir == stays or (events[:, :DAY] == taken).all(axis=1).any():
+            return None
+        new = events.copy()
+        new[(events[:, :DAY] == pair).all(axis=1), :DAY] = taken
+        log_ratio = np.log(self.heirs[heir, leaves] / self.heirs[leaves, heir])
+        return links.in_order(new), [stays, leaves, heir], log_ratio
 
     def _log_gap(self, events: np.ndarray, pair: list[int]) -> float:
         """log(1 − the pair's mean strength over all days)."""
