@@ -36,7 +36,8 @@ def sums_given(
     involved = np.flatnonzero(known.any(axis=0))
     given, taken = known[:, involved], sums[:, involved]
     if np.isinf(degrees).all():
-        variances, proposed, weights = np.ones((1, len(degrees))), np.ones_like(given[:1]), [1.0]
+        variances = np.ones((1, len(degrees)))
+        proposed, weights = np.ones_like(given[:1]), np.ones(1)
     else:
         count = max(_PROPOSALS, 2 * components)
         variances = (degrees - 2) / rng.chisquare(degrees, (components, len(degrees)))

@@ -1,6 +1,7 @@
 """Which assets trade on which days. The model has a law for the others too, but no news."""
 
 from collections.abc import Sequence
+from itertools import compress
 from warnings import warn
 
 import numpy as np
@@ -25,7 +26,7 @@ def trading_days(spec: Spec) -> np.ndarray:
 
 
 def warn_of_idle_holdings(weights: np.ndarray, trading: np.ndarray, assets: Sequence[str]) -> None:
-    if idle := [assets[k] for k in np.flatnonzero((weights != 0) & ~trading)]:
+    if idle := list(compress(assets, (weights != 0) & ~trading)):
         message = (
             f"The weights hold {listing(idle)}, which did not trade at the time. The risk of such "
             "a holding rests on other days' returns, and leaves out any jump when trading resumes."

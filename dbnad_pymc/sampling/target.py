@@ -12,7 +12,6 @@ import pymc as pm
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
 from dbnad_pymc.model.integrity import check_model
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
 from dbnad_pymc.sampling.factors import split_model
 from dbnad_pymc.sampling.likelihood import Likelihood
 
@@ -60,7 +59,8 @@ class Target:
         return {k: np.array(value, dtype=self._dtypes[k], order="C") for k, value in values.items()}
 
     @property
-    def latent(self) -> Trajectory:
+    def latent(self) -> Any:
+        """The trajectory at the point, of the class that the model's kind has."""
         return self.likelihood.latent
 
     @property
@@ -166,7 +166,7 @@ class Proposal:
                 natural.update(parameters)
         self.prior_ratio = sum(map(operator.sub, self.factor_logps, target.factor_logps))
         changes = {name: natural[name] for name in target.touched_by(values)}
-        self.latent: Trajectory = target.likelihood.revise(origin.latent, changes)
+        self.latent: Any = target.likelihood.revise(origin.latent, changes)
 
     def extended(self, values: Mapping[str, Any]) -> "Proposal":
         """This proposal with further values replaced."""

@@ -62,7 +62,8 @@ def test_different_networks_fail_though_all_numbers_agree(trace):
         posterior["additions"][:] = posterior["deletions"][:] = 0
 
     diagnosis = diagnose(edited(trace, rewire))
-    assert failed(diagnosis) == {"skeleton[last day]"} and diagnosis.skeleton_gap > 0.05
+    assert failed(diagnosis) == {"skeleton[last day]", "skeleton[per edge]"}
+    assert diagnosis.skeleton_gap > 0.05
 
 
 def test_different_counts_fail(trace):
@@ -102,5 +103,5 @@ def test_a_reversed_edge_is_a_gap_in_direction_and_none_in_the_skeleton():
     one = np.zeros((3, 3))
     one[0, 1] = 0.9
     assert skeleton_gap(np.stack([one, one.T])) == 0
-    assert direction_gap(np.stack([one, one.T])) == 1
+    assert direction_gap(np.array([[[0.9], [0.0]], [[0.0], [0.9]]])) == 1
     assert skeleton_gap(np.stack([one, 0 * one])) == pytest.approx(0.3)

@@ -199,7 +199,7 @@ def test_results_carry_the_verdict_which_is_found_once(sparse_trace, monkeypatch
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # within pgmpy
 def test_pgmpy_gets_the_covariance_of_a_draw(case):
     trace, returns = case
-    network = dbn.to_pgmpy(trace)
+    network = dbn.to_pgmpy(trace, draw=(0, trace["posterior"]["draw"].item()))
     order = list(nx.topological_sort(network))
     assets = [order.index(name) for name in Spec.from_trace(trace).assets]
     covariance = network.to_joint_gaussian()[1][np.ix_(assets, assets)]

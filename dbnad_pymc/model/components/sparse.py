@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class Anchored(Component):
     """No factors: the links describe the returns themselves."""
 
     names: tuple[str, ...] = ()
-    declared: tuple[Parameter, ...] = (_LEVEL,)  # type: ignore[misc]
+    declared: ClassVar[tuple[Parameter, ...]] = (_LEVEL,)
 
 
 class LatentFactors(Anchored):
@@ -145,7 +145,7 @@ class LastingLinks(Component):
 
     names: tuple[str, ...] = ()
     slots = 0
-    declared: tuple[Parameter, ...] = (  # type: ignore[misc]
+    declared: ClassVar[tuple[Parameter, ...]] = (
         Parameter(
             "link_probability", (), "rates",
             prior("Beta", alpha=1.5, beta=lambda data: 1.5 / _usual_probability(data) - 1.5),

@@ -30,7 +30,7 @@ def derived_bytes(spec: Spec) -> int:
     """The size of those variables in one draw."""
     kinds = table_types(spec).values() if spec.kind == "sparse" else ()
     sizes = {dim: len(labels) for dim, labels in spec.coords.items()}
-    return sum(np.dtype(kind).itemsize * math.prod(map(sizes.get, shape)) for kind, shape in kinds)  # type: ignore[arg-type]
+    return sum(np.dtype(kind).itemsize * math.prod(sizes[x] for x in dims) for kind, dims in kinds)
 
 
 def table_types(spec: Spec) -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -61,7 +61,7 @@ def tables_of(spec: Spec, events: np.ndarray) -> dict[str, np.ndarray]:
     """
     n, days, later = spec.n_assets, spec.n_days, events[:, DAY] > 0
     changes = events[later & (links.levels_before(events) == 0)], events[events[:, LEVEL] == 0]
-    found = {
+    found: dict[str, np.ndarray] = {
         name: np.bincount(each[:, DAY] - 1, minlength=days - 1)
         for name, each in zip(("additions", "deletions"), changes, strict=True)
     }
@@ -76,7 +76,7 @@ def tables_of(spec: Spec, events: np.ndarray) -> dict[str, np.ndarray]:
     first = found["initial_network"] = np.zeros((n, n), np.int8)
     first[events[~later, PARENT], events[~later, CHILD]] = 1
     parent, child, level = links.by_day(events, days)
-    table = found["long_run_correlation"] = np.eye(n, dtype=np.float32)
+    strengths = found["long_run_correlation"] = np.eye(n, dtype=np.float32)
     mean = links.STRENGTH.take(level).sum(axis=1) / np.count_nonzero(level, axis=1).clip(1)
-    table[parent, child] = table[child, parent] = mean
+    strengths[parent, child] = strengths[child, parent] = mean
     return found

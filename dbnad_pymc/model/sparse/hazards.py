@@ -157,7 +157,7 @@ def history_gradient(
     total = hazards.sum(axis=0)
     of_changes = hazards * (1 / -np.expm1(-total) - 1 / total) + np.eye(3)[:, found.kind]
     by_log = -by_day * found.exposure
-    np.add.at(by_log, (slice(None), found.day), of_changes)
+    np.add.at(by_log.T, found.day, of_changes.T)
     gradient["change_mean"] = by_log[:2].sum(axis=1) / p["change_mean"]
     gradient["jump_rate"] = by_log[JUMP].sum() / p["jump_rate"]
     if "change_gamma" in p:

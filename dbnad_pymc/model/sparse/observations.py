@@ -49,7 +49,9 @@ def observations(data: Data) -> Observations:
         _KNOWN[data] = Observations(
             tracked,
             state,
-            *(np.ascontiguousarray(each[0].T) for each in (tracked.returns, tracked.span, drift)),
+            np.ascontiguousarray(tracked.returns[0].T),
+            np.ascontiguousarray(tracked.span[0].T),
+            np.ascontiguousarray(drift[0].T),
             activeness_drivers(data, tracked, data.activeness_data).reshape(data.returns.shape),
             data.covariates - data.covariate_mean,
         )

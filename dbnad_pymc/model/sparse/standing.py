@@ -35,7 +35,8 @@ class Standing(NamedTuple):
         order, places = np.argsort(rank), np.array(np.triu_indices(len(rank), 1))
         pairs = np.concatenate([rng.choice(places.shape[1], k, replace=False) for k in counts])
         path = np.repeat(np.arange(len(counts)), counts)
-        return cls(len(counts), path, *order[places[:, pairs]], _choose(slabs[path], rng))
+        parent, child = order[places[:, pairs]]
+        return cls(len(counts), path, parent, child, _choose(slabs[path], rng))
 
     def take(self, indices: np.ndarray) -> "Standing":
         first = np.searchsorted(self.path, np.arange(self.n_paths + 1))

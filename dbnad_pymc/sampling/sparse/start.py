@@ -58,8 +58,8 @@ def carry(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray]:
     if spec.static:
         days = np.full(spec.n_days, days[-1])
     turned = spec.anchor.rank[parent] > spec.anchor.rank[child]
-    ends = np.where(turned, [child, parent], [parent, child])
-    return values | {LINKS: links.from_levels(links.Levels(*ends, level[:, days]))}
+    parent, child = np.where(turned, [child, parent], [parent, child])
+    return values | {LINKS: links.from_levels(links.Levels(parent, child, level[:, days]))}
 
 
 def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
