@@ -139,6 +139,8 @@ def recommended(
     cls: type[DBNAD], returns: Any, covariates: Any, overrides: Mapping[str, Any]
 ) -> DBNAD:
     """The model of the newest advice that accepts these arguments."""
+    if overrides.get("long_run") == "pairwise" and overrides.get("dependence") != "sparse":
+        return advised(cls, 1, returns, covariates, overrides)
     try:
         return advised(cls, 0, returns, covariates, overrides)
     except InputError as refusal:

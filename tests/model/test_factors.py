@@ -159,7 +159,7 @@ def test_the_rough_market_leaves_a_cluster_to_the_network():
     ("options", "message"),
     [
         ({"factors": "index"}, "factors must be"),
-        ({"factors": "observed"}, "table of factor returns"),
+        ({"factors": "observed"}, "table of percent factor returns"),
         ({"factors": 100 + INDEX}, "index looks like prices"),
         ({"factors": INDEX.assign(twice=2 * INDEX["oil"])}, "twice is zero, or a combination"),
         ({"factors": INDEX[5:]}, "miss 5"),
