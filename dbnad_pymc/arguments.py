@@ -11,3 +11,8 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def column_name(column: Any) -> str:
+    """The text by which a fit knows a column. The levels of a heading are joined by spaces."""
+    return " ".join(map(str, column)) if isinstance(column, tuple) else str(column)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.arguments import column_name
 from dbnad_pymc.errors import DataWarning, InputError
 
 #: The sparse model takes the most assets, and the others only `MAX_VINE_ASSETS`.
@@ -160,11 +161,6 @@ def columns_named(table: pd.DataFrame, names: Sequence[str], what: str, stem: st
             f"The {what} lack the fit's columns, with no column for {listing(missing)}."
         )
     return table.set_axis(found, axis=1)[list(names)]
-
-
-def column_name(column: Any) -> str:
-    """The text by which a fit knows a column. The levels of a heading are joined by spaces."""
-    return " ".join(map(str, column)) if isinstance(column, tuple) else str(column)
 
 
 def plain_index(index: pd.Index) -> pd.Index:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dbnad_pymc.arguments import column_name
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.new_returns import check_new_returns
 from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
@@ -14,7 +15,6 @@ from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import (
     align_by_date,
-    column_name,
     columns_named,
     is_daily,
     label,

@@ -5,9 +5,8 @@ from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any
 
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import check_count, column_name
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.validation import column_name
 
 CHOICES = {
     "recursion": ("persistent", "printed", "log1p"),

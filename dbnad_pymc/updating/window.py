@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.arguments import column_name
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.forecasting.new_returns import check_new_returns
@@ -17,7 +18,6 @@ from dbnad_pymc.validation import (
     MIN_DAYS,
     align_by_date,
     check_returns,
-    column_name,
     columns_named,
     is_daily,
     listing,
