@@ -1,7 +1,7 @@
 """Whether the recommended model finds a known network and its changes, beside simpler methods.
 
     pip install scikit-learn regain skchange pgmpy
-    python benchmarks/network_recovery.py --data FOLDER --time-budget 300 --cores 2
+    python benchmarks/network_recovery.py --data FOLDER --cores 2
 
 FOLDER holds us100_prices.csv.gz, sectors.csv and events/, which all parts but "synthetic" need.
 Each result is stored as it ends, and a rerun with the same model, budget and seed computes only
@@ -293,8 +293,9 @@ def shuffled_blocks(args):
         "## Real returns with their days shuffled",
         "The event sets take turns. Their returns are divided by a two-sided moving volatility, "
         "put in random order, and multiplied by it again, so that no correlation changes. Of "
-        f"{len(results)} such fits, each as short as those above, {len(alarms)} list a change"
-        + (f" ({', '.join(alarms)})." if alarms else "."),
+        f"{len(results)} such fits, each with two chains of {args.draws} draws, "
+        f"{sum(result['converged'] for result in results)} pass `diagnose` and {len(alarms)} list "
+        "a change" + (f" ({', '.join(alarms)})." if alarms else "."),
     ]
 
 

@@ -253,6 +253,9 @@ def test_a_click_on_the_slider_stops_the_play(browser, portfolio_report):
 
 
 def test_a_sparse_fit_has_factors_and_no_arrows_and_shows_a_late_listing(browser, portfolio_report):
+    # A pointer that an earlier test left on an asset would hide the others' links.
+    browser.get("about:blank")
+    browser.execute_cdp_cmd("Input.dispatchMouseEvent", {"type": "mouseMoved", "x": 0, "y": 0})
     browser.get(portfolio_report.as_uri())
     assert texts(browser, ".edge") and "market" in texts(browser, ".factor text")
     assert not texts(browser, ".arrow, .idle")
