@@ -34,6 +34,9 @@ def compile_kernels() -> None:
             _analyse, partial(dbn.DBNAD.recommended, long_run="pairwise")
         ),
         "The recommended model": partial(_analyse, partial(dbn.DBNAD.recommended, factors=1)),
+        "Its GARCH variances": partial(
+            _analyse, partial(dbn.DBNAD.recommended, factors=1, volatility="garch")
+        ),
     }
     log = logging.getLogger("dbnad_pymc")
     log.addFilter(_is_news)
