@@ -33,6 +33,11 @@ def leverages(anchor: Anchor) -> np.ndarray:
     return ((hat / np.outer(room, room)) ** 2 + 1e-6) * (anchor.rank[:, None] < anchor.rank)
 
 
+def _of_pair(events: np.ndarray, pair: list[int]) -> np.ndarray:
+    """Whether each event belongs to this (parent, child)."""
+    return (events[:, :DAY] == pair).all(axis=1)
+
+
 class TradeLinks(Step):
     """Adds or removes a link on all days, moves its strengths along the grid, or hands it over.
 
@@ -83,7 +88,7 @@ class TradeLinks(Step):
         """A pair is chosen by its leverage. Only a link that never changes can go."""
         place = int(np.searchsorted(self._bounds, self.rng.random() * self._bounds[-1], "right"))
         pair = list(divmod(place, self.target.spec.n_assets))
-        own = (events[:, :DAY] == pair).all(axis=1)
+        own = _of_pair(events, pair)
         if not own.any():
             level = self.rng.choice(len(_BIRTHS), p=_BIRTHS)
             return (
@@ -100,7 +105,7 @@ class TradeLinks(Step):
         if not len(events):
             return None
         pair = events[self.rng.integers(len(events)), :DAY].tolist()
-        moved, new = (events[:, :DAY] == pair).all(axis=1) & (events[:, LEVEL] > 0), events.copy()
+        moved, new = _of_pair(events, pair) & (events[:, LEVEL] > 0), events.copy()
         new[moved, LEVEL] += _SHIFTS[self.rng.integers(len(_SHIFTS))]
         inside = (new[moved, LEVEL] > 0) & (new[moved, LEVEL] < len(links.FISHER))
         return (new, pair, 0.0) if inside.all() else None
@@ -109,19 +114,19 @@ class TradeLinks(Step):
         """One end of a link passes to a similar asset, with the link's whole history."""
         if not len(events):
             return None
-        pair = events[self.rng.integers(len(events)), :DAY]
+        pair = events[self.rng.integers(len(events)), :DAY].tolist()
         stays, leaves = self.rng.permutation(pair).tolist()
         heir = int(self.rng.choice(len(self.heirs), p=self.heirs[leaves]))
         taken = sorted([stays, heir], key=lambda asset: self.target.spec.anchor.rank[asset])
-        if heir == stays or (events[:, :DAY] == taken).all(axis=1).any():
+        if heir == stays or _of_pair(events, taken).any():
             return None
         new = events.copy()
-        new[(events[:, :DAY] == pair).all(axis=1), :DAY] = taken
+        new[_of_pair(events, pair), :DAY] = taken
         log_ratio = np.log(self.heirs[heir, leaves] / self.heirs[leaves, heir])
         return links.in_order(new), [stays, leaves, heir], log_ratio
 
     def _log_gap(self, events: np.ndarray, pair: list[int]) -> float:
         """log(1 − the pair's mean strength over all days)."""
-        own, days = events[(events[:, :DAY] == pair).all(axis=1)], self.target.spec.n_days
+        own, days = events[_of_pair(events, pair)], self.target.spec.n_days
         lengths = np.append(own[1:, DAY], days) - own[:, DAY]
         return float(np.log1p(-(links.STRENGTH[own[:, LEVEL]] * lengths).sum() / days))
