@@ -81,10 +81,11 @@ def _of_links(
     birth = ((up * rates[BIRTH]) @ up.T)[one, other]
     leaving = ((down * rates[DEATH]) @ down.T + (up * rates[JUMP]) @ up.T)[one, other]
 
-    slab = links.slab(latent.parameters["strength_mean"], latent.parameters["strength_sd"])
+    shape = latent.parameters["strength_mean"], latent.parameters["strength_sd"]
+    slab = links.slab(*shape, first=False)
     level = np.zeros(len(one), int)
     linked = rng.random(len(one)) < chance
-    level[linked] = rng.choice(len(slab), linked.sum(), p=slab)
+    level[linked] = rng.choice(len(slab), linked.sum(), p=links.slab(*shape, first=True))
     wait = rng.standard_exponential(len(one))
     moves = wait < np.where(linked, leaving, birth)
     rising, falling = (each[one[moves]] * each[other[moves]] for each in (up, down))

@@ -64,7 +64,7 @@ SPARSE = Recipe(
     sparse.sparse_start,
     sparse.carry,
     sparse.warm_start,
-    tune=60,
+    tune=40,
     likelihood=SparseLikelihood,
 )
 PAPER = Recipe(paper_steps, paper_start)

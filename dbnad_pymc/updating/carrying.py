@@ -17,8 +17,6 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.sparse import derived, links
-from dbnad_pymc.model.sparse.anchor import closeness
-from dbnad_pymc.model.sparse.observations import observations
 from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 from dbnad_pymc.model.spec import CONFIG, Spec
 from dbnad_pymc.sampling.runner.trace import (
@@ -28,17 +26,14 @@ from dbnad_pymc.sampling.runner.trace import (
     stored_states,
     stored_terms,
 )
-from dbnad_pymc.sampling.sparse.factors import Marginal, draw_factors
-from dbnad_pymc.sampling.sparse.following import recent_chances
-from dbnad_pymc.sampling.sparse.histories import redrawn_in, visit_chances
+from dbnad_pymc.sampling.sparse.factors import draw_factors
+from dbnad_pymc.sampling.sparse.histories import redrawn_in
 from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
 from dbnad_pymc.updating.groups import data_groups
 from dbnad_pymc.updating.wear import aged
 
 Draw = dict[str, np.ndarray]
 _LATENT, _BY_DAY = (LINKS, FACTOR_VALUES), (dims.TIME, dims.CHANGE_TIME, dims.EVENT)
-# The fit has weighed the old days already, so a pair that only they speak for gets few visits.
-_OLD_VISITS = 0.15
 # A new link and the factors settle together over several rounds, so many days at once get more.
 _MOST_ROUNDS = 8
 
@@ -51,9 +46,6 @@ class Carrier:
         self._rows = links.capacity(spec.n_assets, spec.n_days)
         self._rounds = min(int(np.sqrt(2 * new_days)), _MOST_ROUNDS)
         self._revise = SparseLikelihood(spec, {}).revise
-        residuals = observations(spec).tracked.residuals[0]
-        old = visit_chances(closeness(residuals), blind=0.0)
-        self._chances = np.maximum(recent_chances(residuals), _OLD_VISITS * old)
 
     def chain(self, draws: Sequence[Draw], rng: np.random.Generator) -> Iterator[SparseTrajectory]:
         """The trajectory of each draw in the new window, one at a time."""
@@ -65,9 +57,8 @@ class Carrier:
             latent = SparseTrajectory(self._spec, values)
             for _ in range(self._rounds):
                 if guess is not None:
-                    factors = draw_factors(Marginal(latent, rng).integral(latent), rng)
-                    latent = self._revise(latent, {FACTOR_VALUES: factors})
-                events = redrawn_in(latent, self._chances, rng, self._rows)[0]
+                    latent = self._revise(latent, {FACTOR_VALUES: draw_factors(latent, rng)})
+                events = redrawn_in(latent, rng, self._rows)[0]
                 latent = self._revise(latent, {LINKS: links.padded(events, self._rows)})
             yield latent
 

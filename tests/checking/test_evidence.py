@@ -89,13 +89,15 @@ def test_the_sparse_model_agrees_with_enumeration():
         return trajectory_of(spec, values | history(first, second))
 
     # Levels enter the prior only through the slab, and the likelihood one day at a time.
-    slab, levels = links.slab(0.2, 0.3), range(len(links.FISHER))
+    slabs, levels = [links.slab(0.2, 0.3, x) for x in (True, False)], range(len(links.FISHER))
     cases = [case for case in product(levels, [None, *levels]) if case != (0, 0)]
     histories, logs, sizes = [history(*case) for case in cases], [], []
     for first, second in cases:
         last = first if second is None else second
         prior = latent(first and 1, second and 1).history_logp
-        prior += sum(np.log(slab[level] / slab[1]) for level in (first, second) if level)
+        prior += sum(
+            np.log(slab[k] / slab[1]) for slab, k in zip(slabs, (first, second), strict=True) if k
+        )
         logs.append((prior, latent(first).returns_logp[0] + latent(last).returns_logp[1]))
         sizes.append(-1 if second is None else abs(links.FISHER[last] - links.FISHER[first]))
     logs, sizes = np.array(logs), np.array(sizes)

@@ -112,14 +112,15 @@ def factors_logp(spec, p, tracked):
 
 def history_logp(spec, p, drivers):
     n, events = spec.n_assets, p["links"][p["links"][:, 0] >= 0]
-    levels, slab = levels_of(spec, events), links.slab(p["strength_mean"], p["strength_sd"])
+    levels = levels_of(spec, events)
+    first, slab = (links.slab(p["strength_mean"], p["strength_sd"], x) for x in (True, False))
     drawn = {(day, parent, child) for parent, child, day, _ in events}
     pairs = [
         (i, j) for i in range(n) for j in range(n) if spec.anchor.rank[i] < spec.anchor.rank[j]
     ]
     chance = p["link_probability"]
     total = sum(
-        np.log(chance * slab[k] if (k := levels[0][pair]) else 1 - chance) for pair in pairs
+        np.log(chance * first[k] if (k := levels[0][pair]) else 1 - chance) for pair in pairs
     )
     logit, tilt = np.zeros(n), np.zeros(2)
     for t in () if spec.static else range(1, spec.n_days):

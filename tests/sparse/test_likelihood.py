@@ -49,8 +49,29 @@ def test_the_gradients_equal_differences(latent):
     assert_gradient(latent, lambda x: x.history_logp, latent.history_gradient(), 1)
     if latent.spec.factor_names:
         assert_gradient(latent, lambda x: x.factors_logp, latent.factors_gradient(), 5)
-        marginal = Marginal(latent, np.random.default_rng(1))
-        assert_gradient(latent, marginal.logp, marginal.gradient(latent), 6)
+
+
+def test_the_gradient_without_the_factors_equals_differences(latent):
+    state, rng = Marginal(latent), np.random.default_rng(1)
+    gradient, place = state.gradient(state.begin(rng)), state.place
+    for name, slope in zip(("loadings", "log_level", "drift_rate"), gradient, strict=True):
+        nudge = 1e-6 * rng.normal(size=np.shape(slope))[()]
+        ends = [place._replace(**{name: getattr(place, name) + x}) for x in (nudge, -nudge)]
+        expected = (state.integral(ends[0]).logp - state.integral(ends[1]).logp) / 2
+        if latent.spec.factor_names or name == "log_level":
+            assert np.vdot(slope, nudge) == pytest.approx(expected, rel=1e-4, abs=1e-11), name
+    np.testing.assert_allclose(state.standardised, latent.standardised, atol=1e-12)
+
+
+def test_without_tails_the_factors_integrate_out_to_a_normal():
+    model, values = plain.problem(**{**plain.OPTIONS, "innovations": "normal"}, gaps=False)
+    latent = SparseTrajectory(model.spec, values)
+    law, n = latent.law(), model.spec.returns.size
+    days = zip(model.spec.returns, law.mean, law.covariance(), strict=True)
+    held = np.log(latent.factor_variance).sum() / 2 + np.log(latent.spread).sum()
+    expected = sum(stats.multivariate_normal.logpdf(*day) for day in days)
+    found = Marginal(latent).begin(None).logp - held - n * np.log(2 * np.pi) / 2
+    assert found == pytest.approx(expected)
 
 
 def test_a_proposal_equals_a_fresh_evaluation(latent):

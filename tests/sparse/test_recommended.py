@@ -57,7 +57,9 @@ def test_a_fit_finds_a_planted_change_and_resumes_exactly(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The number of samples is too small")
 def test_pymc_samples_it_and_draws_from_its_priors(uncompiled):
-    model = plain.problem(n_days=30, **plain.OPTIONS)[0].pymc_model
+    model = plain.problem(n_days=30, **plain.OPTIONS)[0]
+    model.priors["link_probability"] = 0.5
+    model = model.pymc_model
     options = {"tune": 3, "chains": 1, "compute_convergence_checks": False, **QUIET}
     trace = pm.sample(6, model=model, random_seed=1, **options)
     assert np.ptp(group(trace, "posterior")["links"].to_numpy(), axis=1).any()

@@ -6,17 +6,20 @@ import numpy as np
 import pytest
 
 from dbnad_pymc.model.sparse import links
-from dbnad_pymc.sampling.sparse.histories import proxy_for
-from dbnad_pymc.sampling.sparse.redraw import Chain, Residuals, redraw
+from dbnad_pymc.sampling.sparse.histories import proxy_for, redrawn
+from dbnad_pymc.sampling.sparse.pair_chain import Chain
+from dbnad_pymc.sampling.sparse.redraw import Residuals, redraw
+from dbnad_pymc.sampling.sparse.screening import screen_of
 from tests.sparse.plain import unit_t
 
 DOF, DAYS, PAIRS = 2.6, 3, [(0, 1), (0, 2), (1, 2)]
 U = np.array([[1.0, -0.4, 2.0], [0.9, 0.0, -1.5], [1.2, -0.6, 0.3]])
 SPAN = np.array([[1.0, 1, 1], [1, 0, 1], [1, 1, 1]])
-CHANCE = np.array([[0, 0, 0], [0.3, 0, 0], [1.0, 0.1, 0]])
+SCREEN = screen_of(U, 0.2)  # Its chances lie between 0.1 and 1, and vary with the other link.
 CHAIN = Chain(
     slope=np.array([0.0, -0.5, 1.5]),
     slab=np.array([0.0, 0.4, 0.6]),
+    first_slab=np.array([0.0, 0.7, 0.3]),
     first=0.25,
     rates=np.array([[0, 0.2, 0.1], [0, 0.3, 0.5], [0, 0.4, 0.2]]),
     up=np.array([[1, 0.6, 1.0], [1, 1.4, 0.7], [1, 1.0, 1.5]]),
@@ -54,12 +57,12 @@ def exact(firsts):
     return np.array([each / each.sum() for each in (one, two.sum(axis=1), two.sum(axis=0))])
 
 
-def sampled(chain=CHAIN, tails=1 / DOF, start=(), sweeps=25_000):
+def sampled(chain=CHAIN, tails=1 / DOF, start=(), sweeps=60_000):
     rng, out = np.random.default_rng(0), np.empty((9, 4), np.int32)
     events, counts = np.array(start, np.int32).reshape(-1, 4), np.zeros((3, len(PATHS)))
     u, proxy = Residuals(U, SPAN, tails), proxy_for(7.0)
     for _ in range(sweeps):
-        events = out[: redraw(events, np.arange(3), CHANCE, u, chain, proxy, rng, out)[0]].copy()
+        events = out[: redraw(events, np.arange(3), SCREEN, u, chain, proxy, rng, out)[0]].copy()
         levels = np.zeros((3, DAYS), int)
         for parent, child, day, level in events.tolist():
             levels[parent + child - 1, day:] = level
@@ -68,7 +71,7 @@ def sampled(chain=CHAIN, tails=1 / DOF, start=(), sweeps=25_000):
     return counts / sweeps
 
 
-def distance(found, firsts=(np.r_[0.75, 0.25 * CHAIN.slab[1:]],) * 3):
+def distance(found, firsts=(np.r_[0.75, 0.25 * CHAIN.first_slab[1:]],) * 3):
     return np.abs(found - exact(firsts)).sum(axis=1).max() / 2
 
 
@@ -87,10 +90,22 @@ def test_it_keeps_that_of_a_static_network(monkeypatch):
 
 
 def test_it_fails_without_the_correction_for_the_proxy():
-    assert distance(sampled(tails=1 / 7.0)) > 0.04
+    assert distance(sampled(tails=1 / 7.0, sweeps=20_000)) > 0.04
 
 
 @pytest.mark.parametrize("factor", [0.6, 1.6])
 def test_it_fails_with_wrong_odds_of_a_link(factor):
     wrong = CHAIN._replace(first=factor * CHAIN.first, rates=CHAIN.rates * [[factor], [1], [1]])
     assert distance(sampled(wrong, sweeps=10_000)) > 0.05
+
+
+def test_a_pair_that_has_moved_together_for_days_is_looked_at_among_thousands():
+    rng, (n, days) = np.random.default_rng(0), (100, 120)
+    u = rng.normal(size=(n, days))
+    u[1, -20:] = 0.97 * u[0, -20:] + 0.25 * u[1, -20:]
+    slab, flat = links.slab(0.2, 0.3, first=False), np.ones((n, days))
+    chain = Chain(links.SLOPE, slab, slab, 1e-4, np.full((3, days), 1e-5), flat, flat)
+    none = np.zeros((0, 4), np.int32)
+    for _ in range(5):
+        events = redrawn(none, np.arange(n), Residuals(u, flat, 0.0), chain, rng, 50)[0]
+        assert [0, 1] in events[:, :2].tolist()

@@ -12,7 +12,6 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.sparse.following import (
     RECENT_DAYS,
     Follower,
-    recent_chances,
     redrawn_factors,
 )
 from dbnad_pymc.sampling.sparse.redraw import Residuals
@@ -69,10 +68,3 @@ def test_the_follower_redraws_only_its_window(short, market):
         last = links.on_day(events, FITTED + days)[:, links.LEVEL]
         np.testing.assert_array_equal(standing.level[standing.path == path], last)
     assert moved > len(draws) / 2
-
-
-def test_a_pair_that_has_moved_together_for_days_is_looked_at():
-    residuals = np.random.default_rng(0).normal(size=(RECENT_DAYS, 100))
-    residuals[-12:, 1] = residuals[-12:, 0] + 0.3 * residuals[-12:, 1]
-    chances = recent_chances(residuals)
-    assert chances[0, 1] > 0.8 and chances[np.triu_indices(100, 1)].mean() < 0.05

@@ -23,3 +23,8 @@ def vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
 def vectorised_part(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that allocates nothing and that is compiled into the body of each caller."""
     return njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)(function)
+
+
+def vectorised_nested(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As ``vectorised_part``, but LLVM decides whether to inline it, which compiles faster."""
+    return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)

@@ -31,8 +31,8 @@ def _fixed(name: str, shape: tuple[str, ...], role: str, value: float, **more: A
 
 
 def _usual_changes(data: Data, rng: Any = None) -> np.ndarray:
-    """An asset gains a link once in 500 days, and a link lasts for 2,000."""
-    return np.array([1e-3 * (data.n_assets - 1), 5e-4 * data.n_assets])
+    """An asset gains a link once in 1,250 days, and a link lasts for 10,000."""
+    return np.array([4e-4 * (data.n_assets - 1), 1e-4 * data.n_assets])
 
 
 def _usual_probability(data: Data, rng: Any = None) -> Any:
@@ -108,7 +108,7 @@ class LatentFactors(Anchored):
             ),
             REAL, typical=lambda data, rng: data.anchor.loadings, neutral=0.0, scatter=0.07,
         ),
-        Parameter("loading_drift", (), "factors", beta(4, 396), typical=0.01, neutral=0.0),
+        Parameter("loading_drift", (), "factors", beta(3, 197), typical=0.01, neutral=0.0),
         Parameter("factor_alpha", (), "factors", beta(10, 140), typical=0.06, neutral=0.0),
         Parameter("factor_beta", (), "factors", beta(96, 4), typical=0.96, neutral=0.0),
         Parameter(
@@ -176,12 +176,12 @@ class JumpingLinks(LastingLinks):
     declared = (
         Parameter(
             "change_mean", _CHANGE, "rates",
-            prior("LogNormal", mu=lambda data: np.log(_usual_changes(data)), sigma=1), POSITIVE,
-            open=True, typical=_usual_changes, scatter=1.0,
+            prior("LogNormal", mu=lambda data: np.log(_usual_changes(data)), sigma=1.25),
+            POSITIVE, open=True, typical=_usual_changes, scatter=1.0,
         ),
         Parameter(
-            "jump_rate", (), "rates", prior("LogNormal", mu=np.log(1e-3), sigma=1), POSITIVE,
-            open=True, typical=1e-3, neutral=1e-3, scatter=1.0,
+            "jump_rate", (), "rates", prior("LogNormal", mu=np.log(3e-4), sigma=1.25), POSITIVE,
+            open=True, typical=3e-4, neutral=3e-4, scatter=1.0,
         ),
         _fixed("change_beta", _CHANGE, "rates", 0.5),
         Parameter(

@@ -72,9 +72,9 @@ def fit_anchor(returns: np.ndarray, n_factors: int | None, order: np.ndarray | N
     return Anchor(loadings, variance, order)
 
 
-def closeness(residuals: np.ndarray, cuts: Any = None) -> np.ndarray:
-    """Each pair's largest |correlation| √days over the stretches between any two of the cuts."""
-    cuts = np.linspace(0, len(residuals), 5).astype(int) if cuts is None else cuts
+def closeness(residuals: np.ndarray) -> np.ndarray:
+    """Each pair's largest |correlation| √days over the stretches between any two quarters' ends."""
+    cuts = np.linspace(0, len(residuals), 5).astype(int)
     best = np.zeros((residuals.shape[1],) * 2)
     for k, begin in enumerate(cuts):
         for end in cuts[k + 1 :]:

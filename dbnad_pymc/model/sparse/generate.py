@@ -54,7 +54,7 @@ def _histories(
         today = None if given is None else Standing.of([links.on_day(given, t)])
         if t == 0 and n_edges is not None:
             today = Standing.at_random(
-                np.array([n_edges]), spec.anchor.rank, paths.slabs(), link_rng
+                np.array([n_edges]), spec.anchor.rank, paths.slabs(first=True), link_rng
             )
         paths.advance(link_rng, today)
         law = paths.law

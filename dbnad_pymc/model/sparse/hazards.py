@@ -93,14 +93,14 @@ class Tally(NamedTuple):
         For each change: its day, which of the three it was, and the pair's preferences (3, change)
         for those that it was open to.
     first, drawn
-        The number of links on the first day, and every level that was drawn.
+        The levels of the first day's links, and every level that was drawn later.
     """
 
     exposure: np.ndarray
     day: np.ndarray
     kind: np.ndarray
     open_to: np.ndarray
-    first: int
+    first: np.ndarray
     drawn: np.ndarray
 
 
@@ -121,16 +121,18 @@ def tally(events: np.ndarray, levels: Levels, up: np.ndarray, down: np.ndarray) 
         day,
         np.where(born, BIRTH, np.where(changes[:, LEVEL] > 0, JUMP, DEATH)),
         np.array([rising * born, falling * ~born, rising * ~born]),
-        len(events) - len(changes),
-        events[events[:, LEVEL] > 0, LEVEL],
+        events[~later, LEVEL],
+        changes[changes[:, LEVEL] > 0, LEVEL],
     )
 
 
 def history_logp(p: Parameters, found: Tally, by_day: np.ndarray, n: int) -> float:
     """The log probability of a history, for the `rates` of its days."""
-    chance, slab = p["link_probability"], links.slab(p["strength_mean"], p["strength_sd"])
-    logp = found.first * np.log(chance) + (n_pairs(n) - found.first) * np.log1p(-chance)
-    logp += np.log(slab[found.drawn]).sum() - (by_day * found.exposure).sum()
+    chance, count = p["link_probability"], len(found.first)
+    logp = count * np.log(chance) + (n_pairs(n) - count) * np.log1p(-chance)
+    for levels, first in ((found.first, True), (found.drawn, False)):
+        logp += np.log(links.slab(p["strength_mean"], p["strength_sd"], first)[levels]).sum()
+    logp -= (by_day * found.exposure).sum()
     # The exposures count a change's day as one without, so its term takes that back.
     hazards = by_day[:, found.day] * found.open_to
     total, own = hazards.sum(axis=0), hazards[found.kind, np.arange(len(found.day))]
@@ -147,10 +149,8 @@ def history_gradient(
     n: int,
 ) -> dict[str, np.ndarray]:
     """That of `history_logp` by the rates' parameters and by ``link_probability``."""
-    chance = p["link_probability"]
-    gradient = {
-        "link_probability": found.first / chance - (n_pairs(n) - found.first) / (1 - chance)
-    }
+    chance, count = p["link_probability"], len(found.first)
+    gradient = {"link_probability": count / chance - (n_pairs(n) - count) / (1 - chance)}
     if "change_mean" not in p:
         return gradient
     hazards = by_day[:, found.day] * found.open_to

@@ -18,7 +18,7 @@ _POSITIVE = np.arange(2, 21) / 20, np.arange(11, 37) / 10
 FISHER = np.concatenate([[0.0], *_NEGATIVE, *_POSITIVE])
 STRENGTH, SLOPE = np.tanh(FISHER), np.sinh(FISHER)
 _WIDTHS = np.r_[0.0, np.gradient(np.concatenate(_NEGATIVE)), np.gradient(np.concatenate(_POSITIVE))]
-_WIDE_SHARE, _WIDE_MEAN, _WIDE_SD, _GAP = 0.17, 1.0, 1.2, 0.15
+_FIRST_WIDE_SHARE, _LATER_WIDE_SHARE, _WIDE_MEAN, _WIDE_SD, _GAP = 0.17, 0.8, 1.0, 1.2, 0.15
 
 
 class Levels(NamedTuple):
@@ -29,17 +29,19 @@ class Levels(NamedTuple):
     level: np.ndarray
 
 
-def slab(mean: Any, sd: Any) -> np.ndarray:
-    """The probability of each level for a new strength.
+def slab(mean: Any, sd: Any, first: bool) -> np.ndarray:
+    """The probability of each level for a link of the ``first`` day, or for a later strength.
 
-    Fisher's z is normal, but for a wide share that leaves room for mergers and pegs. A gap around 0
-    keeps a link apart from none.
+    Fisher's z is normal, but for a wide share that leaves room for mergers and pegs. That share is
+    larger for a change, since chance imitates a small one too well. A gap around 0 keeps a link
+    apart from none.
     """
 
     def normal(centre: Any, scale: Any) -> np.ndarray:
         return np.exp(-(((FISHER - centre) / scale) ** 2) / 2) / scale
 
-    density = (1 - _WIDE_SHARE) * normal(mean, sd) + _WIDE_SHARE * normal(_WIDE_MEAN, _WIDE_SD)
+    wide = _FIRST_WIDE_SHARE if first else _LATER_WIDE_SHARE
+    density = (1 - wide) * normal(mean, sd) + wide * normal(_WIDE_MEAN, _WIDE_SD)
     mass = density * _WIDTHS * -np.expm1(-((FISHER / _GAP) ** 2))
     return mass / mass.sum(axis=-1, keepdims=True)
 

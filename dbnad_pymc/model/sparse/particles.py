@@ -100,9 +100,10 @@ class SparseParticles:
         up, down = hazards.preferences(self.state.logits.T, p["selection_sharpness"])
         return hazards.rates(p, self.state.tilts.T, n), up, down
 
-    def slabs(self) -> np.ndarray:
-        """Each path's probabilities of the levels."""
-        return links.slab(*(self.parameters[f"strength_{x}"][:, None] for x in ("mean", "sd")))
+    def slabs(self, first: bool = False) -> np.ndarray:
+        """Each path's probabilities of the levels, on the first day or on a later one."""
+        p = self.parameters
+        return links.slab(p["strength_mean"][:, None], p["strength_sd"][:, None], first)
 
     def advance(
         self, rng: np.random.Generator, given: Standing | None = None, long_run: bool = False
@@ -113,7 +114,7 @@ class SparseParticles:
             self.standing = given
         elif self.standing is None:
             counts = rng.binomial(hazards.n_pairs(spec.n_assets), p["link_probability"])
-            self.standing = Standing.at_random(counts, rank, self.slabs(), rng)
+            self.standing = Standing.at_random(counts, rank, self.slabs(first=True), rng)
         else:
             self.standing = self.standing.changed(*self.hazards(), rank, self.slabs(), rng)
 

@@ -95,6 +95,19 @@ class HamiltonianMonteCarlo(Step):
     def propose(self, position: np.ndarray) -> Proposal:
         return self._block.propose(position)
 
+    def here(self) -> Proposal:
+        """The current point as a proposal."""
+        return self.target.propose({})
+
+    def is_allowed(self, proposal: Proposal) -> bool:
+        return math.isfinite(proposal.prior_ratio)
+
+    def go_to(self, proposal: Proposal) -> None:
+        self.target.accept(proposal)
+
+    def current_logp(self) -> float:
+        return self.target.logp
+
     def log_jacobian(self, position: np.ndarray, proposal: Proposal) -> float:
         """log |d values / d position|."""
         return 0.0
@@ -122,7 +135,7 @@ class HamiltonianMonteCarlo(Step):
 
     def _evaluate(self, position: np.ndarray) -> tuple[Proposal, np.ndarray]:
         proposal = self.propose(position)
-        if not math.isfinite(proposal.prior_ratio):
+        if not self.is_allowed(proposal):
             return proposal, np.full(len(position), np.nan)
         return proposal, self.force(position, proposal)
 
@@ -134,12 +147,12 @@ class HamiltonianMonteCarlo(Step):
 
     def _transition(self) -> Transition:
         (step_size, steps), metric = self.schedule(), self.metric()
-        position, here = self.position(), self.target.propose({})
+        position, here = self.position(), self.here()
         momentum = self.rng.standard_normal(len(position))
         start = end = Phase(position, momentum, here, self.force(position, here))
         taken = 0
         for phase in islice(leapfrog(start, self._evaluate, metric, step_size), steps):
-            if not math.isfinite(phase.evaluation.prior_ratio):
+            if not self.is_allowed(phase.evaluation):
                 break
             end, taken = phase, taken + 1
         energy = self._energy(start)
@@ -147,8 +160,8 @@ class HamiltonianMonteCarlo(Step):
         log_ratio = inside if taken == steps else -math.inf
         possible = taken > 0 and self.log_ratio(end.evaluation) != -math.inf
         diverging = possible and not inside > -MAX_ENERGY_ERROR
-        energy -= self.target.logp
+        energy -= self.current_logp()
         if accepted := self.accepts(log_ratio):
-            self.target.accept(end.evaluation)
+            self.go_to(end.evaluation)
             energy -= log_ratio
         return Transition(accepted, log_ratio, inside, diverging, energy)

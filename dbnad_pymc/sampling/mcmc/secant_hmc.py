@@ -64,9 +64,15 @@ class SecantHMC(HamiltonianMonteCarlo):
         """That of the log likelihood by the parameters. Those that it leaves out have none."""
         raise NotImplementedError
 
+    def no_slopes(self) -> dict[str, np.ndarray]:
+        return {name: np.zeros(x.shape) for name, x in self.target.parameters.items()}
+
+    def slope(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
+        """The gradient of the whole log density by the position."""
+        return self._block.gradient(proposal, self.no_slopes() | self.gradient(proposal))
+
     def force(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
-        flat = {name: np.zeros(x.shape) for name, x in self.target.parameters.items()}
-        force = self._block.gradient(proposal, flat | self.gradient(proposal))
+        force = self.slope(position, proposal)
         if self.tune and np.isfinite(force).all():
             self._visited.append((position, force))
         return force

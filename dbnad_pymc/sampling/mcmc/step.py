@@ -68,18 +68,25 @@ class Step(BlockedStep):
         stat_names: Iterable[str],
         diagnostics: Mapping[str, type] | None = None,
     ) -> None:
-        values = {value.name: value for value in target.model.value_vars}
-        self.target = target
-        self.vars = [values[name] for name in value_names]
-        self.stat_names = tuple(stat_names)
-        self.diagnostics = dict(diagnostics or {})
-        types = {**dict.fromkeys(self.stat_names, np.float64), **self.diagnostics}
-        self.stats_dtypes = [types]
-        self.stats_dtypes_shapes: dict[str, Any] = {k: (kind, []) for k, kind in types.items()}
+        self.target, self.diagnostics = target, dict(diagnostics or {})
+        self.vars: list[Any] = []
+        self.stat_names: tuple[str, ...] = ()
+        self.also_moves(value_names)
+        self.also_reports(stat_names)
         self.rng = np.random.default_rng()
         self.tune = True
         self.tuning_steps = 0
         self.memory: dict[str, np.ndarray] = {}
+
+    def also_moves(self, value_names: Iterable[str]) -> None:
+        values = {value.name: value for value in self.target.model.value_vars}
+        self.vars += [values[name] for name in value_names]
+
+    def also_reports(self, stat_names: Iterable[str]) -> None:
+        self.stat_names += tuple(stat_names)
+        types = {**dict.fromkeys(self.stat_names, np.float64), **self.diagnostics}
+        self.stats_dtypes = [types]
+        self.stats_dtypes_shapes: dict[str, Any] = {k: (kind, []) for k, kind in types.items()}
 
     def move(self) -> dict[str, float]:
         """Update the target's point and return the statistics, as ``{"accept_<move>": rate}``."""

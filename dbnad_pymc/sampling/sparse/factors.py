@@ -1,28 +1,23 @@
-"""Moves of the factors and their loadings, given the precisions behind the Student-t shocks.
+"""The links, the loadings and the levels of a chain, with the factors integrated out.
 
-The precisions are drawn at the start of a move and dropped at its end. Given them all is normal, so
-the factors can be integrated out while the loadings move, and then be drawn exactly.
+The precisions behind the Student-t shocks are drawn at the start of a move and dropped at its end.
+Given them all is normal, so the factors can be left out in between, and then be drawn exactly.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from dbnad_pymc.model.sparse import links
 from dbnad_pymc.model.sparse.law import factor_dof
 from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
-from dbnad_pymc.sampling.mcmc.secant_hmc import SecantHMC
 from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.sparse.marginal import (
-    DRIFT,
-    MEAN,
-    RETURN,
-    Terms,
-    add_products,
-    integrate,
-    slopes,
-)
-from dbnad_pymc.sampling.target import Proposal, Target
+from dbnad_pymc.sampling.sparse import marginal
+from dbnad_pymc.sampling.sparse.marginal import END, Panel, Place
+from dbnad_pymc.sampling.sparse.pair_chain import Chain
+from dbnad_pymc.sampling.sparse.trading import Choices, LevelPrior, trade
+from dbnad_pymc.sampling.target import Target
 
 
 def draw_precisions(square: np.ndarray, dof: Any, rng: np.random.Generator) -> np.ndarray:
@@ -32,106 +27,126 @@ def draw_precisions(square: np.ndarray, dof: Any, rng: np.random.Generator) -> n
     return rng.standard_gamma((dof + 1) / 2, square.shape) * 2 / (dof - 2 + square)
 
 
-class Integral(NamedTuple):
-    """The normal equations and their sweep. The log density is the sum of the last two fields."""
+@dataclass
+class Integral:
+    """The whitened innovations of a place, their normal equations, and those after elimination."""
 
+    place: Place
+    z: np.ndarray
+    jacobians: np.ndarray
     equations: np.ndarray
-    sweep: np.ndarray
+    factored: np.ndarray
     exponent: float
-    jacobian: float
 
     @property
     def logp(self) -> float:
-        return self.exponent + self.jacobian
-
-
-def _theta(latent: SparseTrajectory) -> np.ndarray:
-    p = latent.parameters
-    n, size = p["factor_loading"].shape
-    theta = np.empty((n, size + 3))
-    theta[:, :size], theta[:, size + DRIFT] = p["factor_loading"], p["loading_drift"]
-    theta[:, size + RETURN], theta[:, size + MEAN] = 1.0, p.get("mean", 0.0)
-    return theta / np.sqrt(p["long_run_variance"])[:, None]
+        """That of the returns given the precisions, but for terms that no place changes."""
+        return self.exponent + float(self.jacobians.sum())
 
 
 class Marginal:
-    """The density of the returns given drawn precisions, with the factors integrated out.
+    """A trajectory's ``place`` and ``factors`` (factor, day), which move while all else is held."""
 
-    It leaves out terms that the loadings, the levels, the links and the factors' variances leave
-    alone.
-    """
-
-    def __init__(self, latent: SparseTrajectory, rng: np.random.Generator) -> None:
-        span = latent.data.span
-        self._own = draw_precisions(latent.factor_squares, factor_dof(latent.dof), rng)
-        self._root = np.sqrt(draw_precisions(latent.innovations**2, latent.dof, rng)) * (span > 0)
-        self._counts = np.count_nonzero(span, axis=1)
-        self._terms = self._terms_of(latent, np.arange(len(span)))
-        self._last: tuple[Any, Any] = None, None
-
-    def _terms_of(self, latent: SparseTrajectory, rows: np.ndarray) -> Terms:
-        """Those of the innovations of these assets, which are in rising order."""
-        network, data = latent.equations, latent.data
-        used = np.flatnonzero((network.child[:, None] == rows).any(axis=1))
-        row, asset = (
-            np.concatenate([rows, ends[used]]) for ends in (network.child, network.parent)
+    def __init__(self, latent: SparseTrajectory) -> None:
+        p, data, n = latent.parameters, latent.data, latent.spec.n_assets
+        self.dof, self._variance = latent.dof, latent.factor_variance.T
+        self.factors = p.get(FACTOR_VALUES, latent.factor_variance).T
+        self._plain = self.panel = Panel(
+            data.returns - p["mean"][:, None] * data.span if "mean" in p else data.returns,
+            data.drift,
+            (data.span > 0) / latent.spread,
+            data.span,
+            np.ones(data.span.shape),
+            np.count_nonzero(data.span, axis=1),
+            links.SLOPE,
         )
-        turn = np.argsort(row, kind="stable")
-        row, asset = row[turn], asset[turn]
-        weight = np.concatenate([network.root[rows], -network.slope[used]])[turn]
-        weight *= self._root[row] / latent.spread[asset]
-        first = np.append(np.searchsorted(row, rows), len(row))
-        return Terms(first, asset, weight, data.returns, data.drift, data.span)
+        loadings = np.array(p.get("factor_loading", np.zeros((n, 0))), order="C")
+        rate = float(p.get("loading_drift", 0.0))
+        self.place = Place(np.zeros(0), loadings, np.log(p["long_run_variance"]), rate)
+        self.events = latent.events
 
-    def integral(self, latent: SparseTrajectory) -> Integral:
-        """For a trajectory with the links of the first."""
-        if self._last[0] is not latent:
-            precision = self._own / latent.factor_variance
-            days, size = precision.shape
-            equations = np.zeros((size + 1, size + 1, days))
-            equations[range(size), range(size)] = precision.T
-            add_products(self._terms, _theta(latent), 1.0, equations)
-            sweep, level = equations.copy(), latent.parameters["long_run_variance"]
-            jacobian = (np.log(precision).sum() - self._counts @ np.log(level)) / 2
-            self._last = latent, Integral(equations, sweep, integrate(sweep), jacobian)
-        return self._last[1]
+    @property
+    def events(self) -> np.ndarray:
+        return links.in_order(self.place.segments[:, :END]).astype(np.int32)
 
-    def revised(
-        self, known: Integral, old: SparseTrajectory, new: SparseTrajectory, assets: list[int]
-    ) -> Integral:
-        """The integral of ``new`` from that of ``old``, but for these assets' links and levels."""
-        children = old.equations.child[(old.equations.parent[:, None] == assets).any(axis=1)]
-        rows, equations = np.unique(np.append(children, assets)), known.equations.copy()
-        jacobian = known.jacobian
-        for latent, sign in ((new, 1.0), (old, -1.0)):
-            add_products(self._terms_of(latent, rows), _theta(latent), sign, equations)
-            levels = self._counts[assets] @ np.log(latent.parameters["long_run_variance"][assets])
-            jacobian += sign * (np.log(latent.equations.root[assets]).sum() - levels / 2)
-        sweep = equations.copy()
-        return Integral(equations, sweep, integrate(sweep), jacobian)
+    @events.setter
+    def events(self, events: np.ndarray) -> None:
+        segments = np.full((len(events), END + 1), self.panel.span.shape[1])
+        segments[:, :END] = events
+        follows = np.flatnonzero(~links.opens_pair(events))
+        segments[follows - 1, END] = events[follows, links.DAY]
+        self.place = self.place._replace(segments=segments)
 
-    def logp(self, latent: SparseTrajectory) -> float:
-        return self.integral(latent).logp
+    @property
+    def standardised(self) -> np.ndarray:
+        """The residuals u."""
+        left = self.panel.returns - self.place.loadings @ self.factors
+        if len(self.factors):
+            left -= self.panel.drift * (self.place.drift_rate * self.factors[0])
+        return left * self.panel.unit * np.exp(-self.place.log_level / 2)[:, None]
 
-    def gradient(self, latent: SparseTrajectory) -> dict[str, np.ndarray]:
-        sweep, theta = self.integral(latent).sweep, _theta(latent)
-        by_theta, size = slopes(self._terms, theta, sweep), len(sweep) - 1
-        level = latent.parameters["long_run_variance"]
-        unit = np.sqrt(level)
-        squares = sweep[size, :size].T ** 2 - np.diagonal(sweep)[:, :size]
-        by_log = (self._own / latent.factor_variance * squares - 1) / 2
-        return latent.pull_factor_variances(by_log) | {
-            "factor_loading": by_theta[:, :size] / unit[:, None],
-            "loading_drift": np.asarray((by_theta[:, size + DRIFT] / unit).sum()),
-            "mean": by_theta[:, size + MEAN] / unit,
-            "long_run_variance": -((by_theta * theta).sum(axis=1) + self._counts) / (2 * level),
-        }
+    def begin(self, rng: np.random.Generator) -> Integral:
+        """Draw the precisions, and give the integral at the present place."""
+        z, jacobians = self._design(self._plain, self.place)
+        innovations = z[:, -1] - np.einsum("ikt,kt->it", z[:, :-1], self.factors)
+        whitening = np.sqrt(draw_precisions(innovations**2, self.dof, rng))
+        own = draw_precisions(self.factors**2 / self._variance, factor_dof(self.dof), rng)
+        self._precision = own / self._variance
+        self.panel = self._plain._replace(whitening=whitening)
+        z *= whitening[:, None]
+        return self._integrated(self.place, z, jacobians)
+
+    def integral(self, place: Place) -> Integral:
+        return self._integrated(place, *self._design(self.panel, place))
+
+    def gradient(self, integral: Integral) -> tuple[np.ndarray, np.ndarray, float]:
+        """That of its log density by the loadings, the log levels and the rate of drift."""
+        rows = np.zeros((len(integral.z), len(integral.equations) + 1))
+        marginal.slopes(self.panel, integral.place, integral.z, integral.factored, rows)
+        return rows[:, :-2], rows[:, -2], rows[:, -1].sum()
+
+    def trade(
+        self, integral: Integral, rows: int, chain: Chain, choices: Choices, prior: LevelPrior,
+        uniforms: np.ndarray,
+    ) -> int:  # fmt: skip
+        """Move the integral in place by `trading.trade`, within room for so many events."""
+        old, loadings, log_level, rate = integral.place
+        place = Place(np.empty((rows, END + 1), np.int64), loadings, log_level.copy(), rate)
+        place.segments[: len(old)] = old
+        count, integral.exponent, accepted = trade(
+            self.panel, place, len(old), integral.z, integral.jacobians, integral.equations,
+            integral.factored, integral.exponent, chain, choices, prior, uniforms,
+        )  # fmt: skip
+        integral.place = place._replace(segments=place.segments[:count])
+        return accepted
+
+    def end(self, integral: Integral, rng: np.random.Generator) -> None:
+        """Move to the integral's place, and draw the factors."""
+        values = np.full(integral.z.shape[1:], -1.0)
+        deviations = np.sqrt(np.diagonal(integral.factored).T[:-1])
+        values[:-1] = deviations * rng.standard_normal(deviations.shape)
+        marginal.back_substitute(integral.factored, values)
+        self.place, self.factors = integral.place, values[:-1]
+
+    def _design(self, panel: Panel, place: Place) -> tuple[np.ndarray, np.ndarray]:
+        n, days = panel.span.shape
+        z, jacobians = np.empty((n, len(self.factors) + 1, days)), np.empty(n)
+        marginal.design(panel, place, z, jacobians)
+        return z, jacobians
+
+    def _integrated(self, place: Place, z: np.ndarray, jacobians: np.ndarray) -> Integral:
+        size, days = z.shape[1:]
+        equations, factored = np.zeros((size, size, days)), np.empty((size, size, days))
+        equations.reshape(-1, days)[: -1 : size + 1] = self._precision
+        exponent = marginal.integrate(z, equations, factored)
+        return Integral(place, z, jacobians, equations, factored, exponent)
 
 
-def draw_factors(integral: Integral, rng: np.random.Generator) -> np.ndarray:
-    sweep = integral.sweep.transpose(2, 0, 1)
-    root = np.linalg.cholesky(-sweep[:, :-1, :-1])  # It reads only the lower triangle.
-    return sweep[:, -1, :-1] + np.einsum("tjk,tk->tj", root, rng.standard_normal(root.shape[:2]))
+def draw_factors(latent: SparseTrajectory, rng: np.random.Generator) -> np.ndarray:
+    """A Gibbs draw of the factors (day, factor)."""
+    state = Marginal(latent)
+    state.end(state.begin(rng), rng)
+    return np.ascontiguousarray(state.factors.T)
 
 
 class DrawFactors(Step):
@@ -141,36 +156,7 @@ class DrawFactors(Step):
         super().__init__(target, [FACTOR_VALUES], ["accept_factors"])
 
     def move(self) -> dict[str, float]:
-        latent = self.target.latent
-        values = draw_factors(Marginal(latent, self.rng).integral(latent), self.rng)
-        proposal = self.target.propose({FACTOR_VALUES: values})
+        proposal = self.target.propose({FACTOR_VALUES: draw_factors(self.target.latent, self.rng)})
         if accepted := self.accepts(proposal.prior_ratio):
             self.target.accept(proposal)
         return {"accept_factors": float(accepted)}
-
-
-class LoadingsHMC(SecantHMC):
-    """Moves these values with the factors integrated out, and then draws the factors.
-
-    No term of a user's may depend on the factors.
-    """
-
-    def __init__(self, target: Target, value_names: Sequence[str], scale: np.ndarray) -> None:
-        super().__init__(target, "loadings", value_names, scale)
-        self.vars += DrawFactors(target).vars
-
-    def gradient(self, proposal: Proposal) -> dict[str, np.ndarray]:
-        return self._marginal.gradient(proposal.latent)
-
-    def log_ratio(self, proposal: Proposal) -> float:
-        return proposal.prior_ratio + self._marginal.logp(proposal.latent) - self._here
-
-    def move(self) -> dict[str, float]:
-        target = self.target
-        self._marginal = Marginal(target.latent, self.rng)
-        self._here = self._marginal.logp(target.latent)
-        stats = super().move()
-        values = draw_factors(self._marginal.integral(target.latent), self.rng)
-        target.accept(target.propose({FACTOR_VALUES: values}))
-        del self._marginal
-        return stats

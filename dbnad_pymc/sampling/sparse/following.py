@@ -18,27 +18,12 @@ from dbnad_pymc.model.sparse.particles import SparseParticles
 from dbnad_pymc.model.sparse.standing import Standing
 from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.sampling.sparse.factors import draw_precisions
-from dbnad_pymc.sampling.sparse.histories import redrawn, visit_chances
-from dbnad_pymc.sampling.sparse.redraw import Chain, Residuals
+from dbnad_pymc.sampling.sparse.histories import redrawn
+from dbnad_pymc.sampling.sparse.pair_chain import Chain
+from dbnad_pymc.sampling.sparse.redraw import Residuals
 
 #: The links and the factors of this many days are redrawn. Earlier ones stay as they are.
 RECENT_DAYS, FACTOR_DAYS = 120, 30
-_STRETCHES, _BLIND_VISITS = (7, 12, 20, 35, 60, RECENT_DAYS), 0.3
-
-
-def recent_chances(residuals: np.ndarray) -> np.ndarray:
-    """How likely a redraw is to look at each unlinked pair, given the residuals (day, asset).
-
-    A pair counts by the root of the likelihood ratio statistic of its correlation, over the last
-    days that speak most for it. That shows a strong link within a week or two.
-    """
-    best = np.zeros((residuals.shape[1],) * 2)
-    for days in _STRETCHES:
-        stretch = residuals[-days:]
-        unit = stretch / np.linalg.norm(stretch, axis=0).clip(1e-100)
-        unexplained = (1 - (unit.T @ unit) ** 2).clip(1e-6)
-        best = np.maximum(best, -(len(stretch) - 2) * np.log(unexplained))
-    return visit_chances(np.sqrt(best), _BLIND_VISITS)
 
 
 def redrawn_factors(
@@ -59,14 +44,13 @@ def redrawn_factors(
 
 
 class Recent(NamedTuple):
-    """The last days' series, with days as the last axis. All but the last two are by path."""
+    """The last days' series, with days as the last axis. All but the last are by path."""
 
     standardised: np.ndarray
     rates: np.ndarray
     up: np.ndarray
     down: np.ndarray
     span: np.ndarray
-    tracked: np.ndarray
 
 
 class Follower:
@@ -89,8 +73,8 @@ class Follower:
 
         self.particles = SparseParticles.following(noted())
         self.n_days = self.particles.spec.n_days
-        shared = (x[:, -RECENT_DAYS:] for x in (self._data.span, self._data.tracked.residuals[0].T))
-        self._recent = Recent(*map(np.stack, zip(*windows, strict=True)), *shared)
+        span = self._data.span[:, -RECENT_DAYS:]
+        self._recent = Recent(*map(np.stack, zip(*windows, strict=True)), span)
         paths, size = len(self.events), len(self.particles.spec.factor_names)
         self._exposure = np.zeros((paths, size, self.particles.spec.n_assets, 0))
         self._factors = np.zeros((paths, size, 0))
@@ -110,7 +94,7 @@ class Follower:
         logp, factors = law.given(x, span, self._rng)
         unit = (span > 0) / np.sqrt(law.variance * np.maximum(span, 1))
         u = (x - law.mean * span - np.einsum("pik,pk->pi", law.loadings, factors)) * unit
-        today = zip(self._recent, (u, *hazards, span, tracked.residuals[0, 0]), strict=True)
+        today = zip(self._recent, (u, *hazards, span), strict=True)
         self._recent = Recent(*(_rolled(old, new, RECENT_DAYS) for old, new in today))
         self.n_days += 1
         if not paths.spec.static:
@@ -124,7 +108,6 @@ class Follower:
     def _redraw(self) -> None:
         paths, recent = self.particles, self._recent
         spec, length = paths.spec, recent.span.shape[1]
-        chances = recent_chances(recent.tracked.T)
         begin, room = self.n_days - length, links.capacity(spec.n_assets, self.n_days)
         tails = 1 / paths.parameters.get("degrees_of_freedom", np.full(len(paths), np.inf))
         span = np.ascontiguousarray(recent.span)
@@ -133,9 +116,12 @@ class Follower:
             if spec.factor_names:
                 self._redraw_factors(p, links.by_day(window, length), tails[p])
             own = [np.ascontiguousarray(each[p]) for each in recent[:4]]
-            u, chain = Residuals(own[0], span, tails[p]), Chain(links.SLOPE, slab, -1.0, *own[1:])
+            u, chain = (
+                Residuals(own[0], span, tails[p]),
+                Chain(links.SLOPE, slab, slab, -1.0, *own[1:]),
+            )
             rows = room - len(self.events[p]) + len(window)
-            window = redrawn(window, spec.anchor.order, chances, u, chain, self._rng, rows)[0]
+            window = redrawn(window, spec.anchor.order, u, chain, self._rng, rows)[0]
             self.events[p] = links.spliced(self.events[p], begin, window)
 
     def _redraw_factors(self, p: int, levels: links.Levels, tails: float) -> None:

@@ -1,121 +1,254 @@
 """The density of the returns with the factors integrated out, given the Student-t's precisions.
 
-Asset j's residual over its long-run volatility is the product of its row of ``theta`` with
-(−f, −f_0 drift_j, x_j, −1), for the day's factors f. A whitened innovation is a weighted sum of
-such residuals, with a term for its own asset and one for each parent. It is linear in (f, 1), so
-one sweep of the day's normal equations integrates f out.
+A whitened innovation is a weighted sum of residuals, with a term for its own asset and one for each
+parent. It is therefore z · (−f, 1) for the day's factors f, and one elimination of the day's normal
+equations Σ z z' integrates f out. Days are the last axis of every array.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_part
-from dbnad_pymc.kernels.sparse.inverse import invert
+from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_nested, vectorised_part
 
-#: The columns of ``theta`` that follow the loadings.
-DRIFT, RETURN, MEAN = range(3)
+#: The columns of a segment: those of an event, and the day after its last.
+PARENT, CHILD, DAY, LEVEL, END = range(5)
+_LONGEST_PRODUCT = 16
 
 
-class Terms(NamedTuple):
-    """Innovation i sums the terms ``first[i]`` to ``first[i + 1]``, each an asset's weights."""
+class Panel(NamedTuple):
+    """What stays as it is while the links, the loadings and the levels move.
 
-    first: np.ndarray
-    asset: np.ndarray
-    weight: np.ndarray
+    ``returns`` are less their mean, ``drift`` moves the first loading at the place's rate, and
+    ``unit`` is the long-run volatility over the day's, or 0 without a return. ``whitening`` is the
+    root of each innovation's precision. ``counts`` are each asset's returns, and ``slope`` is by
+    level.
+    """
+
     returns: np.ndarray
     drift: np.ndarray
+    unit: np.ndarray
     span: np.ndarray
+    whitening: np.ndarray
+    counts: np.ndarray
+    slope: np.ndarray
+
+
+class Place(NamedTuple):
+    """The links' segments in any order, the loadings, the log levels, and the rate of drift."""
+
+    segments: np.ndarray
+    loadings: np.ndarray
+    log_level: np.ndarray
+    drift_rate: float
 
 
 @vectorised_part
-def _design(terms: Terms, theta: np.ndarray, i: int, z: np.ndarray) -> None:
-    """The coefficients of −f in innovation i, and then its constant, by day."""
-    size, days = len(z) - 1, z.shape[1]
-    for k in range(size + 1):
-        for t in range(days):
-            z[k, t] = 0.0
-    for term in range(terms.first[i], terms.first[i + 1]):
-        j, weight = terms.asset[term], terms.weight[term]
-        for k in range(size):
-            row, loading = z[k], theta[j, k]
-            for t in range(days):
-                row[t] += weight[t] * loading
-        drift, scale, mean = theta[j, size + DRIFT], theta[j, size + RETURN], theta[j, size + MEAN]
-        for t in range(days):
-            z[0, t] += weight[t] * terms.drift[j, t] * drift
-        for t in range(days):
-            z[size, t] += weight[t] * (terms.returns[j, t] * scale - terms.span[j, t] * mean)
-
-
-@vectorised_part
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
+def _sum_of_logs(values: np.ndarray) -> float:
+    """By short products, since a logarithm costs as much as many multiplications."""
     total = 0.0
-    for t in range(len(a)):
-        total += a[t] * b[t]
+    for begin in range(0, len(values), _LONGEST_PRODUCT):
+        part, product = values[begin : begin + _LONGEST_PRODUCT], 1.0
+        for t in range(len(part)):
+            product *= part[t]
+        total += math.log(product)
     return total
 
 
-@vectorised
-def add_products(terms: Terms, theta: np.ndarray, sign: float, a: np.ndarray) -> None:
-    """Add these innovations to the normal equations (row, column, day), or take them out."""
-    size, days = len(a) - 1, a.shape[2]
-    z = np.empty((size + 1, days))
-    for i in range(len(terms.first) - 1):
-        _design(terms, theta, i, z)
-        for k in range(size + 1):
-            for j in range(k + 1):
-                entry, left, right = a[k, j], z[k], z[j]
-                for t in range(days):
-                    entry[t] += sign * left[t] * right[t]
+@vectorised_nested
+def _add(total: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray) -> None:
+    for t in range(len(total)):
+        total[t] += factor * left[t] * right[t]
+
+
+@vectorised_nested
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for t in range(len(left)):
+        total += left[t] * right[t]
+    return total
+
+
+@vectorised_nested
+def _own_weight(panel: Panel, place: Place, i: int, weight: np.ndarray) -> float:
+    """That of asset i's residual in its innovation. It gives the log Jacobian between the two."""
+    jacobian, linked = -panel.counts[i] * place.log_level[i] / 2, False
+    for t in range(len(weight)):
+        weight[t] = 1.0
+    for row in range(len(place.segments)):
+        segment = place.segments[row]
+        if segment[CHILD] == i and segment[LEVEL]:
+            a, b, square = segment[DAY], segment[END], panel.slope[segment[LEVEL]] ** 2
+            norm, own, other = weight[a:b], panel.span[i, a:b], panel.span[segment[PARENT], a:b]
+            for t in range(len(norm)):
+                norm[t] += square if (own[t] == other[t]) & (own[t] > 0) else 0.0
+            linked = True
+    if linked:
+        for t in range(len(weight)):
+            weight[t] = math.sqrt(weight[t])
+        jacobian += _sum_of_logs(weight)
+    scale, unit, whitening = math.exp(-place.log_level[i] / 2), panel.unit[i], panel.whitening[i]
+    for t in range(len(weight)):
+        weight[t] *= scale * unit[t] * whitening[t]
+    return jacobian
+
+
+@vectorised_nested
+def _parent_weight(panel: Panel, place: Place, segment: np.ndarray, weight: np.ndarray) -> None:
+    """That of the parent's residual in the child's innovation, from the segment's first day on."""
+    j, i, a = segment[PARENT], segment[CHILD], segment[DAY]
+    scale = -panel.slope[segment[LEVEL]] * math.exp(-place.log_level[j] / 2)
+    own, other = panel.span[i, a:], panel.span[j, a:]
+    unit, whitening = panel.unit[j, a:], panel.whitening[i, a:]
+    for t in range(len(weight)):
+        weight[t] = scale * unit[t] * whitening[t] * (own[t] == other[t])
+
+
+@vectorised_nested
+def _add_term(
+    panel: Panel, place: Place, j: int, a: int, weight: np.ndarray, z: np.ndarray
+) -> None:
+    """Add asset j's weighted residual to an innovation, from day ``a`` on."""
+    size, b = len(z) - 1, a + len(weight)
+    for k in range(size):
+        row, loading = z[k, a:b], place.loadings[j, k]
+        for t in range(len(row)):
+            row[t] += loading * weight[t]
+    if size:
+        _add(z[0, a:b], place.drift_rate, weight, panel.drift[j, a:b])
+    _add(z[size, a:b], 1.0, weight, panel.returns[j, a:b])
+
+
+@vectorised_nested
+def design_one(panel: Panel, place: Place, i: int, z: np.ndarray, weight: np.ndarray) -> float:
+    """Fill in z for innovation i, and give its log Jacobian. ``weight`` is working memory."""
+    for k in range(len(z)):
+        for t in range(len(weight)):
+            z[k, t] = 0.0
+    jacobian = _own_weight(panel, place, i, weight)
+    _add_term(panel, place, i, np.int64(0), weight, z)
+    for row in range(len(place.segments)):
+        segment = place.segments[row]
+        if segment[CHILD] == i and segment[LEVEL]:
+            part = weight[: segment[END] - segment[DAY]]
+            _parent_weight(panel, place, segment, part)
+            _add_term(panel, place, segment[PARENT], segment[DAY], part, z)
+    return jacobian
 
 
 @vectorised
-def integrate(a: np.ndarray) -> float:
-    """Sweep the normal equations in place, and give −(quadratic form + log |P|) / 2 over all days.
+def design(panel: Panel, place: Place, z: np.ndarray, jacobians: np.ndarray) -> None:
+    weight = np.empty(z.shape[2])
+    for i in range(len(z)):
+        jacobians[i] = design_one(panel, place, i, z[i], weight)
 
-    The sweep holds the factors' mean given the returns in its last row, and their covariance,
-    negated, in its lower triangle.
+
+@vectorised_nested
+def add_products(a: np.ndarray, one: np.ndarray, sign: float, other: np.ndarray) -> None:
+    """Add z z' of one innovation to the normal equations, and that of another with a sign."""
+    for k in range(len(a)):
+        for j in range(k + 1):
+            entry, p, q, r, s = a[k, j], one[k], one[j], other[k], other[j]
+            for t in range(len(entry)):
+                entry[t] += p[t] * q[t] + sign * r[t] * s[t]
+
+
+@vectorised_nested
+def copy_lower(source: np.ndarray, a: np.ndarray) -> None:
+    for k in range(len(a)):
+        for j in range(k + 1):
+            entry, given = a[k, j], source[k, j]
+            for t in range(len(entry)):
+                entry[t] = given[t]
+
+
+@vectorised_nested
+def eliminate(a: np.ndarray) -> float:
+    """Factor the equations as L D L' in place, and give −(quadratic form + log |P|) / 2.
+
+    L is left below the diagonal, and 1 / D on it but for the last entry.
     """
-    size, days = len(a) - 1, a.shape[2]
-    log_determinant, value = np.empty(days), 0.0
-    invert(a, size, log_determinant)
-    for t in range(days):
-        value -= (a[size, size, t] + log_determinant[t]) / 2
-    return value
+    size, total = len(a) - 1, 0.0
+    for k in range(size):
+        pivot = a[k, k]
+        total += _sum_of_logs(pivot)
+        for t in range(len(pivot)):
+            pivot[t] = 1 / pivot[t]
+        for i in range(size, k, -1):
+            left = a[i, k]
+            for j in range(k + 1, i + 1):
+                entry, right = a[i, j], a[j, k]
+                for t in range(len(pivot)):
+                    entry[t] -= left[t] * right[t] * pivot[t]
+            for t in range(len(pivot)):
+                left[t] *= pivot[t]
+    quadratic = a[size, size]
+    for t in range(len(quadratic)):
+        total += quadratic[t]
+    return -total / 2
 
 
 @vectorised
-def slopes(terms: Terms, theta: np.ndarray, a: np.ndarray) -> np.ndarray:
-    """The gradient of `integrate` by ``theta``, from its sweep."""
-    n, size, days = len(theta), len(a) - 1, a.shape[2]
-    z, error = np.empty((size + 1, days)), np.empty(days)
-    gradient, pull = np.zeros(theta.shape), np.empty((size + 1, days))
-    for i in range(n):
-        _design(terms, theta, i, z)
-        for t in range(days):
-            error[t] = z[size, t]
+def integrate(z: np.ndarray, equations: np.ndarray, factored: np.ndarray) -> float:
+    """Add all innovations to equations that hold the factors' precisions, and eliminate a copy."""
+    for i in range(0, len(z), 2):
+        add_products(equations, z[i], 1.0 * (i + 1 < len(z)), z[min(i + 1, len(z) - 1)])
+    copy_lower(equations, factored)
+    return eliminate(factored)
+
+
+@vectorised
+def back_substitute(factored: np.ndarray, v: np.ndarray) -> None:
+    """Solve L' x = v in place."""
+    for k in range(len(v) - 2, -1, -1):
+        for i in range(k + 1, len(v)):
+            _add(v[k], -1.0, factored[i, k], v[i])
+
+
+@vectorised_nested
+def _pull_term(
+    panel: Panel, place: Place, j: int, a: int, weight: np.ndarray, by_z: np.ndarray,
+    gradient: np.ndarray,
+) -> None:  # fmt: skip
+    """The adjoint of `_add_term`."""
+    size, b, by_scale = len(by_z) - 1, a + len(weight), 0.0
+    for k in range(size):
+        slope = _dot(weight, by_z[k, a:b])
+        gradient[j, k] += slope
+        by_scale += slope * place.loadings[j, k]
+    first, last, by_rate = by_z[0, a:b], by_z[size, a:b], 0.0
+    drift, returns = panel.drift[j, a:b], panel.returns[j, a:b]
+    for t in range(len(weight)):
+        by_rate += weight[t] * drift[t] * first[t]
+        by_scale += weight[t] * returns[t] * last[t]
+    gradient[j, size] -= (by_scale + place.drift_rate * by_rate) / 2
+    gradient[j, size + 1] += by_rate
+
+
+@vectorised
+def slopes(
+    panel: Panel, place: Place, z: np.ndarray, factored: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Add the log density's gradient to each asset's row: loadings, log level and rate of drift."""
+    size, days = len(factored) - 1, z.shape[2]
+    by_z, weight = np.empty((size + 1, days)), np.empty(days)
+    for i in range(len(z)):
+        for k in range(size + 1):
+            for t in range(days):
+                by_z[k, t] = -z[i, k, t]
+            for j in range(k):
+                _add(by_z[k], -1.0, factored[k, j], by_z[j])
         for k in range(size):
             for t in range(days):
-                error[t] -= z[k, t] * a[size, k, t]
-        for k in range(size):
-            row = pull[k]
-            for t in range(days):
-                row[t] = error[t] * a[size, k, t]
-            for j in range(size):
-                entry, column = a[max(j, k), min(j, k)], z[j]
-                for t in range(days):
-                    row[t] += entry[t] * column[t]
-        for term in range(terms.first[i], terms.first[i + 1]):
-            j, weight = terms.asset[term], terms.weight[term]
-            for k in range(size):
-                gradient[j, k] += _dot(weight, pull[k])
-            by_drift = by_scale = by_mean = 0.0
-            for t in range(days):
-                by_drift += weight[t] * terms.drift[j, t] * pull[0, t]
-                by_scale -= weight[t] * terms.returns[j, t] * error[t]
-                by_mean += weight[t] * terms.span[j, t] * error[t]
-            gradient[j, size + DRIFT] += by_drift
-            gradient[j, size + RETURN] += by_scale
-            gradient[j, size + MEAN] += by_mean
-    return gradient
+                by_z[k, t] *= factored[k, k, t]
+        back_substitute(factored, by_z)
+        _own_weight(panel, place, i, weight)
+        _pull_term(panel, place, i, np.int64(0), weight, by_z, gradient)
+        gradient[i, size] -= panel.counts[i] / 2
+        for row in range(len(place.segments)):
+            segment = place.segments[row]
+            if segment[CHILD] == i and segment[LEVEL]:
+                part = weight[: segment[END] - segment[DAY]]
+                _parent_weight(panel, place, segment, part)
+                _pull_term(panel, place, segment[PARENT], segment[DAY], part, by_z, gradient)

@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_part
+from dbnad_pymc.sampling.sparse.pair_chain import TINY, Chain, chances, pick
+from dbnad_pymc.sampling.sparse.screening import Screen, running_sums, visit_chance
 
-_ONE, _TINY = np.float32(1), 1e-250
+_ONE = np.float32(1)
 _FRESH = 128  # Marks, in a row of levels, the days on which the level was drawn.
 
 
@@ -26,22 +28,6 @@ class Residuals(NamedTuple):
     values: np.ndarray
     span: np.ndarray
     tails: float
-
-
-class Chain(NamedTuple):
-    """The law of a pair's level. Level 0 is no link, and ``slope`` and ``slab`` are by level.
-
-    On day t the hazards of birth and of a jump are ``rates[0]`` and ``rates[2]`` times both assets'
-    ``up``, and that of death is ``rates[1]`` times both ``down``. ``first`` is the probability of a
-    link on the first day, or is negative if the first day's levels are held as they are.
-    """
-
-    slope: np.ndarray
-    slab: np.ndarray
-    first: float
-    rates: np.ndarray
-    up: np.ndarray
-    down: np.ndarray
 
 
 class Proxy(NamedTuple):
@@ -70,14 +56,6 @@ _NEVER, _OFF, _ON, _BORN, _DIES, _JUMPS = range(6)
 
 
 @vectorised_part
-def _chance(hazard: float) -> float:
-    """1 − exp(−hazard), by its series where that is exact to rounding."""
-    if hazard < 1e-3:
-        return hazard * (1 - hazard / 2 * (1 - hazard / 3 * (1 - hazard / 4)))
-    return -math.expm1(-hazard)
-
-
-@vectorised_part
 def _count(family: _Family, u: Residuals, chain: Chain, i: int, j: int, sign: float) -> None:
     """Add parent j to the child's sums, or take it out."""
     for t in range(len(family.pull)):
@@ -85,6 +63,14 @@ def _count(family: _Family, u: Residuals, chain: Chain, i: int, j: int, sign: fl
             slope = chain.slope[family.levels[j, t] % _FRESH]
             family.pull[t] += sign * slope * u.values[j, t]
             family.norm[t] += sign * slope * slope
+
+
+@vectorised_part
+def _score(family: _Family, u: Residuals, proxy: Proxy, i: int, score: np.ndarray) -> None:
+    """The slope of the proxy's log density at each of the child's innovations, up to a factor."""
+    for t in range(len(score)):
+        e = math.sqrt(family.norm[t]) * u.values[i, t] - family.pull[t]
+        score[t] = e / (1 + proxy.width * e * e)
 
 
 @vectorised_part
@@ -114,26 +100,20 @@ def _densities(family: _Family, u: Residuals, proxy: Proxy, i: int, j: int, t: i
 @vectorised_part
 def _forward(family: _Family, u: Residuals, chain: Chain, proxy: Proxy, i: int, j: int) -> float:
     """Filter the pair's level, and give the odds that the pair is ever linked."""
-    on, days, density, slab = family.on, family.days, family.density, chain.slab
+    on, days, density = family.on, family.days, family.density
     held = family.levels[j, 0] % _FRESH if chain.first < 0 else 0
     never, first = (0.0 if held else 1.0), max(chain.first, 0.0)
-    for k in range(len(slab)):
+    for k in range(len(density)):
         on[0, k] = 1.0 if k == held > 0 else 0.0
     off, linked, scale = 0.0, 1 - never, 1.0
     for t in range(len(days)):
-        born, dies, jumps = first, 0.0, 0.0
-        if t:
-            up = chain.up[i, t] * chain.up[j, t]
-            death = chain.rates[1, t] * chain.down[i, t] * chain.down[j, t]
-            leaving = death + chain.rates[2, t] * up
-            born, leaves = _chance(chain.rates[0, t] * up), _chance(leaving)
-            dies = leaves * death / max(leaving, _TINY)
-            jumps = leaves - dies
+        born, dies, jumps = chances(chain, i, j, t) if t else (first, 0.0, 0.0)
         _densities(family, u, proxy, i, j, t)
         fresh, stays = (never + off) * born + linked * jumps, (1 - dies - jumps) * scale
         before, now, total = on[t], on[t + 1], 0.0
+        slab = chain.slab if t else chain.first_slab
         for k in range(len(slab)):
-            now[k] = (before[k] * stays + fresh * slab[k] + _TINY) * density[k]
+            now[k] = (before[k] * stays + fresh * slab[k] + TINY) * density[k]
             total += now[k]
         never *= (1 - born) * density[0]
         off = (off * (1 - born) + linked * dies) * density[0]
@@ -141,16 +121,8 @@ def _forward(family: _Family, u: Residuals, chain: Chain, proxy: Proxy, i: int, 
         days[t, _BORN], days[t, _DIES], days[t, _JUMPS] = born, dies, jumps
         scale = 1 / (never + off + total)
         never, off, linked = never * scale, off * scale, total * scale
-        never = never if never > _TINY else 0.0
+        never = never if never > TINY else 0.0
     return (off + linked) / never
-
-
-@vectorised_part
-def _level(weights: np.ndarray, point: float) -> int:
-    level = 1
-    while level < len(weights) - 1 and point >= weights[level]:
-        point, level = point - weights[level], level + 1
-    return level
 
 
 @vectorised_part
@@ -173,7 +145,7 @@ def _backward(family: _Family, chain: Chain, uniforms: np.ndarray, row: np.ndarr
         if point >= 0:
             earlier = 0
             if point >= off:
-                earlier = _level(on[t + 1], (point - off) / linked * days[t, _ON])
+                earlier = 1 + pick(on[t + 1, 1:], (point - off) / linked * days[t, _ON])
             if t < last and (level or earlier):
                 row[t + 1] += _FRESH
             level = earlier
@@ -198,14 +170,14 @@ def _excess(
 
 @vectorised
 def redraw(
-    events: np.ndarray, order: np.ndarray, chance: np.ndarray, u: Residuals, chain: Chain,
+    events: np.ndarray, order: np.ndarray, screen: Screen, u: Residuals, chain: Chain,
     proxy: Proxy, rng: np.random.Generator, out: np.ndarray,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Visit the pairs, and write the new events (parent, child, day, level) to ``out``.
 
     The parents of a child are taken in the ``order`` of the assets or against it, at random, which
-    makes the whole move reversible. ``chance`` is by (child, parent). It gives the number of
-    events, which may exceed the rows of ``out``, and how many histories were proposed and accepted.
+    makes the whole move reversible. It gives the number of events, which may exceed the rows of
+    ``out``, and how many histories were proposed and accepted.
     """
     (n, length), size = u.values.shape, len(chain.slope)
     family = _Family(
@@ -215,6 +187,11 @@ def redraw(
     )  # fmt: skip
     levels, row, uniforms = family.levels, np.empty(length, np.uint8), np.empty(length)
     linked, rank = np.zeros(n, np.bool_), np.empty(n, np.int64)
+    score, squares, products = (
+        np.empty(length),
+        np.empty(len(screen.cuts)),
+        np.empty(len(screen.cuts)),
+    )
     for k in range(size):
         family.slope[k] = chain.slope[k]
     for k in range(n):
@@ -233,14 +210,18 @@ def redraw(
             if linked[j]:
                 _count(family, u, chain, i, j, 1.0)
 
-        backwards = rng.random() < 0.5
+        backwards, stale = rng.random() < 0.5, True
         for place in range(rank[i]):
             j = order[rank[i] - 1 - place if backwards else place]
             if linked[j]:
                 _count(family, u, chain, i, j, -1.0)
-            elif rng.random() >= chance[i, j]:
+            if stale or linked[j]:
+                _score(family, u, proxy, i, score)
+                running_sums(screen, score, score, squares)
+            chance, stale = visit_chance(screen, j, score, squares, products), False
+            if not linked[j] and rng.random() >= chance:
                 continue
-            odds = _forward(family, u, chain, proxy, i, j) / chance[i, j]
+            odds = _forward(family, u, chain, proxy, i, j) / chance
             links = rng.random() * odds >= 1 if linked[j] else rng.random() < odds
             if links or linked[j]:
                 for t in range(length):
@@ -260,6 +241,7 @@ def redraw(
                     linked[j], accepted = links, accepted + 1
             if linked[j]:
                 _count(family, u, chain, i, j, 1.0)
+                stale = True
 
         for j in range(n):
             for t in range(length if linked[j] else 0):

@@ -11,7 +11,7 @@ from dbnad_pymc.model.sparse.standing import Standing
 from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, LINKS
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.mcmc.step import Point
-from dbnad_pymc.sampling.sparse.factors import Marginal, draw_factors
+from dbnad_pymc.sampling.sparse.factors import draw_factors
 from dbnad_pymc.sampling.starting import Allowance, try_point, try_values
 from dbnad_pymc.sampling.target import Target
 
@@ -24,6 +24,11 @@ def units(target: Target, value_name: str) -> np.ndarray:
     return (ones.T * target.spec.anchor.size).T if value_name in _IN_UNITS_OF_RETURNS else ones
 
 
+def first_scales(target: Target, value_names: list[str]) -> np.ndarray:
+    """A guess at the posterior scales of these values, as one vector."""
+    return 0.05 * np.concatenate([[], *(units(target, name).ravel() for name in value_names)])
+
+
 def sparse_start(target: Target, rng: np.random.Generator, allowance: Allowance) -> Point:
     """Scattered parameters, and links between random pairs. There is no search to take time."""
     spec = target.spec
@@ -32,7 +37,7 @@ def sparse_start(target: Target, rng: np.random.Generator, allowance: Allowance)
             noise = rng.standard_normal(target.point[value].shape) * units(target, value)
             _try(target, {value: target.point[value] + parameter.scatter * noise})
     count = rng.integers(min(spec.n_assets, n_pairs(spec.n_assets)) + 1, size=1)
-    slabs = links.slab(0.2, np.array([[0.3]])) * (np.abs(links.STRENGTH) < 0.5)
+    slabs = links.slab(0.2, np.array([[0.3]]), first=True) * (np.abs(links.STRENGTH) < 0.5)
     _, _, parent, child, level = Standing.at_random(count, spec.anchor.rank, slabs, rng)
     _try_events(target, np.column_stack([parent, child, np.zeros_like(level), level]))
     _draw_factors(target, rng)
@@ -87,5 +92,4 @@ def _try_events(target: Target, events: np.ndarray) -> None:
 
 def _draw_factors(target: Target, rng: np.random.Generator) -> None:
     for _ in range(3 if target.spec.factor_names else 0):
-        latent = target.latent
-        _try(target, {FACTOR_VALUES: draw_factors(Marginal(latent, rng).integral(latent), rng)})
+        _try(target, {FACTOR_VALUES: draw_factors(target.latent, rng)})
