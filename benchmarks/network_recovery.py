@@ -40,7 +40,7 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.storage.atomic import atomic_path
 
 OURS, PARTS = "DBN-AD", ("synthetic", "shuffled", "sectors", "cost")
-TUNE = 45
+TUNE = 30
 YEAR, WIDE = {"start": "2017-01-03", "end": "2017-12-28"}, 50
 
 
@@ -52,7 +52,7 @@ def parse_arguments():
     add("--scenarios", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     add("--replications", type=int, default=20, help="of each scenario")
     add("--tuning", type=int, default=4, help="data sets of each scenario that tune the baselines")
-    add("--draws", type=int, default=100, help="of each of two chains, in the small fits")
+    add("--draws", type=int, default=60, help="of each of two chains, in the small fits")
     add(
         "--sector-budget", type=float, default=1200.0, help="the most seconds of the 20 stocks' fit"
     )

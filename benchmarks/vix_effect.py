@@ -19,7 +19,7 @@ from dbnad_pymc.model.sparse.hazards import covariate_tilts
 from dbnad_pymc.model.spec import Spec
 
 YEARS, HISTORIES = (1, 2, 5, 10, 20), 2000
-CHANGES_A_YEAR, RATIOS = (5, 25), (1.0, 1.25, 1.5, 2.0)
+CHANGES_A_YEAR, RATIOS = (10, 50), (1.0, 1.25, 1.5, 2.0)
 # The default priors: the rates keep half of their tilt each day, and gamma is Normal(0, 0.2) for a
 # covariate of standard deviation 1.
 CARRY, PRIOR_SD = 0.5, 0.2
@@ -92,7 +92,7 @@ def main() -> None:
         "",
         "No returns are simulated, and the day of every change is taken as known. Returns show "
         "only the large changes and blur their days, so these shares are upper limits. For 100 "
-        "assets, the default prior's median is 25 additions a year.",
+        "assets, the default prior's median is 10 additions a year.",
         "",
         f"| Changes a year | Ratio | {' | '.join(f'{years} yr' for years in YEARS)} |",
         "|---" * (2 + len(YEARS)) + "|",

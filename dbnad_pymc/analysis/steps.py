@@ -63,7 +63,8 @@ def _step(values: np.ndarray, start: int, end: int, least: float, tail: float) -
     moved = _moved(values, start, end, np.sign(values[:, end].mean() - values[:, start].mean()))
     if not moved.any() or moved.mean() < least - _ROUNDING:
         return None
-    paths = values[moved, start : end + 1]
+    # Dated by the strength, a rise in two stages falls on the one that matters more for risk.
+    paths = np.tanh(values[moved, start : end + 1])
     progress = (paths[:, :-1] - paths[:, :1]) / (paths[:, -1:] - paths[:, :1])
     # The best step follows the day up to which the old state leads by most days.
     days = start + 1 + np.where(progress > 0.5, -1, 1).cumsum(axis=1).argmax(axis=1)
