@@ -23,6 +23,7 @@ _EXPORTS = {
         "factor_loadings",
         "latent_series",
         "map_path",
+        "monte_carlo_errors",
         "stress",
         "summary",
         "systemic_risk",

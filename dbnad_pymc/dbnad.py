@@ -16,7 +16,7 @@ import pymc as pm
 import xarray as xr
 
 from dbnad_pymc import compat, legacy
-from dbnad_pymc.analysis import diagnose
+from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
@@ -273,6 +273,7 @@ class DBNAD:
         checkpoint: str | os.PathLike[str] | None = None,
         start: Any = None,
         progressbar: bool = True,
+        scheduler: str | None = None,
     ) -> Any:
         """Sample the posterior, and warn with `ConvergenceWarning` unless `diagnose` passes.
 
@@ -281,11 +282,11 @@ class DBNAD:
         draws, tune, thin
             Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
             has `draws`. The defaults are 1,000 draws after 250 sweeps, after 120 with
-            ``long_run="pairwise"``, or after 60 in the sparse model.
+            ``long_run="pairwise"``, or after 40 in the sparse model.
         chains, cores
             The chains share `cores` processes, by default one for each core.
         random_seed
-            A whole number or a numpy Generator. The draws do not depend on `cores`.
+            A whole number or a numpy Generator. The draws do not depend on where they run.
         sampler
             "default" or "paper". The paper's sampler has the same posterior, but refuses factors,
             soft selection, the score and a static network. On `recommended`, it warns and fits the
@@ -301,6 +302,8 @@ class DBNAD:
             A file that keeps the run. The same call resumes it after Ctrl-C or a kill.
         start
             An earlier trace of the same assets, at whose last draws the chains begin.
+        scheduler
+            The address of a Dask scheduler, whose workers run the chains in place of `cores`.
 
         Returns
         -------
@@ -311,8 +314,8 @@ class DBNAD:
         tune = choose_recipe(model.spec, sampler).tune if tune is None else tune
         plan = Plan(draws, tune, thin, time_budget, until)
         refuse_degenerate(model.spec)
-        _check_room(model.spec, plan, chains, cores)
-        job = model._job(sampler, plan, cores, checkpoint, progressbar)
+        _check_room(model.spec, plan, chains, 1 if scheduler else cores)
+        job = model._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
     def extend(
@@ -325,6 +328,7 @@ class DBNAD:
         time_budget: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progressbar: bool = True,
+        scheduler: str | None = None,
     ) -> Any:
         """A new trace with `draws` more in each chain, as if `fit` had never stopped.
 
@@ -335,9 +339,10 @@ class DBNAD:
         if draws is None:
             draws = max(FIRST_REVIEW, round((GROWTH - 1) * earlier)) if until else DRAWS
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
-        _check_room(self.spec, plan, posterior.sizes["chain"], cores)
+        _check_room(self.spec, plan, posterior.sizes["chain"], 1 if scheduler else cores)
         sampler = attrs.get("sampler", "default")
-        job = legacy.for_trace(self, trace)._job(sampler, plan, cores, checkpoint, progressbar)
+        model = legacy.for_trace(self, trace)
+        job = model._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
@@ -401,10 +406,16 @@ class DBNAD:
         return self.spec.config(priors_to_dicts(self.priors))
 
     def _job(
-        self, sampler: str, plan: Plan, cores: int | None, checkpoint: Any, progressbar: bool
+        self,
+        sampler: str,
+        plan: Plan,
+        cores: int | None,
+        checkpoint: Any,
+        progressbar: bool,
+        scheduler: str | None,
     ) -> Job:
         settings = sampler, plan, cores, checkpoint, progressbar
-        return Job(self._samplers, *settings, diagnose, legacy.upgrade_checkpoint)
+        return Job(self._samplers, *settings, compare_chains, legacy.upgrade_checkpoint, scheduler)
 
     def _run(self, job: Job, run: Callable[[], Any]) -> Any:
         try:
@@ -413,7 +424,9 @@ class DBNAD:
             self.partial_trace = self.partial_trace if job.partial is None else job.partial
             raise
         try:
-            verdict = verdict_on(trace, diagnose(trace) if job.verdict is None else job.verdict)
+            verdict = verdict_on(
+                trace, compare_chains(trace) if job.verdict is None else job.verdict
+            )
         except BaseException:
             self.partial_trace = trace
             raise

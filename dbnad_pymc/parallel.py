@@ -76,7 +76,7 @@ def run_tasks(
         return
     waiting = deque(arguments.items())
     count = min(cores or joblib.cpu_count(), len(arguments))
-    pool: _Pool = _Local(count) if scheduler is None else _Cluster(scheduler)
+    pool: _Pool = _Local(count) if scheduler is None else Cluster(scheduler)
     with closing(pool), _progress(description, total or len(arguments), progressbar) as advance:
         for outcome in _outcomes(function, waiting, pool):
             advance()
@@ -85,7 +85,7 @@ def run_tasks(
                 waiting.extend(follow_up(outcome.key).items())
 
 
-class _WorkerDied(Exception):
+class WorkerDied(Exception):
     """A worker died while it held the task, which need not have been the cause."""
 
 
@@ -120,7 +120,7 @@ def _outcomes(function: Callable, waiting: deque, pool: _Pool) -> Iterator[Outco
         for future, (key, _) in list(running.items()):
             try:
                 outcome = pool.collect(future)
-            except _WorkerDied:
+            except WorkerDied:
                 if not alone:
                     suspects.append(running.pop(future))
                     continue
@@ -180,7 +180,7 @@ class _Local:
         try:
             return future.result() if future.done() else None
         except BrokenExecutor as error:
-            raise _WorkerDied from error
+            raise WorkerDied from error
 
     def close(self) -> None:
         if self._executor is not None:
@@ -193,7 +193,7 @@ def _allow_spawning() -> None:
     multiprocessing.set_start_method("spawn", force=True)
 
 
-class _Cluster:
+class Cluster:
     """Dask's futures. Its scheduler queues the tasks, and moves them off workers that it loses."""
 
     capacity = float("inf")
@@ -230,7 +230,7 @@ class _Cluster:
             if future.done():
                 return future.result(timeout=_CONNECT_SECONDS)
         except KilledWorker as error:
-            raise _WorkerDied from error
+            raise WorkerDied from error
         except CancelledError as error:
             raise ConnectionError("The Dask scheduler cancelled it, or was lost.") from error
         except TimeoutError:

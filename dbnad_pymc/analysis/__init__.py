@@ -5,6 +5,7 @@ from dbnad_pymc.analysis.diagnostics import diagnose
 from dbnad_pymc.analysis.export import to_networkx, write_graphml
 from dbnad_pymc.analysis.factors import factor_loadings
 from dbnad_pymc.analysis.linear_gaussian import to_pgmpy
+from dbnad_pymc.analysis.monte_carlo import monte_carlo_errors
 from dbnad_pymc.analysis.networks import edge_probabilities, map_path
 from dbnad_pymc.analysis.parameters import summary
 from dbnad_pymc.analysis.scenarios import stress
@@ -22,6 +23,7 @@ __all__ = [
     "factor_loadings",
     "latent_series",
     "map_path",
+    "monte_carlo_errors",
     "stress",
     "summary",
     "systemic_risk",

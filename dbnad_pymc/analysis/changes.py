@@ -10,11 +10,12 @@ from dbnad_pymc.analysis.days import first_position_from
 from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.histories import pair_histories
 from dbnad_pymc.analysis.intervals import tail_probability
+from dbnad_pymc.analysis.monte_carlo import error_of_mean
 from dbnad_pymc.analysis.steps import Step, jumps, switches
 from dbnad_pymc.analysis.strengths import strengths_on
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, CHANGES, OTHER_ASSET
-from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 
@@ -36,6 +37,7 @@ class Change(NamedTuple):
     latest: int
     before: float
     after: float
+    error: float
 
 
 def edge_changes(
@@ -79,7 +81,8 @@ def edge_changes(
         ``asset``, ``other_asset``, ``kind`` ("addition", "deletion", "stronger" or "weaker") and
         ``probability``; ``day``, ``earliest`` and ``latest``, the median and the interval of the
         first day in the new state; and ``before`` and ``after``, the strengths of `edge_strengths`,
-        with 0 for no link. A pair that changes twice has two rows.
+        with 0 for no link; and ``error``, that of the probability, as in `monte_carlo_errors`. A
+        pair that changes twice has two rows.
     """
     if not isinstance(probability, int | float | np.number) or not 0 < probability <= 1:
         raise InputError(f"probability must be above 0 and at most 1, not {probability!r}.")
@@ -100,7 +103,7 @@ def edge_changes(
             "kind": column("kind", str),
             "probability": column("probability", float),
             **{name: spec.index[column(name)] for name in ("day", "earliest", "latest")},
-            **{name: column(name, float) for name in ("before", "after")},
+            **{name: column(name, float) for name in ("before", "after", "error")},
         }
     )
     table.attrs = {"probability": probability, "interval": interval}
@@ -112,10 +115,12 @@ def no_change(probability: float) -> str:
     return f"No link changed with probability {probability:g} or more."
 
 
-def _row(pair: Any, step: Step, kind: str, before: float, after: float) -> Change:
+def _row(trace: Any, pair: Any, step: Step, kind: str, before: float, after: float) -> Change:
     one, other = sorted(map(int, pair))
     days = step.earliest, step.latest
-    return Change(step.day, one, other, kind, step.probability, *days, float(before), float(after))
+    error = float(error_of_mean(step.moved, chain_count(trace)))
+    sizes = float(before), float(after)
+    return Change(step.day, one, other, kind, step.probability, *days, *sizes, error)
 
 
 def _of_strengths(
@@ -128,7 +133,7 @@ def _of_strengths(
             before, after = (end[end != 0].mean() if (end != 0).mean() > 0.5 else 0 for end in ends)
             kind = STRONGER if abs(after) > abs(before) else WEAKER
             kind = ADDITION if after and not before else DELETION if before and not after else kind
-            yield _row(history[:2], step, kind, before, after)
+            yield _row(trace, history[:2], step, kind, before, after)
 
 
 def _of_connections(
@@ -143,7 +148,7 @@ def _of_connections(
         strengths = strengths_on(trace, days, skeleton=True).to_numpy()[0]
     for ends, step, rises, day in found:
         size = strengths[days.index(day), *ends]
-        yield _row(ends, step, *((ADDITION, 0, size) if rises else (DELETION, size, 0)))
+        yield _row(trace, ends, step, *((ADDITION, 0, size) if rises else (DELETION, size, 0)))
 
 
 def _histories(spec: Spec, draws: list[dict[str, np.ndarray]]) -> Iterator[tuple[int, np.ndarray]]:

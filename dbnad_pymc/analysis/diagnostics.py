@@ -1,6 +1,7 @@
 """Measure whether the chains of a fit agree, on its parameters and on its networks."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.draws import latent_draws, total_log_likelihood
 from dbnad_pymc.analysis.histories import pair_histories
 from dbnad_pymc.analysis.mixing import chain_gaps, direction_gap, edge_gap, r_hat_and_ess
+from dbnad_pymc.analysis.monte_carlo import steadiness
 from dbnad_pymc.analysis.parameters import entries, sampled_parameters
 from dbnad_pymc.analysis.steps import jumps
 from dbnad_pymc.analysis.verdict import Diagnosis
@@ -46,12 +48,21 @@ def diagnose(trace: Any) -> Diagnosis:
     the sparse model, those edges' strengths and the sizes of the probable changes must meet the
     limits on R-hat and ESS too. One chain, or under 50 draws a chain, cannot show that. A first
     network that never moves fails, unless the rules on edges explain it. Fixed parameters are not
-    judged.
+    judged. Of a fit that has not converged, it says which answers are steady all the same.
 
     Notes
     -----
     R-hat and ESS are those of Vehtari et al. (2021), as computed by ArviZ.
     """
+    return with_steadiness(trace, compare_chains(trace))
+
+
+def with_steadiness(trace: Any, found: Diagnosis) -> Diagnosis:
+    return replace(found, steady=steadiness(trace)) if found.status == "not converged" else found
+
+
+def compare_chains(trace: Any) -> Diagnosis:
+    """`diagnose` without the steady answers, which take time and do not change the verdict."""
     spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
     counts, by_chain = _walk_networks(trace, spec, posterior)
     log_likelihood = total_log_likelihood(trace, spec, _LIKELIHOOD_DRAWS)

@@ -1,15 +1,17 @@
 """The network on each day: averaged over the posterior, or from its best draw."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis.draws import check_max_draws, latent_draws, total_log_likelihood
+from dbnad_pymc.analysis.monte_carlo import spread_error
 from dbnad_pymc.compat import group, group_names
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
-from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.sparse import links
 from dbnad_pymc.model.spec import Spec
@@ -34,6 +36,9 @@ def edge_probabilities(
     In the sparse model every edge points along one fixed order of the assets. Which of two assets
     is the parent then says nothing about the data, and the attribute ``directions`` says so.
 
+    From all draws of several chains, the attribute ``monte_carlo_error`` is the largest error of
+    the last day's probabilities. `monte_carlo_errors` has each pair's.
+
     Parameters
     ----------
     by_chain
@@ -47,18 +52,29 @@ def edge_probabilities(
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
 
-    def of_chain(chain: int | None) -> xr.DataArray:
+    def add(values: np.ndarray, chain: int | None) -> np.ndarray:
+        """Add one chain's probabilities or all chains', and give those of the last day."""
         parent, child, probability = edge_list(trace, spec, max_draws, chain)
-        values = np.zeros((spec.n_days, spec.n_assets, spec.n_assets))
-        values[:, parent, child] = probability.T
-        if skeleton:
-            values[:, child, parent] += probability.T
-        return _labelled(values.clip(max=1, out=values), spec, "probability")
+        last = np.zeros(values.shape[1:])
+        for ends in [(parent, child), (child, parent)][: 1 + skeleton]:
+            values[:, *ends] += probability.T
+            last[ends] += probability[:, -1]
+        return last
 
-    if not by_chain:
-        return of_chain(None)
-    chains = group(trace, "posterior").get_index("chain")
-    return xr.concat([of_chain(chain) for chain in range(len(chains))], dim=chains)
+    def pooled(chains: Sequence[int | None]) -> xr.DataArray:
+        values = np.zeros((spec.n_days, spec.n_assets, spec.n_assets))
+        last = np.array([add(values, chain) for chain in chains]).clip(max=1)
+        values /= len(chains)
+        found = _labelled(values.clip(max=1, out=values), spec, "probability")
+        if len(chains) > 1:
+            draws = group(trace, "posterior").sizes["draw"]
+            found.attrs["monte_carlo_error"] = float(spread_error(last, None, draws).max())
+        return found
+
+    if by_chain:
+        labels = group(trace, "posterior").get_index("chain")
+        return xr.concat([pooled([chain]) for chain in range(len(labels))], dim=labels)
+    return pooled([None] if max_draws else range(chain_count(trace)))
 
 
 def edge_list(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.diagnostics import diagnose
+from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.verdict import MIN_DRAWS, Diagnosis
 from dbnad_pymc.compat import group
 
@@ -15,9 +15,9 @@ _VERDICTS: dict[tuple, Diagnosis] = {}
 
 
 def verdict_on(trace: Any, known: Diagnosis | None = None) -> Diagnosis:
-    """`diagnose`, unless these draws have had it. ``known`` is a result of it to remember."""
+    """`compare_chains`, unless these draws have had it. ``known`` is a result of it to remember."""
     key = _fingerprint(trace)
-    verdict = known or _VERDICTS.get(key) or diagnose(trace)
+    verdict = known or _VERDICTS.get(key) or compare_chains(trace)
     _VERDICTS[key] = verdict
     for old in list(_VERDICTS)[:-_KEPT]:
         _VERDICTS.pop(old, None)

@@ -25,6 +25,17 @@ LIKELIHOOD = "likelihood"
 OTHER = "other parameters"
 _ORDER = (VOLATILITIES, CORRELATIONS, CHANGES, ACTIVENESS, SKELETON, DIRECTIONS, LIKELIHOOD, OTHER)
 
+_ANSWERS = {
+    "edge_probability": ("edge probabilities", ".2f"),
+    "correlation": ("correlations", ".2f"),
+    "volatility": ("volatilities", ".1%"),
+}
+STEADY_HEADING = "What is steady all the same, on the last day:"
+_SHARED_BIAS = (
+    "These are 95% margins from the spread between the chains. All chains may share a bias, which "
+    "they cannot show. monte_carlo_errors(trace) has each answer's error, and more chains lower it."
+)
+
 LIKELIHOOD_ROW = "log_likelihood[total]"
 FROZEN_ROW = "initial_network"
 LAST_DAY_ROW = "skeleton[last day]"
@@ -54,6 +65,10 @@ class Diagnosis:
         Whether the order of the assets sets the directions, so that none is a finding.
     divergences
         How many draws followed a divergent trajectory of Hamiltonian Monte Carlo.
+    steady
+        For a fit that has not converged, a row for each kind of answer of `monte_carlo_errors`: how
+        many are ``steady`` of all ``answers``, which is to have a 95% margin ``within`` a limit,
+        and the ``worst`` margin. A volatility's margins are shares of it.
     """
 
     table: pd.DataFrame
@@ -64,6 +79,7 @@ class Diagnosis:
     paper_network: bool = False
     fixed_order: bool = False
     divergences: int = 0
+    steady: pd.DataFrame | None = None
 
     @property
     def suggests_recommended(self) -> bool:
@@ -131,6 +147,20 @@ class Diagnosis:
         return pd.DataFrame.from_dict(rows, orient="index", columns=["verdict", "finding"])
 
     @property
+    def precision(self) -> list[str]:
+        """Which answers of the last day are steady although the fit has not converged."""
+        if self.steady is None:
+            return []
+        lines = []
+        for name, (kind, digits) in _ANSWERS.items():
+            steady, answers, within, worst = self.steady.loc[name]
+            lines.append(
+                f"{steady:,.0f} of {answers:,.0f} {kind} are good to +/-{within:{digits}}, and the "
+                f"worst to +/-{worst:{digits}}."
+            )
+        return [*lines, _SHARED_BIAS]
+
+    @property
     def advice(self) -> list[str]:
         """What to do next."""
         if self.status == "cannot tell":
@@ -184,19 +214,26 @@ class Diagnosis:
         lines = [textwrap.fill(self.headline, 100), ""]
         for title, (verdict, finding) in self.groups.iterrows():
             lines.append(_hanging(f"  {title:<18}{verdict:<14}", finding))
-        if self.advice:
-            lines += ["", "What to do:", *(_hanging("  - ", step) for step in self.advice)]
+        for heading, items in self._lists.items():
+            lines += ["", heading, *(_hanging("  - ", item) for item in items)]
         return "\n".join(lines)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        steps = "".join(f"<li>{escape(step)}</li>" for step in self.advice)
-        advice = f"<p>What to do:</p><ul>{steps}</ul>" if steps else ""
+        advice = "".join(
+            f"<p>{heading}</p><ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+            for heading, items in self._lists.items()
+        )
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.headline)}</b></p>'
             f"{self.groups.to_html(border=0)}{advice}</div>"
         )
+
+    @property
+    def _lists(self) -> dict[str, list[str]]:
+        lists = {STEADY_HEADING: self.precision, "What to do:": self.advice}
+        return {heading: items for heading, items in lists.items() if items}
 
     @property
     def _required(self) -> pd.DataFrame:

@@ -46,6 +46,9 @@ def fit(
     out: Annotated[Path, typer.Option(help="Where to store the fit.")] = Path("fit.nc"),
     checkpoint: Annotated[Path | None, _files("Keep the run here; a rerun resumes it.")] = None,
     start_from: Annotated[Path | None, _files("Begin at an earlier fit's last draws.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run the chains on a Dask cluster.", metavar="ADDRESS")
+    ] = None,
 ) -> None:
     """Fit the model to prices, and store the trace.
 
@@ -60,7 +63,7 @@ def fit(
     build = dbn.DBNAD.recommended if keywords.pop("recommended", False) else dbn.DBNAD
     built = build(returns, series, activeness_data=drivers, **keywords)
     say(account)
-    fit_and_store(built, out, checkpoint=checkpoint, start=start, **sampling)
+    fit_and_store(built, out, checkpoint=checkpoint, start=start, scheduler=scheduler, **sampling)
     say(f"\nWrote {out}. Next: dbnad report {out}")
 
 

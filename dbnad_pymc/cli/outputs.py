@@ -63,7 +63,7 @@ def write_forecast(forecast: Any, folder: Path) -> None:
     write_netcdf(forecast, folder / "forecast.nc")
     write_csv(covariance_table(forecast), folder / "covariance.csv")
     tables = {
-        "assets": forecast[[*by_asset, "trading"]].to_dataframe(),
+        "assets": forecast[[*by_asset, "trading", "volatility_error"]].to_dataframe(),
         "edges": forecast[["edge_probability"]].to_dataframe(),
         "risk": risk_table(forecast),
     }

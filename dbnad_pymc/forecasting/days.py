@@ -19,10 +19,13 @@ from dbnad_pymc.model.spec import Spec
 STEP, PATH, LEVEL = "step", "path", "level"
 
 _DIMS = {
-    (ASSET, OTHER_ASSET): ("covariance", "covariance_lower", "covariance_upper", "correlation"),
+    (ASSET, OTHER_ASSET): (
+        *("covariance", "covariance_lower", "covariance_upper"),
+        *("correlation", "correlation_error"),
+    ),
     (ASSET,): (
         *("mean", "weights", "returns", "trading"),
-        *("volatility", "volatility_lower", "volatility_upper"),
+        *("volatility", "volatility_lower", "volatility_upper", "volatility_error"),
     ),
     (PARENT, CHILD): ("edge_probability",),
     (LEVEL,): (

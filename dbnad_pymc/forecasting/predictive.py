@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.analysis.monte_carlo import error_of_mean
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import warn_of_idle_holdings
 from dbnad_pymc.arguments import check_count
@@ -16,7 +17,7 @@ from dbnad_pymc.forecasting.days import PATH, STEP, describe_day, simulate_days,
 from dbnad_pymc.forecasting.filtering import PARTICLES, Filter, Risk
 from dbnad_pymc.forecasting.risk import sample_tail_risk
 from dbnad_pymc.model.dims import ASSET
-from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import label
@@ -81,7 +82,9 @@ def forecast(
     False for an asset that has stopped; ``edge_probability``,
     ``density`` and ``clustering``; and ``value_at_risk`` and ``expected_shortfall`` of each day's
     return and, as ``cumulative_``, of the sum so far. Losses are positive, in percent. The
-    attributes ``convergence`` and ``verdict`` say what `diagnose` finds.
+    attributes ``convergence`` and ``verdict`` say what `diagnose` finds. ``volatility_error`` and
+    ``correlation_error`` are as in `monte_carlo_errors`, and NaN for one chain and for the paper's
+    method.
     """
     spec = Spec.from_trace(trace)
     arguments.check_choice("method", method, list(_PATHS))
@@ -109,6 +112,7 @@ def forecast(
         start, calibration = posterior_paths(trace, spec, n_paths, new, risk, rng)
         walk = simulate_days(start, future, rng)
     factors = np.array([calibration.factor(step + 1) for step in range(horizon)])
+    chains = 1 if method == "paper" else chain_count(trace)
     days, simulated, total = [], [], np.zeros(n_paths)
     for step, (paths, returns) in enumerate(walk):
         day = describe_day(paths, portfolio, long_only, tails)
@@ -123,7 +127,7 @@ def forecast(
         day |= zip(names, sample_tail_risk(total, tails) if step else daily, strict=True)
         day = scaled_risk(day, factors[step])
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
-        days.append(day | _spread(paths, day["covariance"], interval))
+        days.append(day | _spread(paths, day["covariance"], interval, chains))
         simulated.append(returns)
     if portfolio is not None:
         warn_of_idle_holdings(portfolio, days[0]["trading"], spec.assets)
@@ -142,7 +146,7 @@ def _check_size(horizon: int, n_paths: int, interval: float, n: int) -> None:
     check_count("n_paths", n_paths)
     if not 0 < interval < 1:
         raise InputError(f"interval must lie between 0 and 1, such as 0.9; got {interval!r}.")
-    if horizon * n * (n_paths + 5 * n) > _MAX_STORED or n_paths * n * n > _MAX_IN_A_DAY:
+    if horizon * n * (n_paths + 6 * n) > _MAX_STORED or n_paths * n * n > _MAX_IN_A_DAY:
         raise InputError(
             f"{n_paths:,} paths of {n} assets over {horizon:,} days need too much memory. "
             "Lower n_paths or horizon."
@@ -185,8 +189,14 @@ def posterior_paths(
     return running.particles.take(chosen), running.calibration
 
 
-def _spread(paths: Particles, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
-    lower, upper = np.quantile(paths.covariance, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+def _spread(
+    paths: Particles, covariance: np.ndarray, interval: float, chains: int
+) -> dict[str, np.ndarray]:
+    """The paths of each chain stand together."""
+    matrices = paths.covariance
+    deviations = np.sqrt(np.diagonal(matrices, 0, 1, 2))
+    correlations = matrices / deviations[:, :, None] / deviations[:, None, :]
+    lower, upper = np.quantile(matrices, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
     volatility = np.sqrt(np.diag(covariance))
     return {
         "covariance_lower": lower,
@@ -195,4 +205,6 @@ def _spread(paths: Particles, covariance: np.ndarray, interval: float) -> dict[s
         "volatility": volatility,
         "volatility_lower": np.sqrt(np.diag(lower)),
         "volatility_upper": np.sqrt(np.diag(upper)),
+        "volatility_error": error_of_mean(deviations, chains),
+        "correlation_error": error_of_mean(correlations, chains),
     }

@@ -13,6 +13,16 @@ from dbnad_pymc.model.spec import Spec
 OWN_RETURNS = "simulated_returns"
 
 
+def chain_count(trace: Any) -> int:
+    """The chains behind `posterior_draws`, which gives one after the other."""
+    return compat.group(trace, _group_of_draws(trace)).sizes["chain"]
+
+
+def _group_of_draws(trace: Any) -> str:
+    names = compat.group_names(trace)
+    return "prior" if "prior" in names and "posterior" not in names else "posterior"
+
+
 def posterior_draws(
     trace: Any, max_draws: int | None = None, chain: int | None = None
 ) -> list[dict[str, np.ndarray]]:
@@ -23,10 +33,9 @@ def posterior_draws(
     """
     if max_draws is not None and max_draws < 1:
         raise InputError(f"The number of draws must be at least 1, not {max_draws}.")
-    names, shapes = compat.group_names(trace), Spec.from_trace(trace).parameter_dims
-    before_data = "prior" in names and "posterior" not in names
-    posterior = compat.group(trace, "prior" if before_data else "posterior")
-    if before_data and "prior_predictive" in names:
+    source, shapes = _group_of_draws(trace), Spec.from_trace(trace).parameter_dims
+    posterior = compat.group(trace, source)
+    if source == "prior" and "prior_predictive" in compat.group_names(trace):
         returns = compat.group(trace, "prior_predictive")["returns"]
         posterior = posterior.assign({OWN_RETURNS: returns.variable})
         shapes = {**shapes, OWN_RETURNS: (dims.TIME, dims.ASSET)}

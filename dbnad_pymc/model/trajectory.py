@@ -180,6 +180,10 @@ class Trajectory:
         parts = self.variance, self.correlation, self.loadings, self.factor_covariance
         return total_covariance(*parts)
 
+    @property
+    def last_covariance(self) -> np.ndarray:
+        return self.covariance[-1]
+
     @cached_property
     def totals(self) -> Totals:
         return self.density.totals()

@@ -7,6 +7,7 @@ import xarray as xr
 
 from dbnad_pymc.analysis import latent_series
 from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.analysis.diagnostics import with_steadiness
 from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.analysis.reliability import verdict_on
@@ -16,7 +17,7 @@ from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.series import change_series, draw_by_asset, draw_changes
 from dbnad_pymc.report import network, technical
-from dbnad_pymc.report.markup import Markup, folded, tag
+from dbnad_pymc.report.markup import Markup, folded, note, tag
 from dbnad_pymc.report.measures import risk_draws
 from dbnad_pymc.report.page import Content, banner, figure
 from dbnad_pymc.report.portfolio import portfolio_blocks
@@ -31,12 +32,17 @@ _RELIANCE = {
     "cannot tell": "Do not rely on this page yet: the calculation was too short for its "
     "convergence checks, so every figure is provisional.",
 }
+_PRECISION = (
+    "Separate runs of the calculation agree on the last day's link probabilities to within "
+    "±{:.2f}, on its correlations to within ±{:.2f}, and on its volatilities to within ±{:.1%} of "
+    "their size. All runs may still share an error."
+)
 
 
 def fit_content(trace: Any, groups: Any = None, weights: Any = None) -> Content:
     spec = Spec.from_trace(trace)
     risk = None if weights is None else risk_contributions(trace, weights)
-    findings, diagnosis = find(trace, groups), verdict_on(trace)
+    findings, diagnosis = find(trace, groups), with_steadiness(trace, verdict_on(trace))
     falls = single_falls(trace, FALL_LEVEL, risk_draws(spec.n_assets))
     names = ["volatility", "degree", "strength", *change_series(spec)]
     names += ["factor_share"] * bool(findings.links.factors.names)
@@ -60,6 +66,8 @@ def fit_content(trace: Any, groups: Any = None, weights: Any = None) -> Content:
         f"{day_label(spec.index[0])} to {day_label(spec.index[-1])}."
     )
     opening = [tag("p", about), banner(diagnosis.status, _RELIANCE[diagnosis.status])]
+    if diagnosis.steady is not None:
+        opening.append(note(_PRECISION.format(*diagnosis.steady["worst"])))
     return Content(opening, {heading: blocks for heading, blocks in sections.items() if blocks})
 
 

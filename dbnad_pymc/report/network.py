@@ -50,6 +50,9 @@ _CHANGES = {
     "before": Measure("strength before", "From −1 to +1, with 0 for no link.", _SIGNED),
     "after": Measure("strength after", "", _SIGNED),
     "probability": Measure("probability", "That the change took place.", probabilities),
+    "error": Measure(
+        "± error", "Of that probability, from separate runs of the calculation.", fixed(2)
+    ),
 }
 _EDGES = {
     "probability": Measure("probability", "That the two assets are linked.", probabilities),

@@ -38,7 +38,7 @@ def convergence_blocks(trace: Any, diagnosis: Diagnosis) -> list[Markup]:
         ),
         banner(diagnosis.status, diagnosis.headline),
         folded("The checks by group", groups) if diagnosis.converged else groups,
-        tag("ul", *(tag("li", step) for step in diagnosis.advice)),
+        tag("ul", *(tag("li", step) for step in [*diagnosis.advice, *diagnosis.precision])),
         folded("The worst checks", table(worst, ["r_hat", "ess_bulk"])),
     ]
     if diagnosis.chains > 1:

@@ -183,7 +183,7 @@ def test_results_carry_the_verdict_which_is_found_once(sparse_trace, monkeypatch
         return posterior
 
     trace, calls = edited(sparse_trace, posterior=apart), []
-    monkeypatch.setattr(reliability, "diagnose", lambda x: calls.append(x) or dbn.diagnose(x))
+    monkeypatch.setattr(reliability, "compare_chains", lambda x: calls.append(x) or dbn.diagnose(x))
     returns, covariates = market()
     for result in (
         dbn.stress(trace, {"S1": -3}, max_draws=2),

@@ -257,6 +257,10 @@ class SparseTrajectory:
         return self.law().covariance()
 
     @property
+    def last_covariance(self) -> np.ndarray:
+        return self.law([-1]).covariance()[0]
+
+    @property
     def correlation(self) -> np.ndarray:
         """That of the residuals."""
         covariances, place = self._distinct

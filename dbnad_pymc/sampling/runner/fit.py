@@ -51,6 +51,7 @@ class Job:
     progressbar: bool
     diagnose: Callable[[Any], Any]
     upgrade: Upgrade = lambda header, config: header
+    scheduler: str | None = None
     partial: Any = None
     verdict: Any = None
     _times: dict[str, float] = field(default_factory=dict)
@@ -59,6 +60,11 @@ class Job:
         self._recipe = choose_recipe(self.samplers.spec, self.sampler)
         if self.cores is not None:
             check_count("cores", self.cores, 1)
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(
+                "scheduler must be the address of a Dask scheduler, such as "
+                f"client.scheduler.address, not {self.scheduler!r}."
+            )
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint must be the path of a file, not {self.checkpoint!r}.")
 
@@ -167,7 +173,15 @@ class Job:
             )
 
         try:
-            run_chains(sampler, run, self.plan, self.cores, checkpoint, self.progressbar, review)
+            run_chains(
+                sampler,
+                run,
+                self.plan,
+                self.scheduler or self.cores,
+                checkpoint,
+                self.progressbar,
+                review,
+            )
         except BaseException:
             self.partial = trace() if run.n_draws else None
             raise

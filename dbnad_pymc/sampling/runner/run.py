@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint
+from dbnad_pymc.sampling.runner.cluster import cluster_workers
 from dbnad_pymc.sampling.runner.plan import Plan, Run
 from dbnad_pymc.sampling.runner.progress import progress_bars
 from dbnad_pymc.sampling.runner.sampler import Sampler, Segment
@@ -20,18 +21,23 @@ def run_chains(
     sampler: Sampler,
     run: Run,
     plan: Plan,
-    cores: int | None,
+    where: int | str | None,
     checkpoint: Checkpoint | None,
     progressbar: bool,
     review: Callable[[], tuple[bool, str]],
 ) -> None:
     """Carry `run` to the end of `plan`, in place. It is whole whenever an exception leaves.
 
-    Under ``plan.until``, `review` says whether the run may end, and how it stands.
+    `where` is a number of cores or a Dask scheduler's address. Under ``plan.until``, `review` says
+    whether the run may end, and how it stands.
     """
-    count = worker_count(cores, len(run.chains))
     states = [chain.state for chain in run.chains]
-    with workers(sampler, count, states) as submit, progress_bars(run, progressbar) as show:
+    if isinstance(where, str):
+        count, pool = len(states), cluster_workers(sampler, where, states)
+    else:
+        count = worker_count(where, len(states))
+        pool = workers(sampler, count, states)
+    with pool as submit, progress_bars(run, progressbar) as show:
 
         def report() -> None:
             show(plan, None)
