@@ -41,12 +41,12 @@ def monte_carlo_errors(trace: Any, *, max_draws: int | None = 250) -> xr.Dataset
         direction, and of the posterior means of the returns' ``correlation`` and ``volatility``, as
         `latent_series` has them. Each is in the units of its answer.
     """
-    return _answers_and_errors(trace, max_draws)[1]
+    return answers_and_errors(trace, max_draws)[1]
 
 
 def steadiness(trace: Any, max_draws: int = 100) -> pd.DataFrame:
     """For each kind of answer: how many are within the `STEADY` margin, and the largest margin."""
-    answers, errors = _answers_and_errors(trace, max_draws)
+    answers, errors = answers_and_errors(trace, max_draws)
     errors["volatility"] /= answers["volatility"]
     rows, pairs = {}, np.triu_indices(errors.sizes[ASSET], 1)
     for name, limit in STEADY.items():
@@ -83,7 +83,7 @@ def error_of_mean(draws: np.ndarray, chains: int) -> np.ndarray:
     return spread_error(means, None if draws.dtype == bool else draws.var(axis=0), len(parts[0]))
 
 
-def _answers_and_errors(trace: Any, max_draws: int | None) -> tuple[xr.Dataset, xr.Dataset]:
+def answers_and_errors(trace: Any, max_draws: int | None) -> tuple[xr.Dataset, xr.Dataset]:
     check_max_draws(max_draws)
     spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
