@@ -2,9 +2,18 @@
 
 import warnings
 
+import pytensor
 import pytest
 
 import dbnad_pymc as dbn
+
+
+@pytest.fixture(scope="module")
+def uncompiled():
+    """For a file whose fits are so short that compiling the priors would take most of the time."""
+    with pytest.MonkeyPatch.context() as patch, pytensor.config.change_flags(mode="FAST_COMPILE"):
+        patch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE")
+        yield
 
 
 @pytest.fixture(scope="session")

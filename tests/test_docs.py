@@ -49,9 +49,12 @@ def limit(monkeypatch, owner, name, **rules):
 
 
 @pytest.fixture
-def tiny_budget(monkeypatch):
+def tiny_budget(monkeypatch, page):
+    chains = 2 if page.stem == "diagnostics" else 1
     quiet = {"cores": 1, "progressbar": False}
-    limit(monkeypatch, dbn.DBNAD, "fit", draws=4, tune=1, chains=1, thin=1, until=None, **quiet)
+    limit(
+        monkeypatch, dbn.DBNAD, "fit", draws=4, tune=1, chains=chains, thin=1, until=None, **quiet
+    )
     limit(monkeypatch, dbn.DBNAD, "extend", draws=1, until=None, **quiet)
     limit(monkeypatch, pm, "sample", draws=4, tune=1, compute_convergence_checks=False, **quiet)
     limit(monkeypatch, dbn, "forecast", n_paths=20)

@@ -8,7 +8,10 @@ from skfolio.datasets import load_sp500_dataset
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 
-pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.usefixtures("uncompiled"),
+    pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning"),
+]
 
 
 def march_2020():

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import dbnad_pymc as dbn
 from dbnad_pymc.cli import app
 
+pytestmark = pytest.mark.usefixtures("uncompiled")
 TINY = "--draws 6 --tune 6 --chains 2 --cores 1 --random-seed 1 --no-progressbar"
 NAMES = ["=A1", "B", "C"]
 

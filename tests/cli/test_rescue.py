@@ -10,6 +10,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.cli import app
 from tests.readers.invented import market
 
+pytestmark = pytest.mark.usefixtures("uncompiled")
 STORED = Path(__file__).parents[1] / "storage" / "format_1" / "pymc6.nc"
 
 

@@ -10,7 +10,10 @@ from dbnad_pymc import DBNAD, DataWarning, InputError, Prior, backtest, load_bac
 from dbnad_pymc.portfolio import baselines, schedule
 from dbnad_pymc.portfolio.window import Window
 
-pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.usefixtures("uncompiled"),
+    pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning"),
+]
 
 SETTINGS = {
     "window": 44,

@@ -14,6 +14,8 @@ from dbnad_pymc.report.measures import to_known_digits
 from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace
 from tests.report.portfolio import WEIGHTS
 
+pytestmark = pytest.mark.usefixtures("uncompiled")
+
 
 class Page(HTMLParser):
     def __init__(self, path):

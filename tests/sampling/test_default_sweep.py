@@ -15,13 +15,10 @@ from dbnad_pymc.sampling.recipes import default_steps
 from tests.sampling.exact import uncompiled_target
 from tests.variants import VARIANTS
 
-pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
-
-
-@pytest.fixture(autouse=True)
-def uncompiled():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
+pytestmark = [
+    pytest.mark.usefixtures("uncompiled"),
+    pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning"),
+]
 
 
 @pytest.fixture(scope="module", params=["paper", "recommended"])

@@ -13,6 +13,7 @@ from dbnad_pymc import compat
 from dbnad_pymc.validation import check_returns
 from tests.analysis.synthetic import synthetic_trace
 
+pytestmark = pytest.mark.usefixtures("uncompiled")
 STORED = Path(__file__).parent / "format_1"
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytensor
 import pytest
 import xarray as xr
 
@@ -19,13 +18,10 @@ from dbnad_pymc.updating.window import next_window
 from tests.sparse.stored import FITTED
 
 QUIET = {"cores": 1, "progressbar": False}
-pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
-
-
-@pytest.fixture(autouse=True)
-def uncompiled():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
+pytestmark = [
+    pytest.mark.usefixtures("uncompiled"),
+    pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning"),
+]
 
 
 @pytest.fixture(scope="module")
