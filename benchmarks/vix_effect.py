@@ -63,6 +63,8 @@ def estimate(trace, vix: np.ndarray) -> list[str]:
         median, low, high = np.quantile(ratios, [0.5, 0.025, 0.975])
         cells = f"{median:.2f} | {low:.2f} to {high:.2f} | {np.mean(ratios > 1):.2f}"
         lines.append(f"| {kind} | {cells} | {'yes' if flag else 'no'} |")
+    if near.all():
+        lines += ["", "The data barely moved either effect from its prior, so they cannot tell."]
     return lines
 
 

@@ -11,6 +11,7 @@ from dbnad_pymc.analysis.mixing import edge_gap
 from dbnad_pymc.analysis.steps import jumps
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.model.sparse import links
+from dbnad_pymc.model.sparse.anchor import fit_anchor
 from dbnad_pymc.model.sparse.observations import observations
 from tests.sparse import plain
 from tests.sparse.stored import FITTED, FOLDER, last_covariances, market
@@ -181,3 +182,23 @@ def test_the_gap_per_edge_does_not_shrink_with_the_number_of_pairs():
 def test_no_direction_is_passed_off_as_a_finding(sparse_trace):
     assert dbn.diagnose(sparse_trace).groups["verdict"]["directions"] == "not a finding"
     assert "order" in dbn.edge_probabilities(sparse_trace).attrs["directions"]
+
+
+def test_a_rise_in_two_stages_is_dated_by_the_first(sparse_trace):
+    a, b = dbn.DBNAD.from_trace(sparse_trace).spec.anchor.order[:2]
+    low, high, highest = links.nearest_level([0.2, 0.9, 0.998])
+
+    def events(chain, draw):  # The second stage is the larger in Fisher's z, and its day is unsure.
+        return [[a, b, 0, low], [a, b, 50, high], [a, b, 70 + draw, highest]]
+
+    changes = dbn.edge_changes(with_links(sparse_trace, events))
+    assert changes["day"].iloc[0] == market()[0].index[50]
+
+
+@pytest.mark.parametrize(("members", "factors"), [(3, 1), (6, 2)])
+def test_a_cluster_of_three_is_left_to_the_links(members, factors):
+    rng = np.random.default_rng(0)
+    returns = rng.normal(size=(1000, 1)) + rng.normal(size=(1000, 20))
+    returns[:, :members] += 1.5 * rng.normal(size=(1000, 1))
+    returns[:, 3:9] += 0.15 * (returns[:, :1] - returns[:, 10:].mean(axis=1, keepdims=True))
+    assert fit_anchor(returns, None, None).loadings.shape[1] == factors

@@ -54,7 +54,7 @@ def cluster_workers(
     with closing(Cluster(address)) as cluster, ThreadPoolExecutor(len(states)) as threads:
         try:
             list(threads.map(carry_out, [Task(state, 1, 1, 1, float("inf")) for state in states]))
-            yield partial(threads.submit, carry_out)
+            yield lambda task: threads.submit(carry_out, task)
         finally:
             ended.set()
 

@@ -74,7 +74,8 @@ class Follower:
         self.particles = SparseParticles.following(noted())
         self.n_days = self.particles.spec.n_days
         span = self._data.span[:, -RECENT_DAYS:]
-        self._recent = Recent(*map(np.stack, zip(*windows, strict=True)), span)
+        standardised, rates, up, down = map(np.stack, zip(*windows, strict=True))
+        self._recent = Recent(standardised, rates, up, down, span)
         paths, size = len(self.events), len(self.particles.spec.factor_names)
         self._exposure = np.zeros((paths, size, self.particles.spec.n_assets, 0))
         self._factors = np.zeros((paths, size, 0))

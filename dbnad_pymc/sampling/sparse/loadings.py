@@ -15,11 +15,16 @@ _PARAMETERS = {LOADINGS: LOADINGS, LOG_LEVEL: "long_run_variance", DRIFT: "loadi
 
 
 def plain_values(target: Target) -> list[str]:
-    """Those of the three that the model has, and that give their parameter and nothing else."""
+    """Those of the three that the model has, and that give their parameter and nothing else.
+
+    A user's term may tie values together, which the stand-in cannot follow, so they are left out.
+    """
+    tied = {name for term in target.factors if not term.parameters for name in term.value_names}
     return [
         value
         for value, name in _PARAMETERS.items()
         if target.behind(name) == [value]
+        and value not in tied
         and target.touched_by([value]) == [name]
         and target.model[name] in target.model.free_RVs
     ]
