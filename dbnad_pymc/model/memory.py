@@ -13,8 +13,9 @@ from dbnad_pymc.model.spec import Spec
 # A chain holds each day's correlations and the terms of each possible edge, once for its point and
 # once for a proposal, beside the sampler's own tables.
 _BYTES_A_PAIR_AND_DAY = 170
-# The sparse model holds some sixty series for each asset, those of its links among them.
-_BYTES_AN_ASSET_AND_DAY = 500
+# The sparse model holds some sixty series for each asset, those of its links among them, and
+# five more for each factor.
+_BYTES_AN_ASSET_AND_DAY, _BYTES_A_FACTOR = 500, 40
 # The draws are held this many times while the trace is built.
 _COPIES_OF_DRAWS = 3
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -23,7 +24,8 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 def chain_bytes(spec: Spec) -> int:
     """The working memory of a process that runs chains of this variant."""
     if spec.kind == "sparse":
-        return _BYTES_AN_ASSET_AND_DAY * spec.n_assets * spec.n_days
+        each = _BYTES_AN_ASSET_AND_DAY + _BYTES_A_FACTOR * len(spec.factor_names)
+        return each * spec.n_assets * spec.n_days
     pairs = spec.n_assets * (spec.n_assets + 1) // 2
     return _BYTES_A_PAIR_AND_DAY * pairs * spec.n_days
 
