@@ -64,7 +64,9 @@ def change_points(scores, penalty):
     for pair in PAIRS:
         both = scores[:, pair]
         limits = {"min_subinterval_length": 30, "max_interval_length": DAYS}
-        detector = SeededBinarySegmentation(MultivariateGaussianScore(), penalty, **limits)
+        # The corrected score of skchange 0.18 is a hundredth of the likelihood ratio statistic.
+        score = MultivariateGaussianScore(apply_bartlett_correction=False)
+        detector = SeededBinarySegmentation(score, penalty, **limits)
         for stretch in np.split(np.arange(DAYS), detector.fit(both).predict(both)):
             found[stretch, *pair] = np.corrcoef(both[stretch].T)[0, 1]
     return found
