@@ -121,13 +121,16 @@ def event_row(event, run):
 def sweep_cost(n_assets, n_days):
     """The CPU time and the working memory of a sweep, on simulated returns with four factors."""
     options = {"innovations": "student_t", "volatility": "score", "factors": 4}
+    options["parameters"] = {
+        "links": [(f"S{k}", f"S{k + 1}", 0, 0.5) for k in range(1, n_assets, 2)]
+    }
     data = dbn.simulate(n_assets, n_days, covariates=False, random_seed=1, **options)
     model = dbn.DBNAD.recommended(data.returns, factors=4, check_data=False)
     steps, rng = model.steps(), np.random.default_rng(1)
     steps[0].target.load(steps[0].target.to_point(model.initial_values(1, random_seed=1)[0]))
     times = []
-    for sweep in range(46):
-        if sweep == 45:
+    for sweep in range(36):
+        if sweep == 35:
             tracemalloc.start()
         began = time.process_time()
         for step in steps:
@@ -135,7 +138,7 @@ def sweep_cost(n_assets, n_days):
             step.advance()
         times.append(time.process_time() - began)
     return {
-        "ms a sweep": 1000 * np.mean(times[30:45]),
+        "ms a sweep": 1000 * np.mean(times[25:35]),
         "MB": tracemalloc.get_traced_memory()[1] / 1e6,
     }
 
@@ -175,8 +178,9 @@ def page(folder, windows, events):
         costs = pd.DataFrame(kept(folder / "growth.pickle"), sizes).rename_axis("size")
         blocks += [
             "## Growth",
-            "These are simulated returns with four factors. The time is the mean of 15 sweeps "
-            "after 30, and the memory is the most that NumPy allocates within a sweep.",
+            "These are simulated returns with four factors and a lasting link of 0.5 for every two "
+            "assets. The time is the mean of 10 sweeps after 25, and the memory is the most that "
+            "NumPy allocates within a sweep. More or stronger links make a sweep slower.",
             markdown(costs.join(costs / costs.iloc[0], rsuffix=", over the first"), 1),
         ]
     return blocks
