@@ -137,10 +137,9 @@ def sweep_cost(n_assets, n_days):
             step.rng = rng
             step.advance()
         times.append(time.process_time() - began)
-    return {
-        "ms a sweep": 1000 * np.mean(times[25:35]),
-        "MB": tracemalloc.get_traced_memory()[1] / 1e6,
-    }
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"ms a sweep": 1000 * np.mean(times[25:35]), "MB": peak / 1e6}
 
 
 def page(folder, windows, events):

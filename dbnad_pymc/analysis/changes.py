@@ -81,8 +81,8 @@ def edge_changes(
         ``asset``, ``other_asset``, ``kind`` ("addition", "deletion", "stronger" or "weaker") and
         ``probability``; ``day``, ``earliest`` and ``latest``, the median and the interval of the
         first day in the new state; and ``before`` and ``after``, the strengths of `edge_strengths`,
-        with 0 for no link; and ``error``, that of the probability, as in `monte_carlo_errors`. A
-        pair that changes twice has two rows.
+        with 0 for no link; and with several chains ``error``, that of the probability, as in
+        `monte_carlo_errors`. A pair that changes twice has two rows.
     """
     if not isinstance(probability, int | float | np.number) or not 0 < probability <= 1:
         raise InputError(f"probability must be above 0 and at most 1, not {probability!r}.")
@@ -106,6 +106,8 @@ def edge_changes(
             **{name: column(name, float) for name in ("before", "after", "error")},
         }
     )
+    if chain_count(trace) < 2:
+        del table["error"]
     table.attrs = {"probability": probability, "interval": interval}
     return table
 

@@ -62,8 +62,9 @@ def write_forecast(forecast: Any, folder: Path) -> None:
     by_asset = ["mean", "volatility", "volatility_lower", "volatility_upper", "weights"]
     write_netcdf(forecast, folder / "forecast.nc")
     write_csv(covariance_table(forecast), folder / "covariance.csv")
+    by_asset += [name for name in ("trading", "volatility_error") if name in forecast]
     tables = {
-        "assets": forecast[[*by_asset, "trading", "volatility_error"]].to_dataframe(),
+        "assets": forecast[by_asset].to_dataframe(),
         "edges": forecast[["edge_probability"]].to_dataframe(),
         "risk": risk_table(forecast),
     }

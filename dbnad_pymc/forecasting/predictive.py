@@ -83,8 +83,8 @@ def forecast(
     ``density`` and ``clustering``; and ``value_at_risk`` and ``expected_shortfall`` of each day's
     return and, as ``cumulative_``, of the sum so far. Losses are positive, in percent. The
     attributes ``convergence`` and ``verdict`` say what `diagnose` finds. ``volatility_error`` and
-    ``correlation_error`` are as in `monte_carlo_errors`, and NaN for one chain and for the paper's
-    method.
+    ``correlation_error`` are as in `monte_carlo_errors`. They need several chains, and the paper's
+    method has none.
     """
     spec = Spec.from_trace(trace)
     arguments.check_choice("method", method, list(_PATHS))
@@ -127,7 +127,7 @@ def forecast(
         day |= zip(names, sample_tail_risk(total, tails) if step else daily, strict=True)
         day = scaled_risk(day, factors[step])
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
-        days.append(day | _spread(paths, day["covariance"], interval, chains))
+        days.append(day | _spread(paths, day["covariance"], interval) | _errors(paths, chains))
         simulated.append(returns)
     if portfolio is not None:
         warn_of_idle_holdings(portfolio, days[0]["trading"], spec.assets)
@@ -189,14 +189,8 @@ def posterior_paths(
     return running.particles.take(chosen), running.calibration
 
 
-def _spread(
-    paths: Particles, covariance: np.ndarray, interval: float, chains: int
-) -> dict[str, np.ndarray]:
-    """The paths of each chain stand together."""
-    matrices = paths.covariance
-    deviations = np.sqrt(np.diagonal(matrices, 0, 1, 2))
-    correlations = matrices / deviations[:, :, None] / deviations[:, None, :]
-    lower, upper = np.quantile(matrices, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+def _spread(paths: Particles, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
+    lower, upper = np.quantile(paths.covariance, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
     volatility = np.sqrt(np.diag(covariance))
     return {
         "covariance_lower": lower,
@@ -205,6 +199,17 @@ def _spread(
         "volatility": volatility,
         "volatility_lower": np.sqrt(np.diag(lower)),
         "volatility_upper": np.sqrt(np.diag(upper)),
+    }
+
+
+def _errors(paths: Particles, chains: int) -> dict[str, np.ndarray]:
+    """The paths of each chain stand together."""
+    if min(chains, len(paths)) < 2:
+        return {}
+    matrices = paths.covariance
+    deviations = np.sqrt(np.diagonal(matrices, 0, 1, 2))
+    correlations = matrices / deviations[:, :, None] / deviations[:, None, :]
+    return {
         "volatility_error": error_of_mean(deviations, chains),
         "correlation_error": error_of_mean(correlations, chains),
     }

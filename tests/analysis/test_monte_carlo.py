@@ -66,7 +66,7 @@ def test_results_carry_them(sparse_trace):
     forecast = dbn.forecast(sparse_trace, 2, n_paths=100, random_seed=1)
     share = forecast["volatility_error"] / forecast["volatility"]
     assert ((share > 0) & (share < 0.2)).all()
-    assert dbn.edge_changes(chains_of(sparse_trace, [0]))["error"].isna().all()
+    assert "error" not in dbn.edge_changes(chains_of(sparse_trace, [0]))
 
 
 def test_diagnose_keeps_its_verdict_and_says_what_is_steady(sparse_trace):
