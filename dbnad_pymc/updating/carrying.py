@@ -1,8 +1,8 @@
-"""Carrying the draws of the sparse model into a later window, with their parameters held.
+"""Carrying the draws of the sparse model into a later window, with most parameters held.
 
 Each draw's links run on unchanged through the new days. Then its factors and the whole history of
-its links are redrawn in turn, by the sampler's own moves. Chains and draws keep their places, so
-R-hat and the effective sample size keep their meaning.
+its links are redrawn in turn, by the sampler's own moves, and its `Responses` are revised. Chains
+and draws keep their places, so R-hat and the effective sample size keep their meaning.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ from dbnad_pymc.model import dims
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.sparse import derived, links
 from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
-from dbnad_pymc.model.spec import CONFIG, Spec
+from dbnad_pymc.model.spec import CONFIG, Spec, read_config
 from dbnad_pymc.sampling.runner.trace import (
     STATE,
     labelled,
@@ -30,6 +30,7 @@ from dbnad_pymc.sampling.sparse.factors import draw_factors
 from dbnad_pymc.sampling.sparse.histories import redrawn_in
 from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
 from dbnad_pymc.updating.groups import data_groups
+from dbnad_pymc.updating.responses import Responses
 from dbnad_pymc.updating.wear import aged
 
 Draw = dict[str, np.ndarray]
@@ -38,13 +39,18 @@ _LATENT, _BY_DAY = (LINKS, FACTOR_VALUES), (dims.TIME, dims.CHANGE_TIME, dims.EV
 _MOST_ROUNDS = 8
 
 
+def _rounds(new_days: int) -> int:
+    return min(int(np.sqrt(2 * new_days)), _MOST_ROUNDS)
+
+
 class Carrier:
     """Carries draws from the window of ``earlier`` to that of ``spec``."""
 
-    def __init__(self, earlier: Spec, spec: Spec, new_days: int) -> None:
+    def __init__(self, earlier: Spec, spec: Spec, new_days: int, responses: Responses) -> None:
+        self._responses = responses
         self._spec, self._dropped = spec, earlier.n_days + new_days - spec.n_days
         self._rows = links.capacity(spec.n_assets, spec.n_days)
-        self._rounds = min(int(np.sqrt(2 * new_days)), _MOST_ROUNDS)
+        self._rounds = _rounds(new_days)
         self._revise = SparseLikelihood(spec, {}).revise
 
     def chain(self, draws: Sequence[Draw], rng: np.random.Generator) -> Iterator[SparseTrajectory]:
@@ -60,6 +66,7 @@ class Carrier:
                     latent = self._revise(latent, {FACTOR_VALUES: draw_factors(latent, rng)})
                 events = redrawn_in(latent, rng, self._rows)[0]
                 latent = self._revise(latent, {LINKS: links.padded(events, self._rows)})
+                latent = self._responses.move(latent, self._revise, rng)
             yield latent
 
     def _links(self, draw: Draw) -> np.ndarray:
@@ -83,6 +90,9 @@ def carried(
     kinds = {LINKS: ("int32", spec.parameter_dims[LINKS]), **derived.table_types(spec)}
     if spec.factor_names:
         kinds[FACTOR_VALUES] = "float64", spec.parameter_dims[FACTOR_VALUES]
+    moves = old.sizes["chain"] * old.sizes["draw"] * max(_rounds(new_days), 1)
+    responses = Responses(spec, read_config(trace)["priors"], moves, rngs[0])
+    kinds |= dict.fromkeys(responses.names, ("float64", ()))
     kinds["returns"] = "float64", (dims.TIME,)
     coords = spec.coords | {name: old[name].to_numpy() for name in ("chain", "draw")}
     axes = {name: ("chain", "draw", *shape) for name, (_, shape) in kinds.items()}
@@ -90,7 +100,8 @@ def carried(
         name: np.empty([len(coords[dim]) for dim in axes[name]], dtype)
         for name, (dtype, _) in kinds.items()
     }
-    gain, carrier = np.empty(arrays["returns"].shape[:2]), Carrier(earlier, spec, new_days)
+    gain = np.empty(arrays["returns"].shape[:2])
+    carrier = Carrier(earlier, spec, new_days, responses)
     every, length = posterior_draws(trace), old.sizes["draw"]
     for chain, rng in enumerate(rngs):
         draws = every[chain * length : (chain + 1) * length]
@@ -111,11 +122,11 @@ def carried(
         "log_likelihood": new[["returns"]],
         **data_groups(spec, compat.group(trace, "constant_data")[CONFIG].to_numpy()),
     }
-    return compat.make_trace(groups | _groups_of_the_run(trace, groups, gain))
+    return compat.make_trace(groups | _groups_of_the_run(trace, groups, gain, responses))
 
 
 def _groups_of_the_run(
-    trace: Any, groups: dict[str, xr.Dataset], gain: np.ndarray
+    trace: Any, groups: dict[str, xr.Dataset], gain: np.ndarray, responses: Responses
 ) -> dict[str, xr.Dataset]:
     """The sampler's statistics and states, and the priors' densities, where the trace has them.
 
@@ -125,6 +136,12 @@ def _groups_of_the_run(
     found: dict[str, xr.Dataset] = {
         name: compat.group(trace, name) for name in ("sample_stats", "log_prior") if name in names
     }
+    values, jacobian = responses.unconstrained(posterior)
+    priors, old = responses.log_priors(posterior), compat.group(trace, "posterior")
+    if "log_prior" in found:
+        found["log_prior"] = found["log_prior"].assign(priors.data_vars)
+    rise = priors - responses.log_priors(old)
+    gain = gain + jacobian - responses.unconstrained(old)[1] + sum(x.values for x in rise.values())
     if "lp" in (stats := found.get("sample_stats", xr.Dataset())):
         found["sample_stats"] = stats.drop_vars("lp")
         if "log_likelihood" in names and not stored_terms(trace):
@@ -137,5 +154,6 @@ def _groups_of_the_run(
         return found
     for chain, state in enumerate(states):
         latent = {k: posterior[k].values[chain, -1] for k in _LATENT if k in state.point}
+        latent |= {name: np.array(value[chain, -1]) for name, value in values.items()}
         states[chain] = replace(state, point=state.point | latent)
     return found | {STATE: state_group(states, layout).assign_coords(chain=posterior["chain"])}

@@ -39,10 +39,10 @@ def update(
 ) -> Any:
     """Bring a fit up to date, with its priors, its order of the assets and its factors.
 
-    In the sparse model each draw keeps its parameters, and its factors and links are redrawn in
-    the light of all days. That takes a fraction of a fit's time. A `DataWarning` says when it is
-    time to fit again. The other models, and any model whose assets change, are sampled again with
-    as many chains and draws as the trace has.
+    In the sparse model each draw keeps most parameters. Its factors, its links and the responses of
+    the shared variances are redrawn in the light of all days, in a fraction of a fit's time. A
+    `DataWarning` says when it is time to fit again. The other models, and any model whose assets
+    change, are sampled again with as many chains and draws as the trace has.
 
     Parameters
     ----------

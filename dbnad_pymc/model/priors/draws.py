@@ -17,7 +17,7 @@ from dbnad_pymc.model.priors.resolve import resolve_priors
 from dbnad_pymc.model.priors.storage import priors_from_dicts
 from dbnad_pymc.model.spec import Spec
 
-_UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")
+UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")
 
 
 def draw_priors(
@@ -46,11 +46,11 @@ def _draw(model: pm.Model, count: int, rng: np.random.Generator) -> dict[str, np
     if len(variables) == 1:  # Most priors are this plain, and can be drawn in one call.
         [(name, variable)] = variables.items()
         if not model.free_RVs:
-            value = pm.draw(variable, mode=_UNOPTIMISED)
+            value = pm.draw(variable, mode=UNOPTIMISED)
             return {name: np.broadcast_to(value, (count, *value.shape))}
         if isinstance(variable.owner.op, RandomVariable):
             many = change_dist_size(variable, count, expand=True)
-            return {name: pm.draw(many, random_seed=rng, mode=_UNOPTIMISED)}
+            return {name: pm.draw(many, random_seed=rng, mode=UNOPTIMISED)}
     outputs = list(variables.values())
     values = pm.draw(outputs, max(count, 2), random_seed=rng, mode="FAST_COMPILE")
     return {name: value[:count] for name, value in zip(variables, values, strict=True)}
