@@ -42,7 +42,8 @@ def fit(monkeypatch):
 
 def test_every_option_of_the_model_and_of_its_fit_has_a_flag():
     assert set(flags.Variant.__annotations__) == set(vars(Options()))
-    arguments = set(inspect.signature(dbn.DBNAD.fit).parameters) - {"self", "checkpoint", "start"}
+    of_the_command = {"self", "checkpoint", "start", "scheduler"}
+    arguments = set(inspect.signature(dbn.DBNAD.fit).parameters) - of_the_command
     assert set(flags.Sampling.__annotations__) == arguments
 
 
