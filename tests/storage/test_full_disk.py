@@ -17,7 +17,6 @@ from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.storage.netcdf import write_netcdf
 from dbnad_pymc.storage.spreadsheet import write_csv
 
-pytestmark = pytest.mark.usefixtures("uncompiled")
 trace, folder = dbn.load(sys.argv[1]), Path(sys.argv[2])
 data = xr.Dataset({"x": ("i", np.random.default_rng(0).normal(size=10_000))})
 writers = {
