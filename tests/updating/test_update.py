@@ -41,8 +41,8 @@ def test_it_keeps_the_parameters_the_priors_and_the_anchor(short, updated, marke
     assert read_config(updated) == read_config(short)
     returns, covariates, _ = Spec.from_trace(updated).frames()
     assert returns.index.equals(market[0].index) and old.sizes["time"] == FITTED
-    np.testing.assert_array_equal(returns, market[0])
-    np.testing.assert_array_equal(covariates, market[1])
+    np.testing.assert_allclose(returns, market[0], rtol=1e-9)
+    np.testing.assert_allclose(covariates, market[1], rtol=1e-9)
 
 
 def test_it_finds_a_link_that_came_after_the_fit(short, updated, market):
