@@ -127,7 +127,9 @@ def forecast(
         day |= zip(names, sample_tail_risk(total, tails) if step else daily, strict=True)
         day = scaled_risk(day, factors[step])
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
-        days.append(day | _spread(paths, day["covariance"], interval) | _errors(paths, chains))
+        matrices = paths.covariance
+        day |= _spread(matrices, day["covariance"], interval) | _errors(matrices, chains)
+        days.append(day)
         simulated.append(returns)
     if portfolio is not None:
         warn_of_idle_holdings(portfolio, days[0]["trading"], spec.assets)
@@ -189,8 +191,8 @@ def posterior_paths(
     return running.particles.take(chosen), running.calibration
 
 
-def _spread(paths: Particles, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
-    lower, upper = np.quantile(paths.covariance, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+def _spread(matrices: np.ndarray, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
+    lower, upper = np.quantile(matrices, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
     volatility = np.sqrt(np.diag(covariance))
     return {
         "covariance_lower": lower,
@@ -202,11 +204,10 @@ def _spread(paths: Particles, covariance: np.ndarray, interval: float) -> dict[s
     }
 
 
-def _errors(paths: Particles, chains: int) -> dict[str, np.ndarray]:
-    """The paths of each chain stand together."""
-    if min(chains, len(paths)) < 2:
+def _errors(matrices: np.ndarray, chains: int) -> dict[str, np.ndarray]:
+    """From the paths' covariances, of which each chain's stand together."""
+    if min(chains, len(matrices)) < 2:
         return {}
-    matrices = paths.covariance
     deviations = np.sqrt(np.diagonal(matrices, 0, 1, 2))
     correlations = matrices / deviations[:, :, None] / deviations[:, None, :]
     return {

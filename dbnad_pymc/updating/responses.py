@@ -42,6 +42,7 @@ class Responses:
         drawn = draw_priors(spec, stored, self._models, count, seed)
         self._proposals = {name: iter(values) for name, values in drawn.items()}
         self.names = list(drawn)
+        self._log_priors = [LogPrior(self._models[name]) for name in self.names]
 
     def move(
         self, latent: SparseTrajectory, revise: Revise, rng: np.random.Generator
@@ -59,7 +60,7 @@ class Responses:
 
     def log_priors(self, posterior: xr.Dataset) -> xr.Dataset:
         """Those of the moved parameters, as the group ``log_prior`` holds them."""
-        groups = (LogPrior(self._models[name])(posterior) for name in self.names)
+        groups = (log_prior(posterior) for log_prior in self._log_priors)
         return xr.merge([group["log_prior"] for group in groups if group])
 
     def unconstrained(self, posterior: xr.Dataset) -> tuple[dict[str, np.ndarray], Any]:

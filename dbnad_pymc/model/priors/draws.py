@@ -17,6 +17,7 @@ from dbnad_pymc.model.priors.resolve import resolve_priors
 from dbnad_pymc.model.priors.storage import priors_from_dicts
 from dbnad_pymc.model.spec import Spec
 
+#: For graphs that run once, on whole arrays, so that rewriting them would cost more than it saves.
 UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")
 
 

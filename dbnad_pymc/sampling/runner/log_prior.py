@@ -13,16 +13,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
+from dbnad_pymc.model.priors.draws import UNOPTIMISED
 
 _log = logging.getLogger("dbnad_pymc")
 _CHUNK = 100
-# These functions run once, on whole arrays, so rewriting them would take longer than it saves.
-_UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")
 
 
 class LogPrior:
@@ -61,5 +59,5 @@ class LogPrior:
                 continue
             value, values = rv.type(), pt.tensor(dtype=rv.dtype, shape=(None, *rv.type.shape))
             logp = vectorize_graph(pm.logp(prior, value, warn_rvs=False), {value: values})
-            functions[rv.name] = pm.pytensorf.compile([values], logp, mode=_UNOPTIMISED)
+            functions[rv.name] = pm.pytensorf.compile([values], logp, mode=UNOPTIMISED)
         return functions
