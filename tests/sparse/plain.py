@@ -84,10 +84,8 @@ def returns_logp(spec, p, tracked):
     for t, span in enumerate(tracked.span[0]):
         mean = p.get("mean", 0.0) * span
         if spec.factor_names:
-            loadings = p["factor_loading"].copy()
-            loadings[:, 0] += (
-                p["loading_drift"] * tracked.drift[0, t] * np.sqrt(spec.anchor.variance)
-            )
+            drift = tracked.drift[0, t] * np.sqrt(spec.anchor.variance)[:, None]
+            loadings = p["factor_loading"] + p["loading_drift"] * drift
             mean = mean + loadings @ p["factor_values"][t]
         sigma = np.sqrt(variance[t] * np.maximum(span, 1))
         u = (tracked.returns[0, t] - mean) / sigma

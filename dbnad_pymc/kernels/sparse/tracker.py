@@ -21,7 +21,9 @@ from dbnad_pymc.kernels.sparse.inverse import invert
 #: The coefficients of its own variances, in the order of `variances`.
 ASSET_COEFFICIENTS = (0.03, 0.995, 0.05, 0.1, 0.9, 0.03, 0.02)
 FACTOR_COEFFICIENTS = (0.06, 0.96, 0.0, 0.0, 0.9, 0.08, 0.02)
-DRIFT_RATE, DRIFT_PERSISTENCE = 0.01, 0.99
+DRIFT_RATE, DRIFT_PERSISTENCE = 0.02, 0.985
+#: The later factors are less well known than the first, so their news counts for this share.
+LATER_NEWS = 0.5
 _DOF, _ROUNDS = 5.0, 6
 
 
@@ -54,7 +56,7 @@ class Tracked(NamedTuple):
     residuals, market
         The bounded, standardised residuals and first factor.
     drift
-        The sum that moves the loadings on the first factor, before the day.
+        The sums that move the loadings, by (..., asset, factor), before the day.
     variance, realised
         The tracker's variances and the fading mean of the squares, after the day.
     """
@@ -154,11 +156,9 @@ def track(
                 seen = not (math.isnan(x[p, t, i]) or (x[p, t, i] == 0 and state.still[p, i]))
                 span = out.span[p, t, i] = max(state.span[p, i], 1.0) if seen else 0.0
                 out.returns[p, t, i] = x[p, t, i] - state.missed[p, i] if seen else 0.0
-                out.drift[p, t, i] = state.drift[p, i]
                 for k in range(size):
-                    design[i, k] = loadings[i, k]
-                if size:
-                    design[i, 0] += DRIFT_RATE * state.drift[p, i] * math.sqrt(level[i])
+                    drift = out.drift[p, t, i, k] = state.drift[p, i, k]
+                    design[i, k] = loadings[i, k] + DRIFT_RATE * drift * math.sqrt(level[i])
                 design[i, size], v[i] = out.returns[p, t, i], variances.variance(assets, i)
                 # A calm asset gains no weight, or a tight pair would take the factors over.
                 relative = max(v[i], math.exp(assets[variances.COMMON, i]))
@@ -182,14 +182,16 @@ def track(
                 market += out.residuals[p, t, i] / n
             for k in range(size):
                 out.factor_squares[p, t, k] = a[size, k, 0] ** 2 - a[k, k, 0]
-            if size:
-                market = bounded(a[size, 0, 0] / math.sqrt(h[0]))
+                factor = bounded(a[size, k, 0] / math.sqrt(h[k]))
+                if k == 0:
+                    market = factor
+                for i in range(n):
+                    news = out.residuals[p, t, i] * factor * (LATER_NEWS if k else 1.0)
+                    state.drift[p, i, k] = DRIFT_PERSISTENCE * state.drift[p, i, k] + news
             out.market[p, t] = market
 
             variances.advance(assets, own, out.squares[p, t], v, market)
             variances.advance(factors, shared, out.factor_squares[p, t], h, market)
             for i in range(n):
-                news = out.residuals[p, t, i] * market
-                state.drift[p, i] = DRIFT_PERSISTENCE * state.drift[p, i] + news
                 out.variance[p, t, i] = variances.variance(assets, i)
                 out.realised[p, t, i] = state.realised[p, i]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.kernels.sparse.tracker import DRIFT_RATE
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.components.declaration import (
     POSITIVE,
@@ -74,7 +75,7 @@ class CatchingScore(Component):
     """Variances that follow the Student-t score, and that catch up after a shock."""
 
     declared = (
-        Parameter("garch_alpha", _ASSET, "variance", beta(9, 291), typical=0.03),
+        Parameter("garch_alpha", _ASSET, "variance", beta(12, 255), typical=0.03),
         Parameter("garch_beta", _ASSET, "variance", beta(398, 4), typical=0.99),
         Parameter("fast_alpha", (), "variance", beta(4, 76), typical=0.05, neutral=0.0),
         Parameter("common_alpha", (), "variance", beta(3, 12), typical=0.1, neutral=0.0),
@@ -108,7 +109,8 @@ class LatentFactors(Anchored):
             ),
             REAL, typical=lambda data, rng: data.anchor.loadings, neutral=0.0, scatter=0.07,
         ),
-        Parameter("loading_drift", (), "factors", beta(3, 197), typical=0.01, neutral=0.0),
+        # The anchor has seen the window's days, so they would favour too little drift.
+        _fixed("loading_drift", (), "factors", DRIFT_RATE, neutral=0.0),
         Parameter("factor_alpha", (), "factors", beta(10, 140), typical=0.06, neutral=0.0),
         Parameter("factor_beta", (), "factors", beta(96, 4), typical=0.96, neutral=0.0),
         Parameter(

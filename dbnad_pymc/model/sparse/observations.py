@@ -13,8 +13,8 @@ from dbnad_pymc.model.sparse.tracking import Tracker
 class Observations(NamedTuple):
     """The tracker's series of one path and its last state, and what the likelihood reads of them.
 
-    ``returns``, ``span`` and ``drift`` are by (asset, day). ``drift`` moves the first loading for
-    each unit of ``loading_drift``. ``drivers`` and the centred ``covariates`` are by day.
+    ``returns`` and ``span`` are by (asset, day). ``drift`` (asset, factor, day) moves the loadings
+    for each unit of ``loading_drift``. ``drivers`` and the centred ``covariates`` are by day.
     """
 
     tracked: Tracked
@@ -45,13 +45,13 @@ def observations(data: Data) -> Observations:
     if data not in _KNOWN:
         tracker = tracker_of(data)
         tracked, state = tracker.run(tracker.first_state(), data.returns[None])
-        drift = tracked.drift * np.sqrt(data.anchor.variance)
+        drift = tracked.drift * np.sqrt(data.anchor.variance)[:, None]
         _KNOWN[data] = Observations(
             tracked,
             state,
             np.ascontiguousarray(tracked.returns[0].T),
             np.ascontiguousarray(tracked.span[0].T),
-            np.ascontiguousarray(drift[0].T),
+            np.ascontiguousarray(np.moveaxis(drift[0], 0, -1)),
             activeness_drivers(data, tracked, data.activeness_data).reshape(data.returns.shape),
             data.covariates - data.covariate_mean,
         )

@@ -121,9 +121,9 @@ class SparseParticles:
         process = volatility.RESIDUALS[spec.options.volatility]
         loadings = np.zeros((len(self), spec.n_assets, len(spec.factor_names)))
         if loadings.size:
-            drift = self.tracking.drift * np.sqrt(spec.anchor.variance)
+            drift = self.tracking.drift * np.sqrt(spec.anchor.variance)[:, None]
             loadings += p["factor_loading"]
-            loadings[..., 0] += p["loading_drift"][:, None] * drift
+            loadings += p["loading_drift"][:, None, None] * drift
         dof = p.get("degrees_of_freedom")
         self.law = Law(
             self.mean,

@@ -21,14 +21,18 @@ class Tracker:
     def first_state(self) -> State:
         """That of one path before the first day."""
         n, size = self._shape
-        drift, span, missed = (np.zeros((1, n)) for _ in range(3))
+        drift, span, missed = np.zeros((1, n, size)), np.zeros((1, n)), np.zeros((1, n))
         variances = np.zeros((1, PARTS, n)), np.zeros((1, PARTS, size))
         return State(*variances, drift, np.ones((1, n)), span, missed, np.zeros((1, n), bool))
 
     def run(self, state: State, returns: np.ndarray) -> tuple[Tracked, State]:
         """The series of returns (path, day, asset), and the state after them."""
         paths, days, _ = returns.shape
-        shapes = {"factor_squares": (paths, days, self._shape[1]), "market": (paths, days)}
+        shapes = {
+            "factor_squares": (paths, days, self._shape[1]),
+            "market": (paths, days),
+            "drift": (paths, days, *self._shape),
+        }
         out = Tracked(*(np.empty(shapes.get(name, returns.shape)) for name in Tracked._fields))
         after = State(*(np.array(field, order="C") for field in state))
         x = np.array(returns, float, order="C")

@@ -27,6 +27,11 @@ def as_arrays(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray
     }
 
 
+def drifted(drift: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """What factors (factor, day) add to the returns (asset, day) through the loadings' drift."""
+    return np.einsum("ikt,kt->it", drift, np.ascontiguousarray(factors))
+
+
 class SparseTrajectory:
     """The latent series, each computed on first use from the parameters that it needs.
 
@@ -144,7 +149,7 @@ class SparseTrajectory:
         left = data.returns - p["mean"][:, None] * data.span if "mean" in p else data.returns
         if self.spec.factor_names:
             left = left - p["factor_loading"] @ p[FACTOR_VALUES].T
-            left -= data.drift * (p["loading_drift"] * p[FACTOR_VALUES][:, 0])
+            left -= p["loading_drift"] * drifted(data.drift, p[FACTOR_VALUES].T)
         return left * (data.span > 0)
 
     @cached_property
@@ -183,11 +188,10 @@ class SparseTrajectory:
         by_mean = by_u / -self.sigma
         found["mean"] = np.einsum("it,it->i", by_mean, data.span)
         if self.spec.factor_names:
-            by_first = np.einsum("it,it->t", by_mean, data.drift)
+            by_drift = np.einsum("it,ikt->kt", by_mean, data.drift).T
             found["factor_loading"] = by_mean @ p[FACTOR_VALUES]
-            found["loading_drift"] = np.asarray(by_first @ p[FACTOR_VALUES][:, 0])
-            found[FACTOR_VALUES] = by_mean.T @ p["factor_loading"]
-            found[FACTOR_VALUES][:, 0] += p["loading_drift"] * by_first
+            found["loading_drift"] = np.asarray(np.vdot(by_drift, p[FACTOR_VALUES]))
+            found[FACTOR_VALUES] = by_mean.T @ p["factor_loading"] + p["loading_drift"] * by_drift
         return found
 
     def factors_gradient(self) -> dict[str, np.ndarray]:
@@ -218,7 +222,7 @@ class SparseTrajectory:
         loadings = np.zeros((*variance.shape, len(self.spec.factor_names)))
         if loadings.size:
             loadings += p["factor_loading"]
-            loadings[..., 0] += p["loading_drift"] * self.data.drift.T[days]
+            loadings += p["loading_drift"] * np.moveaxis(self.data.drift[..., days], -1, 0)
         return Law(
             np.zeros(variance.shape) + p.get("mean", 0.0),
             loadings,

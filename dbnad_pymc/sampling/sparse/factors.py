@@ -11,7 +11,7 @@ import numpy as np
 
 from dbnad_pymc.model.sparse import links
 from dbnad_pymc.model.sparse.law import factor_dof
-from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
+from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, SparseTrajectory, drifted
 from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.sparse import marginal
 from dbnad_pymc.sampling.sparse.marginal import END, Panel, Place
@@ -81,8 +81,7 @@ class Marginal:
     def standardised(self) -> np.ndarray:
         """The residuals u."""
         left = self.panel.returns - self.place.loadings @ self.factors
-        if len(self.factors):
-            left -= self.panel.drift * (self.place.drift_rate * self.factors[0])
+        left -= self.place.drift_rate * drifted(self.panel.drift, self.factors)
         return left * self.panel.unit * np.exp(-self.place.log_level / 2)[:, None]
 
     def begin(self, rng: np.random.Generator) -> Integral:

@@ -20,7 +20,7 @@ _LONGEST_PRODUCT = 16
 class Panel(NamedTuple):
     """What stays as it is while the links, the loadings and the levels move.
 
-    ``returns`` are less their mean, ``drift`` moves the first loading at the place's rate, and
+    ``returns`` are less their mean, ``drift`` moves the loadings at the place's rate, and
     ``unit`` is the long-run volatility over the day's, or 0 without a return. ``whitening`` is the
     root of each innovation's precision. ``counts`` are each asset's returns, and ``slope`` is by
     level.
@@ -60,14 +60,6 @@ def _sum_of_logs(values: np.ndarray) -> float:
 def _add(total: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray) -> None:
     for t in range(len(total)):
         total[t] += factor * left[t] * right[t]
-
-
-@vectorised_nested
-def _dot(left: np.ndarray, right: np.ndarray) -> float:
-    total = 0.0
-    for t in range(len(left)):
-        total += left[t] * right[t]
-    return total
 
 
 @vectorised_nested
@@ -112,11 +104,9 @@ def _add_term(
     """Add asset j's weighted residual to an innovation, from day ``a`` on."""
     size, b = len(z) - 1, a + len(weight)
     for k in range(size):
-        row, loading = z[k, a:b], place.loadings[j, k]
+        row, loading, drift = z[k, a:b], place.loadings[j, k], panel.drift[j, k, a:b]
         for t in range(len(row)):
-            row[t] += loading * weight[t]
-    if size:
-        _add(z[0, a:b], place.drift_rate, weight, panel.drift[j, a:b])
+            row[t] += (loading + place.drift_rate * drift[t]) * weight[t]
     _add(z[size, a:b], 1.0, weight, panel.returns[j, a:b])
 
 
@@ -212,15 +202,16 @@ def _pull_term(
     gradient: np.ndarray,
 ) -> None:  # fmt: skip
     """The adjoint of `_add_term`."""
-    size, b, by_scale = len(by_z) - 1, a + len(weight), 0.0
+    size, b, by_scale, by_rate = len(by_z) - 1, a + len(weight), 0.0, 0.0
     for k in range(size):
-        slope = _dot(weight, by_z[k, a:b])
+        row, drift, slope = by_z[k, a:b], panel.drift[j, k, a:b], 0.0
+        for t in range(len(weight)):
+            slope += weight[t] * row[t]
+            by_rate += weight[t] * row[t] * drift[t]
         gradient[j, k] += slope
         by_scale += slope * place.loadings[j, k]
-    first, last, by_rate = by_z[0, a:b], by_z[size, a:b], 0.0
-    drift, returns = panel.drift[j, a:b], panel.returns[j, a:b]
+    last, returns = by_z[size, a:b], panel.returns[j, a:b]
     for t in range(len(weight)):
-        by_rate += weight[t] * drift[t] * first[t]
         by_scale += weight[t] * returns[t] * last[t]
     gradient[j, size] -= (by_scale + place.drift_rate * by_rate) / 2
     gradient[j, size + 1] += by_rate
