@@ -1,201 +1,213 @@
-"""The page of the forecast study, from the backtests that its work folder holds."""
-
-import warnings
+"""The page of the forecast study. ``runs`` holds a list of stretches by (market, forecaster)."""
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot as plt
+from forecast_peers import DESCRIPTION
 from studies import markdown
 
-import dbnad_pymc as dbn
-from dbnad_pymc.forecasting.spacing import rows_a_year
-from dbnad_pymc.portfolio.scores import block_resamples
+from dbnad_pymc.forecasting.arguments import LEVELS
+from dbnad_pymc.forecasting.calibration import calibration_factors
+from dbnad_pymc.portfolio.scores import block_resamples, coverage_tests
 
-MARKETS = {"us": "US stocks", "uk": "UK stocks", "fx": "Currencies", "paper": "The paper's period"}
-ABLATIONS = {"static": "static network", "no_edges": "no edges"}
-STRONGEST = ("cm_iewma", "regime_adjusted")
-OURS, SCORE = "dbnad", "student_t_log_score"
-
-
-def load(folder):
-    """The backtest in a folder, or None if it holds no window yet."""
-    if not any(folder.glob("window-*.nc")):
-        return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dbn.DataWarning)  # The page counts the missing windows.
-        return dbn.load_backtest(folder)
+OURS, VARIANTS = "recommended", ("no_links", "static", "pairwise")
+TITLES = {
+    "paper": "Dow, the paper's period",
+    "fx": "Currencies",
+    "uk": "UK stocks",
+    "us": "US stocks*",
+    "dow": "Dow, 2020*",
+    "us100": "100 US stocks*",
+}
+CRISES = (2008, 2020)
 
 
-def daily(result, model):
-    """A model's log score and the simple return of its portfolio, by day."""
-    days = result.forecasts.sel(model=model)
-    earned = (days["weights"] * np.expm1(days["returns"] / 100)).sum("asset", skipna=False)
-    return pd.DataFrame({"score": days[SCORE].to_series(), "return": earned.to_series()}).dropna()
+def joined(stretches, part="days"):
+    return pd.concat(each[part] for each in stretches)
+
+
+def table(rows, names, digits=2):
+    return markdown(pd.DataFrame.from_dict(rows, orient="index").rename_axis(names), digits)
+
+
+def excess(ours, theirs):
+    """By how many percent our volatility is higher, along the last axis."""
+    return 100 * (np.std(ours, axis=-1) / np.std(theirs, axis=-1) - 1)
 
 
 def contest(ours, theirs):
-    """Our gain in log score and our excess volatility in percent, with bootstrap intervals."""
-    ours, theirs = ours.align(theirs, join="inner", axis=0)
-    if len(ours) < 2:
-        return {"days": len(ours)}
+    """Our gain in log score and our excess volatility, with bootstrap intervals."""
+    ours, theirs = joined(ours).align(joined(theirs), join="inner", axis=0)
     days = np.vstack([np.arange(len(ours)), block_resamples(len(ours), np.random.default_rng(0))])
     gain = (ours["score"] - theirs["score"]).to_numpy()[days].mean(axis=1)
-    a, b = (each["return"].to_numpy()[days].std(axis=1, ddof=1) for each in (ours, theirs))
-    excess = 100 * (a / b - 1)
+    more = excess(ours["return"].to_numpy()[days], theirs["return"].to_numpy()[days])
+
+    def shown(values, digits):
+        low, high = np.quantile(values[1:], [0.025, 0.975])
+        return f"{values[0]:+.{digits}f} ({low:+.{digits}f} to {high:+.{digits}f})"
+
+    return {"our gain": shown(gain, 2), "our excess (%)": shown(more, 1)}
+
+
+def own_row(stretches):
+    days = joined(stretches)
     return {
-        "days": len(ours),
-        "their log score": theirs["score"].mean(),
-        "our gain": gain[0],
-        "95% of the gain": "{:+.3f} to {:+.3f}".format(*np.quantile(gain[1:], [0.025, 0.975])),
-        "their volatility": 100 * b[0] * rows_a_year(ours.index) ** 0.5,
-        "our excess (%)": excess[0],
-        "95% of the excess": "{:+.1f} to {:+.1f}".format(*np.quantile(excess[1:], [0.025, 0.975])),
+        "log score": days["score"].mean(),
+        "volatility": days["return"].std() * 252**0.5,
+        "variance ratio": (days["return"] ** 2 / days["variance"]).mean(),
+        "CPU seconds": f"{np.mean([each['seconds'] for each in stretches]):.1f}",
     }
 
 
-def contests(ours, rivals):
-    """A row for each market and rival, from their daily values."""
-    rows = {key: contest(daily(ours[key[0]], OURS), theirs) for key, theirs in rivals.items()}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["market", "rival"])
-
-
-def describe(result):
-    settings, windows, days = result.settings, result.windows, result.returns
-    fitted = windows[windows["error"] == ""]
+def fits_row(stretches):
+    days = joined(stretches).index
     return {
-        "assets": days.shape[1],
-        "scored": f"{len(days):,} days, {days.index[0]:%Y-%m-%d} to {days.index[-1]:%Y-%m-%d}",
-        "window": settings["window"],
-        "refit every": settings["refit_every"],
-        "each fit": ", ".join(f"{key}={value}" for key, value in settings["fit_options"].items()),
-        "fits done": f"{len(fitted)} of {len(windows)}",
-        "pass diagnose": f"{fitted['converged'].sum()} of {len(fitted)}",
-        "median draws a chain": int(fitted["draws"].median()),
-        "CPU minutes": fitted["cpu_seconds"].sum() / 60,
-        "windows with a peer in trouble": int((windows["notes"] != "").sum()),
+        "assets": stretches[0]["assets"],
+        "days scored": f"{len(days):,}, from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}",
+        "pass diagnose": passing(stretches),
+        "worst R-hat": max(each["r_hat"] for each in stretches),
+        "median draws a chain": int(np.median([each["draws"] for each in stretches])),
     }
 
 
-def risk_table(ours):
-    """Breaches and shortfall pooled over the markets, with and without calibration."""
-    tables = {
-        (kind, market): result.with_calibration(models).coverage().assign(days=len(result.returns))
-        for market, result in ours.items()
-        for kind, models in (("yes", result.models), ("no", []))
-    }
-    table = pd.concat(tables, names=["calibrated", "market"])
-
-    def pool(rows):
-        return pd.Series(
-            {
-                "days": rows["days"].sum(),
-                "breached (%)": 100 * rows["breaches"].sum() / rows["days"].sum(),
-                "shortfall ratio": np.average(rows["shortfall_ratio"], weights=rows["days"]),
-                "markets": len(rows),
-                **{
-                    f"reject {name}": (rows[f"{name}_p"] < 0.05).sum()
-                    for name in ("kupiec", "independence", "shortfall")
-                },
-            },
-            dtype=object,
-        )
-
-    pooled = table.groupby(["model", "calibrated", "level"], sort=False).apply(pool)
-    own = table.xs((OURS, "yes"), level=["model", "calibrated"]).drop(columns="christoffersen_p")
-    return pooled.loc[pooled.index.unique("model")].infer_objects(), own
+def passing(stretches):
+    return f"{sum(each['passes'] for each in stretches)} of {len(stretches)}"
 
 
-def calibration_figure(ours, path):
-    figure, axes = plt.subplots(2, len(ours), figsize=(4.5 * len(ours), 5), squeeze=False)
-    for column, (market, result) in zip(axes.T, ours.items(), strict=True):
-        dbn.plot_calibration(result.with_calibration([OURS]), OURS, ax=column)
-        dbn.plot_calibration(result.with_calibration([]), OURS, ax=column)
-        for panel in column:
-            panel.lines[-1].set(color="#d55e00", linewidth=1.2)
-        column[0].set_title(market)
-        column[0].legend(column[0].lines, ["calibrated", "as forecast"], frameon=False)
-    figure.tight_layout()
-    figure.savefig(path, dpi=100)
-    plt.close(figure)
-    return f"![Breaches so far, less those expected]({path.name})"
-
-
-def write_page(work, results):
-    """Write forecast_study.md in `results`, and give its text."""
-    runs = {
-        (title, model): result
-        for market, title in MARKETS.items()
-        for model in ("recommended", *ABLATIONS)
-        if (result := load(work / f"{market}-{model}")) is not None
-    }
-    beside = {
-        (title, f"recommended, every {folder.name.rpartition('-')[2]} days"): result
-        for market, title in MARKETS.items()
-        for folder in sorted(work.glob(f"{market}-recommended-*"))
-        if (result := load(folder)) is not None
-    }
-    if not runs:
-        return f"{work} holds no finished window yet."
-    ours = {market: result for (market, model), result in runs.items() if model == "recommended"}
-    fits = {key: describe(run) for key, run in (runs | beside).items()}
-    fits = pd.DataFrame.from_dict(fits, orient="index")
-    blocks = [
-        "## The fits",
-        markdown(fits.rename_axis(["market", "model"]), digits=1),
-    ]
-    results.mkdir(parents=True, exist_ok=True)
-    if ours:
-        rivals = {(m, peer): daily(run, peer) for m, run in ours.items() for peer in run.models[1:]}
-        peers, (risk, own) = contests(ours, rivals), risk_table(ours)
-        ratios = pd.concat({m: run.variance_ratios() for m, run in ours.items()}, names=["market"])
-        blocks += [
-            "## Against the peers",
-            "A positive gain and a negative excess favour the recommended model. Volatility is "
-            "that of the minimum-variance portfolio, in percent a year.",
-            markdown(peers),
-            "## Tail risk of each model's own portfolio",
-            "The markets are pooled. The peers' own risk is Gaussian, and they are also shown with "
-            "our calibration. The last columns count the markets in which a test rejects at 5%.",
-            markdown(risk),
-            "The next table and the figure show the recommended model market by market.",
-            markdown(own),
-            calibration_figure(ours, results / "forecast_study_calibration.png"),
-            "## The model's error and the optimiser's selection",
-            "These are ratios of realised to forecast variance, before any calibration.",
-            markdown(ratios, digits=2),
-        ]
-    ablations = {
-        (market, ABLATIONS[model]): daily(result, OURS)
-        for (market, model), result in runs.items()
-        if model in ABLATIONS and market in ours
-    }
-    if ablations:
-        note = (
-            "Each rival is the recommended model with a network that never changes, or with none."
-        )
-        blocks += ["## What the network adds", note, markdown(contests(ours, ablations))]
-    if beside:
-        rows = {
-            (market, run.settings["refit_every"], peer): contest(daily(run, OURS), daily(run, peer))
-            for (market, _), run in beside.items()
-            for peer in STRONGEST
+def worst_quarters(ours, peers):
+    """For each year of crisis, the quarter in which the peers' portfolios were most volatile."""
+    returns = pd.DataFrame({name: joined(run)["return"] for name, run in peers.items()})
+    returns = returns.assign(**{OURS: joined(ours)["return"]}).dropna()
+    quarters = returns.groupby(returns.index.to_period("Q")).std() * 252**0.5
+    for year in set(CRISES) & set(quarters.index.year):
+        quarter = quarters[quarters.index.year == year][list(peers)].mean(axis=1).idxmax()
+        theirs, own = quarters.loc[quarter, list(peers)], quarters.loc[quarter, OURS]
+        yield {
+            "quarter": str(quarter),
+            "our volatility": own,
+            "best peer": theirs.idxmin(),
+            "our excess (%)": f"{100 * (own / theirs.min() - 1):+.1f}",
+            "over the median peer (%)": f"{100 * (own / theirs.median() - 1):+.1f}",
         }
-        table = pd.DataFrame.from_dict(rows, orient="index")
-        blocks += [
-            "## More frequent refits",
-            "Only the days between fits differ. This setting was chosen with the main results "
-            "known, so it is no independent test.",
-            markdown(table.rename_axis(["market", "refit every", "rival"])),
-        ]
-    opening = [
-        "# One-day-ahead forecasts against the peers",
-        "This page is written by `python benchmarks/forecast_study.py`. All models get the same "
-        "windows and take in each new day. The recommended model and DCC keep their parameters "
-        "between refits. Every covariance is scored as a Student-t with 8 degrees of freedom, and "
-        "the intervals come from a circular block bootstrap. Our settings were chosen on the US "
-        "stocks, so only the other markets are a fair test. In the paper's period the VIX stands "
-        "in for the VXD.",
-    ]
-    page = "\n\n".join([*opening, *blocks]) + "\n"
-    (results / "forecast_study.md").write_text(page, encoding="utf-8")
-    return page
+
+
+def breaches(stretches):
+    """Whether each portfolio's loss exceeded its value at risk, by (day, level)."""
+    found, deviation = {}, joined(stretches)["variance"].to_numpy() ** 0.5
+    for name, days in joined(stretches, "risks").groupby("portfolio"):
+        loss, limits = days["loss"].to_numpy(), days[list(LEVELS)].to_numpy()
+        found[name] = loss[:, None] > limits
+        if name == "minimum variance":
+            factors = calibration_factors(loss, deviation, limits, np.array(LEVELS))
+            found[f"{name}, calibrated"] = loss[:, None] > limits * factors
+    return found
+
+
+def risk_rows(ours):
+    """Breaches by kind of portfolio and market, and over all markets."""
+    series = {}
+    for market, stretches in ours.items():
+        for name, breached in breaches(stretches).items():
+            kind = "long-short pairs" if name.startswith("pair") else name
+            series.setdefault(kind, {}).setdefault(TITLES[market], []).append(breached)
+    rows = {}
+    for kind, by_market in series.items():
+        everywhere = [each for found in by_market.values() for each in found]
+        for market, found in (by_market | {"all": everywhere}).items():
+            row = rows[kind, market] = {}
+            for k, level in enumerate(LEVELS):
+                tests = [coverage_tests(each[:, k], level)["independence_p"] for each in found]
+                row[f"breaches at {level:.1%} (%)"] = 100 * np.vstack(found)[:, k].mean()
+                row[f"clustered at {level:.1%}"] = f"{sum(p < 0.05 for p in tests)} of {len(tests)}"
+    return rows
+
+
+def variant_row(ours, theirs):
+    own = (joined(ours)["own"] - joined(theirs)["own"]).dropna()
+    return {
+        "days": len(own),
+        "our fits pass": passing(ours),
+        "its fits pass": passing(theirs),
+        **contest(ours, theirs),
+        "our gain in the model's own score": f"{own.mean():+.2f}",
+    }
+
+
+def page(runs):
+    markets = [market for market in TITLES if (market, OURS) in runs]
+    events = sorted({market for market, name in runs if market not in TITLES and name == OURS})
+    ours = {market: runs[market, OURS] for market in markets}
+    peers = {
+        market: {k: x for (m, k), x in runs.items() if m == market and k not in (OURS, *VARIANTS)}
+        for market in markets + events
+    }
+    contests, crises = {}, {}
+    for market in markets:
+        contests[TITLES[market], OURS] = own_row(ours[market])
+        for name in sorted(peers[market], key=lambda k: -own_row(peers[market][k])["log score"]):
+            theirs = peers[market][name]
+            contests[TITLES[market], name] = own_row(theirs) | contest(ours[market], theirs)
+        for row in worst_quarters(ours[market], peers[market]) if peers[market] else ():
+            crises[TITLES[market], row.pop("quarter")] = row
+    variants = {
+        (TITLES.get(market, market), name): variant_row(runs[market, OURS], runs[market, name])
+        for market in markets + events
+        for name in VARIANTS
+        if (market, name) in runs
+    }
+    after = {}
+    for event in (event for event in events if peers[event]):
+        best = max(peers[event], key=lambda k: own_row(peers[event][k])["log score"])
+        after[event, best] = contest(runs[event, OURS], peers[event][best])
+    sections = {
+        "The fits": (
+            "Each forecaster gets the same 500 days, and then forecasts the next 125 one by one. "
+            "The recommended model has four chains, which start cold and run until they pass "
+            "`diagnose` or their time is spent. Forty of its draws follow the new days. A star "
+            "marks the markets from whose files the model's settings were chosen, which flatter "
+            "it. The currencies before 2005 served for that too. The VIX is the covariate of the "
+            "20 US stocks and of the Dow, where it stands in for the VXD. The 100 stocks are "
+            "scored on the second half of 2008 and on 2018, and all of them survived to 2025.",
+            {TITLES[market]: fits_row(run) for market, run in ours.items()},
+            "market",
+        ),
+        "Against the peers": (
+            "Every covariance is scored as a Student-t with 8 degrees of freedom. The volatility "
+            "is that of the minimum-variance portfolio, in percent a year, and the ratio is its "
+            "realised variance over its forecast one. The seconds are those of one fit and its "
+            "forecasts. A positive gain and a negative excess favour the recommended model. The "
+            "95% intervals come from a circular block bootstrap. The peers are "
+            f"[those of the backtest](../../docs/backtests.md#models) and these:\n\n{DESCRIPTION}",
+            contests,
+            ["market", "forecaster"],
+        ),
+        "The worst quarters": (
+            "These are the quarters of 2008 and 2020 in which the peers' minimum-variance "
+            "portfolios were most volatile. The best peer is chosen afterwards, for each quarter.",
+            crises,
+            ["market", "quarter"],
+        ),
+        "Value at risk": (
+            "This is the recommended model's own, with no calibration unless the row says so. A "
+            "pair is long one asset and short the next, and each market has four. Breaches are "
+            "clustered if Christoffersen's test rejects their independence at 5%.",
+            risk_rows(ours),
+            ["portfolio", "market"],
+        ),
+        "What the links and their changes add": (
+            "Each variant has fits of its own. The gain on `no_links` is what the links add, and "
+            "that on `static`, whose links never change, is what their changes add. `pairwise` is "
+            'the model with `long_run="pairwise"`. For a dated event, the fit ends on its eve and '
+            "the next 120 days are scored. The events shaped the model's form.",
+            variants,
+            ["market", "variant"],
+        ),
+        "After the events, against the peer with the best log score": (
+            "These are the same 120 days.",
+            after,
+            ["event", "peer"],
+        ),
+    }
+    blocks = ["# One-day-ahead forecasts of the recommended model"]
+    for title, (text, rows, names) in sections.items():
+        blocks += [f"## {title}", text, table(rows, names)] if rows else []
+    return blocks

@@ -1,126 +1,188 @@
-"""One-day-ahead forecasts of the pairwise model against its peers, on four markets.
+"""One-day-ahead forecasts of the recommended model against its peers, on six markets.
 
-    python benchmarks/forecast_study.py DATA_FOLDER --markets uk,fx --models recommended,static
-    python benchmarks/forecast_study.py DATA_FOLDER --markets none
+    python benchmarks/forecast_study.py DATA_FOLDER
+    python benchmarks/forecast_study.py DATA_FOLDER --markets fx events --models static no_links
 
-Each market and model is a backtest of its own, which a rerun with the same flags resumes. The page
-is written from all runs in the work folder, finished or not, so the last command only writes it.
-The peers run beside the model "recommended".
+The folder holds the files that `MARKETS` names, sectors.csv and events/. Each forecaster's stretch
+is stored as it ends, so a rerun resumes and several processes can share the markets. The page is
+written from all that is stored, and with --markets and no name, nothing else is done.
 """
 
 import argparse
+import json
+import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import forecast_peers
 import numpy as np
 import pandas as pd
-from forecast_page import write_page
-from studies import RESULTS, WORK, add_budget_flags, fit_options
+from forecast_page import OURS, page
+from keeping import keep, kept, scratch, write_page
+from studies import RESULTS
 
 import dbnad_pymc as dbn
+from dbnad_pymc.compat import group
+from dbnad_pymc.forecasting.arguments import LEVELS, new_days
+from dbnad_pymc.forecasting.days import tail_risk
+from dbnad_pymc.forecasting.filtering import Filter, Risk
+from dbnad_pymc.forecasting.risk import SCORING_DEGREES, log_density, minimum_variance_weights
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.portfolio.baselines import COVARIANCES
+
+WINDOW, STRETCH, AFTER_EVENT, DRAWS, PAIRS = 500, 125, 120, 40, 4
 
 
 class Market(NamedTuple):
-    """The files of a market. Without a first day, scoring starts after the first window."""
+    """``periods`` gives each first day to score, and the stretches that follow one another."""
 
     prices: str
+    assets: int
+    periods: dict[str, int]
     covariates: str | None = None
-    first_day: str | None = None
 
 
 MARKETS = {
-    "us": Market("us100_prices.csv.gz", "vix_2000_2019.csv.gz"),
-    "uk": Market("uk20_prices.csv.gz"),
-    "fx": Market("fx8_rates.csv.gz"),
-    "paper": Market("dow20_prices.csv", "vix.csv", "2021-03-05"),
+    "paper": Market("dow20_prices.csv", 20, {"2021-03-05": 6}, "vix.csv"),
+    "fx": Market("fx8_rates.csv.gz", 8, {"2005-01-01": 14}),
+    "uk": Market("uk20_prices.csv.gz", 20, {"2006-01-01": 8}),
+    "us": Market("us100_prices.csv.gz", 20, {"2008-01-01": 6}, "vix_2000_2019.csv.gz"),
+    "dow": Market("dow20_prices.csv", 20, {"2020-01-01": 2}, "vix.csv"),
+    "us100": Market("us100_prices.csv.gz", 100, {"2008-07-01": 1, "2018-01-01": 2}),
 }
-PAIRWISE = {"recommended": True, "long_run": "pairwise"}
 MODELS = {
-    "recommended": PAIRWISE,
-    "static": {**PAIRWISE, "network": "static"},
-    "no_edges": {**PAIRWISE, "network": "static", "max_parents": 0},
+    OURS: {},
+    "static": {"network": "static"},
+    "no_links": {"network": "static", "priors": {"link_probability": 1e-300}},
+    "pairwise": {"long_run": "pairwise"},
 }
-PEERS = ["cm_iewma", "regime_adjusted", "dcc", "nonlinear_shrinkage", "ledoit_wolf"]
 
 
 def parse_arguments():
-    def some_of(valid):
-        def parse(text):
-            names = [] if text == "none" else text.split(",")
-            if set(names) - set(valid):
-                raise argparse.ArgumentTypeError(f"choose from {', '.join(valid)}, or none")
-            return names
-
-        return {"type": parse, "default": list(valid), "help": ",".join(valid)}
-
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--markets", **some_of(MARKETS))
-    parser.add_argument("--models", **some_of(MODELS))
-    parser.add_argument("--window", type=int, default=500, help="the days in a fit")
-    parser.add_argument("--refit-every", type=int, default=500)
-    parser.add_argument("--cold-every", type=int)
-    parser.add_argument("--days", type=int, default=2000, help="the most days to score")
-    parser.add_argument("--assets", type=int, default=20, help="use the first so many")
-    parser.add_argument("--n-draws", type=int, default=50, help="that the filter follows")
-    parser.add_argument("--n-particles", type=int, default=4, help="for each of them")
-    parser.add_argument("--beside", action="store_true", help="keep it beside the main run")
-    parser.add_argument("--work", type=Path, default=WORK / "forecast_study")
-    parser.add_argument("--results", type=Path, default=RESULTS)
-    add_budget_flags(parser)
-    parser.set_defaults(until="converged")
+    add, markets = parser.add_argument, [*MARKETS, "events"]
+    add("data", type=Path)
+    add("--markets", nargs="*", choices=markets, default=markets)
+    add("--models", nargs="*", choices=[*MODELS, "peers"], default=[OURS, "peers"])
+    add("--time-budget", type=float, default=1500, help="seconds of each fit, on one core")
+    add("--seed", type=int, default=1)
+    add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
 
 
-def read_market(args, name):
-    """The returns of the first window and of the days to score, and the covariates."""
+def stretches(data, name):
+    """Each stretch's market, its returns to fit and to score, and the covariates."""
+    if name == "events":
+        for event, about in json.loads((data / "events" / "index.json").read_text()).items():
+            returns = dbn.read_returns(data / "events" / f"{event}.csv")
+            day = returns.index.searchsorted(about["day"])
+            yield event, returns.iloc[:day], returns.iloc[day : day + AFTER_EVENT], None
+        return
     market = MARKETS[name]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dbn.DataWarning)  # Every model gets the same bad prices.
-        returns = dbn.read_returns(args.data / market.prices).iloc[:, : args.assets]
-        covariates = market.covariates and dbn.read_covariates(
-            args.data / market.covariates, fill_for=returns.index
-        )
-    first = args.window
-    if market.first_day is not None:
-        first = max(first, returns.index.searchsorted(pd.Timestamp(market.first_day)))
-    return returns.iloc[first - args.window : first + args.days], covariates
-
-
-def run(args, market, model):
-    folder = f"{market}-{model}" + (f"-{args.refit_every}" if args.beside else "")
-    returns, covariates = read_market(args, market)
-    fits = int(np.ceil((len(returns) - args.window) / args.refit_every))
-    print(f"{folder}: {fits} fits of {returns.shape[1]} assets", flush=True)
-    dbn.backtest(
-        returns,
-        None if MODELS[model].get("network") == "static" else covariates,
-        window=args.window,
-        model_options=MODELS[model],
-        # The chains share the cores, since most windows wait for the one before.
-        fit_options=fit_options(args) | {"cores": args.cores},
-        forecast_options={"n_draws": args.n_draws, "n_particles": args.n_particles},
-        folder=args.work / folder,
-        cores=1,
-        scheduler=args.scheduler,
-        random_seed=args.seed,
-        baselines=PEERS if model == "recommended" else [],
-        refit_every=args.refit_every,
-        cold_every=args.cold_every,
+    returns = dbn.read_returns(data / market.prices).iloc[:, : market.assets]
+    covariates = market.covariates and dbn.read_covariates(
+        data / market.covariates, fill_for=returns.index
     )
+    for first, count in market.periods.items():
+        for day in returns.index.searchsorted(first) + STRETCH * np.arange(count):
+            yield name, returns.iloc[day - WINDOW : day], returns.iloc[day:][:STRETCH], covariates
+
+
+def scored(test, covariances):
+    """Each day's log score, and the return and forecast variance of the safest portfolio."""
+    returns, weights = test.to_numpy(), minimum_variance_weights(covariances)
+    columns = {
+        "score": log_density(returns, covariances, SCORING_DEGREES),
+        "return": 100 * (weights * np.expm1(returns / 100)).sum(axis=1),
+        "variance": np.einsum("ti,tij,tj->t", weights, covariances, weights),
+    }
+    return pd.DataFrame(columns, test.index)
+
+
+def fixed_portfolios(n):
+    one = np.eye(n)
+    pairs = {f"pair {k + 1}": one[2 * k] - one[2 * k + 1] for k in range(PAIRS)}
+    return {"equal weights": one.mean(axis=0), **pairs}
+
+
+def run_model(options, args, train, test, covariates):
+    covariates = None if options.get("network") == "static" else covariates
+    model = dbn.DBNAD.recommended(train, covariates, check_data=False, **options)
+    budget = {"until": "converged", "time_budget": args.time_budget}
+    trace = model.fit(cores=1, random_seed=args.seed, progressbar=False, **budget)
+    spec, verdict = Spec.from_trace(trace), dbn.diagnose(trace)
+    new = new_days(spec, test, covariates, None, None, False)
+    rng = np.random.default_rng(args.seed)
+    running = Filter(spec, posterior_draws(trace, DRAWS), 4, rng, Risk(calibrate=False))
+    days, risks = [], []
+    for position, returns in enumerate(test.to_numpy()):
+        held = {"minimum variance": running.predict()["weights"], **fixed_portfolios(len(returns))}
+        for name, weights in held.items():
+            limits = tail_risk(running.particles, weights, np.array(LEVELS))[0]
+            risks.append((test.index[position], name, -weights @ returns, *limits))
+        days.append(running.observe(new, position))
+    table = scored(test, np.array([day["covariance"] for day in days]))
+    return {
+        "days": table.assign(own=[day["log_score"] for day in days]),
+        "risks": pd.DataFrame(risks, columns=["day", "portfolio", "loss", *LEVELS]),
+        "passes": verdict.converged,
+        "r_hat": verdict.max_r_hat,
+        "draws": verdict.draws,
+        "compiling": group(trace, "posterior").attrs["compile_cpu_time"],
+    }
+
+
+def run_peer(forecast, train, test, covariates):
+    return {"days": scored(test, forecast(train, test)), "compiling": 0.0}
+
+
+def peers_for(data, n_assets):
+    def of_backtest(name):
+        return lambda train, test: COVARIANCES[name](train.to_numpy(), test.to_numpy(), False)
+
+    names = ["cm_iewma", "regime_adjusted", "nonlinear_shrinkage", "ledoit_wolf"]
+    peers = {name: of_backtest(name) for name in names}
+    peers["garch_shrinkage"] = forecast_peers.garch_shrinkage
+    if n_assets <= 20:
+        return peers | {"dcc": of_backtest("dcc")}
+    sectors = pd.read_csv(data / "sectors.csv", index_col="Ticker")["Sector"]
+    return peers | {
+        "factor_lasso": forecast_peers.factor_lasso,
+        "cm_iewma_factors": forecast_peers.cm_iewma_factors,
+        "skfolio_factors": partial(forecast_peers.skfolio_factors, sectors=sectors),
+    }
+
+
+def forecasters(args, n_assets):
+    found = {k: partial(run_model, MODELS[k], args) for k in args.models if k in MODELS}
+    peers = peers_for(args.data, n_assets) if "peers" in args.models else {}
+    return found | {name: partial(run_peer, forecast) for name, forecast in peers.items()}
 
 
 def main():
     args = parse_arguments()
+    warnings.simplefilter("ignore", dbn.DataWarning)  # Every model gets the same bad prices.
     warnings.simplefilter("ignore", dbn.ConvergenceWarning)  # The page gives the verdicts.
-    for model in args.models:
-        for market in args.markets:
-            run(args, market, model)
-            write_page(args.work, args.results)
-    print(write_page(args.work, args.results))
+    folder = scratch("forecasts", [WINDOW, STRETCH, DRAWS, args.seed])
+    for name in args.markets:
+        for market, train, test, covariates in stretches(args.data, name):
+            for forecaster, run in forecasters(args, train.shape[1]).items():
+                path = folder / f"{market}-{forecaster}-{test.index[0]:%Y%m%d}.pickle"
+                if not path.exists():
+                    began = time.process_time()
+                    result = run(train, test, covariates)
+                    seconds = time.process_time() - began - result["compiling"]
+                    keep(result | {"seconds": seconds, "assets": train.shape[1]}, path)
+                    print(path.stem, f"{seconds:.0f} s", result.get("passes", ""), flush=True)
+    runs = {}
+    for path in sorted(folder.glob("*.pickle")):
+        runs.setdefault(tuple(path.stem.split("-")[:2]), []).append(kept(path))
+    write_page(args.results / "forecast_study.md", page(runs))
 
 
 if __name__ == "__main__":
