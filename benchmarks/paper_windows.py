@@ -21,7 +21,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.analysis.monte_carlo import MARGIN, answers_and_errors
 from dbnad_pymc.compat import group
 
-MOST_ASSETS, DRAWS, TUNE = 20, 30_000, 10_000
+MOST_ASSETS, DRAWS, TUNE, LONG = 20, 30_000, 10_000, 300
 
 
 def parse_arguments():
@@ -29,15 +29,19 @@ def parse_arguments():
     add = parser.add_argument
     add("data", type=Path)
     add("--windows", nargs="+", help="fit only these; the page shows all that are stored")
-    add("--time-budget", type=int, default=60, help="seconds of each fit, on one core")
+    add("--time-budget", type=int, default=45, help="seconds of each fit, on one core")
     add("--seeds", nargs="+", type=int, default=[1, 2])
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
 
 
 def measure(model, seconds, seed):
+    length = {"until": "converged"} if seconds >= LONG else {"draws": DRAWS, "tune": TUNE}
     with warnings.catch_warnings(action="ignore", category=dbn.ConvergenceWarning):
-        trace = model.fit(DRAWS, TUNE, CHAINS, 1, seed, time_budget=seconds, progressbar=False)
+        trace = model.fit(
+            **length, chains=CHAINS, cores=1, random_seed=seed, time_budget=seconds,
+            progressbar=False,
+        )  # fmt: skip
     verdict, (answers, errors) = dbn.diagnose(trace), answers_and_errors(trace, 250)
     checks = verdict.table[verdict.table["required"]]
     row = {
@@ -79,19 +83,22 @@ def table(rows, digits):
 
 def page(runs):
     """``runs`` are by (window, seconds, seed)."""
-    rows = {f"{name}, seed {seed}": run["row"] for (name, _, seed), run in runs.items()}
+    rows = {
+        f"{name}, {time:,} s, seed {seed}": run["row"] for (name, time, seed), run in runs.items()
+    }
     pairs = {}
     for (one, first), (other, second) in combinations(runs.items(), 2):
         if one[0] == other[0]:
-            against = "a fresh seed" if one[1] == other[1] else f"a run of {other[1]:,} s"
+            against = "a fresh seed" if one[1] == other[1] else "a long run"
             pairs.setdefault(f"{one[0]}, against {against}", []).append((first, second))
     pairs["all"] = [pair for each in pairs.values() for pair in each]
     return [
         "# The paper's model on real windows",
         "## Convergence",
-        f"Each fit is the plain `DBNAD` with {CHAINS} dispersed chains in one process. It runs "
-        "until its time is spent, and tunes for a quarter of it. Where chains disagree, the ESS "
-        "stays near the number of chains however long they run.",
+        f"Each fit is the plain `DBNAD` with {CHAINS} dispersed chains in one process, so 1,800 s "
+        "stand for 15 minutes on two cores. A short fit spends its time, and tunes for a quarter "
+        f"of it. One with {LONG} s or more stops once it passes `diagnose`. Where chains disagree, "
+        "the ESS stays near the number of chains however long they run.",
         table(rows, 2),
         "## Monte Carlo errors",
         "An answer of the last day is covered if two fits differ by at most 1.96 times the root of "

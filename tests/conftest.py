@@ -16,6 +16,13 @@ def uncompiled():
         yield
 
 
+@pytest.fixture
+def python_backend():
+    """For one test, whose small graphs run in far less time than the compiler would take."""
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
 @pytest.fixture(scope="session")
 def small_data():
     """A simulation of 4 assets over 60 days, with one covariate."""

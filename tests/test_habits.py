@@ -7,7 +7,6 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from scipy import stats
 
@@ -22,8 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
 
 
 @pytest.fixture(autouse=True)
-def uncompiled():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"), az.rc_context():
+def arviz_settings(python_backend):
+    with az.rc_context():
         yield
 
 

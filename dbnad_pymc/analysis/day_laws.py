@@ -8,6 +8,7 @@ from dbnad_pymc.analysis import tails
 from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.precisions import sums_given
 from dbnad_pymc.analysis.shock_sums import sum_tail_risk
+from dbnad_pymc.model.covariances import volatilities
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
@@ -24,8 +25,7 @@ class EllipticalLaws(NamedTuple):
     degrees: np.ndarray
 
     def quantiles(self, level: float) -> np.ndarray:
-        deviation = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
-        return tails.mixture_quantile(level, self.mean, deviation, self.degrees)
+        return tails.mixture_quantile(level, self.mean, volatilities(self.covariance), self.degrees)
 
     def given(self, shocks: dict[int, float], tail: float, components: int) -> np.ndarray:
         """Each return's mean, lower and upper bound (n, 3), given `shocks` by position.

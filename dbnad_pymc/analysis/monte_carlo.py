@@ -11,6 +11,7 @@ from scipy import special
 from dbnad_pymc.analysis.draws import check_max_draws, latent_draws
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.model.spec import Spec
 
@@ -110,9 +111,9 @@ def _moments(latents: Iterable[Any]) -> dict[str, np.ndarray]:
     count = 0
     for latent in latents:
         covariance, (parent, child, level) = latent.last_covariance, latent.edges
-        volatility, edges = np.sqrt(np.diag(covariance)), np.zeros(covariance.shape)
+        edges = np.zeros(covariance.shape)
         edges[parent, child] = level[:, -1] > 0
-        answers = edges + edges.T, covariance / np.outer(volatility, volatility), volatility
+        answers = edges + edges.T, as_correlation(covariance), volatilities(covariance)
         for name, answer in zip(STEADY, answers, strict=True):
             sums[name] += np.array([answer, answer**2])
         count += 1

@@ -13,6 +13,7 @@ from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.strengths import edge_sizes
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
@@ -44,14 +45,8 @@ def _total_variance(draw: Trajectory) -> np.ndarray:
     return draw.variance + (draw.loadings @ draw.factor_covariance * draw.loadings).sum(axis=-1)
 
 
-def _as_correlation(matrices: np.ndarray) -> np.ndarray:
-    """Matrices (..., n, n) scaled to a unit diagonal."""
-    variances = np.diagonal(matrices, axis1=-2, axis2=-1)
-    return matrices / np.sqrt(variances[..., :, None] * variances[..., None, :])
-
-
 def _partial_correlation(draw: Trajectory) -> np.ndarray:
-    scaled = _as_correlation(np.linalg.inv(draw.covariance))
+    scaled = as_correlation(np.linalg.inv(draw.covariance))
     return 2 * np.eye(scaled.shape[-1]) - scaled
 
 
@@ -88,7 +83,7 @@ def _of_network(statistic: Callable[[np.ndarray], np.ndarray], *dims: str) -> Se
 _SERIES = {
     "volatility": Series(lambda draw: np.sqrt(_total_variance(draw)), (ASSET,)),
     "covariance": Series(lambda draw: draw.covariance, _PAIR, heavy=True),
-    "correlation": Series(lambda draw: _as_correlation(draw.covariance), _PAIR, heavy=True),
+    "correlation": Series(lambda draw: as_correlation(draw.covariance), _PAIR, heavy=True),
     "partial_correlation": Series(_partial_correlation, _PAIR, heavy=True),
     "loadings": Series(lambda draw: draw.loadings, (ASSET, FACTOR), "loadings"),
     "factor_share": Series(

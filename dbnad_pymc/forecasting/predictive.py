@@ -16,6 +16,7 @@ from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
 from dbnad_pymc.forecasting.days import PATH, STEP, describe_day, simulate_days, stack_days
 from dbnad_pymc.forecasting.filtering import PARTICLES, Filter, Risk
 from dbnad_pymc.forecasting.risk import sample_tail_risk
+from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.particles import Particles
@@ -193,14 +194,13 @@ def posterior_paths(
 
 def _spread(matrices: np.ndarray, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
     lower, upper = np.quantile(matrices, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
-    volatility = np.sqrt(np.diag(covariance))
     return {
         "covariance_lower": lower,
         "covariance_upper": upper,
-        "correlation": covariance / np.outer(volatility, volatility),
-        "volatility": volatility,
-        "volatility_lower": np.sqrt(np.diag(lower)),
-        "volatility_upper": np.sqrt(np.diag(upper)),
+        "correlation": as_correlation(covariance),
+        "volatility": volatilities(covariance),
+        "volatility_lower": volatilities(lower),
+        "volatility_upper": volatilities(upper),
     }
 
 
@@ -208,9 +208,7 @@ def _errors(matrices: np.ndarray, chains: int) -> dict[str, np.ndarray]:
     """From the paths' covariances, of which each chain's stand together."""
     if min(chains, len(matrices)) < 2:
         return {}
-    deviations = np.sqrt(np.diagonal(matrices, 0, 1, 2))
-    correlations = matrices / deviations[:, :, None] / deviations[:, None, :]
     return {
-        "volatility_error": error_of_mean(deviations, chains),
-        "correlation_error": error_of_mean(correlations, chains),
+        "volatility_error": error_of_mean(volatilities(matrices), chains),
+        "correlation_error": error_of_mean(as_correlation(matrices), chains),
     }

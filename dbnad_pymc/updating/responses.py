@@ -14,10 +14,8 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.build import add_priors
-from dbnad_pymc.model.distributions.variables import empty_model
-from dbnad_pymc.model.priors import priors_from_dicts, resolve_priors
-from dbnad_pymc.model.priors.draws import UNOPTIMISED, draw_priors
+from dbnad_pymc.model.priors import priors_from_dicts
+from dbnad_pymc.model.priors.draws import UNOPTIMISED, draw_model, prior_model
 from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
@@ -32,14 +30,15 @@ Revise = Callable[[SparseTrajectory, Mapping[str, np.ndarray]], SparseTrajectory
 class Responses:
     """Makes up to ``count`` moves. Parameters that are fixed or have a hyperprior stay."""
 
-    def __init__(self, spec: Spec, stored: Mapping[str, Any], count: int, seed: Any) -> None:
-        self._models, priors = {}, priors_from_dicts(stored)
+    def __init__(
+        self, spec: Spec, stored: Mapping[str, Any], count: int, rng: np.random.Generator
+    ) -> None:
+        self._models, drawn, priors = {}, {}, priors_from_dicts(stored)
         for name in (name for name in _OF_FACTORS + _OF_RESIDUALS if name in spec.parameters):
-            with suppress(NotImplementedError, InputError), empty_model(spec.coords) as model:
-                add_priors(spec, {name: resolve_priors(spec, over={name: priors[name]})[name]})
+            with suppress(NotImplementedError, InputError):
+                model = self._models[name] = prior_model(spec, priors, [name])
                 if [rv.name for rv in model.free_RVs] == [name]:
-                    self._models[name] = model
-        drawn = draw_priors(spec, stored, self._models, count, seed)
+                    drawn |= draw_model(model, count, rng)
         self._proposals = {name: iter(values) for name, values in drawn.items()}
         self.names = list(drawn)
         self._log_priors = [LogPrior(self._models[name]) for name in self.names]

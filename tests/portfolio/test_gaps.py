@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytensor
 import pytest
 
 import dbnad_pymc as dbn
@@ -15,11 +14,7 @@ RETURNS = dbn.simulate(4, 70, factors=1, random_seed=0).returns.copy()
 # A holiday, a listing that only the second window can fit, and a delisting.
 RETURNS.iloc[42, 0] = RETURNS.iloc[:35, 3] = RETURNS.iloc[60:, 1] = np.nan
 
-
-@pytest.fixture(autouse=True)
-def quick_compilation():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
+pytestmark = pytest.mark.usefixtures("python_backend")
 
 
 def test_a_backtest_with_a_holiday_a_listing_and_a_delisting(tmp_path):

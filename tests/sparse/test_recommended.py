@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 
 import dbnad_pymc as dbn
@@ -18,12 +17,6 @@ from tests.sparse.stored import FITTED, FOLDER, last_covariances, market
 
 QUIET = {"cores": 1, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
-
-
-@pytest.fixture
-def uncompiled():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
 
 
 def test_a_stored_fit_replays_its_covariances_and_its_likelihood(sparse_trace):
@@ -57,7 +50,7 @@ def test_a_fit_finds_a_planted_change_and_resumes_exactly(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The number of samples is too small")
-def test_pymc_samples_it_and_draws_from_its_priors(uncompiled):
+def test_pymc_samples_it_and_draws_from_its_priors(python_backend):
     model = plain.problem(n_days=30, **plain.OPTIONS)[0]
     model.priors["link_probability"] = 0.5
     model = model.pymc_model

@@ -1,6 +1,6 @@
 """Draws from the priors that a trace stores, without the likelihood and without compiling."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -34,15 +34,22 @@ def draw_priors(
         if name in found or spec.parameters[name].prior is None:
             continue
         joint = [each.names for each in spec.constraints(spec.parameters) if name in each.names]
-        block = joint[0] if joint else (name,)
-        with suppress(NotImplementedError, InputError), empty_model(spec.coords) as model:
-            resolved = resolve_priors(spec, over={k: priors[k] for k in block if k in priors})
-            add_priors(spec, {key: resolved[key] for key in block})
-            found |= _draw(model, count, rng)
+        with suppress(NotImplementedError, InputError):
+            found |= draw_model(
+                prior_model(spec, priors, joint[0] if joint else [name]), count, rng
+            )
     return found
 
 
-def _draw(model: pm.Model, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def prior_model(spec: Spec, priors: Mapping[str, Any], names: Sequence[str]) -> pm.Model:
+    """A model of these parameters alone. Those without one of ``priors`` get their default."""
+    with empty_model(spec.coords) as model:
+        resolved = resolve_priors(spec, over={k: priors[k] for k in names if k in priors})
+        add_priors(spec, {name: resolved[name] for name in names})
+    return model
+
+
+def draw_model(model: pm.Model, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     variables = {each.name: each for each in (*model.free_RVs, *model.deterministics)}
     if len(variables) == 1:  # Most priors are this plain, and can be drawn in one call.
         [(name, variable)] = variables.items()

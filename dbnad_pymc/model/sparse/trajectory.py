@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from dbnad_pymc.kernels.innovations import radial_gradient, radial_logp
 from dbnad_pymc.model import dims
+from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.sparse import hazards, links, volatility
 from dbnad_pymc.model.sparse.law import Law, factor_dof
 from dbnad_pymc.model.sparse.network import Network
@@ -268,8 +269,7 @@ class SparseTrajectory:
     def correlation(self) -> np.ndarray:
         """That of the residuals."""
         covariances, place = self._distinct
-        deviation = np.sqrt(np.diagonal(covariances, 0, 1, 2))
-        return (covariances / (deviation[:, :, None] * deviation[:, None, :]))[place]
+        return as_correlation(covariances)[place]
 
     @property
     def edges(self) -> links.Levels:
