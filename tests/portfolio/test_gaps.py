@@ -7,14 +7,15 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc.forecasting.risk import log_density
 
-pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning"),
+    pytest.mark.usefixtures("python_backend"),
+]
 
 FIT = {"draws": 3, "tune": 3, "chains": 1, "cores": 1}
 RETURNS = dbn.simulate(4, 70, factors=1, random_seed=0).returns.copy()
 # A holiday, a listing that only the second window can fit, and a delisting.
 RETURNS.iloc[42, 0] = RETURNS.iloc[:35, 3] = RETURNS.iloc[60:, 1] = np.nan
-
-pytestmark = pytest.mark.usefixtures("python_backend")
 
 
 def test_a_backtest_with_a_holiday_a_listing_and_a_delisting(tmp_path):

@@ -26,7 +26,7 @@ def test_a_response_keeps_its_posterior(sparse_trace, monkeypatch, name, prior, 
     revise = SparseLikelihood(spec, {}).revise
     given = [revise(latent, {name: x}) for x in grid]
     logp = prior.logpdf(grid) + [each.latent_logp + each.returns_logp.sum() for each in given]
-    responses = Responses(spec, read_config(sparse_trace)["priors"], 3000, 1)
+    responses = Responses(spec, read_config(sparse_trace)["priors"], 3000, np.random.default_rng(1))
     responses.names = [name]
     if wrong:
         monkeypatch.setattr(responses, "log_likelihood", lambda latent, name: 0.0)
