@@ -14,10 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pymc as pm
-from keeping import keep, kept, save_figure, scratch, write_page
 from matplotlib.figure import Figure
 from scipy import stats
-from studies import RESULTS, markdown
+from studies import RESULTS, keep, kept, markdown, save_figure, scratch, write_page
 from threadpoolctl import threadpool_limits
 
 import dbnad_pymc as dbn

@@ -18,8 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from keeping import keep, kept, scratch, write_page
-from studies import RESULTS, in_new_process, markdown
+from studies import RESULTS, in_new_process, keep, kept, markdown, scratch, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
@@ -48,6 +47,13 @@ def read_window(folder, window):
     if not window.get("covariates"):
         return returns, None
     return returns, dbn.read_covariates(folder / window["covariates"], fill_for=returns.index)
+
+
+def stored_fit(data, name):
+    """Where this script keeps its fit of a window with seed 1, for other benchmarks to use."""
+    return (
+        scratch("windows", json.loads((data / "windows.json").read_text())) / f"usual-{name}-1.nc"
+    )
 
 
 def cholesky_seconds(days, n):
@@ -158,7 +164,7 @@ def page(folder, windows, events):
         "half of the chains' time, tuning included, and all of the time for starting points and "
         "diagnoses. Compilation is left out. A Cholesky is `numpy.linalg.cholesky` on a stack of "
         "one matrix a day, timed after the fit. The edges are those of the last day with a "
-        "probability of at least 0.5.",
+        "probability of at least 0.5. A fit that does not pass has run out of time.",
     ]
     if runs := stored("usual", windows):
         blocks += ["## Windows", table(runs)]

@@ -1,6 +1,6 @@
 """The paper's empirical study: its rolling windows, its eight portfolios and its claims.
 
-    python benchmarks/empirical_study.py DATA_FOLDER --variant recommended --until converged
+    python benchmarks/empirical_study.py DATA_FOLDER --until converged
 
 The folder holds dow20_prices.csv and vix.csv. A rerun with the same flags resumes.
 """
@@ -21,7 +21,6 @@ VARIANTS = {
     "default": None,
     "paper_priors": {"priors": dbn.PAPER_PRIORS},
     "student_t": {"innovations": "student_t"},
-    "recommended": {"recommended": True, "long_run": "pairwise"},
 }
 LOOKBACKS = (5, 10, 20, 60)
 # Posterior means and 95% intervals that the paper prints for its first window.
@@ -50,10 +49,6 @@ PAPER_FIGURES = {
     ],
 }
 STAND_IN = "VIX stands in for the paper's VXD."
-FIRM_PRIORS = (
-    "This model's priors hold the DCC and the slopes of the rates in place, so it cannot test what "
-    "the paper claims of them."
-)
 PERSISTENT, HUB_RANK = 0.9, 3
 
 
@@ -181,8 +176,7 @@ def rolling_windows(args, returns, vix):
     windows = result.windows
     figures = {"wealth": dbn.plot_wealth(result), "parameters": dbn.plot_window_parameters(result)}
     figures |= {name: dbn.plot_wealth(result, shown) for name, shown in PAPER_FIGURES.items()}
-    ours = args.variant == "recommended"
-    claims = [*(() if ours else parameter_claims(result)), *wealth_claims(result, wealth)]
+    claims = [*parameter_claims(result), *wealth_claims(result, wealth)]
     return stem, [
         f"# The empirical study, {args.variant} model",
         describe_run(args, returns),
@@ -199,7 +193,6 @@ def rolling_windows(args, returns, vix):
         "## Final wealth of each portfolio",
         markdown(wealth, digits=0),
         "## The paper's claims",
-        *([FIRM_PRIORS] if ours else []),
         claims_table(claims),
         "## Figures",
         *(save_figure(axes, args.results / f"{stem}_{name}.png") for name, axes in figures.items()),

@@ -13,9 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from convergence_windows import read_window
-from keeping import keep, kept, scratch, write_page
-from studies import RESULTS, markdown
+from convergence_windows import read_window, stored_fit
+from studies import RESULTS, keep, kept, markdown, scratch, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
@@ -34,7 +33,6 @@ def parse():
     add = parser.add_argument
     add("data", type=Path)
     add("--parts", nargs="*", choices=PARTS, default=PARTS, help="none only writes the page")
-    add("--stored", nargs="*", default=[], metavar="WINDOW=FILE", help="cold fits to time against")
     add("--draws", type=int, default=25, help="of each chain, in the replays")
     add("--shuffled-days", type=int, default=125, help="replayed in each shuffled data set")
     add("--seed", type=int, default=1)
@@ -48,7 +46,6 @@ class Study:
     def __init__(self, args):
         self.args, self.rng = args, np.random.default_rng(args.seed)
         self.folder = scratch("every_morning", [args.seed, args.draws, args.shuffled_days])
-        self.stored = dict(each.split("=", 1) for each in args.stored)
         self.windows = json.loads((args.data / "windows.json").read_text())
         self.events_by_name = json.loads((args.data / "events" / "index.json").read_text())
 
@@ -63,7 +60,8 @@ class Study:
 
     def cold(self, name, returns, covariates=None, short=False):
         """A fit until it converges, or a short one of two chains."""
-        path = Path(self.stored.get(name, self.folder / f"{name}.nc"))
+        if not (path := stored_fit(self.args.data, name)).exists():
+            path = self.folder / f"{name}.nc"
         if not path.exists():
             size = {"chains": 2, "draws": self.args.draws, "thin": 2}
             size = size if short else {"until": "converged", "time_budget": 3600}
@@ -95,7 +93,7 @@ class Study:
             )
             return [
                 {
-                    "window": name + " (stored fit)" * (name in self.stored),
+                    "window": name,
                     "draws": f"{posterior.sizes['chain']} × {posterior.sizes['draw']}",
                     "converged": dbn.diagnose(trace).converged,
                     "sampling, s": round(sampling),
@@ -249,8 +247,7 @@ def methods(args):
             "The cost of one day",
             "CPU seconds in one process, of a cold fit and of an update by one day with all its "
             "draws. Compiling is that of the PyMC model, which each fit needs and an update does "
-            "not. A stored fit was made in an earlier run on the same machine, and its times are "
-            "those that it recorded.",
+            "not. The cold fits are those of `convergence_windows.py`, where it has run.",
         ),
         "drift": (
             f"After {DRIFT_DAYS} daily updates",

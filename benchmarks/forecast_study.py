@@ -20,8 +20,7 @@ import forecast_peers
 import numpy as np
 import pandas as pd
 from forecast_page import OURS, page
-from keeping import keep, kept, scratch, write_page
-from studies import RESULTS
+from studies import RESULTS, keep, kept, scratch, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group

@@ -19,7 +19,6 @@ import network_baselines as baselines
 import network_cost as cost
 import numpy as np
 import pandas as pd
-from keeping import save_figure, scratch, write_page
 from matplotlib.figure import Figure
 from network_data import (
     ASSETS,
@@ -33,7 +32,7 @@ from network_data import (
     score_edges,
     shuffled,
 )
-from studies import RESULTS, markdown
+from studies import RESULTS, markdown, save_figure, scratch, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.model.spec import Spec

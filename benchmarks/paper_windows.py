@@ -14,8 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from convergence_windows import CHAINS, read_window
-from keeping import keep, kept, scratch, write_page
-from studies import RESULTS, markdown
+from studies import RESULTS, keep, kept, markdown, scratch, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.monte_carlo import MARGIN, answers_and_errors

@@ -13,9 +13,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from keeping import keep, kept, save_figure, scratch, write_page
 from scipy import stats
-from studies import RESULTS, add_budget_flags, fit_call, fit_options, markdown
+from studies import (
+    RESULTS,
+    add_budget_flags,
+    fit_call,
+    fit_options,
+    keep,
+    kept,
+    markdown,
+    save_figure,
+    scratch,
+    write_page,
+)
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.parameters import MAIN_PARAMETERS

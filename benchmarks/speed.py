@@ -18,8 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from keeping import keep, kept, scratch, write_page
-from studies import RESULTS, markdown
+from studies import RESULTS, keep, kept, markdown, scratch, write_page
 from threadpoolctl import threadpool_limits
 
 import dbnad_pymc as dbn

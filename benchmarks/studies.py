@@ -1,10 +1,15 @@
-"""What the out-of-sample benchmarks share: folders, the sampling budget and tables."""
+"""What the benchmarks share: the sampling budget, finished work, tables and pages."""
 
+import hashlib
+import json
 import multiprocessing
+import pickle
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
+
+from dbnad_pymc.storage.atomic import atomic_path
 
 WORK = Path(__file__).parent / "work"
 RESULTS = Path(__file__).parent / "results"
@@ -52,3 +57,34 @@ def markdown(table, digits=3):
     flat = table.reset_index()
     rows = [flat.columns, ["---"] * flat.shape[1], *flat.itertuples(index=False)]
     return "\n".join("| " + " | ".join(map(cell, row)) + " |" for row in rows)
+
+
+def scratch(name, settings):
+    """A folder of the work folder that belongs to these settings."""
+    key = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:8]
+    folder = WORK / f"{name}_{key}"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def keep(value, path):
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(pickle.dumps(value))
+
+
+def kept(path):
+    return pickle.loads(path.read_bytes())
+
+
+def save_figure(figure, path, caption):
+    """Save a figure, and give the Markdown that shows it on a page in the same folder."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110, bbox_inches="tight")
+    return f"![{caption}]({path.name})"
+
+
+def write_page(path, blocks):
+    page = "\n\n".join(blocks) + "\n"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(page, encoding="utf-8")
+    print(page)

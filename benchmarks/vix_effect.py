@@ -1,8 +1,8 @@
 """Does the VIX drive the changes of the network, and how much data would it take to tell?
 
-    python benchmarks/vix_effect.py fit.nc
+    python benchmarks/vix_effect.py DATA_FOLDER
 
-The fit must be of the sparse model, with the VIX as its first covariate. Its estimate is given only
+It reads the fit of 100 assets that convergence_windows.py has stored, and gives its estimate only
 if it passes `diagnose`. The simulation takes the days of all changes as known, so real returns need
 more data than it says.
 """
@@ -11,7 +11,9 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from convergence_windows import stored_fit
 from scipy.special import logsumexp, softmax
+from studies import RESULTS, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
@@ -70,13 +72,11 @@ def estimate(trace, vix: np.ndarray) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("fit", type=Path)
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results/vix_effect.md")
-    arguments = parser.parse_args()
-    trace, rng = dbn.load(arguments.fit), np.random.default_rng(0)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--results", type=Path, default=RESULTS)
+    args = parser.parse_args()
+    trace, rng = dbn.load(stored_fit(args.data, "us100_2015")), np.random.default_rng(0)
     spec = Spec.from_trace(trace)
-    if spec.kind != "sparse" or spec.static or not spec.covariate_names:
-        parser.error("The fit must be of the dynamic sparse model, with a covariate.")
     vix = spec.covariates[:, 0]
     lines = [
         "# Does the VIX drive the changes?",
@@ -103,7 +103,7 @@ def main() -> None:
         for ratio in RATIOS:
             shares = [power(unit_tilt(vix), changes * years, ratio, rng) for years in YEARS]
             lines.append(f"| {changes} | {ratio:g} | {' | '.join(f'{x:.0%}' for x in shares)} |")
-    arguments.out.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write_page(args.results / "vix_effect.md", ["\n".join(lines)])
 
 
 if __name__ == "__main__":

@@ -1,0 +1,71 @@
+"""Remake the pages in benchmarks/results, with the budgets that they were made with.
+
+    python benchmarks/remake.py DATA_FOLDER [PAGE ...]
+
+All of them take about six hours on one core. A rerun resumes from benchmarks/work/, so delete that
+folder after a change to the code.
+"""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+WINDOWS = "convergence_windows.py DATA --windows"
+SMALL = "dow5_2017 fx8_2008 uk10_2004"
+EVENTS = "franc_floor pcg_fires aetna_cvs suntrust_bbt covid_travel xilinx_amd"
+TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
+
+#: The second and third pages read the fits that the first one stores.
+PAGES = {
+    "convergence_windows": [
+        f"{WINDOWS} {EVENTS} --time-budget 360",
+        f"{WINDOWS} {SMALL} us10_four_years {TWENTY} us50_2015 --time-budget 360 --seeds 1",
+        f"{WINDOWS} us100_2015 --time-budget 1200 --seeds 1 --growth",
+        f"{WINDOWS} dow5_2017 uk10_2004 dow20_paper us20_2017 --time-budget 360 --seeds 1 --busy",
+    ],
+    "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
+    "vix_effect": ["vix_effect.py DATA"],
+    "forecast_study": [
+        "forecast_study.py DATA --markets paper fx uk us dow events --time-budget 300",
+        "forecast_study.py DATA --markets us100 --time-budget 900",
+        "forecast_study.py DATA --markets paper fx events --models static no_links --time-budget 100",
+        "forecast_study.py DATA --markets paper --models pairwise --time-budget 60",
+    ],
+    "network_recovery": ["network_recovery.py --data DATA --parts synthetic shuffled"],
+    "calibration_recommended": [
+        "calibration.py --selection recommended --thin 5 --tune 30 --name calibration_recommended"
+    ],
+    "paper_windows": [
+        "paper_windows.py DATA",
+        f"paper_windows.py DATA --windows {SMALL} --time-budget 1800 --seeds 3",
+    ],
+    "simulation_study": ["simulation_study.py --replications 20 --draws 350 --tune 150 --chains 2"],
+    "empirical_default": [
+        "empirical_study.py DATA --part windows --until converged --tune 75 --time-budget 150 "
+        "--cores 1"
+    ],
+    "empirical_first_window": [
+        "empirical_study.py DATA --part first --until converged --time-budget 1000 --cores 1"
+    ],
+    "speed": ["speed.py --only likelihood assets days memory"],
+    "reading": ["reading.py"],
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data")
+    parser.add_argument("pages", nargs="*", metavar="PAGE", help=f"of {', '.join(PAGES)}")
+    args = parser.parse_args()
+    if unknown := set(args.pages) - set(PAGES):
+        parser.error(f"there is no page {', '.join(sorted(unknown))}")
+    for page in args.pages or PAGES:
+        for command in PAGES[page]:
+            script, *words = (args.data if word == "DATA" else word for word in command.split())
+            print(command, flush=True)
+            subprocess.run([sys.executable, Path(__file__).with_name(script), *words], check=True)
+
+
+if __name__ == "__main__":
+    main()
