@@ -29,7 +29,8 @@ PAGES = {
     "forecast_study": [
         "forecast_study.py DATA --markets paper fx uk us dow events --time-budget 300",
         "forecast_study.py DATA --markets us100 --time-budget 900",
-        "forecast_study.py DATA --markets paper fx events --models static no_links --time-budget 100",
+        "forecast_study.py DATA --markets paper fx events --models static no_links "
+        "--time-budget 100",
         "forecast_study.py DATA --markets paper --models pairwise --time-budget 60",
     ],
     "network_recovery": ["network_recovery.py --data DATA --parts synthetic shuffled"],
