@@ -124,7 +124,7 @@ def test_simulated_links_change_as_often_as_the_formula_and_the_model_say(sparse
     found = expected_changes(spec, draws, Question(None, 0.0), RNG(0))
     assert found.number.mean() == pytest.approx(total, rel=0.04)
 
-    draws = [calm | {"change_mean": [0.05, 0.02], "selection_sharpness": 2.0}] * 50
+    draws = [calm | {"change_mean": [0.05, 0.02], "selection_sharpness": 2.0}] * 200
     exact, simulated = (
         np.exp(expected_changes(spec, draws, Question((2, 3), least), RNG(0)).log_quiet).mean()
         for least in (0.0, 1e-12)
