@@ -22,6 +22,7 @@ def code_cells(path):
 @pytest.mark.filterwarnings("ignore:The number of samples is too small:UserWarning")
 # From the trace plot of ArviZ 0.23.
 @pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")
+@pytest.mark.slow
 def test_a_notebook_runs(path, monkeypatch, tmp_path):
     """In this process and uncompiled, since a kernel each would spend minutes on start-up."""
     monkeypatch.setenv("DBNAD_DRAWS", "6")

@@ -107,6 +107,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, tmp_path
     assert found == values(draw, SEEDS, cores=1)
 
 
+@pytest.mark.slow
 def test_a_task_that_keeps_killing_its_worker_is_reported(cluster):
     arguments = {x: x for x in (1, 0, 2, 3)}
     found = values(lambda x: x or os._exit(1), arguments, scheduler=cluster.scheduler_address)

@@ -24,6 +24,7 @@ def test_a_short_run_of_the_papers_sampler_is_flagged(model):
     assert dbn.diagnose(trace).status == "not converged"
 
 
+@pytest.mark.slow
 def test_a_converged_run_passes_without_a_warning(model):
     with warnings.catch_warnings():
         warnings.simplefilter("error", dbn.ConvergenceWarning)

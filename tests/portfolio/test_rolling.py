@@ -110,6 +110,7 @@ def test_the_models_risk_is_calibrated_across_windows(finished):
     assert (factor.drop_sel(model="dbnad") == 1).all()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result(finished, run, folder):
     distributed = pytest.importorskip("distributed")
     (folder / "window-001.nc").unlink()

@@ -81,6 +81,7 @@ def test_the_new_days_factors_leave_innovations_of_the_usual_size(updated):
     assert shocks[..., FITTED:].mean() == pytest.approx(shocks[..., 30:FITTED].mean(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_rolling_window_is_stored_and_sampled_on(sparse_trace, market, tmp_path):
     """`extend` refuses a trace whose last log density is not the model's own."""
     groups = {name: compat.group(sparse_trace, name) for name in compat.group_names(sparse_trace)}

@@ -56,6 +56,7 @@ def sequential(custom_model):
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.slow
 def test_pm_sample_gives_the_same_draws_in_workers(custom_model, sequential, method):
     parallel = pm_sample(custom_model, cores=2, mp_ctx=method)
     for name in ("posterior", "sample_stats"):
