@@ -96,6 +96,8 @@ def breaches(stretches):
     for name, days in joined(stretches, "risks").groupby("portfolio"):
         loss, limits = days["loss"].to_numpy(), days[list(LEVELS)].to_numpy()
         found[name] = loss[:, None] > limits
+        if name == "equal weights":
+            found[f"{name}, sold short"] = -loss[:, None] > limits  # The forecast is symmetric.
         if name == "minimum variance":
             factors = calibration_factors(loss, deviation, limits, np.array(LEVELS))
             found[f"{name}, calibrated"] = loss[:, None] > limits * factors
