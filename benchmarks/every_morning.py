@@ -60,7 +60,8 @@ class Study:
 
     def cold(self, name, returns, covariates=None, short=False):
         """A fit until it converges, or a short one of two chains."""
-        if not (path := stored_fit(self.args.data, name)).exists():
+        path = stored_fit(self.args.data, name)
+        if name not in WINDOWS or not path.exists():  # A stored fit of an event has seen it.
             path = self.folder / f"{name}.nc"
         if not path.exists():
             size = {"chains": 2, "draws": self.args.draws, "thin": 2}
