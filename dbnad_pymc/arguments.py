@@ -9,7 +9,8 @@ from dbnad_pymc.errors import InputError
 def check_count(name: str, value: Any, least: int = 1) -> int:
     """``value`` as an int, if it is a whole number of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        given = f"a {type(value).__name__}" if "\n" in repr(value) else repr(value)
+        raise InputError(f"{name} must be a whole number of at least {least}, not {given}.")
     return int(value)
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -128,6 +129,7 @@ def test_the_backtest_scores_the_papers_own_forecast(small_trace, later):
     ("options", "message"),
     [
         ({"horizon": 0}, "horizon"),
+        ({"horizon": pd.DataFrame(np.ones((3, 4)))}, "horizon .* not a DataFrame"),
         ({"horizon": 10**9}, "memory"),
         ({"n_paths": 2.5}, "n_paths"),
         ({"method": "map"}, "'posterior', 'paper'"),
