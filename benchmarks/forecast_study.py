@@ -50,7 +50,7 @@ MARKETS = {
     "uk": Market("uk20_prices.csv.gz", 20, {"2006-01-01": 8}),
     "us": Market("us100_prices.csv.gz", 20, {"2008-01-01": 6}, "vix_2000_2019.csv.gz"),
     "dow": Market("dow20_prices.csv", 20, {"2020-01-01": 2}, "vix.csv"),
-    "us100": Market("us100_prices.csv.gz", 100, {"2008-07-01": 1, "2018-01-01": 2}),
+    "us100": Market("us100_prices.csv.gz", 100, {"2008-07-01": 1, "2018-01-01": 1}),
 }
 MODELS = {
     OURS: {},
