@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot as plt
 from studies import RESULTS, in_new_process, keep, kept, markdown, scratch, write_page
 
 import dbnad_pymc as dbn
@@ -124,6 +125,20 @@ def event_row(event, run):
     }
 
 
+def draw_merger(trace, day, path):
+    """The README's figure: the link between Xilinx and AMD around their merger agreement."""
+    link = dbn.edge_strengths(trace, skeleton=True).sel(parent="XLNX", child="AMD").to_pandas().T
+    figure, ax = plt.subplots(figsize=(8, 2.1), layout="constrained")
+    ax.fill_between(link.index, link["lower"], link["upper"], alpha=0.25, linewidth=0)
+    ax.plot(link["mean"])
+    ax.axvline(pd.Timestamp(day), color="grey", linestyle=":")
+    ax.text(pd.Timestamp(day), 0.85, "AMD agrees to buy Xilinx  ", ha="right")
+    ax.set_title("The strength of the link between Xilinx and AMD, with its 95% interval", size=10)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.margins(x=0)
+    figure.savefig(path, dpi=110)
+
+
 def sweep_cost(n_assets, n_days):
     """The CPU time and the working memory of a sweep, on simulated returns with four factors."""
     options = {"innovations": "student_t", "volatility": "score", "factors": 4}
@@ -204,6 +219,8 @@ def main():
     if args.growth and not (folder / "growth.pickle").exists():
         keep([sweep_cost(*size) for size in GROWTH], folder / "growth.pickle")
     write_page(args.results / "convergence_windows.md", page(folder, windows, events))
+    if (merger := stored_fit(args.data, "xilinx_amd")).exists():
+        draw_merger(dbn.load(merger), events["xilinx_amd"]["day"], args.results / "merger.png")
 
 
 if __name__ == "__main__":
