@@ -11,26 +11,23 @@ import subprocess
 import sys
 from pathlib import Path
 
-WINDOWS = "convergence_windows.py DATA --windows"
-SMALL = "dow5_2017 fx8_2008 uk10_2004"
+WINDOWS = "convergence_windows.py DATA --seeds 1 --windows"
 EVENTS = "franc_floor pcg_fires aetna_cvs suntrust_bbt covid_travel xilinx_amd"
+SMALL = "dow5_2017 fx8_2008 uk10_2004 us10_four_years"
 TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
 
 #: The second and third pages read the fits that the first one stores.
 PAGES = {
     "convergence_windows": [
-        f"{WINDOWS} {EVENTS} --time-budget 360",
-        f"{WINDOWS} {SMALL} us10_four_years {TWENTY} us50_2015 --time-budget 360 --seeds 1",
-        f"{WINDOWS} us100_2015 --time-budget 1200 --seeds 1 --growth",
-        f"{WINDOWS} dow5_2017 uk10_2004 dow20_paper us20_2017 --time-budget 360 --seeds 1 --busy",
+        f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 --time-budget 600",
+        f"{WINDOWS} us100_2015 --time-budget 1400 --growth",
     ],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
     "vix_effect": ["vix_effect.py DATA"],
     "forecast_study": [
-        "forecast_study.py DATA --markets paper fx uk us dow events --time-budget 300",
-        "forecast_study.py DATA --markets us100 --time-budget 900",
-        "forecast_study.py DATA --markets paper fx events --models static no_links "
-        "--time-budget 100",
+        "forecast_study.py DATA --markets paper fx uk us dow events --time-budget 400",
+        "forecast_study.py DATA --markets us100 --time-budget 1400",
+        "forecast_study.py DATA --markets events paper --models static no_links --time-budget 100",
         "forecast_study.py DATA --markets paper --models pairwise --time-budget 60",
     ],
     "network_recovery": ["network_recovery.py --data DATA --parts synthetic shuffled"],
@@ -39,11 +36,11 @@ PAGES = {
     ],
     "paper_windows": [
         "paper_windows.py DATA",
-        f"paper_windows.py DATA --windows {SMALL} --time-budget 1800 --seeds 3",
+        "paper_windows.py DATA --windows dow5_2017 --time-budget 1800 --seeds 3",
     ],
     "simulation_study": ["simulation_study.py --replications 20 --draws 350 --tune 150 --chains 2"],
     "empirical_default": [
-        "empirical_study.py DATA --part windows --until converged --tune 75 --time-budget 150 "
+        "empirical_study.py DATA --part windows --until converged --tune 75 --time-budget 100 "
         "--cores 1"
     ],
     "empirical_first_window": [
