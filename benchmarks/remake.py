@@ -36,6 +36,7 @@ PAGES = {
     ],
     "paper_windows": [
         "paper_windows.py DATA",
+        "paper_windows.py DATA --windows dow5_2017 --seeds 4 5 6 7",
         "paper_windows.py DATA --windows dow5_2017 --time-budget 1800 --seeds 3",
     ],
     "simulation_study": ["simulation_study.py --replications 20 --draws 350 --tune 150 --chains 2"],
