@@ -33,7 +33,8 @@ class Responses:
     def __init__(
         self, spec: Spec, stored: Mapping[str, Any], count: int, rng: np.random.Generator
     ) -> None:
-        self._models, drawn, priors = {}, {}, priors_from_dicts(stored)
+        self._models, priors = {}, priors_from_dicts(stored)
+        drawn: dict[str, Any] = {}
         for name in (name for name in _OF_FACTORS + _OF_RESIDUALS if name in spec.parameters):
             with suppress(NotImplementedError, InputError):
                 model = self._models[name] = prior_model(spec, priors, [name])
