@@ -19,10 +19,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
-from studies import RESULTS, in_new_process, keep, kept, markdown, scratch, write_page
+from studies import RESULTS, in_new_process, keep, kept, markdown, save_figure, scratch, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
+from dbnad_pymc.plots.canvas import band
 
 CHAINS, CORES, BUSY = 4, 2, 10
 GROWTH = ((40, 500), (400, 500), (40, 5000))
@@ -127,16 +128,15 @@ def event_row(event, run):
 
 def draw_merger(trace, day, path):
     """The README's figure: the link between Xilinx and AMD around their merger agreement."""
-    link = dbn.edge_strengths(trace, skeleton=True).sel(parent="XLNX", child="AMD").to_pandas().T
+    link = dbn.edge_strengths(trace, skeleton=True).sel(parent="XLNX", child="AMD")
     figure, ax = plt.subplots(figsize=(8, 2.1), layout="constrained")
-    ax.fill_between(link.index, link["lower"], link["upper"], alpha=0.25, linewidth=0)
-    ax.plot(link["mean"])
+    band(ax, link["time"], link)
     ax.axvline(pd.Timestamp(day), color="grey", linestyle=":")
     ax.text(pd.Timestamp(day), 0.85, "AMD agrees to buy Xilinx  ", ha="right")
     ax.set_title("The strength of the link between Xilinx and AMD, with its 95% interval", size=10)
     ax.spines[["top", "right"]].set_visible(False)
     ax.margins(x=0)
-    figure.savefig(path, dpi=110)
+    save_figure(figure, path, "The link between Xilinx and AMD")
 
 
 def sweep_cost(n_assets, n_days):

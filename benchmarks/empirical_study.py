@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
-from studies import RESULTS, WORK, add_budget_flags, fit_call, fit_options, markdown
+from studies import RESULTS, WORK, add_budget_flags, fit_call, fit_options, markdown, save_figure
 
 import dbnad_pymc as dbn
 
@@ -151,12 +151,12 @@ def claims_table(rows):
     return markdown(pd.DataFrame(rows, columns=["claim", "here", "evidence"]).set_index("claim"))
 
 
-def save_figure(axes, path):
+def save_noted(axes, path):
     figure = np.ravel(axes)[0].figure
     figure.text(0.995, -0.01, STAND_IN, ha="right", va="top", fontsize="small")
-    figure.savefig(path, dpi=110, bbox_inches="tight")
+    shown = save_figure(figure, path, path.stem)
     plt.close(figure)
-    return f"![{path.stem}]({path.name})"
+    return shown
 
 
 def rolling_windows(args, returns, vix):
@@ -195,7 +195,7 @@ def rolling_windows(args, returns, vix):
         "## The paper's claims",
         claims_table(claims),
         "## Figures",
-        *(save_figure(axes, args.results / f"{stem}_{name}.png") for name, axes in figures.items()),
+        *(save_noted(axes, args.results / f"{stem}_{name}.png") for name, axes in figures.items()),
     ]
 
 
@@ -248,7 +248,7 @@ def first_window(args, returns, vix):
         "## The paper's claims",
         claims_table(list(network_claims(trace))),
         "## Figures",
-        *(save_figure(axes, args.results / f"{stem}_{name}.png") for name, axes in figures.items()),
+        *(save_noted(axes, args.results / f"{stem}_{name}.png") for name, axes in figures.items()),
     ]
 
 
