@@ -122,7 +122,9 @@ def test_a_return_that_came_late_fills_its_gap(tiny_fit, market):
     early = returns[:161].copy()
     early.iloc[-1, 0] = np.nan
     trace = dbn.update(dbn.update(tiny_fit, early, covariates), returns[:162], covariates)
-    np.testing.assert_allclose(Spec.from_trace(trace).returns, returns[:162], atol=1e-12)
+    # The stored fit's own returns differ from this machine's simulation by rounding.
+    expected = np.vstack([Spec.from_trace(tiny_fit).returns, returns[FITTED:162]])
+    np.testing.assert_array_equal(Spec.from_trace(trace).returns, expected)
 
 
 def test_bad_input_is_refused(tiny_fit, market):
