@@ -98,8 +98,9 @@ def _sampled_again(
 ) -> Any:
     """A fit of the same size, which starts at the earlier one if it has the same assets."""
     priors = priors_for(spec, earlier, read_config(trace)["priors"])
-    groups = {"posterior": xr.Dataset(), **data_groups(spec, spec.config(priors))}
     posterior = compat.group(trace, "posterior")
+    # The model reads no draws, but PyMC 5 drops a group that has none.
+    groups = data_groups(spec, spec.config(priors)) | {"posterior": xr.Dataset(posterior.data_vars)}
     return DBNAD.from_trace(compat.make_trace(groups)).fit(
         draws=posterior.sizes["draw"],
         tune=posterior.attrs.get("tuning_steps"),
