@@ -22,10 +22,10 @@ from studies import RESULTS, keep, kept, markdown, scratch, write_page
 from threadpoolctl import threadpool_limits
 
 import dbnad_pymc as dbn
-from dbnad_pymc.model.density import Density
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.sampling.likelihood import Likelihood
+from dbnad_pymc.paper.density import Density
+from dbnad_pymc.paper.shared.likelihood import Likelihood
+from dbnad_pymc.paper.trajectory import Trajectory
 
 CHOLESKY, FULL, WHOLE = "Cholesky", "full likelihood", "whole Trajectory"
 BATCH_SECONDS = 0.03
@@ -51,7 +51,7 @@ print(peak * (1 if sys.platform == "darwin" else 1024), stored / draws, DRAWS, C
 FIRST_LIKELIHOOD = """
 import pickle, sys, time
 start = time.process_time()
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 with open(sys.argv[1], "rb") as file:
     Trajectory(*pickle.load(file)).returns_logp
 print(time.process_time() - start)

@@ -17,8 +17,8 @@ from studies import RESULTS, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
-from dbnad_pymc.model.sparse.hazards import covariate_tilts
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse.hazards import covariate_tilts
 
 YEARS, HISTORIES = (1, 2, 5, 10, 20), 2000
 CHANGES_A_YEAR, RATIOS = (10, 50), (1.0, 1.25, 1.5, 2.0)

@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
 
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
+#: What ``pm.sample`` returns: a ``DataTree`` under PyMC 6, and an ``InferenceData`` under PyMC 5.
+Trace: TypeAlias = "xr.DataTree | InferenceData"
+
 PYMC_6 = int(version("pymc").split(".")[0]) >= 6
 
 
-def group_names(trace: Any) -> list[str]:
+def group_names(trace: Trace) -> list[str]:
     """The names of the groups that a trace holds."""
     if isinstance(trace, xr.DataTree):
         return list(trace.children)
@@ -20,7 +26,7 @@ def group_names(trace: Any) -> list[str]:
     raise InputError(f"Expected a trace from DBNAD.fit or load, got {type(trace).__name__}.")
 
 
-def group(trace: Any, name: str) -> xr.Dataset:
+def group(trace: Trace, name: str) -> xr.Dataset:
     """One group of a trace, as a plain dataset."""
     if name not in group_names(trace):
         raise InputError(f"The trace has no {name!r} group. Is it the fit of a DBNAD model?")
@@ -28,7 +34,7 @@ def group(trace: Any, name: str) -> xr.Dataset:
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
 
 
-def make_trace(groups: Mapping[str, xr.Dataset]) -> Any:
+def make_trace(groups: Mapping[str, xr.Dataset]) -> Trace:
     """A trace of the type that the installed ``pm.sample`` returns."""
     if PYMC_6:
         return xr.DataTree.from_dict(dict(groups))

@@ -15,7 +15,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from dbnad_pymc import compat, legacy
+from dbnad_pymc import compat
 from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.arguments import check_count
@@ -25,7 +25,7 @@ from dbnad_pymc.model.description import model_html, model_text
 from dbnad_pymc.model.inputs import checked_spec, refuse_degenerate, warn_of_ignored
 from dbnad_pymc.model.integrity import added_names
 from dbnad_pymc.model.memory import check_memory
-from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.options import Options, asks_for_paper
 from dbnad_pymc.model.priors import (
     fixed_values,
     is_plain,
@@ -35,17 +35,21 @@ from dbnad_pymc.model.priors import (
 )
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec, read_config
-from dbnad_pymc.model.values import complete_values, counted_changes, given_values, value_names
-from dbnad_pymc.recommended import Advice
+from dbnad_pymc.model.values import complete_values, given_values
 from dbnad_pymc.sampling import automatic
 from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.recipes import choose_recipe
 from dbnad_pymc.sampling.runner.fit import Job
 from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.runner.trace import stored_terms
 from dbnad_pymc.sampling.runner.workers import worker_count
 from dbnad_pymc.validation import listing
+
+# Small, persistent responses to shocks, since noisy variances make noisy weights.
+_CALM_GARCH = {
+    "garch_alpha": {"distribution": "Beta", "alpha": 6, "beta": 240},
+    "garch_beta": {"distribution": "Beta", "alpha": 56, "beta": 4},
+}
 
 
 class DBNAD:
@@ -72,7 +76,8 @@ class DBNAD:
         "garch", "gjr", "egarch", "constant", or "score" for variances that follow the Student-t
         score, with leverage and a component common to all assets.
     selection
-        "ranked" changes the edges at the head of the lists. "soft" draws them by activeness.
+        "ranked" changes the edges at the head of the lists, as the paper does. "soft" draws them
+        by activeness, as the sparse model does.
     mean
         "zero" or "constant".
     correlation
@@ -85,23 +90,18 @@ class DBNAD:
         Pairs (parent, child) of asset names that no network holds, and that each one holds.
     max_parents
         The most parents that an asset may have.
-    max_daily_changes
-        Under soft selection, the most additions, and the most deletions, in one day.
     factors
-        "market" for a latent factor, or a table of percent factor returns, such as an index's.
-        The network is then among what the factors leave. A number of latent factors, or "auto" for
-        as many as the data call for, selects the sparse model.
+        "market", a number of latent factors, "auto" for as many as the data call for, or a table
+        of percent factor returns, such as an index's. The links are then among what they leave.
     network
         "dynamic", or "static" for one network on all days.
     activeness
         "variance" drives activeness by the model's variances, and "realised" by the log of a
         trailing mean of squared returns.
-    long_run
-        "matrix" reads each edge's long-run partial correlation off one correlation matrix, as the
-        paper does. "pairwise" gives each pair its own, at which a new edge starts.
     dependence
         "vine" is the paper's. "sparse" is the model of `recommended`: links that come, go and jump
-        in strength, and tails of its own for each asset. It takes returns with gaps.
+        in strength, and tails of its own for each asset. It takes returns with gaps. An option
+        that only the sparse model has selects it.
     order
         For the sparse model, all the assets' names with parents before children. By default it is
         chosen so that most assets need one parent.
@@ -120,34 +120,32 @@ class DBNAD:
         priors: Mapping[str, Any] | None = None,
         activeness_data: pd.DataFrame | None = None,
         check_data: bool = True,
-        recursion: str = "persistent",
         innovations: str = "normal",
         volatility: str = "garch",
-        selection: str = "ranked",
         mean: str = "zero",
-        correlation: str = "dcc",
-        correlation_lags: int = 2,
-        reference_asset: str | None = None,
+        network: str = "dynamic",
+        activeness: str = "variance",
         forbidden_edges: Iterable[tuple[str, str]] = (),
         required_edges: Iterable[tuple[str, str]] = (),
         max_parents: int | None = None,
-        max_daily_changes: int = 5,
+        dependence: str | None = None,
+        selection: str | None = None,
+        recursion: str | None = None,
+        correlation: str | None = None,
+        correlation_lags: int | None = None,
+        reference_asset: str | None = None,
         factors: str | int | pd.DataFrame | pd.Series | None = None,
-        network: str = "dynamic",
-        activeness: str = "variance",
-        long_run: str = "matrix",
-        dependence: str = "vine",
         order: Iterable[str] | None = None,
     ) -> None:
         given = dict(locals())
         options = {field.name: given[field.name] for field in fields(Options)}
+        options["selection"] = selection
         self.spec = checked_spec(returns, covariates, activeness_data, check_data, options)
         warn_of_ignored(self.spec)
         self.partial_trace: Any = None
         self._model: pm.Model | None = None
         self._assigned = False
         self._compiled: Samplers | None = None
-        self._call: legacy.Call | None = None
         self._priors: dict[str, Any] = {}
         self._settle(resolve_priors(self.spec, priors))
 
@@ -158,21 +156,24 @@ class DBNAD:
         """The variant that we recommend. Keywords and priors override it.
 
         It is the sparse model, with as many latent factors as the data call for, Student-t tails
-        and score-driven variances. The advice may change between releases. A checkpoint or a
-        trace that began under earlier advice continues under it. A keyword or a prior that only
-        earlier advice has gets that advice, with a warning.
+        and score-driven variances. The advice may change between releases.
         """
-        return legacy.recommended(cls, returns, covariates, overrides)
-
-    @classmethod
-    def _advised(
-        cls, advice: Advice, returns: Any, covariates: Any, overrides: Mapping[str, Any]
-    ) -> DBNAD:
-        keywords = {**advice.options(overrides), **overrides, "priors": None}
-        model = cls(returns, covariates, **keywords)
-        model._settle(
-            resolve_priors(model.spec, overrides.get("priors"), advice.priors(model.spec))
-        )
+        if option := asks_for_paper(overrides):
+            raise InputError(
+                f"The recommended model is the sparse one, and only the paper's model has "
+                f"{option}. Leave that out, or use the plain DBNAD(returns)."
+            )
+        given_drivers = overrides.get("activeness_data") is not None
+        advice = {
+            "dependence": "sparse",
+            "factors": "auto",
+            "innovations": "student_t",
+            "volatility": "score",
+            "activeness": "variance" if given_drivers else "realised",
+        }
+        model = cls(returns, covariates, **{**advice, **overrides, "priors": None})
+        calm = _CALM_GARCH if model.spec.options.volatility in ("garch", "gjr") else {}
+        model._settle(resolve_priors(model.spec, overrides.get("priors"), calm))
         return model
 
     @classmethod
@@ -187,7 +188,8 @@ class DBNAD:
         if terms := stored_terms(trace):
             message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
             warnings.warn(f"{message} Add the same to get its posterior.", DataWarning, 2)
-        with legacy.warned_before():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # They came when it was first built.
             model = cls(
                 returns, covariates, activeness_data=activeness_data, check_data=False, **options
             )
@@ -232,13 +234,10 @@ class DBNAD:
 
         `parameters` is a dict, or a draw such as ``trace.posterior.isel(chain=0, draw=-1)``. A
         parameter that its prior fixes keeps that value if it is left out.
-        A parameter of the factors or of the score that is left out has no effect. Under soft
-        selection, daily counts without their edges stand for the edges that the ranked rule picks.
+        A parameter of the factors or of the score that is left out has no effect.
         """
-        if (model := legacy.for_parameters(self, value_names(parameters))) is not self:
-            return model.evaluate(parameters)
         given = given_values(self.spec, parameters)
-        for name in given.keys() - {*self.spec.parameter_dims, *counted_changes(self.spec)}:
+        for name in given.keys() - self.spec.parameter_dims.keys():
             if name in self.pymc_model:  # such as a hyperparameter of a draw
                 del given[name]
         values = complete_values(self.spec, fixed_values(self.spec, self.priors) | given)
@@ -248,15 +247,13 @@ class DBNAD:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
         refuse_degenerate(self.spec)
         check_memory(self.spec)
-        return self._samplers.steps(legacy.sampler_for_steps(self, sampler))
+        return self._samplers.steps(sampler)
 
     def initial_values(
         self, chains: int = CHAINS, *, sampler: str = "default", random_seed: Any = None
     ) -> list[dict[str, np.ndarray]]:
         """A different starting point for each chain, for ``pm.sample(initvals=...)``."""
-        return self._samplers.initial_values(
-            legacy.sampler_for_steps(self, sampler), chains, random_seed
-        )
+        return self._samplers.initial_values(sampler, chains, random_seed)
 
     def fit(
         self,
@@ -281,16 +278,15 @@ class DBNAD:
         ----------
         draws, tune, thin
             Each chain makes `tune` sweeps that adapt, then keeps every `thin`-th sweep until it
-            has `draws`. The defaults are 1,000 draws after 250 sweeps, after 120 with
-            ``long_run="pairwise"``, or after 40 in the sparse model.
+            has `draws`. The paper's model makes 1,000 draws after 250 sweeps by default. The sparse
+            model tunes for 40, and without `draws` goes on until it has converged.
         chains, cores
             The chains share `cores` processes, by default one for each core.
         random_seed
             A whole number or a numpy Generator. The draws do not depend on where they run.
         sampler
-            "default" or "paper". The paper's sampler has the same posterior, but refuses factors,
-            soft selection, the score and a static network. On `recommended`, it warns and fits the
-            simpler model that an earlier release recommended, which is another posterior.
+            "default" or "paper". The paper's sampler has the same posterior. It serves only the
+            paper's model, with a dynamic network.
         until
             "converged" or "strict" draws on until `diagnose` says so. It first looks after `draws`,
             by default 100, and then each time the chains have grown by 40%. Without a
@@ -309,13 +305,14 @@ class DBNAD:
         -------
         The trace, of the type that ``pm.sample`` returns.
         """
-        model = legacy.for_sampler(legacy.for_checkpoint(self, checkpoint), sampler)
+        if self.spec.family.converges and draws is None and until is None and chains != 1:
+            until = "converged"
         draws = (FIRST_REVIEW if until else DRAWS) if draws is None else draws
-        tune = choose_recipe(model.spec, sampler).tune if tune is None else tune
+        tune = self.spec.family.sampler(sampler).tune if tune is None else tune
         plan = Plan(draws, tune, thin, time_budget, until)
-        refuse_degenerate(model.spec)
-        _check_room(model.spec, plan, chains, 1 if scheduler else cores)
-        job = model._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
+        refuse_degenerate(self.spec)
+        _check_room(self.spec, plan, chains, 1 if scheduler else cores)
+        job = self._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
     def extend(
@@ -341,8 +338,7 @@ class DBNAD:
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
         _check_room(self.spec, plan, posterior.sizes["chain"], 1 if scheduler else cores)
         sampler = attrs.get("sampler", "default")
-        model = legacy.for_trace(self, trace)
-        job = model._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
+        job = self._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
@@ -383,16 +379,10 @@ class DBNAD:
                 )
         except InputError:
             self._settle(before)
-            if not isinstance(changes, Mapping) or not (model := legacy.for_priors(self, changes)):
-                raise
-            self.spec, self._call, self._model = model.spec, model._call, None
-            self._settle(model.priors)
-            return
+            raise
         self._settle(priors)
         if changed:
             self._model = None
-        if changed and self._call is not None:
-            self._call = self._call.with_priors(changed)
 
     @property
     def _samplers(self) -> Samplers:
@@ -415,7 +405,7 @@ class DBNAD:
         scheduler: str | None,
     ) -> Job:
         settings = sampler, plan, cores, checkpoint, progressbar
-        return Job(self._samplers, *settings, compare_chains, legacy.upgrade_checkpoint, scheduler)
+        return Job(self._samplers, *settings, compare_chains, scheduler=scheduler)
 
     def _run(self, job: Job, run: Callable[[], Any]) -> Any:
         try:

@@ -5,12 +5,12 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
+from dbnad_pymc.recommended import RECOMMENDED
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.priors import priors_to_dicts
-from dbnad_pymc.recommended import RECOMMENDED
 
 QUICK = {"draws": 5, "tune": 5, "chains": 2, "cores": 1, "sampler": "paper", "progressbar": False}
 

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import ndimage, special, stats
 
 from dbnad_pymc.analysis.shock_sums import Sums
-from dbnad_pymc.model.sparse.law import Law
-from dbnad_pymc.model.sparse.network import Network
+from dbnad_pymc.sparse.law import Law
+from dbnad_pymc.sparse.network import Network
 
 # The table's axes. A tail is given by the scale of a Student-t of variance 1, √(1 − 2 / ν).
 _THETA, _PHI = np.linspace(0, np.pi / 2, 17), np.linspace(-1.5, 1.5, 17)

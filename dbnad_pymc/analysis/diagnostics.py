@@ -18,13 +18,11 @@ from dbnad_pymc.analysis.parameters import entries, sampled_parameters
 from dbnad_pymc.analysis.steps import jumps
 from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.compat import group, group_names
+from dbnad_pymc.model.declaration import GROUPS
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.parameters import GROUPS, TABLE
-from dbnad_pymc.model.sparse.hazards import n_pairs
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse.hazards import n_pairs
 
-# A hyperparameter is named after its parameter, and so falls in the same group.
-_GROUP_OF = {each.name: GROUPS[each.role] for each in TABLE}
 _PATH_COUNTS = {
     "edges[first day]": verdict.SKELETON,
     "edges[last day]": verdict.SKELETON,
@@ -67,7 +65,7 @@ def compare_chains(trace: Any) -> Diagnosis:
     counts, by_chain = _walk_networks(trace, spec, posterior)
     log_likelihood = total_log_likelihood(trace, spec, _LIKELIHOOD_DRAWS)
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    connected, fixed_order = by_chain.sum(axis=2), spec.components.dependence.fixed_order
+    connected, fixed_order = by_chain.sum(axis=2), spec.kind == "sparse"
     gap_by_day = chain_gaps(connected).sum(axis=-1) / n_pairs(spec.n_assets)
     gaps = (
         gap_by_day[-1],
@@ -77,7 +75,7 @@ def compare_chains(trace: Any) -> Diagnosis:
     )
     table = pd.concat(
         [
-            *_parameter_rows(sampled_parameters(trace)),
+            *_parameter_rows(spec, sampled_parameters(trace)),
             *_frozen_rows(posterior, spec),
             _rows({verdict.LIKELIHOOD_ROW: log_likelihood}, verdict.LIKELIHOOD),
             *(
@@ -97,7 +95,7 @@ def compare_chains(trace: Any) -> Diagnosis:
         draws=shape[1],
         probable_edges=int(probable.sum()),
         directed_edges=0 if fixed_order else int((probable & clear).sum()),
-        paper_network=spec.components.dependence.mixes_slowly,
+        paper_network=not spec.family.converges,
         fixed_order=fixed_order,
         divergences=_divergences(trace),
     )
@@ -177,17 +175,19 @@ def _frozen_rows(posterior: xr.Dataset, spec: Spec) -> list[pd.DataFrame]:
     return [_rows({verdict.FROZEN_ROW: np.zeros(networks.shape[:2])}, verdict.SKELETON)]
 
 
-def _parameter_rows(sampled: xr.Dataset) -> list[pd.DataFrame]:
+def _parameter_rows(spec: Spec, sampled: xr.Dataset) -> list[pd.DataFrame]:
+    groups = {name: GROUPS[each.role] for name, each in spec.parameters.items()}
     tables = []
     for key, variable in sampled.data_vars.items():
         name, quantities = str(key), entries(variable)
         if not quantities:
             continue
-        owners = (title for stem, title in _GROUP_OF.items() if f"{name}_".startswith(f"{stem}_"))
+        # A hyperparameter is named after its parameter, and so falls in the same group.
+        owners = (title for stem, title in groups.items() if f"{name}_".startswith(f"{stem}_"))
         # One of the model's parameters that never moves is stuck, even where all chains share
         # its value. Any other variable may be a constant that its author meant.
         tables.append(
-            _rows(quantities, next(owners, verdict.OTHER), may_be_constant=name not in _GROUP_OF)
+            _rows(quantities, next(owners, verdict.OTHER), may_be_constant=name not in groups)
         )
     return tables
 

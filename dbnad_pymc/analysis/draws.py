@@ -11,7 +11,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 
 _MATRIX_ENTRIES, _FEWEST_DRAWS = 10**8, 40
 

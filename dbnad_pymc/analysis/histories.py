@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.model.sparse import links
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse import links
 
 
 class PairHistory(NamedTuple):

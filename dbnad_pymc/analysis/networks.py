@@ -13,8 +13,8 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.sparse import links
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse import links
 
 #: The attribute of networks whose edges point along a fixed order, so that no arrow is a finding.
 DIRECTIONS, FIXED_ORDER = "directions", "set by the order of the assets, not by the data"
@@ -138,7 +138,7 @@ def has_fixed_order(source: Any) -> bool:
     """Whether the order of the assets sets the directions in a trace or an array of networks."""
     if isinstance(source, xr.DataArray):
         return source.attrs.get(DIRECTIONS) == FIXED_ORDER
-    return Spec.from_trace(source).components.dependence.fixed_order
+    return Spec.from_trace(source).kind == "sparse"
 
 
 def as_networks(source: Any) -> xr.DataArray:
@@ -162,5 +162,5 @@ def as_networks(source: Any) -> xr.DataArray:
 def _labelled(values: np.ndarray, spec: Spec, name: str) -> xr.DataArray:
     assets = list(spec.assets)
     coords = {TIME: spec.index.rename(TIME), PARENT: assets, CHILD: assets}
-    attrs = {DIRECTIONS: FIXED_ORDER} if spec.components.dependence.fixed_order else {}
+    attrs = {DIRECTIONS: FIXED_ORDER} if spec.kind == "sparse" else {}
     return xr.DataArray(values, coords=coords, dims=(TIME, PARENT, CHILD), name=name, attrs=attrs)

@@ -14,9 +14,8 @@ from dbnad_pymc.analysis.priors import against_prior, prior_variables
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.fixed import fixed_entries, repeating_variables
-from dbnad_pymc.model.parameters import DISCRETE, LATENT
-from dbnad_pymc.model.sparse.derived import derived_names
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
+from dbnad_pymc.sparse.derived import derived_names
 
 # The rows of the paper's table, in its order, and then the scalars of our extensions.
 MAIN_PARAMETERS = (
@@ -71,7 +70,7 @@ def sampled_parameters(trace: Any, name: str = "posterior") -> xr.Dataset:
     A parameter that loses some entries gets a dim of its own, named after itself.
     """
     spec, priors, draws = Spec.from_trace(trace), read_config(trace)["priors"], group(trace, name)
-    left_out, fixed = {*DISCRETE, *LATENT}, fixed_entries(spec, priors)
+    left_out, fixed = {*spec.discrete, *spec.latent}, fixed_entries(spec, priors)
     left_out |= {*repeating_variables(spec, priors), *derived_names(spec)}
     kept = {}
     for key, variable in draws.data_vars.items():

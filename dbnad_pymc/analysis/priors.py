@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.special import ndtri
 
 from dbnad_pymc.compat import group
-from dbnad_pymc.model.sparse.derived import ALIASES, constants_of
 from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.sparse.derived import ALIASES, constants_of
 
 _PRIOR_DRAWS = 1000
 # On the scale on which the prior is standard normal, a posterior that the data barely moved has a

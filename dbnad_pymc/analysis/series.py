@@ -17,9 +17,9 @@ from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.sparse.hazards import n_pairs
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
+from dbnad_pymc.sparse.hazards import n_pairs
 
 _PAIR = (ASSET, OTHER_ASSET)
 # The series that only some draws have, and what a model needs to have them.

@@ -13,9 +13,9 @@ from dbnad_pymc.kernels.machine.jit import compiled
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.sparse.links import STRENGTH
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
+from dbnad_pymc.sparse.links import STRENGTH
 
 
 def edge_strengths(

@@ -18,8 +18,8 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.sparse.law import Law
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse.law import Law
 
 PAIRWISE = "pairwise_connectedness"
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 
 _BISECTIONS = 20
 # Newton's method takes one more step once the tail's probability is this close, in proportion.

@@ -7,8 +7,8 @@ from warnings import warn
 import numpy as np
 
 from dbnad_pymc.errors import DataWarning
-from dbnad_pymc.model.sparse.observations import observations
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse.observations import observations
 from dbnad_pymc.validation import listing
 
 #: A return may span this many days, as over a holiday. A longer wait is a halt or a delisting.

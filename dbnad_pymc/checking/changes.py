@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels import dag
-from dbnad_pymc.model.parameters import DISCRETE
-from dbnad_pymc.model.recursions import Parameters
 from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.hazards import BIRTH, DEATH, JUMP
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.state import map_arrays
+from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.parameters import DISCRETE
+from dbnad_pymc.paper.recursions import Parameters
+from dbnad_pymc.paper.state import map_arrays
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.hazards import BIRTH, DEATH, JUMP
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 # One pair seldom changes, so it gets this many histories for each draw of the parameters.
 _HISTORIES_OF_A_PAIR = 50

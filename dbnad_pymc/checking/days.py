@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from dbnad_pymc.checking.factors import sparse_probabilities
-from dbnad_pymc.model.sparse.law import shocks
-from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
+from dbnad_pymc.sparse.law import shocks
+from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
 
 
 class Elliptical(NamedTuple):

@@ -15,7 +15,6 @@ from dbnad_pymc.checking.changes import Expected, Question, count_changes, expec
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.parameters import named
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.validation import listing
 
@@ -174,8 +173,8 @@ def _prior_parameters(
     if group(trace, "posterior").attrs.get("added_terms", "[]") != "[]":
         message = "The prior probability leaves out the terms that were added to the pymc_model."
         warnings.warn(message, DataWarning, stacklevel=3)
-    own = [k for k in named("rates", "activeness", "selection", "network") if k in spec.parameters]
-    variances = [k for k in named("mean", "variance", "factors") if k in spec.parameters]
+    own = list(spec.named("rates", "activeness", "selection", "network"))
+    variances = list(spec.named("mean", "variance", "factors"))
     if spec.kind == "sparse" or not spec.components.changes.follows_variance(spec):
         variances = []
     values = draw_priors(spec, read_config(trace)["priors"], own + variances, count, rng)

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from dbnad_pymc.model.sparse.law import FACTOR_DOF
-from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
+from dbnad_pymc.sparse.law import FACTOR_DOF
+from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
 
 _PARTICLES, _DAYS_AT_ONCE = 48, 100
 # An innovation's variance is integrated over these normal scores of its precision.

@@ -10,11 +10,10 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import make_trace
 from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model import dims, generate
+from dbnad_pymc.model import dims
 from dbnad_pymc.model.integrity import added_terms
 from dbnad_pymc.model.priors import priors_to_dicts
 from dbnad_pymc.model.priors.draws import draw_priors
-from dbnad_pymc.model.sparse import generate as sparse
 from dbnad_pymc.validation import listing
 
 
@@ -44,7 +43,7 @@ def prior_predictive(model: DBNAD, draws: int = 200, *, random_seed: Any = None)
     if lacking := [name for name in model.priors if name not in values]:
         raise InputError(f"The prior of {listing(lacking)} is improper, or is of another package.")
     parameters = [{name: values[name][k] for name in model.priors} for k in range(count)]
-    values |= (sparse if spec.kind == "sparse" else generate).generate_many(spec, parameters, rng)
+    values |= spec.family.simulate_many(parameters, rng)
 
     def labelled(arrays: dict[str, Any], *leading: str) -> xr.Dataset:
         found = xr.Dataset()

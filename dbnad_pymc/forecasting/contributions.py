@@ -17,8 +17,8 @@ from dbnad_pymc.forecasting.days import tail_risk
 from dbnad_pymc.forecasting.filtering import Risk
 from dbnad_pymc.forecasting.predictive import posterior_paths, usual_paths
 from dbnad_pymc.model.dims import ASSET
-from dbnad_pymc.model.sparse.particles import SparseParticles
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.validation import label
 
 MEASURES = ("value_at_risk", "expected_shortfall")

@@ -12,9 +12,9 @@ from dbnad_pymc.analysis.shock_sums import sum_tail_risk
 from dbnad_pymc.analysis.trading import LONGEST_WAIT
 from dbnad_pymc.forecasting.risk import minimum_variance_weights, mixture_tail_risk
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
-from dbnad_pymc.model.particles import Particles
-from dbnad_pymc.model.sparse.particles import SparseParticles
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.particles import Particles
+from dbnad_pymc.sparse.particles import SparseParticles
 
 STEP, PATH, LEVEL = "step", "path", "level"
 

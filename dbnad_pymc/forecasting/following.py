@@ -7,9 +7,9 @@ import numpy as np
 
 from dbnad_pymc.forecasting.arguments import NewDays
 from dbnad_pymc.model.replay import particles_after
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sampling.sparse.following import Follower
+from dbnad_pymc.sparse.steps.following import Follower
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 Draws = Sequence[dict[str, np.ndarray]]
 

@@ -25,10 +25,10 @@ from dbnad_pymc.forecasting.risk import (
 )
 from dbnad_pymc.model.dims import SLOT
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.parameters import DISCRETE
-from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.replay import particles_after, trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.parameters import DISCRETE
+from dbnad_pymc.paper.particles import Particles
 
 PATHS = 100
 INITIAL_CORRELATIONS = ("long_run", "posterior")

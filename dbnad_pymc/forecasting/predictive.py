@@ -19,8 +19,8 @@ from dbnad_pymc.forecasting.risk import sample_tail_risk
 from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.draws import chain_count, posterior_draws
-from dbnad_pymc.model.particles import Particles
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.particles import Particles
 from dbnad_pymc.validation import label
 
 _PATHS = {"posterior": 1000, "paper": paper.PATHS}

@@ -3,25 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
-from dbnad_pymc.model import dims, ops
-from dbnad_pymc.model.distributions.correlation import CORRELATIONS
-from dbnad_pymc.model.distributions.network import network_variable
-from dbnad_pymc.model.distributions.variables import empty_model
-from dbnad_pymc.model.fixed import variable_name
 from dbnad_pymc.model.integrity import add_data, mark, spec_of
-from dbnad_pymc.model.likelihood import add_likelihood
 from dbnad_pymc.model.numpy_op import Tensor
-from dbnad_pymc.model.parameters import LATENT
 from dbnad_pymc.model.priors import priors_to_dicts
 from dbnad_pymc.model.priors.joint import create_constrained
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.variables import empty_model
 
-#: The variables whose logp sums to ``Trajectory.returns_logp.sum() + Trajectory.latent_logp``.
-LIKELIHOOD_VARIABLES = ("returns", *LATENT)
+
+def likelihood_variables(spec: Spec) -> tuple[str, ...]:
+    """The names of the variables whose log density a family computes by itself."""
+    return ("returns", *spec.latent)
 
 
 def build_model(spec: Spec, priors: Mapping[str, Any]) -> pm.Model:
@@ -29,7 +23,7 @@ def build_model(spec: Spec, priors: Mapping[str, Any]) -> pm.Model:
     with empty_model(spec.coords) as model:
         add_data(spec, spec.config(priors_to_dicts(priors)))
         add_priors(spec, priors)
-        add_likelihood(spec, {name: model[name] for name in priors})
+        spec.family.add_likelihood({name: model[name] for name in priors})
     mark(model, spec)
     return model
 
@@ -43,7 +37,7 @@ def latent_tensors(model: pm.Model) -> dict[str, Tensor]:
     spec = spec_of(model)
     tensors = {name: model[name] for name in spec.parameter_dims}
     names = ("variance", "activeness", "network", "correlation", "rates")
-    return {name: ops.latent_series(spec, tensors, name) for name in names}
+    return {name: spec.family.latent_tensor(name, tensors) for name in names}
 
 
 def add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
@@ -55,16 +49,5 @@ def add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
             continue
         if name in joint:
             create_constrained(joint[name], priors)
-        elif name == "initial_activeness":
-            free = np.arange(spec.n_assets) != spec.reference
-            raw = prior.create_variable(variable_name(name))
-            pm.Deterministic(name, pt.where(free, raw, 0.5), dims=dims.ASSET)
-        elif name == "initial_network":
-            rv = network_variable(spec, prior.distribution, **prior.create_parameters(name))
-            model.register_rv(rv, name, dims=prior.dims)
-        elif name == "long_run_correlation":
-            make, transform = CORRELATIONS[prior.distribution]
-            rv = make(spec.n_assets, **prior.create_parameters(name))
-            model.register_rv(rv, name, dims=prior.dims, default_transform=transform(spec.n_assets))
         else:
-            prior.create_variable(name)
+            spec.family.add_prior(name, prior)

@@ -10,10 +10,9 @@ import pandas as pd
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.kernels.activeness import next_realised
-from dbnad_pymc.kernels.dag import Rules, no_rules
-from dbnad_pymc.model import bekk
+from dbnad_pymc.model.anchor import NO_ANCHOR, Anchor
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.sparse.anchor import NO_ANCHOR, Anchor
+from dbnad_pymc.model.rules import Rules, no_rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,11 @@ class Data:
     @property
     def n_assets(self) -> int:
         return self.returns.shape[1]
+
+    @property
+    def static(self) -> bool:
+        """Whether one network holds on all days."""
+        return self.options.network == "static"
 
     @cached_property
     def realised(self) -> np.ndarray:
@@ -80,18 +84,6 @@ class Data:
             if parents > most:
                 raise InputError(f"{name} has {parents} required parents; max_parents is {most}.")
         return Rules(allowed, required, most)
-
-    @cached_property
-    def factor_history(self) -> bekk.History | None:
-        given = self.factor_returns
-        return None if given is None else bekk.history(given)
-
-    @cached_property
-    def factor_scale(self) -> np.ndarray:
-        """Each factor's long-run volatility, which is 1 for a latent one."""
-        if self.factor_history is None:
-            return np.ones(int(self.options.factors == "market"))
-        return np.sqrt(np.diag(self.factor_history.covariance[0]))
 
     @property
     def given_order(self) -> np.ndarray | None:

@@ -1,7 +1,7 @@
 """From a user's tables and keywords to a `Spec`, with a warning for whatever it would ignore."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -35,10 +35,11 @@ def checked_spec(
     returns: Any, covariates: Any, activeness_data: Any, check: bool, options: Mapping[str, Any]
 ) -> Spec:
     """The spec for the arguments of ``DBNAD``. ``options["factors"]`` may be a table."""
-    chosen, factors = _options(options)
+    chosen, factors = split_factors(options)
     returns = check_returns(returns, check, tolerance_of(chosen))
     if factors is not None:
         factors = align_by_date(factors, returns.index, "factors")
+        _check_factors(factors.to_numpy(), list(factors))
     if covariates is not None:
         covariates = align_by_date(covariates, returns.index, "covariates")
     if activeness_data is not None:
@@ -61,7 +62,7 @@ def refuse_degenerate(spec: Spec) -> None:
 def warn_of_ignored(spec: Spec) -> None:
     """Name each argument that is not at its default, and that this variant has no use for."""
     options = spec.options
-    causes = {name: why for part in spec.components for name, why in part.ignored().items()}
+    causes = {name: why for part in spec.family.components for name, why in part.ignored().items()}
     given = {name for name, value in vars(options).items() if value != getattr(Options, name)}
     tables = {
         "covariates": spec.covariate_names,
@@ -72,19 +73,12 @@ def warn_of_ignored(spec: Spec) -> None:
             warnings.warn(f"The argument {name} has no effect under {cause}.", DataWarning, 3)
 
 
-def _options(given: Mapping[str, Any]) -> tuple[Options, Any]:
-    """The options, and any table of factors that was among them."""
-    options, factors = dict(given), given["factors"]
-    if isinstance(factors, str) and factors not in ("market", "auto"):
-        raise InputError(
-            f'factors must be None, "market", "auto", a number or a table of percent factor '
-            f"returns, not {factors!r}. To make a column the factor, take it out of the returns: "
-            f"DBNAD(returns.drop(columns={factors!r}), factors=returns[[{factors!r}]])."
-        )
-    table = None if isinstance(factors, str | Real) else factors
-    if table is not None:
-        options["factors"] = "observed"
-    return Options(**options), table
+def split_factors(keywords: Mapping[str, Any]) -> tuple[Options, Any]:
+    """The options that a user's keywords ask for, and any table of factors among them."""
+    factors = keywords.get("factors")
+    if isinstance(factors, str | Real | None):
+        return Options.from_keywords(keywords), None
+    return Options.from_keywords({**keywords, "factors": 0}), factors
 
 
 def _refuse_assets_among_factors(spec: Spec) -> None:
@@ -114,3 +108,20 @@ def _by_asset(data: Any, returns: pd.DataFrame) -> pd.DataFrame:
     if table.shape != returns.shape:
         raise InputError(f"activeness_data needs a column for each of {returns.shape[1]} assets.")
     return table
+
+
+def _check_factors(returns: np.ndarray, names: Sequence[str]) -> None:
+    """Refuse factors that cannot be told apart, or that are no returns."""
+    if not names:
+        raise InputError("The table of factors has no columns.")
+    for k, name in enumerate(names):
+        column = returns[:, k]
+        if len(column) > 20 and abs(column.mean()) > 2 * column.std():
+            raise InputError(
+                f"The factor {name} looks like prices or a constant. Give its percent returns."
+            )
+        scale = np.sqrt((returns[:, : k + 1] ** 2).sum(axis=0)).clip(1e-300)
+        if np.linalg.matrix_rank(returns[:, : k + 1] / scale, tol=1e-6) <= k:
+            raise InputError(
+                f"The factor {name} is zero, or a combination of the factors before it."
+            )

@@ -15,7 +15,6 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats
-from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.spec import CONFIG, Spec
 
 _NEW_DATA = (
@@ -101,7 +100,7 @@ def check_model(model: pm.Model, spec: Spec) -> None:
     for name, (values, _) in data_tables(spec).items():
         _check_data(name, _value(model[name]) if name in model else None, values)
     for name in spec.parameter_dims:
-        whole = name in (*DISCRETE, "long_run_correlation")
+        whole = name in (*spec.discrete, "long_run_correlation")
         if name not in model or model[name] not in (
             model.free_RVs if whole else model.unobserved_RVs
         ):

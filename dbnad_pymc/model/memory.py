@@ -7,34 +7,18 @@ from pathlib import Path
 import psutil
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.sparse.derived import derived_bytes
 from dbnad_pymc.model.spec import Spec
 
-# A chain holds each day's correlations and the terms of each possible edge, once for its point and
-# once for a proposal, beside the sampler's own tables.
-_BYTES_A_PAIR_AND_DAY = 170
-# The sparse model holds some sixty series for each asset, those of its links among them, and
-# five more for each factor.
-_BYTES_AN_ASSET_AND_DAY, _BYTES_A_FACTOR = 500, 40
 # The draws are held this many times while the trace is built.
 _COPIES_OF_DRAWS = 3
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def chain_bytes(spec: Spec) -> int:
-    """The working memory of a process that runs chains of this variant."""
-    if spec.kind == "sparse":
-        each = _BYTES_AN_ASSET_AND_DAY + _BYTES_A_FACTOR * len(spec.factor_names)
-        return each * spec.n_assets * spec.n_days
-    pairs = spec.n_assets * (spec.n_assets + 1) // 2
-    return _BYTES_A_PAIR_AND_DAY * pairs * spec.n_days
 
 
 def draw_bytes(spec: Spec) -> int:
     """The size of one draw: the parameters, and each day's log likelihood."""
     sizes = {dim: len(labels) for dim, labels in spec.coords.items()}
     shapes = ([sizes[dim] for dim in dims] for dims in spec.parameter_dims.values())
-    return 8 * (sum(map(math.prod, shapes)) + spec.n_days) + derived_bytes(spec)
+    return 8 * (sum(map(math.prod, shapes)) + spec.n_days)
 
 
 def check_memory(spec: Spec, workers: int = 1, draws: int = 0) -> None:
@@ -42,7 +26,7 @@ def check_memory(spec: Spec, workers: int = 1, draws: int = 0) -> None:
 
     With several ``workers``, the process that starts them holds a chain's memory too.
     """
-    chain, kept = chain_bytes(spec), _COPIES_OF_DRAWS * draws * draw_bytes(spec)
+    chain, kept = spec.family.chain_bytes, _COPIES_OF_DRAWS * draws * draw_bytes(spec)
     needed, limit = chain * (workers + (workers > 1)) + kept, machine_bytes()
     if needed <= limit and chain + kept > (own := process_bytes()):
         needed, limit = chain + kept, own

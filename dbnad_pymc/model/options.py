@@ -1,119 +1,152 @@
 """The choices that select a variant of the model."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any
 
 from dbnad_pymc.arguments import check_count, column_name
 from dbnad_pymc.errors import InputError
 
+Pair = tuple[str, str]
+
 CHOICES = {
     "recursion": ("persistent", "printed", "log1p"),
     "innovations": ("normal", "student_t"),
     "volatility": ("garch", "gjr", "egarch", "score", "constant"),
-    "selection": ("ranked", "soft"),
     "mean": ("zero", "constant"),
     "correlation": ("dcc", "static"),
-    "factors": (None, "market", "auto", "observed"),
     "network": ("dynamic", "static"),
     "activeness": ("variance", "realised"),
-    "long_run": ("matrix", "pairwise"),
     "dependence": ("vine", "sparse"),
 }
-# Checkpoints hold a hash of the options, which these must not change while at their defaults.
-_LATER = ("factors", "network", "activeness", "long_run", "dependence", "order")
-# What the sparse model has no counterpart for.
-_ONLY_FOR_VINES = (
-    *("recursion", "correlation", "correlation_lags", "long_run", "max_daily_changes"),
-    *("reference_asset", "forbidden_edges", "required_edges", "max_parents"),
+_PAPER_OPTIONS = ("recursion", "correlation", "correlation_lags", "reference_asset")
+_PAPER_VALUES = {
+    "volatility": "egarch",
+    "selection": "ranked",
+    "dependence": "vine",
+    "sampler": "paper",
+}
+_PAPER_PARAMETERS = (
+    "long_run_correlation",
+    "dcc_a",
+    "dcc_b",
+    "change_alpha",
+    "initial_activeness",
+    "initial_network",
 )
+_SPARSE_OPTIONS = ("factors", "order", "link_priors")
+_SPARSE_VALUES = {"volatility": "score", "selection": "soft", "dependence": "sparse"}
+
+
+def asks_for_paper(keywords: Mapping[str, object]) -> str | None:
+    """The first of these keywords or of their priors that only the paper's model has, if any."""
+    priors = keywords.get("priors")
+    for name in _PAPER_PARAMETERS:
+        if isinstance(priors, Mapping) and name in priors:
+            return f"a prior for {name}"
+    return _first_given(keywords, _PAPER_OPTIONS, _PAPER_VALUES)
+
+
+def asks_for_sparse(keywords: Mapping[str, object]) -> str | None:
+    """The first of these keywords that only the sparse model has, if any."""
+    return _first_given(keywords, _SPARSE_OPTIONS, _SPARSE_VALUES)
+
+
+def _first_given(
+    keywords: Mapping[str, object], names: Iterable[str], values: Mapping[str, str]
+) -> str | None:
+    for name in names:
+        if keywords.get(name) is not None:
+            return name
+    for name, value in values.items():
+        if isinstance(keywords.get(name), str) and keywords[name] == value:
+            return f"{name}={value!r}"
+    return None
 
 
 @dataclass(frozen=True)
 class Options:
-    """A variant of the model. The defaults are the paper's; ``DBNAD`` describes each field."""
+    """A variant of the model. The defaults are the paper's, and ``DBNAD`` describes each field.
 
-    recursion: str = "persistent"
+    ``factors`` chooses the latent factors. The returns of observed ones are among the data.
+    """
+
+    dependence: str = "vine"
     innovations: str = "normal"
     volatility: str = "garch"
-    selection: str = "ranked"
     mean: str = "zero"
+    network: str = "dynamic"
+    activeness: str = "variance"
+    forbidden_edges: tuple[Pair, ...] = ()
+    required_edges: tuple[Pair, ...] = ()
+    max_parents: int | None = None
+    recursion: str = "persistent"
     correlation: str = "dcc"
     correlation_lags: int = 2
     reference_asset: str | None = None
-    forbidden_edges: tuple[tuple[str, str], ...] = ()
-    required_edges: tuple[tuple[str, str], ...] = ()
-    max_parents: int | None = None
-    max_daily_changes: int = 5
     factors: str | int | None = None
-    network: str = "dynamic"
-    activeness: str = "variance"
-    long_run: str = "matrix"
-    dependence: str = "vine"
     order: tuple[str, ...] | None = None
 
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
+        """The options that a user asks for. A keyword that is None has its default."""
+        valid = ["selection", *(field.name for field in fields(cls))]
+        if unknown := sorted(set(keywords) - set(valid)):
+            raise InputError(f"Unknown option {unknown[0]!r}. The options are {', '.join(valid)}.")
+        paper, sparse = asks_for_paper(keywords), asks_for_sparse(keywords)
+        if paper and sparse:
+            raise InputError(
+                f"Only the sparse model has {sparse}, and only the paper's model has {paper}. "
+                "Leave out one of the two."
+            )
+        given = {name: value for name, value in keywords.items() if value is not None}
+        if (selection := given.pop("selection", "soft")) not in ("ranked", "soft"):
+            raise InputError(f"selection must be one of 'ranked', 'soft', not {selection!r}.")
+        return cls(**{"dependence": "sparse" if sparse else "vine", **given})
+
     def __post_init__(self) -> None:
-        if counted := isinstance(self.factors, Real):
-            self._set_integer("factors", 0)
-        if self.dependence == "vine" and (counted or self.factors == "auto"):
-            object.__setattr__(self, "dependence", "sparse")
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices and not (name == "factors" and counted):
+            if getattr(self, name) not in choices:
                 listed = ", ".join(map(repr, choices))
                 raise InputError(f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
-        if self.long_run == "pairwise" and (self.network, self.selection) == ("dynamic", "ranked"):
-            raise InputError('long_run="pairwise" needs selection="soft" or network="static".')
-        self._set_integer("correlation_lags", 1)
-        self._set_integer("max_daily_changes", 1)
+        self._set("correlation_lags", check_count("correlation_lags", self.correlation_lags))
+        if isinstance(self.factors, Real):
+            self._set("factors", check_count("factors", self.factors, 0))
+        elif self.factors not in (None, "market", "auto"):
+            raise InputError(
+                'factors must be None, "market", "auto", a number or a table of percent factor '
+                f"returns, not {self.factors!r}. To make a column the factor, take it out of the "
+                f"returns: DBNAD(returns.drop(columns={self.factors!r}), "
+                f"factors=returns[[{self.factors!r}]])."
+            )
         if self.max_parents is not None:
-            self._set_integer("max_parents", 0)
+            self._set("max_parents", check_count("max_parents", self.max_parents, 0))
         if self.reference_asset is not None:
-            object.__setattr__(self, "reference_asset", column_name(self.reference_asset))
+            self._set("reference_asset", column_name(self.reference_asset))
         for name in ("forbidden_edges", "required_edges"):
-            object.__setattr__(self, name, _edges(name, getattr(self, name)))
+            self._set(name, _edges(name, getattr(self, name)))
         if self.order is not None:
             if isinstance(self.order, str) or not isinstance(self.order, Iterable):
                 raise InputError(f"order must be a list of the assets' names, not {self.order!r}.")
-            object.__setattr__(self, "order", tuple(map(str, self.order)))
-        self._check_dependence()
+            self._set("order", tuple(map(str, self.order)))
 
     @property
     def n_factors(self) -> int | None:
-        """How many latent factors there are, or None if the data are to say."""
+        """The number of latent factors, or None if the data are to say."""
         if isinstance(self.factors, int):
             return self.factors
         return None if self.factors == "auto" else int(self.factors == "market")
 
-    def _check_dependence(self) -> None:
-        if self.dependence != "sparse":
-            if self.order is not None:
-                raise InputError(
-                    'order needs dependence="sparse", since a vine has no fixed order.'
-                )
-            return
-        lacks = [name for name in _ONLY_FOR_VINES if getattr(self, name) != getattr(Options, name)]
-        lacks += [f"volatility={self.volatility!r}"] * (self.volatility in ("gjr", "egarch"))
-        lacks += ["a table of factors"] * (self.factors == "observed")
-        if lacks:
-            raise InputError(
-                'The sparse model, which dependence="sparse" and a number of factors select, does '
-                f"not take {lacks[0]}."
-            )
-
-    def _set_integer(self, name: str, least: int) -> None:
-        object.__setattr__(self, name, check_count(name, getattr(self, name), least))
-
     def to_dict(self) -> dict[str, Any]:
-        """The options as a trace stores them."""
-        return {
-            k: v for k, v in asdict(self).items() if k not in _LATER or v != getattr(Options, k)
-        }
+        """The options that are not at their defaults, as a trace stores them."""
+        return {name: x for name, x in asdict(self).items() if x != getattr(Options, name)}
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
 
 
-def _edges(name: str, edges: Any) -> tuple[tuple[str, str], ...]:
-    if edges is None:
-        return ()
+def _edges(name: str, edges: object) -> tuple[Pair, ...]:
     pairs = []
     for edge in edges if isinstance(edges, Iterable) else [edges]:
         ends = list(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else []

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, fields, replace
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,11 @@ import xarray as xr
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
-from dbnad_pymc.model.distributions.dags import can_add
-from dbnad_pymc.model.generate import History, generate
+from dbnad_pymc.model.anchor import NO_ANCHOR
+from dbnad_pymc.model.inputs import split_factors
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.sparse import generate as sparse
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.anchor import Anchor
-from dbnad_pymc.model.sparse.hazards import n_pairs
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.values import check_values, given_values
+from dbnad_pymc.model.values import given_values
 
 _FIRST_DAY = "2021-01-04"
 _MOST_DAYS = 50_000
@@ -91,69 +85,20 @@ def simulate(
         streams = np.random.default_rng(random_seed).spawn(4)
     except (TypeError, ValueError) as error:
         raise InputError(f"random_seed cannot be {random_seed!r}: {error}.") from error
-    factors = None
-    if not isinstance(options.get("factors"), str | Real | None):
-        factors, options["factors"] = _table("factors", options["factors"], n_days), "observed"
+    chosen, factors = split_factors(options)
+    if factors is not None:
+        factors = _table("factors", factors, n_days)
     tables = covariates, activeness_data, factors
-    spec = _spec((n_days, n_assets), tables, _options(options), streams[0])
+    spec = _spec((n_days, n_assets), tables, chosen, streams[0])
     given = {} if parameters is None else given_values(spec, parameters)
     values = {**_default_parameters(spec, streams[1]), **given}
-    run = _run_sparse if spec.kind == "sparse" else _run_vine
-    values, history = run(spec, values, n_edges, streams[2:])
+    history = spec.family.simulate(values, n_edges, streams[2:])
     axes = (dims.TIME, dims.PARENT, dims.CHILD)
     network = xr.DataArray(
         history.network, [(dim, spec.coords[dim]) for dim in axes], name="network"
     )
     frames = replace(spec, returns=history.returns).frames()
-    return Simulation(*frames, {**values, **history.changes}, network)
-
-
-def _run_vine(
-    spec: Spec, values: dict[str, Any], n_edges: int | None, streams: list[np.random.Generator]
-) -> tuple[dict[str, np.ndarray], History]:
-    if "initial_network" not in values:
-        values["initial_network"] = _random_network(spec, n_edges, streams[0])
-    elif n_edges is not None:
-        raise InputError("Give either n_edges or an initial_network, not both.")
-    values = check_values(spec, values)
-    if "initial_activeness" in values:
-        values["initial_activeness"][spec.reference] = 0.5
-    _check_changes(spec, values)
-    return values, generate(spec, values, streams[1])
-
-
-def _run_sparse(
-    spec: Spec, values: dict[str, Any], n_edges: int | None, streams: list[np.random.Generator]
-) -> tuple[dict[str, np.ndarray], History]:
-    """With the true loadings and variances as the anchor."""
-    if n_edges is not None:
-        if "links" in values:
-            raise InputError("Give either n_edges or links, not both.")
-        if check_count("n_edges", n_edges, 0) > (pairs := n_pairs(spec.n_assets)):
-            raise InputError(f"n_edges is {n_edges}, but there are only {pairs} pairs.")
-    values = check_values(spec, values)
-    loadings = values.get("factor_loading", spec.anchor.loadings)
-    spec = replace(spec, anchor=Anchor(loadings, values["long_run_variance"], spec.anchor.order))
-    returns, events, factors = sparse.generate(spec, values, streams[1], n_edges)
-    rows = max(links.capacity(spec.n_assets, spec.n_days), len(events))
-    latent = {"links": links.padded(events, rows)}
-    latent |= {"factor_values": factors} if spec.factor_names else {}
-    return values, History(returns, trajectory_of(spec, values | latent).network, latent)
-
-
-def _typical_anchor(assets: list[str], options: Options, rng: np.random.Generator) -> Anchor:
-    """A market that moves every asset, and further factors that each move a share of them."""
-    n, count = len(assets), 1 if options.n_factors is None else options.n_factors
-    loadings = rng.uniform(0.6, 1.4, (n, count))
-    loadings[:, 1:] *= np.arange(n)[:, None] * count // n == np.arange(1, count)
-    return Anchor(loadings, rng.uniform(1, 3, n), np.arange(n))
-
-
-def _options(options: Mapping[str, Any]) -> Options:
-    valid = [field.name for field in fields(Options)]
-    if unknown := sorted(set(options) - set(valid)):
-        raise InputError(f"Unknown option {unknown[0]!r}. The options are {', '.join(valid)}.")
-    return Options(**options)
+    return Simulation(*frames, history.values, network)
 
 
 def _table(name: str, data: Any, n_days: int) -> pd.DataFrame:
@@ -185,12 +130,9 @@ def _spec(
     if not all(labelled[0].equals(other) for other in labelled):
         raise InputError("covariates, activeness_data and factors must have the same index.")
     index = labelled[0] if labelled else pd.bdate_range(_FIRST_DAY, periods=days)
-    anchor = _typical_anchor(assets, options, rng) if options.dependence == "sparse" else None
     blank = pd.DataFrame(0.0, index, assets)
-    spec = Spec.from_frames(blank, covariates, drivers, options, factors, anchor)
-    if spec.given_order is None:
-        return spec
-    return replace(spec, anchor=replace(spec.anchor, order=spec.given_order))
+    spec = Spec.from_frames(blank, covariates, drivers, options, factors, NO_ANCHOR)
+    return spec.family.for_simulation(rng)
 
 
 def _volatility_index(days: int, rng: np.random.Generator) -> np.ndarray:
@@ -211,30 +153,3 @@ def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
         elif each.typical is not None:
             values[name] = each.typical
     return values
-
-
-def _random_network(spec: Spec, n_edges: int | None, rng: np.random.Generator) -> np.ndarray:
-    """The required edges, and random others that keep the network admissible."""
-    n, (allowed, required, limit) = spec.n_assets, spec.rules
-    usual = min(2 * n, max(n * (n - 1) // 4, 1))
-    wanted = usual if n_edges is None else check_count("n_edges", n_edges, int(required.sum()))
-    network = required.astype(np.int64)
-    for parent, child in rng.permutation(np.argwhere(allowed & ~required)):
-        if network.sum() >= wanted:
-            break
-        network[parent, child] = can_add(network, parent, child, limit)
-    if n_edges is not None and network.sum() < wanted:
-        raise InputError(
-            f"n_edges is {n_edges}, but the network was full at {network.sum()} edges."
-        )
-    return network
-
-
-def _check_changes(spec: Spec, values: Mapping[str, np.ndarray]) -> None:
-    if len({name in values for name in spec.change_names}) > 1:
-        raise InputError(f"Give both {' and '.join(spec.change_names)}, or neither.")
-    if "added_edges" in values and trajectory_of(spec, values).evolution.logp == -np.inf:
-        raise InputError(
-            "added_edges and deleted_edges must delete edges that exist and add edges that keep "
-            "the network a DAG, with each day's picks first and -1 after them."
-        )

@@ -11,12 +11,12 @@ import pandas as pd
 
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model import bekk, dims
-from dbnad_pymc.model.components import Components, choose
-from dbnad_pymc.model.components.declaration import Constraint, Parameter
+from dbnad_pymc.model import dims
+from dbnad_pymc.model.anchor import NO_ANCHOR, Anchor
 from dbnad_pymc.model.data import Data
+from dbnad_pymc.model.declaration import Constraint, Parameter
+from dbnad_pymc.model.family import Family, family_of
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.sparse.anchor import NO_ANCHOR, Anchor, fit_anchor
 
 CONFIG = "dbnad_config"
 
@@ -49,16 +49,10 @@ class Spec(Data):
             None if factors is None else _array(factors),
             () if factors is None else tuple(map(str, factors.columns)),
         )
-        if (spec.options.factors == "observed") != (factors is not None):
-            raise InputError('factors must be None, "market" or a table of factor returns.')
         if activeness_data is not None and spec.options.activeness == "realised":
             raise InputError('Give either activeness_data or activeness="realised", not both.')
-        if factors is not None:
-            bekk.check(spec.factor_returns, spec.observed_factors)
         _ = spec.reference, spec.rules  # refuse unknown assets now
-        if anchor is None and spec.options.dependence == "sparse":
-            anchor = fit_anchor(spec.returns, spec.options.n_factors, spec.given_order)
-        return spec if anchor is None else replace(spec, anchor=anchor)
+        return spec.family.anchored() if anchor is None else replace(spec, anchor=anchor)
 
     @classmethod
     def from_trace(cls, trace: Any) -> "Spec":
@@ -74,7 +68,7 @@ class Spec(Data):
             tuple(config["assets"]),
             index,
             names,
-            Options(**config["options"]),
+            Options(**{k: x for k, x in config["options"].items() if hasattr(Options, k)}),
             _array(constants["factor_returns"]) if "factors" in config else None,
             tuple(config.get("factors", ())),
             Anchor.from_dict(config["anchor"]) if "anchor" in config else NO_ANCHOR,
@@ -110,8 +104,12 @@ class Spec(Data):
         return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8).copy()
 
     @cached_property
-    def components(self) -> Components:
-        return choose(self)
+    def family(self) -> Family:
+        return family_of(self)
+
+    @property
+    def components(self) -> Any:
+        return self.family.components
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -121,6 +119,20 @@ class Spec(Data):
     @cached_property
     def parameter_dims(self) -> dict[str, tuple[str, ...]]:
         return {name: each.dims for name, each in self.parameters.items()}
+
+    def named(self, *roles: str) -> tuple[str, ...]:
+        """The names of the parameters that have one of these roles."""
+        return tuple(name for name, each in self.parameters.items() if each.role in roles)
+
+    @cached_property
+    def discrete(self) -> tuple[str, ...]:
+        """The names of the parameters that hold networks and their changes, as whole numbers."""
+        return self.named("network", "changes")
+
+    @cached_property
+    def latent(self) -> tuple[str, ...]:
+        """The names of the variables that describe single days, and that take no prior."""
+        return self.named("changes", "latent")
 
     @cached_property
     def filter_rows(self) -> dict[str, int]:
@@ -134,7 +146,7 @@ class Spec(Data):
 
     @property
     def series(self) -> set[str]:
-        """Which of the series that only some variants have a draw of this one gives."""
+        """The names of the optional series that this variant has."""
         return {name for part in self.components for name in part.series}
 
     @property
@@ -155,30 +167,29 @@ class Spec(Data):
     @property
     def kind(self) -> str:
         """That of the dependence, which selects the trajectory, the particles and the sampler."""
-        return self.components.dependence.kind
+        return self.options.dependence
 
     @property
     def factor_names(self) -> tuple[str, ...]:
-        return self.components.factors.names
+        return self.family.factor_names
 
     @property
     def change_names(self) -> tuple[str, ...]:
         """The parameters that hold the daily changes."""
-        return self.components.changes.names
+        return () if self.static else self.named("changes")
 
     # The samplers choose and size their steps by these four.
 
-    @property
-    def static(self) -> bool:
-        return not self.change_names
+    factor_history = None
+    factor_scale = np.ones(0)
 
     @property
     def slots(self) -> int:
-        return self.components.changes.slots
+        return 0
 
     @property
     def pairwise(self) -> bool:
-        return self.components.dependence.pairwise
+        return False
 
     @property
     def lags(self) -> int:

@@ -1,7 +1,6 @@
 """Checking parameter values that a user supplies."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,6 @@ import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.labels import aligned, is_labelled
-from dbnad_pymc.model.parameters import DISCRETE
-from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 
 _MATRICES = ("initial_network", "long_run_correlation")
@@ -25,16 +22,6 @@ def given_values(spec: Spec, parameters: Any) -> dict[str, Any]:
     if not hasattr(parameters, "keys"):
         raise InputError(f"parameters must be a dict by name, not a {type(parameters).__name__}.")
     return dict(parameters)
-
-
-def value_names(parameters: Any) -> list[str]:
-    """The names in a dict of values, or in a draw."""
-    return list(parameters.keys()) if hasattr(parameters, "keys") else []
-
-
-def counted_changes(spec: Spec) -> tuple[str, ...]:
-    """The daily counts that may stand for the edges picked."""
-    return ("additions", "deletions") if "added_edges" in spec.parameter_dims else ()
 
 
 def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -62,35 +49,11 @@ def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndar
 def complete_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """`check_values` for all parameters, where those left out have their neutral values."""
     neutral = {k: each.neutral for k, each in spec.parameters.items() if each.neutral is not None}
-    given = {**neutral, **parameters}
-    counts: dict[str, Any] = {k: given.pop(k) for k in counted_changes(spec) if k in given}
-    values = check_values(spec, given)
+    values = check_values(spec, {**neutral, **parameters})
     wanted = [name for name in spec.parameter_dims if name not in values]
-    if len(counts) == 2 and wanted == ["added_edges", "deleted_edges"]:
-        return values | _ranked_picks(spec, values, counts)
     if wanted:
         raise InputError(f"evaluate needs a value for {', '.join(wanted)} too.")
     return values
-
-
-def _ranked_picks(
-    spec: Spec, values: Mapping[str, np.ndarray], counts: Mapping[str, Any]
-) -> dict[str, np.ndarray]:
-    """The edges that the ranked rule adds and deletes with these daily counts."""
-    ranked = replace(spec, options=replace(spec.options, selection="ranked", long_run="matrix"))
-    steps = np.diff(
-        trajectory_of(ranked, {**values, **check_values(ranked, counts)}).network, axis=0
-    )
-    picks = np.stack([spec.components.changes.quiet(spec)] * 2)
-    for kind, sign in enumerate((1, -1)):
-        for t, step in enumerate(steps):
-            edges = np.flatnonzero(step == sign)
-            if len(edges) > picks.shape[2]:
-                raise InputError(
-                    f"A day has {len(edges)} changes of a kind. Raise max_daily_changes."
-                )
-            picks[kind, t, : len(edges)] = edges
-    return {"added_edges": picks[0], "deleted_edges": picks[1]}
 
 
 def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
@@ -115,9 +78,9 @@ def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
         raise InputError(f"{name} must have shape {shape}, not {value.shape}.")
     if not np.isfinite(value).all():
         raise InputError(f"{name} must be finite.")
-    if name in DISCRETE and (value != np.round(value)).any():
+    if name in spec.discrete and (value != np.round(value)).any():
         raise InputError(f"{name} must be whole numbers.")
-    return np.full(shape, value, dtype=np.int64 if name in DISCRETE else float)
+    return np.full(shape, value, dtype=np.int64 if name in spec.discrete else float)
 
 
 def check_support(spec: Spec, name: str, value: np.ndarray) -> None:
@@ -125,7 +88,7 @@ def check_support(spec: Spec, name: str, value: np.ndarray) -> None:
     if check := spec.parameters[name].check:
         check(spec, value)
     else:
-        low, high = _range(spec, name)
+        low, high = spec.parameters[name].support
         outside = (
             (value < low)
             | (value > high)
@@ -135,9 +98,3 @@ def check_support(spec: Spec, name: str, value: np.ndarray) -> None:
             raise InputError(
                 f"{name} must lie between {low:g} and {high:g}: {value[outside][0]:g}."
             )
-
-
-def _range(spec: Spec, name: str) -> tuple[float, float]:
-    if name in ("added_edges", "deleted_edges"):
-        return -1, spec.n_assets**2 - 1
-    return spec.parameters[name].support

@@ -12,17 +12,17 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
-from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
-from dbnad_pymc.model.parameters import named
+from dbnad_pymc.model.build import likelihood_variables
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.graphs import compiled_graph
 
+#: The roles of the parameters whose priors are compiled together.
 GROUPS = (
-    named("mean", "variance", "factors"),
-    named("activeness", "selection"),
-    named("rates"),
-    named("correlation", "tails"),
-    named("network"),
+    ("mean", "variance", "factors"),
+    ("activeness", "selection"),
+    ("rates",),
+    ("correlation", "tails"),
+    ("network",),
 )
 
 
@@ -69,13 +69,13 @@ def split_model(model: pm.Model, spec: Spec) -> list[Factor]:
     left = [
         variable
         for variable in (*model.basic_RVs, *model.potentials)
-        if variable.name not in LIKELIHOOD_VARIABLES
+        if variable.name not in likelihood_variables(spec)
     ]
     # In one call, since each call derives the density of the whole model.
     terms = dict(zip(left, model.logp(left, sum=False), strict=True))
     factors = []
     for group in GROUPS:
-        names = [name for name in group if name in spec.parameter_dims]
+        names = spec.named(*group)
         if not names:
             continue
         above = set(ancestors([model[name] for name in names]))

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
+from dbnad_pymc.model.build import likelihood_variables
 from dbnad_pymc.model.integrity import check_model
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.factors import split_model
-from dbnad_pymc.sampling.likelihood import Likelihood
 
 Point = dict[str, np.ndarray]
 
@@ -26,14 +25,12 @@ class Target:
     ``point`` and ``parameters`` are replaced, never changed in place.
     """
 
-    def __init__(
-        self, model: pm.Model, spec: Spec, likelihood: Callable[[Spec, Any], Any] = Likelihood
-    ) -> None:
+    def __init__(self, model: pm.Model, spec: Spec, likelihood: Callable[[Spec, Any], Any]) -> None:
         check_model(model, spec)
         self.model, self.spec, self._new_likelihood = model, spec, likelihood
         self.factors = split_model(model, spec)
         self._dtypes = {value.name: value.dtype for value in model.value_vars}
-        self._changes = [name for name in LIKELIHOOD_VARIABLES if name in self._dtypes]
+        self._changes = [name for name in likelihood_variables(spec) if name in self._dtypes]
         self._sources = {name: {name} for name in self._changes}
         for factor in self.factors:
             self._sources.update(factor.sources)

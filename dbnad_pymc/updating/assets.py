@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.model import dims
+from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.fixed import BY_NAME, OTHERS
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import priors_to_dicts, resolve_priors
-from dbnad_pymc.model.sparse.anchor import Anchor
 from dbnad_pymc.model.spec import Spec
 
 _ASSET_DIMS = (dims.ASSET, dims.OTHER_ASSET, dims.PARENT, dims.CHILD)

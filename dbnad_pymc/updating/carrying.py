@@ -16,8 +16,6 @@ from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.sparse import derived, links
-from dbnad_pymc.model.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
 from dbnad_pymc.sampling.runner.trace import (
     STATE,
@@ -26,9 +24,11 @@ from dbnad_pymc.sampling.runner.trace import (
     stored_states,
     stored_terms,
 )
-from dbnad_pymc.sampling.sparse.factors import draw_factors
-from dbnad_pymc.sampling.sparse.histories import redrawn_in
-from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
+from dbnad_pymc.sparse import derived, links
+from dbnad_pymc.sparse.steps.factors import draw_factors
+from dbnad_pymc.sparse.steps.histories import redrawn_in
+from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
+from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 from dbnad_pymc.updating.groups import data_groups
 from dbnad_pymc.updating.responses import Responses
 from dbnad_pymc.updating.wear import aged

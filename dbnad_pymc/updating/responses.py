@@ -16,9 +16,9 @@ import xarray as xr
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.priors import priors_from_dicts
 from dbnad_pymc.model.priors.draws import UNOPTIMISED, draw_model, prior_model
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 _OF_FACTORS = ("factor_alpha", "factor_beta", "factor_gamma")
 # These cost a pass over all assets, so a move takes one of them.

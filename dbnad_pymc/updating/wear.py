@@ -7,9 +7,9 @@ import numpy as np
 
 from dbnad_pymc import compat
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.trajectory import LINKS, SparseTrajectory
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.trajectory import LINKS, SparseTrajectory
 from dbnad_pymc.validation import listing
 
 #: Attributes of an updated posterior: the days that its parameters rest on, and the days since.

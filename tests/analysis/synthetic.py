@@ -8,7 +8,7 @@ from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.simulation import simulate
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 
 HOSTILE = "<b>&=A1"
 ASSETS = [HOSTILE, "$x^$ US$", "</script><!--", "_KO"]

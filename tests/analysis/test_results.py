@@ -11,7 +11,7 @@ from dbnad_pymc.analysis.recovery import auroc
 from dbnad_pymc.compat import group
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests.analysis.synthetic import ASSETS, DAYS, edited, synthetic_trace
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests.analysis.synthetic import repeated_trace
 from tests.variants import problem
 

@@ -13,7 +13,7 @@ from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.analysis.intervals import RunningInterval
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests.analysis.synthetic import (
     ASSETS,
     GROUPS,

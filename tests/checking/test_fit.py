@@ -14,11 +14,11 @@ import dbnad_pymc as dbn
 from dbnad_pymc.checking import days, statistics
 from dbnad_pymc.cli import app
 from dbnad_pymc.compat import group
+from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.anchor import Anchor
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse import links
 from tests.analysis.synthetic import repeated_trace, simulated_trace, synthetic_trace
 from tests.sparse.stored import FOLDER
 

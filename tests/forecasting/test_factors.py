@@ -8,7 +8,7 @@ import xarray as xr
 from dbnad_pymc import DBNAD, InputError, compare, filter_forecasts, forecast, simulate
 from dbnad_pymc.compat import make_trace
 from dbnad_pymc.forecasting.risk import log_density
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 
 FITTED = 25
 STATIC = {"network": "static", "innovations": "student_t", "long_run": "pairwise"}

@@ -9,7 +9,7 @@ from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.forecasting.paper import scored_paper_forecast
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 
 
 def with_values(trace, **values):

@@ -8,9 +8,9 @@ import xarray as xr
 from dbnad_pymc import filter_forecasts, forecast, simulate
 from dbnad_pymc.compat import make_trace
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.parameters import DISCRETE
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.parameters import DISCRETE
+from dbnad_pymc.paper.trajectory import Trajectory
 
 FITTED = 15
 VARIANTS = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from dbnad_pymc.kernels.counts import counts_logp
+from dbnad_pymc.paper.kernels.counts import counts_logp
 from tests import reference
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dbnad_pymc.kernels import cvine
+from dbnad_pymc.paper.kernels import cvine
 from tests import reference
 from tests.variants import central_differences
 

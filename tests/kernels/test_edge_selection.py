@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dbnad_pymc.kernels import dag, edge_selection
 from dbnad_pymc.kernels.activeness import selection_scores
+from dbnad_pymc.paper.kernels import dag, edge_selection
 from tests import reference
 
 W = np.array([0.1, 0.2, 0.3, 0.4, 0.5])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from arch.univariate import EGARCH, GARCH, ConstantVariance
 
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests.variants import problem
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dbnad_pymc.model.density import Density
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.density import Density
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests.variants import central_differences, problem
 
 

@@ -10,10 +10,11 @@ from pytensor.graph import FunctionGraph
 from scipy import stats
 
 from dbnad_pymc import PAPER_PRIORS, Prior, compat
-from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES, build_model, latent_tensors
+from dbnad_pymc.model.build import build_model, latent_tensors, likelihood_variables
+from dbnad_pymc.model.integrity import spec_of
 from dbnad_pymc.model.priors import resolve_priors
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests import reference
 from tests.variants import VARIANTS, central_differences, problem
 
@@ -40,7 +41,9 @@ def terms(model, point, variables, **keywords):
 def test_the_likelihood_variables_sum_to_the_latent_densities(python_backend, variant):
     model, point, latent = model_at_truth(variant)
     *changes, returns = terms(
-        model, point, [rv for rv in model.basic_RVs if rv.name in LIKELIHOOD_VARIABLES]
+        model,
+        point,
+        [rv for rv in model.basic_RVs if rv.name in likelihood_variables(spec_of(model))],
     )
     np.testing.assert_allclose(returns, latent.returns_logp)
     assert sum(changes) == pytest.approx(latent.counts_logp)
@@ -160,6 +163,8 @@ def test_graphviz_shows_what_the_returns_depend_on(python_backend):
 def test_the_priors_logp_needs_no_loop_factorisation_or_python_call(python_backend, prior):
     spec, _ = problem(**VARIANTS["fat_tails"])
     model = build_model(spec, resolve_priors(spec, {"long_run_correlation": prior}))
-    logp = model.logp([rv for rv in model.free_RVs if rv.name not in LIKELIHOOD_VARIABLES])
+    logp = model.logp(
+        [rv for rv in model.free_RVs if rv.name not in likelihood_variables(spec_of(model))]
+    )
     used = {str(node.op) for node in FunctionGraph(outputs=[logp]).apply_nodes}
     assert not [name for name in used if re.search("Scan|Cholesky|Vine|Draw|FirstValid", name)]

@@ -3,10 +3,10 @@ import pickle
 import pandas as pd
 import pytest
 
-from dbnad_pymc.model.components import ALL
 from dbnad_pymc.model.options import CHOICES, Options
-from dbnad_pymc.model.parameters import GROUPS, TABLE
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.components import ALL
+from dbnad_pymc.paper.parameters import GROUPS, TABLE
 
 RETURNS = pd.DataFrame({"A": [1.0, -2.0, 0.5], "B": [0.3, 1.0, -1.0]})
 

@@ -7,11 +7,11 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special, stats
 
-from dbnad_pymc.kernels import cvine
-from dbnad_pymc.kernels.dag import no_rules
-from dbnad_pymc.model.distributions import dags
-from dbnad_pymc.model.distributions.correlation import VineTransform, common_correlation, lkj
-from dbnad_pymc.model.distributions.network import network_variable
+from dbnad_pymc.model.rules import no_rules
+from dbnad_pymc.paper.distributions import dags
+from dbnad_pymc.paper.distributions.correlation import VineTransform, common_correlation, lkj
+from dbnad_pymc.paper.distributions.network import network_variable
+from dbnad_pymc.paper.kernels import cvine
 from tests import reference
 from tests.variants import central_differences, problem
 

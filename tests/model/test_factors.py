@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import dbnad_pymc as dbn
-from dbnad_pymc.model.market import fit_market
-from dbnad_pymc.model.parameters import CHANGE, CORRELATION, VARIANCE
-from dbnad_pymc.model.particles import Particles
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.market import fit_market
+from dbnad_pymc.paper.parameters import CHANGE, CORRELATION, VARIANCE
+from dbnad_pymc.paper.particles import Particles
+from dbnad_pymc.paper.trajectory import Trajectory
 
 DAYS = 40
 INDEX = pd.DataFrame(

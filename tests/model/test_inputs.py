@@ -6,7 +6,7 @@ import pytest
 
 from dbnad_pymc import DBNAD, DataWarning, InputError
 from dbnad_pymc.model import memory
-from dbnad_pymc.model.density import Density
+from dbnad_pymc.paper.density import Density
 
 RETURNS = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 3)), columns=["A", "B", "SPY"])
 PEGGED = RETURNS.assign(B=RETURNS["B"].where(RETURNS.index % 20 == 0, 0) / 20)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dbnad_pymc.model.particles import Particles
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.particles import Particles
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests.variants import VARIANTS, problem
 
 

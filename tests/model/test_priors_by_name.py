@@ -15,9 +15,9 @@ from scipy import stats
 import dbnad_pymc as dbn
 from dbnad_pymc import DataWarning, InputError, Prior
 from dbnad_pymc.model.build import build_model
-from dbnad_pymc.model.distributions import dags
 from dbnad_pymc.model.priors import priors_from_dicts, priors_to_dicts, resolve_priors
 from dbnad_pymc.model.values import check_values
+from dbnad_pymc.paper.distributions import dags
 from tests.variants import problem
 
 pytestmark = pytest.mark.usefixtures("python_backend")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from dbnad_pymc import InputError, simulate
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 from tests.variants import VARIANTS, problem
 
 

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor
 from scipy import stats
 
-from dbnad_pymc.kernels import dag, edge_selection
+from dbnad_pymc.paper.kernels import dag, edge_selection
 from tests.enumeration import Exact, all_dags, tiny_target
 
 LEVEL = 1e-3

@@ -8,9 +8,9 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.build import latent_tensors
-from dbnad_pymc.model.generate import change_names
-from dbnad_pymc.model.trajectory import Trajectory
-from dbnad_pymc.sampling.likelihood import Likelihood
+from dbnad_pymc.paper.generate import change_names
+from dbnad_pymc.paper.shared.likelihood import Likelihood
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.recipes import default_steps
 from tests.sampling.exact import uncompiled_target
 from tests.variants import VARIANTS

@@ -15,7 +15,7 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.trajectory import Trajectory
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.recipes import VINE
 from dbnad_pymc.sampling.runner import checkpoint, run, workers
 from dbnad_pymc.sampling.runner.plan import Chain, Plan

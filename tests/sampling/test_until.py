@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytensor
 import pytest
+from dbnad_pymc.sampling.pairwise import metropolis
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group, group_names, make_trace
-from dbnad_pymc.sampling.pairwise import metropolis
 from dbnad_pymc.sampling.runner.trace import stored_states
 from tests.variants import pairwise_model
 

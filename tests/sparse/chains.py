@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import softmax
 
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from tests.sparse import plain
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import dbnad_pymc as dbn
-from dbnad_pymc.model.sparse import links
+from dbnad_pymc.sparse import links
 
 OPTIONS = {
     "factors": 2,

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.particles import SparseParticles
-from dbnad_pymc.model.sparse.standing import Standing
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
-from dbnad_pymc.sampling.sparse.factors import Marginal
-from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.particles import SparseParticles
+from dbnad_pymc.sparse.standing import Standing
+from dbnad_pymc.sparse.steps.factors import Marginal
+from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from tests.sparse import plain
 
 

@@ -7,10 +7,10 @@ from pytensor.compile.mode import Mode
 
 from dbnad_pymc.sampling.mcmc.metric import fit_low_rank
 from dbnad_pymc.sampling.recipes import default_steps, new_target
-from dbnad_pymc.sampling.sparse.factors import DrawFactors
-from dbnad_pymc.sampling.sparse.histories import RedrawLinks
-from dbnad_pymc.sampling.sparse.structure import MoveStructure
-from dbnad_pymc.sampling.sparse.sweep import RatesHMC, ReturnsHMC
+from dbnad_pymc.sparse.steps.factors import DrawFactors
+from dbnad_pymc.sparse.steps.histories import RedrawLinks
+from dbnad_pymc.sparse.steps.structure import MoveStructure
+from dbnad_pymc.sparse.steps.sweep import RatesHMC, ReturnsHMC
 from tests.sparse import plain
 from tests.sparse.chains import error, factor_grid, run
 

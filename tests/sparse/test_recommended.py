@@ -9,9 +9,9 @@ import dbnad_pymc as dbn
 from dbnad_pymc.analysis.mixing import edge_gap
 from dbnad_pymc.analysis.steps import jumps
 from dbnad_pymc.compat import group, group_names, make_trace
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.anchor import fit_anchor
-from dbnad_pymc.model.sparse.observations import observations
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.anchor import fit_anchor
+from dbnad_pymc.sparse.observations import observations
 from tests.sparse import plain
 from tests.sparse.stored import FITTED, FOLDER, last_covariances, market
 

@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.sampling.sparse.histories import proxy_for, redrawn
-from dbnad_pymc.sampling.sparse.pair_chain import Chain
-from dbnad_pymc.sampling.sparse.redraw import Residuals, redraw
-from dbnad_pymc.sampling.sparse.screening import screen_of
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.steps.histories import proxy_for, redrawn
+from dbnad_pymc.sparse.steps.pair_chain import Chain
+from dbnad_pymc.sparse.steps.redraw import Residuals, redraw
+from dbnad_pymc.sparse.steps.screening import screen_of
 from tests.sparse.plain import unit_t
 
 DOF, DAYS, PAIRS = 2.6, 3, [(0, 1), (0, 2), (1, 2)]

@@ -10,14 +10,14 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import dbnad_pymc as dbn
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.sampling.recipes import new_target
-from dbnad_pymc.sampling.sparse import factors
-from dbnad_pymc.sampling.sparse.histories import chain_of
-from dbnad_pymc.sampling.sparse.loadings import LOG_LEVEL, NormalPrior, plain_values
-from dbnad_pymc.sampling.sparse.structure import Effort, MoveStructure, choices_for
-from dbnad_pymc.sampling.sparse.trading import UNIFORMS, LevelPrior
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.steps import factors
+from dbnad_pymc.sparse.steps.histories import chain_of
+from dbnad_pymc.sparse.steps.loadings import LOG_LEVEL, NormalPrior, plain_values
+from dbnad_pymc.sparse.steps.structure import Effort, MoveStructure, choices_for
+from dbnad_pymc.sparse.steps.trading import UNIFORMS, LevelPrior
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from tests.sparse import plain
 from tests.sparse.chains import error, run
 

@@ -4,17 +4,17 @@ import numpy as np
 
 import dbnad_pymc as dbn
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.law import FACTOR_DOF
-from dbnad_pymc.model.sparse.network import Network
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sampling.sparse.following import (
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.law import FACTOR_DOF
+from dbnad_pymc.sparse.network import Network
+from dbnad_pymc.sparse.steps.following import (
     RECENT_DAYS,
     Follower,
     redrawn_factors,
 )
-from dbnad_pymc.sampling.sparse.redraw import Residuals
+from dbnad_pymc.sparse.steps.redraw import Residuals
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from tests.sparse.plain import unit_t
 from tests.sparse.stored import FITTED
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.model.spec import Spec, read_config
-from dbnad_pymc.sampling.sparse.likelihood import SparseLikelihood
+from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.updating.responses import Responses
 from tests.sparse.chains import error
 

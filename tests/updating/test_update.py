@@ -8,9 +8,9 @@ import xarray as xr
 import dbnad_pymc as dbn
 from dbnad_pymc import DataWarning, InputError, compat
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.sparse import links
-from dbnad_pymc.model.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.updating.assets import priors_for
 from dbnad_pymc.updating.news import new_changes
 from dbnad_pymc.updating.wear import advice_on

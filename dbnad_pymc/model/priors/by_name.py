@@ -8,11 +8,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from dbnad_pymc.model.distributions.variables import empty_model
 from dbnad_pymc.model.fixed import BY_NAME, FIXED, OTHERS, fixed_entries, part_name
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.priors.prior import Prior
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.variables import empty_model
 
 
 @dataclass(frozen=True)

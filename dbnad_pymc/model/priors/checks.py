@@ -9,12 +9,12 @@ import pytensor
 import pytensor.tensor as pt
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.distributions.variables import bounds, empty_model
 from dbnad_pymc.model.fixed import FIXED
 from dbnad_pymc.model.priors.by_name import ByName
 from dbnad_pymc.model.priors.prior import CORRELATION_PRIORS, NETWORK_PRIORS, Prior
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.values import check_support
+from dbnad_pymc.model.variables import bounds, empty_model
 
 _MATRIX_PRIORS = {"initial_network": NETWORK_PRIORS, "long_run_correlation": CORRELATION_PRIORS}
 _MATRIX_PARAMETERS = {"rho": (0.0, 1.0)}

@@ -12,10 +12,10 @@ from pytensor.tensor.random.op import RandomVariable
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.build import add_priors
-from dbnad_pymc.model.distributions.variables import empty_model
 from dbnad_pymc.model.priors.resolve import resolve_priors
 from dbnad_pymc.model.priors.storage import priors_from_dicts
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.variables import empty_model
 
 #: For graphs that run once, on whole arrays, so that rewriting them would cost more than it saves.
 UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")

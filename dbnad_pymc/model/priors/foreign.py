@@ -9,7 +9,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.distributions.variables import NAME_OF_OP, UNIVARIATE
+from dbnad_pymc.model.variables import NAME_OF_OP, UNIVARIATE
 
 # Where the arguments of a distribution's logp are not those of its dist. None leaves one out.
 _RENAMED: dict[str, dict[str, str | None]] = {

@@ -12,16 +12,16 @@ from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.components.declaration import Constraint
-from dbnad_pymc.model.distributions.variables import (
+from dbnad_pymc.model.declaration import Constraint
+from dbnad_pymc.model.numpy_op import NumpyOp, Tensor
+from dbnad_pymc.model.priors.by_name import Part, assembled, create_parts
+from dbnad_pymc.model.variables import (
     BaseTransform,
     bounds,
     define,
     distribution_name,
     empty_model,
 )
-from dbnad_pymc.model.numpy_op import NumpyOp, Tensor
-from dbnad_pymc.model.priors.by_name import Part, assembled, create_parts
 
 _CANDIDATES = 500
 

@@ -11,11 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.distributions.variables import UNIVARIATE, shifted
 from dbnad_pymc.model.fixed import FIXED
 from dbnad_pymc.model.labels import as_table, is_labelled
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.priors.foreign import foreign_dict, is_foreign
+from dbnad_pymc.model.variables import UNIVARIATE, shifted
 
 NETWORK_PRIORS = {"MixtureDAG": (), "SparseDAG": ("edge_weight",), "UniformDAG": ()}
 CORRELATION_PRIORS = {

@@ -69,7 +69,6 @@ def resolve_priors(
         if not from_paper and resolved[name] != prior:
             check_prior(spec, name, prior)
         resolved[name] = prior
-    spec.components.dependence.check_priors(resolved)
     return resolved
 
 

@@ -92,10 +92,6 @@ class Step(BlockedStep):
         """Update the target's point and return the statistics, as ``{"accept_<move>": rate}``."""
         raise NotImplementedError
 
-    def inherit(self, memory: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """What this step takes over of its memory in an earlier fit, which had other data."""
-        return dict(memory)
-
     def advance(self) -> dict[str, float]:
         """Make one move from the point that the target already holds."""
         stats = self.move()

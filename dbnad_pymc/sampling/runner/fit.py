@@ -17,15 +17,14 @@ from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import added_terms, config_of
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
-from dbnad_pymc.sampling.recipes import choose_recipe
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, Upgrade
-from dbnad_pymc.sampling.runner.plan import RETUNE, START_SHARE, Chain, Plan, Run
+from dbnad_pymc.sampling.runner.plan import START_SHARE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators
 from dbnad_pymc.sampling.runner.state import ChainState
 from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states, stored_terms
-from dbnad_pymc.sampling.runner.warm import carried_over, with_tuning_of
+from dbnad_pymc.sampling.runner.warm import carried_over
 from dbnad_pymc.validation import listing
 
 _SAME_TERMS = (
@@ -57,7 +56,7 @@ class Job:
     _times: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._recipe = choose_recipe(self.samplers.spec, self.sampler)
+        self._recipe = self.samplers.spec.family.sampler(self.sampler)
         if self.cores is not None:
             check_count("cores", self.cores, 1)
         if not isinstance(self.scheduler, str | None):
@@ -86,10 +85,7 @@ class Job:
             points, spent = self.samplers.starts(self.sampler, rngs, carried, allowed)
             if self.plan.time_budget is not None:
                 self.plan = replace(self.plan, time_budget=self.plan.budget - min(spent, allowed))
-            states = [sampler.begin(*pair) for pair in zip(points, rngs, strict=True)]
-            if start is not None and recipe.inherits_tuning:
-                states = with_tuning_of(start, states, sampler, self.plan.tune - RETUNE)
-            return [Chain(state) for state in states]
+            return [Chain(sampler.begin(*pair)) for pair in zip(points, rngs, strict=True)]
 
         return self._carry_out(identity, begin, lambda groups: groups)
 

@@ -16,7 +16,6 @@ import xarray as xr
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
-from dbnad_pymc.model.build import LIKELIHOOD_VARIABLES
 from dbnad_pymc.model.priors.draws import UNOPTIMISED
 
 _log = logging.getLogger("dbnad_pymc")
@@ -24,10 +23,10 @@ _CHUNK = 100
 
 
 class LogPrior:
-    """Gives a trace's ``log_prior`` group from its posterior."""
+    """Gives a trace's ``log_prior`` group from its posterior. ``latent`` variables have no prior."""
 
-    def __init__(self, model: pm.Model) -> None:
-        self._model = model
+    def __init__(self, model: pm.Model, latent: tuple[str, ...] = ()) -> None:
+        self._model, self._latent = model, latent
 
     def __call__(self, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
         """The group by name, or nothing: a user's variable must not cost a run its draws."""
@@ -55,7 +54,7 @@ class LogPrior:
         for rv in self._model.free_RVs:
             # A joint constraint is met in every draw, so only the single prior is left.
             prior = rv.owner.inputs[1] if getattr(rv.owner.op, "constrained", False) else rv
-            if rv.name in LIKELIHOOD_VARIABLES or random & set(ancestors(prior.owner.inputs)):
+            if rv.name in self._latent or random & set(ancestors(prior.owner.inputs)):
                 continue
             value, values = rv.type(), pt.tensor(dtype=rv.dtype, shape=(None, *rv.type.shape))
             logp = vectorize_graph(pm.logp(prior, value, warn_rvs=False), {value: values})

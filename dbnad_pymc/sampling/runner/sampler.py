@@ -59,26 +59,11 @@ class Sampler:
 
     def adopt(self, state: ChainState, layout: Sequence[Sequence[str]]) -> ChainState:
         """A stored state for these steps. What it lacks of their memories begins untuned."""
-        return replace(state, memories=self.completed(self.matched(state, layout)))
-
-    def matched(
-        self, state: ChainState, layout: Sequence[Sequence[str]], inherit: bool = False
-    ) -> list[Arrays | None]:
-        """Each step's memory in a stored state, or None if it has none of the right shapes.
-
-        With `inherit`, the state is of another fit, and each step says what it takes over.
-        """
-        known, found = dict(zip(map(tuple, layout), state.memories, strict=True)), []
+        known, memories = dict(zip(map(tuple, layout), state.memories, strict=True)), []
         for step, untuned in zip(self.steps, self._untuned, strict=True):
-            memory = known.get(step.stat_names)
-            if memory is not None and inherit:
-                memory = step.inherit(memory)
-            found.append(memory if memory is not None and _fits(memory, untuned) else None)
-        return found
-
-    def completed(self, memories: Sequence[Arrays | None]) -> tuple[Arrays, ...]:
-        """The steps' memories, with untuned values for whatever they lack."""
-        return tuple(new | (old or {}) for new, old in zip(self._untuned, memories, strict=True))
+            memory = known.get(step.stat_names, {})
+            memories.append(untuned | memory if _fits(memory, untuned) else untuned)
+        return replace(state, memories=tuple(memories))
 
     def warm_up(self, state: ChainState) -> None:
         """Make and drop a sweep, so that what compiles on first use does so before forking."""

@@ -16,7 +16,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import check_model, fingerprint
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.mcmc.step import Point, Step
-from dbnad_pymc.sampling.recipes import choose_recipe, new_target
+from dbnad_pymc.sampling.recipes import new_target
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler
@@ -50,7 +50,8 @@ class Samplers:
 
     def __post_init__(self) -> None:
         check_model(self.model, self.spec)
-        self._fingerprint, self.log_prior = fingerprint(self.model), LogPrior(self.model)
+        self._fingerprint = fingerprint(self.model)
+        self.log_prior = LogPrior(self.model, self.spec.latent)
 
     def serves(self, model: pm.Model) -> bool:
         return model is self.model and fingerprint(model) == self._fingerprint
@@ -66,7 +67,7 @@ class Samplers:
 
     def steps(self, name: str) -> list[Step]:
         """New, untuned steps."""
-        return choose_recipe(self.spec, name).steps(self._reset())
+        return self.spec.family.sampler(name).steps(self._reset())
 
     def compiled(self, name: str) -> Sampler:
         if name not in self._compiled:
@@ -84,7 +85,7 @@ class Samplers:
 
         The searches share `seconds` evenly. The second result is how many they took.
         """
-        recipe, points, spent = choose_recipe(self.spec, name), [], 0.0
+        recipe, points, spent = self.spec.family.sampler(name), [], 0.0
         for chain, rng in enumerate(rngs):
             target, allowance = self._reset(), Allowance(seconds / len(rngs))
             if carried:

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dbnad_pymc.kernels.cvine import log_jacobian, to_matrix
+from dbnad_pymc.paper.kernels.cvine import log_jacobian, to_matrix
+from dbnad_pymc.paper.printed import pxmh
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
-from dbnad_pymc.sampling.paper import pxmh
 
 
 class Known:

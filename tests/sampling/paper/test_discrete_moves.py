@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from dbnad_pymc.kernels.dag import no_rules
-from dbnad_pymc.sampling.paper import counts, network
-from dbnad_pymc.sampling.paper.counts import CountMetropolis
-from dbnad_pymc.sampling.paper.neighbours import apply_move, single_edge_moves
-from dbnad_pymc.sampling.paper.network import MultiStepNetwork
+from dbnad_pymc.model.rules import no_rules
+from dbnad_pymc.paper.printed import counts, network
+from dbnad_pymc.paper.printed.counts import CountMetropolis
+from dbnad_pymc.paper.printed.neighbours import apply_move, single_edge_moves
+from dbnad_pymc.paper.printed.network import MultiStepNetwork
 from tests.enumeration import all_dags, invariance
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dbnad_pymc.kernels.dag import no_rules
-from dbnad_pymc.sampling.paper import bge
-from dbnad_pymc.sampling.paper.neighbours import reachable
+from dbnad_pymc.model.rules import no_rules
+from dbnad_pymc.paper.printed import bge
+from dbnad_pymc.paper.printed.neighbours import reachable
 
 
 def network_score(window, network):

@@ -9,9 +9,9 @@ from scipy import stats
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
-from dbnad_pymc.model.density import Density
-from dbnad_pymc.model.distributions.dags import mixture_log_probabilities
-from dbnad_pymc.sampling.paper.sweep import paper_steps
+from dbnad_pymc.paper.density import Density
+from dbnad_pymc.paper.distributions.dags import mixture_log_probabilities
+from dbnad_pymc.paper.printed.sweep import paper_steps
 from tests.enumeration import all_dags
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")

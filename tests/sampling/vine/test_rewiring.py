@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from dbnad_pymc.kernels import dag
-from dbnad_pymc.sampling.vine import static_search
+from dbnad_pymc.paper.fast import static_search
+from dbnad_pymc.paper.kernels import dag
 from tests.sampling.exact import LEVEL, admissible_dags, drift_p_value
 
 SAMPLE = 0.6 ** np.abs(np.subtract.outer(range(4), range(4))) * 0.8 + 0.2 * np.eye(4)

@@ -11,14 +11,14 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.priors import resolve_priors
-from dbnad_pymc.sampling.shared.approximations import PriorMoments
+from dbnad_pymc.paper.fast.surrogate import pick_order
+from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
+from dbnad_pymc.paper.fast.surrogate.prior_tables import PriorTables
+from dbnad_pymc.paper.fast.surrogate.state import ALPHA, RATE
+from dbnad_pymc.paper.fast.sweep import tries
+from dbnad_pymc.paper.fast.transitions import VineTransitions
+from dbnad_pymc.paper.shared.approximations import PriorMoments
 from dbnad_pymc.sampling.target import Target
-from dbnad_pymc.sampling.vine.surrogate import pick_order
-from dbnad_pymc.sampling.vine.surrogate.posterior import Surrogate
-from dbnad_pymc.sampling.vine.surrogate.prior_tables import PriorTables
-from dbnad_pymc.sampling.vine.surrogate.state import ALPHA, RATE
-from dbnad_pymc.sampling.vine.sweep import tries
-from dbnad_pymc.sampling.vine.transitions import VineTransitions
 from tests.enumeration import invariance
 from tests.sampling.exact import LEVEL, discrete_posterior, jump, uncompiled_target
 from tests.variants import VARIANTS, problem

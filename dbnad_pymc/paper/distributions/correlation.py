@@ -1,0 +1,174 @@
+"""Priors on a correlation matrix, sampled as the atanh of its C-vine partial correlations.
+
+Those free values are independent under LKJ and the common correlation, which gives exact draws
+and normalisers. The pairwise prior is for a table of partial correlations instead.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transform_value import TransformedValue
+from pymc.logprob.transforms import Transform
+
+from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats
+from dbnad_pymc.model.variables import define
+from dbnad_pymc.paper.kernels import cvine
+
+
+def _levels(n: int) -> np.ndarray:
+    """How many assets each free value is conditioned on."""
+    return np.tril_indices(n, -1)[1]
+
+
+@cache
+def _to_matrix(n: int) -> NumpyOp:
+    def value(free: np.ndarray) -> np.ndarray:
+        return cvine.to_matrix(np.array(free))
+
+    def pullback(free: np.ndarray, d_matrix: np.ndarray) -> np.ndarray:
+        return cvine.pullback(np.array(free), np.array(d_matrix, order="C"))
+
+    reverse = NumpyOp("VineToMatrixGrad", pullback, [floats(n * (n - 1) // 2)])
+    return NumpyOp("VineToMatrix", value, [floats(n, n)], lambda x, g: [reverse(x[0], g[0])])
+
+
+def _to_free(matrix: Tensor, n: int) -> Tensor:
+    """The free values. Where the matrix was built from them, no factorisation is needed."""
+    source = matrix
+    while source.owner and isinstance(source.owner.op, TransformedValue):
+        source = source.owner.inputs[0]
+    if source.owner and str(source.owner.op) == "VineToMatrix":
+        return source.owner.inputs[0]
+    factor = pt.linalg.cholesky(matrix)
+    rows, columns = np.tril_indices(n, -1)
+    squares = pt.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1]
+    return pt.arcsinh(factor[rows, columns] / pt.sqrt(squares[rows, columns + 1]))
+
+
+def _log_cosh(x: Tensor) -> Tensor:
+    return x + pt.softplus(-2 * x) - np.log(2)
+
+
+def _log_jacobian(free: Tensor, n: int) -> Tensor:
+    return -pt.sum((n - _levels(n)) * _log_cosh(free))
+
+
+class VineTransform(Transform):
+    """From a correlation matrix to the free values of ``kernels.cvine``."""
+
+    name = "vine"
+    ndim_supp = 2
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.specify_shape(_to_free(pt.as_tensor(value), self.n), len(_levels(self.n)))
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return _to_matrix(self.n)(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return _log_jacobian(value, self.n)
+
+
+def lkj(n: int, eta: Any) -> Tensor:
+    """A random correlation matrix with density proportional to ``det ** (eta - 1)``."""
+
+    def shapes(eta: Tensor, levels: np.ndarray) -> Tensor:
+        return eta + (n - 2 - levels) / 2
+
+    def logp(value: Tensor, eta: Tensor) -> Tensor:
+        shape = shapes(eta, np.arange(n - 1))
+        log_integrals = pt.gammaln(shape) + np.log(np.pi) / 2 - pt.gammaln(shape + 0.5)
+        log_determinant = -2 * _log_cosh(_to_free(value, n)).sum()
+        return (eta - 1) * log_determinant - (np.arange(n - 1, 0, -1) * log_integrals).sum()
+
+    eta = pt.as_tensor(eta).astype("float64")
+    shape = shapes(eta, _levels(n))
+    # For a symmetric Beta variable b, atanh(2b - 1) is half its logit.
+    draw = pt.clip(pm.math.logit(pm.Beta.dist(shape, shape)) / 2, -15, 15)
+    return define(
+        "LKJ", _to_matrix(n)(draw), [eta], logp=logp, start=lambda eta: np.eye(n), ndim_supp=2
+    )
+
+
+def common_correlation(n: int, rho: Any, tau: Any) -> Tensor:
+    """A random correlation matrix around the one that has ``rho`` for every pair.
+
+    The free values are normal around that matrix's, with standard deviation ``tau``.
+    """
+
+    def centre(rho: Tensor) -> Tensor:
+        return pt.arctanh(rho / (1 + _levels(n) * rho))
+
+    def logp(value: Tensor, rho: Tensor, tau: Tensor) -> Tensor:
+        free = _to_free(value, n)
+        return pm.Normal.logp(free, centre(rho), tau).sum() - _log_jacobian(free, n)
+
+    rho, tau = (pt.as_tensor(x).astype("float64") for x in (rho, tau))
+    return define(
+        "CommonCorrelation",
+        _to_matrix(n)(pm.Normal.dist(centre(rho), tau)),
+        [rho, tau],
+        logp=logp,
+        start=lambda rho, tau: rho + (1 - rho) * np.eye(n),
+        ndim_supp=2,
+    )
+
+
+class PairwiseTransform(Transform):
+    """From a symmetric table of partial correlations to the atanh of its lower triangle."""
+
+    name = "atanh"
+    ndim_supp = 2
+
+    def __init__(self, n: int) -> None:
+        self.pairs = np.tril_indices(n, -1)
+        self.index = np.zeros((n, n), dtype=np.int64)
+        self.index[self.pairs] = 1 + np.arange(len(self.pairs[0]))
+        self.index += self.index.T
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        flat = np.ravel_multi_index(self.pairs, self.index.shape)
+        return pt.arctanh(pt.as_tensor(value).ravel()[flat])
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        entries = pt.concatenate([np.ones(1), pt.tanh(value)])[self.index.ravel()]
+        return entries.reshape(self.index.shape)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return -2 * _log_cosh(value).sum()
+
+
+def pairwise_correlation(n: int, rho: Any, tau: Any) -> Tensor:
+    """A partial correlation for each pair, whose atanh is normal around that of ``rho``.
+
+    The table need not be positive definite: any partial correlations on a DAG make a valid matrix.
+    """
+    transform = PairwiseTransform(n)
+
+    def logp(value: Tensor, rho: Tensor, tau: Tensor) -> Tensor:
+        free = transform.forward(value)
+        return pm.Normal.logp(free, pt.arctanh(rho), tau).sum() - transform.log_jac_det(free)
+
+    rho, tau = (pt.as_tensor(x).astype("float64") for x in (rho, tau))
+    return define(
+        "PairwiseCorrelation",
+        transform.backward(pm.Normal.dist(pt.arctanh(rho), tau, shape=n * (n - 1) // 2)),
+        [rho, tau],
+        logp=logp,
+        start=lambda rho, tau: rho + (1 - rho) * np.eye(n),
+        ndim_supp=2,
+    )
+
+
+#: Each prior's random variable, and the transform that it is sampled under.
+CORRELATIONS: dict[str, tuple[Any, Any]] = {
+    "LKJ": (lkj, VineTransform),
+    "CommonCorrelation": (common_correlation, VineTransform),
+    "PairwiseCorrelation": (pairwise_correlation, PairwiseTransform),
+}

@@ -1,0 +1,34 @@
+"""Dispersed starting points: each chain begins at its own draw of a static network."""
+
+import numpy as np
+
+from dbnad_pymc.paper.fast import static_search
+from dbnad_pymc.paper.fast.rewire import static_score
+from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.shared.approximations import (
+    LONG_RUN,
+    PriorMoments,
+    sample_correlation,
+    standardised,
+)
+from dbnad_pymc.paper.shared.scatter import regress_on_factors, scatter_all
+from dbnad_pymc.sampling.starting import Allowance
+from dbnad_pymc.sampling.target import Point, Target
+
+
+def vine_start(target: Target, rng: np.random.Generator, allowance: Allowance) -> Point:
+    """A point near the target's current one, with a network that suits the returns."""
+    spec, moments = target.spec, PriorMoments(target)
+    regress_on_factors(target)
+    sample = sample_correlation(standardised(target.latent))
+    graph = dag.pack(spec.rules.required)
+    freedom = static_search.Freedom(
+        spec.rules.allowed & ~spec.rules.required, spec.rules.max_parents
+    )
+    score = static_score(target, moments, sample)
+    for _ in allowance.ration(range(100)):
+        static_search.rewire(graph, spec.n_assets, 4, score, freedom, rng)
+    shrunk = 0.9 * sample + 0.1 * np.eye(spec.n_assets)
+    target.load(target.to_point({LONG_RUN: shrunk, "initial_network": dag.unpack(graph)}))
+    scatter_all(target, rng)
+    return dict(target.point)

@@ -1,0 +1,106 @@
+"""Surrogate transitions of the networks and of most continuous parameters, by compiled moves."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from dbnad_pymc.paper.fast.surrogate import metropolis, state
+from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
+from dbnad_pymc.paper.fast.surrogate.state import DCC_A, DCC_B
+from dbnad_pymc.paper.parameters import DISCRETE
+from dbnad_pymc.paper.shared.approximations import first_guess, sample_correlation, standardised
+from dbnad_pymc.sampling.mcmc import tuning
+from dbnad_pymc.sampling.mcmc.surrogate_transitions import Run, SurrogateTransitions
+from dbnad_pymc.sampling.target import Target
+
+ACCEPTANCE = 0.8
+JOINT_WALK_ACCEPTANCE = 0.55
+FIRST_LENGTH = 200
+MOST_RUNS = 30
+# However many changes there are, a move keeps this share of its tries.
+FEWEST = 0.25
+_START = np.array([metropolis.START])
+
+
+class VineTransitions(SurrogateTransitions):
+    """Makes many cheap moves under the surrogate, then corrects them all at once.
+
+    ``tries`` says how often a sweep tries each move, and how much more often for each addition or
+    deletion that histories held while tuning. Where the correction rejects too many runs, tuning
+    shortens them.
+    """
+
+    def __init__(
+        self, target: Target, surrogate: Surrogate, tries: Mapping[str, tuple[float, float]]
+    ) -> None:
+        moved = [*target.behind(*DISCRETE), *surrogate.value_names, *surrogate.rates.value_names]
+        super().__init__(target, "runs", moved, list(tries))
+        self.surrogate, self._tries = surrogate, np.array(list(tries.values()), float)
+        names = [move.name for move in surrogate.mixture.moves]
+        self._numbers = np.array([names.index(move) for move in tries])
+        self.memory = {
+            "log_length": np.array(math.log(FIRST_LENGTH)),
+            "log_drift": np.array(0.0),
+            "changes": np.array(float(target.spec.n_assets) / 2),
+            "correlation": first_guess(target.spec),
+            "dcc_mean": np.zeros(2),
+            "dcc_covariance": 0.1 * np.eye(2),
+        }
+
+    def _wanted(self) -> np.ndarray:
+        """How often a sweep tries each move."""
+        return np.maximum(self._tries @ [1, self.memory["changes"]], FEWEST * self._tries[:, 0])
+
+    def schedule(self) -> tuple[int, float, np.ndarray]:
+        wanted = self._wanted()
+        runs = math.ceil(wanted.sum() / math.exp(self.memory["log_length"]))
+        return min(runs, MOST_RUNS), wanted.sum() / runs, wanted
+
+    def setting(self) -> state.Setting:
+        memory, spec = self.memory, self.target.spec
+        shape = np.linalg.cholesky(2 * memory["dcc_covariance"] + 1e-4 * np.eye(2))
+        shifts = (
+            0.0 if spec.slots or spec.static else float(memory["changes"]) / (4 * spec.n_assets)
+        )
+        mix = state.Mix(math.exp(memory["log_drift"]), shifts)
+        return self.surrogate.setting(memory["correlation"], shape, mix, memory["changes"] / 2)
+
+    def run(self, kinds: np.ndarray, heat: float) -> Run:
+        setting, try_moves = self.setting()._replace(heat=heat), self.surrogate.mixture.run
+        possible, outcomes = np.zeros(1, bool), np.zeros(len(kinds), bool)
+        augmentation = self.surrogate.augment(self.rng)
+        space = self.surrogate.workspace()
+        start = try_moves(space, setting, _START, possible, self.rng)
+        if not (possible[0] and math.isfinite(start)):
+            return Run(outcomes)
+        gain = try_moves(space, setting, self._numbers[kinds], outcomes, self.rng) - start
+        if not outcomes.any():
+            return Run(outcomes)
+        values, further = self.surrogate.values(space.now, self.rng)
+        auxiliary = None if augmentation is None else augmentation.log_ratio
+        return Run(outcomes, values, -gain - further, auxiliary)
+
+    def adapt_to_run(self, acceptance: float | None) -> None:
+        if acceptance is not None:
+            change = 2 * tuning.rate(self.tuning_steps) * (acceptance - ACCEPTANCE)
+            longest = math.log(2 * self._wanted().sum() + 3)
+            self.memory["log_length"] = np.clip(self.memory["log_length"] + change, 1, longest)
+
+    def adapt_to_sweep(self, tried: np.ndarray, accepted: np.ndarray) -> None:
+        target, memory, count = self.target, self.memory, self.tuning_steps
+        walk = np.equal(self.stat_names, "accept_drift")
+        if tried[walk].any():
+            walk_acceptance = accepted[walk].sum() / tried[walk].sum()
+            change = 3 * tuning.rate(count) * (walk_acceptance - JOINT_WALK_ACCEPTANCE)
+            most = math.log(target.spec.n_assets / 2)
+            memory["log_drift"] = np.clip(memory["log_drift"] + change, -1.0, most)
+        weight = 3 / (count + 3)
+        memory["changes"] += weight * (target.latent.counts.sum() - memory["changes"])
+        sample = sample_correlation(standardised(target.latent))
+        memory["correlation"] += weight * (sample - memory["correlation"])
+        names = self.surrogate.tables.names
+        dcc = np.array(
+            [target.point[names[row]] if row in names else 0.0 for row in (DCC_A, DCC_B)]
+        )
+        tuning.track(memory["dcc_mean"], memory["dcc_covariance"], dcc, count)

@@ -1,0 +1,1 @@
+"""The equations of the paper's model, as numba functions."""

@@ -1,0 +1,124 @@
+"""The likelihood at a chain's current parameters, and at proposals that reuse most of it."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.density import Density
+from dbnad_pymc.paper.kernels import vine_update
+from dbnad_pymc.paper.parameters import ACTIVENESS, CHANGE, CORRELATION, DISCRETE, VARIANCE
+from dbnad_pymc.paper.recursions import Parameters
+from dbnad_pymc.paper.trajectory import Trajectory
+
+
+def _dependencies(spec: Spec) -> dict[str, set[str]]:
+    """The parameters that each series of ``Trajectory`` depends on."""
+    counts = set(DISCRETE) - {"initial_network"}
+    scores = {*ACTIVENESS, *(VARIANCE if spec.drivers is None and not spec.static else ())}
+    evolution = {*scores, *DISCRETE, "selection_sharpness"}
+    return {
+        "shocks": {"mean"},
+        **{name: set(VARIANCE) for name in ("scales", "filtered", "variance", "residuals")},
+        "scores": scores,
+        "picks": counts,
+        "counts": counts,
+        "evolution": evolution,
+        "log_rates": {*counts, *CHANGE},
+        "counts_logp": {*evolution, *CHANGE},
+    }
+
+
+class Likelihood:
+    """Holds the current ``Trajectory``, and two densities: its own and a spare for proposals.
+
+    A proposal recomputes only the nodes that it changes and their descendants, from the first day
+    that it changes them. The result equals a fresh evaluation up to rounding.
+    """
+
+    def __init__(self, spec: Spec, parameters: Parameters) -> None:
+        self.spec = spec
+        self._dependencies = _dependencies(spec)
+        self.latent = Trajectory(spec, parameters)
+        self._spare = Density.of(spec)
+        self._spare_holds: Trajectory | None = None
+        # The days before these are alike in both densities.
+        self._shared_families = self._shared_vine = 0
+
+    def revise(self, latent: Trajectory, changes: Parameters) -> Trajectory:
+        """A ``Trajectory`` with some parameters replaced. It keeps what they leave alone."""
+        proposal = Trajectory(self.spec, changes)
+        proposal.parameters = {**latent.parameters, **proposal.parameters}
+        known = vars(latent)
+        for series, parameters in self._dependencies.items():
+            if series in known and parameters.isdisjoint(changes):
+                setattr(proposal, series, known[series])
+        return proposal
+
+    def density(self, proposal: Trajectory) -> Density:
+        """A proposal's density. It is valid until that of another proposal is asked for."""
+        if proposal is self._spare_holds:
+            return self._spare
+        latent, current, spare = self.latent, self.latent.density, self._spare
+        p, path = proposal.parameters, proposal.evolution.path
+        same_scales = self._keeps(proposal, VARIANCE)
+        same_dynamics = self._keeps(proposal, CORRELATION)
+        # The first days on which the families, and the correlations, may differ.
+        keeps_order = same_scales or self.spec.pairwise
+        reordered = vine_update.first_difference(path, latent.evolution.path) if keeps_order else 0
+        first = reordered if same_scales else 0
+        if same_dynamics and first == self.spec.n_days:
+            return current
+        self._spare_holds = None
+        if same_scales:
+            spare.share_scales(current)
+        else:
+            spare.set_scales(proposal.residuals, proposal.variance, proposal.latent_factor)
+        vine_update.copy_families(
+            current.families, spare.families, self._shared_families, reordered
+        )
+        spare.set_path(path, reordered)
+        if same_dynamics:
+            spare.dynamics = current.dynamics
+            begin = min(self._shared_vine, first)
+            vine_update.revise(current.vine, current.inputs, spare.vine, spare.inputs, begin)
+        else:
+            spare.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0), p.get("dcc_b", 0))
+        self._shared_families, self._shared_vine = reordered, first if same_dynamics else 0
+        self._spare_holds = proposal
+        return spare
+
+    def returns_logp(self, proposal: Trajectory) -> np.ndarray:
+        if "returns_logp" not in vars(proposal):
+            density, dof = self.density(proposal), "degrees_of_freedom"
+            same = density is self.latent.density
+            proposal.totals = self.latent.totals if same else density.totals()
+            if same and self._keeps(proposal, (dof,)):
+                proposal.returns_logp = self.latent.returns_logp
+            else:
+                proposal.returns_logp = density.logp(proposal.parameters.get(dof), proposal.totals)
+        return proposal.returns_logp
+
+    def gradient(self, proposal: Trajectory) -> dict[str, Any]:
+        """That of a proposal's log likelihood by the parameters, with the networks held fixed."""
+        return proposal.gradient(self.density(proposal))
+
+    def refresh(self) -> None:
+        """Evaluate anew, so that the rounding does not depend on the moves that led here."""
+        density, dof = self.latent.density, self.latent.parameters.get("degrees_of_freedom")
+        density.set_dynamics(*density.dynamics[:3])
+        self.latent.totals = density.totals()
+        self.latent.returns_logp = density.logp(dof, self.latent.totals)
+        self._spare_holds, self._shared_vine = None, 0
+
+    def accept(self, proposal: Trajectory) -> None:
+        self.returns_logp(proposal)
+        proposal.density = self.density(proposal)
+        if proposal.density is self._spare:
+            self._spare = self.latent.density
+        self.latent, self._spare_holds = proposal, None
+
+    def _keeps(self, proposal: Trajectory, names: tuple[str, ...]) -> bool:
+        new, old = proposal.parameters, self.latent.parameters
+        return all(map(operator.is_, map(new.get, names), map(old.get, names)))

@@ -1,0 +1,72 @@
+"""Starting points from a draw of an earlier fit, whose window may lie before the new one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.parameters import DISCRETE, named
+from dbnad_pymc.paper.shared.histories import try_history
+from dbnad_pymc.paper.trajectory import Trajectory
+from dbnad_pymc.sampling.starting import try_values
+from dbnad_pymc.sampling.target import Point, Target
+
+LARGEST_LOGIT = 6.0
+
+
+def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
+    """Move the target to the carried values. Those that its priors or rules exclude stay out."""
+    shapes = {name: np.shape(value) for name, value in target.parameters.items()}
+    for rv in target.model.free_RVs:
+        if rv.name not in shapes and rv.name in carried:
+            shapes[rv.name] = np.shape(target.point[target.model.rvs_to_values[rv].name])
+    fitting = {name: value for name, value in carried.items() if shapes.get(name) == value.shape}
+    try_values(target, {name: value for name, value in fitting.items() if name not in DISCRETE})
+    network = carried["initial_network"]
+    if not (target.spec.slots or target.spec.static):
+        quiet = np.zeros(target.spec.n_days - 1, np.int64)
+        counts = [carried.get(name, quiet) for name in ("additions", "deletions")]
+        try_history(target, network, np.column_stack(counts))
+    elif try_values(target, {"initial_network": network}) and "added_edges" in fitting:
+        try_values(target, {name: fitting[name] for name in ("added_edges", "deleted_edges")})
+    return dict(target.point)
+
+
+def shifted(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray]:
+    """The network and activeness of the new first day, and the changes of the days in common."""
+    values = {str(name): array.to_numpy() for name, array in draw.data_vars.items()}
+    if earlier.kind != spec.kind:  # Only what describes the returns means the same in both.
+        shared = [*named("mean", "tails"), "garch_alpha", "garch_beta"]
+        network = trajectory_of(earlier, values).network[-1].astype(np.int64)
+        return {k: values[k] for k in shared if k in values} | {"initial_network": network}
+    latent = Trajectory(earlier, values)
+    days = earlier.index.get_indexer(spec.index)
+    # A window that begins on a day outside the earlier one takes the end that is nearer.
+    first = days[0] if days[0] >= 0 else 0 if (days >= 0).any() else -1
+    values["initial_network"] = latent.network[first].astype(np.int64)
+    if first != 0:
+        logits = latent.scores[first, 0]
+        # Scaled, not clipped: that keeps their order.
+        logits = logits * LARGEST_LOGIT / max(LARGEST_LOGIT, np.abs(logits).max())
+        values["initial_activeness"] = 1 / (1 + np.exp(-logits))
+    values.pop("initial_activeness_raw", None)
+    later = days[1:]
+    for name, quiet in {
+        "additions": 0,
+        "deletions": 0,
+        "added_edges": -1,
+        "deleted_edges": -1,
+    }.items():
+        if name in values:
+            known = values[name]
+            values[name] = np.full((len(later), *known.shape[1:]), quiet)
+            values[name][later > 0] = known[later[later > 0] - 1]
+    if earlier.factor_names != spec.factor_names:
+        values.pop("factor_loading", None)
+    if earlier.pairwise != spec.pairwise:  # Its entries mean something else.
+        del values["long_run_correlation"]
+    if earlier.covariate_names != spec.covariate_names:
+        values.pop("change_gamma", None)
+    return values

@@ -1,0 +1,77 @@
+"""Running the sparse model forward from its first day, for one set of parameters or for many."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.law import shocks
+from dbnad_pymc.sparse.particles import SparseParticles
+from dbnad_pymc.sparse.standing import Standing
+from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
+
+
+class History(NamedTuple):
+    """Returns (day, asset), the links' events, and the factors (day, factor)."""
+
+    returns: np.ndarray
+    events: np.ndarray
+    factors: np.ndarray
+
+
+def generate(
+    spec: Spec, parameters: Mapping[str, Any], seed: Any, n_edges: int | None = None
+) -> History:
+    """Draw the returns, and the links and the factors unless ``parameters`` holds them.
+
+    Each of the three has a random stream of its own, so passing back the links and the factors that
+    a seed gave reproduces that seed's returns. ``n_edges`` sets the first day's number of links.
+    """
+    return _histories(spec, [parameters], seed, n_edges)[0]
+
+
+def generate_many(
+    spec: Spec, draws: Sequence[Mapping[str, Any]], seed: Any
+) -> dict[str, np.ndarray]:
+    """The returns, links and factors of a history for each draw, all stepped together."""
+    returns, events, factors = zip(*_histories(spec, draws, seed), strict=True)
+    rows = max(links.capacity(spec.n_assets, spec.n_days), *map(len, events))
+    found = {"returns": np.array(returns), LINKS: np.array([links.padded(x, rows) for x in events])}
+    return found | ({FACTOR_VALUES: np.array(factors)} if spec.factor_names else {})
+
+
+def _histories(
+    spec: Spec, draws: Sequence[Mapping[str, Any]], seed: Any, n_edges: int | None = None
+) -> list[History]:
+    """Only a single draw may hold its links or its factors, or come with ``n_edges``."""
+    link_rng, factor_rng, rng = np.random.default_rng(seed).spawn(3)
+    paths, parameters = SparseParticles.before(spec, draws), draws[0]
+    given = links.unpadded(np.asarray(parameters[LINKS])) if LINKS in parameters else None
+    returns, factors, standing = [], [], []
+    for t in range(spec.n_days):
+        today = None if given is None else Standing.of([links.on_day(given, t)])
+        if t == 0 and n_edges is not None:
+            today = Standing.at_random(
+                np.array([n_edges]), spec.anchor.rank, paths.slabs(first=True), link_rng
+            )
+        paths.advance(link_rng, today)
+        law = paths.law
+        values = law.draw_factors(factor_rng)
+        if FACTOR_VALUES in parameters:
+            values = parameters[FACTOR_VALUES][t : t + 1]
+        x = law.returns(values, shocks(rng, law.dof, law.variance.shape))
+        drivers = None if spec.activeness_data is None else spec.activeness_data[t]
+        paths.observe(x, spec.covariates[t], drivers)
+        returns.append(x)
+        factors.append(values)
+        standing.append(np.array(paths.standing[1:], np.int32))  # type: ignore[index]
+    days = np.repeat(np.arange(spec.n_days), [each.shape[1] for each in standing])
+    (path, *fields), found = np.concatenate(standing, axis=1), []
+    turn = np.argsort(path, kind="stable")
+    by_path = np.split(turn, np.searchsorted(path[turn], np.arange(1, len(draws))))
+    for rows, x, f in zip(by_path, np.stack(returns, 1), np.stack(factors, 1), strict=True):
+        levels = Standing(spec.n_days, days[rows], *(each[rows] for each in fields)).levels()
+        found.append(History(x, links.from_levels(levels) if given is None else given, f))
+    return found

@@ -1,0 +1,124 @@
+"""The history of the links as a short list of events, and the grid of their strengths.
+
+An event is a row (parent, child, day, level): from that day on the link has that level, and level 0
+is no link. Rows are sorted by child, parent and day, and the variable ``links`` pads them with −1.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dbnad_pymc.model.edges import Levels
+
+PARENT, CHILD, DAY, LEVEL = range(4)
+FIELDS = ("parent", "child", "day", "level")
+
+# The grid is part of the format of a trace. It is finest where most links lie.
+_NEGATIVE = np.r_[-30:-11:2, -11:-6] / 10, np.arange(-12, -1) / 20
+_POSITIVE = np.arange(2, 21) / 20, np.arange(11, 37) / 10
+#: By level: Fisher's z of the strength, the strength, and the slope b = sinh z.
+FISHER = np.concatenate([[0.0], *_NEGATIVE, *_POSITIVE])
+STRENGTH, SLOPE = np.tanh(FISHER), np.sinh(FISHER)
+_WIDTHS = np.r_[0.0, np.gradient(np.concatenate(_NEGATIVE)), np.gradient(np.concatenate(_POSITIVE))]
+_FIRST_WIDE_SHARE, _LATER_WIDE_SHARE, _WIDE_MEAN, _WIDE_SD, _GAP = 0.17, 0.8, 1.0, 1.2, 0.15
+
+
+def slab(mean: Any, sd: Any, first: bool) -> np.ndarray:
+    """The probability of each level for a link of the ``first`` day, or for a later strength.
+
+    Fisher's z is normal, but for a wide share that leaves room for mergers and pegs. That share is
+    larger for a change, since chance imitates a small one too well. A gap around 0 keeps a link
+    apart from none.
+    """
+
+    def normal(centre: Any, scale: Any) -> np.ndarray:
+        return np.exp(-(((FISHER - centre) / scale) ** 2) / 2) / scale
+
+    wide = _FIRST_WIDE_SHARE if first else _LATER_WIDE_SHARE
+    density = (1 - wide) * normal(mean, sd) + wide * normal(_WIDE_MEAN, _WIDE_SD)
+    mass = density * _WIDTHS * -np.expm1(-((FISHER / _GAP) ** 2))
+    return mass / mass.sum(axis=-1, keepdims=True)
+
+
+def nearest_level(strength: np.ndarray) -> np.ndarray:
+    return np.abs(np.asarray(strength)[..., None] - STRENGTH).argmin(axis=-1)
+
+
+def capacity(n_assets: int, n_days: int) -> int:
+    """The rows of ``links``. Histories with more events have no probability."""
+    return 40 + n_assets * (6 + n_days // 200)
+
+
+def unpadded(links: np.ndarray) -> np.ndarray:
+    return links[: np.count_nonzero(links[:, CHILD] >= 0)]
+
+
+def padded(events: np.ndarray, rows: int) -> np.ndarray:
+    links = np.full((rows, len(FIELDS)), -1, np.int32)
+    links[: len(events)] = events
+    return links
+
+
+def in_order(events: np.ndarray) -> np.ndarray:
+    return events[np.lexsort(events[:, [DAY, PARENT, CHILD]].T)]
+
+
+def opens_pair(events: np.ndarray) -> np.ndarray:
+    """Whether each event is the first of its pair."""
+    opens = np.ones(len(events), bool)
+    opens[1:] = (events[1:, :DAY] != events[:-1, :DAY]).any(axis=1)
+    return opens
+
+
+def levels_before(events: np.ndarray) -> np.ndarray:
+    """The level that each event ends."""
+    before = np.zeros(len(events), events.dtype)
+    before[1:] = events[:-1, LEVEL]
+    return before * ~opens_pair(events)
+
+
+def is_valid(links: np.ndarray, rank: np.ndarray, n_days: int) -> bool:
+    """Whether these are sorted, padded events whose parents come before their children."""
+    events, n = unpadded(links), len(rank)
+    inside = (events >= 0).all() and (events < [n, n, n_days, len(FISHER)]).all()
+    if not inside or (links[len(events) :] != -1).any():
+        return False
+    parent, child, day, level = events.T.astype(np.int64)
+    return bool(
+        (np.diff((child * n + parent) * n_days + day) > 0).all()
+        and (rank[parent] < rank[child]).all()
+        and (level + levels_before(events) > 0).all()
+    )
+
+
+def by_day(events: np.ndarray, n_days: int) -> Levels:
+    opens = opens_pair(events)
+    steps = np.zeros((np.count_nonzero(opens), n_days), np.int8)
+    steps[opens.cumsum() - 1, events[:, DAY]] = events[:, LEVEL] - levels_before(events)
+    return Levels(events[opens, PARENT], events[opens, CHILD], steps.cumsum(axis=1, dtype=np.int8))
+
+
+def from_levels(levels: Levels) -> np.ndarray:
+    """The events of levels by day."""
+    pair, day = np.nonzero(np.diff(levels.level, axis=1, prepend=0))
+    columns = levels.parent[pair], levels.child[pair], day, levels.level[pair, day]
+    return in_order(np.column_stack(columns).astype(np.int32))
+
+
+def on_day(events: np.ndarray, day: int) -> np.ndarray:
+    """The last event of each link that stands on that day."""
+    past = events[events[:, DAY] <= day]
+    return past[np.append(opens_pair(past), True)[1:] & (past[:, LEVEL] > 0)]
+
+
+def since(events: np.ndarray, day: int) -> np.ndarray:
+    """The history of a window that begins on that day."""
+    kept = np.concatenate([on_day(events, day), events[events[:, DAY] > day]])
+    kept[:, DAY] = np.maximum(kept[:, DAY] - day, 0)
+    return in_order(kept)
+
+
+def spliced(events: np.ndarray, day: int, later: np.ndarray) -> np.ndarray:
+    """The history up to that day, followed by that of a window which begins on it."""
+    moved = later[later[:, DAY] > 0] + np.array([0, 0, day, 0], np.int32)
+    return in_order(np.concatenate([events[events[:, DAY] <= day], moved]))

@@ -1,0 +1,47 @@
+"""One data set from the sparse model, for `simulate`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from dbnad_pymc.arguments import check_count
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.anchor import Anchor
+from dbnad_pymc.model.family import Simulated
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.values import check_values
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.generate import generate
+from dbnad_pymc.sparse.hazards import n_pairs
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
+
+
+def simulate(
+    spec: Spec, given: Mapping[str, object], n_edges: int | None, rng: np.random.Generator
+) -> Simulated:
+    """Draw the returns, with the true loadings and variances as the anchor."""
+    if n_edges is not None:
+        if "links" in given:
+            raise InputError("Give either n_edges or links, not both.")
+        if check_count("n_edges", n_edges, 0) > (pairs := n_pairs(spec.n_assets)):
+            raise InputError(f"n_edges is {n_edges}, but there are only {pairs} pairs.")
+    values = check_values(spec, given)
+    loadings = values.get("factor_loading", spec.anchor.loadings)
+    anchor = replace(spec.anchor, loadings=loadings, variance=values["long_run_variance"])
+    spec = replace(spec, anchor=anchor)
+    returns, events, factors = generate(spec, values, rng, n_edges)
+    rows = max(links.capacity(spec.n_assets, spec.n_days), len(events))
+    values["links"] = links.padded(events, rows)
+    if spec.factor_names:
+        values["factor_values"] = factors
+    return Simulated(returns, SparseTrajectory(spec, values).network, values)
+
+
+def typical_anchor(spec: Spec, rng: np.random.Generator) -> Anchor:
+    """A market that moves every asset, and further factors that each move a share of them."""
+    n, count = spec.n_assets, 1 if spec.options.n_factors is None else spec.options.n_factors
+    loadings = rng.uniform(0.6, 1.4, (n, count))
+    loadings[:, 1:] *= np.arange(n)[:, None] * count // n == np.arange(1, count)
+    order = np.arange(n) if spec.given_order is None else spec.given_order
+    return Anchor(loadings, rng.uniform(1, 3, n), order)

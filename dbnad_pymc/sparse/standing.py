@@ -1,0 +1,98 @@
+"""The links that stand on one day in each of many paths, and their changes to the next day."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dbnad_pymc.sparse.hazards import BIRTH, DEATH, JUMP, n_pairs
+from dbnad_pymc.sparse.links import CHILD, LEVEL, PARENT, Levels
+
+# More births than this in a path's day would be as good as certain for every pair.
+_MOST_BIRTHS_A_PAIR = 20
+
+
+class Standing(NamedTuple):
+    """An entry for each link of each path, sorted by path."""
+
+    n_paths: int
+    path: np.ndarray
+    parent: np.ndarray
+    child: np.ndarray
+    level: np.ndarray
+
+    @classmethod
+    def of(cls, events: Sequence[np.ndarray]) -> "Standing":
+        """From each path's events, one for each link."""
+        path = np.repeat(np.arange(len(events)), [len(each) for each in events])
+        return cls(len(events), path, *np.concatenate(events).T[[PARENT, CHILD, LEVEL]].astype(int))
+
+    @classmethod
+    def at_random(
+        cls, counts: np.ndarray, rank: np.ndarray, slabs: np.ndarray, rng: np.random.Generator
+    ) -> "Standing":
+        """So many links in each path, among pairs that are all equally likely."""
+        order, places = np.argsort(rank), np.array(np.triu_indices(len(rank), 1))
+        pairs = np.concatenate([rng.choice(places.shape[1], k, replace=False) for k in counts])
+        path = np.repeat(np.arange(len(counts)), counts)
+        parent, child = order[places[:, pairs]]
+        return cls(len(counts), path, parent, child, _choose(slabs[path], rng))
+
+    def take(self, indices: np.ndarray) -> "Standing":
+        first = np.searchsorted(self.path, np.arange(self.n_paths + 1))
+        counts = np.diff(first)[indices]
+        rows = np.arange(counts.sum()) + np.repeat(
+            first[indices] + counts - counts.cumsum(), counts
+        )
+        path = np.repeat(np.arange(len(indices)), counts)
+        return Standing(len(indices), path, self.parent[rows], self.child[rows], self.level[rows])
+
+    def levels(self) -> Levels:
+        """With a column for each path."""
+        size = int(self.parent.max(initial=0)) + 1
+        pairs, which = np.unique(self.child * size + self.parent, return_inverse=True)
+        level = np.zeros((len(pairs), self.n_paths), np.int8)
+        level[which, self.path] = self.level
+        return Levels(pairs % size, pairs // size, level)
+
+    def changed(
+        self,
+        rates: np.ndarray,
+        up: np.ndarray,
+        down: np.ndarray,
+        rank: np.ndarray,
+        slabs: np.ndarray,
+        rng: np.random.Generator,
+    ) -> "Standing":
+        """A draw of the next day's links, under the law of ``hazards``."""
+        _, path, parent, child, level = self
+        death = rates[DEATH, path] * down[parent, path] * down[child, path]
+        leaving = death + rates[JUMP, path] * up[parent, path] * up[child, path]
+        leaves = rng.standard_exponential(len(path)) < leaving
+        dies = leaves & (rng.random(len(path)) * leaving < death)
+        level = level.copy()
+        level[leaves] = _choose(slabs[path[leaves]], rng)
+
+        # Births fall on all pairs as a Poisson process. One on a linked pair has no effect.
+        n = len(rank)
+        counts = rng.poisson(np.minimum(rates[BIRTH], _MOST_BIRTHS_A_PAIR) * n_pairs(n))
+        new = np.repeat(np.arange(self.n_paths), counts)
+        weights = up.T[new]
+        one = _choose(weights * (weights.sum(axis=1, keepdims=True) - weights), rng)
+        other = _choose(weights * (np.arange(n) != one[:, None]), rng)
+        one, other = np.where(rank[one] < rank[other], [one, other], [other, one])
+        born = np.setdiff1d((new * n + one) * n + other, (path * n + parent) * n + child)
+        births = born // n**2, born // n % n, born % n, _choose(slabs[born // n**2], rng)
+
+        fields = [
+            np.concatenate([old[~dies], added])
+            for old, added in zip((path, parent, child, level), births, strict=True)
+        ]
+        turn = np.argsort(fields[0], kind="stable")
+        return Standing(self.n_paths, *(field[turn] for field in fields))
+
+
+def _choose(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A column for each row, in proportion to the weights."""
+    bounds = weights.cumsum(axis=1)
+    return (bounds <= rng.random((len(bounds), 1)) * bounds[:, -1:]).sum(axis=1)

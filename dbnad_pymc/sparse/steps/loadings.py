@@ -1,0 +1,124 @@
+"""HMC on the loadings, their drift and the log levels, with the factors integrated out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from dbnad_pymc.sampling.mcmc.secant_hmc import SecantHMC
+from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sparse.steps.factors import Integral, Marginal
+from dbnad_pymc.sparse.steps.marginal import Place
+
+LOADINGS, LOG_LEVEL, DRIFT = "factor_loading", "long_run_variance_log__", "loading_drift_logodds__"
+_PARAMETERS = {LOADINGS: LOADINGS, LOG_LEVEL: "long_run_variance", DRIFT: "loading_drift"}
+
+
+def plain_values(target: Target) -> list[str]:
+    """Those of the three that the model has, and that give their parameter and nothing else.
+
+    A user's term may tie values together, which the stand-in cannot follow, so they are left out.
+    """
+    tied = {name for term in target.factors if not term.parameters for name in term.value_names}
+    return [
+        value
+        for value, name in _PARAMETERS.items()
+        if target.behind(name) == [value]
+        and value not in tied
+        and target.touched_by([value]) == [name]
+        and target.model[name] in target.model.free_RVs
+    ]
+
+
+class NormalPrior(NamedTuple):
+    """Independent normals, with the log density linear · x − precision · x² / 2."""
+
+    linear: np.ndarray
+    precision: np.ndarray
+
+    def logp(self, x: np.ndarray) -> float:
+        return float((self.linear - self.precision * x / 2) @ x)
+
+
+class LoadingsHMC(SecantHMC):
+    """Moves the ``integral`` of a `Marginal` ``state``, under a normal stand-in for the priors.
+
+    A subclass sets these three, and corrects for the stand-in. ``value_names`` are among the
+    `plain_values`.
+    """
+
+    state: Marginal
+    integral: Integral
+    prior: NormalPrior
+
+    def __init__(self, target: Target, value_names: list[str], scale: np.ndarray) -> None:
+        super().__init__(target, "loadings", value_names, scale)
+        self._probe = 4 * scale
+        self.memory["centre"] = self._block.get()
+
+    def normal_prior(self) -> NormalPrior:
+        """It matches the priors' slopes around the tuned centre, and is exact for normal ones.
+
+        It does not depend on the values that this step moves.
+        """
+        centre, flat = self.memory["centre"], self.no_slopes()
+        with np.errstate(all="ignore"):
+            below, above = (
+                self._block.gradient(self._block.propose(centre + shift), flat)
+                for shift in (-self._probe, self._probe)
+            )
+            precision = ((below - above) / (2 * self._probe)).clip(0)
+            linear = (below + above) / 2 + precision * centre
+        known = np.isfinite(linear)
+        return NormalPrior(np.where(known, linear, 0.0), np.where(known, precision, 0.0))
+
+    def values(self, place: Place) -> dict[str, Any]:
+        return self._own(place.loadings, place.log_level, logit(place.drift_rate))
+
+    def flat(self, place: Place) -> np.ndarray:
+        return _joined(self.values(place))
+
+    def _own(self, *parts: Any) -> dict[str, Any]:
+        named = dict(zip(_PARAMETERS, parts, strict=True))
+        return {name: named[name] for name in self._block.var_names}
+
+    def position(self) -> np.ndarray:
+        return self.flat(self.integral.place)
+
+    def here(self) -> Any:
+        return self.integral
+
+    def propose(self, position: np.ndarray) -> Any:
+        place, slices = self.integral.place, self._block.slices
+        if LOADINGS in slices:
+            loadings = position[slices[LOADINGS]].reshape(place.loadings.shape)
+            place = place._replace(loadings=loadings)
+        if LOG_LEVEL in slices:
+            place = place._replace(log_level=position[slices[LOG_LEVEL]].copy())
+        if DRIFT in slices:
+            place = place._replace(drift_rate=float(expit(position[slices[DRIFT].start])))
+        return self.state.integral(place)
+
+    def is_allowed(self, proposal: Any) -> bool:
+        return True
+
+    def slope(self, position: np.ndarray, proposal: Any) -> np.ndarray:
+        (*others, by_rate), rate = self.state.gradient(proposal), proposal.place.drift_rate
+        slope = _joined(self._own(*others, by_rate * rate * (1 - rate)))
+        return slope + self.prior.linear - self.prior.precision * position
+
+    def log_ratio(self, proposal: Any) -> float:
+        return self._logp(proposal) - self.current_logp()
+
+    def current_logp(self) -> float:
+        return self._logp(self.integral)
+
+    def go_to(self, proposal: Any) -> None:
+        self.integral = proposal
+
+    def _logp(self, integral: Integral) -> float:
+        return integral.logp + self.prior.logp(self.flat(integral.place))
+
+
+def _joined(values: dict[str, Any]) -> np.ndarray:
+    return np.concatenate([(), *values.values()], axis=None)

@@ -1,0 +1,323 @@
+"""Everything that one draw of the sparse model implies about the days of the data."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from dbnad_pymc.kernels.innovations import radial_gradient, radial_logp
+from dbnad_pymc.model import dims
+from dbnad_pymc.model.covariances import as_correlation
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse import hazards, links, volatility
+from dbnad_pymc.sparse.law import Law, factor_dof
+from dbnad_pymc.sparse.network import Network
+from dbnad_pymc.sparse.observations import observations
+
+LINKS, FACTOR_VALUES = "links", "factor_values"
+
+
+def as_arrays(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    return {
+        name: np.asarray(parameters[name], dtype=np.int32 if name == LINKS else float)
+        for name in spec.parameter_dims
+        if name in parameters
+    }
+
+
+def drifted(drift: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """What factors (factor, day) add to the returns (asset, day) through the loadings' drift."""
+    return np.einsum("ikt,kt->it", drift, np.ascontiguousarray(factors))
+
+
+class SparseTrajectory:
+    """The latent series, each computed on first use from the parameters that it needs.
+
+    The series of the likelihood are by (asset, day), and those for analysis by (day, ...). Only the
+    latter form a matrix over the pairs. An impossible history has a ``history_logp`` of -inf.
+    """
+
+    def __init__(self, spec: Spec, parameters: Mapping[str, Any]) -> None:
+        self.spec, self.data = spec, observations(spec)
+        self.parameters = as_arrays(spec, parameters)
+        self.process = volatility.RESIDUALS[spec.options.volatility]
+
+    @property
+    def dof(self) -> np.ndarray | None:
+        return self.parameters.get("degrees_of_freedom")
+
+    # The variances.
+
+    def _run(self, process: volatility.Process, squares: np.ndarray) -> volatility.Run:
+        start = process.first_state(squares.shape[-1])[None]
+        return process.run(self.parameters, start, squares, self.data.tracked.market)
+
+    @cached_property
+    def residual_run(self) -> volatility.Run:
+        return self._run(self.process, self.data.tracked.squares)
+
+    @cached_property
+    def factor_run(self) -> volatility.Run:
+        process = volatility.FACTORS if self.spec.factor_names else volatility.Score()
+        return self._run(process, self.data.tracked.factor_squares)
+
+    @property
+    def factor_variance(self) -> np.ndarray:
+        return self.factor_run.variance[0, :-1]
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """Each residual's volatility over its long-run one, for all the days that it spans."""
+        return np.sqrt(
+            self.residual_run.variance[0, :-1].T * np.maximum(self.data.span, 1), order="C"
+        )
+
+    # The links.
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        return links.unpadded(self.parameters[LINKS])
+
+    @cached_property
+    def levels(self) -> links.Levels:
+        return links.by_day(self.events, self.spec.n_days)
+
+    @cached_property
+    def equations(self) -> Network:
+        return Network(self.levels, self.spec.anchor.rank, self.data.span)
+
+    @cached_property
+    def is_possible(self) -> bool:
+        valid = links.is_valid(self.parameters[LINKS], self.spec.anchor.rank, self.spec.n_days)
+        return valid and not (self.spec.static and self.events[:, links.DAY].any())
+
+    @cached_property
+    def logits(self) -> np.ndarray:
+        """logit w, with a column for the day after the last."""
+        if self.spec.static:
+            return np.zeros((self.spec.n_assets, self.spec.n_days + 1))
+        return hazards.activeness_logits(self.parameters, self.data.drivers)
+
+    @cached_property
+    def preferences(self) -> tuple[np.ndarray, np.ndarray]:
+        sharpness = self.parameters.get("selection_sharpness", np.zeros(()))
+        return hazards.preferences(self.logits[:, :-1], sharpness)
+
+    @cached_property
+    def tilts(self) -> np.ndarray:
+        return hazards.covariate_tilts(self.parameters, self.data.covariates)
+
+    @cached_property
+    def hazards(self) -> np.ndarray:
+        if self.spec.static:
+            return np.zeros((3, self.spec.n_days))
+        return hazards.rates(self.parameters, self.tilts[:, :-1], self.spec.n_assets)
+
+    @cached_property
+    def tally(self) -> Any:
+        return hazards.tally(self.events, self.levels, *self.preferences)
+
+    # The densities.
+
+    @cached_property
+    def history_logp(self) -> float:
+        if not self.is_possible:
+            return -np.inf
+        return hazards.history_logp(self.parameters, self.tally, self.hazards, self.spec.n_assets)
+
+    @cached_property
+    def factor_squares(self) -> np.ndarray:
+        values = self.parameters.get(FACTOR_VALUES, np.zeros(self.factor_variance.shape))
+        return values**2 / self.factor_variance
+
+    @cached_property
+    def factors_logp(self) -> float:
+        logp = radial_logp(self.factor_squares, 1, factor_dof(self.dof))
+        return float(np.fmax((logp - np.log(self.factor_variance) / 2).sum(), -np.inf))
+
+    @property
+    def latent_logp(self) -> float:
+        """That of the links and the factors."""
+        return self.history_logp + self.factors_logp
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """What the mean and the factors leave of the returns, and 0 on a day without one."""
+        p, data = self.parameters, self.data
+        left = data.returns - p["mean"][:, None] * data.span if "mean" in p else data.returns
+        if self.spec.factor_names:
+            left = left - p["factor_loading"] @ p[FACTOR_VALUES].T
+            left -= p["loading_drift"] * drifted(data.drift, p[FACTOR_VALUES].T)
+        return left * (data.span > 0)
+
+    @cached_property
+    def sigma(self) -> np.ndarray:
+        return self.spread * np.sqrt(self.parameters["long_run_variance"])[:, None]
+
+    @cached_property
+    def standardised(self) -> np.ndarray:
+        return self.residuals / self.sigma
+
+    @cached_property
+    def innovations(self) -> np.ndarray:
+        return self.equations.innovations(self.standardised)
+
+    @cached_property
+    def returns_logp(self) -> np.ndarray:
+        """The log density of each day's returns, given that day's factors."""
+        if not self.is_possible:
+            return np.full(self.spec.n_days, -np.inf)
+        logp = radial_logp(self.innovations**2, 1, self.dof)
+        logp += np.log(self.equations.root / self.sigma)
+        return np.fmax((logp * (self.data.span > 0)).sum(axis=0), -np.inf)
+
+    # Their gradients.
+
+    def returns_gradient(self, weights: Any = 1.0) -> dict[str, np.ndarray]:
+        """That of the weighted sum of `returns_logp`, by every continuous variable in it."""
+        p, data, counted = self.parameters, self.data, (self.data.span > 0) * weights
+        by_square, by_dof = radial_gradient(self.innovations**2, 1, self.dof)
+        by_u = self.equations.pull_back(2 * by_square * self.innovations * counted)
+        by_log = np.ascontiguousarray((by_u * self.standardised + counted).T) / -2
+        tracked = data.tracked
+        found = self.process.adjoint(p, self.residual_run, tracked.squares, tracked.market, by_log)
+        found["long_run_variance"] = by_log.sum(axis=0) / p["long_run_variance"]
+        found["degrees_of_freedom"] = np.asarray(np.vdot(by_dof, counted))
+        by_mean = by_u / -self.sigma
+        found["mean"] = np.einsum("it,it->i", by_mean, data.span)
+        if self.spec.factor_names:
+            by_drift = np.einsum("it,ikt->kt", by_mean, data.drift).T
+            found["factor_loading"] = by_mean @ p[FACTOR_VALUES]
+            found["loading_drift"] = np.asarray(np.vdot(by_drift, p[FACTOR_VALUES]))
+            found[FACTOR_VALUES] = by_mean.T @ p["factor_loading"] + p["loading_drift"] * by_drift
+        return found
+
+    def factors_gradient(self) -> dict[str, np.ndarray]:
+        """That of `factors_logp`."""
+        if not self.spec.factor_names:
+            return {}
+        slope = radial_gradient(self.factor_squares, 1, factor_dof(self.dof))[0]
+        by_values = 2 * slope * self.parameters[FACTOR_VALUES] / self.factor_variance
+        found = self.pull_factor_variances(-0.5 - slope * self.factor_squares)
+        return found | {FACTOR_VALUES: by_values}
+
+    def pull_factor_variances(self, by_log: np.ndarray) -> dict[str, np.ndarray]:
+        """From derivatives by the factors' log variances to those by their parameters."""
+        series = self.data.tracked.factor_squares, self.data.tracked.market
+        by_log = np.ascontiguousarray(by_log)
+        return volatility.FACTORS.adjoint(self.parameters, self.factor_run, *series, by_log)
+
+    def history_gradient(self) -> dict[str, np.ndarray]:
+        series = self.hazards, self.tilts, self.data.covariates
+        return hazards.history_gradient(self.parameters, self.tally, *series, self.spec.n_assets)
+
+    # The series for analysis.
+
+    def law(self, days: Any = slice(None)) -> Law:
+        """That of the returns of these days, each given the days before it."""
+        p = self.parameters
+        variance = self.residual_run.variance[0, :-1][days] * p["long_run_variance"]
+        loadings = np.zeros((*variance.shape, len(self.spec.factor_names)))
+        if loadings.size:
+            loadings += p["factor_loading"]
+            loadings += p["loading_drift"] * np.moveaxis(self.data.drift[..., days], -1, 0)
+        return Law(
+            np.zeros(variance.shape) + p.get("mean", 0.0),
+            loadings,
+            self.factor_variance[days],
+            variance,
+            self.levels._replace(level=self.levels.level[:, days]),
+            self.spec.anchor.rank,
+            None if self.dof is None else np.full((len(variance), 1), self.dof),
+        )
+
+    @cached_property
+    def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of u for each network that differs from the last, and each day's place."""
+        new = np.zeros(self.spec.n_days, bool)
+        new[0] = new[self.events[:, links.DAY]] = True
+        levels = self.levels._replace(level=self.levels.level[:, new])
+        return Network(levels, self.spec.anchor.rank).covariance(), new.cumsum() - 1
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """That of the residuals."""
+        covariances, place = self._distinct
+        scale = self.residual_run.variance[0, :-1] * self.parameters["long_run_variance"]
+        return scale * np.diagonal(covariances, 0, 1, 2)[place]
+
+    @cached_property
+    def loadings(self) -> np.ndarray:
+        return self.law().loadings
+
+    @property
+    def factor_covariance(self) -> np.ndarray:
+        return self.factor_variance[:, None] * np.eye(self.factor_variance.shape[1])
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        return self.law().covariance()
+
+    @property
+    def last_covariance(self) -> np.ndarray:
+        return self.law([-1]).covariance()[0]
+
+    @property
+    def correlation(self) -> np.ndarray:
+        """That of the residuals."""
+        covariances, place = self._distinct
+        return as_correlation(covariances)[place]
+
+    @property
+    def edges(self) -> links.Levels:
+        """The edges that ever stand, with a level above 0 on the days on which they do."""
+        return self.levels
+
+    @cached_property
+    def network(self) -> np.ndarray:
+        """Adjacency matrices (day, parent, child)."""
+        network = np.zeros((self.spec.n_days, *[self.spec.n_assets] * 2), np.int8)
+        network[:, self.levels.parent, self.levels.child] = self.levels.level.T > 0
+        return network
+
+    @property
+    def activeness(self) -> np.ndarray:
+        return expit(self.logits[:, :-1].T)
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Additions and deletions on the days from the second on."""
+        steps = np.diff((self.levels.level > 0).astype(np.int8), axis=1)
+        return np.column_stack([(steps == sign).sum(axis=0) for sign in (1, -1)])
+
+    @property
+    def rates(self) -> np.ndarray:
+        """The expected additions and deletions of each day, given the network of the day before."""
+        return (self.hazards * self.tally.exposure)[:2].T
+
+    def dataset(self) -> xr.Dataset:
+        """All the series, labelled."""
+        time, pairs = (dims.TIME,), (dims.TIME, dims.ASSET, dims.OTHER_ASSET)
+        edges = self.network[:-1].sum(axis=(1, 2))
+        variables = {
+            "variance": ((*time, dims.ASSET), self.variance),
+            "activeness": ((*time, dims.ASSET), self.activeness),
+            "network": ((*time, dims.PARENT, dims.CHILD), self.network),
+            "correlation": (pairs, self.correlation),
+            "covariance": (pairs, self.covariance),
+            "addition_rate": (time, self.rates[:, 0]),
+            "deletion_rate": (time, self.rates[:, 1]),
+            "max_additions": ((dims.CHANGE_TIME,), hazards.n_pairs(self.spec.n_assets) - edges),
+            "max_deletions": ((dims.CHANGE_TIME,), edges),
+            "returns_logp": (time, self.returns_logp),
+            "counts_logp": ((), self.history_logp),
+            "factors_logp": ((), self.factors_logp),
+        }
+        if self.spec.factor_names:
+            variables["loadings"] = (*time, dims.ASSET, dims.FACTOR), self.loadings
+        used = {name for shape, _ in variables.values() for name in shape}
+        coords = {name: (name, labels) for name, labels in self.spec.coords.items() if name in used}
+        return xr.Dataset(variables, coords)

@@ -1,0 +1,151 @@
+"""The sparse model's variables in the PyMC model: the links, the factors and the returns.
+
+One seed draws all three together, and each states its own term of the joint density.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model import dims
+from dbnad_pymc.model.integrity import guarded
+from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, by_name, floats, integers
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.variables import define, random_seed
+from dbnad_pymc.sparse import derived, links
+from dbnad_pymc.sparse.generate import generate
+from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
+
+Gradient = Callable[[SparseTrajectory, np.ndarray], dict[str, np.ndarray]]
+
+
+def latent_series(spec: Spec, tensors: Mapping[str, Tensor], name: str) -> Tensor:
+    """One series of `SparseTrajectory` as a function of the model's variables."""
+    days, n = spec.returns.shape
+    kinds = {
+        "network": integers(days, n, n),
+        "correlation": floats(days, n, n),
+        "rates": floats(days, 2),
+    }
+    function = by_name(list(tensors), lambda values: getattr(SparseTrajectory(spec, values), name))
+    op = NumpyOp(f"SparseTrajectory[{name}]", function, [kinds.get(name, floats(days, n))])
+    return op(*tensors.values())
+
+
+def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
+    model, seed, days = pm.modelcontext(None), random_seed(), spec.n_days
+    rows = links.capacity(spec.n_assets, days)
+    kinds = [
+        pt.TensorType("int32", (rows, len(links.FIELDS))),
+        floats(days, len(spec.factor_names)),
+    ]
+
+    def draw_latent(values: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        history = generate(spec, values, int(values["seed"]))
+        if len(history.events) > rows:
+            raise InputError(
+                f"A draw from the priors has {len(history.events)} links and changes, and the "
+                f"model has room for {rows}. Lower the priors of the rates or of link_probability."
+            )
+        return links.padded(history.events, rows), history.factors
+
+    def draw_returns(values: dict[str, Any]) -> np.ndarray:
+        return generate(spec, values, int(values["seed"])).returns
+
+    def register(name: str, label: str, draw: Tensor, term: str, by: Gradient, **how: Any) -> None:
+        start, names = how.pop("start"), [*tensors, name]
+        logp = _density(spec, names, term, by, floats(days) if name == "returns" else floats())
+        rv = define(
+            label, draw, list(tensors.values()),
+            logp=lambda value, *inputs: logp(*inputs, value), start=lambda *inputs: start,
+            ndim_supp=1 if name == "returns" else 2,
+        )  # fmt: skip
+        tensors[name] = model.register_rv(rv, name, **how)
+
+    given = dict(tensors)
+    drawn = NumpyOp("DrawLatent", by_name([*given, "seed"], draw_latent), kinds)(
+        *given.values(), seed
+    )
+    register(
+        LINKS, "LinkHistories", drawn[0], "history_logp", _by_history,
+        start=links.padded(np.zeros((0, len(links.FIELDS))), rows), dims=spec.parameter_dims[LINKS],
+    )  # fmt: skip
+    if spec.factor_names:
+        register(
+            FACTOR_VALUES, "LatentFactors", drawn[1], "factors_logp", _by_factors,
+            start=np.zeros(kinds[1].shape), dims=spec.parameter_dims[FACTOR_VALUES],
+        )  # fmt: skip
+    _add_derived(spec, tensors)
+    op = NumpyOp(
+        "DrawReturns", by_name([*tensors, "seed"], draw_returns), [floats(*spec.returns.shape)]
+    )
+    register(
+        "returns", "NetworkReturns", op(*tensors.values(), guarded(spec, seed)), "returns_logp",
+        SparseTrajectory.returns_gradient, start=spec.returns, dims=(dims.TIME, dims.ASSET),
+        observed=pt.constant(spec.returns),  # As a tensor, or PyMC would try to fill the gaps.
+    )  # fmt: skip
+
+
+def _add_derived(spec: Spec, tensors: dict[str, Tensor]) -> None:
+    kinds = derived.table_types(spec)
+    types = [
+        pt.TensorType(dtype, tuple(len(spec.coords[dim]) for dim in shape))
+        for dtype, shape in kinds.values()
+    ]
+
+    def tables(padded: np.ndarray) -> list[np.ndarray]:
+        found = derived.tables_of(spec, links.unpadded(padded))
+        return [found[name] for name in kinds]
+
+    if kinds:
+        outputs = NumpyOp("LinkTables", tables, types)(tensors["links"])
+        for (name, (_, shape)), output in zip(kinds.items(), outputs, strict=True):
+            pm.Deterministic(name, output, dims=shape)
+    for name, (value, shape) in derived.constants_of(spec).items():
+        filled = np.full([len(spec.coords[dim]) for dim in shape], value)
+        pm.Deterministic(name, pt.constant(filled, dtype="float64"), dims=shape or None)
+    pm.Deterministic(derived.ALIASES[0], pt.tanh(tensors["strength_mean"]))
+    pm.Deterministic(derived.ALIASES[1], 1.0 * tensors["strength_sd"])
+
+
+def _by_history(latent: SparseTrajectory, weight: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: weight * slope for name, slope in latent.history_gradient().items()}
+
+
+def _by_factors(latent: SparseTrajectory, weight: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: weight * slope for name, slope in latent.factors_gradient().items()}
+
+
+def _density(spec: Spec, names: list[str], term: str, gradient: Gradient, kind: Any) -> NumpyOp:
+    """One log density of `SparseTrajectory`, as an Op of the variables with these names."""
+    roles = {name: each.role for name, each in spec.parameters.items()}
+    rough = ("activeness", "selection", "network") if term == "history_logp" else ()
+    smooth = [k for k in names if k not in (LINKS, "returns") and roles[k] not in rough]
+
+    def latent(values: dict[str, Any]) -> SparseTrajectory:
+        returns = values.get("returns", spec.returns)
+        same = np.array_equal(returns, spec.returns, equal_nan=True)
+        return SparseTrajectory(spec if same else replace(spec, returns=returns), values)
+
+    def pullback(values: dict[str, Any]) -> list[np.ndarray]:
+        found = gradient(latent(values), values["weights"])
+        return [found.get(name, np.zeros(values[name].shape)) for name in smooth]
+
+    def symbolic(inputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
+        types = [inputs[names.index(name)].type for name in smooth]
+        reverse = NumpyOp(f"Gradient[{term}]", by_name([*names, "weights"], pullback), types)
+        found = dict(zip(smooth, reverse.make_node(*inputs, *cotangents).outputs, strict=True))
+        return [
+            found[name] if name in found else grad_not_implemented(op, k, inputs[k])
+            for k, name in enumerate(names)
+        ]
+
+    function = by_name(names, lambda values: getattr(latent(values), term))
+    op = NumpyOp(f"SparseTrajectory[{term}]", function, [kind], symbolic)
+    return op
