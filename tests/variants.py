@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc import DBNAD, legacy
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.simulation import simulate
 from dbnad_pymc.model.spec import Spec
@@ -19,20 +18,11 @@ VARIANTS = {
     "fat_tails": {"innovations": "student_t", "mean": "constant", "volatility": "gjr"},
     "egarch": {"volatility": "egarch", "correlation_lags": 1},
     "static": {"volatility": "constant", "correlation": "static", "covariates": False},
-    "soft": {"selection": "soft", "max_daily_changes": 2},
     "rules": {
         "forbidden_edges": [("S1", "S2"), ("S3", "S1")],
         "required_edges": [("S2", "S3")],
         "max_parents": 2,
         "reference_asset": "S1",
-    },
-    "recommended": {
-        "innovations": "student_t",
-        "factors": "market",
-        "volatility": "score",
-        "selection": "soft",
-        "activeness": "realised",
-        "long_run": "pairwise",
     },
 }
 
@@ -58,8 +48,3 @@ def central_differences(function, x, step=1e-6):
     shifts = step * np.eye(x.size).reshape(x.size, *x.shape)
     slopes = [(function(x + shift) - function(x - shift)) / (2 * step) for shift in shifts]
     return np.reshape(slopes, x.shape + np.shape(slopes[0]))
-
-
-def pairwise_model(returns, covariates=None, **overrides):
-    """The pairwise model with the priors of the advice that recommended it."""
-    return legacy.advised(DBNAD, 1, returns, covariates, overrides)

@@ -76,7 +76,7 @@ class Variant(TypedDict, total=False):
     recursion: Annotated[str, _choice("recursion", "The rates of change")]
     innovations: Annotated[str, _choice("innovations", "The shocks")]
     volatility: Annotated[str, _choice("volatility", "The variances")]
-    selection: Annotated[str, _choice("selection", "Which edges change")]
+    selection: Annotated[str, _model("Which edges change: ranked or soft.")]
     mean: Annotated[str, _choice("mean", "The mean return")]
     correlation: Annotated[str, _choice("correlation", "The partial correlations")]
     factors: Annotated[
@@ -88,7 +88,7 @@ class Variant(TypedDict, total=False):
     ]
     network: Annotated[str, _choice("network", "Whether edges change")]
     activeness: Annotated[str, _choice("activeness", "What drives activeness")]
-    long_run: Annotated[str, _choice("long_run", "The long-run partial correlations")]
+
     dependence: Annotated[str, _choice("dependence", "The form of the network")]
     order: Annotated[list[str], _model("The sparse model's order of assets.", metavar="A,B,...")]
     correlation_lags: Annotated[int, _model("The days behind the DCC's sample correlation.")]
@@ -96,7 +96,6 @@ class Variant(TypedDict, total=False):
     forbidden_edges: Annotated[list[str], _model("Never present. Repeatable.", metavar="FROM,TO")]
     required_edges: Annotated[list[str], _model("Always present. Repeatable.", metavar="FROM,TO")]
     max_parents: Annotated[int, _model("The most parents of an asset.")]
-    max_daily_changes: Annotated[int, _model("Soft selection's most changes of a kind in a day.")]
 
 
 class Model(Variant, total=False):

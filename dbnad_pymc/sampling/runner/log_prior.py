@@ -23,7 +23,7 @@ _CHUNK = 100
 
 
 class LogPrior:
-    """Gives a trace's ``log_prior`` group from its posterior. ``latent`` variables have no prior."""
+    """Gives a trace's ``log_prior`` group from its posterior. It skips the ``latent`` names."""
 
     def __init__(self, model: pm.Model, latent: tuple[str, ...] = ()) -> None:
         self._model, self._latent = model, latent
