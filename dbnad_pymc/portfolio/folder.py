@@ -12,7 +12,7 @@ import xarray as xr
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path
 from dbnad_pymc.storage.lock import locked
-from dbnad_pymc.storage.netcdf import write_netcdf
+from dbnad_pymc.storage.netcdf import open_netcdf, write_netcdf
 
 FORMAT_VERSION = 2
 _MANIFEST = "backtest.json"
@@ -115,7 +115,8 @@ class Folder:
                 failures[number] = note.read_text("utf-8") if note.exists() else "Not run yet."
                 continue
             try:
-                window = xr.load_dataset(file, engine="h5netcdf")
+                with open_netcdf(file) as tree:
+                    window = tree.to_dataset().load()
                 if (window.attrs["window"], window.attrs["run"]) != (number, _stamp(manifest)):
                     raise ValueError("it belongs to another window or run")
                 windows[number] = window

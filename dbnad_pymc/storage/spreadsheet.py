@@ -2,8 +2,8 @@
 
 import os
 import re
+from collections.abc import Hashable
 from numbers import Number
-from typing import Any
 
 import pandas as pd
 
@@ -31,11 +31,11 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
 
 
 def unguarded(text: str) -> str:
-    """The text as it was before `write_csv` guarded it."""
+    """Give the text as it was before `write_csv` guarded it."""
     return _GUARD.sub("", text)
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: Hashable) -> Hashable:
     if value is None or isinstance(value, Number):
         return value
     guarded, count = _NEEDS_GUARD.subn("'", str(value))

@@ -3,10 +3,9 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ import xarray as xr
 
 from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.storage.netcdf import write_netcdf
+from dbnad_pymc.storage.netcdf import open_netcdf, write_netcdf
 from dbnad_pymc.validation import plain_index
 
 FORMAT_VERSION = 1
@@ -24,7 +23,7 @@ _UNSTORABLE, _QUOTED = re.compile("[\x00\ud800-\udfff]"), "dbnad_json_labels"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def save(trace: Any, path: str | os.PathLike[str]) -> Path:
+def save(trace: compat.Trace, path: str | os.PathLike[str]) -> Path:
     """Store a trace, with its data, options and priors, in a file that ArviZ opens too.
 
     The write is atomic: an earlier file at ``path`` stays until the new one is whole. A full
@@ -44,15 +43,16 @@ def save(trace: Any, path: str | os.PathLike[str]) -> Path:
     return Path(path).expanduser()
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> compat.Trace:
     """Read a stored trace, as the type that the installed ``pm.sample`` returns.
 
-    The file holds only arrays and JSON, so loading it runs no code from it.
+    The file holds only arrays and JSON, so loading it runs no code from it. A file that refers to
+    data in other files is refused.
     """
     file = Path(path).expanduser()
     _check_signature(file)
     try:
-        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as tree:
+        with open_netcdf(file) as tree:
             attrs = dict(tree.attrs)
             _check_version(file, attrs)
             groups = {name: node.to_dataset() for name, node in tree.children.items()}
@@ -89,8 +89,8 @@ def _check_signature(file: Path) -> None:
         raise InputError(f"{file} is not a fit from dbnad-pymc: it is no netCDF-4 file.{hint}")
 
 
-def _check_version(file: Path, attrs: Mapping[Any, Any]) -> None:
-    """A fit that ArviZ wrote has no version, and the layout of format 1."""
+def _check_version(file: Path, attrs: Mapping[Hashable, object]) -> None:
+    """Refuse a newer format. A fit that ArviZ wrote names none, and has that of format 1."""
     version = attrs.get(_FORMAT, 1)
     if not isinstance(version, Integral) or int(version) > FORMAT_VERSION:
         raise InputError(
@@ -100,7 +100,7 @@ def _check_version(file: Path, attrs: Mapping[Any, Any]) -> None:
 
 
 def _storable(group: xr.Dataset) -> xr.Dataset:
-    """A copy with plain attributes, whose arrays of numbers get compression and a checksum."""
+    """Copy a group with plain attributes, and have its numbers compressed and checksummed."""
     group = group.drop_encoding().copy()
     group.attrs = _plain_attrs(group.attrs)
     for dim, index in group.indexes.items():
@@ -115,7 +115,7 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
 
 
 def _plain_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, int]]:
-    """Labels as numbers or dates if they are such, and otherwise as text."""
+    """Give labels as numbers or dates if they are such, and otherwise as text."""
     plain = index if index.inferred_type == "string" else plain_index(index).infer_objects()
     if isinstance(plain.dtype, np.dtype) and plain.dtype.kind in "biufmM":
         return plain.to_numpy(), {}
@@ -132,10 +132,10 @@ def _unquoted(group: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """netCDF has no truth values, dicts or None: they become 0 or 1, JSON, and nothing."""
+def _plain_attrs(attrs: Mapping[Hashable, object]) -> dict[str, object]:
+    """Turn truth values into 0 or 1 and dicts into JSON, and drop None, since netCDF has none."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if isinstance(value, bool | np.bool_):
             return int(value)
         if isinstance(value, int) and abs(value) >= 2**63:

@@ -1,4 +1,5 @@
 import pickle
+import shutil
 from pathlib import Path
 
 import arviz as az
@@ -137,3 +138,34 @@ def test_any_index_that_a_model_takes_is_saved(index, tmp_path):
     checked = check_returns(pd.DataFrame(np.eye(40, 2), index), plausibility=False).index
     loaded = dbn.load(dbn.save(synthetic_trace(draws=2, index=checked), tmp_path / "fit.nc"))
     assert list(map(str, dbn.DBNAD.from_trace(loaded).spec.index)) == list(map(str, checked))
+
+
+def _external_storage(group, other):
+    group.create_dataset("leak", (4,), "u1", external=[(str(other), 0, 4)])
+
+
+def _external_link(group, other):
+    group["leak"] = h5py.ExternalLink(str(other), "values")
+
+
+def _virtual_dataset(group, other):
+    layout = h5py.VirtualLayout((4,), "u1")
+    layout[:] = h5py.VirtualSource(str(other), "values", (4,))
+    group.create_virtual_dataset("leak", layout)
+
+
+@pytest.mark.parametrize("refer", [_external_storage, _external_link, _virtual_dataset])
+def test_a_trace_or_a_window_that_refers_to_another_file_is_refused(stored, tmp_path, refer):
+    with h5py.File(other := tmp_path / "other.h5", "w") as file:
+        file["values"] = np.arange(4, dtype="u1")
+    with h5py.File(stored, "r+") as file:
+        refer(file["constant_data"], other)
+    with pytest.raises(dbn.InputError, match="'constant_data/leak' refers to data elsewhere"):
+        dbn.load(stored)
+
+    folder = shutil.copytree(STORED.parents[1] / "portfolio" / "format_2", tmp_path / "backtest")
+    with h5py.File(folder / "window-001.nc", "r+") as file:
+        refer(file, other)
+    with pytest.warns(dbn.DataWarning, match="1 of 3 windows are missing"):
+        result = dbn.load_backtest(folder)
+    assert "refers to data elsewhere" in result.failures[1] and "leak" not in result.forecasts
