@@ -90,9 +90,17 @@ def day_laws(
     trace: Any, position: int, max_draws: int | None, portfolios: np.ndarray
 ) -> EllipticalLaws | ShockLaws:
     """Those of the assets' returns, followed by the returns of the rows of ``portfolios``."""
+    rows = np.vstack([np.eye(portfolios.shape[-1]), portfolios])
+    return portfolio_laws(trace, position, max_draws, rows)
+
+
+def portfolio_laws(
+    trace: Any, position: int, max_draws: int | None, rows: np.ndarray
+) -> EllipticalLaws | ShockLaws:
+    """The laws of one day's returns of the portfolios in ``rows``, given the days before it."""
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
-    rows, sparse = np.vstack([np.eye(spec.n_assets), portfolios]), spec.kind == "sparse"
+    sparse = spec.kind == "sparse"
     if sparse and max_draws is not None:
         max_draws = min(max_draws, _MOST_ENTRIES // rows.size)
     read, laws = (_shock_law, ShockLaws) if sparse else (_elliptical_law, EllipticalLaws)

@@ -37,6 +37,8 @@ Draw = dict[str, np.ndarray]
 _LATENT, _BY_DAY = (LINKS, FACTOR_VALUES), (dims.TIME, dims.CHANGE_TIME, dims.EVENT)
 # A new link and the factors settle together over several rounds, so many days at once get more.
 _MOST_ROUNDS = 8
+# In an asset's volatilities: the least correction that matters to the factors, and a large return.
+_CORRECTED, _LARGE = 0.5, 3.0
 
 
 def _rounds(new_days: int) -> int:
@@ -44,53 +46,70 @@ def _rounds(new_days: int) -> int:
 
 
 class Carrier:
-    """Carries draws from the window of ``earlier`` to that of ``spec``."""
+    """Carries draws from the window of ``earlier`` to that of ``spec``.
 
-    def __init__(self, earlier: Spec, spec: Spec, new_days: int, responses: Responses) -> None:
-        self._responses = responses
-        self._spec, self._dropped = spec, earlier.n_days + new_days - spec.n_days
+    The days that are new or were corrected get new factors. If a large return was replaced, the
+    draws have adapted to it, and get the most rounds to forget it.
+    """
+
+    def __init__(self, earlier: Spec, spec: Spec) -> None:
+        self._spec, self._earlier_days = spec, earlier.n_days
+        places = earlier.index.get_indexer(spec.index)
+        # A day that the earlier window lacks starts with the links of the day before it.
+        self._source = np.maximum.accumulate(places).clip(0) if places.max() >= 0 else places
+        old = np.nan_to_num(earlier.returns[places]) / spec.anchor.size
+        corrected = np.abs(np.nan_to_num(spec.returns) / spec.anchor.size - old) > _CORRECTED
+        corrected[places < 0] = False
+        self._fresh = np.union1d(
+            np.flatnonzero(corrected.any(axis=1) | (places < 0)), [len(old) - 1]
+        )
+        misled = (np.abs(old[corrected]) > _LARGE).any()
+        self.rounds = _MOST_ROUNDS if misled else _rounds(len(self._fresh))
         self._rows = links.capacity(spec.n_assets, spec.n_days)
-        self._rounds = _rounds(new_days)
         self._revise = SparseLikelihood(spec, {}).revise
 
-    def chain(self, draws: Sequence[Draw], rng: np.random.Generator) -> Iterator[SparseTrajectory]:
+    def chain(
+        self, draws: Sequence[Draw], responses: Responses, rng: np.random.Generator
+    ) -> Iterator[SparseTrajectory]:
         """The trajectory of each draw in the new window, one at a time."""
         guess = self._new_factors(draws[-1], rng) if self._spec.factor_names else None
         for draw in draws:
             values = draw | {LINKS: self._links(draw)}
             if guess is not None:
-                values[FACTOR_VALUES] = np.vstack([draw[FACTOR_VALUES][self._dropped :], guess])
+                values[FACTOR_VALUES] = draw[FACTOR_VALUES][self._source]
+                values[FACTOR_VALUES][self._fresh] = guess
             latent = SparseTrajectory(self._spec, values)
-            for _ in range(self._rounds):
+            for _ in range(self.rounds):
                 if guess is not None:
                     latent = self._revise(latent, {FACTOR_VALUES: draw_factors(latent, rng)})
                 events = redrawn_in(latent, rng, self._rows)[0]
                 latent = self._revise(latent, {LINKS: links.padded(events, self._rows)})
-                latent = self._responses.move(latent, self._revise, rng)
+                latent = responses.move(latent, self._revise, rng)
             yield latent
 
     def _links(self, draw: Draw) -> np.ndarray:
-        events = links.since(links.unpadded(draw[LINKS]), self._dropped)
+        levels = links.by_day(links.unpadded(draw[LINKS]), self._earlier_days)
+        events = links.from_levels(levels._replace(level=levels.level[:, self._source]))
         if len(events) > self._rows:  # A shorter window has less room.
             events = links.since(events, self._spec.n_days)[: self._rows]
         return links.padded(events, self._rows)
 
     def _new_factors(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
-        """Those of the new days under one draw, from which every draw's own redraw starts."""
-        latent = SparseTrajectory(self._spec, draw | {LINKS: self._links(draw)})
-        new = slice(len(draw[FACTOR_VALUES][self._dropped :]), None)
-        return latent.law(new).given(latent.data.returns.T[new], latent.data.span.T[new], rng)[1]
+        """The fresh days' factors under one draw, from which every draw's own redraw starts."""
+        latent, days = SparseTrajectory(self._spec, draw | {LINKS: self._links(draw)}), self._fresh
+        return latent.law(days).given(latent.data.returns.T[days], latent.data.span.T[days], rng)[1]
 
 
 def carried(
     trace: Any, earlier: Spec, spec: Spec, new_days: int, rngs: Sequence[np.random.Generator]
 ) -> Any:
-    """The trace for the window of ``spec``, which ends ``new_days`` after that of ``earlier``."""
+    """The trace for the window of ``spec``, which has ``new_days`` that ``earlier`` lacks."""
     old = compat.group(trace, "posterior")
     kinds = {LINKS: ("int32", spec.parameter_dims[LINKS]), **derived.table_types(spec)}
     if spec.factor_names:
         kinds[FACTOR_VALUES] = "float64", spec.parameter_dims[FACTOR_VALUES]
-    moves = old.sizes["chain"] * old.sizes["draw"] * max(_rounds(new_days), 1)
+    carrier = Carrier(earlier, spec)
+    moves = old.sizes["chain"] * old.sizes["draw"] * carrier.rounds
     responses = Responses(spec, read_config(trace)["priors"], moves, rngs[0])
     kinds |= dict.fromkeys(responses.names, ("float64", ()))
     kinds["returns"] = "float64", (dims.TIME,)
@@ -101,11 +120,10 @@ def carried(
         for name, (dtype, _) in kinds.items()
     }
     gain = np.empty(arrays["returns"].shape[:2])
-    carrier = Carrier(earlier, spec, new_days, responses)
     every, length = posterior_draws(trace), old.sizes["draw"]
     for chain, rng in enumerate(rngs):
         draws = every[chain * length : (chain + 1) * length]
-        for k, latent in enumerate(carrier.chain(draws, rng)):
+        for k, latent in enumerate(carrier.chain(draws, responses, rng)):
             found = latent.parameters | derived.tables_of(spec, latent.events)
             found["returns"] = latent.returns_logp
             for name, array in arrays.items():
