@@ -20,7 +20,7 @@ from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import resolve_priors
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.recipes import new_target
 
 # Rates at which counts often reach their caps.
 PARAMETERS = {"change_mean": np.array([0.9, 0.7])}
@@ -37,7 +37,7 @@ def tiny_model(n_days=3, n_assets=3, seed=0, priors=None, **options):
 
 def tiny_target(n_days=3, parameters=None, **options):
     """A target at a point where the network matters to the returns. `parameters` overrides it."""
-    target = Target(*tiny_model(n_days, **options))
+    target = new_target(*tiny_model(n_days, **options))
     n = target.spec.n_assets
     values = {
         **PARAMETERS,
@@ -93,7 +93,7 @@ class Exact:
 def enumerate_posterior(target):
     """The posterior of the discrete variables given the others, from the model's own logp."""
     spec, base = target.spec, {name: np.array(value) for name, value in target.point.items()}
-    n, soft = spec.n_assets, spec.options.selection == "soft"
+    n, soft = spec.n_assets, False
     changes = ["deleted_edges", "added_edges"] if soft else ["deletions", "additions"]
     choices = _picks(n, base[changes[0]].shape[1]) if soft else range(n * (n - 1) // 2 + 1)
     for name in changes:

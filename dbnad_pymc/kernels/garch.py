@@ -4,7 +4,7 @@ Plain GARCH is GJR-GARCH with γ = 0, and a constant variance has α = β = 0 to
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,10 @@ EGARCH_RANGE = 30.0
 class Garch(NamedTuple):
     """The long-run variance and the coefficients of one series."""
 
-    level: Any
-    alpha: Any
-    beta: Any
-    gamma: Any
+    level: float
+    alpha: float
+    beta: float
+    gamma: float
     exponential: bool
 
 
@@ -33,6 +33,7 @@ def intercept(p: Garch) -> float:
 
 @inlined
 def next_variance(variance: float, shock: float, p: Garch) -> float:
+    """Give tomorrow's variance from today's variance and shock."""
     if p.exponential:
         z = shock / math.sqrt(variance)
         excess = p.beta * math.log(variance / p.level)

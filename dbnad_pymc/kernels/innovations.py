@@ -3,21 +3,19 @@
 It depends on them only through their sum of squares, the ``quadratic``.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from dbnad_pymc.kernels.machine.jit import generic
+from dbnad_pymc.kernels.machine.jit import Numbers, generic
 
 
 @generic
-def student_base(quadratic: Any, dof: Any) -> Any:
-    """The Student-t density is proportional to this, to the power −(dof + n) / 2."""
+def student_base(quadratic: Numbers, dof: float | np.ndarray) -> Numbers | np.ndarray:
+    """Give the base whose power −(dof + n) / 2 is proportional to the Student-t density."""
     return 1.0 + quadratic / (dof - 2)
 
 
-def radial_logp(quadratic: Any, n: int, dof: Any = None) -> Any:
+def radial_logp(quadratic: np.ndarray, n: int, dof: float | np.ndarray | None = None) -> np.ndarray:
     """The log density: normal, or Student-t if ``dof`` is given."""
     if dof is None:
         return -0.5 * (n * np.log(2 * np.pi) + quadratic)
@@ -25,7 +23,9 @@ def radial_logp(quadratic: Any, n: int, dof: Any = None) -> Any:
     return constant - (dof + n) / 2 * np.log(student_base(quadratic, dof))
 
 
-def radial_gradient(quadratic: np.ndarray, n: int, dof: Any = None) -> tuple[Any, Any]:
+def radial_gradient(
+    quadratic: np.ndarray, n: int, dof: float | np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives of ``radial_logp`` by the sum of squares and by ``dof``."""
     if dof is None:
         return np.full(quadratic.shape, -0.5), np.zeros(quadratic.shape)
@@ -33,17 +33,3 @@ def radial_gradient(quadratic: np.ndarray, n: int, dof: Any = None) -> tuple[Any
     constant = digamma((dof + n) / 2) - digamma(dof / 2) - n / (dof - 2)
     direct = (constant - np.log(student_base(quadratic, dof))) / 2
     return slope, direct - slope * quadratic / (dof - 2)
-
-
-def conditional_logp(quadratic: Any, n: int, dof: Any, given: tuple[Any, int]) -> Any:
-    """`radial_logp` given further innovations, of which the sum of squares and number are known."""
-    if not given[1]:
-        return radial_logp(quadratic, n, dof)
-    return radial_logp(quadratic + given[0], n + given[1], dof) - radial_logp(*given, dof)
-
-
-def conditional_gradient(
-    quadratic: np.ndarray, n: int, dof: Any, given: tuple[Any, int]
-) -> tuple[Any, Any]:
-    slope, d_dof = radial_gradient(quadratic + given[0], n + given[1], dof)
-    return slope, d_dof - radial_gradient(*given, dof)[1] if given[1] else d_dof

@@ -26,12 +26,6 @@ def bounded(z: float) -> float:
 
 
 @inlined
-def bounded_slope(e: float) -> float:
-    """The derivative of `bounded` where its value is ``e``."""
-    room = max(DOF + 1 - e * e, 0.0)
-    return room * math.sqrt(room / (DOF - 2)) / (DOF + 1)
-
-
-@inlined
 def next_component(value: float, score: float, alpha: float, beta: float) -> float:
+    """Give tomorrow's value of one component of a log variance."""
     return beta * value + alpha * score

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels.activeness import next_realised
 from dbnad_pymc.model.anchor import NO_ANCHOR, Anchor
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.rules import Rules, no_rules
+from dbnad_pymc.paper.kernels.activeness import next_realised
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.kernels import innovations
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.kernels import conditional as innovations
 from dbnad_pymc.paper.kernels import factor, parent_order, vine, vine_gradient
 
 _NO_STREAMS = factor.Streams(np.zeros((0, 0)), np.zeros((0, 0)))

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import logit
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels.innovations import conditional_logp
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper import bekk
 from dbnad_pymc.paper.components.changes import as_rates
 from dbnad_pymc.paper.components.dependence import Past
 from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.kernels.conditional import conditional_logp
 from dbnad_pymc.paper.parameters import DISCRETE
 from dbnad_pymc.paper.recursions import Parameters
 from dbnad_pymc.paper.scales import Scales, total_covariance

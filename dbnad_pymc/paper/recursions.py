@@ -12,9 +12,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import logit
 
-from dbnad_pymc.kernels import activeness
 from dbnad_pymc.model.data import Data
-from dbnad_pymc.paper.kernels import counts
+from dbnad_pymc.paper.kernels import activeness, counts
 
 Parameters = Mapping[str, Any]
 

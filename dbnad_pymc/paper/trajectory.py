@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from dbnad_pymc.kernels.activeness import selection_scores
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.edges import Levels
 from dbnad_pymc.model.spec import Spec
@@ -15,6 +14,7 @@ from dbnad_pymc.paper.components.changes import Evolution, Network, as_rates
 from dbnad_pymc.paper.components.dependence import Past
 from dbnad_pymc.paper.density import Density, Totals
 from dbnad_pymc.paper.kernels import dag, edge_selection, variance_filter
+from dbnad_pymc.paper.kernels.activeness import selection_scores
 from dbnad_pymc.paper.kernels.factor import Streams
 from dbnad_pymc.paper.kernels.variance_filter import Series
 from dbnad_pymc.paper.parameters import DISCRETE

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.kernels.activeness import next_realised, selection_scores
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.data import Data
 from dbnad_pymc.model.declaration import (
@@ -26,6 +25,7 @@ from dbnad_pymc.model.declaration import (
 )
 from dbnad_pymc.paper import recursions
 from dbnad_pymc.paper.kernels import dag, edge_selection
+from dbnad_pymc.paper.kernels.activeness import next_realised, selection_scores
 from dbnad_pymc.paper.kernels.counts import MAX_LOG_RATE, counts_logp
 from dbnad_pymc.paper.recursions import Parameters
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.activeness import log_sigmoid
 from dbnad_pymc.kernels.machine.jit import nested
 from dbnad_pymc.model.rules import Rules
+from dbnad_pymc.paper.kernels.activeness import log_sigmoid
 from dbnad_pymc.paper.kernels.dag import bit, has_edge, is_ancestor, may_join
 
 

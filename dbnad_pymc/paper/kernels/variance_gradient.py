@@ -152,7 +152,7 @@ def _unsplit(p: np.ndarray, x: np.ndarray, day: Series, d: _Adjoint, variant: Va
     """The reverse of `_split`. It leaves the derivative by x in the ``VALUE`` row of the assets."""
     ((state, _), assets, factors), d_x = day, d.assets[VALUE]
     for i in range(len(x)):
-        d_z = d.assets[BOUNDED, i] * score.bounded_slope(assets[BOUNDED, i])
+        d_z = d.assets[BOUNDED, i] * bounded_slope(assets[BOUNDED, i])
         d_residual = d_z / math.sqrt(state[VARIANCE, i])
         d.state[VARIANCE, i] -= d_residual * assets[VALUE, i] / (2 * state[VARIANCE, i])
         d_x[i] += d_residual
@@ -162,7 +162,7 @@ def _unsplit(p: np.ndarray, x: np.ndarray, day: Series, d: _Adjoint, variant: Va
                 _pull_loading(d, k, i, -d_x[i] * factors[VALUE, k])
         return
     f, v = factors[VALUE, 0], 1 / precision_of(p, state)
-    d_f = d.factors[BOUNDED, 0] * score.bounded_slope(factors[BOUNDED, 0]) * factors[SCALE, 0]
+    d_f = d.factors[BOUNDED, 0] * bounded_slope(factors[BOUNDED, 0]) * factors[SCALE, 0]
     d.shared[FACTOR] -= d_f * f / 2
     d_v = d_f * f / (2 * (1 - v + TINY))
     for i in range(len(x)):
@@ -212,3 +212,9 @@ def gradient(
     )
     _run_backward(p, x, series, pulls, d, variant)
     return d.p
+
+
+@inlined
+def bounded_slope(e: float) -> float:
+    room = max(score.DOF + 1 - e * e, 0.0)
+    return room * math.sqrt(room / (score.DOF - 2)) / (score.DOF + 1)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from dbnad_pymc.kernels.activeness import selection_scores
 from dbnad_pymc.paper.fast.surrogate.moves import soft_changes
 from dbnad_pymc.paper.fast.surrogate.state import State
+from dbnad_pymc.paper.kernels.activeness import selection_scores
 from dbnad_pymc.paper.trajectory import Trajectory
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels import garch
-from dbnad_pymc.kernels.activeness import next_logit
 from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.paper.fast.float32 import density
 from dbnad_pymc.paper.fast.float32.buffers import Buffers, Z, add_up, start, sum_logs
@@ -26,6 +25,7 @@ from dbnad_pymc.paper.fast.surrogate.state import (
     Tables,
     Workspace,
 )
+from dbnad_pymc.paper.kernels.activeness import next_logit
 from dbnad_pymc.paper.kernels.simd import WIDTH, count_from, load, root, spread, store, where
 
 # Rows of ``Work.rows``. The first two hold the bounds of the logits.

@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.activeness import complete_day
 from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.model.rules import Rules
 from dbnad_pymc.paper.fast.surrogate.moves import activeness_bounds, assets, ranked_changes
@@ -29,6 +28,7 @@ from dbnad_pymc.paper.fast.surrogate.state import (
     Workspace,
 )
 from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.kernels.activeness import complete_day
 from dbnad_pymc.paper.kernels.edge_selection import Day, ranked_day
 
 

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.activeness import complete_day
 from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.paper.fast.surrogate.moves import dag_edits, histories
 from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick
@@ -21,6 +20,7 @@ from dbnad_pymc.paper.fast.surrogate.moves.histories import (
 )
 from dbnad_pymc.paper.fast.surrogate.state import Edit, Setting, State, Workspace
 from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.kernels.activeness import complete_day
 from dbnad_pymc.paper.kernels.edge_selection import ADDITION, DELETION, Day, ranked_day
 
 # A proposal that displaces more edges than this on some day is dropped. The test is symmetric.

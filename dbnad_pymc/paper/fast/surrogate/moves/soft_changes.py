@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.activeness import complete_day
 from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
 from dbnad_pymc.paper.fast.surrogate.moves import dag_edits, histories
 from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick
@@ -22,6 +21,7 @@ from dbnad_pymc.paper.fast.surrogate.state import (
     Workspace,
 )
 from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.kernels.activeness import complete_day
 from dbnad_pymc.paper.kernels.edge_selection import Day, soft_day
 
 
