@@ -192,6 +192,11 @@ class Trajectory:
     def returns_logp(self) -> np.ndarray:
         return self.density.logp(self.parameters.get("degrees_of_freedom"), self.totals)
 
+    @property
+    def forecast_logp(self) -> np.ndarray:
+        """The log density of each day's returns given the past."""
+        return self.returns_logp
+
     def gradient(self, density: Density) -> dict[str, Any]:
         """That of the returns' log density by the smooth parameters, from this one's density."""
         found = density.gradient(self.parameters.get("degrees_of_freedom"), totals=self.totals)

@@ -4,8 +4,6 @@ An event is a row (parent, child, day, level): from that day on the link has tha
 is no link. Rows are sorted by child, parent and day, and the variable ``links`` pads them with −1.
 """
 
-from typing import Any
-
 import numpy as np
 
 from dbnad_pymc.model.edges import Levels
@@ -20,23 +18,26 @@ _POSITIVE = np.arange(2, 21) / 20, np.arange(11, 37) / 10
 FISHER = np.concatenate([[0.0], *_NEGATIVE, *_POSITIVE])
 STRENGTH, SLOPE = np.tanh(FISHER), np.sinh(FISHER)
 _WIDTHS = np.r_[0.0, np.gradient(np.concatenate(_NEGATIVE)), np.gradient(np.concatenate(_POSITIVE))]
-_FIRST_WIDE_SHARE, _LATER_WIDE_SHARE, _WIDE_MEAN, _WIDE_SD, _GAP = 0.17, 0.8, 1.0, 1.2, 0.15
+_FIRST_WIDE_SHARE, _LATER_WIDE_SHARE = 0.20869097148, 0.83741074944
+_WIDE_MEAN, _WIDE_SD, _GAP = 1.0, 1.2, 0.15
 
 
-def slab(mean: Any, sd: Any, first: bool) -> np.ndarray:
+def slab(mean: np.ndarray | float, sd: np.ndarray | float, first: bool) -> np.ndarray:
     """The probability of each level for a link of the ``first`` day, or for a later strength.
 
     Fisher's z is normal, but for a wide share that leaves room for mergers and pegs. That share is
     larger for a change, since chance imitates a small one too well. A gap around 0 keeps a link
     apart from none.
     """
-
-    def normal(centre: Any, scale: Any) -> np.ndarray:
-        return np.exp(-(((FISHER - centre) / scale) ** 2) / 2) / scale
-
     wide = _FIRST_WIDE_SHARE if first else _LATER_WIDE_SHARE
-    density = (1 - wide) * normal(mean, sd) + wide * normal(_WIDE_MEAN, _WIDE_SD)
-    mass = density * _WIDTHS * -np.expm1(-((FISHER / _GAP) ** 2))
+    return (1 - wide) * _on_grid(mean, sd) + wide * _on_grid(_WIDE_MEAN, _WIDE_SD)
+
+
+def _on_grid(mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
+    """A normal law of Fisher's z as probabilities of the levels, with the gap around 0."""
+    exponent = np.where(FISHER != 0, -(((FISHER - mean) / sd) ** 2) / 2, -np.inf)
+    mass = np.exp(exponent - exponent.max(axis=-1, keepdims=True))
+    mass *= _WIDTHS * -np.expm1(-((FISHER / _GAP) ** 2))
     return mass / mass.sum(axis=-1, keepdims=True)
 
 

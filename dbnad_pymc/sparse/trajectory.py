@@ -174,6 +174,12 @@ class SparseTrajectory:
         logp += np.log(self.equations.root / self.sigma)
         return np.fmax((logp * (self.data.span > 0)).sum(axis=0), -np.inf)
 
+    @property
+    def forecast_logp(self) -> np.ndarray:
+        """The log density of each day's returns given the past, with the factors integrated out."""
+        rng = np.random.default_rng(0)  # It only places the points of an integral.
+        return self.law().given(self.data.returns.T, self.data.span.T, rng)[0]
+
     # Their gradients.
 
     def returns_gradient(self, weights: Any = 1.0) -> dict[str, np.ndarray]:

@@ -125,10 +125,10 @@ def carried(
         draws = every[chain * length : (chain + 1) * length]
         for k, latent in enumerate(carrier.chain(draws, responses, rng)):
             found = latent.parameters | derived.tables_of(spec, latent.events)
-            found["returns"] = latent.returns_logp
+            found["returns"] = latent.forecast_logp
             for name, array in arrays.items():
                 array[chain, k] = found[name]
-            gain[chain, k] = latent.latent_logp - SparseTrajectory(earlier, draws[k]).latent_logp
+            gain[chain, k] = _logp(latent) - _logp(SparseTrajectory(earlier, draws[k]))
 
     new = labelled(arrays, axes, coords)
     held = old.drop_dims(_BY_DAY, errors="ignore").drop_vars(list(arrays), errors="ignore")
@@ -143,12 +143,16 @@ def carried(
     return compat.make_trace(groups | _groups_of_the_run(trace, groups, gain, responses))
 
 
+def _logp(latent: SparseTrajectory) -> float:
+    return latent.latent_logp + float(latent.returns_logp.sum())
+
+
 def _groups_of_the_run(
     trace: Any, groups: dict[str, xr.Dataset], gain: np.ndarray, responses: Responses
 ) -> dict[str, xr.Dataset]:
     """The sampler's statistics and states, and the priors' densities, where the trace has them.
 
-    ``gain`` is the change in each draw's log density of its links and factors.
+    ``gain`` is the change in each draw's log density of its links, its factors and the returns.
     """
     posterior, names = groups["posterior"], compat.group_names(trace)
     found: dict[str, xr.Dataset] = {
@@ -162,10 +166,8 @@ def _groups_of_the_run(
     gain = gain + jacobian - responses.unconstrained(old)[1] + sum(x.values for x in rise.values())
     if "lp" in (stats := found.get("sample_stats", xr.Dataset())):
         found["sample_stats"] = stats.drop_vars("lp")
-        if "log_likelihood" in names and not stored_terms(trace):
-            before = compat.group(trace, "log_likelihood")["returns"].sum(dims.TIME)
-            after = groups["log_likelihood"]["returns"].sum(dims.TIME)
-            found["sample_stats"] = stats.assign(lp=stats["lp"] + (after + gain - before))
+        if not stored_terms(trace):
+            found["sample_stats"] = stats.assign(lp=stats["lp"] + gain)
     try:
         states, layout = stored_states(trace)
     except InputError:  # such as a trace of pm.sample

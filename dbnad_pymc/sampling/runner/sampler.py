@@ -115,7 +115,7 @@ class Sampler:
         return {
             **prefixed("posterior", copied(self._natural())),
             **prefixed("sample_stats", copied({"lp": self.target.logp, **stats})),
-            "log_likelihood/returns": np.array(self.target.returns_logp),
+            "log_likelihood/returns": np.array(self.target.latent.forecast_logp),
         }
 
 
