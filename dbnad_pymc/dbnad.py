@@ -42,7 +42,6 @@ from dbnad_pymc.sampling.runner.fit import Job
 from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
 from dbnad_pymc.sampling.runner.trace import stored_terms
-from dbnad_pymc.sampling.runner.workers import worker_count
 from dbnad_pymc.validation import listing
 
 # Small, persistent responses to shocks, since noisy variances make noisy weights.
@@ -311,7 +310,7 @@ class DBNAD:
         tune = self.spec.family.sampler(sampler).tune if tune is None else tune
         plan = Plan(draws, tune, thin, time_budget, until)
         refuse_degenerate(self.spec)
-        _check_room(self.spec, plan, chains, 1 if scheduler else cores)
+        _check_room(self.spec, plan, chains)
         job = self._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
@@ -336,7 +335,7 @@ class DBNAD:
         if draws is None:
             draws = max(FIRST_REVIEW, round((GROWTH - 1) * earlier)) if until else DRAWS
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
-        _check_room(self.spec, plan, posterior.sizes["chain"], 1 if scheduler else cores)
+        _check_room(self.spec, plan, posterior.sizes["chain"])
         sampler = attrs.get("sampler", "default")
         job = self._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.extend(trace))
@@ -431,12 +430,11 @@ class DBNAD:
         return trace
 
 
-def _check_room(spec: Spec, plan: Plan, chains: int, cores: int | None) -> None:
-    """Refuse a run that needs too much memory. Under a time budget its length is not known."""
-    chains = check_count("chains", chains)
-    workers = worker_count(None if cores is None else check_count("cores", cores), chains)
-    draws = plan.earlier + (plan.draws if plan.time_budget is None else 0)
-    check_memory(spec, workers, chains * draws)
+def _check_room(spec: Spec, plan: Plan, chains: int) -> None:
+    """Refuse a run that needs too much memory. One of open length ends when the memory is full."""
+    is_open = plan.until or plan.time_budget is not None
+    draws = plan.earlier + (0 if is_open else plan.draws)
+    check_memory(spec, check_count("chains", chains) * draws)
 
 
 def _is_same(name: str, prior: Any, known: Mapping[str, Any]) -> bool:

@@ -1,16 +1,15 @@
-import multiprocessing
 import os
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from dbnad_pymc import InputError, parallel
-from dbnad_pymc.parallel import run_tasks, task_seed
+from dbnad_pymc import InputError
+from dbnad_pymc.parallel import cluster as dask_pool
+from dbnad_pymc.parallel import run_tasks, task_seed, tasks
 
 SEEDS = {number: task_seed(7, number) for number in range(6)}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -42,12 +41,24 @@ def test_cores_must_be_positive():
         values(abs, {1: 1}, cores=0)
 
 
-def test_a_worker_can_spawn_processes_of_its_own():
-    def spawn(x):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            return pool.submit(abs, x).result()
+def test_a_worker_can_have_workers_of_its_own():
+    def nested(x):
+        return sum(each.value for each in run_tasks(abs, {1: x, 2: x}, cores=2, progressbar=False))
 
-    assert values(spawn, {1: -1, 2: -2}, cores=2) == {1: 1, 2: 2}
+    assert values(nested, {1: -1, 2: -2}, cores=2) == {1: 2, 2: 4}
+
+
+def test_a_script_needs_no_main_guard_where_processes_are_spawned(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import os\n"
+        "from dbnad_pymc.parallel import pool, run_tasks\n"
+        "pool.CAN_FORK, parent = False, os.getpid()\n"
+        "outcomes = run_tasks(lambda _: os.getpid() != parent, {1: 1, 2: 2}, cores=2)\n"
+        "print([each.value for each in outcomes])\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert done.stdout == "[True, True]\n"
 
 
 def test_a_task_can_wait_for_another():
@@ -60,7 +71,7 @@ def test_a_task_can_wait_for_another():
 
 def test_progress_shows_the_time_left_of_slow_tasks(capsys, monkeypatch):
     clock = [0]
-    monkeypatch.setattr(parallel, "time", SimpleNamespace(monotonic=lambda: sum(clock)))
+    monkeypatch.setattr(tasks, "time", SimpleNamespace(monotonic=lambda: sum(clock)))
     list(run_tasks(clock.append, dict.fromkeys(range(6), 600), cores=1, description="Windows"))
     lines = capsys.readouterr().err.strip().splitlines()
     assert lines[1] == "Windows: 2/6, 0:20:00 so far, about 0:40:00 left"
@@ -117,7 +128,8 @@ def test_a_task_that_keeps_killing_its_worker_is_reported(cluster):
 
 def test_a_cluster_whose_workers_never_return_is_reported(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(parallel, "_REPLACEMENT_SECONDS", 0)
+    monkeypatch.setattr(dask_pool, "_REPLACEMENT_SECONDS", 0)
+    monkeypatch.setattr(dask_pool, "_PATIENCE_SECONDS", 3)
     with distributed.LocalCluster(n_workers=0, **LOOPBACK) as empty:
         address = empty.scheduler_address
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address]

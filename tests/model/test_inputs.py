@@ -61,16 +61,39 @@ def test_a_fit_that_is_too_large_is_refused_at_once_with_its_size(monkeypatch):
     with pytest.raises(InputError, match="fewer draws"):
         DBNAD(values[:100, :20]).fit(draws=10**6)
     spec = DBNAD(values[:1000], check_data=False).spec
-    with pytest.raises(InputError, match="with cores=3"):
-        memory.check_memory(spec, workers=4)
-    memory.check_memory(spec, workers=3)
+    assert [memory.affordable_workers(spec, wanted, 0) for wanted in (2, 8)] == [2, 3]
+    with memory.shared_among(8), pytest.raises(InputError, match=r"limit here is 2\.0 GB"):
+        memory.check_memory(spec)
+    memory.check_memory(spec)
+
+
+@pytest.mark.parametrize(
+    ("line", "root", "name", "unlimited"),
+    [
+        ("0::/slurm/job_7/step_0", "", "memory.max", "max"),
+        ("4:memory:/slurm/job_7/step_0", "memory", "memory.limit_in_bytes", str(2**63 - 4096)),
+    ],
+    ids=["v2", "v1"],
+)
+@pytest.mark.parametrize("limited", ["", "slurm/job_7", "slurm/job_7/step_0"])
+def test_the_limit_of_any_cgroup_above_the_process_counts(
+    line, root, name, unlimited, limited, tmp_path, monkeypatch
+):
+    limits = {"": unlimited, "slurm/job_7/step_0": unlimited, "slurm/job_8": "5", limited: "1000"}
+    for group, limit in limits.items():
+        (tmp_path / root / group).mkdir(parents=True, exist_ok=True)
+        (tmp_path / root / group / name).write_text(limit + "\n")
+    (tmp_path / "own").write_text(f"2:cpu,cpuacct:/slurm/job_8\n{line}\n")
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    assert memory.machine_bytes() == 1000
 
 
 def test_a_chain_takes_little_more_than_its_two_densities():
     spec = DBNAD(np.random.default_rng(0).normal(size=(50, 100)), check_data=False).spec
     density = Density.of(spec)
     held = 2 * sum(array.nbytes for array in (*density.vine, *density.families))
-    assert held < memory.chain_bytes(spec) < 1.2 * held
+    assert held < spec.family.chain_bytes < 1.2 * held
 
 
 def test_the_size_of_a_draw_is_that_of_a_real_one(small_model, small_trace):

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import time
+from concurrent.futures import Future
 from itertools import count
 from multiprocessing.connection import wait
 
@@ -14,10 +15,12 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
+from dbnad_pymc.model import memory
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.paper.trajectory import Trajectory
+from dbnad_pymc.parallel import pool
 from dbnad_pymc.sampling.recipes import VINE
-from dbnad_pymc.sampling.runner import checkpoint, run, workers
+from dbnad_pymc.sampling.runner import checkpoint, run
 from dbnad_pymc.sampling.runner.plan import Chain, Plan
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import ChainState, decode, encode
@@ -81,24 +84,44 @@ def test_the_draws_depend_on_the_seed_but_not_on_cores_or_tasks(fit, unbroken, s
     assert len(np.unique(lp[:, 0])) == 3
 
 
-def test_a_spawned_worker_is_ready_before_the_clock_starts_and_gives_the_same_draws(
-    fit, monkeypatch
+def test_spawned_workers_give_the_same_draws(fit, unbroken, monkeypatch):
+    monkeypatch.setattr(pool, "CAN_FORK", False)
+    here = count_sweeps(monkeypatch)
+    assert same_draws(fit(cores=2, time_budget=1e6), unbroken)
+    assert not here
+
+
+def test_a_short_fit_does_not_wait_for_spawned_workers(fit, unbroken, monkeypatch):
+    monkeypatch.setattr(pool, "CAN_FORK", False)
+    monkeypatch.setattr(pool.Processes, "submit", lambda self, task: Future())
+    assert same_draws(fit(cores=2), unbroken)
+
+
+def test_a_worker_that_dies_costs_no_draw(fit, unbroken, short_tasks, tmp_path, monkeypatch):
+    carry_out, parent = Sampler.run, os.getpid()
+
+    def dying(self, task):
+        if task.draws == 4 and os.getpid() != parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return carry_out(self, task)
+
+    with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="worker died"):
+        patch.setattr(Sampler, "run", dying)
+        fit(cores=2, checkpoint=tmp_path / "run")
+    sweeps = count_sweeps(monkeypatch)
+    assert same_draws(fit(checkpoint=tmp_path / "run"), unbroken)
+    assert len(sweeps) <= 4 + (6 + 8)
+
+
+@pytest.mark.parametrize(
+    "length", [{"draws": 4, "until": "converged"}, {"draws": 10**9, "time_budget": 1e12}]
+)
+def test_a_run_that_would_outgrow_the_memory_ends_with_its_draws(
+    small_model, fit, unbroken, monkeypatch, length
 ):
-    take_turns, ready = run._take_turns, []
-
-    def timed_part(*arguments):
-        ready.append(len(multiprocessing.active_children()) - others)
-        take_turns(*arguments)
-
-    others = len(multiprocessing.active_children())
-    monkeypatch.setattr(run, "_take_turns", timed_part)
-    monkeypatch.setattr(workers, "START_METHOD", "spawn")
-    here = fit(chains=1)
-    # One chain keeps one worker busy, and the pool starts no more than it needs.
-    monkeypatch.setattr(run, "worker_count", lambda cores, chains: 2)
-    monkeypatch.setattr(run, "TASK_SECONDS", np.inf)
-    assert same_draws(fit(chains=1), here)
-    assert ready == [0, 1]
+    monkeypatch.setattr(memory, "machine_bytes", lambda: memory.fit_bytes(small_model.spec, 2 * 8))
+    with pytest.warns(dbn.DataWarning, match="stopped at 8 draws a chain"):
+        assert same_draws(fit(**length), unbroken)
 
 
 def test_thinning_keeps_every_other_sweep_and_averages_the_acceptances(fit, unbroken):
@@ -149,6 +172,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes_exactly(fit, unbroken, short_
             write_arrays(file, arrays)
 
         checkpoint.write_arrays = dying
+        multiprocessing.parent_process = lambda: None  # It stands for a main process, which forks.
         fit(checkpoint=path, cores=2)
 
     process = multiprocessing.get_context("fork").Process(target=die_while_writing)

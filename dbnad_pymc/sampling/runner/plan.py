@@ -24,7 +24,7 @@ FEWEST_DRAWS = 4  # Kept even when the time budget is spent: ArviZ needs as many
 
 @dataclass(frozen=True)
 class Chain:
-    """A chain's state and the draws that led to it. Immutable, so Ctrl-C cannot tear it."""
+    """A chain's state and the draws that led to it. It is immutable, so Ctrl-C tears none."""
 
     state: ChainState
     pieces: tuple[Arrays, ...] = ()
@@ -87,15 +87,22 @@ class Plan:
     def budget(self) -> float:
         return math.inf if self.time_budget is None else float(self.time_budget)
 
+    @property
+    def likely_draws(self) -> int:
+        """The draws a chain for which memory is set aside before the workers get theirs."""
+        if self.until or self.time_budget is not None:
+            return self.earlier + DRAWS
+        return self.earlier + self.draws
+
     def longer(self) -> Plan:
         return replace(self, draws=math.ceil(GROWTH * (self.earlier + self.draws)) - self.earlier)
 
     def is_spent(self, elapsed: float) -> bool:
-        """Whether a run that has not converged must end all the same."""
+        """Say whether a run that has not converged must end all the same."""
         return elapsed >= self.budget or (self.time_budget is None and self.draws >= MOST_DRAWS)
 
     def next_task(self, chain: Chain, elapsed: float, seconds: float) -> Task | None:
-        """What is left for a chain after `elapsed` seconds of the run, or None.
+        """Give the work that is left for a chain after `elapsed` seconds of the run, or None.
 
         Tuning may take the same share of the budget as it has of the planned sweeps.
         """

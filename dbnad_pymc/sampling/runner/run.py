@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import replace
 
+from threadpoolctl import threadpool_limits
+
+from dbnad_pymc.errors import DataWarning
+from dbnad_pymc.model.memory import affordable_draws, affordable_workers
+from dbnad_pymc.parallel.pool import Pool, ThisProcess, open_pool, worker_count
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint
-from dbnad_pymc.sampling.runner.cluster import cluster_workers
-from dbnad_pymc.sampling.runner.plan import Plan, Run
+from dbnad_pymc.sampling.runner.plan import FEWEST_DRAWS, Plan, Run
 from dbnad_pymc.sampling.runner.progress import progress_bars
-from dbnad_pymc.sampling.runner.sampler import Sampler, Segment
-from dbnad_pymc.sampling.runner.workers import Submit, worker_count, workers
+from dbnad_pymc.sampling.runner.sampler import Sampler, Segment, Task
+
+Submit = Callable[[Task], "Future[Segment]"]
 
 TASK_SECONDS = 1.0
 TURNS_IN_BUDGET = 50  # Each chain gets about as many turns, however small the budget.
@@ -29,15 +36,23 @@ def run_chains(
     """Carry `run` to the end of `plan`, in place. It is whole whenever an exception leaves.
 
     `where` is a number of cores or a Dask scheduler's address. Under ``plan.until``, `review` says
-    whether the run may end, and how it stands.
+    whether the run may end, and how it stands. The run uses fewer workers, or ends early, rather
+    than outgrow the memory.
     """
-    states = [chain.state for chain in run.chains]
+    spec, chains = sampler.target.spec, len(run.chains)
     if isinstance(where, str):
-        count, pool = len(states), cluster_workers(sampler, where, states)
+        scheduler, count = where, chains
     else:
-        count = worker_count(where, len(states))
-        pool = workers(sampler, count, states)
-    with pool as submit, progress_bars(run, progressbar) as show:
+        scheduler = None
+        count = affordable_workers(spec, worker_count(where, chains), chains * plan.likely_draws)
+    room = affordable_draws(spec, 1 if scheduler else count) // chains - plan.earlier
+    room = max(room, FEWEST_DRAWS, *(chain.n_draws for chain in run.chains))
+    # With one BLAS thread everywhere, rounding does not depend on where the chains run.
+    with (
+        threadpool_limits(1),
+        open_pool(sampler.run, count, scheduler) as pool,
+        progress_bars(run, progressbar) as show,
+    ):
 
         def report() -> None:
             show(plan, None)
@@ -45,8 +60,13 @@ def run_chains(
                 checkpoint.write_if_due(run)
 
         try:
+            patient = scheduler is not None or plan.time_budget is not None
+            submit = _warmed_up(pool, sampler, run, count, patient)
             while True:
-                _take_turns(run, plan, submit, count, report)
+                _take_turns(run, replace(plan, draws=min(plan.draws, room)), submit, count, report)
+                if plan.draws > room and run.n_draws == room:
+                    _warn_of_memory(plan.earlier + room)
+                    return
                 if not plan.until or plan.is_spent(run.seconds):
                     return
                 began = time.monotonic()
@@ -56,9 +76,39 @@ def run_chains(
                 if done:
                     return
                 plan = plan.longer()
+        except BrokenExecutor as error:
+            raise RuntimeError("A chain's worker died, perhaps for lack of memory.") from error
         finally:
             if checkpoint is not None:
                 checkpoint.write(run)
+
+
+def _warmed_up(pool: Pool, sampler: Sampler, run: Run, count: int, patient: bool) -> Submit:
+    """Have cold workers import and compile, on sweeps that are dropped.
+
+    A `patient` run waits for them before its clock starts. Any other begins in this process, so
+    that a short fit does not pay for their start.
+    """
+    if not pool.starts_cold:
+        return pool.submit
+    trials = [pool.submit(Task(each.state, 1, 1, 1, float("inf"))) for each in run.chains[:count]]
+    if patient:
+        wait(trials)
+
+    def submit(task: Task) -> Future[Segment]:
+        ready = all(trial.done() and trial.result() for trial in trials)
+        return pool.submit(task) if ready else ThisProcess(sampler.run).submit(task)
+
+    return submit
+
+
+def _warn_of_memory(draws: int) -> None:
+    warnings.warn(
+        f"The run stopped at {draws:,} draws a chain, since more would not fit into the memory "
+        "here. With a larger thin, it runs longer in the same memory.",
+        DataWarning,
+        stacklevel=1,
+    )
 
 
 def _take_turns(
