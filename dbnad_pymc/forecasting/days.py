@@ -111,4 +111,12 @@ def stack_days(
         name: ((dim, *DAY_DIMS.get(name, ())), np.array([day[name] for day in days]))
         for name in days[0]
     }
-    return xr.Dataset(variables, {dim: np.asarray(labels), LEVEL: levels, **assets})
+    result = xr.Dataset(variables, {dim: np.asarray(labels), LEVEL: levels, **assets})
+    # The figures of an asset that has stopped are stale, and would lure an optimiser into it.
+    trading = result["trading"]
+    pairs = trading & trading.rename({ASSET: OTHER_ASSET})
+    for name in variables:
+        if name.startswith(("covariance", "correlation", "volatility")):
+            known = pairs if OTHER_ASSET in result[name].dims else trading
+            result[name] = result[name].where(known)
+    return result

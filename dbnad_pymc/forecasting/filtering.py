@@ -146,7 +146,8 @@ class Filter:
                 -weights @ np.nan_to_num(returns), deviation, day["value_at_risk"]
             )
         scored, self._latest = one_day_returns(self._latest, returns[None])[0], returns
-        scores = covariance_scores(scored - day["mean"], day["covariance"])
+        errors = np.where(day["trading"], scored - day["mean"], np.nan)
+        scores = covariance_scores(errors, day["covariance"])
         return (
             scaled_risk(day, factor) | {"returns": returns, "log_score": log_score(logp)} | scores
         )

@@ -8,7 +8,17 @@ SCORING_DEGREES = 8.0
 
 
 def minimum_variance_weights(covariance: np.ndarray, long_only: bool = False) -> np.ndarray:
-    """Weights (..., n) that sum to one and minimise the variance under each (..., n, n) matrix."""
+    """Weights (..., n) that sum to one and minimise the variance under each (..., n, n) matrix.
+
+    An asset whose variance is NaN gets no weight.
+    """
+    if (unknown := np.isnan(np.diagonal(covariance, axis1=-2, axis2=-1))).any():
+        weights = np.zeros(unknown.shape)
+        for day in np.ndindex(covariance.shape[:-2]):
+            known = ~unknown[day]
+            among = covariance[day][np.ix_(known, known)]
+            weights[day][known] = minimum_variance_weights(among, long_only)
+        return weights
     ones = np.ones((*covariance.shape[:-1], 1))
     factor = np.linalg.cholesky(covariance)
     target = np.linalg.solve(factor, ones)

@@ -29,9 +29,13 @@ def draw_bytes(spec: Spec) -> int:
     return 8 * (sum(map(math.prod, shapes)) + spec.n_days)
 
 
-def fit_bytes(spec: Spec, draws: int) -> int:
-    """The memory of a fit in one process. ``draws`` counts those of all chains."""
-    return _PROCESS_BYTES + spec.family.chain_bytes + _COPIES_OF_DRAWS * draws * draw_bytes(spec)
+def fit_bytes(spec: Spec, draws: int, length: float = 1.0) -> int:
+    """The memory of a fit in one process, or of one with ``length`` times as many days.
+
+    ``draws`` counts those of all chains.
+    """
+    own = spec.family.chain_bytes + _COPIES_OF_DRAWS * draws * draw_bytes(spec)
+    return _PROCESS_BYTES + round(length * own)
 
 
 def check_memory(spec: Spec, draws: int = 0) -> None:

@@ -7,13 +7,16 @@ model.
 
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING
 from warnings import catch_warnings, filterwarnings, warn
 
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
+
+if TYPE_CHECKING:
+    from multiarch import DCCResult
 
 EQUAL_WEIGHTS = "equal"
 _EWMA_DECAY = 0.94
@@ -34,7 +37,7 @@ class FitWarning(UserWarning):
 def dcc(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarray:
     """Gaussian DCC-GARCH(1, 1), filtered daily with the window's parameters."""
 
-    def filtered(fitted: Any) -> np.ndarray:
+    def filtered(fitted: "DCCResult") -> np.ndarray:
         both = fitted.apply(np.vstack([train, test]), sigma2_0=fitted.sigma2[0])
         return both.conditional_covariance[len(train) :]
 
@@ -46,7 +49,7 @@ def dcc_paper(train: np.ndarray, test: np.ndarray, expanding: bool) -> np.ndarra
     return _dcc_forecasts(train, lambda fitted: fitted.forecast(len(test))["covariance"])
 
 
-def _dcc_forecasts(train: np.ndarray, predict: Callable[[Any], np.ndarray]) -> np.ndarray:
+def _dcc_forecasts(train: np.ndarray, predict: Callable[["DCCResult"], np.ndarray]) -> np.ndarray:
     """Fit DCC as rmgarch does, and guard its forecasts against a degenerate variance.
 
     With α = 0, a variance follows a fixed curve through the window, and that curve may run on to

@@ -4,14 +4,16 @@ The model sees 100 log(1 + r). Its covariance is converted back to first order, 
 10,000, since the exponential of a Student-t has no moments.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
 from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Table, check_count
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.forecasting.filtering import DRAWS, PARTICLES, Filter
@@ -20,7 +22,15 @@ from dbnad_pymc.forecasting.spacing import doubts_about_spacing
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.portfolio.keywords import build_model, check_keywords, factor_table
+from dbnad_pymc.portfolio.keywords import (
+    Keywords,
+    ModelOptions,
+    build_model,
+    check_keywords,
+    factor_table,
+    with_model_named,
+)
+from dbnad_pymc.portfolio.window import has_history
 from dbnad_pymc.validation import (
     MIN_DAYS,
     SKIP_GUESS,
@@ -40,10 +50,18 @@ try:
 except ImportError:  # `from dbnad_pymc import *` must work without the extra.
 
     class _Missing:
-        def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        def __new__(cls, *args: object, **kwargs: object) -> Self:
             raise InputError(f"{cls.__name__} needs skfolio: pip install 'dbnad-pymc[skfolio]'.")
 
     BaseCovariance = BasePrior = _Missing  # type: ignore[misc,assignment]
+
+if TYPE_CHECKING:
+    from skfolio.moments import BaseMu
+    from sklearn.utils import Bunch
+
+    from dbnad_pymc.dbnad import DBNAD
+
+RandomState: TypeAlias = int | np.random.RandomState | None
 
 _PERCENT = 100
 
@@ -54,8 +72,9 @@ class DBNADCovariance(BaseCovariance):
     Parameters
     ----------
     model_options, fit_options
-        Keywords of `DBNAD` and of its `fit`, as in `backtest`. A table of ``factors`` among them is
-        in percent log returns, and is joined to ``X`` by date.
+        Keywords of the model and of its `fit`, as in `backtest`. By default the recommended model
+        runs until it converges. A table of ``factors`` among them is in percent log returns, and
+        is joined to ``X`` by date.
     covariates, activeness_data
         Tables that are joined to ``X`` by date. They may span all of a walk-forward validation.
     window
@@ -89,15 +108,15 @@ class DBNADCovariance(BaseCovariance):
 
     def __init__(
         self,
-        model_options: Any = "recommended",
-        fit_options: dict[str, Any] | None = None,
-        covariates: Any = None,
-        activeness_data: Any = None,
+        model_options: ModelOptions = None,
+        fit_options: Mapping[str, object] | None = None,
+        covariates: Table | None = None,
+        activeness_data: Table | None = None,
         window: int | None = None,
         refit_every: int | None = None,
         n_draws: int = DRAWS,
         n_particles: int = PARTICLES,
-        random_state: Any = None,
+        random_state: RandomState = None,
         nearest: bool = True,
         higham: bool = False,
         higham_max_iteration: int = 100,
@@ -113,12 +132,12 @@ class DBNADCovariance(BaseCovariance):
         self.n_particles = n_particles
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, *, active_mask: Any = None) -> Self:  # type: ignore[override]
+    def fit(self, X: Table, y: object = None, *, active_mask: Table | None = None) -> Self:  # type: ignore[override]
         """Sample the posterior given ``X``, a row a day. ``y`` is ignored.
 
         ``active_mask`` has the shape of ``X``, and is False before an asset's listing and after its
-        end. The sparse model takes the assets that are active on the last day and have at least 10
-        returns. Other models take those that are active on all days of the fit.
+        end. The recommended model takes the assets that are active on the last day and have moved
+        on 10 days. The paper's takes those that are active on all days of the fit.
         """
         for name, least in (("window", MIN_DAYS), ("refit_every", 1)):
             if getattr(self, name) is not None:
@@ -129,7 +148,7 @@ class DBNADCovariance(BaseCovariance):
         self._sample(*self._log_returns(X, active_mask, None), start=None)
         return self._forecast()
 
-    def partial_fit(self, X: Any, y: Any = None, *, active_mask: Any = None) -> Self:
+    def partial_fit(self, X: Table, y: object = None, *, active_mask: Table | None = None) -> Self:
         """Take in the days that follow those seen so far, by filtering. The first call fits.
 
         So does a call in which an asset of the fit ceases to be active.
@@ -153,12 +172,13 @@ class DBNADCovariance(BaseCovariance):
     def _assets(self) -> list[str]:
         return list(self._spec.assets)
 
-    def _sample(self, returns: pd.DataFrame, active: pd.DataFrame, start: Any) -> None:
+    def _sample(self, returns: pd.DataFrame, active: pd.DataFrame, start: "Trace | None") -> None:
         model_keywords, fit_keywords = check_keywords(self.model_options, self.fit_options)
         first = -(self.window or len(returns))
         returns, active = returns.iloc[first:], active.iloc[first:]
         # Advice on units would be wrong for a user of skfolio, so the other checks are made here.
-        keywords = {"activeness_data": self.activeness_data} | model_keywords
+        keywords = {"activeness_data": self.activeness_data}
+        keywords |= with_model_named(model_keywords, fit_keywords)
         checks = keywords.pop("check_data", True)
         model = self._widest_model(returns, active, keywords | {"check_data": False})
         assets = list(model.spec.assets)
@@ -176,18 +196,20 @@ class DBNADCovariance(BaseCovariance):
         self._filter = Filter(self._spec, draws, self.n_particles, self._rng)
         self.trace_, self._seen, self._active, self._filtered = trace, returns, active, 0
 
-    def _widest_model(self, returns: pd.DataFrame, active: pd.DataFrame, keywords: dict) -> Any:
-        """The model of the assets that are active now if it takes gaps, or else on all days."""
-        now = active.iloc[-1] & (returns.count() >= MIN_DAYS)
+    def _widest_model(
+        self, returns: pd.DataFrame, active: pd.DataFrame, keywords: Keywords
+    ) -> "DBNAD":
+        """Model the assets that are active now if gaps are allowed, or else those on all days."""
+        now = active.iloc[-1] & has_history(returns)
         if not now.equals(active.all()):
             with suppress(InputError):
-                model = build_model(returns.loc[:, now], self.covariates, **keywords)
+                model = build_model(returns.loc[:, now], self.covariates, keywords)
                 if tolerance_of(model.spec.options).gaps:
                     return model
-        return build_model(returns.loc[:, active.all()], self.covariates, **keywords)
+        return build_model(returns.loc[:, active.all()], self.covariates, keywords)
 
     def _checked(self, new: pd.DataFrame) -> pd.DataFrame:
-        """The fitted assets' new returns, with a warning of any halt and any skipped days."""
+        """Give the fitted assets' new returns, and warn of any halt and any skipped days."""
         seen, tolerance = self._seen[self._assets], tolerance_of(self._spec.options)
         new = check_new_returns(seen, new, plausibility=False, tolerance=tolerance)
         if self._checks:
@@ -206,7 +228,7 @@ class DBNADCovariance(BaseCovariance):
         return self
 
     def _for_all_assets(self, values: np.ndarray) -> np.ndarray:
-        """``values`` with a last axis of all assets, and NaN for those that have no forecast."""
+        """Widen the last axis of ``values`` to all assets, with NaN for those that have no forecast."""
         trading = self._filter.predict()["trading"]
         widened = np.full((*values.shape[:-1], self._seen.shape[1]), np.nan)
         widened[..., self._seen.columns.get_indexer(self._assets)] = np.where(
@@ -215,9 +237,9 @@ class DBNADCovariance(BaseCovariance):
         return widened
 
     def _log_returns(
-        self, X: Any, mask: Any, seen: pd.Index | None
+        self, X: Table, mask: Table | None, seen: pd.Index | None
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """``X`` in percent log returns, and its mask. Undated rows follow on from ``seen``."""
+        """Give ``X`` in percent log returns, and its mask. Undated rows follow ``seen``."""
         active = _checked_mask(mask, X)
         names = getattr(self, "feature_names_in_", None)
         if seen is not None and names is not None and set(getattr(X, "columns", ())) == set(names):
@@ -248,15 +270,15 @@ class DBNADCovariance(BaseCovariance):
         return returns, pd.DataFrame(active, index, assets)
 
     def _scenarios(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Simple returns (count, asset) from the predictive distribution of the next day."""
+        """Draw simple returns (count, asset) from the predictive distribution of the next day."""
         particles = self._filter.particles
         rounds = range(-(-count // len(particles)))
         drawn = np.concatenate([particles.draw_returns(rng) for _ in rounds])
         return self._for_all_assets(np.expm1(rng.permutation(drawn)[:count] / _PERCENT))
 
 
-def _checked_mask(mask: Any, X: Any) -> np.ndarray:
-    """Whether each entry of ``X`` is active. A table is matched to a table by label."""
+def _checked_mask(mask: Table | None, X: Table) -> np.ndarray:
+    """Say whether each entry of ``X`` is active. A table is matched to a table by label."""
     if mask is None:
         return np.ones(np.shape(X), bool)
     if isinstance(mask, pd.DataFrame) and isinstance(X, pd.DataFrame):
@@ -295,16 +317,16 @@ class DBNADPrior(BasePrior):
     def __init__(
         self,
         covariance_estimator: DBNADCovariance | None = None,
-        mu_estimator: Any = None,
+        mu_estimator: "BaseMu | None" = None,
         n_scenarios: int = 2000,
-        random_state: Any = None,
+        random_state: RandomState = None,
     ) -> None:
         self.covariance_estimator = covariance_estimator
         self.mu_estimator = mu_estimator
         self.n_scenarios = n_scenarios
         self.random_state = random_state
 
-    def get_metadata_routing(self) -> Any:
+    def get_metadata_routing(self) -> "MetadataRouter":
         """Metadata such as ``active_mask`` go to each of the two estimators that requests them."""
         methods = MethodMapping().add(caller="fit", callee="fit")
         methods.add(caller="partial_fit", callee="partial_fit")
@@ -314,7 +336,7 @@ class DBNADPrior(BasePrior):
             method_mapping=methods,
         )
 
-    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:  # type: ignore[override]
+    def fit(self, X: Table, y: object = None, **fit_params: object) -> Self:  # type: ignore[override]
         """Sample the posterior given ``X``, a row a day. ``y`` is ignored.
 
         ``fit_params``, such as ``active_mask``, are routed to the two estimators.
@@ -332,7 +354,7 @@ class DBNADPrior(BasePrior):
         validate_data(self, X, skip_check_array=True)
         return self._describe(X, "fit", routed)
 
-    def partial_fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
+    def partial_fit(self, X: Table, y: object = None, **fit_params: object) -> Self:
         """Take in the days that follow those seen so far, by filtering. The first call fits."""
         if self.mu_estimator is not None and not hasattr(self.mu_estimator, "partial_fit"):
             raise InputError("partial_fit needs a mu_estimator that has it too, such as EWMu.")
@@ -342,7 +364,7 @@ class DBNADPrior(BasePrior):
         self.covariance_estimator_.partial_fit(X, **routed.covariance_estimator.partial_fit)
         return self._describe(X, "partial_fit", routed)
 
-    def _describe(self, X: Any, method: str, routed: Any) -> Self:
+    def _describe(self, X: Table, method: str, routed: "Bunch") -> Self:
         model = self.covariance_estimator_
         mu = model.location_
         if self.mu_estimator_ is not None:

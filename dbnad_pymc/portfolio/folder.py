@@ -5,11 +5,12 @@ import json
 import os
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.portfolio.keywords import Keywords
 from dbnad_pymc.storage.atomic import atomic_path
 from dbnad_pymc.storage.lock import locked
 from dbnad_pymc.storage.netcdf import open_netcdf, write_netcdf
@@ -20,12 +21,19 @@ _MANIFEST = "backtest.json"
 _SCORING = ("lookback", "cost", "calibrate", "periods_per_year")
 
 
+class Manifest(TypedDict):
+    """The arguments of a run as JSON values, and the dates of each of its windows."""
+
+    settings: Keywords
+    windows: list[dict[str, str]]
+
+
 def is_backtest_folder(path: str | os.PathLike[str]) -> bool:
     return (Path(path).expanduser() / _MANIFEST).is_file()
 
 
-def _stamp(manifest: dict[str, Any]) -> str:
-    """Marks a run's windows, since two runs can start in a folder before either stores one."""
+def _stamp(manifest: Manifest) -> str:
+    """Mark a run's windows, since two runs can start in a folder before either stores one."""
     settings = {name: value for name, value in manifest["settings"].items() if name not in _SCORING}
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
@@ -36,8 +44,7 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
 
-    def read_manifest(self) -> dict[str, Any]:
-        """The ``settings`` of the run, and the dates of its ``windows``."""
+    def read_manifest(self) -> Manifest:
         file = self.path / _MANIFEST
         if not file.is_file():
             raise InputError(f"{self.path} is not a backtest folder: it has no {_MANIFEST}.")
@@ -57,26 +64,25 @@ class Folder:
             return None
         return self.read_manifest()["settings"].get("random_seed")
 
-    def begun_with(self) -> dict[str, Any]:
-        """The settings of the run whose windows are here. Empty if no window is."""
+    def begun_with(self) -> Keywords:
+        """The settings of the run whose windows are here, or none if no window is."""
         return self.read_manifest()["settings"] if any(self.path.glob("window-*.nc")) else {}
 
-    def claim(self, manifest: dict[str, Any]) -> None:
+    def claim(self, manifest: Manifest) -> None:
         """Start a backtest here, unless that would mix it with the windows of another."""
-        from dbnad_pymc.legacy import folder_format  # Reading a folder does not wait for PyMC.
-
         if stored := self.begun_with():
             self._refuse_other(manifest["settings"], stored)
+            if stored == manifest["settings"]:
+                return
         elif is_backtest_folder(self.path):
             self.read_manifest()  # A file that is not ours is not replaced.
         self._make()
         with atomic_path(self.path / _MANIFEST) as temporary:
-            version = folder_format(manifest["settings"])
-            text = json.dumps({"format": version, **manifest}, indent=1)
+            text = json.dumps({"format": FORMAT_VERSION, **manifest}, indent=1)
             temporary.write_text(text + "\n", encoding="utf-8")
 
     def locked(self) -> AbstractContextManager[None]:
-        """Keeps other runs out of the folder, and refuses if one is in it."""
+        """Keep other runs out of the folder, and refuse if one is in it."""
         self._make()
         refusal = f"Another backtest is running in {self.path}. Wait for it, or use another folder."
         return locked(self.path / _MANIFEST, refusal)
@@ -87,16 +93,17 @@ class Folder:
         except OSError as error:
             raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from error
 
-    def _refuse_other(self, settings: dict[str, Any], stored: dict[str, Any]) -> None:
+    def _refuse_other(self, settings: Keywords, stored: Keywords) -> None:
         names = [name for name in settings | stored if name not in _SCORING]
         changed = [name for name in names if stored.get(name) != settings.get(name)]
         if changed:
             raise InputError(
                 f"{self.path} holds a backtest that differs in: {', '.join(changed)} (see its "
-                f"{_MANIFEST}). Use another folder, or delete this one."
+                f"{_MANIFEST}). It was left as it is, and load_backtest reads it. Use another "
+                "folder."
             )
 
-    def write_window(self, number: int, window: xr.Dataset, manifest: dict[str, Any]) -> None:
+    def write_window(self, number: int, window: xr.Dataset, manifest: Manifest) -> None:
         write_netcdf(window.assign_attrs(run=_stamp(manifest)), self._file(number, "nc"))
         self._file(number, "error").unlink(missing_ok=True)
 
@@ -104,10 +111,8 @@ class Folder:
         with atomic_path(self._file(number, "error")) as temporary:
             temporary.write_text(message, encoding="utf-8")
 
-    def read_windows(
-        self, manifest: dict[str, Any]
-    ) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
-        """The finished windows, and for each of the others why it is missing."""
+    def read_windows(self, manifest: Manifest) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
+        """Read the finished windows, and say for each of the others why it is missing."""
         windows, failures = {}, {}
         for number in range(len(manifest["windows"])):
             file, note = self._file(number, "nc"), self._file(number, "error")

@@ -7,7 +7,6 @@ and ended. A resumed run thus starts each fit exactly where an uninterrupted one
 import hashlib
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,8 +18,8 @@ SHORT_TRACE, _BYTE = "short_trace", "byte"
 _DRAWS = 50
 
 
-def with_handover(window: xr.Dataset, trace: Any) -> xr.Dataset:
-    """The window's result with evenly spaced draws of its trace, the last ones among them."""
+def with_handover(window: xr.Dataset, trace: compat.Trace) -> xr.Dataset:
+    """Give the window's result with evenly spaced draws of its trace, the last ones among them."""
     count = compat.group(trace, "posterior").sizes["draw"]
     kept = np.unique(np.linspace(count - 1, 0, _DRAWS).astype(int))
     groups = {
@@ -42,7 +41,7 @@ def handover(window: xr.Dataset) -> xr.Dataset:
     return window[[SHORT_TRACE]]
 
 
-def starting_trace(handed: xr.Dataset) -> Any:
+def starting_trace(handed: xr.Dataset) -> compat.Trace:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "trace.nc"
         file.write_bytes(handed[SHORT_TRACE].to_numpy().tobytes())
@@ -50,5 +49,5 @@ def starting_trace(handed: xr.Dataset) -> Any:
 
 
 def follows(window: xr.Dataset, earlier: xr.Dataset) -> bool:
-    """Whether the fit of ``window`` began where that of ``earlier`` ended."""
+    """Say whether the fit of ``window`` began where that of ``earlier`` ended."""
     return window.attrs.get("began_at") == earlier.attrs["ended_at"]

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Any
 from warnings import warn
 
 import numpy as np
@@ -18,8 +17,9 @@ from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.days import LEVEL
 from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.model.dims import TIME
-from dbnad_pymc.portfolio.folder import Folder
+from dbnad_pymc.portfolio.folder import Folder, Manifest
 from dbnad_pymc.portfolio.handover import SHORT_TRACE
+from dbnad_pymc.portfolio.keywords import Keywords
 from dbnad_pymc.portfolio.scores import block_resamples, diebold_mariano
 from dbnad_pymc.portfolio.strategies import (
     annual_volatility,
@@ -36,13 +36,13 @@ _TIMED = ("dbnad", "dbnad_paper", "dcc", "dcc_paper")
 _DATES = ["train_start", "train_end", "test_start", "test_end"]
 
 
-def check_cost(cost: Any) -> float:
+def check_cost(cost: object) -> float:
     if not isinstance(cost, Real) or not 0 <= float(cost) < 10_000:
         raise InputError(f"cost is in basis points, from 0 to below 10,000; got {cost!r}.")
     return float(cost)
 
 
-def check_periods(periods: Any) -> float:
+def check_periods(periods: object) -> float:
     if (
         isinstance(periods, bool)
         or not isinstance(periods, Real)
@@ -87,11 +87,11 @@ class Backtest:
     forecasts: xr.Dataset
     windows: pd.DataFrame
     parameters: pd.DataFrame
-    settings: dict[str, Any]
+    settings: Keywords
 
     @classmethod
     def from_windows(
-        cls, manifest: dict[str, Any], finished: dict[int, xr.Dataset], failures: dict[int, str]
+        cls, manifest: Manifest, finished: dict[int, xr.Dataset], failures: dict[int, str]
     ) -> "Backtest":
         if not finished:
             raise InputError(f"No window of the backtest finished. The first: {failures.get(0)}")
@@ -152,7 +152,7 @@ class Backtest:
 
     @property
     def failures(self) -> dict[int, str]:
-        """Why each missing window is missing."""
+        """The reason why each missing window is missing, by its number."""
         return {number: error for number, error in self.windows["error"].items() if error}
 
     def summary(self, cost: float | None = None) -> pd.DataFrame:
@@ -192,23 +192,23 @@ class Backtest:
         return coverage_table(self.forecasts)
 
     def variance_ratios(self) -> pd.DataFrame:
-        """How far each model's covariance understates risk: realised over forecast variance.
+        """Say how far each model understates risk, as realised over forecast variance.
 
         The ratio for ``equal_weights`` shows the model's error on a portfolio that is fixed in
-        advance. That for its own ``minimum_variance`` portfolio is larger by the factor
+        advance. The ratio for its own ``minimum_variance`` portfolio is larger by the factor
         ``selection``, since the optimiser seeks out the forecast's errors.
         """
         return variance_ratio_table(self.forecasts)
 
     def with_calibration(self, models: Sequence[str]) -> "Backtest":
-        """This backtest with the tail risk of ``models`` calibrated, and that of no other."""
+        """Copy this backtest with the tail risk of ``models`` calibrated, and that of no other."""
         chosen = [models] if isinstance(models, str) else list(models)
         for name in chosen:
             check_choice("Each of models", name, self.models)
         return replace(self, forecasts=calibrated(self.forecasts, chosen))
 
     def differences(self, model: str | None = None) -> pd.DataFrame:
-        """``model`` (by default the fitted one) minus each other, in each score of `summary`.
+        """Subtract each other model's scores from those of ``model``, by default the fitted one.
 
         ``lower`` and ``upper`` bound a 95% block-bootstrap interval. ``p_value`` is Diebold and
         Mariano's, on the daily log scores, squared returns (volatility) or log growth (wealth).
@@ -231,7 +231,7 @@ class Backtest:
         return pd.DataFrame(list(rows.values()), index, ["difference", "lower", "upper", "p_value"])
 
     def _daily_scores(self, model: str, ledger: pd.DataFrame) -> dict[str, tuple]:
-        """For each score: how days add up to it, its daily values, and the daily loss to test."""
+        """Give for each score how days add up to it, its daily values, and the loss to test."""
         net = ledger["net_return"].to_numpy()
         growth = np.log1p(np.maximum(net, np.nextafter(-1, 0)))
         volatility = partial(annual_volatility, periods_per_year=self.periods_per_year)
@@ -264,7 +264,7 @@ def _risk_indicators(forecast: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _window_table(
-    dates: list[dict], finished: dict[int, xr.Dataset], failures: dict[int, str]
+    dates: list[dict[str, str]], finished: dict[int, xr.Dataset], failures: dict[int, str]
 ) -> pd.DataFrame:
     rows = []
     for number, ends in enumerate(dates):

@@ -2,30 +2,46 @@
 
 import hashlib
 import json
+import logging
 import os
 import secrets
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict
+from typing import TYPE_CHECKING
 from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Table, check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
 from dbnad_pymc.forecasting.spacing import rows_a_year
+from dbnad_pymc.model.inputs import tolerance_of
+from dbnad_pymc.model.memory import fit_bytes
 from dbnad_pymc.portfolio.baselines import choose_baselines
-from dbnad_pymc.portfolio.folder import Folder
-from dbnad_pymc.portfolio.keywords import check_keywords, factor_table, refuse_unknown
+from dbnad_pymc.portfolio.folder import Folder, Manifest
+from dbnad_pymc.portfolio.keywords import (
+    MODELS,
+    Keywords,
+    ModelOptions,
+    check_keywords,
+    factor_table,
+    refuse_unknown,
+    with_model_named,
+)
 from dbnad_pymc.portfolio.result import Backtest, check_cost, check_periods
 from dbnad_pymc.portfolio.schedule import run_windows
 from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
 from dbnad_pymc.validation import MIN_DAYS, Tolerance, align_by_date, check_returns, label, listing
+
+if TYPE_CHECKING:
+    from dbnad_pymc.dbnad import DBNAD
+
+_log = logging.getLogger("dbnad_pymc")
 
 _NO_EFFECT_ON_DRAWS = ("cores", "progressbar")
 _COLD_EVERY = 6
@@ -34,25 +50,25 @@ _ANY_MODEL = Tolerance(gaps=True, max_assets=sys.maxsize)
 
 
 def backtest(
-    returns: Any,
-    covariates: Any = None,
+    returns: Table,
+    covariates: Table | None = None,
     *,
     window: int = 250,
     refit_every: int = 20,
     expanding: bool = False,
     cold_every: int | None = None,
-    model_options: Mapping[str, Any] | str | None = None,
-    fit_options: Mapping[str, Any] | None = None,
+    model_options: ModelOptions = None,
+    fit_options: Mapping[str, object] | None = None,
     methods: Sequence[str] = ("filter",),
-    forecast_options: Mapping[str, Any] | None = None,
+    forecast_options: Mapping[str, object] | None = None,
     baselines: Sequence[str] | None = None,
     long_only: bool = False,
     lookback: int = 20,
     cost: float = 0.0,
     calibrate: bool | None = None,
     periods_per_year: float | None = None,
-    activeness_data: Any = None,
-    factors: Any = None,
+    activeness_data: Table | None = None,
+    factors: Table | str | int | None = None,
     folder: str | os.PathLike[str] | None = None,
     cores: int | None = None,
     scheduler: str | None = None,
@@ -67,12 +83,13 @@ def backtest(
         The days in a fit and between fits. Expanding windows all start on the first day.
     cold_every
         One fit in this many starts cold, and each other starts from the fit before it. By default
-        6 if ``fit_options`` hold ``until``, so that a warm fit can stop sooner, and otherwise 1.
+        it is 6 if the fits go on until they converge, since a warm one can stop sooner, or else 1.
     model_options
-        Keywords of `DBNAD`, priors included. ``"recommended"`` uses `DBNAD.recommended`, and
-        ``{"recommended": True, ...}`` does so with overrides.
+        Keywords of `DBNAD.recommended`, priors included. ``"paper"``, ``{"paper": True, ...}`` or
+        anything that only the paper's model has selects that model instead.
     fit_options
-        Keywords of `DBNAD.fit`. A window's chains share one core unless ``cores`` is among them.
+        Keywords of `DBNAD.fit`. Without a length, the recommended model runs until it converges.
+        A window's chains share one core unless ``cores`` is among them.
     methods
         ``"filter"`` takes in each new day (the model ``dbnad``). ``"paper"`` forecasts all days up
         to the next fit with no new data (``dbnad_paper``). Both use the same fits.
@@ -99,7 +116,8 @@ def backtest(
         Store each window here as it ends. A rerun computes only those that are missing. One run
         at a time may use a folder.
     cores, scheduler
-        Run windows on this many local processes, or on the Dask cluster at this address.
+        Run windows on this many local processes, as far as the memory allows, or on the Dask
+        cluster at this address.
     """
     check_count("window", window, MIN_DAYS)
     check_count("refit_every", refit_every)
@@ -123,6 +141,7 @@ def backtest(
         model_keywords["factors"] = "observed"
     store = None if folder is None else Folder(folder)
     begun = store.begun_with() if store else {}
+    model_keywords = _name_model(model_keywords, fit_keywords, begun)
     if baselines is None:
         baselines = begun.get("baselines")
     methods = _check_methods(methods, forecast_options or {})
@@ -143,8 +162,12 @@ def backtest(
             "random_seed": _choose_seed(random_seed, store),
         }
     )
+    windows = _plan(tables, model_keywords, fit_keywords, settings)
+    model = windows[0].model()  # This finds bad options at once, and pins what the defaults mean.
+    check_returns(returns, model_keywords.get("check_data", True), tolerance_of(model.spec.options))
+    settings["model"] = _described(model, begun.get("model"))
     if cold_every is None:
-        cold_every = _COLD_EVERY if fit_keywords.get("until") else 1
+        cold_every = begun.get("cold_every", 1) if begun else _usual_cold_every(model, fit_keywords)
     check_count("cold_every", cold_every)
     if cold_every > 1:
         settings["cold_every"] = int(cold_every)
@@ -156,21 +179,23 @@ def backtest(
         periods_per_year = begun.get("periods_per_year") if begun else rows_a_year(returns.index)
     if periods_per_year is not None:
         settings["periods_per_year"] = check_periods(periods_per_year)
-    windows = _plan(tables, model_keywords, fit_keywords, settings)
-    advice, settings["model"], tolerance = _choose_model(windows[0], begun.get("model"))
-    check_returns(returns, model_keywords.get("check_data", True), tolerance)
-    windows = [replace(each, advice=advice) for each in windows]
-    manifest = {"settings": settings, "windows": [_dates(each) for each in windows]}
-    pool = {"cores": cores, "scheduler": scheduler, "progressbar": progressbar}
+    manifest = Manifest(settings=settings, windows=[_dates(each) for each in windows])
+    size = _largest_fit(model, windows[-1].n_train, fit_keywords)
     with store.locked() if store else nullcontext():
         if store:
             store.claim(manifest)
-        result = Backtest.from_windows(manifest, *run_windows(windows, manifest, store, **pool))
+        outcome = run_windows(windows, manifest, store, size, cores, scheduler, progressbar)
+    result = Backtest.from_windows(manifest, *outcome)
     _warn_of_trouble(result)
     return result
 
 
-def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) -> list[Window]:
+def _plan(
+    tables: list[pd.DataFrame | None],
+    model_options: Keywords,
+    fit_options: Keywords,
+    settings: Keywords,
+) -> list[Window]:
     length, step = settings["window"], settings["refit_every"]
     windows = []
     for number, split in enumerate(range(length, len(tables[0]), step)):
@@ -185,23 +210,45 @@ def _plan(tables: list, model_options: dict, fit_options: dict, settings: dict) 
     return windows
 
 
-def _choose_model(first: Window, begun: dict | None) -> tuple[int | None, dict, Tolerance]:
-    """Which meaning of "recommended" holds, the first window's model, and what that copes with.
+def _name_model(model: Keywords, fit: Keywords, begun: Keywords) -> Keywords:
+    """Name the model. A folder whose settings name none holds fits of the plain `DBNAD`."""
+    stored = begun.get("model_options")
+    if stored is None or any(map(stored.get, MODELS)) or model.get("recommended"):
+        return with_model_named(model, fit)
+    if not model.get("paper"):
+        _log.warning("This folder began with the plain DBNAD model, and can go on only with that.")
+    return {name: value for name, value in model.items() if name != "paper"}
 
-    Building a model finds bad options at once, and pins what the defaults mean in this run. A
-    folder that began under earlier advice keeps it.
+
+def _described(model: "DBNAD", stored: Keywords | None) -> Keywords:
+    """Describe a model, in the words of ``stored`` if that describes the same one.
+
+    Releases differ in the options that they list, and in fixed parameters that do nothing.
     """
-    from dbnad_pymc import legacy
-    from dbnad_pymc.model.inputs import tolerance_of
+    ours = _plain({"options": asdict(model.spec.options), "priors": dict(model.priors)})
+    if stored is None:
+        return ours
+    for part, entries in ours.items():
+        if any(stored[part].get(name, value) != value for name, value in entries.items()):
+            return ours
+    priors = stored["priors"] | ours["priors"]
+    unshared = [priors[name] for name in stored["priors"].keys() ^ ours["priors"].keys()]
+    fixed = all(isinstance(x, dict) and x.get("distribution") == "Fixed" for x in unshared)
+    return stored if fixed else ours
 
-    def described(model: Any) -> dict:
-        return _plain({"options": model.spec.options, "priors": dict(model.priors)})
 
-    sampler = first.fit_options.get("sampler")
-    advice, model = legacy.for_backtest(
-        first.model(), sampler, lambda each: begun in (None, described(each))
-    )
-    return advice, described(model), tolerance_of(model.spec.options)
+def _usual_cold_every(model: "DBNAD", fit: Keywords) -> int:
+    by_itself = model.spec.family.converges and fit.get("draws") is None and fit.get("chains") != 1
+    return _COLD_EVERY if fit.get("until") or by_itself else 1
+
+
+def _largest_fit(first: "DBNAD", days: int, fit: Keywords) -> int:
+    """Estimate the memory of a fit of so many days, from the model of the first window."""
+    from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS  # This imports PyMC.
+
+    draws = check_count("draws", fit.get("draws") or DRAWS)
+    chains = check_count("chains", fit.get("chains", CHAINS))
+    return fit_bytes(first.spec, chains * draws, days / first.spec.n_days)
 
 
 def _warn_of_trouble(result: Backtest) -> None:
@@ -216,7 +263,7 @@ def _warn_of_trouble(result: Backtest) -> None:
         warn(f"{message} Raise draws and tune in fit_options.", ConvergenceWarning, 3)
 
 
-def _check_methods(methods: Sequence[str], options: Mapping[str, Any]) -> list[str]:
+def _check_methods(methods: Sequence[str], options: Mapping[str, object]) -> list[str]:
     chosen = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in chosen or [""]:
         check_choice("Each of methods", method, list(MODEL_NAMES))
@@ -245,7 +292,7 @@ def _dates(window: Window) -> dict[str, str]:
 
 
 def _digest(tables: list[pd.DataFrame | None]) -> str:
-    """Identifies the data. Single precision forgives the last bits of a logarithm."""
+    """Identify the data. Single precision forgives the last bits of a logarithm."""
     digest = hashlib.sha256()
     for table in tables:
         labels = None if table is None else [list(table.columns), [*map(label, table.index)]]
@@ -255,10 +302,10 @@ def _digest(tables: list[pd.DataFrame | None]) -> str:
     return digest.hexdigest()
 
 
-def _plain(value: Any) -> Any:
-    """What JSON keeps of a value, rounded so that it compares equal between machines."""
+def _plain(value: Keywords) -> Keywords:
+    """Give what JSON keeps of the values, rounded so that it compares equal between machines."""
 
-    def encode(item: Any) -> Any:
+    def encode(item: object) -> object:
         if isinstance(item, np.ndarray | np.generic):
             return item.tolist()
         if isinstance(item, Mapping):

@@ -6,25 +6,34 @@ alone, so the results do not depend on the number of workers.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import xarray as xr
 
-from dbnad_pymc.parallel import run_tasks
-from dbnad_pymc.portfolio.folder import Folder
+from dbnad_pymc.model.memory import affordable_fits, shared_among
+from dbnad_pymc.parallel import run_tasks, worker_count
+from dbnad_pymc.portfolio.folder import Folder, Manifest
 from dbnad_pymc.portfolio.handover import follows, handover
 from dbnad_pymc.portfolio.window import Window, run_window
 
 
 def run_windows(
-    windows: list[Window], manifest: dict, store: Folder | None, **pool: Any
+    windows: list[Window],
+    manifest: Manifest,
+    store: Folder | None,
+    size: int,
+    cores: int | None,
+    scheduler: str | None,
+    progressbar: bool,
 ) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
-    """Run the windows that are not stored yet. Gives all results, and why others failed."""
+    """Run the windows that are not stored yet. Give all results, and why others failed.
+
+    ``size`` is the memory that one window takes, in bytes.
+    """
     finished: dict[int, xr.Dataset] = store.read_windows(manifest)[0] if store else {}
     failures = {}
 
     def next_due(first: int) -> dict[int, Window]:
-        """The first window from ``first`` to the end of its stretch that has to run.
+        """Find the first window from ``first`` to the end of its stretch that has to run.
 
         A window after one that failed starts cold, and runs again once that one has a fit.
         """
@@ -46,13 +55,28 @@ def run_windows(
     for window in windows:
         if not window.is_warm:
             ready |= next_due(window.number)
-    pool |= {"follow_up": follow_up, "total": len(windows) - len(finished)}
-    for number, value, error in run_tasks(run_window, ready, description="Windows", **pool):
-        if error is None:
+    at_once = 1 if scheduler else affordable_fits(size, worker_count(cores, len(ready)))
+
+    def run(window: Window) -> xr.Dataset:
+        with shared_among(at_once):
+            return run_window(window)
+
+    outcomes = run_tasks(
+        run,
+        ready,
+        cores=at_once,
+        scheduler=scheduler,
+        progressbar=progressbar,
+        description="Windows",
+        follow_up=follow_up,
+        total=len(windows) - len(finished),
+    )
+    for number, value, error in outcomes:
+        if value is not None:
             finished[number] = value
             if store:
                 store.write_window(number, value, manifest)
-        elif number not in finished:
+        elif error is not None and number not in finished:
             failures[number] = error
             if store:
                 store.write_failure(number, error)

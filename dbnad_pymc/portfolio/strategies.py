@@ -48,7 +48,7 @@ def annual_volatility(returns: np.ndarray, periods_per_year: float) -> np.ndarra
 
 
 def final_wealth(returns: np.ndarray) -> np.ndarray:
-    """What the initial wealth grows to under daily simple returns (last axis)."""
+    """The wealth to which the initial one grows under daily simple returns (last axis)."""
     return INITIAL_WEALTH * np.prod(1 + returns, axis=-1)
 
 

@@ -1,19 +1,21 @@
 """One window of a backtest: fit, then forecast the days that follow, with every baseline."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy import ndimage, stats
 from threadpoolctl import threadpool_limits
 
 from dbnad_pymc.analysis.parameters import chosen_entries, posterior_table
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.trading import LONGEST_WAIT
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import ConvergenceWarning
 from dbnad_pymc.forecasting.arguments import LEVELS
 from dbnad_pymc.forecasting.days import DAY_DIMS, LEVEL, STEP
@@ -25,8 +27,11 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.parallel import task_seed
 from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS, FitWarning
 from dbnad_pymc.portfolio.handover import starting_trace, with_handover
-from dbnad_pymc.portfolio.keywords import build_model
+from dbnad_pymc.portfolio.keywords import Keywords, build_model
 from dbnad_pymc.validation import MIN_DAYS, listing
+
+if TYPE_CHECKING:
+    from dbnad_pymc.dbnad import DBNAD
 
 MODEL = "model"
 MODEL_NAMES = {"filter": "dbnad", "paper": "dbnad_paper"}
@@ -44,10 +49,10 @@ _KEPT = (
 
 @dataclass(frozen=True)
 class Window:
-    """All that a worker needs.
+    """One window, with all that a worker needs to run it.
 
-    The tables span the training days and then the test days. ``advice`` says which meaning of
-    "recommended" holds. ``start`` is what the window before handed over, or None for a cold start.
+    The tables span the training days and then the test days. ``start`` is what the window before
+    handed over, or None for a cold start.
     """
 
     number: int
@@ -55,11 +60,10 @@ class Window:
     returns: pd.DataFrame
     covariates: pd.DataFrame | None
     activeness_data: pd.DataFrame | None
-    model_options: dict[str, Any]
-    fit_options: dict[str, Any]
-    settings: dict[str, Any]
+    model_options: Keywords
+    fit_options: Keywords
+    settings: Keywords
     factors: pd.DataFrame | None = None
-    advice: int | None = None
     start: xr.Dataset | None = None
 
     @property
@@ -74,8 +78,8 @@ class Window:
 
     @property
     def assets(self) -> list[str]:
-        """Those of the fit. Each needs enough returns on the training days."""
-        return list(self.returns.columns[self.returns.iloc[: self.n_train].count() >= MIN_DAYS])
+        """The assets of the fit, whose prices moved on enough of the training days."""
+        return list(self.returns.columns[has_history(self.returns.iloc[: self.n_train])])
 
     @property
     def train(self) -> pd.DataFrame:
@@ -88,8 +92,8 @@ class Window:
     def seed(self, use: int) -> int:
         return task_seed(self.settings["random_seed"], self.number, use)
 
-    def model(self) -> Any:
-        """The model of the training days. No later row reaches it."""
+    def model(self) -> "DBNAD":
+        """Build the model of the training days. No later row reaches it."""
         options = {"check_data": False, **self.model_options}
         covariates, activeness = (
             None if table is None else table.iloc[: self.n_train]
@@ -97,16 +101,22 @@ class Window:
         )
         if self.factors is not None:
             options["factors"] = self.factors.iloc[: self.n_train]
-        if isinstance(order := options.get("order"), list | tuple):
-            absent = self.returns.columns.difference(self.assets)
-            options["order"] = [name for name in order if name not in absent]
-        return build_model(
-            self.train, covariates, self.advice, activeness_data=activeness, **options
-        )
+        absent = set(self.returns.columns.difference(self.assets))
+        if absent and options.get("order"):
+            options["order"] = [name for name in options["order"] if name not in absent]
+        for name in ("forbidden_edges", "required_edges"):
+            if absent and options.get(name):
+                options[name] = [edge for edge in options[name] if absent.isdisjoint(edge)]
+        return build_model(self.train, covariates, options | {"activeness_data": activeness})
+
+
+def has_history(returns: pd.DataFrame) -> pd.Series:
+    """Say for each asset whether its price moved on enough days for a fit."""
+    return returns.fillna(0).ne(0).sum() >= MIN_DAYS
 
 
 def run_window(window: Window) -> xr.Dataset:
-    """Each model's forecasts of the test days, the fit's parameter table and its verdict."""
+    """Give each model's forecasts of the test days, the fit's parameters and its verdict."""
     # Rounding depends on the number of BLAS threads, and DCC's optimiser magnifies it.
     with threadpool_limits(1):
         start = _start(window)
@@ -119,15 +129,15 @@ def run_window(window: Window) -> xr.Dataset:
     return with_handover(result, trace) if window.hands_over else result
 
 
-def _start(window: Window) -> Any:
-    """The trace of the window before, unless assets have come or gone since."""
+def _start(window: Window) -> "Trace | None":
+    """Give the trace of the window before, unless assets have come or gone since."""
     if window.start is None:
         return None
     trace = starting_trace(window.start)
     return trace if list(Spec.from_trace(trace).assets) == window.assets else None
 
 
-def _fit(window: Window, start: Any) -> Any:
+def _fit(window: Window, start: "Trace | None") -> Trace:
     options = {"cores": 1, "progressbar": False, **window.fit_options}
     if start is not None:
         options["start"] = start
@@ -136,9 +146,9 @@ def _fit(window: Window, start: Any) -> Any:
         return window.model().fit(random_seed=window.seed(0), **options)
 
 
-def _describe(trace: Any, window: Window) -> xr.Dataset:
+def _describe(trace: Trace, window: Window) -> xr.Dataset:
     methods = window.settings["methods"]
-    forecasts: dict[str, Any] = {
+    forecasts: dict[str, Mapping] = {
         MODEL_NAMES[method]: _model_forecast(trace, window, method) for method in methods
     }
     first, notes = forecasts[MODEL_NAMES[methods[0]]], []
@@ -169,13 +179,13 @@ def _describe(trace: Any, window: Window) -> xr.Dataset:
 
 
 def _with_all_assets(result: xr.Dataset, window: Window) -> xr.Dataset:
-    """An asset outside the fit has its returns, no weight, no edges and no forecast."""
+    """Add the assets outside the fit, with their returns but no weight, edges or forecast."""
     labels = {dim: list(window.returns.columns) for dim in (ASSET, OTHER_ASSET, PARENT, CHILD)}
     result = result.reindex(labels, fill_value={"weights": 0, "edge_probability": 0})
     return result.assign(returns=((TIME, ASSET), window.returns.to_numpy()[window.n_train :]))
 
 
-def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
+def _model_forecast(trace: Trace, window: Window, method: str) -> xr.Dataset:
     given = window.settings["forecast_options"]
     options = {name: given[name] for name in FORECAST_OPTIONS[method] if name in given}
     options |= {"long_only": window.settings["long_only"], "random_seed": window.seed(1)}
@@ -192,7 +202,7 @@ def _model_forecast(trace: Any, window: Window, method: str) -> xr.Dataset:
 def _try_baseline(
     name: str, window: Window, trading: np.ndarray
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    """A baseline's forecast and what went wrong with it. No failure of it costs the fit."""
+    """Give a baseline's forecast and what went wrong with it. No failure of it costs the fit."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         try:
@@ -206,25 +216,27 @@ def _try_baseline(
     return forecast, list(dict.fromkeys(trouble))
 
 
-def baseline_forecast(
-    name: str, window: Window, trading: np.ndarray | None = None
-) -> dict[str, np.ndarray]:
-    """A baseline's weights, scores and Gaussian tail risk on the test days.
+def baseline_forecast(name: str, window: Window, trading: np.ndarray) -> dict[str, np.ndarray]:
+    """Give a baseline's weights, scores and Gaussian tail risk on the test days.
 
-    ``trading`` says by (day, asset) which assets may be held. By default all may.
+    ``trading`` says by (day, asset) which assets may be held.
     """
-    train, test = window.train.to_numpy(), window.test.to_numpy()
     if name == EQUAL_WEIGHTS:
-        held = np.ones(test.shape) if trading is None else trading
-        return {"weights": held / held.sum(axis=1, keepdims=True)}
-    covariance = COVARIANCES[name](*_filled(window), window.settings["expanding"])
+        return {"weights": trading / trading.sum(axis=1, keepdims=True)}
+    covariance = _baseline_covariance(name, window, trading)
     weights = minimum_variance_weights(covariance, window.settings["long_only"])
-    deviation = np.sqrt(np.einsum("ti,tij,tj->t", weights, covariance, weights))[:, None]
-    quantile = stats.norm.isf(LEVELS)
-    scores = covariance_scores(one_day_returns(train[-1], test), covariance)
+    variance = np.einsum("ti,tij,tj->t", weights, np.nan_to_num(covariance), weights)
+    deviation, quantile = np.sqrt(variance)[:, None], stats.norm.isf(LEVELS)
+    scored = one_day_returns(window.train.to_numpy()[-1], window.test.to_numpy())
+    scored = np.where(trading, scored, np.nan)
+    unknown = np.isnan(np.diagonal(covariance, axis1=1, axis2=2))
+    # A score of fewer assets than the other models' would not compare with theirs.
+    partial = (unknown & ~np.isnan(scored)).any(axis=1)
+    scores = covariance_scores(np.where(unknown, np.nan, scored), covariance)
+    scores = {score: np.where(partial, np.nan, values) for score, values in scores.items()}
     return {
         "covariance": covariance,
-        "mean": np.zeros(test.shape),
+        "mean": np.zeros(trading.shape),
         "weights": weights,
         "value_at_risk": deviation * quantile,
         "expected_shortfall": deviation * stats.norm.pdf(quantile) / LEVELS,
@@ -233,20 +245,35 @@ def baseline_forecast(
     }
 
 
-def _filled(window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The training and test returns, with the price carried over each short gap."""
-    returns = window.returns[window.assets]
-    gaps = returns.isna()
-    if long := list(returns.columns[gaps.rolling(LONGEST_WAIT).sum().max() == LONGEST_WAIT]):
-        raise ValueError(f"it cannot take the long gap in {listing(long)}")
-    if gaps.any(axis=None):
+def _baseline_covariance(name: str, window: Window, trading: np.ndarray) -> np.ndarray:
+    """Forecast the assets that trade and have had no long gap, and give NaN for the others.
+
+    The price is carried over a short gap. Over a long one, that would make the asset seem safe.
+    """
+    assets, n_train = np.array(window.assets), window.n_train
+    returns = window.returns[window.assets].to_numpy()
+    filled, expanding = np.nan_to_num(returns), window.settings["expanding"]
+    known = (filled[: n_train + day] == 0 for day in range(len(trading)))
+    long_gap = np.ones((LONGEST_WAIT, 1))
+    broken = np.array([ndimage.binary_erosion(still, long_gap).any(axis=0) for still in known])
+    held = trading & ~broken
+    if (left_out := (trading & broken).any(axis=0)).any():
+        message = f"leaves out {listing(assets[left_out])} for a long gap, and has no log score"
+        warnings.warn(message, FitWarning, stacklevel=2)
+    if np.isnan(returns[:, held.any(axis=0)]).any():
         warnings.warn("takes a missing return as 0", FitWarning, stacklevel=2)
-    filled = returns.fillna(0).to_numpy()
-    return filled[: window.n_train], filled[window.n_train :]
+    covariance = np.full((*trading.shape, len(assets)), np.nan)
+    turns = 1 + np.flatnonzero(np.diff(held, axis=0).any(axis=1))
+    for first, end in pairwise([0, *turns, len(held)]):
+        chosen, split = np.flatnonzero(held[first]), n_train + first
+        train, test = filled[0 if expanding else first : split], filled[split : n_train + end]
+        forecast = COVARIANCES[name](train[:, chosen], test[:, chosen], expanding)
+        covariance[first:end, chosen[:, None], chosen] = forecast
+    return covariance
 
 
-def _stack_models(forecasts: dict[str, Any], test: pd.DataFrame) -> xr.Dataset:
-    """One Dataset along ``model``, with NaN for what a model does not forecast."""
+def _stack_models(forecasts: Mapping[str, Mapping], test: pd.DataFrame) -> xr.Dataset:
+    """Stack the forecasts along ``model``, with NaN for what a model does not forecast."""
     assets = list(test.columns)
     labels = {MODEL: list(forecasts), TIME: test.index.to_numpy(), LEVEL: list(LEVELS)}
     result = xr.Dataset(

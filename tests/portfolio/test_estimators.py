@@ -57,7 +57,7 @@ def fits(monkeypatch):
 
 
 def covariance(**options):
-    return dbn.DBNADCovariance(None, n_particles=2, random_state=0, **options)
+    return dbn.DBNADCovariance("paper", n_particles=2, random_state=0, **options)
 
 
 def test_the_covariance_is_the_filters_in_decimals():
@@ -143,7 +143,9 @@ def test_a_halted_stock_is_named_in_a_fit_and_in_later_days():
     fitted = covariance().fit(halted[:40]).partial_fit(halted[40:54])
     with pytest.warns(dbn.DataWarning, match="S2 is exactly 0 .* 20 of them in a row"):
         fitted.partial_fit(halted[54:55])
-    dbn.DBNADCovariance({"check_data": False}).fit(halted[:55]).partial_fit(halted[55:])
+    dbn.DBNADCovariance({"paper": True, "check_data": False}).fit(halted[:55]).partial_fit(
+        halted[55:]
+    )
 
 
 def test_calm_returns_get_no_advice_on_units_and_skipped_days_are_named():
@@ -176,3 +178,24 @@ def test_an_asset_that_is_listed_late_joins_the_first_fit_that_it_covers():
     np.testing.assert_allclose(
         fitted.partial_fit(X[55:]).covariance_, covariance().fit(X[30:]).covariance_
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "fit_options", "dependence"),
+    [
+        (None, None, "sparse"),
+        ({"mean": "constant"}, None, "sparse"),
+        ({"recursion": "log1p"}, None, "vine"),
+        (None, {"sampler": "paper"}, "vine"),
+    ],
+)
+def test_the_model_is_the_recommended_one_unless_an_option_needs_the_papers(
+    monkeypatch, options, fit_options, dependence
+):
+    def stop(model, **given):
+        assert not given.keys() & {"draws", "until"}
+        raise LookupError(model.spec.options.dependence)
+
+    monkeypatch.setattr(dbn.DBNAD, "fit", stop)
+    with pytest.raises(LookupError, match=dependence):
+        dbn.DBNADPrior(dbn.DBNADCovariance(options, fit_options)).fit(X)

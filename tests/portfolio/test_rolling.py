@@ -177,12 +177,30 @@ def test_a_dcc_fit_that_did_not_converge_is_reported(run, small_model, small_tra
     assert result.summary().notna().all(axis=None)
 
 
-def test_expanding_windows_of_the_recommended_model(run, small_data, replayed):
-    run(expanding=True, model_options="recommended", fit_options={})
+def test_by_default_the_recommended_model_runs_until_it_converges(run, small_data, replayed):
+    result = run(expanding=True, fit_options=None, cold_every=None)
+    assert replayed[1].fit_options == {} and result.settings["cold_every"] == 6
     model = replayed[1].model()
     expected = DBNAD.recommended(small_data.returns[:54], small_data.covariates)
     np.testing.assert_array_equal(model.spec.returns, expected.spec.returns)
     assert model.spec.options == expected.spec.options
+
+
+@pytest.mark.parametrize(
+    ("options", "dependence", "innovations"),
+    [
+        ("paper", "vine", "normal"),
+        ({"recommended": False}, "vine", "normal"),
+        ({"volatility": "egarch"}, "vine", "normal"),
+        ({"priors": {"dcc_a": 0.01}}, "vine", "normal"),
+        ("recommended", "sparse", "student_t"),
+        ({"mean": "constant"}, "sparse", "student_t"),
+    ],
+)
+def test_the_options_select_the_model(run, replayed, options, dependence, innovations):
+    run(model_options=options, fit_options=None)
+    found = replayed[0].model().spec.options
+    assert (found.dependence, found.innovations) == (dependence, innovations)
 
 
 @pytest.mark.parametrize(
@@ -196,6 +214,8 @@ def test_expanding_windows_of_the_recommended_model(run, small_data, replayed):
         ({"baselines": ["garch"]}, "ledoit_wolf"),
         ({"methods": ["map"]}, "'filter', 'paper'"),
         ({"model_options": "best"}, "recommended"),
+        ({"model_options": "recommended"}, "sampler='paper', and the recommended one with"),
+        ({"model_options": {"paper": True, "factors": 2}}, "recommended one with factors"),
         ({"model_options": {"inovations": "normal"}}, "innovations"),
         ({"model_options": {"volatility": "arch"}}, "egarch"),
         ({"fit_options": {"random_seed": 1}}, "cannot hold random_seed"),

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from dbnad_pymc.compat import group
+from dbnad_pymc.model import memory
 from dbnad_pymc.portfolio import schedule
 from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.portfolio.handover import SHORT_TRACE, handover, starting_trace, with_handover
@@ -31,7 +32,7 @@ def run(tmp_path, monkeypatch):
         monkeypatch.setattr(schedule, "run_window", fit)
         windows = [Window(number, 0, None, None, None, {}, {}, SETTINGS) for number in range(5)]
         finished, _ = schedule.run_windows(
-            windows, MANIFEST, Folder(tmp_path), cores=1, progressbar=False
+            windows, MANIFEST, Folder(tmp_path), 10**9, cores=1, scheduler=None, progressbar=False
         )
         return {number: each.attrs["ended_at"] for number, each in finished.items()}, sorted(ran)
 
@@ -60,3 +61,11 @@ def test_the_last_draws_are_handed_over_exactly():
     assert handed.sizes["draw"] < 120
     for name, values in group(trace, "posterior").items():
         np.testing.assert_array_equal(handed[name][:, -1], values[:, -1])
+
+
+def test_only_as_many_windows_run_at_once_as_fit_and_each_gets_its_share(monkeypatch):
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 7 * 10**9)
+    monkeypatch.setattr(schedule, "run_window", lambda window: memory._share())
+    windows = [Window(number, 0, None, None, None, {}, {}, {}) for number in range(5)]
+    finished, _ = schedule.run_windows(windows, MANIFEST, None, 3 * 10**9, 4, None, False)
+    assert finished == dict.fromkeys(range(5), 3.5e9)

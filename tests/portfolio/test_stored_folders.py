@@ -1,17 +1,17 @@
 """The call that began a stored folder resumes it."""
 
-import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-import pytensor
 import pytest
 import xarray as xr
 
-from dbnad_pymc import DataWarning, InputError, backtest, load_backtest
+from dbnad_pymc import InputError, backtest, load_backtest
 from dbnad_pymc.compat import group
+from dbnad_pymc.model.options import Options
 from dbnad_pymc.portfolio import schedule
 from dbnad_pymc.portfolio.folder import Folder
 from dbnad_pymc.portfolio.handover import starting_trace
@@ -54,24 +54,62 @@ def test_format_2_resumes_from_its_stored_draws(asked, tmp_path):
     assert "calibration_factor" in resumed.forecasts
 
 
-def test_a_folder_of_the_first_release_keeps_its_model_and_baselines(asked, tmp_path):
-    """first_recommended.json is the backtest.json that the first release wrote for this call."""
-    manifest = json.loads((Path(__file__).parent / "first_recommended.json").read_text())
-    store, window = Folder(tmp_path), xr.load_dataset(FORMAT_2 / "window-001.nc", engine="h5netcdf")
+def files_of(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.mark.parametrize("model_options", [None, "paper"])
+def test_a_folder_that_names_no_model_goes_on_with_the_papers(asked, tmp_path, model_options):
+    """format_2 was made with the paper's sampler, which would select that model by itself."""
+    manifest = Folder(FORMAT_2).read_manifest()
+    del manifest["settings"]["fit_options"]["sampler"]
+    store, window = Folder(tmp_path), xr.load_dataset(FORMAT_2 / "window-000.nc", engine="h5netcdf")
     store.claim(manifest)
-    store.write_window(1, window, manifest)
-    call = SETTINGS | {"fit_options": {"draws": 4, "tune": 2, "chains": 2}, "folder": tmp_path}
+    store.write_window(0, window, manifest)
+    before = files_of(tmp_path)
+    call = SETTINGS | {"fit_options": manifest["settings"]["fit_options"], "folder": tmp_path}
     with pytest.raises(InputError, match="differs in: model_options, model"):
-        backtest(RETURNS, model_options={"recommended": True, "mean": "constant"}, **call)
-    backtest(RETURNS, model_options="recommended", **call)
-    assert [each.number for each in asked] == [0, 2]
-    options = asked[-1].model().spec.options
-    assert (options.innovations, options.volatility, options.factors) == (
-        "student_t",
-        "garch",
-        None,
+        backtest(RETURNS, model_options="recommended", **call)
+    backtest(RETURNS, model_options=model_options, **call)
+    assert sorted(each.number for each in asked) == [1, 2]
+    assert asked[-1].model().spec.options == Options()
+    assert before.items() <= files_of(tmp_path).items()
+
+
+def test_a_folder_that_names_the_papers_model_is_not_taken_for_the_default(asked, tmp_path):
+    call = SETTINGS | {"fit_options": None, "folder": tmp_path}
+    backtest(RETURNS, model_options="paper", **call)
+    with pytest.raises(InputError, match="differs in: model_options, model"):
+        backtest(RETURNS, **call)
+
+
+@pytest.mark.parametrize("model_options", ["recommended", None])
+def test_a_released_folder_of_the_sparse_model_resumes(tmp_path, python_backend, model_options):
+    stored = Path(__file__).parents[1] / "released" / "sparse" / "backtest"
+    returns = pd.read_csv(stored.parent / "returns.csv", index_col=0, parse_dates=True)
+    folder, whole = shutil.copytree(stored, tmp_path / "copy"), load_backtest(stored)
+    assert not whole.failures
+    if model_options:
+        (folder / "window-001.nc").unlink()
+    before = files_of(folder)
+    resumed = backtest(
+        returns.iloc[:, :4],
+        window=100,
+        refit_every=10,
+        model_options=model_options,
+        fit_options={"draws": 5, "tune": 10, "chains": 2},
+        forecast_options={"n_particles": 10},
+        random_seed=1,
+        cores=1,
+        folder=folder,
+        progressbar=False,
     )
-    assert json.loads((tmp_path / "backtest.json").read_text()) == manifest
+    assert not resumed.failures and before.items() <= files_of(folder).items()
+    baselines = (each.forecasts["weights"].drop_sel(model="dbnad") for each in (resumed, whole))
+    xr.testing.assert_allclose(*baselines, atol=1e-3)
+    # Five draws of another stream give nearly the same forecast.
+    np.testing.assert_allclose(resumed.log_score, whole.log_score, atol=0.5)
+    xr.testing.assert_identical(load_backtest(folder).forecasts, resumed.forecasts)
 
 
 @pytest.mark.parametrize(("frequency", "periods"), [("B", 252), ("D", 365), ("W", 52)])
@@ -119,42 +157,41 @@ def test_a_second_run_in_a_folder_is_refused_while_the_first_lasts(asked, tmp_pa
 
 def test_each_window_gets_its_own_days_of_the_factors(asked, tmp_path):
     index = RETURNS.mean(axis=1).rename("index") + RETURNS.iloc[::-1, 0].to_numpy()
-    backtest(RETURNS, factors=index[::-1], folder=tmp_path, **SETTINGS)
+    call = SETTINGS | {"fit_options": None, "cold_every": 1, "folder": tmp_path}
+    backtest(RETURNS, factors=index[::-1], **call)
     pd.testing.assert_frame_equal(
         asked[1].model().spec.factors, index[5:45].to_frame(), check_names=False, check_freq=False
     )
-    backtest(RETURNS, model_options={"factors": index}, folder=tmp_path, **SETTINGS)
+    backtest(RETURNS, model_options={"factors": index}, **call)
     assert len(asked) == 3
     with pytest.raises(InputError, match="differs in: data"):
-        backtest(RETURNS, factors=2 * index, folder=tmp_path, **SETTINGS)
+        backtest(RETURNS, factors=2 * index, **call)
 
 
-def test_a_folder_of_the_pairwise_model_goes_on_with_that_model(tmp_path):
-    """Its second window is fitted again, from the stored draws and tuning of the first."""
-    stored = Path(__file__).parent / "pairwise"
-    folder, whole = shutil.copytree(stored, tmp_path / "copy"), load_backtest(stored)
+@pytest.mark.parametrize("model_options", ["recommended", "paper", None])
+def test_a_folder_of_a_retired_model_is_read_and_left_as_it_is(asked, tmp_path, model_options):
+    folder = shutil.copytree(Path(__file__).parent / "pairwise", tmp_path / "copy")
+    stored = load_backtest(folder)
+    assert stored.summary().loc["dbnad"].notna().all() and "dcc_a" in stored.parameters.values
     (folder / "window-001.nc").unlink()
-    tables = ("returns.csv", "covariates.csv")
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        resumed = backtest(
-            *(pd.read_csv(stored / name, index_col=0, parse_dates=True) for name in tables),
+    before, tables = files_of(folder), ("returns.csv", "covariates.csv")
+    with pytest.raises(InputError, match=r"differs in: .*model .*load_backtest reads it"):
+        backtest(
+            *(pd.read_csv(folder / name, index_col=0, parse_dates=True) for name in tables),
             **SETTINGS | {"fit_options": {"draws": 4, "tune": 4, "chains": 2}},
-            model_options="recommended",
+            model_options=model_options,
             cold_every=2,
             folder=folder,
         )
-    assert not resumed.failures and resumed.windows["warm"].tolist() == [False, True]
-    xr.testing.assert_identical(*(each.forecasts.isel(time=slice(5)) for each in (resumed, whole)))
-    assert resumed.forecasts["log_score"].notnull().all()
-    windows = (each / "window-001.nc" for each in (folder, stored))
-    new, old = (xr.load_dataset(each, engine="h5netcdf") for each in windows)
-    assert new.attrs["began_at"] == old.attrs["began_at"]
-    assert new["parameter"].equals(old["parameter"]) and "dcc_a" in new["parameter"]
-    assert (folder / "backtest.json").read_text() == (stored / "backtest.json").read_text()
+    assert not asked and files_of(folder) == before
 
 
-def test_the_papers_sampler_on_the_recommended_model_warns_once(asked, tmp_path):
-    with pytest.warns(DataWarning, match="fits another posterior") as caught:
-        backtest(RETURNS, model_options="recommended", folder=tmp_path, **SETTINGS)
-    assert sum(each.category is DataWarning for each in caught) == 1
-    assert asked[-1].model().spec.options.volatility == "garch"
+def test_a_manifest_of_the_first_recommended_model_is_left_as_it_is(asked, tmp_path):
+    shutil.copy(Path(__file__).parent / "first_recommended.json", tmp_path / "backtest.json")
+    store, window = Folder(tmp_path), xr.load_dataset(FORMAT_2 / "window-001.nc", engine="h5netcdf")
+    store.write_window(1, window, store.read_manifest())
+    before = files_of(tmp_path)
+    call = SETTINGS | {"fit_options": {"draws": 4, "tune": 2, "chains": 2}, "folder": tmp_path}
+    with pytest.raises(InputError, match=r"differs in: model \("):
+        backtest(RETURNS, model_options="recommended", **call)
+    assert files_of(tmp_path) == before
