@@ -30,7 +30,7 @@ docs: $(VENV)/.has-docs
 
 # Builds the wheel, installs it outside the checkout and runs an analysis with it.
 wheel:
-	.ci/run wheel
+	PYTHON=$(PYTHON) .ci/wheel
 
 clean:
 	rm -rf $(VENV) build dist demo-results .hypothesis .mypy_cache .pytest_cache .ruff_cache
@@ -41,8 +41,8 @@ $(VENV)/.created:
 	-$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 	@touch $@
 
-# The project with one of its extras, and any further packages named in WITH.
+# This installs the project with one of its extras.
 $(VENV)/.has-%: pyproject.toml $(VENV)/.created
 	@echo "Installing the project and its '$*' extra into $(VENV)"
-	@$(call install,--editable '.[$*]' $(WITH))
+	@$(call install,--editable '.[$*]')
 	@touch $@

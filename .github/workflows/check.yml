@@ -17,7 +17,7 @@ jobs:
   make:
     name: ${{ matrix.name }}
     runs-on: ubuntu-latest
-    timeout-minutes: 90
+    timeout-minutes: 45
     strategy:
       fail-fast: false
       matrix:
@@ -28,8 +28,6 @@ jobs:
           - { name: Tests under PyMC 6, python: "3.12", targets: test }
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0 # The wheel's check also installs from git.
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}

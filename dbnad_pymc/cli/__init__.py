@@ -42,6 +42,9 @@ def _overview(
     """
 
 
+# These arguments name a file that a command both reads and writes.
+_REWRITTEN = {"fit": ["checkpoint"], "update": ["stored_fit"]}
+
 for _command in (
     demo,
     commands.fit,
@@ -55,7 +58,8 @@ for _command in (
     commands.simulate,
     commands.report,
 ):
-    app.command()(with_plain_messages(with_flag_groups(_command)))
+    _written = _REWRITTEN.get(_command.__name__, [])
+    app.command()(with_plain_messages(with_flag_groups(_command, *_written)))
 app.command("compile")(with_plain_messages(compile_kernels))
 
 

@@ -32,15 +32,14 @@ def check(
     from matplotlib.figure import Figure
 
     from dbnad_pymc.checking.fit import examine
-    from dbnad_pymc.cli.outputs import check_output, make_folder, write_csv
+    from dbnad_pymc.cli.outputs import make_folder, write_csv
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.plots.checks import draw_checks
     from dbnad_pymc.storage.atomic import atomic_path
 
     trace = dbn.load(stored_fit)
     spec = Spec.from_trace(trace)
-    names = ("checks.csv", "residuals.csv", "checks.png") if out else ()
-    paths = [check_output(make_folder(out) / name, stored_fit) for name in names if out]
+    out = out and make_folder(out, "checks.csv", "residuals.csv", "checks.png")
     table, scores, _ = examined = examine(trace, level)
     if not (verdict := dbn.diagnose(trace)).converged:
         say(f"Warning: {verdict.headline}", error=True)
@@ -56,10 +55,10 @@ def check(
         if pair or least:
             raise
         say(f"\n{error}")
-    if paths:
-        write_csv(table, paths[0])
-        write_csv(pd.DataFrame(scores, spec.index, list(spec.assets)), paths[1])
+    if out:
+        write_csv(table, out / "checks.csv")
+        write_csv(pd.DataFrame(scores, spec.index, list(spec.assets)), out / "residuals.csv")
         draw_checks(spec, examined, figure := Figure())
-        with atomic_path(paths[2]) as partial:
+        with atomic_path(out / "checks.png") as partial:
             figure.savefig(partial, format="png", dpi=150)
         say(f"\nWrote {out}.")

@@ -1,9 +1,10 @@
 """The commands: each reads its input, calls the library and writes the result."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.models import OptionInfo
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli import flags
@@ -20,11 +21,14 @@ from dbnad_pymc.cli.inputs import (
 from dbnad_pymc.cli.messages import INCOMPLETE, say, warn_unless_converged
 from dbnad_pymc.cli.network import Groups, read_groups
 from dbnad_pymc.cli.rescue import rescue
-from dbnad_pymc.cli.weights import Weights, read_weights, weight_files
+from dbnad_pymc.cli.weights import Weights, read_weights
 from dbnad_pymc.errors import InputError
 
+if TYPE_CHECKING:
+    from dbnad_pymc.compat import Trace
 
-def _files(text: str) -> Any:
+
+def _files(text: str) -> OptionInfo:
     return typer.Option(help=text, metavar="FILE", show_default=False)
 
 
@@ -50,24 +54,25 @@ def fit(
         str | None, typer.Option(help="Run the chains on a Dask cluster.", metavar="ADDRESS")
     ] = None,
 ) -> None:
-    """Fit the model to prices, and store the trace.
+    """Fit the recommended model to prices until it converges, and store the trace.
 
     Example: dbnad fit prices.csv --covariates vix.csv --start 2021-03-05 --out fit.nc
     """
     from dbnad_pymc.cli.outputs import check_output
+    from dbnad_pymc.portfolio.keywords import build_model, with_model_named
 
-    out = check_output(out, *files, *covariates or (), *activeness_data or (), checkpoint)
+    out = check_output(out, checkpoint)
     start = dbn.load(start_from) if start_from else None
     returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
-    keywords = model_keywords(model, data, returns.index)
-    build = dbn.DBNAD.recommended if keywords.pop("recommended", False) else dbn.DBNAD
-    built = build(returns, series, activeness_data=drivers, **keywords)
+    keywords = with_model_named(model_keywords(model, data, returns.index), sampling)
+    built = build_model(returns, series, keywords | {"activeness_data": drivers})
     say(account)
-    fit_and_store(built, out, checkpoint=checkpoint, start=start, scheduler=scheduler, **sampling)
+    where = {"checkpoint": checkpoint, "start": start, "scheduler": scheduler}
+    fit_and_store(built, out, {**sampling, **where})
     say(f"\nWrote {out}. Next: dbnad report {out}")
 
 
-def fit_and_store(model: Any, out: Path, **options: Any) -> Any:
+def fit_and_store(model: "dbn.DBNAD", out: Path, options: flags.Values) -> "Trace":
     """Sample, store the trace, and print its table and verdict. Any error keeps the draws."""
     from dbnad_pymc.analysis.parameters import summary_text
     from dbnad_pymc.validation import label
@@ -115,10 +120,10 @@ def forecast(
     from dbnad_pymc.cli import outputs
 
     trace = dbn.load(stored_fit)
-    read = (covariates, new_returns, new_covariates, new_activeness_data, [new_factors])
     if out.suffix in (".nc", ".csv"):
-        outputs.check_output(out, stored_fit, *(file for files in read for file in files or ()))
-        outputs.check_output(out, *weight_files(options.get("weights")))
+        out = outputs.check_output(out)
+    elif out.expanduser().exists():
+        outputs.make_folder(out, *outputs.FORECAST_FILES)
     keywords = _forecast_keywords(dict(options), data, covariates)
     if new_returns:
         *tables, account = read_tables(data, new_returns, new_covariates, new_activeness_data)
@@ -143,10 +148,12 @@ def forecast(
         outputs.write_forecast(result, outputs.make_folder(out))
     risk = outputs.risk_table(result.sel(step=sorted({1, result.sizes["step"]})))
     say(f"The portfolio's losses in percent, by days after {result.attrs['origin']}:")
-    say(f"{_shown(risk)}\n\nWrote {out}.")
+    say(f"{risk.to_string(float_format='{:.3f}'.format)}\n\nWrote {out}.")
 
 
-def _forecast_keywords(keywords: dict, data: flags.Data, files: list[Path] | None) -> dict:
+def _forecast_keywords(
+    keywords: flags.Values, data: flags.Data, files: list[Path] | None
+) -> flags.Values:
     if files and "scenario" in keywords:
         raise InputError("Give a scenario with --covariates or with --scenario, not both.")
     if files:
@@ -174,15 +181,15 @@ def backtest(
 ) -> None:
     """Refit on a moving window, and score the forecasts against baselines.
 
-    A rerun resumes from the finished windows. Example: dbnad backtest prices.csv --recommended
+    A rerun resumes from the finished windows. Example: dbnad backtest prices.csv
     """
-    from dbnad_pymc.cli.outputs import make_folder, write_backtest
+    from dbnad_pymc.cli.outputs import BACKTEST_FILES, make_folder, write_backtest
 
     returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
     run = pick(sampling, "cores", "random_seed", "progressbar")
     prediction = pick(options, "n_draws", "n_particles", "n_paths", "initial_correlation")
     lists = {key: names(value) for key, value in pick(options, "methods", "baselines").items()}
-    out = make_folder(out)
+    out = make_folder(out, *BACKTEST_FILES)
     say(account)
     result = dbn.backtest(
         returns,
@@ -237,12 +244,8 @@ def report(
     is_folder = source.expanduser().is_dir()
     result = dbn.load_backtest(source) if is_folder else dbn.load(source)
     beside = source / "report.html" if is_folder else source.with_suffix(".html")
-    out = check_output(out or beside, source, groups, *weight_files(weights))
+    out = check_output(out or beside)
     page = dbn.write_report(
         result, out, title=title, groups=read_groups(groups), weights=read_weights(weights)
     )
     say(f"Wrote {page}. Open it in a browser.")
-
-
-def _shown(table: Any) -> str:
-    return table.to_string(float_format="{:.3f}".format)

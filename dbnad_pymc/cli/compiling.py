@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.messages import say
@@ -25,14 +24,10 @@ def compile_kernels() -> None:
 
     folder = _writable(cache_folder())
     say(f"Compiling into {folder}. This takes some minutes, unless it has been done before.")
-    jobs: dict[str, Callable[[], Any]] = {
+    jobs: dict[str, Callable[[], None]] = {
         "Simulation and evaluation": _simulate,
         "The paper's model and sampler": partial(_analyse, dbn.DBNAD, sampler="paper"),
-        "The default sampler": partial(_analyse, dbn.DBNAD),
-        "Soft selection": partial(_analyse, partial(dbn.DBNAD, selection="soft")),
-        "The pairwise model": partial(
-            _analyse, partial(dbn.DBNAD.recommended, long_run="pairwise")
-        ),
+        "Its default sampler": partial(_analyse, dbn.DBNAD),
         "The recommended model": partial(_analyse, partial(dbn.DBNAD.recommended, factors=1)),
         "Its GARCH variances": partial(
             _analyse, partial(dbn.DBNAD.recommended, factors=1, volatility="garch")
@@ -52,7 +47,7 @@ def compile_kernels() -> None:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """The cache's advice to run this command is of no use within it."""
+    """Drop the cache's advice to run this command, which is of no use within it."""
     return "dbnad compile" not in record.getMessage()
 
 
@@ -79,7 +74,7 @@ def _simulate() -> None:
     pm.draw(model["initial_network"], mode="FAST_COMPILE", random_seed=0)
 
 
-def _analyse(build: Callable[..., Any], sampler: str = "default") -> None:
+def _analyse(build: Callable[..., "dbn.DBNAD"], sampler: str = "default") -> None:
     """Fit a few draws to simulated returns, read the fit and forecast from it."""
     data = dbn.simulate(ASSETS, DAYS + NEW_DAYS, random_seed=0)
     model = build(data.returns[:DAYS], data.covariates[:DAYS])

@@ -1,7 +1,7 @@
 """``dbnad demo``: a whole analysis of real prices, from data that ship in skfolio."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,8 +11,11 @@ from dbnad_pymc.cli.commands import fit_and_store
 from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 DAYS, LAST_DAY = 250, "2020-12-31"
-SAMPLING = {"until": "converged", "time_budget": 600.0, "random_seed": 1}
+SAMPLING = {"time_budget": 600.0, "random_seed": 1}
 SECTORS = {
     "Technology": "AAPL AMD MSFT",
     "Financials": "BAC JPM",
@@ -40,10 +43,8 @@ def demo(
     write_csv(prices, out / "prices.csv")
     say("Data: S&P 500 stocks from the skfolio package.")
     model = dbn.DBNAD.recommended(dbn.read_returns(out / "prices.csv"))
-    options: dict[str, Any] = {**SAMPLING, **sampling}
-    if "until" not in sampling and sampling.keys() & {"draws", "chains"}:
-        del options["until"]  # The user chose the size of the run.
-    trace = fit_and_store(model, out / "fit.nc", **options)
+    options: flags.Values = {**SAMPLING, **sampling}
+    trace = fit_and_store(model, out / "fit.nc", options)
 
     say("\nForecasting 20 days and drawing the report.")
     write_csv(dbn.summary(trace), out / "summary.csv")
@@ -57,7 +58,7 @@ def demo(
     say(f"Wrote {out}. Open {page} in a browser.")
 
 
-def _demo_prices() -> Any:
+def _demo_prices() -> "pd.DataFrame":
     try:
         from skfolio.datasets import load_sp500_dataset
     except ImportError as error:

@@ -4,31 +4,37 @@ A command that takes one of these groups gets a flag for each field, and receive
 those that were set, so every default is the library's own.
 """
 
-from typing import Annotated, Any, TypedDict
+from functools import partial
+from typing import Annotated, Any, TypeAlias, TypedDict
 
 import typer
+from typer.models import OptionInfo
 
-from dbnad_pymc.model.options import CHOICES, Options
+from dbnad_pymc.model.options import CHOICES
 
-
-def _panel(title: str) -> Any:
-    def flag(text: str, *names: str, metavar: str | None = None) -> Any:
-        return typer.Option(
-            *names, help=text, metavar=metavar, rich_help_panel=title, show_default=False
-        )
-
-    return flag
+#: The values of flags or of a TOML table by name, each with the type that its group declares.
+Values: TypeAlias = dict[str, Any]
 
 
-_data, _file, _model = _panel("Data"), _panel("If a file is ambiguous"), _panel("Model")
-_fit, _forecast, _test = _panel("Sampling"), _panel("Forecast"), _panel("Backtest")
-_size, _twin = _panel("Simulation"), _panel("The same for files of covariates")
+def _flag(panel: str, text: str, *names: str, metavar: str | None = None) -> OptionInfo:
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
 
 
-def _choice(name: str, text: str) -> Any:
-    default = getattr(Options(), name)
-    others = ", ".join(str(choice) for choice in CHOICES[name] if choice != default)
-    return _model(f"{text}: {default} (default), {others}.", metavar="NAME")
+_data = partial(_flag, "Data")
+_file = partial(_flag, "If a file is ambiguous")
+_twin = partial(_flag, "The same for files of covariates")
+_model = partial(_flag, "Model")
+_paper = partial(_flag, "The paper's model, which each of these selects")
+_fit = partial(_flag, "Sampling")
+_forecast = partial(_flag, "Forecast")
+_test = partial(_flag, "Backtest")
+_size = partial(_flag, "Simulation")
+
+
+def _choice(name: str, text: str, flag: partial[OptionInfo] = _model) -> OptionInfo:
+    return flag(f"{text}: {', '.join(CHOICES[name])}.", metavar="NAME")
 
 
 class Data(TypedDict, total=False):
@@ -73,36 +79,34 @@ class Data(TypedDict, total=False):
 
 
 class Variant(TypedDict, total=False):
-    recursion: Annotated[str, _choice("recursion", "The rates of change")]
     innovations: Annotated[str, _choice("innovations", "The shocks")]
     volatility: Annotated[str, _choice("volatility", "The variances")]
-    selection: Annotated[str, _model("Which edges change: ranked or soft.")]
     mean: Annotated[str, _choice("mean", "The mean return")]
-    correlation: Annotated[str, _choice("correlation", "The partial correlations")]
     factors: Annotated[
         str,
         _model(
-            "Latent factors: a number, auto, market or none (default). Or a file of observed ones.",
+            "Latent factors: a number, auto, market or none. Or a file of observed ones.",
             metavar="N|NAME|FILE",
         ),
     ]
     network: Annotated[str, _choice("network", "Whether edges change")]
     activeness: Annotated[str, _choice("activeness", "What drives activeness")]
-
     dependence: Annotated[str, _choice("dependence", "The form of the network")]
+    selection: Annotated[str, _model("Which edges change: ranked or soft.", metavar="NAME")]
     order: Annotated[list[str], _model("The sparse model's order of assets.", metavar="A,B,...")]
-    correlation_lags: Annotated[int, _model("The days behind the DCC's sample correlation.")]
-    reference_asset: Annotated[str, _model("Its activeness is fixed at 0.5. Default: the last.")]
     forbidden_edges: Annotated[list[str], _model("Never present. Repeatable.", metavar="FROM,TO")]
     required_edges: Annotated[list[str], _model("Always present. Repeatable.", metavar="FROM,TO")]
     max_parents: Annotated[int, _model("The most parents of an asset.")]
+    recursion: Annotated[str, _choice("recursion", "The rates of change", _paper)]
+    correlation: Annotated[str, _choice("correlation", "The partial correlations", _paper)]
+    correlation_lags: Annotated[int, _paper("The days behind the DCC's sample correlation.")]
+    reference_asset: Annotated[str, _paper("Its activeness is fixed at 0.5. Default: the last.")]
 
 
 class Model(Variant, total=False):
-    recommended: Annotated[
-        bool, _model("Start from the variant that we recommend.", "--recommended")
-    ]
-    paper_priors: Annotated[bool, _model("Start from the paper's flat priors.", "--paper-priors")]
+    recommended: Annotated[bool, _model("The recommended model (default).", "--recommended")]
+    paper: Annotated[bool, _paper("The paper's model in place of the recommended one.", "--paper")]
+    paper_priors: Annotated[bool, _paper("Start from the paper's flat priors.", "--paper-priors")]
     check_data: Annotated[bool, _model("Refuse returns that look like prices or decimals (on).")]
 
 
@@ -111,7 +115,7 @@ class Seed(TypedDict, total=False):
 
 
 class Sampling(Seed, total=False):
-    draws: Annotated[int, _fit("The draws to keep in each chain.")]
+    draws: Annotated[int, _fit("The draws a chain. Default: until converged, or 1,000 (paper).")]
     until: Annotated[str, _fit("Draw on until the fit is converged or strict.", metavar="NAME")]
     tune: Annotated[int, _fit("The sweeps of tuning before them.")]
     chains: Annotated[int, _fit("The number of chains.")]
@@ -172,7 +176,7 @@ class Simulation(Seed, total=False):
 
 
 # The table of a --config file from which each group reads.
-TABLES: dict[Any, str] = {
+TABLES: dict[type, str] = {
     Data: "data",
     Variant: "model",
     Model: "model",
@@ -182,4 +186,4 @@ TABLES: dict[Any, str] = {
     Simulation: "simulate",
 }
 # Tables of a --config file that have no flags, and the group that takes each along.
-FREE_TABLES: dict[str, Any] = {"priors": Model, "parameters": Simulation}
+FREE_TABLES: dict[str, type] = {"priors": Model, "parameters": Simulation}

@@ -5,8 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
 
 import typer
 
@@ -26,7 +25,7 @@ def say(text: str, *, error: bool = False) -> None:
     print(text, file=stream, flush=True)
 
 
-def warn_unless_converged(attrs: Mapping[Any, Any]) -> None:
+def warn_unless_converged(attrs: Mapping[Hashable, object]) -> None:
     """Pass on the verdict that a result's attributes hold, unless it is good."""
     if attrs["convergence"] != "converged":
         say(f"Warning: {attrs['verdict']}", error=True)
@@ -36,7 +35,7 @@ def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
     """Wrap a command so that whatever goes wrong ends in a message and an exit code."""
 
     @functools.wraps(command)
-    def run(**arguments: Any) -> None:
+    def run(**arguments: object) -> None:
         try:
             with warnings.catch_warnings():
                 _route_warnings()
@@ -56,7 +55,7 @@ def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _route_warnings() -> None:
-    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+    def show(message: Warning | str, *details: object, **more: object) -> None:
         text = str(message).replace(" print(diagnose(trace)) says what to do.", "")
         say(f"Warning: {text}", error=True)
 

@@ -2,15 +2,18 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.inputs import assignments
 from dbnad_pymc.cli.messages import say, warn_unless_converged
-from dbnad_pymc.cli.weights import Weights, csv_rows, read_weights, weight_files
+from dbnad_pymc.cli.weights import Weights, csv_rows, read_weights
 from dbnad_pymc.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Fit = Annotated[Path, typer.Argument(help="A file from dbnad fit.", metavar="FIT")]
 Day = Annotated[str | None, typer.Option(help="A date or a position. Default: the last day.")]
@@ -36,7 +39,7 @@ def network(
     from dbnad_pymc.analysis.findings import find
     from dbnad_pymc.analysis.labels import portfolio_weights
     from dbnad_pymc.analysis.reliability import convergence_attrs
-    from dbnad_pymc.cli.outputs import NETWORK_FILES, check_output, make_folder, write_network
+    from dbnad_pymc.cli.outputs import NETWORK_FILES, make_folder, write_network
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.report.evidence import evidence_sentences
 
@@ -46,9 +49,7 @@ def network(
     holdings = read_weights(weights)
     portfolio_weights(holdings, spec.assets)
     findings = find(trace, read_groups(groups), probability)
-    out = make_folder(out)
-    for name in NETWORK_FILES:
-        check_output(out / name, stored_fit, groups, *weight_files(weights))
+    out = make_folder(out, *NETWORK_FILES)
     write_network(trace, findings, out, date, holdings)
     warn_unless_converged(convergence_attrs(trace))
     evidence = evidence_sentences(trace, not findings.changes.empty)
@@ -71,7 +72,7 @@ def stress(
     """
     from dbnad_pymc.cli.outputs import check_output, note_verdict, write_csv
 
-    out = out and check_output(out, stored_fit, *weight_files(weights))
+    out = out and check_output(out)
     given, holdings = assignments("A shock", shocks), read_weights(weights)
     trace = dbn.load(stored_fit)
     table = dbn.stress(trace, given, _day(day), weights=holdings, probability=probability)
@@ -89,8 +90,8 @@ def stress(
         say(f"Wrote {out}.")
 
 
-def read_groups(path: Path | None) -> Any:
-    """Each asset's group, from the first two columns of a CSV file. A heading does no harm."""
+def read_groups(path: Path | None) -> "pd.Series | None":
+    """Read each asset's group, from the first two columns of a CSV file. A heading does no harm."""
     if path is None:
         return None
     import pandas as pd
@@ -102,5 +103,5 @@ def read_groups(path: Path | None) -> Any:
     return pd.Series(labels, assets)
 
 
-def _day(text: str | None) -> Any:
+def _day(text: str | None) -> int | str | None:
     return int(text) if text and re.fullmatch(r"-?\d+", text) else text

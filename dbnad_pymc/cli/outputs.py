@@ -1,15 +1,30 @@
 """Where commands write, and the files that they write."""
 
+from __future__ import annotations
+
 import json
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
 from dbnad_pymc.storage.netcdf import write_netcdf
 from dbnad_pymc.storage.spreadsheet import write_csv
 
+if TYPE_CHECKING:
+    from dbnad_pymc.analysis.findings import Findings
+    from dbnad_pymc.compat import Trace
+    from dbnad_pymc.model.simulation import Simulation
+    from dbnad_pymc.portfolio import Backtest
+
 _RISKS = ["value_at_risk", "expected_shortfall"]
+_SCORES = ("summary", "strategies", "wealth", "coverage", "variance_ratios", "differences")
+BACKTEST_FILES = tuple(f"{name}.csv" for name in (*_SCORES, "windows", "parameters"))
+FORECAST_FILES = ("forecast.nc", "covariance.csv", "assets.csv", "edges.csv", "risk.csv")
 NETWORK_FILES = (
     *("edges.csv", "changes.csv", "factors.csv", "assets.csv"),
     *("systemic_risk.csv", "connectedness.csv"),
@@ -26,8 +41,8 @@ def check_output(out: Path, *others: Path | None) -> Path:
     return out
 
 
-def make_folder(folder: Path) -> Path:
-    """A folder that exists and can be written to."""
+def make_folder(folder: Path, *files: str) -> Path:
+    """Make a folder, and check before any work that these files can be written in it."""
     folder = folder.expanduser()
     if folder.is_file() or (folder.suffix in (".csv", ".nc", ".html") and not folder.is_dir()):
         raise InputError(f"--out must name a folder, and {folder} names a file.")
@@ -35,30 +50,31 @@ def make_folder(folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-    check_writable(folder / "results")
+    for name in files or ["results"]:
+        check_writable(folder / name)
     return folder
 
 
-def note_verdict(attrs: Any, beside: Path) -> None:
+def note_verdict(attrs: Mapping[Hashable, object], beside: Path) -> None:
     """Keep the verdict in a text file beside a result for as long as its fit has not converged."""
     note = beside.with_name(f"{beside.stem}.warning.txt")
     if attrs["convergence"] == "converged":
-        note.unlink(missing_ok=True)
+        check_writable(note).unlink(missing_ok=True)
         return
     with atomic_path(note) as temporary:
         Path(temporary).write_text(f"{attrs['verdict']}\n", encoding="utf-8")
 
 
-def covariance_table(forecast: Any) -> Any:
+def covariance_table(forecast: xr.Dataset) -> pd.DataFrame:
     return forecast[["covariance", "covariance_lower", "covariance_upper"]].to_dataframe()
 
 
-def risk_table(forecast: Any) -> Any:
+def risk_table(forecast: xr.Dataset) -> pd.DataFrame:
     return forecast[_RISKS + [f"cumulative_{name}" for name in _RISKS]].to_dataframe()
 
 
-def write_forecast(forecast: Any, folder: Path) -> None:
-    """All of a forecast as netCDF, and its main parts as CSV."""
+def write_forecast(forecast: xr.Dataset, folder: Path) -> None:
+    """Write all of a forecast as netCDF, and its main parts as CSV."""
     by_asset = ["mean", "volatility", "volatility_lower", "volatility_upper", "weights"]
     write_netcdf(forecast, folder / "forecast.nc")
     write_csv(covariance_table(forecast), folder / "covariance.csv")
@@ -74,9 +90,13 @@ def write_forecast(forecast: Any, folder: Path) -> None:
 
 
 def write_network(
-    trace: Any, findings: Any, folder: Path, day: Any = None, weights: Any = None
+    trace: Trace,
+    findings: Findings,
+    folder: Path,
+    day: Hashable = None,
+    weights: Mapping[str, float] | pd.Series | None = None,
 ) -> None:
-    """A fit's network as tables, a graph and pictures. `findings` is the result of `find`."""
+    """Write a fit's network as tables, a graph and pictures."""
     from matplotlib.figure import Figure
 
     from dbnad_pymc import analysis, plots
@@ -106,16 +126,16 @@ def write_network(
             axes.figure.savefig(temporary, format="png", dpi=150)
 
 
-def write_backtest(result: Any, folder: Path) -> None:
-    """The tables of a backtest as CSV."""
-    for name in ("summary", "strategies", "wealth", "coverage", "variance_ratios", "differences"):
+def write_backtest(result: Backtest, folder: Path) -> None:
+    """Write the tables of a backtest as CSV."""
+    for name in _SCORES:
         write_csv(getattr(result, name)(), folder / f"{name}.csv")
     write_csv(result.windows, folder / "windows.csv")
     write_csv(result.parameters, folder / "parameters.csv", index=False)
 
 
-def write_simulation(simulation: Any, folder: Path) -> None:
-    """The simulated data as CSV, and the truth behind them."""
+def write_simulation(simulation: Simulation, folder: Path) -> None:
+    """Write the simulated data as CSV, and the truth behind them."""
     write_csv(simulation.returns.rename_axis("date"), folder / "returns.csv")
     write_csv(simulation.covariates.rename_axis("date"), folder / "covariates.csv")
     write_netcdf(simulation.network, folder / "network.nc")

@@ -5,13 +5,16 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.messages import say
 
+if TYPE_CHECKING:
+    from dbnad_pymc.compat import Trace
 
-def rescue(trace: Any, path: Path, subject: str) -> None:
+
+def rescue(trace: "Trace", path: Path, subject: str) -> None:
     """Store a trace at ``path``, or on another disk if that fails, and say where it is.
 
     No error comes of it, which would hide the one that stopped the command.

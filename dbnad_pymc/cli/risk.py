@@ -8,7 +8,7 @@ import typer
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.messages import say, warn_unless_converged
 from dbnad_pymc.cli.network import Fit
-from dbnad_pymc.cli.weights import Weights, read_weights, weight_files
+from dbnad_pymc.cli.weights import Weights, read_weights
 from dbnad_pymc.errors import InputError
 
 
@@ -27,7 +27,7 @@ def risk(
 
     if not weights:
         raise InputError("Give the portfolio with --weights: a CSV file, or ASSET=WEIGHT.")
-    out = out and check_output(out, stored_fit, *weight_files(weights))
+    out = out and check_output(out)
     table = dbn.risk_contributions(dbn.load(stored_fit), read_weights(weights), level)
     warn_unless_converged(table.attrs)
     held = table.loc[table["weight"] != 0, ["weight", *MEASURES]]

@@ -228,7 +228,7 @@ class DBNADCovariance(BaseCovariance):
         return self
 
     def _for_all_assets(self, values: np.ndarray) -> np.ndarray:
-        """Widen the last axis of ``values`` to all assets, with NaN for those that have no forecast."""
+        """Widen the last axis to all assets, with NaN for those without a forecast."""
         trading = self._filter.predict()["trading"]
         widened = np.full((*values.shape[:-1], self._seen.shape[1]), np.nan)
         widened[..., self._seen.columns.get_indexer(self._assets)] = np.where(

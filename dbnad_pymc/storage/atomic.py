@@ -4,8 +4,9 @@ import os
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from dbnad_pymc.errors import InputError
@@ -13,9 +14,21 @@ from dbnad_pymc.errors import InputError
 # Windows replaces no file that is open, and scanners and indexers open each new one for a moment.
 _WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
+_protected: ContextVar[tuple[Path, ...]] = ContextVar("protected", default=())
+
 
 class WriteError(InputError, OSError):
     """The system refused a write, as it does when the disk is full."""
+
+
+@contextmanager
+def protecting(inputs: Iterable[Path]) -> Iterator[None]:
+    """Refuse every write within this block that would replace one of these files."""
+    token = _protected.set(tuple(inputs))
+    try:
+        yield
+    finally:
+        _protected.reset(token)
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
@@ -30,6 +43,11 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
             raise InputError(f"Cannot write {target}: it is not a regular file.")
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"Cannot write {target}: the file is read-only.")
+        for file in _protected.get() if target.exists() else ():
+            if os.path.exists(file) and target.samefile(file):
+                raise InputError(
+                    f"The output would replace {file}, which is an input. Write it elsewhere."
+                )
         probe = _temporary_beside(target.resolve())
         probe.touch(exist_ok=False)
         probe.unlink()

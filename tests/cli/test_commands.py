@@ -1,6 +1,7 @@
 """Each command from files to files, on the real library."""
 
 import json
+import shutil
 import subprocess
 import sys
 
@@ -153,6 +154,32 @@ def test_bad_input_gives_one_message_before_any_sampling(line, words):
     result = run(line, code=1)
     assert result.stderr.startswith("Error: ") and words in result.stderr
     assert result.stdout == ""
+
+
+@pytest.mark.parametrize(
+    ("line", "source", "victim"),
+    [
+        ("forecast fit.nc --weights {} --out own", "weights.csv", "assets.csv"),
+        ("forecast {} --out own", "fit.nc", "forecast.nc"),
+        ("forecast fit.nc --new-returns {} --out own", "p.csv", "risk.csv"),
+        ("network fit.nc --weights {} --out own", "weights.csv", "assets.csv"),
+        ("check {} --out own", "fit.nc", "checks.csv"),
+        ("backtest {} --window 40 --out own", "p.csv", "wealth.csv"),
+        ("backtest p.csv --window 40 --factors {} --out own", "vix.csv", "summary.csv"),
+        ("fit own --out {}", "p.csv", "p.csv"),
+        ("fit p.csv --config {0} --out {0}", "c.toml", "c.toml"),
+        ("fit p.csv --start-from {0} --out own/../{0}", "fit.nc", "fit.nc"),
+        ("simulate --n-assets 3 --n-days 20 --config {} --out own", "c.toml", "returns.csv"),
+        ("risk fit.nc --weights {0} --out {0}", "weights.csv", "w.csv"),
+    ],
+)
+def test_no_command_replaces_one_of_its_inputs(fitted, folder, line, source, victim):
+    (folder / "weights.csv").write_text("asset,weight\nB,0.5\nC,0.5\n")
+    shutil.rmtree(own := folder / "own", ignore_errors=True)
+    own.mkdir()
+    shutil.copy(source, own / victim)
+    assert f"would replace own/{victim}" in run(line.format(f"own/{victim}"), code=1).stderr
+    assert [file.read_bytes() for file in own.iterdir()] == [(folder / source).read_bytes()]
 
 
 def test_an_unforeseen_error_shows_its_traceback_only_on_request(monkeypatch):

@@ -30,7 +30,7 @@ def run(line, config=""):
 @pytest.fixture
 def fit(monkeypatch):
     calls = []
-    monkeypatch.setattr(commands, "fit_and_store", lambda m, out, **kw: calls.append((m, kw)))
+    monkeypatch.setattr(commands, "fit_and_store", lambda m, out, kw: calls.append((m, kw)))
 
     def fit(line, config=""):
         result = run(f"fit {line}", config)
@@ -41,7 +41,7 @@ def fit(monkeypatch):
 
 
 def test_every_option_of_the_model_and_of_its_fit_has_a_flag():
-    assert set(flags.Variant.__annotations__) == set(vars(Options()))
+    assert set(flags.Variant.__annotations__) == {*vars(Options()), "selection"}
     of_the_command = {"self", "checkpoint", "start", "scheduler"}
     arguments = set(inspect.signature(dbn.DBNAD.fit).parameters) - of_the_command
     assert set(flags.Sampling.__annotations__) == arguments
@@ -77,6 +77,32 @@ def test_the_manuals_example_is_a_valid_file(fit):
     model, options = fit("p.csv --assets A,B", example)
     assert model.priors["long_run_correlation"].parameters == {"eta": 2}
     assert options["draws"] == 2000
+
+
+def test_the_default_is_the_recommended_model_with_no_length(fit):
+    model, options = fit("p.csv")
+    assert repr(model) == repr(dbn.DBNAD.recommended(dbn.read_returns("p.csv")))
+    assert not any(options.values())
+
+
+@pytest.mark.parametrize(
+    ("flag", "config"),
+    [
+        ("--paper", ""),
+        ("--recursion persistent", ""),
+        ("--correlation dcc", ""),
+        ("--correlation-lags 2", ""),
+        ("--selection ranked", ""),
+        ("--dependence vine", ""),
+        ("--sampler paper", ""),
+        ("", "[model]\npaper = true"),
+        ("", "[priors]\ndcc_a = 0.01"),
+    ],
+)
+def test_whatever_only_the_papers_model_has_selects_it(fit, flag, config):
+    assert fit(f"p.csv {flag}", config)[0].spec.options == Options()
+    for sparse in ("--factors 2", "--recommended"):
+        assert "Leave out one of the two" in run(f"fit p.csv {flag} {sparse}", config).stderr
 
 
 def test_recommended_and_paper_priors_are_starting_points(fit):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
@@ -59,7 +60,7 @@ class Plan:
     """Each chain makes `tune` sweeps, then `draws` times `thin`, unless the time runs out.
 
     With `until`, the draws are only those before the next review, and `earlier` counts those of
-    the trace that is being extended.
+    the trace that is being extended. The memory holds no more than `room` new draws a chain.
     """
 
     draws: int
@@ -68,6 +69,7 @@ class Plan:
     time_budget: float | None = None
     until: str | None = None
     earlier: int = 0
+    room: int = sys.maxsize
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 1)
@@ -112,6 +114,7 @@ class Plan:
         if may_tune and elapsed < self.budget * share:
             return Task(state, self.tune - state.tuned, 0, self.thin, seconds)
         wanted = self.draws if elapsed < self.budget else min(self.draws, FEWEST_DRAWS)
+        wanted = min(wanted, self.room)
         if chain.n_draws < wanted:
             return Task(state, 0, wanted - chain.n_draws, self.thin, seconds)
         return None

@@ -46,7 +46,7 @@ def run_chains(
         scheduler = None
         count = affordable_workers(spec, worker_count(where, chains), chains * plan.likely_draws)
     room = affordable_draws(spec, 1 if scheduler else count) // chains - plan.earlier
-    room = max(room, FEWEST_DRAWS, *(chain.n_draws for chain in run.chains))
+    plan = replace(plan, room=max(room, FEWEST_DRAWS, *(chain.n_draws for chain in run.chains)))
     # With one BLAS thread everywhere, rounding does not depend on where the chains run.
     with (
         threadpool_limits(1),
@@ -63,9 +63,9 @@ def run_chains(
             patient = scheduler is not None or plan.time_budget is not None
             submit = _warmed_up(pool, sampler, run, count, patient)
             while True:
-                _take_turns(run, replace(plan, draws=min(plan.draws, room)), submit, count, report)
-                if plan.draws > room and run.n_draws == room:
-                    _warn_of_memory(plan.earlier + room)
+                _take_turns(run, plan, submit, count, report)
+                if run.n_draws == plan.room < plan.draws:
+                    _warn_of_memory(plan.earlier + plan.room)
                     return
                 if not plan.until or plan.is_spent(run.seconds):
                     return
