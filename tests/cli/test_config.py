@@ -172,7 +172,7 @@ def test_backtest_sorts_its_flags_into_the_librarys_arguments(monkeypatch):
         ('[fit]\ndraws = "many"', "draws must be a whole number"),
         ("[fit]\ndraws = true", "draws must be a whole number"),
         ("[prior]\na = 1", "none of the tables"),
-        ('[priors]\ndcc_c = {distribution = "Beta", alpha = 1, beta = 1}', "dcc_a"),
+        ('[priors]\ndcc_c = {distribution = "Beta", alpha = 1, beta = 1}', "garch_alpha"),
         ("[priors]\ndcc_a = {alpha = 1}", "distribution"),
     ],
 )

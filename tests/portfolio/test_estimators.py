@@ -192,7 +192,7 @@ def test_an_asset_that_is_listed_late_joins_the_first_fit_that_it_covers():
 def test_the_model_is_the_recommended_one_unless_an_option_needs_the_papers(
     monkeypatch, options, fit_options, dependence
 ):
-    def stop(model, **given):
+    def stop(model, sampler=None, **given):
         assert not given.keys() & {"draws", "until"}
         raise LookupError(model.spec.options.dependence)
 
