@@ -65,7 +65,8 @@ def parse_arguments():
 
 def quantities(spec, parameters):
     """The numbers that are ranked, by name."""
-    latent, found = trajectory_of(spec, parameters), {}
+    history, found = trajectory_of(spec, parameters), {}
+    latent = getattr(history, "trajectory", history)
     for name, values in latent.parameters.items():
         prior = spec.parameters[name].prior
         sampled = name not in DISCRETE and prior and prior["distribution"] != "Fixed"
@@ -74,7 +75,7 @@ def quantities(spec, parameters):
             fixed = name == "initial_activeness" and at == (spec.reference,)
             if not (repeated or fixed):
                 found[f"{name}{list(at) or ''}"] = values[at]
-    if spec.kind == "sparse":
+    if spec.options.dependence == "sparse":
         found["factor_values[last day]"] = latent.parameters["factor_values"][-1, 0]
         found["total strength"] = edge_sizes(latent).sum()
     return found | {

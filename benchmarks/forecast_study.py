@@ -25,7 +25,6 @@ from studies import RESULTS, keep, kept, scratch, write_page
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
 from dbnad_pymc.forecasting.arguments import LEVELS, new_days
-from dbnad_pymc.forecasting.days import tail_risk
 from dbnad_pymc.forecasting.filtering import Filter, Risk
 from dbnad_pymc.forecasting.risk import SCORING_DEGREES, log_density, minimum_variance_weights
 from dbnad_pymc.model.draws import posterior_draws
@@ -122,7 +121,7 @@ def run_model(options, args, train, test, covariates):
     for position, returns in enumerate(test.to_numpy()):
         held = {"minimum variance": running.predict()["weights"], **fixed_portfolios(len(returns))}
         for name, weights in held.items():
-            limits = tail_risk(running.particles, weights, np.array(LEVELS))[0]
+            limits = running.particles.law.tail_risk(weights, np.array(LEVELS))[0]
             risks.append((test.index[position], name, -weights @ returns, *limits))
         days.append(running.observe(new, position))
     table = scored(test, np.array([day["covariance"] for day in days]))

@@ -1,6 +1,6 @@
 """Which links credibly appeared, went, grew or faded, and when."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +8,16 @@ import pandas as pd
 
 from dbnad_pymc.analysis.days import first_position_from
 from dbnad_pymc.analysis.draws import check_max_draws
-from dbnad_pymc.analysis.histories import pair_histories
 from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.analysis.monte_carlo import error_of_mean
 from dbnad_pymc.analysis.steps import Step, jumps, switches
-from dbnad_pymc.analysis.strengths import strengths_on
+from dbnad_pymc.analysis.strengths import strengths_of_edges
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, CHANGES, OTHER_ASSET
 from dbnad_pymc.model.draws import chain_count, posterior_draws
-from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.edges import Events
+from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec
 
 ADDITION, DELETION = CHANGES
@@ -41,7 +42,7 @@ class Change(NamedTuple):
 
 
 def edge_changes(
-    trace: Any,
+    trace: Trace,
     probability: float = 0.9,
     *,
     interval: float = 0.9,
@@ -90,8 +91,7 @@ def edge_changes(
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
     first = 0 if since is None else first_position_from(spec.index, since)
-    find = _of_strengths if spec.kind == "sparse" else _of_connections
-    found = find(trace, spec, posterior_draws(trace, max_draws), probability, tail)
+    found = _changes(trace, spec, posterior_draws(trace, max_draws), probability, tail)
     changes = sorted(change for change in found if change.latest >= first)
 
     def column(name: str, dtype: type = int) -> np.ndarray:
@@ -117,59 +117,56 @@ def no_change(probability: float) -> str:
     return f"No link changed with probability {probability:g} or more."
 
 
-def _row(trace: Any, pair: Any, step: Step, kind: str, before: float, after: float) -> Change:
-    one, other = sorted(map(int, pair))
-    days = step.earliest, step.latest
-    error = float(error_of_mean(step.moved, chain_count(trace)))
-    sizes = float(before), float(after)
-    return Change(step.day, one, other, kind, step.probability, *days, *sizes, error)
+def pair_steps(
+    spec: Spec, events: Events, n_draws: int, least: float, tail: float
+) -> Iterator[tuple[int, int, Step, np.ndarray]]:
+    """Each credible change: its two assets, its step, and the draws' values (2, draw) at its ends.
 
-
-def _of_strengths(
-    trace: Any, spec: Spec, draws: list[dict[str, np.ndarray]], least: float, tail: float
-) -> Iterator[Change]:
-    for history in pair_histories(spec, draws, least - 1e-12):
-        fisher = history.fisher(len(draws))
-        for step in jumps(fisher, least, tail):
-            ends = np.tanh(fisher[step.moved][:, [step.start, step.end]].T)
-            before, after = (end[end != 0].mean() if (end != 0).mean() > 0.5 else 0 for end in ends)
-            kind = STRONGER if abs(after) > abs(before) else WEAKER
-            kind = ADDITION if after and not before else DELETION if before and not after else kind
-            yield _row(trace, history[:2], step, kind, before, after)
-
-
-def _of_connections(
-    trace: Any, spec: Spec, draws: list[dict[str, np.ndarray]], least: float, tail: float
-) -> Iterator[Change]:
-    pairs, found = np.column_stack(np.triu_indices(spec.n_assets, 1)), []
-    for pair, connected in _histories(spec, draws):
-        for step in switches(connected, least, tail):
-            rises = bool(connected[step.moved, step.end].all())
-            found.append((pairs[pair], step, rises, step.end if rises else step.start))
-    if days := sorted({day for *_, day in found}):
-        strengths = strengths_on(trace, days, skeleton=True).to_numpy()[0]
-    for ends, step, rises, day in found:
-        size = strengths[days.index(day), *ends]
-        yield _row(trace, ends, step, *((ADDITION, 0, size) if rises else (DELETION, size, 0)))
-
-
-def _histories(spec: Spec, draws: list[dict[str, np.ndarray]]) -> Iterator[tuple[int, np.ndarray]]:
-    """Each pair that ever switches, and whether it is connected, by (draw, day).
-
-    Only the switches are kept in memory, since a pair has few of them.
+    The values are Fisher's z or, where links have no strengths of their own, whether one stands.
     """
-    rows, columns = np.triu_indices(spec.n_assets, 1)
-    first, switches = np.empty((len(draws), len(rows)), dtype=bool), []
-    for number, draw in enumerate(draws):
-        network = trajectory_of(spec, draw).network
-        days = np.flatnonzero(np.r_[True, (network[1:] != network[:-1]).any(axis=(1, 2))])
-        connected = (network[days] | network[days].mT)[:, rows, columns]
-        first[number] = connected[0]
-        step, pair = np.nonzero(connected[1:] != connected[:-1])
-        switches.append(np.array([pair, np.full(len(pair), number), days[step + 1]], np.int32))
-    pairs, numbers, days = np.concatenate(switches, axis=1)
-    for pair in np.unique(pairs):
-        switched = np.zeros((len(draws), spec.n_days), dtype=bool)
-        switched[:, 0] = first[:, pair]
-        switched[numbers[pairs == pair], days[pairs == pair]] = True
-        yield int(pair), np.logical_xor.accumulate(switched, axis=1)
+    fisher, fewest = spec.family.fisher, least * n_draws - 1e-9
+    for one, other, own in events.undirected().by_edge(spec.n_assets, fewest):
+        if np.count_nonzero(own.day) < fewest:  # A draw needs a later event to have changed.
+            continue
+        levels = own.levels(n_draws, spec.n_days)
+        values = levels > 0 if fisher is None else fisher.astype(np.float32).take(levels)
+        for step in (switches if fisher is None else jumps)(values, least, tail):
+            yield one, other, step, values[:, [step.start, step.end]].T
+
+
+def _changes(
+    trace: Trace, spec: Spec, draws: Sequence[Draw], least: float, tail: float
+) -> Iterator[Change]:
+    found = list(pair_steps(spec, spec.family.events(draws), len(draws), least, tail))
+    if not found:
+        return
+    if spec.family.fisher is None:
+        sizes = _sizes_from_correlations(trace, found)
+    else:
+        sizes = [[_size(np.tanh(end[step.moved])) for end in ends] for *_, step, ends in found]
+    for (one, other, step, _), (before, after) in zip(found, sizes, strict=True):
+        kind = STRONGER if abs(after) > abs(before) else WEAKER
+        kind = ADDITION if after and not before else DELETION if before and not after else kind
+        error = float(error_of_mean(step.moved, chain_count(trace)))
+        days = step.earliest, step.latest
+        yield Change(step.day, one, other, kind, step.probability, *days, before, after, error)
+
+
+def _size(strengths: np.ndarray) -> float:
+    """The mean strength of the draws that hold a link, or 0 unless most of them do."""
+    held = strengths != 0
+    return float(strengths[held].mean()) if held.mean() > 0.5 else 0.0
+
+
+def _sizes_from_correlations(
+    trace: Trace, found: list[tuple[int, int, Step, np.ndarray]]
+) -> list[list[float]]:
+    """The strengths before and after each switch, with 0 at the end that has no edge."""
+    days = sorted({day for *_, step, _ in found for day in (step.start, step.end)})
+    one, other = np.transpose([change[:2] for change in found])
+    sizes = []
+    means = strengths_of_edges(trace, one, other, days, skeleton=True)[0]
+    for (*_, step, ends), mean in zip(found, means, strict=True):
+        strengths = mean[[days.index(step.start), days.index(step.end)]]
+        sizes.append(np.where(ends[:, step.moved].all(axis=1), strengths, 0.0).tolist())
+    return sizes

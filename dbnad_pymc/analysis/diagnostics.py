@@ -1,42 +1,45 @@
 """Measure whether the chains of a fit agree, on its parameters and on its networks."""
 
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.analysis import verdict
+from dbnad_pymc.analysis.changes import pair_steps
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.draws import latent_draws, total_log_likelihood
-from dbnad_pymc.analysis.histories import pair_histories
-from dbnad_pymc.analysis.mixing import chain_gaps, direction_gap, edge_gap, r_hat_and_ess
+from dbnad_pymc.analysis.draws import total_log_likelihood
+from dbnad_pymc.analysis.mixing import FIGURES, chain_gaps, direction_gap, edge_gap, r_hat_and_ess
 from dbnad_pymc.analysis.monte_carlo import steadiness
 from dbnad_pymc.analysis.parameters import entries, sampled_parameters
-from dbnad_pymc.analysis.steps import jumps
 from dbnad_pymc.analysis.verdict import Diagnosis
-from dbnad_pymc.compat import group, group_names
+from dbnad_pymc.compat import Trace, group, group_names
 from dbnad_pymc.model.declaration import GROUPS
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.edges import Events, n_pairs
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sparse.hazards import n_pairs
 
-_PATH_COUNTS = {
-    "edges[first day]": verdict.SKELETON,
-    "edges[last day]": verdict.SKELETON,
-    "total_additions": verdict.CHANGES,
-    "total_deletions": verdict.CHANGES,
-}
-_COLUMNS = ["group", "r_hat", "ess_bulk", "chain_gap", "required", "passed"]
+_COLUMNS = ["group", "r_hat", "ess_bulk", "chain_gap", "required", "passed", "ess_tail"]
+_OBSTACLES = {"frozen": verdict.FROZEN_ROW, "full": verdict.FULL_ROW}
 # Draws a chain for which to compute the likelihood, if the trace does not hold it.
 _LIKELIHOOD_DRAWS = 250
 # Chains' networks are compared on at most this many evenly spaced days, the last among them.
 _COMPARED_DAYS = 50
 
 
-def diagnose(trace: Any) -> Diagnosis:
+class Quantity(NamedTuple):
+    """A number whose draws (chain, draw) must mix, and the group of checks that it belongs to."""
+
+    name: str
+    group: str
+    draws: np.ndarray
+    may_be_constant: bool = False
+
+
+def diagnose(trace: Trace) -> Diagnosis:
     """Say what in a fit can be trusted, what cannot, and what to do. Print the result.
 
     A fit has converged if rank R-hat ≤ 1.05 and bulk ESS ≥ 100 for every continuous parameter,
@@ -50,40 +53,33 @@ def diagnose(trace: Any) -> Diagnosis:
 
     Notes
     -----
-    R-hat and ESS are those of Vehtari et al. (2021), as computed by ArviZ.
+    R-hat and ESS are those of Vehtari et al. (2021), and equal ArviZ's. The result is ``strict`` if
+    R-hat ≤ 1.01, and both the bulk and the tail ESS are at least 400.
     """
     return with_steadiness(trace, compare_chains(trace))
 
 
-def with_steadiness(trace: Any, found: Diagnosis) -> Diagnosis:
+def with_steadiness(trace: Trace, found: Diagnosis) -> Diagnosis:
     return replace(found, steady=steadiness(trace)) if found.status == "not converged" else found
 
 
-def compare_chains(trace: Any) -> Diagnosis:
+def compare_chains(trace: Trace) -> Diagnosis:
     """`diagnose` without the steady answers, which take time and do not change the verdict."""
     spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
-    counts, by_chain = _walk_networks(trace, spec, posterior)
+    chains, draws = shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    events, directions = spec.family.events(posterior_draws(trace)), spec.family.directions
     log_likelihood = total_log_likelihood(trace, spec, _LIKELIHOOD_DRAWS)
-    shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    connected, fixed_order = by_chain.sum(axis=2), spec.kind == "sparse"
-    gap_by_day = chain_gaps(connected).sum(axis=-1) / n_pairs(spec.n_assets)
-    gaps = (
-        gap_by_day[-1],
-        edge_gap(connected[:, -1]),
-        gap_by_day.max(),
-        direction_gap(by_chain[:, -1]),
-    )
+    obstacles = [
+        Quantity(_OBSTACLES[name], verdict.SKELETON, np.zeros(shape))
+        for name in spec.family.obstacles(posterior)
+    ]
+    by_chain = _edges_by_chain(spec, events, chains, draws)
     table = pd.concat(
         [
-            *_parameter_rows(spec, sampled_parameters(trace)),
-            *_frozen_rows(posterior, spec),
-            _rows({verdict.LIKELIHOOD_ROW: log_likelihood}, verdict.LIKELIHOOD),
-            *(
-                _rows({name: counts[name]}, title, may_be_constant=True)
-                for name, title in _PATH_COUNTS.items()
-            ),
-            *_link_rows(trace, spec, shape),
-            _gap_rows(np.where(shape[0] > 1, gaps, np.nan)),
+            _rows([*_parameters(spec, sampled_parameters(trace)), *obstacles]),
+            _rows([Quantity(verdict.LIKELIHOOD_ROW, verdict.LIKELIHOOD, log_likelihood)]),
+            _rows([*_counts(events, shape), *_links(spec, events, shape)]),
+            _gap_rows(by_chain, n_pairs(spec.n_assets)),
         ]
     )
     last_day = by_chain[:, -1].mean(axis=0)
@@ -91,129 +87,106 @@ def compare_chains(trace: Any) -> Diagnosis:
     clear = last_day.max(axis=0) >= verdict.CLEAR_DIRECTION * last_day.sum(axis=0)
     return Diagnosis(
         table=table[_COLUMNS].rename_axis("quantity"),
-        chains=shape[0],
-        draws=shape[1],
+        chains=chains,
+        draws=draws,
         probable_edges=int(probable.sum()),
-        directed_edges=0 if fixed_order else int((probable & clear).sum()),
+        directed_edges=int((probable & clear).sum()) if directions == "learned" else 0,
         paper_network=not spec.family.converges,
-        fixed_order=fixed_order,
+        directions=directions,
         divergences=_divergences(trace),
     )
 
 
-def _divergences(trace: Any) -> int:
+def _divergences(trace: Trace) -> int:
     stats = group(trace, "sample_stats") if "sample_stats" in group_names(trace) else {}
     flags = [stats[name] == 1 for name in stats if str(name).startswith("diverging")]
     return int(np.any(flags, axis=0).sum()) if flags else 0
 
 
-def _walk_networks(
-    trace: Any, spec: Spec, posterior: xr.Dataset
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """In one pass: the `_PATH_COUNTS` by (chain, draw), and each chain's edge probabilities.
-
-    Those are by (chain, day, direction, pair), for the pairs that any draw links.
-    """
-    chains, draws, n = posterior.sizes["chain"], posterior.sizes["draw"], len(spec.assets)
-    counts = np.empty((len(_PATH_COUNTS), chains, draws))
+def _edges_by_chain(spec: Spec, events: Events, chains: int, draws: int) -> np.ndarray:
+    """The edge probabilities (chain, day, direction, pair) of the pairs that any draw links."""
     days = np.unique(np.linspace(0, spec.n_days - 1, _COMPARED_DAYS).round().astype(int))
-    totals: defaultdict[tuple[int, int], np.ndarray] = defaultdict(
-        lambda: np.zeros((chains, len(days)))
+    codes = events.lesser_first().edge_codes(spec.n_assets)
+    linked = np.bincount(codes, minlength=1) > 0
+    shape = chains, len(days), 2, linked.sum()
+    first_seen = days.searchsorted(np.arange(spec.n_days))[events.day]
+    places = (
+        events.draw // draws,
+        first_seen,
+        events.parent > events.child,
+        linked.cumsum()[codes] - 1,
     )
-    for chain in range(chains):
-        found = []
-        for draw, latent in enumerate(latent_draws(trace, spec, chain=chain)):
-            parent, child, level = latent.edges
-            stands = level[:, days] > 0
-            counts[:, chain, draw] = *stands[:, [0, -1]].sum(axis=0), *latent.counts.sum(axis=0)
-            found.append((parent.astype(int) * n + child, stands))
-        edges, which = np.unique(np.concatenate([each[0] for each in found]), return_inverse=True)
-        held = np.zeros((len(edges), len(days)))
-        np.add.at(held, which, np.concatenate([each[1] for each in found]))
-        for edge, row in zip(edges.tolist(), held, strict=True):
-            totals[divmod(edge, n)][chain] = row / draws
-    pairs = sorted({(min(edge), max(edge)) for edge in totals})
-    both = np.array([[totals[pair], totals[pair[::-1]]] for pair in pairs])
-    by_chain = both.reshape(len(pairs), 2, chains, len(days)).transpose(2, 3, 1, 0)
-    return dict(zip(_PATH_COUNTS, counts, strict=True)), by_chain
+    steps = np.bincount(np.ravel_multi_index(places, shape), events.step, np.prod(shape))
+    return steps.reshape(shape).cumsum(axis=1) / draws
 
 
-def _link_rows(trace: Any, spec: Spec, shape: tuple[int, int]) -> list[pd.DataFrame]:
+def _counts(events: Events, shape: tuple[int, int]) -> Iterator[Quantity]:
+    """The numbers of edges on the first and the last day, and of all additions and deletions."""
+    step, later = events.step, events.day > 0
+    for name, title, counted in (
+        ("edges[first day]", verdict.SKELETON, ~later),
+        ("edges[last day]", verdict.SKELETON, step),
+        ("total_additions", verdict.CHANGES, later & (step > 0)),
+        ("total_deletions", verdict.CHANGES, later & (step < 0)),
+    ):
+        totals = np.bincount(events.draw, counted, np.prod(shape))
+        yield Quantity(name, title, totals.reshape(shape), may_be_constant=True)
+
+
+def _links(spec: Spec, events: Events, shape: tuple[int, int]) -> Iterator[Quantity]:
     """The last strength of each link that a chain finds probable, and the size of each change."""
-    if spec.kind != "sparse":
-        return []
-    draws, strengths, moves = posterior_draws(trace), {}, {}
-    for history in pair_histories(spec, draws, 0.5 / shape[0]):
-        fisher = history.fisher(len(draws))
-        pair = ", ".join(spec.assets[k] for k in sorted(history[:2]))
-        if (fisher[:, -1] != 0).reshape(shape).mean(axis=1).max() >= 0.5:
-            strengths[f"strength[{pair}]"] = fisher[:, -1].reshape(shape)
-        for step in jumps(fisher, 0.5, 0.05):
-            move = fisher[:, step.end] - fisher[:, step.start]
-            moves[f"change[{pair}, {day_label(spec.index[step.day])}]"] = move.reshape(shape)
-    groups = (strengths, verdict.SKELETON), (moves, verdict.CHANGES)
-    rows = [_rows(found, title, may_be_constant=True) for found, title in groups if found]
-    if any((draw["links"][-1] >= 0).all() for draw in draws):
-        rows.append(_rows({verdict.FULL_ROW: np.zeros(shape)}, verdict.SKELETON))
-    return rows
+    if (fisher := spec.family.fisher) is None:
+        return
+    total, assets = shape[0] * shape[1], spec.assets
+    for one, other, own in events.lesser_first().by_edge(spec.n_assets, shape[1] / 2):
+        last = np.bincount(own.draw, own.after - own.before, total).astype(int).reshape(shape)
+        if (last > 0).mean(axis=1).max() >= 0.5:
+            name = f"strength[{assets[one]}, {assets[other]}]"
+            yield Quantity(name, verdict.SKELETON, fisher[last], may_be_constant=True)
+    for one, other, step, (before, after) in pair_steps(spec, events, total, 0.5, 0.05):
+        name = f"change[{assets[one]}, {assets[other]}, {day_label(spec.index[step.day])}]"
+        yield Quantity(name, verdict.CHANGES, (after - before).reshape(shape), may_be_constant=True)
 
 
-def _frozen_rows(posterior: xr.Dataset, spec: Spec) -> list[pd.DataFrame]:
-    """A failed check if no chain ever changed its first network, however well they agree."""
-    if "initial_network" not in spec.parameter_dims:
-        events = posterior["links"].transpose("chain", "draw", ...).values
-        # Our own steps always try to move the links, so they leave them only if they are certain.
-        frozen = "sampler" not in posterior.attrs and bool((events == events[:, :1]).all())
-        return [_rows({verdict.FROZEN_ROW: np.zeros(events.shape[:2])}, verdict.SKELETON)] * frozen
-    networks = posterior["initial_network"].transpose("chain", "draw", "parent", "child").values
-    # Where every edge that the rules allow is certain, there is nothing left to doubt.
-    settled = (networks[:, 0] == spec.rules.allowed).all()
-    allowed, required, most = spec.rules
-    optional = allowed & ~required & ~required.T & (required.sum(axis=0) < most)
-    if settled or not optional.any() or (networks != networks[:, :1]).any():
-        return []
-    return [_rows({verdict.FROZEN_ROW: np.zeros(networks.shape[:2])}, verdict.SKELETON)]
-
-
-def _parameter_rows(spec: Spec, sampled: xr.Dataset) -> list[pd.DataFrame]:
+def _parameters(spec: Spec, sampled: xr.Dataset) -> Iterator[Quantity]:
     groups = {name: GROUPS[each.role] for name, each in spec.parameters.items()}
-    tables = []
-    for key, variable in sampled.data_vars.items():
-        name, quantities = str(key), entries(variable)
-        if not quantities:
-            continue
+    for name, variable in sampled.data_vars.items():
         # A hyperparameter is named after its parameter, and so falls in the same group.
         owners = (title for stem, title in groups.items() if f"{name}_".startswith(f"{stem}_"))
+        title = next(owners, verdict.OTHER)
         # One of the model's parameters that never moves is stuck, even where all chains share
         # its value. Any other variable may be a constant that its author meant.
-        tables.append(
-            _rows(quantities, next(owners, verdict.OTHER), may_be_constant=name not in groups)
+        for label, draws in entries(variable).items():
+            yield Quantity(label, title, draws, may_be_constant=name not in groups)
+
+
+def _rows(quantities: list[Quantity]) -> pd.DataFrame:
+    named = {each.name: each for each in quantities}
+    table = r_hat_and_ess({name: each.draws for name, each in named.items()})
+    constant = table.pop("constant")
+    required = ~(constant & np.array([each.may_be_constant for each in named.values()], bool))
+    table.loc[constant & required, FIGURES] = np.inf, 1.0, 1.0
+    mixed = (table["r_hat"] <= verdict.MAX_R_HAT) & (table["ess_bulk"] >= verdict.MIN_ESS)
+    titles = [each.group for each in named.values()]
+    return table.assign(group=titles, chain_gap=np.nan, required=required, passed=mixed | ~required)
+
+
+def _gap_rows(by_chain: np.ndarray, pairs: int) -> pd.DataFrame:
+    """The chains' gaps on the last day over all pairs and per edge, at worst, and in direction."""
+    gaps, connected = np.full(4, np.nan), by_chain.sum(axis=2)
+    if len(by_chain) > 1:
+        by_day = chain_gaps(connected).sum(axis=-1) / pairs
+        gaps[:] = (
+            by_day[-1],
+            edge_gap(connected[:, -1]),
+            by_day.max(),
+            direction_gap(by_chain[:, -1]),
         )
-    return tables
-
-
-def _rows(
-    quantities: dict[str, np.ndarray], title: str, may_be_constant: bool = False
-) -> pd.DataFrame:
-    figures = r_hat_and_ess(quantities)
-    constant = figures.pop("constant")
-    if not may_be_constant:
-        figures.loc[constant, ["r_hat", "ess_bulk"]] = np.inf, 1.0
-    mixed = (figures["r_hat"] <= verdict.MAX_R_HAT) & (figures["ess_bulk"] >= verdict.MIN_ESS)
-    required = ~(constant & may_be_constant)
-    return figures.assign(
-        group=title, chain_gap=np.nan, required=required, passed=mixed | ~required
-    )
-
-
-def _gap_rows(gaps: np.ndarray) -> pd.DataFrame:
-    """For the last day over all pairs and per edge, the worst day, and the directions."""
     over_pairs = verdict.MAX_SKELETON_GAP
     return pd.DataFrame(
         {
             "group": [*[verdict.SKELETON] * 3, verdict.DIRECTIONS],
-            "r_hat": np.nan,
-            "ess_bulk": np.nan,
+            **dict.fromkeys(FIGURES, np.nan),
             "chain_gap": gaps,
             "required": [True, True, False, False],
             "passed": gaps

@@ -10,7 +10,7 @@ import pandas as pd
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import asset_groups, xml_text
 from dbnad_pymc.analysis.links import as_links
-from dbnad_pymc.analysis.networks import DIRECTIONS, FIXED_ORDER, has_fixed_order
+from dbnad_pymc.analysis.networks import DIRECTIONS, NOTES, directions_of
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
@@ -47,9 +47,9 @@ def to_networkx(
     directed
         Point each edge in its likelier direction, and record as ``direction_probability`` how
         likely that is given the edge. Edges are judged one by one, so the graph may hold a
-        cycle; that of ``map_path`` never does. Where the order of the assets is fixed, as in the
-        sparse model, the data favour neither direction, so that probability is 0.5, and the
-        graph's attribute ``directions`` says why.
+        cycle; that of ``map_path`` never does. Under ``order=`` the data favour neither direction,
+        so that probability is 0.5, and the graph's attribute ``directions`` says why. Links that
+        have no direction, as the sparse model's by default, always give an undirected graph.
     groups
         A label for each asset, such as its sector, in a dict or a Series by asset name. The
         nodes hold it as ``group``.
@@ -59,12 +59,13 @@ def to_networkx(
     links = as_links(source, [day], skeleton=not directed, least=threshold)
     forward, label = links.on(day)
     connected = np.minimum(skeleton(forward), 1)
-    assets, sizes, fixed = links.assets, links.strengths_of(day), links.fixed_order
+    assets, sizes, fixed = links.assets, links.strengths_of(day), links.directions == "given"
+    directed = directed and links.directions != "absent"
 
     graph = nx.DiGraph(day=label) if directed else nx.Graph(day=label)
     graph.add_nodes_from(assets)
     if fixed and directed:
-        graph.graph[DIRECTIONS] = FIXED_ORDER
+        graph.graph[DIRECTIONS] = NOTES["given"]
     if labels := asset_groups(groups, assets):
         nx.set_node_attributes(graph, dict(zip(assets, labels, strict=True)), "group")
     for i, j in np.argwhere(np.triu((connected >= threshold - 1e-12) & (connected > 0), 1)):
@@ -80,10 +81,11 @@ def to_networkx(
 
 
 def edge_table(graph: nx.Graph) -> pd.DataFrame:
-    """A row for each edge of a directed graph from `to_networkx`, the likeliest first."""
+    """A row for each edge of a graph from `to_networkx`, the likeliest first."""
+    direction = ["direction_probability"] * graph.is_directed()
     table = pd.DataFrame(
         [{PARENT: parent, CHILD: child, **facts} for parent, child, facts in graph.edges.data()],
-        columns=[PARENT, CHILD, "probability", "direction_probability", *STRENGTHS],
+        columns=[PARENT, CHILD, "probability", *direction, *STRENGTHS],
     )
     if DIRECTIONS in graph.graph:
         table[DIRECTIONS] = graph.graph[DIRECTIONS]
@@ -102,13 +104,13 @@ def write_graphml(
     r"""Write the graph of `to_networkx` as GraphML, which Gephi, Cytoscape and igraph read.
 
     Those programs draw an arrow for each directed edge. So unless `directed` is given, the graph
-    is directed only if the order of the assets is not fixed.
+    is directed only if the data chose the directions.
 
     XML cannot hold control characters, so one in a name is spelled out, as in ``\x07``.
     """
     check_writable(path)
     if directed is None:
-        directed = not has_fixed_order(source)
+        directed = directions_of(source) == "learned"
     graph = to_networkx(source, day, threshold=threshold, directed=directed, groups=groups)
     for facts in (graph.graph, *(facts for _, facts in graph.nodes.data())):
         facts.update({key: xml_text(text) for key, text in facts.items()})

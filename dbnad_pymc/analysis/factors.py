@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.draws import affordable_draws, latent_draws
+from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
 from dbnad_pymc.analysis.trading import trading_days
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, FACTOR
+from dbnad_pymc.model.replay import histories
 from dbnad_pymc.model.spec import Spec
 
 _DRAWS = 100
@@ -65,7 +67,7 @@ class Factors(NamedTuple):
         return table if groups else table.drop(columns="group")
 
 
-def factor_loadings(trace: Any, groups: Any = None, *, top: int | None = 5) -> pd.DataFrame:
+def factor_loadings(trace: Trace, groups: Any = None, *, top: int | None = 5) -> pd.DataFrame:
     """What each factor stands for: the assets with the largest standardised loadings on it.
 
     A standardised loading is the slope on the factor, times the factor's volatility over the
@@ -99,17 +101,15 @@ def no_factors(n_assets: int) -> Factors:
     return Factors((), np.zeros((n_assets, 0)), 0.0)
 
 
-def find_factors(trace: Any, spec: Spec) -> Factors:
+def find_factors(trace: Trace, spec: Spec) -> Factors:
     """The factors of a fit. The one that stands in when the returns have none is left out."""
-    if not spec.factor_names or (spec.kind == "sparse" and not spec.anchor.loadings.any()):
+    if not spec.family.has_factors:
         return no_factors(spec.n_assets)
     trading = trading_days(spec)
     weights, loadings, shares = trading / trading.sum(axis=0), [], []
-    for draw in latent_draws(trace, spec, affordable_draws(spec, _DRAWS)):
-        common = (draw.loadings @ draw.factor_covariance * draw.loadings).sum(axis=-1)
-        total, own = common + draw.variance, np.diagonal(draw.factor_covariance, 0, 1, 2)
-        loadings.append(
-            np.einsum("ti,tik,tk->ik", weights / np.sqrt(total), draw.loadings, np.sqrt(own))
-        )
+    for draw in histories(trace, spec, affordable_draws(spec, _DRAWS)):
+        exposure, total = draw.law().exposure, draw.total_variance
+        common = (exposure**2).sum(axis=-1)
+        loadings.append(np.einsum("ti,tik->ik", weights / np.sqrt(total), exposure))
         shares.append((weights * common / total).sum() / spec.n_assets)
     return Factors(tuple(spec.factor_names), np.mean(loadings, axis=0), float(np.mean(shares)))

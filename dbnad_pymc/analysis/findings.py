@@ -12,6 +12,7 @@ from dbnad_pymc.analysis.export import to_networkx
 from dbnad_pymc.analysis.factors import Factors
 from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
 from dbnad_pymc.analysis.links import Links, as_links
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.model.spec import Spec
 
@@ -27,7 +28,7 @@ class Findings(NamedTuple):
     sentences: list[str]
 
 
-def find(trace: Any, groups: Any = None, probability: float = 0.9) -> Findings:
+def find(trace: Trace, groups: Any = None, probability: float = 0.9) -> Findings:
     """Sum up a fit. `probability` is the least that a change must have."""
     spec = Spec.from_trace(trace)
     labels = asset_groups(groups, spec.assets)
@@ -70,7 +71,7 @@ def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list
     subject = f"{factors.names[0]} factor explains" if count == 1 else f"{count} factors explain"
     words = f"The {subject} {factors.share:.0%} of an asset's variance, on average."
     sentences = [f"{words} The links describe the rest."]
-    if spec.kind == "sparse" and (count > 1 or not factors.broad[0]):
+    if count > 1 or not factors.broad[0]:
         meanings = [stands_for(factors, k, spec.assets, groups) for k in range(count)]
         titles = [f"The {factors.names[0]} factor", *map(str.capitalize, factors.names[1:])]
         each = [f"{title} moves {what}." for title, what in zip(titles, meanings, strict=True)]
@@ -90,7 +91,8 @@ def _count(links: Links, groups: dict[str, str] | None) -> str:
     if count and groups and NO_GROUP not in groups.values():
         inside = sum(groups[one] == groups[other] for one, other in graph.edges)
         words += f", {inside or 'none'} of them within a group"
-    return words + (". A link has no direction." if links.fixed_order and count else ".")
+    note = {"absent": " A link has no direction.", "given": " Their directions are no finding."}
+    return f"{words}.{note.get(links.directions, '') if count else ''}"
 
 
 def _strongest(links: Links) -> list[str]:

@@ -6,23 +6,21 @@ import numpy as np
 
 from dbnad_pymc.analysis.days import day_position
 from dbnad_pymc.analysis.networks import best_draw
-from dbnad_pymc.analysis.tails import mean_and_degrees
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.replay import History, trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.trajectory import Trajectory
 
 
-def to_pgmpy(trace: Any, day: Any = None, *, draw: tuple[int, int] | None = None) -> Any:
+def to_pgmpy(trace: Trace, day: Any = None, *, draw: tuple[int, int] | None = None) -> Any:
     """One draw's network on one day, as a pgmpy ``LinearGaussianBayesianNetwork``.
 
     Each asset's return is a linear regression on its parents' returns, and together these
     regressions give exactly that draw's mean and covariance. Any factors are further nodes with
     mean zero, and parents of every asset. pgmpy's noise is normal, so the fat tails of a
-    Student-t model are lost. The data seldom fix the directions of the edges, and in the sparse
-    model the order of the assets sets them. So conditioning in this network is sound, but its
+    Student-t model are lost. The data seldom fix the directions of the edges, and the sparse
+    model has them only under ``order=``. So conditioning in this network is sound, but its
     interventions are not estimates of causal effects.
 
     It needs the ``pgmpy`` extra.
@@ -38,6 +36,11 @@ def to_pgmpy(trace: Any, day: Any = None, *, draw: tuple[int, int] | None = None
         highest posterior density. Repeat a query over several draws to see its uncertainty.
     """
     spec = Spec.from_trace(trace)
+    if spec.family.directions == "absent":
+        raise InputError(
+            "The links of this fit have no direction, and a Bayesian network needs one. Fit with "
+            "order=[...], a list of the assets in which parents come first."
+        )
     position = day_position(spec.index, day)
     chain, number = best_draw(trace, spec)[:2] if draw is None else _find(trace, draw)
     try:
@@ -63,18 +66,20 @@ def to_pgmpy(trace: Any, day: Any = None, *, draw: tuple[int, int] | None = None
     return network
 
 
-def _joint_law(trajectory: Trajectory, day: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _joint_law(history: History, day: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The DAG, mean and covariance of the factors followed by the assets."""
-    factors = trajectory.factor_covariance[day]
-    across = trajectory.loadings[day] @ factors
+    law, (parent, child, level) = history.law([day]), history.edges
+    factors = np.diag(law.factor_variance[0])
+    across = law.exposure[0] @ np.sqrt(factors)
     k, size = len(factors), sum(across.shape)
     edges = np.triu(np.ones((size, size), dtype=bool), 1)
-    edges[k:, k:] = trajectory.network[day]
-    mean = np.r_[np.zeros(k), mean_and_degrees(trajectory)[0]]
-    return edges, mean, np.block([[factors, across.T], [across, trajectory.covariance[day]]])
+    edges[k:, k:] = False
+    edges[k + parent, k + child] = level[:, day] > 0
+    mean = np.r_[np.zeros(k), law.mean[0]]
+    return edges, mean, np.block([[factors, across.T], [across, law.covariance()[0]]])
 
 
-def _find(trace: Any, draw: Any) -> tuple[int, int]:
+def _find(trace: Trace, draw: Any) -> tuple[int, int]:
     posterior = group(trace, "posterior")
     chains, draws = posterior.get_index("chain"), posterior.get_index("draw")
     try:

@@ -15,14 +15,15 @@ import xarray as xr
 from dbnad_pymc.analysis.days import day_label, day_position
 from dbnad_pymc.analysis.factors import Factors, find_factors, no_factors
 from dbnad_pymc.analysis.graph_statistics import skeleton
-from dbnad_pymc.analysis.networks import EdgeList, as_networks, edge_list, has_fixed_order
+from dbnad_pymc.analysis.networks import EdgeList, as_networks, directions_of, edge_list
 from dbnad_pymc.analysis.strengths import strengths_of_edges
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import PARENT, TIME
+from dbnad_pymc.model.family import Directions
 from dbnad_pymc.model.spec import Spec
 
-#: Pictures leave out an edge of a sparse fit that a smaller share of the draws ever holds.
+#: Pictures leave out a pair that a smaller share of the draws ever links.
 RARE = 0.01
 
 
@@ -39,7 +40,7 @@ class Links:
     edges: EdgeList
     trading: np.ndarray
     factors: Factors
-    fixed_order: bool
+    directions: Directions
     has_days: bool = True
     strengths: np.ndarray | None = None
     strength_days: Sequence[int] = ()
@@ -121,7 +122,7 @@ def as_links(
     edges, trading = edge_list(source, spec, least=least), trading_days(spec)
     edges.probability[~(trading.T[edges.parent] & trading.T[edges.child])] = 0
     common = find_factors(source, spec) if factors else no_factors(spec.n_assets)
-    links = Links(list(spec.assets), spec.index, edges, trading, common, has_fixed_order(source))
+    links = Links(list(spec.assets), spec.index, edges, trading, common, spec.family.directions)
     if not chosen:
         return links
     strengths = strengths_of_edges(source, edges.parent, edges.child, chosen, skeleton)
@@ -129,11 +130,11 @@ def as_links(
 
 
 def _of_array(networks: xr.DataArray) -> Links:
-    fixed, has_days = has_fixed_order(networks), TIME in networks.dims
+    directions, has_days = directions_of(networks), TIME in networks.dims
     if not has_days:
         networks = networks.expand_dims(TIME if TIME in networks.coords else {TIME: [""]})
     values, assets = networks.values, networks.get_index(PARENT).tolist()
     parent, child = np.nonzero(values.any(axis=0))
     edges = EdgeList(parent, child, values[:, parent, child].T)
     trading, index = np.ones(values.shape[:2], bool), networks.get_index(TIME)
-    return Links(assets, index, edges, trading, no_factors(len(assets)), fixed, has_days)
+    return Links(assets, index, edges, trading, no_factors(len(assets)), directions, has_days)

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from dbnad_pymc.analysis.draws import check_max_draws, latent_draws
-from dbnad_pymc.compat import group
+from dbnad_pymc.analysis.draws import check_max_draws
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
+from dbnad_pymc.model.replay import History, histories
 from dbnad_pymc.model.spec import Spec
 
 #: An answer plus or minus so many errors is a 95% interval.
@@ -21,7 +22,7 @@ MARGIN = 1.96
 STEADY = {"edge_probability": 0.1, "correlation": 0.05, "volatility": 0.05}
 
 
-def monte_carlo_errors(trace: Any, *, max_draws: int | None = 250) -> xr.Dataset:
+def monte_carlo_errors(trace: Trace, *, max_draws: int | None = 250) -> xr.Dataset:
     """How far the last day's answers may be from those of an endless run.
 
     The errors come from the spread between the chains, so they hold when the chains do not mix.
@@ -45,7 +46,7 @@ def monte_carlo_errors(trace: Any, *, max_draws: int | None = 250) -> xr.Dataset
     return answers_and_errors(trace, max_draws)[1]
 
 
-def steadiness(trace: Any, max_draws: int = 100) -> pd.DataFrame:
+def steadiness(trace: Trace, max_draws: int = 100) -> pd.DataFrame:
     """For each kind of answer: how many are within the `STEADY` margin, and the largest margin."""
     answers, errors = answers_and_errors(trace, max_draws)
     errors["volatility"] /= answers["volatility"]
@@ -84,13 +85,13 @@ def error_of_mean(draws: np.ndarray, chains: int) -> np.ndarray:
     return spread_error(means, None if draws.dtype == bool else draws.var(axis=0), len(parts[0]))
 
 
-def answers_and_errors(trace: Any, max_draws: int | None) -> tuple[xr.Dataset, xr.Dataset]:
+def answers_and_errors(trace: Trace, max_draws: int | None) -> tuple[xr.Dataset, xr.Dataset]:
     check_max_draws(max_draws)
     spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains < 2:
         raise InputError("Monte Carlo errors need at least 2 chains, since they compare them.")
-    by_chain = [_moments(latent_draws(trace, spec, max_draws, chain)) for chain in range(chains)]
+    by_chain = [_moments(histories(trace, spec, max_draws, chain)) for chain in range(chains)]
     answers, errors = {}, {}
     for name in STEADY:
         means, squares = np.array([each[name] for each in by_chain]).swapaxes(0, 1)
@@ -105,12 +106,12 @@ def answers_and_errors(trace: Any, max_draws: int | None) -> tuple[xr.Dataset, x
     return xr.Dataset(answers, coords), xr.Dataset(errors, coords, {"chains": chains})
 
 
-def _moments(latents: Iterable[Any]) -> dict[str, np.ndarray]:
+def _moments(latents: Iterable[History]) -> dict[str, np.ndarray]:
     """The mean and the mean square of each of the last day's answers."""
     sums: dict[str, Any] = dict.fromkeys(STEADY, 0.0)
     count = 0
     for latent in latents:
-        covariance, (parent, child, level) = latent.last_covariance, latent.edges
+        covariance, (parent, child, level) = latent.law([-1]).covariance()[0], latent.edges
         edges = np.zeros(covariance.shape)
         edges[parent, child] = level[:, -1] > 0
         answers = edges + edges.T, as_correlation(covariance), volatilities(covariance)

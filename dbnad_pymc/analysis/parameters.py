@@ -11,11 +11,10 @@ from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.analysis.mixing import r_hat_and_ess
 from dbnad_pymc.analysis.priors import against_prior, prior_variables
-from dbnad_pymc.compat import group, group_names, make_trace
+from dbnad_pymc.compat import Trace, group, group_names, make_trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.fixed import fixed_entries, repeating_variables
 from dbnad_pymc.model.spec import CONFIG, Spec, read_config
-from dbnad_pymc.sparse.derived import derived_names
 
 # The rows of the paper's table, in its order, and then the scalars of our extensions.
 MAIN_PARAMETERS = (
@@ -37,7 +36,7 @@ _ARVIZ_PANELS, _MOST_PANELS = 40, 250
 _FEW_ENTRIES = 10
 
 
-def parameters(trace: Any) -> Any:
+def parameters(trace: Trace) -> Any:
     """The trace with only the continuous parameters that were sampled, for any call of ArviZ.
 
     The networks, the daily changes and whatever is fixed are left out. The long-run correlation has
@@ -64,14 +63,14 @@ def parameters(trace: Any) -> Any:
     return make_trace(groups)
 
 
-def sampled_parameters(trace: Any, name: str = "posterior") -> xr.Dataset:
+def sampled_parameters(trace: Trace, name: str = "posterior") -> xr.Dataset:
     """The draws of a group without the networks, the fixed entries, and repeats of a parameter.
 
     A parameter that loses some entries gets a dim of its own, named after itself.
     """
     spec, priors, draws = Spec.from_trace(trace), read_config(trace)["priors"], group(trace, name)
     left_out, fixed = {*spec.discrete, *spec.latent}, fixed_entries(spec, priors)
-    left_out |= {*repeating_variables(spec, priors), *derived_names(spec)}
+    left_out |= {*repeating_variables(spec, priors), *spec.family.derived}
     kept = {}
     for key, variable in draws.data_vars.items():
         flags = fixed.get(str(key), np.zeros(1, bool))
@@ -127,16 +126,15 @@ def chosen_entries(
 
 
 def summary(
-    trace: Any, var_names: str | Sequence[str] | None = None, *, probability: float = 0.95
+    trace: Trace, var_names: str | Sequence[str] | None = None, *, probability: float = 0.95
 ) -> pd.DataFrame:
     """The paper's parameter table, with the priors and the figures that say whether to believe it.
 
     Parameters
     ----------
     var_names
-        Any variables of the posterior. By default those of the paper's table, with the degrees
-        of freedom and the selection sharpness if the model has them, and then any hyperparameters
-        and small variables of your own.
+        Any variables of the posterior. By default they are the model's main parameters that were
+        sampled, and then any hyperparameters and small variables of your own.
     probability
         The mass of the equal-tailed interval from ``lower`` to ``upper``.
 
@@ -145,19 +143,20 @@ def summary(
     A row for each parameter: ``mean``, ``sd``, ``lower``, ``upper``, ``r_hat``, ``ess_bulk``, and
     ``prior_mean`` and ``prior_sd``, which are NaN if the prior is improper or not stored. Two flags
     mark rows that are no findings. ``near_prior`` says that the data barely moved the parameter.
-    ``fixed`` says that the prior or the model sets its value.
+    ``fixed`` says that the prior sets its value, and such a row is there only if you name it.
     """
     posterior = group(trace, "posterior")
     names = [var_names] if isinstance(var_names, str) and var_names else list(var_names or ())
     stored = "constant_data" in group_names(trace) and CONFIG in group(trace, "constant_data")
-    if not names:
-        names = [name for name in MAIN_PARAMETERS if name in posterior]
-        names += _hyperparameters(trace) if stored else []
+    asked = bool(names)
+    if not asked:
+        names = usual_names(trace) if stored else [x for x in MAIN_PARAMETERS if x in posterior]
     quantities = chosen_entries(posterior, names)
     prior = prior_variables(trace, names) if stored else xr.Dataset()
     before = chosen_entries(prior, list(map(str, prior))) if prior else {}
     rows = {name: against_prior(draws, before.get(name)) for name, draws in quantities.items()}
-    return posterior_table(quantities, probability).join(pd.DataFrame(rows.values(), list(rows)))
+    table = posterior_table(quantities, probability).join(pd.DataFrame(rows.values(), list(rows)))
+    return table if asked else table[~table["fixed"]]
 
 
 def posterior_table(quantities: dict[str, np.ndarray], probability: float = 0.95) -> pd.DataFrame:
@@ -168,7 +167,7 @@ def posterior_table(quantities: dict[str, np.ndarray], probability: float = 0.95
         for name, draws in quantities.items()
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "sd", "lower", "upper"])
-    return table.join(r_hat_and_ess(quantities).drop(columns="constant")).rename_axis("parameter")
+    return table.join(r_hat_and_ess(quantities)[["r_hat", "ess_bulk"]]).rename_axis("parameter")
 
 
 def summary_text(table: pd.DataFrame) -> str:
@@ -180,12 +179,13 @@ def summary_text(table: pd.DataFrame) -> str:
     return shown.to_string(formatters=formats, float_format="{:#.3g}".format, na_rep="-")  # type: ignore[arg-type]
 
 
-def _hyperparameters(trace: Any) -> list[str]:
-    """The variables that priors or users added, unless they have more entries than the assets."""
-    spec = Spec.from_trace(trace)
-    return [
+def usual_names(trace: Trace) -> list[str]:
+    """The `MAIN_PARAMETERS` that were sampled, then the small variables of priors and users."""
+    spec, sampled = Spec.from_trace(trace), sampled_parameters(trace)
+    added = [
         str(name)
-        for name, variable in sampled_parameters(trace).items()
+        for name, variable in sampled.items()
         if name not in spec.parameter_dims
         and variable.isel(chain=0, draw=0).size <= max(spec.n_assets, _FEW_ENTRIES)
     ]
+    return list(dict.fromkeys([name for name in MAIN_PARAMETERS if name in sampled] + added))

@@ -1,15 +1,14 @@
 """The prior of a trace's variables, and whether the data moved them from it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.model.spec import Spec, read_config
-from dbnad_pymc.sparse.derived import ALIASES, constants_of
 
 _PRIOR_DRAWS = 1000
 # On the scale on which the prior is standard normal, a posterior that the data barely moved has a
@@ -26,7 +25,7 @@ class Comparison(NamedTuple):
     fixed: bool
 
 
-def prior_variables(trace: Any, names: Sequence[str]) -> xr.Dataset:
+def prior_variables(trace: Trace, names: Sequence[str]) -> xr.Dataset:
     """One chain of prior draws of those of these variables that have a proper, stored prior."""
     from dbnad_pymc.model.priors.draws import draw_priors  # It imports PyMC.
 
@@ -40,9 +39,6 @@ def prior_variables(trace: Any, names: Sequence[str]) -> xr.Dataset:
     added = [name for name in names if name not in spec.parameter_dims]
     owners = [k for k in spec.parameters if k in names or any(x.startswith(f"{k}_") for x in added)]
     values = draw_priors(spec, read_config(trace)["priors"], owners, _PRIOR_DRAWS, 0)
-    for name in {*constants_of(spec), *ALIASES} & set(names) if spec.kind == "sparse" else ():
-        if (frame[name] == (first := frame[name].to_numpy()[0, 0])).all():
-            values[name] = np.broadcast_to(first, (_PRIOR_DRAWS, *first.shape))
     drawn = {name: (frame[name].dims, values[name][None]) for name in names if name in values}
     return xr.Dataset(drawn, frame.coords)
 

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.stats import rankdata
 
 from dbnad_pymc.analysis.graph_statistics import skeleton
+from dbnad_pymc.analysis.networks import directions_of
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 
@@ -20,13 +21,16 @@ def auroc(probabilities: Any, truth: Any, directed: bool = True) -> Any:
         Arrays (..., parent, child), such as ``edge_probabilities(trace)`` and a simulation's
         ``network``. One matrix of scores may stand for every day.
     directed
-        Score the n(n − 1) ordered pairs, or else the n(n − 1)/2 pairs of the skeleton.
+        Score the n(n − 1) ordered pairs, or else the n(n − 1)/2 pairs of the skeleton. Links with
+        no direction are always scored by pair.
 
     Returns
     -------
     A DataArray over the leading dims if an argument has them labelled, or else an array. Ties
     count a half. A day on which all pairs or none are edges has no AUROC, and gets NaN.
     """
+    if isinstance(probabilities, xr.DataArray) and directions_of(probabilities) == "absent":
+        directed = False
     try:
         if isinstance(probabilities, xr.DataArray) and isinstance(truth, xr.DataArray):
             probabilities, truth = (

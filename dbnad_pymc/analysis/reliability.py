@@ -1,20 +1,19 @@
 """The verdict on a fit, for the results that carry it. Each set of draws is diagnosed once."""
 
 import zlib
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.verdict import MIN_DRAWS, Diagnosis
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 
 _KEPT = 16
 _VERDICTS: dict[tuple, Diagnosis] = {}
 
 
-def verdict_on(trace: Any, known: Diagnosis | None = None) -> Diagnosis:
+def verdict_on(trace: Trace, known: Diagnosis | None = None) -> Diagnosis:
     """`compare_chains`, unless these draws have had it. ``known`` is a result of it to remember."""
     key = _fingerprint(trace)
     verdict = known or _VERDICTS.get(key) or compare_chains(trace)
@@ -24,7 +23,7 @@ def verdict_on(trace: Any, known: Diagnosis | None = None) -> Diagnosis:
     return verdict
 
 
-def convergence_attrs(trace: Any) -> dict[str, str]:
+def convergence_attrs(trace: Trace) -> dict[str, str]:
     """The verdict's status as ``convergence``, and its headline as ``verdict``."""
     chains, draws = (group(trace, "posterior").sizes[dim] for dim in ("chain", "draw"))
     if chains < 2 or draws < MIN_DRAWS:  # The size alone settles it.
@@ -34,7 +33,7 @@ def convergence_attrs(trace: Any) -> dict[str, str]:
     return {"convergence": verdict.status, "verdict": verdict.headline}
 
 
-def _fingerprint(trace: Any) -> tuple:
+def _fingerprint(trace: Trace) -> tuple:
     """It follows the draws' values, since a trace can be edited in place, copied or reloaded."""
     posterior = group(trace, "posterior")
     return tuple(

@@ -5,26 +5,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.day_laws import day_laws
 from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTICS, tail_probability
 from dbnad_pymc.analysis.labels import numbers_by_asset, portfolio_weights
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import trading_days, warn_of_idle_holdings
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.law import Mixture
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
 
 PORTFOLIO = "portfolio"
 # The normal laws to mix: for one scenario, and for all of `single_falls` and their assets together.
 _COMPONENTS, _ALL_COMPONENTS = 20_000, 10_000_000
-# In the sparse model, each asset's fall is sampled anew in each draw.
-_SAMPLED_FALLS, _FEWEST_DRAWS = 2000, 20
+# The limit on the numbers in all draws' matrices.
+_MOST_ENTRIES = 25_000_000
 
 
 def stress(
-    trace: Any,
+    trace: Trace,
     shocks: Any,
     day: Any = -1,
     *,
@@ -84,7 +87,9 @@ def stress(
         warn_of_idle_holdings(portfolios[0], trading, spec.assets)
         names.append(f"{PORTFOLIO} (all holdings)" if PORTFOLIO in names else PORTFOLIO)
 
-    laws = day_laws(trace, position, max_draws, portfolios)
+    laws = portfolio_laws(
+        trace, position, max_draws, np.vstack([np.eye(spec.n_assets), portfolios])
+    )
     values = laws.given(given, tail, _COMPONENTS)
     values[np.flatnonzero(~trading)] = np.nan
     table = pd.DataFrame(values, pd.Index(names, name=ASSET), STATISTICS)
@@ -95,19 +100,25 @@ def stress(
     return table
 
 
-def single_falls(trace: Any, level: float, max_draws: int) -> np.ndarray:
+def single_falls(trace: Trace, level: float, max_draws: int) -> np.ndarray:
     """`stress` on the last day with each asset in turn at its `level` quantile: (n, n, 3).
 
     The rows and columns of assets that no longer trade are NaN.
     """
     spec = Spec.from_trace(trace)
     n, trading = spec.n_assets, trading_days(spec)[-1]
-    if spec.kind == "sparse":
-        max_draws = min(max_draws, max(_SAMPLED_FALLS // n, _FEWEST_DRAWS))
-    laws = day_laws(trace, -1, max_draws, np.empty((0, n)))
+    laws = portfolio_laws(trace, -1, max_draws, np.eye(n))
     falls, tail = laws.quantiles(level), tail_probability(0.95)
     components = min(_COMPONENTS, _ALL_COMPONENTS // n**2)
     result = np.full((n, n, 3), np.nan)
     for k in np.flatnonzero(trading).tolist():
         result[k, trading] = laws.given({k: falls[k]}, tail, components)[trading]
     return result
+
+
+def portfolio_laws(trace: Trace, position: int, max_draws: int | None, rows: np.ndarray) -> Mixture:
+    """The laws of one day's returns of the portfolios in ``rows``, given the days before it."""
+    check_max_draws(max_draws)
+    if max_draws is not None:
+        max_draws = min(max_draws, _MOST_ENTRIES // rows.size)
+    return Spec.from_trace(trace).family.mixture(posterior_draws(trace, max_draws), position, rows)

@@ -11,15 +11,14 @@ from dbnad_pymc.analysis import graph_statistics as graphs
 from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.strengths import edge_sizes
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.edges import n_pairs
+from dbnad_pymc.model.replay import History, trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.trajectory import Trajectory
-from dbnad_pymc.sparse.hazards import n_pairs
 
 _PAIR = (ASSET, OTHER_ASSET)
 # The series that only some draws have, and what a model needs to have them.
@@ -33,24 +32,23 @@ _NEEDS = {
 class Series(NamedTuple):
     """How to compute one draw's values, their dims after time, and which of `_NEEDS` it reads."""
 
-    compute: Callable[[Trajectory], np.ndarray]
+    compute: Callable[[History], np.ndarray]
     dims: tuple[str, ...] = ()
     needs: str | None = None
     #: Whether a draw costs a matrix over all pairs for each day.
     heavy: bool = False
 
 
-def _total_variance(draw: Trajectory) -> np.ndarray:
-    """The diagonal of the covariance, without the cost of the correlations."""
-    return draw.variance + (draw.loadings @ draw.factor_covariance * draw.loadings).sum(axis=-1)
+def _factor_share(draw: History) -> np.ndarray:
+    return (draw.law().exposure ** 2).sum(axis=-1) / draw.total_variance
 
 
-def _partial_correlation(draw: Trajectory) -> np.ndarray:
+def _partial_correlation(draw: History) -> np.ndarray:
     scaled = as_correlation(np.linalg.inv(draw.covariance))
     return 2 * np.eye(scaled.shape[-1]) - scaled
 
 
-def _by_asset(draw: Trajectory, values: np.ndarray) -> np.ndarray:
+def _by_asset(draw: History, values: np.ndarray) -> np.ndarray:
     """The sums (day, asset) of values (edge, day) over each asset's edges."""
     parent, child, _ = draw.edges
     total = np.zeros((draw.spec.n_assets, draw.spec.n_days), np.result_type(values, int))
@@ -59,36 +57,33 @@ def _by_asset(draw: Trajectory, values: np.ndarray) -> np.ndarray:
     return total.T
 
 
-def _changes(draw: Trajectory, sign: int) -> np.ndarray:
+def _changes(draw: History, sign: int) -> np.ndarray:
     return np.r_[0, (np.diff((draw.edges.level > 0).astype(np.int8)) == sign).sum(axis=0)]
 
 
-def _edges(draw: Trajectory) -> np.ndarray:
+def _edges(draw: History) -> np.ndarray:
     return (draw.edges.level > 0).sum(axis=0)
 
 
 def _of_network(statistic: Callable[[np.ndarray], np.ndarray], *dims: str) -> Series:
     """A statistic of the network, computed only on the days on which that changes."""
 
-    def compute(draw: Trajectory) -> np.ndarray:
-        (parent, child, level), n = draw.edges, draw.spec.n_assets
-        new = np.r_[True, np.diff(level > 0).any(axis=0)]
-        networks = np.zeros((new.sum(), n, n), np.int8)
-        networks[:, parent, child] = level.T[new] > 0
+    def compute(draw: History) -> np.ndarray:
+        edges = draw.edges
+        new = np.r_[True, np.diff(edges.level > 0).any(axis=0)]
+        networks = edges._replace(level=edges.level[:, new]).adjacency(draw.spec.n_assets)
         return statistic(networks)[new.cumsum() - 1]
 
     return Series(compute, dims, heavy=True)
 
 
 _SERIES = {
-    "volatility": Series(lambda draw: np.sqrt(_total_variance(draw)), (ASSET,)),
+    "volatility": Series(lambda draw: np.sqrt(draw.total_variance), (ASSET,)),
     "covariance": Series(lambda draw: draw.covariance, _PAIR, heavy=True),
     "correlation": Series(lambda draw: as_correlation(draw.covariance), _PAIR, heavy=True),
     "partial_correlation": Series(_partial_correlation, _PAIR, heavy=True),
-    "loadings": Series(lambda draw: draw.loadings, (ASSET, FACTOR), "loadings"),
-    "factor_share": Series(
-        lambda draw: 1 - draw.variance / _total_variance(draw), (ASSET,), "loadings"
-    ),
+    "loadings": Series(lambda draw: draw.law().loadings, (ASSET, FACTOR), "loadings"),
+    "factor_share": Series(_factor_share, (ASSET,), "loadings"),
     "activeness": Series(lambda draw: draw.activeness, (ASSET,), "activeness"),
     "addition_rate": Series(lambda draw: draw.rates[:, 0], (), "rates"),
     "deletion_rate": Series(lambda draw: draw.rates[:, 1], (), "rates"),
@@ -105,7 +100,7 @@ _SERIES = {
 
 
 def latent_series(
-    trace: Any,
+    trace: Trace,
     var_names: str | Sequence[str] | None = None,
     *,
     probability: float = 0.95,
@@ -144,7 +139,7 @@ def latent_series(
         The mass of the equal-tailed intervals.
     max_draws
         Use at most this many evenly spaced draws, or all of them if None. Intervals rest on at
-        most 1,000, so memory does not grow with the length of the run. In a large sparse fit, the
+        most 1,000, so memory does not grow with the length of the run. In a large fit, the
         matrices, the clustering and the two last centralities take fewer unless this is None, and
         the attribute ``draws_of_matrices`` says how many.
     by_draw
@@ -185,7 +180,7 @@ def latent_series(
     return xr.Dataset(variables, attrs=attrs)
 
 
-def asset_series(trace: Any) -> xr.Dataset:
+def asset_series(trace: Trace) -> xr.Dataset:
     """Each asset's centralities and, in a model with factors, the share that these explain."""
     names = ["degree", "strength", "betweenness", "eigenvector_centrality"]
     return latent_series(
@@ -239,7 +234,7 @@ def _statistics(
 
 
 def _by_draw(
-    trace: Any, spec: Spec, chosen: dict[str, Series], max_draws: int | None
+    trace: Trace, spec: Spec, chosen: dict[str, Series], max_draws: int | None
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """Each series as (chain, draw, time, ...), and the labels of those chains and draws."""
     posterior = group(trace, "posterior")

@@ -1,33 +1,39 @@
 """How strong each edge is, and its sign."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis.draws import check_max_draws
-from dbnad_pymc.analysis.histories import pair_histories
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval, tail_probability
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.kernels.machine.jit import compiled
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.edges import Events
+from dbnad_pymc.model.family import Draw
+from dbnad_pymc.model.replay import Days, Networks, trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.trajectory import Trajectory
-from dbnad_pymc.sparse.links import STRENGTH
+
+_DRAWS = 500
 
 
 def edge_strengths(
-    trace: Any, *, skeleton: bool = False, probability: float = 0.95, max_draws: int | None = 500
+    trace: Trace,
+    *,
+    skeleton: bool = False,
+    probability: float = 0.95,
+    max_draws: int | None = _DRAWS,
 ) -> xr.DataArray:
     """The strength and sign of each edge on each day.
 
     The strength of the edge j → i is the partial correlation of the two returns given the other
     parents of i. If P is the inverse of the day's correlation matrix of i and its parents, that
-    is −P_ij / √(P_ii P_jj). In a model with factors, it is that of what the factors leave. The
-    sparse model gives its own strength b / √(1 + b²) for the slope b, which is that partial
-    correlation if the parents are uncorrelated.
+    is −P_ij / √(P_ii P_jj). In the sparse model a link has a strength of its own, which for a
+    lone pair is the correlation of what the factors leave. Where links have no direction, the
+    result is symmetric.
 
     Only the draws that hold the edge count, so the result says how strong the edge is if it
     exists. `edge_probabilities` says whether it does.
@@ -50,25 +56,16 @@ def edge_strengths(
         Its dims are (statistic, time, parent, child), and the statistics are ``mean``, ``lower``
         and ``upper``. An edge that none of the draws used holds has NaN.
     """
-    return strengths_on(trace, slice(None), skeleton, probability, max_draws)
-
-
-def strengths_on(
-    trace: Any,
-    days: slice | list[int],
-    skeleton: bool,
-    probability: float = 0.95,
-    max_draws: int | None = 500,
-) -> xr.DataArray:
-    """`edge_strengths` on the days at these positions."""
     check_max_draws(max_draws)
-    spec = Spec.from_trace(trace)
-    draws = posterior_draws(trace, max_draws)
-    summarise = _of_levels if spec.kind == "sparse" else _of_correlations
-    result, assets = summarise(spec, draws, days, skeleton, probability), list(spec.assets)
+    spec, draws = Spec.from_trace(trace), posterior_draws(trace, max_draws)
+    skeleton = skeleton or spec.family.directions == "absent"
+    parent, child = np.nonzero(~np.eye(spec.n_assets, dtype=bool))
+    held, values = _held_strengths(spec, draws, parent, child, slice(None), skeleton, probability)
+    result, assets = np.full((3, *spec.returns.shape, spec.n_assets), np.nan), list(spec.assets)
+    result[..., parent[held], child[held]] = values.mT
     return xr.DataArray(
-        np.fmax(result, result.mT) if skeleton else result,
-        {STATISTIC: STATISTICS, TIME: spec.index[days].rename(TIME), PARENT: assets, CHILD: assets},
+        result,
+        {STATISTIC: STATISTICS, TIME: spec.index.rename(TIME), PARENT: assets, CHILD: assets},
         (STATISTIC, TIME, PARENT, CHILD),
         name="strength",
         attrs={"probability": probability, "draws": len(draws)},
@@ -76,72 +73,81 @@ def strengths_on(
 
 
 def strengths_of_edges(
-    trace: Any, parent: np.ndarray, child: np.ndarray, days: list[int], skeleton: bool
+    trace: Trace, parent: np.ndarray, child: np.ndarray, days: list[int], skeleton: bool
 ) -> np.ndarray:
-    """`strengths_on` for these edges alone, by (statistic, edge, day)."""
-    spec = Spec.from_trace(trace)
-    if spec.kind != "sparse":
-        return strengths_on(trace, days, skeleton).to_numpy()[..., parent, child].mT
-    places = {pair: k for k, pair in enumerate(zip(parent.tolist(), child.tolist(), strict=True))}
-    result = np.full((3, len(places), len(days)), np.nan)
-    for history in pair_histories(spec, posterior_draws(trace, 500)):
-        if history[:2] in places:
-            result[:, places[history[:2]]] = _level_statistics(history.level[:, days], 0.025)
+    """`edge_strengths` of these edges on the days at these positions, by (statistic, edge, day)."""
+    spec, draws = Spec.from_trace(trace), posterior_draws(trace, _DRAWS)
+    held, values = _held_strengths(spec, draws, parent, child, days, skeleton, 0.95)
+    result = np.full((3, len(parent), len(days)), np.nan)
+    result[:, held] = values
     return result
 
 
-def _of_levels(
-    spec: Spec, draws: list[dict[str, np.ndarray]], days: Any, skeleton: bool, probability: float
-) -> np.ndarray:
-    tail = tail_probability(probability)
-    result = np.full((3, len(spec.index[days]), spec.n_assets, spec.n_assets), np.nan)
-    for parent, child, _, level in pair_histories(spec, draws):
-        result[..., parent, child] = _level_statistics(level[:, days], tail)
-    return result
+def edge_sizes(history: Networks) -> np.ndarray:
+    """The absolute strength of each of one draw's ``edges`` by day, with 0 where it is absent."""
+    (parent, child, level), fisher = history.edges, history.spec.family.fisher
+    if fisher is not None:
+        return np.abs(np.tanh(fisher)).take(level)
+    return np.fmax(np.abs(_partial_correlations(history)[:, parent, child].T), 0)
 
 
-def _level_statistics(level: np.ndarray, tail: float) -> np.ndarray:
-    """One pair's strengths (statistic, day), from the counts of its levels (draw, day)."""
-    count, rising = level.shape[1], np.argsort(STRENGTH)
-    cells = level + len(STRENGTH) * np.arange(count)
-    counts = np.bincount(cells.ravel(), minlength=count * len(STRENGTH)).reshape(count, -1)
-    counts[:, 0] = 0
-    held = np.flatnonzero(counts.any(axis=1))
+def _held_strengths(
+    spec: Spec,
+    draws: Sequence[Draw],
+    parent: np.ndarray,
+    child: np.ndarray,
+    days: Days,
+    skeleton: bool,
+    probability: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each edge may have a strength, and those edges' by (statistic, edge, day)."""
+    if (fisher := spec.family.fisher) is None:
+        running = RunningInterval(len(draws), probability)
+        for draw in draws:
+            values = _partial_correlations(trajectory_of(spec, draw), days)
+            running.add((np.fmax(values, values.mT) if skeleton else values)[:, parent, child])
+        return np.ones(len(parent), bool), running.result().mT
+
+    events, tail = spec.family.events(draws), tail_probability(probability)
+    if skeleton:
+        events = events.lesser_first()
+        parent, child = np.minimum(parent, child), np.maximum(parent, child)
+    by_edge = {(one, other): own for one, other, own in events.by_edge(spec.n_assets)}
+    edges = [by_edge.get(ends) for ends in zip(parent.tolist(), child.tolist(), strict=True)]
+    held = np.array([own is not None for own in edges], bool)
+    values = np.empty((3, held.sum(), len(spec.index[days])))
+    for k, own in enumerate(filter(None, edges)):
+        counts = _level_counts(own, spec.n_days, len(fisher))[days]
+        values[:, k] = _level_statistics(counts, np.tanh(fisher), tail)
+    return held, values
+
+
+def _level_counts(events: Events, n_days: int, n_levels: int) -> np.ndarray:
+    """How many draws hold one edge at each level above 0, by (day, level)."""
+    steps = np.zeros((n_days, n_levels), int)
+    np.add.at(steps, (events.day, events.after), 1)
+    np.add.at(steps, (events.day, events.before), -1)
+    steps[:, 0] = 0
+    return steps.cumsum(axis=0)
+
+
+def _level_statistics(counts: np.ndarray, strengths: np.ndarray, tail: float) -> np.ndarray:
+    """One edge's strengths (statistic, day), from the counts (day, level) of its levels."""
+    rising, held = np.argsort(strengths), np.flatnonzero(counts.any(axis=1))
     below = counts[held][:, rising].cumsum(axis=1)
     bounds = [(below < q * below[:, -1:]).sum(axis=1) for q in (tail, 1 - tail)]
-    mean = counts[held] @ STRENGTH / below[:, -1]
-    lower, upper = STRENGTH[rising][bounds]
-    result = np.full((3, count), np.nan)
+    mean = counts[held] @ strengths / below[:, -1]
+    lower, upper = strengths[rising][bounds]
+    result = np.full((3, len(counts)), np.nan)
     result[:, held] = mean, np.minimum(lower, mean), np.maximum(upper, mean)
     return result
 
 
-def _of_correlations(
-    spec: Spec, draws: list[dict[str, np.ndarray]], days: Any, skeleton: bool, probability: float
-) -> np.ndarray:
-    running = RunningInterval(len(draws), probability)
-    for draw in draws:
-        values = draw_strengths(trajectory_of(spec, draw), days)
-        if skeleton:  # Each pair stands once, above the diagonal.
-            values = np.fmax(values, values.mT)
-            values[:, *np.tril_indices(spec.n_assets)] = np.nan
-        running.add(values)
-    return running.result()
-
-
-def edge_sizes(trajectory: Trajectory) -> np.ndarray:
-    """The absolute strength of each of one draw's ``edges`` by day, with 0 where it is absent."""
-    parent, child, level = trajectory.edges
-    if trajectory.spec.kind == "sparse":
-        return np.abs(STRENGTH).take(level)
-    return np.fmax(np.abs(draw_strengths(trajectory)[:, parent, child].T), 0)
-
-
-def draw_strengths(trajectory: Trajectory, days: slice | list[int] = slice(None)) -> np.ndarray:
+def _partial_correlations(history: Networks, days: Days = slice(None)) -> np.ndarray:
     """One draw's strengths (time, parent, child), with NaN where it has no edge."""
-    network = np.ascontiguousarray(trajectory.network[days])
+    network = np.ascontiguousarray(history.edges.adjacency(history.spec.n_assets)[days])
     strengths = np.full(network.shape, np.nan)
-    _fill_strengths(network, np.ascontiguousarray(trajectory.correlation[days]), strengths)
+    _fill_strengths(network, np.ascontiguousarray(history.correlation[days]), strengths)
     return strengths
 
 

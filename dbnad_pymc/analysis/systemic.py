@@ -6,26 +6,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.analysis import tails
-from dbnad_pymc.analysis.covar import distress_and_widening
 from dbnad_pymc.analysis.days import day_label, day_position
 from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.labels import portfolio_weights
-from dbnad_pymc.analysis.shock_sums import Sums
 from dbnad_pymc.analysis.trading import trading_days
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.law import Law
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sparse.law import Law
 
 PAIRWISE = "pairwise_connectedness"
 
 
 def systemic_risk(
-    trace: Any,
+    trace: Trace,
     weights: Any = None,
     *,
     level: float = 0.05,
@@ -66,12 +64,12 @@ def systemic_risk(
     level
         The tail probability of the value at risk.
     day
-        That of the pairwise connectedness, as a date or a position. The default is the last.
+        The day of the pairwise connectedness, as a date or a position. The default is the last.
     probability
         The mass of the equal-tailed posterior intervals.
     max_draws
-        Use at most this many evenly spaced draws, or all of them if None. A large sparse fit uses
-        fewer, and at least 40.
+        Use at most this many evenly spaced draws, or all of them if None. A large fit uses fewer,
+        and at least 40.
 
     Returns
     -------
@@ -92,10 +90,11 @@ def systemic_risk(
     draws = posterior_draws(trace, affordable_draws(spec, max_draws))
     running: dict[str, RunningInterval] = {}
     for draw in draws:
-        trajectory = trajectory_of(spec, draw)
-        losses = _losses(trajectory, holdings, level)
+        law = trajectory_of(spec, draw).law()
+        covariance = law.covariance()
+        losses = _losses(law, covariance, holdings, level)
         measures = {name: np.where(trading & held, x, np.nan) for name, x in losses.items()}
-        measures |= _connectedness(trajectory.covariance, trading, position)
+        measures |= _connectedness(covariance, trading, position)
         for name, values in measures.items():
             if name not in running:
                 running[name] = RunningInterval(len(draws), probability)
@@ -112,9 +111,10 @@ def systemic_risk(
     )
 
 
-def _losses(trajectory: Any, weights: np.ndarray, level: float) -> dict[str, np.ndarray]:
+def _losses(
+    law: Law, covariance: np.ndarray, weights: np.ndarray, level: float
+) -> dict[str, np.ndarray]:
     """ΔCoVaR and the marginal expected shortfall, for weights by (day, asset)."""
-    covariance, (mean, degrees) = trajectory.covariance, tails.mean_and_degrees(trajectory)
     variance = np.diagonal(covariance, axis1=1, axis2=2)
     with_system = (covariance @ weights[..., None])[..., 0]
     system = (with_system * weights).sum(axis=1, keepdims=True)
@@ -122,27 +122,11 @@ def _losses(trajectory: Any, weights: np.ndarray, level: float) -> dict[str, np.
     # The system's return splits into the part that moves with the asset's, and the rest.
     explained = with_system / np.sqrt(variance)
     rest = np.sqrt(np.maximum(system - explained**2, 0))
-    if trajectory.spec.kind == "sparse" and np.isfinite(degrees):
-        law = trajectory.law()
-        distress, widening = distress_and_widening(law, weights, variance, with_system, level)
-        shortfall = _marginal_shortfall(law, weights, level)
-    else:
-        distress = tails.standard_quantile(level, degrees)
-        at_median, in_distress = np.sqrt(tails.variance_inflation([0, distress**2], 1, degrees))
-        widening = (in_distress - at_median) * tails.standard_quantile(level, degrees + 1)
-        shortfall = with_system / np.sqrt(system) * tails.standard_shortfall(level, degrees)
+    distress, widening, shortfall = law.distress(weights, variance, with_system, level)
     return {
         "delta_covar": -(explained * distress + rest * widening),
-        "marginal_expected_shortfall": shortfall - mean,
+        "marginal_expected_shortfall": shortfall - law.mean,
     }
-
-
-def _marginal_shortfall(law: Law, weights: np.ndarray, level: float) -> np.ndarray:
-    """How far each return falls short of its mean in the system's tail."""
-    system, size = Sums(law.sensitivities(weights), law.degrees), law.loadings.shape[-1]
-    shocks = system.below(system.quantiles(level)).shocks / level
-    factors = shocks[:, :size] * np.sqrt(law.factor_variance)
-    return law.mean - law.returns(factors, shocks[:, size:])
 
 
 def _connectedness(covariance: np.ndarray, trading: np.ndarray, day: int) -> dict[str, np.ndarray]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from dbnad_pymc.errors import DataWarning
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sparse.observations import observations
 from dbnad_pymc.validation import listing
 
 #: A return may span this many days, as over a holiday. A longer wait is a halt or a delisting.
@@ -17,9 +16,7 @@ LONGEST_WAIT = 6
 
 def trading_days(spec: Spec) -> np.ndarray:
     """By (day, asset): whether the asset has a return, or is on a short break between two."""
-    if spec.kind != "sparse":
-        return np.ones(spec.returns.shape, bool)
-    seen, days = observations(spec).span.T > 0, np.arange(spec.n_days)[:, None]
+    seen, days = spec.family.observed, np.arange(spec.n_days)[:, None]
     last = np.maximum.accumulate(np.where(seen, days, -np.inf))
     coming = np.minimum.accumulate(np.where(seen, days, spec.n_days)[::-1])[::-1]
     return coming - last <= LONGEST_WAIT

@@ -7,6 +7,8 @@ from html import escape
 
 import pandas as pd
 
+from dbnad_pymc.model.family import Directions
+
 MAX_R_HAT, MIN_ESS = 1.05, 100
 STRICT_R_HAT, STRICT_ESS = 1.01, 400
 MAX_SKELETON_GAP, MAX_EDGE_GAP, MAX_DIRECTION_GAP = 0.05, 0.2, 0.15
@@ -52,8 +54,8 @@ class Diagnosis:
     Attributes
     ----------
     table
-        A row for each quantity: its ``group``; ``r_hat`` and ``ess_bulk``, or the ``chain_gap``
-        of a network; whether `converged` ``required`` it, and whether it ``passed``.
+        A row for each quantity: its ``group``; ``r_hat``, ``ess_bulk`` and ``ess_tail``, or the
+        ``chain_gap`` of a network; whether `converged` ``required`` it, and whether it ``passed``.
     chains, draws
         The size of the trace, `draws` being those of one chain.
     probable_edges, directed_edges
@@ -61,8 +63,8 @@ class Diagnosis:
         in at least 90% of the draws that have them.
     paper_network
         Whether the network is the paper's kind, whose chains mix slowly on real prices.
-    fixed_order
-        Whether the order of the assets sets the directions, so that none is a finding.
+    directions
+        Whether the links' directions are "learned", "given" by an order, or "absent".
     divergences
         How many draws followed a divergent trajectory of Hamiltonian Monte Carlo.
     steady
@@ -77,7 +79,7 @@ class Diagnosis:
     probable_edges: int
     directed_edges: int
     paper_network: bool = False
-    fixed_order: bool = False
+    directions: Directions = "learned"
     divergences: int = 0
     steady: pd.DataFrame | None = None
 
@@ -98,8 +100,8 @@ class Diagnosis:
 
     @property
     def strict(self) -> bool:
-        """Whether the fit has converged and also meets R-hat ≤ 1.01 and ESS ≥ 400."""
-        return self.converged and self.max_r_hat <= STRICT_R_HAT and self.min_ess >= STRICT_ESS
+        """Whether the fit has converged with R-hat ≤ 1.01 and bulk and tail ESS ≥ 400."""
+        return self.converged and self.max_r_hat <= STRICT_R_HAT and self._least_ess >= STRICT_ESS
 
     @property
     def max_r_hat(self) -> float:
@@ -189,9 +191,11 @@ class Diagnosis:
                     "they stay apart, use fewer assets or firmer priors on what fails."
                 )
             else:
-                steps.append(f"The chains overlap but move slowly. {self._more_draws(MIN_ESS)}")
+                more = self._more_draws(MIN_ESS, self.min_ess)
+                steps.append(f"The chains overlap but move slowly. {more}")
         elif not self.strict:
-            steps.append(f"For precise interval ends, run on. {self._more_draws(STRICT_ESS)}")
+            more = self._more_draws(STRICT_ESS, self._least_ess)
+            steps.append(f"For precise interval ends, run on. {more}")
         if self.divergences:
             steps.append(
                 f"{self.divergences:,} of {self.chains * self.draws:,} draws followed a divergent "
@@ -204,7 +208,7 @@ class Diagnosis:
                 "(dbnad fit --recommended --until converged)."
             )
         unclear = self.directed_edges < self.probable_edges
-        if not self.fixed_order and (unclear or not self.table["passed"][DIRECTIONS_ROW]):
+        if self.directions == "learned" and (unclear or not self.table["passed"][DIRECTIONS_ROW]):
             steps.append(
                 "Read the network without its arrows, as edge_probabilities(trace, skeleton=True)."
             )
@@ -239,8 +243,12 @@ class Diagnosis:
     def _required(self) -> pd.DataFrame:
         return self.table[self.table["required"]]
 
-    def _more_draws(self, target: int) -> str:
-        factor = 1.5 * target / self.min_ess if self.min_ess < target else 2
+    @property
+    def _least_ess(self) -> float:
+        return float(self.table[["ess_bulk", "ess_tail"]].min(axis=None))
+
+    def _more_draws(self, target: int, ess: float) -> str:
+        factor = 1.5 * target / ess if ess < target else 2
         more = math.ceil(self.draws * max(factor - 1, 1) / 100) * 100
         return f"Try model.extend(trace, draws={more}), and diagnose again."
 
@@ -271,7 +279,9 @@ class Diagnosis:
         return "do not trust" if failed else agreed, finding.strip() or "Constant in all draws."
 
     def _judge_directions(self, agreed: str) -> tuple[str, str]:
-        if self.fixed_order:
+        if self.directions == "absent":
+            return "not a finding", "The links have no direction."
+        if self.directions == "given":
             return "not a finding", "Edges point along a fixed order of the assets."
         gap = self.table["chain_gap"][DIRECTIONS_ROW]
         if math.isnan(gap):

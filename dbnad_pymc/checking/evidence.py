@@ -10,11 +10,12 @@ import numpy as np
 from scipy.special import logit, logsumexp
 
 from dbnad_pymc.analysis.mixing import r_hat_and_ess
-from dbnad_pymc.arguments import check_count
-from dbnad_pymc.checking.changes import Expected, Question, count_changes, expected_changes
-from dbnad_pymc.compat import group
+from dbnad_pymc.arguments import Seed, check_count
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.edges import Expected, Question
+from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.validation import listing
 
@@ -93,12 +94,12 @@ class ChangeEvidence:
 
 
 def change_evidence(
-    trace: Any,
+    trace: Trace,
     pair: Sequence[str] | None = None,
     *,
     least: float = 0.0,
     prior_draws: int = 1000,
-    random_seed: Any = 0,
+    random_seed: Seed = 0,
 ) -> ChangeEvidence:
     """The probability that the network changed, before and after the data, and the Bayes factor.
 
@@ -123,10 +124,11 @@ def change_evidence(
     spec = Spec.from_trace(trace)
     question, rng = _question(spec, pair, least), np.random.default_rng(random_seed)
     draws = posterior_draws(trace)
-    counts = np.array([count_changes(spec, draw, question) for draw in draws])
-    counts = counts.reshape(group(trace, "posterior").sizes["chain"], -1)
+    counts = count_changes(spec, draws, question).reshape(
+        group(trace, "posterior").sizes["chain"], -1
+    )
     before = _prior_parameters(trace, spec, draws, check_count("prior_draws", prior_draws, 2), rng)
-    expected = expected_changes(spec, before, question, rng)
+    expected = spec.family.expected_changes(before, question, rng)
 
     prior, prior_odds, prior_error = _prior_odds(expected)
     posterior = float(np.mean(counts > 0))
@@ -149,12 +151,24 @@ def change_evidence(
     )
 
 
+def count_changes(spec: Spec, draws: Sequence[Draw], question: Question) -> np.ndarray:
+    """How many of the changes that the question asks about each draw has."""
+    events, fisher = spec.family.events(draws), spec.family.fisher
+    if question.pair:
+        asked = np.isin(events.parent, question.pair) & np.isin(events.child, question.pair)
+        events = events.take(asked).undirected()
+    counted = events.day > 0
+    if fisher is not None:
+        counted &= question.is_large(fisher[events.before], fisher[events.after])
+    return np.bincount(events.draw[counted], minlength=len(draws))
+
+
 def _question(spec: Spec, pair: Any, least: Any) -> Question:
     if spec.static:
         raise InputError('Under network="static" the network cannot change.')
     if not isinstance(least, Real) or not 0 <= float(least) < np.inf:
         raise InputError(f"least must be a number of 0 or more, not {least!r}.")
-    if least and spec.kind != "sparse":
+    if least and spec.family.fisher is None:
         raise InputError("least needs the sparse model, since only its changes have a size.")
     if pair is None:
         return Question(None, float(least))
@@ -165,7 +179,7 @@ def _question(spec: Spec, pair: Any, least: Any) -> Question:
 
 
 def _prior_parameters(
-    trace: Any, spec: Spec, posterior: list[dict[str, Any]], count: int, rng: np.random.Generator
+    trace: Trace, spec: Spec, posterior: list[dict[str, Any]], count: int, rng: np.random.Generator
 ) -> list[dict[str, np.ndarray]]:
     """Those that the law of the history reads. An improper variance takes its posterior."""
     from dbnad_pymc.model.priors.draws import draw_priors  # It imports PyMC.
@@ -174,9 +188,7 @@ def _prior_parameters(
         message = "The prior probability leaves out the terms that were added to the pymc_model."
         warnings.warn(message, DataWarning, stacklevel=3)
     own = list(spec.named("rates", "activeness", "selection", "network"))
-    variances = list(spec.named("mean", "variance", "factors"))
-    if spec.kind == "sparse" or not spec.components.changes.follows_variance(spec):
-        variances = []
+    variances = list(spec.family.change_drivers)
     values = draw_priors(spec, read_config(trace)["priors"], own + variances, count, rng)
     if lacking := [name for name in own if name not in values]:
         raise InputError(

@@ -1,18 +1,21 @@
 """The residuals of a fit, and the checks of whether the model suits the data."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from dbnad_pymc.analysis.draws import check_max_draws, latent_draws
-from dbnad_pymc.checking import days, statistics
+from dbnad_pymc.analysis.draws import check_max_draws
+from dbnad_pymc.arguments import Seed
+from dbnad_pymc.checking import statistics
 from dbnad_pymc.checking.advice import advice
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, TIME
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import History, histories
 from dbnad_pymc.model.spec import Spec
 
 PORTFOLIO = "equal weights"
@@ -29,7 +32,7 @@ _STATISTICS = {
 }
 
 
-def residuals(trace: Any, *, max_draws: int | None = 24, random_seed: Any = 0) -> xr.DataArray:
+def residuals(trace: Trace, *, max_draws: int | None = 24, random_seed: Seed = 0) -> xr.DataArray:
     """Each return given the past and its parents, as a normal score, with dims (time, asset).
 
     The assets are put in an order in which parents come first. A residual is the normal quantile
@@ -48,15 +51,16 @@ def residuals(trace: Any, *, max_draws: int | None = 24, random_seed: Any = 0) -
     """
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
-    latents = list(latent_draws(trace, spec, max_draws))
-    below = days.probabilities(latents, np.random.default_rng(random_seed))
+    below = spec.family.probabilities(
+        posterior_draws(trace, max_draws), np.random.default_rng(random_seed)
+    )
     scores = ndtri(below.clip(_SMALLEST_PROBABILITY, 1 - _SMALLEST_PROBABILITY))
     coords = {TIME: spec.index.rename(TIME), ASSET: list(spec.assets)}
     return xr.DataArray(scores, coords, (TIME, ASSET), name="residual")
 
 
 def check_fit(
-    trace: Any, *, level: float = 0.05, max_draws: int | None = 24, random_seed: Any = 0
+    trace: Trace, *, level: float = 0.05, max_draws: int | None = 24, random_seed: Seed = 0
 ) -> pd.DataFrame:
     """Whether the model suits the data: five checks of the `residuals`, and one of the intervals.
 
@@ -81,14 +85,14 @@ def check_fit(
 
 
 def examine(
-    trace: Any, level: float = 0.05, max_draws: int | None = 24, random_seed: Any = 0
+    trace: Trace, level: float = 0.05, max_draws: int | None = 24, random_seed: Seed = 0
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """The table of `check_fit`, the residuals, and whether each return lay inside its interval."""
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.05, not {level!r}.")
     spec, rng = Spec.from_trace(trace), np.random.default_rng(random_seed)
     z = residuals(trace, max_draws=max_draws, random_seed=rng).to_numpy()
-    inside = _inside(list(latent_draws(trace, spec, max_draws)), rng)
+    inside = _inside(list(histories(trace, spec, max_draws)), rng)
     outcomes = (
         statistics.tails(z),
         statistics.autocorrelation(z),
@@ -112,14 +116,14 @@ def examine(
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("check"), z, inside
 
 
-def _inside(latents: list[Any], rng: np.random.Generator) -> np.ndarray:
+def _inside(latents: list[History], rng: np.random.Generator) -> np.ndarray:
     """By (day, asset), with a last column for the portfolio of equal weights. A gap is NaN."""
     returns = latents[0].spec.returns
     below = np.zeros((len(returns), returns.shape[1] + 1))
     shares = np.diff(np.linspace(0, _REPLICAS, len(latents) + 1).astype(int))
     for latent, count in zip(latents, shares, strict=True):
         if count:
-            excess = days.replicas(latent, count, rng) - returns
+            excess = latent.replicas(count, rng) - returns
             below += (np.dstack([excess, np.nansum(excess, axis=-1)]) < 0).sum(axis=0)
     seen = np.isfinite(excess[0])
     inside = (below >= _OUTSIDE) & (below <= _REPLICAS - _OUTSIDE)

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.analysis.draws import check_max_draws, latent_draws
+from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.labels import portfolio_weights
-from dbnad_pymc.checking import days
-from dbnad_pymc.checking.changes import Question, count_changes
-from dbnad_pymc.compat import group, group_names, make_trace
+from dbnad_pymc.arguments import Seed
+from dbnad_pymc.checking.evidence import count_changes
+from dbnad_pymc.compat import Trace, group, group_names, make_trace
 from dbnad_pymc.model.dims import ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.replay import particles_after
+from dbnad_pymc.model.edges import Question
+from dbnad_pymc.model.replay import histories
 from dbnad_pymc.model.spec import Spec
 
 _SAMPLE = ("chain", "draw")
@@ -20,7 +21,9 @@ _SAMPLE = ("chain", "draw")
 _LEAST_PROBABILITY = 0.1
 
 
-def posterior_predictive(trace: Any, *, max_draws: int | None = 400, random_seed: Any = 0) -> Any:
+def posterior_predictive(
+    trace: Trace, *, max_draws: int | None = 400, random_seed: Seed = 0
+) -> Any:
     """A thinned trace with draws of each day's returns, given the observed days before it.
 
     ``pm.sample_posterior_predictive`` draws whole new series instead, which know nothing of the
@@ -39,13 +42,13 @@ def posterior_predictive(trace: Any, *, max_draws: int | None = 400, random_seed
     """
     rng = np.random.default_rng(random_seed)
     spec, groups = _thinned(trace, max_draws, rng)
-    drawn = [days.replicas(latent, 1, rng)[0] for latent in latent_draws(make_trace(groups), spec)]
+    drawn = [latent.replicas(1, rng)[0] for latent in histories(make_trace(groups), spec)]
     groups["posterior_predictive"] = _labelled(groups, {"returns": ((TIME, ASSET), drawn)})
     return make_trace(groups)
 
 
 def key_results(
-    trace: Any, weights: Any = None, *, max_draws: int | None = 1000, random_seed: Any = 0
+    trace: Trace, weights: Any = None, *, max_draws: int | None = 1000, random_seed: Seed = 0
 ) -> Any:
     """A thinned trace of the results that people report, for ArviZ's power scaling.
 
@@ -68,16 +71,16 @@ def key_results(
     one, other = np.triu_indices(spec.n_assets, 1)
     linked, volatility, draws = [], [], posterior_draws(make_trace(groups))
     for draw in draws:
-        path = particles_after(spec, [draw])
+        path = spec.family.paths([draw])
         linked.append((path.network[0] | path.network[0].T)[one, other])
         path.advance(rng)
-        volatility.append(np.sqrt(holdings @ path.covariance[0] @ holdings))
+        volatility.append(np.sqrt(holdings @ path.law.covariance()[0] @ holdings))
     results: dict[str, Any] = {
         "edges": ((), np.sum(linked, axis=1)),
         "volatility": ((), volatility),
     }
     if not spec.static:
-        results["changes"] = (), [count_changes(spec, x, Question(None, 0.0)) for x in draws]
+        results["changes"] = (), count_changes(spec, draws, Question())
     share = np.mean(linked, axis=0)
     unsure = np.flatnonzero(np.minimum(share, 1 - share) >= _LEAST_PROBABILITY)
     if len(unsure):
@@ -89,7 +92,7 @@ def key_results(
 
 
 def _thinned(
-    trace: Any, max_draws: int | None, rng: np.random.Generator
+    trace: Trace, max_draws: int | None, rng: np.random.Generator
 ) -> tuple[Spec, dict[str, xr.Dataset]]:
     """The groups of fewer draws, whose log likelihood is free of the latent factors."""
     check_max_draws(max_draws)
@@ -99,7 +102,7 @@ def _thinned(
     groups = {name: group(trace, name) for name in ("observed_data", "constant_data")}
     for name in {"posterior", "sample_stats", "log_prior"} & set(group_names(trace)):
         groups[name] = group(trace, name).isel(draw=kept)
-    logp = [days.log_densities(latent, rng) for latent in latent_draws(make_trace(groups), spec)]
+    logp = [latent.forecast_logp for latent in histories(make_trace(groups), spec)]
     groups["log_likelihood"] = _labelled(groups, {"returns": ((TIME,), logp)})
     return spec, groups
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pymc.backends.arviz import find_constants
 
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.compat import make_trace
 from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import InputError
@@ -17,7 +17,7 @@ from dbnad_pymc.model.priors.draws import draw_priors
 from dbnad_pymc.validation import listing
 
 
-def prior_predictive(model: DBNAD, draws: int = 200, *, random_seed: Any = None) -> Any:
+def prior_predictive(model: DBNAD, draws: int = 200, *, random_seed: Seed = None) -> Any:
     """A trace of draws from the model's prior, each with a whole series of returns.
 
     It has the groups of ``pm.sample_prior_predictive``, and is much faster. `edge_probabilities`

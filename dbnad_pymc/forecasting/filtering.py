@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis.reliability import convergence_attrs
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, check_count
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.forecasting.arguments import (
     LEVELS,
     NewDays,
@@ -17,17 +18,17 @@ from dbnad_pymc.forecasting.arguments import (
 )
 from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
 from dbnad_pymc.forecasting.days import describe_day, log_score, stack_days
-from dbnad_pymc.forecasting.following import FOLLOWING
 from dbnad_pymc.forecasting.risk import covariance_scores, one_day_returns
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import Paths
 from dbnad_pymc.model.spec import Spec
 
 DRAWS, PARTICLES = 100, 10
 
 
 def filter_forecasts(
-    trace: Any,
+    trace: Trace,
     returns: Any,
     covariates: Any = None,
     *,
@@ -40,7 +41,7 @@ def filter_forecasts(
     levels: Sequence[float] = LEVELS,
     calibrate: bool | None = None,
     check_data: bool = True,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.Dataset:
     """Forecast each day after the fit from the days before it, and score the forecast.
 
@@ -115,13 +116,13 @@ class Filter:
         rng: np.random.Generator,
         risk: Risk | None = None,
     ) -> None:
-        self._following = FOLLOWING[spec.kind](spec, draws, n_particles, rng)
+        self._spec, self._following = spec, spec.family.follower(draws, n_particles, rng)
         self._risk, self._latest = risk or Risk(), spec.returns[-1]
         self.calibration = RiskCalibration(self._risk.levels)
         self._prediction: dict[str, Any] | None = None
 
     @property
-    def particles(self) -> Any:
+    def particles(self) -> Paths:
         return self._following.particles
 
     def predict(self) -> dict[str, Any]:
@@ -130,14 +131,15 @@ class Filter:
             self._following.advance()
             risk = self._risk
             self._prediction = describe_day(
-                self.particles, risk.weights, risk.long_only, risk.levels
+                self._spec, self.particles, risk.weights, risk.long_only, risk.levels
             )
         return self._prediction
 
     def observe(self, new: NewDays, position: int) -> dict[str, Any]:
         """Take in one day. Gives the forecast that was made for it, and that forecast's scores."""
         day, returns = self.predict(), new.returns[position]
-        logp, self._prediction = self._following.observe(new, position), None
+        others = new.covariates[position], new.activeness_data[position], new.factors[position]
+        logp, self._prediction = self._following.observe(returns, *others), None
 
         factor, weights = self.calibration.factor(), day["weights"]
         if self._risk.is_calibrated:

@@ -9,7 +9,8 @@ import xarray as xr
 from dbnad_pymc.analysis.monte_carlo import error_of_mean
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import warn_of_idle_holdings
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, check_count
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting import arguments, paper
 from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
@@ -19,8 +20,8 @@ from dbnad_pymc.forecasting.risk import sample_tail_risk
 from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.draws import chain_count, posterior_draws
+from dbnad_pymc.model.replay import Paths
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.particles import Particles
 from dbnad_pymc.validation import label
 
 _PATHS = {"posterior": 1000, "paper": paper.PATHS}
@@ -31,7 +32,7 @@ _MAX_STORED, _MAX_IN_A_DAY = 250_000_000, 50_000_000
 
 
 def forecast(
-    trace: Any,
+    trace: Trace,
     horizon: int = 20,
     *,
     method: str = "posterior",
@@ -49,7 +50,7 @@ def forecast(
     new_factors: Any = None,
     calibrate: bool | None = None,
     check_data: bool = True,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.Dataset:
     """Forecast the ``horizon`` days after the fit.
 
@@ -106,21 +107,21 @@ def forecast(
 
     rng = np.random.default_rng(random_seed)
     if method == "paper":
-        walk = paper.walk(trace, spec, n_paths, initial_correlation, future, rng)
+        paths = paper.point_paths(trace, spec, n_paths, initial_correlation, rng)
         calibration = RiskCalibration(tails)
     else:
         risk = Risk(portfolio, long_only, tails, calibrate)
-        start, calibration = posterior_paths(trace, spec, n_paths, new, risk, rng)
-        walk = simulate_days(start, future, rng)
+        paths, calibration = posterior_paths(trace, spec, n_paths, new, risk, rng)
+        paths.advance(rng)
     factors = np.array([calibration.factor(step + 1) for step in range(horizon)])
     chains = 1 if method == "paper" else chain_count(trace)
     days, simulated, total = [], [], np.zeros(n_paths)
-    for step, (paths, returns) in enumerate(walk):
-        day = describe_day(paths, portfolio, long_only, tails)
+    for step, returns in enumerate(simulate_days(paths, future, rng)):
+        day = describe_day(spec, paths, portfolio, long_only, tails)
         held = day["weights"]
-        if method == "paper":
-            held = paper.holdings(paths, portfolio, long_only)
-            day |= paper.tail_risk(paths, held, tails)
+        if method == "paper" and portfolio is None:
+            held, own = paper.own_risk(paths, long_only, tails)
+            day |= own
         total += (returns * held).sum(axis=1)
         # The sum of one day is that day's return, whose risk is solved and not sampled.
         daily = day["value_at_risk"], day["expected_shortfall"]
@@ -128,7 +129,7 @@ def forecast(
         day |= zip(names, sample_tail_risk(total, tails) if step else daily, strict=True)
         day = scaled_risk(day, factors[step])
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
-        matrices = paths.covariance
+        matrices = paths.law.covariance()
         day |= _spread(matrices, day["covariance"], interval) | _errors(matrices, chains)
         days.append(day)
         simulated.append(returns)
@@ -172,13 +173,13 @@ def _scenarios(
 
 
 def posterior_paths(
-    trace: Any,
+    trace: Trace,
     spec: Spec,
     n_paths: int,
     new: arguments.NewDays | None,
     risk: Risk,
     rng: np.random.Generator,
-) -> tuple[Particles, RiskCalibration]:
+) -> tuple[Paths, RiskCalibration]:
     """The paths after any new days, and what those days taught about the portfolio's risk."""
     draws = posterior_draws(trace, min(n_paths, _MAX_DRAWS))
     repeats = max(-(-n_paths // len(draws)), 1 if new is None else PARTICLES)

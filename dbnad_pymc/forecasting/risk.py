@@ -1,7 +1,7 @@
 """Minimum-variance weights, and the tail risk and density of a day's returns."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 # The tails under which every covariance is also scored, so that models and baselines compare.
 SCORING_DEGREES = 8.0
@@ -64,36 +64,6 @@ def covariance_scores(residuals: np.ndarray, covariance: np.ndarray) -> dict[str
         "gaussian_log_score": log_density(residuals, covariance),
         "student_t_log_score": log_density(residuals, covariance, SCORING_DEGREES),
     }
-
-
-def mixture_tail_risk(
-    mean: np.ndarray, deviation: np.ndarray, degrees: np.ndarray, levels: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Value at risk and expected shortfall of an equal mixture of normals or of Student-t's.
-
-    Solving on the mixture's distribution function leaves far less Monte Carlo error in a 1% tail
-    than the quantile of one simulated return a path.
-    """
-    normal = bool(np.isinf(degrees).all())
-    law, shape = (stats.norm, ()) if normal else (stats.t, (degrees,))
-    scale = deviation if normal else deviation * np.sqrt(1 - 2 / degrees)
-
-    def cdf(z: np.ndarray) -> np.ndarray:
-        return special.ndtr(z) if normal else special.stdtr(degrees, z)
-
-    def excess(point: float, level: float) -> float:
-        return cdf((point - mean) / scale).mean() - level
-
-    value_at_risk, shortfall = np.empty((2, len(levels)))
-    for i, level in enumerate(levels):
-        own = mean + scale * law.ppf(level, *shape)
-        margin = 1e-3 * scale.max()
-        quantile = optimize.brentq(excess, own.min() - margin, own.max() + margin, args=(level,))
-        z = (quantile - mean) / scale
-        tail = law.pdf(z, *shape) * (1 if normal else (degrees + z**2) / (degrees - 1))
-        value_at_risk[i] = -quantile
-        shortfall[i] = (scale * tail - mean * cdf(z)).mean() / level
-    return value_at_risk, shortfall
 
 
 def sample_tail_risk(returns: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

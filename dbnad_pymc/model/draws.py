@@ -1,10 +1,9 @@
 """Draws of a trace as plain dictionaries of parameters."""
 
-from typing import Any
-
 import numpy as np
 
 from dbnad_pymc import compat
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.spec import Spec
@@ -13,18 +12,18 @@ from dbnad_pymc.model.spec import Spec
 OWN_RETURNS = "simulated_returns"
 
 
-def chain_count(trace: Any) -> int:
+def chain_count(trace: Trace) -> int:
     """The chains behind `posterior_draws`, which gives one after the other."""
     return compat.group(trace, _group_of_draws(trace)).sizes["chain"]
 
 
-def _group_of_draws(trace: Any) -> str:
+def _group_of_draws(trace: Trace) -> str:
     names = compat.group_names(trace)
     return "prior" if "prior" in names and "posterior" not in names else "posterior"
 
 
 def posterior_draws(
-    trace: Any, max_draws: int | None = None, chain: int | None = None
+    trace: Trace, max_draws: int | None = None, chain: int | None = None
 ) -> list[dict[str, np.ndarray]]:
     """At most ``max_draws`` evenly spaced draws, of all chains or that at position ``chain``.
 

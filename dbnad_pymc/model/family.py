@@ -4,19 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from dbnad_pymc.model.declaration import Component
+    from dbnad_pymc.model.edges import Events, Expected, Question
+    from dbnad_pymc.model.law import Mixture
     from dbnad_pymc.model.numpy_op import Tensor
     from dbnad_pymc.model.priors import Prior
+    from dbnad_pymc.model.replay import Follower, History, Paths
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.sampling.recipes import Recipe
 
 #: One value of each parameter, by name.
 Draw = Mapping[str, np.ndarray]
+#: Whether the data choose the links' directions, an order of the assets sets them, or none exist.
+Directions = Literal["learned", "given", "absent"]
+#: What may keep chains from their posterior: a network that never moves, or no room for links.
+Obstacle = Literal["frozen", "full"]
 
 _FAMILIES = {"vine": "dbnad_pymc.paper.family:Paper", "sparse": "dbnad_pymc.sparse.family:Sparse"}
 
@@ -27,6 +36,14 @@ class Simulated(NamedTuple):
     returns: np.ndarray
     network: np.ndarray
     values: dict[str, np.ndarray]
+
+
+class Estimate(NamedTuple):
+    """The posterior means, the draw of highest density, and draws over which to average a state."""
+
+    means: Draw
+    best: Draw
+    draws: Sequence[Draw]
 
 
 class Family(Protocol):
@@ -72,14 +89,76 @@ class Family(Protocol):
     ) -> dict[str, np.ndarray]:
         """Draw the returns and the latent variables for each of these draws of the parameters."""
 
-    def replay(self, draw: Draw) -> Any:
-        """The series of the observed days under one draw."""
-
-    def paths(self, draws: Sequence[Draw], repeats: int = 1) -> Any:
-        """Futures after the last day. Path p belongs to draw ``p // repeats``."""
-
     def sampler(self, name: str = "default") -> Recipe:
         """The sampler of this name."""
+
+    # The networks. With `Networks` for a history, these give edges, strengths and changes.
+
+    @property
+    def directions(self) -> Directions:
+        """Where the directions of the links come from. Absent ones have the lesser asset first."""
+
+    @property
+    def fisher(self) -> np.ndarray | None:
+        """Fisher's z of each level of a link, or None if strengths follow from the correlations."""
+
+    @property
+    def observed(self) -> np.ndarray:
+        """By (day, asset), whether the model sees a return."""
+
+    @property
+    def has_factors(self) -> bool:
+        """Whether any factor moves the returns. One that only stands in for none does not."""
+
+    def replay(self, draw: Draw) -> History:
+        """The series of the observed days under one draw."""
+
+    def events(self, draws: Sequence[Draw]) -> Events:
+        """The first networks and the changes of all these draws."""
+
+    # The checks of a fit.
+
+    @property
+    def derived(self) -> Sequence[str]:
+        """The names of the variables in a trace that only restate its networks."""
+
+    @property
+    def remedies(self) -> Mapping[str, str]:
+        """What to try when the check of the "tails", "pairs" or "common factor" fails."""
+
+    @property
+    def change_drivers(self) -> Sequence[str]:
+        """The names of the returns' parameters on which the changes of the network depend."""
+
+    def obstacles(self, posterior: xr.Dataset) -> list[Obstacle]:
+        """The faults of these chains that their agreement cannot show."""
+
+    def expected_changes(
+        self, draws: Sequence[Draw], question: Question, rng: np.random.Generator
+    ) -> Expected:
+        """The changes to expect of draws that hold no history, with covariates as observed."""
+
+    def probabilities(self, draws: Sequence[Draw], rng: np.random.Generator) -> np.ndarray:
+        """The probability (day, asset) of a lower return, given the past and the earlier assets."""
+
+    # Scenarios and forecasts.
+
+    def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> Mixture:
+        """The law of the returns of some portfolios (portfolio, asset) on an observed day."""
+
+    def paths(self, draws: Sequence[Draw], repeats: int = 1) -> Paths:
+        """Futures after the last day. Path p belongs to draw ``p // repeats``."""
+
+    def follower(self, draws: Sequence[Draw], repeats: int, rng: np.random.Generator) -> Follower:
+        """Paths that take in real days, with up to ``repeats`` for each draw."""
+
+    def point_paths(
+        self, estimate: Estimate, n_paths: int, long_run: bool, rng: np.random.Generator
+    ) -> Paths:
+        """Futures from a point estimate, advanced to their first day.
+
+        With ``long_run``, correlations that have dynamics start at their long-run values.
+        """
 
 
 def family_of(spec: Spec) -> Family:

@@ -165,11 +165,6 @@ class Spec(Data):
         return coords
 
     @property
-    def kind(self) -> str:
-        """That of the dependence, which selects the trajectory, the particles and the sampler."""
-        return self.options.dependence
-
-    @property
     def factor_names(self) -> tuple[str, ...]:
         return self.family.factor_names
 

@@ -5,16 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+import xarray as xr
 
-from dbnad_pymc.model.family import Draw, Simulated
+from dbnad_pymc.model.edges import Events, Expected, Question
+from dbnad_pymc.model.elliptical import Elliptical
+from dbnad_pymc.model.family import Directions, Draw, Estimate, Obstacle, Simulated
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper import generate
 from dbnad_pymc.paper.components import Components, choose
+from dbnad_pymc.paper.expected import expected_changes
+from dbnad_pymc.paper.following import Bootstrap, point_paths
+from dbnad_pymc.paper.history import PaperHistory, probabilities
 from dbnad_pymc.paper.particles import Particles
-from dbnad_pymc.paper.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from dbnad_pymc.model.numpy_op import Tensor
@@ -32,6 +38,15 @@ class Paper:
 
     spec: Spec
     converges = False
+    directions: ClassVar[Directions] = "learned"
+    fisher = None
+    has_factors = False
+    derived = ()
+    remedies: ClassVar[Mapping[str, str]] = {
+        "tails": "Try DBNAD.recommended, in which each asset has jumps of its own.",
+        "pairs": "A link is missing. See that diagnose passes, and then try required_edges.",
+        "common factor": 'Try factors="market" or factors="auto".',
+    }
 
     @cached_property
     def components(self) -> Components:
@@ -79,13 +94,56 @@ class Paper:
     ) -> dict[str, np.ndarray]:
         return generate.generate_many(self.spec, draws, rng)
 
-    def replay(self, draw: Draw) -> Trajectory:
-        return Trajectory(self.spec, draw)
-
-    def paths(self, draws: Sequence[Draw], repeats: int = 1) -> Particles:
-        return Particles.after(self.spec, draws, repeats)
-
     def sampler(self, name: str = "default") -> Recipe:
         from dbnad_pymc.paper.recipes import recipe
 
         return recipe(self.spec, name)
+
+    @property
+    def observed(self) -> np.ndarray:
+        return np.ones(self.spec.returns.shape, bool)
+
+    def replay(self, draw: Draw) -> PaperHistory:
+        return PaperHistory(self.spec, draw)
+
+    def events(self, draws: Sequence[Draw]) -> Events:
+        return Events.of(trajectory_of(self.spec, draw).edges for draw in draws)
+
+    @property
+    def change_drivers(self) -> Sequence[str]:
+        follows = self.components.changes.follows_variance(self.spec)
+        return self.spec.named("mean", "variance") if follows else ()
+
+    def obstacles(self, posterior: xr.Dataset) -> list[Obstacle]:
+        """A first network that never moves is frozen, unless the rules leave nothing to doubt."""
+        networks = posterior["initial_network"].transpose("chain", "draw", "parent", "child").values
+        allowed, required, most = self.spec.rules
+        settled = (networks[:, 0] == allowed).all()
+        optional = allowed & ~required & ~required.T & (required.sum(axis=0) < most)
+        moved = (networks != networks[:, :1]).any()
+        return [] if settled or moved or not optional.any() else ["frozen"]
+
+    def expected_changes(
+        self, draws: Sequence[Draw], question: Question, rng: np.random.Generator
+    ) -> Expected:
+        return expected_changes(self.spec, draws, question.pair, rng)
+
+    def probabilities(self, draws: Sequence[Draw], rng: np.random.Generator) -> np.ndarray:
+        return probabilities([self.replay(draw) for draw in draws])
+
+    def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> Elliptical:
+        laws = [self.replay(draw).law([day]).of_portfolios(portfolios) for draw in draws]
+        return Elliptical(*map(np.concatenate, zip(*laws, strict=True)))
+
+    def paths(self, draws: Sequence[Draw], repeats: int = 1) -> Particles:
+        return Particles.after(self.spec, draws, repeats)
+
+    def follower(self, draws: Sequence[Draw], repeats: int, rng: np.random.Generator) -> Bootstrap:
+        return Bootstrap(self.spec, draws, repeats, rng)
+
+    def point_paths(
+        self, estimate: Estimate, n_paths: int, long_run: bool, rng: np.random.Generator
+    ) -> Particles:
+        paths = point_paths(self.spec, estimate, n_paths, long_run)
+        paths.advance(rng, long_run=long_run)
+        return paths

@@ -11,7 +11,6 @@ import numpy as np
 from pytensor.gradient import grad_not_implemented
 
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, by_name, floats, integers
-from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.generate import generate
 from dbnad_pymc.paper.parameters import named
@@ -43,7 +42,7 @@ def latent_series(spec: Spec, tensors: Tensors, name: str) -> Tensor:
         "counts_logp": ((*_NETWORK, *_RATES), floats()),
     }[name]
     names = _present(needs, tensors)
-    function = by_name(names, lambda values: getattr(trajectory_of(spec, values), name))
+    function = by_name(names, lambda values: getattr(Trajectory(spec, values), name))
     return NumpyOp(f"Trajectory[{name}]", function, [kind])(*(tensors[each] for each in names))
 
 
@@ -54,7 +53,7 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
 
     def latent(values: dict[str, Any]) -> Trajectory:
         observed = np.array_equal(values["returns"], spec.returns)
-        return trajectory_of(spec if observed else replace(spec, returns=values["returns"]), values)
+        return Trajectory(spec if observed else replace(spec, returns=values["returns"]), values)
 
     def pullback(values: dict[str, Any]) -> list[np.ndarray]:
         found = latent(values).density.gradient(values.get("degrees_of_freedom"), values["weights"])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.elliptical import Elliptical
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper import bekk
 from dbnad_pymc.paper.components.changes import as_rates
@@ -108,6 +109,10 @@ class Particles:
     @property
     def degrees_of_freedom(self) -> np.ndarray:
         return self.parameters.get("degrees_of_freedom", np.full(len(self), np.inf))
+
+    @property
+    def law(self) -> Elliptical:
+        return Elliptical.of(self.parameters, self.variance, self.correlation)
 
     def advance(
         self, rng: np.random.Generator, changes: Parameters | None = None, long_run: bool = False

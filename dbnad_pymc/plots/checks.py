@@ -8,13 +8,14 @@ from scipy import special, stats
 
 from dbnad_pymc.checking import statistics
 from dbnad_pymc.checking.fit import MASS, PORTFOLIO, examine
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.canvas import BLUE, GREY, RED, panels, plain, time_axis
 
 _MOST_LABELS, _LONGEST_TITLE = 25, 30
 
 
-def plot_fit_checks(trace: Any, *, level: float = 0.05, ax: Any = None) -> Any:
+def plot_fit_checks(trace: Trace, *, level: float = 0.05, ax: Any = None) -> Any:
     """Six panels of the `residuals`, titled with the verdicts of `check_fit`.
 
     Each panel draws the asset that fits worst in colour, which is red if the check failed, and

@@ -24,7 +24,7 @@ from dbnad_pymc.analysis.links import RARE, Links, as_links
 from dbnad_pymc.analysis.mixing import chain_gaps, edge_gap
 from dbnad_pymc.analysis.networks import edge_list
 from dbnad_pymc.analysis.verdict import MAX_EDGE_GAP, MAX_SKELETON_GAP
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.model.spec import Spec
@@ -87,7 +87,7 @@ def plot_edge_probabilities(
 
 
 def plot_edge_changes(
-    trace: Any, probability: float = 0.9, *, max_pairs: int = 40, ax: Any = None
+    trace: Trace, probability: float = 0.9, *, max_pairs: int = 40, ax: Any = None
 ) -> Axes:
     """A timeline of `edge_changes`, with a row for each pair whose link credibly changed.
 
@@ -204,7 +204,7 @@ def _most_changed(links: Links, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def plot_chain_agreement(
-    trace: Any, day: Any = None, *, max_draws: int | None = None, ax: Any = None
+    trace: Trace, day: Any = None, *, max_draws: int | None = None, ax: Any = None
 ) -> np.ndarray:
     """Whether chains find the same network, in two panels.
 
@@ -247,7 +247,7 @@ def plot_chain_agreement(
     return axes
 
 
-def _connected_by_chain(trace: Any, spec: Spec, chains: int, max_draws: int | None) -> np.ndarray:
+def _connected_by_chain(trace: Trace, spec: Spec, chains: int, max_draws: int | None) -> np.ndarray:
     """The probabilities (chain, pair, day) of the pairs that any chain ever connects."""
     lists = [edge_list(trace, spec, max_draws, chain) for chain in range(chains)]
     codes = [np.sort(edges[:2], axis=0).T @ [spec.n_assets, 1] for edges in lists]

@@ -55,7 +55,7 @@ def plot_network(
 
     An edge's width is its strength, and it is blue if that is positive and red if negative. A
     less likely edge is fainter, and a node grows with its edges. An edge has an arrow only if it
-    points that way in 90% of the draws that have it, and never if the order of the assets is fixed.
+    points that way in 90% of the draws that have it, and only if the data chose the directions.
     A box is a factor, with a spoke to each asset that it stands for unless it moves most of them.
     An asset that is not trading on the day is hollow.
 
@@ -128,7 +128,7 @@ def animate_network(
     return FuncAnimation(panel.get_figure(), frame, len(graphs), interval=interval)
 
 
-def _graph(links: Links, day: Any, threshold: float) -> nx.DiGraph:
+def _graph(links: Links, day: Any, threshold: float) -> nx.Graph:
     graph = to_networkx(links, day, threshold=threshold)
     trading = dict(zip(links.assets, links.trading[links.position(day)], strict=True))
     nx.set_node_attributes(graph, trading, "trading")
@@ -159,9 +159,7 @@ def _line(strength: float | None) -> dict[str, Any]:
     return {"color": BLUE if strength >= 0 else RED, "linewidth": 0.3 + 6 * abs(strength)}
 
 
-def _draw(
-    ax: Axes, graph: nx.DiGraph, links: Links, layout: Layout, before: nx.DiGraph | None
-) -> None:
+def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout, before: nx.Graph | None) -> None:
     points = dict(zip(graph, layout.points, strict=True))
     trading = np.array([each for _, each in graph.nodes.data("trading")])
     # The points between two neighbours on the circle, which the marks must fit in.
@@ -186,7 +184,7 @@ def _draw(
         line = _line(facts.get("strength"))
         if not earlier.has_edge(parent, child) and {parent, child} <= steady:
             link(parent, child, linewidth=line["linewidth"] + 4, zorder=0, **_NEW)
-        arrow = facts["direction_probability"] >= CLEAR_DIRECTION
+        arrow = facts.get("direction_probability", 0) >= CLEAR_DIRECTION
         link(parent, child, arrow, alpha=0.08 + 0.82 * facts["probability"] ** 2, **line)
     for pair in earlier.edges:
         if not now.has_edge(*pair) and set(pair) <= steady:
@@ -229,7 +227,7 @@ def _draw_factors(ax: Axes, links: Links, layout: Layout, trading: np.ndarray) -
             ax.add_collection(spokes).set(color=PURPLE, alpha=0.35, zorder=0.5)
 
 
-def _keys(graphs: list[nx.DiGraph], links: Links, layout: Layout) -> _Keys:
+def _keys(graphs: list[nx.Graph], links: Links, layout: Layout) -> _Keys:
     """The name and the look of those marks that any of the graphs has."""
     strengths = [s for graph in graphs for *_, s in graph.edges.data("strength") if s is not None]
     keys: _Keys = []

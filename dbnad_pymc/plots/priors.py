@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from dbnad_pymc.analysis.parameters import chosen_entries
-from dbnad_pymc.compat import group, group_names
+from dbnad_pymc.analysis.parameters import chosen_entries, usual_names
+from dbnad_pymc.compat import Trace, group, group_names
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.plots.canvas import BLUE, GREY, one_or_many, panels, plain
 
@@ -17,7 +17,7 @@ _MAX_PANELS = 200
 
 
 def plot_prior_posterior(
-    trace: Any,
+    trace: Trace,
     var_names: str | Sequence[str] | None = None,
     *,
     random_seed: int | None = 0,
@@ -30,7 +30,7 @@ def plot_prior_posterior(
     constraints. An improper prior has no draws, and its panel says so.
     """
     posterior = group(trace, "posterior")
-    after = chosen_entries(posterior, var_names)
+    after = chosen_entries(posterior, var_names or usual_names(trace))
     if len(after) > _MAX_PANELS:
         raise InputError(f"That makes {len(after)} panels, and {_MAX_PANELS} is the most.")
     names = [name for name in posterior if any(_is_entry(label, name) for label in after)]
@@ -53,7 +53,7 @@ def _is_entry(label: str, name: Any) -> bool:
     return label.partition("[")[0] == name
 
 
-def _draw_prior(trace: Any, like: xr.Dataset, random_seed: int | None) -> xr.Dataset:
+def _draw_prior(trace: Trace, like: xr.Dataset, random_seed: int | None) -> xr.Dataset:
     """Prior draws of those variables of `like` that have a proper prior."""
     # No other plot has to wait for PyMC.
     import pymc as pm

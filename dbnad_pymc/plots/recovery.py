@@ -8,11 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from dbnad_pymc.analysis.intervals import tail_probability
-from dbnad_pymc.analysis.networks import as_networks
+from dbnad_pymc.analysis.networks import as_networks, directions_of
 from dbnad_pymc.analysis.recovery import auroc
 from dbnad_pymc.compat import group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import TIME
+from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.canvas import BLUE, COLOURS, GREY, RED, band, panels, plain, time_axis
 
 
@@ -30,6 +31,8 @@ def plot_auroc(source: Any, truth: Any = None, *, ax: Any = None) -> Axes:
     if truth is not None:
         networks = as_networks(source)
         curves = {"directed": auroc(networks, truth), "skeleton": auroc(networks, truth, False)}
+        if directions_of(networks) == "absent":
+            del curves["directed"]
     else:
         curves = source if isinstance(source, dict) else {"AUROC": source}
     for scores in curves.values():
@@ -64,6 +67,8 @@ def plot_correlation_recovery(
     """
     tail = tail_probability(probability)
     if not isinstance(source, np.ndarray | xr.DataArray | list):
+        if "long_run_correlation" not in Spec.from_trace(source).parameter_dims:
+            raise InputError("Only the paper's model has long-run correlations to compare.")
         source = group(source, "posterior")["long_run_correlation"]
     estimates, true = np.asarray(source, dtype=float), np.asarray(truth, dtype=float)
     if true.ndim != 2 or estimates.shape[-2:] != true.shape:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from dbnad_pymc.analysis.series import latent_series
 from dbnad_pymc.analysis.trading import trading_days
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.canvas import (
@@ -27,7 +28,7 @@ _MOST_SHARED = 24
 
 
 def plot_activeness(
-    trace: Any, assets: Any = None, *, probability: float = 0.95, ax: Any = None
+    trace: Trace, assets: Any = None, *, probability: float = 0.95, ax: Any = None
 ) -> Any:
     """Each asset's activeness w, a panel each. The reference asset stays at 0.5.
 
@@ -37,13 +38,13 @@ def plot_activeness(
 
 
 def plot_volatility(
-    trace: Any, assets: Any = None, *, probability: float = 0.95, ax: Any = None
+    trace: Trace, assets: Any = None, *, probability: float = 0.95, ax: Any = None
 ) -> Any:
     """Each asset's volatility σ, in percent a day, a panel each, on the days that it is trading."""
     return _by_asset(trace, "volatility", assets, probability, ax)
 
 
-def plot_changes(trace: Any, *, probability: float = 0.95, ax: Any = None) -> np.ndarray:
+def plot_changes(trace: Trace, *, probability: float = 0.95, ax: Any = None) -> np.ndarray:
     """How the network changes, above what may drive it.
 
     The panels are the edges added and deleted each day (bars: the mean count; line and band:
@@ -85,7 +86,7 @@ def draw_changes(spec: Spec, series: xr.Dataset, *, ax: Any = None) -> np.ndarra
     return axes
 
 
-def _by_asset(trace: Any, name: str, assets: Any, probability: float, ax: Any) -> Any:
+def _by_asset(trace: Trace, name: str, assets: Any, probability: float, ax: Any) -> Any:
     spec = Spec.from_trace(trace)
     chosen = choose(assets, spec.assets, "asset")
     series = latent_series(trace, name, probability=probability)[name]

@@ -1,8 +1,7 @@
 """What the data say on whether the network changed at all, for a reader new to the model."""
 
-from typing import Any
-
 from dbnad_pymc.checking.evidence import change_evidence
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.report.measures import decimals_for, number
@@ -10,7 +9,7 @@ from dbnad_pymc.report.measures import decimals_for, number
 _SURE, _PRIOR_DRAWS = 0.9, 300
 
 
-def evidence_sentences(trace: Any, any_listed: bool) -> list[str]:
+def evidence_sentences(trace: Trace, any_listed: bool) -> list[str]:
     """`change_evidence` in words. `any_listed` says whether a single change was credible."""
     if Spec.from_trace(trace).static:
         return []

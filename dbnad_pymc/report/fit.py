@@ -12,6 +12,7 @@ from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.scenarios import single_falls
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.forecasting import risk_contributions
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
@@ -39,7 +40,7 @@ _PRECISION = (
 )
 
 
-def fit_content(trace: Any, groups: Any = None, weights: Any = None) -> Content:
+def fit_content(trace: Trace, groups: Any = None, weights: Any = None) -> Content:
     spec = Spec.from_trace(trace)
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), with_steadiness(trace, verdict_on(trace))

@@ -15,6 +15,7 @@ from dbnad_pymc.analysis.findings import Findings, stands_for
 from dbnad_pymc.analysis.intervals import STATISTIC
 from dbnad_pymc.analysis.links import Links
 from dbnad_pymc.analysis.series import flat_table
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.edges import draw_edge_changes
@@ -91,7 +92,7 @@ _SYSTEMIC = {
 }
 
 
-def findings_blocks(trace: Any, findings: Findings) -> list[Markup]:
+def findings_blocks(trace: Trace, findings: Findings) -> list[Markup]:
     changes = findings.changes
     sentences = [*findings.sentences, *evidence_sentences(trace, not changes.empty)]
     factor = f"{_FACTOR} " * bool(findings.links.factors.names)
@@ -183,7 +184,7 @@ def factor_blocks(findings: Findings) -> list[Markup]:
     ]
 
 
-def risk_blocks(trace: Any, spec: Spec) -> list[Markup]:
+def risk_blocks(trace: Trace, spec: Spec) -> list[Markup]:
     risk = systemic_risk(trace, max_draws=risk_draws(spec.n_assets))
     total = risk["total_connectedness"].values[0]
     last = flat_table(risk[list(_SYSTEMIC)].isel({TIME: -1}, drop=True)).dropna()
@@ -212,7 +213,7 @@ def risk_blocks(trace: Any, spec: Spec) -> list[Markup]:
 def _last_edges(links: Links) -> pd.DataFrame:
     edges = edge_table(to_networkx(links)).astype({"probability": float})
     edges = edges.set_axis(_pair_names(*map(edges.index.get_level_values, (0, 1))))
-    return edges.drop(columns="direction_probability") if links.fixed_order else edges
+    return edges.drop(columns="direction_probability") if links.directions == "given" else edges
 
 
 def _pair_names(one: Any, other: Any) -> pd.Index:

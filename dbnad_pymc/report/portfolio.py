@@ -1,12 +1,11 @@
 """The section of a fit's report on a portfolio: its risk on the next day, and the sources."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis import stress
 from dbnad_pymc.analysis.trading import trading_days
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.forecasting.contributions import SOURCES
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.report.markup import Markup, folded, note, tag
@@ -45,7 +44,9 @@ _RISK = {
 _WEIGHT = Measure("weight", "The holding as given.", lambda values: values.map("{:,.4g}".format))
 
 
-def portfolio_blocks(trace: Any, spec: Spec, risk: pd.DataFrame, falls: np.ndarray) -> list[Markup]:
+def portfolio_blocks(
+    trace: Trace, spec: Spec, risk: pd.DataFrame, falls: np.ndarray
+) -> list[Markup]:
     """From the results of `risk_contributions` and `single_falls`."""
     measures, weights = ["value_at_risk", "expected_shortfall"], risk["weight"]
     totals, days = risk[measures].sum(), round(1 / risk.attrs["level"])
@@ -101,7 +102,7 @@ def _caveats(spec: Spec, weights: pd.Series) -> list[str]:
 
 
 def _scenarios(
-    trace: Any, spec: Spec, weights: pd.Series, ranked: pd.Index, falls: np.ndarray
+    trace: Trace, spec: Spec, weights: pd.Series, ranked: pd.Index, falls: np.ndarray
 ) -> list[Markup]:
     """The portfolio's loss if one of its riskiest holdings moves against it."""
     own = pd.Series(np.diagonal(falls[..., 0]), spec.assets)[ranked].dropna().head(_SCENARIOS)

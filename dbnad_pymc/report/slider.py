@@ -96,8 +96,10 @@ def _key(links: Links) -> str:
         "A wider line is a stronger link. Blue ones move together and red ones against each "
         "other.": links.strengths is not None,
         "A less likely link is fainter.": True,
-        "Links have no direction.": links.fixed_order,
-        "A link has an arrow only if its direction is clear.": not links.fixed_order,
+        "Links have no direction.": links.directions == "absent",
+        "The order of the assets sets the directions, so none is drawn.": links.directions
+        == "given",
+        "A link has an arrow only if its direction is clear.": links.directions == "learned",
         "Links marked in yellow have passed the least probability in the last five days, and "
         "dashed ones have fallen below it.": True,
         "A box is a factor.": bool(links.factors.names),
@@ -137,7 +139,7 @@ def _edges(links: Links) -> dict[str, Any]:
     return {
         "pairs": pairs.T.tolist(),
         "percents": _packed(percents),
-        "forward": None if links.fixed_order else _packed(forward),
+        "forward": _packed(forward) if links.directions == "learned" else None,
         "strengths": _packed(100 * links.mean_strengths(*pairs)) if known else None,
     }
 

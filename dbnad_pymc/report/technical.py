@@ -1,11 +1,9 @@
 """The last sections of a fit's report, for the reader who ran the model."""
 
-from typing import Any
-
 from dbnad_pymc import plots
 from dbnad_pymc.analysis import Diagnosis, summary
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.report.markup import Markup, folded, note, table, tag
@@ -24,7 +22,7 @@ _CALLS = {
 }
 
 
-def convergence_blocks(trace: Any, diagnosis: Diagnosis) -> list[Markup]:
+def convergence_blocks(trace: Trace, diagnosis: Diagnosis) -> list[Markup]:
     worst = diagnosis.table.sort_values(["passed", "r_hat"], ascending=[True, False])
     worst = worst.head(_SHOWN_CHECKS)
     worst = worst.assign(r_hat=fixed(2)(worst["r_hat"]), ess_bulk=fixed(0)(worst["ess_bulk"]))
@@ -48,7 +46,7 @@ def convergence_blocks(trace: Any, diagnosis: Diagnosis) -> list[Markup]:
     return blocks
 
 
-def parameter_blocks(trace: Any, spec: Spec) -> list[Markup]:
+def parameter_blocks(trace: Trace, spec: Spec) -> list[Markup]:
     posterior, estimates = group(trace, "posterior"), summary(trace)
     by_asset = [name for name, dims in spec.parameter_dims.items() if tuple(dims) == (ASSET,)]
     means = posterior[by_asset].mean(["chain", "draw"]).to_dataframe()
@@ -64,7 +62,7 @@ def parameter_blocks(trace: Any, spec: Spec) -> list[Markup]:
     ]
 
 
-def settings_blocks(trace: Any, spec: Spec, has_weights: bool) -> list[Markup]:
+def settings_blocks(trace: Trace, spec: Spec, has_weights: bool) -> list[Markup]:
     data = {
         "assets": ", ".join(map(str, spec.assets)),
         "days": f"{spec.n_days}, from {day_label(spec.index[0])} to {day_label(spec.index[-1])}",

@@ -22,7 +22,7 @@ ALIASES = ("long_run_correlation_rho", "long_run_correlation_tau")
 
 def derived_names(spec: Spec) -> list[str]:
     """The variables of a trace that this module defines."""
-    return [*table_types(spec), *constants_of(spec), *ALIASES] if spec.kind == "sparse" else []
+    return [*table_types(spec), *constants_of(spec), *ALIASES]
 
 
 def table_types(spec: Spec) -> dict[str, tuple[str, tuple[str, ...]]]:

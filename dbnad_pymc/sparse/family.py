@@ -8,20 +8,29 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.declaration import Component
-from dbnad_pymc.model.family import Draw, Simulated
+from dbnad_pymc.model.edges import Events, Expected, Question
+from dbnad_pymc.model.family import Directions, Draw, Estimate, Obstacle, Simulated
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sparse import components, generate, simulation
+from dbnad_pymc.sparse import components, generate, links, simulation
 from dbnad_pymc.sparse.anchor import fit_anchor
+from dbnad_pymc.sparse.changes import expected_changes
+from dbnad_pymc.sparse.derived import derived_names
+from dbnad_pymc.sparse.history import SparseHistory, events_of
+from dbnad_pymc.sparse.observations import observations
 from dbnad_pymc.sparse.particles import SparseParticles
-from dbnad_pymc.sparse.trajectory import SparseTrajectory
+from dbnad_pymc.sparse.residuals import probabilities
+from dbnad_pymc.sparse.risk.scenarios import ShockLaws
+from dbnad_pymc.sparse.trajectory import LINKS
 
 if TYPE_CHECKING:
     from dbnad_pymc.model.numpy_op import Tensor
     from dbnad_pymc.model.priors import Prior
     from dbnad_pymc.sampling.recipes import Recipe
+    from dbnad_pymc.sparse.steps.following import Follower
 
 # A chain holds some sixty series for each asset, those of its links among them, and five more for
 # each factor.
@@ -34,6 +43,8 @@ class Sparse:
 
     spec: Spec
     converges = True
+    fisher = links.FISHER
+    change_drivers = ()
 
     @cached_property
     def components(self) -> Sequence[Component]:
@@ -80,12 +91,6 @@ class Sparse:
     ) -> dict[str, np.ndarray]:
         return generate.generate_many(self.spec, draws, rng)
 
-    def replay(self, draw: Draw) -> SparseTrajectory:
-        return SparseTrajectory(self.spec, draw)
-
-    def paths(self, draws: Sequence[Draw], repeats: int = 1) -> SparseParticles:
-        return SparseParticles.after(self.spec, draws, repeats)
-
     def sampler(self, name: str = "default") -> Recipe:
         from dbnad_pymc.sparse.steps.sweep import RECIPE
 
@@ -95,3 +100,71 @@ class Sparse:
                 "is for the paper's model, the plain DBNAD(returns)."
             )
         return RECIPE
+
+    @property
+    def directions(self) -> Directions:
+        return "given" if self.spec.anchor.order.size else "absent"
+
+    @property
+    def observed(self) -> np.ndarray:
+        return observations(self.spec).span.T > 0
+
+    @property
+    def has_factors(self) -> bool:
+        return bool(self.spec.observed_factors or self.spec.anchor.loadings.any())
+
+    def replay(self, draw: Draw) -> SparseHistory:
+        return SparseHistory(self.spec, draw)
+
+    def events(self, draws: Sequence[Draw]) -> Events:
+        return events_of(draws)
+
+    @property
+    def derived(self) -> Sequence[str]:
+        return derived_names(self.spec)
+
+    @property
+    def remedies(self) -> Mapping[str, str]:
+        latent = len(self.factor_names) - len(self.spec.observed_factors)
+        return {
+            "tails": "Look for bad prices or splits, or allow lower degrees_of_freedom in priors=.",
+            "pairs": "A link is missing. See that diagnose passes, and then try a larger "
+            "link_probability in priors=.",
+            "common factor": f"Try factors={latent + 1}.",
+        }
+
+    def obstacles(self, posterior: xr.Dataset) -> list[Obstacle]:
+        """Our own steps always try to move the links, so only other steps can freeze them."""
+        rows = posterior[LINKS].transpose("chain", "draw", ...).values
+        if "sampler" not in posterior.attrs and (rows == rows[:, :1]).all():
+            return ["frozen"]
+        return ["full"] if (rows[:, :, -1] >= 0).all(axis=-1).any() else []
+
+    def expected_changes(
+        self, draws: Sequence[Draw], question: Question, rng: np.random.Generator
+    ) -> Expected:
+        found = [expected_changes(self.replay(draw), question, rng) for draw in draws]
+        return Expected(*np.transpose(found))
+
+    def probabilities(self, draws: Sequence[Draw], rng: np.random.Generator) -> np.ndarray:
+        return probabilities([self.replay(draw) for draw in draws], rng)
+
+    def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> ShockLaws:
+        days = [day] * len(portfolios)
+        return ShockLaws.of((self.replay(draw).law(days) for draw in draws), portfolios)
+
+    def paths(self, draws: Sequence[Draw], repeats: int = 1) -> SparseParticles:
+        return SparseParticles.after(self.spec, draws, repeats)
+
+    def follower(self, draws: Sequence[Draw], repeats: int, rng: np.random.Generator) -> Follower:
+        """One path for each draw suffices, since its recent links are redrawn every day."""
+        from dbnad_pymc.sparse.steps.following import Follower
+
+        return Follower(map(self.replay, draws), rng)
+
+    def point_paths(
+        self, estimate: Estimate, n_paths: int, long_run: bool, rng: np.random.Generator
+    ) -> SparseParticles:
+        paths = self.paths([{**estimate.means, LINKS: estimate.best[LINKS]}], n_paths)
+        paths.advance(rng)
+        return paths

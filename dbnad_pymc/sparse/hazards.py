@@ -13,6 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from dbnad_pymc.kernels.activeness import log_sigmoid
+from dbnad_pymc.model.edges import n_pairs
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.links import CHILD, DAY, LEVEL, PARENT, Levels
 
@@ -20,10 +21,6 @@ Parameters = Mapping[str, np.ndarray]
 BIRTH, DEATH, JUMP = range(3)
 # Which tilt of the covariates each hazard follows: that of the additions, or of the deletions.
 _TILT_OF = [0, 1, 0]
-
-
-def n_pairs(n: int) -> int:
-    return n * (n - 1) // 2
 
 
 def _follow(news: np.ndarray, carry: float) -> np.ndarray:

@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 from dbnad_pymc.kernels.innovations import radial_logp
 from dbnad_pymc.model.edges import Levels
 from dbnad_pymc.sparse.network import Network
+from dbnad_pymc.sparse.risk import measures
 
 #: The factors' degrees of freedom, where the innovations are Student-t.
 FACTOR_DOF = 6.0
@@ -51,6 +52,11 @@ class Law:
     levels: Levels
     rank: np.ndarray
     dof: np.ndarray | None
+
+    residual_returns = measures.residual_returns
+    tail_risk = measures.tail_risk
+    tail_parts = measures.tail_parts
+    distress = measures.distress
 
     def __len__(self) -> int:
         return len(self.variance)

@@ -85,7 +85,7 @@ def update(
     if terms := stored_terms(trace):
         message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
         warnings.warn(f"{message} The update cannot take that into account.", DataWarning, 2)
-    if spec.kind != "sparse" or spec.assets != earlier.assets:
+    if spec.options.dependence != "sparse" or spec.assets != earlier.assets:
         return _sampled_again(trace, earlier, spec, rngs[0], cores, progressbar)
     updated = carried(trace, earlier, spec, new_days, rngs)
     for sentence in advice_on(updated).values():

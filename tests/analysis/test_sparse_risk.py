@@ -5,13 +5,12 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
+from dbnad_pymc.analysis.day_laws import ShockLaws
 from scipy import stats
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis import reliability
-from dbnad_pymc.analysis.day_laws import ShockLaws
 from dbnad_pymc.analysis.scenarios import single_falls
-from dbnad_pymc.analysis.shock_sums import Sums, sum_tail_risk
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.forecasting.filtering import Risk
 from dbnad_pymc.forecasting.predictive import posterior_paths
@@ -19,6 +18,7 @@ from dbnad_pymc.forecasting.risk import mixture_tail_risk
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse.risk.sums import Sums, sum_tail_risk
 from tests.analysis.test_risk_measures import nearest
 from tests.sparse.stored import FITTED, market
 

@@ -9,12 +9,12 @@ import pytest
 from scipy.special import logit, softmax
 
 import dbnad_pymc as dbn
-from dbnad_pymc.checking.changes import Question, expected_changes
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.changes import Question, expected_changes
 from tests.analysis.synthetic import synthetic_trace, trace_of
 from tests.enumeration import all_dags
 

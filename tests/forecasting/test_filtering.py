@@ -7,9 +7,9 @@ from scipy.special import logsumexp
 
 from dbnad_pymc import DataWarning, InputError, compare, filter_forecasts, forecast
 from dbnad_pymc.compat import group, group_names, make_trace
-from dbnad_pymc.forecasting.following import resample_within
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.following import resample_within
 from dbnad_pymc.paper.trajectory import Trajectory
 
 SMALL = {"n_draws": 6, "n_particles": 4, "random_seed": 0}

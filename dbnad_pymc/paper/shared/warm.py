@@ -37,9 +37,9 @@ def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
 def shifted(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray]:
     """The network and activeness of the new first day, and the changes of the days in common."""
     values = {str(name): array.to_numpy() for name, array in draw.data_vars.items()}
-    if earlier.kind != spec.kind:  # Only what describes the returns means the same in both.
+    if earlier.options.dependence != spec.options.dependence:  # Only the returns' part is shared.
         shared = [*named("mean", "tails"), "garch_alpha", "garch_beta"]
-        network = trajectory_of(earlier, values).network[-1].astype(np.int64)
+        network = trajectory_of(earlier, values).edges.adjacency(spec.n_assets)[-1].astype(np.int64)
         return {k: values[k] for k in shared if k in values} | {"initial_network": network}
     latent = Trajectory(earlier, values)
     days = earlier.index.get_indexer(spec.index)

@@ -85,12 +85,12 @@ class Follower:
         self.particles.advance(self._rng, self.particles.standing)
 
     def observe(
-        self, returns: np.ndarray, covariates: Any = None, drivers: Any = None
+        self, returns: np.ndarray, covariates: Any = None, drivers: Any = None, known: Any = None
     ) -> np.ndarray:
         """Take in the day, and give the log density that each path had for its returns."""
         paths = self.particles
         law, hazards = paths.law, [each.T for each in paths.hazards()]
-        tracked = paths.observe(returns, covariates, drivers)
+        tracked = paths.observe(returns, covariates, drivers, known)
         x, span = tracked.returns[0, 0], tracked.span[0, 0]
         logp, factors = law.given(x, span, self._rng)
         unit = (span > 0) / np.sqrt(law.variance * np.maximum(span, 1))

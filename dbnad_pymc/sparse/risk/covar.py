@@ -11,14 +11,18 @@ where the rest is the part of the system that is uncorrelated with the asset. It
 of it, since a large move of the asset makes D wider and skews it.
 """
 
+from __future__ import annotations
+
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage, special, stats
 
-from dbnad_pymc.analysis.shock_sums import Sums
-from dbnad_pymc.sparse.law import Law
-from dbnad_pymc.sparse.network import Network
+from dbnad_pymc.sparse.risk.sums import Sums
+
+if TYPE_CHECKING:
+    from dbnad_pymc.sparse.law import Law
 
 # The table's axes. A tail is given by the scale of a Student-t of variance 1, √(1 − 2 / ν).
 _THETA, _PHI = np.linspace(0, np.pi / 2, 17), np.linspace(-1.5, 1.5, 17)
@@ -66,16 +70,15 @@ def distress_and_widening(
 
 def _largest_shocks(law: Law) -> tuple[np.ndarray, np.ndarray]:
     """Each asset's factors and largest innovations (asset, shock), and its daily weights there."""
-    days, n, size = law.loadings.shape
-    level = law.levels.level
-    new = np.r_[True, (level[:, 1:] != level[:, :-1]).any(axis=0)]
-    network = Network(law.levels._replace(level=np.repeat(level[:, new], n, axis=1)), law.rank)
-    responses = network.residuals(np.tile(np.eye(n), new.sum())).reshape(n, -1, n).swapaxes(0, 1)
-    largest = np.argsort(-np.abs(responses).max(axis=0), axis=1)[:, :_LARGEST]
-    own = np.take_along_axis(responses, largest[None], axis=2)[new.cumsum() - 1]
-    columns = np.hstack([np.tile(np.arange(size), (n, 1)), size + largest])
-    own *= np.sqrt(law.variance).reshape(days, n, 1)
-    return columns, np.concatenate([law.exposure, own], axis=-1)
+    size, columns, weights = law.factor_variance.shape[1], [], []
+    for asset in np.eye(law.mean.shape[1]):
+        taken = law.sensitivities(asset)
+        squares = taken[:, size:] ** 2
+        shares = squares / squares.sum(axis=1, keepdims=True)
+        largest = np.argsort(-shares.max(axis=0))[:_LARGEST]
+        columns.append(np.r_[:size, size + largest])
+        weights.append(taken[:, columns[-1]])
+    return np.array(columns), np.stack(weights, axis=1)
 
 
 @lru_cache(maxsize=8)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from dbnad_pymc.analysis.tails import standard_quantile
 from dbnad_pymc.kernels.machine.jit import inlined
 from dbnad_pymc.kernels.machine.vectorised import vectorised
+from dbnad_pymc.model.elliptical import standard_quantile
+from dbnad_pymc.model.law import TailRisk
 
 #: The frequencies, for sums with a standard deviation of about 1. They resolve ±50 of those.
 STEP = 0.06
@@ -47,7 +48,7 @@ def _table(rounded: int) -> np.ndarray:
 
 
 def _tables(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each shock's row in the two tables, and those."""
+    """Each shock's row in the two tables, followed by the tables."""
     rounded = np.rint(np.minimum(1 / degrees, 0.49) / _TAIL_SPACING).astype(int)
     used = np.flatnonzero(np.bincount(rounded.ravel()))
     logs, slopes = np.stack([_table(each) for each in used.tolist()], axis=1)
@@ -91,7 +92,7 @@ def _integrals(
 
 
 def characteristic(weights: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """That of each row's sum at the `FREQUENCIES`. Both arguments are by (row, shock)."""
+    """The characteristic function at the `FREQUENCIES`, for arguments by (row, shock)."""
     return np.exp(_log_products(np.ascontiguousarray(weights), *_tables(degrees)[:2]))
 
 
@@ -128,17 +129,17 @@ class Sums:
         return _integrals(np.ascontiguousarray(taken), rows, slopes, integrand)
 
     def at(self, points: np.ndarray, weights: np.ndarray | None = None) -> Tail:
-        """At the points. ``weights`` asks about shocks with those weights in the same sums."""
+        """The density at the points. ``weights`` asks about other shocks in the same sums."""
         waves = self._waves(points) / self._unit
         return Tail(waves.real.sum(axis=1), self._shocks(waves.imag * self._s, weights))
 
     def below(self, points: np.ndarray, weights: np.ndarray | None = None) -> Tail:
-        """As `at`, for all values up to the points."""
+        """The probability of all values up to the points, with ``weights`` as in `at`."""
         waves = self._waves(points)
         return Tail(0.5 + waves.imag @ (1 / self._s), self._shocks(-waves.real, weights))
 
     def quantiles(self, level: float) -> np.ndarray:
-        """By Newton's method, from those of the nearest Student-t."""
+        """Each sum's quantile by Newton's method, from that of the nearest Student-t."""
         unit, tail = self._unit[:, 0], pooled_tail(self._weights, self._degrees)
         points = unit * standard_quantile(level, 1 / np.maximum(tail, 1e-6))
         for _ in range(_NEWTON_STEPS):
@@ -149,7 +150,7 @@ class Sums:
 
 def sum_tail_risk(
     mean: np.ndarray, weights: np.ndarray, degrees: np.ndarray, levels: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> TailRisk:
     """Value at risk and expected shortfall of an equal mixture of sums, a row for each."""
     centre, unit = mean.mean(), np.sqrt(np.median((weights**2).sum(axis=1)))
     phi, s = characteristic(weights / unit, degrees), FREQUENCIES
@@ -168,4 +169,4 @@ def sum_tail_risk(
         )
         value_at_risk[i] = -centre - unit * point
         shortfall[i] = value_at_risk[i] + unit * (point + distance) / (2 * level)
-    return value_at_risk, shortfall
+    return TailRisk(value_at_risk, shortfall)

@@ -16,7 +16,7 @@ _PROPOSALS, _EXPLANATIONS, _ROUNDS = 512, 10, 6
 _DEFENSIVE = 0.4
 
 
-class Mixture(NamedTuple):
+class Normals(NamedTuple):
     """The means of some sums, and equally likely normal laws of them by (component, sum)."""
 
     mean: np.ndarray
@@ -31,7 +31,7 @@ def sums_given(
     degrees: np.ndarray,
     components: int,
     rng: np.random.Generator,
-) -> Mixture:
+) -> Normals:
     """The law of ``sums @ shocks``, given that ``known @ shocks`` equals ``values``."""
     involved = np.flatnonzero(known.any(axis=0))
     given, taken = known[:, involved], sums[:, involved]
@@ -51,7 +51,7 @@ def sums_given(
     across = scaled @ taken.T
     explained = (across * (np.linalg.inv(scaled @ given.T) @ across)).sum(axis=1)
     left = np.maximum(variances @ (sums**2).T - explained, 0)
-    return Mixture(taken @ (weights @ means), means[kept] @ taken.T, np.sqrt(left))
+    return Normals(taken @ (weights @ means), means[kept] @ taken.T, np.sqrt(left))
 
 
 def _condition(

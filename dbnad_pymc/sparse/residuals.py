@@ -18,10 +18,8 @@ _PARTICLES, _DAYS_AT_ONCE = 48, 100
 _NODES = np.arange(-6.75, 4, 0.75)
 
 
-def sparse_probabilities(
-    latents: Sequence[SparseTrajectory], rng: np.random.Generator
-) -> np.ndarray:
-    """That of a lower return, by (day, asset), with NaN for a gap."""
+def probabilities(latents: Sequence[SparseTrajectory], rng: np.random.Generator) -> np.ndarray:
+    """The probability of a lower return, by (day, asset), with NaN for a gap."""
     spec, seen = latents[0].spec, latents[0].data.span.T > 0
     y, exposure, factors = map(np.stack, zip(*map(_equations, latents), strict=True))
     variances, masses = map(np.stack, zip(*(_mixture(each.dof) for each in latents), strict=True))
@@ -31,7 +29,7 @@ def sparse_probabilities(
         days = slice(begin, begin + _DAYS_AT_ONCE)
         spread, log_weight = _factor_variances(factors[draw, days], latents[0].dof is None, rng)
         mean, covariance = np.zeros(spread.shape), spread[..., None] * np.eye(spread.shape[-1])
-        for i in spec.anchor.order:
+        for i in spec.anchor.order if spec.anchor.order.size else range(spec.n_assets):
             z = exposure[draw, days, i]
             gain = np.einsum("ptkl,ptl->ptk", covariance, z)
             error = y[draw, days, i] - (z * mean).sum(axis=-1)

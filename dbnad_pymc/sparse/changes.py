@@ -1,0 +1,72 @@
+"""How many changes of the links to expect under given parameters, before the returns are seen."""
+
+import numpy as np
+
+from dbnad_pymc.model.edges import Question
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.hazards import BIRTH, DEATH, JUMP
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
+
+# One pair seldom changes, so it gets this many histories for each draw of the parameters.
+_HISTORIES_OF_A_PAIR = 50
+
+
+def expected_changes(
+    latent: SparseTrajectory, question: Question, rng: np.random.Generator
+) -> tuple[float, float]:
+    """The log probability of no change, and the expected number of changes.
+
+    The pairs are independent chains, so the probability that none moves is a product. Where only
+    large changes count, it is a share of simulated histories.
+    """
+    up, down = (each[:, 1:] for each in latent.preferences)
+    rates, chance = latent.hazards[:, 1:], latent.parameters["link_probability"]
+    one, other = np.triu_indices(len(up), 1)
+    histories = _HISTORIES_OF_A_PAIR if question.pair else 1
+    if question.pair:
+        one, other = (np.full(histories, asset) for asset in question.pair)
+    birth = ((up * rates[BIRTH]) @ up.T)[one, other]
+    leaving = ((down * rates[DEATH]) @ down.T + (up * rates[JUMP]) @ up.T)[one, other]
+
+    shape = latent.parameters["strength_mean"], latent.parameters["strength_sd"]
+    slab = links.slab(*shape, first=False)
+    level = np.zeros(len(one), int)
+    linked = rng.random(len(one)) < chance
+    level[linked] = rng.choice(len(slab), linked.sum(), p=links.slab(*shape, first=True))
+    wait = rng.standard_exponential(len(one))
+    moves = wait < np.where(linked, leaving, birth)
+    rising, falling = (each[one[moves]] * each[other[moves]] for each in (up, down))
+    hazards = rates[:, None] * np.array([rising, falling, rising])
+    counts = np.zeros(len(one))
+    counts[moves] = _simulate(hazards, level[moves], wait[moves], slab, question, rng)
+    counts = counts.reshape(histories, -1).sum(axis=1)
+
+    with np.errstate(divide="ignore"):
+        if question.least:
+            return np.log(np.mean(counts == 0)), counts.mean()
+        quiet = np.logaddexp(np.log1p(-chance) - birth, np.log(chance) - leaving)
+    return quiet.sum() / histories, counts.mean()
+
+
+def _simulate(
+    hazards: np.ndarray,
+    level: np.ndarray,
+    wait: np.ndarray,
+    slab: np.ndarray,
+    question: Question,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Each chain's large changes. It moves once its hazards (3, chain, day) add up to `wait`."""
+    counts, chains = np.zeros(len(level)), np.arange(len(level))
+    days, last = np.arange(hazards.shape[-1]), np.full(len(level), -1)
+    while len(chains):
+        birth, death, jump = hazards[:, chains]
+        total = np.where(level[:, None] > 0, death + jump, birth) * (days > last[:, None])
+        last = (total.cumsum(axis=1) <= wait[:, None]).sum(axis=1)
+        moves = np.flatnonzero(last < len(days))
+        chains, level, last = chains[moves], level[moves], last[moves]
+        dies = (level > 0) & (rng.random(len(moves)) * total[moves, last] < death[moves, last])
+        new = np.where(dies, 0, rng.choice(len(slab), len(moves), p=slab))
+        counts[chains] += question.is_large(links.FISHER[level], links.FISHER[new])
+        level, wait = new, rng.standard_exponential(len(moves))
+    return counts

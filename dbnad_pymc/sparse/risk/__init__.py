@@ -1,0 +1,1 @@
+"""The risk of returns that are sums of independent shocks."""
