@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 import dbnad_pymc as dbn
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.density import Density
-from dbnad_pymc.paper.shared.likelihood import Likelihood
+from dbnad_pymc.paper.likelihood import Likelihood
 from dbnad_pymc.paper.trajectory import Trajectory
 
 CHOLESKY, FULL, WHOLE = "Cholesky", "full likelihood", "whole Trajectory"
@@ -108,12 +108,12 @@ def cholesky(latent):
 
 def full_likelihood(latent):
     spec, p = latent.spec, latent.parameters
-    density = Density(spec.n_days, spec.n_assets, spec.lags)
+    density = Density.of(spec)
 
     def evaluate():
         density.set_scales(latent.shocks, latent.variance)
         density.set_path(latent.evolution.path)
-        density.set_dynamics(p["long_run_correlation"], p["dcc_a"], p["dcc_b"])
+        density.set_dynamics(p)
         return density.logp()
 
     return evaluate

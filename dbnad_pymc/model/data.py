@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 
 import networkx as nx
 import numpy as np
@@ -12,7 +11,6 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.anchor import NO_ANCHOR, Anchor
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.rules import Rules, no_rules
-from dbnad_pymc.paper.kernels.activeness import next_realised
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +40,6 @@ class Data:
     def static(self) -> bool:
         """Whether one network holds on all days."""
         return self.options.network == "static"
-
-    @cached_property
-    def realised(self) -> np.ndarray:
-        """Each day's fading sum of squared returns."""
-        sums = accumulate(self.returns, next_realised, initial=np.ones(self.n_assets))
-        return np.array(list(sums)[1:])
-
-    @cached_property
-    def drivers(self) -> np.ndarray | None:
-        """What drives the activeness, unless the variances do."""
-        realised = self.options.activeness == "realised"
-        return np.log(self.realised) if realised else self.activeness_data
 
     @cached_property
     def covariate_mean(self) -> np.ndarray:

@@ -51,8 +51,6 @@ class Parameter:
         The value that ``evaluate`` gives it if it is left out.
     scatter
         How far chains start from each other, on its unconstrained scale.
-    row
-        The row of the variance filter's coefficients that it fills.
     """
 
     name: str
@@ -67,7 +65,6 @@ class Parameter:
     skip: int = 0
     neutral: float | None = None
     scatter: float = 0.3
-    row: int | None = None
 
 
 @dataclass(frozen=True)

@@ -108,13 +108,10 @@ class Spec(Data):
         return family_of(self)
 
     @property
-    def components(self) -> Any:
-        return self.family.components
-
-    @property
     def parameters(self) -> dict[str, Parameter]:
         """The parameters of this variant, by name."""
-        return {each.name: each for part in self.components for each in part.parameters(self)}
+        parts = self.family.components
+        return {each.name: each for part in parts for each in part.parameters(self)}
 
     @cached_property
     def parameter_dims(self) -> dict[str, tuple[str, ...]]:
@@ -134,20 +131,15 @@ class Spec(Data):
         """The names of the variables that describe single days, and that take no prior."""
         return self.named("changes", "latent")
 
-    @cached_property
-    def filter_rows(self) -> dict[str, int]:
-        """The row of the variance filter's coefficients that each parameter fills."""
-        return {name: each.row for name, each in self.parameters.items() if each.row is not None}
-
     def constraints(self, names: Container[str]) -> list[Constraint]:
         """The joint constraints among the named parameters."""
-        found = [each for part in self.components for each in part.constraints]
+        found = [each for part in self.family.components for each in part.constraints]
         return [each for each in found if all(name in names for name in each.names)]
 
     @property
     def series(self) -> set[str]:
         """The names of the optional series that this variant has."""
-        return {name for part in self.components for name in part.series}
+        return {name for part in self.family.components for name in part.series}
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -160,7 +152,7 @@ class Spec(Data):
         }
         if self.covariate_names:
             coords[dims.COVARIATE] = list(self.covariate_names)
-        for part in self.components:
+        for part in self.family.components:
             coords.update(part.coords())
         return coords
 
@@ -172,23 +164,6 @@ class Spec(Data):
     def change_names(self) -> tuple[str, ...]:
         """The parameters that hold the daily changes."""
         return () if self.static else self.named("changes")
-
-    # The samplers choose and size their steps by these four.
-
-    factor_history = None
-    factor_scale = np.ones(0)
-
-    @property
-    def slots(self) -> int:
-        return 0
-
-    @property
-    def pairwise(self) -> bool:
-        return False
-
-    @property
-    def lags(self) -> int:
-        return self.components.dependence.lags
 
 
 def read_config(trace: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from dbnad_pymc.model.edges import Expected
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper import changes
 from dbnad_pymc.paper.kernels import dag
 from dbnad_pymc.paper.parameters import DISCRETE
 from dbnad_pymc.paper.state import map_arrays
@@ -17,8 +18,7 @@ def expected_changes(
     spec: Spec, draws: Sequence[Draw], pair: tuple[int, int] | None, rng: np.random.Generator
 ) -> Expected:
     """The probability of no change is exact for the network, and simulated for a pair."""
-    changes = spec.components.changes
-    quiet = dict.fromkeys(spec.change_names, changes.quiet(spec))
+    quiet = dict.fromkeys(spec.change_names, np.zeros(spec.n_days - 1, np.int64))
     log_quiet, states = np.empty(len(draws)), []
     variance = np.empty((spec.n_days, len(draws), spec.n_assets), np.float32)
     for k, draw in enumerate(draws):

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.model.declaration import Component
 from dbnad_pymc.model.edges import Events, Expected, Question
 from dbnad_pymc.model.elliptical import Elliptical
 from dbnad_pymc.model.family import Directions, Draw, Estimate, Obstacle, Simulated
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper import generate
-from dbnad_pymc.paper.components import Components, choose
+from dbnad_pymc.paper.changes import follows_variance
 from dbnad_pymc.paper.expected import expected_changes
 from dbnad_pymc.paper.following import Bootstrap, point_paths
 from dbnad_pymc.paper.history import PaperHistory, probabilities
+from dbnad_pymc.paper.parameters import choose
 from dbnad_pymc.paper.particles import Particles
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 # A chain holds each day's correlations and the terms of each possible edge, once for its point and
 # once for a proposal, beside the sampler's own tables.
-_BYTES_A_PAIR_AND_DAY = 170
+_BYTES_A_PAIR_AND_DAY = 150
 
 
 @dataclass
@@ -49,7 +51,7 @@ class Paper:
     }
 
     @cached_property
-    def components(self) -> Components:
+    def components(self) -> Sequence[Component]:
         return choose(self.spec)
 
     @property
@@ -111,8 +113,7 @@ class Paper:
 
     @property
     def change_drivers(self) -> Sequence[str]:
-        follows = self.components.changes.follows_variance(self.spec)
-        return self.spec.named("mean", "variance") if follows else ()
+        return self.spec.named("mean", "variance") if follows_variance(self.spec) else ()
 
     def obstacles(self, posterior: xr.Dataset) -> list[Obstacle]:
         """A first network that never moves is frozen, unless the rules leave nothing to doubt."""

@@ -1,7 +1,7 @@
 """Running the model forward from its first day, for one set of parameters or for many."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class History(NamedTuple):
     changes: dict[str, np.ndarray]
 
 
-def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
+def generate(spec: Spec, parameters: Parameters, seed: int | np.random.Generator) -> History:
     """Draw the returns, and the daily changes unless ``parameters`` holds them.
 
     Given counts are clipped to the caps. Changes and returns use separate random streams, so
@@ -34,7 +34,9 @@ def generate(spec: Spec, parameters: Parameters, seed: Any) -> History:
     return History(np.array(returns), np.array(network), daily)
 
 
-def generate_many(spec: Spec, draws: Sequence[Parameters], seed: Any) -> dict[str, np.ndarray]:
+def generate_many(
+    spec: Spec, draws: Sequence[Parameters], seed: int | np.random.Generator
+) -> dict[str, np.ndarray]:
     """The returns and the daily changes of a history for each draw, all stepped together."""
     days = [{"returns": x, **paths.changes} for x, paths in _days(spec, draws, seed, {})]
     return {
@@ -44,15 +46,14 @@ def generate_many(spec: Spec, draws: Sequence[Parameters], seed: Any) -> dict[st
 
 
 def _days(
-    spec: Spec, draws: Sequence[Parameters], seed: Any, given: Parameters
+    spec: Spec, draws: Sequence[Parameters], seed: int | np.random.Generator, given: Parameters
 ) -> Iterator[tuple[np.ndarray, Particles]]:
     """Each day's returns by path, and the paths on that day."""
     change_rng, return_rng = np.random.default_rng(seed).spawn(2)
     paths = Particles.before(spec, draws)
     for t in range(spec.n_days):
         paths.advance(change_rng, {name: x[t - 1] for name, x in given.items()} if t else None)
-        factors = None if spec.factor_returns is None else spec.factor_returns[t]
-        returns = paths.draw_returns(return_rng, factors)
+        returns = paths.draw_returns(return_rng)
         yield returns, paths
         drivers = None if spec.activeness_data is None else spec.activeness_data[t]
-        paths.observe(returns, spec.covariates[t], drivers, factors)
+        paths.observe(returns, spec.covariates[t], drivers)

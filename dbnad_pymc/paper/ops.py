@@ -5,7 +5,6 @@ Each function takes a dict of tensors by parameter name, and uses only those tha
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from pytensor.gradient import grad_not_implemented
@@ -13,15 +12,14 @@ from pytensor.gradient import grad_not_implemented
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, by_name, floats, integers
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.generate import generate
-from dbnad_pymc.paper.parameters import named
+from dbnad_pymc.paper.parameters import VARIANCE, named
 from dbnad_pymc.paper.trajectory import Trajectory
 
 Tensors = Mapping[str, Tensor]
 
-_VARIANCE = named("mean", "variance", "factors")
-_ACTIVENESS = (*_VARIANCE, *named("activeness"))
+_ACTIVENESS = (*VARIANCE, *named("activeness"))
 _CHANGES, _RATES, _DYNAMICS = named("changes"), named("rates"), named("correlation")
-_NETWORK = (*_ACTIVENESS, *named("selection", "network", "changes"))
+_NETWORK = (*_ACTIVENESS, *named("network", "changes"))
 # The returns' density is smooth in these. In the others it jumps when edges or parents reorder.
 _SMOOTH = named("correlation", "tails")
 
@@ -34,11 +32,11 @@ def latent_series(spec: Spec, tensors: Tensors, name: str) -> Tensor:
     """One attribute of `Trajectory`, for the observed returns."""
     days, n = spec.n_days, spec.n_assets
     needs, kind = {
-        "variance": (_VARIANCE, floats(days, n)),
+        "variance": (VARIANCE, floats(days, n)),
         "activeness": (_ACTIVENESS, floats(days, n)),
         "network": (_NETWORK, integers(days, n, n)),
         "correlation": ((*_NETWORK, *_DYNAMICS), floats(days, n, n)),
-        "rates": ((*_RATES, *_CHANGES, *named("activeness", "selection")), floats(days, 2)),
+        "rates": ((*_RATES, *_CHANGES, *named("activeness")), floats(days, 2)),
         "counts_logp": ((*_NETWORK, *_RATES), floats()),
     }[name]
     names = _present(needs, tensors)
@@ -51,11 +49,11 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
     smooth = _present(_SMOOTH, tensors)
     names = [*smooth, *_present(_NETWORK, tensors), "returns"]
 
-    def latent(values: dict[str, Any]) -> Trajectory:
+    def latent(values: dict[str, np.ndarray]) -> Trajectory:
         observed = np.array_equal(values["returns"], spec.returns)
         return Trajectory(spec if observed else replace(spec, returns=values["returns"]), values)
 
-    def pullback(values: dict[str, Any]) -> list[np.ndarray]:
+    def pullback(values: dict[str, np.ndarray]) -> list[np.ndarray]:
         found = latent(values).density.gradient(values.get("degrees_of_freedom"), values["weights"])
         gradients = [found[name] for name in smooth]
         return gradients if len(smooth) > 1 else gradients[0]
@@ -73,14 +71,15 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
 
 def draw_changes(spec: Spec, tensors: Tensors, seed: Tensor) -> list[Tensor]:
     """The daily additions and deletions of the history that the seed gives."""
-    shape = spec.components.changes.quiet(spec).shape
 
-    def draw(values: dict[str, Any]) -> list[np.ndarray]:
+    def draw(values: dict[str, np.ndarray]) -> list[np.ndarray]:
         changes = generate(spec, values, int(values["seed"])).changes
         return [changes[name] for name in spec.change_names]
 
     function = by_name([*tensors, "seed"], draw)
-    return NumpyOp("DrawChanges", function, [integers(*shape)] * 2)(*tensors.values(), seed)
+    return NumpyOp("DrawChanges", function, [integers(spec.n_days - 1)] * 2)(
+        *tensors.values(), seed
+    )
 
 
 def draw_returns(spec: Spec, tensors: Tensors, seed: Tensor) -> Tensor:

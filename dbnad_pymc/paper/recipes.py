@@ -2,12 +2,12 @@
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper import warm
 from dbnad_pymc.paper.fast.start import vine_start
 from dbnad_pymc.paper.fast.sweep import vine_steps
+from dbnad_pymc.paper.likelihood import Likelihood
 from dbnad_pymc.paper.printed.start import paper_start
 from dbnad_pymc.paper.printed.sweep import paper_steps
-from dbnad_pymc.paper.shared import warm
-from dbnad_pymc.paper.shared.likelihood import Likelihood
 from dbnad_pymc.sampling.recipes import Recipe
 
 DEFAULT = Recipe(vine_steps, vine_start, warm.shifted, warm.warm_start, Likelihood, tune=250)

@@ -1,4 +1,4 @@
-"""The recursions over days, from parameters by name: activeness and rates.
+"""The recursions over days, from parameters by name: variances, activeness and rates.
 
 A recursion takes the inputs of some days and gives one row more: its start, and the value that
 follows each day. Parameters may have a leading axis of paths. So one call serves a whole history,
@@ -6,16 +6,17 @@ or one day of many futures. The equations themselves are in ``kernels``.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
 from scipy.special import logit
 
+from dbnad_pymc.kernels.activeness import REALISED_HALF_LIFE
 from dbnad_pymc.model.data import Data
 from dbnad_pymc.paper.kernels import activeness, counts
+from dbnad_pymc.paper.kernels import variances as variance_kernels
 
-Parameters = Mapping[str, Any]
+Parameters = Mapping[str, np.ndarray]
 
 # For each count recursion: the weight of the last count, that of the last log rate, and whether
 # the count enters as log(1 + count).
@@ -26,9 +27,47 @@ _RATE_RECURSIONS = {
 }
 
 
-def _shaped(values: Any, *shape: int) -> np.ndarray:
-    """A copy of the one array type that the kernels are compiled for."""
+def _shaped(values: np.ndarray, *shape: int) -> np.ndarray:
+    """Copy values to the one array type that the kernels are compiled for."""
     return np.array(values, dtype=float, order="C").reshape(shape)
+
+
+def _garch_coefficients(p: Parameters) -> np.ndarray:
+    """Stack the variances' parameters as (path, parameter, asset). Absent ones are 0."""
+    level = p["long_run_variance"]
+    rows = [p.get(name, np.zeros(level.shape)) for name in variance_kernels.COEFFICIENTS]
+    return _shaped(np.stack(rows, axis=-2), -1, len(rows), level.shape[-1])
+
+
+def variances(
+    data: Data, p: Parameters, shocks: np.ndarray, start: np.ndarray | None = None
+) -> np.ndarray:
+    """Give the variances after days with these shocks. They start at their long-run level."""
+    start, n = p["long_run_variance"] if start is None else start, data.n_assets
+    series = variance_kernels.run(
+        _shaped(start, -1, n),
+        _garch_coefficients(p),
+        _shaped(shocks, len(shocks), -1, n),
+        data.options.volatility == "egarch",
+    )
+    return series.reshape(-1, *start.shape)
+
+
+def variances_gradient(
+    data: Data, p: Parameters, shocks: np.ndarray, series: np.ndarray, pulls: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Pull derivatives by one path's `variances` back to their parameters and to the shocks."""
+    egarch = data.options.volatility == "egarch"
+    rows, by_shocks = variance_kernels.gradient(
+        series, _garch_coefficients(p)[0], shocks, pulls, egarch
+    )
+    return dict(zip(variance_kernels.COEFFICIENTS, rows, strict=True), shocks=by_shocks)
+
+
+def realised_sums(start: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """Give the fading sum of squared returns after each day. Its log drives realised activeness."""
+    fading = 0.5 ** (1 / REALISED_HALF_LIFE)
+    return lfilter([1], [1, -fading], returns**2 + 1e-8, axis=0, zi=fading * start[None])[0]
 
 
 def activeness_logits(
@@ -73,22 +112,3 @@ def log_rates(
     law = rate_law(data, p, covariates, start)
     series = counts.log_rates(_shaped(daily_counts, *law.inputs.shape), law)
     return series.reshape(-1, *p["change_mean"].shape)
-
-
-def rates_gradient(
-    data: Data, p: Parameters, daily_counts: np.ndarray, series: np.ndarray, pulls: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Pull derivatives by the log rates ``series`` of the data's days back to the parameters.
-
-    ``daily_counts`` are those that `log_rates` was given.
-    """
-    news, carry, damped = _RATE_RECURSIONS[data.options.recursion]
-    level = np.log(p["change_mean"])
-    total = np.column_stack([lfilter([1], [1, -p[carry][k]], pulls[::-1, k])[::-1] for k in (0, 1)])
-    later, inputs = total[1:], np.log1p(daily_counts) if damped else daily_counts
-    return {
-        "change_mean": (total[0] + (1 - p[news] - p[carry]) * later.sum(axis=0)) / p["change_mean"],
-        news: (later * (inputs - level)).sum(axis=0),
-        carry: (later * (series[:-1] - level)).sum(axis=0),
-        "change_gamma": later.T @ (data.covariates[:-1] - data.covariate_mean),
-    }

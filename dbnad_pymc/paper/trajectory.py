@@ -1,30 +1,27 @@
 """Everything that one set of parameters implies about the days of the data."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit
 
 from dbnad_pymc.model import dims
-from dbnad_pymc.model.edges import Levels
+from dbnad_pymc.model.covariances import as_covariance
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.components.changes import Evolution, Network, as_rates
-from dbnad_pymc.paper.components.dependence import Past
-from dbnad_pymc.paper.density import Density, Totals
-from dbnad_pymc.paper.kernels import dag, edge_selection, variance_filter
+from dbnad_pymc.paper import changes, recursions
+from dbnad_pymc.paper.density import Density
+from dbnad_pymc.paper.kernels import dag, edge_selection
 from dbnad_pymc.paper.kernels.activeness import selection_scores
-from dbnad_pymc.paper.kernels.factor import Streams
-from dbnad_pymc.paper.kernels.variance_filter import Series
-from dbnad_pymc.paper.parameters import DISCRETE
+from dbnad_pymc.paper.kernels.counts import counts_logp
+from dbnad_pymc.paper.kernels.vine import Past
+from dbnad_pymc.paper.parameters import COUNTS, DISCRETE
 from dbnad_pymc.paper.recursions import Parameters
-from dbnad_pymc.paper.scales import Scales, total_covariance
-from dbnad_pymc.paper.state import Moments, State, at, map_arrays
+from dbnad_pymc.paper.state import State, map_arrays
 
 
-def as_arrays(spec: Spec, parameters: Parameters) -> dict[str, Any]:
-    """This variant's parameters among ``parameters``, with the types that the kernels expect."""
+def as_arrays(spec: Spec, parameters: Parameters) -> dict[str, np.ndarray]:
+    """Give this variant's parameters among these, with the types that the kernels expect."""
     return {
         name: np.asarray(parameters[name], dtype=np.int64 if name in DISCRETE else float)
         for name in spec.parameter_dims
@@ -41,188 +38,153 @@ class Trajectory:
     def __init__(self, spec: Spec, parameters: Parameters) -> None:
         self.spec = spec
         self.parameters = as_arrays(spec, parameters)
-        self._factors, self._changes = spec.components.factors, spec.components.changes
 
     @cached_property
     def shocks(self) -> np.ndarray:
+        """The returns less their mean."""
         return self.spec.returns - self.parameters.get("mean", 0.0)
 
     @cached_property
-    def scales(self) -> Scales:
-        return Scales(self.spec, self.parameters)
-
-    @cached_property
-    def filtered(self) -> Series:
-        history = self.spec.factor_history
-        factors = () if history is None else (self.spec.factor_returns, history.covariance[:-1])
-        return self.scales.run(self.scales.first_state, self.shocks, *factors)
+    def filtered(self) -> np.ndarray:
+        """The variances of each day, and of the day after the last."""
+        return recursions.variances(self.spec, self.parameters, self.shocks)
 
     @property
-    def _states(self) -> variance_filter.State:
-        by_asset, shared = self.filtered.states
-        return variance_filter.State(by_asset[:-1], shared[:-1])
-
-    @cached_property
     def variance(self) -> np.ndarray:
-        """That of the residuals."""
-        return self.scales.variance(self._states)
+        """The variance of each day's returns, (T, n)."""
+        return self.filtered[:-1]
 
-    @cached_property
-    def residuals(self) -> np.ndarray:
-        """What the mean and the factors leave of the returns."""
-        return (
-            self.scales.residuals(self.filtered.assets) if self.spec.factor_names else self.shocks
-        )
+    @property
+    def drivers(self) -> np.ndarray:
+        """The series (T, n) that drive the activeness."""
+        spec = self.spec
+        return self.variance if changes.follows_variance(spec) else changes.observed_drivers(spec)
 
     @cached_property
     def scores(self) -> np.ndarray:
-        """logit w and log w, (T, 2, n)."""
-        spec, changes = self.spec, self._changes
-        drivers = self.variance if changes.follows_variance(spec) else spec.drivers
-        return selection_scores(changes.logits(spec, self.parameters, drivers))
+        """The logit and the log of the activeness, (T, 2, n)."""
+        spec, p = self.spec, self.parameters
+        if spec.static:
+            return selection_scores(np.zeros(spec.returns.shape))
+        return selection_scores(recursions.activeness_logits(spec, p, self.drivers[:-1]))
 
     @property
     def activeness(self) -> np.ndarray:
+        """The activeness w of each asset, (T, n)."""
         return expit(self.scores[:, 0])
 
     @cached_property
-    def picks(self) -> np.ndarray:
-        """The edges chosen, (T-1, 2, slots)."""
-        return self._changes.picks(self.spec, self.parameters)
-
-    @cached_property
     def counts(self) -> np.ndarray:
-        """Additions and deletions, (T-1, 2)."""
-        return self._changes.counts(self.parameters, self.picks)
+        """The numbers of additions and deletions, (T-1, 2)."""
+        if self.spec.static:
+            return np.zeros((self.spec.n_days - 1, 2), dtype=np.int64)
+        return np.column_stack([self.parameters[name] for name in COUNTS])
 
     @cached_property
-    def evolution(self) -> Evolution:
-        series = self.scores, self.counts, self.picks
-        return self._changes.evolve(self.spec, self.parameters, *series)
-
-    @property
-    def law(self) -> edge_selection.Law:
-        return self._changes.law(self.spec, self.parameters)
+    def evolution(self) -> changes.Evolution:
+        """The networks as bit sets, with the counts that are at their caps."""
+        first = self.parameters["initial_network"]
+        return changes.evolve(self.spec, first, self.scores, self.counts)
 
     @cached_property
     def network(self) -> np.ndarray:
-        """Adjacency matrices (T, parent, child)."""
+        """The adjacency matrices (T, parent, child)."""
         return dag.unpack(self.evolution.path)
-
-    @cached_property
-    def edges(self) -> Levels:
-        """The edges that ever stand, with a level above 0 on the days on which they do."""
-        parent, child = np.nonzero(dag.unpack(np.bitwise_or.reduce(self.evolution.path)))
-        return Levels(parent, child, self.network[:, parent, child].T)
 
     @cached_property
     def caps(self) -> np.ndarray:
         """The most additions and deletions (T-1, 2) that each day allows."""
-        return self._changes.caps(self.spec, self.evolution.path, self.scores)
+        if self.spec.static:
+            return np.zeros_like(self.counts)
+        return edge_selection.count_caps(self.evolution.path, self.scores, self.spec.rules)
 
     @cached_property
     def log_rates(self) -> np.ndarray:
-        return self._changes.log_rates(self.spec, self.parameters, self.counts)
+        """The logs of the Poisson rates of additions and deletions, (T, 2)."""
+        spec = self.spec
+        if spec.static:
+            return np.full((spec.n_days, 2), -np.inf)
+        day_before = np.vstack([[0, 0], np.maximum(self.counts[:-1], 0)])
+        return recursions.log_rates(spec, self.parameters, day_before, spec.covariates[:-1])
 
     @property
     def rates(self) -> np.ndarray:
-        return as_rates(self.log_rates)
+        """The Poisson rates of additions and deletions, (T, 2)."""
+        return changes.as_rates(self.log_rates)
 
     @cached_property
     def counts_logp(self) -> float:
-        """The log probability of the counts and, under soft selection, of the edges picked."""
-        if not self.evolution.logp > -np.inf:
+        """The log probability of the counts, given the first network."""
+        if not self.evolution.possible:
             return -np.inf
-        return self._changes.logp(self.evolution, self.counts, self.log_rates)
-
-    def counts_gradient(self) -> dict[str, np.ndarray]:
-        """That of `counts_logp` by the rates' parameters, but for the censored days' terms."""
-        series = self.evolution.capped, self.counts, self.log_rates
-        return self._changes.gradient(self.spec, self.parameters, *series)
+        if self.spec.static:
+            return 0.0
+        return counts_logp(self.counts, self.log_rates[1:], self.evolution.capped)
 
     @property
     def latent_logp(self) -> float:
-        """That of all the latent variables, which are the changes alone."""
+        """The log probability of all the latent variables, which are the counts alone."""
         return self.counts_logp
 
     @cached_property
     def density(self) -> Density:
-        p, density = self.parameters, Density.of(self.spec)
-        density.set_scales(self.residuals, self.variance, self.latent_factor)
+        """The evaluation of the vine on all days."""
+        density = Density.of(self.spec)
+        density.set_scales(self.shocks, self.variance)
         density.set_path(self.evolution.path)
-        density.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0.0), p.get("dcc_b", 0.0))
+        density.set_dynamics(self.parameters)
         return density
 
     @property
     def correlation(self) -> np.ndarray:
+        """The correlation matrix of each day's returns, given the days before it."""
         return self.density.correlation
 
     @property
-    def loadings(self) -> np.ndarray:
-        """Each asset's loading on each factor, (T, n, k)."""
-        return self.scales.loadings(self._states)
-
-    @property
-    def factor_covariance(self) -> np.ndarray:
-        observed = self._factors.observed_covariances(self.spec)[:-1]
-        return self._factors.covariance(self._states, observed)
-
-    @property
-    def latent_factor(self) -> Streams | None:
-        """The returns less their mean, and their exposures to a latent factor of variance 1."""
-        if not self._factors.latent:
-            return None
-        return Streams(self.shocks, self.loadings[..., 0] * np.sqrt(self.factor_covariance[:, 0]))
-
-    @property
     def covariance(self) -> np.ndarray:
-        """That of each day's returns, given the days before it."""
-        parts = self.variance, self.correlation, self.loadings, self.factor_covariance
-        return total_covariance(*parts)
-
-    @property
-    def last_covariance(self) -> np.ndarray:
-        return self.covariance[-1]
-
-    @cached_property
-    def totals(self) -> Totals:
-        return self.density.totals()
+        """The covariance of each day's returns, given the days before it."""
+        return as_covariance(self.correlation, self.variance)
 
     @cached_property
     def returns_logp(self) -> np.ndarray:
-        return self.density.logp(self.parameters.get("degrees_of_freedom"), self.totals)
+        """The log density of each day's returns, given the days before it."""
+        return self.density.logp(self.parameters.get("degrees_of_freedom"))
 
     @property
     def forecast_logp(self) -> np.ndarray:
         """The log density of each day's returns given the past."""
         return self.returns_logp
 
-    def gradient(self, density: Density) -> dict[str, Any]:
-        """That of the returns' log density by the smooth parameters, from this one's density."""
-        found = density.gradient(self.parameters.get("degrees_of_freedom"), totals=self.totals)
-        return found | self.scales.gradient(self.shocks, self.filtered, found)
+    def gradient(self, density: Density) -> dict[str, np.ndarray]:
+        """Give the gradient of the returns' log density by the smooth parameters.
+
+        ``density`` must hold the evaluation of this trajectory.
+        """
+        p = self.parameters
+        direct = density.gradient(p.get("degrees_of_freedom"))
+        series = self.shocks, self.filtered, direct["variance"]
+        carried = recursions.variances_gradient(self.spec, p, *series)
+        return direct | carried | {"mean": -(direct["shocks"] + carried["shocks"]).sum(axis=0)}
 
     def last_state(self) -> State:
-        """The state once the last day is observed, from which ``Particles`` go on."""
-        spec = self.spec
-        moments = Moments(self.filtered.states, self._factors.observed_covariances(spec))
-        network = Network(
+        """Give the state once the last day is observed, from which ``Particles`` go on."""
+        spec, density = self.spec, self.density
+        network = changes.Network(
             graph=self.evolution.path[-1],
             logits=self.scores[-1, 0],
             log_rates=self.log_rates[-1],
             counts=self.counts[-1],
-            picks=self.picks[-1],
             covariates=spec.covariates[-1],
-            drivers=np.zeros(spec.n_assets) if spec.drivers is None else spec.drivers[-1],
-            realised=spec.realised[-1],
+            drivers=self.drivers[-1],
+            realised=recursions.realised_sums(np.ones(spec.n_assets), spec.returns)[-1],
         )
-        days = Past(self.correlation, self.residuals, np.sqrt(self.variance))
-        past = spec.components.dependence.remembered(days)
-        state = State(at(moments, -2), at(moments, -1), network, self.correlation[-1], past)
+        days = np.s_[-max(density.lags, 1) :]
+        past = Past(self.correlation[days], density.z[days], density.sigma[days])
+        state = State(self.filtered[-2], self.filtered[-1], network, self.correlation[-1], past)
         return map_arrays(np.ndarray.copy, state)  # Views would keep every day in memory.
 
     def dataset(self) -> xr.Dataset:
-        """All the series, labelled."""
+        """Give all the series, labelled."""
         time, later = (dims.TIME,), (dims.CHANGE_TIME,)
         variables = {
             "variance": ((*time, dims.ASSET), self.variance),
@@ -236,9 +198,6 @@ class Trajectory:
             "returns_logp": (time, self.returns_logp),
             "counts_logp": ((), self.counts_logp),
         }
-        if self.spec.factor_names:
-            variables["loadings"] = (*time, dims.ASSET, dims.FACTOR), self.loadings
-            variables["covariance"] = (*time, dims.ASSET, dims.OTHER_ASSET), self.covariance
         used = {name for shape, _ in variables.values() for name in shape}
         coords = {name: (name, labels) for name, labels in self.spec.coords.items() if name in used}
         return xr.Dataset(variables, coords)

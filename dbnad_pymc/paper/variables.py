@@ -1,6 +1,6 @@
 """The variables of the PyMC model that are particular to the paper."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -14,7 +14,7 @@ from dbnad_pymc.model.priors import Prior
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.variables import define, random_seed
 from dbnad_pymc.paper import ops
-from dbnad_pymc.paper.distributions.correlation import CORRELATIONS
+from dbnad_pymc.paper.distributions.correlation import CORRELATIONS, VineTransform
 from dbnad_pymc.paper.distributions.network import network_variable
 
 
@@ -29,9 +29,8 @@ def add_prior(spec: Spec, name: str, prior: Prior) -> None:
         rv = network_variable(spec, prior.distribution, **prior.create_parameters(name))
         model.register_rv(rv, name, dims=prior.dims)
     elif name == "long_run_correlation":
-        make, transform = CORRELATIONS[prior.distribution]
-        rv = make(spec.n_assets, **prior.create_parameters(name))
-        model.register_rv(rv, name, dims=prior.dims, default_transform=transform(spec.n_assets))
+        rv = CORRELATIONS[prior.distribution](spec.n_assets, **prior.create_parameters(name))
+        model.register_rv(rv, name, dims=prior.dims, default_transform=VineTransform(spec.n_assets))
     else:
         prior.create_variable(name)
 
@@ -62,7 +61,7 @@ def _add_changes(spec: Spec, tensors: dict[str, Tensor], seed: Tensor) -> None:
     model = pm.modelcontext(None)
     added, deleted = spec.change_names
     draws = ops.draw_changes(spec, tensors, seed)
-    quiet = spec.components.changes.quiet(spec)
+    quiet = np.zeros(spec.n_days - 1, dtype=np.int64)
     names = [*tensors, deleted, added]
 
     def changes_logp(value: Tensor, *inputs: Tensor) -> Tensor:
@@ -72,11 +71,8 @@ def _add_changes(spec: Spec, tensors: dict[str, Tensor], seed: Tensor) -> None:
     def no_logp(value: Tensor) -> Tensor:
         return pt.zeros(())
 
-    common: dict[str, Any] = {"start": lambda *inputs: quiet, "ndim_supp": quiet.ndim}
-    rv = define("EdgeChanges", draws[1], [], logp=no_logp, **common)
+    define_counts = partial(define, "EdgeChanges", start=lambda *inputs: quiet, ndim_supp=1)
+    rv = define_counts(draws[1], [], logp=no_logp)
     tensors[deleted] = model.register_rv(rv, deleted, dims=spec.parameter_dims[deleted])
-    rv = define("EdgeChanges", draws[0], list(tensors.values()), logp=changes_logp, **common)
+    rv = define_counts(draws[0], list(tensors.values()), logp=changes_logp)
     tensors[added] = model.register_rv(rv, added, dims=spec.parameter_dims[added])
-    if "additions" not in tensors:  # The model holds the edges, and the counts follow.
-        for count, picks in (("additions", added), ("deletions", deleted)):
-            pm.Deterministic(count, (tensors[picks] >= 0).sum(axis=1), dims=dims.CHANGE_TIME)

@@ -9,7 +9,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.build import latent_tensors
 from dbnad_pymc.paper.generate import change_names
-from dbnad_pymc.paper.shared.likelihood import Likelihood
+from dbnad_pymc.paper.likelihood import Likelihood
 from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.recipes import default_steps
 from tests.sampling.exact import uncompiled_target

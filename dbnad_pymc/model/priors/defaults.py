@@ -33,10 +33,6 @@ MATRIX_DEFAULTS: Mapping[str, Mapping[str, float | Prior]] = {
         "rho": Prior("Beta", alpha=2, beta=3),
         "tau": Prior("LogNormal", mu=np.log(0.15), sigma=0.5),
     },
-    "PairwiseCorrelation": {
-        "rho": Prior("Beta", alpha=6, beta=20),
-        "tau": Prior("LogNormal", mu=np.log(0.3), sigma=0.2),
-    },
     "SparseDAG": {"edge_weight": 0.2},
 }
 

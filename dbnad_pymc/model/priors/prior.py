@@ -18,11 +18,7 @@ from dbnad_pymc.model.priors.foreign import foreign_dict, is_foreign
 from dbnad_pymc.model.variables import UNIVARIATE, shifted
 
 NETWORK_PRIORS = {"MixtureDAG": (), "SparseDAG": ("edge_weight",), "UniformDAG": ()}
-CORRELATION_PRIORS = {
-    "CommonCorrelation": ("rho", "tau"),
-    "LKJ": ("eta",),
-    "PairwiseCorrelation": ("rho", "tau"),
-}
+CORRELATION_PRIORS = {"CommonCorrelation": ("rho", "tau"), "LKJ": ("eta",)}
 _OWN = NETWORK_PRIORS | CORRELATION_PRIORS
 # PyMC takes one of these sets of parameters, and ignores any others without a word.
 _FORMS = {
@@ -40,9 +36,9 @@ class Prior:
     Parameters
     ----------
     distribution
-        A univariate continuous distribution of PyMC, such as ``"Beta"``; ``"LKJ"``,
-        ``"CommonCorrelation"`` or ``"PairwiseCorrelation"`` for the long-run correlation; or
-        ``"MixtureDAG"``, ``"SparseDAG"`` or ``"UniformDAG"`` for the initial network.
+        A univariate continuous distribution of PyMC, such as ``"Beta"``; ``"LKJ"`` or
+        ``"CommonCorrelation"`` for the long-run correlation; or ``"MixtureDAG"``,
+        ``"SparseDAG"`` or ``"UniformDAG"`` for the initial network.
     dims
         Needed only by a hyperprior that is not a scalar. A model parameter's prior takes that
         parameter's dims.

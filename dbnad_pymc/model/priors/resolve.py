@@ -27,8 +27,7 @@ _UNFIXABLE = {
         "required_edges and forbidden_edges."
     ),
     "long_run_correlation": (
-        "To hold it near one value, give CommonCorrelation or PairwiseCorrelation a number for rho "
-        "and a small tau."
+        "To hold it near one value, give CommonCorrelation a number for rho and a small tau."
     ),
 }
 

@@ -1,11 +1,11 @@
 """Priors on a correlation matrix, sampled as the atanh of its C-vine partial correlations.
 
 Those free values are independent under LKJ and the common correlation, which gives exact draws
-and normalisers. The pairwise prior is for a table of partial correlations instead.
+and normalisers.
 """
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -75,7 +75,7 @@ class VineTransform(Transform):
         return _log_jacobian(value, self.n)
 
 
-def lkj(n: int, eta: Any) -> Tensor:
+def lkj(n: int, eta: float | Tensor) -> Tensor:
     """A random correlation matrix with density proportional to ``det ** (eta - 1)``."""
 
     def shapes(eta: Tensor, levels: np.ndarray) -> Tensor:
@@ -96,7 +96,7 @@ def lkj(n: int, eta: Any) -> Tensor:
     )
 
 
-def common_correlation(n: int, rho: Any, tau: Any) -> Tensor:
+def common_correlation(n: int, rho: float | Tensor, tau: float | Tensor) -> Tensor:
     """A random correlation matrix around the one that has ``rho`` for every pair.
 
     The free values are normal around that matrix's, with standard deviation ``tau``.
@@ -120,55 +120,8 @@ def common_correlation(n: int, rho: Any, tau: Any) -> Tensor:
     )
 
 
-class PairwiseTransform(Transform):
-    """From a symmetric table of partial correlations to the atanh of its lower triangle."""
-
-    name = "atanh"
-    ndim_supp = 2
-
-    def __init__(self, n: int) -> None:
-        self.pairs = np.tril_indices(n, -1)
-        self.index = np.zeros((n, n), dtype=np.int64)
-        self.index[self.pairs] = 1 + np.arange(len(self.pairs[0]))
-        self.index += self.index.T
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        flat = np.ravel_multi_index(self.pairs, self.index.shape)
-        return pt.arctanh(pt.as_tensor(value).ravel()[flat])
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        entries = pt.concatenate([np.ones(1), pt.tanh(value)])[self.index.ravel()]
-        return entries.reshape(self.index.shape)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return -2 * _log_cosh(value).sum()
-
-
-def pairwise_correlation(n: int, rho: Any, tau: Any) -> Tensor:
-    """A partial correlation for each pair, whose atanh is normal around that of ``rho``.
-
-    The table need not be positive definite: any partial correlations on a DAG make a valid matrix.
-    """
-    transform = PairwiseTransform(n)
-
-    def logp(value: Tensor, rho: Tensor, tau: Tensor) -> Tensor:
-        free = transform.forward(value)
-        return pm.Normal.logp(free, pt.arctanh(rho), tau).sum() - transform.log_jac_det(free)
-
-    rho, tau = (pt.as_tensor(x).astype("float64") for x in (rho, tau))
-    return define(
-        "PairwiseCorrelation",
-        transform.backward(pm.Normal.dist(pt.arctanh(rho), tau, shape=n * (n - 1) // 2)),
-        [rho, tau],
-        logp=logp,
-        start=lambda rho, tau: rho + (1 - rho) * np.eye(n),
-        ndim_supp=2,
-    )
-
-
-#: Each prior's random variable, and the transform that it is sampled under.
-CORRELATIONS: dict[str, tuple[Any, Any]] = {
-    "LKJ": (lkj, VineTransform),
-    "CommonCorrelation": (common_correlation, VineTransform),
-    "PairwiseCorrelation": (pairwise_correlation, PairwiseTransform),
+#: The random variable of each prior, from the number of assets and the prior's parameters.
+CORRELATIONS: dict[str, Callable[..., Tensor]] = {
+    "LKJ": lkj,
+    "CommonCorrelation": common_correlation,
 }

@@ -1,1 +1,1 @@
-"""The default steps for ``long_run="matrix"``, which is the paper's likelihood."""
+"""The default sampler of the paper's model."""

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.paper.fast.standardisation import Standardisation
-from dbnad_pymc.paper.shared.approximations import (
+from dbnad_pymc.paper.fast.approximations import (
     LONG_RUN,
     PriorMoments,
     response,
     sample_correlation,
 )
+from dbnad_pymc.paper.fast.standardisation import Standardisation
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.hmc import HamiltonianMonteCarlo, Transition
 from dbnad_pymc.sampling.mcmc.metric import BlockDiagonal, Dense, Diagonal, Metric
@@ -84,9 +84,9 @@ class CorrelationHMC(HamiltonianMonteCarlo):
         return size * self.rng.uniform(0.5, 1.2), min(math.ceil(DURATION / size), MOST_STEPS)
 
     def adapt(self, transition: Transition) -> None:
-        memory, count, spec = self.memory, self.tuning_steps, self.target.spec
+        memory, count = self.memory, self.tuning_steps
         change = tuning.rate(count) * (acceptance_probability(transition.log_ratio) - ACCEPTANCE)
         memory["log_step"] = np.clip(memory["log_step"] + change, -6.0, 0.0)
-        strength = response(self.target.parameters, spec.lags, spec.n_days)
+        strength = response(self.target.latent)
         memory["response"] += tuning.rate(count) * (strength - memory["response"])
         tuning.track(memory["mean"], memory["covariance"], self._block.get()[self._pairs :], count)

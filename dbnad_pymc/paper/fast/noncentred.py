@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from dbnad_pymc.paper.fast.approximations import LONG_RUN, PriorMoments, sample_correlation
 from dbnad_pymc.paper.fast.standardisation import Transport
-from dbnad_pymc.paper.shared.approximations import LONG_RUN, PriorMoments, sample_correlation
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.target import Block, Target
 

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from dbnad_pymc.paper.fast import static_search
-from dbnad_pymc.paper.fast.standardisation import Transport
-from dbnad_pymc.paper.kernels import dag
-from dbnad_pymc.paper.shared.approximations import (
+from dbnad_pymc.paper.fast.approximations import (
     LONG_RUN,
     PriorMoments,
     response,
     sample_correlation,
     standardised,
 )
+from dbnad_pymc.paper.fast.standardisation import Transport
+from dbnad_pymc.paper.kernels import dag
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
 from dbnad_pymc.sampling.mcmc.step import Step
@@ -25,9 +25,7 @@ STEPS_PER_CANDIDATE = 8
 
 def static_score(target: Target, moments: PriorMoments, sample: np.ndarray) -> static_search.Score:
     """A Laplace approximation to the evidence for edges that last all days."""
-    spec = target.spec
-    days = spec.n_days
-    curvature, pull, learned, cost = days * response(target.parameters, spec.lags, days)
+    curvature, pull, learned, cost = target.spec.n_days * response(target.latent)
     mean, precision = moments.partial_prior(target.point)
     total = curvature + precision
     constant = (np.log(precision / total) - curvature * precision * mean**2 / total) / 2 - cost

@@ -10,9 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from dbnad_pymc.paper.kernels import cvine
-from dbnad_pymc.paper.shared import partials
-from dbnad_pymc.paper.shared.approximations import LONG_RUN, PriorMoments, response
+from dbnad_pymc.paper.fast.approximations import LONG_RUN, PriorMoments, response
+from dbnad_pymc.paper.kernels import cvine, partials
 from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.target import Point, Proposal, Target
 
@@ -104,9 +103,8 @@ class Transport:
         self._origin: Point | None = None
 
     def _standardisation(self, latent: Trajectory, point: Point) -> Standardisation:
-        spec = latent.spec
-        strength = response(latent.parameters, spec.lags, spec.n_days)
-        return Standardisation(latent, self._sample, self._moments.partial_prior(point), strength)
+        prior = self._moments.partial_prior(point)
+        return Standardisation(latent, self._sample, prior, response(latent))
 
     def __call__(self, proposal: Proposal) -> tuple[Proposal, float]:
         """The completed proposal, and the log Jacobian that its acceptance ratio needs."""

@@ -3,15 +3,15 @@
 import numpy as np
 
 from dbnad_pymc.paper.fast import static_search
-from dbnad_pymc.paper.fast.rewire import static_score
-from dbnad_pymc.paper.kernels import dag
-from dbnad_pymc.paper.shared.approximations import (
+from dbnad_pymc.paper.fast.approximations import (
     LONG_RUN,
     PriorMoments,
     sample_correlation,
     standardised,
 )
-from dbnad_pymc.paper.shared.scatter import regress_on_factors, scatter_all
+from dbnad_pymc.paper.fast.rewire import static_score
+from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.parameters import DISCRETE
 from dbnad_pymc.sampling.starting import Allowance
 from dbnad_pymc.sampling.target import Point, Target
 
@@ -19,7 +19,6 @@ from dbnad_pymc.sampling.target import Point, Target
 def vine_start(target: Target, rng: np.random.Generator, allowance: Allowance) -> Point:
     """A point near the target's current one, with a network that suits the returns."""
     spec, moments = target.spec, PriorMoments(target)
-    regress_on_factors(target)
     sample = sample_correlation(standardised(target.latent))
     graph = dag.pack(spec.rules.required)
     freedom = static_search.Freedom(
@@ -30,5 +29,17 @@ def vine_start(target: Target, rng: np.random.Generator, allowance: Allowance) -
         static_search.rewire(graph, spec.n_assets, 4, score, freedom, rng)
     shrunk = 0.9 * sample + 0.1 * np.eye(spec.n_assets)
     target.load(target.to_point({LONG_RUN: shrunk, "initial_network": dag.unpack(graph)}))
-    scatter_all(target, rng)
+    for name in spec.parameter_dims:
+        if name not in (*DISCRETE, LONG_RUN):
+            _scatter(target, name, rng)
     return dict(target.point)
+
+
+def _scatter(target: Target, name: str, rng: np.random.Generator) -> None:
+    """Shake a parameter, less and less until the posterior allows the result."""
+    block, spread = target.block(target.behind(name)), target.spec.parameters[name].scatter
+    for attempt in range(10 if block.size else 0):
+        jump = spread * 0.6**attempt * rng.standard_normal(block.size)
+        if block.log_ratio(block.get() + jump) > -1e3:
+            block.accept()
+            return

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
-from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick
+from dbnad_pymc.paper.fast.moves.dag_edits import pick
 from dbnad_pymc.paper.kernels import dag, vine
 from dbnad_pymc.paper.kernels.vine import Scratch
 

@@ -1,12 +1,13 @@
-"""Which steps make one sweep under ``long_run="matrix"``, and how often each is tried."""
+"""Which steps make one sweep of the default sampler, and how often each is tried."""
 
+from dbnad_pymc.paper.fast.approximations import PriorMoments
 from dbnad_pymc.paper.fast.correlation_hmc import CorrelationHMC
+from dbnad_pymc.paper.fast.moves.table import MOVES
 from dbnad_pymc.paper.fast.noncentred import NonCentredWalk
 from dbnad_pymc.paper.fast.rewire import Rewire
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.transitions import VineTransitions
 from dbnad_pymc.paper.parameters import ACTIVENESS, CHANGE, VARIANCE
-from dbnad_pymc.paper.shared.approximations import PriorMoments
 from dbnad_pymc.sampling.mcmc.block_hmc import BlockHMC
 from dbnad_pymc.sampling.mcmc.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
@@ -22,23 +23,19 @@ def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]
     n, rows = target.spec.n_assets, surrogate.tables.names
     moves = {
         move.name: (move.tries(n), move.per_change)
-        for move in surrogate.mixture.moves
+        for move in MOVES
         if not move.needs or not rows.keys().isdisjoint(move.needs)
         if move.lasting or not target.spec.static
     }
     # In a small model these moves cost little beside the rest of a sweep.
     boost = min(max((12 / n) ** 1.5 * (250 / target.spec.n_days) ** 0.5, 1), 20)
-    boost *= 0.5 if _is_tempered(surrogate, target) else 1  # Each replica makes as many.
+    boost *= 0.5 if _is_tempered(target) else 1  # Each replica makes as many.
     return {move: (boost * base, boost * more) for move, (base, more) in moves.items()}
 
 
-def _is_tempered(surrogate: Surrogate, target: Target) -> bool:
-    """Under the ranked rule, unless the surrogate's draws would have to be heated too.
-
-    With many assets, replicas that are close enough to swap are too cold to help.
-    """
-    spec = target.spec
-    return spec.n_assets <= MOST_TEMPERED and not (spec.slots or spec.static or surrogate.augmented)
+def _is_tempered(target: Target) -> bool:
+    """With many assets, replicas that are close enough to swap are too cold to help."""
+    return target.spec.n_assets <= MOST_TEMPERED and not target.spec.static
 
 
 def vine_steps(target: Target) -> list[Step]:
@@ -54,12 +51,12 @@ def vine_steps(target: Target) -> list[Step]:
     spacing = 1 / (target.spec.n_assets + 1)
     steps: list[Step] = [
         transitions,
-        *([ParallelTempering(transitions, spacing)] if _is_tempered(surrogate, target) else []),
+        *([ParallelTempering(transitions, spacing)] if _is_tempered(target) else []),
         Rewire(target, moments, repeats=target.spec.n_assets),
         CorrelationHMC(target, moments),
     ]
     smooth = []
-    if surrogate.augmented or target.spec.static or target.spec.options.activeness == "realised":
+    if target.spec.static or target.spec.options.activeness == "realised":
         smooth = target.behind(*VARIANCE)
         steps.append(BlockHMC(target, "variances", smooth + target.behind("degrees_of_freedom")))
     if tabulated:
@@ -71,6 +68,6 @@ def vine_steps(target: Target) -> list[Step]:
         steps.append(MultiscaleWalk(target, names, "degrees_of_freedom", 6, smallest=0.1))
     if names := target.behind(*CHANGE):
         steps.append(RobustAdaptiveMetropolis(target.block(names), "change", repeats=20))
-    if names := left(*VARIANCE, *ACTIVENESS) + target.behind("selection_sharpness") + target.others:
+    if names := left(*VARIANCE, *ACTIVENESS) + target.others:
         steps.append(RobustAdaptiveMetropolis(target.block(names), "others", repeats=10))
     return steps

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dbnad_pymc.paper.fast.approximations import first_guess, sample_correlation, standardised
+from dbnad_pymc.paper.fast.moves.table import MOVES
 from dbnad_pymc.paper.fast.surrogate import metropolis, state
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.surrogate.state import DCC_A, DCC_B
 from dbnad_pymc.paper.parameters import DISCRETE
-from dbnad_pymc.paper.shared.approximations import first_guess, sample_correlation, standardised
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.surrogate_transitions import Run, SurrogateTransitions
 from dbnad_pymc.sampling.target import Target
@@ -37,7 +38,7 @@ class VineTransitions(SurrogateTransitions):
         moved = [*target.behind(*DISCRETE), *surrogate.value_names, *surrogate.rates.value_names]
         super().__init__(target, "runs", moved, list(tries))
         self.surrogate, self._tries = surrogate, np.array(list(tries.values()), float)
-        names = [move.name for move in surrogate.mixture.moves]
+        names = [move.name for move in MOVES]
         self._numbers = np.array([names.index(move) for move in tries])
         self.memory = {
             "log_length": np.array(math.log(FIRST_LENGTH)),
@@ -60,26 +61,22 @@ class VineTransitions(SurrogateTransitions):
     def setting(self) -> state.Setting:
         memory, spec = self.memory, self.target.spec
         shape = np.linalg.cholesky(2 * memory["dcc_covariance"] + 1e-4 * np.eye(2))
-        shifts = (
-            0.0 if spec.slots or spec.static else float(memory["changes"]) / (4 * spec.n_assets)
-        )
+        shifts = 0.0 if spec.static else float(memory["changes"]) / (4 * spec.n_assets)
         mix = state.Mix(math.exp(memory["log_drift"]), shifts)
         return self.surrogate.setting(memory["correlation"], shape, mix, memory["changes"] / 2)
 
     def run(self, kinds: np.ndarray, heat: float) -> Run:
-        setting, try_moves = self.setting()._replace(heat=heat), self.surrogate.mixture.run
+        setting = self.setting()._replace(heat=heat)
         possible, outcomes = np.zeros(1, bool), np.zeros(len(kinds), bool)
-        augmentation = self.surrogate.augment(self.rng)
         space = self.surrogate.workspace()
-        start = try_moves(space, setting, _START, possible, self.rng)
+        start = metropolis.run(space, setting, _START, possible, self.rng)
         if not (possible[0] and math.isfinite(start)):
             return Run(outcomes)
-        gain = try_moves(space, setting, self._numbers[kinds], outcomes, self.rng) - start
+        gain = metropolis.run(space, setting, self._numbers[kinds], outcomes, self.rng) - start
         if not outcomes.any():
             return Run(outcomes)
-        values, further = self.surrogate.values(space.now, self.rng)
-        auxiliary = None if augmentation is None else augmentation.log_ratio
-        return Run(outcomes, values, -gain - further, auxiliary)
+        values, further = self.surrogate.values(space.now)
+        return Run(outcomes, values, -gain - further)
 
     def adapt_to_run(self, acceptance: float | None) -> None:
         if acceptance is not None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.activeness import REALISED_HALF_LIFE, log_sigmoid
+from dbnad_pymc.kernels.activeness import log_sigmoid
 from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
 
 
@@ -40,8 +40,3 @@ def complete_day(scores: np.ndarray, t: int) -> None:
     for node in range(scores.shape[2]):
         if math.isnan(scores[t, 1, node]):
             scores[t, 1, node] = log_sigmoid(scores[t, 0, node])
-
-
-def next_realised(total: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """The fading sum of squared returns, from 1, whose log drives realised activeness."""
-    return 0.5 ** (1 / REALISED_HALF_LIFE) * total + returns**2 + 1e-8

@@ -31,16 +31,14 @@ def mark(
     counts: np.ndarray,
     capped: np.ndarray,
     days: tuple[int, int],
-    limits: tuple[Rules, int],
+    rules: Rules,
     search: np.ndarray,
 ) -> None:
-    """Fill ``capped`` for a range of days. ``limits`` are the rules and soft selection's slots."""
-    (rules, slots), quiet_days = limits, 0
+    """Fill ``capped`` for a range of days."""
+    quiet_days = 0
     for t in range(days[0], days[1]):
         quiet_days = 0 if counts[t - 1, 0] or counts[t - 1, 1] else quiet_days + 1
         if quiet_days > 1:
             capped[t - 1, 0], capped[t - 1, 1] = capped[t - 2, 0], capped[t - 2, 1]
         else:
-            full, bare = _is_exhausted(path[t], path[t - 1], rules, search)
-            capped[t - 1, 0] = full or 0 < slots == counts[t - 1, 0]
-            capped[t - 1, 1] = bare or 0 < slots == counts[t - 1, 1]
+            capped[t - 1, 0], capped[t - 1, 1] = _is_exhausted(path[t], path[t - 1], rules, search)

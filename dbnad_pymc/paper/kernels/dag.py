@@ -182,3 +182,9 @@ def admits(graph: np.ndarray, flips: np.ndarray, rules: Rules, search: np.ndarra
         ):
             return False
     return True
+
+
+def is_allowed(network: np.ndarray, rules: Rules) -> bool:
+    """Tell whether a matrix (parent, child) is the 0/1 adjacency of a DAG that obeys the rules."""
+    graph, binary = pack(network), ((network == 0) | (network == 1)).all()
+    return bool(binary and is_admissible(graph, rules, new_search(graph)))

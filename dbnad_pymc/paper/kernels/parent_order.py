@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
-from dbnad_pymc.paper.kernels.dag import ONE, bit, distance, has_edge, lowest_node
+from dbnad_pymc.paper.kernels.dag import ONE, bit, lowest_node
 from dbnad_pymc.paper.kernels.ranked import sort_descending
 
 
@@ -13,14 +13,12 @@ class Families(NamedTuple):
     """By day. Node i's family is ``members[t, first[t, i] : first[t, i + 1]]``.
 
     ``age[t, i]`` counts the days before t on which that family was the same, in the same order.
-    Where it is 0, ``new`` marks the members that were no parents the day before.
     """
 
     order: np.ndarray
     first: np.ndarray
     members: np.ndarray
     age: np.ndarray
-    new: np.ndarray
 
 
 @compiled
@@ -30,7 +28,6 @@ def new_families(n_days: int, n: int) -> Families:
         np.zeros((n_days, n + 1), np.uint32),
         np.zeros((n_days, n * (n + 1) // 2), np.uint16),
         np.zeros((n_days, n), np.int32),
-        np.zeros((n_days, n * (n + 1) // 2), np.bool_),
     )
 
 
@@ -92,23 +89,9 @@ def _list_families(families: Families, path: np.ndarray, t: int, position: np.nd
         if not same:
             size = _list_parents(path[t, child], position, members[t, end:]) + 1
             members[t, end + size - 1] = child
-            for slot in range(end, end + size):
-                families.new[t, slot] = not has_edge(path[yesterday], members[t, slot], child)
         families.age[t, child] = families.age[yesterday, child] + 1 if same else 0
         end = np.uint32(end + size)
     first[t, path.shape[1]] = end
-
-
-@inlined
-def _repeat(families: Families, t: int) -> None:
-    """Give day t the order and the families of the day before."""
-    order, first, members, age, _ = families
-    n = order.shape[1]
-    for k in range(n):
-        order[t, k], first[t, k + 1] = order[t - 1, k], first[t - 1, k + 1]
-        age[t, k] = age[t - 1, k] + 1
-    for k in range(first[t, n]):
-        members[t, k] = members[t - 1, k]
 
 
 @nested
@@ -116,36 +99,27 @@ def _arrange(
     families: Families,
     path: np.ndarray,
     variance: np.ndarray,
-    how: tuple[int, bool],
+    begin: int,
     work: np.ndarray,
     placed: np.ndarray,
 ) -> None:
-    ranking, waiting, position, (begin, by_column) = work[0], work[1], work[2], how
+    ranking, waiting, position = work[0], work[1], work[2]
     for t in range(begin, len(path)):
-        if by_column and t > begin and not distance(path[t], path[t - 1]):
-            _repeat(families, t)
-            continue
-        if not by_column:
-            sort_descending(variance[t], ranking)
+        sort_descending(variance[t], ranking)
         for k in range(len(ranking)):
             waiting[k] = ranking[k]
         order = families.order[t]
         order_nodes(path[t], waiting, placed, order)
         for k in range(len(order)):
-            position[k if by_column else order[k]] = k
+            position[order[k]] = k
         _list_families(families, path, t, position)
 
 
 @compiled
-def arrange(
-    families: Families, path: np.ndarray, variance: np.ndarray, begin: int, by_column: bool
-) -> None:
-    """Fill the families of the days from ``begin`` on.
-
-    In the paper's order more volatile nodes come first. ``by_column`` lists parents as the data do.
-    """
+def arrange(families: Families, path: np.ndarray, variance: np.ndarray, begin: int) -> None:
+    """Fill the families of the days from ``begin`` on. More volatile nodes come first."""
     n = path.shape[1]
     work, placed = np.empty((3, n), np.uint16), np.empty(path.shape[2], np.uint64)
     for node in range(n):
         work[0, node] = node
-    _arrange(families, path, variance, (begin, by_column), work, placed)
+    _arrange(families, path, variance, begin, work, placed)

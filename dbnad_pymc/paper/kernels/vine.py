@@ -5,7 +5,7 @@ residuals. These are stored by day, and later days read them while the ordered f
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import intp, njit
@@ -16,9 +16,8 @@ from dbnad_pymc.paper.kernels.parent_order import Families, arrange, new_familie
 from dbnad_pymc.paper.kernels.registers import LANES, combine_rows, small_matrix
 
 # What is stored for each edge: its partial correlation, the long-run one, the raw residuals of
-# child and parent given the earlier parents, yesterday's partial correlation, ξ, and the
-# child's slope on the parent.
-PARTIAL, LONG_RUN, CHILD, PARENT, PREVIOUS, SAMPLE, EDGE_SLOPE = range(FIELDS := 7)
+# child and parent given the earlier parents, yesterday's partial correlation, and ξ.
+PARTIAL, LONG_RUN, CHILD, PARENT, PREVIOUS, SAMPLE = range(FIELDS := 6)
 # Rows of ``Scratch.vectors``.
 INVERSE, RESIDUAL, WHITE, LOADING, SLOPE, CROSS, CHILD_SQUARES, PARENT_SQUARES = range(8)
 LOG_DETERMINANT, QUADRATIC = range(2)
@@ -26,17 +25,12 @@ FLOOR = 1e-14
 
 
 class Dynamics(NamedTuple):
-    """R̄, a, b and m_c. With no lags the partial correlations are static.
-
-    If ``pairwise``, an edge's long-run partial correlation is its pair's entry of ``long_run``, and
-    a new edge starts from it. Otherwise both are read off a correlation matrix.
-    """
+    """R̄, a, b and m_c. With no lags the partial correlations are static."""
 
     long_run: np.ndarray
-    a: Any
-    b: Any
+    a: float
+    b: float
     lags: int
-    pairwise: bool = False
 
 
 class Inputs(NamedTuple):
@@ -183,17 +177,6 @@ def _continue_partials(
 
 
 @inlined
-def starts_afresh(given: Inputs, t: int, child: int, k: int) -> bool:
-    """Whether the edge from a child's k-th parent takes its long-run value for yesterday's."""
-    families = given.families
-    return (
-        given.dynamics.pairwise
-        and not families.age[t, child]
-        and families.new[t, families.first[t, child] + k]
-    )
-
-
-@inlined
 def _update_partials(
     vine: Vine,
     given: Inputs,
@@ -209,9 +192,6 @@ def _update_partials(
         past = vine.edges[t - 1, families.first[t - 1, child] :]
         for k in range(parents):
             edges[k, LONG_RUN] = past[k, LONG_RUN]
-    elif dynamics.pairwise:
-        for k in range(parents):
-            edges[k, LONG_RUN] = dynamics.long_run[family[k], child]
     else:
         read_family(dynamics.long_run, z[t], sigma[t], family, scratch)
         for k in range(parents):
@@ -226,8 +206,7 @@ def _update_partials(
         add_lag(past, parents, lag, vectors)
         if lag == 1:
             for k in range(parents):
-                fresh = starts_afresh(given, t, child, k)
-                edges[k, PREVIOUS] = edges[k, LONG_RUN] if fresh else past[k, PARTIAL]
+                edges[k, PREVIOUS] = past[k, PARTIAL]
     for k in range(parents):
         _step(edges, k, dcc.xi(_sums(vectors, k), sampled, edges[k, LONG_RUN]), dynamics)
 
@@ -256,7 +235,7 @@ def regress(
     for back in range(parents):
         row = np.uint32(parents - 1 - back)
         slope = vectors[SLOPE, row] * vectors[INVERSE, row]
-        vectors[SLOPE, row] = edges[row, EDGE_SLOPE] = slope
+        vectors[SLOPE, row] = slope
         for k in range(row):
             vectors[SLOPE, k] -= slope * scratch.factor[row, k]
     return residual, max(remaining, FLOOR)
@@ -349,20 +328,19 @@ def correlate(vine: Vine, given: Inputs) -> None:
 
 
 class Past(NamedTuple):
-    """The last days of many paths, as (path, day, ...), oldest first, and their last graphs."""
+    """The last days of many paths, as (path, day, ...), oldest first."""
 
     correlation: np.ndarray
     z: np.ndarray
     sigma: np.ndarray
-    graphs: np.ndarray
 
 
 @compiled
 def next_correlations(
-    past: Past, graphs: np.ndarray, variance: np.ndarray, each: Dynamics
+    past: Past, graphs: np.ndarray, variance: np.ndarray, each: tuple[np.ndarray, ...], lags: int
 ) -> np.ndarray:
-    """Today's R for each of many paths. R̄, a and b have a leading axis of paths too."""
-    z, sigma = past.z, past.sigma
+    """Give today's R for each of many paths. ``each`` holds their R̄, a and b."""
+    z, sigma, (long_run, a, b) = past.z, past.sigma, each
     n_paths, t, n = z.shape
     vine, families, scratch = new_vine(t + 1, n), new_families(t + 1, n), new_scratch(n)
     days_z, days_sigma = np.zeros((t + 1, n)), np.ones((t + 1, n))
@@ -372,15 +350,14 @@ def next_correlations(
         for i in range(n):
             days_variance[t, i] = variance[p, i]
             for w in range(graphs.shape[2]):
-                days_graph[max(t - 1, 0), i, w] = past.graphs[p, i, w]
                 days_graph[t, i, w] = graphs[p, i, w]
             for day in range(t):
                 days_z[day, i], days_sigma[day, i] = z[p, day, i], sigma[p, day, i]
                 for j in range(n):
                     vine.correlation[day, i, j] = past.correlation[p, day, i, j]
         # The earlier days' families are empty, so nothing stored for them is read.
-        arrange(families, days_graph, days_variance, t, each.pairwise)
-        dynamics = Dynamics(each.long_run[p], each.a[p], each.b[p], each.lags, each.pairwise)
+        arrange(families, days_graph, days_variance, t)
+        dynamics = Dynamics(long_run[p], a[p], b[p], lags)
         given = Inputs(families, days_z, days_sigma, dynamics)
         correlate_day(vine, given, t, families.order[t], scratch)
         for i in range(n):

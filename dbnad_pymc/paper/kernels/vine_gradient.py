@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import compiled, inlined, nested
-from dbnad_pymc.paper.kernels.factor import LowRank, unform
 from dbnad_pymc.paper.kernels.vine import (
     CHILD,
     CHILD_SQUARES,
@@ -38,7 +37,6 @@ from dbnad_pymc.paper.kernels.vine import (
     new_vine,
     read_family,
     regress,
-    starts_afresh,
 )
 
 
@@ -263,9 +261,7 @@ def _unupdate_partials(
                 own, other, d_cross = past[k, CHILD], past[k, PARENT], d.vectors[CROSS, k]
                 d_past[k, CHILD] += d_cross * other + d.vectors[CHILD_SQUARES, k] * own
                 d_past[k, PARENT] += d_cross * own + d.vectors[PARENT_SQUARES, k] * other
-                if lag == 1 and starts_afresh(given, t, child, k):
-                    d_edges[k, LONG_RUN] += dynamics.b * d_edges[k, PARTIAL]
-                elif lag == 1:
+                if lag == 1:
                     d_past[k, PARTIAL] += dynamics.b * d_edges[k, PARTIAL]
             if age < lag:
                 d_matrix = d_vine.correlation[day % ring]
@@ -276,9 +272,6 @@ def _unupdate_partials(
         d_past = d_vine.edges[(t - 1) % ring, families.first[t - 1, child] :]
         for k in range(parents):
             d_past[k, LONG_RUN] += d_edges[k, LONG_RUN]
-    elif dynamics.pairwise:
-        for k in range(parents):
-            result.long_run[family[k], child] += d_edges[k, LONG_RUN]
     else:
         read_family(dynamics.long_run, z[t], sigma[t], family, s)
         for k in range(parents):
@@ -288,9 +281,7 @@ def _unupdate_partials(
 
 
 @nested
-def _run_backward(
-    sweep: Sweep, given: Inputs, d_totals: np.ndarray, low: LowRank, result: Gradient
-) -> None:
+def _run_backward(sweep: Sweep, given: Inputs, d_totals: np.ndarray, result: Gradient) -> None:
     (vine, d_vine, s, d), (families, z, sigma, _) = sweep, given
     n = z.shape[1]
     for t in range(len(z) - 1, -1, -1):
@@ -310,8 +301,6 @@ def _run_backward(
             unfill_row(matrix, d_matrix, order[: position if parents else 0], family, s, d)
             _unscale(edges, d_edges, sigma[t], result.log_sigma[t], family, d)
             d_log_remaining = d_totals[t, 0] - pull * residual
-            if len(low.d_forms):
-                d_log_remaining += unform(low, t, family, edges, remaining, d.vectors[SLOPE])
             result.z[t, child] += unregress(
                 edges, d_edges, sigma[t, child], 2 * pull, d_log_remaining, parents, s, d
             )
@@ -325,10 +314,10 @@ def _run_backward(
 
 
 @compiled
-def gradient(vine: Vine, given: Inputs, d_totals: np.ndarray, low: LowRank) -> Gradient:
-    """Pull the derivatives by ``vine.totals`` and by a factor's forms back through a vine."""
+def gradient(vine: Vine, given: Inputs, d_totals: np.ndarray) -> Gradient:
+    """Pull the derivatives by ``vine.totals`` back through a vine."""
     days, n = given.z.shape
     result = Gradient(np.zeros((n, n)), np.zeros(2), np.zeros((days, n)), np.zeros((days, n)))
     d_vine = new_vine(max(given.dynamics.lags, 1) + 1, n)
-    _run_backward(Sweep(vine, d_vine, new_scratch(n), new_scratch(n)), given, d_totals, low, result)
+    _run_backward(Sweep(vine, d_vine, new_scratch(n), new_scratch(n)), given, d_totals, result)
     return result

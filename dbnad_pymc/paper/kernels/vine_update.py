@@ -30,7 +30,6 @@ def copy_families(source: Families, target: Families, begin: int, end: int) -> N
         _copy(source.first[t], target.first[t], n + 1)
         _copy(source.members[t], target.members[t], np.int64(source.first[t, n]))
         _copy(source.age[t], target.age[t], n)
-        _copy(source.new[t], target.new[t], np.int64(source.first[t, n]))
 
 
 @nested

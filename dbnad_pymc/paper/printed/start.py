@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dbnad_pymc.paper.printed.bge import window_networks
-from dbnad_pymc.paper.shared.histories import try_history
+from dbnad_pymc.paper.warm import try_history
 from dbnad_pymc.sampling.mcmc.step import Point
 from dbnad_pymc.sampling.starting import Allowance, try_point, try_values
 

@@ -111,11 +111,3 @@ class BlockHMC(HamiltonianMonteCarlo):
             self.memory["curvature"] += weight * (rows - self.memory["curvature"])
             self.memory["factor"] = inverse_root(self.memory["curvature"])
             self.learn_cross(cross, weight)
-
-
-class PriorGuidedHMC(BlockHMC):
-    """For parameters that the data barely touch. Only the prior and users' terms give the force."""
-
-    def force(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
-        flat = {name: np.zeros(value.shape) for name, value in self.target.parameters.items()}
-        return self._block.gradient(proposal, flat)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
 from dbnad_pymc.sampling.mcmc.step import Step
 
 if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Proposal, Target
+    from dbnad_pymc.sampling.target import Target
 
 
 class Run(NamedTuple):
@@ -23,18 +23,15 @@ class Run(NamedTuple):
     outcomes
         Whether each move was accepted under the surrogate.
     values
-        Those that the run changes. There are none if it ended where it began.
+        The values that the run changes. There are none if it ended where it began.
     log_ratio
         Its log Hastings ratio, which holds the surrogate's log density at the start less that at
         the end.
-    auxiliary
-        What auxiliary variables, drawn for this run, add to the log ratio of a proposal.
     """
 
     outcomes: np.ndarray
-    values: Mapping[str, Any] | None = None
+    values: Mapping[str, np.ndarray] | None = None
     log_ratio: float = 0.0
-    auxiliary: Callable[[Proposal], float] | None = None
 
 
 class SurrogateTransitions(Step):
@@ -104,8 +101,6 @@ class SurrogateTransitions(Step):
             log_ratio += proposal.log_ratio
         if heat != 1 and math.isfinite(log_ratio):
             log_ratio -= (1 - heat) * (proposal.log_ratio - proposal.cheap_ratio)
-        if run.auxiliary is not None and math.isfinite(log_ratio):
-            log_ratio += run.auxiliary(proposal)
         if kept := self.accepts(log_ratio):
             self.target.accept(proposal)
         return acceptance_probability(log_ratio), kept

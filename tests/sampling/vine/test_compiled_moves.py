@@ -14,14 +14,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import softmax
 
 from dbnad_pymc import Prior
+from dbnad_pymc.paper.fast.approximations import PriorMoments
+from dbnad_pymc.paper.fast.moves import table
 from dbnad_pymc.paper.fast.surrogate import metropolis, state
 from dbnad_pymc.paper.fast.surrogate.interpolation import KNOTS
-from dbnad_pymc.paper.fast.surrogate.moves import table
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.sweep import tries
 from dbnad_pymc.paper.generate import change_names, generate
 from dbnad_pymc.paper.kernels import dag
-from dbnad_pymc.paper.shared.approximations import PriorMoments
 from dbnad_pymc.paper.trajectory import Trajectory
 from tests.sampling.exact import (
     LEVEL,

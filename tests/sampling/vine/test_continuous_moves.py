@@ -11,13 +11,13 @@ from dbnad_pymc import Prior
 from dbnad_pymc.paper.density import Density
 from dbnad_pymc.paper.fast import correlation_hmc as hmc
 from dbnad_pymc.paper.fast import static_search
-from dbnad_pymc.paper.fast.standardisation import Standardisation, Transport
-from dbnad_pymc.paper.shared.approximations import (
+from dbnad_pymc.paper.fast.approximations import (
     LONG_RUN,
     PriorMoments,
     sample_correlation,
     standardised,
 )
+from dbnad_pymc.paper.fast.standardisation import Standardisation, Transport
 from dbnad_pymc.sampling.recipes import default_steps
 from dbnad_pymc.sampling.target import Block
 from tests.enumeration import tiny_target

@@ -11,13 +11,13 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.priors import resolve_priors
+from dbnad_pymc.paper.fast.approximations import PriorMoments
 from dbnad_pymc.paper.fast.surrogate import pick_order
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.surrogate.prior_tables import PriorTables
 from dbnad_pymc.paper.fast.surrogate.state import ALPHA, RATE
 from dbnad_pymc.paper.fast.sweep import tries
 from dbnad_pymc.paper.fast.transitions import VineTransitions
-from dbnad_pymc.paper.shared.approximations import PriorMoments
 from dbnad_pymc.sampling.target import Target
 from tests.enumeration import invariance
 from tests.sampling.exact import LEVEL, discrete_posterior, jump, uncompiled_target

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from dbnad_pymc.paper.fast.approximations import PriorMoments
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.transitions import VineTransitions
 from dbnad_pymc.paper.generate import change_names, generate
-from dbnad_pymc.paper.shared.approximations import PriorMoments
 from dbnad_pymc.sampling.mcmc.tempering import ParallelTempering
 from tests.sampling.exact import (
     LEVEL,

@@ -22,13 +22,8 @@ from dbnad_pymc.paper.kernels.simd import (
 
 # Each node has a row of each kind. KEY, POSITION and the words of PARENTS hold integers.
 Z, SIGMA, REMAINING, QUADRATIC, KEY, POSITION, PARENTS = range(7)
-# With pairwise partial correlations no nodes are ordered. The rows of the keys then hold the
-# residuals whose density is taken, and Z serves only for ξ.
-SCORED = KEY
 # The copies, in ``Buffers.scores``.
 NOW, TRIAL = range(2)
-# After a node's two scores comes a flag: a pair's row is valid only if both its nodes have it.
-CORRELATED = 2
 # Rows of ``Buffers.marks``.
 TOUCHED, EARLY, STALE_FROM, FAMILY, EVER, PLACED = range(6)
 # Loops may run this many days past the end.
@@ -61,7 +56,6 @@ class Buffers(NamedTuple):
     days: int
     lags: int
     margin: int
-    pairwise: bool
 
 
 def _aligned(rows: int, columns: int) -> np.ndarray:
@@ -69,7 +63,7 @@ def _aligned(rows: int, columns: int) -> np.ndarray:
     return spare[-spare.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
 
 
-def new_buffers(days: int, n: int, lags: int, pairwise: bool = False) -> Buffers:
+def new_buffers(days: int, n: int, lags: int) -> Buffers:
     margin = (lags // WIDTH + 1) * WIDTH
     width = margin + -(-days // WIDTH) * WIDTH + OVERSHOOT
     first = (PARENTS + -(-n // 32)) * n
@@ -85,7 +79,7 @@ def new_buffers(days: int, n: int, lags: int, pairwise: bool = False) -> Buffers
         bits=trial.view(np.int32),
         written=np.zeros(rows, np.bool_),
         pairs=pairs,
-        scores=np.zeros((2, n, 3)),
+        scores=np.zeros((2, n, 2)),
         weights=weights,
         units=np.ones(n),
         long_run=np.eye(n, dtype=np.float32),
@@ -97,7 +91,6 @@ def new_buffers(days: int, n: int, lags: int, pairwise: bool = False) -> Buffers
         days=days,
         lags=lags,
         margin=margin,
-        pairwise=pairwise,
     )
 
 
@@ -133,7 +126,7 @@ def settle(buffers: Buffers, kept: bool, begin: int) -> None:
                 store(target, at, load(source, at))
     for node in range(len(buffers.pairs)):
         buffers.marks[TOUCHED, node] = 0
-        for k in range(3):
+        for k in range(2):
             buffers.scores[1 - kept, node, k] = buffers.scores[np.int64(kept), node, k]
 
 

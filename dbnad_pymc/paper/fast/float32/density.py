@@ -11,12 +11,10 @@ from dbnad_pymc.kernels.innovations import student_base
 from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.paper.fast.float32 import ordering
 from dbnad_pymc.paper.fast.float32.buffers import (
-    CORRELATED,
     EARLY,
     EVER,
     FAMILY,
     KEY,
-    NOW,
     PARENTS,
     PLACED,
     QUADRATIC,
@@ -100,25 +98,6 @@ def _absorb(union: np.ndarray, graph: np.ndarray, search: np.ndarray) -> bool:
     return True
 
 
-@inlined
-def _choose_correlated(buffers: Buffers, epochs: int) -> None:
-    """Flag the nodes whose correlations are kept up, and restart those that lack them.
-
-    Within one epoch only those of parents are read. The paper's networks have too few childless
-    nodes to gain from that.
-    """
-    union, parents, scores = buffers.unions[0], buffers.unions[-1], buffers.scores
-    for w in range(union.shape[1]):
-        parents[0, w] = 0
-        for child in range(len(union)):
-            parents[0, w] |= union[child, w]
-    for node in range(len(union)):
-        needed = epochs > 1 or not buffers.pairwise or dag.has_edge(parents, node, 0)
-        scores[TRIAL, node, CORRELATED] = needed
-        if needed and buffers.pairwise and not scores[NOW, node, CORRELATED]:
-            buffers.marks[TOUCHED, node] = RESTARTED
-
-
 @nested
 def _plan(buffers: Buffers, path: np.ndarray, counts: np.ndarray, begin: int, horizon: int) -> int:
     """Find the epochs, each as its order and first day, and the stale nodes. Gives their number."""
@@ -132,7 +111,6 @@ def _plan(buffers: Buffers, path: np.ndarray, counts: np.ndarray, begin: int, ho
             epochs[count, n] = t
             count += 1
     epochs[count, n] = buffers.days
-    _choose_correlated(buffers, count)
     for node in range(n):
         marks[STALE_FROM, node] = 0 if marks[TOUCHED, node] == RESTARTED else count
     for e in range(count):
@@ -184,20 +162,19 @@ def begin_trial(
 def fill(buffers: Buffers, count: int, early: bool) -> None:
     """Compute the stale nodes that are needed early, or the rest."""
     marks, epochs, n = buffers.marks, buffers.epochs, len(buffers.pairs)
-    placed, ever, correlated = marks[PLACED], marks[EVER], buffers.scores[TRIAL, :, CORRELATED]
+    placed, ever = marks[PLACED], marks[EVER]
     for e in range(count):
         size = 0
         for node in range(n):
             if marks[STALE_FROM, node] > e or (marks[EARLY, node] > e and not early):
                 placed[size] = node
-                size += correlated[node] > 0
+                size += 1
         for child in epochs[e, :n]:
             if marks[STALE_FROM, child] <= e and (marks[EARLY, child] > e) == early:
                 parents = ever[: dag.list_parents(buffers.unions[e], child, ever)]
-                others = placed[: size if correlated[child] else 0]
-                fill_node(buffers, child, parents, others, epochs[e, n], epochs[e + 1, n])
+                fill_node(buffers, child, parents, placed[:size], epochs[e, n], epochs[e + 1, n])
                 placed[size] = child
-                size += correlated[child] > 0
+                size += 1
     for node in range(0 if early else n):
         if marks[STALE_FROM, node] < count:
             logs, squares = _terms(buffers, buffers.trial, node, np.int64(0), buffers.days)
@@ -219,7 +196,7 @@ def _terms(
 
 @nested
 def log_density(buffers: Buffers, copy: int) -> float:
-    """That of the current copy or the trial, up to terms that depend on nothing but the dof."""
+    """Give the log density of one copy, up to terms that depend on nothing but the dof."""
     n, dof, total = len(buffers.pairs), buffers.dynamics[2], 0.0
     for node in range(n):
         total += buffers.scores[copy, node, 0] + (

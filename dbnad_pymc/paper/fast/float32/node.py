@@ -9,7 +9,6 @@ from dbnad_pymc.paper.fast.float32.buffers import (
     OVERSHOOT,
     QUADRATIC,
     REMAINING,
-    SCORED,
     SIGMA,
     Buffers,
     Z,
@@ -127,8 +126,7 @@ def _fill_run(
                 )
                 read = _eliminate(work, entry, loadings, pivot, here) * inverse / scale
                 if t == origin:
-                    value = buffers.long_run[node, child] if buffers.pairwise else lane(read, 0)
-                    store(work, long_runs + here, spread(value))
+                    store(work, long_runs + here, spread(lane(read, 0)))
             long_run = load(work, long_runs + here)
             sums = spread(0.0), spread(0.0), spread(0.0)
             x, y = residual * sigma, parent * load(trial, start(buffers, SIGMA, node) + t)
@@ -143,9 +141,7 @@ def _fill_run(
             partial = dcc.forcing(long_run, dcc.xi(sums, day >= lags, long_run), a, b)
             if head:
                 read = read if begin else long_run
-                fresh = buffers.pairwise and not ordering.is_parent(buffers, node, child, begin - 1)
-                last = long_run if fresh else read
-                partial = where(day >= begin, partial, where(day == begin - 1, last, 0.0))
+                partial = where(day >= begin, partial, where(day == begin - 1, read, 0.0))
                 partial = where(day >= begin, _accumulate(partial, b), read)
             else:
                 partial = _accumulate(partial, b) + decay * load(work, lasts + here)
@@ -157,8 +153,6 @@ def _fill_run(
             scale = root(remaining)
 
         inside = (day >= begin) & (day < end)
-        if buffers.pairwise:
-            residual = load(trial, start(buffers, SCORED, child) + t)
         for k in range(size - 1, -1, -1):
             slope = load(work, loadings + k * WIDTH) * load(work, inverses + k * WIDTH)
             at = 0
@@ -168,8 +162,6 @@ def _fill_run(
                 at = opaque(at + WIDTH)
             at = start(buffers, SLOPES, family[np.uint64(k)]) + t
             store(work, at, load(work, at) + where(inside, slope, 0.0))
-            if buffers.pairwise:
-                residual -= slope * load(trial, start(buffers, SCORED, family[np.uint64(k)]) + t)
         # Read under another name, or these become masked stores, which are slow on some processors.
         at = start(buffers, REMAINING, child) + t
         store(trial, at, where(inside, remaining, load(buffers.bits, at)))

@@ -1,5 +1,5 @@
-"""The surrogate posterior, and the compiled moves that run on it.
+"""The surrogate posterior on which the compiled moves run.
 
-It is the density of ``sampling.float32`` with the priors as tables. A run of moves on it is then
+It is the density of ``float32`` with the priors as tables. A run of moves on it is then
 corrected with the exact density.
 """

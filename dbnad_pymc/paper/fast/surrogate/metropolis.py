@@ -1,21 +1,14 @@
 """Metropolis-Hastings on the surrogate, with delayed acceptance (Christen and Fox, 2005)."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.kernels.machine.jit import in_place, inlined, nested
 from dbnad_pymc.paper.fast.float32 import density, ordering
 from dbnad_pymc.paper.fast.float32.buffers import NOW, TRIAL, settle
-from dbnad_pymc.paper.fast.surrogate.moves import (
-    assets,
-    correlations,
-    histories,
-    ranked_changes,
-    soft_changes,
-)
+from dbnad_pymc.paper.fast.moves import assets, correlations, histories, ranked_changes
+from dbnad_pymc.paper.fast.moves.table import MOVES
 from dbnad_pymc.paper.fast.surrogate.state import (
     CORRELATIONS,
     NETWORK_PRIOR,
@@ -30,7 +23,7 @@ from dbnad_pymc.paper.fast.surrogate.state import (
     copy_parameters,
 )
 from dbnad_pymc.paper.kernels import dag
-from dbnad_pymc.paper.kernels.switch import pasted, switch
+from dbnad_pymc.paper.kernels.switch import switch
 
 # The first stage of delayed acceptance looks this many days past the edit.
 ECHO = 12
@@ -51,10 +44,8 @@ def _start(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit
         asset = asset if asset < n else series.reference
         possible &= assets.take(space, setting, asset)
     begin = np.int64(0)
-    if law.selection.slots:
-        soft_changes.score_picks(trial, law, work, begin, buffers.days)
-    elif possible:
-        possible, _ = ranked_changes.replay(space, law.selection.rules, begin, buffers.days, n * n)
+    if possible:
+        possible, _ = ranked_changes.replay(space, law.rules, begin, buffers.days, n * n)
     for asset in range(n):
         density.set_parents(buffers, trial.path, asset, begin, buffers.days)
     histories.update_caps(trial, law, work.selection.search, begin, buffers.days)
@@ -96,10 +87,9 @@ def _judge(
 ) -> bool:
     """Accept or reject in stages, each with an antisymmetric log ratio.
 
-    Most edits of the networks fail at the nodes that they touch, so these come first. Under soft
-    selection, the picks of the days between an edit's ends come last.
+    Most edits of the networks fail at the nodes that they touch, so these come first.
     """
-    now, trial, buffers, work = space
+    now, trial, buffers, _ = space
     begin, end, log_ratio = edit[0], edit[1], setting.power * edit[2]
     _take_networks(space, setting.changes, begin, end)
     if scope == VARIANCES:
@@ -123,39 +113,33 @@ def _judge(
         return True
     log_ratio += setting.heat * density.log_density(buffers, np.int64(TRIAL))
     log_ratio -= setting.heat * density.log_density(buffers, np.int64(NOW))
-    return _accepts(log_ratio, rng) and (
-        not setting.changes.selection.slots
-        or _accepts(soft_changes.score_picks(trial, setting.changes, work, begin + 1, end), rng)
-    )
+    return _accepts(log_ratio, rng)
 
 
-def mixture(moves: Sequence[Any]) -> Callable[..., Any]:
-    """A kernel that tries moves by their number in a table, and gives the final log density."""
-    propose = switch([*(move.propose for move in moves), _start])
-    scopes = (*(move.scope for move in moves), VARIANCES)
+_propose = switch([*(move.propose for move in MOVES), _start])
+_SCOPES = (*(move.scope for move in MOVES), VARIANCES)
 
-    @pasted
-    def run(
-        space: Workspace,
-        setting: Setting,
-        numbers: np.ndarray,
-        accepted: np.ndarray,
-        rng: np.random.Generator,
-    ) -> float:
-        now, trial, buffers, _ = space
-        for k in range(len(numbers)):
-            edit, scope = propose(numbers[k], space, setting, rng), scopes[numbers[k]]
-            kept = accepted[k] = edit[2] > -np.inf and _judge(space, setting, scope, edit, rng)
-            source, target = (trial, now) if kept else (now, trial)
-            copy_history(source, target, edit[0], edit[1])
-            settle(buffers, kept, edit[0])
-            if scope != NETWORKS:
-                copy_parameters(source, target, scope != CORRELATIONS)
-                correlations.publish(now, buffers)
-        total = setting.heat * density.log_density(buffers, np.int64(NOW))
-        for terms in (now.totals, now.picks_logp):
-            for term in terms:
-                total += term
-        return total
 
-    return run
+@in_place
+def run(
+    space: Workspace,
+    setting: Setting,
+    numbers: np.ndarray,
+    accepted: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    """Try moves by their number in ``MOVES``, and give the final log density."""
+    now, trial, buffers, _ = space
+    for k in range(len(numbers)):
+        edit, scope = _propose(numbers[k], space, setting, rng), _SCOPES[numbers[k]]
+        kept = accepted[k] = edit[2] > -np.inf and _judge(space, setting, scope, edit, rng)
+        source, target = (trial, now) if kept else (now, trial)
+        copy_history(source, target, edit[0], edit[1])
+        settle(buffers, kept, edit[0])
+        if scope != NETWORKS:
+            copy_parameters(source, target, scope != CORRELATIONS)
+            correlations.publish(now, buffers)
+    total = setting.heat * density.log_density(buffers, np.int64(NOW))
+    for term in now.totals:
+        total += term
+    return total

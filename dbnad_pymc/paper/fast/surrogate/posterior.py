@@ -1,22 +1,17 @@
 """From a target's point to a workspace of the compiled moves, and from its state back to values."""
 
-from typing import Any
-
 import numpy as np
 
-from dbnad_pymc.paper import recursions
+from dbnad_pymc.paper import changes, recursions
+from dbnad_pymc.paper.fast.approximations import LONG_RUN, PriorMoments, day_weights
 from dbnad_pymc.paper.fast.float32.buffers import new_buffers
-from dbnad_pymc.paper.fast.surrogate import pick_order, state
-from dbnad_pymc.paper.fast.surrogate.mixtures import MIXTURES, Mixture
+from dbnad_pymc.paper.fast.surrogate import state
+from dbnad_pymc.paper.fast.surrogate.following_rates import FollowingRates
 from dbnad_pymc.paper.fast.surrogate.prior_tables import PriorTables
 from dbnad_pymc.paper.fast.surrogate.state import ROWS, Mix, State
-from dbnad_pymc.paper.kernels import cvine, dag
+from dbnad_pymc.paper.kernels import cvine, dag, partials
 from dbnad_pymc.paper.kernels.counts import Rates
-from dbnad_pymc.paper.parameters import VARIANCE
-from dbnad_pymc.paper.shared import partials
-from dbnad_pymc.paper.shared.approximations import LONG_RUN, PriorMoments, day_weights
-from dbnad_pymc.paper.shared.augmentation import Augmentation
-from dbnad_pymc.paper.shared.following_rates import FollowingRates
+from dbnad_pymc.paper.parameters import dcc_lags
 from dbnad_pymc.sampling.target import Target
 
 
@@ -24,30 +19,20 @@ class Surrogate:
     """An approximation of the posterior that compiled moves can evaluate.
 
     Its returns' density is in single precision, its priors are tables, and it lacks the terms that
-    a user added to the model. It knows only GARCH variances. With factors or the score it is
-    therefore given the residuals of an `Augmentation`, at constant variances that it cannot move.
+    a user added to the model.
     """
 
     def __init__(self, target: Target, moments: PriorMoments) -> None:
         self._target, self._moments = target, moments
-        garch = target.spec.options.volatility in ("garch", "gjr", "egarch", "constant")
-        self.augmented = bool(target.spec.factor_names) or not garch
-        self.tables = PriorTables(target, VARIANCE if self.augmented else ())
+        self.tables = PriorTables(target)
         self.rates = FollowingRates(target)
         (self._long_run,) = target.behind(LONG_RUN)
         spec = target.spec
-        drivers = spec.drivers
         self._returns = np.array(spec.returns.T, order="C")
-        self._drivers = np.zeros((0, 0)) if drivers is None else np.array(drivers.T, order="C")
-        self._weights = np.ones(spec.n_days) if self.augmented else day_weights(spec)
-        if self.augmented or spec.static:
-            self._drivers = np.array(
-                (spec.returns * 0 if drivers is None else drivers).T, order="C"
-            )
-
-    @property
-    def mixture(self) -> Mixture:
-        return MIXTURES["soft" if self._target.spec.slots else "ranked"]
+        self._drivers = np.zeros((0, 0))
+        if not changes.follows_variance(spec):
+            self._drivers = np.array(changes.observed_drivers(spec).T, order="C")
+        self._weights = day_weights(spec)
 
     @property
     def value_names(self) -> list[str]:
@@ -68,13 +53,11 @@ class Surrogate:
         if not spec.static:
             parameters, by_total = self.rates.origin(typical)
             rates = recursions.rate_law(spec, parameters, spec.covariates[:-1])
-        if self.augmented and spec.drivers is None:
-            self._drivers[:] = target.latent.variance.T
         by_edges = np.array(self._moments.edge_prior(target.point))
-        egarch = spec.options.volatility == "egarch" and not self.augmented
+        egarch = spec.options.volatility == "egarch"
         prior = self._moments.eta(target.point), *self._moments.partial_prior(target.point)
         return state.Setting(
-            state.Changes(rates, by_edges, target.latent.law, by_total),
+            state.Changes(rates, by_edges, spec.rules, by_total),
             self.tables.at(target.point),
             state.Series(
                 self._returns, self._drivers, np.linalg.inv(sample), spec.reference, egarch
@@ -83,15 +66,6 @@ class Surrogate:
             mix,
         )
 
-    def augment(self, rng: np.random.Generator) -> Augmentation | None:
-        """Draw the residuals for the next run, if this surrogate needs any."""
-        if not self.augmented:
-            return None
-        latent = self._target.latent
-        augmentation = Augmentation(latent, rng)
-        self._returns[:] = (augmentation.residuals * np.sqrt(latent.variance.mean(axis=0))).T
-        return augmentation
-
     def workspace(self) -> state.Workspace:
         """A workspace at the target's point. Its first move must be ``metropolis.START``."""
         target, spec, latent = self._target, self._target.spec, self._target.latent
@@ -99,27 +73,24 @@ class Surrogate:
         values, natural = np.zeros((2, len(ROWS), n))
         for row, name in enumerate(ROWS):
             natural[row] = latent.parameters.get(name, 0.5 if row == state.ACTIVENESS else 0.0)
-        if self.augmented:
-            natural[: state.LEVEL], natural[state.LEVEL] = 0.0, latent.variance.mean(axis=0)
         for row, name in self.tables.names.items():
             values[row] = target.point[name]
         path, capped, _ = latent.evolution
         now = State(
-            *(path, latent.counts, capped, np.zeros(days), np.zeros(4), values, natural),
+            *(path, latent.counts, capped, np.zeros(4), values, natural),
             *(np.zeros((n, days)), np.zeros((days, 2, n)), latent.parameters[LONG_RUN]),
         )
-        buffers = new_buffers(days, n, spec.lags)
-        if not self.augmented:
-            buffers.dynamics[2] = latent.parameters.get("degrees_of_freedom", np.inf)
+        buffers = new_buffers(days, n, dcc_lags(spec))
+        buffers.dynamics[2] = latent.parameters.get("degrees_of_freedom", np.inf)
         buffers.units[:] = 1 / np.abs(self._returns).mean(axis=1).clip(1e-15)
         buffers.weights[buffers.margin : buffers.margin + days] = self._weights
-        work = state.new_work(days, n, spec.slots)
+        work = state.new_work(days, n)
         return state.Workspace(state.copied(now), state.copied(now), buffers, work)
 
-    def values(self, end: State, rng: np.random.Generator) -> tuple[dict[str, Any], float]:
+    def values(self, end: State) -> tuple[dict[str, np.ndarray], float]:
         """A state as values, and what the change of variables adds to the surrogate's log ratio."""
         target, n = self._target, self._target.spec.n_assets
-        values: dict[str, Any] = {"initial_network": dag.unpack(end.path[0])}
+        values: dict[str, np.ndarray] = {"initial_network": dag.unpack(end.path[0])}
         for row, name in self.tables.names.items():
             values[name] = end.values[row, : target.point[name].size].reshape(
                 target.point[name].shape
@@ -130,9 +101,6 @@ class Surrogate:
             new = partials.read(end.long_run, np.tile(np.arange(n, dtype=np.uint16), (n, 1)))
         further = cvine.log_jacobian(new) - cvine.log_jacobian(old)
         values[self._long_run] = new
-        if target.spec.slots:
-            changes, log_ratio = pick_order.draw_order(end, target.latent, rng)
-            values, further = values | changes, further + log_ratio
-        elif not target.spec.static:
+        if not target.spec.static:
             values |= {"additions": end.counts[:, 0], "deletions": end.counts[:, 1]}
         return {k: v for k, v in values.items() if not np.array_equal(v, target.point[k])}, further

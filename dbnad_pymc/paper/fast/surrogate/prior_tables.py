@@ -1,6 +1,5 @@
 """Tables of the model's own priors, for the compiled moves."""
 
-from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ class PriorTables:
     ``names`` maps those parameters' rows to their value variables. The others cannot move in a run.
     """
 
-    def __init__(self, target: Target, left_out: Container[str] = ()) -> None:
+    def __init__(self, target: Target) -> None:
         n, model, origin = target.spec.n_assets, target.model, target.initial_point
         own = {}
         for row, name in enumerate(ROWS):
@@ -39,7 +38,6 @@ class PriorTables:
             found = [value for value in target.behind(name) if origin[value].shape == shape]
             if (
                 len(found) == 1
-                and name not in left_out
                 and origin[found[0]].dtype == float
                 and target.touched_by(found) == [name]
             ):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import inlined, nested
+from dbnad_pymc.model.rules import Rules
 from dbnad_pymc.paper.fast.float32.buffers import Buffers
 from dbnad_pymc.paper.kernels import edge_selection, vine
 from dbnad_pymc.paper.kernels.counts import Rates
@@ -39,13 +40,11 @@ class State(NamedTuple):
 
     ``values`` are unconstrained, and ``natural`` on their own scale. ``variance`` is (asset, day).
     ``scores`` are the selection kernels' activeness, with NaN for a log w that is not yet computed.
-    ``picks_logp`` is by day.
     """
 
     path: np.ndarray
     counts: np.ndarray
     capped: np.ndarray
-    picks_logp: np.ndarray
     totals: np.ndarray
     values: np.ndarray
     natural: np.ndarray
@@ -63,7 +62,7 @@ class Changes(NamedTuple):
 
     rates: Rates
     by_edges: np.ndarray
-    selection: edge_selection.Law
+    rules: Rules
     by_total: np.ndarray
 
 
@@ -139,7 +138,6 @@ class Work(NamedTuple):
     selection: edge_selection.Scratch
     vine: vine.Scratch
     flips: np.ndarray
-    picks: np.ndarray
     members: np.ndarray
     rows: np.ndarray
     sample: np.ndarray
@@ -152,14 +150,13 @@ class Workspace(NamedTuple):
     work: Work
 
 
-def new_work(days: int, n: int, slots: int) -> Work:
+def new_work(days: int, n: int) -> Work:
     return Work(
         edge_selection.new_scratch(n),
         vine.new_scratch(n),
         np.zeros((2, n, -(-n // 64)), np.uint64),
-        np.zeros((2, slots), np.int64),
         np.zeros((2, n, n), np.uint16),
-        np.zeros((7, max(days, n * n, slots, len(ROWS)))),
+        np.zeros((7, max(days, n * n, len(ROWS)))),
         np.zeros((n, n)),
     )
 
@@ -182,7 +179,6 @@ def copy_history(source: State, target: State, begin: int, end: int) -> None:
     _copy(source.path, target.path, end * size, begin * size)
     _copy(source.counts, target.counts, last, first)
     _copy(source.capped, target.capped, last, first)
-    _copy(source.picks_logp, target.picks_logp, min(end + 1, days), begin)
     _copy(source.totals, target.totals, len(source.totals))
 
 

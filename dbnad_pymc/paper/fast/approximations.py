@@ -1,17 +1,18 @@
 """Rough facts about the posterior that shape proposals. None of them enters the target."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 
+from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.distributions.network import log_probability_table
-from dbnad_pymc.paper.shared import partials
+from dbnad_pymc.paper.kernels import partials
+from dbnad_pymc.paper.parameters import dcc_lags
 from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.factors import values_behind
 from dbnad_pymc.sampling.target import Point, Target
@@ -32,10 +33,10 @@ class PriorMoments:
         #: What each edge (parent, child) adds to the first network's log prior by itself.
         self.by_pair: np.ndarray = network.owner.op.by_pair
         self._edges = np.arange(n * (n - 1) // 2 + 1.0)
-        self._table: Any = log_probability_table(target.spec, network.owner.op.name)
+        self._table = log_probability_table(target.spec, network.owner.op.name)
 
     def eta(self, point: Point) -> float:
-        """That of the LKJ prior, or 0 under the other one."""
+        """Give the shape of the LKJ prior, or 0 under the other prior."""
         return float(self._correlation(point)[0]) if self._is_lkj else 0.0
 
     def partial_prior(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
@@ -47,18 +48,13 @@ class PriorMoments:
         rho, tau = self._correlation(point)
         return np.arctanh(rho / (1 + level * rho)), np.full(self.n, tau**-2)
 
-    def pair_prior(self, point: Point) -> tuple[float, float]:
-        """Under the pairwise prior, the mean and the standard deviation of each pair's atanh."""
-        rho, tau = self._correlation(point)
-        return math.atanh(rho) if abs(rho) < 1 else math.nan, float(tau)
-
     def edge_prior(self, point: Point) -> np.ndarray:
         """The log prior of an initial network by its number of edges, up to a constant."""
         weight = self._edge_weight(point)
-        return self._edges * math.log(weight[0]) if weight else self._table
+        return self._edges * math.log(weight[0]) if weight else np.asarray(self._table)
 
 
-def _arguments(model: pm.Model, variable: Any) -> tuple[list[str], Callable[[Point], list]]:
+def _arguments(model: pm.Model, variable: Tensor) -> tuple[list[str], Callable[[Point], list]]:
     """The values behind the arguments of a prior, and a function that gives those arguments."""
     arguments = model.replace_rvs_by_values(list(variable.owner.inputs[1:]))
     inputs = values_behind(model, arguments)
@@ -73,7 +69,7 @@ def _arguments(model: pm.Model, variable: Any) -> tuple[list[str], Callable[[Poi
 
 def standardised(latent: Trajectory) -> np.ndarray:
     """The returns over their volatility; under fat tails, wild days are scaled down."""
-    z = latent.residuals / np.sqrt(latent.variance)
+    z = latent.shocks / np.sqrt(latent.variance)
     if (dof := latent.parameters.get("degrees_of_freedom")) is not None:
         squares = np.einsum("ti,ti->t", z @ np.linalg.inv(sample_correlation(z)), z)
         z *= np.sqrt((dof + z.shape[1]) / (dof - 2 + squares))[:, None]
@@ -103,12 +99,7 @@ def day_weights(spec: Spec) -> np.ndarray:
     return (TYPICAL_DOF + spec.n_assets) / (TYPICAL_DOF - 2 + squares)
 
 
-def responses(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
-    """``partials.responses`` at these parameters."""
-    a, b = (float(parameters.get(name, 0.0)) for name in ("dcc_a", "dcc_b"))
-    return partials.responses(a, b, lags, n_days)
-
-
-def response(parameters: Mapping[str, Any], lags: int, n_days: int) -> np.ndarray:
-    """That of an edge that lasts all days."""
-    return responses(parameters, lags, n_days)[-1]
+def response(latent: Trajectory) -> np.ndarray:
+    """Give ``partials.response`` for an edge that lasts all days, at a trajectory's parameters."""
+    a, b = (float(latent.parameters.get(name, 0.0)) for name in ("dcc_a", "dcc_b"))
+    return np.array(partials.response(a, b, dcc_lags(latent.spec), latent.spec.n_days))

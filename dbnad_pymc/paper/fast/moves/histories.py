@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import inlined, nested
-from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick
+from dbnad_pymc.paper.fast.moves.dag_edits import pick
 from dbnad_pymc.paper.fast.surrogate.state import NETWORK_PRIOR, Changes, State
 from dbnad_pymc.paper.kernels import caps, dag
 from dbnad_pymc.paper.kernels.counts import count_logp, next_log_rate
@@ -32,8 +32,7 @@ def counts_logp(state: State, change: int, law: Changes) -> float:
 @nested
 def update_caps(state: State, law: Changes, search: np.ndarray, begin: int, end: int) -> None:
     days = max(begin, 1), min(end + 1, len(state.path))
-    limits = law.selection.rules, law.selection.slots
-    caps.mark(state.path, state.counts, state.capped, days, limits, search)
+    caps.mark(state.path, state.counts, state.capped, days, law.rules, search)
 
 
 @nested

@@ -1,13 +1,14 @@
 """Every compiled move, with its name and how often a sweep tries it."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from dbnad_pymc.paper.fast.surrogate.moves import (
+import numpy as np
+
+from dbnad_pymc.paper.fast.moves import (
     correlations,
     joint_walk,
     ranked_changes,
-    soft_changes,
 )
 from dbnad_pymc.paper.fast.surrogate.state import (
     CORRELATIONS,
@@ -17,6 +18,9 @@ from dbnad_pymc.paper.fast.surrogate.state import (
     NETWORKS,
     RATE,
     VARIANCES,
+    Edit,
+    Setting,
+    Workspace,
 )
 
 
@@ -30,7 +34,7 @@ class Move(NamedTuple):
     """
 
     name: str
-    propose: Callable[..., Any]
+    propose: Callable[[Workspace, Setting, np.random.Generator], Edit]
     tries: Callable[[int], float]
     per_change: float
     scope: int = NETWORKS
@@ -38,7 +42,13 @@ class Move(NamedTuple):
     lasting: bool = False
 
 
-_PARAMETERS = (
+MOVES = (
+    Move("shift", ranked_changes.shift, lambda n: n, 1.5),
+    Move("first_network", ranked_changes.first_network, lambda n: n * n, -3, lasting=True),
+    Move("reversal", ranked_changes.reversal, lambda n: n * n, -3, lasting=True),
+    Move("single", ranked_changes.birth_death, lambda n: n, 0.3),
+    Move("passing", ranked_changes.paired_birth_death, lambda n: n, 0.7),
+    Move("lifetime", ranked_changes.lifetime, lambda n: 3 * n, 1.5),
     Move("drift", joint_walk.joint_walk, lambda n: 0.6 * n, 0.6, VARIANCES),
     Move("displacing", joint_walk.one_asset, lambda n: 0.2 * n, 0.15, VARIANCES),
     Move(
@@ -54,20 +64,4 @@ _PARAMETERS = (
         (DCC_A, DCC_B),
         lasting=True,
     ),
-)
-RANKED = (
-    Move("shift", ranked_changes.shift, lambda n: n, 1.5),
-    Move("first_network", ranked_changes.first_network, lambda n: n * n, -3, lasting=True),
-    Move("reversal", ranked_changes.reversal, lambda n: n * n, -3, lasting=True),
-    Move("single", ranked_changes.birth_death, lambda n: n, 0.3),
-    Move("passing", ranked_changes.paired_birth_death, lambda n: n, 0.7),
-    Move("lifetime", ranked_changes.lifetime, lambda n: 3 * n, 1.5),
-    *_PARAMETERS,
-)
-SOFT = (
-    Move("shift", soft_changes.shift, lambda n: n, 1.5),
-    Move("first_network", soft_changes.first_network, lambda n: n * n, -3, lasting=True),
-    Move("reversal", soft_changes.reversal, lambda n: n * n, -3, lasting=True),
-    Move("interval", soft_changes.interval, lambda n: 5 * n, 4),
-    *_PARAMETERS,
 )

@@ -18,8 +18,8 @@ from dbnad_pymc.paper.fast.float32.buffers import (
     start,
 )
 from dbnad_pymc.paper.fast.float32.density import RESTARTED
-from dbnad_pymc.paper.fast.surrogate.moves import assets
-from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick, pick_size
+from dbnad_pymc.paper.fast.moves import assets
+from dbnad_pymc.paper.fast.moves.dag_edits import pick, pick_size
 from dbnad_pymc.paper.fast.surrogate.state import (
     DCC_A,
     DCC_B,
@@ -31,9 +31,8 @@ from dbnad_pymc.paper.fast.surrogate.state import (
     Work,
     Workspace,
 )
-from dbnad_pymc.paper.kernels import cvine, dag
+from dbnad_pymc.paper.kernels import cvine, dag, partials
 from dbnad_pymc.paper.kernels.simd import WIDTH, load, spread
-from dbnad_pymc.paper.shared import partials
 
 # Rows of ``Work.rows``.
 VALUES, LIFETIMES, NATURAL, OLD, NEW = 0, 1, 2, 3, 5

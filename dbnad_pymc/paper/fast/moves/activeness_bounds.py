@@ -9,7 +9,7 @@ import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.model.rules import Rules
-from dbnad_pymc.paper.fast.surrogate.moves.histories import changed_edge
+from dbnad_pymc.paper.fast.moves.histories import changed_edge
 from dbnad_pymc.paper.fast.surrogate.state import State
 from dbnad_pymc.paper.kernels import dag
 from dbnad_pymc.paper.kernels.activeness import complete_day

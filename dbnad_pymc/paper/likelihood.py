@@ -1,32 +1,29 @@
 """The likelihood at a chain's current parameters, and at proposals that reuse most of it."""
 
 import operator
-from typing import Any
 
 import numpy as np
 
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.changes import follows_variance
 from dbnad_pymc.paper.density import Density
 from dbnad_pymc.paper.kernels import vine_update
-from dbnad_pymc.paper.parameters import ACTIVENESS, CHANGE, CORRELATION, DISCRETE, VARIANCE
+from dbnad_pymc.paper.parameters import ACTIVENESS, CHANGE, CORRELATION, COUNTS, DISCRETE, VARIANCE
 from dbnad_pymc.paper.recursions import Parameters
 from dbnad_pymc.paper.trajectory import Trajectory
 
 
 def _dependencies(spec: Spec) -> dict[str, set[str]]:
     """The parameters that each series of ``Trajectory`` depends on."""
-    counts = set(DISCRETE) - {"initial_network"}
-    scores = {*ACTIVENESS, *(VARIANCE if spec.drivers is None and not spec.static else ())}
-    evolution = {*scores, *DISCRETE, "selection_sharpness"}
+    scores = {*ACTIVENESS, *(VARIANCE if follows_variance(spec) else ())}
     return {
         "shocks": {"mean"},
-        **{name: set(VARIANCE) for name in ("scales", "filtered", "variance", "residuals")},
+        "filtered": set(VARIANCE),
         "scores": scores,
-        "picks": counts,
-        "counts": counts,
-        "evolution": evolution,
-        "log_rates": {*counts, *CHANGE},
-        "counts_logp": {*evolution, *CHANGE},
+        "counts": set(COUNTS),
+        "evolution": {*scores, *DISCRETE},
+        "log_rates": {*COUNTS, *CHANGE},
+        "counts_logp": {*scores, *DISCRETE, *CHANGE},
     }
 
 
@@ -64,55 +61,50 @@ class Likelihood:
         p, path = proposal.parameters, proposal.evolution.path
         same_scales = self._keeps(proposal, VARIANCE)
         same_dynamics = self._keeps(proposal, CORRELATION)
-        # The first days on which the families, and the correlations, may differ.
-        keeps_order = same_scales or self.spec.pairwise
-        reordered = vine_update.first_difference(path, latent.evolution.path) if keeps_order else 0
-        first = reordered if same_scales else 0
+        # The first day on which the families may differ.
+        first = vine_update.first_difference(path, latent.evolution.path) if same_scales else 0
         if same_dynamics and first == self.spec.n_days:
             return current
         self._spare_holds = None
         if same_scales:
             spare.share_scales(current)
         else:
-            spare.set_scales(proposal.residuals, proposal.variance, proposal.latent_factor)
-        vine_update.copy_families(
-            current.families, spare.families, self._shared_families, reordered
-        )
-        spare.set_path(path, reordered)
+            spare.set_scales(proposal.shocks, proposal.variance)
+        vine_update.copy_families(current.families, spare.families, self._shared_families, first)
+        spare.set_path(path, first)
         if same_dynamics:
             spare.dynamics = current.dynamics
             begin = min(self._shared_vine, first)
             vine_update.revise(current.vine, current.inputs, spare.vine, spare.inputs, begin)
         else:
-            spare.set_dynamics(p["long_run_correlation"], p.get("dcc_a", 0), p.get("dcc_b", 0))
-        self._shared_families, self._shared_vine = reordered, first if same_dynamics else 0
+            spare.set_dynamics(p)
+        self._shared_families, self._shared_vine = first, first if same_dynamics else 0
         self._spare_holds = proposal
         return spare
 
     def returns_logp(self, proposal: Trajectory) -> np.ndarray:
+        """Give the log density of each day's returns under a proposal."""
         if "returns_logp" not in vars(proposal):
             density, dof = self.density(proposal), "degrees_of_freedom"
-            same = density is self.latent.density
-            proposal.totals = self.latent.totals if same else density.totals()
-            if same and self._keeps(proposal, (dof,)):
+            if density is self.latent.density and self._keeps(proposal, (dof,)):
                 proposal.returns_logp = self.latent.returns_logp
             else:
-                proposal.returns_logp = density.logp(proposal.parameters.get(dof), proposal.totals)
+                proposal.returns_logp = density.logp(proposal.parameters.get(dof))
         return proposal.returns_logp
 
-    def gradient(self, proposal: Trajectory) -> dict[str, Any]:
-        """That of a proposal's log likelihood by the parameters, with the networks held fixed."""
+    def gradient(self, proposal: Trajectory) -> dict[str, np.ndarray]:
+        """Give the gradient of a proposal's log likelihood, with the networks held fixed."""
         return proposal.gradient(self.density(proposal))
 
     def refresh(self) -> None:
         """Evaluate anew, so that the rounding does not depend on the moves that led here."""
         density, dof = self.latent.density, self.latent.parameters.get("degrees_of_freedom")
-        density.set_dynamics(*density.dynamics[:3])
-        self.latent.totals = density.totals()
-        self.latent.returns_logp = density.logp(dof, self.latent.totals)
+        density.set_dynamics(self.latent.parameters)
+        self.latent.returns_logp = density.logp(dof)
         self._spare_holds, self._shared_vine = None, 0
 
     def accept(self, proposal: Trajectory) -> None:
+        """Make a proposal the current trajectory."""
         self.returns_logp(proposal)
         proposal.density = self.density(proposal)
         if proposal.density is self._spare:

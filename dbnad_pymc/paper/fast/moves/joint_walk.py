@@ -12,9 +12,9 @@ import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.model.rules import Rules
-from dbnad_pymc.paper.fast.surrogate.moves import activeness_bounds, assets, ranked_changes
-from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick, pick_size
-from dbnad_pymc.paper.fast.surrogate.moves.histories import has_changes
+from dbnad_pymc.paper.fast.moves import activeness_bounds, assets, ranked_changes
+from dbnad_pymc.paper.fast.moves.dag_edits import pick, pick_size
+from dbnad_pymc.paper.fast.moves.histories import has_changes
 from dbnad_pymc.paper.fast.surrogate.state import (
     PRIORS,
     RATE,
@@ -56,10 +56,9 @@ def _evolve_day(state: State, t: int, graph: np.ndarray, rules: Rules, work: Wor
 def _holds(state: State, law: Changes, work: Work) -> bool:
     """Whether the activeness leads to the state's networks."""
     graph = work.flips[0]
-    for t in range(1, 0 if law.selection.slots else len(state.path)):
+    for t in range(1, len(state.path)):
         if has_changes(state, t) and (
-            not _evolve_day(state, t, graph, law.selection.rules, work)
-            or dag.distance(graph, state.path[t])
+            not _evolve_day(state, t, graph, law.rules, work) or dag.distance(graph, state.path[t])
         ):
             return False
     return True
@@ -91,13 +90,11 @@ def _walk(space: Workspace, setting: Setting, rng: np.random.Generator) -> float
     law, series, steps = setting.changes, setting.series, setting.mix.steps
     _, trial, buffers, work = space
     asset, rows = pick(rng, len(trial.variance)), work.rows
-    if law.selection.slots or asset == series.reference:
+    if asset == series.reference:
         unbound(rows, buffers.days)
         steps = 1 + pick(rng, steps // 2)
     else:
-        activeness_bounds.find_bounds(
-            trial, asset, law.selection.rules, work.selection.search, rows
-        )
+        activeness_bounds.find_bounds(trial, asset, law.rules, work.selection.search, rows)
     for row in range(RATE):
         rows[assets.SAVED, row] = trial.values[row, asset]
     prior, static = assets.walk_asset(space, setting, asset, steps, rng)
@@ -138,7 +135,7 @@ def joint_walk(space: Workspace, setting: Setting, rng: np.random.Generator) -> 
         elif kind < 1 + mix.rates:
             gain += _step_rate(trial, law, setting.series, setting.tables, work, rng)
         else:
-            gain += _shift(trial, law.selection.rules, mix.reach, work, rng)
+            gain += _shift(trial, law.rules, mix.reach, work, rng)
     return 0, buffers.days, -gain
 
 
@@ -148,9 +145,7 @@ def _evolve_anew(space: Workspace, law: Changes, log_ratio: float) -> Edit:
     days, most = space.buffers.days, np.int64(ranked_changes.MOST_DISPLACED)
     if not (log_ratio > -np.inf and math.isfinite(space.trial.natural[RATE, 0])):
         return 0, 0, -np.inf
-    if law.selection.slots:
-        return 0, days, log_ratio
-    possible, end = ranked_changes.replay(space, law.selection.rules, np.int64(0), days, most)
+    possible, end = ranked_changes.replay(space, law.rules, np.int64(0), days, most)
     return 0, end, log_ratio if possible else -np.inf
 
 

@@ -8,8 +8,8 @@ from dbnad_pymc.kernels import garch
 from dbnad_pymc.kernels.machine.jit import inlined, nested
 from dbnad_pymc.paper.fast.float32 import density
 from dbnad_pymc.paper.fast.float32.buffers import Buffers, Z, add_up, start, sum_logs
+from dbnad_pymc.paper.fast.moves.dag_edits import pick, pick_size
 from dbnad_pymc.paper.fast.surrogate.interpolation import look_up
-from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick, pick_size
 from dbnad_pymc.paper.fast.surrogate.state import (
     ACTIVENESS,
     ALPHA,

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels.machine.jit import inlined, nested
-from dbnad_pymc.paper.fast.surrogate.moves import dag_edits, histories
-from dbnad_pymc.paper.fast.surrogate.moves.dag_edits import pick
-from dbnad_pymc.paper.fast.surrogate.moves.histories import (
+from dbnad_pymc.paper.fast.moves import dag_edits, histories
+from dbnad_pymc.paper.fast.moves.dag_edits import pick
+from dbnad_pymc.paper.fast.moves.histories import (
     changed_edge,
     count_events,
     gap_probability,
@@ -196,13 +196,13 @@ def _toss(rng: np.random.Generator) -> tuple[int, int]:
 @nested
 def first_network(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
     hastings = dag_edits.toggle_or_slide(space.trial.path[0], rng)
-    return _finish(space, setting.changes.selection.rules, (np.int64(0), np.int64(0), hastings))
+    return _finish(space, setting.changes.rules, (np.int64(0), np.int64(0), hastings))
 
 
 @nested
 def reversal(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
     hastings = dag_edits.reverse(space.trial.path[0], rng)
-    return _finish(space, setting.changes.selection.rules, (np.int64(0), np.int64(0), hastings))
+    return _finish(space, setting.changes.rules, (np.int64(0), np.int64(0), hastings))
 
 
 @nested
@@ -210,21 +210,21 @@ def shift(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
     counts, (change, _) = space.trial.counts, _toss(rng)
     day, other, hastings = shift_count(counts, change, len(counts), rng)
     edit = min(day, other), max(day, other), hastings
-    return _finish(space, setting.changes.selection.rules, edit)
+    return _finish(space, setting.changes.rules, edit)
 
 
 @nested
 def birth_death(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
     change, birth = _toss(rng)
     edit = _single(space.trial.counts, change, birth, rng)
-    return _finish(space, setting.changes.selection.rules, edit)
+    return _finish(space, setting.changes.rules, edit)
 
 
 @nested
 def paired_birth_death(space: Workspace, setting: Setting, rng: np.random.Generator) -> Edit:
     change, birth = _toss(rng)
     edit = _paired(space.trial.counts, change, birth, rng)
-    return _finish(space, setting.changes.selection.rules, edit)
+    return _finish(space, setting.changes.rules, edit)
 
 
 @nested
@@ -235,7 +235,7 @@ def lifetime(space: Workspace, setting: Setting, rng: np.random.Generator) -> Ed
         return 0, 1, -np.inf
     dag.flip_edge(first, edge // len(first), edge % len(first))
     trial.counts[day - 1, change] += 2 * birth - 1
-    begin, end, possible = _finish(space, setting.changes.selection.rules, (np.int64(0), day, 1.0))
+    begin, end, possible = _finish(space, setting.changes.rules, (np.int64(0), day, 1.0))
     if possible < 0:
         return begin, end, -np.inf
     more, fewer = (trial, now) if birth else (now, trial)

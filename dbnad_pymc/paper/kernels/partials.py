@@ -6,11 +6,10 @@ order, ``cvine.log_jacobian`` is the log Jacobian from that vector to the matrix
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from dbnad_pymc.kernels.machine.jit import compiled, in_place, inlined, nested
+from dbnad_pymc.kernels.machine.jit import compiled, in_place, nested
 from dbnad_pymc.paper.kernels import dag, vine, vine_gradient
 from dbnad_pymc.paper.kernels.parent_order import order_nodes
 from dbnad_pymc.paper.kernels.vine import PARTIAL, Scratch
@@ -129,24 +128,8 @@ def unbuild(
     return d_values
 
 
-@inlined
-def _one_more_day(sums: Any, a: float, b: float, lags: int) -> Any:
-    """The share that y has in the next day's value, and the four sums behind `response`."""
-    share, curvature, pull, learned, lost = sums
-    lasting, left = max(1 - a / (1 - b), 0.0), 1 - (1 - 0.43 / lags) * (1 - share)
-    curvature, pull = curvature + share * share, pull + share * left
-    learned, lost = learned + 1 - left * left, lost + 1 - left
-    return lasting + b * (share - lasting), curvature, pull, learned, lost
-
-
-@inlined
-def _per_day(sums: Any, a: float, b: float, days: int) -> Any:
-    cost = 0.43 * a**2 / (1 - b**2) + sums[4] / days**2
-    return sums[1] / days, sums[2] / days, sums[3] / days, cost
-
-
-@nested
-def response(a: float, b: float, lags: int, days: int) -> Any:
+@in_place
+def response(a: float, b: float, lags: int, days: int) -> tuple[float, float, float, float]:
     """How a lasting edge's log likelihood depends on its long-run partial correlation y.
 
     With sample value r it is about days · (pull · r · y - curvature · y² / 2 + learned · r² / 2 -
@@ -155,23 +138,16 @@ def response(a: float, b: float, lags: int, days: int) -> Any:
     """
     if not lags:
         return 1.0, 1.0, 0.0, 0.0
-    b, sums = min(b, 1 - 1e-9), (1.0, 0.0, 0.0, 0.0, 0.0)
+    b, share = min(b, 1 - 1e-9), 1.0
+    lasting = max(1 - a / (1 - b), 0.0)
+    curvature = pull = learned = lost = 0.0
     for _ in range(days):
-        sums = _one_more_day(sums, a, b, lags)
-    return _per_day(sums, a, b, days)
-
-
-@compiled
-def responses(a: float, b: float, lags: int, days: int) -> np.ndarray:
-    """A row with the `response` for each number of days."""
-    table = np.zeros((days + 1, 4))
-    table[:, 0] = table[:, 1] = 1.0
-    b, sums = min(b, 1 - 1e-9), (1.0, 0.0, 0.0, 0.0, 0.0)
-    for day in range(1, days + 1 if lags else 0):
-        sums = _one_more_day(sums, a, b, lags)
-        for k, value in enumerate(_per_day(sums, a, b, day)):
-            table[day, k] = value
-    return table
+        left = 1 - (1 - 0.43 / lags) * (1 - share)
+        curvature, pull = curvature + share * share, pull + share * left
+        learned, lost = learned + 1 - left * left, lost + 1 - left
+        share = lasting + b * (share - lasting)
+    cost = 0.43 * a**2 / (1 - b**2) + lost / days**2
+    return curvature / days, pull / days, learned / days, cost
 
 
 @in_place

@@ -7,13 +7,37 @@ import xarray as xr
 
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.parameters import DISCRETE, named
-from dbnad_pymc.paper.shared.histories import try_history
+from dbnad_pymc.paper.kernels import dag, edge_selection
+from dbnad_pymc.paper.parameters import COUNTS, DISCRETE, named
+from dbnad_pymc.paper.recursions import Parameters
 from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.starting import try_values
 from dbnad_pymc.sampling.target import Point, Target
 
 LARGEST_LOGIT = 6.0
+
+
+def clipped_counts(spec: Spec, parameters: Parameters) -> dict[str, np.ndarray]:
+    """The additions and deletions, each cut to the cap that the days before it leave."""
+    latent = Trajectory(spec, parameters)
+    counts = latent.counts.copy()
+    graph = dag.pack(latent.parameters["initial_network"])[None]
+    for day in np.flatnonzero(counts.any(axis=1)):
+        scores, today = latent.scores[day + 1 : day + 2], counts[day : day + 1]
+        graph = edge_selection.advance(graph, scores, today, spec.rules)
+    return {"additions": counts[:, 0], "deletions": counts[:, 1]}
+
+
+def try_history(target: Target, network: np.ndarray, counts: np.ndarray) -> bool:
+    """Move to this G₁ and these counts (T−1, 2), halved for as long as their rates overflow."""
+    while True:
+        values = {"initial_network": network, "additions": counts[:, 0], "deletions": counts[:, 1]}
+        values |= clipped_counts(target.spec, {**target.parameters, **values})
+        if try_values(target, values):
+            return True
+        if not counts.any():
+            return False
+        counts = counts // 2
 
 
 def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
@@ -25,12 +49,11 @@ def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
     fitting = {name: value for name, value in carried.items() if shapes.get(name) == value.shape}
     try_values(target, {name: value for name, value in fitting.items() if name not in DISCRETE})
     network = carried["initial_network"]
-    if not (target.spec.slots or target.spec.static):
+    if target.spec.static:
+        try_values(target, {"initial_network": network})
+    else:
         quiet = np.zeros(target.spec.n_days - 1, np.int64)
-        counts = [carried.get(name, quiet) for name in ("additions", "deletions")]
-        try_history(target, network, np.column_stack(counts))
-    elif try_values(target, {"initial_network": network}) and "added_edges" in fitting:
-        try_values(target, {name: fitting[name] for name in ("added_edges", "deleted_edges")})
+        try_history(target, network, np.column_stack([carried.get(k, quiet) for k in COUNTS]))
     return dict(target.point)
 
 
@@ -53,20 +76,8 @@ def shifted(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray
         values["initial_activeness"] = 1 / (1 + np.exp(-logits))
     values.pop("initial_activeness_raw", None)
     later = days[1:]
-    for name, quiet in {
-        "additions": 0,
-        "deletions": 0,
-        "added_edges": -1,
-        "deleted_edges": -1,
-    }.items():
-        if name in values:
-            known = values[name]
-            values[name] = np.full((len(later), *known.shape[1:]), quiet)
-            values[name][later > 0] = known[later[later > 0] - 1]
-    if earlier.factor_names != spec.factor_names:
-        values.pop("factor_loading", None)
-    if earlier.pairwise != spec.pairwise:  # Its entries mean something else.
-        del values["long_run_correlation"]
+    for name in earlier.change_names:
+        values[name] = np.where(later > 0, values[name][np.maximum(later - 1, 0)], 0)
     if earlier.covariate_names != spec.covariate_names:
         values.pop("change_gamma", None)
     return values

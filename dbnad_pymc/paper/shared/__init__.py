@@ -1,1 +1,0 @@
-"""What the steps of ``vine`` and of ``pairwise`` both use."""
