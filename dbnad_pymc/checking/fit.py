@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.arguments import Seed
@@ -17,11 +17,14 @@ from dbnad_pymc.model.dims import ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import History, histories
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import label
 
 PORTFOLIO = "equal weights"
 # A return lies between the 5th lowest and the 5th highest of 199 replicas in 95% of cases.
 _REPLICAS, _OUTSIDE, MASS = 199, 5, 0.95
 _SMALLEST_PROBABILITY = 1e-15
+# A price seldom really falls by a third or rises by half in a day. A split of 3:2 does that.
+_HUGE_RETURN = 40.0
 _STATISTICS = {
     "tails": "residuals beyond ±3",
     "autocorrelation": f"Ljung-Box statistic of {statistics.LAGS} lags",
@@ -113,7 +116,31 @@ def examine(
             "p_value": float(outcome.p_value),
             "advice": "" if passed else advice(check, spec),
         }
+    rows["tails"] |= _huge_return(spec, z, level / len(outcomes))
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("check"), z, inside
+
+
+def _huge_return(spec: Spec, z: np.ndarray, level: float) -> dict[str, object]:
+    """Fail the check of the tails for a huge return that the model did not expect.
+
+    Tails as fat as those of stocks excuse one such return among thousands, but a bad price is the
+    likelier cause. Its probability therefore allows only for the number of huge returns.
+    """
+    huge = np.abs(spec.returns) >= _HUGE_RETURN
+    scores = np.where(huge, np.nan_to_num(np.abs(z)), 0)
+    day, asset = np.unravel_index(scores.argmax(), scores.shape)
+    p_value = 2 * float(ndtr(-scores[day, asset])) * huge.sum()
+    if not huge.any() or p_value >= level:
+        return {}
+    return {
+        "passed": False,
+        "worst": spec.assets[asset],
+        "statistic": f"return on {label(spec.index[day])}",
+        "observed": float(spec.returns[day, asset]),
+        "expected": 0.0,
+        "p_value": p_value,
+        "advice": "Look for a split or a bad price on that day.",
+    }
 
 
 def _inside(latents: list[History], rng: np.random.Generator) -> np.ndarray:

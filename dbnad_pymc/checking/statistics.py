@@ -27,10 +27,11 @@ class Outcome(NamedTuple):
 
 
 def tails(z: np.ndarray) -> Outcome:
-    """Binomial tests of the scores beyond ±3 and beyond ±4. The statistic counts the former."""
+    """Test the largest score, and the counts beyond ±4 and ±3. The latter is the statistic."""
     days, chances = np.isfinite(z).sum(axis=0), 2 * special.ndtr([[-3.0], [-4.0]])
     counts = np.array([(np.abs(z) > limit).sum(axis=0) for limit in (3, 4)])
-    each = 2 * stats.binom.sf(counts - 1, days, chances).min(axis=0)
+    largest = days * 2 * special.ndtr(-np.nan_to_num(np.abs(z)).max(axis=0))
+    each = 3 * np.minimum(stats.binom.sf(counts - 1, days, chances).min(axis=0), largest)
     pooled = 2 * stats.binom.sf(counts.sum(axis=1) - 1, days.sum(), chances[:, 0]).min()
     return _worst(counts[0], days * chances[0], each, pooled)
 

@@ -216,3 +216,19 @@ def test_the_command_prints_and_writes_the_checks(tmp_path, monkeypatch):
     assert len(pd.read_csv(tmp_path / "checks.csv")) == 6
     assert pd.read_csv(tmp_path / "residuals.csv", index_col=0).shape == (160, 8)
     assert (tmp_path / "checks.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("day", "size"), [(0, -139.0), (250, 461.0), (499, -69.0)])
+def test_one_huge_return_fails_however_fat_the_tails_are(sparse, day, size):
+    returns, values = sparse[0].copy(), sparse[1] | {"degrees_of_freedom": 2.5}
+    returns.iloc[day, 4] = size
+    row = dbn.check_fit(fit_of(returns, values, SPARSE)).loc["tails"]
+    assert (row["passed"], row["worst"], row["observed"]) == (False, "S5", size)
+    assert row["statistic"] == f"return on {returns.index[day]:%Y-%m-%d}"
+
+
+def test_one_extreme_score_fails_the_tails():
+    z = RNG(0).normal(size=(250, 20))
+    assert statistics.tails(z).p_value > 0.05
+    z[7, 3] = -6
+    assert statistics.tails(z).assets == (3,) and statistics.tails(z).p_value < 1e-4
