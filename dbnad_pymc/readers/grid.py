@@ -1,16 +1,12 @@
-"""Rows of text cells, packed so that a file takes little more memory than it does on disk."""
+"""The cells of a file or sheet as text, held by Arrow."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-
-from dbnad_pymc.errors import InputError
-
-_ROWS_AT_ONCE = 2**17
+from pyarrow import compute
 
 
 class Row(NamedTuple):
@@ -23,106 +19,88 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Batch(NamedTuple):
-    """Some rows: their cells end to end, and the length and number of each row."""
-
-    cells: pa.StringArray
-    lengths: np.ndarray
-    numbers: np.ndarray
-
-    @classmethod
-    def of(cls, rows: list[Row]) -> "Batch":
-        cells = pa.array(list(chain.from_iterable(row.cells for row in rows)), pa.string())
-        lengths = np.array([len(row.cells) for row in rows], dtype=np.int32)
-        return cls(cells, lengths, np.array([row.number for row in rows], dtype=np.int32))
-
-
 @dataclass(frozen=True)
 class Grid:
     """The rows of a file or sheet that are not empty.
 
     ``source`` names the grid in messages, and ``stem`` names its series if nothing else does. Row
-    i is the ``lengths[i]`` cells from ``starts[i]`` on, and cell 0 is a spare empty one. ``typed``
-    marks the cells that were stored as numbers, whose point is surely a decimal point.
+    i has ``lengths[i]`` cells, which lie ``strides[i]`` apart from ``starts[i]`` on. Cell 0 is a
+    spare empty one. ``typed`` marks the cells that were stored as numbers, whose point is surely a
+    decimal point.
     """
 
     source: str
     stem: str
     cells: pa.StringArray
     starts: np.ndarray
+    strides: np.ndarray
     lengths: np.ndarray
     numbers: np.ndarray
     typed: np.ndarray | None = None
     delimiter: str | None = None
     guessed_encoding: bool = False
 
+    @classmethod
+    def of(cls, blocks: list[tuple[pa.Table, np.ndarray]], source: str, stem: str) -> "Grid":
+        """Join tables of text. Each comes with the numbers of its rows, which set their order."""
+        tables = [table for table, _ in blocks]
+        chunks = [chunk for table in tables for column in table.columns for chunk in column.chunks]
+        cells = pa.concat_arrays([pa.array([""]), *chunks])
+        heights, widths = np.array([table.shape for table in tables], dtype=np.int32).T
+        firsts = 1 + np.cumsum(heights * widths) - heights * widths
+        starts = np.concatenate(list(map(np.arange, firsts, firsts + heights)), dtype=np.int32)
+        numbers = np.concatenate([own for _, own in blocks], dtype=np.int32)
+        strides, lengths = np.repeat(heights, heights), np.repeat(widths, heights)
+        grid = cls(source, stem, cells, starts, strides, lengths, numbers)
+        rows = np.argsort(numbers, kind="stable")
+        return grid[rows[grid.has_text(0)[rows]]]
+
     def __len__(self) -> int:
         return len(self.starts)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Grid":
-        starts, lengths, numbers = self.starts[rows], self.lengths[rows], self.numbers[rows]
-        return replace(self, starts=starts, lengths=lengths, numbers=numbers)
+        parts = ("starts", "strides", "lengths", "numbers")
+        return replace(self, **{name: getattr(self, name)[rows] for name in parts})
+
+    def take(self, positions: np.ndarray) -> pa.StringArray:
+        """The cells at these positions, without their padding."""
+        return compute.utf8_trim_whitespace(self.cells.take(positions))
 
     def row(self, i: int) -> Row:
-        cells = self.cells.slice(self.starts[i], self.lengths[i])
-        return Row(int(self.numbers[i]), cells.to_pylist())
+        positions = self.starts[i] + self.strides[i] * np.arange(self.lengths[i])
+        return Row(int(self.numbers[i]), self.take(positions).to_pylist())
 
     def head(self, count: int) -> list[Row]:
         return [self.row(i) for i in range(min(count, len(self)))]
 
     def between(self, first: int, end: int) -> "Grid":
         """The columns from ``first`` up to ``end``, which is left out."""
-        starts = self.starts + np.minimum(self.lengths, first)
+        starts = self.starts + self.strides * np.minimum(self.lengths, first)
         return replace(self, starts=starts, lengths=np.clip(self.lengths - first, 0, end - first))
 
     def has_text(self, first: int) -> np.ndarray:
         """Whether each row has any text from column ``first`` on."""
-        offsets = np.frombuffer(self.cells.buffers()[1], np.int32)
-        found = self.lengths > first
-        starts = self.starts[found]
-        found[found] = offsets[starts + self.lengths[found]] > offsets[starts + first]
+        found = np.zeros(len(self), dtype=bool)
+        while len(rows := np.flatnonzero(~found & (self.lengths > first))):
+            found[rows] = compute.binary_length(self[rows].column(first))
+            first += 1
         return found
 
     def positions(self, column: int) -> np.ndarray:
         """Where a column's cells lie among all cells."""
-        return np.where(self.lengths > column, self.starts + column, 0)
+        return np.where(self.lengths > column, self.starts + self.strides * np.int32(column), 0)
 
     def column(self, column: int) -> pa.StringArray:
-        return self.cells.take(self.positions(column))
+        return self.take(self.positions(column))
 
     def texts(self, column: int) -> Iterator[str]:
         """Each text in a column at least once, read only as far as the caller goes."""
         start, size = 0, 16
         while start < len(self):
             yield from self[start : start + size].column(column).unique().to_pylist()
-            start, size = start + size, min(4 * size, _ROWS_AT_ONCE)
+            start, size = start + size, 4 * size
 
     def distinct(self, column: int) -> tuple[list[str], np.ndarray]:
         """A column's distinct texts in order of appearance, and each row's place among them."""
-        known: dict[str, int] = {}
-        codes = np.empty(len(self), dtype=np.int32)
-        for start in range(0, len(self), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            part = self[rows].column(column).dictionary_encode()
-            places = [known.setdefault(text, len(known)) for text in part.dictionary.to_pylist()]
-            codes[rows] = np.array(places)[part.indices.to_numpy()]
-        return list(known), codes
-
-
-def pack(batches: Iterable[Batch], source: str, stem: str) -> Grid:
-    """Join batches into a grid. The buffers grow in place, so nothing is ever held twice."""
-    text, ends, lengths, numbers = bytearray(), bytearray(8), bytearray(), bytearray()
-    for batch in batches:
-        _, offsets, data = batch.cells.buffers()
-        own = np.frombuffer(offsets, np.int32, len(batch.cells) + 1)
-        if len(text) + int(own[-1]) >= 2**31:
-            raise InputError(f"{source} is too large. Keep only the assets and years you need.")
-        ends += (own[1:] + len(text)).tobytes()
-        text += memoryview(data or b"")[: own[-1]]
-        lengths += batch.lengths.astype(np.int32).tobytes()
-        numbers += batch.numbers.astype(np.int32).tobytes()
-    cells = pa.StringArray.from_buffers(len(ends) // 4 - 1, pa.py_buffer(ends), pa.py_buffer(text))
-    sizes = np.frombuffer(lengths, np.int32)
-    starts = np.cumsum(sizes, dtype=np.int32)
-    starts -= sizes - 1
-    return Grid(source, stem, cells, starts, sizes, np.frombuffer(numbers, np.int32))
+        encoded = self.column(column).dictionary_encode()
+        return encoded.dictionary.to_pylist(), np.array(encoded.indices)

@@ -9,7 +9,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.readers.codes import find_codes
 from dbnad_pymc.readers.headings import key
 from dbnad_pymc.readers.layouts import Selection
-from dbnad_pymc.readers.numerals import read_cells, settle_mark
+from dbnad_pymc.readers.numerals import is_letter_code, read_numbers
 from dbnad_pymc.readers.options import FileOptions
 from dbnad_pymc.readers.table import Table
 from dbnad_pymc.validation import label, listing
@@ -48,22 +48,26 @@ def read_pieces(
     table: Table, series: list[Selection], kind: str, options: FileOptions
 ) -> list[Piece]:
     """The values of each series. All cells share one decimal mark."""
-    grid, percent = table.grid, _PERCENT.get(kind, 1.0)
-    readings = [read_cells(grid, grid[own.rows].positions(own.column), percent) for own in series]
+    if not series:
+        return []
+    grid = table.grid
+    cells = [grid[own.rows].positions(own.column) for own in series]
+    starts = np.cumsum([0, *map(len, cells)])
 
-    def locate(k: int, i: int) -> tuple[str, str]:
-        row, column = series[k].rows[i], series[k].column
-        return table.where(row, column), grid.row(row).cell(column)
+    def where(i: int) -> str:
+        k = int(np.searchsorted(starts, i, "right")) - 1
+        return table.where(series[k].rows[i - starts[k]], series[k].column)
 
-    mark = settle_mark(readings, locate, options.decimal, point_is_usual=grid.delimiter != ";")
+    percent = _PERCENT.get(kind, 1.0)
+    numbers = read_numbers(grid, np.concatenate(cells), where, options.decimal, percent)
     pieces = []
     codes: dict[str, list[str]] = {}
     suspended = []
-    for name, column, rows in series:
-        own = readings.pop(0)
-        values = own.under(mark).copy()
+    for k, (name, column, rows) in enumerate(series):
+        values = numbers[starts[k] : starts[k + 1]]
+        letters = filter(is_letter_code, grid.take(cells[k][np.isnan(values)]).unique().to_pylist())
         missing = find_codes(values, kind)
-        if found := [*own.letters, *(f"{code:.15g}" for code in np.unique(values[missing]))]:
+        if found := [*letters, *(f"{code:.15g}" for code in np.unique(values[missing]))]:
             codes[name] = found
         values[missing] = np.nan
         if kind == "prices" and (zeros := values == 0).any():

@@ -9,10 +9,9 @@ import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.readers.dates import parse_dates
-from dbnad_pymc.readers.format import check_choice
 from dbnad_pymc.readers.gaps import carry_forward, close_gaps, keep_gaps, without_idle_assets
 from dbnad_pymc.readers.kinds import KINDS, to_returns
-from dbnad_pymc.readers.options import FileOptions, file_options
+from dbnad_pymc.readers.options import FileOptions, check_choice, file_options
 from dbnad_pymc.readers.series import gather
 from dbnad_pymc.validation import MAX_DAYS, label, listing, plain_index
 

@@ -9,22 +9,20 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Protocol, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.readers.delimited import grid_from_text
-from dbnad_pymc.readers.format import Format
 from dbnad_pymc.readers.frames import grid_from_frame, grid_from_sheet
 from dbnad_pymc.readers.grid import Grid
+from dbnad_pymc.readers.options import FileOptions
 from dbnad_pymc.validation import listing
 
 MAX_FILE_BYTES = 256 * 2**20
-CHUNK_BYTES = 2**19
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".gz", ".zip")
 _DAMAGE = (
     *(OSError, EOFError, UnicodeError),
@@ -32,7 +30,21 @@ _DAMAGE = (
 )
 
 
-def list_sources(source: Any) -> list[tuple[str | None, Any]]:
+class ForeignFrame(Protocol):
+    """A table of another library, such as polars."""
+
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+#: One file or table.
+Single: TypeAlias = Path | IO[str] | IO[bytes] | pd.DataFrame | pd.Series
+#: Whatever users may ask the readers to read.
+Source: TypeAlias = (
+    "Single | str | os.PathLike[str] | ForeignFrame | Iterable[Source] | Mapping[str, Source]"
+)
+
+
+def list_sources(source: Source) -> list[tuple[str | None, Single]]:
     """Each file or table that ``source`` stands for, with the name that the user gave it."""
     if isinstance(source, Mapping):
         return [(str(name), one) for name in source for _, one in list_sources(source[name])]
@@ -52,7 +64,7 @@ def list_sources(source: Any) -> list[tuple[str | None, Any]]:
     )
 
 
-def read_grids(source: Any, format: Format) -> list[Grid]:
+def read_grids(source: Single, options: FileOptions) -> list[Grid]:
     """The tables of one file: one, or one for each sheet of a workbook."""
     if isinstance(source, pd.Series):
         source = source.to_frame("value" if source.name is None else source.name)
@@ -61,10 +73,9 @@ def read_grids(source: Any, format: Format) -> list[Grid]:
     name = str(source if isinstance(source, Path) else getattr(source, "name", "The stream"))
     try:
         if not isinstance(source, Path):
-            return list(_grids(_chunks(source, name), name, format))
-        _check_size(source.stat().st_size, name)
+            return list(_grids(_read(source, name), name, options))
         with source.open("rb") as file:
-            return list(_grids(_chunks(file, name), name, format))
+            return list(_grids(_read(file, name), name, options))
     except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"Cannot read {name}: {cause}.") from error
@@ -96,39 +107,35 @@ def _check_size(size: int, name: str) -> None:
         )
 
 
-def _chunks(file: IO[Any] | gzip.GzipFile, name: str) -> Iterator[bytes]:
-    size = 0
-    while chunk := file.read(CHUNK_BYTES):
-        _check_size(size := size + len(chunk), name)
-        yield chunk.encode() if isinstance(chunk, str) else chunk
+def _read(file: IO[str] | IO[bytes] | gzip.GzipFile, name: str) -> bytes:
+    data = file.read(MAX_FILE_BYTES + 1)
+    _check_size(len(data), name)
+    return data.encode() if isinstance(data, str) else data
 
 
-def _grids(chunks: Iterator[bytes], name: str, format: Format) -> Iterator[Grid]:
-    """The first bytes decide what a file is, since downloads are often misnamed."""
-    first = next(chunks, b"")
-    if first.startswith(b"\x1f\x8b"):
-        chunks = _chunks(gzip.GzipFile(fileobj=io.BytesIO(b"".join([first, *chunks]))), name)
-        first = next(chunks, b"")
-    chunks = chain([first], chunks)
+def _grids(data: bytes, name: str, options: FileOptions) -> Iterator[Grid]:
+    """The grids in a file. Its first bytes decide what it is, as downloads are often misnamed."""
+    if data.startswith(b"\x1f\x8b"):
+        data = _read(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
     stem = Path(name).name
     while stem.lower().endswith(SUFFIXES):
         stem = stem.rpartition(".")[0]
-    if first.startswith(b"PAR1"):
-        yield _parquet(b"".join(chunks), name, stem)
-    elif first.startswith(b"\xd0\xcf\x11\xe0"):
-        yield from _sheets(b"".join(chunks), name, stem, format.sheet)
-    elif first.startswith(b"PK\x03\x04"):
-        yield from _zipped(b"".join(chunks), name, stem, format)
+    if data.startswith(b"PAR1"):
+        yield _parquet(data, name, stem)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        yield from _sheets(data, name, stem, options.sheet)
+    elif data.startswith(b"PK\x03\x04"):
+        yield from _zipped(data, name, stem, options)
     else:
-        yield grid_from_text(chunks, name, stem, format.encoding)
+        yield grid_from_text(data, name, stem, options.encoding)
 
 
-def _zipped(data: bytes, name: str, stem: str, format: Format) -> Iterator[Grid]:
+def _zipped(data: bytes, name: str, stem: str, options: FileOptions) -> Iterator[Grid]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_size(sum(member.file_size for member in archive.infolist()), name)
         members = sorted(archive.namelist())
         if "[Content_Types].xml" in members or "mimetype" in members:
-            yield from _sheets(data, name, stem, format.sheet)
+            yield from _sheets(data, name, stem, options.sheet)
             return
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise InputError(f"{name} is locked with a password. Unpack it first.")
@@ -136,9 +143,8 @@ def _zipped(data: bytes, name: str, stem: str, format: Format) -> Iterator[Grid]
             if member.lower().endswith((".csv", ".tsv", ".txt")) and _is_table(member):
                 if archive.getinfo(member).header_offset < 0:
                     raise zipfile.BadZipFile("its directory is wrong")
-                with archive.open(member) as file:
-                    inner, chunks = f"{name}/{member}", _chunks(file, name)
-                    yield grid_from_text(chunks, inner, Path(member).stem, format.encoding)
+                inner, text = f"{name}/{member}", archive.read(member)
+                yield grid_from_text(text, inner, Path(member).stem, options.encoding)
 
 
 def _sheets(data: bytes, name: str, stem: str, wanted: str | None) -> Iterator[Grid]:

@@ -1,13 +1,13 @@
 """A known table in a random layout reads back, and a damaged file is read or refused."""
 
+import csv
 import io
 
 import numpy as np
 import pytest
 
 from dbnad_pymc import InputError, read_returns
-from dbnad_pymc.readers import delimited, sources
-from dbnad_pymc.readers.format import Format
+from dbnad_pymc.readers.delimited import grid_from_text
 from tests.readers.invented import damaged, random_file, returns_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.DataWarning")
@@ -37,17 +37,10 @@ def test_a_damaged_file_gives_finite_returns_or_an_input_error(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_arrow_in_small_blocks_gives_the_cells_that_python_does(monkeypatch, seed):
-    def rows():
-        (grid,) = sources.read_grids(io.BytesIO(random_file(seed)[0]), Format())
-        return grid.head(len(grid))
-
-    expected, by_arrow = rows(), []
-    split = delimited._split_regular
-    monkeypatch.setattr(sources, "CHUNK_BYTES", 700)
-    monkeypatch.setattr(delimited, "LARGE_BLOCK", 1)
-    monkeypatch.setattr(
-        delimited, "_split_regular", lambda *a: by_arrow.append(split(*a)) or by_arrow[-1]
-    )
-    assert rows() == expected
-    assert any(by_arrow)
+def test_rows_of_any_widths_keep_their_cells_and_their_numbers(seed):
+    rng = np.random.default_rng(seed)
+    words = ["", "a", "1.5", "b,c", 'say "hi"', "two\nlines", "é"]
+    rows = [rng.choice(words, rng.choice([0, 1, 2, 4, 4, 4, 7])).tolist() for _ in range(40)]
+    csv.writer(text := io.StringIO()).writerows([["sep=,"], *rows])
+    grid = grid_from_text(text.getvalue().encode(), "rows.csv", "rows", None)
+    assert grid.head(40) == [(i + 2, row) for i, row in enumerate(rows) if any(row)]
