@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "errors": ("ConvergenceWarning", "DataWarning", "InputError"),
-    "readers": ("read_covariates", "read_returns"),
+    "readers": ("read_covariates", "read_returns", "read_weights"),
     "storage": ("load", "save"),
     "model.priors": ("PAPER_PRIORS", "Prior"),
     "model.simulation": ("simulate",),

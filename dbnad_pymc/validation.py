@@ -24,6 +24,8 @@ _BASIS_POINT_DEVIATION, _CALMER = 25, 25
 _HALTED_SHARE, _HALTED_DAYS = 0.4, 20
 _PEGGED_SHARE = 0.8
 TWIN_CORRELATION = 0.9999
+# The most that a portfolio holds, in multiples of its value: net, and long and short together.
+_MOST_NET, _MOST_GROSS = 8, 20
 SKIP_GUESS = "If the values are right as they are, pass check_data=False (--no-check-data)."
 
 
@@ -117,6 +119,12 @@ def check_size(n_days: int, n_assets: int, max_assets: int = MAX_ASSETS) -> None
         raise InputError(
             f"Too many days: {n_days:,}, and the limit is {MAX_DAYS:,}. Choose a shorter period."
         )
+
+
+def are_shares(weights: np.ndarray) -> bool:
+    """Whether weights can be shares of a portfolio's value, even a leveraged or a neutral one."""
+    net, gross = weights.sum(), abs(weights).sum()
+    return bool(abs(net - 1) < 0.01 or (abs(net) <= _MOST_NET and gross <= _MOST_GROSS))
 
 
 def align_by_date(table: Any, index: pd.Index, what: str, gaps: bool = False) -> pd.DataFrame:

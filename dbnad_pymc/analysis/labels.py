@@ -1,16 +1,31 @@
 """Users' names: shocks, weights and groups matched to a fit's assets, and names fit for XML."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 from warnings import warn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dbnad_pymc.arguments import column_name
 from dbnad_pymc.errors import DataWarning, InputError
-from dbnad_pymc.validation import listing
+from dbnad_pymc.readers import read_weights
+from dbnad_pymc.validation import are_shares, listing
+
+#: What ``weights=`` takes: numbers by asset or in the assets' order, or a file of holdings.
+Weights: TypeAlias = (
+    Mapping[str, float]
+    | Sequence[float]
+    | np.ndarray
+    | pd.Series
+    | pd.DataFrame
+    | xr.DataArray
+    | str
+    | os.PathLike[str]
+)
 
 NO_GROUP = "no group"
 # XML 1.0 has no way to write these characters, not even as references.
@@ -41,19 +56,37 @@ def numbers_by_asset(given: Any, assets: Sequence[str], what: str) -> dict[int, 
     return numbers
 
 
-def portfolio_weights(weights: Any, assets: Sequence[str]) -> np.ndarray:
-    """Weights by name, with 0 for assets left out, or in the assets' order. None is equal."""
+def portfolio_weights(weights: Weights | None, assets: Sequence[str]) -> np.ndarray:
+    """Each asset's share of the portfolio's value, which is 0 if it is left out. None is equal."""
     n = len(assets)
     if weights is None:
         return np.full(n, 1 / n)
-    if not isinstance(weights, Mapping | pd.Series | pd.DataFrame | xr.DataArray):
+    if isinstance(weights, xr.DataArray):
+        weights = (
+            weights.to_pandas() if weights.indexes and weights.ndim < 3 else weights.to_numpy()
+        )
+    if isinstance(weights, pd.DataFrame) and 1 in weights.shape:
+        if all(map(pd.api.types.is_numeric_dtype, weights.dtypes)):
+            weights = weights.squeeze(axis=1 if weights.shape[1] == 1 else 0)
+    if isinstance(weights, str | os.PathLike | pd.DataFrame):
+        weights = read_weights(weights, assets=assets)
+    if not isinstance(weights, Mapping | pd.Series):
         if not pd.api.types.is_list_like(weights) or len(weights) != n:
-            raise InputError(f"weights must be a dict by asset, or {n} numbers, one an asset.")
+            raise InputError(
+                f"weights must be a file, a dict by asset, or {n} numbers, one an asset."
+            )
         weights = dict(zip(assets, weights, strict=True))
     numbers = numbers_by_asset(weights, assets, "weights")
-    if not any(numbers.values()):
+    shares = np.array([numbers.get(position, 0.0) for position in range(n)])
+    if not shares.any():
         raise InputError("The weights are all zero, so there is no portfolio.")
-    return np.array([numbers.get(position, 0.0) for position in range(n)])
+    if not are_shares(shares):
+        raise InputError(
+            f"The weights must be shares of the portfolio's value, such as 0.25 for a quarter, "
+            f"and these add up to {abs(shares).sum():,.6g} times its value. Divide percent by 100 "
+            "and market values by the portfolio's value, or give a file of holdings."
+        )
+    return shares
 
 
 def asset_groups(groups: Any, assets: Sequence[Any]) -> list[str] | None:
@@ -87,8 +120,8 @@ def _by_name(given: Any, what: str, only: Sequence[str] | None = None) -> dict[s
         )
     named: dict[str, Any] = {}
     for key, value in given.items():
-        if str(key) in named:
+        if column_name(key) in named:
             raise InputError(f"The {what} name {key} twice.")
-        if only is None or str(key) in only:
-            named[str(key)] = value
+        if only is None or column_name(key) in only:
+            named[column_name(key)] = value
     return named

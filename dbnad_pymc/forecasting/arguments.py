@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dbnad_pymc.analysis.labels import Weights, portfolio_weights
 from dbnad_pymc.arguments import column_name
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.new_returns import check_new_returns
@@ -50,20 +51,9 @@ def check_levels(levels: Any) -> np.ndarray:
     return values
 
 
-def check_weights(weights: Any, spec: Spec) -> np.ndarray | None:
-    """A portfolio by asset name, with 0 for assets left out, or in the order of the assets."""
-    if weights is None:
-        return None
-    weights = _as_pandas(weights, "weights")
-    if isinstance(weights, pd.DataFrame) and 1 in weights.shape:
-        weights = weights.squeeze(axis=0 if len(weights) == 1 else 1)
-    if isinstance(weights, Mapping | pd.Series):
-        named = _by_name(weights, spec.assets, "weights")
-        weights = [named.get(asset, 0.0) for asset in spec.assets]
-    values = _numbers(weights, "weights")
-    if values.shape != (spec.n_assets,) or not values.any():
-        raise InputError(f"weights must be {spec.n_assets} numbers, one an asset, not all zero.")
-    return values
+def check_weights(weights: Weights | None, spec: Spec) -> np.ndarray | None:
+    """Each asset's share of the portfolio's value, or None if no portfolio is given."""
+    return None if weights is None else portfolio_weights(weights, spec.assets)
 
 
 def new_days(

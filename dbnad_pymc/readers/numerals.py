@@ -59,6 +59,12 @@ def is_currency(text: str) -> bool:
     return bool(re.fullmatch(rf"{_CURRENCY}|[a-z]{{1,2}}\$", text.lower()))
 
 
+def currency_of(text: str) -> str:
+    """The currency's sign or code that stands in the text, or "" if none does."""
+    found = re.search(rf"(?<![^\W\d]){_CURRENCY}(?![^\W\d])", text.lower())
+    return found[0].upper() if found else ""
+
+
 def is_letter_code(text: str) -> bool:
     """Whether the text is a research database's or a spreadsheet's code for a missing value."""
     return bool(_LETTER_CODE.fullmatch(text)) and not is_missing(text)

@@ -1,0 +1,1 @@
+"""Reading a portfolio from the files of brokers, issuers and spreadsheets."""

@@ -1,0 +1,181 @@
+"""The table of holdings in a file, without the titles above it and the notes below."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.readers.grid import Grid, Row
+from dbnad_pymc.readers.holdings.words import (
+    AMOUNTS,
+    NAMES,
+    SECTION,
+    SHORT,
+    is_ticker,
+    role,
+    words,
+)
+from dbnad_pymc.readers.numerals import is_missing, is_number
+from dbnad_pymc.readers.spellings import is_date
+from dbnad_pymc.storage.spreadsheet import unguarded
+from dbnad_pymc.validation import listing
+
+
+@dataclass
+class Holdings:
+    """The rows below a header. ``short`` marks those under a title such as "Short positions"."""
+
+    source: str
+    headings: list[str]
+    rows: list[Row]
+    short: list[bool]
+
+    @cached_property
+    def roles(self) -> list[str]:
+        return list(map(role, self.headings))
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns that hold mostly numbers, apart from one that counts the rows."""
+        found = []
+        for column, heading in enumerate(self.headings):
+            cells = [cell for cell in self.column(column) if not is_missing(cell)]
+            counts = any(cells == list(map(str, range(i, i + len(cells)))) for i in (0, 1))
+            if counts and not role(heading) and column == 0:
+                continue
+            if cells and 2 * sum(map(is_number, cells)) >= len(cells):
+                found.append(column)
+        return found
+
+    def column(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
+
+    def with_role(self, *roles: str) -> list[int]:
+        """The columns that have one of these roles, in the order of the roles."""
+        return [column for name in roles for column, own in enumerate(self.roles) if own == name]
+
+    def title(self, column: int) -> str:
+        return (
+            f"column {self.headings[column]!r}" if self.headings[column] else f"column {column + 1}"
+        )
+
+    def listed(self, columns: Collection[int]) -> str:
+        return listing((self.title(column).removeprefix("column ") for column in columns), 12)
+
+    def where(self, row: int, column: int) -> str:
+        return f"{self.source}, row {self.rows[row].number}, {self.title(column)}"
+
+    def named(self, wanted: str | int) -> int:
+        """The column with this heading, or with this position from 1."""
+        for spelled in (str, words):
+            if spelled(str(wanted)) in (headings := list(map(spelled, self.headings))):
+                return headings.index(spelled(str(wanted)))
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(self.headings):
+            return int(wanted) - 1
+        every = self.listed(range(len(self.headings)))
+        raise InputError(f"{self.source} has no column {wanted!r}. Its columns are {every}.")
+
+
+def find_holdings(grid: Grid, assets: Collection[str]) -> Holdings | None:
+    """The grid's holdings with one in each row, or None if it has no row with a number."""
+    rows = [Row(row.number, list(map(unguarded, row.cells))) for row in grid.head(len(grid))]
+    if rows and rows[0].cells[-1] in "01" and set(rows[0].cells) <= {"", "0", "1"}:
+        rows = rows[1:]  # the labels that pandas gives to columns without names
+    data = [i for i, row in enumerate(rows) if _is_data(row)]
+    if not data:
+        return None
+    ranks = [_rank(row) for row in rows[: data[-1]]]
+    if any(ranks):
+        start = ranks.index(max(ranks)) + 1
+        header = rows[start - 1].cells
+    elif wide := _transposed(grid.source, rows, data, assets):
+        return wide
+    else:
+        start = data[0]
+        while start and _is_holding(rows[start - 1], assets):
+            start -= 1
+        header = [""] * len(rows[data[0]].cells)
+        if start and len(above := rows[start - 1].cells) >= len(header) and any(above[1:]):
+            header = above
+    return _below(header, rows[start:], grid)
+
+
+def _is_data(row: Row) -> bool:
+    """Whether the row has a number and something more, and is no fact such as "Value:, 5"."""
+    filled = [cell for cell in row.cells if cell]
+    is_fact = not filled or filled[0].endswith(":") or row.cells[0].startswith("# ")
+    return len(filled) > 1 and any(map(is_number, filled)) and not is_fact
+
+
+def _rank(row: Row) -> int:
+    """How surely the row is the header of holdings, from 0 to 4."""
+    if any(is_number(cell) and not re.fullmatch(r"0|(19|20)\d\d", cell) for cell in row.cells):
+        return 0
+    roles = set(map(role, row.cells))
+    if not roles & {*NAMES, "shares"} or not roles & set(AMOUNTS) or len(roles - {""}) < 2:
+        return 0
+    valued = bool(roles & {"weight", "value"})
+    return 1 + 2 * valued + ("ticker" in roles)
+
+
+def _is_holding(row: Row, assets: Collection[str]) -> bool:
+    """Whether a row without a number names a holding all the same, and is no title or header."""
+    name = row.cells[0]
+    if name in assets:
+        return True
+    return len(row.cells) > 1 and is_ticker(name) and not any(map(role, row.cells))
+
+
+def _transposed(
+    source: str, rows: list[Row], data: list[int], assets: Collection[str]
+) -> Holdings | None:
+    """The holdings of a table that has a column for each, if it is such a table."""
+    if not data[0]:
+        return None
+    names, body = rows[data[0] - 1], [rows[i] for i in data]
+    labels = [row.cells[0] for row in body]
+    first = int(not (names.cells[0] and is_number(labels[0])) or role(names.cells[0]) in NAMES)
+    columns = [i for i, name in enumerate(names.cells) if name and i >= first]
+    if len(columns) < 2 or any(label in assets for label in labels):
+        return None
+    if not all(is_number(cell := body[0].cell(i)) or is_missing(cell) for i in columns):
+        return None
+    tickers = sum(is_ticker(names.cells[i]) or names.cells[i] in assets for i in columns)
+    labelled = all(is_date(label) or role(label) for label in labels)
+    if not labelled and (len(body) > 1 or (2 * tickers <= len(columns) and is_ticker(labels[0]))):
+        return None
+    headings = ["Ticker", *(label if first and not is_number(label) else "" for label in labels)]
+    turned = [Row(body[0].number, [row.cell(i) for row in (names, *body)]) for i in columns]
+    return Holdings(source, headings, turned, [False] * len(turned))
+
+
+def _below(header: list[str], rows: list[Row], grid: Grid) -> Holdings:
+    """The rows under a header, and under any later one with its names and amounts."""
+    table = Holdings(grid.source, header, [], [])
+    needed = {words(header[column]) for column in table.with_role("ticker", "weight", "value")}
+    order, width, short = range(len(header)), len(header), False
+    for row in rows:
+        filled = [cell for cell in row.cells if cell]
+        if row.cells == header or _rank(row) >= 1 + (sum(map(bool, map(role, filled))) < 3) * 3:
+            own = pd.Index(map(words, row.cells))
+            if not needed <= set(own) or own.str.contains("trade date|transaction").any():
+                break  # a table of something else
+            places = {word: i for i, word in reversed(list(enumerate(own)))}
+            same = row.cells == header
+            order = range(len(header)) if same else [places.get(words(h), len(own)) for h in header]
+            width = len(own)
+        elif len(filled) == 1 and SECTION.search(words(filled[0])):
+            short = bool(SHORT.search(words(filled[0])))
+        elif filled and not filled[0].endswith(":") and not row.cells[0].startswith("# "):
+            if any(row.cells[width:]) and _is_data(row) and any(map(is_number, row.cells[width:])):
+                raise InputError(
+                    f"{grid.source}, row {row.number}: {len(row.cells)} cells under {width} "
+                    f"headings. Look for a stray {grid.delimiter or 'cell'!r} (a number that holds "
+                    "one must be in quotation marks)."
+                )
+            table.rows.append(Row(row.number, [row.cell(i) for i in order]))
+            table.short.append(short)
+    return table
