@@ -31,6 +31,7 @@ def write_data():
     prices = pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), days, ["AAPL", "MSFT", "JPM", "KO"])
     prices.round(2).to_csv("prices.csv")
     pd.DataFrame({"VIX": rng.lognormal(3, 0.2, len(days))}, days).round(2).to_csv("vix.csv")
+    Path("holdings.csv").write_text("Ticker,Shares,Price\nAAPL,10,130\nKO,20,60\n")
 
 
 def limit(monkeypatch, owner, name, **rules):

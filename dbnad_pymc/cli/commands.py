@@ -125,6 +125,7 @@ def forecast(
     elif out.expanduser().exists():
         outputs.make_folder(out, *outputs.FORECAST_FILES)
     keywords = _forecast_keywords(dict(options), data, covariates)
+    keywords["weights"] = read_weights(options.get("weights"), trace)
     if new_returns:
         *tables, account = read_tables(data, new_returns, new_covariates, new_activeness_data)
         say(account)
@@ -160,8 +161,6 @@ def _forecast_keywords(
         keywords["covariates"] = read_covariates(files, data)
     elif "scenario" in keywords:
         keywords["covariates"] = assignments("--scenario", keywords.pop("scenario"))
-    if "weights" in keywords:
-        keywords["weights"] = read_weights(keywords["weights"])
     if levels := names(keywords.get("levels")):
         keywords["levels"] = [number("--levels", level) for level in levels]
     return keywords
@@ -245,7 +244,6 @@ def report(
     result = dbn.load_backtest(source) if is_folder else dbn.load(source)
     beside = source / "report.html" if is_folder else source.with_suffix(".html")
     out = check_output(out or beside)
-    page = dbn.write_report(
-        result, out, title=title, groups=read_groups(groups), weights=read_weights(weights)
-    )
+    holdings = read_weights(weights, None if is_folder else result)
+    page = dbn.write_report(result, out, title=title, groups=read_groups(groups), weights=holdings)
     say(f"Wrote {page}. Open it in a browser.")

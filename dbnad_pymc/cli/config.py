@@ -12,6 +12,7 @@ from typing import Annotated, get_args, get_origin
 import typer
 
 from dbnad_pymc.cli.flags import FREE_TABLES, TABLES, Values
+from dbnad_pymc.cli.weights import split_options
 from dbnad_pymc.errors import InputError
 
 _CONFIG = Annotated[
@@ -83,7 +84,7 @@ def _files(*arguments: Mapping[str, object]) -> Iterator[Path]:
     for name, value in (item for each in arguments for item in each.items()):
         for item in value if isinstance(value, list | tuple) else [value]:
             if isinstance(item, Path) or (isinstance(item, str) and name in _MAY_NAME_FILES):
-                path = Path(item).expanduser()
+                path = Path(split_options(str(item))[0] if name == "weights" else item).expanduser()
                 yield from filter(_is_data, path.iterdir()) if os.path.isdir(path) else [path]
 
 

@@ -147,13 +147,14 @@ def assignments(flag: str, items: Sequence[Any]) -> dict[str, Any]:
     """Values by name, from ``NAME=VALUE`` flags or a TOML table."""
     values: dict[str, Any] = {}
     for item in items:
-        if isinstance(item, Mapping):
-            values |= item
-            continue
-        name, _, value = str(item).rpartition("=")
-        if not name:
-            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
-        values[name.strip()] = number(flag, value)
+        if not isinstance(item, Mapping):
+            name, _, value = str(item).rpartition("=")
+            if not name:
+                raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
+            item = {name.strip(): number(flag, value)}
+        for name in values.keys() & item.keys():
+            raise InputError(f"{flag} names {name} twice. Give it one value.")
+        values |= item
     return values
 
 

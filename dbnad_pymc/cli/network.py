@@ -9,7 +9,7 @@ import typer
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.inputs import assignments
 from dbnad_pymc.cli.messages import say, warn_unless_converged
-from dbnad_pymc.cli.weights import Weights, csv_rows, read_weights
+from dbnad_pymc.cli.weights import Weights, read_weights
 from dbnad_pymc.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def network(
     trace = dbn.load(stored_fit)
     spec = Spec.from_trace(trace)
     date = spec.index[day_position(spec.index, _day(day))]
-    holdings = read_weights(weights)
+    holdings = read_weights(weights, trace)
     portfolio_weights(holdings, spec.assets)
     findings = find(trace, read_groups(groups), probability)
     out = make_folder(out, *NETWORK_FILES)
@@ -73,8 +73,8 @@ def stress(
     from dbnad_pymc.cli.outputs import check_output, note_verdict, write_csv
 
     out = out and check_output(out)
-    given, holdings = assignments("A shock", shocks), read_weights(weights)
-    trace = dbn.load(stored_fit)
+    given, trace = assignments("A shock", shocks), dbn.load(stored_fit)
+    holdings = read_weights(weights, trace)
     table = dbn.stress(trace, given, _day(day), weights=holdings, probability=probability)
     warn_unless_converged(table.attrs)
     say(f"Returns in percent on {table.attrs['day']}, with {100 * probability:g}% intervals:")
@@ -96,10 +96,15 @@ def read_groups(path: Path | None) -> "pd.Series | None":
         return None
     import pandas as pd
 
-    rows = [row for row in csv_rows(path)[0] if len(row) > 1]
+    from dbnad_pymc.readers.options import FileOptions
+    from dbnad_pymc.readers.sources import read_grids
+    from dbnad_pymc.storage.spreadsheet import unguarded
+
+    grids = read_grids(path.expanduser(), FileOptions())[:1]
+    rows = [row.cells for grid in grids for row in grid.head(len(grid)) if len(row.cells) > 1]
     if not rows:
         raise InputError(f"{path} needs two columns, an asset and its group, as in JPM,Banks.")
-    assets, labels = ([row[column] for row in rows] for column in (0, 1))
+    assets, labels = ([unguarded(row[column]) for row in rows] for column in (0, 1))
     return pd.Series(labels, assets)
 
 

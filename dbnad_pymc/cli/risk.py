@@ -26,9 +26,10 @@ def risk(
     from dbnad_pymc.forecasting.contributions import MEASURES, by_source
 
     if not weights:
-        raise InputError("Give the portfolio with --weights: a CSV file, or ASSET=WEIGHT.")
+        raise InputError("Give the portfolio with --weights: a file, or ASSET=WEIGHT.")
     out = out and check_output(out)
-    table = dbn.risk_contributions(dbn.load(stored_fit), read_weights(weights), level)
+    trace = dbn.load(stored_fit)
+    table = dbn.risk_contributions(trace, read_weights(weights, trace), level)
     warn_unless_converged(table.attrs)
     held = table.loc[table["weight"] != 0, ["weight", *MEASURES]]
     value_at_risk, shortfall = held[list(MEASURES)].sum()

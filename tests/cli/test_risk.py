@@ -42,15 +42,32 @@ def test_files_of_weights(text, tmp_path):
     ("text", "message"),
     [
         ("asset,weight", "holds no weights"),
-        ("S1,\nS3,1", "It has 'S1,'"),
-        ("asset,weight\nS1,0,75", "It has 'S1,0,75'"),
-        ("S1,1\nS1,2", "names S1 twice"),
+        ("S1,\nS3,1", "row 1.*S1 has ''"),
+        ("asset,weight\nS1,0,75", "row 2: 3 cells"),
     ],
 )
 def test_bad_files_of_weights_are_refused(text, message, tmp_path):
     (file := tmp_path / "w.csv").write_text(text)
     with pytest.raises(dbn.InputError, match=message):
         read_weights([str(file)])
+
+
+def test_a_name_or_a_file_may_stand_once():
+    with pytest.raises(dbn.InputError, match="names S1 twice"):
+        read_weights(["S1=0.5", "S2=0.2", "S1=0.3"])
+    with pytest.raises(dbn.InputError, match="one file"):
+        read_weights(["a.csv", "b.csv"])
+
+
+def test_a_file_takes_options_and_the_fits_spelling(trace):
+    Path("book.csv").write_text("Ticker;Mine;Yours\ns1;1.500;5\ns3;-500;5\n")
+    assert "--weights FILE,column=NAME" in run("risk fit.nc --weights book.csv", 1)
+    flag = "--weights book.csv,column=Mine,decimal=,,capital=2000"
+    said = run(f"risk fit.nc {flag} --out risk.csv")
+    assert "'Mine' as market values. The weights of 2 holdings sum to 0.5." in said
+    assert pd.read_csv("risk.csv")["weight"][:3].tolist() == [0.75, 0, -0.25]
+    assert "would replace" in run(f"risk fit.nc {flag} --out book.csv", 1)
+    assert "shares of the portfolio" in run("risk fit.nc --weights S1=50 --weights S2=50", 1)
 
 
 def test_the_commands_write_what_the_library_gives_and_the_verdict(trace):

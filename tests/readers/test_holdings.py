@@ -1,5 +1,6 @@
 """Files of holdings as brokers, issuers and spreadsheets write them."""
 
+# ruff: noqa: E501
 import io
 import json
 from pathlib import Path

@@ -197,12 +197,14 @@ def unit_of(book: Book) -> str:
     if is_whole(net) and (book.role != "shares" or net < 2):
         return "fraction" if net < 2 else "percent"
     weights = book.role in ("weight", "target")
-    if "pct" not in heading and are_shares(book.amounts) and book.role not in ("value", "amount"):
-        if weights or (book.amounts % 1).any() or gross <= 2:
-            return "fraction"
-    if weights and are_shares(book.amounts / 100):
-        if gross > _MOST_FRACTIONS * (1 if "pct" in heading else 4):
-            return "percent"
+    # Small whole numbers under an unknown heading may be counts of shares.
+    fractional = weights or (book.amounts % 1).any() or gross <= 2
+    is_other = "pct" in heading or book.role in ("value", "amount")
+    if fractional and not is_other and are_shares(book.amounts):
+        return "fraction"
+    least_percent = _MOST_FRACTIONS * (1 if "pct" in heading else 4)
+    if weights and gross > least_percent and are_shares(book.amounts / 100):
+        return "percent"
     if not heading and gross >= _LEAST_MONEY:
         return "value"
     raise InputError(

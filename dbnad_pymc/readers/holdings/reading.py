@@ -169,7 +169,8 @@ def _weights(
     if not are_shares(weights.to_numpy()):
         raise InputError(
             f"{table.source}: {book.title} gives weights that sum to {weights.sum():,.6g}, so they "
-            f"are no shares of a portfolio. Check the file, or pass {option('unit=' + repr('value'))}."
+            f"are no shares of a portfolio. Check the file, or pass "
+            f"{option('unit=' + repr('value'))}."
         )
     if assets:
         weights = weights[(weights != 0) | weights.index.isin(assets)]
@@ -234,9 +235,10 @@ def _spellings(names: list[str], assets: Collection[str]) -> list[str]:
 def _account(book: Book, unit: str, weights: pd.Series, names: int) -> str:
     """Sentences on what was read, what was left out, and what the weights sum to."""
     table, rows = book.table, {position.row for position in book.positions}
+    total = round(weights.sum(), 4) + 0.0  # never -0
     said = [
         f"{table.source}: read {book.title} as {_UNIT_NAMES.get(unit, unit)}. The weights of "
-        f"{len(weights):,} holding{'s' * (len(weights) != 1)} sum to {round(weights.sum(), 4) + 0:g}."
+        f"{len(weights):,} holding{'s' * (len(weights) != 1)} sum to {total:g}."
     ]
     if cash := [position.name for position in book.positions if position.cash]:
         said.append(f"Took {listing(dict.fromkeys(cash))} as cash, which is free of risk.")

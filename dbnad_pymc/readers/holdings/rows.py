@@ -74,14 +74,10 @@ def find_positions(
     for i, (name, row) in enumerate(zip(names, table.rows, strict=True)):
         if i < listed_until or i in detailed:
             continue
-        if not tickers[i] and not any(is_number(row.cell(c)) for c in table.numeric):
-            if (
-                not name
-                or is_cash(name)
-                or any(tickers)
-                or not any(row.cell(c) for c in table.numeric)
-            ):
-                continue  # a note, or the title of a section
+        figures = [cell for cell in map(row.cell, table.numeric) if cell]
+        may_hold = tickers[i] or (name and figures and not any(tickers))
+        if not may_hold and not any(map(is_number, figures)):
+            continue  # a note, or the title of a section
         above = [position.row for position in kept]
         description = next((row.cell(c) for c in described if table.roles[c] and row.cell(c)), "")
         label = " ".join(filter(None, (row.cell(c) for c in texts)))
