@@ -18,7 +18,7 @@ from studies import RESULTS, WORK, add_budget_flags, fit_call, fit_options, mark
 import dbnad_pymc as dbn
 
 VARIANTS = {
-    "default": None,
+    "default": {},
     "paper_priors": {"priors": dbn.PAPER_PRIORS},
     "student_t": {"innovations": "student_t"},
 }
@@ -164,7 +164,7 @@ def rolling_windows(args, returns, vix):
         returns,
         vix,
         window=args.window,
-        model_options=VARIANTS[args.variant],
+        model_options={"paper": True, **VARIANTS[args.variant]},
         fit_options=fit_options(args),
         methods=("filter", "paper"),
         folder=scratch(args.variant, args, returns),

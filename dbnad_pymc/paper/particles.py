@@ -25,12 +25,15 @@ class Particles:
 
     def __init__(self, spec: Spec, parameters: dict[str, np.ndarray], state: State) -> None:
         self.spec, self.parameters, self.state = spec, parameters, state
+        self._still_days = np.zeros(spec.n_assets, int)
 
     @classmethod
     def after(cls, spec: Spec, draws: Sequence[Parameters], repeats: int = 1) -> "Particles":
         """The state after the last day of ``spec``. Path p belongs to draw ``p // repeats``."""
         states = [Trajectory(spec, draw).last_state() for draw in draws]
-        return cls._stacked(spec, draws, states).take(np.repeat(np.arange(len(draws)), repeats))
+        paths = cls._stacked(spec, draws, states)
+        paths._still_days = np.cumprod(spec.returns[::-1] == 0, axis=0).sum(axis=0)
+        return paths.take(np.repeat(np.arange(len(draws)), repeats))
 
     @classmethod
     def before(cls, spec: Spec, draws: Sequence[Parameters]) -> "Particles":
@@ -83,8 +86,8 @@ class Particles:
 
     @property
     def days_waited(self) -> np.ndarray:
-        """How many days each asset's next return spans. This model has no gaps."""
-        return np.ones(self.spec.n_assets)
+        """The days for which each price has stood still. Over many, its asset would seem safe."""
+        return np.maximum(self._still_days, 1)
 
     @property
     def mean(self) -> np.ndarray:
@@ -146,6 +149,8 @@ class Particles:
     ) -> None:
         """End the day with its returns and other data. None keeps the last data of its kind."""
         spec, state = self.spec, self.state
+        returns = np.nan_to_num(returns)  # The price of an asset that has stopped stands still.
+        self._still_days = (self._still_days + 1) * np.atleast_2d(returns == 0).all(axis=0)
         shocks, sigma = returns - self.mean, np.sqrt(state.variance)
         kept = max(state.past.sigma.shape[1] + 1 - max(dcc_lags(spec), 1), 0)
 
@@ -160,7 +165,9 @@ class Particles:
     def take(self, indices: np.ndarray) -> "Particles":
         """Give a copy that holds the paths at ``indices``."""
         parameters = {name: value[indices] for name, value in self.parameters.items()}
-        return Particles(self.spec, parameters, map_arrays(lambda x: x[indices], self.state))
+        taken = Particles(self.spec, parameters, map_arrays(lambda x: x[indices], self.state))
+        taken._still_days = self._still_days
+        return taken
 
     def restart(
         self,

@@ -75,7 +75,7 @@ def test_the_manuals_example_is_a_valid_file(fit):
     page = (Path(__file__).parents[2] / "docs/cli.md").read_text(encoding="utf-8")
     example = page.split("```toml")[1].split("```")[0].replace('"KO", "AAPL"', '"A", "B"')
     model, options = fit("p.csv --assets A,B", example)
-    assert model.priors["long_run_correlation"].parameters == {"eta": 2}
+    assert model.priors["link_probability"].parameters == {"alpha": 2, "beta": 30}
     assert options["draws"] == 2000
 
 

@@ -199,3 +199,17 @@ def test_the_model_is_the_recommended_one_unless_an_option_needs_the_papers(
     monkeypatch.setattr(dbn.DBNAD, "fit", stop)
     with pytest.raises(LookupError, match=dependence):
         dbn.DBNADPrior(dbn.DBNADCovariance(options, fit_options)).fit(X)
+
+
+@pytest.mark.parametrize("fitted_days", [45, 54, 60])
+def test_the_papers_model_holds_no_stock_whose_price_has_stopped(fitted_days):
+    halted = X.assign(S2=X["S2"].where(X.index < X.index[50], 0))
+    fitted = covariance().fit(halted[:fitted_days])
+    if fitted_days < 60:
+        assert np.isfinite(fitted.covariance_).all()
+        fitted.partial_fit(halted[fitted_days:])
+    else:
+        ahead = dbn.forecast(fitted.trace_, 3, n_paths=5, random_seed=0)
+        assert (ahead["weights"].sel(asset="S2") == 0).all()
+        assert np.isfinite(ahead["cumulative_value_at_risk"]).all()
+    assert (dbn.minimum_variance(fitted.covariance_) == 0).tolist() == [False, True, False]
