@@ -10,8 +10,6 @@ from typing import Annotated, Any, TypeAlias, TypedDict
 import typer
 from typer.models import OptionInfo
 
-from dbnad_pymc.model.options import CHOICES
-
 #: The values of flags or of a TOML table by name, each with the type that its group declares.
 Values: TypeAlias = dict[str, Any]
 
@@ -31,10 +29,6 @@ _fit = partial(_flag, "Sampling")
 _forecast = partial(_flag, "Forecast")
 _test = partial(_flag, "Backtest")
 _size = partial(_flag, "Simulation")
-
-
-def _choice(name: str, text: str, flag: partial[OptionInfo] = _model) -> OptionInfo:
-    return flag(f"{text}: {', '.join(CHOICES[name])}.", metavar="NAME")
 
 
 class Data(TypedDict, total=False):
@@ -79,9 +73,9 @@ class Data(TypedDict, total=False):
 
 
 class Variant(TypedDict, total=False):
-    innovations: Annotated[str, _choice("innovations", "The shocks")]
-    volatility: Annotated[str, _choice("volatility", "The variances")]
-    mean: Annotated[str, _choice("mean", "The mean return")]
+    innovations: Annotated[str, _model("The shocks: student_t or normal.")]
+    volatility: Annotated[str, _model("The variances: score, garch, gjr, egarch or constant.")]
+    mean: Annotated[str, _model("The mean return: zero (default) or constant.")]
     factors: Annotated[
         str,
         _model(
@@ -89,16 +83,18 @@ class Variant(TypedDict, total=False):
             metavar="N|NAME|FILE",
         ),
     ]
-    network: Annotated[str, _choice("network", "Whether edges change")]
-    activeness: Annotated[str, _choice("activeness", "What drives activeness")]
-    dependence: Annotated[str, _choice("dependence", "The form of the network")]
-    selection: Annotated[str, _model("Which edges change: ranked or soft.", metavar="NAME")]
+    network: Annotated[str, _model("Whether edges change: dynamic (default) or static.")]
+    activeness: Annotated[str, _model("What drives activeness: realised or variance.")]
+    dependence: Annotated[str, _model("The form of the network: sparse or vine.")]
+    selection: Annotated[str, _model("Which edges change: soft or ranked.")]
     order: Annotated[list[str], _model("The sparse model's order of assets.", metavar="A,B,...")]
     forbidden_edges: Annotated[list[str], _model("Never present. Repeatable.", metavar="FROM,TO")]
     required_edges: Annotated[list[str], _model("Always present. Repeatable.", metavar="FROM,TO")]
     max_parents: Annotated[int, _model("The most parents of an asset.")]
-    recursion: Annotated[str, _choice("recursion", "The rates of change", _paper)]
-    correlation: Annotated[str, _choice("correlation", "The partial correlations", _paper)]
+    recursion: Annotated[
+        str, _paper("The rates of change: persistent (default), printed or log1p.")
+    ]
+    correlation: Annotated[str, _paper("The partial correlations: dcc (default) or static.")]
     correlation_lags: Annotated[int, _paper("The days behind the DCC's sample correlation.")]
     reference_asset: Annotated[str, _paper("Its activeness is fixed at 0.5. Default: the last.")]
 

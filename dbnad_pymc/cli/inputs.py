@@ -1,14 +1,20 @@
 """From the values of flags to the arguments of the library."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import dbnad_pymc as dbn
+from dbnad_pymc.cli.flags import Values
 from dbnad_pymc.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from dbnad_pymc.cli.flags import Data
     from dbnad_pymc.readers.reading import Reading
 
 _FORMAT = (
@@ -20,12 +26,12 @@ _FILE_FLAG = re.compile(rf"--(?=monthfirst|{'|'.join(_FORMAT).replace('_', '-')}
 
 
 def read_tables(
-    data: Mapping[str, Any],
+    data: Data,
     files: Sequence[Path],
     covariates: Sequence[Path] | None,
     activeness_data: Sequence[Path] | None,
-) -> tuple[Any, Any, Any, str]:
-    """The returns, the covariates and activeness data or None, and an account of the reading."""
+) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None, str]:
+    """Read the returns, any covariates and any activeness data, and give an account of that."""
     from dbnad_pymc.readers.reading import read_with_account, tell
 
     options = pick(data, "kind", "start", "end", "missing", *_FORMAT)
@@ -43,7 +49,7 @@ def read_tables(
     return returns, series, drivers, _account(reading, series)
 
 
-def _account(reading: "Reading", covariates: Any) -> str:
+def _account(reading: Reading, covariates: pd.DataFrame | None) -> str:
     from dbnad_pymc.validation import MAX_ASSETS, label, listing
 
     returns, days = reading.returns, reading.dropped
@@ -69,9 +75,11 @@ def _account(reading: "Reading", covariates: Any) -> str:
     return "\n".join(f"{title + ':':<12}{text}" for title, text in lines.items())
 
 
-def read_covariates(files: Sequence[Path], data: Mapping[str, Any], fill_for: Any = None) -> Any:
-    """Covariates seldom share the prices' source, so they have file flags of their own."""
-    options = {name: data[key] for name in _FORMAT if (key := f"covariate_{name}") in data}
+def read_covariates(
+    files: Sequence[Path], data: Data, fill_for: pd.Index | None = None
+) -> pd.DataFrame:
+    """Read covariates by file flags of their own, since they seldom share the prices' source."""
+    options = _covariate_format(data)
     columns = names(data.get("covariate_columns"))
     try:
         return dbn.read_covariates(files, columns=columns, fill_for=fill_for, **options)
@@ -80,8 +88,8 @@ def read_covariates(files: Sequence[Path], data: Mapping[str, Any], fill_for: An
         raise InputError(message.replace("--assets", "--covariate-columns")) from error
 
 
-def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
-    """What ``--factors`` names: latent factors, None for "none", or a file's returns on ``days``.
+def read_factors(name: str | Path, data: Data, days: pd.Index) -> pd.DataFrame | str | int | None:
+    """Give the latent factors that ``--factors`` names, or a file's returns on ``days``.
 
     The file is of the same kind as the assets', and has the file flags of the covariates. Where
     the assets' return spans a dropped day, so does the factors'.
@@ -95,8 +103,7 @@ def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
         raise InputError(
             f"--factors takes a number, auto, market, none or a file, and there is no file {name}."
         )
-    options = {key: data[flag] for key in _FORMAT if (flag := f"covariate_{key}") in data}
-    options |= pick(data, "kind", "start", "end", "missing")
+    options = _covariate_format(data) | pick(data, "kind", "start", "end", "missing")
     if options.get("missing") == "keep":
         options["missing"] = "drop"  # a factor needs a return on each of the days
     try:
@@ -110,42 +117,46 @@ def read_factors(name: str | Path, data: Mapping[str, Any], days: Any) -> Any:
     return align_by_date(reading.returns.cumsum(), days, "factors").diff().fillna(daily)
 
 
+def _covariate_format(data: Mapping[str, object]) -> Values:
+    return {name: data[key] for name in _FORMAT if (key := f"covariate_{name}") in data}
+
+
 def model_keywords(
-    model: Mapping[str, Any], data: Mapping[str, Any] | None = None, days: Any = None
-) -> dict[str, Any]:
-    """The keywords of `DBNAD` or `simulate`, and ``recommended`` if it is set.
+    model: Mapping[str, object], data: Data | None = None, days: pd.Index | None = None
+) -> Values:
+    """Give the keywords of `DBNAD` or `simulate`, with any flag that names the model.
 
     A file of factors is read with the flags ``data``, for the returns' ``days``.
     """
-    keywords = dict(model)
+    keywords: Values = dict(model)
     if "factors" in model:
-        if days is None and not _LATENT.fullmatch(model["factors"]):
+        if days is None and not _LATENT.fullmatch(keywords["factors"]):
             raise InputError("Here --factors takes a number, auto, market or none, and no file.")
-        keywords["factors"] = read_factors(model["factors"], data or {}, days)
+        keywords["factors"] = read_factors(keywords["factors"], data or {}, days)
     if "order" in model:
-        keywords["order"] = names(model["order"])
-    for name in pick(model, "forbidden_edges", "required_edges"):
-        keywords[name] = [names([edge]) if isinstance(edge, str) else edge for edge in model[name]]
+        keywords["order"] = names(keywords["order"])
+    for name, edges in pick(model, "forbidden_edges", "required_edges").items():
+        keywords[name] = [names([edge]) if isinstance(edge, str) else edge for edge in edges]
     if keywords.pop("paper_priors", False):
         keywords["priors"] = {**dbn.PAPER_PRIORS, **keywords.get("priors", {})}
     return keywords
 
 
-def pick(values: Mapping[str, Any], *keys: str) -> dict[str, Any]:
-    """Those of the keys that are set, with their values."""
+def pick(values: Mapping[str, object], *keys: str) -> Values:
+    """Pick the entries that have one of these keys."""
     return {key: values[key] for key in keys if key in values}
 
 
-def names(items: Sequence[Any] | None) -> list[str] | None:
-    """The names of a flag that may be repeated or hold commas."""
+def names(items: Sequence[object] | None) -> list[str] | None:
+    """Split the names of a flag that may be repeated or hold commas."""
     if items is None:
         return None
     return [name.strip() for item in items for name in str(item).split(",") if name.strip()]
 
 
-def assignments(flag: str, items: Sequence[Any]) -> dict[str, Any]:
-    """Values by name, from ``NAME=VALUE`` flags or a TOML table."""
-    values: dict[str, Any] = {}
+def assignments(flag: str, items: Sequence[object]) -> Values:
+    """Gather values by name, from ``NAME=VALUE`` flags or a TOML table."""
+    values: Values = {}
     for item in items:
         if not isinstance(item, Mapping):
             name, _, value = str(item).rpartition("=")

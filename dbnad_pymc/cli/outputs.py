@@ -114,8 +114,7 @@ def write_network(
     write_csv(findings.changes, folder / "changes.csv", index=False)
     factors = links.factors.table(links.assets, groups and list(groups.values()), len(links.assets))
     write_csv(factors, folder / "factors.csv")
-    directed = not links.fixed_order
-    analysis.write_graphml(links, folder / "network.graphml", day, directed=directed, groups=groups)
+    analysis.write_graphml(links, folder / "network.graphml", day, groups=groups)
     pictures = {
         "network": plots.plot_network(links, day, groups=groups, ax=Figure()),
         "matrix": plots.plot_network_matrix(links, day, groups=groups, ax=Figure()),

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli import app, commands, flags
-from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.options import CHOICES, Options
 
 DAYS = pd.bdate_range("2021-03-01", periods=30)
 
@@ -42,6 +42,9 @@ def fit(monkeypatch):
 
 def test_every_option_of_the_model_and_of_its_fit_has_a_flag():
     assert set(flags.Variant.__annotations__) == {*vars(Options()), "selection"}
+    for name, choices in CHOICES.items():
+        text = flags.Variant.__annotations__[name].__metadata__[0].help
+        assert all(choice in text for choice in choices)
     of_the_command = {"self", "checkpoint", "start", "scheduler"}
     arguments = set(inspect.signature(dbn.DBNAD.fit).parameters) - of_the_command
     assert set(flags.Sampling.__annotations__) == arguments

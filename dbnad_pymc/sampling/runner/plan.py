@@ -13,8 +13,6 @@ from dbnad_pymc.sampling.runner.sampler import Segment, Task
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined
 
 DRAWS = 1000
-#: The tuning sweeps left to a chain that takes over an earlier fit's tuning.
-RETUNE = 20
 CHAINS = 4
 #: A run that goes on until it has converged is first judged at this length, and then grows.
 FIRST_REVIEW, GROWTH, MOST_DRAWS = 100, 1.4, 10_000
