@@ -11,7 +11,8 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "errors": ("ConvergenceWarning", "DataWarning", "InputError"),
     "readers": ("read_covariates", "read_returns", "read_weights"),
-    "storage": ("load", "save"),
+    "storage": ("save",),
+    "loading": ("load",),
     "model.priors": ("PAPER_PRIORS", "Prior"),
     "model.simulation": ("simulate",),
     "dbnad": ("DBNAD",),

@@ -21,6 +21,7 @@ from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.model.build import build_model
+from dbnad_pymc.model.continuing import as_begun
 from dbnad_pymc.model.description import model_html, model_text
 from dbnad_pymc.model.inputs import checked_spec, refuse_degenerate, warn_of_ignored
 from dbnad_pymc.model.integrity import added_names
@@ -38,10 +39,13 @@ from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.model.values import complete_values, given_values
 from dbnad_pymc.sampling import automatic
 from dbnad_pymc.sampling.mcmc.step import Step
+from dbnad_pymc.sampling.runner.checkpoint import differences, stored_config
 from dbnad_pymc.sampling.runner.fit import Job
 from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
+from dbnad_pymc.sampling.runner.state import decode
 from dbnad_pymc.sampling.runner.trace import stored_terms
+from dbnad_pymc.storage.migrations import HOW_TO_REFIT, Json
 from dbnad_pymc.validation import listing
 
 # Small, persistent responses to shocks, since noisy variances make noisy weights.
@@ -182,6 +186,8 @@ class DBNAD:
         Variables and Potentials that were added by hand are not stored, and a warning names them.
         """
         spec = Spec.from_trace(trace)
+        if spec.retired:
+            raise InputError(HOW_TO_REFIT)
         returns, covariates, activeness_data = spec.frames()
         options: dict[str, Any] = {**spec.options.to_dict(), "factors": spec.factors}
         if terms := stored_terms(trace):
@@ -192,7 +198,8 @@ class DBNAD:
             model = cls(
                 returns, covariates, activeness_data=activeness_data, check_data=False, **options
             )
-            model.spec = replace(model.spec, anchor=spec.anchor)  # It may be of an earlier window.
+            # The anchor may be that of an earlier window, or of an earlier release.
+            model.spec = replace(model.spec, anchor=spec.anchor, implied=spec.implied)
             stored = priors_from_dicts(read_config(trace)["priors"])
             model._settle(resolve_priors(model.spec, stored))
         return model
@@ -311,7 +318,8 @@ class DBNAD:
         plan = Plan(draws, tune, thin, time_budget, until)
         refuse_degenerate(self.spec)
         _check_room(self.spec, plan, chains)
-        job = self._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
+        model = self._as_begun(stored_config(checkpoint))
+        job = model._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
     def extend(
@@ -337,7 +345,9 @@ class DBNAD:
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
         _check_room(self.spec, plan, posterior.sizes["chain"])
         sampler = attrs.get("sampler", "default")
-        job = self._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
+        if "retired" in (stored := read_config(trace)):
+            raise InputError(HOW_TO_REFIT)
+        job = self._as_begun(stored)._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
@@ -393,6 +403,23 @@ class DBNAD:
     @property
     def _config(self) -> np.ndarray:
         return self.spec.config(priors_to_dicts(self.priors))
+
+    def _as_begun(self, stored: Json | None) -> DBNAD:
+        """The model that a stored run of this call has, whose anchor and defaults may differ."""
+        if stored is None or not differences(stored, decode(self._config)):
+            return self
+        if (begun := as_begun(self.spec, self.priors, stored)) is None:
+            return self
+        if self._is_edited:
+            raise InputError(
+                "The stored run has other data, priors or defaults than this model, to which you "
+                "added terms. Add them to DBNAD.from_trace(trace), and go on with that model. "
+                "load gives the trace of a checkpoint."
+            )
+        model = copy.copy(self)
+        model.spec = begun[0]
+        model._settle(begun[1])
+        return model
 
     def _job(
         self,

@@ -14,7 +14,7 @@ from dbnad_pymc.analysis.priors import against_prior, prior_variables
 from dbnad_pymc.compat import Trace, group, group_names, make_trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.fixed import fixed_entries, repeating_variables
-from dbnad_pymc.model.spec import CONFIG, Spec, read_config
+from dbnad_pymc.model.spec import CONFIG, Spec, read_config, read_draws
 
 # The rows of the paper's table, in its order, and then the scalars of our extensions.
 MAIN_PARAMETERS = (
@@ -68,7 +68,8 @@ def sampled_parameters(trace: Trace, name: str = "posterior") -> xr.Dataset:
 
     A parameter that loses some entries gets a dim of its own, named after itself.
     """
-    spec, priors, draws = Spec.from_trace(trace), read_config(trace)["priors"], group(trace, name)
+    spec, priors = Spec.from_trace(trace), read_config(trace)["priors"]
+    draws = read_draws(trace, name)
     left_out, fixed = {*spec.discrete, *spec.latent}, fixed_entries(spec, priors)
     left_out |= {*repeating_variables(spec, priors), *spec.family.derived}
     kept = {}
@@ -145,9 +146,9 @@ def summary(
     mark rows that are no findings. ``near_prior`` says that the data barely moved the parameter.
     ``fixed`` says that the prior sets its value, and such a row is there only if you name it.
     """
-    posterior = group(trace, "posterior")
     names = [var_names] if isinstance(var_names, str) and var_names else list(var_names or ())
     stored = "constant_data" in group_names(trace) and CONFIG in group(trace, "constant_data")
+    posterior = read_draws(trace) if stored else group(trace, "posterior")
     asked = bool(names)
     if not asked:
         names = usual_names(trace) if stored else [x for x in MAIN_PARAMETERS if x in posterior]

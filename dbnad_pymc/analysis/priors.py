@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from dbnad_pymc.compat import Trace, group
-from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.compat import Trace
+from dbnad_pymc.model.spec import Spec, read_config, read_draws
 
 _PRIOR_DRAWS = 1000
 # On the scale on which the prior is standard normal, a posterior that the data barely moved has a
@@ -29,7 +29,7 @@ def prior_variables(trace: Trace, names: Sequence[str]) -> xr.Dataset:
     """One chain of prior draws of those of these variables that have a proper, stored prior."""
     from dbnad_pymc.model.priors.draws import draw_priors  # It imports PyMC.
 
-    spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
+    spec, posterior = Spec.from_trace(trace), read_draws(trace)
     frame = (
         posterior[list(names)]
         .transpose("chain", "draw", ...)

@@ -6,7 +6,7 @@ from dbnad_pymc import compat
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
-from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.spec import Spec, read_draws
 
 #: The key under which a draw from the prior carries the returns that were simulated with it.
 OWN_RETURNS = "simulated_returns"
@@ -33,7 +33,7 @@ def posterior_draws(
     if max_draws is not None and max_draws < 1:
         raise InputError(f"The number of draws must be at least 1, not {max_draws}.")
     source, shapes = _group_of_draws(trace), Spec.from_trace(trace).parameter_dims
-    posterior = compat.group(trace, source)
+    posterior = read_draws(trace, source)
     if source == "prior" and "prior_predictive" in compat.group_names(trace):
         returns = compat.group(trace, "prior_predictive")["returns"]
         posterior = posterior.assign({OWN_RETURNS: returns.variable})

@@ -27,7 +27,11 @@ Directions = Literal["learned", "given", "absent"]
 #: What may keep chains from their posterior: a network that never moves, or no room for links.
 Obstacle = Literal["frozen", "full"]
 
-_FAMILIES = {"vine": "dbnad_pymc.paper.family:Paper", "sparse": "dbnad_pymc.sparse.family:Sparse"}
+_FAMILIES = {
+    "vine": "dbnad_pymc.paper.family:Paper",
+    "sparse": "dbnad_pymc.sparse.family:Sparse",
+    "retired": "dbnad_pymc.retired.family:Retired",
+}
 
 
 class Simulated(NamedTuple):
@@ -163,5 +167,5 @@ class Family(Protocol):
 
 def family_of(spec: Spec) -> Family:
     """The family that a spec's options select. Only that family's code is imported."""
-    module, name = _FAMILIES[spec.options.dependence].split(":")
+    module, name = _FAMILIES["retired" if spec.retired else spec.options.dependence].split(":")
     return getattr(import_module(module), name)(spec)

@@ -43,7 +43,7 @@ def checked_spec(
     if covariates is not None:
         covariates = align_by_date(covariates, returns.index, "covariates")
     if activeness_data is not None:
-        activeness_data = _by_asset(activeness_data, returns)
+        activeness_data = activeness_by_asset(activeness_data, returns)
     spec = Spec.from_frames(returns, covariates, activeness_data, chosen, factors)
     if check:
         _refuse_assets_among_factors(spec)
@@ -99,7 +99,7 @@ def _refuse_assets_among_factors(spec: Spec) -> None:
             )
 
 
-def _by_asset(data: Any, returns: pd.DataFrame) -> pd.DataFrame:
+def activeness_by_asset(data: Any, returns: pd.DataFrame) -> pd.DataFrame:
     """The activeness data for the days of the returns, with their columns."""
     data = data.to_pandas() if hasattr(data, "to_pandas") else data
     if isinstance(data, pd.DataFrame | Mapping):

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
@@ -17,13 +18,21 @@ from dbnad_pymc.model.data import Data
 from dbnad_pymc.model.declaration import Constraint, Parameter
 from dbnad_pymc.model.family import Family, family_of
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.storage import migrations
+from dbnad_pymc.storage.migrations import Json
 
 CONFIG = "dbnad_config"
 
 
 @dataclass(frozen=True, eq=False)
 class Spec(Data):
-    """The data, with the components that the options choose."""
+    """The data, with the components that the options choose.
+
+    Only a stored run has ``implied`` and ``retired``, which ``storage.migrations`` describes.
+    """
+
+    implied: tuple[str, ...] = field(default=(), kw_only=True)
+    retired: Json = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def from_frames(
@@ -55,23 +64,31 @@ class Spec(Data):
         return spec.family.anchored() if anchor is None else replace(spec, anchor=anchor)
 
     @classmethod
-    def from_trace(cls, trace: Any) -> "Spec":
-        config = read_config(trace)
-        constants = compat.group(trace, "constant_data")
+    def from_trace(cls, trace: compat.Trace) -> "Spec":
+        """The data and the options of a trace, whichever release made it."""
+        config, constants = read_config(trace), compat.group(trace, "constant_data")
         returns = compat.group(trace, "observed_data")["returns"]
-        index = returns.indexes[dims.TIME].rename(None)
+        tables = {str(name): values.to_numpy() for name, values in constants.items()}
+        tables["returns"] = returns.to_numpy()
+        return cls.from_config(config, returns.indexes[dims.TIME].rename(None), tables)
+
+    @classmethod
+    def from_config(cls, config: Json, index: pd.Index, tables: Mapping[str, np.ndarray]) -> "Spec":
+        """From a configuration of the present format, and the data under their names in a trace."""
         names = tuple(config["covariates"])
         return cls(
-            _array(returns),
-            _array(constants["covariates"]) if names else np.empty((len(index), 0)),
-            _array(constants["activeness_data"]) if "activeness_data" in constants else None,
+            _array(tables["returns"]),
+            _array(tables["covariates"]) if names else np.empty((len(index), 0)),
+            _array(tables["activeness_data"]) if "activeness_data" in tables else None,
             tuple(config["assets"]),
             index,
             names,
-            Options(**{k: x for k, x in config["options"].items() if hasattr(Options, k)}),
-            _array(constants["factor_returns"]) if "factors" in config else None,
+            Options(**config["options"]),
+            _array(tables["factor_returns"]) if "factors" in config else None,
             tuple(config.get("factors", ())),
             Anchor.from_dict(config["anchor"]) if "anchor" in config else NO_ANCHOR,
+            implied=tuple(config.get("implied", ())),
+            retired=config.get("retired", {}),
         )
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
@@ -91,15 +108,18 @@ class Spec(Data):
             return self.options.factors
         return pd.DataFrame(self.factor_returns, self.index, list(self.observed_factors), copy=True)
 
-    def config(self, priors: Mapping[str, Any]) -> np.ndarray:
+    def config(self, priors: Mapping[str, Json]) -> np.ndarray:
         """The options and priors as bytes of JSON, which a ``pm.Data`` can hold."""
         content = {
+            "format": migrations.TRACE_FORMAT,
             "assets": self.assets,
             "covariates": self.covariate_names,
             "options": self.options.to_dict(),
             "priors": priors,
             **({"factors": self.observed_factors} if self.observed_factors else {}),
             **({"anchor": self.anchor.to_dict()} if self.anchor.order.size else {}),
+            **({"implied": self.implied} if self.implied else {}),
+            **({"retired": self.retired} if self.retired else {}),
         }
         return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8).copy()
 
@@ -166,8 +186,29 @@ class Spec(Data):
         return () if self.static else self.named("changes")
 
 
-def read_config(trace: Any) -> dict[str, Any]:
-    """The assets, covariate names, options and priors that a trace was fitted with."""
+def read_config(trace: compat.Trace) -> Json:
+    """The assets, covariate names, options and priors of a trace, in the present format."""
+    return migrations.upgraded_config(_stored_config(trace))
+
+
+def read_draws(trace: compat.Trace, group: str = "posterior") -> xr.Dataset:
+    """A group of draws with the variables that its model has in this release."""
+    draws, stored = compat.group(trace, group), _stored_config(trace)
+    return migrations.upgraded_draws(draws, stored, Spec.from_trace(trace))
+
+
+def upgraded_trace(trace: compat.Trace) -> compat.Trace:
+    """A trace with all that it holds, and with whatever its format lacks or holds otherwise."""
+    stored = _stored_config(trace)
+    if not migrations.has_outdated_draws(stored):
+        return trace
+    groups = {name: compat.group(trace, name) for name in compat.group_names(trace)}
+    upgraded = compat.make_trace(migrations.upgraded_groups(groups, stored, Spec.from_trace(trace)))
+    upgraded.attrs = dict(trace.attrs)
+    return upgraded
+
+
+def _stored_config(trace: compat.Trace) -> Json:
     constants = compat.group(trace, "constant_data")
     if CONFIG not in constants:
         raise InputError("The trace holds no DBN-AD configuration. Is it the fit of a DBNAD model?")

@@ -60,7 +60,7 @@ def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
 def shifted(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray]:
     """The network and activeness of the new first day, and the changes of the days in common."""
     values = {str(name): array.to_numpy() for name, array in draw.data_vars.items()}
-    if earlier.options.dependence != spec.options.dependence:  # Only the returns' part is shared.
+    if type(earlier.family) is not type(spec.family):  # Only the returns' part is shared.
         shared = [*named("mean", "tails"), "garch_alpha", "garch_beta"]
         network = trajectory_of(earlier, values).edges.adjacency(spec.n_assets)[-1].astype(np.int64)
         return {k: values[k] for k in shared if k in values} | {"initial_network": network}

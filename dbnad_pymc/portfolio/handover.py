@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc import compat
-from dbnad_pymc.storage.traces import load, save
+from dbnad_pymc.loading import load
+from dbnad_pymc.storage.traces import save
 
 SHORT_TRACE, _BYTE = "short_trace", "byte"
 _DRAWS = 50

@@ -160,10 +160,7 @@ class LastingLinks(Component):
         self._rows = rows
 
     def coords(self) -> Mapping[str, Any]:
-        return {
-            dims.EVENT: range(self._rows), dims.FIELD: list(links.FIELDS),
-            dims.SLOT: list(range(5)),
-        }
+        return {dims.EVENT: range(self._rows), dims.FIELD: list(links.FIELDS)}
 
     def ignored(self) -> Mapping[str, str]:
         cause = 'network="static", whose edges never change'

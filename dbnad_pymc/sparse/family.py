@@ -18,7 +18,7 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import components, generate, links, simulation
 from dbnad_pymc.sparse.anchor import fit_anchor
 from dbnad_pymc.sparse.changes import expected_changes
-from dbnad_pymc.sparse.derived import derived_names
+from dbnad_pymc.sparse.derived import table_types
 from dbnad_pymc.sparse.history import SparseHistory, events_of
 from dbnad_pymc.sparse.observations import observations
 from dbnad_pymc.sparse.particles import SparseParticles
@@ -121,7 +121,7 @@ class Sparse:
 
     @property
     def derived(self) -> Sequence[str]:
-        return derived_names(self.spec)
+        return list(table_types(self.spec))
 
     @property
     def remedies(self) -> Mapping[str, str]:

@@ -107,11 +107,6 @@ def _add_derived(spec: Spec, tensors: dict[str, Tensor]) -> None:
         outputs = NumpyOp("LinkTables", tables, types)(tensors["links"])
         for (name, (_, shape)), output in zip(kinds.items(), outputs, strict=True):
             pm.Deterministic(name, output, dims=shape)
-    for name, (value, shape) in derived.constants_of(spec).items():
-        filled = np.full([len(spec.coords[dim]) for dim in shape], value)
-        pm.Deterministic(name, pt.constant(filled, dtype="float64"), dims=shape or None)
-    pm.Deterministic(derived.ALIASES[0], pt.tanh(tensors["strength_mean"]))
-    pm.Deterministic(derived.ALIASES[1], 1.0 * tensors["strength_sd"])
 
 
 def _by_history(latent: SparseTrajectory, weight: np.ndarray) -> dict[str, np.ndarray]:

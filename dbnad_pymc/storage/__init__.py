@@ -1,5 +1,5 @@
 """Writing files safely, and storing traces. Nothing here imports PyMC."""
 
-from dbnad_pymc.storage.traces import load, save
+from dbnad_pymc.storage.traces import save
 
-__all__ = ["load", "save"]
+__all__ = ["save"]

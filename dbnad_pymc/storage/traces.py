@@ -13,10 +13,10 @@ import xarray as xr
 
 from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.storage.migrations import TRACE_FORMAT
 from dbnad_pymc.storage.netcdf import open_netcdf, write_netcdf
 from dbnad_pymc.validation import plain_index
 
-FORMAT_VERSION = 1
 _FORMAT, _WRITER = "dbnad_format", "dbnad_version"
 # HDF5 cannot hold these characters. Labels with one are stored as JSON, under this attribute.
 _UNSTORABLE, _QUOTED = re.compile("[\x00\ud800-\udfff]"), "dbnad_json_labels"
@@ -32,7 +32,7 @@ def save(trace: compat.Trace, path: str | os.PathLike[str]) -> Path:
     groups = {name: _storable(compat.group(trace, name)) for name in compat.group_names(trace)}
     if not _is_fit(groups):
         raise InputError("The trace holds no DBN-AD configuration. Is it the fit of a DBNAD model?")
-    attrs = {**_plain_attrs(trace.attrs), _FORMAT: FORMAT_VERSION, _WRITER: __version__}
+    attrs = {**_plain_attrs(trace.attrs), _FORMAT: TRACE_FORMAT, _WRITER: __version__}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
     try:
         write_netcdf(tree, path)
@@ -43,8 +43,8 @@ def save(trace: compat.Trace, path: str | os.PathLike[str]) -> Path:
     return Path(path).expanduser()
 
 
-def load(path: str | os.PathLike[str]) -> compat.Trace:
-    """Read a stored trace, as the type that the installed ``pm.sample`` returns.
+def read_trace(path: str | os.PathLike[str]) -> compat.Trace:
+    """Read a trace as it was stored, as the type that the installed ``pm.sample`` returns.
 
     The file holds only arrays and JSON, so loading it runs no code from it. A file that refers to
     data in other files is refused.
@@ -85,17 +85,16 @@ def _check_signature(file: Path) -> None:
     if _HDF5_SIGNATURE.startswith(start) and start != _HDF5_SIGNATURE:
         raise InputError(f"{file} is empty or cut short. Copy it again, or rerun the fit.")
     if start != _HDF5_SIGNATURE:
-        hint = " If it is a checkpoint, rerun its fit to resume it." if start[:2] == b"PK" else ""
-        raise InputError(f"{file} is not a fit from dbnad-pymc: it is no netCDF-4 file.{hint}")
+        raise InputError(f"{file} is not a fit from dbnad-pymc: it is no netCDF-4 file.")
 
 
 def _check_version(file: Path, attrs: Mapping[Hashable, object]) -> None:
     """Refuse a newer format. A fit that ArviZ wrote names none, and has that of format 1."""
     version = attrs.get(_FORMAT, 1)
-    if not isinstance(version, Integral) or int(version) > FORMAT_VERSION:
+    if not isinstance(version, Integral) or int(version) > TRACE_FORMAT:
         raise InputError(
             f"{file} has format {version}, from dbnad-pymc {attrs.get(_WRITER, '(unknown)')}. "
-            f"This is version {__version__}, which reads up to format {FORMAT_VERSION}: upgrade it."
+            f"This is version {__version__}, which reads up to format {TRACE_FORMAT}: upgrade it."
         )
 
 

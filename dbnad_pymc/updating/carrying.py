@@ -16,9 +16,11 @@ from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.spec import CONFIG, Spec, read_config
+from dbnad_pymc.model.spec import Spec, read_config, read_draws
+from dbnad_pymc.sampling.runner.state import encode
 from dbnad_pymc.sampling.runner.trace import (
     STATE,
+    data_groups,
     labelled,
     state_group,
     stored_states,
@@ -29,7 +31,6 @@ from dbnad_pymc.sparse.steps.factors import draw_factors
 from dbnad_pymc.sparse.steps.histories import redrawn_in
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
-from dbnad_pymc.updating.groups import data_groups
 from dbnad_pymc.updating.responses import Responses
 from dbnad_pymc.updating.wear import aged
 
@@ -104,7 +105,7 @@ def carried(
     trace: Any, earlier: Spec, spec: Spec, new_days: int, rngs: Sequence[np.random.Generator]
 ) -> Any:
     """The trace for the window of ``spec``, which has ``new_days`` that ``earlier`` lacks."""
-    old = compat.group(trace, "posterior")
+    old = read_draws(trace)
     kinds = {LINKS: ("int32", spec.parameter_dims[LINKS]), **derived.table_types(spec)}
     if spec.factor_names:
         kinds[FACTOR_VALUES] = "float64", spec.parameter_dims[FACTOR_VALUES]
@@ -138,7 +139,7 @@ def carried(
     groups = {
         "posterior": posterior,
         "log_likelihood": new[["returns"]],
-        **data_groups(spec, compat.group(trace, "constant_data")[CONFIG].to_numpy()),
+        **data_groups(spec, encode(read_config(trace))),
     }
     return compat.make_trace(groups | _groups_of_the_run(trace, groups, gain, responses))
 

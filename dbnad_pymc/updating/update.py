@@ -13,10 +13,9 @@ from dbnad_pymc.errors import DataWarning
 from dbnad_pymc.forecasting.new_returns import NoNewDayError
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.sampling.runner.samplers import chain_generators
-from dbnad_pymc.sampling.runner.trace import stored_terms
+from dbnad_pymc.sampling.runner.trace import data_groups, stored_terms
 from dbnad_pymc.updating.assets import priors_for
 from dbnad_pymc.updating.carrying import carried
-from dbnad_pymc.updating.groups import data_groups
 from dbnad_pymc.updating.wear import advice_on
 from dbnad_pymc.updating.window import next_window
 from dbnad_pymc.validation import MIN_DAYS, listing

@@ -213,9 +213,9 @@ def test_a_damaged_foreign_or_newer_checkpoint_is_refused_and_kept(fit, tmp_path
     fit(checkpoint=path)
     whole = path.read_bytes()
     with np.load(path) as archive:
-        header = {**decode(archive["dbnad_checkpoint"]), "format": 3}
+        header = {**decode(archive["dbnad_checkpoint"]), "format": 4}
     np.savez(path, dbnad_checkpoint=encode(header))
-    with pytest.raises(dbn.InputError, match="has checkpoint format 3"):
+    with pytest.raises(dbn.InputError, match="has checkpoint format 4"):
         fit(checkpoint=path)
     np.savez(path, dbnad_checkpoint=np.array([{"needs": "pickle"}]))
     pickled = path.read_bytes()

@@ -70,7 +70,6 @@ def test_its_derived_variables_and_its_likelihood_are_those_of_its_draws(updated
     series = dbn.DBNAD.from_trace(updated).evaluate(draw)
     stored = compat.group(updated, "log_likelihood")["returns"].isel(chain=1, draw=3)
     np.testing.assert_allclose(stored, series["returns_logp"])
-    np.testing.assert_array_equal(draw["initial_network"], series["network"][0])
     edges = series["network"].sum(["parent", "child"]).to_numpy().astype(int)
     np.testing.assert_array_equal(draw["additions"] - draw["deletions"], np.diff(edges))
 

@@ -7,6 +7,7 @@ from typing import Any
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.priors.by_name import ByName, is_plain
 from dbnad_pymc.model.priors.prior import Prior
+from dbnad_pymc.storage.migrations import UNKNOWN_PRIOR
 
 
 def priors_to_dicts(priors: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -30,6 +31,11 @@ def prior_from_dict(data: Mapping[str, Any]) -> Any:
     """The prior that `priors_to_dicts` stored, or that a user wrote as a dict."""
     if "external" not in data:
         return Prior.from_dict(data)
+    if data == UNKNOWN_PRIOR:
+        raise InputError(
+            "It is not known, since this trace is from a checkpoint of format 1. To go on with "
+            "that run, make the call of fit that began it."
+        )
     problem = InputError(
         f"{data['external']} is an object of another package, which could not be rebuilt. "
         "Install that package, or build the model again and pass this prior in priors=."

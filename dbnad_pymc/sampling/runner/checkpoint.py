@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import time
 import warnings
 import zipfile
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
+import pymc as pm
 
 from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.model.integrity import added_names, added_terms, config_of, data_tables, spec_of
+from dbnad_pymc.model.spec import CONFIG, Spec
 from dbnad_pymc.sampling.runner.plan import Chain, Run
 from dbnad_pymc.sampling.runner.state import (
     Arrays,
@@ -21,43 +25,41 @@ from dbnad_pymc.sampling.runner.state import (
     decode,
     encode,
     prefixed,
-    read_arrays,
     section,
     write_arrays,
 )
+from dbnad_pymc.storage import migrations
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
 from dbnad_pymc.storage.lock import locked
+from dbnad_pymc.storage.migrations import CHECKPOINT_FORMAT, Json
 from dbnad_pymc.validation import listing
 
-FORMAT = 2
+HEADER = "dbnad_checkpoint"
 INTERVAL_SECONDS = 20.0
 WRITING_SHARE = 0.02  # A file so large that writing takes more of the time is written less often.
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
-
-
-Header = dict[str, Any]
-#: Brings a header of an earlier format up to date, given the configuration of the model at hand.
-Upgrade = Callable[[Header, np.ndarray], Header]
+_RETIRED = (
+    "is from a run of a retired variant, which cannot go on. load(path, returns, covariates) gives "
+    "its draws"
+)
 
 
 class Checkpoint:
-    """The file of one run.
+    """The file of one run of a model.
 
-    `config` is the model's ``Spec.config``, and `identity` holds, as JSON values, all else that
-    decides the draws.
+    `identity` holds, as JSON values, all that decides the draws beside the model and its data.
     """
 
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        config: np.ndarray,
-        identity: Mapping[str, Any],
-        upgrade: Upgrade,
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], model: pm.Model, identity: Json) -> None:
         self.path = Path(path).expanduser()
-        self.identity = dict(identity)
-        self._config, self._upgrade, self._failing = config, upgrade, False
-        self._stored: Mapping[str, Any] = {}
+        self._model, self._spec, self._config = model, spec_of(model), decode(config_of(model))
+        self.identity = {
+            "data": data_digest(self._spec),
+            "added variables": added_names(model),
+            **identity,
+        }
+        self._failing = False
+        self._stored: Json = {}
         self._due = time.monotonic() + INTERVAL_SECONDS
         check_writable(self.path)
 
@@ -72,23 +74,19 @@ class Checkpoint:
         """The stored run, or None if there is no file. Any other file is refused."""
         if not self.path.exists():
             return None
-        try:
-            with self.path.open("rb") as file:
-                arrays = read_arrays(file)
-            header = self._upgrade(decode(arrays["dbnad_checkpoint"]), self._config)
+        damaged = self.refusal("is not a checkpoint, or is damaged")
+        with opened(self.path, damaged) as (header, arrays):
+            if header["format"] > CHECKPOINT_FORMAT:
+                raise self.refusal(newer_format(header))
+            if migrations.is_retired(header):
+                raise self.refusal(_RETIRED)
+            own = {*self._model.named_vars, CONFIG} - set(self.identity["added variables"])
+            header = migrations.upgraded_header(header, self._config, own)
             self._check(header)
-            chains = [
-                _chain(section(f"chain{number}", arrays), *totals)
-                for number, totals in enumerate(header["chains"])
-            ]
-            return Run(chains, header["seconds"])
-        except InputError:
-            raise
-        except UNREADABLE as error:
-            raise self.refusal("is not a checkpoint, or is damaged") from error
+            return stored_run(header, arrays, self._spec)
 
     def replace_steps(self, layout: list[list[str]]) -> list[list[str]]:
-        """Set the layout of the sampler that goes on. Gives that of the one that wrote the file."""
+        """Set the layout of the sampler that goes on, and give the layout that the file holds."""
         self.identity["steps"] = layout
         return self._stored.get("steps", layout)
 
@@ -96,13 +94,15 @@ class Checkpoint:
         """A failure leaves the earlier file as it was, and only warns, so that the run goes on."""
         began = time.monotonic()
         header = {
-            "format": FORMAT,
-            "configuration": decode(self._config),
+            "format": CHECKPOINT_FORMAT,
+            "configuration": self._config,
+            "dims": self._model.named_vars_to_dims,
+            "added terms": added_terms(self._model),
             "identity": self.identity,
             "seconds": run.seconds,
             "chains": [(chain.n_draws, chain.cpu_seconds) for chain in run.chains],
         }
-        arrays = {"dbnad_checkpoint": encode(header)}
+        arrays = {HEADER: encode(header), **prefixed("data", _data(self._spec))}
         for number, chain in enumerate(run.chains):
             parts = {"state": chain.state.pack(), **prefixed("draws", chain.draws())}
             arrays |= prefixed(f"chain{number}", parts)
@@ -130,47 +130,109 @@ class Checkpoint:
             "delete it or give another checkpoint path to start afresh."
         )
 
-    def _check(self, header: Mapping[str, Any]) -> None:
-        if header["format"] != FORMAT:
-            raise self.refusal(
-                f"has checkpoint format {header['format']}, "
-                f"and this version of dbnad-pymc reads up to {FORMAT}"
+    def _check(self, header: Json) -> None:
+        self._stored = stored = header["identity"]
+        changed = [
+            key for key, value in self.identity.items() if stored.get(key, ()) not in (value, None)
+        ]
+        if header["configuration"] is None:
+            changed.append("options or priors")
+        else:
+            changed += differences(
+                migrations.upgraded_config(header["configuration"]), self._config
             )
-        self._stored = stored = dict(header["identity"])
-        changed = [key for key, value in self.identity.items() if stored.get(key) != value]
-        changed += _differences(header["configuration"], decode(self._config))
         if changed:
-            raise self.refusal(f"is from a run that differs in: {', '.join(changed)}")
+            raise self.refusal(
+                f"is from a run that differs in: {', '.join(changed)}. load(path) gives its draws"
+            )
 
 
-def read_header(path: str | os.PathLike[str]) -> Header | None:
-    """That of a file, or None if it has none. `Checkpoint` explains what is wrong with it."""
-    path = Path(path).expanduser()
-    if not path.is_file():
-        return None
+@contextmanager
+def opened(path: Path, damaged: InputError) -> Iterator[tuple[Json, Mapping[str, np.ndarray]]]:
+    """A checkpoint's header, and its arrays, which are read when they are asked for.
+
+    Whatever goes wrong in reading them raises ``damaged``.
+    """
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            header = decode(arrays["dbnad_checkpoint"])
-        return {**header, "format": header["format"], "identity": dict(header["identity"])}
-    except UNREADABLE:
+            yield decode(arrays[HEADER]), arrays
+    except InputError:
+        raise
+    except UNREADABLE as error:
+        raise damaged from error
+
+
+def stored_config(path: object) -> Json | None:
+    """The configuration in a checkpoint, if it has one. `Checkpoint` explains what is wrong."""
+    if not isinstance(path, str | os.PathLike) or not Path(path).expanduser().is_file():
+        return None
+    try:
+        with opened(Path(path).expanduser(), InputError()) as (header, _):
+            return migrations.upgraded_config(header["configuration"])
+    except InputError:
         return None
 
 
-def _differences(stored: Mapping[str, Any] | None, config: Mapping[str, Any]) -> list[str]:
+def stored_run(header: Json, arrays: Mapping[str, np.ndarray], spec: Spec) -> Run:
+    """The chains of a checkpoint, with their draws as this release would have made them."""
+    chains = []
+    for number, (n_draws, cpu_seconds) in enumerate(header["chains"]):
+        own = section(f"chain{number}", arrays)
+        draws = [section("draws", own)] if n_draws else []
+        pieces = tuple(migrations.upgraded_chain(x, header["configuration"], spec) for x in draws)
+        chains.append(Chain(ChainState.unpack(own["state"]), pieces, n_draws, cpu_seconds))
+    return Run(chains, header["seconds"])
+
+
+def newer_format(header: Json) -> str:
+    return (
+        f"has checkpoint format {header['format']}, "
+        f"and this version of dbnad-pymc reads up to {CHECKPOINT_FORMAT}"
+    )
+
+
+def differences(stored: Json, config: Json) -> list[str]:
     """The parts of two configurations that differ, with the names of such options and priors."""
-    if stored is None:
-        return ["options or priors"]
     found = []
-    for part in {**stored, **config}:
+    for part in sorted({*stored, *config} - {"implied"}):
         old, new = stored.get(part), config.get(part)
-        if old != new and isinstance(old, dict) and isinstance(new, dict):
-            names = [name for name in old | new if old.get(name) != new.get(name)]
-            found.append(f"{part} ({listing(names)})")
+        if part in ("options", "priors"):
+            old, new = stored[part], config[part]
+            names = [name for name in old | new if _bare(old.get(name)) != _bare(new.get(name))]
+            found += [f"{part} ({listing(names)})"] * bool(names)
+        elif part == "anchor" and old and new:  # A later release may give it more fields.
+            found += [part] * any(old[name] != new.get(name) for name in old)
         elif old != new:
             found.append(part)
     return found
 
 
-def _chain(arrays: Arrays, n_draws: int, cpu_seconds: float) -> Chain:
-    pieces = (section("draws", arrays),) if n_draws else ()
-    return Chain(ChainState.unpack(arrays["state"]), pieces, n_draws, cpu_seconds)
+def data_digest(spec: Spec) -> str:
+    """A hash of all tables of a model, and of the labels of their days."""
+    tables = (spec.returns, spec.covariates, spec.activeness_data, spec.factor_returns)
+    return tables_digest([table for table in tables if table is not None], spec.index)
+
+
+def tables_digest(tables: Iterable[np.ndarray], index: pd.Index) -> str:
+    return digest([*tables, *map(str, index)])
+
+
+def digest(values: Iterable[np.ndarray | str]) -> str:
+    found = hashlib.sha256()
+    for value in values:
+        found.update(np.asarray(value).tobytes())
+    return found.hexdigest()
+
+
+def _bare(value: object) -> object:
+    """A prior without its dims, which are those of its parameter. An option stays as it is."""
+    return {k: x for k, x in value.items() if k != "dims"} if isinstance(value, dict) else value
+
+
+def _data(spec: Spec) -> Arrays:
+    """The tables of a model under their names in a trace, and the labels of their days."""
+    index = spec.index.infer_objects().to_numpy()
+    if index.dtype == object:
+        index = np.array([str(label) for label in index])
+    tables = {name: values for name, (values, _) in data_tables(spec).items()}
+    return {"returns": spec.returns, "index": index, **tables}

@@ -2,44 +2,66 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
+import xarray as xr
 
 from dbnad_pymc import compat
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import added_terms, config_of
-from dbnad_pymc.model.spec import CONFIG, Spec, read_config
-from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, Upgrade
+from dbnad_pymc.model.spec import Spec, read_config, upgraded_trace
+from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, data_digest, differences, digest
 from dbnad_pymc.sampling.runner.plan import START_SHARE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators
-from dbnad_pymc.sampling.runner.state import ChainState
-from dbnad_pymc.sampling.runner.trace import appended, run_groups, stored_states, stored_terms
+from dbnad_pymc.sampling.runner.state import ChainState, decode
+from dbnad_pymc.sampling.runner.trace import (
+    Attrs,
+    appended,
+    run_groups,
+    stored_states,
+    stored_terms,
+)
 from dbnad_pymc.sampling.runner.warm import carried_over
+from dbnad_pymc.storage.migrations import Json
 from dbnad_pymc.validation import listing
 
 _SAME_TERMS = (
     "Its draws would come from two posteriors. Add the same terms to pymc_model first, or begin "
     "new chains with fit(start=trace)."
 )
+Groups = dict[str, xr.Dataset]
+
+
+class Verdict(Protocol):
+    """What a run reads of a diagnosis, beside the flag that its plan names."""
+
+    @property
+    def draws(self) -> int: ...
+    @property
+    def max_r_hat(self) -> float: ...
+    @property
+    def min_ess(self) -> float: ...
+
+
+V = TypeVar("V", bound=Verdict)
 
 
 @dataclass
-class Job:
+class Job(Generic[V]):
     """One call of fit or extend.
 
     After an exception, `partial` is a trace of the draws so far, if every chain has some.
     `diagnose` judges the trace for a plan that goes on until it has converged, and `verdict` is its
-    result if that ended the run. `upgrade` reads checkpoints of earlier formats.
+    result if that ended the run.
     """
 
     samplers: Samplers
@@ -48,11 +70,10 @@ class Job:
     cores: int | None
     checkpoint: str | os.PathLike[str] | None
     progressbar: bool
-    diagnose: Callable[[Any], Any]
-    upgrade: Upgrade = lambda header, config: header
+    diagnose: Callable[[compat.Trace], V]
     scheduler: str | None = None
-    partial: Any = None
-    verdict: Any = None
+    partial: compat.Trace | None = None
+    verdict: V | None = None
     _times: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -67,7 +88,7 @@ class Job:
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint must be the path of a file, not {self.checkpoint!r}.")
 
-    def fit(self, chains: int, random_seed: Any, start: Any) -> Any:
+    def fit(self, chains: int, random_seed: Seed, start: compat.Trace | None) -> compat.Trace:
         """Run new chains, from the sampler's own starting points or from the trace `start`."""
         rngs = chain_generators(random_seed, chains)
         self._check_chains(chains)
@@ -76,8 +97,8 @@ class Job:
         seeds = [str(rng.bit_generator.state) for rng in rngs if random_seed is not None]
         identity = {
             "chains": int(chains),
-            "random_seed": _digest(seeds),
-            "start": _digest(value for values in carried or () for value in values.values()),
+            "random_seed": digest(seeds),
+            "start": digest(value for values in carried or () for value in values.values()),
         }
 
         def begin(sampler: Sampler) -> list[Chain]:
@@ -89,11 +110,12 @@ class Job:
 
         return self._carry_out(identity, begin, lambda groups: groups)
 
-    def extend(self, trace: Any) -> Any:
+    def extend(self, trace: compat.Trace) -> compat.Trace:
         """Continue the chains of `trace` from their last states."""
         states, layout = stored_states(trace)
         self._check_same_model(trace)
         self._check_chains(len(states))
+        trace = upgraded_trace(trace)
         if self.plan.until and getattr(self.diagnose(trace), self.plan.until):
             return trace.copy()
 
@@ -106,26 +128,19 @@ class Job:
             self._check_same_density(trace, sampler, states)
             return [Chain(sampler.adopt(state, layout)) for state in states]
 
-        identity = {"extended trace": _digest(state.pack() for state in states)}
+        identity = {"extended trace": digest(state.pack() for state in states)}
         return self._carry_out(identity, begin, lambda groups: appended(trace, groups))
 
     def _carry_out(
         self,
-        identity: dict[str, Any],
+        identity: Json,
         begin: Callable[[Sampler], list[Chain]],
-        finish: Callable[[dict[str, Any]], dict[str, Any]],
-    ) -> Any:
+        finish: Callable[[Groups], Groups],
+    ) -> compat.Trace:
         if self.checkpoint is None:
             return self._sample(None, begin, finish)
-        model = self.samplers.model
-        shared = {
-            "data": _data_digest(self.samplers.spec),
-            "model variables": sorted({*model.named_vars, CONFIG}),
-            "sampler": self.sampler,
-            "tune": int(self.plan.tune),
-            "thin": int(self.plan.thin),
-        }
-        checkpoint = Checkpoint(self.checkpoint, config_of(model), shared | identity, self.upgrade)
+        shared = {"sampler": self.sampler, "tune": int(self.plan.tune), "thin": int(self.plan.thin)}
+        checkpoint = Checkpoint(self.checkpoint, self.samplers.model, shared | identity)
         with checkpoint.locked():
             return self._sample(checkpoint, begin, finish)
 
@@ -133,8 +148,8 @@ class Job:
         self,
         checkpoint: Checkpoint | None,
         begin: Callable[[Sampler], list[Chain]],
-        finish: Callable[[dict[str, Any]], dict[str, Any]],
-    ) -> Any:
+        finish: Callable[[Groups], Groups],
+    ) -> compat.Trace:
         run = None if checkpoint is None else self._resumed(checkpoint)
         with self._timed("compile_time", "compile_cpu_time"):
             sampler = self.samplers.compiled(self.sampler)
@@ -152,10 +167,10 @@ class Job:
         with self._timed("compile_time", "compile_cpu_time"):
             sampler.warm_up(run.chains[0].state)
 
-        def groups() -> dict[str, Any]:
-            return finish(run_groups(sampler, run, self._attrs(run)))
+        def groups() -> Groups:
+            return finish(run_groups(sampler, run, self._attrs()))
 
-        def trace() -> Any:
+        def trace() -> compat.Trace:
             found = groups()
             return compat.make_trace(found | self.samplers.log_prior(found["posterior"]))
 
@@ -197,14 +212,15 @@ class Job:
         if self.plan.until and chains < 2:
             raise InputError("until= needs at least 2 chains, since one cannot show convergence.")
 
-    def _check_same_model(self, trace: Any) -> None:
-        spec, config = self.samplers.spec, config_of(self.samplers.model)
-        stored = Spec.from_trace(trace)
-        same_config = np.array_equal(stored.config(read_config(trace)["priors"]), config)
-        if not same_config or _data_digest(stored) != _data_digest(spec):
+    def _check_same_model(self, trace: compat.Trace) -> None:
+        changed = differences(read_config(trace), decode(config_of(self.samplers.model)))
+        if data_digest(Spec.from_trace(trace)) != data_digest(self.samplers.spec):
+            changed.insert(0, "data")
+        if changed:
             raise InputError(
-                "The trace is a fit of other data, options or priors than this model's. Extend it "
-                "with DBNAD.from_trace(trace).extend, or begin new chains with fit(start=trace)."
+                "The trace is a fit of other data, options or priors than this model's. It differs "
+                f"in: {', '.join(changed)}. Extend it with DBNAD.from_trace(trace).extend, or begin "
+                "new chains with fit(start=trace)."
             )
         theirs, ours = stored_terms(trace), added_terms(self.samplers.model)
         if theirs not in (None, ours):
@@ -213,7 +229,9 @@ class Job:
                 f"This one has: {listing(ours) or 'none'}. {_SAME_TERMS}"
             )
 
-    def _check_same_density(self, trace: Any, sampler: Sampler, states: list[ChainState]) -> None:
+    def _check_same_density(
+        self, trace: compat.Trace, sampler: Sampler, states: list[ChainState]
+    ) -> None:
         """Names do not show a changed term, and older traces list none, but the density does."""
         if "sample_stats" not in compat.group_names(trace):
             return
@@ -232,15 +250,8 @@ class Job:
                     f"variable or data of your own differ. {_SAME_TERMS}"
                 )
 
-    def _attrs(self, run: Run) -> dict[str, Any]:
-        return {
-            "sampler": self.sampler,
-            "thin": int(self.plan.thin),
-            "tuning_steps": min(chain.state.tuned for chain in run.chains),
-            "sampling_time": run.seconds,
-            "sampling_cpu_time": sum(chain.cpu_seconds for chain in run.chains),
-            **self._times,
-        }
+    def _attrs(self) -> Attrs:
+        return {"sampler": self.sampler, "thin": int(self.plan.thin), **self._times}
 
     @contextmanager
     def _timed(self, wall: str, cpu: str | None = None) -> Iterator[None]:
@@ -258,17 +269,5 @@ def _has_density(sampler: Sampler, state: ChainState, logp: float) -> bool:
 
 
 def _cpu_seconds() -> float:
-    """With those of finished child processes, such as the C compiler."""
+    """The CPU seconds of this process and of its finished children, such as the C compiler."""
     return sum(os.times()[:4])
-
-
-def _data_digest(spec: Spec) -> str:
-    tables = (spec.returns, spec.covariates, spec.activeness_data, spec.factor_returns)
-    return _digest([*(table for table in tables if table is not None), *map(str, spec.index)])
-
-
-def _digest(values: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
-    for value in values:
-        digest.update(np.asarray(value).tobytes())
-    return digest.hexdigest()

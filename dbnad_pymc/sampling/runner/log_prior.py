@@ -6,8 +6,8 @@ its prior (Kallioinen, Paananen, Bürkner and Vehtari, 2024).
 """
 
 import logging
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -49,7 +49,7 @@ class LogPrior:
         return like.copy(data=logp.reshape(like.shape))
 
     @cached_property
-    def _functions(self) -> dict[str, Any]:
+    def _functions(self) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
         functions, random = {}, set(self._model.basic_RVs)
         for rv in self._model.free_RVs:
             # A joint constraint is met in every draw, so only the single prior is left.

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from dbnad_pymc.sampling.runner.state import Arrays
 
@@ -22,7 +25,7 @@ class NaturalValues:
         self._target = target
         self._names = [variable.name for variable in model.unobserved_RVs]
         self._rest = [name for name in self._names if name not in target.parameters]
-        self._compute: Any = None
+        self._compute: Callable[[Arrays], list[np.ndarray]] | None = None
         if self._rest:
             outputs = model.replace_rvs_by_values([model[name] for name in self._rest])
             self._compute = model.compile_fn(
@@ -31,6 +34,6 @@ class NaturalValues:
 
     def __call__(self) -> Arrays:
         values = dict(self._target.parameters)
-        if self._rest:
+        if self._compute is not None:
             values.update(zip(self._rest, self._compute(self._target.point), strict=True))
         return {name: values[name] for name in self._names}

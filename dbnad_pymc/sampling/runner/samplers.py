@@ -6,12 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pymc as pm
 
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import check_model, fingerprint
 from dbnad_pymc.model.spec import Spec
@@ -25,11 +24,11 @@ from dbnad_pymc.sampling.starting import Allowance
 from dbnad_pymc.sampling.target import Target
 
 
-def chain_generators(random_seed: Any, chains: int) -> list[np.random.Generator]:
+def chain_generators(random_seed: Seed, chains: int) -> list[np.random.Generator]:
     """A stream for each chain, which depends only on the seed and the chain's number."""
     check_count("chains", chains, 1)
     if isinstance(random_seed, np.random.Generator):
-        random_seed = random_seed.integers(2**63)
+        random_seed = int(random_seed.integers(2**63))
     try:
         seeds = np.random.SeedSequence(random_seed).spawn(chains)
     except (TypeError, ValueError) as error:
@@ -101,7 +100,7 @@ class Samplers:
             points.append(copied(target.point))
         return points, spent
 
-    def initial_values(self, name: str, chains: int, random_seed: Any) -> list[Arrays]:
+    def initial_values(self, name: str, chains: int, random_seed: Seed) -> list[Arrays]:
         """The starting points as ``pm.sample`` takes them: free variables, on their own scale."""
         values = []
         for point in self.starts(name, chain_generators(random_seed, chains))[0]:

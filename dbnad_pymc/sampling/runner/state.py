@@ -6,9 +6,11 @@ import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from dbnad_pymc.storage.migrations import Json
 
 Arrays = dict[str, np.ndarray]
 
@@ -33,7 +35,7 @@ class ChainState:
 
     point: Arrays
     memories: tuple[Arrays, ...]
-    rng: Mapping[str, Any]
+    rng: Mapping[str, object]
     tuned: int = 0
     tuning: bool = True
 
@@ -60,7 +62,7 @@ class ChainState:
 
     @classmethod
     def unpack(cls, packed: np.ndarray) -> ChainState:
-        """Invert :meth:`pack`."""
+        """The state that `pack` gave these bytes for."""
         arrays = read_arrays(io.BytesIO(np.asarray(packed, np.uint8).tobytes()))
         header = decode(arrays["header"])
         memories = tuple(section(f"memory{step}", arrays) for step in range(header["steps"]))
@@ -68,7 +70,7 @@ class ChainState:
         return cls(point, memories, header["rng"], header["tuned"], header["tuning"])
 
 
-def copied(arrays: Mapping[str, Any]) -> Arrays:
+def copied(arrays: Mapping[str, ArrayLike]) -> Arrays:
     return {name: np.array(value) for name, value in arrays.items()}
 
 
@@ -92,21 +94,21 @@ def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
 
 
 def section(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
-    """Invert :func:`prefixed`, leaving out all other names."""
+    """The arrays whose names begin with this prefix, under the rest of their names."""
     head = f"{prefix}/"
-    return {name[len(head) :]: value for name, value in arrays.items() if name.startswith(head)}
+    return {name[len(head) :]: arrays[name] for name in arrays if name.startswith(head)}
 
 
-def encode(header: Mapping[str, Any]) -> np.ndarray:
+def encode(header: Mapping[str, object]) -> np.ndarray:
     return np.frombuffer(json.dumps(header).encode(), np.uint8)
 
 
-def decode(array: np.ndarray) -> dict[str, Any]:
+def decode(array: np.ndarray) -> Json:
     return json.loads(array.tobytes())
 
 
-def write_arrays(file: io.BufferedIOBase, arrays: Mapping[str, Any]) -> None:
-    np.savez(file, **arrays)
+def write_arrays(file: io.BufferedIOBase, arrays: Arrays) -> None:
+    np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
 def read_arrays(file: io.BufferedIOBase) -> Arrays:

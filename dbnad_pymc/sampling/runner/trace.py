@@ -5,35 +5,55 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 
 from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.dims import TIME
-from dbnad_pymc.model.integrity import added_terms
+from dbnad_pymc.model.dims import ASSET, TIME
+from dbnad_pymc.model.integrity import added_terms, data_tables
+from dbnad_pymc.model.spec import CONFIG, Spec
 from dbnad_pymc.sampling.runner.checkpoint import UNREADABLE
 from dbnad_pymc.sampling.runner.plan import Run
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined, section
 
-#: That of the group with the chains' states.
+#: The format of the group with the chains' states.
 FORMAT = 1
 SAMPLED = ("posterior", "sample_stats", "log_likelihood")
 STATE, ADDED = "sampler_state", "added_terms"
 TIMES = ("sampling_time", "sampling_cpu_time", "compile_time", "compile_cpu_time", "start_time")
 
+#: The attributes of a group, and the labels along a dim.
+Attrs = dict[str, str | float]
+Labels = Sequence[object] | np.ndarray | pd.Index
 
-def run_groups(sampler: Sampler, run: Run, attrs: Mapping[str, Any]) -> dict[str, xr.Dataset]:
-    """The groups of a trace. Chains that ran ahead lose their first draws, not their last."""
+
+def run_groups(sampler: Sampler, run: Run, attrs: Attrs) -> dict[str, xr.Dataset]:
+    """All groups of the trace of a run, but for the priors' densities."""
     model, spec = sampler.target.model, sampler.target.spec
     coords = {name: labels for name, labels in model.coords.items() if labels is not None}
     coords |= spec.coords
-    dims = {**model.named_vars_to_dims, "returns": (TIME,)}
+    groups = sampled_groups(run, model.named_vars_to_dims, coords, sampler.layout, attrs)
+    for name, find in (("observed_data", find_observations), ("constant_data", find_constants)):
+        groups[name] = labelled(find(model), model.named_vars_to_dims, coords)
+    groups["posterior"].attrs[ADDED] = json.dumps(added_terms(model))
+    return groups
+
+
+def sampled_groups(
+    run: Run,
+    dims: Mapping[str, Sequence[str | None]],
+    coords: Mapping[str, Labels],
+    layout: list[list[str]],
+    attrs: Attrs,
+) -> dict[str, xr.Dataset]:
+    """The draws and the states. Chains that ran ahead lose their first draws, not their last."""
+    dims = {**dims, "returns": (TIME,)}
     kept = [{k: v[-run.n_draws :] for k, v in chain.draws().items()} for chain in run.chains]
     draws = {
         name: values.reshape(len(kept), run.n_draws, *values.shape[1:])
@@ -42,22 +62,34 @@ def run_groups(sampler: Sampler, run: Run, attrs: Mapping[str, Any]) -> dict[str
     groups = {
         name: labelled(section(name, draws), dims, coords, ("chain", "draw")) for name in SAMPLED
     }
-    for name, find in (("observed_data", find_observations), ("constant_data", find_constants)):
-        groups[name] = labelled(find(model), model.named_vars_to_dims, coords)
-    groups[STATE] = state_group([chain.state for chain in run.chains], sampler.layout)
+    groups[STATE] = state_group([chain.state for chain in run.chains], layout)
     for name in ("posterior", "sample_stats"):
         groups[name].attrs.update(
             attrs,
+            tuning_steps=min(chain.state.tuned for chain in run.chains),
+            sampling_time=run.seconds,
+            sampling_cpu_time=sum(chain.cpu_seconds for chain in run.chains),
             created_at=datetime.now(UTC).isoformat(),
             inference_library="dbnad-pymc",
             inference_library_version=__version__,
             pymc_version=pm.__version__,
         )
-    groups["posterior"].attrs[ADDED] = json.dumps(added_terms(model))
     return groups
 
 
-def appended(trace: Any, later: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+def data_groups(spec: Spec, config: np.ndarray) -> dict[str, xr.Dataset]:
+    """The groups that hold a fit's data and configuration, without building its PyMC model."""
+    tables = data_tables(spec)
+    constants = {CONFIG: config} | {name: values for name, (values, _) in tables.items()}
+    axes = {name: (TIME, dim) for name, (_, dim) in tables.items()}
+    axes["returns"] = TIME, ASSET
+    return {
+        "observed_data": labelled({"returns": spec.returns}, axes, spec.coords),
+        "constant_data": labelled(constants, axes, spec.coords),
+    }
+
+
+def appended(trace: compat.Trace, later: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """The groups of `trace`, followed by the draws of `later`. The times add up."""
     groups = dict(later)
     for name in SAMPLED:
@@ -78,19 +110,19 @@ def appended(trace: Any, later: Mapping[str, xr.Dataset]) -> dict[str, xr.Datase
 
 
 def _with_rates_of(stats: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
-    """With NaN for the moves that only the other's sampler has."""
+    """The statistics, with NaN for the moves that only the other's sampler has."""
     blank = ("chain", "draw"), np.full((stats.sizes["chain"], stats.sizes["draw"]), np.nan)
     names = [key for key in other.data_vars if str(key).startswith("accept_") and key not in stats]
     return stats.assign(dict.fromkeys(names, blank))
 
 
-def stored_terms(trace: Any) -> list[str] | None:
+def stored_terms(trace: compat.Trace) -> list[str] | None:
     """The variables and Potentials that were added to the trace's model, if it says."""
     listed = compat.group(trace, "posterior").attrs.get(ADDED)
     return None if listed is None else json.loads(listed)
 
 
-def stored_states(trace: Any) -> tuple[list[ChainState], list[list[str]]]:
+def stored_states(trace: compat.Trace) -> tuple[list[ChainState], list[list[str]]]:
     """The last state of each chain in the posterior, and the layout of the sampler."""
     if STATE not in compat.group_names(trace):
         raise InputError(
@@ -126,7 +158,7 @@ def state_group(states: Sequence[ChainState], layout: list[list[str]]) -> xr.Dat
 def labelled(
     arrays: Arrays,
     dims: Mapping[str, Sequence[str | None]],
-    coords: Mapping[str, Any],
+    coords: Mapping[str, Labels],
     leading: tuple[str, ...] = (),
 ) -> xr.Dataset:
     """Label the arrays. As in ArviZ, an axis without a name or labels gets numbered ones."""
@@ -140,5 +172,5 @@ def labelled(
     return xr.Dataset(variables, labels)
 
 
-def _labels(values: Any) -> Any:
+def _labels(values: Labels) -> Labels:
     return list(values) if isinstance(values, tuple | range) else values

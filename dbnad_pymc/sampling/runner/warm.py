@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.spec import Spec, read_draws
 from dbnad_pymc.sampling.runner.state import Arrays
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.recipes import Recipe
 
 
-def carried_over(trace: Any, spec: Spec, chains: int, recipe: Recipe) -> list[Arrays]:
+def carried_over(trace: compat.Trace, spec: Spec, chains: int, recipe: Recipe) -> list[Arrays]:
     """Each earlier chain's last draw, as values for the days of `spec`.
 
     Where there are more new chains than earlier ones, the rest take draws from further back.
@@ -24,7 +24,7 @@ def carried_over(trace: Any, spec: Spec, chains: int, recipe: Recipe) -> list[Ar
             f"start is a fit of {', '.join(earlier.assets)}, but this model has "
             f"{', '.join(spec.assets)}. It needs the same assets in the same order."
         )
-    posterior = compat.group(trace, "posterior")
+    posterior = read_draws(trace)
     n_chains, n_draws = posterior.sizes["chain"], posterior.sizes["draw"]
     back = n_draws // (2 * -(-chains // n_chains))
     draws = (

@@ -1,0 +1,64 @@
+"""`load`: a stored trace or checkpoint of any release, as a trace of this one."""
+
+import os
+from pathlib import Path
+
+from dbnad_pymc import compat
+from dbnad_pymc.arguments import Table
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.spec import upgraded_trace
+from dbnad_pymc.storage.traces import read_trace
+
+
+def load(
+    path: str | os.PathLike[str],
+    returns: Table | None = None,
+    covariates: Table | None = None,
+    *,
+    activeness_data: Table | None = None,
+    factors: Table | None = None,
+) -> compat.Trace:
+    """Read a stored trace, or the draws that a checkpoint holds so far.
+
+    The file holds only arrays and JSON, so loading it runs no code from it, and it is never changed.
+    A file that refers to data in other files is refused.
+
+    Parameters
+    ----------
+    path
+        A file of `save`, or the ``checkpoint`` of a fit, which may still be running.
+    returns, covariates, activeness_data, factors
+        The tables that the fit was given. Only a checkpoint of format 1 or 2 needs them, since it
+        holds no data.
+
+    Returns
+    -------
+    The trace, of the type that the installed ``pm.sample`` returns.
+    """
+    file = Path(path).expanduser()
+    tables = {
+        "returns": returns,
+        "covariates": covariates,
+        "activeness_data": activeness_data,
+        "factor_returns": factors,
+    }
+    if _is_archive(file):
+        from dbnad_pymc.sampling.runner.unfinished import draws_so_far  # It imports PyMC.
+
+        return draws_so_far(file, tables)
+    trace = read_trace(file)
+    if any(table is not None for table in tables.values()):
+        raise InputError(
+            f"{file} is a trace, which holds its data: call load(path). To bring it up to new "
+            "returns, use update(trace, returns)."
+        )
+    return upgraded_trace(trace)
+
+
+def _is_archive(file: Path) -> bool:
+    """Whether a file begins as a checkpoint does. Any error is left for the reader to explain."""
+    try:
+        with file.open("rb") as stream:
+            return stream.read(2) == b"PK"
+    except OSError:
+        return False
