@@ -20,8 +20,8 @@ def load(
 ) -> compat.Trace:
     """Read a stored trace, or the draws that a checkpoint holds so far.
 
-    The file holds only arrays and JSON, so loading it runs no code from it, and it is never changed.
-    A file that refers to data in other files is refused.
+    The file is never changed. It holds only arrays and JSON, so loading it runs no code from it. A
+    file that refers to data in other files is refused.
 
     Parameters
     ----------

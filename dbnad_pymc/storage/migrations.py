@@ -56,7 +56,7 @@ _PRIOR_ORDER_1 = (
     *("change_alpha", "change_beta", "change_gamma", "initial_activeness", "activeness_rate"),
     "initial_network",
 )
-#: The priors over the defaults in most checkpoints of format 1: none, or the first release's advice.
+#: The priors over the defaults in most checkpoints of format 1: none, or the first advice.
 USUAL_PRIORS_1: tuple[Json, ...] = (
     {},
     {
@@ -110,10 +110,10 @@ _NO_START = hashlib.sha256().hexdigest()
 _MENDED = "dbnad_format"
 
 HOW_TO_REFIT = (
-    "This fit is of a retired variant: the pairwise model, or a vine with soft selection, factors or "
-    "the score. Its edges, strengths, changes and covariances can be read, but it cannot be sampled "
-    "or forecast from. update(trace, returns) fits the recommended model to its data and any later "
-    "days, and DBNAD.recommended(returns).fit() to data of your choice."
+    "This fit is of a retired variant: the pairwise model, or a vine with soft selection, factors "
+    "or the score. Its edges, strengths, changes and covariances can be read, but it cannot be "
+    "sampled or forecast from. update(trace, returns) fits the recommended model to its data and "
+    "any later days, and DBNAD.recommended(returns).fit() to data of your choice."
 )
 
 
@@ -171,7 +171,10 @@ def has_outdated_draws(stored: Json) -> bool:
 
 def upgraded_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:
     """A group of draws with the variables that the present model has. Nothing is copied."""
-    return with_neutral_draws(draws, stored, spec).drop_vars(_stand_ins(stored), errors="ignore")
+    if not has_outdated_draws(stored):
+        return draws
+    draws = with_neutral_draws(draws, stored, spec)
+    return draws[[name for name in draws.data_vars if name not in _stand_ins(stored)]]
 
 
 def with_neutral_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:

@@ -219,8 +219,8 @@ class Job(Generic[V]):
         if changed:
             raise InputError(
                 "The trace is a fit of other data, options or priors than this model's. It differs "
-                f"in: {', '.join(changed)}. Extend it with DBNAD.from_trace(trace).extend, or begin "
-                "new chains with fit(start=trace)."
+                f"in: {', '.join(changed)}. Extend it with DBNAD.from_trace(trace).extend, or "
+                "begin new chains with fit(start=trace)."
             )
         theirs, ours = stored_terms(trace), added_terms(self.samplers.model)
         if theirs not in (None, ours):
