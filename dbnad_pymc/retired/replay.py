@@ -75,12 +75,15 @@ class Replay:
         spec, p = self.spec, self.parameters
         if spec.static:
             return np.zeros(spec.returns.shape)
-        drivers = self.scales.sigma**2 if spec.drivers is None else spec.drivers
+        if spec.options.activeness == "realised":
+            sums, start = spec.returns**2 + 1e-8, np.ones(spec.n_assets)
+            drivers = np.log(_faded(start, 0.5 ** (1 / 10), sums)[1:])
+        else:
+            drivers = self.scales.sigma**2 if spec.activeness_data is None else spec.activeness_data
         gaps, rate = drivers - drivers[:, [spec.reference]], p["activeness_rate"]
         start = logit(p["initial_activeness"])
         start[spec.reference] = 0.0
-        series = accumulate(gaps[:-1], lambda x, gap: (1 - rate) * x + rate * gap, initial=start)
-        return np.array(list(series))
+        return _faded(start, 1 - rate, rate * gaps[:-1])
 
     @cached_property
     def network(self) -> np.ndarray:
@@ -117,8 +120,7 @@ class Replay:
         level, slopes = np.log(p["change_mean"]), p.get("change_gamma", np.zeros((2, 0)))
         inputs = (1 - news - carry) * level + (spec.covariates - spec.covariate_mean) @ slopes.T
         inputs += news * (np.log1p(counts) if recursion == "log1p" else counts)
-        series = accumulate(inputs[:-1], lambda x, new: carry * x + new, initial=level)
-        return np.exp(np.minimum(list(series), 600))
+        return np.exp(np.minimum(_faded(level, carry, inputs[:-1]), 600))
 
     @property
     def activeness(self) -> np.ndarray:
@@ -169,6 +171,11 @@ class Replay:
 
     returns_logp = forecast_logp
     replicas = dataset = refuse
+
+
+def _faded(start: np.ndarray, carry: np.ndarray | float, inputs: np.ndarray) -> np.ndarray:
+    """The start, and after each row of inputs that row plus a share of the value before."""
+    return np.array(list(accumulate(inputs, lambda last, new: carry * last + new, initial=start)))
 
 
 def _quadratic(x: np.ndarray, covariance: np.ndarray) -> np.ndarray:

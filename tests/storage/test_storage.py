@@ -100,8 +100,8 @@ def test_one_flipped_bit_in_the_draws_is_noticed(stored):
 
 def test_a_newer_file_is_refused(stored):
     with h5py.File(stored, "r+") as file:
-        file.attrs["dbnad_format"] = 2
-    with pytest.raises(dbn.InputError, match=r"has format 2.*upgrade"):
+        file.attrs["dbnad_format"] = 3
+    with pytest.raises(dbn.InputError, match=r"has format 3.*upgrade"):
         dbn.load(stored)
 
 
