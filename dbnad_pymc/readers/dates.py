@@ -51,7 +51,7 @@ def parse_dates(texts: list[str], where: Callable[[int], str], options: FileOpti
     day_of = {text: s.days.get("any") or s.days[order] for text, s in spellings.items()}
     moved = _move_utc_midnights(day_of, [t for t, s in spellings.items() if s.utc_evening], notes)
     seconds = np.array([s.seconds - 86_400 * (text in moved) for text, s in spellings.items()])
-    days = np.array(list(day_of.values()), dtype="datetime64[D]")
+    days = calendars.ORIGINS["python"] + np.array([day.toordinal() for day in day_of.values()])
     if all(re.fullmatch(r"\d{9,}(\.\d+)?", text) for text in texts):
         days = calendars.shift_clock(days, options.date_origin, notes)
     days = calendars.unswap(days, notes)

@@ -18,7 +18,7 @@ from dbnad_pymc.readers.grid import Grid
 from dbnad_pymc.readers.spellings import is_date
 
 # A table has too few letters to tell one code page from another, so any other must be named.
-_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 # Fixed-width exports pad names with NUL. After a digit, it is rather a sign of damage.
@@ -38,7 +38,7 @@ def grid_from_text(data: bytes, source: str, stem: str, encoding: str | None) ->
         delimiter = max(_DELIMITERS, key=lambda delimiter: _fitness(lines, delimiter))
     grid = Grid.of(_blocks(text, delimiter, lines), source, stem)
     grid = replace(grid, delimiter=delimiter)
-    if '"' in text:
+    if grid.padded and '"' in text:
         _refuse_open_quotes(grid, delimiter)
     return replace(grid, guessed_encoding=not encoding and guess == "Windows-1252")
 
@@ -84,11 +84,12 @@ def _blocks(text: str, delimiter: str, lines: list[str]) -> list[tuple[pa.Table,
     """A table for each width of row, with the numbers of its rows."""
     if delimiter == " ":
         text = re.sub(r"(?m)(?<![^ \n]) +", "", text)
-    if '"' in text and (' "' in text or '="' in text):  # padding, and the ="…" meant for Excel
+    end = text.rfind('"') + 1
+    if max(text.find(' "', 0, end), text.find('="', 0, end)) >= 0:  # padding, or ="…" for Excel
         text = re.sub(rf'(?<![^\n{re.escape(delimiter)}])(?: +=?|=)(?=")', "", text)
     widths = Counter(map(len, _sample(lines, delimiter)))
     table, odd = _split(text, delimiter, max(widths, key=widths.__getitem__, default=1))
-    numbers = np.arange(1, len(table) + len(odd) + 1)
+    numbers = np.arange(1, len(table) + len(odd) + 1, dtype=np.int32)
     blocks = [(table, np.delete(numbers, [row.number - 1 for row in odd]))]
     by_width = defaultdict(list)
     for row in odd:

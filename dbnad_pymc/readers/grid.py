@@ -26,7 +26,7 @@ class Grid:
     ``source`` names the grid in messages, and ``stem`` names its series if nothing else does. Row
     i has ``lengths[i]`` cells, which lie ``strides[i]`` apart from ``starts[i]`` on. Cell 0 is a
     spare empty one. ``typed`` marks the cells that were stored as numbers, whose point is surely a
-    decimal point.
+    decimal point. ``padded`` is False if no cell has a space in it.
     """
 
     source: str
@@ -36,6 +36,7 @@ class Grid:
     strides: np.ndarray
     lengths: np.ndarray
     numbers: np.ndarray
+    padded: bool
     typed: np.ndarray | None = None
     delimiter: str | None = None
     guessed_encoding: bool = False
@@ -51,9 +52,12 @@ class Grid:
         starts = np.concatenate(list(map(np.arange, firsts, firsts + heights)), dtype=np.int32)
         numbers = np.concatenate([own for _, own in blocks], dtype=np.int32)
         strides, lengths = np.repeat(heights, heights), np.repeat(widths, heights)
-        grid = cls(source, stem, cells, starts, strides, lengths, numbers)
-        rows = np.argsort(numbers, kind="stable")
-        return grid[rows[grid.has_text(0)[rows]]]
+        text = np.frombuffer(cells.buffers()[2] or b"", np.int8)
+        padded = bool(text.min(initial=127) <= ord(" "))  # Bytes beyond ASCII are negative.
+        grid = cls(source, stem, cells, starts, strides, lengths, numbers, padded)
+        if len(blocks) > 1:
+            grid = grid[np.argsort(numbers, kind="stable")]
+        return grid if (filled := grid.has_text(0)).all() else grid[filled]
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -64,7 +68,11 @@ class Grid:
 
     def take(self, positions: np.ndarray) -> pa.StringArray:
         """The cells at these positions, without their padding."""
-        return compute.utf8_trim_whitespace(self.cells.take(positions))
+        adjacent = len(positions) > 1 and (np.diff(positions) == 1).all()
+        cells = (
+            self.cells[positions[0] : positions[-1] + 1] if adjacent else self.cells.take(positions)
+        )
+        return compute.utf8_trim_whitespace(cells) if self.padded else cells
 
     def row(self, i: int) -> Row:
         positions = self.starts[i] + self.strides[i] * np.arange(self.lengths[i])
@@ -80,10 +88,11 @@ class Grid:
 
     def has_text(self, first: int) -> np.ndarray:
         """Whether each row has any text from column ``first`` on."""
-        found = np.zeros(len(self), dtype=bool)
-        while len(rows := np.flatnonzero(~found & (self.lengths > first))):
-            found[rows] = compute.binary_length(self[rows].column(first))
-            first += 1
+        found, rows = np.zeros(len(self), dtype=bool), np.flatnonzero(self.lengths > first)
+        while len(rows):
+            cells = (self if len(rows) == len(self) else self[rows]).column(first)
+            found[rows], first = compute.binary_length(cells), first + 1
+            rows = np.flatnonzero(~found & (self.lengths > first))
         return found
 
     def positions(self, column: int) -> np.ndarray:

@@ -135,7 +135,9 @@ def _without_remarks(table: Table, columns: list[int]) -> list[int]:
         digits = any(re.search(r"\d", text) for text in table.grid.texts(column))
         return None if digits else "only text"
 
-    remarks = {column: text for column in columns if (text := remark(column))}
+    top = table.grid.row(0)
+    doubtful = [c for c in columns if not is_number(top.cell(c)) or is_moment(top.cell(c))]
+    remarks = {column: text for column in doubtful if (text := remark(column))}
     if len(remarks) == len(columns):
         return columns
     table.notes += [

@@ -69,6 +69,7 @@ def locate(grid: Grid, options: FileOptions) -> Place:
     named = [
         (words.index(word), -i, column)
         for i, row in enumerate(top[:-1])
+        if wanted or not _PLAIN_NUMBER("".join(row.cells))
         for column, cell in enumerate(row.cells)
         if (wanted or not _PLAIN_NUMBER(cell)) and (word := key(cell)) in words
     ]

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -41,7 +41,8 @@ def _blocks(above: list[Row], body: Grid, place: Place) -> list[tuple[int, int, 
     heads = above[-1] if above else Row(0, [])
     width = max(len(row.cells) for row in (heads, *top))
     words = [key(re.sub(r"[._ ]*\d+$", "", heads.cell(i))) for i in range(width)]
-    cells = [[row.cell(i) for row in top if row.cell(i)] for i in range(width)]
+    by_column = zip_longest([""] * width, *(row.cells for row in top))
+    cells = [list(filter(None, own)) for own in by_column]
     dates = [
         i
         for i in range(width)
@@ -49,10 +50,13 @@ def _blocks(above: list[Row], body: Grid, place: Place) -> list[tuple[int, int, 
     ]
     if len(dates) < 2:
         return []
-    valued = [i for i in range(width) if i not in dates and any(map(is_number, cells[i][:20]))]
+    valued = [i for i in range(width) if i not in dates and _are_values(cells[i])]
     # A column of dates that another follows at once, such as a day of publication, has no values.
     if valued and valued[-1] < dates[-1]:
         cuts = [0, *(i + 1 for i in dates)]
+        sizes = {sum(a <= i < b for i in valued) for a, b in pairwise(cuts)}
+        if len(sizes) > 1 and all(cells[i] == cells[main] for i in dates):
+            return []  # one table that repeats its dates at the end of each row
     else:
         dates = [a for a, b in pairwise([*dates, width]) if any(a < i < b for i in valued)]
         lead = int(bool(dates) and dates[0] > 0 and words[dates[0] - 1] in headings.TICKER)
@@ -63,6 +67,15 @@ def _blocks(above: list[Row], body: Grid, place: Place) -> list[tuple[int, int, 
     filled = [i for i in range(width) if cells[i] or key(heads.cell(i))]
     ends = [max(i for i in filled if i < end) + 1 for end in cuts[1:]]
     return list(zip(cuts, dates, ends, strict=False))
+
+
+def _are_values(cells: list[str]) -> bool:
+    """Whether a column holds numbers, and not row numbers or Unix times."""
+    if len(cells) > 2 and all(map(str.isdecimal, cells)):
+        steps = np.diff(np.array(cells, dtype=float))
+        if (steps == 1).all() or (len(cells[0]) > 8 and (steps % 60 == 0).all()):
+            return False
+    return any(map(is_number, cells[:20]))
 
 
 def _are_own_dates(cells: list[str], main: list[str], word: str, main_word: str) -> bool:

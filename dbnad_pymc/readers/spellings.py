@@ -19,6 +19,7 @@ _MONTH_STARTS = (
     "nov lis kas ноя",
     "dec dez déc dic gru ara дек",
 )
+_ISO = re.compile(r"(1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?|\([^\W\d]{1,3}\)")
 _ZONE = r"(?P<zone>z|[a-z]{3,4}|(?:utc|gmt)?\s?[+-]\d\d?(?::?\d\d)?)"
 _TIME = re.compile(
@@ -80,8 +81,11 @@ def spell(text: str, numbers: bool) -> Spelling:
     text = text.lower().removeprefix("'")
     if len(text) > 64:
         return Spelling({})
-    if iso := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text):
-        return Spelling(_valid(any=iso.groups()))
+    if _ISO.fullmatch(text):
+        try:
+            return Spelling({"any": date.fromisoformat(text)})
+        except ValueError:
+            return Spelling({})
     if (compact := _COMPACT.fullmatch(text)) and (days := _valid(any=compact.groups()[:3])):
         hour, minute, second = (int(part or 0) for part in compact.groups()[3:])
         return Spelling(days, 3600 * hour + 60 * minute + second)

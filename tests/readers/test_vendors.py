@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -157,3 +158,28 @@ def test_a_misspelled_ticker_keeps_its_place_among_the_assets():
     returns, told = read(text.replace("ALFA", "alfa", 1))
     assert list(returns) == list(PRICES) and "'alfa' as 'ALFA'" in told
     np.testing.assert_allclose(returns, returns_of(PRICES))
+
+
+def test_a_date_that_stands_twice_makes_no_asset_of_the_unix_time():
+    text = (Path(__file__).parent / "downloads" / "coin_date_twice.csv").read_text()
+    returns, _ = read(text)
+    assert list(returns) == ["FOO/USD"]
+    np.testing.assert_allclose(returns, returns_of(pd.read_csv(io.StringIO(text))["close"]))
+
+
+@pytest.mark.parametrize("first", [PRICES.index.as_unit("ms").asi8, np.arange(80)])
+@pytest.mark.parametrize("again", ["%Y-%m-%d", "%d.%m.%Y"])
+@pytest.mark.parametrize("names", [["ALFA"], list(PRICES)])
+def test_a_repeated_date_leaves_one_table(first, again, names):
+    table = PRICES[names].assign(Again=PRICES.index.strftime(again)).reset_index()
+    returns, _ = read(table.set_axis(pd.Index(first, name="stamp")).to_csv())
+    assert list(returns) == names
+    np.testing.assert_allclose(returns, returns_of(PRICES[names]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_letter_far_down_a_large_file_is_decoded(encoding):
+    prices = market(n=12_000, start="1970").set_axis(["ALFA", "BRAV", "Nestlé"], axis=1)
+    long = prices.melt(var_name="Ticker", value_name="Close", ignore_index=False).assign(Close=1.5)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        assert list(read_returns(io.BytesIO(long.to_csv().encode(encoding)))) == list(prices)
