@@ -1,12 +1,12 @@
-"""Which links credibly appeared, went, grew or faded, and when."""
+"""The links that credibly appeared, went, grew or faded, and the days on which they did."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.days import first_position_from
+from dbnad_pymc.analysis.days import Day, first_position_from
 from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.analysis.monte_carlo import error_of_mean
@@ -47,7 +47,7 @@ def edge_changes(
     *,
     interval: float = 0.9,
     max_draws: int | None = None,
-    since: Any = None,
+    since: Day = None,
 ) -> pd.DataFrame:
     """The pairs of assets whose link credibly appeared, went, grew or faded, and when.
 

@@ -1,20 +1,24 @@
 """Find and name the days of a fit, whose index need not be dates."""
 
+from collections.abc import Hashable
 from numbers import Integral
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
 
+#: A date, a label of the index, or a position.
+Day: TypeAlias = Hashable
 
-def day_label(day: Any) -> str:
+
+def day_label(day: Day) -> str:
     if isinstance(day, pd.Timestamp) and day == day.normalize():
         return day.strftime("%Y-%m-%d")
     return str(day)
 
 
-def day_position(index: pd.Index, day: Any = None) -> int:
+def day_position(index: pd.Index, day: Day = None) -> int:
     """Where `day` stands in `index`. None is the last day.
 
     A whole number counts positions as in Python, unless the index is itself numbers. It is then
@@ -33,14 +37,14 @@ def day_position(index: pd.Index, day: Any = None) -> int:
     raise InputError(f"There is no day {day!r}: {_span(index)}.")
 
 
-def first_position_from(index: pd.Index, day: Any) -> int:
-    """As `day_position`, but a date that is not among the days stands for the next one that is."""
+def first_position_from(index: pd.Index, day: Day) -> int:
+    """The position of a day. A date that is not among the days stands for the next one that is."""
     if isinstance(index, pd.DatetimeIndex) and not isinstance(day, Integral):
         return int(index.searchsorted(_date(index, day)))
     return day_position(index, day)
 
 
-def _date(index: pd.DatetimeIndex, day: Any) -> pd.Timestamp:
+def _date(index: pd.DatetimeIndex, day: Day) -> pd.Timestamp:
     try:
         date = pd.Timestamp(day)
         date = date.tz_convert(index.tz) if date.tz and index.tz else date.tz_localize(index.tz)
@@ -51,7 +55,7 @@ def _date(index: pd.DatetimeIndex, day: Any) -> pd.Timestamp:
     return date
 
 
-def _date_position(index: pd.DatetimeIndex, day: Any) -> int:
+def _date_position(index: pd.DatetimeIndex, day: Day) -> int:
     date = _date(index, day)
     position = int(index.get_indexer([date], method="nearest")[0])
     if index[position] != date:

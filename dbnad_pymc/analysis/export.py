@@ -1,16 +1,16 @@
 """One day's network as a graph, for networkx and for programs that read GraphML."""
 
 import os
-from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.analysis.days import Day
 from dbnad_pymc.analysis.graph_statistics import skeleton
-from dbnad_pymc.analysis.labels import asset_groups, xml_text
-from dbnad_pymc.analysis.links import as_links
-from dbnad_pymc.analysis.networks import DIRECTIONS, NOTES, directions_of
+from dbnad_pymc.analysis.labels import ByAsset, asset_groups, xml_text
+from dbnad_pymc.analysis.links import Drawable, as_links
+from dbnad_pymc.analysis.networks import DIRECTIONS, NOTES, Source, directions_of
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
@@ -19,12 +19,12 @@ STRENGTHS = ("strength", "strength_lower", "strength_upper")
 
 
 def to_networkx(
-    source: Any,
-    day: Any = None,
+    source: Drawable,
+    day: Day = None,
     *,
     threshold: float = 0.5,
     directed: bool = True,
-    groups: Any = None,
+    groups: ByAsset | None = None,
 ) -> nx.Graph:
     """One day's network as a networkx graph, with the assets as its nodes.
 
@@ -93,13 +93,13 @@ def edge_table(graph: nx.Graph) -> pd.DataFrame:
 
 
 def write_graphml(
-    source: Any,
+    source: Source,
     path: str | os.PathLike[str],
-    day: Any = None,
+    day: Day = None,
     *,
     threshold: float = 0.5,
     directed: bool | None = None,
-    groups: Any = None,
+    groups: ByAsset | None = None,
 ) -> None:
     r"""Write the graph of `to_networkx` as GraphML, which Gephi, Cytoscape and igraph read.
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis.draws import affordable_draws
-from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
+from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
@@ -32,7 +32,7 @@ class Factors(NamedTuple):
 
     @property
     def members(self) -> np.ndarray:
-        """By (asset, factor), whether the asset is among those that the factor stands for."""
+        """Whether each asset is among those that each factor stands for, by (asset, factor)."""
         size = np.abs(self.loadings)
         return size >= np.minimum(_CLEAR_LOADING, _SHARE_OF_LARGEST * size.max(axis=0))
 
@@ -67,7 +67,9 @@ class Factors(NamedTuple):
         return table if groups else table.drop(columns="group")
 
 
-def factor_loadings(trace: Trace, groups: Any = None, *, top: int | None = 5) -> pd.DataFrame:
+def factor_loadings(
+    trace: Trace, groups: ByAsset | None = None, *, top: int | None = 5
+) -> pd.DataFrame:
     """What each factor stands for: the assets with the largest standardised loadings on it.
 
     A standardised loading is the slope on the factor, times the factor's volatility over the

@@ -1,7 +1,7 @@
 """What a fit found, in a few sentences."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from dbnad_pymc.analysis.changes import ADDITION, DELETION, VERBS, edge_changes,
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.export import to_networkx
 from dbnad_pymc.analysis.factors import Factors
-from dbnad_pymc.analysis.labels import NO_GROUP, asset_groups
+from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
 from dbnad_pymc.analysis.links import Links, as_links
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
@@ -28,7 +28,7 @@ class Findings(NamedTuple):
     sentences: list[str]
 
 
-def find(trace: Trace, groups: Any = None, probability: float = 0.9) -> Findings:
+def find(trace: Trace, groups: ByAsset | None = None, probability: float = 0.9) -> Findings:
     """Sum up a fit. `probability` is the least that a change must have."""
     spec = Spec.from_trace(trace)
     labels = asset_groups(groups, spec.assets)

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 from warnings import warn
 
 import numpy as np
@@ -27,17 +27,20 @@ Weights: TypeAlias = (
     | os.PathLike[str]
 )
 
+#: A value for each of some assets, by name.
+ByAsset: TypeAlias = Mapping | pd.Series | pd.DataFrame | xr.DataArray
+
 NO_GROUP = "no group"
 # XML 1.0 has no way to write these characters, not even as references.
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def xml_text(text: Any) -> str:
+def xml_text(text: object) -> str:
     """The text with the characters that XML forbids spelled out."""
     return _NOT_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
-def numbers_by_asset(given: Any, assets: Sequence[str], what: str) -> dict[int, float]:
+def numbers_by_asset(given: ByAsset, assets: Sequence[str], what: str) -> dict[int, float]:
     """The finite number that `given` holds for each asset it names, by the asset's position."""
     named = _by_name(given, what)
     if unknown := [name for name in named if name not in assets]:
@@ -89,7 +92,7 @@ def portfolio_weights(weights: Weights | None, assets: Sequence[str]) -> np.ndar
     return shares
 
 
-def asset_groups(groups: Any, assets: Sequence[Any]) -> list[str] | None:
+def asset_groups(groups: ByAsset | None, assets: Sequence[object]) -> list[str] | None:
     """Each asset's group. Names of other assets are ignored, so one table serves many fits."""
     if groups is None:
         return None
@@ -109,7 +112,7 @@ def asset_groups(groups: Any, assets: Sequence[Any]) -> list[str] | None:
     return [found.get(name, NO_GROUP) for name in names]
 
 
-def _by_name(given: Any, what: str, only: Sequence[str] | None = None) -> dict[str, Any]:
+def _by_name(given: ByAsset, what: str, only: Sequence[str] | None = None) -> dict:
     if isinstance(given, xr.DataArray) and given.ndim == 1:
         given = given.to_series()
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
@@ -118,7 +121,7 @@ def _by_name(given: Any, what: str, only: Sequence[str] | None = None) -> dict[s
         raise InputError(
             f"The {what} must be a dict or a Series by asset name, not a {type(given).__name__}."
         )
-    named: dict[str, Any] = {}
+    named: dict = {}
     for key, value in given.items():
         if column_name(key) in named:
             raise InputError(f"The {what} name {key} twice.")

@@ -1,10 +1,10 @@
 """One day's model as a linear Gaussian Bayesian network, for pgmpy."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dbnad_pymc.analysis.days import day_position
+from dbnad_pymc.analysis.days import Day, day_position
 from dbnad_pymc.analysis.networks import best_draw
 from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
@@ -12,8 +12,13 @@ from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import History, trajectory_of
 from dbnad_pymc.model.spec import Spec
 
+if TYPE_CHECKING:
+    from pgmpy.models import LinearGaussianBayesianNetwork
 
-def to_pgmpy(trace: Trace, day: Any = None, *, draw: tuple[int, int] | None = None) -> Any:
+
+def to_pgmpy(
+    trace: Trace, day: Day = None, *, draw: tuple[int, int] | None = None
+) -> "LinearGaussianBayesianNetwork":
     """One draw's network on one day, as a pgmpy ``LinearGaussianBayesianNetwork``.
 
     Each asset's return is a linear regression on its parents' returns, and together these
@@ -79,7 +84,7 @@ def _joint_law(history: History, day: int) -> tuple[np.ndarray, np.ndarray, np.n
     return edges, mean, np.block([[factors, across.T], [across, law.covariance()[0]]])
 
 
-def _find(trace: Trace, draw: Any) -> tuple[int, int]:
+def _find(trace: Trace, draw: tuple[int, int]) -> tuple[int, int]:
     posterior = group(trace, "posterior")
     chains, draws = posterior.get_index("chain"), posterior.get_index("draw")
     try:

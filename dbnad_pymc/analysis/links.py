@@ -6,16 +6,16 @@ They are kept as a list of edges, so a matrix over all pairs is formed for one d
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.days import Day, day_label, day_position
 from dbnad_pymc.analysis.factors import Factors, find_factors, no_factors
 from dbnad_pymc.analysis.graph_statistics import skeleton
-from dbnad_pymc.analysis.networks import EdgeList, as_networks, directions_of, edge_list
+from dbnad_pymc.analysis.networks import EdgeList, Source, as_networks, directions_of, edge_list
 from dbnad_pymc.analysis.strengths import strengths_of_edges
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.errors import InputError
@@ -35,7 +35,7 @@ class Links:
     ``strengths`` are by (statistic, edge, day), on the days at the positions ``strength_days``.
     """
 
-    assets: list[Any]
+    assets: list[str]
     index: pd.Index
     edges: EdgeList
     trading: np.ndarray
@@ -45,17 +45,17 @@ class Links:
     strengths: np.ndarray | None = None
     strength_days: Sequence[int] = ()
 
-    def position(self, day: Any) -> int:
+    def position(self, day: Day) -> int:
         if day is not None and not self.has_days:
             raise InputError(f"This network has no time dim in which to find {day!r}.")
         return day_position(self.index, day)
 
-    def on(self, day: Any) -> tuple[np.ndarray, str]:
+    def on(self, day: Day) -> tuple[np.ndarray, str]:
         """One day's directed probabilities (parent, child), and that day's name."""
         position = self.position(day)
         return self._matrix(self.edges.probability[:, position]), day_label(self.index[position])
 
-    def strengths_of(self, day: Any) -> np.ndarray:
+    def strengths_of(self, day: Day) -> np.ndarray:
         """One day's mean, lower and upper strengths (3, n, n), with NaN where none is known."""
         found = np.full((3, len(self.assets), len(self.assets)), np.nan)
         if self.strengths is not None:
@@ -83,7 +83,7 @@ class Links:
         return self.forward(rows, columns) + self.forward(columns, rows)
 
     def mean_strengths(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Those of some pairs by (pair, day), from strengths that pool both directions."""
+        """The mean strengths (pair, day) of some pairs, which pool both directions."""
         assert self.strengths is not None
         ends = (rows, columns), (columns, rows)
         return np.fmax(*(self._take(self.strengths[0], *each, np.nan) for each in ends))
@@ -96,16 +96,22 @@ class Links:
         matrix[self.edges.parent, self.edges.child] = values
         return matrix
 
-    def _take(self, values: np.ndarray, rows: Any, columns: Any, missing: float) -> np.ndarray:
+    def _take(
+        self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray, missing: float
+    ) -> np.ndarray:
         place = self._matrix(np.arange(1, len(values) + 1))[rows, columns] - 1
         taken = np.full((len(place), values.shape[1]), missing)
         taken[place >= 0] = values[place[place >= 0]]
         return taken
 
 
+#: What pictures and exports take: a trace, an array of networks, or their `Links`.
+Drawable: TypeAlias = "Source | Links"
+
+
 def as_links(
-    source: Any,
-    days: Sequence[Any] | None = None,
+    source: Drawable,
+    days: Sequence[Day] | None = None,
     skeleton: bool = True,
     *,
     least: float = RARE,

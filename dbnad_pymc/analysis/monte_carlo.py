@@ -1,7 +1,6 @@
 """The Monte Carlo errors of a fit's answers, from the spread between its chains."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +46,7 @@ def monte_carlo_errors(trace: Trace, *, max_draws: int | None = 250) -> xr.Datas
 
 
 def steadiness(trace: Trace, max_draws: int = 100) -> pd.DataFrame:
-    """For each kind of answer: how many are within the `STEADY` margin, and the largest margin."""
+    """Count the answers of each kind within the `STEADY` margin, and find the largest margin."""
     answers, errors = answers_and_errors(trace, max_draws)
     errors["volatility"] /= answers["volatility"]
     rows, pairs = {}, np.triu_indices(errors.sizes[ASSET], 1)
@@ -79,7 +78,7 @@ def spread_error(means: np.ndarray, variance: np.ndarray | None, draws: int) -> 
 
 
 def error_of_mean(draws: np.ndarray, chains: int) -> np.ndarray:
-    """That of draws (draw, ...) which stand chain after chain. Boolean ones give probabilities."""
+    """The error of the mean of draws (draw, ...), which stand chain after chain."""
     parts = np.array_split(draws, min(chains, len(draws)))
     means = np.array([part.mean(axis=0) for part in parts])
     return spread_error(means, None if draws.dtype == bool else draws.var(axis=0), len(parts[0]))
@@ -108,7 +107,7 @@ def answers_and_errors(trace: Trace, max_draws: int | None) -> tuple[xr.Dataset,
 
 def _moments(latents: Iterable[History]) -> dict[str, np.ndarray]:
     """The mean and the mean square of each of the last day's answers."""
-    sums: dict[str, Any] = dict.fromkeys(STEADY, 0.0)
+    sums = dict.fromkeys(STEADY, np.zeros(()))
     count = 0
     for latent in latents:
         covariance, (parent, child, level) = latent.law([-1]).covariance()[0], latent.edges
@@ -116,6 +115,6 @@ def _moments(latents: Iterable[History]) -> dict[str, np.ndarray]:
         edges[parent, child] = level[:, -1] > 0
         answers = edges + edges.T, as_correlation(covariance), volatilities(covariance)
         for name, answer in zip(STEADY, answers, strict=True):
-            sums[name] += np.array([answer, answer**2])
+            sums[name] = sums[name] + np.array([answer, answer**2])
         count += 1
     return {name: total / count for name, total in sums.items()}

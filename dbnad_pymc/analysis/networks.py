@@ -1,7 +1,7 @@
 """The network on each day: averaged over the posterior, or from its best draw."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -145,7 +145,7 @@ def directions_of(source: Source) -> Directions:
     return "learned"
 
 
-def as_networks(source: Any) -> xr.DataArray:
+def as_networks(source: Source) -> xr.DataArray:
     """A trace's directed edge probabilities, or an array of networks that stands in for them."""
     if not isinstance(source, xr.DataArray):
         source = edge_probabilities(source)

@@ -1,7 +1,6 @@
 """A trace's parameters: alone for ArviZ, one number at a time, and as the paper's table."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +35,7 @@ _ARVIZ_PANELS, _MOST_PANELS = 40, 250
 _FEW_ENTRIES = 10
 
 
-def parameters(trace: Trace) -> Any:
+def parameters(trace: Trace) -> Trace:
     """The trace with only the continuous parameters that were sampled, for any call of ArviZ.
 
     The networks, the daily changes and whatever is fixed are left out. The long-run correlation has

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from dbnad_pymc.arguments import Seed
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.spec import Spec, read_config, read_draws
 
@@ -25,7 +26,7 @@ class Comparison(NamedTuple):
     fixed: bool
 
 
-def prior_variables(trace: Trace, names: Sequence[str]) -> xr.Dataset:
+def prior_variables(trace: Trace, names: Sequence[str], seed: Seed = 0) -> xr.Dataset:
     """One chain of prior draws of those of these variables that have a proper, stored prior."""
     from dbnad_pymc.model.priors.draws import draw_priors  # It imports PyMC.
 
@@ -38,7 +39,7 @@ def prior_variables(trace: Trace, names: Sequence[str]) -> xr.Dataset:
     # A hyperparameter is named after its parameter.
     added = [name for name in names if name not in spec.parameter_dims]
     owners = [k for k in spec.parameters if k in names or any(x.startswith(f"{k}_") for x in added)]
-    values = draw_priors(spec, read_config(trace)["priors"], owners, _PRIOR_DRAWS, 0)
+    values = draw_priors(spec, read_config(trace)["priors"], owners, _PRIOR_DRAWS, seed)
     drawn = {name: (frame[name].dims, values[name][None]) for name in names if name in values}
     return xr.Dataset(drawn, frame.coords)
 

@@ -1,9 +1,8 @@
 """How well edge probabilities find a known network."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
 from dbnad_pymc.analysis.graph_statistics import skeleton
@@ -12,7 +11,9 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 
 
-def auroc(probabilities: Any, truth: Any, directed: bool = True) -> Any:
+def auroc(
+    probabilities: ArrayLike, truth: ArrayLike, directed: bool = True
+) -> np.ndarray | xr.DataArray:
     """Area under the ROC curve for each day: the chance that an edge outranks a non-edge.
 
     Parameters

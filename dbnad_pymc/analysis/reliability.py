@@ -34,7 +34,7 @@ def convergence_attrs(trace: Trace) -> dict[str, str]:
 
 
 def _fingerprint(trace: Trace) -> tuple:
-    """It follows the draws' values, since a trace can be edited in place, copied or reloaded."""
+    """A checksum of the draws' values, since a trace can be edited in place or reloaded."""
     posterior = group(trace, "posterior")
     return tuple(
         (name, values.shape, zlib.crc32(np.ascontiguousarray(values).data))

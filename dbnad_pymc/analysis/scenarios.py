@@ -1,14 +1,12 @@
 """The returns of all assets on a day, given those of some."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.days import Day, day_label, day_position
 from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTICS, tail_probability
-from dbnad_pymc.analysis.labels import numbers_by_asset, portfolio_weights
+from dbnad_pymc.analysis.labels import ByAsset, Weights, numbers_by_asset, portfolio_weights
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import trading_days, warn_of_idle_holdings
 from dbnad_pymc.compat import Trace
@@ -28,10 +26,10 @@ _MOST_ENTRIES = 25_000_000
 
 def stress(
     trace: Trace,
-    shocks: Any,
-    day: Any = -1,
+    shocks: ByAsset,
+    day: Day = -1,
     *,
-    weights: Any = None,
+    weights: Weights | None = None,
     probability: float = 0.95,
     max_draws: int | None = 500,
 ) -> pd.DataFrame:

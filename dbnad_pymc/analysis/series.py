@@ -1,7 +1,7 @@
 """The model's latent series, rebuilt from the draws of a trace."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -235,7 +235,7 @@ def _statistics(
 
 def _by_draw(
     trace: Trace, spec: Spec, chosen: dict[str, Series], max_draws: int | None
-) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+) -> tuple[dict[str, np.ndarray], dict[str, Sequence | pd.Index]]:
     """Each series as (chain, draw, time, ...), and the labels of those chains and draws."""
     posterior = group(trace, "posterior")
     chains, labels = posterior.get_index("chain"), posterior.get_index("draw")

@@ -1,15 +1,14 @@
 """Measures of systemic risk on each day, from that day's covariance and the model's tails."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.days import Day, day_label, day_position
 from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
-from dbnad_pymc.analysis.labels import portfolio_weights
+from dbnad_pymc.analysis.labels import Weights, portfolio_weights
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
@@ -24,10 +23,10 @@ PAIRWISE = "pairwise_connectedness"
 
 def systemic_risk(
     trace: Trace,
-    weights: Any = None,
+    weights: Weights | None = None,
     *,
     level: float = 0.05,
-    day: Any = -1,
+    day: Day = -1,
     probability: float = 0.95,
     max_draws: int | None = 500,
 ) -> xr.Dataset:

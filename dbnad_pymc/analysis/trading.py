@@ -1,4 +1,4 @@
-"""Which assets trade on which days. The model has a law for the others too, but no news."""
+"""The days on which each asset trades. On other days the model has a law for it, but no news."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -15,7 +15,7 @@ LONGEST_WAIT = 6
 
 
 def trading_days(spec: Spec) -> np.ndarray:
-    """By (day, asset): whether the asset has a return, or is on a short break between two."""
+    """Whether each asset has a return or is on a short break between two, by (day, asset)."""
     seen, days = spec.family.observed, np.arange(spec.n_days)[:, None]
     last = np.maximum.accumulate(np.where(seen, days, -np.inf))
     coming = np.minimum.accumulate(np.where(seen, days, spec.n_days)[::-1])[::-1]

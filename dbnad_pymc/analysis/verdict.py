@@ -113,7 +113,7 @@ class Diagnosis:
 
     @property
     def skeleton_gap(self) -> float:
-        """By how much chains' skeleton probabilities on the last day differ, on average."""
+        """The mean difference between chains' skeleton probabilities on the last day."""
         return float(self.table["chain_gap"][LAST_DAY_ROW])
 
     @property
@@ -140,7 +140,7 @@ class Diagnosis:
 
     @property
     def groups(self) -> pd.DataFrame:
-        """By group of quantities: the ``verdict`` on it, and the ``finding`` behind that."""
+        """The ``verdict`` on each group of quantities, and the ``finding`` behind it."""
         rows = {
             title: self._judge(title, self.table[self.table["group"] == title])
             for title in _ORDER
@@ -150,7 +150,7 @@ class Diagnosis:
 
     @property
     def precision(self) -> list[str]:
-        """Which answers of the last day are steady although the fit has not converged."""
+        """Sentences on the last day's answers that are steady in a fit that has not converged."""
         if self.steady is None:
             return []
         lines = []

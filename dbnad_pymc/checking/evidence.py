@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy.special import logit, logsumexp
@@ -163,7 +162,7 @@ def count_changes(spec: Spec, draws: Sequence[Draw], question: Question) -> np.n
     return np.bincount(events.draw[counted], minlength=len(draws))
 
 
-def _question(spec: Spec, pair: Any, least: Any) -> Question:
+def _question(spec: Spec, pair: Sequence[str] | None, least: float) -> Question:
     if spec.static:
         raise InputError('Under network="static" the network cannot change.')
     if not isinstance(least, Real) or not 0 <= float(least) < np.inf:
@@ -179,9 +178,9 @@ def _question(spec: Spec, pair: Any, least: Any) -> Question:
 
 
 def _prior_parameters(
-    trace: Trace, spec: Spec, posterior: list[dict[str, Any]], count: int, rng: np.random.Generator
+    trace: Trace, spec: Spec, posterior: Sequence[Draw], count: int, rng: np.random.Generator
 ) -> list[dict[str, np.ndarray]]:
-    """Those that the law of the history reads. An improper variance takes its posterior."""
+    """Prior draws of what the changes depend on. An improper variance takes its posterior."""
     from dbnad_pymc.model.priors.draws import draw_priors  # It imports PyMC.
 
     if group(trace, "posterior").attrs.get("added_terms", "[]") != "[]":
@@ -212,14 +211,14 @@ def _prior_odds(expected: Expected) -> tuple[float, float, float]:
 
 
 def _log_odds(share: float, effective: float) -> tuple[float, float]:
-    """With their standard error. A share of 0 or 1 gives its 95% bound instead, and NaN."""
+    """A share's log odds and their error. A share of 0 or 1 gives its 95% bound, and NaN."""
     if 0 < share < 1:
         return logit(share), 1 / np.sqrt(effective * share * (1 - share))
     return logit(0.05 ** (1 / effective)) * (1 if share else -1), np.nan
 
 
 def _effective_draws(counts: np.ndarray) -> float:
-    """Those of whether there is a change, or if that is constant, of the number of changes."""
+    """The ESS of whether there is a change or, if that is constant, of the number of changes."""
     ess = r_hat_and_ess({"any": counts > 0, "count": counts})["ess_bulk"].dropna()
     return min(ess.iloc[0], counts.size) if len(ess) else counts.size
 

@@ -144,7 +144,7 @@ def _huge_return(spec: Spec, z: np.ndarray, level: float) -> dict[str, object]:
 
 
 def _inside(latents: list[History], rng: np.random.Generator) -> np.ndarray:
-    """By (day, asset), with a last column for the portfolio of equal weights. A gap is NaN."""
+    """Whether each return lay inside its interval. A last column is for equal weights."""
     returns = latents[0].spec.returns
     below = np.zeros((len(returns), returns.shape[1] + 1))
     shares = np.diff(np.linspace(0, _REPLICAS, len(latents) + 1).astype(int))

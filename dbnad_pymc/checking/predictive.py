@@ -1,12 +1,13 @@
 """Traces for ArviZ's checks: replicas of each day, and the results that people report."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from dbnad_pymc.analysis.draws import check_max_draws
-from dbnad_pymc.analysis.labels import portfolio_weights
+from dbnad_pymc.analysis.labels import Weights, portfolio_weights
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.checking.evidence import count_changes
 from dbnad_pymc.compat import Trace, group, group_names, make_trace
@@ -19,17 +20,17 @@ from dbnad_pymc.model.spec import Spec
 _SAMPLE = ("chain", "draw")
 # A pair that fewer of the draws link is left out of the key results.
 _LEAST_PROBABILITY = 0.1
+# For each variable, its own dims and its values with a row for each draw.
+_Rows = dict[str, tuple[tuple[str, ...], ArrayLike]]
 
 
 def posterior_predictive(
     trace: Trace, *, max_draws: int | None = 400, random_seed: Seed = 0
-) -> Any:
+) -> Trace:
     """A thinned trace with draws of each day's returns, given the observed days before it.
 
     ``pm.sample_posterior_predictive`` draws whole new series instead, which know nothing of the
-    crises in the data. In the result, the ``log_likelihood`` of each day has any latent factors
-    integrated out, as ``az.loo`` and ``az.compare`` need it. Observed factors are taken as known,
-    and gaps stay NaN.
+    crises in the data. Observed factors are taken as known, and gaps stay NaN.
 
     Parameters
     ----------
@@ -41,15 +42,19 @@ def posterior_predictive(
         An integer or a numpy generator.
     """
     rng = np.random.default_rng(random_seed)
-    spec, groups = _thinned(trace, max_draws, rng)
+    spec, groups = _thinned(trace, max_draws)
     drawn = [latent.replicas(1, rng)[0] for latent in histories(make_trace(groups), spec)]
     groups["posterior_predictive"] = _labelled(groups, {"returns": ((TIME, ASSET), drawn)})
     return make_trace(groups)
 
 
 def key_results(
-    trace: Trace, weights: Any = None, *, max_draws: int | None = 1000, random_seed: Seed = 0
-) -> Any:
+    trace: Trace,
+    weights: Weights | None = None,
+    *,
+    max_draws: int | None = 1000,
+    random_seed: Seed = 0,
+) -> Trace:
     """A thinned trace of the results that people report, for ArviZ's power scaling.
 
     Its posterior holds the number of ``edges`` on the last day, the number of ``changes`` in the
@@ -67,7 +72,7 @@ def key_results(
     """
     holdings = portfolio_weights(weights, Spec.from_trace(trace).assets)
     rng = np.random.default_rng(random_seed)
-    spec, groups = _thinned(trace, max_draws, rng)
+    spec, groups = _thinned(trace, max_draws)
     one, other = np.triu_indices(spec.n_assets, 1)
     linked, volatility, draws = [], [], posterior_draws(make_trace(groups))
     for draw in draws:
@@ -75,7 +80,7 @@ def key_results(
         linked.append((path.network[0] | path.network[0].T)[one, other])
         path.advance(rng)
         volatility.append(np.sqrt(holdings @ path.law.covariance()[0] @ holdings))
-    results: dict[str, Any] = {
+    results: _Rows = {
         "edges": ((), np.sum(linked, axis=1)),
         "volatility": ((), volatility),
     }
@@ -91,10 +96,8 @@ def key_results(
     return make_trace(groups)
 
 
-def _thinned(
-    trace: Trace, max_draws: int | None, rng: np.random.Generator
-) -> tuple[Spec, dict[str, xr.Dataset]]:
-    """The groups of fewer draws, whose log likelihood is free of the latent factors."""
+def _thinned(trace: Trace, max_draws: int | None) -> tuple[Spec, dict[str, xr.Dataset]]:
+    """The groups of fewer draws, with a log likelihood even if ``pm.sample`` stored none."""
     check_max_draws(max_draws)
     spec, sizes = Spec.from_trace(trace), group(trace, "posterior").sizes
     count = min(sizes["draw"], -(-max_draws // sizes["chain"])) if max_draws else sizes["draw"]
@@ -107,9 +110,9 @@ def _thinned(
     return spec, groups
 
 
-def _labelled(groups: dict[str, xr.Dataset], values: dict[str, Any], **more: Any) -> xr.Dataset:
-    """A group from the dims of each variable and its values, which have a row for each draw."""
-    coords = {dim: groups["posterior"][dim] for dim in _SAMPLE}
+def _labelled(groups: dict[str, xr.Dataset], values: _Rows, **more: Sequence[str]) -> xr.Dataset:
+    """A group of these variables, with the labels of the draws and of the data."""
+    coords: dict = {dim: groups["posterior"][dim] for dim in _SAMPLE}
     shape, variables = [len(labels) for labels in coords.values()], {}
     for name, (dims, rows) in values.items():
         array = np.array(rows, float)

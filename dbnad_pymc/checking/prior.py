@@ -1,13 +1,11 @@
 """Draws of parameters, networks and returns from the prior, with all histories stepped together."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from pymc.backends.arviz import find_constants
 
 from dbnad_pymc.arguments import Seed, check_count
-from dbnad_pymc.compat import make_trace
+from dbnad_pymc.compat import Trace, make_trace
 from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
@@ -17,7 +15,7 @@ from dbnad_pymc.model.priors.draws import draw_priors
 from dbnad_pymc.validation import listing
 
 
-def prior_predictive(model: DBNAD, draws: int = 200, *, random_seed: Seed = None) -> Any:
+def prior_predictive(model: DBNAD, draws: int = 200, *, random_seed: Seed = None) -> Trace:
     """A trace of draws from the model's prior, each with a whole series of returns.
 
     It has the groups of ``pm.sample_prior_predictive``, and is much faster. `edge_probabilities`
@@ -45,12 +43,12 @@ def prior_predictive(model: DBNAD, draws: int = 200, *, random_seed: Seed = None
     parameters = [{name: values[name][k] for name in model.priors} for k in range(count)]
     values |= spec.family.simulate_many(parameters, rng)
 
-    def labelled(arrays: dict[str, Any], *leading: str) -> xr.Dataset:
+    def labelled(arrays: dict[str, np.ndarray], *leading: str) -> xr.Dataset:
         found = xr.Dataset()
         for name, array in arrays.items():
             unnamed = [f"{name}_dim_{k}" for k in range(np.ndim(array) - len(leading))]
             found[name] = (*leading, *built.named_vars_to_dims.get(name, unnamed)), array
-        coords: dict[Any, Any] = {dim: range(size) for dim, size in found.sizes.items()}
+        coords: dict = {dim: range(size) for dim, size in found.sizes.items()}
         known = {dim: x for dim, x in spec.coords.items() if dim in coords and dim != dims.EVENT}
         return found.assign_coords({dim: (dim, x) for dim, x in (coords | known).items()})
 

@@ -87,7 +87,7 @@ def coverage(inside: np.ndarray, mass: float) -> Outcome:
 
 
 def autocorrelations(values: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
-    """Those of the ranks' normal scores by (lag, asset), and the pairs of days behind each."""
+    """The ranks' autocorrelations by (lag, asset), and the pairs of days behind each."""
     scores, seen = _ranked(values)
     products, counts = (
         np.array([(each[lag:] * each[:-lag]).sum(axis=0) for lag in range(1, lags + 1)])
@@ -97,7 +97,7 @@ def autocorrelations(values: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndar
 
 
 def correlations(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those of the ranks' normal scores, and the days that each pair shares."""
+    """The correlations of the ranks' normal scores, and the days that each pair shares."""
     scores, seen = _ranked(z)
     squares, days = (scores**2).T @ seen, seen.T @ seen
     values = scores.T @ scores / np.sqrt(squares * squares.T).clip(1e-100)

@@ -1,14 +1,15 @@
 """Checks that turn a user's arguments into arrays in the fitted model's order."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dbnad_pymc.analysis.days import Day
 from dbnad_pymc.analysis.labels import Weights, portfolio_weights
-from dbnad_pymc.arguments import column_name
+from dbnad_pymc.arguments import Table, column_name
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.new_returns import check_new_returns
 from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
@@ -25,6 +26,10 @@ from dbnad_pymc.validation import (
 
 LEVELS = (0.01, 0.025)
 _NAME_DIMS = (ASSET, COVARIATE, FACTOR)
+#: A row of values for each day, or None for each day if there are no such values.
+Rows: TypeAlias = np.ndarray | list[None]
+#: A scenario: future values by name.
+Future: TypeAlias = Mapping | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
 
 
 class NewDays(NamedTuple):
@@ -32,17 +37,17 @@ class NewDays(NamedTuple):
 
     dates: pd.Index
     returns: np.ndarray
-    covariates: Any
-    activeness_data: Any
-    factors: Any
+    covariates: Rows
+    activeness_data: Rows
+    factors: Rows
 
 
-def check_choice(name: str, value: Any, valid: Sequence[str]) -> None:
+def check_choice(name: str, value: object, valid: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in valid:
         raise InputError(f"{name} must be one of {', '.join(map(repr, valid))}, not {value!r}.")
 
 
-def check_levels(levels: Any) -> np.ndarray:
+def check_levels(levels: Sequence[float]) -> np.ndarray:
     values = np.unique(_numbers(levels, "levels"))
     if not len(values) or not ((values > 0) & (values <= 0.5)).all():
         raise InputError(
@@ -58,10 +63,10 @@ def check_weights(weights: Weights | None, spec: Spec) -> np.ndarray | None:
 
 def new_days(
     spec: Spec,
-    returns: Any,
-    covariates: Any,
-    activeness_data: Any,
-    factors: Any = None,
+    returns: Table,
+    covariates: Table | None,
+    activeness_data: Table | None,
+    factors: Table | None = None,
     check: bool = True,
 ) -> NewDays:
     """The rows of ``returns`` that follow the fit, with the other tables joined by date."""
@@ -71,7 +76,11 @@ def new_days(
 
 
 def observed_days(
-    spec: Spec, returns: pd.DataFrame, covariates: Any, activeness_data: Any, factors: Any
+    spec: Spec,
+    returns: pd.DataFrame,
+    covariates: Table | None,
+    activeness_data: Table | None,
+    factors: Table | None,
 ) -> NewDays:
     """Returns that are checked already, with the other tables joined by date."""
     dates = returns.index
@@ -89,8 +98,13 @@ def activeness_names(spec: Spec) -> Sequence[str]:
 
 
 def scenario(
-    given: Any, names: Sequence[str], last: Any, origin: Any, horizon: int, what: str
-) -> Any:
+    given: Future | None,
+    names: Sequence[str],
+    last: np.ndarray,
+    origin: Day,
+    horizon: int,
+    what: str,
+) -> Rows:
     """A row of future values for each step. Names that are left out keep their ``last`` value."""
     if given is None:
         return [None] * horizon
@@ -117,7 +131,7 @@ def scenario(
     return values
 
 
-def _future_rows(series: pd.Series, origin: Any, horizon: int, what: str) -> pd.Series:
+def _future_rows(series: pd.Series, origin: Day, horizon: int, what: str) -> pd.Series:
     """The first dates after ``origin``, or numbered steps in their order."""
     series = series.set_axis(plain_index(series.index))
     for day in series.index[series.index.duplicated()]:
@@ -136,7 +150,7 @@ def _future_rows(series: pd.Series, origin: Any, horizon: int, what: str) -> pd.
     return future.iloc[:horizon]
 
 
-def _observed(table: Any, names: Sequence[str], dates: pd.Index, what: str) -> Any:
+def _observed(table: Table | None, names: Sequence[str], dates: pd.Index, what: str) -> Rows:
     if not len(names):
         return [None] * len(dates)
     if table is None or isinstance(table, str):
@@ -162,9 +176,9 @@ def _as_pandas(given: Any, what: str) -> Any:
         raise InputError(f"The {what} have too many dimensions: {listing(given.dims)}.") from error
 
 
-def _by_name(given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
+def _by_name(given: Mapping | pd.Series | pd.DataFrame, names: Sequence[str], what: str) -> dict:
     """The items of a dict, Series or DataFrame, each of which must bear one of ``names``."""
-    named: dict[str, Any] = {}
+    named: dict = {}
     for name, value in given.items():
         if column_name(name) in named:
             raise InputError(f"The {what} name {name} twice.")
@@ -176,7 +190,7 @@ def _by_name(given: Any, names: Sequence[str], what: str) -> dict[str, Any]:
     return named
 
 
-def _numbers(values: Any, what: str) -> np.ndarray:
+def _numbers(values: object, what: str) -> np.ndarray:
     try:
         numbers = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError) as error:

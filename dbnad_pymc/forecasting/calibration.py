@@ -16,8 +16,6 @@ for time series prediction"): while the offset stays bounded, the share of breac
 The constants were chosen on US stocks before March 2021.
 """
 
-from typing import Any
-
 import numpy as np
 
 _SLOW_DECAY, _FAST_DECAY = 0.5 ** (1 / 60), 0.5 ** (1 / 2)
@@ -53,7 +51,9 @@ class RiskCalibration:
         return max(self._slow + share * (self._fast - self._slow), _LEAST_VARIANCE)
 
 
-def scaled_risk(day: dict[str, Any], factor: np.ndarray, prefix: str = "") -> dict[str, Any]:
+def scaled_risk(
+    day: dict[str, np.ndarray], factor: np.ndarray, prefix: str = ""
+) -> dict[str, np.ndarray]:
     """A day's forecast with its value at risk and its expected shortfall times ``factor``."""
     names = (f"{prefix}value_at_risk", f"{prefix}expected_shortfall")
     return day | {name: factor * day[name] for name in names}

@@ -1,20 +1,39 @@
 """Rank models by their log score on days that they were not fitted to."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dbnad_pymc.arguments import Table
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.filtering import filter_forecasts
 
 _STACKING_STEPS = 2000
 
 
+@runtime_checkable
+class Scored(Protocol):
+    """A result with daily log scores of some returns, such as a backtest."""
+
+    @property
+    def log_score(self) -> pd.Series: ...
+
+    @property
+    def returns(self) -> pd.DataFrame: ...
+
+
+Model: TypeAlias = "Trace | xr.Dataset | Scored"
+
+
 def compare(
-    models: Mapping[str, Any], returns: Any = None, covariates: Any = None, **filter_options: Any
+    models: Mapping[str, Model],
+    returns: Table | None = None,
+    covariates: Table | None = None,
+    **filter_options: object,
 ) -> pd.DataFrame:
     """Compare models by leave-future-out log score, in a table like that of ``az.compare``.
 
@@ -60,9 +79,9 @@ def compare(
 
 
 def _log_scores(
-    name: str, model: Any, returns: Any, covariates: Any, options: dict
+    name: str, model: Model, returns: Table | None, covariates: Table | None, options: dict
 ) -> tuple[pd.Series, list[str]]:
-    if not hasattr(model, "log_score"):
+    if not isinstance(model, Scored):
         if returns is None:
             raise InputError(f"To score the trace {name!r}, pass the returns that follow it.")
         model = filter_forecasts(model, returns, covariates, **options)

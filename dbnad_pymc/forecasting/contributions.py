@@ -1,11 +1,11 @@
 """Where a portfolio's risk on the next day comes from."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.analysis.labels import Weights
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import LONGEST_WAIT, warn_of_idle_holdings
 from dbnad_pymc.arguments import Seed
@@ -23,7 +23,7 @@ SOURCES = ("factors", "links", "own", "mean")
 
 
 def risk_contributions(
-    trace: Trace, weights: Any, level: float = 0.01, *, random_seed: Seed = 0
+    trace: Trace, weights: Weights, level: float = 0.01, *, random_seed: Seed = 0
 ) -> pd.DataFrame:
     """Split a portfolio's value at risk and expected shortfall on the next day by holding.
 

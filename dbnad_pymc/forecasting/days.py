@@ -1,9 +1,9 @@
 """One forecast day, summarised over the paths, and the Dataset of many such days."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
@@ -85,13 +85,17 @@ def safest_holdings(paths: Paths, covariance: np.ndarray, long_only: bool) -> np
     return weights
 
 
-def log_score(logp: np.ndarray) -> float:
+def log_score(logp: np.ndarray) -> np.ndarray:
     """The log density of the equal mixture of the paths, from each path's own."""
     return logsumexp(logp) - np.log(len(logp))
 
 
 def stack_days(
-    days: list[dict[str, Any]], dim: str, labels: Any, spec: Spec, levels: np.ndarray
+    days: list[dict[str, np.ndarray]],
+    dim: str,
+    labels: pd.Index | range,
+    spec: Spec,
+    levels: np.ndarray,
 ) -> xr.Dataset:
     assets = {name: list(spec.assets) for name in (ASSET, OTHER_ASSET, PARENT, CHILD)}
     variables = {

@@ -1,13 +1,14 @@
 """One-day-ahead forecasts for the days after a fit, without refitting."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.analysis.labels import Weights
 from dbnad_pymc.analysis.reliability import convergence_attrs
-from dbnad_pymc.arguments import Seed, check_count
+from dbnad_pymc.arguments import Seed, Table, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.forecasting.arguments import (
     LEVELS,
@@ -29,14 +30,14 @@ DRAWS, PARTICLES = 100, 10
 
 def filter_forecasts(
     trace: Trace,
-    returns: Any,
-    covariates: Any = None,
+    returns: Table,
+    covariates: Table | None = None,
     *,
-    activeness_data: Any = None,
-    factors: Any = None,
+    activeness_data: Table | None = None,
+    factors: Table | None = None,
     n_draws: int = DRAWS,
     n_particles: int = PARTICLES,
-    weights: Any = None,
+    weights: Weights | None = None,
     long_only: bool = False,
     levels: Sequence[float] = LEVELS,
     calibrate: bool | None = None,
@@ -93,7 +94,7 @@ def filter_forecasts(
 
 
 class Risk(NamedTuple):
-    """Which portfolio's tail risk is forecast, at which levels, and whether it is calibrated."""
+    """The portfolio whose tail risk is forecast, its levels, and whether it is calibrated."""
 
     weights: np.ndarray | None = None
     long_only: bool = False
@@ -119,13 +120,13 @@ class Filter:
         self._spec, self._following = spec, spec.family.follower(draws, n_particles, rng)
         self._risk, self._latest = risk or Risk(), spec.returns[-1]
         self.calibration = RiskCalibration(self._risk.levels)
-        self._prediction: dict[str, Any] | None = None
+        self._prediction: dict[str, np.ndarray] | None = None
 
     @property
     def particles(self) -> Paths:
         return self._following.particles
 
-    def predict(self) -> dict[str, Any]:
+    def predict(self) -> dict[str, np.ndarray]:
         """The model's own forecast of the next day, to which the particles move."""
         if self._prediction is None:
             self._following.advance()
@@ -135,7 +136,7 @@ class Filter:
             )
         return self._prediction
 
-    def observe(self, new: NewDays, position: int) -> dict[str, Any]:
+    def observe(self, new: NewDays, position: int) -> dict[str, np.ndarray]:
         """Take in one day. Gives the forecast that was made for it, and that forecast's scores."""
         day, returns = self.predict(), new.returns[position]
         others = new.covariates[position], new.activeness_data[position], new.factors[position]

@@ -1,20 +1,28 @@
 """Forecasts of many days ahead, by simulating the model forward."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.analysis.days import Day
+from dbnad_pymc.analysis.labels import Weights
 from dbnad_pymc.analysis.monte_carlo import error_of_mean
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import warn_of_idle_holdings
-from dbnad_pymc.arguments import Seed, check_count
+from dbnad_pymc.arguments import Seed, Table, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting import arguments, paper
 from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
-from dbnad_pymc.forecasting.days import PATH, STEP, describe_day, simulate_days, stack_days
+from dbnad_pymc.forecasting.days import (
+    PATH,
+    STEP,
+    Scenario,
+    describe_day,
+    simulate_days,
+    stack_days,
+)
 from dbnad_pymc.forecasting.filtering import PARTICLES, Filter, Risk
 from dbnad_pymc.forecasting.risk import sample_tail_risk
 from dbnad_pymc.model.covariances import as_correlation, volatilities
@@ -37,17 +45,17 @@ def forecast(
     *,
     method: str = "posterior",
     n_paths: int | None = None,
-    covariates: Any = None,
-    activeness_data: Any = None,
-    weights: Any = None,
+    covariates: arguments.Future | None = None,
+    activeness_data: arguments.Future | None = None,
+    weights: Weights | None = None,
     long_only: bool = False,
     levels: Sequence[float] = arguments.LEVELS,
     interval: float = 0.9,
     initial_correlation: str = "long_run",
-    new_returns: Any = None,
-    new_covariates: Any = None,
-    new_activeness_data: Any = None,
-    new_factors: Any = None,
+    new_returns: Table | None = None,
+    new_covariates: Table | None = None,
+    new_activeness_data: Table | None = None,
+    new_factors: Table | None = None,
     calibrate: bool | None = None,
     check_data: bool = True,
     random_seed: Seed = None,
@@ -158,8 +166,13 @@ def _check_size(horizon: int, n_paths: int, interval: float, n: int) -> None:
 
 
 def _scenarios(
-    spec: Spec, new: Any, origin: Any, horizon: int, covariates: Any, activeness_data: Any
-) -> list[tuple]:
+    spec: Spec,
+    new: arguments.NewDays | None,
+    origin: Day,
+    horizon: int,
+    covariates: arguments.Future | None,
+    activeness_data: arguments.Future | None,
+) -> list[Scenario]:
     """Each future day's covariates and activeness data."""
     known = spec if new is None else new
     columns = []
@@ -206,7 +219,7 @@ def _spread(matrices: np.ndarray, covariance: np.ndarray, interval: float) -> di
 
 
 def _errors(matrices: np.ndarray, chains: int) -> dict[str, np.ndarray]:
-    """From the paths' covariances, of which each chain's stand together."""
+    """The Monte Carlo errors of the paths' covariances, of which each chain's stand together."""
     if min(chains, len(matrices)) < 2:
         return {}
     return {

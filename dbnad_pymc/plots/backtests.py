@@ -1,7 +1,5 @@
 """A backtest's wealth, its tail risk, and its parameters from window to window."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,6 +10,10 @@ from dbnad_pymc.plots.canvas import (
     BLUE,
     COLOURS,
     GREY,
+    Canvas,
+    Names,
+    Panels,
+    Style,
     band,
     choose,
     legend_beside,
@@ -20,16 +22,17 @@ from dbnad_pymc.plots.canvas import (
     plain,
     time_axis,
 )
+from dbnad_pymc.portfolio.result import Backtest
 from dbnad_pymc.portfolio.tail_risk import losses
 
 
 def plot_wealth(
-    backtest: Any,
-    portfolios: Any = None,
+    backtest: Backtest,
+    portfolios: Names = None,
     *,
     lookback: int | None = None,
     cost: float | None = None,
-    ax: Any = None,
+    ax: Canvas = None,
 ) -> Axes:
     """The value of each portfolio through a backtest.
 
@@ -50,7 +53,7 @@ def plot_wealth(
     return panel
 
 
-def plot_calibration(backtest: Any, models: Any = None, *, ax: Any = None) -> Any:
+def plot_calibration(backtest: Backtest, models: Names = None, *, ax: Canvas = None) -> Panels:
     """Breaches of the value at risk so far, less those expected, in a panel for each level.
 
     On any one day, a forecast that holds lies inside the grey band with probability 95%. A line
@@ -75,7 +78,9 @@ def plot_calibration(backtest: Any, models: Any = None, *, ax: Any = None) -> An
     return one_or_many(axes)
 
 
-def plot_window_parameters(backtest: Any, var_names: Any = None, *, ax: Any = None) -> Any:
+def plot_window_parameters(
+    backtest: Backtest, var_names: Names = None, *, ax: Canvas = None
+) -> Panels:
     """Each parameter's posterior mean and 95% interval, by the last day of its window.
 
     A hollow point marks a window whose fit did not pass `diagnose`. `var_names` takes variables,
@@ -100,7 +105,7 @@ def plot_window_parameters(backtest: Any, var_names: Any = None, *, ax: Any = No
     return one_or_many(axes)
 
 
-def _line(number: int, name: str) -> dict[str, Any]:
+def _line(number: int, name: str) -> Style:
     """The look of a model's line. The first is the boldest."""
     style, colour = divmod(number, len(COLOURS))
     return {
@@ -111,8 +116,8 @@ def _line(number: int, name: str) -> dict[str, Any]:
     }
 
 
-def _check(backtest: Any) -> None:
-    if not hasattr(backtest, "wealth"):
+def _check(backtest: object) -> None:
+    if not isinstance(backtest, Backtest):
         raise InputError(
             f"This plot takes the result of backtest(), not a {type(backtest).__name__}."
         )

@@ -1,8 +1,8 @@
 """What all plots share: their panels, colours, labels and time axis."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -32,14 +32,24 @@ GROUP_COLOURS = (
     *("#882255", "#44aa99", "#000000", "#aa4499", "#8c613c", "#bbbbbb"),
 )
 
+#: What ``ax=`` takes: as many axes as there are panels, an empty Figure, or None for a new one.
+Canvas: TypeAlias = Axes | Figure | Sequence[Axes] | np.ndarray | None
+#: What a plot returns: one axes, or a flat array of them.
+Panels: TypeAlias = Axes | np.ndarray
+#: One name, several, or None for all.
+Names: TypeAlias = str | Iterable[str] | None
+#: Keywords for matplotlib, whose values are of every kind.
+Style: TypeAlias = dict[str, Any]
+
 
 def panels(
-    ax: Any,
+    ax: Canvas,
     count: int = 1,
     *,
     columns: int = 1,
     size: tuple[float, float] = (9, 4),
-    **sharing: bool,
+    sharex: bool = False,
+    sharey: bool = False,
 ) -> np.ndarray:
     """`count` axes in a flat array: those given, or a new grid of panels of `size` inches.
 
@@ -63,7 +73,7 @@ def panels(
     rows = math.ceil(count / columns)
     ax.set_size_inches(width, size[1] * rows + 0.4)
     ax.set_layout_engine("constrained")
-    grid = ax.subplots(rows, columns, squeeze=False, **sharing).ravel()
+    grid = ax.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).ravel()
     for axes in grid[count:]:
         axes.remove()
     for axes in grid[:count]:
@@ -74,10 +84,11 @@ def panels(
     return grid[:count]
 
 
-def chosen_width(ax: Any) -> float | None:
+def chosen_width(ax: Canvas) -> float | None:
     """The width in inches of a Figure that the caller has sized."""
-    sized = isinstance(ax, Figure) and ax.get_figwidth() != rcParams["figure.figsize"][0]
-    return ax.get_figwidth() if sized else None
+    if isinstance(ax, Figure) and ax.get_figwidth() != rcParams["figure.figsize"][0]:
+        return ax.get_figwidth()
+    return None
 
 
 def room(panel: Axes) -> float:
@@ -98,7 +109,7 @@ def legend_columns(labels: Sequence[str], width: float) -> int:
 
 def legend_beside(panel: Axes) -> None:
     """A legend to the right of a wide panel, or above a narrow one."""
-    style: dict[str, Any] = {"fontsize": 8, "frameon": False}
+    style: Style = {"fontsize": 8, "frameon": False}
     if room(panel) >= NARROW:
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1), **style)
         return
@@ -107,9 +118,10 @@ def legend_beside(panel: Axes) -> None:
     panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **style)
 
 
-def set_title(panel: Axes, text: str, **style: Any) -> None:
+def set_title(panel: Axes, text: str, **style: object) -> None:
     """A title that breaks into lines at the edge of the figure."""
-    panel.set_title(text, **{"fontsize": 10, "wrap": True, **style})
+    options: Style = {"fontsize": 10, "wrap": True, **style}
+    panel.set_title(text, **options)
 
 
 def _keep_whole(panel: Axes) -> None:
@@ -117,7 +129,7 @@ def _keep_whole(panel: Axes) -> None:
     figure, sides = panel.figure, ("left", "right", "bottom", "top")
     if not isinstance(figure, Figure) or figure.get_layout_engine():
         return
-    defaults: Any = rcParams
+    defaults = {str(name): value for name, value in rcParams.find_all("figure.subplot").items()}
     untouched = all(
         getattr(figure.subplotpars, s) == defaults[f"figure.subplot.{s}"] for s in sides
     )
@@ -125,11 +137,11 @@ def _keep_whole(panel: Axes) -> None:
         figure.set_layout_engine(TightLayoutEngine(pad=0.4))
 
 
-def one_or_many(axes: np.ndarray) -> Any:
+def one_or_many(axes: np.ndarray) -> Panels:
     return axes[0] if len(axes) == 1 else axes
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """A user's label as matplotlib must get it, which reads dollar signs as mathematics."""
     return xml_text(text).replace("$", r"\$")
 
@@ -155,18 +167,19 @@ def time_axis(ax: Axes, index: pd.Index, ticks: int = 8) -> np.ndarray:
     return np.arange(len(index), dtype=float)
 
 
-def band(ax: Axes, x: ArrayLike, rows: ArrayLike, colour: str = BLUE, **line: Any) -> None:
+def band(ax: Axes, x: ArrayLike, rows: ArrayLike, colour: str = BLUE, **line: object) -> None:
     """A line inside its interval, from the three `rows`: centre, lower and upper."""
     centre, lower, upper = np.asarray(rows)
     ax.fill_between(x, lower, upper, color=colour, alpha=0.22, linewidth=0)
-    ax.plot(x, centre, **{"color": colour, "linewidth": 1.2, **line})
+    style: Style = {"color": colour, "linewidth": 1.2, **line}
+    ax.plot(x, centre, **style)
 
 
-def choose(names: Any, valid: Sequence[Any], what: str) -> list[Any]:
+def choose(names: Names, valid: Sequence[str], what: str) -> list[str]:
     """The `names` (one, several, or None for all) as a list, each checked against `valid`."""
     if names is None:
         return list(valid)
-    chosen = list(names) if pd.api.types.is_list_like(names) else [names]
+    chosen = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     unknown = [name for name in chosen if name not in valid]
     if unknown or not chosen:
         problem = f"There is no {what} {unknown[0]!r}" if unknown else f"No {what} was named"

@@ -1,21 +1,21 @@
 """The residuals of a fit, with a panel for each of its checks."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from dbnad_pymc.checking import statistics
 from dbnad_pymc.checking.fit import MASS, PORTFOLIO, examine
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.plots.canvas import BLUE, GREY, RED, panels, plain, time_axis
+from dbnad_pymc.plots.canvas import BLUE, GREY, RED, Canvas, Panels, panels, plain, time_axis
 
 _MOST_LABELS, _LONGEST_TITLE = 25, 30
 
 
-def plot_fit_checks(trace: Trace, *, level: float = 0.05, ax: Any = None) -> Any:
+def plot_fit_checks(trace: Trace, *, level: float = 0.05, ax: Canvas = None) -> Panels:
     """Six panels of the `residuals`, titled with the verdicts of `check_fit`.
 
     Each panel draws the asset that fits worst in colour, which is red if the check failed, and
@@ -24,7 +24,9 @@ def plot_fit_checks(trace: Trace, *, level: float = 0.05, ax: Any = None) -> Any
     return draw_checks(Spec.from_trace(trace), examine(trace, level), ax)
 
 
-def draw_checks(spec: Spec, examined: tuple[Any, np.ndarray, np.ndarray], ax: Any = None) -> Any:
+def draw_checks(
+    spec: Spec, examined: tuple[pd.DataFrame, np.ndarray, np.ndarray], ax: Canvas = None
+) -> Panels:
     """`plot_fit_checks` from the result of ``examine``."""
     (table, z, inside), names = examined, [*spec.assets, PORTFOLIO]
     axes = panels(ax, len(table), columns=2, size=(3.6, 2.5))
@@ -55,7 +57,7 @@ def _lines(ax: Axes, x: np.ndarray, y: np.ndarray, worst: int, colour: str) -> N
     lines[worst].set(color=colour, linewidth=1.6, alpha=1, zorder=3)
 
 
-def _guides(ax: Axes, x: Any, *rows: Any) -> None:
+def _guides(ax: Axes, x: ArrayLike, *rows: ArrayLike) -> None:
     for row in rows:
         ax.plot(x, row, color="black", linewidth=0.7, linestyle="--")
 

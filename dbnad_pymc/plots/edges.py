@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import combinations, cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import Colormap, LinearSegmentedColormap
 
 from dbnad_pymc.analysis.changes import (
     ADDITION,
@@ -18,9 +17,9 @@ from dbnad_pymc.analysis.changes import (
     edge_changes,
     no_change,
 )
-from dbnad_pymc.analysis.days import day_label, day_position
+from dbnad_pymc.analysis.days import Day, day_label, day_position
 from dbnad_pymc.analysis.draws import check_max_draws
-from dbnad_pymc.analysis.links import RARE, Links, as_links
+from dbnad_pymc.analysis.links import RARE, Drawable, Links, as_links
 from dbnad_pymc.analysis.mixing import chain_gaps, edge_gap
 from dbnad_pymc.analysis.networks import edge_list
 from dbnad_pymc.analysis.verdict import MAX_EDGE_GAP, MAX_SKELETON_GAP
@@ -35,6 +34,8 @@ from dbnad_pymc.plots.canvas import (
     GREY,
     NARROW,
     RED,
+    Canvas,
+    Style,
     choose,
     chosen_width,
     panels,
@@ -54,11 +55,11 @@ _MARKS = {
 
 
 def plot_edge_probabilities(
-    source: Any,
-    pairs: Sequence[tuple[Any, Any]] | None = None,
+    source: Drawable,
+    pairs: Sequence[tuple[str, str]] | None = None,
     *,
     max_pairs: int = 30,
-    ax: Any = None,
+    ax: Canvas = None,
 ) -> Axes:
     """The probability that two assets are connected: a row for each pair, a column for each day.
 
@@ -87,7 +88,7 @@ def plot_edge_probabilities(
 
 
 def plot_edge_changes(
-    trace: Trace, probability: float = 0.9, *, max_pairs: int = 40, ax: Any = None
+    trace: Trace, probability: float = 0.9, *, max_pairs: int = 40, ax: Canvas = None
 ) -> Axes:
     """A timeline of `edge_changes`, with a row for each pair whose link credibly changed.
 
@@ -101,7 +102,7 @@ def plot_edge_changes(
 
 
 def draw_edge_changes(
-    changes: pd.DataFrame, links: Links, max_pairs: int = 40, *, ax: Any = None
+    changes: pd.DataFrame, links: Links, max_pairs: int = 40, *, ax: Canvas = None
 ) -> Axes:
     """`plot_edge_changes` from the results of `edge_changes` and `as_links`."""
     _check_max_pairs(max_pairs)
@@ -121,14 +122,14 @@ def draw_edge_changes(
                 x[index.get_indexer(changes[name][shown])] for name in ("day", "earliest", "latest")
             )
             panel.hlines(y[shown], earliest, latest, color=colour, linewidth=2.5)
-            style: Any = {"color": colour, "marker": marker, "edgecolors": "white", "zorder": 3}
+            style: Style = {"color": colour, "marker": marker, "edgecolors": "white", "zorder": 3}
             panel.scatter(day, y[shown], 80, label=VERBS[kind], **style)
     _write_strengths(panel, changes, x[index.get_indexer(changes["day"])], y)
     title = f"Changes with probability {changes.attrs['probability']:g} or more"
     if len(pairs) < len(surest):
         title += f": the likeliest {len(pairs)} of {len(surest)} pairs"
     narrow, kinds = room(panel) < NARROW, changes["kind"][y >= 0].nunique()
-    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    place: Style = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
     panel.legend(fontsize=8, frameon=False, ncols=2, columnspacing=0.8, handletextpad=0, **place)
     set_title(panel, title, loc="left", fontsize=9 if narrow else 10, pad=34 if kinds > 2 else 22)
     return panel
@@ -144,11 +145,11 @@ def _write_strengths(panel: Axes, changes: pd.DataFrame, x: np.ndarray, y: np.nd
         if row >= 0:
             words = " to ".join(f"{size:.2f}".replace("-", "−") if size else "0" for size in sizes)
             side = ("left", "center", "center", "right")[int(3.99 * (day - first) / (last - first))]
-            place: dict[str, Any] = {"ha": side, "va": "center", "textcoords": "offset points"}
+            place: Style = {"ha": side, "va": "center", "textcoords": "offset points"}
             panel.annotate(words, (day, row), (0, -10 if turn % 2 else 9), fontsize=8, **place)
 
 
-def _panel(ax: Any, height: float) -> Axes:
+def _panel(ax: Canvas, height: float) -> Axes:
     """Narrow figures have their colour bar below, and so are taller."""
     return panels(ax, size=(9, 1.2 + height + 0.7 * ((chosen_width(ax) or 9) < NARROW)))[0]
 
@@ -159,7 +160,7 @@ def _say(panel: Axes, links: Links, words: str) -> None:
 
 
 def _strips(
-    panel: Axes, links: Links, rows: np.ndarray, columns: np.ndarray, colours: Any
+    panel: Axes, links: Links, rows: np.ndarray, columns: np.ndarray, colours: str | Colormap
 ) -> np.ndarray:
     """Shade a strip for each pair by its probability, and return where the days stand."""
     assets, trading = links.assets, links.both_trading(rows, columns)
@@ -204,7 +205,7 @@ def _most_changed(links: Links, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def plot_chain_agreement(
-    trace: Trace, day: Any = None, *, max_draws: int | None = None, ax: Any = None
+    trace: Trace, day: Day = None, *, max_draws: int | None = None, ax: Canvas = None
 ) -> np.ndarray:
     """Whether chains find the same network, in two panels.
 

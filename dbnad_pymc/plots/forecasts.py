@@ -1,19 +1,28 @@
 """Fan charts of a forecast."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET
-from dbnad_pymc.plots.canvas import BLUE, GREY, band, choose, panels, plain, set_title, time_axis
+from dbnad_pymc.plots.canvas import (
+    BLUE,
+    GREY,
+    Canvas,
+    Names,
+    band,
+    choose,
+    panels,
+    plain,
+    set_title,
+    time_axis,
+)
 
 _FAN = (0.95, 0.8, 0.5)
 
 
-def plot_forecast(forecast: xr.Dataset, assets: Any = None, *, ax: Any = None) -> np.ndarray:
+def plot_forecast(forecast: xr.Dataset, assets: Names = None, *, ax: Canvas = None) -> np.ndarray:
     """Fan charts of what `forecast` returned: a row of two panels for each subject.
 
     By default the subject is the forecast's portfolio, with its cumulative log return and its

@@ -1,14 +1,14 @@
 """Where the assets of a network stand: in one place on all days, so that changes show."""
 
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from dbnad_pymc.analysis.factors import Factors
-from dbnad_pymc.analysis.labels import asset_groups
+from dbnad_pymc.analysis.labels import ByAsset, asset_groups
 from dbnad_pymc.analysis.links import Links
 from dbnad_pymc.plots.canvas import GROUP_COLOURS, SLATE
 
@@ -62,7 +62,7 @@ def hub_points(factors: Factors, points: np.ndarray) -> np.ndarray:
     return np.reshape(hubs, (-1, 2))
 
 
-def circle_layout(links: Links, groups: Any = None) -> Layout:
+def circle_layout(links: Links, groups: ByAsset | None = None) -> Layout:
     """Gather the assets by group, and within it put those that share a link or a factor together.
 
     Stock networks can be dense, and a spring layout piles their nodes on top of each other.

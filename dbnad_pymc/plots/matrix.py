@@ -1,7 +1,6 @@
 """One day's network as a matrix, which stays readable where a graph has too many edges."""
 
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,14 +8,18 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Rectangle
 
+from dbnad_pymc.analysis.days import Day
 from dbnad_pymc.analysis.graph_statistics import skeleton
-from dbnad_pymc.analysis.links import as_links
+from dbnad_pymc.analysis.labels import ByAsset
+from dbnad_pymc.analysis.links import Drawable, as_links
 from dbnad_pymc.plots.canvas import (
     BLUE,
     GREY,
     NARROW,
     RED,
     SLATE,
+    Canvas,
+    Style,
     chosen_width,
     panels,
     plain,
@@ -31,7 +34,7 @@ _LEAST_SHOWN = 0.02
 
 
 def plot_network_matrix(
-    source: Any, day: Any = None, *, groups: Any = None, ax: Any = None
+    source: Drawable, day: Day = None, *, groups: ByAsset | None = None, ax: Canvas = None
 ) -> Axes:
     """The network on one day, with a row and a column for each asset.
 
@@ -73,7 +76,7 @@ def plot_network_matrix(
     if links.strengths is not None:
         squares.set(cmap=_SIGNED.with_extremes(bad=GREY), norm=Normalize(-1, 1))
         squares.set_array(strengths[ordered][rows, columns])
-        where: dict[str, Any] = {"location": "bottom"} if narrow else {"shrink": 0.6, "pad": 0.03}
+        where: Style = {"location": "bottom"} if narrow else {"shrink": 0.6, "pad": 0.03}
         bar = panel.figure.colorbar(squares, ax=panel, aspect=25, **where)
         bar.set_label(
             f"strength {'or loading' if len(places) else '(partial correlation)'}", size=8
@@ -108,7 +111,7 @@ def _frame_groups(panel: Axes, layout: Layout) -> None:
     start, middles = -0.5, {}
     for name, members in groupby(layout.groups[position] for position in layout.order):
         size = len(list(members))
-        style: dict[str, Any] = {"fill": False, "edgecolor": layout.legend[name], "linewidth": 1.5}
+        style: Style = {"fill": False, "edgecolor": layout.legend[name], "linewidth": 1.5}
         panel.add_patch(Rectangle((start, start), size, size, **style))
         middles[name] = start + size / 2
         start += size

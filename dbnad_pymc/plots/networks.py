@@ -1,19 +1,20 @@
 """The network on chosen days, and as an animation."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
+from numpy.typing import ArrayLike
 
+from dbnad_pymc.analysis.days import Day
 from dbnad_pymc.analysis.export import to_networkx
-from dbnad_pymc.analysis.links import RARE, Links, as_links
+from dbnad_pymc.analysis.labels import ByAsset
+from dbnad_pymc.analysis.links import RARE, Drawable, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.plots.canvas import (
@@ -23,6 +24,9 @@ from dbnad_pymc.plots.canvas import (
     PURPLE,
     RED,
     SLATE,
+    Canvas,
+    Panels,
+    Style,
     chosen_width,
     legend_columns,
     one_or_many,
@@ -33,24 +37,24 @@ from dbnad_pymc.plots.canvas import (
 )
 from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
 
-_NEW: dict[str, Any] = {"color": "#f0e442", "alpha": 0.75}
-_GONE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (3, 3))}
-_HUB: dict[str, Any] = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": PURPLE}
+_NEW: Style = {"color": "#f0e442", "alpha": 0.75}
+_GONE: Style = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (3, 3))}
+_HUB: Style = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": PURPLE}
 # The width in inches below which a figure may end up in a column.
 _SMALL = 6.5
 _AGAINST = (0, (1, 1.5))
-_Keys = list[tuple[str, dict[str, Any]]]
+_Keys = list[tuple[str, Style]]
 
 
 def plot_network(
-    source: Any,
-    day: Any = None,
+    source: Drawable,
+    day: Day | Sequence[Day] = None,
     *,
     threshold: float = 0.5,
-    groups: Any = None,
-    positions: Mapping[Any, Any] | None = None,
-    ax: Any = None,
-) -> Any:
+    groups: ByAsset | None = None,
+    positions: Mapping[str, ArrayLike] | None = None,
+    ax: Canvas = None,
+) -> Panels:
     """The network on one day or, side by side in one layout, on several.
 
     An edge's width is its strength, and it is blue if that is positive and red if negative. A
@@ -79,7 +83,7 @@ def plot_network(
     positions
         A point for each asset, as networkx's layouts give, in place of the circle.
     """
-    days = list(day) if pd.api.types.is_list_like(day) else [day]
+    days = list(day) if isinstance(day, Iterable) and not isinstance(day, str) else [day]
     if not days:
         raise InputError("Name at least one day, or leave day out for the last.")
     links = as_links(source, days, least=min(threshold, RARE), factors=True)
@@ -96,14 +100,14 @@ def plot_network(
 
 
 def animate_network(
-    source: Any,
+    source: Drawable,
     *,
     step: int = 5,
     interval: float = 300,
     threshold: float = 0.5,
-    groups: Any = None,
-    positions: Mapping[Any, Any] | None = None,
-    ax: Any = None,
+    groups: ByAsset | None = None,
+    positions: Mapping[str, ArrayLike] | None = None,
+    ax: Canvas = None,
 ) -> FuncAnimation:
     """`plot_network` on every `step`-th day and the last, a frame each `interval` milliseconds.
 
@@ -128,20 +132,22 @@ def animate_network(
     return FuncAnimation(panel.get_figure(), frame, len(graphs), interval=interval)
 
 
-def _graph(links: Links, day: Any, threshold: float) -> nx.Graph:
+def _graph(links: Links, day: Day, threshold: float) -> nx.Graph:
     graph = to_networkx(links, day, threshold=threshold)
     trading = dict(zip(links.assets, links.trading[links.position(day)], strict=True))
     nx.set_node_attributes(graph, trading, "trading")
     return graph
 
 
-def _size(ax: Any, least: float, layout: Layout, keys: _Keys) -> tuple[float, float]:
-    """That of one panel, with its legend."""
+def _size(ax: Canvas, least: float, layout: Layout, keys: _Keys) -> tuple[float, float]:
+    """The size of one panel, with its legend."""
     side = min(max(least, len(layout.order) / 11), chosen_width(ax) or np.inf)
     return side, side + 0.17 * np.ceil(len(keys) / _columns(keys, side))
 
 
-def _layout(links: Links, groups: Any, positions: Mapping[Any, Any] | None) -> Layout:
+def _layout(
+    links: Links, groups: ByAsset | None, positions: Mapping[str, ArrayLike] | None
+) -> Layout:
     layout, assets = circle_layout(links, groups), links.assets
     if positions is None:
         return layout
@@ -153,7 +159,7 @@ def _layout(links: Links, groups: Any, positions: Mapping[Any, Any] | None) -> L
     return layout._replace(points=points / (np.abs(points).max() or 1), bend=0.0)
 
 
-def _line(strength: float | None) -> dict[str, Any]:
+def _line(strength: float | None) -> Style:
     if strength is None:
         return {"color": SLATE, "linewidth": 1.0}
     return {"color": BLUE if strength >= 0 else RED, "linewidth": 0.3 + 6 * abs(strength)}
@@ -165,7 +171,7 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout, before: nx.Gr
     # The points between two neighbours on the circle, which the marks must fit in.
     spacing = 72 * 2.2 * room(ax) / len(points)
 
-    def link(parent: Any, child: Any, arrow: bool = False, **style: Any) -> None:
+    def link(parent: str, child: str, style: Style, arrow: bool = False) -> None:
         start, end = points[parent], points[child]
         (x, y), (dx, dy) = (start + end) / 2, end - start
         length = np.hypot(dx, dy) or 1
@@ -183,12 +189,12 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout, before: nx.Gr
     for parent, child, facts in sorted(graph.edges.data(), key=lambda edge: edge[2]["probability"]):
         line = _line(facts.get("strength"))
         if not earlier.has_edge(parent, child) and {parent, child} <= steady:
-            link(parent, child, linewidth=line["linewidth"] + 4, zorder=0, **_NEW)
+            link(parent, child, _NEW | {"linewidth": line["linewidth"] + 4, "zorder": 0})
         arrow = facts.get("direction_probability", 0) >= CLEAR_DIRECTION
-        link(parent, child, arrow, alpha=0.08 + 0.82 * facts["probability"] ** 2, **line)
+        link(parent, child, line | {"alpha": 0.08 + 0.82 * facts["probability"] ** 2}, arrow)
     for pair in earlier.edges:
         if not now.has_edge(*pair) and set(pair) <= steady:
-            link(*pair, zorder=0, **_GONE)
+            link(pair[0], pair[1], _GONE | {"zorder": 0})
 
     sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
     x, y = layout.points.T
@@ -198,7 +204,7 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout, before: nx.Gr
     _draw_factors(ax, links, layout, trading)
     for (asset, point), is_trading in zip(points.items(), trading, strict=True):
         style = {} if is_trading else {"color": GREY, "style": "italic"}
-        _name(ax, asset, point, len(points) > 24 or spacing < 30, min(0.9 * spacing, 8), **style)
+        _name(ax, asset, point, len(points) > 24 or spacing < 30, min(0.9 * spacing, 8), style)
     count = graph.number_of_edges()
     title = [plain(graph.graph["day"]), f"{count} edge{'' if count == 1 else 's'}"]
     set_title(ax, ": ".join(filter(None, title)))
@@ -264,13 +270,13 @@ def _columns(keys: _Keys, width: float) -> int:
 def _legend(ax: Axes, keys: _Keys) -> None:
     if keys:
         lines, labels = [Line2D([], [], **style) for _, style in keys], [name for name, _ in keys]
-        style: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+        style: Style = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
         style["fontsize"] = 7 if room(ax) < _SMALL else 8
         style |= {"frameon": False, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
         ax.legend(lines, labels, ncols=_columns(keys, room(ax)), **style)
 
 
-def _name(ax: Axes, asset: Any, point: np.ndarray, radial: bool, size: float, **style: Any) -> None:
+def _name(ax: Axes, asset: str, point: np.ndarray, radial: bool, size: float, style: Style) -> None:
     """Write the name on the node's outer side, along the radius where nodes are crowded."""
     angle = np.arctan2(point[1], point[0])
     x, y = np.cos(angle), np.sin(angle)

@@ -1,18 +1,17 @@
 """What the data taught: each parameter's prior against its posterior."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 
 from dbnad_pymc.analysis.parameters import chosen_entries, usual_names
+from dbnad_pymc.analysis.priors import prior_variables
+from dbnad_pymc.arguments import Seed
 from dbnad_pymc.compat import Trace, group, group_names
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.plots.canvas import BLUE, GREY, one_or_many, panels, plain
+from dbnad_pymc.plots.canvas import BLUE, GREY, Canvas, Panels, one_or_many, panels, plain
 
-_PRIOR_DRAWS = 2000
 _MAX_PANELS = 200
 
 
@@ -20,9 +19,9 @@ def plot_prior_posterior(
     trace: Trace,
     var_names: str | Sequence[str] | None = None,
     *,
-    random_seed: int | None = 0,
-    ax: Any = None,
-) -> Any:
+    random_seed: Seed = 0,
+    ax: Canvas = None,
+) -> Panels:
     """Histograms of prior and posterior draws. Where they match, the data said little.
 
     `var_names` is by default the parameters of `summary`. Prior draws come from the trace's
@@ -33,12 +32,12 @@ def plot_prior_posterior(
     after = chosen_entries(posterior, var_names or usual_names(trace))
     if len(after) > _MAX_PANELS:
         raise InputError(f"That makes {len(after)} panels, and {_MAX_PANELS} is the most.")
-    names = [name for name in posterior if any(_is_entry(label, name) for label in after)]
+    names = list(dict.fromkeys(label.partition("[")[0] for label in after))
     if "prior" in group_names(trace):
         prior = group(trace, "prior")
     else:
-        prior = _draw_prior(trace, posterior[names], random_seed)
-    drawn = [str(name) for name in names if name in prior]
+        prior = prior_variables(trace, names, random_seed)
+    drawn = [name for name in names if name in prior]
     before = chosen_entries(prior, drawn) if drawn else {}
 
     axes = panels(ax, len(after), columns=3, size=(3.2, 1.9))
@@ -47,33 +46,6 @@ def plot_prior_posterior(
         panel.set_title(plain(label), fontsize=9)
     axes[0].legend(fontsize=8, frameon=False)
     return one_or_many(axes)
-
-
-def _is_entry(label: str, name: Any) -> bool:
-    return label.partition("[")[0] == name
-
-
-def _draw_prior(trace: Trace, like: xr.Dataset, random_seed: int | None) -> xr.Dataset:
-    """Prior draws of those variables of `like` that have a proper prior."""
-    # No other plot has to wait for PyMC.
-    import pymc as pm
-
-    from dbnad_pymc.dbnad import DBNAD
-
-    model = DBNAD.from_trace(trace).pymc_model
-
-    def draw(names: list[str]) -> dict[str, np.ndarray]:
-        variables = [model[name] for name in names]
-        try:
-            values = pm.draw(variables, _PRIOR_DRAWS, random_seed=random_seed, mode="FAST_COMPILE")
-        except NotImplementedError:
-            found = [draw([name]) for name in names] if len(names) > 1 else []
-            return {name: value for one in found for name, value in one.items()}
-        return dict(zip(names, values, strict=True))
-
-    values = draw([str(name) for name in like if name in model.named_vars])
-    frame = like.transpose("chain", "draw", ...).drop_vars(["chain", "draw"])
-    return xr.Dataset({k: (frame[k].dims, v[None]) for k, v in values.items()}, frame.coords)
 
 
 def _histograms(ax: Axes, prior: np.ndarray | None, posterior: np.ndarray) -> None:

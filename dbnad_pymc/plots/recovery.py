@@ -1,23 +1,27 @@
 """Estimates against a known truth: the two figures of the paper's simulation study."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from dbnad_pymc.analysis.intervals import tail_probability
-from dbnad_pymc.analysis.networks import as_networks, directions_of
+from dbnad_pymc.analysis.networks import Source, as_networks, directions_of
 from dbnad_pymc.analysis.recovery import auroc
-from dbnad_pymc.compat import group
+from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.plots.canvas import BLUE, COLOURS, GREY, RED, band, panels, plain, time_axis
+from dbnad_pymc.plots.canvas import BLUE, COLOURS, GREY, RED, Canvas, band, panels, plain, time_axis
 
 
-def plot_auroc(source: Any, truth: Any = None, *, ax: Any = None) -> Axes:
+def plot_auroc(
+    source: "Source | ArrayLike | dict[str, ArrayLike]",
+    truth: ArrayLike | None = None,
+    *,
+    ax: Canvas = None,
+) -> Axes:
     """How well the network is found on each day: 1 is perfect, and 0.5 is guessing.
 
     Parameters
@@ -28,6 +32,7 @@ def plot_auroc(source: Any, truth: Any = None, *, ax: Any = None) -> Axes:
         (replication, time), or a dict of such arrays by label. Replications are drawn as their
         median, quartiles and range.
     """
+    curves: dict
     if truth is not None:
         networks = as_networks(source)
         curves = {"directed": auroc(networks, truth), "skeleton": auroc(networks, truth, False)}
@@ -58,7 +63,7 @@ def plot_auroc(source: Any, truth: Any = None, *, ax: Any = None) -> Axes:
 
 
 def plot_correlation_recovery(
-    source: Any, truth: Any, *, probability: float = 0.95, ax: Any = None
+    source: "Trace | ArrayLike", truth: ArrayLike, *, probability: float = 0.95, ax: Canvas = None
 ) -> Axes:
     """Estimates of the long-run correlations, in the order of their true values.
 

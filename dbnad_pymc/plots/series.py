@@ -1,7 +1,5 @@
 """The latent series of a fit, each as a posterior mean inside its interval."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -14,6 +12,9 @@ from dbnad_pymc.plots.canvas import (
     GREEN,
     GREY,
     RED,
+    Canvas,
+    Names,
+    Panels,
     band,
     choose,
     grid_columns,
@@ -28,8 +29,8 @@ _MOST_SHARED = 24
 
 
 def plot_activeness(
-    trace: Trace, assets: Any = None, *, probability: float = 0.95, ax: Any = None
-) -> Any:
+    trace: Trace, assets: Names = None, *, probability: float = 0.95, ax: Canvas = None
+) -> Panels:
     """Each asset's activeness w, a panel each. The reference asset stays at 0.5.
 
     Edges are added between the most active assets, and deleted between the least active.
@@ -38,13 +39,13 @@ def plot_activeness(
 
 
 def plot_volatility(
-    trace: Trace, assets: Any = None, *, probability: float = 0.95, ax: Any = None
-) -> Any:
+    trace: Trace, assets: Names = None, *, probability: float = 0.95, ax: Canvas = None
+) -> Panels:
     """Each asset's volatility σ, in percent a day, a panel each, on the days that it is trading."""
     return _by_asset(trace, "volatility", assets, probability, ax)
 
 
-def plot_changes(trace: Trace, *, probability: float = 0.95, ax: Any = None) -> np.ndarray:
+def plot_changes(trace: Trace, *, probability: float = 0.95, ax: Canvas = None) -> np.ndarray:
     """How the network changes, above what may drive it.
 
     The panels are the edges added and deleted each day (bars: the mean count; line and band:
@@ -61,7 +62,7 @@ def change_series(spec: Spec) -> list[str]:
     return ["additions", "deletions", "density", *rates]
 
 
-def draw_changes(spec: Spec, series: xr.Dataset, *, ax: Any = None) -> np.ndarray:
+def draw_changes(spec: Spec, series: xr.Dataset, *, ax: Canvas = None) -> np.ndarray:
     """`plot_changes` from the latent series that `change_series` names."""
     mean = np.nansum(spec.returns, axis=1) / (~np.isnan(spec.returns)).sum(axis=1).clip(1)
     observed = [
@@ -86,14 +87,14 @@ def draw_changes(spec: Spec, series: xr.Dataset, *, ax: Any = None) -> np.ndarra
     return axes
 
 
-def _by_asset(trace: Trace, name: str, assets: Any, probability: float, ax: Any) -> Any:
+def _by_asset(trace: Trace, name: str, assets: Names, probability: float, ax: Canvas) -> Panels:
     spec = Spec.from_trace(trace)
     chosen = choose(assets, spec.assets, "asset")
     series = latent_series(trace, name, probability=probability)[name]
     return one_or_many(draw_by_asset(spec, series.sel({ASSET: chosen}), ax=ax))
 
 
-def draw_by_asset(spec: Spec, series: xr.DataArray, *, ax: Any = None) -> np.ndarray:
+def draw_by_asset(spec: Spec, series: xr.DataArray, *, ax: Canvas = None) -> np.ndarray:
     """A panel for each asset in the latent series ``volatility`` or ``activeness``."""
     chosen = series.get_index(ASSET)
     trading = trading_days(spec)[:, [spec.assets.index(asset) for asset in chosen]]

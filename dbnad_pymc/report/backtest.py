@@ -1,9 +1,8 @@
 """The sections of a backtest's report."""
 
-from typing import Any
-
 from dbnad_pymc import plots
 from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.portfolio.result import Backtest
 from dbnad_pymc.report.markup import Markup, folded, table, tag
 from dbnad_pymc.report.measures import Measure, explained, fixed, percents
 from dbnad_pymc.report.page import Content, banner, figure
@@ -46,7 +45,7 @@ _RATIOS = {
 }
 
 
-def backtest_content(result: Any, /) -> Content:
+def backtest_content(result: Backtest, /) -> Content:
     # "data" is a checksum, and "model" repeats "model_options" in full.
     hidden = ("data", "model", "model_options")
     settings = {name: value for name, value in result.settings.items() if name not in hidden}
@@ -78,7 +77,7 @@ def backtest_content(result: Any, /) -> Content:
     return Content([tag("p", about), _reliance(result)], sections)
 
 
-def _reliance(result: Any) -> Markup:
+def _reliance(result: Backtest) -> Markup:
     passed, total = int(result.windows["converged"].sum()), len(result.windows)
     if passed == total:
         words = "Every fit passed its convergence checks, so these are the model's own results."
@@ -90,7 +89,7 @@ def _reliance(result: Any) -> Markup:
     )
 
 
-def _convergence(result: Any) -> list[Markup]:
+def _convergence(result: Backtest) -> list[Markup]:
     windows = result.windows
     passed, total = int(windows["converged"].sum()), len(windows)
     headline = f"{passed} of {total} windows passed the convergence checks."
@@ -106,7 +105,7 @@ def _convergence(result: Any) -> list[Markup]:
     ]
 
 
-def _scores(result: Any) -> list[Markup]:
+def _scores(result: Backtest) -> list[Markup]:
     blocks = [
         tag(
             "p",
@@ -123,7 +122,7 @@ def _scores(result: Any) -> list[Markup]:
     return blocks
 
 
-def _tail_risk(result: Any) -> list[Markup]:
+def _tail_risk(result: Backtest) -> list[Markup]:
     note = (
         "The value at risk (VaR) at the level 0.01 is the loss that should be exceeded on 1 day in "
         "100. A p-value below 0.05 says that a model's forecasts failed that test."
@@ -146,7 +145,7 @@ def _tail_risk(result: Any) -> list[Markup]:
     ]
 
 
-def _wealth(result: Any) -> list[Markup]:
+def _wealth(result: Backtest) -> list[Markup]:
     names = list(result.wealth().columns)
     blocks = [figure("Strategy 1: always invested.", plots.plot_wealth, result)]
     for signals, words in (

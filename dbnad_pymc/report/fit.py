@@ -1,7 +1,5 @@
 """A fit's report: what a reader needs first, and the sampler's details last."""
 
-from typing import Any
-
 import pandas as pd
 import xarray as xr
 
@@ -10,6 +8,7 @@ from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.diagnostics import with_steadiness
 from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.findings import find
+from dbnad_pymc.analysis.labels import ByAsset, Weights
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.scenarios import single_falls
 from dbnad_pymc.compat import Trace
@@ -40,7 +39,9 @@ _PRECISION = (
 )
 
 
-def fit_content(trace: Trace, groups: Any = None, weights: Any = None) -> Content:
+def fit_content(
+    trace: Trace, groups: ByAsset | None = None, weights: Weights | None = None
+) -> Content:
     spec = Spec.from_trace(trace)
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), with_steadiness(trace, verdict_on(trace))

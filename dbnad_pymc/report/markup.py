@@ -3,7 +3,6 @@
 import html
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ class Markup(str):
     """Text that is HTML already."""
 
 
-def tag(element: str, /, *children: Any, **attributes: Any) -> Markup:
+def tag(element: str, /, *children: object, **attributes: object) -> Markup:
     """An element. ``class_`` gives the attribute ``class``, and ``aria_label`` ``aria-label``."""
     listed = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{html.escape(str(value))}"'
@@ -35,7 +34,7 @@ def note(text: str) -> Markup:
     return tag("p", text, class_="note")
 
 
-def folded(label: str, *children: Any) -> Markup:
+def folded(label: str, *children: object) -> Markup:
     return tag("details", tag("summary", label), *children)
 
 
@@ -62,7 +61,7 @@ def table(frame: pd.DataFrame, numbers: Collection[str] = ()) -> Markup:
     return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="scroll")
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if pd.api.types.is_scalar(value) and pd.isna(value):

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from dbnad_pymc.report.markup import Markup, table, tag
 
@@ -43,7 +44,7 @@ def number(value: float, decimals: int, sign: str = "") -> str:
     return f"{rounded:{sign if rounded else ''},.{max(decimals, 0)}f}".replace("-", "−")
 
 
-def decimals_for(values: Any, digits: int = 2) -> int:
+def decimals_for(values: ArrayLike, digits: int = 2) -> int:
     """The decimals that give the largest of the values this many significant digits."""
     sizes = np.abs(np.asarray(values, float))
     largest = sizes[np.isfinite(sizes)].max(initial=0)

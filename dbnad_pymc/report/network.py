@@ -1,6 +1,6 @@
 """The sections of a fit's report that say what its network shows."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -216,5 +216,5 @@ def _last_edges(links: Links) -> pd.DataFrame:
     return edges.drop(columns="direction_probability") if links.directions == "given" else edges
 
 
-def _pair_names(one: Any, other: Any) -> pd.Index:
+def _pair_names(one: Iterable[str], other: Iterable[str]) -> pd.Index:
     return pd.Index([f"{a} – {b}" for a, b in zip(one, other, strict=True)], name="pair")

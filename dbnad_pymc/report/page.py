@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -71,7 +71,11 @@ def banner(status: str, headline: str) -> Markup:
 
 
 def figure(
-    caption: str, plot: Callable[..., Any], *arguments: Any, narrow: bool = True, **options: Any
+    caption: str,
+    plot: Callable[..., object],
+    *arguments: object,
+    narrow: bool = True,
+    **options: object,
 ) -> Markup:
     """A plot as an inline image, drawn a second time for phones if `narrow`.
 
@@ -87,10 +91,10 @@ def figure(
     return tag("figure", tag("div", picture, class_="scroll"), tag("figcaption", caption))
 
 
-def _image(draw: Callable[..., Any], canvas: Figure) -> tuple[str, int]:
+def _image(draw: Callable[..., object], canvas: Figure) -> tuple[str, int]:
     """An SVG as a URL, and the least width in pixels at which its text can be read."""
     image = io.BytesIO()
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dbnad", "text.usetex": False}
+    settings: dict = {"svg.fonttype": "none", "svg.hashsalt": "dbnad", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser sets the text, and has fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from")

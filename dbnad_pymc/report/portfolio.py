@@ -47,7 +47,7 @@ _WEIGHT = Measure("weight", "The holding as given.", lambda values: values.map("
 def portfolio_blocks(
     trace: Trace, spec: Spec, risk: pd.DataFrame, falls: np.ndarray
 ) -> list[Markup]:
-    """From the results of `risk_contributions` and `single_falls`."""
+    """The section's blocks, from the results of `risk_contributions` and `single_falls`."""
     measures, weights = ["value_at_risk", "expected_shortfall"], risk["weight"]
     totals, days = risk[measures].sum(), round(1 / risk.attrs["level"])
     limit, beyond = (number(total, decimals_for(totals)) for total in totals)

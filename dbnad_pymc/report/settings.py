@@ -1,14 +1,15 @@
 """The tables that say how a fit or a backtest was set up."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
 from dbnad_pymc.report.markup import Markup, folded, table
 
 
-def settings_tables(settings: Mapping[str, Any], config: Mapping[str, Any]) -> list[Markup]:
+def settings_tables(
+    settings: Mapping[str, object], config: Mapping[str, Mapping[str, object]]
+) -> list[Markup]:
     """`settings`, then the ``options`` and ``priors`` that `config` holds as plain data."""
     return [
         _listed("setting", {**settings, **config["options"]}),
@@ -16,12 +17,12 @@ def settings_tables(settings: Mapping[str, Any], config: Mapping[str, Any]) -> l
     ]
 
 
-def _listed(what: str, values: Mapping[str, Any]) -> Markup:
+def _listed(what: str, values: Mapping[str, object]) -> Markup:
     shown = {name: _words(value) for name, value in values.items() if value not in (None, [], {})}
     return table(pd.Series(shown, name="value", dtype=object).rename_axis(what).to_frame())
 
 
-def _words(value: Any) -> str:
+def _words(value: object) -> str:
     if isinstance(value, dict):
         hidden = ("distribution", "dims")
         pairs = ", ".join(f"{key}={_words(v)}" for key, v in value.items() if key not in hidden)

@@ -2,14 +2,14 @@
 
 import base64
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.findings import stands_for
-from dbnad_pymc.analysis.links import Links, as_links
+from dbnad_pymc.analysis.labels import ByAsset
+from dbnad_pymc.analysis.links import Drawable, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
 from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
 from dbnad_pymc.report.markup import Markup, note, tag
@@ -18,7 +18,9 @@ FALL_LEVEL = 0.01
 _UNKNOWN, _LEAST_PERCENT = -128, 5
 
 
-def network_slider(source: Any, groups: Any = None, falls: np.ndarray | None = None) -> Markup:
+def network_slider(
+    source: Drawable, groups: ByAsset | None = None, falls: np.ndarray | None = None
+) -> Markup:
     """The widget for `Links`, or for directed edge probabilities (time, parent, child).
 
     `falls` is the result of `single_falls` at `FALL_LEVEL`.
@@ -63,10 +65,10 @@ def network_slider(source: Any, groups: Any = None, falls: np.ndarray | None = N
 
 
 def _controls(links: Links, days: list[str]) -> Markup:
-    def field(**attributes: Any) -> Markup:
+    def field(**attributes: object) -> Markup:
         return tag("input", autocomplete="off", **attributes)
 
-    def button(text: str, **attributes: Any) -> Markup:
+    def button(text: str, **attributes: object) -> Markup:
         return tag("button", text, type="button", **attributes)
 
     last, index = len(days) - 1, links.index
@@ -110,7 +112,7 @@ def _key(links: Links) -> str:
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
 
-def _factors(links: Links, layout: Layout) -> list[dict[str, Any]]:
+def _factors(links: Links, layout: Layout) -> list[dict[str, object]]:
     factors = links.factors
     return [
         {
@@ -125,7 +127,7 @@ def _factors(links: Links, layout: Layout) -> list[dict[str, Any]]:
     ]
 
 
-def _edges(links: Links) -> dict[str, Any]:
+def _edges(links: Links) -> dict[str, object]:
     """The pairs that can show, and their series in hundredths.
 
     A pair's probability is rounded down, so the page shows the same edges at a threshold as

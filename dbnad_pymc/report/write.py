@@ -3,9 +3,11 @@
 import os
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from dbnad_pymc.analysis.labels import ByAsset, Weights
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.portfolio.result import Backtest
 from dbnad_pymc.report.backtest import backtest_content
 from dbnad_pymc.report.fit import fit_content
 from dbnad_pymc.report.page import page
@@ -13,12 +15,12 @@ from dbnad_pymc.storage.atomic import atomic_path, check_writable
 
 
 def write_report(
-    source: Any,
+    source: "Trace | Backtest",
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
-    groups: Any = None,
-    weights: Any = None,
+    groups: ByAsset | None = None,
+    weights: Weights | None = None,
 ) -> Path:
     """Write a page on a trace or a backtest, for a reader who has never seen the model.
 
@@ -26,7 +28,7 @@ def write_report(
     For a trace, `groups` gives each asset a label such as its sector, as in `plot_network`. With
     `weights`, as in `risk_contributions`, the page opens with that portfolio's risk.
     """
-    if hasattr(source, "wealth"):
+    if isinstance(source, Backtest):
         for name, value in (("groups", groups), ("weights", weights)):
             if value is not None:
                 raise InputError(f"{name} is for the report of a fit, and this is a backtest.")
