@@ -144,9 +144,10 @@ def _changes(
         sizes = _sizes_from_correlations(trace, found)
     else:
         sizes = [[_size(np.tanh(end[step.moved])) for end in ends] for *_, step, ends in found]
-    for (one, other, step, _), (before, after) in zip(found, sizes, strict=True):
+    for (one, other, step, ends), (before, after) in zip(found, sizes, strict=True):
+        stood, stands = (ends[:, step.moved] != 0).mean(axis=1) > 0.5
         kind = STRONGER if abs(after) > abs(before) else WEAKER
-        kind = ADDITION if after and not before else DELETION if before and not after else kind
+        kind = ADDITION if stands and not stood else DELETION if stood and not stands else kind
         error = float(error_of_mean(step.moved, chain_count(trace)))
         days = step.earliest, step.latest
         yield Change(step.day, one, other, kind, step.probability, *days, before, after, error)

@@ -70,10 +70,10 @@ def probabilities(histories: Sequence[PaperHistory]) -> np.ndarray:
     All draws take the assets in one order, in which parents come before their children.
     """
     order = _parents_first(histories[len(histories) // 2].trajectory.network)
-    return np.mean([_in_turn(each.law(), each.spec.returns, order) for each in histories], axis=0)
+    return np.mean([in_turn(each.law(), each.spec.returns, order) for each in histories], axis=0)
 
 
-def _in_turn(law: Elliptical, returns: np.ndarray, order: np.ndarray) -> np.ndarray:
+def in_turn(law: Elliptical, returns: np.ndarray, order: np.ndarray) -> np.ndarray:
     """The probability of a lower return, given those before it in each day's order (day, place)."""
     days = np.arange(len(order))[:, None]
     root = cholesky(law.covariance()[days[..., None], order[..., None], order[:, None]])

@@ -6,9 +6,9 @@ import xarray as xr
 
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.simulation import simulate
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.trajectory import Trajectory
 
 HOSTILE = "<b>&=A1"
 ASSETS = [HOSTILE, "$x^$ US$", "</script><!--", "_KO"]
@@ -16,6 +16,7 @@ GROUPS = dict(zip(ASSETS, ["<i>Banks", "<i>Banks", "Oil\a", "Oil\a"], strict=Tru
 DAYS = pd.bdate_range("2022-01-03", periods=40)
 # On the first day 0→1 and 1→2 are certain, and 2→3 has this probability.
 UNSURE = 0.7
+LINKS = [("S1", "S2", 0, 0.5), ("S2", "S3", 0, -0.3), ("S1", "S3", 5, 0.6), ("S1", "S2", 20, 0)]
 
 
 def synthetic_trace(chains=2, draws=300, index=DAYS, priors=None):
@@ -59,18 +60,22 @@ def synthetic_trace(chains=2, draws=300, index=DAYS, priors=None):
 
 
 def simulated_trace(n_assets, n_days, chains=1, draws=1, **options):
-    """A trace whose every draw is the truth of a simulation, and that truth's trajectory."""
-    factors, observed = options.pop("factors", None), None
-    if isinstance(factors, list):
-        values = np.random.default_rng(0).normal(size=(n_days, len(factors))).cumsum(axis=1)
-        observed = pd.DataFrame(values, DAYS[:n_days], factors)
-    given = factors if observed is None else observed
+    """A trace whose every draw is the truth of a simulation, and that truth's history."""
     busy = {} if options.get("network") == "static" else {"change_mean": 0.7, "change_beta": 0.3}
-    data = simulate(n_assets, n_days, parameters=busy, random_seed=0, factors=given, **options)
+    if "factors" in options:
+        options["order"], busy = (
+            [f"S{k + 1}" for k in range(n_assets)],
+            {"links": LINKS[: 2 + len(busy)]},
+        )
+    data = simulate(n_assets, n_days, parameters=busy, random_seed=0, **options)
     options.pop("covariates", None)
-    options = Options(factors=factors if observed is None else "observed", **options)
-    spec = Spec.from_frames(data.returns, data.covariates, None, options, observed)
-    return repeated_trace(spec, data.parameters, chains, draws), Trajectory(spec, data.parameters)
+    spec = Spec.from_frames(data.returns, data.covariates, None, Options.from_keywords(options))
+    trace = repeated_trace(spec, data.parameters, chains, draws)
+    return trace, trajectory_of(spec, data.parameters)
+
+
+def networks_of(history):
+    return history.edges.adjacency(history.spec.n_assets)
 
 
 def repeated_trace(spec, parameters, chains=1, draws=1, **varying):

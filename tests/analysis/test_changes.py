@@ -5,28 +5,31 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.findings import find
+from dbnad_pymc.model.edges import Levels
+from dbnad_pymc.paper.history import PaperHistory
 from tests.analysis.synthetic import repeated_trace
 from tests.variants import problem
 
 N, DAYS, DRAWS = 3, 60, 20
 
 
-@pytest.fixture(scope="module")
-def trace_with():
-    spec, data = problem(N, DAYS, selection="soft")
+@pytest.fixture
+def trace_with(monkeypatch):
+    spec, data = problem(N, DAYS)
 
     def build(history):
         """`history(draw)` lists (day, "added" or "deleted", parent, child). Day 0 has 1 → 2."""
-        picks = {
-            kind: np.full((1, DRAWS, DAYS - 1, spec.slots), -1) for kind in ("added", "deleted")
-        }
+        networks = np.zeros((DRAWS, DAYS, N, N), np.int8)
+        networks[..., 1, 2] = 1
         for draw in range(DRAWS):
             for day, kind, parent, child in history(draw):
-                picks[kind][0, draw, day - 1, 0] = parent * N + child
-        first = np.zeros((N, N), int)
-        first[1, 2] = 1
-        edges = {f"{kind}_edges": values for kind, values in picks.items()}
-        return repeated_trace(spec, data.parameters | {"initial_network": first}, 1, DRAWS, **edges)
+                networks[draw, day:, parent, child] = kind == "added"
+
+        def edges(self):  # A draw is known by its dcc_a.
+            return Levels.of(networks[round(1000 * float(self.trajectory.parameters["dcc_a"]))])
+
+        monkeypatch.setattr(PaperHistory, "edges", property(edges))
+        return repeated_trace(spec, data.parameters, 1, DRAWS, dcc_a=np.arange(DRAWS)[None] / 1000)
 
     build.days = spec.index
     return build

@@ -3,14 +3,14 @@ import numpy as np
 import pytest
 
 from dbnad_pymc import diagnose
-from dbnad_pymc.analysis.mixing import direction_gap, r_hat_and_ess, skeleton_gap
+from dbnad_pymc.analysis.mixing import FIGURES, r_hat_and_ess
 from dbnad_pymc.compat import group
-from tests.analysis.synthetic import ASSETS, edited, synthetic_trace
+from tests.analysis.synthetic import ASSETS, DAYS, edited, synthetic_trace
 
 
 @pytest.fixture(scope="module")
 def trace():
-    return synthetic_trace()
+    return synthetic_trace(draws=150)
 
 
 def failed(diagnosis):
@@ -43,7 +43,7 @@ def test_one_shifted_entry_is_named_and_the_rest_is_provisional(trace):
 
 def test_slow_chains_that_agree_fail_on_ess_and_are_told_to_run_on(trace):
     def slow(posterior):
-        posterior["dcc_a"][:] = 0.03 + 0.01 * np.sin(np.linspace(0, 8 * np.pi, 300))
+        posterior["dcc_a"][:] = 0.03 + 0.01 * np.sin(np.linspace(0, 8 * np.pi, 150))
 
     diagnosis = diagnose(edited(trace, slow))
     assert failed(diagnosis) == {"dcc_a"} and diagnosis.max_r_hat < 1.05
@@ -91,17 +91,65 @@ def test_one_chain_or_few_draws_cannot_tell(chains, draws):
     assert not diagnosis.converged and str(diagnosis).startswith("Cannot tell")
 
 
-def test_figures_are_those_of_arviz():
-    draws = np.random.default_rng(1).normal(size=(3, 101)).cumsum(axis=1)
-    figures = r_hat_and_ess({"x": draws, "broken": draws * np.nan})
-    assert figures.loc["x", "r_hat"] == pytest.approx(float(az.rhat(draws)))
-    assert figures.loc["x", "ess_bulk"] == pytest.approx(float(az.ess(draws)))
-    assert np.isnan(figures.loc["broken", "r_hat"])
+@pytest.mark.parametrize("shape", [(3, 101), (4, 400), (2, 7), (2, 4), (1, 60)])
+def test_figures_are_those_of_arviz(shape):
+    noise = np.random.default_rng(1).normal(size=shape)
+    quantities = {
+        "independent": noise,
+        "slow": noise.cumsum(axis=1),
+        "alternating": np.diff(noise, prepend=0),
+        "tied": noise.round(),
+        "wider": noise * np.arange(1, len(noise) + 1)[:, None],
+    }
+    figures = r_hat_and_ess(quantities | {"broken": noise * np.nan})
+    for name, draws in quantities.items():
+        r_hat = az.rhat(draws) if len(draws) > 1 else np.nan
+        tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
+        expected = np.array([r_hat, az.ess(draws), tail], float)
+        np.testing.assert_allclose(figures.loc[name, FIGURES].astype(float), expected, err_msg=name)
+    assert figures.loc["broken", FIGURES].isna().all()
 
 
-def test_a_reversed_edge_is_a_gap_in_direction_and_none_in_the_skeleton():
-    one = np.zeros((3, 3))
-    one[0, 1] = 0.9
-    assert skeleton_gap(np.stack([one, one.T])) == 0
-    assert direction_gap(np.array([[[0.9], [0.0]], [[0.0], [0.9]]])) == 1
-    assert skeleton_gap(np.stack([one, 0 * one])) == pytest.approx(0.3)
+def test_strict_needs_the_tails_to_mix_too():
+    def sticky_tail(posterior):
+        """The lowest twentieth of each half of a chain comes in one stretch."""
+        for half in posterior["dcc_a"].values.reshape(-1, 500):
+            lowest = half <= np.quantile(half, 0.05)
+            half[:] = np.r_[half[lowest], half[~lowest]]
+
+    trace = synthetic_trace(chains=4, draws=1000, index=DAYS[:31])
+    assert diagnose(trace).strict
+    diagnosis = diagnose(edited(trace, sticky_tail))
+    assert diagnosis.max_r_hat <= 1.01 and diagnosis.min_ess >= 400
+    assert diagnosis.table["ess_tail"]["dcc_a"] < 400
+    assert diagnosis.converged and not diagnosis.strict and "run on" in diagnosis.advice[0]
+
+
+def test_a_reversed_edge_is_a_gap_in_direction_and_none_in_the_skeleton(trace):
+    def turn(posterior):
+        posterior["additions"][:] = posterior["deletions"][:] = 0
+        posterior["initial_network"][..., 2, 3] = 0
+        posterior["initial_network"][0, :, 0, 1] = 0
+        posterior["initial_network"][0, :, 1, 0] = 1
+
+    gaps = diagnose(edited(trace, turn)).table["chain_gap"]
+    assert (gaps["skeleton[last day]"], gaps["directions[last day]"]) == (0, 0.5)
+
+
+def test_the_strengths_and_the_changes_of_sparse_links_must_mix(sparse_trace):
+    def apart(posterior):
+        rows = posterior["links"].values[0]
+        rows[(rows[..., :2].sum(axis=-1) == 5) & (rows[..., 2] > 0) & (rows[..., 3] > 0), 3] += 8
+
+    table = diagnose(edited(sparse_trace, apart)).table.filter(like="S3, S4", axis=0)
+    assert table.index.str.split("[").str[0].tolist() == ["strength", "change"]
+    assert (table["r_hat"] > 1.3).all() and not table["passed"].any()
+
+
+def test_links_that_fill_their_room_fail(sparse_trace):
+    def fill(posterior):
+        rows = posterior["links"].values[0, 0]
+        rows[:] = [[0, 1, day, 30 + day % 2] for day in range(len(rows))]
+
+    diagnosis = diagnose(edited(sparse_trace, fill))
+    assert "links[room]" in failed(diagnosis) and "room for" in str(diagnosis)

@@ -1,11 +1,8 @@
 """The sparse model's risk measures against counting in simulated returns."""
 
-from pathlib import Path
-
 import networkx as nx
 import numpy as np
 import pytest
-from dbnad_pymc.analysis.day_laws import ShockLaws
 from scipy import stats
 
 import dbnad_pymc as dbn
@@ -14,15 +11,16 @@ from dbnad_pymc.analysis.scenarios import single_falls
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.forecasting.filtering import Risk
 from dbnad_pymc.forecasting.predictive import posterior_paths
-from dbnad_pymc.forecasting.risk import mixture_tail_risk
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.elliptical import mixture_tail_risk
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.sparse.risk.scenarios import ShockLaws
 from dbnad_pymc.sparse.risk.sums import Sums, sum_tail_risk
+from tests.analysis.synthetic import simulated_trace
 from tests.analysis.test_risk_measures import nearest
 from tests.sparse.stored import FITTED, market
 
-VINE = Path(__file__).parents[1] / "sampling/format_1/pairwise/trace.nc"
 WEIGHTS = np.array([0.1, 0.0, 0.6, -0.3, 0.0, 0.4, 0.1, 0.1])
 
 
@@ -126,7 +124,11 @@ def test_net_and_pairwise_connectedness_are_parts_of_the_same_table(case):
 
 @pytest.mark.parametrize("kind", ["sparse", "vine"])
 def test_forecast_and_contributions_are_those_of_the_simulated_tail(kind, case):
-    trace = case[0] if kind == "sparse" else dbn.load(VINE)
+    trace = (
+        case[0]
+        if kind == "sparse"
+        else simulated_trace(4, 30, innovations="student_t", mean="constant")[0]
+    )
     weights = WEIGHTS[: Spec.from_trace(trace).n_assets]
     table = dbn.risk_contributions(trace, weights, 0.025, random_seed=1)
     day = dbn.forecast(trace, 1, weights=weights, levels=[0.025], random_seed=1)

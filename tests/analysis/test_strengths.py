@@ -14,9 +14,11 @@ from dbnad_pymc.analysis.intervals import RunningInterval
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.trajectory import Trajectory
+from dbnad_pymc.sparse.links import STRENGTH
 from tests.analysis.synthetic import (
     ASSETS,
     GROUPS,
+    networks_of,
     repeated_trace,
     simulated_trace,
     synthetic_trace,
@@ -27,9 +29,9 @@ FAT = {"innovations": "student_t", "mean": "constant"}
 VARIANTS = {
     "paper": {},
     "plain": {"volatility": "constant", "correlation": "static", "covariates": False},
-    "market": {"factors": "market", "volatility": "score", "selection": "soft", **FAT},
-    "pairwise": {"long_run": "pairwise", "selection": "soft", "activeness": "realised"},
-    "observed": {"factors": ["index", "S1"], "network": "static", **FAT},
+    "fat": {"network": "static", "volatility": "gjr", **FAT},
+    "market": {"factors": "market", "volatility": "score", **FAT},
+    "lasting": {"factors": 0, "network": "static"},
 }
 STORED = sorted(Path(__file__).parents[1].glob("*/format_1/[pt]*.nc"))
 
@@ -64,7 +66,11 @@ def plain_strengths(trajectory):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_variant_answers_every_question(variant):
     trace, truth = simulated_trace(5, 30, **VARIANTS[variant])
-    covariance, strengths = truth.covariance[-1], plain_strengths(truth)
+    covariance, strengths = truth.covariance[-1], np.where(networks_of(truth), 0.0, np.nan)
+    if "factors" in VARIANTS[variant]:
+        strengths[:, *truth.edges[:2]] += STRENGTH[truth.edges.level].T
+    else:
+        strengths = plain_strengths(truth.trajectory)
     np.testing.assert_allclose(dbn.edge_strengths(trace)[0], strengths)
 
     series = dbn.latent_series(trace).isel(statistic=0, time=-1)
@@ -74,17 +80,19 @@ def test_every_variant_answers_every_question(variant):
     assert series["partial_correlation"][3, 1] == pytest.approx(expected)
     sizes = np.abs(np.nan_to_num(strengths[-1]))
     np.testing.assert_allclose(series["strength"], (sizes + sizes.T).sum(axis=0))
-    assert ("loadings" in series) == ("factors" in VARIANTS[variant])
+    assert ("loadings" in series) == (variant == "market")
     assert ("activeness" in series) == ("network" not in VARIANTS[variant])
     if "loadings" in series:
-        np.testing.assert_allclose(series["loadings"], truth.loadings[-1])
-        left = (1 - series["factor_share"]) * np.diag(covariance)
-        np.testing.assert_allclose(left, truth.variance[-1])
+        law = truth.law([-1])
+        np.testing.assert_allclose(series["loadings"], law.loadings[0])
+        common = law.loadings[0] ** 2 @ law.factor_variance[0]
+        np.testing.assert_allclose(series["factor_share"], common / np.diag(covariance))
 
     means = [dbn.stress(trace, {"S2": shock})["mean"] for shock in (0, 1)]
-    np.testing.assert_allclose(means[1] - means[0], covariance[1] / covariance[1, 1])
+    if variant != "market":  # A sum of Student-t shocks has no linear regression.
+        np.testing.assert_allclose(means[1] - means[0], covariance[1] / covariance[1, 1])
     assert np.isfinite(dbn.systemic_risk(trace).to_dataarray()).all()
-    connected = (truth.network | truth.network.mT).astype(int)
+    connected = (networks_of(truth) | networks_of(truth).mT).astype(int)
     assert len(dbn.edge_changes(trace)) == np.abs(np.diff(connected, axis=0)).sum() / 2
     assert find(trace).sentences[-1].endswith(".")
 
@@ -97,9 +105,9 @@ def test_pgmpy_has_our_network_mean_and_covariance(variant):
     order = [list(nx.topological_sort(network)).index(asset) for asset in assets]
     assert network.check_model()
     np.testing.assert_allclose(covariance[np.ix_(order, order)], truth.covariance[6], atol=1e-7)
-    np.testing.assert_allclose(mean[order], truth.parameters.get("mean", 0), atol=1e-7)
+    np.testing.assert_allclose(mean[order], truth.law().mean[6], atol=1e-7)
     edges = [[network.has_edge(parent, child) for child in assets] for parent in assets]
-    np.testing.assert_array_equal(edges, truth.network[6])
+    np.testing.assert_array_equal(edges, networks_of(truth)[6])
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)

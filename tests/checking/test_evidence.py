@@ -10,11 +10,12 @@ from scipy.special import logit, softmax
 
 import dbnad_pymc as dbn
 from dbnad_pymc.model.anchor import Anchor
+from dbnad_pymc.model.edges import Question
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.changes import Question, expected_changes
 from tests.analysis.synthetic import synthetic_trace, trace_of
 from tests.enumeration import all_dags
 
@@ -53,7 +54,7 @@ def test_the_paper_s_model_agrees_with_enumeration():
     histories, logs, paths = [], [], []
     for first, counts in product(all_dags(3), product(range(4), repeat=2)):
         history = {"initial_network": first, "additions": counts[:1], "deletions": counts[1:]}
-        if (latent := trajectory_of(spec, values | history)).counts_logp > -np.inf:
+        if (latent := Trajectory(spec, values | history)).counts_logp > -np.inf:
             histories.append(history)
             logs.append((latent.counts_logp, latent.returns_logp.sum()))
             paths.append(latent.network)
@@ -78,7 +79,7 @@ def test_the_sparse_model_agrees_with_enumeration():
     values |= {"change_mean": np.array([0.4, 0.6]), "jump_rate": 0.3, "link_probability": 0.4}
     returns = pd.DataFrame([[2.0, -2.0], [3.0, 3.0]], columns=list("AB"))
     anchor = Anchor(np.zeros((2, 0)), np.ones(2), np.arange(2))
-    spec = Spec.from_frames(returns, options=Options(factors=0), anchor=anchor)
+    spec = Spec.from_frames(returns, options=Options.from_keywords({"factors": 0}), anchor=anchor)
 
     def history(first, second):
         events = [(0, 1, 0, first)] * bool(first) + [(0, 1, 1, second)] * (second is not None)
@@ -121,12 +122,14 @@ def test_simulated_links_change_as_often_as_the_formula_and_the_model_say(sparse
     for _ in range(spec.n_days - 1):
         born, left = (1 - linked) * -np.expm1(-birth), linked * -np.expm1(-leaving)
         linked, total = linked + born - left * death / leaving, total + 28 * (born + left)
-    found = expected_changes(spec, draws, Question(None, 0.0), RNG(0))
+    found = spec.family.expected_changes(draws, Question(None, 0.0), RNG(0))
     assert found.number.mean() == pytest.approx(total, rel=0.04)
 
     draws = [calm | {"change_mean": [0.05, 0.02], "selection_sharpness": 2.0}] * 200
     exact, simulated = (
-        np.exp(expected_changes(spec, draws, Question((2, 3), least), RNG(0)).log_quiet).mean()
+        np.exp(
+            spec.family.expected_changes(draws, Question((2, 3), least), RNG(0)).log_quiet
+        ).mean()
         for least in (0.0, 1e-12)
     )
     assert 0.1 < exact < 0.9 and simulated == pytest.approx(exact, abs=0.02)

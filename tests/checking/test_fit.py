@@ -11,13 +11,14 @@ from scipy import special, stats
 from typer.testing import CliRunner
 
 import dbnad_pymc as dbn
-from dbnad_pymc.checking import days, statistics
+from dbnad_pymc.checking import statistics
 from dbnad_pymc.cli import app
 from dbnad_pymc.compat import group
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.paper.history import in_turn
 from dbnad_pymc.sparse import links
 from tests.analysis.synthetic import repeated_trace, simulated_trace, synthetic_trace
 from tests.sparse.stored import FOLDER
@@ -41,7 +42,7 @@ def fit_of(returns, values, options):
         factors = np.zeros((len(returns), options["factors"]))
         values = values | {"factor_loading": loadings, "factor_values": factors}
         values["links"] = values["links"][: links.capacity(*returns.shape[::-1])]
-    spec = Spec.from_frames(returns, options=Options(**options), anchor=anchor)
+    spec = Spec.from_frames(returns, options=Options.from_keywords(options), anchor=anchor)
     return repeated_trace(spec, values)
 
 
@@ -57,12 +58,12 @@ def vine():
     network[2, 1] = 1
     parameters = {"degrees_of_freedom": 5, "garch_alpha": 0.15, "garch_beta": 0.83}
     parameters |= {"initial_network": network, "long_run_correlation": 0.5 + 0.5 * np.eye(8)}
-    return market(VINE | {"factors": "market"}, parameters)
+    return market(VINE, parameters)
 
 
 @pytest.fixture(params=["sparse", "vine"])
 def truth(request):
-    options = SPARSE if request.param == "sparse" else VINE | {"factors": "market"}
+    options = SPARSE if request.param == "sparse" else VINE
     return *request.getfixturevalue(request.param), options
 
 
@@ -89,13 +90,19 @@ def test_normal_tails_and_constant_variances_are_caught(truth, wrong, check, opt
     assert not row["passed"] and option in row["advice"] and row["worst"] in returns
 
 
-def test_a_missing_factor_is_caught(truth):
-    returns, values, options = truth
-    fewer, share = (1, values["factor_loading"][:, 1]) if "links" in values else (None, 1.0)
-    values = values | {"long_run_variance": values["long_run_variance"] + share**2}
-    row = dbn.check_fit(fit_of(returns, values, options | {"factors": fewer})).loc["common factor"]
+def test_a_missing_factor_is_caught(sparse):
+    returns, values = sparse
+    values = values | {
+        "long_run_variance": values["long_run_variance"] + values["factor_loading"][:, 1] ** 2
+    }
+    row = dbn.check_fit(fit_of(returns, values, SPARSE | {"factors": 1})).loc["common factor"]
+    assert not row["passed"] and row["advice"] == "Try factors=2."
+    assert row["worst"] == "S5, S6, S7, S8"
+
+
+def test_the_papers_model_is_told_of_a_factor_that_it_lacks(sparse, vine):
+    row = dbn.check_fit(fit_of(sparse[0], vine[1], VINE)).loc["common factor"]
     assert not row["passed"] and "factors=" in row["advice"]
-    assert not fewer or row["worst"] == "S5, S6, S7, S8"
 
 
 def test_a_missed_link_is_named_and_not_taken_for_a_factor(truth):
@@ -110,7 +117,7 @@ def test_a_missed_link_is_named_and_not_taken_for_a_factor(truth):
 
 def test_stale_prices_and_narrow_intervals_are_caught(vine):
     returns, values = vine
-    options = VINE | {"factors": "market"}
+    options = VINE
     smoothed = returns.assign(S5=0.8 * returns["S5"] + 0.5 * returns["S5"].shift(fill_value=0))
     row = dbn.check_fit(fit_of(smoothed, values, options)).loc["autocorrelation"]
     assert not row["passed"] and row["worst"] == "S5"
@@ -128,7 +135,7 @@ def test_few_data_sets_from_the_model_fail_any_check(sparse):
     returns.iloc[:30, 0] = np.nan
     trace = fit_of(returns, values, options)
     draw = group(trace, "posterior").isel(chain=0, draw=0)
-    sets = days.replicas(trajectory_of(Spec.from_trace(trace), draw), 20, RNG(0))
+    sets = trajectory_of(Spec.from_trace(trace), draw).replicas(20, RNG(0))
     fits = (fit_of(pd.DataFrame(x, returns.index, returns.columns), values, options) for x in sets)
     assert sum(not dbn.check_fit(fit)["passed"].all() for fit in fits) <= 2
 
@@ -164,10 +171,11 @@ def test_the_filter_agrees_with_an_integral_over_the_factor(sparse):
 
 
 def test_a_vine_s_residual_is_the_return_given_its_parents():
-    trace, latent = simulated_trace(4, 30)
+    trace, history = simulated_trace(4, 30)
+    latent = history.trajectory
     z, (day, child) = dbn.residuals(trace).values, (0, latent.network[0].sum(axis=0).argmax())
     parents, x = np.flatnonzero(latent.network[day, :, child]), latent.spec.returns[day]
-    covariance = latent.covariance[day]
+    covariance = history.covariance[day]
     slopes = np.linalg.solve(covariance[np.ix_(parents, parents)], covariance[parents, child])
     spread = np.sqrt(covariance[child, child] - slopes @ covariance[parents, child])
     assert len(parents) and z[day, child] == pytest.approx(
@@ -176,19 +184,20 @@ def test_a_vine_s_residual_is_the_return_given_its_parents():
 
 
 def test_replicas_follow_the_law_that_gives_the_residuals():
-    _, latent = simulated_trace(3, 40, factors=["index"], innovations="student_t", mean="constant")
-    law, order = days.Elliptical.of(latent), np.tile(np.arange(3), (40, 1))
-    drawn = days.replicas(latent, 50, RNG(0)) - (latent.spec.returns - law.centred)
-    uniform = [law._replace(centred=each).probabilities(order) for each in drawn]
+    _, latent = simulated_trace(3, 40, innovations="student_t", mean="constant")
+    law, order = latent.law(), np.tile(np.arange(3), (40, 1))
+    uniform = [in_turn(law, each, order) for each in latent.replicas(50, RNG(0))]
     assert stats.kstest(np.ravel(uniform), "uniform").pvalue > 0.01
     # The derivative of the last asset's probability is the model's own conditional density.
     moved = latent.spec.returns.copy()
     logp, below = [], []
     for shift in (0.0, 1e-4, 1.0, 1e-4):
         moved[-1, -1] += shift
-        other = trajectory_of(replace(latent.spec, returns=moved.copy()), latent.parameters)
+        other = trajectory_of(
+            replace(latent.spec, returns=moved.copy()), latent.trajectory.parameters
+        )
         logp.append(other.returns_logp[-1])
-        below.append(days.Elliptical.of(other).probabilities(order)[-1, -1])
+        below.append(in_turn(other.law(), moved, order)[-1, -1])
     ratio = (below[3] - below[2]) / (below[1] - below[0])
     assert np.log(ratio) == pytest.approx(logp[2] - logp[0], abs=1e-3)
 

@@ -10,11 +10,11 @@ from scipy import stats
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.parameters import summary_text
-from dbnad_pymc.compat import PYMC_6, group, group_names, make_trace
+from dbnad_pymc.compat import PYMC_6, group, make_trace
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
-from tests.analysis.synthetic import edited, repeated_trace, synthetic_trace
+from tests.analysis.synthetic import edited, networks_of, repeated_trace, synthetic_trace
 
 # ArviZ warns of so few draws, and of its own use of matplotlib, xarray and pandas.
 FEW_DRAWS = pytest.mark.filterwarnings(
@@ -45,18 +45,27 @@ def test_sparse_replicas_and_densities_are_free_of_the_day_s_factors(sparse_trac
     assert abs(np.corrcoef(drawn.mean(["chain", "draw"])[:, 0], observed[:, 0])[0, 1]) < 0.25
     low, high = drawn.fillna(0).quantile([0.1, 0.9], ["chain", "draw"])
     assert 0.72 < ((low < observed) & (observed < high)).sum() / observed.count() < 0.85
-    marginal, given = (group(x, "log_likelihood")["returns"] for x in (replicas, sparse_trace))
-    assert marginal.dims == given.dims and marginal.mean() < given.mean()
-    assert marginal.std("draw").mean() < given.std("draw").mean() / 2
+    found, stored = (group(x, "log_likelihood")["returns"] for x in (replicas, sparse_trace))
+    history = trajectory_of(Spec.from_trace(replicas), posterior_draws(replicas)[0])
+    assert found.dims == stored.dims and found[0, 0].sum() < history.returns_logp.sum()
+    # A normal law of the same covariance is near on an ordinary day.
+    normal = stats.multivariate_normal(cov=history.covariance[-1]).logpdf(observed[-1])
+    assert found[0, 0, -1] == pytest.approx(normal, abs=1.5)
 
 
 @FEW_DRAWS
 def test_arviz_checks_the_days_and_the_energy(sparse_trace, replicas):
-    assert np.isfinite(az.loo(replicas).elpd if PYMC_6 else az.loo(replicas).elpd_loo)
+    loo, logp = az.loo(replicas), group(replicas, "log_likelihood")["returns"]
+    elpd, fitted = loo.elpd if PYMC_6 else loo.elpd_loo, float(logp.sum("time").mean())
+    assert fitted - 0.2 * logp.sizes["time"] < elpd < fitted + 1
     assert len(az.compare({"one": replicas, "other": replicas})) == 2
-    one = replicas.sel(asset="S1")
-    assert az.plot_loo_pit(one, **({} if PYMC_6 else {"y": "returns"})) is not None
-    assert az.plot_energy(sparse_trace) is not None
+    pit = az.loo_pit(replicas.sel(asset="S1"), **({} if PYMC_6 else {"y": "returns"}))
+    pit = np.asarray(pit["returns"] if PYMC_6 else pit)
+    assert len(pit) == logp.sizes["time"] and stats.kstest(pit, "uniform").pvalue > 0.01
+    az.plot_energy(sparse_trace)
+    energy = group(sparse_trace, "sample_stats")["energy"]
+    left, right = pyplot.gcf().axes[-1].get_xlim()
+    assert left < -energy.std() and energy.std() < right < 10 * energy.std()
     found = az.bfmi(sparse_trace)
     assert (np.asarray(found["energy"] if PYMC_6 else found) > 0).all()
     pyplot.close("all")
@@ -90,9 +99,10 @@ def test_prior_draws_are_histories_that_the_network_functions_take(small_data, o
         returns = group(trace, "prior_predictive")["returns"].values[0, k]
         own = {name: draw[name] for name in model.spec.parameter_dims}
         latents.append(trajectory_of(replace(model.spec, returns=returns), own))
-    assert all(np.isfinite(latent.latent_logp) and latent.counts.any() for latent in latents)
-    networks = np.mean([latent.network for latent in latents], axis=0)
-    np.testing.assert_allclose(dbn.edge_probabilities(trace), networks)
+    assert all(np.isfinite(x.dataset()["counts_logp"]) for x in latents)
+    assert all(np.diff(networks_of(x), axis=0).any() for x in latents)
+    networks = np.mean([networks_of(latent) for latent in latents], axis=0)
+    np.testing.assert_allclose(dbn.edge_probabilities(trace, skeleton=True), networks + networks.mT)
     assert dbn.edge_changes(trace).empty and dbn.edge_strengths(trace).notnull().any()
     # Each series must belong to its own parameters.
     squares = [(x.spec.returns**2 / np.diagonal(x.covariance, 0, 1, 2)).mean() for x in latents]
@@ -126,10 +136,14 @@ def test_the_summary_tells_what_the_data_moved_from_what_they_did_not():
     assert "0.000100" in summary_text(table) and not table["fixed"].any()
 
 
-def test_the_summary_marks_constants_as_fixed(sparse_trace):
+def test_the_summary_lists_only_what_was_sampled_unless_asked(sparse_trace):
     table = dbn.summary(sparse_trace)
-    assert table.loc[["dcc_a", "change_alpha[addition]", "change_beta[deletion]"], "fixed"].all()
-    assert not table.loc["degrees_of_freedom", ["fixed", "near_prior"]].any()
-    assert table["prior_mean"].notna().all() and "fixed" in summary_text(table)
+    assert set(table.index.str.split("[").str[0]) == {
+        *("change_mean", "change_gamma", "jump_rate", "link_probability"),
+        *("degrees_of_freedom", "selection_sharpness"),
+    }
+    assert (table["sd"] > 0).all() and table["prior_mean"].notna().all()
+    asked = dbn.summary(sparse_trace, ["change_beta", "jump_rate"])
+    assert asked["fixed"].tolist() == [True, True, False] and "fixed" in summary_text(asked)
     bare = make_trace({"posterior": group(sparse_trace, "posterior")})
-    assert "constant_data" not in group_names(bare) and len(dbn.summary(bare)) == len(table)
+    assert dbn.summary(bare).loc["jump_rate", "mean"] == table.loc["jump_rate", "mean"]

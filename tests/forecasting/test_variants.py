@@ -15,9 +15,8 @@ from dbnad_pymc.paper.trajectory import Trajectory
 FITTED = 15
 VARIANTS = [
     {"innovations": "student_t", "mean": "constant", "volatility": "gjr"},
-    {"volatility": "egarch", "selection": "soft", "correlation_lags": 3},
+    {"volatility": "egarch", "correlation_lags": 3},
     {"volatility": "constant", "correlation": "static", "recursion": "log1p"},
-    {"volatility": "score", "factors": "market", "selection": "soft", "long_run": "pairwise"},
 ]
 
 
@@ -57,7 +56,7 @@ def test_with_no_changes_the_log_score_is_the_likelihood(options):
     def without_changes(spec):
         values = {name: np.asarray(data.parameters[name]) for name in spec.parameter_dims}
         for name in set(DISCRETE[1:]) & set(values):
-            values[name] = np.full_like(values[name][: spec.n_days - 1], -name.endswith("edges"))
+            values[name] = np.full_like(values[name][: spec.n_days - 1], 0)
         return values | {"change_mean": np.full(2, 1e-30)}
 
     trace = trace_of(fitted, without_changes(fitted))

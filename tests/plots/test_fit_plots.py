@@ -136,7 +136,9 @@ def test_changes_stand_above_the_covariate_on_any_index(index):
 def test_a_static_network_has_no_rates_to_draw():
     trace, truth = simulated_trace(3, 30, network="static")
     additions, _, density, *_ = drawn(dbn.plot_changes(trace))
-    assert not additions.lines and set(density.lines[0].get_ydata()) == {truth.network[0].sum() / 3}
+    assert not additions.lines and set(density.lines[0].get_ydata()) == {
+        len(truth.edges.parent) / 3
+    }
     with pytest.raises(dbn.InputError, match="needs a network that changes"):
         dbn.plot_activeness(trace)
 

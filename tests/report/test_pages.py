@@ -107,7 +107,7 @@ def test_a_portfolios_risk_comes_first_and_the_sampler_last(portfolio_report, sp
     assert "S4 rose by" in text and "S1 fell by" in text
     first = text[: text.index("for whoever ran the model")]
     assert not re.search(r"R-hat|ESS|\bchains?\b|\btrace\b|parent|child|arrow|posterior", first)
-    assert "Links have no direction" in first
+    assert "The order of the assets sets the directions" in first
 
 
 @pytest.mark.parametrize(
