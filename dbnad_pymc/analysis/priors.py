@@ -39,7 +39,9 @@ def prior_variables(trace: Trace, names: Sequence[str], seed: Seed = 0) -> xr.Da
     # A hyperparameter is named after its parameter.
     added = [name for name in names if name not in spec.parameter_dims]
     owners = [k for k in spec.parameters if k in names or any(x.startswith(f"{k}_") for x in added)]
-    values = draw_priors(spec, read_config(trace)["priors"], owners, _PRIOR_DRAWS, seed)
+    declared = [name for name in owners if spec.parameters[name].prior is not None]
+    stored = read_config(trace)["priors"] if declared else {}
+    values = draw_priors(spec, stored, declared, _PRIOR_DRAWS, seed)
     drawn = {name: (frame[name].dims, values[name][None]) for name in names if name in values}
     return xr.Dataset(drawn, frame.coords)
 

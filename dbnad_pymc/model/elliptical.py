@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,11 @@ class Elliptical(NamedTuple):
             correlation * sigma[:, :, None] * sigma[:, None, :],
             np.broadcast_to(parameters.get("degrees_of_freedom", np.inf), len(variance)),
         )
+
+    @classmethod
+    def joined(cls, laws: Iterable[Elliptical]) -> Elliptical:
+        """All these laws, one after another."""
+        return cls(*map(np.concatenate, zip(*laws, strict=True)))
 
     @property
     def loadings(self) -> np.ndarray:

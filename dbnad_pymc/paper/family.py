@@ -133,8 +133,7 @@ class Paper:
         return probabilities([self.replay(draw) for draw in draws])
 
     def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> Elliptical:
-        laws = [self.replay(draw).law([day]).of_portfolios(portfolios) for draw in draws]
-        return Elliptical(*map(np.concatenate, zip(*laws, strict=True)))
+        return Elliptical.joined(self.replay(x).law([day]).of_portfolios(portfolios) for x in draws)
 
     def paths(self, draws: Sequence[Draw], repeats: int = 1) -> Particles:
         return Particles.after(self.spec, draws, repeats)
