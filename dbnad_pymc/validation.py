@@ -22,7 +22,7 @@ _DECIMAL_DEVIATION = 0.08
 # than the wilder ones beside it.
 _BASIS_POINT_DEVIATION, _CALMER = 25, 25
 _HALTED_SHARE, _HALTED_DAYS = 0.4, 20
-_PEGGED_SHARE = 0.8
+PEGGED_SHARE = 0.8
 TWIN_CORRELATION = 0.9999
 # The most that a portfolio holds, in multiples of its value: net, and long and short together.
 _MOST_NET, _MOST_GROSS = 8, 20
@@ -93,7 +93,7 @@ def warn_of_doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool = True
 def refuse_pegs(table: pd.DataFrame, tolerance: Tolerance) -> None:
     """Refuse an asset whose returns are nearly all 0, unless the variant copes with it."""
     zeros, days = (table == 0).sum(), table.count()
-    for name in () if tolerance.pegs else table.columns[zeros >= _PEGGED_SHARE * days]:
+    for name in () if tolerance.pegs else table.columns[zeros >= PEGGED_SHARE * days]:
         raise InputError(
             f"The return of {name} is exactly 0 on {zeros[name]} of {days[name]} days, as under a "
             "hard peg or a long halt. This variant of the model would take its few moves for "
@@ -319,7 +319,7 @@ def _doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool) -> Iterator[
     yield from halts(table, tolerance).values()
     table = table.loc[:, ~counters]
     if units:
-        moving = (table == 0).sum() < _PEGGED_SHARE * table.count()
+        moving = (table == 0).sum() < PEGGED_SHARE * table.count()
         yield from _doubtful_units(table.std()[moving])
     correlation = table.corr(min_periods=MIN_DAYS).to_numpy()
     twins = np.tril(np.abs(correlation) > TWIN_CORRELATION, -1)

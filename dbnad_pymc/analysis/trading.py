@@ -11,6 +11,7 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
 
 #: A return may span this many days, as over a holiday. A longer wait is a halt or a delisting.
+#: Days on which all the assets wait, as when a feed is stuck, do not count.
 LONGEST_WAIT = 6
 
 
@@ -19,7 +20,13 @@ def trading_days(spec: Spec) -> np.ndarray:
     seen, days = spec.family.observed, np.arange(spec.n_days)[:, None]
     last = np.maximum.accumulate(np.where(seen, days, -np.inf))
     coming = np.minimum.accumulate(np.where(seen, days, spec.n_days)[::-1])[::-1]
-    return coming - last <= LONGEST_WAIT
+    waited = coming - last
+    return waited <= LONGEST_WAIT + waited.min(axis=1, keepdims=True)
+
+
+def still_trading(days_waited: np.ndarray) -> np.ndarray:
+    """Whether each asset trades on the next day, given the days that its next return spans."""
+    return days_waited < LONGEST_WAIT + days_waited.min()
 
 
 def warn_of_idle_holdings(weights: np.ndarray, trading: np.ndarray, assets: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dbnad_pymc.analysis.labels import Weights
 from dbnad_pymc.analysis.reliability import convergence_attrs
-from dbnad_pymc.analysis.trading import LONGEST_WAIT, warn_of_idle_holdings
+from dbnad_pymc.analysis.trading import still_trading, warn_of_idle_holdings
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
@@ -60,7 +60,7 @@ def risk_contributions(
         raise InputError(f"Give the portfolio's weights, such as {{{spec.assets[0]!r}: 1}}.")
     paths = posterior_paths(trace, spec, usual_paths(spec), None, Risk(), rng)[0]
     paths.advance(rng)
-    warn_of_idle_holdings(held, paths.days_waited <= LONGEST_WAIT, spec.assets)
+    warn_of_idle_holdings(held, still_trading(paths.days_waited), spec.assets)
 
     law = paths.law
     totals = np.concatenate(law.tail_risk(held, np.array([level])))

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from dbnad_pymc.analysis.graph_statistics import clustering, density, skeleton
-from dbnad_pymc.analysis.trading import LONGEST_WAIT
+from dbnad_pymc.analysis.trading import still_trading
 from dbnad_pymc.forecasting.risk import minimum_variance_weights
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
 from dbnad_pymc.model.replay import Paths
@@ -51,7 +51,7 @@ def simulate_days(
         returns = paths.draw_returns(rng)
         yield returns
         # A simulated return must not bring an asset that has stopped trading back to life.
-        seen = np.where(paths.days_waited <= LONGEST_WAIT, returns, np.nan)
+        seen = np.where(still_trading(paths.days_waited), returns, np.nan)
         paths.observe(seen, covariates, activeness_data)
 
 
@@ -69,7 +69,7 @@ def describe_day(
         "covariance": covariance,
         "mean": mean,
         "weights": weights,
-        "trading": paths.days_waited <= LONGEST_WAIT,
+        "trading": still_trading(paths.days_waited),
         "edge_probability": skeleton(edges) if spec.family.directions == "absent" else edges,
         "density": density(networks).mean(),
         "clustering": clustering(networks).mean(),
@@ -79,7 +79,7 @@ def describe_day(
 
 def safest_holdings(paths: Paths, covariance: np.ndarray, long_only: bool) -> np.ndarray:
     """The portfolio of minimum variance (..., asset), among the assets that still trade."""
-    trading = np.flatnonzero(paths.days_waited <= LONGEST_WAIT)
+    trading = np.flatnonzero(still_trading(paths.days_waited))
     weights, among = np.zeros(covariance.shape[:-1]), covariance[..., trading[:, None], trading]
     weights[..., trading] = minimum_variance_weights(among, long_only)
     return weights

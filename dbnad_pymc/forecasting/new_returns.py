@@ -1,7 +1,6 @@
 """Checks on the returns that are to continue those of a fit."""
 
 from collections.abc import Iterator
-from typing import Any
 from warnings import warn
 
 import numpy as np
@@ -25,8 +24,8 @@ from dbnad_pymc.validation import (
 )
 
 _WHAT = "new returns"
-# A vendor's rounding moves a return by less than this share of the asset's usual move.
-_ROUNDING = 0.2
+#: A vendor's rounding moves a return by less than this share of the asset's usual move.
+ROUNDING = 0.2
 # Returns this many times larger or smaller than the fitted ones are in other units. It takes
 # several of them to tell that from a quiet day.
 _OTHER_UNITS, _ENOUGH_RETURNS = 20, 8
@@ -38,12 +37,8 @@ _WILD, _WILD_MOVES = 20, 25
 _RECENT_DAYS = 50
 
 
-class NoNewDayError(InputError):
-    """The table ends with the fit's last day, or before it."""
-
-
 def check_new_returns(
-    fitted: pd.DataFrame, given: Any, plausibility: bool = True, tolerance: Tolerance = USUAL
+    fitted: pd.DataFrame, given: object, plausibility: bool = True, tolerance: Tolerance = USUAL
 ) -> pd.DataFrame:
     """The rows of ``given`` that follow ``fitted``, in order of time and with its columns.
 
@@ -54,19 +49,17 @@ def check_new_returns(
         raise InputError("The new returns must be a DataFrame with the fit's assets as columns.")
     table = columns_named(given, list(fitted.columns), _WHAT, "asset")
     table = table.set_axis(plain_index(given.index))
-    known, days = _comparable(fitted.index, table.index)
+    known, days = comparable(fitted.index, table.index)
     later = table.index[_follow(known, days)]
     if not len(later):
-        raise NoNewDayError(
-            f"The new returns have no day after the fit's last, {label(known[-1])}."
-        )
+        raise InputError(f"The new returns have no day after the fit's last, {label(known[-1])}.")
     ordered = later.sort_values() if _are_ordered(known, days) else later
     new = align_by_date(table, ordered, _WHAT, tolerance.gaps)
     if plausibility:
         again = table.set_axis(days)[days.isin(known)]
         doubts = [
             *_compare_shared_days(fitted.set_axis(known), again, new),
-            *_compare_units(fitted, new),
+            *(list(doubts_about_units(fitted, new)) or _wild_returns(fitted, new)),
             *doubts_about_spacing(fitted.index, new.index, known[-1] in days),
             *new_halts(fitted, new, tolerance),
         ]
@@ -82,7 +75,7 @@ def new_halts(fitted: pd.DataFrame, new: pd.DataFrame, tolerance: Tolerance) -> 
     return [sentence for name, sentence in found.items() if (new[name] == 0).any()]
 
 
-def _comparable(fitted: pd.Index, given: pd.Index) -> tuple[pd.Index, pd.Index]:
+def comparable(fitted: pd.Index, given: pd.Index) -> tuple[pd.Index, pd.Index]:
     """Both sets of labels. After a fit of one row a day, only their dates count."""
     if isinstance(fitted, pd.DatetimeIndex) != isinstance(given, pd.DatetimeIndex):
         raise InputError("The new returns must be indexed like the fitted ones: by date, or not.")
@@ -107,30 +100,43 @@ def _usual_move(fitted: pd.DataFrame) -> pd.Series:
     return fitted.abs().where(fitted != 0).mean()
 
 
+def refuse_other_history(fitted: pd.DataFrame, again: pd.DataFrame, least_days: int) -> None:
+    """Refuse a table in which an asset differs on most shared days, and on at least so many."""
+    ours, differs = fitted.loc[again.index], _differing(fitted, again)
+    moved = ours.abs() > ROUNDING * _usual_move(fitted)
+    count = (differs & (ours != 0)).sum()
+    if ((count > (again.notna() & moved).sum() / 2) & (count >= least_days)).any():
+        raise InputError(
+            f"{_difference(ours, again, differs)} Check that they are percent log returns of the "
+            "same assets, that their index continues the fit's, and that their dates are those of "
+            f"the same time zone. {SKIP_GUESS}"
+        )
+
+
+def _differing(fitted: pd.DataFrame, again: pd.DataFrame) -> pd.DataFrame:
+    return (again - fitted.loc[again.index]).abs() > ROUNDING * _usual_move(fitted)
+
+
+def _difference(ours: pd.DataFrame, theirs: pd.DataFrame, differs: pd.DataFrame) -> str:
+    asset = differs.sum().idxmax()
+    row = np.flatnonzero(differs[asset])[-1]
+    return (
+        f"The new returns differ from the fit's own on {differs.any(axis=1).sum()} of the "
+        f"{len(ours)} days that they share: {asset} has {theirs[asset].iloc[row]:.4g} on "
+        f"{label(ours.index[row])}, and the fit has {ours[asset].iloc[row]:.4g}."
+    )
+
+
 def _compare_shared_days(
     fitted: pd.DataFrame, again: pd.DataFrame, new: pd.DataFrame
 ) -> Iterator[str]:
     """Refuse a table that tells another history than the fit's, and name mere corrections."""
-    rounding, last = _ROUNDING * _usual_move(fitted), fitted.iloc[-1]
-    theirs = again.apply(pd.to_numeric, errors="coerce").astype(float)
-    ours = fitted.loc[theirs.index]
-    differs = (theirs - ours).abs() > rounding
-    if differs.any(axis=None):
-        asset = differs.sum().idxmax()
-        row = np.flatnonzero(differs[asset])[-1]
-        message = (
-            f"The new returns differ from the fit's own on {differs.any(axis=1).sum()} of the "
-            f"{len(ours)} days that they share: {asset} has {theirs[asset].iloc[row]:.4g} on "
-            f"{label(ours.index[row])}, and the fit has {ours[asset].iloc[row]:.4g}."
-        )
-        compared = (theirs.notna() & (ours.abs() > rounding)).sum()
-        if (differs.sum() > compared / 2).any() and (len(ours) > 2 or differs.sum().min() > 0):
-            raise InputError(
-                f"{message} Check that they are percent log returns of the same assets, that "
-                "their index continues the fit's, and that their dates are those of the same time "
-                f"zone. {SKIP_GUESS}"
-            )
-        yield f"{message} The fit's values are used. Fit again if the new ones are right."
+    again, last = again.apply(pd.to_numeric, errors="coerce").astype(float), fitted.iloc[-1]
+    if (differs := _differing(fitted, again)).any(axis=None):
+        if len(again) > 2 or differs.any().all():
+            refuse_other_history(fitted, again, least_days=1)
+        message = _difference(fitted.loc[again.index], again, differs)
+        yield f"{message} The fit's values are used, and update would replace them."
     if (last.abs() > 0).sum() > 1 and np.allclose(new.iloc[0], last, equal_nan=True):
         raise InputError(
             f"The new returns of {label(new.index[0])} are those of the fit's last day, "
@@ -139,8 +145,8 @@ def _compare_shared_days(
         )
 
 
-def _compare_units(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
-    """Refuse prices, decimals and basis points, and name single values that may be such."""
+def doubts_about_units(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
+    """Refuse prices, decimals and basis points, and name the columns that may be such."""
     usual, sizes = _usual_move(fitted), new.abs().where(new != 0)
     rising = (new.min(axis=1) > 0) & (new.median(axis=1) > _PRICE)
     rising &= (new / usual).median(axis=1) > _PRICE_MOVES
@@ -170,6 +176,10 @@ def _compare_units(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
             f"The new returns of {listing(new.columns[calm])} are under 1/{_OTHER_UNITS} of their "
             "fitted size, as decimals would be, and the model expects percent."
         )
+
+
+def _wild_returns(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
+    usual, sizes = _usual_move(fitted), new.abs()
     wild = (sizes > _WILD) & (sizes > _WILD_MOVES * usual)
     if wild.any(axis=None):
         row, column = np.argwhere(wild.to_numpy())[0]

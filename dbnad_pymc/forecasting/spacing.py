@@ -9,6 +9,13 @@ from dbnad_pymc.validation import is_daily, label
 
 TRADING_DAYS = 252
 _DAY, _YEAR = pd.Timedelta(days=1), pd.Timedelta(days=365.25)
+# Markets close for up to 13 days around the lunar new year.
+_LONGEST_HOLIDAY = 15 * _DAY
+# Most exchanges close on these days, which a fit of a year or less may not have seen on a weekday.
+_USUAL_HOLIDAYS: set[tuple] = {
+    *(("date", 1, 1), ("date", 12, 25), ("date", 12, 26)),
+    *(("Easter", -2), ("Easter", 1)),
+}
 # Every weekday, every day but one, every day, weeks, fortnights, months, quarters and years.
 _USUAL_COUNTS = np.array([TRADING_DAYS, 312, 365, 52, 26, 12, 4, 1])
 
@@ -44,8 +51,11 @@ def doubts_about_spacing(fitted: pd.Index, new: pd.Index, overlaps: bool) -> Ite
         fitted, new = fitted.normalize(), new.normalize()
     days = fitted[-1:].append(new)
     usual, spans = np.diff(fitted), np.diff(days)
-    if is_daily(fitted) and np.median(usual) == _DAY:
-        skipped = _skips_trading_days(fitted, days, overlaps)
+    if _has_trading_days(fitted):
+        # Within one table, a single day is more likely a holiday that the fit has not seen.
+        allowed = np.ones(len(spans))
+        allowed[0] = overlaps
+        skipped = rows_missed(fitted, days) > allowed
     else:
         skipped = spans > 1.5 * usual.max()
     if skipped.any():
@@ -60,10 +70,17 @@ def doubts_about_spacing(fitted: pd.Index, new: pd.Index, overlaps: bool) -> Ite
         yield "The new rows are closer in time than any of the fit's. Use the same frequency."
 
 
-def _skips_trading_days(
-    fitted: pd.DatetimeIndex, days: pd.DatetimeIndex, overlaps: bool
-) -> np.ndarray:
-    """For each step between ``days``, whether the fit's calendar cannot explain its length."""
+def longest_break(fitted: pd.DatetimeIndex) -> pd.Timedelta:
+    """The longest time between two rows that holidays, or the fit's own breaks, can explain."""
+    spans = pd.TimedeltaIndex(np.diff(fitted))
+    return max(_LONGEST_HOLIDAY, 4 * spans.median(), spans.max())
+
+
+def rows_missed(fitted: pd.Index, days: pd.Index) -> np.ndarray:
+    """For each step between ``days``, how many rows the fit's calendar would have within it."""
+    if not _has_trading_days(fitted):
+        spans, usual = np.diff(days), np.diff(fitted)
+        return np.where(spans > 1.5 * usual.max(), np.round(spans / np.median(usual)) - 1, 0)
     share = np.bincount(fitted.day_of_week, minlength=7) / len(fitted)
     weekdays = np.flatnonzero(share > 0.05)
 
@@ -74,13 +91,15 @@ def _skips_trading_days(
         return pd.Series(index.searchsorted(absent) - 1, absent)
 
     past, present = closures(fitted), closures(days)
-    holidays = set().union(*map(_anniversaries, past.index))
+    holidays = (_USUAL_HOLIDAYS if len(weekdays) < 7 else set()).union(
+        *map(_anniversaries, past.index)
+    )
     unknown = np.array([holidays.isdisjoint(_anniversaries(day)) for day in present.index], bool)
-    missed = np.bincount(present[unknown], minlength=len(days) - 1)
-    # Within one table, a single day is more likely a holiday that the fit has not seen.
-    allowed = np.ones(len(missed))
-    allowed[0] = overlaps
-    return missed > allowed
+    return np.bincount(present[unknown], minlength=len(days) - 1)
+
+
+def _has_trading_days(fitted: pd.Index) -> bool:
+    return is_daily(fitted) and np.median(np.diff(fitted)) == _DAY
 
 
 def _anniversaries(day: pd.Timestamp) -> set[tuple]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.readers.dates import parse_dates
+from dbnad_pymc.readers.extent import note_extent
 from dbnad_pymc.readers.gaps import carry_forward, close_gaps, keep_gaps, without_idle_assets
 from dbnad_pymc.readers.kinds import KINDS, to_returns
 from dbnad_pymc.readers.options import FileOptions, check_choice, file_options
@@ -131,7 +132,8 @@ def read_with_account(
     )
     dropped = data.values.loc[first:last].index.difference(values.index)
     repeated = sum(piece.known for _, piece in pieces) - int(data.values.count().sum())
-    return Reading(_named(returns), kind, fields, dropped, repeated, data.notes)
+    returns = note_extent(_named(returns), values, data.values.loc[:last], kind == "prices")
+    return Reading(returns, kind, fields, dropped, repeated, data.notes)
 
 
 def read_covariates(

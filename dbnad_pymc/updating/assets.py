@@ -1,5 +1,6 @@
 """A fit's options, anchor and priors after assets have entered or left."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,9 @@ from dbnad_pymc.model.fixed import BY_NAME, OTHERS
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import priors_to_dicts, resolve_priors
 from dbnad_pymc.model.spec import Spec
+
+#: Priors by name, as JSON holds them.
+Stored = Mapping[str, Any]
 
 _ASSET_DIMS = (dims.ASSET, dims.OTHER_ASSET, dims.PARENT, dims.CHILD)
 # A new asset's loadings are shrunk to those of the usual asset, which count as this many days.
@@ -71,7 +75,13 @@ def _regressed(
     return row, max(np.mean((y - x @ row) ** 2), _LEAST_OWN_SHARE * square)
 
 
-def priors_for(spec: Spec, earlier: Spec, priors: Mapping[str, Any]) -> Mapping[str, Any]:
+def chosen_priors(earlier: Spec, priors: Stored) -> Stored:
+    """The stored priors that are not the defaults, which may rest on the fit's own returns."""
+    defaults = json.loads(json.dumps(priors_to_dicts(resolve_priors(earlier))))
+    return {name: prior for name, prior in priors.items() if prior != defaults.get(name)}
+
+
+def priors_for(spec: Spec, earlier: Spec, priors: Stored) -> Stored:
     """The stored priors, with their tables by asset rearranged for the assets of ``spec``.
 
     An asset that enters takes the default's entry where that is a table too, such as the anchor's
@@ -83,7 +93,7 @@ def priors_for(spec: Spec, earlier: Spec, priors: Mapping[str, Any]) -> Mapping[
     defaults = priors_to_dicts(resolve_priors(spec))
     left = set(earlier.assets) - set(spec.assets)
 
-    def moved(prior: Mapping[str, Any], default: Mapping[str, Any]) -> dict[str, Any]:
+    def moved(prior: Stored, default: Stored) -> Stored:
         if prior.get("distribution") == BY_NAME:
             entries = {name: own for name, own in prior["entries"].items() if name not in left}
             return {**prior, "entries": entries, OTHERS: moved(prior[OTHERS], default)}

@@ -2,40 +2,41 @@
 
 import logging
 import warnings
-from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from dbnad_pymc import compat
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, Table, check_count
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import DataWarning
-from dbnad_pymc.forecasting.new_returns import NoNewDayError
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.sampling.runner.samplers import chain_generators
 from dbnad_pymc.sampling.runner.trace import data_groups, stored_terms
-from dbnad_pymc.updating.assets import priors_for
+from dbnad_pymc.updating.assets import chosen_priors, priors_for
 from dbnad_pymc.updating.carrying import carried
-from dbnad_pymc.updating.wear import advice_on
-from dbnad_pymc.updating.window import next_window
+from dbnad_pymc.updating.revision import Revision
+from dbnad_pymc.updating.wear import DAYS_SINCE_FIT, advice_on
+from dbnad_pymc.updating.window import Tables, next_window
 from dbnad_pymc.validation import MIN_DAYS, listing
 
 _log = logging.getLogger("dbnad_pymc")
 
 
 def update(
-    trace: Any,
-    returns: Any,
-    covariates: Any = None,
+    trace: Trace,
+    returns: pd.DataFrame,
+    covariates: Table | None = None,
     *,
     window: int | None = None,
-    activeness_data: Any = None,
-    factors: Any = None,
+    activeness_data: Table | None = None,
+    factors: Table | None = None,
     check_data: bool = True,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     cores: int | None = None,
     progressbar: bool = True,
-) -> Any:
+) -> Trace:
     """Bring a fit up to date, with its priors, its order of the assets and its factors.
 
     In the sparse model each draw keeps most parameters. Its factors, its links and the responses of
@@ -48,16 +49,15 @@ def update(
     trace
         A fit, or the result of an earlier update. It is left as it is.
     returns
-        Percent log returns that cover the new days, and may hold earlier ones. Its columns say
-        which assets the result has: a new column enters once it has 20 returns, and an asset
-        without a column leaves.
+        Percent log returns that cover the new days, and may hold earlier ones. Those replace the
+        stored ones, and fill in missed days. Its columns say which assets the result has: a new
+        column enters once it has 20 returns, and an asset without a column leaves.
     covariates, activeness_data, factors
         Tables that cover the new days, if the fit used them. A latent factor needs none.
     window
         Keep only this many days, the newest. By default no day is dropped.
     check_data
-        Whether to refuse returns that look like prices or decimals, or that contradict the fit's
-        own, and to warn of skipped days and odd values.
+        Whether to refuse returns that are surely wrong, and to warn of doubtful ones.
     random_seed
         A whole number or a numpy Generator.
     cores, progressbar
@@ -65,41 +65,76 @@ def update(
 
     Returns
     -------
-    A whole trace that ends on the last new day. With no new day it is a copy of `trace`, and the
-    logger "dbnad_pymc" says so.
+    A whole trace that ends on the last day. The logger "dbnad_pymc" names corrected days. If no day
+    is new or corrected, it says so, and the result is a copy of `trace`.
+
+    Raises
+    ------
+    InputError
+        If the returns are surely wrong, as after a mistyped date, a download that was cut off or a
+        price in other units.
+
+    Warns
+    -----
+    DataWarning
+        For each large move that may be real, for skipped days and stale prices, and when a new fit
+        is due.
     """
+    given = Tables(returns, covariates, activeness_data, factors)
+    after, revision = updated(trace, given, window, check_data, random_seed, cores, progressbar)
+    if len(revision.corrections):
+        _log.warning(revision.account())
+    for sentence in revision.warnings() if check_data else ():
+        warnings.warn(sentence, DataWarning, 2)
+    if after is not trace:
+        return after
+    _log.warning("The returns have no day after the fit's last, so the fit stays as it is.")
+    return trace.copy()
+
+
+def updated(
+    trace: Trace,
+    given: Tables,
+    window: int | None,
+    check: bool,
+    random_seed: Seed,
+    cores: int | None,
+    progressbar: bool,
+) -> tuple[Trace, Revision]:
+    """The work of `update`, and what it did to the returns. Without news it gives ``trace``."""
     earlier, posterior = Spec.from_trace(trace), compat.group(trace, "posterior")
     rngs = chain_generators(random_seed, posterior.sizes["chain"])
     if window is not None:
         check_count("window", window, MIN_DAYS)
     if cores is not None:
         check_count("cores", cores)
-    try:
-        spec, new_days = next_window(
-            earlier, returns, covariates, activeness_data, factors, window, check_data
-        )
-    except NoNewDayError as error:
-        _log.warning("%s The fit stays as it is.", error)
-        return trace.copy()
+    since = int(posterior.attrs.get(DAYS_SINCE_FIT, 0))
+    spec, revision = next_window(earlier, given, window, check, since)
+    if spec is earlier:
+        return trace, revision
     if terms := stored_terms(trace):
         message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
-        warnings.warn(f"{message} The update cannot take that into account.", DataWarning, 2)
-    if spec.options.dependence != "sparse" or spec.assets != earlier.assets:
-        return _sampled_again(trace, earlier, spec, rngs[0], cores, progressbar)
-    updated = carried(trace, earlier, spec, new_days, rngs)
-    for sentence in advice_on(updated).values():
-        warnings.warn(sentence, DataWarning, 2)
-    return updated
+        warnings.warn(f"{message} The update cannot take that into account.", DataWarning, 3)
+    if revision.misled or spec.options.dependence != "sparse" or spec.assets != earlier.assets:
+        return _sampled_again(trace, spec, revision.misled, rngs[0], cores, progressbar), revision
+    after = carried(trace, earlier, spec, len(revision.added), rngs)
+    for sentence in advice_on(after).values():
+        warnings.warn(sentence, DataWarning, 3)
+    return after, revision
 
 
 def _sampled_again(
-    trace: Any, earlier: Spec, spec: Spec, rng: Any, cores: int | None, progressbar: bool
-) -> Any:
-    """A fit of the same size, which starts at the earlier one if it has the same assets."""
-    priors = priors_for(spec, earlier, read_config(trace)["priors"])
+    trace: Trace, spec: Spec, misled: bool, rng: Seed, cores: int | None, progressbar: bool
+) -> Trace:
+    """A fit of the same size. It starts at the earlier one, if that has sound and equal assets."""
+    earlier, priors = Spec.from_trace(trace), read_config(trace)["priors"]
+    if misled:
+        _log.warning("The fit rests on prices that were far off, so the model is sampled again.")
+        priors = chosen_priors(earlier, priors)
     posterior = compat.group(trace, "posterior")
+    groups = data_groups(spec, spec.config(priors_for(spec, earlier, priors)))
     # The model reads no draws, but PyMC 5 drops a group that has none.
-    groups = data_groups(spec, spec.config(priors)) | {"posterior": xr.Dataset(posterior.data_vars)}
+    groups["posterior"] = xr.Dataset(posterior.data_vars)
     return DBNAD.from_trace(compat.make_trace(groups)).fit(
         draws=posterior.sizes["draw"],
         tune=posterior.attrs.get("tuning_steps"),
@@ -108,6 +143,6 @@ def _sampled_again(
         random_seed=rng,
         sampler=posterior.attrs.get("sampler", "default"),
         thin=int(posterior.attrs.get("thin", 1)),
-        start=trace if spec.assets == earlier.assets else None,
+        start=trace if spec.assets == earlier.assets and not misled else None,
         progressbar=progressbar,
     )

@@ -14,7 +14,7 @@ from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.updating.assets import priors_for
 from dbnad_pymc.updating.news import new_changes
 from dbnad_pymc.updating.wear import advice_on
-from dbnad_pymc.updating.window import next_window
+from dbnad_pymc.updating.window import Tables, next_window
 from tests.sparse.stored import FITTED
 
 QUIET = {"cores": 1, "progressbar": False}
@@ -69,7 +69,8 @@ def test_its_derived_variables_and_its_likelihood_are_those_of_its_draws(updated
     draw = compat.group(updated, "posterior").isel(chain=1, draw=3)
     series = dbn.DBNAD.from_trace(updated).evaluate(draw)
     stored = compat.group(updated, "log_likelihood")["returns"].isel(chain=1, draw=3)
-    np.testing.assert_allclose(stored, series["returns_logp"])
+    history = SparseTrajectory(Spec.from_trace(updated), {k: x.values for k, x in draw.items()})
+    np.testing.assert_allclose(stored, history.forecast_logp)
     edges = series["network"].sum(["parent", "child"]).to_numpy().astype(int)
     np.testing.assert_array_equal(draw["additions"] - draw["deletions"], np.diff(edges))
 
@@ -120,7 +121,9 @@ def test_a_return_that_came_late_fills_its_gap(tiny_fit, market):
     returns, covariates = market
     early = returns[:161].copy()
     early.iloc[-1, 0] = np.nan
-    trace = dbn.update(dbn.update(tiny_fit, early, covariates), returns[:162], covariates)
+    with pytest.warns(DataWarning, match="no fresh price of S1"):
+        trace = dbn.update(tiny_fit, early, covariates)
+    trace = dbn.update(trace, returns[:162], covariates)
     # The stored fit's own returns differ from this machine's simulation by rounding.
     expected = np.vstack([Spec.from_trace(tiny_fit).returns, returns[FITTED:162]])
     np.testing.assert_array_equal(Spec.from_trace(trace).returns, expected)
@@ -193,9 +196,9 @@ def test_assets_enter_and_leave(tiny_fit, market):
 def test_an_asset_without_returns_stays_until_the_window_has_too_few(tiny_fit, market):
     returns, earlier = market[0].copy(), Spec.from_trace(tiny_fit)
     returns.iloc[FITTED:, 2] = np.nan
-    assert "S3" in next_window(earlier, returns, market[1], None, None, 60, True)[0].assets
+    assert "S3" in next_window(earlier, Tables(returns, market[1]), 60, True)[0].assets
     with pytest.warns(DataWarning, match="Leaving: S3"):
-        assert "S3" not in next_window(earlier, returns, market[1], None, None, 45, True)[0].assets
+        assert "S3" not in next_window(earlier, Tables(returns, market[1]), 45, True)[0].assets
 
 
 def test_a_users_priors_options_and_activeness_follow_the_assets(small_data):
@@ -210,7 +213,9 @@ def test_a_users_priors_options_and_activeness_follow_the_assets(small_data):
         forbidden_edges=[("S1", "S2"), ("S3", "S2")],
     )  # fmt: skip
     with pytest.warns(DataWarning, match="Entering: S4. Leaving: S1."):
-        spec = next_window(model.spec, returns.iloc[:, 1:], None, returns.abs(), None, 55, True)[0]
+        spec = next_window(model.spec, Tables(returns.iloc[:, 1:], None, returns.abs()), 55, True)[
+            0
+        ]
     assert spec.options.forbidden_edges == (("S3", "S2"),) and not spec.options.reference_asset
     np.testing.assert_array_equal(spec.activeness_data, returns.abs().iloc[5:, 1:])
     moved = priors_for(spec, model.spec, {name: x.to_dict() for name, x in model.priors.items()})

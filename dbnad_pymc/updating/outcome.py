@@ -1,0 +1,94 @@
+"""What an update found, as plain values for JSON, with a sentence for each cause of an alert."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dbnad_pymc.analysis.changes import VERBS
+from dbnad_pymc.analysis.diagnostics import diagnose
+from dbnad_pymc.compat import Trace
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.updating.news import new_changes
+from dbnad_pymc.updating.revision import Revision, stale_assets
+from dbnad_pymc.updating.risk import Risk, risk_after
+from dbnad_pymc.updating.wear import advice_on
+from dbnad_pymc.validation import label, listing
+
+_DAYS = ("day", "earliest", "latest")
+
+
+def outcome_of(
+    before: Trace, after: Trace, revision: Revision, weights: pd.Series | None, level: float
+) -> tuple[dict[str, object], list[str]]:
+    """The outcome by key, and the lines that tell it. ``after`` may be ``before`` itself."""
+    old, new, changed = Spec.from_trace(before), Spec.from_trace(after), after is not before
+    risk = risk_after(before, after, revision, weights, level)
+    changes = new_changes(before, after) if changed else pd.DataFrame()
+    left = [name for name in old.assets if name not in new.assets]
+    advice, converged = advice_on(after), bool(diagnose(after).converged)
+    portfolio = "equal weights" if weights is None else "the holdings"
+    alerts = [*revision.warnings(), *_of_risk(risk, portfolio), *_of_changes(changes)]
+    if left:
+        alerts.append(f"These assets have left the fit: {listing(left)}.")
+    if changed and advice:
+        alerts.append(f"A new fit is due ({', '.join(advice)}).")
+    outcome = {
+        "last_day": label(new.index[-1]),
+        "new_days": len(revision.added),
+        "corrections": _records(revision.corrections),
+        "large_moves": _records(revision.moves),
+        "stale": stale_assets(new.frames()[0]),
+        "entered": [name for name in new.assets if name not in old.assets],
+        "left": left,
+        "portfolio": portfolio,
+        "level": level,
+        "value_at_risk": risk.value_at_risk,
+        "expected_shortfall": risk.expected_shortfall,
+        "loss": risk.loss,
+        "last_value_at_risk": risk.last_value_at_risk,
+        "breached": risk.loss > risk.last_value_at_risk,
+        "new_changes": _records(changes),
+        "refit": advice,
+        "converged": converged,
+        "alerts": alerts,
+        "alert": bool(alerts),
+    }
+    count = len(revision.added)
+    lines = [
+        f"Added {count} day{'s' * (count > 1)}, up to {label(new.index[-1])}."
+        if count
+        else f"No new day: the fit ends on {label(new.index[-1])}.",
+        *([revision.account()] if len(revision.corrections) else []),
+        f"The next day's {100 * level:g}% value at risk of {portfolio} is "
+        f"{risk.value_at_risk:.2f} percent. For {label(new.index[-1])} it was "
+        f"{risk.last_value_at_risk:.2f}, and the return was {-risk.loss:.2f}.",
+        *([f"Alert: {sentence}" for sentence in alerts] or ["No alert."]),
+    ]
+    if not converged:
+        lines.append("The chains have not converged, so these findings may not be reliable.")
+    return outcome, lines
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, object]]:
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    return [{str(k): label(x) if k in _DAYS else x for k, x in row.items()} for row in rows]
+
+
+def _of_risk(risk: Risk, portfolio: str) -> Iterator[str]:
+    if risk.breaches:
+        days = listing(map(label, risk.breaches))
+        yield f"The value at risk of {portfolio} was breached on {days}."
+    if risk.risen_from is not None:
+        yield (
+            f"The value at risk of {portfolio} has risen to {risk.value_at_risk:.2f} percent, "
+            f"from a recent low of {risk.risen_from:.2f}."
+        )
+
+
+def _of_changes(changes: pd.DataFrame) -> Iterator[str]:
+    for row in changes.itertuples():
+        yield (
+            f"The link of {row.asset} and {row.other_asset} {VERBS[row.kind]} around "
+            f"{label(row.day)}, from {row.before:.2f} to {row.after:.2f} (probability "
+            f"{row.probability:.2f})."
+        )

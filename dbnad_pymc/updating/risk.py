@@ -1,0 +1,98 @@
+"""A portfolio's risk after an update: tomorrow's, whether it rose, and whether it was breached."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dbnad_pymc.analysis.scenarios import portfolio_laws
+from dbnad_pymc.analysis.trading import trading_days
+from dbnad_pymc.compat import Trace
+from dbnad_pymc.errors import DataWarning
+from dbnad_pymc.forecasting.contributions import risk_contributions
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.updating.revision import Revision
+
+#: A value at risk has risen each time that it passes a power of this, times its recent low.
+RISE = 1.5
+# The recent low is looked for on these days, and breaches among the last so many.
+_LOW_DAYS, _BREACH_DAYS = (-1, -3, -5, -10, -15, -20), 20
+_DRAWS = 100
+
+
+class Risk(NamedTuple):
+    """Losses are positive, in percent.
+
+    Attributes
+    ----------
+    value_at_risk, expected_shortfall
+        The forecasts for the day after the last, as `risk_contributions` gives them.
+    loss, last_value_at_risk
+        The last day's loss, and the value at risk for that day.
+    breaches
+        The days that this update added or corrected, and on which the loss exceeded it.
+    risen_from
+        The recent low, if this update has taken the value at risk well above it.
+    """
+
+    value_at_risk: float
+    expected_shortfall: float
+    loss: float
+    last_value_at_risk: float
+    breaches: list[pd.Timestamp]
+    risen_from: float | None
+
+
+def risk_after(
+    before: Trace, after: Trace, revision: Revision, weights: pd.Series | None, level: float
+) -> Risk:
+    """The risk of the holdings, or without any of equal weights in the assets that trade."""
+    spec = Spec.from_trace(after)
+    if weights is None:
+        trading = pd.Series(trading_days(spec)[-1], spec.assets)
+        weights = trading / trading.sum()
+    table = risk_contributions(after, weights, level)
+    held, tomorrow = table["weight"], float(table["value_at_risk"].sum())
+    losses = -spec.frames()[0].fillna(0) @ held
+    earlier = Spec.from_trace(before)
+    previous = tomorrow if after is before else _forecast(before, held[held != 0], level)
+
+    def limit(position: int) -> float:
+        """The figure that the earlier fit gave for that day, or else the updated fit's."""
+        follows = position > 0 and spec.index[position - 1] == earlier.index[-1]
+        if follows and previous is not None and revision.corrections.empty:
+            return previous
+        laws = portfolio_laws(after, position, _DRAWS, held.to_numpy()[None])
+        return -float(laws.quantiles(level)[0])
+
+    last = spec.n_days - 1
+    fresh = spec.index.isin([*revision.added, *revision.corrections["day"]])
+    watched = [k for k in np.flatnonzero(fresh) if k > last - _BREACH_DAYS and losses.iloc[k] > 0]
+    limits = {k: limit(k) for k in {*watched, last}}
+    risen_from = None
+    if after is not before:
+        start = limits[last] if previous is None else previous
+        low = min(start, *(limit(max(spec.n_days + k, 0)) for k in _LOW_DAYS))
+        if min(low, tomorrow) > 0 and _steps(tomorrow / low) > _steps(start / low):
+            risen_from = low
+    return Risk(
+        tomorrow,
+        float(table["expected_shortfall"].sum()),
+        float(losses.iloc[last]),
+        limits[last],
+        [spec.index[k] for k in watched if losses.iloc[k] > limits[k]],
+        risen_from,
+    )
+
+
+def _forecast(trace: Trace, weights: pd.Series, level: float) -> float | None:
+    """The next day's value at risk, or None if the fit lacks one of the holdings."""
+    if not weights.index.isin(Spec.from_trace(trace).assets).all():
+        return None
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return float(risk_contributions(trace, weights, level)["value_at_risk"].sum())
+
+
+def _steps(ratio: float) -> int:
+    return int(np.log(ratio) / np.log(RISE))
