@@ -1,7 +1,6 @@
 """The PyMC model, which alone defines the posterior."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pymc as pm
 
@@ -9,6 +8,7 @@ from dbnad_pymc.model.integrity import add_data, mark, spec_of
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.priors import priors_to_dicts
 from dbnad_pymc.model.priors.joint import create_constrained
+from dbnad_pymc.model.priors.prior import PriorLike
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.variables import empty_model
 
@@ -18,7 +18,7 @@ def likelihood_variables(spec: Spec) -> tuple[str, ...]:
     return ("returns", *spec.latent)
 
 
-def build_model(spec: Spec, priors: Mapping[str, Any]) -> pm.Model:
+def build_model(spec: Spec, priors: Mapping[str, PriorLike]) -> pm.Model:
     """The model for the data and options in ``spec``, and the result of ``resolve_priors``."""
     with empty_model(spec.coords) as model:
         add_data(spec, spec.config(priors_to_dicts(priors)))
@@ -40,7 +40,7 @@ def latent_tensors(model: pm.Model) -> dict[str, Tensor]:
     return {name: spec.family.latent_tensor(name, tensors) for name in names}
 
 
-def add_priors(spec: Spec, priors: Mapping[str, Any]) -> None:
+def add_priors(spec: Spec, priors: Mapping[str, PriorLike]) -> None:
     """Add a variable for each of these priors to the open model."""
     model = pm.modelcontext(None)
     joint = {name: each for each in spec.constraints(priors) for name in each.names}

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from dbnad_pymc.model.data import Data
+from dbnad_pymc.model.dims import Labels
+from dbnad_pymc.storage.migrations import Json
 
 #: For each role that a parameter can have, the group under which ``diagnose`` reports it.
 GROUPS = {
@@ -56,11 +58,11 @@ class Parameter:
     name: str
     dims: tuple[str, ...]
     role: str
-    prior: dict[str, Any] | None = None
+    prior: Json | None = None
     support: tuple[float, float] = UNIT
     open: bool = False
     check: Callable[[Data, np.ndarray], None] | None = None
-    read: Callable[[Data, Any], Any] | None = None
+    read: Callable[[Data, object], object] | None = None
     typical: float | Callable[[Data, np.random.Generator], np.ndarray] | None = None
     skip: int = 0
     neutral: float | None = None
@@ -74,7 +76,7 @@ class Constraint:
     names: tuple[str, ...]
     weights: tuple[float, ...] = (1.0, 1.0)
 
-    def total(self, values: Sequence[Any]) -> Any:
+    def total(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """The sum, of arrays or of tensors in the order of `names`."""
         terms = [x if w == 1 else w * x for w, x in zip(self.weights, values, strict=True)]
         return sum(terms[1:], terms[0])
@@ -90,27 +92,29 @@ class Component:
     #: Every parameter that it can have. Their order is part of the hash in a checkpoint.
     declared: ClassVar[tuple[Parameter, ...]] = ()
     constraints: ClassVar[tuple[Constraint, ...]] = ()
-    #: The series of a draw that only some variants have, and that this component brings.
+    #: The names of the optional series that this component brings.
     series: ClassVar[tuple[str, ...]] = ()
 
     def parameters(self, data: Data) -> tuple[Parameter, ...]:
-        """Those that it has with these data."""
+        """Give the parameters that this component has with these data."""
         return self.declared
 
-    def coords(self) -> Mapping[str, Any]:
-        """The labels of the dims that it brings."""
+    def coords(self) -> Mapping[str, Labels]:
+        """Give the labels of the dims that this component brings."""
         return {}
 
     def ignored(self) -> Mapping[str, str]:
-        """The arguments of ``DBNAD`` that it has no use for, each with the reason."""
+        """Give the arguments of ``DBNAD`` that this component ignores, each with the reason."""
         return {}
 
 
-def prior(distribution: str, **parameters: Any) -> dict[str, Any]:
+def prior(distribution: str, **parameters: object) -> Json:
+    """Describe a default prior by the keywords of a ``Prior``."""
     return {"distribution": distribution, **parameters}
 
 
-def beta(alpha: float, beta: float) -> dict[str, Any]:
+def beta(alpha: float, beta: float) -> Json:
+    """Describe a Beta distribution as a default prior."""
     return prior("Beta", alpha=alpha, beta=beta)
 
 

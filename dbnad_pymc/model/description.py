@@ -2,27 +2,27 @@
 
 from collections.abc import Mapping
 from html import escape
-from typing import Any
 
 import pandas as pd
 
 from dbnad_pymc.model.options import Options
+from dbnad_pymc.model.priors.prior import PriorLike
 from dbnad_pymc.model.spec import Spec
 
 
-def describe_priors(priors: Mapping[str, Any], spec: Spec) -> str:
+def describe_priors(priors: Mapping[str, PriorLike], spec: Spec) -> str:
     """A line for each prior, and for each joint constraint."""
     width = max(map(len, priors))
     lines = [f"{name:<{width}} ~ {prior}" for name, prior in priors.items()]
     return "\n".join([*lines, *map(str, spec.constraints(priors))])
 
 
-def model_text(spec: Spec, priors: Mapping[str, Any]) -> str:
+def model_text(spec: Spec, priors: Mapping[str, PriorLike]) -> str:
     indented = [f"  {line}" for line in describe_priors(priors, spec).splitlines()]
     return "\n".join([*_heading(spec), "Priors:", *indented])
 
 
-def model_html(spec: Spec, priors: Mapping[str, Any]) -> str:
+def model_html(spec: Spec, priors: Mapping[str, PriorLike]) -> str:
     title, *facts = map(escape, _heading(spec))
     rows = {name: (", ".join(spec.parameter_dims[name]), str(x)) for name, x in priors.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["dims", "prior"])

@@ -1,5 +1,10 @@
 """The names of the model's dimensions."""
 
+from collections.abc import Hashable, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
 TIME = "time"
 CHANGE_TIME = "change_time"  # the days from the second on
 ASSET = "asset"
@@ -13,3 +18,6 @@ SLOT = "slot"
 EVENT, FIELD = "event", "field"  # the rows and the columns of the sparse model's links
 
 CHANGES = ("addition", "deletion")
+
+#: The labels along one dimension.
+Labels: TypeAlias = Sequence[Hashable] | pd.Index

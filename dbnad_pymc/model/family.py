@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from dbnad_pymc.model.edges import Events, Expected, Question
     from dbnad_pymc.model.law import Mixture
     from dbnad_pymc.model.numpy_op import Tensor
-    from dbnad_pymc.model.priors import Prior
+    from dbnad_pymc.model.priors import PriorLike
     from dbnad_pymc.model.replay import Follower, History, Paths
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.sampling.recipes import Recipe
@@ -74,7 +74,7 @@ class Family(Protocol):
     def for_simulation(self, rng: np.random.Generator) -> Spec:
         """The spec with typical values of those constants, since it has no returns yet."""
 
-    def add_prior(self, name: str, prior: Prior) -> None:
+    def add_prior(self, name: str, prior: PriorLike) -> None:
         """Add the variable of one parameter to the open PyMC model."""
 
     def add_likelihood(self, tensors: dict[str, Tensor]) -> None:

@@ -1,11 +1,11 @@
 """What a trace's stored priors say about fixed parameters. Reading it does not need PyMC."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.storage.migrations import Json
 
 FIXED, BY_NAME, OTHERS = "Fixed", "ByName", "others"
 
@@ -21,7 +21,7 @@ def part_name(variable: str, label: str, position: int) -> str:
     return f"{variable}_{label if plain else position}"
 
 
-def fixed_entries(spec: Spec, priors: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def fixed_entries(spec: Spec, priors: Mapping[str, Json]) -> dict[str, np.ndarray]:
     """For each parameter, whether each entry of its first dim is fixed; one flag for a scalar."""
     found = {}
     for name, dims in spec.parameter_dims.items():
@@ -34,7 +34,7 @@ def fixed_entries(spec: Spec, priors: Mapping[str, Any]) -> dict[str, np.ndarray
     return found
 
 
-def repeating_variables(spec: Spec, priors: Mapping[str, Any]) -> set[str]:
+def repeating_variables(spec: Spec, priors: Mapping[str, Json]) -> set[str]:
     """The variables of the posterior that only repeat entries of a parameter."""
     names = {variable_name("initial_activeness")}
     for name, prior in priors.items():

@@ -5,7 +5,6 @@ The likelihood reads its data from the `Spec`, so it would not notice ``pm.set_d
 """
 
 import hashlib
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -26,7 +25,7 @@ _NEW_DATA = (
 class FixedData(TensorSharedVariable):
     """Data that a trace stores, and that nobody may replace."""
 
-    def set_value(self, new_value: Any, borrow: bool = False) -> None:
+    def set_value(self, new_value: np.ndarray, borrow: bool = False) -> None:
         _check_data(self.name, new_value, self.get_value())
 
 
@@ -84,7 +83,7 @@ def added_terms(model: pm.Model) -> list[str]:
     return [name for name in added_names(model) if name in terms]
 
 
-def fingerprint(model: pm.Model) -> list[Any]:
+def fingerprint(model: pm.Model) -> list[str | bytes]:
     """Changes when a variable joins the model, or when a user's own data are replaced."""
     shared = [data.get_value() for data in model.data_vars if hasattr(data, "get_value")]
     return [*model.named_vars, *(hashlib.sha256(np.array(x).tobytes()).digest() for x in shared)]
@@ -131,8 +130,8 @@ def _value(data: Tensor) -> np.ndarray:
     return data.data if isinstance(data, pt.TensorConstant) else data.eval(mode="FAST_COMPILE")
 
 
-def _check_data(name: str, given: Any, own: np.ndarray) -> None:
-    if not np.array_equal(given, own, equal_nan=given is not None):
+def _check_data(name: str, given: np.ndarray | None, own: np.ndarray) -> None:
+    if given is None or not np.array_equal(given, own, equal_nan=True):
         raise InputError(
             f"The {name} of a DBNAD cannot be replaced by pm.set_data, pm.observe or pm.do, since "
             f"its likelihood would not follow. {_NEW_DATA}"

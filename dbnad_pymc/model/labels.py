@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.validation import label, listing
 
+Labelled: TypeAlias = Mapping | pd.Series | pd.DataFrame | xr.DataArray
+
 # Every parameter has its dims in this order.
 _ORDER = (
     *(dims.EVENT, dims.FIELD, dims.TIME, dims.CHANGE_TIME, dims.SLOT, dims.CHANGE, dims.COVARIATE),
@@ -19,13 +21,14 @@ _ORDER = (
 )
 
 
-def is_labelled(value: Any) -> bool:
+def is_labelled(value: object) -> TypeGuard[Labelled]:
+    """Tell whether a value holds numbers by name."""
     if isinstance(value, xr.DataArray):
         return value.ndim > 0
     return isinstance(value, Mapping | pd.Series | pd.DataFrame)
 
 
-def by_name(value: Any, what: str) -> dict[str, Any]:
+def by_name(value: Labelled, what: str) -> dict[str, object]:
     """Labelled values as a dict by name, or as a dict of such dicts, by row and then by column.
 
     A pair as a key, or a MultiIndex, names a row and a column.
@@ -36,7 +39,7 @@ def by_name(value: Any, what: str) -> dict[str, Any]:
         if set(value.dims) <= set(_ORDER):
             value = value.transpose(*(dim for dim in _ORDER if dim in value.dims))
         value = value.to_pandas()
-    named: dict[str, Any] = {}
+    named: dict = {}
     for key, entry in value.iterrows() if isinstance(value, pd.DataFrame) else value.items():
         where = named
         if isinstance(key, tuple) and len(key) == 2:
@@ -47,7 +50,7 @@ def by_name(value: Any, what: str) -> dict[str, Any]:
     return {k: by_name(x, what) if isinstance(x, pd.Series) else x for k, x in named.items()}
 
 
-def as_table(value: Any, what: str) -> pd.Series | pd.DataFrame:
+def as_table(value: Labelled, what: str) -> pd.Series | pd.DataFrame:
     """Labelled numbers with text for labels. An entry that is left out is NaN."""
     named = by_name(value, what)
     rows = {key: by_name(row, what) for key, row in named.items() if is_labelled(row)}
@@ -62,7 +65,7 @@ def as_table(value: Any, what: str) -> pd.Series | pd.DataFrame:
         raise InputError(f"{what} must hold a number for each name. Got {value!r}.") from error
 
 
-def aligned(value: Any, axes: Mapping[str, Sequence[Any]], what: str) -> np.ndarray:
+def aligned(value: Labelled, axes: Mapping[str, dims.Labels], what: str) -> np.ndarray:
     """Labelled numbers in the order of `axes`, as an array that broadcasts to their shape.
 
     Labels that the axes lack are ignored. Values with no label of the axes go by position, with a
@@ -86,7 +89,7 @@ def aligned(value: Any, axes: Mapping[str, Sequence[Any]], what: str) -> np.ndar
     return array.reshape(*array.shape, *[1] * (len(wanted) - first - array.ndim))
 
 
-def pair_table(value: Any, assets: Sequence[str], rest: float, what: str) -> np.ndarray:
+def pair_table(value: Labelled, assets: Sequence[str], rest: float, what: str) -> np.ndarray:
     """A table by (parent, child) in the assets' order, with `rest` for the pairs it leaves out."""
     table = as_table(value, what)
     if table.ndim != 2:

@@ -2,31 +2,36 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 
-Tensor = Any
+Tensor: TypeAlias = pt.TensorVariable
+#: One array, or one for each output of an Op.
+Arrays: TypeAlias = ArrayLike | Sequence[np.ndarray]
 
 
-def floats(*shape: int) -> Any:
+def floats(*shape: int) -> pt.TensorType:
     """The type of a float array of a fixed shape."""
     return pt.TensorType("float64", shape)
 
 
-def integers(*shape: int) -> Any:
+def integers(*shape: int) -> pt.TensorType:
     """The type of an integer array of a fixed shape."""
     return pt.TensorType("int64", shape)
 
 
-def by_name(names: list[str], function: Callable[[dict[str, Any]], Any]) -> Callable[..., Any]:
+def by_name(
+    names: list[str], function: Callable[[dict[str, np.ndarray]], Arrays]
+) -> Callable[..., Arrays]:
     """A function of a dict, as one of arrays in the order of these names."""
 
-    def call(*arrays: np.ndarray) -> Any:
+    def call(*arrays: np.ndarray) -> Arrays:
         # A sampler may propose values outside the support, whose density is simply -inf.
         with np.errstate(all="ignore"):
             return function({name: np.array(x) for name, x in zip(names, arrays, strict=True)})
@@ -43,8 +48,8 @@ class NumpyOp(Op):
     def __init__(
         self,
         name: str,
-        function: Callable[..., Any],
-        types: Sequence[Any],
+        function: Callable[..., Arrays],
+        types: Sequence[pt.TensorType],
         gradient: Callable[[list[Tensor], list[Tensor]], list[Tensor]] | None = None,
     ) -> None:
         self.name = name
@@ -55,14 +60,13 @@ class NumpyOp(Op):
     def __str__(self) -> str:
         return self.name
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Tensor | ArrayLike) -> Apply:
         return Apply(self, [pt.as_tensor(x) for x in inputs], [kind() for kind in self.types])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list) -> None:
         results = self.function(*inputs)
-        if len(self.types) == 1:
-            results = (results,)
-        for cell, result, kind in zip(storage, results, self.types, strict=True):
+        several = results if isinstance(results, list | tuple) else [results]
+        for cell, result, kind in zip(storage, several, self.types, strict=True):
             # A copy, because PyTensor may overwrite an output in place.
             cell[0] = np.array(result, dtype=kind.dtype, order="C")
 
@@ -75,7 +79,7 @@ class NumpyOp(Op):
 
 
 @numba_funcify.register(NumpyOp)
-def _call_from_numba(op: NumpyOp, node: Apply, **kwargs: Any) -> Callable[..., Any]:
+def _call_from_numba(op: NumpyOp, node: Apply, **kwargs: object) -> Callable[..., Arrays]:
     # The work is in compiled kernels already, so the warning about object mode would mislead.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Numba will use object mode")

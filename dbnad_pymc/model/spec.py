@@ -4,7 +4,6 @@ import json
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -162,9 +161,10 @@ class Spec(Data):
         return {name for part in self.family.components for name in part.series}
 
     @property
-    def coords(self) -> dict[str, Any]:
+    def coords(self) -> dict[str, dims.Labels]:
+        """The labels of each dim."""
         assets = list(self.assets)
-        coords = {
+        coords: dict[str, dims.Labels] = {
             dims.TIME: self.index,
             dims.CHANGE_TIME: self.index[1:],
             **dict.fromkeys((dims.ASSET, dims.OTHER_ASSET, dims.PARENT, dims.CHILD), assets),
@@ -215,5 +215,5 @@ def _stored_config(trace: compat.Trace) -> Json:
     return json.loads(constants[CONFIG].to_numpy().astype(np.uint8).tobytes())
 
 
-def _array(table: Any) -> np.ndarray:
+def _array(table: pd.DataFrame | np.ndarray) -> np.ndarray:
     return np.array(table, dtype=float, order="C")

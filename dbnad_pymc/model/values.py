@@ -1,7 +1,6 @@
 """Checking parameter values that a user supplies."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +12,9 @@ from dbnad_pymc.model.spec import Spec
 _MATRICES = ("initial_network", "long_run_correlation")
 
 
-def given_values(spec: Spec, parameters: Any) -> dict[str, Any]:
+def given_values(
+    spec: Spec, parameters: Mapping[str, object] | xr.Dataset | xr.DataTree
+) -> dict[str, object]:
     """The values by name. Of a draw of a trace, only the parameters of this model are kept."""
     if isinstance(parameters, xr.DataTree):
         parameters = parameters.to_dataset()
@@ -24,7 +25,7 @@ def given_values(spec: Spec, parameters: Any) -> dict[str, Any]:
     return dict(parameters)
 
 
-def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def check_values(spec: Spec, parameters: Mapping[str, object]) -> dict[str, np.ndarray]:
     """The given parameters as arrays of their full shape; a number stands for every element.
 
     Labelled values are matched by name. An unknown name, a wrong shape or a value outside the
@@ -46,8 +47,8 @@ def check_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndar
     return values
 
 
-def complete_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """`check_values` for all parameters, where those left out have their neutral values."""
+def complete_values(spec: Spec, parameters: Mapping[str, object]) -> dict[str, np.ndarray]:
+    """Check a value for every parameter. One that is left out gets its neutral value."""
     neutral = {k: each.neutral for k, each in spec.parameters.items() if each.neutral is not None}
     values = check_values(spec, {**neutral, **parameters})
     wanted = [name for name in spec.parameter_dims if name not in values]
@@ -56,7 +57,7 @@ def complete_values(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.n
     return values
 
 
-def _shaped(spec: Spec, name: str, given: Any) -> np.ndarray:
+def _shaped(spec: Spec, name: str, given: object) -> np.ndarray:
     axes = {dim: spec.coords[dim] for dim in spec.parameter_dims[name]}
     shape = tuple(map(len, axes.values()))
     if read := spec.parameters[name].read:

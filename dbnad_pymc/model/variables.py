@@ -6,7 +6,6 @@ of a shared draw, and states its own term of the joint density.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -16,6 +15,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform, Transform
 
+from dbnad_pymc.model.dims import Labels
 from dbnad_pymc.model.numpy_op import Tensor
 
 #: PyMC's univariate continuous distributions by name, and their names by the class of their Op.
@@ -31,7 +31,9 @@ class DefinedRV(SymbolicRandomVariable):
 
 
 @_logprob.register(DefinedRV)
-def _defined_logp(op: DefinedRV, values: list, draw: Tensor, *inputs: Tensor, **_: Any) -> Tensor:
+def _defined_logp(
+    op: DefinedRV, values: list, draw: Tensor, *inputs: Tensor, **_: object
+) -> Tensor:
     return op.density(values[0], *inputs)
 
 
@@ -126,7 +128,7 @@ def shifted(base: Tensor, shift: float) -> tuple[Tensor, Transform | None]:
     return rv, IntervalTransform(moved)
 
 
-def empty_model(coords: Mapping[str, Sequence[Any]]) -> pm.Model:
+def empty_model(coords: Mapping[str, Labels]) -> pm.Model:
     """A model outside any open one. Its dims have fixed lengths, which keeps the graphs small."""
     model = pm.Model(model=None)
     for dim, labels in coords.items():

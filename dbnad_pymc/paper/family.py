@@ -26,7 +26,7 @@ from dbnad_pymc.paper.particles import Particles
 
 if TYPE_CHECKING:
     from dbnad_pymc.model.numpy_op import Tensor
-    from dbnad_pymc.model.priors import Prior
+    from dbnad_pymc.model.priors import PriorLike
     from dbnad_pymc.sampling.recipes import Recipe
 
 # A chain holds each day's correlations and the terms of each possible edge, once for its point and
@@ -69,7 +69,7 @@ class Paper:
     def for_simulation(self, rng: np.random.Generator) -> Spec:
         return self.spec
 
-    def add_prior(self, name: str, prior: Prior) -> None:
+    def add_prior(self, name: str, prior: PriorLike) -> None:
         from dbnad_pymc.paper import variables
 
         variables.add_prior(self.spec, name, prior)

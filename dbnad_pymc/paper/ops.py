@@ -55,8 +55,7 @@ def returns_logp(spec: Spec, tensors: Tensors, returns: Tensor) -> Tensor:
 
     def pullback(values: dict[str, np.ndarray]) -> list[np.ndarray]:
         found = latent(values).density.gradient(values.get("degrees_of_freedom"), values["weights"])
-        gradients = [found[name] for name in smooth]
-        return gradients if len(smooth) > 1 else gradients[0]
+        return [found[name] for name in smooth]
 
     def gradient(inputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
         types = [x.type for x in inputs[: len(smooth)]]

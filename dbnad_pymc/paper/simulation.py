@@ -1,7 +1,6 @@
 """One data set from the paper's model, for `simulate`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,14 +14,17 @@ from dbnad_pymc.paper.generate import generate
 
 
 def simulate(
-    spec: Spec, values: dict[str, Any], n_edges: int | None, streams: Sequence[np.random.Generator]
+    spec: Spec,
+    given: dict[str, object],
+    n_edges: int | None,
+    streams: Sequence[np.random.Generator],
 ) -> Simulated:
     """Draw the returns, and the first network and the counts unless the values hold them."""
-    if "initial_network" not in values:
-        values["initial_network"] = _random_network(spec, n_edges, streams[0])
+    if "initial_network" not in given:
+        given["initial_network"] = _random_network(spec, n_edges, streams[0])
     elif n_edges is not None:
         raise InputError("Give either n_edges or an initial_network, not both.")
-    values = check_values(spec, values)
+    values = check_values(spec, given)
     if "initial_activeness" in values:
         values["initial_activeness"][spec.reference] = 0.5
     _check_changes(spec, values)

@@ -10,7 +10,7 @@ from dbnad_pymc.model import dims
 from dbnad_pymc.model.fixed import variable_name
 from dbnad_pymc.model.integrity import guarded
 from dbnad_pymc.model.numpy_op import Tensor
-from dbnad_pymc.model.priors import Prior
+from dbnad_pymc.model.priors import Prior, PriorLike
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.variables import define, random_seed
 from dbnad_pymc.paper import ops
@@ -18,17 +18,17 @@ from dbnad_pymc.paper.distributions.correlation import CORRELATIONS, VineTransfo
 from dbnad_pymc.paper.distributions.network import network_variable
 
 
-def add_prior(spec: Spec, name: str, prior: Prior) -> None:
+def add_prior(spec: Spec, name: str, prior: PriorLike) -> None:
     """Add the variable of one parameter to the open model."""
     model = pm.modelcontext(None)
     if name == "initial_activeness":
         free = np.arange(spec.n_assets) != spec.reference
         raw = prior.create_variable(variable_name(name))
         pm.Deterministic(name, pt.where(free, raw, 0.5), dims=dims.ASSET)
-    elif name == "initial_network":
+    elif name == "initial_network" and isinstance(prior, Prior):
         rv = network_variable(spec, prior.distribution, **prior.create_parameters(name))
         model.register_rv(rv, name, dims=prior.dims)
-    elif name == "long_run_correlation":
+    elif name == "long_run_correlation" and isinstance(prior, Prior):
         rv = CORRELATIONS[prior.distribution](spec.n_assets, **prior.create_parameters(name))
         model.register_rv(rv, name, dims=prior.dims, default_transform=VineTransform(spec.n_assets))
     else:

@@ -28,7 +28,7 @@ def clipped_counts(spec: Spec, parameters: Parameters) -> dict[str, np.ndarray]:
     return {"additions": counts[:, 0], "deletions": counts[:, 1]}
 
 
-def try_history(target: Target, network: np.ndarray, counts: np.ndarray) -> bool:
+def try_history(target: Target[Trajectory], network: np.ndarray, counts: np.ndarray) -> bool:
     """Move to this G₁ and these counts (T−1, 2), halved for as long as their rates overflow."""
     while True:
         values = {"initial_network": network, "additions": counts[:, 0], "deletions": counts[:, 1]}
@@ -40,7 +40,7 @@ def try_history(target: Target, network: np.ndarray, counts: np.ndarray) -> bool
         counts = counts // 2
 
 
-def warm_start(target: Target, carried: Mapping[str, np.ndarray]) -> Point:
+def warm_start(target: Target[Trajectory], carried: Mapping[str, np.ndarray]) -> Point:
     """Move the target to the carried values. Those that its priors or rules exclude stay out."""
     shapes = {name: np.shape(value) for name, value in target.parameters.items()}
     for rv in target.model.free_RVs:

@@ -1,12 +1,11 @@
 """Makes a plain ``pm.sample()`` pick the default sampler, as pymc-bart does for its own step."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
 
 from dbnad_pymc.model.integrity import spec_of
+from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.recipes import default_start, default_steps, new_target
 from dbnad_pymc.sampling.target import Target
@@ -34,13 +33,15 @@ class DefaultSampler(BlockedStep):
 
     name = "dbnad"
 
-    def __new__(cls, vars: Any = None, model: Any = None, **_: Any) -> Any:
+    def __new__(
+        cls, vars: object = None, model: pm.Model | None = None, **_: object
+    ) -> CompoundStep:
         model = pm.modelcontext(model)
         target = new_target(model, spec_of(model))
         return CompoundStep([DispersedStart(target), *default_steps(target)])
 
     @staticmethod
-    def competence(var: Any, has_grad: bool = False) -> Competence:
+    def competence(var: Tensor, has_grad: bool = False) -> Competence:
         return Competence.IDEAL if getattr(var.tag, "dbnad", False) else Competence.INCOMPATIBLE
 
 

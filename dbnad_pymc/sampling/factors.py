@@ -5,7 +5,7 @@ graph, so a swapped prior needs no code here.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from dbnad_pymc.model.build import likelihood_variables
+from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.graphs import compiled_graph
 
@@ -34,7 +35,7 @@ class Evaluation(NamedTuple):
 class Factor:
     """The sum of some terms of the log density, and the natural values of their parameters."""
 
-    def __init__(self, model: pm.Model, terms: Sequence[Any], parameters: Sequence[str]) -> None:
+    def __init__(self, model: pm.Model, terms: Sequence[Tensor], parameters: Sequence[str]) -> None:
         self.parameters = list(parameters)
         naturals = model.replace_rvs_by_values([model[name] for name in parameters])
         logp = sum((term.sum() for term in terms), pt.constant(0.0, dtype="float64"))
@@ -55,7 +56,7 @@ class Factor:
 
     def gradient(
         self, point: Mapping[str, np.ndarray], names: tuple[str, ...], pulls: Sequence[np.ndarray]
-    ) -> Sequence[Any]:
+    ) -> Sequence[np.ndarray | float]:
         """The gradient by the values ``names`` of logp + Σ pull · parameter.
 
         A user's term that has no gradient counts as flat.
@@ -84,6 +85,6 @@ def split_model(model: pm.Model, spec: Spec) -> list[Factor]:
     return factors + [Factor(model, [terms[variable]], []) for variable in left]
 
 
-def values_behind(model: pm.Model, outputs: Iterable[Any]) -> list[Any]:
+def values_behind(model: pm.Model, outputs: Iterable[Tensor]) -> list[Tensor]:
     above = set(ancestors(outputs))
     return [value for value in model.value_vars if value in above]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
 import numpy as np
 import pymc as pm
@@ -11,11 +11,11 @@ import xarray as xr
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.mcmc.step import Point, Step
 from dbnad_pymc.sampling.starting import Allowance
-from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import L, Likelihood, Target
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Recipe(Generic[L]):
     """A sampler, as the run loop and ``pm.sample`` need it.
 
     Attributes
@@ -34,11 +34,11 @@ class Recipe:
         The class behind the `Target`. All samplers of one model share that of its default one.
     """
 
-    steps: Callable[[Target], list[Step]]
-    start: Callable[[Target, np.random.Generator, Allowance], Point]
+    steps: Callable[[Target[L]], list[Step]]
+    start: Callable[[Target[L], np.random.Generator, Allowance], Point]
     carry: Callable[[xr.Dataset, Spec, Spec], dict[str, np.ndarray]]
-    warm_start: Callable[[Target, Mapping[str, np.ndarray]], Point]
-    likelihood: Callable[[Spec, Any], Any]
+    warm_start: Callable[[Target[L], Mapping[str, np.ndarray]], Point]
+    likelihood: Callable[[Spec, Point], Likelihood[L]]
     tune: int
 
 

@@ -6,9 +6,10 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target
@@ -21,7 +22,7 @@ class Allowance:
     seconds: float = math.inf
     spent: float = 0.0
 
-    def ration(self, parts: Iterable[Any]) -> Iterator[Any]:
+    def ration(self, parts: Iterable[int]) -> Iterator[int]:
         """The parts of a search, until the time is up. The first is free, since it may compile."""
         for number, part in enumerate(parts):
             if number and self.spent >= self.seconds:
@@ -32,7 +33,7 @@ class Allowance:
                 self.spent += time.monotonic() - began
 
 
-def try_point(target: Target, point: Mapping[str, Any], floor: float = -np.inf) -> bool:
+def try_point(target: Target, point: Mapping[str, ArrayLike], floor: float = -np.inf) -> bool:
     """Move the target to `point` if its log density is above `floor`; otherwise stay."""
     before = target.point
     target.load(point)
@@ -42,8 +43,8 @@ def try_point(target: Target, point: Mapping[str, Any], floor: float = -np.inf) 
     return False
 
 
-def try_values(target: Target, values: Mapping[str, Any], floor: float = -np.inf) -> bool:
-    """:func:`try_point` for some variables on their natural scale. The others keep their values."""
+def try_values(target: Target, values: Mapping[str, ArrayLike], floor: float = -np.inf) -> bool:
+    """Try a point with these variables on their natural scale. The others keep their values."""
     own = [value.name for rv, value in target.model.rvs_to_values.items() if rv.name in values]
     moved = target.to_point(values)
     changes = {name: moved[name] for name in (*own, *target.behind(*values))}

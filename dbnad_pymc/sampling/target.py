@@ -4,20 +4,59 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 import pymc as pm
+from numpy.typing import ArrayLike
 
 from dbnad_pymc.model.build import likelihood_variables
 from dbnad_pymc.model.integrity import check_model
+from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.factors import split_model
 
 Point = dict[str, np.ndarray]
 
 
-class Target:
+class Latent(Protocol):
+    """The series that one set of parameters implies, as far as a sampler reads them."""
+
+    #: The parameters on their natural scale.
+    parameters: dict[str, np.ndarray]
+
+    @property
+    def latent_logp(self) -> float:
+        """The log density of the latent variables."""
+
+    @property
+    def returns_logp(self) -> np.ndarray:
+        """The log density of each day's returns, given the latent variables."""
+
+
+#: A model's own class of trajectories.
+L = TypeVar("L", bound=Latent)
+
+
+class Likelihood(Protocol[L]):
+    """Holds a chain's current trajectory, and evaluates proposals that reuse parts of it."""
+
+    latent: L
+
+    def revise(self, latent: L, changes: Mapping[str, np.ndarray]) -> L:
+        """Give a trajectory with some parameters replaced."""
+
+    def returns_logp(self, proposal: L) -> np.ndarray:
+        """Give the log density of each day's returns under a proposal."""
+
+    def accept(self, proposal: L) -> None:
+        """Make a proposal the current trajectory."""
+
+    def refresh(self) -> None:
+        """Evaluate anew, so that the rounding does not depend on the moves that led here."""
+
+
+class Target(Generic[L]):
     """A model's posterior at a current point, shared by the steps of one chain.
 
     The log density is the likelihood of the returns and the changes, which ``likelihood`` caches,
@@ -25,7 +64,9 @@ class Target:
     ``point`` and ``parameters`` are replaced, never changed in place.
     """
 
-    def __init__(self, model: pm.Model, spec: Spec, likelihood: Callable[[Spec, Any], Any]) -> None:
+    def __init__(
+        self, model: pm.Model, spec: Spec, likelihood: Callable[[Spec, Point], Likelihood[L]]
+    ) -> None:
         check_model(model, spec)
         self.model, self.spec, self._new_likelihood = model, spec, likelihood
         self.factors = split_model(model, spec)
@@ -39,7 +80,7 @@ class Target:
         self.load(model.initial_point(0))
         self.initial_point = self.point
 
-    def load(self, point: Mapping[str, Any]) -> None:
+    def load(self, point: Mapping[str, ArrayLike]) -> None:
         """Make ``point`` the current one. It costs little if it is so already."""
         if self.point and all(np.array_equal(point[k], v) for k, v in self.point.items()):
             return
@@ -51,12 +92,12 @@ class Target:
             parameters.update(each.parameters)
         self.likelihood = self._new_likelihood(self.spec, parameters)
 
-    def as_values(self, values: Mapping[str, Any]) -> Point:
-        """Copies with the types that the compiled functions trust them to have."""
+    def as_values(self, values: Mapping[str, ArrayLike]) -> Point:
+        """Copy values to the types that the compiled functions trust them to have."""
         return {k: np.array(value, dtype=self._dtypes[k], order="C") for k, value in values.items()}
 
     @property
-    def latent(self) -> Any:
+    def latent(self) -> L:
         """The trajectory at the point, of the class that the model's kind has."""
         return self.likelihood.latent
 
@@ -67,7 +108,7 @@ class Target:
 
     @property
     def returns_logp(self) -> np.ndarray:
-        """By day."""
+        """The log density of each day's returns at the point."""
         return self.latent.returns_logp
 
     @property
@@ -95,16 +136,16 @@ class Target:
     def block(self, value_names: Iterable[str]) -> "Block":
         return Block(self, list(value_names))
 
-    def propose(self, values: Mapping[str, Any]) -> "Proposal":
+    def propose(self, values: Mapping[str, ArrayLike]) -> "Proposal[L]":
         """The current point with some values replaced."""
         return Proposal(self, self.as_values(values))
 
-    def accept(self, proposal: "Proposal") -> None:
+    def accept(self, proposal: "Proposal[L]") -> None:
         """Move to a proposal that was made from the current point."""
         self.likelihood.accept(proposal.latent)
         self.point, self.factor_logps = proposal.point, proposal.factor_logps
 
-    def to_point(self, natural: Mapping[str, Any]) -> Point:
+    def to_point(self, natural: Mapping[str, ArrayLike]) -> Point:
         """The model's initial point with the given variables, on their natural scale, put in.
 
         A variable is left out where its prior rules the value out, or does not name it directly.
@@ -127,7 +168,7 @@ class Target:
                     point = trial
         return dict(point)
 
-    def _forward(self, variable: Any, value: Any, point: Point) -> Any:
+    def _forward(self, variable: Tensor, value: ArrayLike, point: Point) -> ArrayLike:
         transform = self.model.rvs_to_transforms.get(variable)
         if transform is None:
             return value
@@ -144,14 +185,14 @@ class Target:
             return self._forwards[variable.name](value, *(point[name] for name in self._dtypes))
 
     @cached_property
-    def _forwards(self) -> dict[str, Any]:
+    def _forwards(self) -> dict[str, Callable[..., np.ndarray]]:
         return {}
 
 
-class Proposal:
+class Proposal(Generic[L]):
     """A proposed point. The three parts of its log ratio come in the order of their cost."""
 
-    def __init__(self, target: Target, values: Point, base: "Proposal | None" = None) -> None:
+    def __init__(self, target: Target[L], values: Point, base: "Proposal[L] | None" = None) -> None:
         self._target = target
         origin = base or target
         self.point: Point = {**origin.point, **values}
@@ -163,15 +204,15 @@ class Proposal:
                 natural.update(parameters)
         self.prior_ratio = sum(map(operator.sub, self.factor_logps, target.factor_logps))
         changes = {name: natural[name] for name in target.touched_by(values)}
-        self.latent: Any = target.likelihood.revise(origin.latent, changes)
+        self.latent: L = target.likelihood.revise(origin.latent, changes)
 
-    def extended(self, values: Mapping[str, Any]) -> "Proposal":
+    def extended(self, values: Mapping[str, ArrayLike]) -> "Proposal[L]":
         """This proposal with further values replaced."""
         return Proposal(self._target, self._target.as_values(values), self)
 
     @cached_property
     def cheap_ratio(self) -> float:
-        """All but the returns: the priors, the users' terms and the changes of the network."""
+        """The log ratio of the priors, the users' terms and the changes of the network."""
         if not math.isfinite(self.prior_ratio):
             return -math.inf
         with np.errstate(all="ignore"):
@@ -215,8 +256,8 @@ class Block:
         self._proposal = self.propose(flat)
         return self._proposal.log_ratio
 
-    def gradient(self, proposal: Proposal, natural: Mapping[str, Any]) -> np.ndarray:
-        """That of the log density by the block, given the likelihood's by the parameters."""
+    def gradient(self, proposal: Proposal, natural: Mapping[str, ArrayLike]) -> np.ndarray:
+        """Give the log density's gradient by the block, from the likelihood's by the parameters."""
         total = np.zeros(self.size)
         for factor in self.target.factors:
             if names := tuple(name for name in self.var_names if name in factor.value_names):

@@ -28,7 +28,7 @@ from dbnad_pymc.sparse.trajectory import LINKS
 
 if TYPE_CHECKING:
     from dbnad_pymc.model.numpy_op import Tensor
-    from dbnad_pymc.model.priors import Prior
+    from dbnad_pymc.model.priors import PriorLike
     from dbnad_pymc.sampling.recipes import Recipe
     from dbnad_pymc.sparse.steps.following import Follower
 
@@ -68,7 +68,7 @@ class Sparse:
     def for_simulation(self, rng: np.random.Generator) -> Spec:
         return replace(self.spec, anchor=simulation.typical_anchor(self.spec, rng))
 
-    def add_prior(self, name: str, prior: Prior) -> None:
+    def add_prior(self, name: str, prior: PriorLike) -> None:
         prior.create_variable(name)
 
     def add_likelihood(self, tensors: dict[str, Tensor]) -> None:

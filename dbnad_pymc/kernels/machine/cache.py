@@ -5,19 +5,25 @@ that the entry point calls. Ours covers every module of this package that the fi
 or through others. It does not cover the place of the install, so equal installs share one cache.
 """
 
+from __future__ import annotations
+
 import ast
 import hashlib
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
+
+if TYPE_CHECKING:
+    from numba.core.caching import FunctionCache
+    from numba.core.dispatcher import Dispatcher
 
 _PACKAGE = Path(__file__).parents[2]
 _log = logging.getLogger("dbnad_pymc")
@@ -82,13 +88,13 @@ def _say_once(message: str) -> None:
 class _Guarded:
     """A kernel's entries on disk. Whatever goes wrong with them costs only a compilation."""
 
-    def __init__(self, entries: Any) -> None:
+    def __init__(self, entries: FunctionCache) -> None:
         self._entries = entries
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._entries, name)
 
-    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+    def load_overload(self, *arguments: object, **keywords: object) -> object:
         try:
             if (found := self._entries.load_overload(*arguments, **keywords)) is not None:
                 return found
@@ -101,7 +107,7 @@ class _Guarded:
         )
         return None
 
-    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+    def save_overload(self, *arguments: object, **keywords: object) -> None:
         try:
             self._entries.save_overload(*arguments, **keywords)
         except OSError:
@@ -114,7 +120,7 @@ class _Guarded:
 
 
 @contextmanager
-def _locked(path: Path, compiler_lock: Any) -> Iterator[None]:
+def _locked(path: Path, compiler_lock: AbstractContextManager[object]) -> Iterator[None]:
     """Keep other processes from compiling a kernel, if the folder can hold a lock."""
     with compiler_lock, ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
@@ -123,7 +129,7 @@ def _locked(path: Path, compiler_lock: Any) -> Iterator[None]:
         yield
 
 
-def cached(dispatcher: Any) -> Any:
+def cached(dispatcher: Dispatcher) -> Dispatcher:
     """Give a numba function this cache. One process compiles it, and the others wait and load.
 
     If numba's private classes have changed, the function stays without a cache. Numba's own would
@@ -141,8 +147,8 @@ def cached(dispatcher: Any) -> Any:
 
         entries = open_entries(dispatcher.py_func, folder, digest)
         lock = folder / f"{entries.name}.lock"
-        dispatcher.compile = _locked(lock, global_compiler_lock)(dispatcher.compile)
-        dispatcher._cache = _Guarded(entries)
+        dispatcher.compile = _locked(lock, global_compiler_lock)(dispatcher.compile)  # type: ignore[method-assign]
+        dispatcher._cache = _Guarded(entries)  # type: ignore[attr-defined]
     except Exception:
         _say_once(_UNKNOWN_NUMBA)
     return dispatcher

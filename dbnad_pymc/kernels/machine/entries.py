@@ -3,8 +3,8 @@
 import hashlib
 import os
 import pickle
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from numba.core import caching
 
@@ -14,25 +14,27 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 class _CheckedFiles(caching.IndexDataCacheFile):
     """Each file's pickle is followed by its SHA-256. Damaged machine code would crash any run."""
 
-    def _dump(self, value: Any) -> bytes:
+    def _dump(self, value: object) -> bytes:
         data = super()._dump(value)
         return data + hashlib.sha256(data).digest()
 
-    def _load_data(self, name: str) -> Any:
-        """None, which numba takes for a missing entry and replaces, if the checksum is wrong."""
+    def _load_data(self, name: str) -> object:
+        """Give None if the checksum is wrong. Numba then replaces the entry."""
         whole = Path(self._data_path(name)).read_bytes()
         data, checksum = whole[:-_CHECKSUM_BYTES], whole[-_CHECKSUM_BYTES:]
         return pickle.loads(data) if hashlib.sha256(data).digest() == checksum else None
 
 
-def open_entries(function: Any, folder: Path, digest: str) -> Any:
+def open_entries(
+    function: Callable[..., object], folder: Path, digest: str
+) -> caching.FunctionCache:
     """Numba's cache of a function, in ``folder`` and valid for the sources with this ``digest``."""
 
     class Locator(caching._CacheLocator):
         _py_file = function.__code__.co_filename
 
         @classmethod
-        def from_function(cls, *ignored: Any) -> Any:
+        def from_function(cls, *ignored: object) -> "Locator":
             return cls()
 
         def get_cache_path(self) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 import pymc as pm
@@ -10,16 +11,20 @@ import pytensor.tensor as pt
 
 from dbnad_pymc.model.fixed import BY_NAME, FIXED, OTHERS, fixed_entries, part_name
 from dbnad_pymc.model.numpy_op import Tensor
-from dbnad_pymc.model.priors.prior import Prior
+from dbnad_pymc.model.priors.prior import Prior, PriorLike
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.variables import empty_model
+from dbnad_pymc.storage.migrations import Json
+
+#: One position along a parameter's first dim, several, or ``...`` for the whole parameter.
+Where: TypeAlias = int | np.ndarray | EllipsisType
 
 
 @dataclass(frozen=True)
 class Part:
     """The entries ``where`` of a parameter: the model's variable ``name``, or else constants."""
 
-    where: Any
+    where: Where
     value: Tensor
     name: str | None
 
@@ -33,7 +38,7 @@ class ByName:
     dims: tuple[str, ...]
     distribution = BY_NAME
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         entries = {label: prior.to_dict() for label, prior in self.entries.items()}
         return {"distribution": BY_NAME, "entries": entries, OTHERS: self.others.to_dict()}
 
@@ -41,7 +46,7 @@ class ByName:
         parts = create_parts(self, name)
         return pm.Deterministic(name, assembled(parts, [x.value for x in parts]), dims=self.dims)
 
-    def split(self, name: str) -> Iterator[tuple[Any, Prior, str]]:
+    def split(self, name: str) -> Iterator[tuple[Where, Prior, str]]:
         """Each part's positions, prior and name. The others get a dim of their own in the model."""
         model = pm.modelcontext(None)
         labels = list(model.coords[self.dims[0]])
@@ -57,12 +62,12 @@ class ByName:
         return "; ".join(f"{label}: {prior}" for label, prior in parts.items())
 
 
-def is_plain(prior: Any) -> bool:
+def is_plain(prior: object) -> TypeGuard[Prior | ByName]:
     """Whether a prior is one of ours, and so plain data."""
     return isinstance(prior, Prior | ByName)
 
 
-def fixed_values(spec: Spec, priors: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def fixed_values(spec: Spec, priors: Mapping[str, PriorLike]) -> dict[str, np.ndarray]:
     """The parameters whose every entry is fixed, with their values."""
     flags = fixed_entries(spec, {k: x.to_dict() for k, x in priors.items() if is_plain(x)})
     with empty_model(spec.coords):
@@ -70,7 +75,7 @@ def fixed_values(spec: Spec, priors: Mapping[str, Any]) -> dict[str, np.ndarray]
     return {k: pm.draw(x, mode="FAST_COMPILE", random_seed=0) for k, x in tensors.items()}
 
 
-def create_parts(prior: Any, name: str) -> list[Part]:
+def create_parts(prior: PriorLike, name: str) -> list[Part]:
     """Add the random parts of any prior to the current model, and list them with the fixed ones."""
     parts = []
     for where, own, label in (
@@ -88,10 +93,10 @@ def assembled(parts: Sequence[Part], values: Sequence[Tensor], axis: int = 0) ->
     if parts[0].where is ...:
         return values[0]
     rows = [
-        pt.expand_dims(value, axis) if np.ndim(part.where) == 0 else value
+        pt.expand_dims(value, axis) if isinstance(part.where, int) else value
         for part, value in zip(parts, values, strict=True)
     ]
-    order = np.argsort(np.hstack([part.where for part in parts]))
+    order = np.argsort(np.hstack([np.asarray(part.where) for part in parts]))
     return pt.concatenate(rows, axis)[(*[slice(None)] * axis, order)]
 
 

@@ -1,7 +1,6 @@
 """Refusing a prior whose support, shape or parameters do not suit its variable."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,8 +9,9 @@ import pytensor.tensor as pt
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.fixed import FIXED
+from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.priors.by_name import ByName
-from dbnad_pymc.model.priors.prior import CORRELATION_PRIORS, NETWORK_PRIORS, Prior
+from dbnad_pymc.model.priors.prior import CORRELATION_PRIORS, NETWORK_PRIORS, Prior, PriorLike
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.values import check_support
 from dbnad_pymc.model.variables import bounds, empty_model
@@ -21,7 +21,7 @@ _MATRIX_PARAMETERS = {"rho": (0.0, 1.0)}
 _DRAWS = 200
 
 
-def check_prior(spec: Spec, name: str, prior: Any) -> None:
+def check_prior(spec: Spec, name: str, prior: PriorLike) -> None:
     """Raise an `InputError` unless the prior can serve for this parameter."""
     try:
         if name in _MATRIX_PRIORS:
@@ -41,7 +41,7 @@ def check_prior(spec: Spec, name: str, prior: Any) -> None:
         raise InputError(f"The prior for {name}, {prior}, cannot be used: {cause}.") from error
 
 
-def _check_matrix(spec: Spec, name: str, prior: Any) -> None:
+def _check_matrix(spec: Spec, name: str, prior: PriorLike) -> None:
     if not isinstance(prior, Prior) or prior.distribution not in _MATRIX_PRIORS[name]:
         raise InputError(f"use dbnad_pymc's Prior with one of {', '.join(_MATRIX_PRIORS[name])}")
     for key, value in prior.parameters.items():
@@ -69,7 +69,7 @@ def _check_edge_table(spec: Spec, weights: np.ndarray) -> None:
 
 
 def _check_variable(
-    spec: Spec, name: str, prior: Any, dims: tuple[str, ...], low: float, high: float
+    spec: Spec, name: str, prior: PriorLike, dims: tuple[str, ...], low: float, high: float
 ) -> None:
     # The Python backend answers these one-off questions sooner than a compiler would.
     flags = pytensor.config.change_flags(mode="FAST_COMPILE")
@@ -92,7 +92,7 @@ def _check_variable(
         )
 
 
-def _extent(model: pm.Model, variable: Any) -> tuple[float, float]:
+def _extent(model: pm.Model, variable: Tensor) -> tuple[float, float]:
     """The support of a free variable. That of a function of variables is judged by draws."""
     ends = [variable, variable]
     if variable in model.free_RVs:

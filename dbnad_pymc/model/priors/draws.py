@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,19 +9,21 @@ from pymc.distributions.shape_utils import change_dist_size
 from pytensor.compile.mode import Mode
 from pytensor.tensor.random.op import RandomVariable
 
+from dbnad_pymc.arguments import Seed
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.build import add_priors
 from dbnad_pymc.model.priors.resolve import resolve_priors
 from dbnad_pymc.model.priors.storage import priors_from_dicts
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.variables import empty_model
+from dbnad_pymc.storage.migrations import Json
 
 #: For graphs that run once, on whole arrays, so that rewriting them would cost more than it saves.
 UNOPTIMISED = Mode(linker="py", optimizer="minimum_compile")
 
 
 def draw_priors(
-    spec: Spec, stored: Mapping[str, Any], names: Iterable[str], count: int, seed: Any
+    spec: Spec, stored: Mapping[str, Json], names: Iterable[str], count: int, seed: Seed
 ) -> dict[str, np.ndarray]:
     """Draws of these parameters and of their hyperparameters, with a leading axis of `count`.
 
@@ -41,7 +42,7 @@ def draw_priors(
     return found
 
 
-def prior_model(spec: Spec, priors: Mapping[str, Any], names: Sequence[str]) -> pm.Model:
+def prior_model(spec: Spec, priors: Mapping[str, object], names: Sequence[str]) -> pm.Model:
     """A model of these parameters alone. Those without one of ``priors`` get their default."""
     with empty_model(spec.coords) as model:
         resolved = resolve_priors(spec, over={k: priors[k] for k in names if k in priors})

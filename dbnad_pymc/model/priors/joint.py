@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pymc as pm
@@ -15,6 +15,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.declaration import Constraint
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor
 from dbnad_pymc.model.priors.by_name import Part, assembled, create_parts
+from dbnad_pymc.model.priors.prior import PriorLike
 from dbnad_pymc.model.variables import (
     BaseTransform,
     bounds,
@@ -29,7 +30,7 @@ _CANDIDATES = 500
 Parts = Sequence[Sequence[Part]]
 
 
-def create_constrained(constraint: Constraint, priors: Mapping[str, Any]) -> None:
+def create_constrained(constraint: Constraint, priors: Mapping[str, PriorLike]) -> None:
     """Add the constraint's variables to the current model. The last carries the indicator."""
     model = pm.modelcontext(None)
     with empty_model(model.coords) as draft:
@@ -131,7 +132,9 @@ def _check_feasible(constraint: Constraint, floors: Sequence[Tensor]) -> None:
         )
 
 
-def _pulled_inside(constraint: Constraint, values: Sequence, floors: Sequence, xp: Any) -> list:
+def _pulled_inside(
+    constraint: Constraint, values: Sequence, floors: Sequence, xp: ModuleType
+) -> list:
     """The values, moved toward their lower bounds wherever they break the constraint."""
     total, lowest = constraint.total(values), constraint.total(floors)
     share = xp.where(total < 1, 1.0, 0.95 * (1 - lowest) / xp.maximum(total - lowest, 1e-300))

@@ -4,7 +4,7 @@ import copy
 import inspect
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any
+from typing import Protocol, TypeGuard
 
 import numpy as np
 import pymc as pm
@@ -16,6 +16,7 @@ from dbnad_pymc.model.labels import as_table, is_labelled
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.priors.foreign import foreign_dict, is_foreign
 from dbnad_pymc.model.variables import UNIVARIATE, shifted
+from dbnad_pymc.storage.migrations import Json
 
 NETWORK_PRIORS = {"MixtureDAG": (), "SparseDAG": ("edge_weight",), "UniformDAG": ()}
 CORRELATION_PRIORS = {"CommonCorrelation": ("rho", "tau"), "LKJ": ("eta",)}
@@ -28,6 +29,15 @@ _FORMS = {
     "Rice": (("nu", "sigma"), ("b", "sigma")),
     "Wald": (("mu", "lam", "alpha"), ("mu", "phi", "alpha"), ("lam", "phi", "alpha")),
 }
+
+
+class PriorLike(Protocol):
+    """What a parameter's prior must have, whether it is ours or that of another package."""
+
+    dims: tuple[str, ...]
+
+    def create_variable(self, name: str) -> Tensor:
+        """Add the variable to the current PyMC model."""
 
 
 class Prior:
@@ -53,7 +63,7 @@ class Prior:
     """
 
     def __init__(
-        self, distribution: str, *, dims: str | Sequence[str] | None = None, **parameters: Any
+        self, distribution: str, *, dims: str | Sequence[str] | None = None, **parameters: object
     ) -> None:
         valid = _parameter_names(distribution)
         if unknown := sorted(set(parameters) - set(valid)):
@@ -67,28 +77,28 @@ class Prior:
             )
         self.distribution = distribution
         self.dims = (dims,) if isinstance(dims, str) else tuple(dims or ())
-        self.parameters = {key: _plain(distribution, key, x) for key, x in parameters.items()}
+        self.parameters: Json = {key: _plain(distribution, key, x) for key, x in parameters.items()}
         if not isinstance(self.parameters.get("shift", 0), int | float):
             raise InputError(f"The shift of {distribution} must be one number.")
 
     def with_dims(self, dims: Sequence[str]) -> "Prior":
-        """The same prior over other dims."""
+        """Give a copy of this prior over other dims."""
         return self.replaced((dims,) if isinstance(dims, str) else dims or (), self.parameters)
 
-    def replaced(self, dims: Sequence[str], parameters: Mapping[str, Any]) -> "Prior":
-        """The same distribution with other dims and parameters, which must be plain already."""
+    def replaced(self, dims: Sequence[str], parameters: Mapping[str, object]) -> "Prior":
+        """Give this distribution with other dims and parameters, which must be plain already."""
         prior = copy.copy(self)
         prior.dims, prior.parameters = tuple(dims), dict(parameters)
         return prior
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """The prior as JSON or TOML can hold it."""
         nested = {k: x.to_dict() if isinstance(x, Prior) else x for k, x in self.parameters.items()}
         dims = {"dims": list(self.dims)} if self.dims else {}
         return {"distribution": self.distribution, **nested, **dims}
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> "Prior":
+    def from_dict(cls, data: Mapping) -> "Prior":
         """The inverse of `to_dict`."""
         if "distribution" not in data:
             raise InputError(
@@ -97,7 +107,7 @@ class Prior:
             )
         return cls(**{str(key): value for key, value in data.items()})
 
-    def create_parameters(self, name: str) -> dict[str, Any]:
+    def create_parameters(self, name: str) -> dict[str, Tensor]:
         """The parameters as tensors. Each hyperprior joins the current model as ``name_key``."""
         return {
             key: self._aligned(value, f"{name}_{key}") if isinstance(value, Prior) else value
@@ -126,7 +136,7 @@ class Prior:
         arrays, shape = self._arrays(name)
         return pt.constant(np.full(shape, arrays["value"]), dtype="float64")
 
-    def _arrays(self, name: str) -> tuple[dict[str, Any], tuple[int, ...]]:
+    def _arrays(self, name: str) -> tuple[dict[str, Tensor], tuple[int, ...]]:
         """The parameters, none of them a Python number, and the variable's shape."""
         shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in self.dims)
         # Arrays, because PyTensor would hold small Python numbers in single precision.
@@ -162,7 +172,7 @@ class Prior:
         return f"{self.distribution}({', '.join(parts)})"
 
 
-def describes_prior(value: Any) -> bool:
+def describes_prior(value: object) -> TypeGuard[Mapping]:
     """Whether this is the dict of one prior, as opposed to a dict by name."""
     keys = ("distribution", "external")
     return isinstance(value, Mapping) and any(isinstance(value.get(key), str) for key in keys)
@@ -186,12 +196,14 @@ def _parameter_names(distribution: str) -> tuple[str, ...]:
     return (*named, "shift")
 
 
-def _plain(distribution: str, key: str, value: Any) -> Any:
+def _plain(distribution: str, key: str, value: object) -> object:
     """A prior, a Python number or nested lists or dicts of numbers."""
     if isinstance(value, Prior):
         return value
-    if describes_prior(value) or is_foreign(value):
-        return Prior.from_dict(foreign_dict(value) if is_foreign(value) else value)
+    if is_foreign(value):
+        value = foreign_dict(value)
+    if describes_prior(value):
+        return Prior.from_dict(value)
     if is_labelled(value):
         table = as_table(value, f"The {key} of {distribution}")
         return table.to_dict("index") if table.ndim == 2 else table.to_dict()
@@ -211,7 +223,7 @@ def _fits(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
     return len(shape) <= len(target) and all(size in (1, wanted) for size, wanted in pairs)
 
 
-def _brief(value: Any) -> str:
+def _brief(value: Prior | dict | list | float) -> str:
     if isinstance(value, Prior):
         return str(value)
     if isinstance(value, dict):

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,10 @@ from dbnad_pymc.model.priors.by_name import ByName
 from dbnad_pymc.model.priors.checks import check_prior
 from dbnad_pymc.model.priors.defaults import MATRIX_DEFAULTS, PAPER_PRIORS, default_priors
 from dbnad_pymc.model.priors.foreign import foreign_dict, is_foreign
-from dbnad_pymc.model.priors.prior import Prior, describes_prior
+from dbnad_pymc.model.priors.prior import Prior, PriorLike, describes_prior
 from dbnad_pymc.model.priors.storage import prior_from_dict
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.storage.migrations import Json
 from dbnad_pymc.validation import listing
 
 _UNFIXABLE = {
@@ -33,8 +34,8 @@ _UNFIXABLE = {
 
 
 def resolve_priors(
-    spec: Spec, priors: Mapping[str, Any] | None = None, over: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
+    spec: Spec, priors: Mapping[str, object] | None = None, over: Mapping[str, object] | None = None
+) -> dict[str, PriorLike]:
     """One prior for each parameter, with that parameter's dims and its arrays in their order.
 
     A value of ``priors`` is a `Prior`, its dict, a distribution of PreliZ or PyMC, numbers that fix
@@ -71,11 +72,11 @@ def resolve_priors(
     return resolved
 
 
-def _same(ours: dict[str, Any], given: dict[str, Any]) -> bool:
+def _same(ours: Json, given: Json) -> bool:
     return all(np.isscalar(value) for value in given.values()) and ours == given
 
 
-def _resolved(spec: Spec, name: str, given: Any, replaced: Any) -> Any:
+def _resolved(spec: Spec, name: str, given: object, replaced: object) -> PriorLike:
     """The prior in its final form. Entries that it leaves out keep the prior that it replaces."""
     dims = spec.parameter_dims[name]
     if isinstance(given, ByName):
@@ -97,9 +98,9 @@ def _resolved(spec: Spec, name: str, given: Any, replaced: Any) -> Any:
     return _fitted(spec, prior, dims)
 
 
-def _by_name(spec: Spec, name: str, entries: Mapping[str, Any], others: Any) -> Any:
+def _by_name(spec: Spec, name: str, entries: Mapping[str, object], others: object) -> PriorLike:
     dims = spec.parameter_dims[name]
-    labels = spec.coords[dims[0]] if dims else []
+    labels = list(map(str, spec.coords[dims[0]])) if dims else []
     if unknown := [key for key in entries if key not in labels]:
         raise InputError(
             f"It names {listing(unknown)}, but the entries are {listing(labels, 20) or 'none'}. "
@@ -120,10 +121,10 @@ def _by_name(spec: Spec, name: str, entries: Mapping[str, Any], others: Any) -> 
             f"{reference} is the reference asset, whose activeness is fixed at 0.5. "
             "Choose another with reference_asset=."
         )
-    return ByName(own, others, dims) if own else others
+    return ByName(cast(dict[str, Prior], own), cast(Prior, others), dims) if own else others
 
 
-def _as_prior(given: Any) -> Any:
+def _as_prior(given: object) -> PriorLike:
     if isinstance(given, Mapping):
         return prior_from_dict(given)
     if is_foreign(given):
@@ -139,10 +140,10 @@ def _as_prior(given: Any) -> Any:
     )
 
 
-def _with_edge_table(spec: Spec, prior: Prior, replaced: Prior) -> Prior:
+def _with_edge_table(spec: Spec, prior: Prior, replaced: object) -> Prior:
     """With any table of weights in the assets' order. Pairs that it lacks keep their weight."""
     weight = prior.parameters.get("edge_weight")
-    rest: Any = replaced.parameters.get("edge_weight")
+    rest = getattr(replaced, "parameters", {}).get("edge_weight")
     if not isinstance(weight, dict):
         return prior
     if not isinstance(rest, int | float):
@@ -152,11 +153,11 @@ def _with_edge_table(spec: Spec, prior: Prior, replaced: Prior) -> Prior:
     return prior.replaced(prior.dims, {"edge_weight": table.tolist()})
 
 
-def _dims_of(prior: Any) -> tuple[str, ...]:
+def _dims_of(prior: PriorLike) -> tuple[str, ...]:
     return (prior.dims,) if isinstance(prior.dims, str) else tuple(prior.dims or ())
 
 
-def _fitted(spec: Spec, prior: Any, dims: Sequence[str]) -> Any:
+def _fitted(spec: Spec, prior: PriorLike, dims: Sequence[str]) -> PriorLike:
     """A copy of the prior with these dims, with nothing left out, and with no labelled arrays."""
     dims, given = tuple(dims), _dims_of(prior)
     if given and given != dims:
@@ -177,9 +178,11 @@ def _fitted(spec: Spec, prior: Any, dims: Sequence[str]) -> Any:
     return prior
 
 
-def _by_position(spec: Spec, parameters: Mapping[str, Any], dims: Sequence[str]) -> dict[str, Any]:
+def _by_position(
+    spec: Spec, parameters: Mapping[str, object], dims: Sequence[str]
+) -> dict[str, np.ndarray | PriorLike]:
     """The hyperpriors and the labelled arrays among a prior's parameters, freed of their labels."""
-    found = {}
+    found: dict[str, np.ndarray | PriorLike] = {}
     for key, value in parameters.items():
         if is_labelled(value):
             axes = {dim: spec.coords[dim] for dim in dims if dim in spec.coords}

@@ -1,24 +1,29 @@
 """Priors to and from the plain dicts that a trace stores."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.priors.by_name import ByName, is_plain
-from dbnad_pymc.model.priors.prior import Prior
-from dbnad_pymc.storage.migrations import UNKNOWN_PRIOR
+from dbnad_pymc.model.priors.prior import Prior, PriorLike
+from dbnad_pymc.storage.migrations import UNKNOWN_PRIOR, Json
+
+if TYPE_CHECKING:
+    from pymc_extras.prior import Prior as ExtrasPrior
 
 
-def priors_to_dicts(priors: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def priors_to_dicts(priors: Mapping[str, PriorLike]) -> dict[str, Json]:
     """Each prior as a dict that JSON can hold, and that ``priors=`` accepts again."""
     return {name: _to_dict(prior) for name, prior in priors.items()}
 
 
-def priors_from_dicts(stored: Mapping[str, Any]) -> dict[str, Any]:
+def priors_from_dicts(stored: Mapping[str, Json]) -> dict[str, object]:
     """A trace's priors as ``priors=`` takes them, with the conflicts that older fits may hold."""
 
-    def restored(data: Any) -> Any:
+    def restored(data: object) -> object:
         if not isinstance(data, dict) or data.get("distribution") in (None, ByName.distribution):
             return data
         parameters = {k: restored(x) for k, x in data.items() if k not in ("distribution", "dims")}
@@ -27,7 +32,7 @@ def priors_from_dicts(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {name: restored(data) for name, data in stored.items()}
 
 
-def prior_from_dict(data: Mapping[str, Any]) -> Any:
+def prior_from_dict(data: Mapping) -> PriorLike:
     """The prior that `priors_to_dicts` stored, or that a user wrote as a dict."""
     if "external" not in data:
         return Prior.from_dict(data)
@@ -50,7 +55,7 @@ def prior_from_dict(data: Mapping[str, Any]) -> Any:
     return deserialize(json.loads(data["pymc_extras"]))
 
 
-def _to_dict(prior: Any) -> dict[str, Any]:
+def _to_dict(prior: PriorLike) -> Json:
     if is_plain(prior):
         return prior.to_dict()
     stored = {"external": repr(prior)}
@@ -61,12 +66,12 @@ def _to_dict(prior: Any) -> dict[str, Any]:
     except InputError:
         pass
     try:
-        return {**stored, "pymc_extras": json.dumps(prior.to_dict())}
+        return {**stored, "pymc_extras": json.dumps(cast("ExtrasPrior", prior).to_dict())}
     except (AttributeError, TypeError):
         return stored
 
 
-def _translated(prior: Any) -> Prior:
+def _translated(prior: ExtrasPrior) -> Prior:
     """Our equivalent of a pymc-extras prior, so that the trace does not need that package."""
     if type(prior).__name__ != "Prior" or prior.transform or not prior.centered:
         raise InputError(f"{prior!r} has no equivalent.")

@@ -1,7 +1,6 @@
 """Priors on the initial network, which weigh a DAG by its number of edges, or edge by edge."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -15,7 +14,9 @@ from dbnad_pymc.paper.distributions import dags
 _STEP = 1e-5
 
 
-def log_probability_table(spec: Spec, kind: str, edge_weight: Any = None) -> np.ndarray | None:
+def log_probability_table(
+    spec: Spec, kind: str, edge_weight: Tensor | float | list | None = None
+) -> np.ndarray | None:
     """The log probability of one DAG by its number of edges; None if the weight is learned.
 
     It is normalised over the DAGs that obey ``max_parents``. Forbidden and required edges restrict
@@ -29,7 +30,9 @@ def log_probability_table(spec: Spec, kind: str, edge_weight: Any = None) -> np.
     return None
 
 
-def network_variable(spec: Spec, kind: str, edge_weight: Any = None) -> Tensor:
+def network_variable(
+    spec: Spec, kind: str, edge_weight: Tensor | float | list | None = None
+) -> Tensor:
     """A random adjacency matrix (parent, child) from one of the three priors.
 
     A table of weights is split into their geometric mean, which sets the normaliser, and each

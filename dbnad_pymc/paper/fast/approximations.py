@@ -24,7 +24,7 @@ TYPICAL_DOF = 10
 class PriorMoments:
     """Reads the priors of R̄ and of the initial network off the model."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target[Trajectory]) -> None:
         self.n = n = target.spec.n_assets
         correlation, network = target.model[LONG_RUN], target.model["initial_network"]
         self._is_lkj = correlation.owner.op.name == "LKJ"

@@ -1,6 +1,7 @@
 """Hamiltonian Monte Carlo on R̄, the DCC parameters and the degrees of freedom."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from dbnad_pymc.paper.fast.approximations import (
     sample_correlation,
 )
 from dbnad_pymc.paper.fast.standardisation import Standardisation
+from dbnad_pymc.paper.likelihood import Likelihood
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.hmc import HamiltonianMonteCarlo, Transition
 from dbnad_pymc.sampling.mcmc.metric import BlockDiagonal, Dense, Diagonal, Metric
@@ -33,7 +36,7 @@ class CorrelationHMC(HamiltonianMonteCarlo):
     posterior. These depend on nothing that the trajectory changes.
     """
 
-    def __init__(self, target: Target, moments: PriorMoments) -> None:
+    def __init__(self, target: Target[Trajectory], moments: PriorMoments) -> None:
         (self._name,) = target.behind(LONG_RUN)
         scalars = target.behind("dcc_a", "dcc_b", "degrees_of_freedom")
         super().__init__(target, "hmc", [self._name, *scalars], main=True)
@@ -68,7 +71,7 @@ class CorrelationHMC(HamiltonianMonteCarlo):
         if not math.isfinite(proposal.log_ratio):
             return np.full(len(position), np.nan)
         pairs, value = self._pairs, proposal.point[self._name]
-        density = self.target.likelihood.density(proposal.latent)
+        density = cast(Likelihood, self.target.likelihood).density(proposal.latent)
         natural = density.gradient(proposal.latent.parameters.get("degrees_of_freedom"))
         force = self._block.gradient(proposal, natural)
         force[:pairs] = self._standard.pullback(position[:pairs], value, force[:pairs])

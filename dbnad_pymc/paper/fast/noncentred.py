@@ -6,6 +6,7 @@ import numpy as np
 
 from dbnad_pymc.paper.fast.approximations import LONG_RUN, PriorMoments, sample_correlation
 from dbnad_pymc.paper.fast.standardisation import Transport
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.target import Block, Target
 
@@ -29,7 +30,12 @@ class NonCentredWalk(RobustAdaptiveMetropolis):
     """
 
     def __init__(
-        self, target: Target, moments: PriorMoments, value_names: list[str], name: str, repeats: int
+        self,
+        target: Target[Trajectory],
+        moments: PriorMoments,
+        value_names: list[str],
+        name: str,
+        repeats: int,
     ) -> None:
         self._block = _NonCentredBlock(target, value_names)
         self._block.dependents = target.behind(LONG_RUN)

@@ -14,6 +14,7 @@ from dbnad_pymc.paper.fast.approximations import (
 )
 from dbnad_pymc.paper.fast.standardisation import Transport
 from dbnad_pymc.paper.kernels import dag
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
 from dbnad_pymc.sampling.mcmc.step import Step
@@ -23,7 +24,9 @@ ACCEPTANCE = 0.35
 STEPS_PER_CANDIDATE = 8
 
 
-def static_score(target: Target, moments: PriorMoments, sample: np.ndarray) -> static_search.Score:
+def static_score(
+    target: Target[Trajectory], moments: PriorMoments, sample: np.ndarray
+) -> static_search.Score:
     """A Laplace approximation to the evidence for edges that last all days."""
     curvature, pull, learned, cost = target.spec.n_days * response(target.latent)
     mean, precision = moments.partial_prior(target.point)
@@ -43,7 +46,7 @@ class Rewire(Step):
     is accepted with the exact ratio, times the Jacobian, over the ratio of π̃ (Liu, 2001, §9.4).
     """
 
-    def __init__(self, target: Target, moments: PriorMoments, repeats: int) -> None:
+    def __init__(self, target: Target[Trajectory], moments: PriorMoments, repeats: int) -> None:
         super().__init__(target, target.behind("initial_network", LONG_RUN), ["accept_rewire"])
         self._moments, self.repeats = moments, repeats
         self.memory = {"log_pairs": np.array(1.0), "acceptance": np.array(0.1)}

@@ -97,7 +97,9 @@ class Transport:
     It serves while the variances and the degrees of freedom, which ``sample`` rests on, stay.
     """
 
-    def __init__(self, target: Target, moments: PriorMoments, sample: np.ndarray) -> None:
+    def __init__(
+        self, target: Target[Trajectory], moments: PriorMoments, sample: np.ndarray
+    ) -> None:
         self._target, self._moments, self._sample = target, moments, sample
         (self._name,) = target.behind(LONG_RUN)
         self._origin: Point | None = None

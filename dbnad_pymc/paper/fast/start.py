@@ -12,11 +12,12 @@ from dbnad_pymc.paper.fast.approximations import (
 from dbnad_pymc.paper.fast.rewire import static_score
 from dbnad_pymc.paper.kernels import dag
 from dbnad_pymc.paper.parameters import DISCRETE
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.starting import Allowance
 from dbnad_pymc.sampling.target import Point, Target
 
 
-def vine_start(target: Target, rng: np.random.Generator, allowance: Allowance) -> Point:
+def vine_start(target: Target[Trajectory], rng: np.random.Generator, allowance: Allowance) -> Point:
     """A point near the target's current one, with a network that suits the returns."""
     spec, moments = target.spec, PriorMoments(target)
     sample = sample_correlation(standardised(target.latent))
@@ -35,7 +36,7 @@ def vine_start(target: Target, rng: np.random.Generator, allowance: Allowance) -
     return dict(target.point)
 
 
-def _scatter(target: Target, name: str, rng: np.random.Generator) -> None:
+def _scatter(target: Target[Trajectory], name: str, rng: np.random.Generator) -> None:
     """Shake a parameter, less and less until the posterior allows the result."""
     block, spread = target.block(target.behind(name)), target.spec.parameters[name].scatter
     for attempt in range(10 if block.size else 0):

@@ -8,6 +8,7 @@ from dbnad_pymc.paper.fast.rewire import Rewire
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.transitions import VineTransitions
 from dbnad_pymc.paper.parameters import ACTIVENESS, CHANGE, VARIANCE
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.mcmc.block_hmc import BlockHMC
 from dbnad_pymc.sampling.mcmc.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
@@ -18,7 +19,7 @@ from dbnad_pymc.sampling.target import Target
 MOST_TEMPERED = 15
 
 
-def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]]:
+def tries(surrogate: Surrogate, target: Target[Trajectory]) -> dict[str, tuple[float, float]]:
     """How often a sweep tries each compiled move, and how much more for each change."""
     n, rows = target.spec.n_assets, surrogate.tables.names
     moves = {
@@ -33,12 +34,12 @@ def tries(surrogate: Surrogate, target: Target) -> dict[str, tuple[float, float]
     return {move: (boost * base, boost * more) for move, (base, more) in moves.items()}
 
 
-def _is_tempered(target: Target) -> bool:
+def _is_tempered(target: Target[Trajectory]) -> bool:
     """With many assets, replicas that are close enough to swap are too cold to help."""
     return target.spec.n_assets <= MOST_TEMPERED and not target.spec.static
 
 
-def vine_steps(target: Target) -> list[Step]:
+def vine_steps(target: Target[Trajectory]) -> list[Step]:
     moments = PriorMoments(target)
     surrogate = Surrogate(target, moments)
     tabulated = list(surrogate.tables.names.values())

@@ -11,6 +11,7 @@ from dbnad_pymc.paper.fast.surrogate import metropolis, state
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.surrogate.state import DCC_A, DCC_B
 from dbnad_pymc.paper.parameters import DISCRETE
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.surrogate_transitions import Run, SurrogateTransitions
 from dbnad_pymc.sampling.target import Target
@@ -33,7 +34,10 @@ class VineTransitions(SurrogateTransitions):
     """
 
     def __init__(
-        self, target: Target, surrogate: Surrogate, tries: Mapping[str, tuple[float, float]]
+        self,
+        target: Target[Trajectory],
+        surrogate: Surrogate,
+        tries: Mapping[str, tuple[float, float]],
     ) -> None:
         moved = [*target.behind(*DISCRETE), *surrogate.value_names, *surrogate.rates.value_names]
         super().__init__(target, "runs", moved, list(tries))

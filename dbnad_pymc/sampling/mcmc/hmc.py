@@ -26,9 +26,9 @@ class Transition(NamedTuple):
     Attributes
     ----------
     log_ratio
-        That of its end, or -inf if it stopped early.
+        The log acceptance ratio of its end, or -inf if it stopped early.
     log_ratio_inside
-        That of its last point within the constraints. It is the one to tune the step size by, since
+        The log ratio of its last point within the constraints. The step size is tuned by it, since
         shorter steps would meet a constraint just as well.
     diverging
         Whether the integration broke down. Reaching a point of zero density is only a rejection.
@@ -79,7 +79,7 @@ class HamiltonianMonteCarlo(Step):
         raise NotImplementedError
 
     def metric(self) -> Metric:
-        """It must not depend on the values that this step moves."""
+        """Give the metric, which must not depend on the values that this step moves."""
         raise NotImplementedError
 
     def schedule(self) -> tuple[float, int]:

@@ -1,11 +1,12 @@
 """The leapfrog integrator."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dbnad_pymc.sampling.mcmc.metric import Metric
+from dbnad_pymc.sampling.target import Proposal
 
 
 class Phase(NamedTuple):
@@ -13,13 +14,13 @@ class Phase(NamedTuple):
 
     position: np.ndarray
     momentum: np.ndarray
-    evaluation: Any
+    evaluation: Proposal
     force: np.ndarray
 
 
 def leapfrog(
     start: Phase,
-    evaluate: Callable[[np.ndarray], tuple[Any, np.ndarray]],
+    evaluate: Callable[[np.ndarray], tuple[Proposal, np.ndarray]],
     metric: Metric,
     step_size: float,
 ) -> Iterator[Phase]:

@@ -61,7 +61,7 @@ class SecantHMC(HamiltonianMonteCarlo):
         }
 
     def gradient(self, proposal: Proposal) -> dict[str, np.ndarray]:
-        """That of the log likelihood by the parameters. Those that it leaves out have none."""
+        """Give the log likelihood's gradient by the parameters. It is 0 for any left out."""
         raise NotImplementedError
 
     def no_slopes(self) -> dict[str, np.ndarray]:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.step_methods.state import dataclass_state
+
+from dbnad_pymc.arguments import Seed
+from dbnad_pymc.model.numpy_op import Tensor
 
 if TYPE_CHECKING:
     from dbnad_pymc.sampling.target import Target
@@ -54,11 +57,11 @@ class Step(BlockedStep):
 
     _state_class = StepState
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Step:
+    def __new__(cls, *args: object, **kwargs: object) -> Step:
         # PyMC's version reads the first argument as a list of variables.
         return object.__new__(cls)
 
-    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
+    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, object]]:
         return (), {}
 
     def __init__(
@@ -69,7 +72,7 @@ class Step(BlockedStep):
         diagnostics: Mapping[str, type] | None = None,
     ) -> None:
         self.target, self.diagnostics = target, dict(diagnostics or {})
-        self.vars: list[Any] = []
+        self.vars: list[Tensor] = []
         self.stat_names: tuple[str, ...] = ()
         self.also_moves(value_names)
         self.also_reports(stat_names)
@@ -86,7 +89,9 @@ class Step(BlockedStep):
         self.stat_names += tuple(stat_names)
         types = {**dict.fromkeys(self.stat_names, np.float64), **self.diagnostics}
         self.stats_dtypes = [types]
-        self.stats_dtypes_shapes: dict[str, Any] = {k: (kind, []) for k, kind in types.items()}
+        self.stats_dtypes_shapes: dict[str, tuple[type, list[int]]] = {
+            k: (kind, []) for k, kind in types.items()
+        }
 
     def move(self) -> dict[str, float]:
         """Update the target's point and return the statistics, as ``{"accept_<move>": rate}``."""
@@ -112,10 +117,10 @@ class Step(BlockedStep):
     def stop_tuning(self) -> None:
         self.tune = False
 
-    def set_rng(self, rng: Any) -> None:
+    def set_rng(self, rng: Seed) -> None:
         """Begin a chain under PyMC 5."""
         self.rng = np.random.default_rng(rng)
 
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+    def setup_chain(self, rng: Seed, tune: int, draws: int) -> None:
         """Begin a chain under PyMC 6."""
         self.set_rng(rng)

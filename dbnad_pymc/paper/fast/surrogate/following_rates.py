@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.target import Target
 
 _VALUE = "change_mean_log__"
@@ -26,7 +27,7 @@ def _terms(x: np.ndarray) -> np.ndarray:
 class FollowingRates:
     """The rates follow where `_terms` describe the prior of ``change_mean``, and else stay."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target[Trajectory]) -> None:
         self._target, self._rises = target, np.zeros((2, _MOST + 1))
         follows = target.behind("change_mean") == [_VALUE] and target.point[_VALUE].shape == (2,)
         follows = follows and target.touched_by([_VALUE]) == ["change_mean"]

@@ -12,6 +12,7 @@ from dbnad_pymc.paper.fast.surrogate.state import ROWS, Mix, State
 from dbnad_pymc.paper.kernels import cvine, dag, partials
 from dbnad_pymc.paper.kernels.counts import Rates
 from dbnad_pymc.paper.parameters import dcc_lags
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.target import Target
 
 
@@ -22,7 +23,7 @@ class Surrogate:
     a user added to the model.
     """
 
-    def __init__(self, target: Target, moments: PriorMoments) -> None:
+    def __init__(self, target: Target[Trajectory], moments: PriorMoments) -> None:
         self._target, self._moments = target, moments
         self.tables = PriorTables(target)
         self.rates = FollowingRates(target)

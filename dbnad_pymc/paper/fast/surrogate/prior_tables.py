@@ -1,18 +1,20 @@
 """Tables of the model's own priors, for the compiled moves."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph import Apply, FunctionGraph
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.raise_op import CheckAndRaise
 
+from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.paper.fast.surrogate.interpolation import KNOTS
 from dbnad_pymc.paper.fast.surrogate.state import RATE, ROWS, Tables
+from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.factors import values_behind
+from dbnad_pymc.sampling.graphs import Function
 from dbnad_pymc.sampling.target import Point, Target
 
 # A value that puts a parameter at its lower bound, where it leaves a joint constraint slack.
@@ -20,7 +22,7 @@ _LOWEST = -40.0
 
 
 @node_rewriter([CheckAndRaise])
-def _drop_check(_graph: Any, node: Any) -> list[Any]:
+def _drop_check(_graph: FunctionGraph, node: Apply) -> list[Tensor]:
     return node.inputs[:1]
 
 
@@ -30,7 +32,7 @@ class PriorTables:
     ``names`` maps those parameters' rows to their value variables. The others cannot move in a run.
     """
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target[Trajectory]) -> None:
         n, model, origin = target.spec.n_assets, target.model, target.initial_point
         own = {}
         for row, name in enumerate(ROWS):
@@ -45,7 +47,7 @@ class PriorTables:
         self._centre, self._unit = np.zeros((len(ROWS), n)), np.ones((len(ROWS), n))
         self._unit[ROWS.index("mean")] = target.spec.returns.std(axis=0).clip(1e-100)
         self._entries = np.zeros((len(ROWS), n, len(KNOTS), 2))
-        self._functions: dict[int, tuple[list[str], Any]] = {}
+        self._functions: dict[int, tuple[list[str], Function]] = {}
         self._given: dict[int, list[np.ndarray]] = {}
         self.names: dict[int, str] = {}
         moving = {value: origin[value] for value in own.values()}
@@ -75,15 +77,15 @@ class PriorTables:
         return Tables(self._entries, self._centre, self._unit, free)
 
 
-def _value(model: pm.Model, name: str) -> Any:
+def _value(model: pm.Model, name: str) -> Tensor:
     return next(value for value in model.value_vars if value.name == name)
 
 
-def _variable(model: pm.Model, value_name: str) -> Any:
+def _variable(model: pm.Model, value_name: str) -> Tensor:
     return model.values_to_rvs[_value(model, value_name)]
 
 
-def _is_elementwise(function: Any, origin: np.ndarray, given: list[np.ndarray]) -> bool:
+def _is_elementwise(function: Function, origin: np.ndarray, given: list[np.ndarray]) -> bool:
     """Whether a step in one entry of the value leaves the other entries' results alone."""
     steps = np.eye(origin.size + 1, origin.size)
     with np.errstate(all="ignore"):
@@ -93,8 +95,8 @@ def _is_elementwise(function: Any, origin: np.ndarray, given: list[np.ndarray]) 
 
 
 def _on_a_grid(
-    model: pm.Model, outputs: list[Any], name: str, moving: Point
-) -> tuple[list[str], Any]:
+    model: pm.Model, outputs: list[Tensor], name: str, moving: Point
+) -> tuple[list[str], Function]:
     """A function of a grid of one value, and of the hyperparameters, whose names come first."""
     value = _value(model, name)
     fixed = {
