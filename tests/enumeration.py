@@ -62,6 +62,12 @@ def all_dags(n):
     return np.array(list(found.values()))
 
 
+def admissible_dags(rules):
+    dags = all_dags(len(rules.allowed)).astype(bool)
+    obeys = ((rules.required <= dags) & (dags <= rules.allowed)).all(axis=(1, 2))
+    return dags[obeys & (dags.sum(axis=1).max(axis=1) <= rules.max_parents)]
+
+
 @dataclass
 class Exact:
     """All points of positive probability. They differ in the value variables `names` only."""
@@ -93,11 +99,10 @@ class Exact:
 def enumerate_posterior(target):
     """The posterior of the discrete variables given the others, from the model's own logp."""
     spec, base = target.spec, {name: np.array(value) for name, value in target.point.items()}
-    n, soft = spec.n_assets, False
-    changes = ["deleted_edges", "added_edges"] if soft else ["deletions", "additions"]
-    choices = _picks(n, base[changes[0]].shape[1]) if soft else range(n * (n - 1) // 2 + 1)
+    n, changes = spec.n_assets, ["deletions", "additions"]
+    choices = range(n * (n - 1) // 2 + 1)
     for name in changes:
-        base[name][:] = -1 if soft else 0
+        base[name][:] = 0
     logp = target.model.compile_logp()
 
     def extend(scored, name, where, options):
@@ -114,15 +119,6 @@ def enumerate_posterior(target):
         scored = extend(scored, name, day, choices)
     points, values = zip(*scored, strict=True)
     return Exact(["initial_network", *changes], list(points), np.array(values))
-
-
-def _picks(n, slots):
-    edges = [parent * n + child for parent, child in permutations(range(n), 2)]
-    return [
-        [*picked, *[-1] * (slots - size)]
-        for size in range(slots + 1)
-        for picked in permutations(edges, size)
-    ]
 
 
 @dataclass

@@ -5,7 +5,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from dbnad_pymc.recommended import RECOMMENDED
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
@@ -86,32 +85,11 @@ def test_printing_shows_the_priors_and_the_chosen_options(small_data):
 
 def test_recommended_merges_overrides_over_its_own_choices(small_data):
     priors = {"garch_alpha": dbn.Prior("Beta", alpha=2, beta=30)}
+    plain = dbn.DBNAD.recommended(small_data.returns, volatility="garch")
     model = dbn.DBNAD.recommended(small_data.returns, priors=priors, volatility="garch")
-    options = RECOMMENDED.options({}) | {"volatility": "garch"}
-    merged = RECOMMENDED.priors(model.spec) | priors
-    assert repr(model) == repr(dbn.DBNAD(small_data.returns, priors=merged, **options))
-
-
-@pytest.mark.parametrize(
-    "overrides",
-    [
-        {"selection": "ranked"},
-        {"volatility": "gjr", "innovations": "normal", "correlation": "static"},
-        {"priors": dbn.PAPER_PRIORS},
-        {"priors": {"long_run_correlation": dbn.Prior("CommonCorrelation", rho=0.4)}},
-    ],
-)
-def test_what_overrode_the_first_recommended_model_still_does(small_data, overrides):
-    with pytest.warns(dbn.DataWarning, match="earlier release"):
-        model = dbn.DBNAD.recommended(
-            small_data.returns, activeness_data=small_data.returns**2, **overrides
-        )
-    for name, value in overrides.items():
-        if name == "priors":
-            for key in value.keys() & model.priors.keys():
-                assert model.priors[key].distribution == value[key].distribution
-        else:
-            assert getattr(model.spec.options, name) == value
+    assert model.spec.options == plain.spec.options
+    assert (model.spec.options.volatility, model.spec.options.innovations) == ("garch", "student_t")
+    assert [k for k in model.priors if model.priors[k] != plain.priors[k]] == ["garch_alpha"]
 
 
 def test_tables_join_by_date_and_activeness_data_by_asset(small_data):

@@ -13,7 +13,6 @@ from scipy import stats
 import dbnad_pymc as dbn
 from dbnad_pymc import DataWarning, InputError, Prior, compat
 from tests.analysis.synthetic import edited, simulated_trace, synthetic_trace
-from tests.variants import pairwise_model
 
 QUICK = {"draws": 6, "tune": 6, "chains": 1, "cores": 1, "progressbar": False, "random_seed": 0}
 FIXED = {"dcc_b": 0.99, "garch_beta": {"S1": 0.9}, "activeness_rate": 0, "change_alpha": 0.0}
@@ -84,19 +83,18 @@ def test_replaced_data_and_parameters_are_refused_before_sampling(model):
 def test_a_plain_pm_sample_moves_the_network_and_fixed_parameters_stay(small_data):
     weights = Prior("SparseDAG", edge_weight={("S1", "S2"): 1e4, ("S3", "S4"): 1e-9})
     priors = {**FIXED, "initial_network": weights}
-    model = pairwise_model(small_data.returns, priors=priors)
+    model = dbn.DBNAD(small_data.returns, priors=priors)
     options = QUICK | {"draws": 15, "chains": 2, "compute_convergence_checks": False}
     trace = pm.sample(model=model.pymc_model, **options)
-    assert "accept_edges" in compat.group(trace, "sample_stats")
+    assert "accept_runs" in compat.group(trace, "sample_stats")
     first = dbn.edge_probabilities(trace).isel(time=0)
     assert first.sel(parent="S1", child="S2") > 0.9 and first.sel(parent="S3", child="S4") == 0
     check_fixed(model, trace)
 
 
-@pytest.mark.parametrize("sampler", ["default", "paper"])
-def test_fixed_parameters_stay_under_the_papers_model(returns, sampler):
+def test_fixed_parameters_stay_under_the_papers_sampler(returns):
     model = dbn.DBNAD(returns, priors=FIXED)
-    check_fixed(model, model.fit(**QUICK | {"draws": 25}, sampler=sampler))
+    check_fixed(model, model.fit(**QUICK | {"draws": 25}, sampler="paper"))
 
 
 def check_fixed(model, trace):
@@ -144,7 +142,6 @@ def test_assigning_priors_changes_the_model(model):
 @pytest.mark.parametrize(
     "options",
     [
-        {"max_daily_changes": 2},
         {"correlation_lags": 3, "correlation": "static"},
         {"recursion": "log1p", "network": "static"},
     ],

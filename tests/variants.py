@@ -18,6 +18,7 @@ VARIANTS = {
     "fat_tails": {"innovations": "student_t", "mean": "constant", "volatility": "gjr"},
     "egarch": {"volatility": "egarch", "correlation_lags": 1},
     "static": {"volatility": "constant", "correlation": "static", "covariates": False},
+    "realised": {"activeness": "realised"},
     "rules": {
         "forbidden_edges": [("S1", "S2"), ("S3", "S1")],
         "required_edges": [("S2", "S3")],
@@ -32,7 +33,7 @@ def problem(n_assets=4, n_days=20, seed=0, parameters=None, **options):
     busy = {"change_mean": 0.7, "change_alpha": 0.05, "change_beta": 0.3, **(parameters or {})}
     data = simulate(n_assets, n_days, parameters=busy, random_seed=seed, **options)
     inputs = ("covariates", "activeness_data", "n_edges")
-    options = Options(**{name: value for name, value in options.items() if name not in inputs})
+    options = Options.from_keywords({k: x for k, x in options.items() if k not in inputs})
     return Spec.from_frames(data.returns, data.covariates, data.activeness_data, options), data
 
 

@@ -101,3 +101,16 @@ def test_the_size_of_a_draw_is_that_of_a_real_one(small_model, small_trace):
     real = sum(values.nbytes for values in stored.values())
     real += small_trace.log_likelihood["returns"][0, 0].nbytes
     assert memory.draw_bytes(small_model.spec) == pytest.approx(real, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("factors", "message"),
+    [
+        (100 + RETURNS[["SPY"]], "SPY looks like prices"),
+        (RETURNS[["SPY"]].assign(twice=2 * RETURNS["SPY"]), "twice is zero, or a combination"),
+        (RETURNS[["SPY"]][5:], "miss 5"),
+    ],
+)
+def test_bad_factors_are_refused(factors, message):
+    with pytest.raises(InputError, match=message):
+        DBNAD(RETURNS[["A", "B"]], factors=factors)

@@ -33,7 +33,7 @@ def test_the_defaults_are_scaled_to_the_data(spec):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_papers_priors_suit_every_variant_and_survive_json(variant):
-    spec, _ = problem(**VARIANTS[variant] | {"long_run": "matrix"})  # Its prior is of a matrix.
+    spec, _ = problem(**VARIANTS[variant])
     priors = resolve_priors(spec, PAPER_PRIORS)
     assert set(priors) == {
         k for k, dims in spec.parameter_dims.items() if "change_time" not in dims

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from dbnad_pymc.model.rules import no_rules
 from dbnad_pymc.paper.fast import static_search
 from dbnad_pymc.paper.kernels import dag
-from tests.sampling.exact import LEVEL, admissible_dags, drift_p_value
+from tests.enumeration import admissible_dags
+from tests.paper.fast.exact import LEVEL, drift_p_value
 
 SAMPLE = 0.6 ** np.abs(np.subtract.outer(range(4), range(4))) * 0.8 + 0.2 * np.eye(4)
 SCORE = static_search.Score(
@@ -48,7 +50,7 @@ def drift(rules, score):
 
 @pytest.mark.parametrize("restricted", [False, True])
 def test_rewiring_keeps_its_score_and_reports_its_gain(restricted):
-    rules = dag.no_rules(4)
+    rules = no_rules(4)
     if restricted:
         rules.allowed[0, 1], rules.required[1, 2] = False, True
         rules = rules._replace(max_parents=2)
@@ -58,4 +60,4 @@ def test_rewiring_keeps_its_score_and_reports_its_gain(restricted):
 
 def test_a_ratio_that_is_off_by_a_fifth_is_noticed():
     tilted = SCORE._replace(by_edges=SCORE.by_edges + np.log(1.2) * np.arange(7))
-    assert drift(dag.no_rules(4), tilted)[0] < LEVEL
+    assert drift(no_rules(4), tilted)[0] < LEVEL

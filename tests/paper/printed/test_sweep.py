@@ -147,8 +147,8 @@ def test_with_the_likelihood_off_the_sampler_recovers_the_prior(tiny, monkeypatc
         assert abs(values.mean() - mean) < 4 * values.std() / np.sqrt(size)
 
 
-def test_soft_selection_is_refused(small_data):
-    model = dbn.DBNAD(small_data.returns, selection="soft")
+def test_a_static_network_is_refused(small_data):
+    model = dbn.DBNAD(small_data.returns, network="static")
     for call in (model.fit, model.steps, model.initial_values):
-        with pytest.raises(dbn.InputError, match="cannot fit selection='soft'"):
+        with pytest.raises(dbn.InputError, match="no moves for a static network"):
             call(sampler="paper")

@@ -8,11 +8,10 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
 from dbnad_pymc.model.build import latent_tensors
-from dbnad_pymc.paper.generate import change_names
 from dbnad_pymc.paper.likelihood import Likelihood
 from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.recipes import default_steps
-from tests.sampling.exact import uncompiled_target
+from tests.paper.fast.exact import uncompiled_target
 from tests.variants import VARIANTS
 
 pytestmark = [
@@ -21,15 +20,13 @@ pytestmark = [
 ]
 
 
-@pytest.fixture(scope="module", params=["paper", "recommended"])
-def custom_model(small_data, request):
+@pytest.fixture(scope="module")
+def custom_model(small_data):
     """Hierarchical priors, fat tails, and a user's variable and Potentials."""
-    options = VARIANTS[request.param] | {"innovations": "student_t"}
     priors = {"garch_alpha": dbn.Prior("Beta", mu=dbn.Prior("Beta", alpha=2, beta=20), nu=50)}
-    if request.param == "paper":
-        priors["long_run_correlation"] = dbn.Prior("CommonCorrelation")
+    priors["long_run_correlation"] = dbn.Prior("CommonCorrelation")
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        model = dbn.DBNAD(small_data.returns.iloc[:15, :3], priors=priors, **options)
+        model = dbn.DBNAD(small_data.returns.iloc[:15, :3], priors=priors, innovations="student_t")
         with model.pymc_model as built:
             last = latent_tensors(built)["network"][-1]
             pm.Potential("cost", -pm.HalfNormal("price") * last.sum())
@@ -76,7 +73,7 @@ def test_the_steps_work_in_pm_sample(custom_model):
     assert dbn.edge_probabilities(trace).shape == (15, 3, 3)
 
 
-@pytest.mark.parametrize("variant", ["paper", "soft", "recommended"])
+@pytest.mark.parametrize("variant", ["paper", "realised"])
 def test_adaptation_stops_with_tuning(variant):
     # Each step starts with edges to reverse, and no changes that pin them.
     chain = {"initial_network": np.eye(3, k=1, dtype=int)}
@@ -106,18 +103,12 @@ def random_changes(latent, rng):
     """New values for one of the groups of parameters that the likelihood treats differently."""
     parameters, spec = latent.parameters, latent.spec
     name = rng.choice([k for k in parameters if not k.startswith(("change", "long_run_corr"))])
-    name = rng.choice([name, "initial_network", *change_names(spec)], p=[0.4, 0.2, 0.2, 0.2])
-    if spec.pairwise and rng.random() < 0.1:
-        return {"long_run_correlation": parameters["long_run_correlation"] * 0.97}
+    name = rng.choice([name, "initial_network", *spec.change_names], p=[0.4, 0.2, 0.2, 0.2])
     value = np.array(parameters[name])
     where = rng.integers(value.size)
     if value.dtype.kind == "f":
         shrinks = name.startswith(("garch", "dcc")) or name.endswith("_beta")
         value.flat[where] *= rng.uniform(0.9, 1.0) if shrinks else 1.03
-    elif name.endswith("_edges"):
-        day = rng.integers(len(value))
-        edges = np.flatnonzero(latent.network[day] == (name == "deleted_edges"))
-        value[day, 0] = -1 if value[day, 0] >= 0 or not len(edges) else rng.choice(edges)
     else:
         if value.any() and rng.random() < 0.4:
             where = rng.choice(np.flatnonzero(value))
@@ -126,7 +117,7 @@ def random_changes(latent, rng):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"innovations": "student_t", "mean": "constant"}, VARIANTS["recommended"]]
+    "options", [{}, {"innovations": "student_t", "mean": "constant"}, VARIANTS["realised"]]
 )
 def test_a_partial_evaluation_equals_a_fresh_one(options):
     data, rng = dbn.simulate(7, 30, n_edges=8, random_seed=2, **options), np.random.default_rng(0)
@@ -148,27 +139,3 @@ def test_a_partial_evaluation_equals_a_fresh_one(options):
             np.testing.assert_allclose(likelihood.latent.correlation, fresh.correlation, atol=1e-9)
             accepted += 1
     assert accepted > 100
-
-
-def test_a_soft_fit_can_be_stored_forecast_and_backtested(small_data, tmp_path):
-    returns, options = small_data.returns.iloc[:35, :3], {"selection": "soft"}
-    budget = {"draws": 4, "tune": 2, "chains": 1}
-    trace = dbn.DBNAD(returns, **options).fit(**budget, cores=1, random_seed=1, progressbar=False)
-    dbn.save(trace, tmp_path / "soft.nc")
-    loaded = dbn.load(tmp_path / "soft.nc")
-    posterior = compat.group(loaded, "posterior")
-    assert ((posterior["added_edges"] >= 0).sum("slot") == posterior["additions"]).all()
-    ahead, again = (dbn.forecast(each, 3, n_paths=20, random_seed=1) for each in (trace, loaded))
-    assert ahead.equals(again) and (np.linalg.eigvalsh(ahead.covariance) > 0).all()
-    result = dbn.backtest(
-        returns,
-        window=30,
-        model_options=options,
-        fit_options=budget,
-        baselines=["sample"],
-        cores=1,
-        random_seed=1,
-        progressbar=False,
-    )
-    assert not result.failures and len(result.log_score) == 5
-    assert np.isfinite(result.log_score).all()

@@ -10,9 +10,9 @@ from scipy.special import softmax
 from dbnad_pymc.paper.fast.approximations import PriorMoments
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.transitions import VineTransitions
-from dbnad_pymc.paper.generate import change_names, generate
+from dbnad_pymc.paper.generate import generate
 from dbnad_pymc.sampling.mcmc.tempering import ParallelTempering
-from tests.sampling.exact import (
+from tests.paper.fast.exact import (
     LEVEL,
     discrete_posterior,
     drift_p_value,
@@ -78,7 +78,7 @@ def prior_histories():
     """Rates and histories from the prior, with the returns that they generate (Geweke, 2004)."""
     target, starts = uncompiled_target(10), []
     draws = prior_draws(target.model, [MEAN, "initial_network"], 400)
-    fixed = {k: x for k, x in target.parameters.items() if k not in change_names(target.spec)}
+    fixed = {k: x for k, x in target.parameters.items() if k not in target.spec.change_names}
     for seed, (values, natural) in enumerate(draws):
         made = generate(target.spec, fixed | natural, seed)
         spec = replace(target.spec, returns=made.returns)

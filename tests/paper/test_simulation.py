@@ -26,12 +26,11 @@ def test_the_parameters_reproduce_the_networks_and_are_possible(variant):
     assert np.isfinite(latent.counts_logp + latent.returns_logp.sum())
 
 
-@pytest.mark.parametrize("selection", ["ranked", "soft"])
-def test_a_seed_fixes_the_data_also_when_its_parameters_are_passed_back(selection):
-    _, data = problem(selection=selection, seed=3)
-    again = simulate(4, 20, parameters=data.parameters, random_seed=3, selection=selection)
+def test_a_seed_fixes_the_data_also_when_its_parameters_are_passed_back():
+    _, data = problem(seed=3)
+    again = simulate(4, 20, parameters=data.parameters, random_seed=3)
     pd.testing.assert_frame_equal(again.returns, data.returns)
-    assert not problem(selection=selection, seed=4)[1].returns.equals(data.returns)
+    assert not problem(seed=4)[1].returns.equals(data.returns)
 
 
 def test_given_counts_are_clipped_to_the_caps():
@@ -64,7 +63,6 @@ def test_given_tables_lend_their_labels():
         ({"parameters": {"long_run_correlation": np.ones((3, 3)) * 2 - np.eye(3)}}, "definite"),
         ({"parameters": {"initial_network": 1 - np.eye(3)}}, "DAG"),
         ({"parameters": {"additions": 1}}, "Give both"),
-        ({"parameters": {"added_edges": 0, "deleted_edges": -1}, "selection": "soft"}, "a DAG"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

@@ -12,10 +12,11 @@ from scipy import stats
 from dbnad_pymc import PAPER_PRIORS, Prior, compat
 from dbnad_pymc.model.build import build_model, latent_tensors, likelihood_variables
 from dbnad_pymc.model.integrity import spec_of
+from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import resolve_priors
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.trajectory import Trajectory
-from tests import reference
+from tests.paper import reference
 from tests.variants import VARIANTS, central_differences, problem
 
 
@@ -37,7 +38,7 @@ def terms(model, point, variables, **keywords):
     return model.compile_logp(variables, sum=False, **keywords)(point)
 
 
-@pytest.mark.parametrize("variant", ["fat_tails", "static", "soft", "rules"])
+@pytest.mark.parametrize("variant", ["fat_tails", "static", "rules"])
 def test_the_likelihood_variables_sum_to_the_latent_densities(python_backend, variant):
     model, point, latent = model_at_truth(variant)
     *changes, returns = terms(
@@ -112,9 +113,8 @@ def test_constrained_draws_are_uniform_on_the_triangle(python_backend):
         assert stats.kstest(margin, stats.beta(1, 2).cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("variant", ["rules", "soft"])
-def test_predictive_draws_are_possible_histories(python_backend, variant):
-    spec, _ = problem(n_days=12, **VARIANTS[variant])
+def test_predictive_draws_are_possible_histories(python_backend):
+    spec, _ = problem(n_days=12, **VARIANTS["rules"])
     priors = {
         "change_mean": Prior("Uniform", lower=1, upper=2),
         "long_run_correlation": Prior("CommonCorrelation"),
@@ -168,3 +168,10 @@ def test_the_priors_logp_needs_no_loop_factorisation_or_python_call(python_backe
     )
     used = {str(node.op) for node in FunctionGraph(outputs=[logp]).apply_nodes}
     assert not [name for name in used if re.search("Scan|Cholesky|Vine|Draw|FirstValid", name)]
+
+
+def test_a_static_network_has_no_parameters_of_change(python_backend):
+    spec = replace(problem()[0], options=Options(network="static"))
+    model = build_model(spec, resolve_priors(spec))
+    assert not [name for name in model.named_vars if "change" in name or "active" in name]
+    assert np.isfinite(model.compile_logp()(model.initial_point()))

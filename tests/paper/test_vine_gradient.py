@@ -20,7 +20,7 @@ def test_every_gradient_of_the_density_matches_finite_differences(lags, dof):
         result.set_path(latent.evolution.path)
         matrix = (p["long_run_correlation"] + p["long_run_correlation"].T) / 2
         np.fill_diagonal(matrix, 1)
-        result.set_dynamics(matrix, p["dcc_a"], p["dcc_b"])
+        result.set_dynamics({**p, "long_run_correlation": matrix})
         return result
 
     for name, found in density(point).gradient(dof, weights).items():
@@ -33,3 +33,17 @@ def test_every_gradient_of_the_density_matches_finite_differences(lags, dof):
 
         expected = central_differences(total, point[name])
         np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize("volatility", ["gjr", "egarch"])
+def test_the_gradient_by_the_variances_parameters_matches_finite_differences(volatility):
+    spec, data = problem(n_days=30, volatility=volatility, mean="constant", innovations="student_t")
+    latent = Trajectory(spec, data.parameters)
+    found = latent.gradient(latent.density)
+    for name in spec.named("mean", "variance"):
+
+        def total(value, name=name):
+            return Trajectory(spec, {**data.parameters, name: value}).returns_logp.sum()
+
+        expected = central_differences(total, data.parameters[name])
+        np.testing.assert_allclose(found[name], expected, rtol=1e-5, atol=1e-6, err_msg=name)

@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 from dbnad_pymc.paper.kernels.counts import counts_logp
-from tests import reference
+from tests.paper import reference
 
 
 def logp(count, log_rate, capped):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dbnad_pymc.paper.kernels import cvine
-from tests import reference
+from tests.paper import reference
 from tests.variants import central_differences
 
 

@@ -20,10 +20,9 @@ from dbnad_pymc.paper.fast.approximations import (
 from dbnad_pymc.paper.fast.standardisation import Standardisation, Transport
 from dbnad_pymc.sampling.recipes import default_steps
 from dbnad_pymc.sampling.target import Block
-from tests.enumeration import tiny_target
-from tests.sampling.exact import (
+from tests.enumeration import admissible_dags, tiny_target
+from tests.paper.fast.exact import (
     LEVEL,
-    admissible_dags,
     drift_p_value,
     jump,
     numerical_jacobian,

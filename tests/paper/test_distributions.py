@@ -12,7 +12,7 @@ from dbnad_pymc.paper.distributions import dags
 from dbnad_pymc.paper.distributions.correlation import VineTransform, common_correlation, lkj
 from dbnad_pymc.paper.distributions.network import network_variable
 from dbnad_pymc.paper.kernels import cvine
-from tests import reference
+from tests.paper import reference
 from tests.variants import central_differences, problem
 
 pytestmark = pytest.mark.usefixtures("python_backend")

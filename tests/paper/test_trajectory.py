@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dbnad_pymc.paper.trajectory import Trajectory
-from tests import reference
+from tests.paper import reference
 from tests.variants import CASES, VARIANTS, load_case, problem
 
 
@@ -48,6 +48,18 @@ def test_student_t_a_mean_two_covariates_and_activeness_data_match_the_plain_equ
     inputs = {"covariates": rng.normal(size=(20, 2)), "activeness_data": rng.normal(size=(20, 4))}
     spec, data = problem(innovations="student_t", mean="constant", **inputs)
     assert_matches_reference(spec, data.parameters)
+
+
+def test_realised_activeness_follows_the_fading_sum_of_squared_returns():
+    spec, data = problem(activeness="realised")
+    sums = [np.ones(4)]
+    for returns in spec.returns:
+        sums.append(0.5**0.1 * sums[-1] + returns**2 + 1e-8)
+    p = data.parameters
+    expected = reference.activeness(
+        np.log(sums[1:]), p["initial_activeness"], p["activeness_rate"], 3
+    )
+    np.testing.assert_allclose(Trajectory(spec, p).activeness, expected)
 
 
 def test_runs_of_zero_returns_fall_back_on_the_long_run_correlation():

@@ -8,7 +8,7 @@ from dbnad_pymc.paper.printed import counts, network
 from dbnad_pymc.paper.printed.counts import CountMetropolis
 from dbnad_pymc.paper.printed.neighbours import apply_move, single_edge_moves
 from dbnad_pymc.paper.printed.network import MultiStepNetwork
-from tests.enumeration import all_dags, invariance
+from tests.enumeration import admissible_dags, invariance
 
 
 def restricted_rules():
@@ -16,17 +16,6 @@ def restricted_rules():
     allowed[0, 1] = allowed[3, 2] = False
     required[1, 2] = True
     return rules._replace(max_parents=2)
-
-
-def admissible_dags(rules):
-    dags = all_dags(len(rules.allowed)).astype(bool)
-    return [
-        dag
-        for dag in dags
-        if (rules.required <= dag).all()
-        and (dag <= rules.allowed).all()
-        and dag.sum(axis=0).max() <= rules.max_parents
-    ]
 
 
 def test_enumeration_holds_every_first_network_and_reaches_the_caps(tiny):

@@ -1,6 +1,6 @@
 """Exact draws to start moves from, and a paired test that they keep their distribution."""
 
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 import pymc as pm
@@ -8,7 +8,7 @@ import pytensor
 from scipy import stats
 
 from dbnad_pymc.paper.kernels import dag, edge_selection
-from tests.enumeration import Exact, all_dags, tiny_target
+from tests.enumeration import Exact, admissible_dags, tiny_target
 
 LEVEL = 1e-3
 RULES = {
@@ -32,35 +32,16 @@ def drift_p_value(before, after):
     return min(1.0, 2 * stats.norm.sf(np.abs(z).max()) * len(z))
 
 
-def admissible_dags(rules):
-    dags = all_dags(len(rules.allowed)).astype(bool)
-    obeys = ((rules.required <= dags) & (dags <= rules.allowed)).all(axis=(1, 2))
-    return dags[obeys & (dags.sum(axis=1).max(axis=1) <= rules.max_parents)]
-
-
-def ranked_day(before, counts, scores, rules):
-    """The next graph of each of many. Clips `counts` to the caps."""
-    size = len(before)
-    picks, uniforms = np.zeros((size, 2, 0), np.int64), np.zeros((size, 2, 0))
-    scores = np.tile(scores, (size, 1, 1))
-    return edge_selection.advance(before, scores, counts, picks, uniforms, np.ones(size), rules)
-
-
 def all_paths(target):
     """Every possible sequence of networks, as (path, time, parent, child)."""
-    spec, dags = target.spec, admissible_dags(target.spec.rules)
-    paths = dags[:, None]
+    spec, options = target.spec, np.array(list(product(range(7), repeat=2)))
+    paths = admissible_dags(spec.rules)[:, None]
     for t in range(1, spec.n_days):
-        options = dags if spec.slots else np.array(list(product(range(7), repeat=2)))
-        paths, chosen = np.repeat(paths, len(options), 0), np.concatenate([options] * len(paths))
-        if not spec.slots:
-            counts, before = chosen.copy(), dag.pack(paths[:, -1])
-            after = ranked_day(before, counts, target.latent.scores[t], spec.rules)
-            possible, chosen = (counts == chosen).all(axis=1), dag.unpack(after).astype(bool)
-        paths = np.concatenate([paths, chosen[:, None]], axis=1)
-        if spec.slots:
-            possible = (count_changes(paths) <= spec.slots).all(axis=(1, 2))
-        paths = paths[possible]
+        paths, wanted = np.repeat(paths, len(options), 0), np.concatenate([options] * len(paths))
+        counts, scores = wanted.copy(), np.tile(target.latent.scores[t], (len(paths), 1, 1))
+        after = edge_selection.advance(dag.pack(paths[:, -1]), scores, counts, spec.rules)
+        paths = np.concatenate([paths, dag.unpack(after).astype(bool)[:, None]], axis=1)
+        paths = paths[(counts == wanted).all(axis=1)]
     return paths
 
 
@@ -70,23 +51,15 @@ def count_changes(paths):
     return np.stack([(steps == sign).sum(axis=(-2, -1)) for sign in (1, -1)], axis=-1)
 
 
-def values_of(path, slots):
-    """The values of the discrete variables that give a path: one for each order of the picks."""
-    if not slots:
-        added, deleted = count_changes(path).T
-        yield {"initial_network": path[0], "additions": added, "deletions": deleted}
-        return
-    steps = np.diff(path.astype(int), axis=0)
-    lists = [np.flatnonzero(step == sign) for sign in (1, -1) for step in steps]
-    for orders in product(*map(permutations, lists)):
-        picks = np.array([[*order, *[-1] * (slots - len(order))] for order in orders])
-        added, deleted = picks.reshape(2, len(steps), slots)
-        yield {"initial_network": path[0], "added_edges": added, "deleted_edges": deleted}
+def values_of(path):
+    """The values of the discrete variables that give a path."""
+    added, deleted = count_changes(path).T
+    return {"initial_network": path[0], "additions": added, "deletions": deleted}
 
 
 def discrete_posterior(target):
     """As `enumerate_posterior`, but from the target's log ratios, which cost far less."""
-    states = [each for path in all_paths(target) for each in values_of(path, target.spec.slots)]
+    states = [values_of(path) for path in all_paths(target)]
     proposals = [target.propose(values) for values in states]
     logp = np.array([proposal.log_ratio for proposal in proposals])
     assert np.isfinite(logp).all()

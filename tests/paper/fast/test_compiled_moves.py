@@ -20,13 +20,13 @@ from dbnad_pymc.paper.fast.surrogate import metropolis, state
 from dbnad_pymc.paper.fast.surrogate.interpolation import KNOTS
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.sweep import tries
-from dbnad_pymc.paper.generate import change_names, generate
+from dbnad_pymc.paper.generate import generate
 from dbnad_pymc.paper.kernels import dag
 from dbnad_pymc.paper.trajectory import Trajectory
-from tests.sampling.exact import (
+from tests.enumeration import admissible_dags
+from tests.paper.fast.exact import (
     LEVEL,
     RULES,
-    admissible_dags,
     count_changes,
     drift_p_value,
     prior_draws,
@@ -34,7 +34,6 @@ from tests.sampling.exact import (
 )
 
 REPLICATES = 1000
-SOFT = {"selection": "soft", "max_daily_changes": 1, "innovations": "student_t"}
 COMMON = {"long_run_correlation": Prior("CommonCorrelation", rho=0.3, tau=0.4)}
 # The Hastings ratio of `dcc` is far from 1 only where a and b leave R̄ little weight.
 WIDE_DCC = dict.fromkeys(("dcc_a", "dcc_b"), Prior("Beta", alpha=1, beta=2))
@@ -48,14 +47,11 @@ CASES = {
         "priors": COMMON,
         **RULES,
     },
-    "soft": {**SMALL, "parameters": {"selection_sharpness": 2.5}, **SOFT},
 }
-TABLES = {"ranked": table.RANKED, "rules": table.RANKED, "soft": table.SOFT}
-MOVES = [(case, move.name) for case in CASES for move in TABLES[case]]
+MOVES = [(case, move.name) for case in CASES for move in table.MOVES]
 TRIES = {"drift": 15, "displacing": 40, "long_run": 40, "dcc": 40, "activeness_rate": 40}
 # The other moves' wrong ratios show in a third of the replicates.
 SUBTLE = ("shift", "activeness_rate", "dcc")
-_shared_draws = {}
 
 
 class Bench:
@@ -65,16 +61,11 @@ class Bench:
         target = self.target = uncompiled_target(**CASES[case])
         surrogate, spec = Surrogate(target, PriorMoments(target)), target.spec
         self.surrogate, self.moves = surrogate, list(tries(surrogate, target))
-        self.setting = surrogate.setting(
-            np.eye(4), 0.7 * np.eye(2), state.Mix(2.0, 0.0 if spec.slots else 2.0, rates=0.5)
-        )
+        self.setting = surrogate.setting(np.eye(4), 0.7 * np.eye(2), state.Mix(2.0, 2.0, rates=0.5))
         self.space, self.starts = surrogate.workspace(), []
-        fixed = {k: v for k, v in target.parameters.items() if k not in change_names(spec)}
-        # The ranked and the soft case have the same priors of these, so they share the draws.
-        if (key := (spec.n_days, *CASES[case]["priors"])) not in _shared_draws:
-            names = [*surrogate.value_names, "initial_network"]
-            _shared_draws[key] = prior_draws(target.model, names, REPLICATES)
-        for seed, (values, natural) in enumerate(_shared_draws[key]):
+        fixed = {k: v for k, v in target.parameters.items() if k not in spec.change_names}
+        draws = prior_draws(target.model, [*surrogate.value_names, "initial_network"], REPLICATES)
+        for seed, (values, natural) in enumerate(draws):
             made = generate(spec, fixed | natural, seed)
             latent = Trajectory(replace(spec, returns=made.returns), fixed | natural | made.changes)
             self.starts.append(self.start(latent, values))
@@ -88,14 +79,13 @@ class Bench:
     def run(self, starts, moves, setting):
         """Each end with its returns, and its log density."""
         rng, ends, logps = np.random.default_rng(1), [], []
-        mixture = self.surrogate.mixture
-        names = [move.name for move in mixture.moves]
+        names = [move.name for move in table.MOVES]
         moves = np.array([metropolis.START, *map(names.index, moves)])
         for start, returns in starts:
             space = self.space._replace(now=state.copied(start), trial=state.copied(start))
             own = setting._replace(series=setting.series._replace(returns=returns))
             accepted = np.zeros(len(moves), bool)
-            logps.append(mixture.run(space, own, moves, accepted, rng))
+            logps.append(metropolis.run(space, own, moves, accepted, rng))
             assert accepted[0]
             ends.append((space.now, returns))
         return ends, np.array(logps)
@@ -178,7 +168,7 @@ def connected_starts(case):
     """
     target = bench(case).target
     spec = target.spec
-    none = {k: np.full_like(target.point[k], -1 if spec.slots else 0) for k in change_names(spec)}
+    none = {k: np.full_like(target.point[k], 0) for k in spec.change_names}
     dags = [each for each in admissible_dags(spec.rules) if connected_components(each)[0] == 1]
     proposals = [target.propose({"initial_network": each, **none}) for each in dags]
     starts = [bench(case).start(each.latent, each.point) for each in proposals]
@@ -189,9 +179,9 @@ def connected_starts(case):
     return [starts[k] for k in drawn], with_a_tilted_prior(bench(case).setting, np.log(tilt))
 
 
-@pytest.mark.parametrize("case", ["ranked", "soft"])
 @pytest.mark.parametrize("power", [1.0, 0.0])
-def test_reversals_keep_the_number_of_edges_only_with_their_hastings_ratio(case, power):
+def test_reversals_keep_the_number_of_edges_only_with_their_hastings_ratio(power):
+    case = "ranked"
     starts, setting = connected_starts(case)
     ends, _ = bench(case).run(starts, ["reversal"] * 100, setting._replace(power=power))
     before, after = ([[dag.count_edges(each.path[0])] for each, _ in x] for x in (starts, ends))
