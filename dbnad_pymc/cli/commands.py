@@ -127,13 +127,13 @@ def forecast(
     keywords = _forecast_keywords(dict(options), data, covariates)
     keywords["weights"] = read_weights(options.get("weights"), trace)
     if new_returns:
-        *tables, account = read_tables(data, new_returns, new_covariates, new_activeness_data)
-        say(account)
-        keywords |= zip(
-            ("new_returns", "new_covariates", "new_activeness_data"), tables, strict=True
+        new, series, drivers, account = read_tables(
+            data, new_returns, new_covariates, new_activeness_data
         )
+        say(account)
+        keywords.update(new_returns=new, new_covariates=series, new_activeness_data=drivers)
         if new_factors:
-            keywords["new_factors"] = read_factors(new_factors, data, tables[0].index)
+            keywords["new_factors"] = read_factors(new_factors, data, new.index)
     elif new_covariates or new_activeness_data or new_factors:
         raise InputError(
             "--new-covariates, --new-activeness-data and --new-factors need --new-returns."

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 
 import typer
 
@@ -25,7 +25,7 @@ def say(text: str, *, error: bool = False) -> None:
     print(text, file=stream, flush=True)
 
 
-def warn_unless_converged(attrs: Mapping[Hashable, object]) -> None:
+def warn_unless_converged(attrs: Mapping) -> None:
     """Pass on the verdict that a result's attributes hold, unless it is good."""
     if attrs["convergence"] != "converged":
         say(f"Warning: {attrs['verdict']}", error=True)

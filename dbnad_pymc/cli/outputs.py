@@ -112,7 +112,8 @@ def write_network(
     write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
     write_csv(edge_table(analysis.to_networkx(links, day, threshold=0)), folder / "edges.csv")
     write_csv(findings.changes, folder / "changes.csv", index=False)
-    factors = links.factors.table(links.assets, groups and list(groups.values()), len(links.assets))
+    labels = list(groups.values()) if groups else None
+    factors = links.factors.table(links.assets, labels, len(links.assets))
     write_csv(factors, folder / "factors.csv")
     analysis.write_graphml(links, folder / "network.graphml", day, groups=groups)
     pictures = {
@@ -136,7 +137,8 @@ def write_backtest(result: Backtest, folder: Path) -> None:
 def write_simulation(simulation: Simulation, folder: Path) -> None:
     """Write the simulated data as CSV, and the truth behind them."""
     write_csv(simulation.returns.rename_axis("date"), folder / "returns.csv")
-    write_csv(simulation.covariates.rename_axis("date"), folder / "covariates.csv")
+    if simulation.covariates is not None:
+        write_csv(simulation.covariates.rename_axis("date"), folder / "covariates.csv")
     write_netcdf(simulation.network, folder / "network.nc")
     values = {name: value.tolist() for name, value in simulation.parameters.items()}
     with atomic_path(folder / "parameters.json") as temporary:

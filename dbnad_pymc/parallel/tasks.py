@@ -79,7 +79,7 @@ def run_tasks(
 def _outcomes(pool: Pool, count: int, waiting: deque[tuple[Key, Argument]]) -> Iterator[Outcome]:
     """Keep ``count`` tasks running. Each that a dying worker took along is then tried alone."""
     running: dict[Future, tuple[Key, Argument]] = {}
-    suspects = []
+    suspects: list[tuple[Key, Argument]] = []
     while waiting or running:
         while waiting and len(running) < count and not suspects:
             task = waiting.popleft()

@@ -189,7 +189,8 @@ class DBNADCovariance(BaseCovariance):
             warn_of_doubts(returns[assets], tolerance_of(model.spec.options), units=False)
         start = start if start is not None and assets == self._assets else None
         seed = int(self._rng.integers(2**32))
-        trace = model.fit(random_seed=seed, start=start, **{"progressbar": False} | fit_keywords)
+        fit_keywords.setdefault("progressbar", False)
+        trace = model.fit(random_seed=seed, start=start, **fit_keywords)
         self._spec, self._checks = Spec.from_trace(trace), checks
         self._factors = factor_table(model_keywords)
         draws = posterior_draws(trace, self.n_draws)
@@ -241,8 +242,8 @@ class DBNADCovariance(BaseCovariance):
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give ``X`` in percent log returns, and its mask. Undated rows follow ``seen``."""
         active = _checked_mask(mask, X)
-        names = getattr(self, "feature_names_in_", None)
-        if seen is not None and names is not None and set(getattr(X, "columns", ())) == set(names):
+        names = getattr(self, "feature_names_in_", ())
+        if seen is not None and isinstance(X, pd.DataFrame) and set(X.columns) == set(names):
             X, active = X[list(names)], active[:, X.columns.get_indexer(names)]
         values = validate_data(self, X, reset=seen is None, dtype=float, ensure_all_finite=False)
         values = np.where(active, values, np.nan)

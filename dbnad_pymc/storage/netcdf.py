@@ -11,7 +11,9 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path
 
 
-def write_netcdf(data: xr.Dataset | xr.DataTree, path: str | os.PathLike[str]) -> None:
+def write_netcdf(
+    data: xr.DataArray | xr.Dataset | xr.DataTree, path: str | os.PathLike[str]
+) -> None:
     """Write a file atomically.
 
     The file is put together in memory, because HDF5 crashes the process after a failed write.
