@@ -191,7 +191,7 @@ def backtest(
 
 
 def _plan(
-    tables: list[pd.DataFrame | None],
+    tables: list[pd.DataFrame],
     model_options: Keywords,
     fit_options: Keywords,
     settings: Keywords,
