@@ -72,6 +72,8 @@ def _fitness(lines: list[str], delimiter: str) -> tuple[int, bool, int]:
     """Rank a delimiter. The right one leaves dates whole, and gives the rows one width."""
     rows = _sample(lines, delimiter)
     dated = sum(any(is_date(cell.strip(' ="')) for cell in [*row[:8], row[-1]]) for row in rows)
+    if dated < min(10, sum(map(bool, lines)) / 3):
+        dated = 0  # They stand in titles, above a table that has none.
     alike = max(Counter(map(len, rows)).values(), default=0)
     if delimiter == " ":  # Spaces also stand inside cells, so they must win by a wide margin.
         return dated // 2, False, alike // 2

@@ -97,6 +97,11 @@ FORMS = {
     "short by side": ("Ticker,Side,Weight / ALD,Long,70 / BIR,Long,50 / CED,Short,20", SHORT),
     "short by count": ("Ticker,Position,Market Value / ALD,35,7000 / BIR,100,5000 / CED,-20,2000", SHORT),
     "short by title": ("Ticker,Value / Long positions / ALD,7000 / BIR,5000 / Short positions / CED,2000", SHORT),
+    "sides in two columns": ("Ticker,Long Value,Short Value / ALD,7500,500 / BIR,5000, / CED,,2000", SHORT),
+    "net and gross": ("Security;% NAV / ALD;70,0 % / BIR;50,0 % / CED;20,0- % / Net;100,0 % / Gross;140,0 %", SHORT),
+    "the fund's own ticker": ("Fund Ticker,Holding Ticker,Weight / WOOD,ALD,40 / WOOD,BIR,40 / WOOD,CED,20", LONG),
+    "dated titles": ("# Exported: 2024-08-13 / Saved on 08/13/2024 / Ticker,Weight / ALD,0.4 / BIR,0.4 / CED,0.2 / Page,1 / Source: a bank, 2024", LONG),
+    "wide with units and a remark": (",ALD,BIR,CED,Note / ,%,%,%, / 0,40,40,20,checked", LONG),
     "leveraged": ("ALD,1.5 / BIR,1 / CED,0.5", (1.5, 1, 0.5)),
     "on margin": ("Ticker,Value / ALD,1500 / BIR,300 / CED,200 / Cash,-1000", (1.5, 0.3, 0.2)),
     "neutral": ("Ticker,Weight / ALD,100 / BIR,-60 / CED,-40", (1, -0.6, -0.4)),
@@ -111,7 +116,7 @@ def test_a_form_gives_the_right_weights(name, assets):
     assert read(text, assets=assets) == pytest.approx(dict(zip(ASSETS, weights, strict=False)))
 
 
-@pytest.mark.parametrize("name", ["NA", "TOTAL", "CASH", "USD", "SUM", "NAV", "7203", "VAL"])
+@pytest.mark.parametrize("name", ["NA", "TOTAL", "CASH", "USD", "SUM", "NET", "NAV", "7203", "VAL"])
 @pytest.mark.parametrize("header", ["", "Ticker,Weight / "])
 def test_an_asset_of_the_fit_may_be_called_anything(name, header):
     rows = ["ALD,0.25", "BIR,0.25", f"{name},0.5"]
@@ -174,6 +179,8 @@ def test_neutral_values_need_their_capital():
         ("Fund,Ticker,Weight / X,ALD,0.6 / X,BIR,0.4 / Y,CED,1", "for each entry of column 'Fund'"),
         ("Date,Ticker,Value / 2024-01-02,ALD,60 / 2024-01-02,BIR,45 / 2024-01-03,ALD,61 / "
          "2024-01-03,BIR,44", "for each entry of column 'Date'"),
+        (",ALD,BIR,CED / 0,about 0.4,0.4,0.2", "ALD has 'about 0.4'"),
+        ("0.4,2 / 0.6,3", "no column that names"),
         ("Ticker,Weight / Cash,1", "no weights"),
         ("", "no weights"),
     ],
@@ -181,6 +188,11 @@ def test_neutral_values_need_their_capital():
 def test_what_gives_no_portfolio_is_refused(text, words):
     with pytest.raises(InputError, match=words):
         read(text)
+
+
+def test_a_holding_that_equals_its_neighbours_is_no_subtotal():
+    for name in ("Gold bars", "NET"):
+        assert read(f"Ticker,Shares,Price / ALD,1,10 / BIR,1,10 / {name},1,20")[name] == 0.5
 
 
 def test_an_option_is_not_added_to_its_stock():

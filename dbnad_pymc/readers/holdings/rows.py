@@ -35,14 +35,20 @@ def name_column(table: Holdings, assets: Collection[str]) -> int:
     known = set(map(key, assets)) - {""}
     headed = table.with_role(*vocabulary.NAMES)
 
-    def merit(column: int) -> tuple[int, int, int, int]:
+    def merit(column: int) -> tuple[int, bool, int, int, int]:
         cells = {cell for cell in table.column(column) if not is_missing(cell)}
         texts = [cell for cell in cells if not is_number(cell)]
         found = sum(key(cell) in known for cell in (cells if column in [0, *headed] else texts))
-        place = headed.index(column) if column in headed and cells else len(headed)
-        return found, -place, sum(map(is_ticker, texts)), len(texts)
+        roles = vocabulary.NAMES
+        place = roles.index(table.roles[column]) if column in headed and cells else len(roles)
+        is_funds_own = len(cells) == 1 and words(table.headings[column]).startswith(("fund", "etf"))
+        return found, not is_funds_own, -place, sum(map(is_ticker, texts)), len(texts)
 
-    return max(range(len(table.headings)), key=merit)
+    best = max(range(len(table.headings)), key=merit)
+    numbered = all(re.fullmatch(r"\d{3,}", cell) for cell in table.column(best))  # as in Tokyo
+    if best in table.numeric and not (numbered or merit(best)[0] or best in headed):
+        raise InputError(f"{table.source} has no column that names the holdings. Add one.")
+    return best
 
 
 def signed(table: Holdings, amounts: np.ndarray) -> np.ndarray:
@@ -81,16 +87,18 @@ def find_positions(
         above = [position.row for position in kept]
         description = next((row.cell(c) for c in described if table.roles[c] and row.cell(c)), "")
         label = " ".join(filter(None, (row.cell(c) for c in texts)))
-        if _is_total(name, label, i, above, amounts, assets):
+        prices = [rough_value(row.cell(c)) for c in table.with_role("price")]
+        priced = any(price not in (0, 1, 100) for price in prices if not np.isnan(price))
+        if _is_total(name, label, priced, i, above, amounts, assets):
             continue
         kinds = [row.cell(c) for c in classes]
-        if name not in assets and _is_cash(table, i, name, [*map(row.cell, described), *kinds]):
+        if name not in assets and _is_cash(name, priced, [*map(row.cell, described), *kinds]):
             kept.append(Position(i, name or description or "cash", cash=True))
             continue
         if not name and kept and (count := _run(amounts[above[-1]], amounts[i:], names[i:], "")):
             listed_until = i + count  # the lots of the holding above
             continue
-        if not tickers[i] and _sums_a_group(i, name, above, amounts, tickers):
+        if not tickers[i] and not priced and _sums_a_group(i, name, above, amounts, tickers):
             continue
         if not name and kept and _is_same_security(table, i, above[-1], described):
             name = kept[-1].name
@@ -125,7 +133,13 @@ def _lots_of_summaries(table: Holdings, columns: list[int]) -> set[int]:
 
 
 def _is_total(
-    name: str, label: str, i: int, above: list[int], amounts: np.ndarray, assets: Collection[str]
+    name: str,
+    label: str,
+    priced: bool,
+    i: int,
+    above: list[int],
+    amounts: np.ndarray,
+    assets: Collection[str],
 ) -> bool:
     """Whether a row that is called a total is one. ``label`` is the rest of its text."""
     if not name:
@@ -136,20 +150,21 @@ def _is_total(
         return bool(worded) and (adds_up or np.isnan(amounts[i]))
     if name not in assets and not is_ticker(name):
         return True
+    if priced:
+        return False
     if is_whole(np.nansum(amounts[above]) + np.nansum(amounts[i:])) and amounts[i] not in (1, 100):
         return False  # a company called TOTAL, without which the portfolio is not whole
     if name in assets:
         return adds_up and (len(above) > 1 or is_whole(amounts[i]))
-    return bool(assets) or adds_up or not np.isfinite(amounts[i + 1 :]).any() or not above
+    at_an_end = not above or not np.isfinite(amounts[i + 1 :]).any()
+    return adds_up or (name == "TOTAL" and (at_an_end or bool(assets)))
 
 
-def _is_cash(table: Holdings, i: int, name: str, texts: list[str]) -> bool:
-    """Whether a row is cash. A stock may have the ticker CASH or USD, but not a price of 1."""
-    prices = [rough_value(table.rows[i].cell(column)) for column in table.with_role("price")]
-    has_price = any(price not in (0, 1, 100) for price in prices if price == price)
+def _is_cash(name: str, priced: bool, texts: list[str]) -> bool:
+    """Whether a row is cash. One with a stock's price may have the ticker CASH or USD."""
     if any(map(is_cash, texts)):
         return True
-    return (is_cash(name) or is_cash_symbol(name)) and not (has_price and is_ticker(name))
+    return (is_cash(name) or is_cash_symbol(name)) and not (priced and is_ticker(name))
 
 
 def _sums_a_group(
@@ -167,7 +182,9 @@ def _sums_a_group(
         )
         for j in (i, *np.flatnonzero(np.logical_not(tickers))[:50])
     ]
-    return sums[0] > 0 and max(sums) > 1  # One equal amount alone may be chance.
+    # One row alone may equal its neighbours by chance.
+    several = np.count_nonzero(sums[1:]) > 1 or vocabulary.SECTION.fullmatch(words(name))
+    return bool(sums[0] and max(sums) > 1 and several)
 
 
 def _is_same_security(table: Holdings, i: int, earlier: int, described: list[int]) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from dbnad_pymc.readers.holdings.words import (
     NAMES,
     SECTION,
     SHORT,
+    is_cash,
     is_ticker,
     role,
     words,
@@ -100,14 +102,42 @@ def find_holdings(grid: Grid, assets: Collection[str]) -> Holdings | None:
         header = [""] * len(rows[data[0]].cells)
         if start and len(above := rows[start - 1].cells) >= len(header) and any(above[1:]):
             header = above
-    return _below(header, rows[start:], grid)
+    return _with_sides_apart(_below(header, rows[start:], grid))
+
+
+def _with_sides_apart(table: Holdings) -> Holdings:
+    """The table with a row for each side, if long and short amounts have a column each."""
+    headings = [words(table.headings[column]) for column in table.numeric]
+    for long, heading in zip(table.numeric, headings, strict=True):
+        other = re.sub(r"\blong\b", "short", heading)
+        if other == heading or other not in headings or role(heading) in ("other", "price"):
+            continue
+        short = table.numeric[headings.index(other)]
+        if set(table.with_role("weight", "value")) - {long, short}:
+            continue  # A third column has their sum.
+        title = re.sub(r"\blong\b", "", heading).strip()
+        apart = Holdings(table.source, [*table.headings], [], [])
+        apart.headings[long], apart.headings[short] = title, ""
+        for row, side in product(table.rows, (long, short)):
+            if not is_missing(amount := row.cells[side]):
+                cells = [*row.cells]
+                cells[long], cells[short] = amount, ""
+                apart.rows.append(Row(row.number, cells))
+                apart.short.append(side == short)
+        return apart
+    return table
 
 
 def _is_data(row: Row) -> bool:
-    """Whether the row has a number and something more, and is no fact such as "Value:, 5"."""
+    """Whether the row has a number and something more, and is no remark."""
     filled = [cell for cell in row.cells if cell]
-    is_fact = not filled or filled[0].endswith(":") or row.cells[0].startswith("# ")
-    return len(filled) > 1 and any(map(is_number, filled)) and not is_fact
+    return len(filled) > 1 and any(map(is_number, filled)) and not _is_remark(row)
+
+
+def _is_remark(row: Row) -> bool:
+    """Whether the row is a comment, or a fact such as "Value:, 5" or "Source: a bank, 2024"."""
+    first = next(filter(None, row.cells), "# ")
+    return bool(re.match(r"# |[^\W\d]+( \w+)*:($| )", first))
 
 
 def _rank(row: Row) -> int:
@@ -133,19 +163,30 @@ def _transposed(
     source: str, rows: list[Row], data: list[int], assets: Collection[str]
 ) -> Holdings | None:
     """The holdings of a table that has a column for each, if it is such a table."""
-    if not data[0]:
-        return None
-    names, body = rows[data[0] - 1], [rows[i] for i in data]
+    body, above = [rows[i] for i in data], rows[: data[0]]
     labels = [row.cells[0] for row in body]
-    first = int(not (names.cells[0] and is_number(labels[0])) or role(names.cells[0]) in NAMES)
-    columns = [i for i, name in enumerate(names.cells) if name and i >= first]
-    if len(columns) < 2 or any(label in assets for label in labels):
+    above = [row for row in above if len(set(row.cells) - {""}) > 1]  # neither titles nor units
+    if not above or any(label in assets for label in labels):
         return None
-    if not all(is_number(cell := body[0].cell(i)) or is_missing(cell) for i in columns):
+    names = above[-1]
+
+    def is_known(name: str) -> bool:
+        return name in assets or (is_ticker(name) and not role(name))
+
+    corner = names.cells[0]
+    first = int(
+        not is_known(corner) and (not corner or bool(role(corner)) or not is_number(labels[0]))
+    )
+    columns = [
+        i
+        for i, name in enumerate(names.cells)
+        if i >= first and (is_known(name) or (name and is_number(body[0].cell(i))))
+    ]
+    if len(columns) < 2:
         return None
-    tickers = sum(is_ticker(names.cells[i]) or names.cells[i] in assets for i in columns)
-    labelled = all(is_date(label) or role(label) for label in labels)
-    if not labelled and (len(body) > 1 or (2 * tickers <= len(columns) and is_ticker(labels[0]))):
+    tickers = 2 * sum(is_known(names.cells[i]) for i in columns) > len(columns)
+    is_one_row = len(body) == 1 and (tickers or not any(role(names.cells[i]) for i in columns))
+    if not is_one_row and not all(is_date(label) or role(label) for label in labels):
         return None
     headings = ["Ticker", *(label if first and not is_number(label) else "" for label in labels)]
     turned = [Row(body[0].number, [row.cell(i) for row in (names, *body)]) for i in columns]
@@ -159,6 +200,8 @@ def _below(header: list[str], rows: list[Row], grid: Grid) -> Holdings:
     order, width, short = range(len(header)), len(header), False
     for row in rows:
         filled = [cell for cell in row.cells if cell]
+        if not filled:
+            continue
         if row.cells == header or _rank(row) >= 1 + (sum(map(bool, map(role, filled))) < 3) * 3:
             own = pd.Index(map(words, row.cells))
             if not needed <= set(own) or own.str.contains("trade date|transaction").any():
@@ -169,7 +212,7 @@ def _below(header: list[str], rows: list[Row], grid: Grid) -> Holdings:
             width = len(own)
         elif len(filled) == 1 and SECTION.search(words(filled[0])):
             short = bool(SHORT.search(words(filled[0])))
-        elif filled and not filled[0].endswith(":") and not row.cells[0].startswith("# "):
+        elif not _is_remark(row) or is_cash(filled[0]):
             if any(row.cells[width:]) and _is_data(row) and any(map(is_number, row.cells[width:])):
                 raise InputError(
                     f"{grid.source}, row {row.number}: {len(row.cells)} cells under {width} "

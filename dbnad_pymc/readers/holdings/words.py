@@ -38,7 +38,7 @@ _ROLES = {
     "multiplier": _any_of("multiplier mult"),
     "currency": _any_of("currency ccy curr wahrung devise valuta moneda divisa"),
     "account": _any_of("account acct portfolio ^fund$ depot konto"),
-    "ticker": _any_of(r"tickers? symbole?s? ric epic \w*kurzel"),
+    "ticker": _any_of(r"tickers? symbole?s? sym ric epic \w*kurzel"),
     "class": _any_of("class type category sector kind anlageklasse"),
     "code": _any_of("assets? instrument code stock security isin cusip sedol wkn identifier id"),
     "name": _any_of("name description company issuer investment product bezeichnung nom nombre"),
@@ -52,7 +52,8 @@ _WHOLE = "account portfolio fund net assets? value holdings positions investment
 TOTAL_WORD = _any_of(_SUM)
 TOTAL = re.compile(
     rf"(?:{_any_of(_WHOLE).pattern} )*{TOTAL_WORD.pattern}(?: {_any_of(_WHOLE).pattern})*"
-    r"|net assets?(?: value)?|nav|(?:portfolio|account) value|(?:number|no) of \w+|count"
+    r"|net assets?(?: value)?|nav|(?:portfolio|account) value|(?:number|no) of \w+|count|as of|page"
+    r"|(?:net|gross|longs?|shorts?)(?: exposure)?"
 )
 _CASH_WORD = _any_of(
     "cash and or other net equivalents? equiv investments? balance account position reserves? "
