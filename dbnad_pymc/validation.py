@@ -1,15 +1,17 @@
 """Checks on the tables that reach the model."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.arguments import column_name
+from dbnad_pymc.arguments import Table, column_name
 from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.extent import extent_of
+from dbnad_pymc.trading_days import closed_weekends, on_shared_days, still_days
 
 #: The sparse model takes the most assets, and the others only `MAX_VINE_ASSETS`.
 MIN_ASSETS, MAX_VINE_ASSETS, MAX_ASSETS = 2, 200, 500
@@ -46,12 +48,13 @@ USUAL = Tolerance()
 
 
 def check_returns(
-    frame: Any, plausibility: bool = True, tolerance: Tolerance = USUAL
+    frame: Table, plausibility: bool = True, tolerance: Tolerance = USUAL
 ) -> pd.DataFrame:
     """The returns as a table of floats with text for column names, or an `InputError`.
 
     Any index is accepted, and so is an array of days by assets. ``plausibility=False`` skips the
-    guesses that the values are prices or decimals, and the warnings about odd columns.
+    guesses that the values are prices or decimals, and the warnings about odd columns. The days
+    are those of `usable_days`.
     """
     table = _as_table(frame, "returns", stem="asset")
     check_size(len(table), len(table.columns), tolerance.max_assets)
@@ -62,11 +65,18 @@ def check_returns(
             f"The returns are not in order of time: {label(table.index[later + 1])} follows "
             f"{label(table.index[later])}. Sort them with .sort_index()."
         )
-    table = _finite_floats(table, "returns", tolerance.gaps)
+    table = _finite_floats(table, "returns", gaps=True)
+    table.attrs = dict(frame.attrs) if isinstance(frame, pd.DataFrame) else {}
     for name in table.columns[table.count() < MIN_DAYS]:
         raise InputError(
             f"{name!r} has returns on {table[name].count()} days, and at least {MIN_DAYS} are "
             "needed. Drop that column."
+        )
+    table = usable_days(table, plausibility, tolerance.gaps)
+    if len(table) < MIN_DAYS:
+        raise InputError(
+            f"Only {len(table)} days of the returns can be used, and at least {MIN_DAYS} are "
+            "needed. Drop the assets with the most gaps, or choose a longer period."
         )
     for name in table.columns[table.max() == table.min()]:
         raise InputError(
@@ -79,6 +89,51 @@ def check_returns(
         refuse_pegs(table, tolerance)
         warn_of_doubts(table, tolerance)
     return table
+
+
+def usable_days(
+    returns: pd.DataFrame, carried: bool, gaps: bool, continued: bool = False
+) -> pd.DataFrame:
+    """The days of the returns that a model can use, with a warning about the others.
+
+    ``carried`` leaves out prices that are carried over closed days. Without ``gaps``, only the days
+    that all assets share remain. ``continued`` says that all assets have a price on the day before.
+    """
+    notes: list[str] = []
+    extent = extent_of(returns)
+    table = without_carried_prices(returns, notes) if carried else returns
+    if not gaps and table.isna().any(axis=None):
+        spanning = extent.from_prices or (carried and bool(closed_weekends(returns).any()))
+        shared = on_shared_days(table, spanning, None if continued else extent.first_prices)
+        lacking = table.isna().sum().sort_values(ascending=False, kind="stable")
+        notes.append(
+            f"The paper's model takes no gaps, so it uses the {len(shared):,} of {len(table):,} "
+            "days that all assets share. Returns are missing for "
+            f"{listing(f'{name} ({count:,})' for name, count in lacking.items() if count)}. "
+            + "Each return spans the days left out before it. " * spanning
+            + "The recommended model uses all days."
+        )
+        table = shared
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=5)
+    return table
+
+
+def without_carried_prices(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The returns without the days on which nothing moves, and with gaps where a market rests."""
+    still = still_days(returns)
+    closed = closed_weekends(returns)[~still]
+    if still.any():
+        notes.append(
+            f"Left out {counted_days(returns.index[still])} on which no price moves, as when "
+            "prices are carried over weekends and holidays."
+        )
+    if closed.any():
+        notes.append(
+            f"The prices of {listing(returns.columns[closed.any(axis=0)])} are carried over "
+            "weekends, so those days are gaps for them."
+        )
+    return returns[~still].mask(closed) if still.any() or closed.any() else returns
 
 
 def warn_of_doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool = True) -> None:
@@ -127,7 +182,7 @@ def are_shares(weights: np.ndarray) -> bool:
     return bool(abs(net - 1) < 0.01 or (abs(net) <= _MOST_NET and gross <= _MOST_GROSS))
 
 
-def align_by_date(table: Any, index: pd.Index, what: str, gaps: bool = False) -> pd.DataFrame:
+def align_by_date(table: Table, index: pd.Index, what: str, gaps: bool = False) -> pd.DataFrame:
     """The rows of ``table`` for the days in ``index``, as finite floats, or NaN if ``gaps``.
 
     Rows are matched by label, and others are ignored. A bare array counts as labelled only if
@@ -157,6 +212,16 @@ def align_by_date(table: Any, index: pd.Index, what: str, gaps: bool = False) ->
             ".reindex(returns.index, method='ffill') (--fill-covariates)."
         )
     return _finite_floats(aligned.reindex(days).set_axis(index), what, gaps)
+
+
+def labelled_like(table: Table | None, returns: Table) -> Table | None:
+    """A bare array with the labels of undated returns, so that it loses the days that they do."""
+    if not isinstance(table, np.ndarray | list) or np.ndim(table) > 2:
+        return table
+    index = _as_table(returns, "returns", "asset").index
+    if isinstance(plain_index(index), pd.DatetimeIndex) or len(table) != len(index):
+        return table
+    return pd.DataFrame(table, index)
 
 
 def columns_named(table: pd.DataFrame, names: Sequence[str], what: str, stem: str) -> pd.DataFrame:
@@ -195,18 +260,23 @@ def plain_index(index: pd.Index) -> pd.Index:
     return index
 
 
-def label(day: Any) -> str:
+def label(day: object) -> str:
     """A row's label as a message shows it."""
     if isinstance(day, pd.Timestamp) and day == day.normalize():
         return day.strftime("%Y-%m-%d")
     return str(day)
 
 
-def listing(items: Any, most: int = 5) -> str:
+def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, and how many more there are."""
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def counted_days(days: pd.Index) -> str:
+    """The number of days and the first few, as a message shows them."""
+    return f"{len(days):,} day{'s' * (len(days) > 1)} ({listing(map(label, days), 3)})"
 
 
 def is_daily(index: pd.Index) -> bool:
@@ -220,7 +290,7 @@ def _column_names(columns: pd.Index, stem: str) -> list[str]:
     return [column_name(column) for column in columns]
 
 
-def _as_table(data: Any, what: str, stem: str) -> pd.DataFrame:
+def _as_table(data: Table, what: str, stem: str) -> pd.DataFrame:
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise InputError(
             f"The {what} must be a table, not the path {str(data)!r}. "
@@ -268,7 +338,7 @@ def _finite_floats(table: pd.DataFrame, what: str, gaps: bool) -> pd.DataFrame:
     return pd.DataFrame(values, index=table.index, columns=table.columns)
 
 
-def _fault(value: Any) -> str:
+def _fault(value: object) -> str:
     if isinstance(value, str):
         return f"holds the text {value!r}"
     if pd.api.types.is_scalar(value) and pd.isna(value):

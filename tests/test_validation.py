@@ -21,7 +21,7 @@ def test_good_returns_come_back_equal_and_as_a_copy(returns):
     assert returns.iloc[0, 0] != 99
 
 
-@pytest.mark.parametrize(("value", "words"), [(np.nan, "NaN"), (np.inf, "infinite"), ("x", "text")])
+@pytest.mark.parametrize(("value", "words"), [(np.inf, "infinite"), ("x", "text")])
 def test_a_bad_value_is_named_by_column_and_date(returns, value, words):
     returns = returns.astype(object)
     returns.loc["2021-03-04", "B"] = value

@@ -43,7 +43,7 @@ class Data(TypedDict, total=False):
     end: Annotated[str, _data("The last date of the returns.", metavar="DATE")]
     assets: Annotated[list[str], _data("Read only these.", metavar="A,B,...")]
     missing: Annotated[
-        str, _data("Days that an asset misses: drop (default), keep, fill or error.")
+        str, _data("Days that an asset misses: keep (default), drop, fill or error.")
     ]
     covariate_columns: Annotated[list[str], _data("Use only these covariates.", metavar="A,B,...")]
     fill_covariates: Annotated[

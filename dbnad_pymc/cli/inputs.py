@@ -50,15 +50,13 @@ def read_tables(
 
 
 def _account(reading: Reading, covariates: pd.DataFrame | None) -> str:
-    from dbnad_pymc.validation import MAX_ASSETS, label, listing
+    from dbnad_pymc.validation import MAX_ASSETS, counted_days, label, listing
 
     returns, days = reading.returns, reading.dropped
     fields = listing(map(repr, reading.fields)) or "one column for each asset"
     dropped = []
     if len(days):
-        dropped.append(
-            f"{len(days):,} day{'s' * (len(days) > 1)} with gaps ({listing(map(label, days), 3)})"
-        )
+        dropped.append(counted_days(days))
     if reading.repeated:
         dropped.append(f"{reading.repeated:,} of the values on repeated dates")
     first, last = map(label, returns.index[[0, -1]])
@@ -104,10 +102,10 @@ def read_factors(name: str | Path, data: Data, days: pd.Index) -> pd.DataFrame |
             f"--factors takes a number, auto, market, none or a file, and there is no file {name}."
         )
     options = _covariate_format(data) | pick(data, "kind", "start", "end", "missing")
-    if options.get("missing") == "keep":
+    if options.get("missing", "keep") == "keep":
         options["missing"] = "drop"  # a factor needs a return on each of the days
     try:
-        reading = read_with_account([Path(name)], **options)
+        reading = read_with_account([Path(name)], still_days=True, **options)
     except InputError as error:
         raise InputError(_FILE_FLAG.sub("--covariate-", str(error))) from error
     tell(reading.notes)

@@ -55,7 +55,6 @@ def update(
     out = check_output(out or stored_fit)
     with locked(out, f"Another update is writing {out}. Wait for it to end."):
         before = dbn.load(stored_fit)
-        data.setdefault("missing", "keep")
         returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
         say(account, error=as_json)
         observed = read_factors(factors, data, returns.index) if factors else None

@@ -16,12 +16,14 @@ from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import (
+    Tolerance,
     align_by_date,
     columns_named,
     is_daily,
     label,
     listing,
     plain_index,
+    usable_days,
 )
 
 LEVELS = (0.01, 0.025)
@@ -71,8 +73,28 @@ def new_days(
 ) -> NewDays:
     """The rows of ``returns`` that follow the fit, with the other tables joined by date."""
     returns = _as_pandas(returns, "new returns")
-    table = check_new_returns(spec.frames()[0], returns, check, tolerance_of(spec.options))
+    fitted, tolerance = spec.frames()[0], tolerance_of(spec.options)
+    if isinstance(returns, pd.DataFrame):
+        returns = _usable(returns, fitted, check, tolerance)
+    table = check_new_returns(fitted, returns, check, tolerance)
     return observed_days(spec, table, covariates, activeness_data, factors)
+
+
+def _usable(
+    given: pd.DataFrame, fitted: pd.DataFrame, check: bool, tolerance: Tolerance
+) -> pd.DataFrame:
+    """The fit's columns of new returns, on the days that its model can use."""
+    table = columns_named(given, list(fitted.columns), "new returns", "asset")
+    table = table.set_axis(plain_index(table.index))
+    if not all(map(pd.api.types.is_numeric_dtype, table.dtypes)) or table.empty:
+        return table  # The checks of new returns name the fault.
+    if table.index.dtype.kind in "iufM":
+        table = table.sort_index()
+    continued = not table.index.isin(fitted.index).any()
+    usable = usable_days(table, check, tolerance.gaps, continued)
+    if usable.empty:
+        raise InputError("The new returns have no day on which every asset has a return.")
+    return usable
 
 
 def observed_days(

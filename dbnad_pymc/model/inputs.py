@@ -18,6 +18,7 @@ from dbnad_pymc.validation import (
     align_by_date,
     check_returns,
     columns_named,
+    labelled_like,
     refuse_pegs,
 )
 
@@ -36,7 +37,10 @@ def checked_spec(
 ) -> Spec:
     """The spec for the arguments of ``DBNAD``. ``options["factors"]`` may be a table."""
     chosen, factors = split_factors(options)
-    returns = check_returns(returns, check, tolerance_of(chosen))
+    given, returns = returns, check_returns(returns, check, tolerance_of(chosen))
+    factors, covariates, activeness_data = (
+        labelled_like(table, given) for table in (factors, covariates, activeness_data)
+    )
     if factors is not None:
         factors = align_by_date(factors, returns.index, "factors")
         _check_factors(factors.to_numpy(), list(factors))

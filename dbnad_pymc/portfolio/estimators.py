@@ -38,6 +38,7 @@ from dbnad_pymc.validation import (
     label,
     listing,
     plain_index,
+    usable_days,
     warn_of_doubts,
 )
 
@@ -163,7 +164,7 @@ class DBNADCovariance(BaseCovariance):
             return self._forecast()
         new = self._checked(new)
         days = observed_days(self._spec, new, self.covariates, self.activeness_data, self._factors)
-        for position in range(len(new)):
+        for position in np.flatnonzero((new.fillna(0) != 0).any(axis=1) | (not self._checks)):
             self._filter.observe(days, position)
         self._seen, self._active, self._filtered = seen, active, self._filtered + len(new)
         return self._forecast()
@@ -180,13 +181,15 @@ class DBNADCovariance(BaseCovariance):
         keywords = {"activeness_data": self.activeness_data}
         keywords |= with_model_named(model_keywords, fit_keywords)
         checks = keywords.pop("check_data", True)
-        model = self._widest_model(returns, active, keywords | {"check_data": False})
+        trading = usable_days(returns, checks, gaps=True)
+        keywords["check_data"] = False
+        model = self._widest_model(trading, active.loc[trading.index], keywords)
         assets = list(model.spec.assets)
         if late := [name for name in returns.columns[active.iloc[-1]] if name not in assets]:
             message = f"{listing(late)} was not active on all days of the fit, and has no forecast."
             warn(f"{message} Set a window that is shorter than its history.", DataWarning, 3)
         if checks:
-            warn_of_doubts(returns[assets], tolerance_of(model.spec.options), units=False)
+            warn_of_doubts(trading[assets], tolerance_of(model.spec.options), units=False)
         start = start if start is not None and assets == self._assets else None
         seed = int(self._rng.integers(2**32))
         fit_keywords.setdefault("progressbar", False)

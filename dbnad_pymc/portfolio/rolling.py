@@ -22,6 +22,7 @@ from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
 from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.memory import fit_bytes
+from dbnad_pymc.model.options import asks_for_sparse
 from dbnad_pymc.portfolio.baselines import choose_baselines
 from dbnad_pymc.portfolio.folder import Folder, Manifest
 from dbnad_pymc.portfolio.keywords import (
@@ -36,7 +37,16 @@ from dbnad_pymc.portfolio.keywords import (
 from dbnad_pymc.portfolio.result import Backtest, check_cost, check_periods
 from dbnad_pymc.portfolio.schedule import run_windows
 from dbnad_pymc.portfolio.window import FORECAST_OPTIONS, MODEL_NAMES, Window
-from dbnad_pymc.validation import MIN_DAYS, Tolerance, align_by_date, check_returns, label, listing
+from dbnad_pymc.validation import (
+    MIN_DAYS,
+    Tolerance,
+    align_by_date,
+    check_returns,
+    label,
+    labelled_like,
+    listing,
+    usable_days,
+)
 
 if TYPE_CHECKING:
     from dbnad_pymc.dbnad import DBNAD
@@ -123,25 +133,22 @@ def backtest(
     check_count("refit_every", refit_every)
     check_count("lookback", lookback)
     model_keywords, fit_keywords = check_keywords(model_options, fit_options)
-    returns = check_returns(returns, False, _ANY_MODEL)
-    if len(returns) <= window:
-        raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
-    if returns.index.dtype.kind in "iuf" and not returns.index.is_monotonic_increasing:
-        raise InputError("The returns' index must rise with time. Sort it, or reset it.")
-    tables = [returns] + [
-        None if table is None else align_by_date(table, returns.index, what)
-        for table, what in ((covariates, "covariates"), (activeness_data, "activeness_data"))
-    ]
     if factors is not None:
         if "factors" in model_keywords:
             raise InputError("Give factors as an argument or in model_options, not in both.")
         model_keywords["factors"] = factors
     if (observed := factor_table(model_keywords)) is not None:
-        tables.append(align_by_date(observed, returns.index, "factors"))
         model_keywords["factors"] = "observed"
     store = None if folder is None else Folder(folder)
     begun = store.begun_with() if store else {}
     model_keywords = _name_model(model_keywords, fit_keywords, begun)
+    given = {"covariates": covariates, "activeness_data": activeness_data}
+    tables = _tables(
+        returns, given | ({} if observed is None else {"factors": observed}), model_keywords
+    )
+    returns = tables[0]
+    if len(returns) <= window:
+        raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
     if baselines is None:
         baselines = begun.get("baselines")
     methods = _check_methods(methods, forecast_options or {})
@@ -188,6 +195,21 @@ def backtest(
     result = Backtest.from_windows(manifest, *outcome)
     _warn_of_trouble(result)
     return result
+
+
+def _tables(
+    returns: Table, others: dict[str, Table | None], model: Keywords
+) -> list[pd.DataFrame | None]:
+    """Give the returns on the days that the model can use, and the other tables on those days."""
+    checked = check_returns(returns, False, _ANY_MODEL)
+    if checked.index.dtype.kind in "iuf" and not checked.index.is_monotonic_increasing:
+        raise InputError("The returns' index must rise with time. Sort it, or reset it.")
+    gaps = bool(model.get("recommended") or asks_for_sparse(model))
+    usable = usable_days(checked, model.get("check_data", True), gaps)
+    return [usable] + [
+        None if table is None else align_by_date(labelled_like(table, returns), usable.index, what)
+        for what, table in others.items()
+    ]
 
 
 def _plan(

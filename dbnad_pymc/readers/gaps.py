@@ -1,18 +1,18 @@
 """The policy on missing values, and the words that tell the user what it did."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.validation import label, listing
+from dbnad_pymc.validation import counted_days, label, listing
 
 MAX_FILLED_DAYS = 5
 
 
 def close_gaps(
-    values: pd.DataFrame, start: Any, prices: bool, missing: str, notes: list[str]
+    values: pd.DataFrame, start: Hashable, prices: bool, missing: str, notes: list[str]
 ) -> pd.DataFrame:
     """The days from ``start`` on for which every asset has a value.
 
@@ -44,14 +44,18 @@ def close_gaps(
     return filled[complete]
 
 
-def keep_gaps(values: pd.DataFrame, start: Any, prices: bool, notes: list[str]) -> pd.DataFrame:
+def keep_gaps(
+    values: pd.DataFrame, start: Hashable, prices: bool, notes: list[str]
+) -> pd.DataFrame:
     """The days from ``start`` on for which any asset has a value.
 
     For prices, one row before ``start`` holds each asset's last earlier price.
     """
     inside = values.loc[start:]
     if len(closed := inside.index[inside.isna().all(axis=1)]):
-        notes.append(f"Left out {_days(closed)} with no {'price' if prices else 'return'} at all.")
+        notes.append(
+            f"Left out {counted_days(closed)} with no {'price' if prices else 'return'} at all."
+        )
     earlier = values.iloc[: len(values) - len(inside) if prices else 0]
     return pd.concat([earlier.ffill().tail(1), inside.drop(closed)])
 
@@ -75,7 +79,7 @@ def carry_forward(values: pd.DataFrame, days: pd.Index, notes: list[str]) -> pd.
         filled = own.ffill(limit=MAX_FILLED_DAYS)
         if len(gaps := own.index[own.isna() & filled.notna()]):
             wide.loc[gaps, name] = filled[gaps]
-            notes.append(f"Carried the last value of {name} forward to {_days(gaps)}.")
+            notes.append(f"Carried the last value of {name} forward to {counted_days(gaps)}.")
     return wide.dropna(how="all")
 
 
@@ -98,7 +102,7 @@ def _refuse_gaps(known: pd.DataFrame, noun: str) -> None:
 def _account(known: pd.DataFrame, kept: pd.Series, noun: str) -> list[str]:
     notes = []
     if len(closed := known.index[~known.any(axis=1)]):
-        notes.append(f"Left out {_days(closed)} with no {noun} at all.")
+        notes.append(f"Left out {counted_days(closed)} with no {noun} at all.")
     known, kept = known[known.any(axis=1)], kept[known.any(axis=1)]
     first, last = kept.index[kept][[0, -1]]
     for outside, edge, verb in (
@@ -110,7 +114,7 @@ def _account(known: pd.DataFrame, kept: pd.Series, noun: str) -> list[str]:
             cause = listing(known.columns[~neighbour])
             notes.append(
                 f"The {noun}s {verb} on {label(edge)}, because of {cause}: "
-                f"left out {_days(known.index[outside])}. To keep them, pass missing='keep' "
+                f"left out {counted_days(known.index[outside])}. To keep them, pass missing='keep' "
                 "(--missing keep), or choose other assets with assets= (--assets)."
             )
     inside = known.loc[first:last]
@@ -118,12 +122,13 @@ def _account(known: pd.DataFrame, kept: pd.Series, noun: str) -> list[str]:
     if len(dropped):
         effect = " The next return spans each gap." if noun == "price" else ""
         notes.append(
-            f"Left out {_days(dropped.index)} with no {noun} for {_lacking(dropped)}.{effect} "
-            f"missing='fill' (--missing fill) bridges gaps of up to {MAX_FILLED_DAYS} days, and "
-            "missing='keep' leaves them as NaN."
+            f"Left out {counted_days(dropped.index)} with no {noun} for {_lacking(dropped)}."
+            f"{effect} missing='fill' (--missing fill) bridges gaps of up to {MAX_FILLED_DAYS} "
+            "days, and missing='keep' leaves them as NaN."
         )
     if len(filled := filled[~filled.all(axis=1)]):
-        notes.append(f"Filled in a return of zero for {_lacking(filled)} on {_days(filled.index)}.")
+        days = counted_days(filled.index)
+        notes.append(f"Filled in a return of zero for {_lacking(filled)} on {days}.")
     return notes
 
 
@@ -134,7 +139,3 @@ def _lacking(known: pd.DataFrame) -> str:
 
 def _span(days: pd.Index) -> str:
     return f"from {label(days[0])} to {label(days[-1])}"
-
-
-def _days(days: pd.Index) -> str:
-    return f"{len(days):,} day{'s' * (len(days) > 1)} ({listing(map(label, days), 3)})"

@@ -1,6 +1,7 @@
 """The values that one table gives for one series, and their merging into one value a day."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ class Piece(NamedTuple):
     def known(self) -> int:
         return int(np.isfinite(self.values).sum())
 
-    def where(self, day: Any, value: float) -> str | None:
+    def where(self, day: Hashable, value: float) -> str | None:
         """The place of a day's value, if it is in this piece."""
         rows = self.rows[(self.days == day) & (self.values == value)]
         return f"{self.source}, row {rows[0]}, {self.column}" if len(rows) else None

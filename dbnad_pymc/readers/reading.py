@@ -3,18 +3,24 @@
 import re
 import warnings
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from datetime import date
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.extent import note_extent
 from dbnad_pymc.readers.dates import parse_dates
-from dbnad_pymc.readers.extent import note_extent
 from dbnad_pymc.readers.gaps import carry_forward, close_gaps, keep_gaps, without_idle_assets
 from dbnad_pymc.readers.kinds import KINDS, to_returns
-from dbnad_pymc.readers.options import FileOptions, check_choice, file_options
+from dbnad_pymc.readers.options import FileOptions, Option, check_choice, file_options
 from dbnad_pymc.readers.series import gather
-from dbnad_pymc.validation import MAX_DAYS, label, listing, plain_index
+from dbnad_pymc.readers.sources import Source
+from dbnad_pymc.trading_days import on_shared_days
+from dbnad_pymc.validation import MAX_DAYS, label, listing, plain_index, without_carried_prices
+
+#: A date, a year or a month such as "2021-03", or the number of a row. None leaves the end open.
+Day: TypeAlias = str | date | int | None
 
 
 class Reading(NamedTuple):
@@ -34,14 +40,14 @@ class Reading(NamedTuple):
 
 
 def read_returns(
-    source: Any,
+    source: Source,
     *,
     kind: str = "prices",
-    start: Any = None,
-    end: Any = None,
+    start: Day = None,
+    end: Day = None,
     assets: Iterable[str] | None = None,
-    missing: str = "drop",
-    **format: Any,
+    missing: str = "keep",
+    **format: Option,
 ) -> pd.DataFrame:
     """Read prices or returns, and give percent log returns by date and asset.
 
@@ -59,10 +65,10 @@ def read_returns(
     assets
         The assets to read, in this order. All by default.
     missing
-        "drop" keeps the days on which every asset has a value, so that a return spans any gap
-        before it. "fill" first carries a price over gaps of up to five days. "error" refuses gaps.
-        "keep" leaves NaN in each gap, so that the other assets lose no day. From prices, an
-        asset's first return after a gap is then the whole return since its last price.
+        "keep" leaves NaN in each gap, so that the other assets lose no day. From prices, an asset's
+        first return after a gap is the whole return since its last price. "drop" keeps the days on
+        which every asset has a value. "fill" first carries a price over gaps of up to five days.
+        "error" refuses gaps. Under each, a day on which no price moves is left out.
     **format
         What a file may leave open: ``dayfirst`` (True or False), ``century`` (such as 1900),
         ``date_origin`` ("excel", "excel1904", "stata", "r", "matlab" or "python"), ``decimal``
@@ -94,16 +100,20 @@ def read_returns(
 
 
 def read_with_account(
-    source: Any,
+    source: Source,
     *,
     kind: str = "prices",
-    start: Any = None,
-    end: Any = None,
+    start: Day = None,
+    end: Day = None,
     assets: Iterable[str] | None = None,
-    missing: str = "drop",
-    **format: Any,
+    missing: str = "keep",
+    still_days: bool = False,
+    **format: Option,
 ) -> Reading:
-    """Do the work of `read_returns`, and leave it to the caller to `tell` the notes."""
+    """Do the work of `read_returns`, and leave it to the caller to `tell` the notes.
+
+    ``still_days`` keeps the days on which no price moves.
+    """
     check_choice("kind", kind, KINDS)
     check_choice("missing", missing, ("drop", "keep", "fill", "error"))
     data = gather(source, kind, assets, file_options(format))
@@ -121,6 +131,8 @@ def read_with_account(
     has_base = kind == "prices" and first is not None and len(values) and values.index[0] < first
     data.check_repeats(first, last, values.index[0] if has_base else None)
     returns = without_idle_assets(to_returns(values, kind, data), assets is not None, data.notes)
+    trading = returns if still_days else _on_trading_days(returns, missing, data.notes)
+    returns, still = trading, returns.index.difference(trading.index)
     if len(returns) > MAX_DAYS:
         raise InputError(
             f"Too many days: {len(returns):,}, and the limit is {MAX_DAYS:,}. Choose a period with "
@@ -130,18 +142,18 @@ def read_with_account(
     fields = list(
         dict.fromkeys(piece.heading for name, piece in pieces if piece.heading not in ("", name))
     )
-    dropped = data.values.loc[first:last].index.difference(values.index)
+    dropped = data.values.loc[first:last].index.difference(values.index).union(still)
     repeated = sum(piece.known for _, piece in pieces) - int(data.values.count().sum())
     returns = note_extent(_named(returns), values, data.values.loc[:last], kind == "prices")
     return Reading(returns, kind, fields, dropped, repeated, data.notes)
 
 
 def read_covariates(
-    source: Any,
+    source: Source,
     *,
     columns: Iterable[str] | None = None,
     fill_for: pd.Index | None = None,
-    **format: Any,
+    **format: Option,
 ) -> pd.DataFrame:
     """Read series such as a volatility index, and give their values by date.
 
@@ -187,7 +199,21 @@ def read_covariates(
     return _named(values)
 
 
-def _bound(value: Any, name: str, days: pd.Index) -> Any:
+def _on_trading_days(returns: pd.DataFrame, missing: str, notes: list[str]) -> pd.DataFrame:
+    """The returns without prices that are carried over closed days. Only "keep" leaves gaps."""
+    if missing == "keep":
+        return without_carried_prices(returns, notes)
+    said: list[str] = []
+    trading = without_carried_prices(returns, said)
+    if missing == "drop":
+        trading = on_shared_days(trading, spanning=True)
+    else:
+        trading, said = returns.loc[trading.index], said[: len(trading) < len(returns)]
+    notes += said
+    return trading
+
+
+def _bound(value: Day, name: str, days: pd.Index) -> pd.Timestamp | int | None:
     if value is None:
         return None
     text = str(value).strip()

@@ -1,9 +1,8 @@
 """Series gathered from any number of files into one table by day."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from dbnad_pymc.readers.locate import NoTableError
 from dbnad_pymc.readers.options import FileOptions
 from dbnad_pymc.readers.pieces import Piece, check_repeats, merge, read_pieces
 from dbnad_pymc.readers.side_by_side import read_tables
-from dbnad_pymc.readers.sources import list_sources, read_grids
+from dbnad_pymc.readers.sources import Single, Source, list_sources, read_grids
 from dbnad_pymc.readers.stacked import choose_table
 from dbnad_pymc.readers.table import Table
 from dbnad_pymc.validation import MAX_ASSETS, listing
@@ -32,7 +31,9 @@ class Gathered:
     notes: list[str]
     duplicates: str
 
-    def check_repeats(self, first: Any = None, last: Any = None, base: Any = None) -> None:
+    def check_repeats(
+        self, first: Hashable = None, last: Hashable = None, base: Hashable = None
+    ) -> None:
         """Refuse or note the repeated dates from ``first`` to ``last``.
 
         Each series' last price up to the day ``base`` counts too, since a return starts from it.
@@ -42,13 +43,15 @@ class Gathered:
             period = slice(first if earlier is None else earlier, last)
             check_repeats(name, pieces, period, self.duplicates, self.notes)
 
-    def where(self, name: str, day: Any) -> str:
+    def where(self, name: str, day: Hashable) -> str:
         """The file, row and column of a value."""
         places = (piece.where(day, self.values.at[day, name]) for piece in self.pieces[name])
         return next(filter(None, places))
 
 
-def gather(source: Any, kind: str, names: Iterable[str] | None, options: FileOptions) -> Gathered:
+def gather(
+    source: Source, kind: str, names: Iterable[str] | None, options: FileOptions
+) -> Gathered:
     """Read the named series, or all of them, from every file of ``source``."""
     wanted = None if names is None else _as_names(names)
     notes: list[str] = []
@@ -63,7 +66,11 @@ def gather(source: Any, kind: str, names: Iterable[str] | None, options: FileOpt
 
 
 def _read(
-    source: Any, request: Request, wanted: list[str] | None, options: FileOptions, notes: list[str]
+    source: Source,
+    request: Request,
+    wanted: list[str] | None,
+    options: FileOptions,
+    notes: list[str],
 ) -> dict[str, list[Piece]]:
     pieces: dict[str, list[Piece]] = defaultdict(list)
     fields: dict[str, list[Piece]] = defaultdict(list)
@@ -95,7 +102,7 @@ def _as_names(names: Iterable[str]) -> list[str]:
 
 
 def _tables(
-    source: Any, request: Request, options: FileOptions
+    source: Source, request: Request, options: FileOptions
 ) -> Iterator[tuple[Table, list[Selection]]]:
     for given_name, one in list_sources(source):
         found = _among(read_grids(one, options), one, request, options)
@@ -113,7 +120,7 @@ def _tables(
         yield from found
 
 
-def _among(grids: list[Grid], source: Any, request: Request, options: FileOptions) -> Found:
+def _among(grids: list[Grid], source: Single, request: Request, options: FileOptions) -> Found:
     """The tables and series of one file's sheets or members, skipping those without dates."""
     found, errors = [], []
     for grid in grids:

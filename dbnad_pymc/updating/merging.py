@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.extent import Extent
 from dbnad_pymc.forecasting.spacing import longest_break
-from dbnad_pymc.readers.extent import Extent
 from dbnad_pymc.updating.moves import are_large, usual_moves
 
 #: Returns that differ by less than this are the same, computed on another machine.
@@ -52,14 +52,6 @@ def repeats(rows: pd.DataFrame, others: pd.DataFrame | pd.Series) -> pd.Series:
     """Whether each row has the same returns as the other, in at least two assets that moved."""
     distance = (rows - others).abs()
     return (distance.max(axis=1) < 1e-6) & (distance.where(rows != 0).count(axis=1) > 1)
-
-
-def on_shared_days(table: pd.DataFrame, spanning: bool) -> pd.DataFrame:
-    """The days on which every asset has a return. If ``spanning``, each takes in those dropped."""
-    complete = table.notna().all(axis=1)
-    if spanning:
-        table = table.groupby(complete.shift(fill_value=False).cumsum()).transform("sum")
-    return table[complete]
 
 
 def _linked(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.extent import Extent
 from dbnad_pymc.forecasting.new_returns import (
     ROUNDING,
     comparable,
@@ -18,9 +19,9 @@ from dbnad_pymc.forecasting.new_returns import (
     refuse_other_history,
 )
 from dbnad_pymc.forecasting.spacing import doubts_about_spacing
-from dbnad_pymc.readers.extent import Extent
+from dbnad_pymc.trading_days import on_shared_days
 from dbnad_pymc.updating import dates
-from dbnad_pymc.updating.merging import SAME, merged, misdated, on_shared_days, repeats
+from dbnad_pymc.updating.merging import SAME, merged, misdated, repeats
 from dbnad_pymc.updating.moves import (
     are_large,
     describe,

@@ -8,10 +8,10 @@ import pandas as pd
 
 from dbnad_pymc.arguments import Table, column_name
 from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.extent import extent_of
 from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.readers.extent import extent_of
 from dbnad_pymc.updating.assets import anchor_for, options_for
 from dbnad_pymc.updating.merging import SAME
 from dbnad_pymc.updating.revision import Revision, revise

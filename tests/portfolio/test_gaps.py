@@ -57,9 +57,14 @@ def test_a_backtest_with_a_holiday_a_listing_and_a_delisting(tmp_path):
     dbn.write_report(dbn.load_backtest(tmp_path), tmp_path / "report.html")
 
 
-def test_a_model_that_takes_no_gaps_refuses_them_before_any_fit():
-    with pytest.raises(dbn.InputError, match="missing"):
-        dbn.backtest(RETURNS.iloc[:, :3], window=40, model_options="paper")
+def test_a_model_that_takes_no_gaps_counts_only_the_shared_days():
+    returns = RETURNS.iloc[:, :3]
+    shared = len(returns.dropna())
+    with (
+        pytest.warns(dbn.DataWarning, match=f"uses the {shared} of {len(returns)} days"),
+        pytest.raises(dbn.InputError, match=f"none of the {shared} to test on"),
+    ):
+        dbn.backtest(returns, window=shared, model_options="paper")
 
 
 def test_the_estimators_take_a_late_listing_and_drop_a_stock_that_stopped():

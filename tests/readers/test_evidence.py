@@ -43,7 +43,7 @@ def test_tables_side_by_side_are_joined_by_date(gap):
     expected = PRICES[:-7].drop(DAYS[[5, 14, 23]])
     text = side_by_side(gap).to_csv(index=False)
     for source in (io.StringIO(text), pd.read_csv(io.StringIO(text))):
-        assert_holds(read_returns(source), expected)
+        assert_holds(read_returns(source, missing="drop"), expected)
 
 
 def test_tables_side_by_side_are_named_by_the_cell_in_which_they_differ():
@@ -138,7 +138,7 @@ def test_a_code_is_a_gap_in_every_kind(code):
         table = table.astype(object)
         table.loc[DAYS[10], "BRAV"] = code
         with pytest.warns(DataWarning, match="read as gaps in BRAV"):
-            assert list(read(table, kind=kind).index) == list(DAYS[1:].delete(9))
+            assert list(read(table, kind=kind).dropna().index) == list(DAYS[1:].delete(9))
 
 
 def test_fractions_read_as_percent_are_announced():
@@ -282,10 +282,10 @@ def test_a_covariate_is_chosen_by_its_field(prefix):
 
 def test_the_command_line_gives_an_account_of_the_reading(tmp_path):
     LONG.drop(DAYS[3]).pipe(lambda own: pd.concat([own, LONG[3:4]])).to_csv(tmp_path / "p.csv")
-    *_, account = read_tables({}, [tmp_path / "p.csv"], None, None)
+    *_, account = read_tables({"missing": "drop"}, [tmp_path / "p.csv"], None, None)
     assert account.splitlines() == [
         "Assets:     3 (ALFA, BRAV, CHAR)",
         "Dates:      2022-01-04 to 2022-04-22 (78 returns)",
         "Field:      'Close', read as prices",
-        "Dropped:    1 day with gaps (2022-01-06)",
+        "Dropped:    1 day (2022-01-06)",
     ]

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.DataWarning")
 def test_a_table_in_a_random_layout_reads_back(tmp_path, seed):
     data, options, prices = random_file(seed)
     (path := tmp_path / "ALFA.csv").write_bytes(data)
-    returns, expected = read_returns(path, **options), returns_of(prices)
+    returns, expected = read_returns(path, missing="drop", **options), returns_of(prices)
     assert list(returns.index) == list(expected.index)
     assert list(returns) == list(expected) or (len(prices.columns) == 1 and "table" in options)
     np.testing.assert_allclose(returns, expected, atol=1e-9)
@@ -32,7 +32,7 @@ def test_a_damaged_file_gives_finite_returns_or_an_input_error(seed):
             returns = read_returns(io.BytesIO(damaged(data, rng)), **options)
         except InputError:
             continue
-        assert np.isfinite(returns.to_numpy()).all()
+        assert not np.isinf(returns.to_numpy()).any() and returns.notna().any().all()
         assert returns.index.is_unique and returns.index.is_monotonic_increasing
 
 

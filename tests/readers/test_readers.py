@@ -89,7 +89,8 @@ def test_files_without_a_usable_table_are_refused(read, content, words):
         ({"assets": ["A", "Z"]}, "no Z among A, B"),
         ({"start": "01/03/2021"}, "no clear date"),
         ({"start": "2022"}, "run from 2021-03-01 to 2021-03-04"),
-        ({"end": "2021-03-01"}, "Too few days"),
+        ({"end": "2021-03-01"}, "No asset has a return"),
+        ({"end": "2021-03-01", "missing": "drop"}, "Too few days"),
         ({"encoding": "klingon"}, "Unknown encoding"),
         ({"date_column": "When"}, "no column 'When'"),
     ],
@@ -149,7 +150,7 @@ def test_a_return_spans_a_day_that_one_asset_misses(prices):
     whole = read_returns(prices)
     prices.loc["2021-03-10", "B"] = np.nan
     with pytest.warns(DataWarning, match=r"1 day \(2021-03-10\) with no price for B"):
-        returns = read_returns(prices)
+        returns = read_returns(prices, missing="drop")
     assert len(returns) == len(whole) - 1
     np.testing.assert_allclose(returns.loc["2021-03-11"], whole["2021-03-10":"2021-03-11"].sum())
     with pytest.raises(InputError, match="B has no price on 2021-03-10"):
@@ -175,7 +176,7 @@ def test_a_late_listing_and_a_delisting_shorten_the_period(prices, missing):
     assert "start on 2021-03-15, because of C: left out 10 days" in str(told[0].message)
     assert "end on 2021-04-06, because of A: left out 3 days" in str(told[1].message)
     with pytest.raises(InputError, match="no price for C in this period"):
-        read_returns(prices, end="2021-03-10")
+        read_returns(prices, end="2021-03-10", missing=missing)
 
 
 @pytest.fixture
@@ -186,7 +187,7 @@ def ragged(prices):
 
 
 def test_kept_gaps_cost_the_other_assets_no_day(ragged):
-    returns = read_returns(ragged, missing="keep")
+    returns = read_returns(ragged)
     assert list(returns.index) == list(ragged.index[1:])
     for name, own in ragged.items():
         expected = 100 * np.log(own.dropna()).diff().reindex(ragged.index[1:])
@@ -197,19 +198,19 @@ def test_kept_gaps_cost_the_other_assets_no_day(ragged):
 @pytest.mark.parametrize("first", [2, 4, 11, 13, 21])
 def test_a_period_with_kept_gaps_is_a_slice_of_the_whole(ragged, first):
     start, end = ragged.index[[first, 25]]
-    part = read_returns(ragged, missing="keep", start=start, end=end)
-    pd.testing.assert_frame_equal(part, read_returns(ragged, missing="keep").loc[start:end])
+    part = read_returns(ragged, start=start, end=end)
+    pd.testing.assert_frame_equal(part, read_returns(ragged).loc[start:end])
 
 
 def test_a_day_without_any_return_is_not_kept(ragged):
     ragged.iloc[3, [0, 2]] = ragged.iloc[6] = np.nan  # B's first price, and a holiday of all
     with pytest.warns(DataWarning, match="1 day .2021-03-09. with no price at all"):
-        returns = read_returns(ragged, missing="keep")
+        returns = read_returns(ragged)
     assert list(returns.index) == list(ragged.index.delete([0, 3, 6]))
 
 
 def test_an_asset_without_a_return_is_kept_only_if_it_is_named(ragged):
-    options = {"missing": "keep", "start": ragged.index[28]}
+    options = {"start": ragged.index[28]}
     with pytest.warns(DataWarning, match="left out: A"):
         assert list(read_returns(ragged, **options)) == ["B", "C"]
     with pytest.warns(DataWarning, match="NaN: A"):
@@ -220,9 +221,9 @@ def test_an_asset_without_a_return_is_kept_only_if_it_is_named(ragged):
 
 @pytest.mark.parametrize("kind", ["returns", "percent_returns"])
 def test_kept_gaps_in_returns_stay_where_they_are(ragged, kind):
-    returns = read_returns(ragged, missing="keep")
+    returns = read_returns(ragged)
     given = returns if kind == "returns" else 100 * np.expm1(returns / 100)
-    pd.testing.assert_frame_equal(read_returns(given, kind=kind, missing="keep"), returns)
+    pd.testing.assert_frame_equal(read_returns(given, kind=kind), returns)
 
 
 @pytest.mark.parametrize("factor", [1.5, 2, 20, 0.1])
@@ -291,5 +292,5 @@ def test_a_missing_file_or_an_empty_folder_is_named(tmp_path):
 
 def test_the_command_line_lists_the_gaps_that_it_keeps(tmp_path, ragged):
     ragged.to_csv(tmp_path / "p.csv")
-    *_, account = read_tables({"missing": "keep"}, [tmp_path / "p.csv"], None, None)
+    *_, account = read_tables({}, [tmp_path / "p.csv"], None, None)
     assert "(29 returns)" in account and "Gaps kept:  A (5), B (4)" in account

@@ -9,9 +9,9 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc import InputError
+from dbnad_pymc.extent import extent_of
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.readers.extent import extent_of
 from dbnad_pymc.updating.revision import revise
 from dbnad_pymc.updating.window import Tables, next_window
 from dbnad_pymc.validation import Tolerance

@@ -137,7 +137,9 @@ def _is_data(row: Row) -> bool:
 def _is_remark(row: Row) -> bool:
     """Whether the row is a comment, or a fact such as "Value:, 5" or "Source: a bank, 2024"."""
     first = next(filter(None, row.cells), "# ")
-    return bool(re.match(r"# |[^\W\d]+( \w+)*:($| )", first))
+    return bool(
+        re.match(r"(?i)# |.*:$|(source|note|date|as of|generated|exported)\b[^:]*: ", first)
+    )
 
 
 def _rank(row: Row) -> int:

@@ -55,7 +55,7 @@ def extent_of(returns: pd.DataFrame) -> Extent:
     """The noted extent, less what it says of an end of the table that has since been cut."""
     noted = returns.attrs.get(_KEY, {})
     first, last = noted.get("ends", (None, None))
-    days = [str(day) for day in returns.index]
+    days = [str(day) for day in (*returns.index[:1], *returns.index[-1:])]
     first_prices = noted["first_prices"] if days[:1] == [first] else {}
     return Extent(
         noted.get("from_prices", False),
