@@ -108,7 +108,7 @@ def test_resampling_stays_within_a_draw_and_follows_the_weights():
         (lambda r, c: (r.iloc[:, 1:], c), "lack the fit's columns"),
         (lambda r, c: (r, None), "pass them for the new days"),
         (lambda r, c: (r, c.iloc[:-1]), "miss 1"),
-        (lambda r, c: (r.shift(-1), c), "NaN"),
+        (lambda r, c: (r.shift(-1, fill_value=np.inf), c), "infinite"),
         (lambda r, c: (r.reset_index(drop=True), c), "indexed like"),
         (lambda r, c: (r.to_numpy(), c), "DataFrame"),
     ],

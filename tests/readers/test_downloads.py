@@ -21,11 +21,17 @@ FILES = {
     "half_swapped_dates": ({}, "swapped back"),
     "intraday_newest_first": ({"duplicates": "last"}, "last value counts"),
     "japanese_headings": ({}, "'終値' was read as its close"),
-    "missing_code": ({"kind": "returns", "missing": "drop"}, r"\(-99.99\) were read as gaps in BRAV"),
+    "missing_code": (
+        {"kind": "returns", "missing": "drop"},
+        r"\(-99.99\) were read as gaps in BRAV",
+    ),
     "no_header_bars": ({}, "column 4 and column 5 .* column 6 was read as its close"),
     "percent_as_simple": ({"kind": "percent_returns"}, None),
     "previous_close": ({}, "pre_close"),
-    "research_database": ({"kind": "simple_returns", "missing": "drop"}, r"\(C\) were read as gaps"),
+    "research_database": (
+        {"kind": "simple_returns", "missing": "drop"},
+        r"\(C\) were read as gaps",
+    ),
     "row_counter": ({}, "'seq' counts the rows"),
     "short_headings": ({}, "'c' was read as its close"),
     "stata_days": ({}, "date_origin='stata'"),
@@ -35,7 +41,10 @@ FILES = {
     "update_stamp_row": ({}, "no price at all"),
     "update_stamp_row_second": ({}, "no price at all"),
     "year_month_day": ({}, None),
-    "zero_when_suspended": ({"encoding": "gbk", "missing": "drop"}, "prices of 0.* were read as gaps"),
+    "zero_when_suspended": (
+        {"encoding": "gbk", "missing": "drop"},
+        "prices of 0.* were read as gaps",
+    ),
 }
 
 
