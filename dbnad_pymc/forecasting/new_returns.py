@@ -57,8 +57,9 @@ def check_new_returns(
     new = align_by_date(table, ordered, _WHAT, tolerance.gaps)
     if plausibility:
         again = table.set_axis(days)[days.isin(known)]
-        doubts = [
-            *_compare_shared_days(fitted.set_axis(known), again, new),
+        doubts = list(_compare_shared_days(fitted.set_axis(known), again, new))
+        refuse_new_prices(fitted, new)
+        doubts += [
             *(list(doubts_about_units(fitted, new)) or _wild_returns(fitted, new)),
             *doubts_about_spacing(fitted.index, new.index, known[-1] in days),
             *new_halts(fitted, new, tolerance),
@@ -145,11 +146,10 @@ def _compare_shared_days(
         )
 
 
-def doubts_about_units(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
-    """Refuse prices, decimals and basis points, and name the columns that may be such."""
-    usual, sizes = _usual_move(fitted), new.abs().where(new != 0)
+def refuse_new_prices(fitted: pd.DataFrame, new: pd.DataFrame) -> None:
+    """Refuse new rows that hold prices in place of returns."""
     rising = (new.min(axis=1) > 0) & (new.median(axis=1) > _PRICE)
-    rising &= (new / usual).median(axis=1) > _PRICE_MOVES
+    rising &= (new / _usual_move(fitted)).median(axis=1) > _PRICE_MOVES
     # Basis points fall as far as they rise.
     for day in () if (new < -_PRICE).mean(axis=None) > 0.1 else new.index[rising]:
         raise InputError(
@@ -158,6 +158,11 @@ def doubts_about_units(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]
         )
     if len(new) >= MIN_DAYS:
         refuse_prices(new)
+
+
+def doubts_about_units(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
+    """Refuse decimals, and name basis points and the columns that may be decimals."""
+    usual, sizes = _usual_move(fitted), new.abs().where(new != 0)
     # The total lets the assets that move most decide, since a peg's size means little.
     expected = (sizes.count() * usual).sum()
     scale = np.nansum(sizes) / expected if expected else 1.0

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,7 @@ from dbnad_pymc.model.fixed import BY_NAME, OTHERS
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import priors_to_dicts, resolve_priors
 from dbnad_pymc.model.spec import Spec
-
-#: Priors by name, as JSON holds them.
-Stored = Mapping[str, Any]
+from dbnad_pymc.storage.migrations import Json
 
 _ASSET_DIMS = (dims.ASSET, dims.OTHER_ASSET, dims.PARENT, dims.CHILD)
 # A new asset's loadings are shrunk to those of the usual asset, which count as this many days.
@@ -25,7 +22,7 @@ _LARGEST_MOVE, _LEAST_OWN_SHARE = 4.0, 0.02
 
 
 def options_for(assets: Sequence[str], options: Options) -> Options:
-    """Without what they say of assets that left. Those that enter end a given order."""
+    """The options, less what they say of assets that left. New assets end a given order."""
     order = options.order
     if order is not None:
         order = tuple(dict.fromkeys([*(name for name in order if name in assets), *assets]))
@@ -75,13 +72,13 @@ def _regressed(
     return row, max(np.mean((y - x @ row) ** 2), _LEAST_OWN_SHARE * square)
 
 
-def chosen_priors(earlier: Spec, priors: Stored) -> Stored:
+def chosen_priors(earlier: Spec, priors: Mapping[str, Json]) -> Mapping[str, Json]:
     """The stored priors that are not the defaults, which may rest on the fit's own returns."""
     defaults = json.loads(json.dumps(priors_to_dicts(resolve_priors(earlier))))
     return {name: prior for name, prior in priors.items() if prior != defaults.get(name)}
 
 
-def priors_for(spec: Spec, earlier: Spec, priors: Stored) -> Stored:
+def priors_for(spec: Spec, earlier: Spec, priors: Mapping[str, Json]) -> Mapping[str, Json]:
     """The stored priors, with their tables by asset rearranged for the assets of ``spec``.
 
     An asset that enters takes the default's entry where that is a table too, such as the anchor's
@@ -93,7 +90,7 @@ def priors_for(spec: Spec, earlier: Spec, priors: Stored) -> Stored:
     defaults = priors_to_dicts(resolve_priors(spec))
     left = set(earlier.assets) - set(spec.assets)
 
-    def moved(prior: Stored, default: Stored) -> Stored:
+    def moved(prior: Json, default: Json) -> Json:
         if prior.get("distribution") == BY_NAME:
             entries = {name: own for name, own in prior["entries"].items() if name not in left}
             return {**prior, "entries": entries, OTHERS: moved(prior[OTHERS], default)}

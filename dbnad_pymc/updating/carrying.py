@@ -7,7 +7,6 @@ and draws keep their places, so R-hat and the effective sample size keep their m
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -102,8 +101,12 @@ class Carrier:
 
 
 def carried(
-    trace: Any, earlier: Spec, spec: Spec, new_days: int, rngs: Sequence[np.random.Generator]
-) -> Any:
+    trace: compat.Trace,
+    earlier: Spec,
+    spec: Spec,
+    new_days: int,
+    rngs: Sequence[np.random.Generator],
+) -> compat.Trace:
     """The trace for the window of ``spec``, which has ``new_days`` that ``earlier`` lacks."""
     old = read_draws(trace)
     kinds = {LINKS: ("int32", spec.parameter_dims[LINKS]), **derived.table_types(spec)}
@@ -149,7 +152,7 @@ def _logp(latent: SparseTrajectory) -> float:
 
 
 def _groups_of_the_run(
-    trace: Any, groups: dict[str, xr.Dataset], gain: np.ndarray, responses: Responses
+    trace: compat.Trace, groups: dict[str, xr.Dataset], gain: np.ndarray, responses: Responses
 ) -> dict[str, xr.Dataset]:
     """The sampler's statistics and states, and the priors' densities, where the trace has them.
 

@@ -1,7 +1,7 @@
 """Which changes of the links an update brings to light for the first time."""
 
 import json
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 
@@ -15,7 +15,16 @@ REPORTED = "reported_changes"
 _MARGIN = 10
 
 
-def new_changes(before: Any, after: Any) -> pd.DataFrame:
+class Record(TypedDict):
+    """A reported change, as the trace keeps it."""
+
+    pair: list[str]
+    rises: bool
+    earliest: str
+    latest: str
+
+
+def new_changes(before: compat.Trace, after: compat.Trace) -> pd.DataFrame:
     """The rows of `edge_changes` for ``after`` that no earlier trace had. It notes them there.
 
     With that record, a change whose probability hovers at the threshold is reported only once.
@@ -25,10 +34,11 @@ def new_changes(before: Any, after: Any) -> pd.DataFrame:
     place = {str(day): k for k, day in enumerate(Spec.from_trace(after).index)}
     known = [record for record in known if record["latest"] in place]
 
-    def same(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    def same(one: Record, other: Record) -> bool:
         begins = max(place.get(each["earliest"], 0) for each in (one, other))
         ends = min(place[each["latest"]] for each in (one, other))
-        return all(one[key] == other[key] for key in ("pair", "rises")) and begins <= ends + _MARGIN
+        alike = one["pair"] == other["pair"] and one["rises"] == other["rises"]
+        return alike and begins <= ends + _MARGIN
 
     changes = edge_changes(after)
     records = _records(changes)
@@ -37,7 +47,7 @@ def new_changes(before: Any, after: Any) -> pd.DataFrame:
     return changes.iloc[fresh].reset_index(drop=True)
 
 
-def _records(changes: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(changes: pd.DataFrame) -> list[Record]:
     return [
         {
             "pair": sorted([row.asset, row.other_asset]),

@@ -7,7 +7,6 @@ likelihood alone decides and no model has to be compiled.
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -19,6 +18,7 @@ from dbnad_pymc.model.priors.draws import UNOPTIMISED, draw_model, prior_model
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
+from dbnad_pymc.storage.migrations import Json
 
 _OF_FACTORS = ("factor_alpha", "factor_beta", "factor_gamma")
 # These cost a pass over all assets, so a move takes one of them.
@@ -31,10 +31,10 @@ class Responses:
     """Makes up to ``count`` moves. Parameters that are fixed or have a hyperprior stay."""
 
     def __init__(
-        self, spec: Spec, stored: Mapping[str, Any], count: int, rng: np.random.Generator
+        self, spec: Spec, stored: Mapping[str, Json], count: int, rng: np.random.Generator
     ) -> None:
         self._models, priors = {}, priors_from_dicts(stored)
-        drawn: dict[str, Any] = {}
+        drawn: dict[str, np.ndarray] = {}
         for name in (name for name in _OF_FACTORS + _OF_RESIDUALS if name in spec.parameters):
             with suppress(NotImplementedError, InputError):
                 model = self._models[name] = prior_model(spec, priors, [name])
@@ -59,11 +59,13 @@ class Responses:
         return latent.factors_logp if name in _OF_FACTORS else float(latent.returns_logp.sum())
 
     def log_priors(self, posterior: xr.Dataset) -> xr.Dataset:
-        """Those of the moved parameters, as the group ``log_prior`` holds them."""
+        """The log priors of the moved parameters, as the group ``log_prior`` holds them."""
         groups = (log_prior(posterior) for log_prior in self._log_priors)
         return xr.merge([group["log_prior"] for group in groups if group])
 
-    def unconstrained(self, posterior: xr.Dataset) -> tuple[dict[str, np.ndarray], Any]:
+    def unconstrained(
+        self, posterior: xr.Dataset
+    ) -> tuple[dict[str, np.ndarray], np.ndarray | float]:
         """The sampler's values of the moved parameters by (chain, draw), and their log Jacobian."""
         values, jacobian = {}, 0.0
         for name in self.names:

@@ -16,6 +16,7 @@ from dbnad_pymc.forecasting.new_returns import (
     comparable,
     doubts_about_units,
     new_halts,
+    refuse_new_prices,
     refuse_other_history,
 )
 from dbnad_pymc.forecasting.spacing import doubts_about_spacing
@@ -103,9 +104,10 @@ def revise(
     fresh = table.where(differs.reindex(table.index, fill_value=True))
     moves = large_moves(fresh, usual)
     if check:
-        if is_added.any() and not extent.from_prices:
-            doubts += doubts_about_units(old, table[is_added])
+        if not extent.from_prices:
+            refuse_new_prices(old, table[is_added])
         refuse_impossible(moves, table)
+        doubts += doubts_about_units(old, table[is_added])
         _refuse_repeated_rows(table, is_added)
         doubts += new_halts(table[~is_added], table[is_added], tolerance)
         doubts += _newly_stale(old, table)

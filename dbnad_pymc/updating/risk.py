@@ -68,7 +68,7 @@ def risk_after(
 
     last = spec.n_days - 1
     fresh = spec.index.isin([*revision.added, *revision.corrections["day"]])
-    watched = [k for k in np.flatnonzero(fresh) if k > last - _BREACH_DAYS and losses.iloc[k] > 0]
+    watched = [k for k in range(spec.n_days)[-_BREACH_DAYS:] if fresh[k] and losses.iloc[k] > 0]
     limits = {k: limit(k) for k in {*watched, last}}
     risen_from = None
     if after is not before:

@@ -41,7 +41,7 @@ def update(
 
     In the sparse model each draw keeps most parameters. Its factors, its links and the responses of
     the shared variances are redrawn in the light of all days, in a fraction of a fit's time. A
-    `DataWarning` says when it is time to fit again. The other models, and any model whose assets
+    `DataWarning` says when it is time to fit again. The paper's model, and a fit whose assets
     change, are sampled again with as many chains and draws as the trace has.
 
     Parameters

@@ -1,7 +1,6 @@
 """Whether an updated fit should be made anew: its draws wear out, and its choices may not last."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -26,7 +25,7 @@ _FIT_ANEW = "Make a new fit of these days with DBNAD.recommended (dbnad fit --re
 Draws = Sequence[dict[str, np.ndarray]]
 
 
-def aged(attrs: Mapping[Any, Any], earlier: Spec, new_days: int) -> dict[str, int]:
+def aged(attrs: Mapping[Hashable, int], earlier: Spec, new_days: int) -> dict[str, int]:
     """The attributes of a posterior whose parameters are held for so many more days."""
     return {
         FITTED_DAYS: int(attrs.get(FITTED_DAYS, earlier.n_days)),
@@ -34,7 +33,7 @@ def aged(attrs: Mapping[Any, Any], earlier: Spec, new_days: int) -> dict[str, in
     }
 
 
-def advice_on(trace: Any) -> dict[str, str]:
+def advice_on(trace: compat.Trace) -> dict[str, str]:
     """What to tell the user, under the causes "worn", "order" and "factors". Mostly it is empty."""
     attrs = compat.group(trace, "posterior").attrs
     if not (since := int(attrs.get(DAYS_SINCE_FIT, 0))):

@@ -46,7 +46,7 @@ def next_window(
     """The spec after the given tables, which is ``earlier`` itself if they bring no news."""
     returns, tolerance = _named(given.returns, earlier), tolerance_of(earlier.options)
     fitted, old_covariates, old_drivers = earlier.frames()
-    old_factors = earlier.factors if earlier.observed_factors else None
+    old_factors = earlier.factors if isinstance(earlier.factors, pd.DataFrame) else None
     extent = extent_of(returns)
     returns.attrs = {}
     revision = revise(fitted, returns, extent, tolerance, check, days_since_fit)

@@ -245,3 +245,20 @@ def test_covariates_are_corrected_and_filled_in_with_the_returns():
     earlier = Spec.from_frames(returns.loc[days], scaled(series.loc[days], [-1], ALL, 2))
     spec = next_window(earlier, Tables(returns, series), None, True)[0]
     np.testing.assert_array_equal(spec.covariates, series.loc[returns.index])
+
+
+def test_a_column_that_is_blank_in_a_whole_short_file_stays(tmp_path):
+    TODAY[-2:].assign(BIR=np.nan).to_csv(tmp_path / "short.csv")
+    earlier = Spec.from_frames(STORED, options=Options(dependence="sparse"))
+    spec, found = next_window(earlier, Tables(read(tmp_path / "short.csv")), None, True)
+    assert spec.assets == earlier.assets
+    assert_returns_of(found, scaled(TODAY, [N], "BIR", np.nan))
+
+
+@pytest.mark.parametrize("days", [pd.RangeIndex(N), pd.Index([f"day {k}" for k in range(N)])])
+def test_rows_without_dates_are_corrected_and_added_too(days):
+    given = read(TODAY).set_axis(days)
+    given.attrs = {}
+    found = revise(scaled(given[:-1], [-1], "ALD", -3), given[-3:], extent_of(given), GAPS)
+    pd.testing.assert_frame_equal(found.returns, given, check_index_type=False)
+    assert list(found.added) == [days[-1]] and not found.warnings()

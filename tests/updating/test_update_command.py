@@ -69,7 +69,7 @@ def test_the_close_replaces_a_midday_price_and_its_breach_alerts_once(base):
     stored = Path("fit.nc").read_bytes()
     assert morning("live_2_evening.csv")["value_at_risk"] == evening["value_at_risk"]
     assert Path("fit.nc").read_bytes() == stored
-    last = morning("live_3_next_day.csv")
+    last = json.loads(run(f"fit.nc live_3_next_day.csv {HOLDINGS} --json").stdout)
     assert last["last_value_at_risk"] == evening["value_at_risk"]
     assert_as_if_alone(base, "live_3_next_day.csv", last)
 
