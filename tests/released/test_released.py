@@ -50,3 +50,15 @@ def test_a_pairwise_trace_of_the_release_before_gives_its_covariances():
     trace = dbn.load(PAIRWISE / "trace.nc")
     series = dbn.latent_series(trace, "covariance", by_draw=True)["covariance"]
     np.testing.assert_allclose(series[:, [0, -1]], np.load(PAIRWISE / "covariances.npy"), atol=1e-9)
+
+
+def test_a_retired_fit_can_be_judged_and_says_how_to_refit():
+    trace = dbn.load(HERE / "retired" / "pairwise.nc")
+    table, posterior = dbn.summary(trace), group(trace, "posterior")
+    assert table.loc["dcc_a", "mean"] == pytest.approx(float(posterior["dcc_a"].mean()))
+    assert dbn.diagnose(trace).status == "cannot tell"
+    assert dbn.stress(trace, {"S1": -5}).drop("S1")["mean"].between(-10, 0).all()
+    other = dbn.DBNAD.recommended(*Spec.from_trace(trace).frames()[:2])
+    for call in (dbn.forecast, dbn.check_fit, dbn.DBNAD.from_trace, other.extend):
+        with pytest.raises(dbn.InputError, match=r"retired variant.*update\(trace, returns\)"):
+            call(trace)
