@@ -1,4 +1,4 @@
-"""Every Python example of the README and the docs runs at a tiny budget, and its results are right."""
+"""Every Python example of the manual runs at a tiny budget, and its results are right."""
 
 import inspect
 import re
@@ -112,9 +112,7 @@ def check_trace(trace):
     spec = Spec.from_trace(trace)
     check_returns(spec.frames()[0])
     logp = spec.family.replay(posterior_draws(trace)[-1]).forecast_logp
-    assert np.isfinite(logp).all()
-    if "log_likelihood" in group_names(trace):
-        np.testing.assert_allclose(group(trace, "log_likelihood")["returns"][-1, -1], logp)
+    np.testing.assert_allclose(group(trace, "log_likelihood")["returns"][-1, -1], logp)
 
 
 def check_forecast(forecast):
@@ -135,7 +133,7 @@ def check_for(value):
     """The check of a result of this kind, or None."""
     kind = type(value).__name__
     if kind in ("InferenceData", "DataTree"):
-        return check_trace if {"posterior", "constant_data"} <= set(group_names(value)) else None
+        return check_trace if "sampler_state" in group_names(value) else None
     if isinstance(value, xr.Dataset):
         return check_forecast if {"covariance", "value_at_risk"} <= set(value) else None
     by_kind = {
@@ -148,6 +146,7 @@ def check_for(value):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 @pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:holdings.csv. read column")
 # From the trace plot of ArviZ 0.23.
 @pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")
 @pytest.mark.filterwarnings("ignore:The number of samples is too small:UserWarning")

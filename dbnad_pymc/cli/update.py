@@ -47,6 +47,7 @@ def update(
     import pandas as pd
 
     from dbnad_pymc.cli.outputs import check_output
+    from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.storage.lock import locked
     from dbnad_pymc.updating.outcome import outcome_of
     from dbnad_pymc.updating.update import updated
@@ -64,7 +65,11 @@ def update(
         )
         holdings = pd.Series(read_weights(weights, after)) if weights else None
         outcome, lines = outcome_of(before, after, revision, holdings, level)
-        if after is not before or out.resolve() != stored_fit.expanduser().resolve():
+        in_place = out.resolve() == stored_fit.expanduser().resolve()
+        if in_place and Spec.from_trace(before).retired:  # No release can make that fit again.
+            kept = dbn.save(before, out.with_suffix(".retired.nc"))
+            lines.append(f"Kept the earlier fit as {kept}.")
+        if after is not before or not in_place:
             dbn.save(after, out)
             lines.append(f"Wrote {out}.")
     say("\n".join(["", *lines]), error=as_json)

@@ -87,8 +87,9 @@ def risk_after(
 
 
 def _forecast(trace: Trace, weights: pd.Series, level: float) -> float | None:
-    """The next day's value at risk, or None if the fit lacks one of the holdings."""
-    if not weights.index.isin(Spec.from_trace(trace).assets).all():
+    """The next day's value at risk, or None if the fit cannot forecast all the holdings."""
+    spec = Spec.from_trace(trace)
+    if spec.retired or not weights.index.isin(spec.assets).all():
         return None
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return float(risk_contributions(trace, weights, level)["value_at_risk"].sum())

@@ -22,6 +22,11 @@ from dbnad_pymc.updating.window import Tables, next_window
 from dbnad_pymc.validation import MIN_DAYS, listing
 
 _log = logging.getLogger("dbnad_pymc")
+_PASSED_ON = ("mean", "network", "forbidden_edges", "required_edges", "max_parents")
+_REPLACED = (
+    "This fit is of a retired variant, so the recommended model is fitted in its place, with that "
+    "model's default priors. This takes as long as a fit, and the results will differ."
+)
 
 
 def update(
@@ -42,7 +47,8 @@ def update(
     In the sparse model each draw keeps most parameters. Its factors, its links and the responses of
     the shared variances are redrawn in the light of all days, in a fraction of a fit's time. A
     `DataWarning` says when it is time to fit again. The paper's model, and a fit whose assets
-    change, are sampled again with as many chains and draws as the trace has.
+    change, are sampled again with as many chains and draws as the trace has. In place of a retired
+    variant, the recommended model is fitted.
 
     Parameters
     ----------
@@ -109,6 +115,11 @@ def updated(
     if cores is not None:
         check_count("cores", cores)
     since = int(posterior.attrs.get(DAYS_SINCE_FIT, 0))
+    if earlier.retired:
+        spec, revision = next_window(_successor(earlier).spec, given, window, check)
+        warnings.warn(_REPLACED, DataWarning, 3)
+        model = _successor(spec)
+        return model.fit(cores=cores, random_seed=rngs[0], progressbar=progressbar), revision
     spec, revision = next_window(earlier, given, window, check, since)
     if spec is earlier:
         return trace, revision
@@ -121,6 +132,17 @@ def updated(
     for sentence in advice_on(after).values():
         warnings.warn(sentence, DataWarning, 3)
     return after, revision
+
+
+def _successor(spec: Spec) -> DBNAD:
+    """The recommended model of a spec's data, with the options that a retired variant passes on."""
+    returns, covariates, activeness_data = spec.frames()
+    kept = {name: x for name, x in spec.options.to_dict().items() if name in _PASSED_ON}
+    if spec.observed_factors:
+        kept["factors"] = spec.factors
+    return DBNAD.recommended(
+        returns, covariates, activeness_data=activeness_data, check_data=False, **kept
+    )
 
 
 def _sampled_again(

@@ -62,3 +62,30 @@ def test_a_retired_fit_can_be_judged_and_says_how_to_refit():
     for call in (dbn.forecast, dbn.check_fit, dbn.DBNAD.from_trace, other.extend):
         with pytest.raises(dbn.InputError, match=r"retired variant.*update\(trace, returns\)"):
             call(trace)
+
+
+@pytest.mark.parametrize(
+    ("name", "new_days"),
+    [("pairwise", 0), ("pairwise_gjr_constrained", 2), ("observed_factors", 2)],
+)
+def test_update_fits_the_recommended_model_in_place_of_a_retired_one(name, new_days, monkeypatch):
+    monkeypatch.setattr(dbn.DBNAD, "fit", lambda model, **settings: model)
+    trace = dbn.load(HERE / "retired" / f"{name}.nc")
+    old = Spec.from_trace(trace)
+    returns, covariates, _ = old.frames()
+    days = pd.bdate_range(old.index[0], periods=old.n_days + new_days)
+
+    def longer(table):
+        return pd.concat([table, table[:new_days]]).set_axis(days)
+
+    factors = longer(old.factors) if old.observed_factors else None
+    with pytest.warns(dbn.DataWarning, match="recommended model is fitted in its place"):
+        spec = dbn.update(trace, longer(returns), covariates, factors=factors).spec
+    np.testing.assert_array_equal(spec.returns, longer(returns))
+    assert (spec.options.dependence, spec.options.volatility) == ("sparse", "score")
+    assert (spec.covariate_names, spec.observed_factors) == (
+        old.covariate_names,
+        old.observed_factors,
+    )
+    for option in ("mean", "forbidden_edges", "required_edges", "max_parents"):
+        assert getattr(spec.options, option) == getattr(old.options, option)
