@@ -81,7 +81,7 @@ def _of_risk(risk: Risk, portfolio: str) -> Iterator[str]:
     if risk.risen_from is not None:
         yield (
             f"The value at risk of {portfolio} has risen to {risk.value_at_risk:.2f} percent, "
-            f"from a recent low of {risk.risen_from:.2f}."
+            f"from a recent {risk.risen_from:.2f}."
         )
 
 

@@ -11,14 +11,15 @@ from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import DataWarning
 from dbnad_pymc.forecasting.contributions import risk_contributions
+from dbnad_pymc.model.replay import histories
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.updating.revision import Revision
 
-#: A value at risk has risen each time that it passes a power of this, times its recent low.
-RISE = 1.5
-# The recent low is looked for on these days, and breaches among the last so many.
-_LOW_DAYS, _BREACH_DAYS = (-1, -3, -5, -10, -15, -20), 20
-_DRAWS = 100
+# A value at risk has risen if one update multiplies it by this, or if it doubles in recent days.
+_JUMP = 1.5
+# The recent low and any breaches are looked for in this many days.
+_RECENT_DAYS = 20
+_DRAWS, _ROUGH_DRAWS = 100, 10
 
 
 class Risk(NamedTuple):
@@ -33,7 +34,7 @@ class Risk(NamedTuple):
     breaches
         The days that this update added or corrected, and on which the loss exceeded it.
     risen_from
-        The recent low, if this update has taken the value at risk well above it.
+        The earlier value at risk, if this update has taken it well above that.
     """
 
     value_at_risk: float
@@ -68,14 +69,13 @@ def risk_after(
 
     last = spec.n_days - 1
     fresh = spec.index.isin([*revision.added, *revision.corrections["day"]])
-    watched = [k for k in range(spec.n_days)[-_BREACH_DAYS:] if fresh[k] and losses.iloc[k] > 0]
+    watched = [k for k in range(spec.n_days)[-_RECENT_DAYS:] if fresh[k] and losses.iloc[k] > 0]
     limits = {k: limit(k) for k in {*watched, last}}
     risen_from = None
     if after is not before:
         start = limits[last] if previous is None else previous
-        low = min(start, *(limit(max(spec.n_days + k, 0)) for k in _LOW_DAYS))
-        if min(low, tomorrow) > 0 and _steps(tomorrow / low) > _steps(start / low):
-            risen_from = low
+        low = min(start, limit(_calmest_day(after, spec, held.to_numpy())))
+        risen_from = _risen_from(low, start, tomorrow)
     return Risk(
         tomorrow,
         float(table["expected_shortfall"].sum()),
@@ -95,5 +95,15 @@ def _forecast(trace: Trace, weights: pd.Series, level: float) -> float | None:
         return float(risk_contributions(trace, weights, level)["value_at_risk"].sum())
 
 
-def _steps(ratio: float) -> int:
-    return int(np.log(ratio) / np.log(RISE))
+def _calmest_day(trace: Trace, spec: Spec, weights: np.ndarray) -> int:
+    """The position of the recent day on which the portfolio's variance was least."""
+    days = list(range(spec.n_days)[-_RECENT_DAYS:])
+    laws = (history.law(days) for history in histories(trace, spec, _ROUGH_DRAWS))
+    return days[np.argmin(sum(law.covariance() @ weights @ weights for law in laws))]
+
+
+def _risen_from(low: float, start: float, end: float) -> float | None:
+    """The level from which a value at risk has jumped, or has doubled once more, if it has."""
+    if min(low, end) > 0 and int(np.log2(end / low)) > int(np.log2(start / low)):
+        return low
+    return start if end > _JUMP * start > 0 else None

@@ -54,7 +54,8 @@ def prices(name):
 def assert_as_if_alone(base, file, outcome):
     returns = dbn.read_returns(file)
     np.testing.assert_allclose(Spec.from_trace(dbn.load("fit.nc")).returns, returns, atol=1e-9)
-    alone = dbn.risk_contributions(dbn.update(dbn.load(base), returns, random_seed=2), WEIGHTS)
+    trace = dbn.update(dbn.load(base), returns, check_data=False, random_seed=2)
+    alone = dbn.risk_contributions(trace, WEIGHTS)
     assert outcome["value_at_risk"] == pytest.approx(alone["value_at_risk"].sum(), rel=0.08)
 
 
