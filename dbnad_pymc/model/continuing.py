@@ -6,14 +6,14 @@ from dataclasses import replace
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.fixed import BY_NAME, OTHERS
 from dbnad_pymc.model.options import Options
-from dbnad_pymc.model.priors import Prior, priors_from_dicts, priors_to_dicts, resolve_priors
+from dbnad_pymc.model.priors import PriorLike, priors_from_dicts, priors_to_dicts, resolve_priors
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.storage.migrations import Json
 
 
 def as_begun(
-    spec: Spec, priors: Mapping[str, Prior], stored: Json
-) -> tuple[Spec, dict[str, Prior]] | None:
+    spec: Spec, priors: Mapping[str, PriorLike], stored: Json
+) -> tuple[Spec, dict[str, PriorLike]] | None:
     """The spec and the priors of a call, with what it leaves open taken from a stored run.
 
     That is the anchor, the default priors that are centred on it, and whatever the run's
@@ -36,7 +36,7 @@ def as_begun(
     return begun, resolve_priors(begun, _own(spec, priors), kept)
 
 
-def _own(spec: Spec, priors: Mapping[str, Prior]) -> dict[str, object]:
+def _own(spec: Spec, priors: Mapping[str, PriorLike]) -> dict[str, object]:
     """The priors that are not the defaults. Of a prior by name, only the named entries count."""
     defaults = priors_to_dicts(resolve_priors(spec))
     own: dict[str, object] = {}

@@ -118,7 +118,6 @@ class Spec(Data):
             **({"factors": self.observed_factors} if self.observed_factors else {}),
             **({"anchor": self.anchor.to_dict()} if self.anchor.order.size else {}),
             **({"implied": self.implied} if self.implied else {}),
-            **({"retired": self.retired} if self.retired else {}),
         }
         return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8).copy()
 

@@ -60,7 +60,9 @@ class Retired:
 
     @cached_property
     def components(self) -> Sequence[Component]:
-        return (_Stored(self.spec, self.factor_names),)
+        changes = Component() if self.spec.static else _Changes()
+        factors = _Factors(self.factor_names) if self.factor_names else Component()
+        return _Stored(self.spec.retired["parameters"]), changes, factors
 
     @property
     def factor_names(self) -> tuple[str, ...]:
@@ -94,11 +96,10 @@ class Retired:
 
 
 class _Stored(Component):
-    """The one part of a retired variant, which declares the parameters that its trace holds."""
+    """The part of a retired variant that declares all the parameters which its trace holds."""
 
-    def __init__(self, spec: Spec, factors: tuple[str, ...]) -> None:
-        self._names, self._factors = spec.retired["parameters"], factors
-        self.series = ("activeness", "rates") * (not spec.static) + ("loadings",) * bool(factors)
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
 
     def parameters(self, data: Data) -> tuple[Parameter, ...]:
         return tuple(
@@ -108,5 +109,16 @@ class _Stored(Component):
             if name in self._names
         )
 
+
+class _Changes(Component):
+    series = ("activeness", "rates")
+
+
+class _Factors(Component):
+    series = ("loadings",)
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+
     def coords(self) -> Mapping[str, Sequence[str]]:
-        return {FACTOR: list(self._factors)} if self._factors else {}
+        return {FACTOR: list(self._names)}

@@ -274,7 +274,7 @@ def _correlations(spec: Spec, p: Draw, network: np.ndarray, scales: Scales) -> n
         if t == 0 or (network[t] != network[t - 1]).any():
             graph = nx.DiGraph(network[t])
             generations = list(nx.topological_generations(graph))[1:]
-        order = range(n)
+        order = list(range(n))
         if not pairwise:  # The more volatile of two parents comes first, if the network lets it.
             order = list(nx.lexicographical_topological_sort(graph, (-sigma[t]).item))
         families = _families(network[t], np.array(order), width)

@@ -167,6 +167,12 @@ def test_a_stored_trace_is_extended_by_its_own_model(path):
     assert extended["posterior"].sizes["draw"] == old["posterior"].sizes["draw"] + 1
 
 
+def test_a_run_whose_strengths_had_another_law_is_not_extended_with_this_one():
+    old = dbn.load(SPARSE / "garch.nc")
+    with pytest.raises(dbn.InputError, match=r"strength_sd.*fit\(start=trace\)"):
+        dbn.DBNAD.from_trace(old).extend(old, 1, **QUIET)
+
+
 def test_a_sparse_trace_keeps_its_variables_and_gets_the_likelihood_of_its_forecasts(tmp_path):
     raw, trace = az.from_netcdf(SPARSE / "fit.nc"), dbn.load(SPARSE / "fit.nc")
     posterior = group(raw, "posterior")
@@ -252,7 +258,7 @@ def test_a_retired_variants_checkpoint_gives_its_draws_and_is_kept(tmp_path, fol
     data, old = tables(TESTS / "portfolio" / "pairwise", 40), dbn.load(FIRST / "pairwise/trace.nc")
     checkpoint = shutil.copy(folder / "checkpoint.npz", tmp_path)
     for model in (dbn.DBNAD.recommended(*data), dbn.DBNAD(*data)):
-        with pytest.raises(dbn.InputError, match=r"retired variant.*load\(path"):
+        with pytest.raises(dbn.InputError, match=r"load\(path.*retired variant"):
             model.fit(6, 30, 2, random_seed=1, checkpoint=checkpoint, **QUIET)
     so_far = dbn.load(checkpoint, *data)
     assert Path(checkpoint).read_bytes() == (folder / "checkpoint.npz").read_bytes()

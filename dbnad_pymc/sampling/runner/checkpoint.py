@@ -38,10 +38,6 @@ HEADER = "dbnad_checkpoint"
 INTERVAL_SECONDS = 20.0
 WRITING_SHARE = 0.02  # A file so large that writing takes more of the time is written less often.
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
-_RETIRED = (
-    "is from a run of a retired variant, which cannot go on. load(path, returns, covariates) gives "
-    "its draws"
-)
 
 
 class Checkpoint:
@@ -78,8 +74,11 @@ class Checkpoint:
         with opened(self.path, damaged) as (header, arrays):
             if header["format"] > CHECKPOINT_FORMAT:
                 raise self.refusal(newer_format(header))
-            if migrations.is_retired(header):
-                raise self.refusal(_RETIRED)
+            if reason := migrations.why_ended(header):
+                raise InputError(
+                    f"The run in {self.path} cannot go on, and the file was left as it is. "
+                    f"load(path, returns, covariates) gives its draws as a trace. {reason}"
+                )
             own = {*self._model.named_vars, CONFIG} - set(self.identity["added variables"])
             header = migrations.upgraded_header(header, self._config, own)
             self._check(header)

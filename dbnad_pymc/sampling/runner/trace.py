@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ TIMES = ("sampling_time", "sampling_cpu_time", "compile_time", "compile_cpu_time
 
 #: The attributes of a group, and the labels along a dim.
 Attrs = dict[str, str | float]
-Labels = Sequence[object] | np.ndarray | pd.Index
+Labels: TypeAlias = Sequence[object] | np.ndarray | pd.Index
 
 
 def run_groups(sampler: Sampler, run: Run, attrs: Attrs) -> dict[str, xr.Dataset]:
