@@ -19,7 +19,6 @@ from dbnad_pymc.model import memory
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.parallel import pool
-from dbnad_pymc.sampling.recipes import VINE
 from dbnad_pymc.sampling.runner import checkpoint, run
 from dbnad_pymc.sampling.runner.plan import Chain, Plan
 from dbnad_pymc.sampling.runner.sampler import Sampler
@@ -362,7 +361,8 @@ def test_an_earlier_fit_is_carried_to_the_days_of_a_later_window(small_data, sma
     returns = small_data.returns.iloc[:50].set_axis(
         small_data.returns.index[20] + np.arange(50) * small_data.returns.index.freq
     )
-    carried = carried_over(small_trace, dbn.DBNAD(returns).spec, 3, VINE)
+    spec = dbn.DBNAD(returns).spec
+    carried = carried_over(small_trace, spec, 3, spec.family.sampler())
     np.testing.assert_array_equal(carried[1]["initial_network"], earlier.network[20])
     np.testing.assert_array_equal(carried[1]["deletions"], [*earlier.counts[20:, 1], *[0] * 10])
     np.testing.assert_allclose(carried[1]["initial_activeness"], earlier.activeness[20])
