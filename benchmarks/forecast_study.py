@@ -26,8 +26,9 @@ import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
 from dbnad_pymc.forecasting.arguments import LEVELS, new_days
 from dbnad_pymc.forecasting.filtering import Filter, Risk
-from dbnad_pymc.forecasting.risk import SCORING_DEGREES, log_density, minimum_variance_weights
+from dbnad_pymc.forecasting.risk import SCORING_DEGREES, minimum_variance_weights
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.elliptical import log_density
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.baselines import COVARIANCES
 

@@ -58,8 +58,8 @@ def edge_changes(
     times in different draws does not. Each of those draws dates the change by the single step
     that best fits its own history between the two days.
 
-    Only the sparse model's strengths jump. In the others, the series is whether an edge joins the
-    two assets in either direction, so they list only additions and deletions.
+    Only the sparse model's strengths jump. In the paper's, the series is whether an edge joins the
+    two assets in either direction, so it lists only additions and deletions.
 
     Parameters
     ----------

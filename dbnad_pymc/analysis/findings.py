@@ -91,7 +91,10 @@ def _count(links: Links, groups: dict[str, str] | None) -> str:
     if count and groups and NO_GROUP not in groups.values():
         inside = sum(groups[one] == groups[other] for one, other in graph.edges)
         words += f", {inside or 'none'} of them within a group"
-    note = {"absent": " A link has no direction.", "given": " Their directions are no finding."}
+    note = {
+        "absent": " A link has no direction.",
+        "given": " The order of the assets sets their directions.",
+    }
     return f"{words}.{note.get(links.directions, '') if count else ''}"
 
 

@@ -37,8 +37,8 @@ def stress(
 
     In the sparse model the returns are sums of independent Student-t shocks. A huge move of one
     asset is then mostly its own news, and barely widens the others. The law is found by importance
-    sampling with a fixed seed. The other models have one multivariate Student-t or normal law, in
-    which a large shock widens every return. Their result is exact.
+    sampling with a fixed seed. The paper's model has one multivariate Student-t or normal law, in
+    which a large shock widens every return. Its result is exact.
 
     The result mixes these laws over the draws with equal weights, since a scenario is not data.
     Its intervals hold both the day's own noise and the uncertainty about the parameters.

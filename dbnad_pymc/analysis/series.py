@@ -15,9 +15,9 @@ from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
-from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.draws import evenly_spaced, posterior_draws
 from dbnad_pymc.model.edges import n_pairs
-from dbnad_pymc.model.replay import History, trajectory_of
+from dbnad_pymc.model.replay import History, histories, trajectory_of
 from dbnad_pymc.model.spec import Spec
 
 _PAIR = (ASSET, OTHER_ASSET)
@@ -125,7 +125,7 @@ def latent_series(
     - ``betweenness`` is the share of shortest paths between other assets that pass through it.
     - ``eigenvector_centrality`` is its entry in the adjacency matrix's leading eigenvector.
     - ``additions`` and ``deletions`` count the day's changes, and are 0 on the first day.
-    - ``addition_rate`` and ``deletion_rate`` are their Poisson rates, and ``activeness`` ranks
+    - ``addition_rate`` and ``deletion_rate`` are their rates, and ``activeness`` ranks
       the assets for them. A static network has none of these three.
 
     Parameters
@@ -240,15 +240,12 @@ def _by_draw(
     posterior = group(trace, "posterior")
     chains, labels = posterior.get_index("chain"), posterior.get_index("draw")
     count = len(labels) if max_draws is None else min(max(max_draws // len(chains), 1), len(labels))
-    kept = (2 * np.arange(count) + 1) * len(labels) // (2 * count)
     results: dict[str, np.ndarray] = {}
     for chain in range(len(chains)):
-        draws = posterior_draws(trace, chain=chain)
-        for place, position in enumerate(kept):
-            trajectory = trajectory_of(spec, draws[position])
+        for place, trajectory in enumerate(histories(trace, spec, count, chain)):
             for name, series in chosen.items():
                 values = series.compute(trajectory)
                 if name not in results:
                     results[name] = np.empty((len(chains), count, *values.shape), values.dtype)
                 results[name][chain, place] = values
-    return results, {"chain": chains, "draw": labels[kept]}
+    return results, {"chain": chains, "draw": labels[evenly_spaced(count, len(labels))]}

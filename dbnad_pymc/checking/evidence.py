@@ -111,7 +111,7 @@ def change_evidence(
         A fit of a model whose network can change.
     pair
         The names of two assets, to ask only about their link. In the sparse model a link changes
-        when it appears, goes or draws a new strength. In the others it appears or goes.
+        when it appears, goes or draws a new strength. In the paper's it appears or goes.
     least
         For the sparse model: count only changes that move a strength by this much or more in one
         day, in Fisher's z. From no link, a strength of 0.5 is 0.55 away.

@@ -38,7 +38,7 @@ _STATISTICS = {
 def residuals(trace: Trace, *, max_draws: int | None = 24, random_seed: Seed = 0) -> xr.DataArray:
     """Each return given the past and its parents, as a normal score, with dims (time, asset).
 
-    The assets are put in an order in which parents come first. A residual is the normal quantile
+    The assets are taken in turn, with any parents first. A residual is the normal quantile
     of the probability of a lower return, given the earlier days and that day's returns of the
     earlier assets. Latent factors are integrated out. If the model is right, all residuals are
     independent and standard normal. A gap is NaN, and no score goes beyond about ±8.

@@ -1,7 +1,7 @@
 """Checks that turn a user's arguments into arrays in the fitted model's order."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from dbnad_pymc.validation import (
 )
 
 LEVELS = (0.01, 0.025)
+Given = TypeVar("Given")
 _NAME_DIMS = (ASSET, COVARIATE, FACTOR)
 #: A row of values for each day, or None for each day if there are no such values.
 Rows: TypeAlias = np.ndarray | list[None]
@@ -183,17 +184,17 @@ def _observed(table: Table | None, names: Sequence[str], dates: pd.Index, what: 
     return columns_named(align_by_date(table, dates, what), names, what, stem).to_numpy()
 
 
-def _as_pandas(given: Any, what: str) -> Any:
+def _as_pandas(given: Given, what: str) -> Given | pd.DataFrame | pd.Series | np.ndarray:
     """An xarray object as the pandas object with the same labels. Others stay as they are."""
     if not isinstance(given, xr.DataArray | xr.Dataset):
         return given
     if isinstance(given, xr.DataArray) and not given.indexes:
         return given.to_numpy()
-    given = given.reset_coords(drop=True)
-    if isinstance(given, xr.DataArray):
-        given = given.transpose(*sorted(given.dims, key=lambda dim: dim in _NAME_DIMS))
+    plain = given.reset_coords(drop=True)
+    if isinstance(plain, xr.DataArray):
+        plain = plain.transpose(*sorted(plain.dims, key=lambda dim: dim in _NAME_DIMS))
     try:
-        return given.to_pandas()
+        return plain.to_pandas()
     except ValueError as error:
         raise InputError(f"The {what} have too many dimensions: {listing(given.dims)}.") from error
 

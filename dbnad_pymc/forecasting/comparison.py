@@ -81,11 +81,13 @@ def compare(
 def _log_scores(
     name: str, model: Model, returns: Table | None, covariates: Table | None, options: dict
 ) -> tuple[pd.Series, list[str]]:
-    if not isinstance(model, Scored):
+    if not isinstance(model, xr.Dataset | Scored):
         if returns is None:
             raise InputError(f"To score the trace {name!r}, pass the returns that follow it.")
         model = filter_forecasts(model, returns, covariates, **options)
     if isinstance(model, xr.Dataset):
+        if "log_score" not in model:
+            raise InputError(f"{name!r} has no log scores. Pass a result of filter_forecasts.")
         return model["log_score"].to_series(), list(model["returns"].to_pandas().columns)
     return model.log_score, list(model.returns.columns)
 

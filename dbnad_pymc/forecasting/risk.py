@@ -1,7 +1,9 @@
 """Minimum-variance weights, and the tail risk and density of a day's returns."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
+
+from dbnad_pymc.model.elliptical import log_density
 
 # The tails under which every covariance is also scored, so that models and baselines compare.
 SCORING_DEGREES = 8.0
@@ -30,21 +32,6 @@ def minimum_variance_weights(covariance: np.ndarray, long_only: bool = False) ->
     else:
         weights = np.linalg.solve(np.swapaxes(factor, -1, -2), target)[..., 0]
     return weights / weights.sum(axis=-1, keepdims=True)
-
-
-def log_density(
-    residuals: np.ndarray, covariance: np.ndarray, degrees: float = np.inf
-) -> np.ndarray:
-    """Each day's log density under a normal, or a Student-t of that covariance (not scale)."""
-    n = residuals.shape[-1]
-    factor = np.linalg.cholesky(covariance)
-    distance = (np.linalg.solve(factor, residuals[..., None]) ** 2).sum(axis=(-1, -2))
-    half_log_det = np.log(np.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1)
-    if np.isinf(degrees):
-        return -half_log_det - (n * np.log(2 * np.pi) + distance) / 2
-    constant = special.gammaln((degrees + n) / 2) - special.gammaln(degrees / 2)
-    constant -= n / 2 * np.log((degrees - 2) * np.pi)
-    return constant - half_log_det - (degrees + n) / 2 * np.log1p(distance / (degrees - 2))
 
 
 def one_day_returns(before: np.ndarray, returns: np.ndarray) -> np.ndarray:

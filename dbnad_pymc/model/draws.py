@@ -22,6 +22,11 @@ def _group_of_draws(trace: Trace) -> str:
     return "prior" if "prior" in names and "posterior" not in names else "posterior"
 
 
+def evenly_spaced(count: int, total: int) -> np.ndarray:
+    """The middle positions of ``count`` equal parts of ``total`` draws."""
+    return (2 * np.arange(count) + 1) * total // (2 * count)
+
+
 def posterior_draws(
     trace: Trace, max_draws: int | None = None, chain: int | None = None
 ) -> list[dict[str, np.ndarray]]:
@@ -46,6 +51,6 @@ def posterior_draws(
     }
     length = posterior.sizes["draw"]
     total = posterior.sizes["chain"] * length
-    count = min(total, max_draws or total)
-    chosen = (2 * np.arange(count) + 1) * total // (2 * count)
-    return [{name: value[divmod(k, length)] for name, value in values.items()} for k in chosen]
+    chosen = evenly_spaced(min(total, max_draws or total), total)
+    places = [divmod(k, length) for k in chosen.tolist()]
+    return [{name: value[place] for name, value in values.items()} for place in places]

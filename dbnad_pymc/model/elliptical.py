@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from dbnad_pymc.model.covariances import volatilities
+from dbnad_pymc.kernels.innovations import radial_logp
+from dbnad_pymc.model.covariances import as_covariance, volatilities
 from dbnad_pymc.model.law import Distress, TailParts, TailRisk
 
 _BISECTIONS = 20
@@ -30,10 +31,9 @@ class Elliptical(NamedTuple):
         cls, parameters: Mapping[str, np.ndarray], variance: np.ndarray, correlation: np.ndarray
     ) -> Elliptical:
         """The laws with these moments, and with the mean and tails that the parameters may hold."""
-        sigma = np.sqrt(variance)
         return cls(
             np.broadcast_to(parameters.get("mean", 0.0), variance.shape),
-            correlation * sigma[:, :, None] * sigma[:, None, :],
+            as_covariance(correlation, variance),
             np.broadcast_to(parameters.get("degrees_of_freedom", np.inf), len(variance)),
         )
 
@@ -141,7 +141,21 @@ def elliptical_distress(
 
 def cholesky(covariance: np.ndarray) -> np.ndarray:
     """The roots of matrices that are positive definite, though perhaps not to machine precision."""
-    return np.linalg.cholesky(covariance * (1 + 1e-10 * np.eye(covariance.shape[-1])))
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return np.linalg.cholesky(covariance * (1 + 1e-10 * np.eye(covariance.shape[-1])))
+
+
+def log_density(
+    residuals: np.ndarray, covariance: np.ndarray, degrees: ArrayLike = np.inf
+) -> np.ndarray:
+    """Each row's log density under a normal, or a Student-t of that covariance (not scale)."""
+    factor = cholesky(covariance)
+    distance = (np.linalg.solve(factor, residuals[..., None]) ** 2).sum(axis=(-1, -2))
+    half_log_det = np.log(np.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1)
+    dof = None if np.isinf(degrees).all() else np.asarray(degrees)
+    return radial_logp(distance, residuals.shape[-1], dof) - half_log_det
 
 
 def standard_quantile(level: float, degrees: ArrayLike) -> np.ndarray:

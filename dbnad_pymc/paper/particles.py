@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logit
 
-from dbnad_pymc.kernels.innovations import radial_logp
-from dbnad_pymc.model.covariances import as_covariance
-from dbnad_pymc.model.elliptical import Elliptical
+from dbnad_pymc.model.elliptical import Elliptical, log_density
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper import changes, recursions
 from dbnad_pymc.paper.kernels import dag, vine
@@ -75,11 +73,6 @@ class Particles:
         return dict(zip(self.spec.change_names, self.state.network.counts.T, strict=False))
 
     @property
-    def covariance(self) -> np.ndarray:
-        """The covariance of the returns."""
-        return as_covariance(self.correlation, self.variance)
-
-    @property
     def rates(self) -> np.ndarray:
         """The Poisson rates of additions and deletions."""
         return changes.as_rates(self.state.network.log_rates)
@@ -95,12 +88,8 @@ class Particles:
         return self.parameters.get("mean", np.zeros(self.variance.shape))
 
     @property
-    def degrees_of_freedom(self) -> np.ndarray:
-        """The degrees of freedom of the returns, which are infinite for normal ones."""
-        return self.parameters.get("degrees_of_freedom", np.full(len(self), np.inf))
-
-    @property
     def law(self) -> Elliptical:
+        """The law of the day's returns."""
         return Elliptical.of(self.parameters, self.variance, self.correlation)
 
     def advance(
@@ -120,26 +109,14 @@ class Particles:
         correlation = vine.next_correlations(state.past, network.graph, variance, dynamics, lags)
         self.state = state._replace(variance=variance, network=network, correlation=correlation)
 
-    def _cholesky(self) -> np.ndarray:
-        try:
-            return np.linalg.cholesky(self.correlation)
-        except np.linalg.LinAlgError:  # positive definite, but not to machine precision
-            return np.linalg.cholesky(self.correlation + 1e-10 * np.eye(self.spec.n_assets))
-
     def draw_returns(self, rng: np.random.Generator) -> np.ndarray:
         """Draw the day's returns (P, n) once on each path."""
-        z = np.einsum("pij,pj->pi", self._cholesky(), rng.standard_normal(self.variance.shape))
-        if (dof := self.parameters.get("degrees_of_freedom")) is not None:
-            z *= np.sqrt((dof - 2) / rng.chisquare(dof))[:, None]
-        return self.mean + z * np.sqrt(self.variance)
+        return self.law.draw(rng)
 
     def logp(self, returns: np.ndarray) -> np.ndarray:
         """Give the log density (P,) of the day's returns on each path."""
-        factor, sigma = self._cholesky(), np.sqrt(self.variance)
-        white = np.linalg.solve(factor, ((returns - self.mean) / sigma)[..., None])[..., 0]
-        log_scale = np.log(sigma * np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
-        dof = self.parameters.get("degrees_of_freedom")
-        return radial_logp((white**2).sum(axis=1), self.spec.n_assets, dof) - log_scale
+        law = self.law
+        return log_density(returns - law.mean, law.covariance(), law.degrees)
 
     def observe(
         self,

@@ -31,7 +31,7 @@ _MOST_SHARED = 24
 def plot_activeness(
     trace: Trace, assets: Names = None, *, probability: float = 0.95, ax: Canvas = None
 ) -> Panels:
-    """Each asset's activeness w, a panel each. The reference asset stays at 0.5.
+    """Each asset's activeness w, a panel each. The paper's reference asset stays at 0.5.
 
     Edges are added between the most active assets, and deleted between the least active.
     """

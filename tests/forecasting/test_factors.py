@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dbnad_pymc import filter_forecasts, forecast
-from dbnad_pymc.forecasting.risk import log_density
+from dbnad_pymc.model.elliptical import log_density
 from tests.analysis.synthetic import networks_of, simulated_trace
 
 FITTED = 30

@@ -3,11 +3,10 @@ import pytest
 from scipy import optimize, stats
 
 from dbnad_pymc.forecasting.risk import (
-    log_density,
     minimum_variance_weights,
     sample_tail_risk,
 )
-from dbnad_pymc.model.elliptical import mixture_tail_risk
+from dbnad_pymc.model.elliptical import log_density, mixture_tail_risk
 
 LEVELS = np.array([0.01, 0.025])
 COVARIANCE = np.array([[1.0, 1.6, 0.2], [1.6, 4.0, 0.5], [0.2, 0.5, 2.0]])

@@ -50,6 +50,6 @@ def test_draws_follow_the_days_rates_and_covariance(innovations):
     error = np.sqrt(paths.rates[0] / 3000)
     assert (np.abs(paths.state.network.counts.mean(axis=0) - paths.rates[0]) < 4 * error).all()
     shocks = paths.draw_returns(rng) - paths.mean
-    squares = np.einsum("pi,pij,pj->p", shocks, np.linalg.inv(paths.covariance), shocks)
+    squares = np.einsum("pi,pij,pj->p", shocks, np.linalg.inv(paths.law.covariance()), shocks)
     expected = stats.chi2(7) if innovations == "normal" else stats.f(7, 8, scale=7 * 6 / 8)
     assert stats.kstest(squares, expected.cdf).pvalue > 1e-3

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dbnad_pymc as dbn
-from dbnad_pymc.forecasting.risk import log_density
+from dbnad_pymc.model.elliptical import log_density
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning"),
