@@ -96,6 +96,8 @@ class DBNAD:
     factors
         "market", a number of latent factors, "auto" for as many as the data call for, or a table
         of percent factor returns, such as an index's. The links are then among what they leave.
+    latent_factors
+        Beside a table of factors, how many latent ones there are too, or "auto". By default none.
     network
         "dynamic", or "static" for one network on all days.
     activeness
@@ -106,8 +108,11 @@ class DBNAD:
         in strength, and tails of its own for each asset. It takes returns with gaps. An option
         that only the sparse model has selects it.
     order
-        For the sparse model, all the assets' names with parents before children. By default it is
-        chosen so that most assets need one parent.
+        For the sparse model, all the assets' names with parents before children. By default its
+        links have no direction.
+    link_priors
+        For the sparse model, single pairs' prior probabilities of a link on the first day, such as
+        ``{("KO", "PEP"): 0.8}``.
 
     Attributes
     ----------
@@ -138,11 +143,13 @@ class DBNAD:
         correlation_lags: int | None = None,
         reference_asset: str | None = None,
         factors: str | int | pd.DataFrame | pd.Series | None = None,
+        latent_factors: str | int | None = None,
         order: Iterable[str] | None = None,
+        link_priors: Mapping[tuple[str, str], float] | None = None,
     ) -> None:
         given = dict(locals())
         options = {field.name: given[field.name] for field in fields(Options)}
-        options["selection"] = selection
+        options |= {"selection": selection, "latent_factors": latent_factors}
         self.spec = checked_spec(returns, covariates, activeness_data, check_data, options)
         warn_of_ignored(self.spec)
         self.partial_trace: Any = None
@@ -190,6 +197,8 @@ class DBNAD:
             raise InputError(HOW_TO_REFIT)
         returns, covariates, activeness_data = spec.frames()
         options: dict[str, Any] = {**spec.options.to_dict(), "factors": spec.factors}
+        if spec.observed_factors:
+            options["latent_factors"] = spec.options.factors
         if terms := stored_terms(trace):
             message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
             warnings.warn(f"{message} Add the same to get its posterior.", DataWarning, 2)

@@ -1,38 +1,82 @@
 """The constants that a model estimates once from its returns, and that its traces store."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+_NO_POSITIONS, _NO_TABLE = partial(np.zeros, 0, int), partial(np.zeros, (0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """Loadings (asset, factor), the residuals' variances, and the assets' positions in order."""
+    """A rough factor model of the returns.
+
+    Attributes
+    ----------
+    loadings, variance
+        The loadings (asset, factor), with any observed factors first, and the residuals' variances.
+    order
+        The assets' positions with parents first. It is empty where links have no direction.
+    observed_root
+        The symmetric root of the observed factors' covariance.
+    funds, holdings
+        The positions of the columns that are nearly sums of others, and their weights (fund,
+        asset). The loadings and the variance of a fund describe what its holdings leave.
+    """
 
     loadings: np.ndarray
     variance: np.ndarray
-    order: np.ndarray
+    order: np.ndarray = field(default_factory=_NO_POSITIONS)
+    observed_root: np.ndarray = field(default_factory=_NO_TABLE)
+    funds: np.ndarray = field(default_factory=_NO_POSITIONS)
+    holdings: np.ndarray = field(default_factory=_NO_TABLE)
+
+    @property
+    def directed(self) -> bool:
+        return bool(self.order.size)
 
     @cached_property
     def rank(self) -> np.ndarray:
-        """Each asset's place in the order."""
-        return np.argsort(self.order)
+        """Each asset's place in the order. Without one, a link lists its ends by position."""
+        return np.argsort(self.order) if self.directed else np.arange(len(self.variance))
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """The matrix that turns uncorrelated factors of variance 1 into the model's factors."""
+        root, count = np.eye(self.loadings.shape[1]), len(self.observed_root)
+        root[:count, :count] = self.observed_root
+        return root
+
+    @cached_property
+    def whitening(self) -> np.ndarray:
+        """The inverse of `root`."""
+        return np.linalg.inv(self.root)
 
     @property
     def size(self) -> np.ndarray:
         """Each asset's usual volatility."""
-        return np.sqrt(self.variance + (self.loadings**2).sum(axis=1))
+        return np.sqrt(self.variance + ((self.loadings @ self.root) ** 2).sum(axis=1))
 
-    def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name).tolist() for name in ("loadings", "variance", "order")}
+    @cached_property
+    def held(self) -> np.ndarray:
+        """The weight of each asset (column) in each other asset (row)."""
+        held = np.zeros((len(self.variance), len(self.variance)))
+        held[self.funds] = self.holdings.reshape(len(self.funds), len(held))
+        return held
+
+    def to_dict(self) -> dict[str, ArrayLike]:
+        optional = ("order", "observed_root", "funds", "holdings")
+        names = ["loadings", "variance", *(name for name in optional if getattr(self, name).size)]
+        return {name: getattr(self, name).tolist() for name in names}
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Anchor":
-        loadings, variance = (np.array(stored[name], float) for name in ("loadings", "variance"))
-        return cls(loadings, variance, np.array(stored["order"], np.int64))
+    def from_dict(cls, stored: Mapping[str, ArrayLike]) -> "Anchor":
+        kinds = {"order": np.int64, "funds": np.int64}
+        return cls(**{name: np.array(x, kinds.get(name, float)) for name, x in stored.items()})
 
 
-#: The anchor of a model which needs none.
-NO_ANCHOR = Anchor(np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64))
+#: The anchor of a model that needs none.
+NO_ANCHOR = Anchor(np.zeros((0, 0)), np.zeros(0))

@@ -49,7 +49,7 @@ class Data:
     def reference(self) -> int:
         """The position of the asset whose activeness is fixed at 0.5."""
         name = self.options.reference_asset
-        return self.n_assets - 1 if name is None else self._position(name, "reference_asset")
+        return self.n_assets - 1 if name is None else self.position(name, "reference_asset")
 
     @cached_property
     def rules(self) -> Rules:
@@ -57,9 +57,9 @@ class Data:
         if self.options.max_parents is not None:
             most = min(most, self.options.max_parents)
         for edge in self.options.forbidden_edges:
-            allowed[tuple(self._position(name, "forbidden_edges") for name in edge)] = False
+            allowed[tuple(self.position(name, "forbidden_edges") for name in edge)] = False
         for edge in self.options.required_edges:
-            where = tuple(self._position(name, "required_edges") for name in edge)
+            where = tuple(self.position(name, "required_edges") for name in edge)
             if not allowed[where]:
                 raise InputError(f"The required edge {edge} is forbidden, or is a loop.")
             required[where] = True
@@ -72,17 +72,18 @@ class Data:
         return Rules(allowed, required, most)
 
     @property
-    def given_order(self) -> np.ndarray | None:
-        """The positions of the assets in the option ``order``."""
+    def given_order(self) -> np.ndarray:
+        """The positions of the assets in the option ``order``, or none without it."""
         if self.options.order is None:
-            return None
-        order = [self._position(name, "order") for name in self.options.order]
+            return np.zeros(0, int)
+        order = [self.position(name, "order") for name in self.options.order]
         if sorted(order) != list(range(self.n_assets)):
             odd = [name for name in self.assets if self.options.order.count(name) != 1]
             raise InputError(f"order must name each asset once, and does not for {', '.join(odd)}.")
         return np.array(order)
 
-    def _position(self, asset: str, option: str) -> int:
+    def position(self, asset: str, option: str) -> int:
+        """The column of an asset that this option names."""
         if asset not in self.assets:
             raise InputError(f"{option} names {asset!r}; the assets are {', '.join(self.assets)}.")
         return self.assets.index(asset)

@@ -79,10 +79,15 @@ def warn_of_ignored(spec: Spec) -> None:
 
 def split_factors(keywords: Mapping[str, Any]) -> tuple[Options, Any]:
     """The options that a user's keywords ask for, and any table of factors among them."""
-    factors = keywords.get("factors")
-    if isinstance(factors, str | Real | None):
-        return Options.from_keywords(keywords), None
-    return Options.from_keywords({**keywords, "factors": 0}), factors
+    options = dict(keywords)
+    factors, latent = options.get("factors"), options.pop("latent_factors", None)
+    if not isinstance(factors, str | Real | None):
+        return Options.from_keywords(options | {"factors": latent or 0}), factors
+    if latent is not None:
+        raise InputError(
+            "latent_factors goes beside a table of factors. Without one, use factors=."
+        )
+    return Options.from_keywords(options), None
 
 
 def _refuse_assets_among_factors(spec: Spec) -> None:

@@ -87,6 +87,7 @@ class Options:
     reference_asset: str | None = None
     factors: str | int | None = None
     order: tuple[str, ...] | None = None
+    link_priors: tuple[tuple[str, str, float], ...] = ()
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
@@ -126,6 +127,7 @@ class Options:
             self._set("reference_asset", column_name(self.reference_asset))
         for name in ("forbidden_edges", "required_edges"):
             self._set(name, _edges(name, getattr(self, name)))
+        self._set("link_priors", _link_priors(self.link_priors))
         if self.order is not None:
             if isinstance(self.order, str) or not isinstance(self.order, Iterable):
                 raise InputError(f"order must be a list of the assets' names, not {self.order!r}.")
@@ -154,3 +156,20 @@ def _edges(name: str, edges: object) -> tuple[Pair, ...]:
             raise InputError(f"{name} must be a list of (parent, child) pairs, not {edges!r}.")
         pairs.append((column_name(ends[0]), column_name(ends[1])))
     return tuple(pairs)
+
+
+def _link_priors(given: object) -> tuple[tuple[str, str, float], ...]:
+    """Rows (asset, other asset, probability), from a dict by pair or from such rows."""
+    form = "link_priors must give pairs a probability, as {('KO', 'PEP'): 0.8} does"
+    try:
+        rows = [(*pair, x) for pair, x in given.items()] if hasattr(given, "items") else given
+        found = tuple((column_name(a), column_name(b), float(x)) for a, b, x in rows)  # type: ignore[attr-defined]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{form}, not {given!r}.") from error
+    for one, other, chance in found:
+        if not 0 < chance < 1:
+            raise InputError(
+                f"link_priors gives {one}, {other} the probability {chance:g}, which must lie "
+                "between 0 and 1. For a certainty, use required_edges or forbidden_edges."
+            )
+    return found

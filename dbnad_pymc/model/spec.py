@@ -116,7 +116,7 @@ class Spec(Data):
             "options": self.options.to_dict(),
             "priors": priors,
             **({"factors": self.observed_factors} if self.observed_factors else {}),
-            **({"anchor": self.anchor.to_dict()} if self.anchor.order.size else {}),
+            **({"anchor": self.anchor.to_dict()} if self.anchor.variance.size else {}),
             **({"implied": self.implied} if self.implied else {}),
         }
         return np.frombuffer(json.dumps(content).encode(), dtype=np.uint8).copy()

@@ -40,6 +40,18 @@ def _usual_probability(data: Data, rng: Any = None) -> Any:
     return min(1.5 / data.n_assets, 0.15)
 
 
+def _loading_spread(data: Data) -> np.ndarray:
+    """The priors hold latent loadings near the anchor. The data alone can tell observed ones.
+
+    A factor that has faded from the anchor stays out, since its sign and its assets would be open.
+    """
+    anchor, count = data.anchor, len(data.observed_factors)
+    weight = np.linalg.norm(anchor.loadings / anchor.size[:, None], axis=0)
+    spread = 0.07 * np.clip(weight / (0.6 + 0.06 * np.sqrt(data.n_assets)), 0.05, 1)
+    spread[:count] = 0.5 / np.diag(anchor.observed_root)
+    return np.outer(anchor.size, spread)
+
+
 def _check_links(data: Data, value: np.ndarray) -> None:
     if not links.is_valid(value, data.anchor.rank, data.n_days):
         raise InputError(
@@ -93,6 +105,11 @@ class Garch(Component):
     constraints = (garch.STATIONARY,)
 
 
+class Gjr(Component):
+    declared = (garch.ALPHA, garch.BETA, replace(garch.GAMMA, prior=beta(2, 100), typical=0.02))
+    constraints = (garch.STATIONARY_GJR,)
+
+
 class Anchored(Component):
     """No factors: the links describe the returns themselves."""
 
@@ -110,7 +127,7 @@ class LatentFactors(Anchored):
             "factor_loading", (dims.ASSET, dims.FACTOR), "factors",
             prior(
                 "Normal", mu=lambda data: data.anchor.loadings,
-                sigma=lambda data: 0.07 * data.anchor.size[:, None],
+                sigma=_loading_spread,
             ),
             REAL, typical=lambda data, rng: data.anchor.loadings, neutral=0.0, scatter=0.07,
         ),
@@ -194,6 +211,7 @@ class JumpingLinks(LastingLinks):
             "selection_sharpness", (), "selection", prior("LogNormal", mu=0, sigma=0.6), POSITIVE,
             typical=1.0, neutral=1.0, scatter=0.6,
         ),
+        _fixed("alarm_lift", (), "selection", 20.0, support=POSITIVE, neutral=0.0),
         *LastingLinks.declared,
     )
 
@@ -210,7 +228,7 @@ class JumpingLinks(LastingLinks):
 def choose(data: Data, factor_names: tuple[str, ...]) -> tuple[Component, ...]:
     """The components that the options select, in the order of their parameters."""
     options = data.options
-    volatility = {"score": CatchingScore, "garch": Garch, "constant": Component}
+    volatility = {"score": CatchingScore, "garch": Garch, "gjr": Gjr, "constant": Component}
     history = LastingLinks if data.static else JumpingLinks
     return (
         AnchoredMean() if options.mean == "constant" else Component(),

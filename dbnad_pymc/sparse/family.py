@@ -21,6 +21,7 @@ from dbnad_pymc.sparse.changes import expected_changes
 from dbnad_pymc.sparse.derived import table_types
 from dbnad_pymc.sparse.history import SparseHistory, events_of
 from dbnad_pymc.sparse.observations import observations
+from dbnad_pymc.sparse.pairs import pair_rules
 from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.sparse.residuals import probabilities
 from dbnad_pymc.sparse.risk.scenarios import ShockLaws
@@ -52,8 +53,9 @@ class Sparse:
 
     @cached_property
     def factor_names(self) -> tuple[str, ...]:
-        count = self.spec.anchor.loadings.shape[1]
-        return tuple("market" if k == 0 else f"factor {k + 1}" for k in range(count))
+        observed, count = self.spec.observed_factors, self.spec.anchor.loadings.shape[1]
+        latent = (f"factor {k + 1}" if k else "market" for k in range(len(observed), count))
+        return (*observed, *latent)
 
     @property
     def chain_bytes(self) -> int:
@@ -61,9 +63,9 @@ class Sparse:
         return each * self.spec.n_assets * self.spec.n_days
 
     def anchored(self) -> Spec:
-        spec = self.spec
-        anchor = fit_anchor(spec.returns, spec.options.n_factors, spec.given_order)
-        return replace(spec, anchor=anchor)
+        spec = replace(self.spec, anchor=fit_anchor(self.spec))
+        pair_rules(spec)  # This refuses contradictory rules now.
+        return spec
 
     def for_simulation(self, rng: np.random.Generator) -> Spec:
         return replace(self.spec, anchor=simulation.typical_anchor(self.spec, rng))

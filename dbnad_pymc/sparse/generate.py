@@ -54,16 +54,23 @@ def _histories(
         today = None if given is None else Standing.of([links.on_day(given, t)])
         if t == 0 and n_edges is not None:
             today = Standing.at_random(
-                np.array([n_edges]), spec.anchor.rank, paths.slabs(first=True), link_rng
+                np.array([n_edges]),
+                spec.anchor.rank,
+                paths.rules,
+                paths.slabs(first=True),
+                link_rng,
             )
         paths.advance(link_rng, today)
         law = paths.law
-        values = law.draw_factors(factor_rng)
+        values = law.draw_factors(factor_rng) @ spec.anchor.root
+        observed = None if spec.factor_returns is None else spec.factor_returns[t]
+        if observed is not None:
+            values[:, : len(observed)] = observed
         if FACTOR_VALUES in parameters:
             values = parameters[FACTOR_VALUES][t : t + 1]
-        x = law.returns(values, shocks(rng, law.dof, law.variance.shape))
+        x = law.returns(values @ spec.anchor.whitening, shocks(rng, law.dof, law.variance.shape))
         drivers = None if spec.activeness_data is None else spec.activeness_data[t]
-        paths.observe(x, spec.covariates[t], drivers)
+        paths.observe(x, spec.covariates[t], drivers, observed)
         returns.append(x)
         factors.append(values)
         standing.append(np.array(paths.standing[1:], np.int32))  # type: ignore[index]

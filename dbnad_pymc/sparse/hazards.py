@@ -3,7 +3,8 @@
 On a day, ``change_mean`` links would be added to an empty network, and deleted from one that has a
 link for each asset. A link draws a new strength at the ``jump_rate``. Covariates tilt these rates,
 and activeness says where the changes fall: births and jumps go to pairs in proportion to
-(w_i w_j)^s, and deaths in proportion to its inverse.
+(w_i w_j)^s, and deaths in proportion to its inverse. For some days after a huge residual, all three
+hazards of that asset's pairs are lifted.
 """
 
 from collections.abc import Mapping
@@ -16,11 +17,14 @@ from dbnad_pymc.kernels.activeness import log_sigmoid
 from dbnad_pymc.model.edges import n_pairs
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.links import CHILD, DAY, LEVEL, PARENT, Levels
+from dbnad_pymc.sparse.pairs import PairRules
 
 Parameters = Mapping[str, np.ndarray]
 BIRTH, DEATH, JUMP = range(3)
 # Which tilt of the covariates each hazard follows: that of the additions, or of the deletions.
 _TILT_OF = [0, 1, 0]
+# A bounded residual beyond this, which is 5 standard deviations, raises an alarm that then fades.
+_HUGE, _ALARM_PERSISTENCE = 2.694, 0.8
 
 
 def _follow(news: np.ndarray, carry: float) -> np.ndarray:
@@ -40,13 +44,31 @@ def activeness_logits(p: Parameters, drivers: np.ndarray) -> np.ndarray:
     return _follow(rate * relative(drivers).T, 1 - rate)
 
 
-def preferences(logits: np.ndarray, sharpness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """w^s and w^−s (asset, column), each scaled so that its product averages 1 over the pairs."""
+def alarms(residuals: np.ndarray) -> np.ndarray:
+    """The fading count of huge residuals as (asset, day), before each day and after the last."""
+    return _follow(1.0 * (np.abs(residuals.T) > _HUGE), _ALARM_PERSISTENCE)
+
+
+def next_alarms(before: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """One day of `alarms`."""
+    return _ALARM_PERSISTENCE * before + (np.abs(residuals) > _HUGE)
+
+
+def pair_total(weights: np.ndarray) -> np.ndarray:
+    """The sum of w_i w_j over all pairs, for weights (asset, column)."""
+    return (weights.sum(axis=0) ** 2 - (weights**2).sum(axis=0)) / 2
+
+
+def preferences(
+    p: Parameters, logits: np.ndarray, alarmed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """w^s and w^−s (asset, column), scaled to a mean product of 1 and then lifted by the alarms."""
+    sharpness, lift = p["selection_sharpness"], 1 + p["alarm_lift"] * np.minimum(alarmed, 1)
     powers, found = sharpness * log_sigmoid(logits), []
     for logs in (powers, -powers):
         weights = np.exp(np.maximum(logs - logs.max(axis=0), -15.0))
-        products = (weights.sum(axis=0) ** 2 - (weights**2).sum(axis=0)) / 2
-        found.append(np.ascontiguousarray(weights * np.sqrt(n_pairs(len(logs)) / products)))
+        weights *= lift * np.sqrt(n_pairs(len(logs)) / pair_total(weights))
+        found.append(np.ascontiguousarray(weights))
     return found[0], found[1]
 
 
@@ -89,6 +111,9 @@ class Tally(NamedTuple):
     day, kind, open_to
         For each change: its day, which of the three it was, and the pair's preferences (3, change)
         for those that it was open to.
+    shared, own_logp
+        How many pairs with the shared probability are linked on the first day and how many are not,
+        and the log probability of the other pairs' being linked or not.
     first, drawn
         The levels of the first day's links, and every level that was drawn later.
     """
@@ -97,36 +122,51 @@ class Tally(NamedTuple):
     day: np.ndarray
     kind: np.ndarray
     open_to: np.ndarray
+    shared: tuple[int, int]
+    own_logp: float
     first: np.ndarray
     drawn: np.ndarray
 
 
-def tally(events: np.ndarray, levels: Levels, up: np.ndarray, down: np.ndarray) -> Tally:
-    days, stood = levels.level.shape[1], levels.level[:, :-1] > 0
-    exposure = np.zeros((3, days))
-    for kind, each in ((JUMP, up), (DEATH, down)):
-        ends = each[levels.parent, 1:days], each[levels.child, 1:days]
-        exposure[kind, 1:] = np.einsum("lt,lt->t", ends[0] * stood, ends[1])
-    exposure[BIRTH, 1:] = n_pairs(len(up)) - exposure[JUMP, 1:]
+def tally(
+    events: np.ndarray, levels: Levels, rules: PairRules, up: np.ndarray, down: np.ndarray
+) -> Tally:
+    """The tally of a history that obeys the rules."""
+    own, stood = rules.own[levels.parent, levels.child], levels.level[:, :-1] > 0
+    exposure = np.zeros((3, levels.level.shape[1]))
+    for kind, each, open_ in ((JUMP, up, stood), (DEATH, down, stood & (own != 1)[:, None])):
+        ends = each[levels.parent, 1:], each[levels.child, 1:]
+        exposure[kind, 1:] = np.einsum("lt,lt->t", ends[0] * open_, ends[1])
+    parent, child = rules.listed
+    chances = rules.own[parent, child]
+    barred = (up[parent[chances == 0]] * up[child[chances == 0]]).sum(axis=0)
+    exposure[BIRTH, 1:] = (pair_total(up) - barred - exposure[JUMP])[1:]
+
+    starts = own[levels.level[:, 0] > 0]
+    linked, unsure = int(np.isnan(starts).sum()), starts[starts < 1]
+    own_logp = np.log1p(-chances[chances < 1]).sum() + np.log(unsure / (1 - unsure)).sum()
 
     later = events[:, DAY] > 0
     changes, born = events[later], links.levels_before(events)[later] == 0
     day = changes[:, DAY]
     rising, falling = (x[changes[:, PARENT], day] * x[changes[:, CHILD], day] for x in (up, down))
+    mortal = rules.own[changes[:, PARENT], changes[:, CHILD]] != 1
     return Tally(
         exposure,
         day,
         np.where(born, BIRTH, np.where(changes[:, LEVEL] > 0, JUMP, DEATH)),
-        np.array([rising * born, falling * ~born, rising * ~born]),
+        np.array([rising * born, falling * ~born * mortal, rising * ~born]),
+        (linked, n_pairs(len(up)) - len(chances) - linked),
+        own_logp,
         events[~later, LEVEL],
         changes[changes[:, LEVEL] > 0, LEVEL],
     )
 
 
-def history_logp(p: Parameters, found: Tally, by_day: np.ndarray, n: int) -> float:
+def history_logp(p: Parameters, found: Tally, by_day: np.ndarray) -> float:
     """The log probability of a history, for the `rates` of its days."""
-    chance, count = p["link_probability"], len(found.first)
-    logp = count * np.log(chance) + (n_pairs(n) - count) * np.log1p(-chance)
+    chance, (linked, unlinked) = p["link_probability"], found.shared
+    logp = found.own_logp + linked * np.log(chance) + unlinked * np.log1p(-chance)
     for levels, first in ((found.first, True), (found.drawn, False)):
         logp += np.log(links.slab(p["strength_mean"], p["strength_sd"], first)[levels]).sum()
     logp -= (by_day * found.exposure).sum()
@@ -143,11 +183,10 @@ def history_gradient(
     by_day: np.ndarray,
     tilts: np.ndarray,
     covariates: np.ndarray,
-    n: int,
 ) -> dict[str, np.ndarray]:
-    """That of `history_logp` by the rates' parameters and by ``link_probability``."""
-    chance, count = p["link_probability"], len(found.first)
-    gradient = {"link_probability": count / chance - (n_pairs(n) - count) / (1 - chance)}
+    """The gradient of `history_logp` by the rates' parameters and by ``link_probability``."""
+    chance, (linked, unlinked) = p["link_probability"], found.shared
+    gradient = {"link_probability": linked / chance - unlinked / (1 - chance)}
     if "change_mean" not in p:
         return gradient
     hazards = by_day[:, found.day] * found.open_to

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from dbnad_pymc.kernels.innovations import radial_logp
+from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.edges import Levels
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.risk import measures
@@ -50,7 +51,7 @@ class Law:
     factor_variance: np.ndarray
     variance: np.ndarray
     levels: Levels
-    rank: np.ndarray
+    anchor: Anchor
     dof: np.ndarray | None
 
     residual_returns = measures.residual_returns
@@ -63,7 +64,7 @@ class Law:
 
     @cached_property
     def network(self) -> Network:
-        return Network(self.levels, self.rank)
+        return Network(self.levels, self.anchor)
 
     @cached_property
     def exposure(self) -> np.ndarray:
@@ -116,10 +117,10 @@ class Law:
         multivariate Student-t around the mode.
         """
         span = np.broadcast_to(span, self.variance.shape)
-        seen, network = span > 0, Network(self.levels, self.rank, span.T)
+        seen, network = span > 0, Network(self.levels, self.anchor, span.T)
         inverse = seen / np.sqrt(self.variance * np.maximum(span, 1))
         y = network.innovations(((returns - self.mean * span) * inverse).T).T
-        constant = np.log(np.where(seen, network.root.T * inverse, 1.0)).sum(axis=1)
+        constant = np.log(np.where(seen, inverse, 1.0)).sum(axis=1) + network.log_determinant
         dof = None if self.dof is None else self.dof[..., None]
         if not (size := self.loadings.shape[-1]):
             logp = constant + (radial_logp(y**2, 1, self.dof) * seen).sum(axis=1)

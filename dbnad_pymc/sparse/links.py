@@ -2,11 +2,14 @@
 
 An event is a row (parent, child, day, level): from that day on the link has that level, and level 0
 is no link. Rows are sorted by child, parent and day, and the variable ``links`` pads them with −1.
+A link without a direction has the asset that comes first among the columns as its parent.
 """
 
 import numpy as np
 
+from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.edges import Levels
+from dbnad_pymc.sparse.kernels.form import Form
 
 PARENT, CHILD, DAY, LEVEL = range(4)
 FIELDS = ("parent", "child", "day", "level")
@@ -20,6 +23,14 @@ STRENGTH, SLOPE = np.tanh(FISHER), np.sinh(FISHER)
 _WIDTHS = np.r_[0.0, np.gradient(np.concatenate(_NEGATIVE)), np.gradient(np.concatenate(_POSITIVE))]
 _FIRST_WIDE_SHARE, _LATER_WIDE_SHARE = 0.20869097148, 0.83741074944
 _WIDE_MEAN, _WIDE_SD, _GAP = 1.0, 1.2, 0.15
+
+_DIRECTED = Form(SLOPE, SLOPE**2, mutual=False)
+_MUTUAL = Form(((1 - STRENGTH) ** -0.5 - (1 + STRENGTH) ** -0.5) / 2, np.abs(STRENGTH), mutual=True)
+
+
+def form_of(anchor: Anchor) -> Form:
+    """How the links of a model with this anchor act."""
+    return _DIRECTED if anchor.directed else _MUTUAL
 
 
 def slab(mean: np.ndarray | float, sd: np.ndarray | float, first: bool) -> np.ndarray:

@@ -1,54 +1,103 @@
-"""The links among standardised residuals u: u_i = (Σ_j b_ij u_j + e_i) / √(1 + Σ_j b²_ij)."""
+"""The equations e = A u between standardised residuals and innovations, for many days or paths."""
+
+from functools import cached_property
 
 import numpy as np
 
-from dbnad_pymc.sparse.kernels.network import add_along, covariances
-from dbnad_pymc.sparse.links import SLOPE, Levels
+from dbnad_pymc.model.anchor import Anchor
+from dbnad_pymc.model.edges import Levels
+from dbnad_pymc.sparse.kernels.form import diagonal
+from dbnad_pymc.sparse.kernels.network import add_along, solve_symmetric
+from dbnad_pymc.sparse.links import form_of
 
 
 class Network:
-    """The equations of many days or paths. Arrays have a row an asset, and a column each of those.
+    """Arrays have a row for each asset, and a column for each day or path.
 
-    A link acts only where its two assets have returns that span the same days. ``rank`` is each
-    asset's place in the order, and the links are kept with parents before their children.
+    A link acts only where its two assets have returns that span the same days.
     """
 
-    def __init__(self, levels: Levels, rank: np.ndarray, span: np.ndarray | None = None) -> None:
-        turn = np.argsort(rank[levels.child], kind="stable")
-        self.parent, self.child = (ends[turn].astype(np.int64) for ends in levels[:2])
-        self.slope = SLOPE.take(levels.level[turn])
+    def __init__(self, levels: Levels, anchor: Anchor, span: np.ndarray | None = None) -> None:
+        self._anchor, form = anchor, form_of(anchor)
+        turn = np.argsort(anchor.rank[levels.child], kind="stable")
+        parent, child = (ends[turn].astype(np.int64) for ends in levels[:2])
+        level = levels.level[turn]
         if span is not None:
-            self.slope *= (span[self.parent] == span[self.child]) & (span[self.child] > 0)
-        self.root = np.ones((len(rank), self.slope.shape[1]))
-        add_along(self.root, self.child, self.slope, self.slope, np.arange(len(turn)))
-        np.sqrt(self.root, out=self.root)
-        self._against, self._rank = -self.slope, rank
+            level = level * ((span[parent] == span[child]) & (span[child] > 0))
+        self._links = Levels(parent, child, level)
+        if form.mutual:
+            parent, child, level = np.r_[parent, child], np.r_[child, parent], np.r_[level, level]
+        self._source, self._target, self._against = parent, child, -form.weight.take(level)
+
+        sums, ones = np.zeros((2, len(anchor.rank), level.shape[1])), np.ones((1, level.shape[1]))
+        for total, terms in zip(sums, (np.abs(self._against), form.size.take(level)), strict=True):
+            add_along(total, child, terms, ones, np.zeros(len(child), np.int64))
+        self.diagonal = diagonal(sums[0], sums[1], form.mutual)
 
     def innovations(self, u: np.ndarray) -> np.ndarray:
-        e = np.ascontiguousarray(self.root * u)
-        add_along(e, self.child, self._against, np.ascontiguousarray(u), self.parent)
+        """A u."""
+        e = np.ascontiguousarray(self.diagonal * u)
+        add_along(e, self._target, self._against, np.ascontiguousarray(u), self._source)
         return e
 
     def pull_back(self, by_innovations: np.ndarray) -> np.ndarray:
-        """The adjoint of `innovations`."""
-        by_u = self.root * by_innovations
-        add_along(by_u, self.parent, self._against, by_innovations, self.child)
+        """The transpose of A times these derivatives."""
+        by_u = self.diagonal * by_innovations
+        add_along(by_u, self._source, self._against, by_innovations, self._target)
         return by_u
 
+    @cached_property
+    def log_determinant(self) -> np.ndarray:
+        """The log of each column's determinant of A."""
+        if self._anchor.directed:
+            return np.log(self.diagonal).sum(axis=0)
+        return self._solved(np.zeros((*self.diagonal.T.shape, 0)))[1]
+
     def residuals(self, e: np.ndarray) -> np.ndarray:
-        """The inverse of `innovations`."""
-        u = np.ascontiguousarray(e / self.root)
-        add_along(u, self.child, self.slope / self.root[self.child], u, self.parent)
+        """The inverse of A times these innovations."""
+        if not self._anchor.directed:
+            return self._solved(e.T[..., None])[0][..., 0].T
+        u = np.ascontiguousarray(e / self.diagonal)
+        add_along(u, self._target, self._through, u, self._source)
         return u
 
     def exposures(self, weights: np.ndarray) -> np.ndarray:
-        """The adjoint of `residuals`: what a weighted sum of residuals takes of each innovation."""
-        total, through = np.array(weights, float, order="C"), self.slope / self.root[self.child]
-        ends = self.parent[::-1].copy(), self.child[::-1].copy()
-        add_along(total, ends[0], through[::-1].copy(), total, ends[1])
-        return total / self.root
+        """What a weighted sum of the residuals takes of each innovation."""
+        if not self._anchor.directed:
+            return self.residuals(weights)
+        total = np.array(weights, float, order="C")
+        to, of = self._source[::-1].copy(), self._target[::-1].copy()
+        add_along(total, to, self._through[::-1].copy(), total, of)
+        return total / self.diagonal
+
+    def responses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of A for each column that differs from the last, and each column's place."""
+        level, n = self._links.level, len(self.diagonal)
+        new = np.r_[True, (level[:, 1:] != level[:, :-1]).any(axis=0)]
+        distinct = Network(self._links._replace(level=level[:, new]), self._anchor)
+        if not self._anchor.directed:
+            return distinct._solved(np.tile(np.eye(n), (new.sum(), 1, 1)))[0], new.cumsum() - 1
+        a = distinct.diagonal.T[:, :, None] * np.eye(n)
+        a[:, distinct._target, distinct._source] = distinct._against.T
+        return np.linalg.inv(a), new.cumsum() - 1
 
     def covariance(self) -> np.ndarray:
-        """That of u, as (column, asset, asset). Its diagonal is 1 unless parents are correlated."""
-        through, order = self.slope / self.root[self.child], np.argsort(self._rank)
-        return covariances(self.parent, self.child, through, 1 / self.root, order)
+        """The covariance of u, as (column, asset, asset)."""
+        inverses, place = self.responses()
+        return (inverses @ inverses.mT)[place]
+
+    @cached_property
+    def _through(self) -> np.ndarray:
+        return -self._against / self.diagonal[self._target]
+
+    def _solved(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of a symmetric A times values (column, asset, any), and log |A|."""
+        parent, child, _ = self._links
+        weight = -self._against[: len(parent)]
+        degree = np.bincount(self._target, (self._against != 0).sum(axis=1), len(self.diagonal))
+        order = np.argsort(-degree, kind="stable")
+        place = np.argsort(order)
+        high, low = np.maximum(place[parent], place[child]), np.minimum(place[parent], place[child])
+        rows = np.ascontiguousarray(values[:, order], float)
+        logs = solve_symmetric(high, low, weight, self.diagonal[order], rows)
+        return rows[:, place], logs

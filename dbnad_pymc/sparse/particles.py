@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import hazards, links, volatility
 from dbnad_pymc.sparse.kernels import tracker
 from dbnad_pymc.sparse.law import Law
-from dbnad_pymc.sparse.observations import activeness_drivers, tracker_of
+from dbnad_pymc.sparse.observations import activeness_drivers, news_of
+from dbnad_pymc.sparse.pairs import PairRules, pair_rules
 from dbnad_pymc.sparse.standing import Standing
+from dbnad_pymc.sparse.tracking import Tracker
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory, as_arrays
 
 Parameters = Mapping[str, np.ndarray]
@@ -23,6 +26,7 @@ class State(NamedTuple):
     residuals: np.ndarray
     factors: np.ndarray
     logits: np.ndarray
+    alarms: np.ndarray
     tilts: np.ndarray
     covariates: np.ndarray
     drivers: np.ndarray
@@ -48,10 +52,10 @@ class SparseParticles:
         n, process = spec.n_assets, volatility.RESIDUALS[spec.options.volatility]
         first = State(
             process.first_state(n), volatility.FACTORS.first_state(len(spec.factor_names)),
-            np.zeros(n), np.zeros(2), spec.covariate_mean, np.zeros(n),
+            np.zeros(n), np.zeros(n), np.zeros(2), spec.covariate_mean, np.zeros(n),
         )  # fmt: skip
         state = State(*(np.stack([field] * len(draws)) for field in first))
-        return cls(spec, _stacked(spec, draws), state, tracker_of(spec).first_state(), None)
+        return cls(spec, _stacked(spec, draws), state, Tracker(spec.anchor).first_state(), None)
 
     @classmethod
     def after(cls, spec: Spec, draws: Sequence[Parameters], repeats: int = 1) -> "SparseParticles":
@@ -67,6 +71,7 @@ class SparseParticles:
             spec, runs = latent.spec, (latent.residual_run, latent.factor_run)
             fields = [run.states[0, -1] for run in runs] + [
                 latent.logits[:, -1],
+                latent.data.alarms[:, -1],
                 latent.tilts[:, -1],
             ]
             fields += [spec.covariates[-1], latent.data.drivers[-1]]
@@ -92,12 +97,16 @@ class SparseParticles:
             standing=self.standing and self.standing.take(indices),
         )
 
+    @cached_property
+    def rules(self) -> PairRules:
+        return pair_rules(self.spec)
+
     def hazards(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The coming day's rates (3, path), and its preferences up and down (asset, path)."""
         n, p = self.spec.n_assets, self.parameters
         if self.spec.static:
             return np.zeros((3, len(self))), np.ones((n, len(self))), np.ones((n, len(self)))
-        up, down = hazards.preferences(self.state.logits.T, p["selection_sharpness"])
+        up, down = hazards.preferences(p, self.state.logits.T, self.state.alarms.T)
         return hazards.rates(p, self.state.tilts.T, n), up, down
 
     def slabs(self, first: bool = False) -> np.ndarray:
@@ -113,16 +122,22 @@ class SparseParticles:
         if given is not None:
             self.standing = given
         elif self.standing is None:
-            counts = rng.binomial(hazards.n_pairs(spec.n_assets), p["link_probability"])
-            self.standing = Standing.at_random(counts, rank, self.slabs(first=True), rng)
+            counts = rng.binomial(
+                hazards.n_pairs(spec.n_assets) - len(self.rules.listed[0]), p["link_probability"]
+            )
+            self.standing = Standing.at_random(
+                counts, rank, self.rules, self.slabs(first=True), rng
+            )
         else:
-            self.standing = self.standing.changed(*self.hazards(), rank, self.slabs(), rng)
+            self.standing = self.standing.changed(
+                *self.hazards(), rank, self.rules, self.slabs(), rng
+            )
 
         process = volatility.RESIDUALS[spec.options.volatility]
         loadings = np.zeros((len(self), spec.n_assets, len(spec.factor_names)))
         if loadings.size:
             drift = self.tracking.drift * np.sqrt(spec.anchor.variance)[:, None]
-            loadings += p["factor_loading"]
+            loadings += p["factor_loading"] @ spec.anchor.root
             loadings += p["loading_drift"][:, None, None] * drift
         dof = p.get("degrees_of_freedom")
         self.law = Law(
@@ -131,7 +146,7 @@ class SparseParticles:
             volatility.FACTORS.variance(self.state.factors),
             process.variance(self.state.residuals) * p["long_run_variance"],
             self.standing.levels(),
-            rank,
+            spec.anchor,
             None if dof is None else dof[:, None],
         )
 
@@ -165,7 +180,11 @@ class SparseParticles:
         return self.law.given(np.nan_to_num(returns), 1.0 * ~np.isnan(returns), rng)[0]
 
     def observe(
-        self, returns: np.ndarray, covariates: Any = None, drivers: Any = None, factors: None = None
+        self,
+        returns: np.ndarray,
+        covariates: Any = None,
+        drivers: Any = None,
+        factors: np.ndarray | None = None,
     ) -> tracker.Tracked:
         """End the day with its returns, one row for all paths or one for each, and other data.
 
@@ -174,15 +193,18 @@ class SparseParticles:
         spec, p, state, returns = self.spec, self.parameters, self.state, np.atleast_2d(returns)
         paths = max(len(returns), len(self.tracking.span))
         before = tracker.State(*(_for(paths, field) for field in self.tracking))
-        tracked, self.tracking = tracker_of(spec).run(before, _for(paths, returns)[:, None])
+        tracked, self.tracking = Tracker(spec.anchor).run(
+            before, _for(paths, returns)[:, None], factors
+        )
 
-        market = _for(len(self), tracked.market)
-        process = volatility.RESIDUALS[spec.options.volatility]
-        run = process.run(p, state.residuals, _for(len(self), tracked.squares), market)
-        state = state._replace(residuals=run.states[:, 1])
+        own, shared = (
+            volatility.News(*(_for(len(self), x) for x in each)) for each in news_of(tracked)
+        )
+        run = volatility.RESIDUALS[spec.options.volatility].run(p, state.residuals, own)
+        alarms = hazards.next_alarms(state.alarms, own.residuals[:, 0])
+        state = state._replace(residuals=run.states[:, 1], alarms=alarms)
         if spec.factor_names:
-            squares = _for(len(self), tracked.factor_squares)
-            run = volatility.FACTORS.run(p, state.factors, squares, market)
+            run = volatility.FACTORS.run(p, state.factors, shared)
             state = state._replace(factors=run.states[:, 1])
 
         if covariates is not None:

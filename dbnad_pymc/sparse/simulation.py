@@ -12,6 +12,7 @@ from dbnad_pymc.model.family import Simulated
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.values import check_values
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.anchor import root_of
 from dbnad_pymc.sparse.generate import generate
 from dbnad_pymc.sparse.hazards import n_pairs
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
@@ -43,5 +44,6 @@ def typical_anchor(spec: Spec, rng: np.random.Generator) -> Anchor:
     n, count = spec.n_assets, 1 if spec.options.n_factors is None else spec.options.n_factors
     loadings = rng.uniform(0.6, 1.4, (n, count))
     loadings[:, 1:] *= np.arange(n)[:, None] * count // n == np.arange(1, count)
-    order = np.arange(n) if spec.given_order is None else spec.given_order
-    return Anchor(loadings, rng.uniform(1, 3, n), order)
+    root = np.zeros((0, 0)) if spec.factor_returns is None else root_of(spec.factor_returns)
+    observed = rng.uniform(0.6, 1.4, (n, len(root))) / (len(root) * np.diag(root))
+    return Anchor(np.hstack([observed, loadings]), rng.uniform(1, 3, n), spec.given_order, root)

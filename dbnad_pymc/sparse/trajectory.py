@@ -13,9 +13,10 @@ from dbnad_pymc.model import dims
 from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import hazards, links, volatility
+from dbnad_pymc.sparse.hazards import Tally
 from dbnad_pymc.sparse.law import Law, factor_dof
 from dbnad_pymc.sparse.network import Network
-from dbnad_pymc.sparse.observations import observations
+from dbnad_pymc.sparse.observations import news_of, observations
 
 LINKS, FACTOR_VALUES = "links", "factor_values"
 
@@ -51,18 +52,17 @@ class SparseTrajectory:
 
     # The variances.
 
-    def _run(self, process: volatility.Process, squares: np.ndarray) -> volatility.Run:
-        start = process.first_state(squares.shape[-1])[None]
-        return process.run(self.parameters, start, squares, self.data.tracked.market)
+    def _run(self, process: volatility.Process, news: volatility.News) -> volatility.Run:
+        return process.run(self.parameters, process.first_state(news.squares.shape[-1])[None], news)
 
     @cached_property
     def residual_run(self) -> volatility.Run:
-        return self._run(self.process, self.data.tracked.squares)
+        return self._run(self.process, news_of(self.data.tracked)[0])
 
     @cached_property
     def factor_run(self) -> volatility.Run:
         process = volatility.FACTORS if self.spec.factor_names else volatility.Score()
-        return self._run(process, self.data.tracked.factor_squares)
+        return self._run(process, news_of(self.data.tracked)[1])
 
     @property
     def factor_variance(self) -> np.ndarray:
@@ -87,12 +87,14 @@ class SparseTrajectory:
 
     @cached_property
     def equations(self) -> Network:
-        return Network(self.levels, self.spec.anchor.rank, self.data.span)
+        return Network(self.levels, self.spec.anchor, self.data.span)
 
     @cached_property
     def is_possible(self) -> bool:
-        valid = links.is_valid(self.parameters[LINKS], self.spec.anchor.rank, self.spec.n_days)
-        return valid and not (self.spec.static and self.events[:, links.DAY].any())
+        if not links.is_valid(self.parameters[LINKS], self.spec.anchor.rank, self.spec.n_days):
+            return False
+        changes_too_much = self.spec.static and self.events[:, links.DAY].any()
+        return not changes_too_much and self.data.rules.admits(self.levels)
 
     @cached_property
     def logits(self) -> np.ndarray:
@@ -103,8 +105,9 @@ class SparseTrajectory:
 
     @cached_property
     def preferences(self) -> tuple[np.ndarray, np.ndarray]:
-        sharpness = self.parameters.get("selection_sharpness", np.zeros(()))
-        return hazards.preferences(self.logits[:, :-1], sharpness)
+        if self.spec.static:
+            return np.ones(self.data.span.shape), np.ones(self.data.span.shape)
+        return hazards.preferences(self.parameters, self.logits[:, :-1], self.data.alarms[:, :-1])
 
     @cached_property
     def tilts(self) -> np.ndarray:
@@ -117,8 +120,8 @@ class SparseTrajectory:
         return hazards.rates(self.parameters, self.tilts[:, :-1], self.spec.n_assets)
 
     @cached_property
-    def tally(self) -> Any:
-        return hazards.tally(self.events, self.levels, *self.preferences)
+    def tally(self) -> Tally:
+        return hazards.tally(self.events, self.levels, self.data.rules, *self.preferences)
 
     # The densities.
 
@@ -126,15 +129,25 @@ class SparseTrajectory:
     def history_logp(self) -> float:
         if not self.is_possible:
             return -np.inf
-        return hazards.history_logp(self.parameters, self.tally, self.hazards, self.spec.n_assets)
+        return hazards.history_logp(self.parameters, self.tally, self.hazards)
+
+    @cached_property
+    def white_factors(self) -> np.ndarray:
+        """The uncorrelated factors behind the model's, by day."""
+        values = self.parameters.get(FACTOR_VALUES, self.data.factors)
+        return values @ self.spec.anchor.whitening
 
     @cached_property
     def factor_squares(self) -> np.ndarray:
-        values = self.parameters.get(FACTOR_VALUES, np.zeros(self.factor_variance.shape))
-        return values**2 / self.factor_variance
+        return self.white_factors**2 / self.factor_variance
 
     @cached_property
     def factors_logp(self) -> float:
+        """The log density of the factors, in which the observed ones must have their values."""
+        known = np.s_[:, : len(self.spec.observed_factors)]
+        values = self.parameters.get(FACTOR_VALUES, self.data.factors)
+        if (values[known] != self.data.factors[known]).any():
+            return -np.inf
         logp = radial_logp(self.factor_squares, 1, factor_dof(self.dof))
         return float(np.fmax((logp - np.log(self.factor_variance) / 2).sum(), -np.inf))
 
@@ -170,9 +183,9 @@ class SparseTrajectory:
         """The log density of each day's returns, given that day's factors."""
         if not self.is_possible:
             return np.full(self.spec.n_days, -np.inf)
-        logp = radial_logp(self.innovations**2, 1, self.dof)
-        logp += np.log(self.equations.root / self.sigma)
-        return np.fmax((logp * (self.data.span > 0)).sum(axis=0), -np.inf)
+        logp = radial_logp(self.innovations**2, 1, self.dof) - np.log(self.sigma)
+        by_day = (logp * (self.data.span > 0)).sum(axis=0) + self.equations.log_determinant
+        return np.fmax(by_day, -np.inf)
 
     @property
     def forecast_logp(self) -> np.ndarray:
@@ -188,8 +201,7 @@ class SparseTrajectory:
         by_square, by_dof = radial_gradient(self.innovations**2, 1, self.dof)
         by_u = self.equations.pull_back(2 * by_square * self.innovations * counted)
         by_log = np.ascontiguousarray((by_u * self.standardised + counted).T) / -2
-        tracked = data.tracked
-        found = self.process.adjoint(p, self.residual_run, tracked.squares, tracked.market, by_log)
+        found = self.process.adjoint(p, self.residual_run, news_of(data.tracked)[0], by_log)
         found["long_run_variance"] = by_log.sum(axis=0) / p["long_run_variance"]
         found["degrees_of_freedom"] = np.asarray(np.vdot(by_dof, counted))
         by_mean = by_u / -self.sigma
@@ -206,19 +218,16 @@ class SparseTrajectory:
         if not self.spec.factor_names:
             return {}
         slope = radial_gradient(self.factor_squares, 1, factor_dof(self.dof))[0]
-        by_values = 2 * slope * self.parameters[FACTOR_VALUES] / self.factor_variance
-        found = self.pull_factor_variances(-0.5 - slope * self.factor_squares)
+        by_values = (
+            2 * slope * self.white_factors / self.factor_variance @ self.spec.anchor.whitening
+        )
+        news, by_log = news_of(self.data.tracked)[1], -0.5 - slope * self.factor_squares
+        found = volatility.FACTORS.adjoint(self.parameters, self.factor_run, news, by_log)
         return found | {FACTOR_VALUES: by_values}
-
-    def pull_factor_variances(self, by_log: np.ndarray) -> dict[str, np.ndarray]:
-        """From derivatives by the factors' log variances to those by their parameters."""
-        series = self.data.tracked.factor_squares, self.data.tracked.market
-        by_log = np.ascontiguousarray(by_log)
-        return volatility.FACTORS.adjoint(self.parameters, self.factor_run, *series, by_log)
 
     def history_gradient(self) -> dict[str, np.ndarray]:
         series = self.hazards, self.tilts, self.data.covariates
-        return hazards.history_gradient(self.parameters, self.tally, *series, self.spec.n_assets)
+        return hazards.history_gradient(self.parameters, self.tally, *series)
 
     # The series for analysis.
 
@@ -232,11 +241,11 @@ class SparseTrajectory:
             loadings += p["loading_drift"] * np.moveaxis(self.data.drift[..., days], -1, 0)
         return Law(
             np.zeros(variance.shape) + p.get("mean", 0.0),
-            loadings,
+            loadings @ self.spec.anchor.root,
             self.factor_variance[days],
             variance,
             self.levels._replace(level=self.levels.level[:, days]),
-            self.spec.anchor.rank,
+            self.spec.anchor,
             None if self.dof is None else np.full((len(variance), 1), self.dof),
         )
 
@@ -246,7 +255,7 @@ class SparseTrajectory:
         new = np.zeros(self.spec.n_days, bool)
         new[0] = new[self.events[:, links.DAY]] = True
         levels = self.levels._replace(level=self.levels.level[:, new])
-        return Network(levels, self.spec.anchor.rank).covariance(), new.cumsum() - 1
+        return Network(levels, self.spec.anchor).covariance(), new.cumsum() - 1
 
     @cached_property
     def variance(self) -> np.ndarray:

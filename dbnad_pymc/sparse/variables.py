@@ -20,6 +20,8 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.variables import define, random_seed
 from dbnad_pymc.sparse import derived, links
 from dbnad_pymc.sparse.generate import generate
+from dbnad_pymc.sparse.observations import observed_factors
+from dbnad_pymc.sparse.pairs import pair_rules
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 
 Gradient = Callable[[SparseTrajectory, np.ndarray], dict[str, np.ndarray]]
@@ -74,12 +76,12 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
     )
     register(
         LINKS, "LinkHistories", drawn[0], "history_logp", _by_history,
-        start=links.padded(np.zeros((0, len(links.FIELDS))), rows), dims=spec.parameter_dims[LINKS],
+        start=links.padded(_required_links(spec), rows), dims=spec.parameter_dims[LINKS],
     )  # fmt: skip
     if spec.factor_names:
         register(
             FACTOR_VALUES, "LatentFactors", drawn[1], "factors_logp", _by_factors,
-            start=np.zeros(kinds[1].shape), dims=spec.parameter_dims[FACTOR_VALUES],
+            start=observed_factors(spec), dims=spec.parameter_dims[FACTOR_VALUES],
         )  # fmt: skip
     _add_derived(spec, tensors)
     op = NumpyOp(
@@ -107,6 +109,13 @@ def _add_derived(spec: Spec, tensors: dict[str, Tensor]) -> None:
         outputs = NumpyOp("LinkTables", tables, types)(tensors["links"])
         for (name, (_, shape)), output in zip(kinds.items(), outputs, strict=True):
             pm.Deterministic(name, output, dims=shape)
+
+
+def _required_links(spec: Spec) -> np.ndarray:
+    """The fewest events that the rules allow: a weak link on all days for each required pair."""
+    parent, child = np.nonzero(pair_rules(spec).own == 1)
+    day, level = np.zeros_like(child), np.full_like(child, links.nearest_level(np.array(0.2)))
+    return links.in_order(np.column_stack([parent, child, day, level]))
 
 
 def _by_history(latent: SparseTrajectory, weight: np.ndarray) -> dict[str, np.ndarray]:

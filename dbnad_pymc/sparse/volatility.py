@@ -5,13 +5,21 @@ of paths, so one call serves a whole history or one day of many futures.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from dbnad_pymc.sparse.kernels import garch, variances
 
 Parameters = Mapping[str, np.ndarray]
+
+
+class News(NamedTuple):
+    """The squared and the bounded residuals (path, day, series), and the market's (path, day)."""
+
+    squares: np.ndarray
+    residuals: np.ndarray
+    market: np.ndarray
 
 
 class Run(NamedTuple):
@@ -21,62 +29,73 @@ class Run(NamedTuple):
     variance: np.ndarray
 
 
-class Process(Protocol):
-    """A recursion of variances. ``names`` are the parameters that it reads."""
+class Process:
+    """A recursion of variances. ``rows`` names the parameter behind each of its coefficients."""
 
-    names: tuple[str, ...]
-
-    def first_state(self, n: int) -> np.ndarray: ...
-
-    def variance(self, state: np.ndarray) -> np.ndarray: ...
-
-    def run(self, p: Parameters, start: np.ndarray, q: np.ndarray, market: np.ndarray) -> Run: ...
-
-    def adjoint(
-        self, p: Parameters, run: Run, q: np.ndarray, market: np.ndarray, by_log: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """Pull derivatives by the first path's log variances back to its parameters."""
-
-
-class Score:
-    """The recursion of ``kernels.sparse.variances``. ``rows`` names the coefficients it has."""
+    size: int
 
     def __init__(self, *rows: str | None) -> None:
         self._rows = [(row, name) for row, name in enumerate(rows) if name]
         self.names = tuple(dict.fromkeys(name for _, name in self._rows))
 
     def first_state(self, n: int) -> np.ndarray:
-        return np.zeros((variances.PARTS, n))
+        raise NotImplementedError
 
     def variance(self, state: np.ndarray) -> np.ndarray:
-        paths, _, n = state.shape
-        return Score().run({}, state, np.zeros((paths, 0, n)), np.zeros((paths, 0))).variance[:, 0]
+        raise NotImplementedError
 
-    def _coefficients(self, p: Parameters, paths: int, n: int) -> np.ndarray:
-        table = np.zeros((paths, variances.COEFFICIENTS, n))
-        for row, name in self._rows:
-            table[:, row] = p[name].reshape(paths, -1)
-        return table
-
-    def run(self, p: Parameters, start: np.ndarray, q: np.ndarray, market: np.ndarray) -> Run:
-        table = self._coefficients(p, len(q), q.shape[-1])
-        return Run(*variances.run(np.ascontiguousarray(start), table, q, market))
+    def run(self, p: Parameters, start: np.ndarray, news: News) -> Run:
+        paths, _, n = news.squares.shape
+        return self._run(np.ascontiguousarray(start), self._coefficients(p, paths, n), news)
 
     def adjoint(
-        self, p: Parameters, run: Run, q: np.ndarray, market: np.ndarray, by_log: np.ndarray
+        self, p: Parameters, run: Run, news: News, by_log: np.ndarray
     ) -> dict[str, np.ndarray]:
-        table = self._coefficients(p, 1, q.shape[-1])[0]
-        rows = variances.adjoint(run.states[0], run.variance[0], table, q[0], market[0], by_log)
+        """Pull derivatives by the first path's log variances back to its parameters."""
+        table = self._coefficients(p, 1, by_log.shape[-1])[0]
+        rows = self._adjoint(run, table, news, np.ascontiguousarray(by_log))
         found = {name: np.zeros(p[name].shape) for name in self.names}
         for row, name in self._rows:
             found[name] += rows[row] if p[name].ndim else rows[row].sum()
         return found
 
+    def _coefficients(self, p: Parameters, paths: int, n: int) -> np.ndarray:
+        table = np.zeros((paths, self.size, n))
+        for row, name in self._rows:
+            table[:, row] = p[name].reshape(paths, -1)
+        return table
 
-class Garch:
-    """The paper's GARCH. Its state is the variance."""
+    def _run(self, start: np.ndarray, table: np.ndarray, news: News) -> Run:
+        raise NotImplementedError
 
-    names: tuple[str, ...] = ("garch_alpha", "garch_beta")
+    def _adjoint(self, run: Run, table: np.ndarray, news: News, by_log: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+
+class Score(Process):
+    """The recursion of ``kernels.variances``."""
+
+    size = variances.COEFFICIENTS
+
+    def first_state(self, n: int) -> np.ndarray:
+        return np.zeros((variances.PARTS, n))
+
+    def variance(self, state: np.ndarray) -> np.ndarray:
+        none = np.zeros((len(state), 0, state.shape[-1]))
+        return Score().run({}, state, News(none, none, np.zeros((len(state), 0)))).variance[:, 0]
+
+    def _run(self, start: np.ndarray, table: np.ndarray, news: News) -> Run:
+        return Run(*variances.run(start, table, news.squares, news.market))
+
+    def _adjoint(self, run: Run, table: np.ndarray, news: News, by_log: np.ndarray) -> np.ndarray:
+        series = news.squares[0], news.market[0]
+        return variances.adjoint(run.states[0], run.variance[0], table, *series, by_log)
+
+
+class Garch(Process):
+    """GARCH or GJR-GARCH, whose state is the variance."""
+
+    size = 3
 
     def first_state(self, n: int) -> np.ndarray:
         return np.ones(n)
@@ -84,17 +103,12 @@ class Garch:
     def variance(self, state: np.ndarray) -> np.ndarray:
         return state
 
-    def run(self, p: Parameters, start: np.ndarray, q: np.ndarray, market: np.ndarray) -> Run:
-        alpha, beta = (np.array(p[name], order="C").reshape(start.shape) for name in self.names)
-        variance = garch.run(np.ascontiguousarray(start), alpha, beta, q)
+    def _run(self, start: np.ndarray, table: np.ndarray, news: News) -> Run:
+        variance = garch.run(start, table, news.squares, news.residuals)
         return Run(variance, variance)
 
-    def adjoint(
-        self, p: Parameters, run: Run, q: np.ndarray, market: np.ndarray, by_log: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        alpha, beta = (np.array(p[name]) for name in self.names)
-        rows = garch.adjoint(run.variance[0], alpha, beta, q[0], by_log)
-        return dict(zip(self.names, rows, strict=True))
+    def _adjoint(self, run: Run, table: np.ndarray, news: News, by_log: np.ndarray) -> np.ndarray:
+        return garch.adjoint(run.variance[0], table, news.squares[0], news.residuals[0], by_log)
 
 
 #: The residuals' process for each choice of ``volatility=``, and the factors'.
@@ -103,7 +117,8 @@ RESIDUALS: dict[str, Process] = {
         *("garch_alpha", "garch_beta", "fast_alpha"),
         *("common_alpha", "common_beta", "common_gamma", "shock_alpha"),
     ),
-    "garch": Garch(),
+    "garch": Garch("garch_alpha", "garch_beta"),
+    "gjr": Garch("garch_alpha", "garch_beta", "garch_gamma"),
     "constant": Score(),
 }
 FACTORS = Score(

@@ -1,6 +1,7 @@
 """The sparse model's equations in plain, slow code, and small problems to try them on."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import dbnad_pymc as dbn
@@ -14,7 +15,21 @@ OPTIONS = {
 }
 VARIANTS = {
     "recommended": OPTIONS,
-    "garch": {"factors": 1, "mean": "constant"},
+    "ordered_garch": {"factors": 1, "mean": "constant", "order": ["S2", "S1", "S5", "S3", "S4"]},
+    "observed_and_rules": {
+        **OPTIONS,
+        "factors": pd.DataFrame(
+            np.random.default_rng(0).normal(size=(40, 2)) @ [[1, 0.5], [0, 0.4]],
+            pd.bdate_range("2021-01-04", periods=40),
+            ["index", "oil"],
+        ),
+        "latent_factors": 1,
+        "volatility": "gjr",
+        "required_edges": [("S3", "S1")],
+        "forbidden_edges": [("S2", "S4")],
+        "link_priors": {("S1", "S2"): 0.7, ("S5", "S4"): 0.2},
+        "max_parents": 3,
+    },
     "no_factors": {"factors": 0, "volatility": "constant", "innovations": "student_t"},
     "static": {**OPTIONS, "network": "static", "covariates": False},
 }
@@ -30,7 +45,7 @@ def problem(n_assets=5, n_days=40, seed=0, gaps=True, **options):
         returns.iloc[:6, 0] = returns.iloc[15:18, 1] = returns.iloc[-4:, 3] = np.nan
         returns.iloc[25:29, 4] = 0.0
     options.pop("covariates", None)
-    model = dbn.DBNAD(returns, data.covariates, order=list(returns), check_data=False, **options)
+    model = dbn.DBNAD(returns, data.covariates, check_data=False, **options)
     return model, data.parameters
 
 
@@ -65,8 +80,10 @@ def relative_variances(spec, p, tracked):
     if spec.options.volatility == "constant":
         return np.full(squares.shape, 1 + 1e-6)
     a, b, found = p["garch_alpha"], p["garch_beta"], [np.ones(spec.n_assets)]
-    for q in squares[:-1]:
-        found.append(1 - a - b + a * np.where(np.isnan(q), found[-1], q) + b * found[-1])
+    c = p.get("garch_gamma", 0.0)
+    for q, sign in zip(squares[:-1], tracked.residuals[0], strict=False):
+        news = np.where(np.isnan(q), (a + c / 2) * found[-1], (a + c * (sign < 0)) * q)
+        found.append(1 - a - b - c / 2 + news + b * found[-1])
     return np.array(found)
 
 
@@ -78,22 +95,33 @@ def levels_of(spec, events):
     return levels
 
 
+def equations(levels, directed):
+    """The matrix A of one day's levels (parent, child)."""
+    rho = links.STRENGTH[levels]
+    if directed:
+        b = rho / np.sqrt(1 - rho**2)
+        return np.diag(np.sqrt(1 + (b**2).sum(axis=0))) - b.T
+    rho = rho + rho.T
+    q = (1 / np.sqrt(1 - rho) - 1 / np.sqrt(1 + rho)) / 2
+    return np.diag(np.abs(q).sum(axis=0) + 1 / np.sqrt(1 + np.abs(rho).sum(axis=0))) - q
+
+
 def returns_logp(spec, p, tracked):
     variance = relative_variances(spec, p, tracked) * p["long_run_variance"]
-    slopes, found = links.SLOPE[levels_of(spec, p["links"])], np.zeros(spec.n_days)
+    levels, found = levels_of(spec, p["links"]), np.zeros(spec.n_days)
     for t, span in enumerate(tracked.span[0]):
         mean = p.get("mean", 0.0) * span
         if spec.factor_names:
             drift = tracked.drift[0, t] * np.sqrt(spec.anchor.variance)[:, None]
-            loadings = p["factor_loading"] + p["loading_drift"] * drift
+            loadings = p["factor_loading"] + p["loading_drift"] * drift @ np.linalg.inv(
+                spec.anchor.root
+            )
             mean = mean + loadings @ p["factor_values"][t]
         sigma = np.sqrt(variance[t] * np.maximum(span, 1))
         u = (tracked.returns[0, t] - mean) / sigma
-        for i in np.flatnonzero(span):
-            b = slopes[t, :, i] * (span == span[i])
-            root = np.sqrt(1 + b @ b)
-            found[t] += unit_t(root * u[i] - b @ u, p.get("degrees_of_freedom"))
-            found[t] += np.log(root / sigma[i])
+        a = equations(levels[t] * (span > 0) * (span[:, None] == span), spec.anchor.directed)
+        each = unit_t(a @ u, p.get("degrees_of_freedom")) - np.log(sigma)
+        found[t] = each[span > 0].sum() + np.log(np.linalg.det(a))
     return found
 
 
@@ -104,11 +132,15 @@ def factors_logp(spec, p, tracked):
     coefficients = p["factor_alpha"], beta, 0, 0, beta, p["factor_gamma"], p["shock_alpha"]
     h = np.sqrt(score_variances(tracked.factor_squares[0], tracked.market[0], *coefficients))
     return (
-        unit_t(p["factor_values"] / h, 6 if "degrees_of_freedom" in p else None) - np.log(h)
+        unit_t(
+            p["factor_values"] @ np.linalg.inv(spec.anchor.root) / h,
+            6 if "degrees_of_freedom" in p else None,
+        )
+        - np.log(h)
     ).sum()
 
 
-def history_logp(spec, p, drivers):
+def history_logp(spec, p, drivers, residuals):
     n, events = spec.n_assets, p["links"][p["links"][:, 0] >= 0]
     levels = levels_of(spec, events)
     first, slab = (links.slab(p["strength_mean"], p["strength_sd"], x) for x in (True, False))
@@ -116,10 +148,16 @@ def history_logp(spec, p, drivers):
     pairs = [
         (i, j) for i in range(n) for j in range(n) if spec.anchor.rank[i] < spec.anchor.rank[j]
     ]
-    chance = p["link_probability"]
+    options, own = spec.options, {}
+    stated = [(*edge, 1) for edge in options.required_edges] + list(options.link_priors)
+    for one, other, chance in stated + [(*edge, 0) for edge in options.forbidden_edges]:
+        own[tuple(sorted(map(spec.assets.index, (one, other))))] = chance
+    chances = np.array([own.get(pair, p["link_probability"]) for pair in pairs])
     total = sum(
-        np.log(chance * first[k] if (k := levels[0][pair]) else 1 - chance) for pair in pairs
+        np.log(chance * first[k] if (k := levels[0][pair]) else 1 - chance)
+        for pair, chance in zip(pairs, chances, strict=True)
     )
+    alarm = np.zeros(n)
     logit, tilt = np.zeros(n), np.zeros(2)
     for t in () if spec.static else range(1, spec.n_days):
         logit += p["activeness_rate"] * (drivers[t - 1] - drivers[t - 1].mean() - logit)
@@ -127,9 +165,14 @@ def history_logp(spec, p, drivers):
         tilt = p["change_beta"] * tilt + news
         w = 1 / (1 + np.exp(-logit))
         up = np.array([(w[i] * w[j]) ** p["selection_sharpness"] for i, j in pairs])
-        births = p["change_mean"][0] * np.exp(tilt[0]) * up / up.sum()
-        deaths = p["change_mean"][1] / n * np.exp(tilt[1]) / up / (1 / up).mean()
-        jumps = p["jump_rate"] * np.exp(tilt[0]) * up / up.mean()
+        alarm = 0.8 * alarm + (np.abs(residuals[t - 1]) > 2.694)
+        lifts = 1 + p["alarm_lift"] * np.minimum(alarm, 1)
+        lift = np.array([lifts[i] * lifts[j] for i, j in pairs])
+        births = lift * (chances > 0) * p["change_mean"][0] * np.exp(tilt[0]) * up / up.sum()
+        deaths = (
+            lift * (chances < 1) * p["change_mean"][1] / n * np.exp(tilt[1]) / up / (1 / up).mean()
+        )
+        jumps = lift * p["jump_rate"] * np.exp(tilt[0]) * up / up.mean()
         for pair, birth, death, jump in zip(pairs, births, deaths, jumps, strict=True):
             before, now = levels[t - 1][pair], levels[t][pair]
             leaving = death + jump if before else birth

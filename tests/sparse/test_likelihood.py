@@ -6,9 +6,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.pairs import PairRules
 from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.sparse.standing import Standing
-from dbnad_pymc.sparse.steps.factors import Marginal
+from dbnad_pymc.sparse.steps.factors import Marginal, draw_factors
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from tests.sparse import plain
@@ -25,7 +26,8 @@ def test_the_densities_equal_plain_code(latent):
     assert spec.static or len(set(latent.tally.kind)) == 3
     np.testing.assert_allclose(latent.returns_logp, plain.returns_logp(spec, p, data.tracked))
     np.testing.assert_allclose(latent.factors_logp, plain.factors_logp(spec, p, data.tracked))
-    np.testing.assert_allclose(latent.history_logp, plain.history_logp(spec, p, data.drivers))
+    history = plain.history_logp(spec, p, data.drivers, data.tracked.residuals[0])
+    assert np.isfinite(history) and latent.history_logp == pytest.approx(history)
 
 
 def assert_gradient(latent, function, gradient, at_least):
@@ -33,6 +35,8 @@ def assert_gradient(latent, function, gradient, at_least):
     for name in sorted(gradient.keys() & latent.parameters.keys()):
         value = latent.parameters[name]
         nudge = 1e-6 * rng.normal(size=value.shape) * np.abs(value)
+        if name == "factor_values":
+            nudge[:, : len(latent.spec.observed_factors)] = 0
         ends = [
             function(SparseTrajectory(latent.spec, {**latent.parameters, name: value + step}))
             for step in (nudge, -nudge)
@@ -63,15 +67,29 @@ def test_the_gradient_without_the_factors_equals_differences(latent):
     np.testing.assert_allclose(state.standardised, latent.standardised, atol=1e-12)
 
 
-def test_without_tails_the_factors_integrate_out_to_a_normal():
-    model, values = plain.problem(**{**plain.OPTIONS, "innovations": "normal"}, gaps=False)
+@pytest.mark.parametrize("order", [None, ["S2", "S1", "S5", "S3", "S4"]])
+def test_without_tails_the_factors_integrate_out_to_a_normal(order):
+    options = {**plain.OPTIONS, "innovations": "normal", "order": order}
+    model, values = plain.problem(**options, gaps=False)
     latent = SparseTrajectory(model.spec, values)
     law, n = latent.law(), model.spec.returns.size
     days = zip(model.spec.returns, law.mean, law.covariance(), strict=True)
     held = np.log(latent.factor_variance).sum() / 2 + np.log(latent.spread).sum()
     expected = sum(stats.multivariate_normal.logpdf(*day) for day in days)
     found = Marginal(latent).begin(None).logp - held - n * np.log(2 * np.pi) / 2
-    assert found == pytest.approx(expected)
+    assert found + latent.equations.log_determinant.sum() == pytest.approx(expected)
+    assert latent.forecast_logp.sum() == pytest.approx(expected, abs=1)
+
+
+def test_observed_factors_keep_their_values_when_the_latent_ones_are_drawn():
+    options = {**plain.VARIANTS["observed_and_rules"], "innovations": "normal"}
+    model, values = plain.problem(**options, gaps=False)
+    latent, rng = SparseTrajectory(model.spec, values), np.random.default_rng(0)
+    draws = np.array([draw_factors(latent, rng) for _ in range(2000)])
+    assert (draws[..., :2] == options["factors"].to_numpy()).all()
+    centre = SparseTrajectory(model.spec, values | {"factor_values": draws.mean(axis=0)})
+    slope = centre.returns_gradient()["factor_values"] + centre.factors_gradient()["factor_values"]
+    assert np.abs(slope[:, 2] * draws[..., 2].std(axis=0)).max() < 0.1
 
 
 def test_a_proposal_equals_a_fresh_evaluation(latent):
@@ -93,7 +111,8 @@ def test_particles_that_observe_the_returns_follow_the_trajectory(latent):
         np.testing.assert_allclose([up[:, 1], down[:, 1]], np.array(latent.preferences)[..., t])
         paths.advance(None, Standing.of([links.on_day(latent.events, t)] * 2))
         np.testing.assert_allclose(paths.covariance[1], covariance, atol=1e-12)
-        paths.observe(spec.returns[t], spec.covariates[t])
+        factors = None if spec.factor_returns is None else spec.factor_returns[t]
+        paths.observe(spec.returns[t], spec.covariates[t], None, factors)
 
 
 def test_the_covariance_is_that_of_the_draws_and_of_the_sensitivities(latent):
@@ -131,7 +150,8 @@ def test_simulated_changes_come_at_their_hazards():
     up, down = (np.outer(x, np.ones(paths)) for x in ([0.5, 1, 5 / 3], [2, 1, 1 / 3]))
     rates, slabs = np.outer([0.3, 0.2, 0.4], np.ones(paths)), np.tile([0, 0, 1.0], (paths, 1))
     before = Standing.of([np.array([[1, 0, 0, 1]])] * paths)
-    levels = before.changed(rates, up, down, rank, slabs, np.random.default_rng(4)).levels()
+    rules = PairRules(np.full((3, 3), np.nan), 2, False)
+    levels = before.changed(rates, up, down, rank, rules, slabs, np.random.default_rng(4)).levels()
     found = {
         (i, j): np.bincount(row, minlength=3) / paths for i, j, row in zip(*levels, strict=True)
     }
@@ -162,5 +182,7 @@ def test_a_window_of_a_history_can_be_cut_out_and_put_back(latent):
     ids=["against the order", "death of nothing", "unsorted", "too late", "no such level"],
 )
 def test_an_impossible_history_has_no_probability(latent, rows):
+    if latent.spec.anchor.directed:
+        rows = [[*latent.spec.anchor.order[row[:2]], *row[2:]] for row in rows[:1]] + rows[1:] * 2
     values = {**latent.parameters, "links": links.padded(np.array(rows), 10)}
     assert SparseTrajectory(latent.spec, values).history_logp == -np.inf

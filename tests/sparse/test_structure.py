@@ -13,10 +13,10 @@ import dbnad_pymc as dbn
 from dbnad_pymc.sampling.recipes import new_target
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.steps import factors
-from dbnad_pymc.sparse.steps.histories import chain_of
+from dbnad_pymc.sparse.steps.histories import Linker, as_events
 from dbnad_pymc.sparse.steps.loadings import LOG_LEVEL, NormalPrior, plain_values
 from dbnad_pymc.sparse.steps.structure import Effort, MoveStructure, choices_for
-from dbnad_pymc.sparse.steps.trading import UNIFORMS, LevelPrior
+from dbnad_pymc.sparse.steps.trading import LevelPrior
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from tests.sparse import plain
 from tests.sparse.chains import error, run
@@ -40,11 +40,12 @@ def networks():
             yield links.in_order(np.array(events + lasting, np.int32))
 
 
+@pytest.mark.parametrize("order", [None, ["S1", "S2", "S3"]], ids=["mutual", "directed"])
 @pytest.mark.parametrize("wrong", [None, "log_births", "log_heirs"])
-def test_trading_keeps_the_models_posterior_of_the_links(monkeypatch, wrong):
+def test_trading_keeps_the_models_posterior_of_the_links(monkeypatch, wrong, order):
     rates = {"change_mean": 0.2, "jump_rate": 0.05, "link_probability": 0.6}
     data = dbn.simulate(3, 12, parameters=rates, factors=1, random_seed=2)
-    spec = dbn.DBNAD(data.returns, data.covariates, factors=1, order=list(data.returns)).spec
+    spec = dbn.DBNAD(data.returns, data.covariates, factors=1, order=order).spec
     choices = choices_for(spec.anchor, spec.returns)
     births, heirs = two_levels(0, 0, False), np.array([[0, 0.8, 0.2], [0.3, 0, 0.7], [0.9, 0.1, 0]])
     with np.errstate(divide="ignore"):
@@ -63,18 +64,17 @@ def test_trading_keeps_the_models_posterior_of_the_links(monkeypatch, wrong):
 
     state, rng, found = factors.Marginal(latent), np.random.default_rng(0), Counter()
     integral, held = state.begin(rng), LevelPrior(False, np.zeros(3), np.zeros(3))
-    chain = chain_of(latent)
-    for uniforms in rng.random((12_000, 30, UNIFORMS)):
-        state.trade(integral, 9, chain, choices, held, uniforms)
-        state.place = integral.place
-        found[state.events.tobytes()] += 1 / 12_000
+    linker = Linker.of(latent, 9)
+    for _ in range(8_000):
+        integral = state.trade(integral, linker, choices, held, 40, rng)[0]
+        found[as_events(integral.place.segments).tobytes()] += 1 / 8_000
     distance = abs(softmax(list(logp.values())) - [found[key] for key in logp]).sum() / 2
     assert (distance > 0.08) == bool(wrong)
     assert integral.logp == pytest.approx(state.integral(integral.place).logp)
 
 
-@pytest.fixture(scope="module")
-def two_assets():
+@pytest.fixture(scope="module", params=[None, ["S1", "S2"]], ids=["mutual", "directed"])
+def two_assets(request):
     """A target with a static link and skewed priors, and its posterior by quadrature."""
     options = {"factors": 1, "innovations": "student_t", "volatility": "constant"}
     options["network"] = "static"
@@ -82,15 +82,19 @@ def two_assets():
     priors = {"link_probability": 0.5, "degrees_of_freedom": 5.0, "loading_drift": 0.0}
     priors |= {"factor_loading": 0.8, "long_run_variance": dbn.Prior("Gamma", alpha=5, beta=5)}
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        model = dbn.DBNAD(data.returns, priors=priors, order=["S1", "S2"], **options)
+        model = dbn.DBNAD(data.returns, priors=priors, order=request.param, **options)
         target = new_target(model.pymc_model, model.spec)
     # The axes are the two log levels, the link's level, the factor and the day.
     grid, f = np.linspace(-2, 1.6, 16), np.linspace(-7, 7, 36)[:, None]
-    one, other, b = (x[..., None, None] for x in np.ix_(grid, grid, links.SLOPE))
+    one, other, _ = (x[..., None, None] for x in np.ix_(grid, grid, links.SLOPE))
+    levels = np.arange(len(links.SLOPE))[:, None, None] * [[0, 1], [0, 0]]
+    a = np.array([plain.equations(each, bool(request.param)) for each in levels])
     x, scale = model.spec.returns.T, np.sqrt(target.latent.factor_variance[:, 0])
     u, v = (x[0] - 0.8 * f) / np.exp(one / 2), (x[1] - 0.8 * f) / np.exp(other / 2)
-    logp = plain.unit_t(np.hypot(1, b) * v - b * u, 5) + plain.unit_t(u, 5)
-    logp += np.log(np.hypot(1, b)) - (one + other) / 2 + plain.unit_t(f / scale, 6)
+    logp = sum(
+        plain.unit_t(row[0] * u + row[1] * v, 5) for row in np.moveaxis(a, 0, -1)[..., None, None]
+    )
+    logp += np.log(np.linalg.det(a))[:, None, None] - (one + other) / 2 + plain.unit_t(f / scale, 6)
     prior = np.log(np.r_[1, links.slab(0.2, 0.3, first=True)[1:]])
     prior = prior + sum(5 * x - 5 * np.exp(x) for x in (one, other))[..., 0, 0]
     return target, dict(target.point), grid, logsumexp(logp, axis=3).sum(axis=3) + prior
@@ -106,7 +110,7 @@ def test_the_whole_move_keeps_the_posterior(two_assets, monkeypatch, wrong):
     if wrong == "uncorrected":
         monkeypatch.setattr(step, "correction", lambda proposal, start: 0.0)
     if wrong == "jacobian":
-        spoilt = property(lambda integral: integral.exponent + 0.8 * integral.jacobians.sum())
+        spoilt = property(lambda integral: integral.exponent + 0.8 * integral.jacobian)
         monkeypatch.setattr(factors.Integral, "logp", spoilt)
 
     def read():

@@ -1,4 +1,4 @@
-"""GARCH for variances relative to their long-run level, from expected squares, and its adjoint."""
+"""GJR-GARCH of variances over their long-run level, from expected squares, and its adjoint."""
 
 import math
 
@@ -7,39 +7,49 @@ import numpy as np
 from dbnad_pymc.kernels.garch import Garch, next_variance, slopes
 from dbnad_pymc.kernels.machine.jit import compiled, inlined
 
+ALPHA, BETA, GAMMA = range(3)
+
 
 @inlined
-def _shock(square: float, variance: float) -> float:
-    """A day without a return counts with the square that was expected of it."""
-    return math.sqrt(variance if math.isnan(square) else square)
+def _day(c: np.ndarray, i: int, square: float, sign: float, variance: float) -> tuple[float, Garch]:
+    """A day's shock and coefficients. Without a return, it counts with what was expected of it."""
+    if math.isnan(square):
+        return math.sqrt(variance), Garch(
+            1.0, c[ALPHA, i] + c[GAMMA, i] / 2, c[BETA, i], 0.0, False
+        )
+    shock = math.copysign(math.sqrt(square), sign)
+    return shock, Garch(1.0, c[ALPHA, i], c[BETA, i], c[GAMMA, i], False)
 
 
 @compiled
-def run(start: np.ndarray, alpha: np.ndarray, beta: np.ndarray, q: np.ndarray) -> np.ndarray:
+def run(start: np.ndarray, c: np.ndarray, q: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """The variances before each day of ``q`` (path, day, asset) and after the last."""
     paths, days, n = q.shape
     v = np.empty((paths, days + 1, n))
     for p in range(paths):
         for i in range(n):
-            v[p, 0, i], own = start[p, i], Garch(1.0, alpha[p, i], beta[p, i], 0.0, False)
+            v[p, 0, i] = start[p, i]
             for t in range(days):
-                v[p, t + 1, i] = next_variance(v[p, t, i], _shock(q[p, t, i], v[p, t, i]), own)
+                shock, own = _day(c[p], i, q[p, t, i], signs[p, t, i], v[p, t, i])
+                v[p, t + 1, i] = next_variance(v[p, t, i], shock, own)
     return v
 
 
 @compiled
 def adjoint(
-    v: np.ndarray, alpha: np.ndarray, beta: np.ndarray, q: np.ndarray, by_log: np.ndarray
+    v: np.ndarray, c: np.ndarray, q: np.ndarray, signs: np.ndarray, by_log: np.ndarray
 ) -> np.ndarray:
-    """Pull derivatives by one path's log variances (day, asset) back to α and β."""
+    """Pull derivatives by one path's log variances (day, asset) back to the coefficients."""
     days, n = q.shape
-    found = np.zeros((2, n))
+    found = np.zeros(c.shape)
     for i in range(n):
-        later, own = 0.0, Garch(1.0, alpha[i], beta[i], 0.0, False)
+        later = 0.0
         for t in range(days - 1, -1, -1):
-            by = slopes(v[t, i], _shock(q[t, i], v[t, i]), v[t + 1, i], own)
-            found[0, i] += later * by[2]
-            found[1, i] += later * by[3]
-            later *= by[0] + (alpha[i] if math.isnan(q[t, i]) else 0.0)
+            shock, own = _day(c, i, q[t, i], signs[t, i], v[t, i])
+            by, gap = slopes(v[t, i], shock, v[t + 1, i], own), math.isnan(q[t, i])
+            found[ALPHA, i] += later * by[2]
+            found[BETA, i] += later * by[3]
+            found[GAMMA, i] += later * (by[2] / 2 if gap else by[4])
+            later *= by[0] + (own.alpha if gap else 0.0)
             later += by_log[t, i] / v[t, i]
     return found

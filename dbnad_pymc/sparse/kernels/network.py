@@ -1,11 +1,10 @@
-"""The network's equations e_i = root_i u_i − Σ_j b_ij u_j, where root_i = √(1 + Σ_j b²_ij).
+"""Linear algebra along the links. Rows are assets or links, and columns are days or paths."""
 
-Arrays have a row for each asset or link, and a column for each day or path.
-"""
+import math
 
 import numpy as np
 
-from dbnad_pymc.kernels.machine.vectorised import vectorised
+from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_nested
 
 
 @vectorised
@@ -19,28 +18,81 @@ def add_along(
             row[t] += factor[t] * source[t]
 
 
-@vectorised
-def covariances(
-    parent: np.ndarray, child: np.ndarray, through: np.ndarray, own: np.ndarray, order: np.ndarray
-) -> np.ndarray:
-    """The covariance (column, asset, asset) of u_i = Σ_j through_ij u_j + own_i e_i.
+@vectorised_nested
+def eliminate_rows(a: np.ndarray, size: int, keep: int, near: np.ndarray) -> float:
+    """Eliminate the rows of a sparse symmetric matrix from the last up, but for the first ``keep``.
 
-    The links are sorted by their children's places in ``order``.
+    Only the lower triangle counts, and ``near`` is working memory. It gives the sum of the logs of
+    the pivots, which stay on the diagonal.
     """
-    n, columns = own.shape
-    found = np.zeros((columns, n, n))
+    total, product = 0.0, 1.0
+    for k in range(size - 1, keep - 1, -1):
+        row, count = a[k], 0
+        for j in range(k):
+            if row[j] != 0:
+                near[count] = j
+                count += 1
+        for x in range(count):
+            ratio, changed = row[near[x]] / row[k], a[near[x]]
+            for y in range(x + 1):
+                changed[near[y]] -= ratio * row[near[y]]
+        product *= row[k]
+        if k % 32 == 0:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
+
+
+@vectorised_nested
+def _steps(a: np.ndarray, ends: np.ndarray, ratios: np.ndarray) -> int:
+    """List the row operations of a finished elimination in their order, and clear them from it."""
+    count = 0
+    for k in range(len(a) - 1, 0, -1):
+        for j in range(k):
+            if a[k, j] != 0:
+                ends[count, 0], ends[count, 1], ratios[count] = k, j, a[k, j] / a[k, k]
+                a[k, j] = 0.0
+                count += 1
+    return count
+
+
+@vectorised_nested
+def _take_off(row: np.ndarray, ratio: float, other: np.ndarray) -> None:
+    for m in range(len(row)):
+        row[m] -= ratio * other[m]
+
+
+@vectorised
+def solve_symmetric(
+    high: np.ndarray, low: np.ndarray, weight: np.ndarray, diagonal: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """Replace ``values`` (column, asset, any) by A⁻¹ times them, and give each column's log |A|.
+
+    Each link joins a ``high`` position to a ``low`` one. It is fastest with the hubs first.
+    """
+    n, columns = diagonal.shape
+    a, near, found = np.zeros((n, n)), np.empty(n, np.int64), np.empty(columns)
+    ends, ratios, count = np.empty((n * n // 2, 2), np.int64), np.empty(n * n // 2), 0
     for t in range(columns):
-        matrix, link = found[t], 0
-        for i in order:
-            first, row = link, matrix[i]
-            while link < len(child) and child[link] == i:
-                weight, above = through[link, t], matrix[parent[link]]
-                for j in range(n if weight else 0):
-                    row[j] += weight * above[j]
-                link += 1
-            row[i] = own[i, t] ** 2
-            for each in range(first, link):
-                row[i] += through[each, t] * row[parent[each]]
-            for j in range(n if link > first else 0):
-                matrix[j, i] = row[j]
+        same = t > 0
+        for link in range(len(high) if t else 0):
+            same &= weight[link, t] == weight[link, t - 1]
+        if same:
+            found[t] = found[t - 1]
+        else:
+            for i in range(n):
+                a[i, i] = diagonal[i, t]
+            for link in range(len(high)):
+                a[high[link], low[link]] = -weight[link, t]
+            found[t] = eliminate_rows(a, n, np.int64(0), near)
+            count = _steps(a, ends, ratios)
+        if not values.shape[2]:
+            continue
+        rows = values[t]
+        for step in range(count):
+            _take_off(rows[ends[step, 1]], ratios[step], rows[ends[step, 0]])
+        for i in range(n):
+            for m in range(rows.shape[1]):
+                rows[i, m] /= a[i, i]
+        for step in range(count - 1, -1, -1):
+            _take_off(rows[ends[step, 0]], ratios[step], rows[ends[step, 1]])
     return found

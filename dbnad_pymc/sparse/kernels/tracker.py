@@ -25,6 +25,16 @@ DRIFT_RATE, DRIFT_PERSISTENCE = 0.02, 0.985
 #: The later factors are less well known than the first, so their news counts for this share.
 LATER_NEWS = 0.5
 _DOF, _ROUNDS = 5.0, 6
+# The precision with which the value of an observed factor enters the regression.
+_KNOWN = 1e10
+
+
+class Given(NamedTuple):
+    """The returns (path, day, asset), what funds get from their holdings, and the known factors."""
+
+    returns: np.ndarray
+    brought: np.ndarray
+    factors: np.ndarray
 
 
 class State(NamedTuple):
@@ -49,8 +59,8 @@ class Tracked(NamedTuple):
     Attributes
     ----------
     returns, span
-        Each return less what the factors brought on earlier days of its span, and the number of
-        days that it spans. Both are 0 on a day without a return.
+        Each return less what its holdings, and the factors on earlier days of its span, brought,
+        and the number of days that it spans. Both are 0 on a day without a return.
     squares, factor_squares
         The expected squared residuals and factors, given the day's returns. NaN without a return.
     residuals, market
@@ -79,7 +89,12 @@ def _weight(square: float) -> float:
 
 @nested
 def _regress(
-    design: np.ndarray, noise: np.ndarray, h: np.ndarray, w: np.ndarray, a: np.ndarray
+    design: np.ndarray,
+    noise: np.ndarray,
+    h: np.ndarray,
+    known: np.ndarray,
+    w: np.ndarray,
+    a: np.ndarray,
 ) -> None:
     """Regress the last column of ``design`` on the others, by iteratively reweighted least squares.
 
@@ -110,6 +125,9 @@ def _regress(
                 for i in range(n):
                     total += w[i] * design[i, k] * design[i, j]
                 a[k, j, 0] = total
+        for k in range(len(known)):
+            a[k, k, 0] += _KNOWN
+            a[size, k, 0] += _KNOWN * known[k]
         invert(a, size, w[n + size :])
 
 
@@ -134,15 +152,21 @@ def _uncertainty(design: np.ndarray, a: np.ndarray, i: int) -> float:
 
 @compiled
 def track(
-    x: np.ndarray, loadings: np.ndarray, level: np.ndarray, own: np.ndarray, shared: np.ndarray,
-    state: State, out: Tracked,
-) -> None:  # fmt: skip
-    """Fill ``out`` for the returns ``x`` (path, day, asset), and move ``state`` past them.
+    given: Given,
+    loadings: np.ndarray,
+    level: np.ndarray,
+    own: np.ndarray,
+    shared: np.ndarray,
+    state: State,
+    out: Tracked,
+) -> None:
+    """Fill ``out`` for the given days, and move ``state`` past them.
 
     ``loadings`` and ``level`` are the anchor's, and ``own`` and ``shared`` the coefficients of the
     assets' and the factors' variances. A return of 0 that follows another is a stale price, and
     counts as a gap.
     """
+    x, brought = given.returns, given.brought
     (paths, days, n), size = x.shape, loadings.shape[1]
     design, a = np.empty((n, size + 1)), np.empty((size + 1, size + 1, 1))
     v, h, noise, w = np.empty(n), np.empty(size), np.empty(n), np.empty(n + size + 1)
@@ -155,7 +179,9 @@ def track(
             for i in range(n):
                 seen = not (math.isnan(x[p, t, i]) or (x[p, t, i] == 0 and state.still[p, i]))
                 span = out.span[p, t, i] = max(state.span[p, i], 1.0) if seen else 0.0
-                out.returns[p, t, i] = x[p, t, i] - state.missed[p, i] if seen else 0.0
+                out.returns[p, t, i] = (
+                    x[p, t, i] - brought[p, t, i] - state.missed[p, i] if seen else 0.0
+                )
                 for k in range(size):
                     drift = out.drift[p, t, i, k] = state.drift[p, i, k]
                     design[i, k] = loadings[i, k] + DRIFT_RATE * drift * math.sqrt(level[i])
@@ -163,7 +189,7 @@ def track(
                 # A calm asset gains no weight, or a tight pair would take the factors over.
                 relative = max(v[i], math.exp(assets[variances.COMMON, i]))
                 noise[i] = level[i] * span * relative if seen else np.inf
-            _regress(design, noise, h, w, a)
+            _regress(design, noise, h, given.factors[t], w, a)
 
             market = 0.0
             for i in range(n):
@@ -178,7 +204,7 @@ def track(
                     state.still[p, i] = x[p, t, i] == 0
                 elif state.span[p, i]:
                     state.span[p, i] += 1
-                    state.missed[p, i] -= residual
+                    state.missed[p, i] += brought[p, t, i] - residual
                 market += out.residuals[p, t, i] / n
             for k in range(size):
                 out.factor_squares[p, t, k] = a[size, k, 0] ** 2 - a[k, k, 0]

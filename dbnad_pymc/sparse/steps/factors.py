@@ -4,24 +4,23 @@ The precisions behind the Student-t shocks are drawn at the start of a move and 
 Given them all is normal, so the factors can be left out in between, and then be drawn exactly.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.law import factor_dof
 from dbnad_pymc.sparse.steps import marginal
-from dbnad_pymc.sparse.steps.marginal import END, Panel, Place
-from dbnad_pymc.sparse.steps.pair_chain import Chain
-from dbnad_pymc.sparse.steps.trading import Choices, LevelPrior, trade
+from dbnad_pymc.sparse.steps.histories import Linker, as_segments
+from dbnad_pymc.sparse.steps.marginal import Panel, Place
+from dbnad_pymc.sparse.steps.trading import UNIFORMS, Choices, LevelPrior, Traded, trade
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, SparseTrajectory, drifted
 
 
-def draw_precisions(square: np.ndarray, dof: Any, rng: np.random.Generator) -> np.ndarray:
-    """Those of shocks of variance 1, given their squares."""
+def draw_precisions(
+    square: np.ndarray, dof: np.ndarray | float | None, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw the precisions of shocks of variance 1, given their squares."""
     if dof is None:
         return np.ones(square.shape)
     return rng.standard_gamma((dof + 1) / 2, square.shape) * 2 / (dof - 2 + square)
@@ -33,15 +32,15 @@ class Integral:
 
     place: Place
     z: np.ndarray
-    jacobians: np.ndarray
+    jacobian: float
     equations: np.ndarray
     factored: np.ndarray
     exponent: float
 
     @property
     def logp(self) -> float:
-        """That of the returns given the precisions, but for terms that no place changes."""
-        return self.exponent + float(self.jacobians.sum())
+        """The log density of the returns given the precisions, up to terms in the links alone."""
+        return self.exponent + self.jacobian
 
 
 class Marginal:
@@ -58,24 +57,13 @@ class Marginal:
             data.span,
             np.ones(data.span.shape),
             np.count_nonzero(data.span, axis=1),
-            links.SLOPE,
+            np.ascontiguousarray(self.factors[: len(latent.spec.observed_factors)]),
+            links.form_of(latent.spec.anchor),
         )
         loadings = np.array(p.get("factor_loading", np.zeros((n, 0))), order="C")
         rate = float(p.get("loading_drift", 0.0))
-        self.place = Place(np.zeros(0), loadings, np.log(p["long_run_variance"]), rate)
-        self.events = latent.events
-
-    @property
-    def events(self) -> np.ndarray:
-        return links.in_order(self.place.segments[:, :END]).astype(np.int32)
-
-    @events.setter
-    def events(self, events: np.ndarray) -> None:
-        segments = np.full((len(events), END + 1), self.panel.span.shape[1])
-        segments[:, :END] = events
-        follows = np.flatnonzero(~links.opens_pair(events))
-        segments[follows - 1, END] = events[follows, links.DAY]
-        self.place = self.place._replace(segments=segments)
+        segments = as_segments(latent.events, latent.spec.n_days)
+        self.place = Place(segments, loadings, np.log(p["long_run_variance"]), rate)
 
     @property
     def standardised(self) -> np.ndarray:
@@ -86,38 +74,54 @@ class Marginal:
 
     def begin(self, rng: np.random.Generator) -> Integral:
         """Draw the precisions, and give the integral at the present place."""
-        z, jacobians = self._design(self._plain, self.place)
+        z = self._design(self._plain, self.place)
         innovations = z[:, -1] - np.einsum("ikt,kt->it", z[:, :-1], self.factors)
         whitening = np.sqrt(draw_precisions(innovations**2, self.dof, rng))
         own = draw_precisions(self.factors**2 / self._variance, factor_dof(self.dof), rng)
         self._precision = own / self._variance
         self.panel = self._plain._replace(whitening=whitening)
         z *= whitening[:, None]
-        return self._integrated(self.place, z, jacobians)
+        return self._integrated(self.place, z)
 
     def integral(self, place: Place) -> Integral:
-        return self._integrated(place, *self._design(self.panel, place))
+        return self._integrated(place, self._design(self.panel, place))
 
     def gradient(self, integral: Integral) -> tuple[np.ndarray, np.ndarray, float]:
-        """That of its log density by the loadings, the log levels and the rate of drift."""
+        """The gradient of its log density by the loadings, the log levels and the rate of drift."""
         rows = np.zeros((len(integral.z), len(integral.equations) + 1))
         marginal.slopes(self.panel, integral.place, integral.z, integral.factored, rows)
         return rows[:, :-2], rows[:, -2], rows[:, -1].sum()
 
     def trade(
-        self, integral: Integral, rows: int, chain: Chain, choices: Choices, prior: LevelPrior,
-        uniforms: np.ndarray,
-    ) -> int:  # fmt: skip
-        """Move the integral in place by `trading.trade`, within room for so many events."""
-        old, loadings, log_level, rate = integral.place
-        place = Place(np.empty((rows, END + 1), np.int64), loadings, log_level.copy(), rate)
-        place.segments[: len(old)] = old
-        count, integral.exponent, accepted = trade(
-            self.panel, place, len(old), integral.z, integral.jacobians, integral.equations,
-            integral.factored, integral.exponent, chain, choices, prior, uniforms,
-        )  # fmt: skip
-        integral.place = place._replace(segments=place.segments[:count])
-        return accepted
+        self,
+        integral: Integral,
+        linker: Linker,
+        choices: Choices,
+        prior: LevelPrior,
+        proposals: int,
+        rng: np.random.Generator,
+    ) -> tuple[Integral, float]:
+        """The integral after so many proposals of `trading.trade`, and the share accepted."""
+        old, patch = integral.place, linker.patch()
+        new = old._replace(segments=linker.with_room(old.segments), log_level=old.log_level.copy())
+        state = Traded(new, integral.z, integral.equations, integral.factored)
+        uniforms = rng.random((proposals, UNIFORMS))
+        count, exponent, accepted, assumed = trade(
+            self.panel,
+            state,
+            len(old.segments),
+            integral.exponent,
+            linker.chain,
+            patch,
+            choices,
+            prior,
+            uniforms,
+        )
+        new = new._replace(segments=new.segments[:count])
+        if not linker.confirms(patch, old.segments, new.segments, assumed, rng):
+            return self.integral(old), 0.0
+        moved = replace(integral, place=new, jacobian=self._jacobian(new), exponent=exponent)
+        return moved, accepted / proposals
 
     def end(self, integral: Integral, rng: np.random.Generator) -> None:
         """Move to the integral's place, and draw the factors."""
@@ -127,18 +131,21 @@ class Marginal:
         marginal.back_substitute(integral.factored, values)
         self.place, self.factors = integral.place, values[:-1]
 
-    def _design(self, panel: Panel, place: Place) -> tuple[np.ndarray, np.ndarray]:
+    def _design(self, panel: Panel, place: Place) -> np.ndarray:
         n, days = panel.span.shape
-        z, jacobians = np.empty((n, len(self.factors) + 1, days)), np.empty(n)
-        marginal.design(panel, place, z, jacobians)
-        return z, jacobians
+        z = np.empty((n, len(self.factors) + 1, days))
+        marginal.design(panel, place, z)
+        return z
 
-    def _integrated(self, place: Place, z: np.ndarray, jacobians: np.ndarray) -> Integral:
+    def _jacobian(self, place: Place) -> float:
+        return -float(self.panel.counts @ place.log_level) / 2
+
+    def _integrated(self, place: Place, z: np.ndarray) -> Integral:
         size, days = z.shape[1:]
         equations, factored = np.zeros((size, size, days)), np.empty((size, size, days))
         equations.reshape(-1, days)[: -1 : size + 1] = self._precision
-        exponent = marginal.integrate(z, equations, factored)
-        return Integral(place, z, jacobians, equations, factored, exponent)
+        exponent = marginal.integrate(z, self.panel.known, equations, factored)
+        return Integral(place, z, self._jacobian(place), equations, factored, exponent)
 
 
 def draw_factors(latent: SparseTrajectory, rng: np.random.Generator) -> np.ndarray:
@@ -146,16 +153,3 @@ def draw_factors(latent: SparseTrajectory, rng: np.random.Generator) -> np.ndarr
     state = Marginal(latent)
     state.end(state.begin(rng), rng)
     return np.ascontiguousarray(state.factors.T)
-
-
-class DrawFactors(Step):
-    """Draws the factors from their conditional law. Users' terms on them decide on the draw."""
-
-    def __init__(self, target: Target) -> None:
-        super().__init__(target, [FACTOR_VALUES], ["accept_factors"])
-
-    def move(self) -> dict[str, float]:
-        proposal = self.target.propose({FACTOR_VALUES: draw_factors(self.target.latent, self.rng)})
-        if accepted := self.accepts(proposal.prior_ratio):
-            self.target.accept(proposal)
-        return {"accept_factors": float(accepted)}

@@ -7,7 +7,7 @@ too, since those that were drawn without a link have taken up a part of it.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,9 @@ from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.sparse.standing import Standing
 from dbnad_pymc.sparse.steps.factors import draw_precisions
-from dbnad_pymc.sparse.steps.histories import redrawn
+from dbnad_pymc.sparse.steps.histories import Linker, as_events, as_segments
 from dbnad_pymc.sparse.steps.pair_chain import Chain
-from dbnad_pymc.sparse.steps.redraw import Residuals
+from dbnad_pymc.sparse.tracking import whitened
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 #: The links and the factors of this many days are redrawn. Earlier ones stay as they are.
@@ -27,13 +27,18 @@ RECENT_DAYS, FACTOR_DAYS = 120, 30
 
 
 def redrawn_factors(
-    network: Network, u: Residuals, exposure: np.ndarray, factors: np.ndarray, rng: Any
+    network: Network,
+    u: np.ndarray,
+    dof: float | None,
+    exposure: np.ndarray,
+    factors: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """A Gibbs draw of the standardised factors (factor, day) behind the residuals ``u``.
 
     ``exposure`` (factor, asset, day) is what a unit of each factor takes off a residual.
     """
-    dof, e = 1 / u.tails if u.tails else None, network.innovations(u.values)
+    e = network.innovations(u)
     z = np.array([network.innovations(each) for each in exposure]).T
     y = e.T[..., None] + z @ factors.T[..., None]
     weighted = z.mT * draw_precisions(e**2, dof, rng).T[:, None]
@@ -76,7 +81,8 @@ class Follower:
         span = self._data.span[:, -RECENT_DAYS:]
         standardised, rates, up, down = map(np.stack, zip(*windows, strict=True))
         self._recent = Recent(standardised, rates, up, down, span)
-        paths, size = len(self.events), len(self.particles.spec.factor_names)
+        self._known = len(self.particles.spec.observed_factors)
+        paths, size = len(self.events), len(self.particles.spec.factor_names) - self._known
         self._exposure = np.zeros((paths, size, self.particles.spec.n_assets, 0))
         self._factors = np.zeros((paths, size, 0))
 
@@ -85,23 +91,30 @@ class Follower:
         self.particles.advance(self._rng, self.particles.standing)
 
     def observe(
-        self, returns: np.ndarray, covariates: Any = None, drivers: Any = None, known: Any = None
+        self,
+        returns: np.ndarray,
+        covariates: np.ndarray | None = None,
+        drivers: np.ndarray | None = None,
+        observed: np.ndarray | None = None,
     ) -> np.ndarray:
         """Take in the day, and give the log density that each path had for its returns."""
         paths = self.particles
         law, hazards = paths.law, [each.T for each in paths.hazards()]
-        tracked = paths.observe(returns, covariates, drivers, known)
+        tracked = paths.observe(returns, covariates, drivers, observed)
         x, span = tracked.returns[0, 0], tracked.span[0, 0]
         logp, factors = law.given(x, span, self._rng)
+        if observed is not None:
+            factors[:, : self._known] = whitened(law.anchor, observed)
         unit = (span > 0) / np.sqrt(law.variance * np.maximum(span, 1))
         u = (x - law.mean * span - np.einsum("pik,pk->pi", law.loadings, factors)) * unit
         today = zip(self._recent, (u, *hazards, span), strict=True)
         self._recent = Recent(*(_rolled(old, new, RECENT_DAYS) for old, new in today))
         self.n_days += 1
         if not paths.spec.static:
-            self._exposure = _rolled(self._exposure, law.exposure.mT * unit[:, None], FACTOR_DAYS)
-            factors = factors / np.sqrt(law.factor_variance)
-            self._factors = _rolled(self._factors, factors, FACTOR_DAYS)
+            exposure = (law.exposure.mT * unit[:, None])[:, self._known :]
+            self._exposure = _rolled(self._exposure, exposure, FACTOR_DAYS)
+            latent = (factors / np.sqrt(law.factor_variance))[:, self._known :]
+            self._factors = _rolled(self._factors, latent, FACTOR_DAYS)
             self._redraw()
         paths.standing = Standing.of([links.on_day(each, self.n_days) for each in self.events])
         return logp
@@ -111,27 +124,25 @@ class Follower:
         spec, length = paths.spec, recent.span.shape[1]
         begin, room = self.n_days - length, links.capacity(spec.n_assets, self.n_days)
         tails = 1 / paths.parameters.get("degrees_of_freedom", np.full(len(paths), np.inf))
-        span = np.ascontiguousarray(recent.span)
+        span, first = np.ascontiguousarray(recent.span), paths.rules.first_chances(0.5)
         for p, slab in enumerate(paths.slabs()):
             window = links.since(self.events[p], begin)
-            if spec.factor_names:
+            if self._factors.shape[1]:
                 self._redraw_factors(p, links.by_day(window, length), tails[p])
-            own = [np.ascontiguousarray(each[p]) for each in recent[:4]]
-            u, chain = (
-                Residuals(own[0], span, tails[p]),
-                Chain(links.SLOPE, slab, slab, -1.0, *own[1:]),
-            )
+            u, *hazards = (np.ascontiguousarray(each[p]) for each in recent[:4])
             rows = room - len(self.events[p]) + len(window)
-            window = redrawn(window, spec.anchor.order, u, chain, self._rng, rows)[0]
-            self.events[p] = links.spliced(self.events[p], begin, window)
+            chain = Chain(slab, slab, first, True, *hazards)
+            linker = Linker(spec.anchor, chain, span, paths.rules.most, rows)
+            segments = linker.redrawn(as_segments(window, length), u, tails[p], self._rng)[0]
+            self.events[p] = links.spliced(self.events[p], begin, as_events(segments))
 
     def _redraw_factors(self, p: int, levels: links.Levels, tails: float) -> None:
         exposure, old = self._exposure[p], self._factors[p]
         days = np.s_[:, -old.shape[1] :]
-        u = Residuals(self._recent.standardised[p][days], self._recent.span[days], tails)
-        rank = self.particles.spec.anchor.rank
-        network = Network(levels._replace(level=levels.level[days]), rank, u.span)
-        new = redrawn_factors(network, u, exposure, old, self._rng)
+        levels, dof = levels._replace(level=levels.level[days]), 1 / tails if tails else None
+        network = Network(levels, self.particles.spec.anchor, self._recent.span[days])
+        u = self._recent.standardised[p][days]
+        new = redrawn_factors(network, u, dof, exposure, old, self._rng)
         self._recent.standardised[p][days] += np.einsum("kit,kt->it", exposure, old - new)
         self._factors[p] = new
 

@@ -1,82 +1,135 @@
-"""The step that redraws the links' histories, and what its kernel needs to be told."""
+"""Redrawing the links' histories: what the kernel needs to be told, and the test of its result."""
 
-from typing import Any
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.steps.pair_chain import Chain
-from dbnad_pymc.sparse.steps.redraw import Proxy, Residuals, redraw
+from dbnad_pymc.sparse.steps.pair_filter import Proxy, new_passes
+from dbnad_pymc.sparse.steps.patches import CUT_SHORT, Patch, new_patch
+from dbnad_pymc.sparse.steps.redraw import redraw
 from dbnad_pymc.sparse.steps.screening import screen_of
-from dbnad_pymc.sparse.trajectory import LINKS, SparseTrajectory
+from dbnad_pymc.sparse.steps.segments import END
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 #: How many pairs without a sign of a link are looked at in a redraw, for each asset.
 BLIND_VISITS = 0.3
 _LARGEST_POWER = 15
 
 
-def proxy_for(dof: Any) -> Proxy:
-    """The Student-t of the nearest odd degrees of freedom, with about the same usual size."""
-    power = _LARGEST_POWER if dof is None else int(np.clip(round((dof + 1) / 2), 2, _LARGEST_POWER))
-    own, inverse = 2 * power - 1, 0.0 if dof is None else 1 / float(dof)
+def as_segments(events: np.ndarray, n_days: int) -> np.ndarray:
+    """The events, each with the day on which the next of its pair ends it."""
+    segments = np.full((len(events), END + 1), n_days)
+    segments[:, :END] = events
+    follows = np.flatnonzero(~links.opens_pair(events))
+    segments[follows - 1, END] = events[follows, links.DAY]
+    return segments
+
+
+def as_events(segments: np.ndarray) -> np.ndarray:
+    return links.in_order(segments[:, :END]).astype(np.int32)
+
+
+def proxy_for(tails: float) -> Proxy:
+    """The Student-t of the nearest odd degrees of freedom to 1 / ``tails``, of about its size."""
+    power = min(max(round((1 / tails + 1) / 2), 2), _LARGEST_POWER) if tails else _LARGEST_POWER
+    own = 2 * power - 1
     # A Student-t's scale times (ν + 1) / ν hardly depends on the ν with which it is fitted.
-    square = (1 - 2 * inverse) * ((1 + inverse) / (1 + 1 / own)) ** 2
+    square = (1 - 2 * tails) * ((1 + tails) / (1 + 1 / own)) ** 2
     return Proxy(power, 1 / (own * square), 1e-30 ** (1 / power))
 
 
-def tails_of(dof: Any) -> float:
+def tails_of(dof: np.ndarray | None) -> float:
+    """The inverse of the degrees of freedom, which is 0 for normal shocks."""
     return 0.0 if dof is None else 1 / float(dof)
 
 
-def chain_of(latent: SparseTrajectory) -> Chain:
-    p, rates = latent.parameters, np.ascontiguousarray(latent.hazards)
-    later, first = (links.slab(p["strength_mean"], p["strength_sd"], x) for x in (False, True))
-    return Chain(
-        links.SLOPE, later, first, float(p["link_probability"]), rates, *latent.preferences
-    )
+class Linker(NamedTuple):
+    """What the moves of the links need besides the residuals.
 
-
-def redrawn(
-    events: np.ndarray,
-    order: np.ndarray,
-    u: Residuals,
-    chain: Chain,
-    rng: np.random.Generator,
-    rows: int,
-) -> tuple[np.ndarray, float]:
-    """The events after one visit of the pairs, and the share of new histories that were accepted.
-
-    They stay as they are if the new ones would need more than ``rows``.
+    That is the law of a pair, the spans of the returns (asset, day), the most links that may act on
+    an asset, and the most events that a history may have.
     """
-    out = np.empty((rows, len(links.FIELDS)), np.int32)
-    proxy, screen = proxy_for(1 / u.tails if u.tails else None), screen_of(u.values, BLIND_VISITS)
-    count, proposed, accepted = redraw(events, order, screen, u, chain, proxy, rng, out)
-    if count > rows:
-        return events, 0.0
-    return out[:count], accepted / proposed if proposed else np.nan
+
+    anchor: Anchor
+    chain: Chain
+    span: np.ndarray
+    most: int
+    rows: int
+
+    @classmethod
+    def of(cls, latent: SparseTrajectory, rows: int) -> "Linker":
+        """The linker for all days of a trajectory."""
+        p, rules = latent.parameters, latent.data.rules
+        later, first = (
+            links.slab(p["strength_mean"], p["strength_sd"], is_first) for is_first in (False, True)
+        )
+        chances = rules.first_chances(float(p["link_probability"]))
+        rates = np.ascontiguousarray(latent.hazards)
+        chain = Chain(later, first, chances, False, rates, *latent.preferences)
+        return cls(latent.spec.anchor, chain, latent.data.span, rules.most, rows)
+
+    def patch(self) -> Patch:
+        return new_patch(links.form_of(self.anchor), self.span, self.most, self.rows)
+
+    def with_room(self, segments: np.ndarray) -> np.ndarray:
+        """A copy of the segments, followed by unused rows up to the most that there may be."""
+        room = np.empty((self.rows, END + 1), np.int64)
+        room[: len(segments)] = segments
+        return room
+
+    def confirms(
+        self,
+        patch: Patch,
+        old: np.ndarray,
+        new: np.ndarray,
+        assumed: float,
+        rng: np.random.Generator,
+    ) -> bool:
+        """Decide on a batch of moves, which assumed this change of the log determinant."""
+        if not patch.state[CUT_SHORT]:
+            return True
+        exact = self._log_determinant(new) - self._log_determinant(old)
+        return -rng.standard_exponential() < exact - assumed
+
+    def redrawn(
+        self, segments: np.ndarray, u: np.ndarray, tails: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float]:
+        """The segments after a visit of the pairs, and the share of new histories accepted.
+
+        The pairs are taken forwards or backwards at random, which makes the whole move reversible.
+        """
+        places = _pairs(len(u)) if rng.random() < 0.5 else _pairs(len(u))[::-1]
+        pairs = np.argsort(self.anchor.rank).take(places)
+        passes = new_passes(np.ascontiguousarray(u), tails, proxy_for(tails), len(self.chain.slab))
+        new, patch = self.with_room(segments), self.patch()
+        screen = screen_of(*u.shape, BLIND_VISITS)
+        count, proposed, accepted, assumed = redraw(
+            new, len(segments), pairs, screen, passes, patch, self.chain, rng
+        )
+        if not self.confirms(patch, segments, new[:count], assumed, rng):
+            return segments, 0.0
+        return new[:count], accepted / proposed if proposed else np.nan
+
+    def _log_determinant(self, segments: np.ndarray) -> float:
+        levels = links.by_day(as_events(segments), self.span.shape[1])
+        return float(Network(levels, self.anchor, self.span).log_determinant.sum())
+
+
+@cache
+def _pairs(n: int) -> np.ndarray:
+    return np.column_stack(np.tril_indices(n, -1))
 
 
 def redrawn_in(
     latent: SparseTrajectory, rng: np.random.Generator, rows: int
 ) -> tuple[np.ndarray, float]:
-    """`redrawn` for all days of a trajectory."""
-    u = Residuals(np.ascontiguousarray(latent.standardised), latent.data.span, tails_of(latent.dof))
-    return redrawn(latent.events, latent.spec.anchor.order, u, chain_of(latent), rng, rows)
-
-
-class RedrawLinks(Step):
-    """Redraws every link's history, and looks for new links. Users' terms decide on the result."""
-
-    def __init__(self, target: Target) -> None:
-        super().__init__(target, [LINKS], ["accept_links"])
-
-    def move(self) -> dict[str, float]:
-        target, rows = self.target, len(self.target.point[LINKS])
-        events, share = redrawn_in(target.latent, self.rng, rows)
-        proposal = target.propose({LINKS: links.padded(events, rows)})
-        if not self.accepts(proposal.prior_ratio):
-            return {self.stat_names[0]: 0.0}
-        target.accept(proposal)
-        return {self.stat_names[0]: share}
+    """A trajectory's events after one redraw, and the share of new histories that were accepted."""
+    segments = as_segments(latent.events, latent.spec.n_days)
+    linker, tails = Linker.of(latent, rows), tails_of(latent.dof)
+    segments, share = linker.redrawn(segments, latent.standardised, tails, rng)
+    return as_events(segments), share

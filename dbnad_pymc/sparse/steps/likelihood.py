@@ -9,7 +9,7 @@ from dbnad_pymc.sparse import volatility
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 
 _RATES = {"change_mean", "change_beta", "change_gamma", "jump_rate"}
-_PREFERENCES = {"activeness_rate", "selection_sharpness"}
+_PREFERENCES = {"activeness_rate", "selection_sharpness", "alarm_lift"}
 _RESIDUALS = {"mean", "factor_loading", "loading_drift", FACTOR_VALUES}
 
 
@@ -20,6 +20,7 @@ def _dependencies(spec: Spec) -> dict[str, set[str]]:
     history = {LINKS, *_RATES, *_PREFERENCES, "link_probability", "strength_mean", "strength_sd"}
     return {
         **dict.fromkeys(("residual_run", "spread"), own),
+        "white_factors": {FACTOR_VALUES},
         "factor_run": set(volatility.FACTORS.names),
         **dict.fromkeys(("factor_squares", "factors_logp"), factors),
         **{series: {LINKS} for series in ("events", "levels", "equations", "is_possible")},

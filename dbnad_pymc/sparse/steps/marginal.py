@@ -1,7 +1,7 @@
 """The density of the returns with the factors integrated out, given the Student-t's precisions.
 
 A whitened innovation is a weighted sum of residuals, with a term for its own asset and one for each
-parent. It is therefore z · (−f, 1) for the day's factors f, and one elimination of the day's normal
+link. It is therefore z · (−f, 1) for the day's factors f, and one elimination of the day's normal
 equations Σ z z' integrates f out. Days are the last axis of every array.
 """
 
@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_nested, vectorised_part
+from dbnad_pymc.sparse.kernels.form import Form
+from dbnad_pymc.sparse.steps.segments import DAY, END, LEVEL, acting_on, diagonal_by_day
 
-#: The columns of a segment: those of an event, and the day after its last.
-PARENT, CHILD, DAY, LEVEL, END = range(5)
 _LONGEST_PRODUCT = 16
 
 
@@ -22,8 +22,8 @@ class Panel(NamedTuple):
 
     ``returns`` are less their mean, ``drift`` moves the loadings at the place's rate, and
     ``unit`` is the long-run volatility over the day's, or 0 without a return. ``whitening`` is the
-    root of each innovation's precision. ``counts`` are each asset's returns, and ``slope`` is by
-    level.
+    root of each innovation's precision. ``counts`` are each asset's returns, and ``known``
+    (factor, day) holds the observed factors.
     """
 
     returns: np.ndarray
@@ -32,7 +32,8 @@ class Panel(NamedTuple):
     span: np.ndarray
     whitening: np.ndarray
     counts: np.ndarray
-    slope: np.ndarray
+    known: np.ndarray
+    form: Form
 
 
 class Place(NamedTuple):
@@ -63,34 +64,22 @@ def _add(total: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray) 
 
 
 @vectorised_nested
-def _own_weight(panel: Panel, place: Place, i: int, weight: np.ndarray) -> float:
-    """That of asset i's residual in its innovation. It gives the log Jacobian between the two."""
-    jacobian, linked = -panel.counts[i] * place.log_level[i] / 2, False
-    for t in range(len(weight)):
-        weight[t] = 1.0
-    for row in range(len(place.segments)):
-        segment = place.segments[row]
-        if segment[CHILD] == i and segment[LEVEL]:
-            a, b, square = segment[DAY], segment[END], panel.slope[segment[LEVEL]] ** 2
-            norm, own, other = weight[a:b], panel.span[i, a:b], panel.span[segment[PARENT], a:b]
-            for t in range(len(norm)):
-                norm[t] += square if (own[t] == other[t]) & (own[t] > 0) else 0.0
-            linked = True
-    if linked:
-        for t in range(len(weight)):
-            weight[t] = math.sqrt(weight[t])
-        jacobian += _sum_of_logs(weight)
+def _own_weight(panel: Panel, place: Place, i: int, work: np.ndarray) -> None:
+    """Write the weight of asset i's residual in its own innovation to the first row of ``work``."""
+    weight = work[0]
+    diagonal_by_day(panel.form, place.segments, panel.span, i, weight, work[1])
     scale, unit, whitening = math.exp(-place.log_level[i] / 2), panel.unit[i], panel.whitening[i]
     for t in range(len(weight)):
         weight[t] *= scale * unit[t] * whitening[t]
-    return jacobian
 
 
 @vectorised_nested
-def _parent_weight(panel: Panel, place: Place, segment: np.ndarray, weight: np.ndarray) -> None:
-    """That of the parent's residual in the child's innovation, from the segment's first day on."""
-    j, i, a = segment[PARENT], segment[CHILD], segment[DAY]
-    scale = -panel.slope[segment[LEVEL]] * math.exp(-place.log_level[j] / 2)
+def _link_weight(
+    panel: Panel, place: Place, i: int, j: int, segment: np.ndarray, weight: np.ndarray
+) -> None:
+    """Write the weight of asset j's residual in asset i's innovation, on a segment's days."""
+    a = segment[DAY]
+    scale = -panel.form.weight[segment[LEVEL]] * math.exp(-place.log_level[j] / 2)
     own, other = panel.span[i, a:], panel.span[j, a:]
     unit, whitening = panel.unit[j, a:], panel.whitening[i, a:]
     for t in range(len(weight)):
@@ -111,27 +100,26 @@ def _add_term(
 
 
 @vectorised_nested
-def design_one(panel: Panel, place: Place, i: int, z: np.ndarray, weight: np.ndarray) -> float:
-    """Fill in z for innovation i, and give its log Jacobian. ``weight`` is working memory."""
+def design_one(panel: Panel, place: Place, i: int, z: np.ndarray, work: np.ndarray) -> None:
+    """Fill in z for innovation i. ``work`` is two rows of working memory."""
     for k in range(len(z)):
-        for t in range(len(weight)):
+        for t in range(z.shape[1]):
             z[k, t] = 0.0
-    jacobian = _own_weight(panel, place, i, weight)
-    _add_term(panel, place, i, np.int64(0), weight, z)
+    _own_weight(panel, place, i, work)
+    _add_term(panel, place, i, np.int64(0), work[0], z)
     for row in range(len(place.segments)):
-        segment = place.segments[row]
-        if segment[CHILD] == i and segment[LEVEL]:
-            part = weight[: segment[END] - segment[DAY]]
-            _parent_weight(panel, place, segment, part)
-            _add_term(panel, place, segment[PARENT], segment[DAY], part, z)
-    return jacobian
+        j = acting_on(panel.form, place.segments, row, i)
+        if j >= 0:
+            weight = work[0, : place.segments[row, END] - place.segments[row, DAY]]
+            _link_weight(panel, place, i, j, place.segments[row], weight)
+            _add_term(panel, place, j, place.segments[row, DAY], weight, z)
 
 
 @vectorised
-def design(panel: Panel, place: Place, z: np.ndarray, jacobians: np.ndarray) -> None:
-    weight = np.empty(z.shape[2])
+def design(panel: Panel, place: Place, z: np.ndarray) -> None:
+    work = np.empty((2, z.shape[2]))
     for i in range(len(z)):
-        jacobians[i] = design_one(panel, place, i, z[i], weight)
+        design_one(panel, place, i, z[i], work)
 
 
 @vectorised_nested
@@ -154,13 +142,28 @@ def copy_lower(source: np.ndarray, a: np.ndarray) -> None:
 
 
 @vectorised_nested
-def eliminate(a: np.ndarray) -> float:
+def _put_known(a: np.ndarray, k: int, value: np.ndarray) -> None:
+    """Take factor k out of the equations, as if its prior were infinitely firm at this value."""
+    size = len(a) - 1
+    for t in range(len(value)):
+        a[size, size, t] += value[t] * (value[t] * a[k, k, t] - 2 * a[size, k, t])
+        a[size, k, t], a[k, k, t] = value[t], 0.0
+    for j in range(k + 1, size):
+        for t in range(len(value)):
+            a[size, j, t] -= value[t] * a[j, k, t]
+            a[j, k, t] = 0.0
+
+
+@vectorised_nested
+def eliminate(a: np.ndarray, known: np.ndarray) -> float:
     """Factor the equations as L D L' in place, and give −(quadratic form + log |P|) / 2.
 
     L is left below the diagonal, and 1 / D on it but for the last entry.
     """
     size, total = len(a) - 1, 0.0
-    for k in range(size):
+    for k in range(len(known)):
+        _put_known(a, k, known[k])
+    for k in range(len(known), size):
         pivot = a[k, k]
         total += _sum_of_logs(pivot)
         for t in range(len(pivot)):
@@ -180,12 +183,14 @@ def eliminate(a: np.ndarray) -> float:
 
 
 @vectorised
-def integrate(z: np.ndarray, equations: np.ndarray, factored: np.ndarray) -> float:
+def integrate(
+    z: np.ndarray, known: np.ndarray, equations: np.ndarray, factored: np.ndarray
+) -> float:
     """Add all innovations to equations that hold the factors' precisions, and eliminate a copy."""
     for i in range(0, len(z), 2):
         add_products(equations, z[i], 1.0 * (i + 1 < len(z)), z[min(i + 1, len(z) - 1)])
     copy_lower(equations, factored)
-    return eliminate(factored)
+    return eliminate(factored, known)
 
 
 @vectorised
@@ -198,9 +203,14 @@ def back_substitute(factored: np.ndarray, v: np.ndarray) -> None:
 
 @vectorised_nested
 def _pull_term(
-    panel: Panel, place: Place, j: int, a: int, weight: np.ndarray, by_z: np.ndarray,
+    panel: Panel,
+    place: Place,
+    j: int,
+    a: int,
+    weight: np.ndarray,
+    by_z: np.ndarray,
     gradient: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """The adjoint of `_add_term`."""
     size, b, by_scale, by_rate = len(by_z) - 1, a + len(weight), 0.0, 0.0
     for k in range(size):
@@ -223,7 +233,7 @@ def slopes(
 ) -> None:
     """Add the log density's gradient to each asset's row: loadings, log level and rate of drift."""
     size, days = len(factored) - 1, z.shape[2]
-    by_z, weight = np.empty((size + 1, days)), np.empty(days)
+    by_z, work = np.empty((size + 1, days)), np.empty((2, days))
     for i in range(len(z)):
         for k in range(size + 1):
             for t in range(days):
@@ -234,12 +244,12 @@ def slopes(
             for t in range(days):
                 by_z[k, t] *= factored[k, k, t]
         back_substitute(factored, by_z)
-        _own_weight(panel, place, i, weight)
-        _pull_term(panel, place, i, np.int64(0), weight, by_z, gradient)
+        _own_weight(panel, place, i, work)
+        _pull_term(panel, place, i, np.int64(0), work[0], by_z, gradient)
         gradient[i, size] -= panel.counts[i] / 2
         for row in range(len(place.segments)):
-            segment = place.segments[row]
-            if segment[CHILD] == i and segment[LEVEL]:
-                part = weight[: segment[END] - segment[DAY]]
-                _parent_weight(panel, place, segment, part)
-                _pull_term(panel, place, segment[PARENT], segment[DAY], part, by_z, gradient)
+            j = acting_on(panel.form, place.segments, row, i)
+            if j >= 0:
+                weight = work[0, : place.segments[row, END] - place.segments[row, DAY]]
+                _link_weight(panel, place, i, j, place.segments[row], weight)
+                _pull_term(panel, place, j, place.segments[row, DAY], weight, by_z, gradient)

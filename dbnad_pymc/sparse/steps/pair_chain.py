@@ -11,17 +11,18 @@ TINY = 1e-250
 
 
 class Chain(NamedTuple):
-    """The law of a pair's level. Level 0 is no link, and ``slope`` and the slabs are by level.
+    """The law of a pair's level. Level 0 is no link, and the slabs are by level.
 
     On day t the hazards of birth and of a jump are ``rates[0]`` and ``rates[2]`` times both assets'
-    ``up``, and that of death is ``rates[1]`` times both ``down``. ``first`` is the probability of a
-    link on the first day, or is negative if the first day's levels are held as they are.
+    ``up``, and that of death is ``rates[1]`` times both ``down``. ``first`` (parent, child) is the
+    probability of a link on the first day. With 0 a pair is never born, and with 1 it never dies.
+    ``held`` says that the first day's levels stay as they are.
     """
 
-    slope: np.ndarray
     slab: np.ndarray
     first_slab: np.ndarray
-    first: float
+    first: np.ndarray
+    held: bool
     rates: np.ndarray
     up: np.ndarray
     down: np.ndarray
@@ -29,9 +30,10 @@ class Chain(NamedTuple):
 
 @vectorised_part
 def hazards(chain: Chain, i: int, j: int, t: int) -> tuple[float, float, float]:
-    """Those of birth, death and a jump."""
+    """The hazards of birth, death and a jump for child i and parent j."""
     up, down = chain.up[i, t] * chain.up[j, t], chain.down[i, t] * chain.down[j, t]
-    return chain.rates[0, t] * up, chain.rates[1, t] * down, chain.rates[2, t] * up
+    birth = chain.rates[0, t] * up * (chain.first[j, i] > 0)
+    return birth, chain.rates[1, t] * down * (chain.first[j, i] < 1), chain.rates[2, t] * up
 
 
 @vectorised_part

@@ -10,7 +10,6 @@ from dbnad_pymc.sampling.mcmc.step import Point
 from dbnad_pymc.sampling.starting import Allowance, try_point, try_values
 from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.hazards import n_pairs
 from dbnad_pymc.sparse.standing import Standing
 from dbnad_pymc.sparse.steps.factors import draw_factors
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
@@ -31,15 +30,15 @@ def first_scales(target: Target, value_names: list[str]) -> np.ndarray:
 
 def sparse_start(target: Target, rng: np.random.Generator, allowance: Allowance) -> Point:
     """Scattered parameters, and links between random pairs. There is no search to take time."""
-    spec = target.spec
+    spec, rules = target.spec, target.latent.data.rules
+    count = rng.integers(spec.n_assets + 1, size=1)
+    slabs = links.slab(0.2, np.array([[0.3]]), first=True) * (np.abs(links.STRENGTH) < 0.5)
+    _, _, parent, child, level = Standing.at_random(count, spec.anchor.rank, rules, slabs, rng)
+    _try_events(target, np.column_stack([parent, child, np.zeros_like(level), level]))
     for name, parameter in spec.parameters.items():
         for value in target.behind(name) if parameter.prior else ():
             noise = rng.standard_normal(target.point[value].shape) * units(target, value)
             _try(target, {value: target.point[value] + parameter.scatter * noise})
-    count = rng.integers(min(spec.n_assets, n_pairs(spec.n_assets)) + 1, size=1)
-    slabs = links.slab(0.2, np.array([[0.3]]), first=True) * (np.abs(links.STRENGTH) < 0.5)
-    _, _, parent, child, level = Standing.at_random(count, spec.anchor.rank, slabs, rng)
-    _try_events(target, np.column_stack([parent, child, np.zeros_like(level), level]))
     _draw_factors(target, rng)
     return dict(target.point)
 

@@ -16,11 +16,10 @@ from dbnad_pymc.sampling.target import Proposal, Target
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.anchor import Anchor, closeness
 from dbnad_pymc.sparse.steps.factors import Marginal
-from dbnad_pymc.sparse.steps.histories import chain_of, redrawn, tails_of
+from dbnad_pymc.sparse.steps.histories import Linker, as_events, tails_of
 from dbnad_pymc.sparse.steps.loadings import LOG_LEVEL, LoadingsHMC, plain_values
-from dbnad_pymc.sparse.steps.redraw import Residuals
 from dbnad_pymc.sparse.steps.start import first_scales
-from dbnad_pymc.sparse.steps.trading import UNIFORMS, Choices, LevelPrior
+from dbnad_pymc.sparse.steps.trading import Choices, LevelPrior
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
 
 _EDITS = np.array([0.3, 0.5, 0.2])
@@ -36,7 +35,7 @@ class Effort(NamedTuple):
 
 def choices_for(anchor: Anchor, residuals: np.ndarray) -> Choices:
     """Pairs are toggled by how much they lean on each other through the factors."""
-    white = anchor.loadings / np.sqrt(anchor.variance)[:, None]
+    white = anchor.loadings[:, len(anchor.observed_root) :] / np.sqrt(anchor.variance)[:, None]
     hat = white @ np.linalg.solve(white.T @ white + np.eye(white.shape[1]), white.T)
     room = np.sqrt(1 - np.diag(hat))
     leverage = ((hat / np.outer(room, room)) ** 2 + 1e-6) * (anchor.rank[:, None] > anchor.rank)
@@ -49,7 +48,7 @@ def choices_for(anchor: Anchor, residuals: np.ndarray) -> Choices:
     with np.errstate(divide="ignore"):
         return Choices(
             _EDITS, children, parents, births, np.log(births), heirs, np.log(heirs), np.sign(hat),
-            anchor.rank,
+            anchor.rank, links.STRENGTH,
         )  # fmt: skip
 
 
@@ -65,15 +64,16 @@ class MoveStructure(LoadingsHMC):
         self.choices = choices_for(spec.anchor, target.latent.data.tracked.residuals[0])
 
     def move(self) -> dict[str, float]:
-        target, self._rows = self.target, len(self.target.point[LINKS])
-        self.prior, self._chain = self.normal_prior(), chain_of(target.latent)
+        target, rows = self.target, len(self.target.point[LINKS])
+        self.prior, self._linker = self.normal_prior(), Linker.of(target.latent, rows)
         self.state, self._stats = Marginal(target.latent), defaultdict[str, list[float]](list)
         start = self.flat(self.state.place)
         turns = [self._redraw] + [self._turn] * self.effort.turns
         for turn in self._either_way(turns * self.effort.redraws):
             turn()
 
-        place, values = self.state.place, {LINKS: links.padded(self.state.events, self._rows)}
+        place = self.state.place
+        values = {LINKS: links.padded(as_events(place.segments), rows)}
         if target.spec.factor_names:
             values[FACTOR_VALUES] = self.state.factors.T
         proposal = target.propose(values | self.values(place))
@@ -93,10 +93,11 @@ class MoveStructure(LoadingsHMC):
         return moves if self.rng.random() < 0.5 else moves[::-1]
 
     def _redraw(self) -> None:
-        state = self.state
-        u = Residuals(state.standardised, state.panel.span, tails_of(state.dof))
-        order = self.target.spec.anchor.order
-        state.events, share = redrawn(state.events, order, u, self._chain, self.rng, self._rows)
+        state, tails = self.state, tails_of(self.state.dof)
+        segments, share = self._linker.redrawn(
+            state.place.segments, state.standardised, tails, self.rng
+        )
+        state.place = state.place._replace(segments=segments)
         self._stats["accept_links"].append(share)
 
     def _turn(self) -> None:
@@ -111,15 +112,14 @@ class MoveStructure(LoadingsHMC):
                 self._stats[name].append(value)
 
     def _trade(self) -> None:
-        integral, levels = self.integral, self._block.slices.get(LOG_LEVEL)
+        levels = self._block.slices.get(LOG_LEVEL)
         prior = LevelPrior(False, *np.zeros((2, self.target.spec.n_assets)))
         if levels is not None:
             prior = LevelPrior(True, self.prior.linear[levels], self.prior.precision[levels])
-        uniforms = self.rng.random((self.effort.trades, UNIFORMS))
-        accepted = self.state.trade(
-            integral, self._rows, self._chain, self.choices, prior, uniforms
+        self.integral, share = self.state.trade(
+            self.integral, self._linker, self.choices, prior, self.effort.trades, self.rng
         )
-        self._stats["accept_trade"].append(accepted / self.effort.trades)
+        self._stats["accept_trade"].append(share)
 
     def _summary(self) -> dict[str, float]:
         found: dict[str, float] = {}

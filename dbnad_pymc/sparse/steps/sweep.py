@@ -9,8 +9,7 @@ from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.recipes import Recipe
 from dbnad_pymc.sampling.target import Proposal, Target
 from dbnad_pymc.sparse import volatility
-from dbnad_pymc.sparse.steps.factors import DrawFactors
-from dbnad_pymc.sparse.steps.histories import RedrawLinks
+from dbnad_pymc.sparse.steps.guarded import DrawFactors, RedrawLinks
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
 from dbnad_pymc.sparse.steps.loadings import DRIFT, LOADINGS, plain_values
 from dbnad_pymc.sparse.steps.start import carry, first_scales, sparse_start, warm_start
@@ -67,7 +66,9 @@ def sparse_steps(target: Target) -> list[Step]:
     if smooth:
         steps.append(ReturnsHMC(target, smooth, first_scales(target, smooth)))
 
-    rough = target.behind("activeness_rate", "selection_sharpness", "strength_mean", "strength_sd")
+    rough = target.behind(
+        "activeness_rate", "selection_sharpness", "alarm_lift", "strength_mean", "strength_sd"
+    )
     if rough:
         steps.append(RobustAdaptiveMetropolis(target.block(rough), "activeness", 3))
     if target.others:

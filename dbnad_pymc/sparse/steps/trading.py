@@ -12,11 +12,6 @@ import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_nested
 from dbnad_pymc.sparse.steps.marginal import (
-    CHILD,
-    DAY,
-    END,
-    LEVEL,
-    PARENT,
     Panel,
     Place,
     add_products,
@@ -25,10 +20,12 @@ from dbnad_pymc.sparse.steps.marginal import (
     eliminate,
 )
 from dbnad_pymc.sparse.steps.pair_chain import Chain, chances, hazards, pick
+from dbnad_pymc.sparse.steps.patches import Patch, log_determinant
+from dbnad_pymc.sparse.steps.segments import CHILD, DAY, END, LEVEL, PARENT, is_of
 
 TOGGLE, SHIFT, HAND_OVER = range(3)
 #: The uniform numbers that a proposal takes. The last three choose the edit, the power and the end.
-UNIFORMS = 9
+UNIFORMS = 10
 _STEPS = (-3, -2, -1, -1, 1, 1, 2, 3)
 
 
@@ -37,7 +34,8 @@ class Choices(NamedTuple):
 
     ``edits`` weighs the three kinds. A toggle picks one of the ``children``, one of its ``parents``
     and a level from the ``births``. An asset hands a link to one of its ``heirs``. ``leaning`` is
-    the sign of the correlation that the factors give a pair, and ``rank`` is the assets' order.
+    the sign of the correlation that the factors give a pair, ``rank`` is the assets' order, and
+    ``strength`` is by level.
     """
 
     edits: np.ndarray
@@ -49,6 +47,16 @@ class Choices(NamedTuple):
     log_heirs: np.ndarray
     leaning: np.ndarray
     rank: np.ndarray
+    strength: np.ndarray
+
+
+class Traded(NamedTuple):
+    """A place with room for more segments, its innovations and equations, and those eliminated."""
+
+    place: Place
+    z: np.ndarray
+    equations: np.ndarray
+    factored: np.ndarray
 
 
 class LevelPrior(NamedTuple):
@@ -61,7 +69,7 @@ class LevelPrior(NamedTuple):
 
 @vectorised_nested
 def _is_of(segments: np.ndarray, row: int, pair: np.ndarray) -> bool:
-    return segments[row, PARENT] == pair[PARENT] and segments[row, CHILD] == pair[CHILD]
+    return is_of(segments, row, pair[PARENT], pair[CHILD])
 
 
 @vectorised_nested
@@ -80,7 +88,7 @@ def _log_odds(chain: Chain, segments: np.ndarray, pair: np.ndarray) -> float:
             chance = (jumps if level else dies) if was_linked else born
             total += math.log(chance) + hazards(chain, i, j, day)[0]
         else:
-            total += math.log(chain.first / (1 - chain.first))
+            total += math.log(chain.first[j, i] / (1 - chain.first[j, i]))
         if level:
             total += math.log(chain.slab[level] if day else chain.first_slab[level])
             for t in range(day + 1, segments[row, END]):
@@ -90,8 +98,8 @@ def _log_odds(chain: Chain, segments: np.ndarray, pair: np.ndarray) -> float:
 
 
 @vectorised_nested
-def _following(chain: Chain, segments: np.ndarray, pair: np.ndarray, power: float) -> float:
-    """The pair's log levels change as this does.
+def _following(strength: np.ndarray, segments: np.ndarray, pair: np.ndarray, power: float) -> float:
+    """The pair's log levels change as this sum over its days does.
 
     Its first term is how a variance and a correlation vary together in any sample. The second lets
     the link take over a part of what a factor explained.
@@ -99,10 +107,9 @@ def _following(chain: Chain, segments: np.ndarray, pair: np.ndarray, power: floa
     total = 0.0
     for row in range(len(segments)):
         if _is_of(segments, row, pair):
-            slope = chain.slope[segments[row, LEVEL]]
-            root, days = math.sqrt(1 + slope * slope), segments[row, END] - segments[row, DAY]
-            total += (math.log(root) + power * slope / root) * days
-    return total / chain.up.shape[1]
+            rho, days = strength[segments[row, LEVEL]], segments[row, END] - segments[row, DAY]
+            total += (power * rho - math.log1p(-rho * rho) / 2) * days
+    return total
 
 
 @vectorised_nested
@@ -130,18 +137,18 @@ def _toggle(
 
 @vectorised_nested
 def _shift(new: np.ndarray, levels: int, u: np.ndarray, pairs: np.ndarray) -> float:
-    """Move a segment or its whole link along the grid, and often another link of the same child."""
+    """Move a segment or its whole link along the grid, and often another link of the same asset."""
     chosen, siblings = int(u[0] * len(new)), 0
-    child = new[chosen, CHILD]
+    asset = new[chosen, int(u[6] < 0.5)]
     for row in range(len(new)):
-        siblings += new[row, CHILD] == child
+        siblings += asset in (new[row, PARENT], new[row, CHILD])
     second, left = chosen, int(u[1] * siblings)
     for row in range(len(new)):
-        if new[row, CHILD] == child:
+        if asset in (new[row, PARENT], new[row, CHILD]):
             second, left = row if left == 0 else second, left - 1
-    for k in range(2 if u[2] < 0.5 and new[second, PARENT] != new[chosen, PARENT] else 1):
+    for k in range(2 if u[2] < 0.5 and not _is_of(new, second, new[chosen]) else 1):
         own, step = second if k else chosen, _STEPS[int(u[3 + k] * len(_STEPS))]
-        pairs[k, PARENT], pairs[k, CHILD] = new[own, PARENT], child
+        pairs[k, PARENT], pairs[k, CHILD] = new[own, PARENT], new[own, CHILD]
         for row in range(len(new)):
             if new[row, LEVEL] and (row == own or (u[5] < 0.5 and _is_of(new, row, pairs[k]))):
                 new[row, LEVEL] += step
@@ -174,69 +181,94 @@ def _copy(source: np.ndarray, to: np.ndarray) -> None:
             to[row, column] = source[row, column]
 
 
+@vectorised_nested
+def _edit(
+    new: np.ndarray, count: int, days: int, choices: Choices, u: np.ndarray, pairs: np.ndarray
+) -> tuple[int, int, float]:
+    """Edit the segments of one or two ``pairs``. Give the kind, the new count and the ratio."""
+    pairs[1, CHILD], edit = -1, pick(choices.edits, u[-3])
+    if edit == TOGGLE:
+        size, log_ratio = _toggle(new, count, days, choices, u, pairs[0])
+        return edit, size, log_ratio
+    if not count:
+        return edit, count, -math.inf
+    if edit == SHIFT:
+        return edit, count, _shift(new[:count], len(choices.strength), u, pairs)
+    return edit, count, _hand_over(new[:count], choices, u, pairs)
+
+
 @vectorised
 def trade(
-    panel: Panel, place: Place, count: int, z: np.ndarray, jacobians: np.ndarray,
-    equations: np.ndarray, factored: np.ndarray, exponent: float, chain: Chain, choices: Choices,
-    prior: LevelPrior, uniforms: np.ndarray,
-) -> tuple[int, float, int]:  # fmt: skip
-    """Make a proposal for each row of ``uniforms``, and keep the place and its integral up to date.
+    panel: Panel,
+    state: Traded,
+    count: int,
+    exponent: float,
+    chain: Chain,
+    patch: Patch,
+    choices: Choices,
+    prior: LevelPrior,
+    uniforms: np.ndarray,
+) -> tuple[int, float, int, float]:
+    """Make a proposal for each row of ``uniforms``, and keep the state up to date.
 
-    The first ``count`` of the place's segments are in use. It gives their new number, the new
-    ``exponent`` of `eliminate`, and how many proposals were accepted.
+    The first ``count`` of the segments are in use. It gives their new number, the new ``exponent``
+    of `eliminate`, how many proposals were accepted, and the change in the log determinant that
+    the patches assumed.
     """
-    n, days, accepted = len(z), z.shape[2], 0
-    new, pairs = np.empty(place.segments.shape, np.int64), np.empty((2, 2), np.int64)
-    new_z, trial, weight = np.empty(z.shape), np.empty(equations.shape), np.empty(days)
-    log_level, new_jacobians, touched = np.empty(n), np.empty(n), np.empty(n, np.bool_)
-    for number in range(len(uniforms)):
-        u, old, size, log_ratio = uniforms[number], place.segments[:count], count, -math.inf
+    place, z, equations, factored = state
+    n, days, mutual = len(z), z.shape[2], panel.form.mutual
+    new, ends = np.empty(place.segments.shape, np.int64), np.empty(4, np.int64)
+    new_z, trial, work = np.empty(z.shape), np.empty(equations.shape), np.empty((2, days))
+    log_level, touched, pairs = np.empty(n), np.empty(n, np.bool_), ends.reshape(2, 2)
+    accepted, assumed = 0, 0.0
+    for u in uniforms:
+        old = place.segments[:count]
         _copy(old, new)
-        pairs[1, CHILD], edit = -1, pick(choices.edits, u[-3])
-        if edit == TOGGLE:
-            size, log_ratio = _toggle(new, count, days, choices, u, pairs[0])
-        elif edit == SHIFT and count:
-            log_ratio = _shift(new[:count], len(chain.slope), u, pairs)
-        elif count:
-            log_ratio = _hand_over(new[:count], choices, u, pairs)
+        edit, size, log_ratio = _edit(new, count, days, choices, u, pairs)
         if log_ratio == -math.inf:
             continue
 
         for i in range(n):
             log_level[i], touched[i] = place.log_level[i], False
-        for k in range(1 if pairs[1, CHILD] < 0 else 2):
-            pair, (j, i) = pairs[k], (pairs[k, PARENT], pairs[k, CHILD])
-            log_ratio += _log_odds(chain, new[:size], pair) - _log_odds(chain, old, pair)
-            touched[i] = True
+        there = Place(new[:size], place.loadings, log_level, place.drift_rate)
+        edited = 1 if pairs[1, CHILD] < 0 else 2
+        for pair in pairs[:edited]:
+            j, i = pair[PARENT], pair[CHILD]
+            log_ratio += _log_odds(chain, there.segments, pair) - _log_odds(chain, old, pair)
+            touched[i], touched[j] = True, touched[j] or mutual
             if prior.free and edit != HAND_OVER:
                 power = u[-2] * choices.leaning[j, i]
-                rise = _following(chain, new[:size], pair, power)
-                rise -= _following(chain, old, pair, power)
-                log_level[i], log_level[j] = log_level[i] + rise, log_level[j] + rise
+                rise = _following(choices.strength, there.segments, pair, power)
+                rise -= _following(choices.strength, old, pair, power)
+                log_level[i] += rise / days
+                log_level[j] += rise / days
+        change = log_determinant(patch, there.segments, ends[: 2 * edited])
+        change -= log_determinant(patch, old, ends[: 2 * edited])
+        if not log_ratio + change > -math.inf:
+            continue
         for row in range(size):
-            if log_level[new[row, PARENT]] != place.log_level[new[row, PARENT]]:
-                touched[new[row, CHILD]] = True
+            j, i = new[row, PARENT], new[row, CHILD]
+            touched[i] |= log_level[j] != place.log_level[j]
+            touched[j] |= mutual and log_level[i] != place.log_level[i]
 
         copy_lower(equations, trial)
-        there = Place(new[:size], place.loadings, log_level, place.drift_rate)
         for i in range(n):
             now, before = log_level[i], place.log_level[i]
             touched[i] |= now != before
             if touched[i]:
-                new_jacobians[i] = design_one(panel, there, i, new_z[i], weight)
+                design_one(panel, there, i, new_z[i], work)
                 add_products(trial, new_z[i], -1.0, z[i])
-                log_ratio += new_jacobians[i] - jacobians[i]
-                log_ratio += (now - before) * (
-                    prior.linear[i] - prior.precision[i] * (now + before) / 2
-                )
-        new_exponent = eliminate(trial)
-        if math.log(u[-1]) < log_ratio + new_exponent - exponent:
-            count, exponent, accepted = size, new_exponent, accepted + 1
+                slope = prior.linear[i] - prior.precision[i] * (now + before) / 2
+                log_ratio += (now - before) * (slope - panel.counts[i] / 2)
+        new_exponent = eliminate(trial, panel.known)
+        if math.log(u[-1]) < log_ratio + change + new_exponent - exponent:
+            count, exponent = size, new_exponent
+            accepted, assumed = accepted + 1, assumed + change
             _copy(there.segments, place.segments)
             copy_lower(trial, factored)
             for i in range(n):
                 if touched[i]:
                     add_products(equations, new_z[i], -1.0, z[i])
                     _copy(new_z[i], z[i])
-                    place.log_level[i], jacobians[i] = log_level[i], new_jacobians[i]
-    return count, exponent, accepted
+                    place.log_level[i] = log_level[i]
+    return count, exponent, accepted, assumed

@@ -1,0 +1,37 @@
+"""The steps for the links and the factors where a user's terms depend on them, and so decide."""
+
+from dbnad_pymc.sampling.mcmc.step import Step
+from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.steps.factors import draw_factors
+from dbnad_pymc.sparse.steps.histories import redrawn_in
+from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
+
+
+class RedrawLinks(Step):
+    """Redraws every link's history, and looks for new links."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target, [LINKS], ["accept_links"])
+
+    def move(self) -> dict[str, float]:
+        target, rows = self.target, len(self.target.point[LINKS])
+        events, share = redrawn_in(target.latent, self.rng, rows)
+        proposal = target.propose({LINKS: links.padded(events, rows)})
+        if not self.accepts(proposal.prior_ratio):
+            return {"accept_links": 0.0}
+        target.accept(proposal)
+        return {"accept_links": share}
+
+
+class DrawFactors(Step):
+    """Draws the factors from their conditional law."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target, [FACTOR_VALUES], ["accept_factors"])
+
+    def move(self) -> dict[str, float]:
+        proposal = self.target.propose({FACTOR_VALUES: draw_factors(self.target.latent, self.rng)})
+        if accepted := self.accepts(proposal.prior_ratio):
+            self.target.accept(proposal)
+        return {"accept_factors": float(accepted)}
