@@ -67,6 +67,11 @@ class Anchor:
         held[self.funds] = self.holdings.reshape(len(self.funds), len(held))
         return held
 
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        """The matrix that turns what the holdings leave of each return into the returns."""
+        return np.linalg.inv(np.eye(len(self.held)) - self.held)
+
     def to_dict(self) -> dict[str, ArrayLike]:
         optional = ("order", "observed_root", "funds", "holdings")
         names = ["loadings", "variance", *(name for name in optional if getattr(self, name).size)]

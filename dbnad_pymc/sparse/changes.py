@@ -20,13 +20,16 @@ def expected_changes(
     large changes count, it is a share of simulated histories.
     """
     up, down = (each[:, 1:] for each in latent.preferences)
-    rates, chance = latent.hazards[:, 1:], latent.parameters["link_probability"]
+    rates = latent.hazards[:, 1:]
     one, other = np.triu_indices(len(up), 1)
     histories = _HISTORIES_OF_A_PAIR if question.pair else 1
     if question.pair:
         one, other = (np.full(histories, asset) for asset in question.pair)
-    birth = ((up * rates[BIRTH]) @ up.T)[one, other]
-    leaving = ((down * rates[DEATH]) @ down.T + (up * rates[JUMP]) @ up.T)[one, other]
+    own = np.fmax(latent.data.rules.own, latent.data.rules.own.T)[one, other]
+    chance = np.where(np.isnan(own), latent.parameters["link_probability"], own)
+    birth = ((up * rates[BIRTH]) @ up.T)[one, other] * (chance > 0)
+    leaving = ((down * rates[DEATH]) @ down.T)[one, other] * (chance < 1)
+    leaving += ((up * rates[JUMP]) @ up.T)[one, other]
 
     shape = latent.parameters["strength_mean"], latent.parameters["strength_sd"]
     slab = links.slab(*shape, first=False)
@@ -36,7 +39,7 @@ def expected_changes(
     wait = rng.standard_exponential(len(one))
     moves = wait < np.where(linked, leaving, birth)
     rising, falling = (each[one[moves]] * each[other[moves]] for each in (up, down))
-    hazards = rates[:, None] * np.array([rising, falling, rising])
+    hazards = rates[:, None] * np.array([rising, falling * (chance[moves, None] < 1), rising])
     counts = np.zeros(len(one))
     counts[moves] = _simulate(hazards, level[moves], wait[moves], slab, question, rng)
     counts = counts.reshape(histories, -1).sum(axis=1)

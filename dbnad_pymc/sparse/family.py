@@ -105,7 +105,7 @@ class Sparse:
 
     @property
     def directions(self) -> Directions:
-        return "given" if self.spec.anchor.order.size else "absent"
+        return "given" if self.spec.anchor.directed else "absent"
 
     @property
     def observed(self) -> np.ndarray:

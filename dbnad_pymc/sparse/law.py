@@ -1,42 +1,53 @@
 """The law of a day's returns given the past, mean + loadings · factors + σ u.
 
 The factors and the network's innovations are independent, and each is normal or Student-t with
-variance 1 before it is scaled. So the returns are a linear map of independent shocks.
+variance 1 before it is scaled. A fund then gets the weighted returns of its holdings too. So the
+returns are a linear map of independent shocks.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import logsumexp
 
 from dbnad_pymc.kernels.innovations import radial_logp
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.edges import Levels
+from dbnad_pymc.sparse.kernels.evidence import weigh
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.risk import measures
 
 #: The factors' degrees of freedom, where the innovations are Student-t.
 FACTOR_DOF = 6.0
-_ROUNDS, _SAMPLES, _PROPOSAL_DOF = 6, 64, 10.0
+_SAMPLES, _PROPOSAL_DOF = 64, 10.0
 
 
-def factor_dof(dof: Any) -> float | None:
+def factor_dof(dof: np.ndarray | float | None) -> float | None:
     """The factors' degrees of freedom, given the innovations'. None stands for normal."""
     return None if dof is None else FACTOR_DOF
 
 
-def shocks(rng: np.random.Generator, dof: Any, shape: tuple[int, ...]) -> np.ndarray:
+def shocks(
+    rng: np.random.Generator, dof: np.ndarray | float | None, shape: tuple[int, ...]
+) -> np.ndarray:
     """Independent draws with variance 1."""
     if dof is None:
         return rng.standard_normal(shape)
     return rng.standard_t(dof, shape) * np.sqrt(1 - 2 / dof)
 
 
-def expected_precision(square: np.ndarray, dof: Any) -> np.ndarray:
-    """A Student-t is a normal of random precision. This is its mean, given the shock's square."""
-    return np.ones(square.shape) if dof is None else (dof + 1) / (dof - 2 + square)
+def _points(shape: tuple[int, int], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Opposite pairs of multivariate Student-t draws (column, factor, point), and their density."""
+    half = rng.standard_normal((*shape, _SAMPLES // 2))
+    half *= np.sqrt((_PROPOSAL_DOF - 2) / rng.chisquare(_PROPOSAL_DOF, half[:, :1].shape))
+    logp = radial_logp((half**2).sum(axis=1), shape[1], _PROPOSAL_DOF)
+    return np.concatenate([half, -half], axis=-1), np.tile(logp, 2)
+
+
+@lru_cache(maxsize=2)
+def _fixed_points(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """The same points for every draw, so that the integral's error adds nothing to their spread."""
+    return _points(shape, np.random.default_rng(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +55,12 @@ class Law:
     """Arrays have a leading axis of days or paths, but for ``levels``, where that is the last.
 
     ``variance`` is σ², and ``dof`` has the shape (days or paths, 1) or is None for normal shocks.
+    The ``own_`` arrays leave out what funds get from their holdings. The factors here are the
+    uncorrelated ones behind any that are observed, except in `loadings`.
     """
 
-    mean: np.ndarray
-    loadings: np.ndarray
+    own_mean: np.ndarray
+    own_loadings: np.ndarray
     factor_variance: np.ndarray
     variance: np.ndarray
     levels: Levels
@@ -67,23 +80,37 @@ class Law:
         return Network(self.levels, self.anchor)
 
     @cached_property
+    def mean(self) -> np.ndarray:
+        return self._mixed(self.own_mean[..., None])[..., 0]
+
+    @property
+    def loadings(self) -> np.ndarray:
+        """The returns' slopes on the factors as they are named."""
+        return self._mixed(self.own_loadings) @ self.anchor.whitening
+
+    @cached_property
+    def own_exposure(self) -> np.ndarray:
+        return self.own_loadings * np.sqrt(self.factor_variance)[:, None]
+
+    @cached_property
     def exposure(self) -> np.ndarray:
-        """The loadings on factors of variance 1."""
-        return self.loadings * np.sqrt(self.factor_variance)[:, None]
+        """The returns' slopes on factors of variance 1."""
+        return self._mixed(self.own_exposure)
 
     @property
     def degrees(self) -> np.ndarray:
-        """Those of each shock, factors first. They are infinite for normal shocks."""
-        size, n = self.loadings.shape[:0:-1]
+        """The degrees of freedom of each shock, factors first. A normal shock's are infinite."""
+        _, n, size = self.own_loadings.shape
         if self.dof is None:
             return np.full((len(self), size + n), np.inf)
         return np.hstack([np.full((len(self), size), FACTOR_DOF), self.dof * np.ones(n)])
 
     def residual_covariance(self) -> np.ndarray:
+        """The covariance of what the factors leave of the returns."""
         covariance, sigma = self.network.covariance(), np.sqrt(self.variance)
         covariance *= sigma[:, :, None]
         covariance *= sigma[:, None, :]
-        return covariance
+        return self._mixed(self._mixed(covariance).mT).mT
 
     def covariance(self) -> np.ndarray:
         covariance = self.residual_covariance()
@@ -92,14 +119,17 @@ class Law:
 
     def sensitivities(self, weights: np.ndarray) -> np.ndarray:
         """What a portfolio (..., asset) takes of each shock, factors first."""
+        if self.anchor.funds.size:
+            weights = weights @ self.anchor.mixing
         weights = np.broadcast_to(weights, self.variance.shape)
         own = self.network.exposures((weights * np.sqrt(self.variance)).T).T
-        return np.hstack([np.einsum("mi,mik->mk", weights, self.exposure), own])
+        return np.hstack([np.einsum("mi,mik->mk", weights, self.own_exposure), own])
 
     def returns(self, factors: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-        """Those that these values of the factors and of the innovations bring."""
+        """The returns that these values of the factors and of the innovations bring."""
         residuals = self.network.residuals(innovations.T).T * np.sqrt(self.variance)
-        return self.mean + np.einsum("mik,mk->mi", self.loadings, factors) + residuals
+        own = self.own_mean + np.einsum("mik,mk->mi", self.own_loadings, factors) + residuals
+        return self._mixed(own[..., None])[..., 0]
 
     def draw_factors(self, rng: np.random.Generator) -> np.ndarray:
         values = shocks(rng, factor_dof(self.dof), self.factor_variance.shape)
@@ -108,49 +138,47 @@ class Law:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         return self.returns(self.draw_factors(rng), shocks(rng, self.dof, self.variance.shape))
 
+    def logp(self, returns: np.ndarray, span: np.ndarray) -> np.ndarray:
+        """The log density of the tracker's returns and spans, with the factors integrated out."""
+        return _log_mean(self._weighed(returns, span, _fixed_points(self.factor_variance.shape))[1])
+
     def given(
         self, returns: np.ndarray, span: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The log density of the returns with the factors integrated out, and a draw of those.
+        """The `logp` of these returns, and a draw of the factors given them."""
+        factors, logs = self._weighed(returns, span, _points(self.factor_variance.shape, rng))
+        chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
+        drawn = factors[np.arange(len(self)), :, chosen] * np.sqrt(self.factor_variance)
+        return _log_mean(logs), drawn
 
-        ``returns`` and ``span`` are the tracker's. The integral is by importance sampling, from a
-        multivariate Student-t around the mode.
-        """
+    def _weighed(
+        self, returns: np.ndarray, span: np.ndarray, points: tuple[np.ndarray, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """An importance sample of the standardised factors, with its log weights."""
         span = np.broadcast_to(span, self.variance.shape)
         seen, network = span > 0, Network(self.levels, self.anchor, span.T)
         inverse = seen / np.sqrt(self.variance * np.maximum(span, 1))
-        y = network.innovations(((returns - self.mean * span) * inverse).T).T
+        rows = [*np.moveaxis(self.own_exposure, -1, 0), returns - self.own_mean * span]
+        z = np.stack([network.innovations((row * inverse).T).T for row in rows], axis=1)
+        dof = None if self.dof is None else self.dof[:, 0]
+        tails = (np.zeros(len(self)), 0.0) if dof is None else (1 / dof, 1 / FACTOR_DOF)
+        factors, logs = weigh(np.ascontiguousarray(z), *tails, points[0])
+
         constant = np.log(np.where(seen, inverse, 1.0)).sum(axis=1) + network.log_determinant
-        dof = None if self.dof is None else self.dof[..., None]
-        if not (size := self.loadings.shape[-1]):
-            logp = constant + (radial_logp(y**2, 1, self.dof) * seen).sum(axis=1)
-            return logp, np.zeros((len(self), 0))
-        columns = [network.innovations((self.exposure[..., k] * inverse).T).T for k in range(size)]
-        z = np.stack(columns, axis=-1)
-        mode, precision = self._mode(z, y)
+        constant += seen.sum(axis=1) * radial_logp(0.0, 1, dof)
+        constant += factors.shape[1] * radial_logp(0.0, 1, factor_dof(dof))
+        return factors, logs + constant[:, None] - points[1]
 
-        root = np.linalg.cholesky(precision)
-        noise = rng.standard_normal((len(self), size, _SAMPLES))
-        noise *= np.sqrt(
-            (_PROPOSAL_DOF - 2) / rng.chisquare(_PROPOSAL_DOF, (len(self), 1, _SAMPLES))
-        )
-        f = mode + np.linalg.solve(root.mT, noise)
-        weights = (radial_logp((y[..., None] - z @ f) ** 2, 1, dof) * seen[..., None]).sum(axis=1)
-        weights += radial_logp(f**2, 1, factor_dof(dof)).sum(axis=1)
-        weights -= radial_logp((noise**2).sum(axis=1), size, _PROPOSAL_DOF)
-        constant -= np.log(np.diagonal(root, 0, 1, 2)).sum(axis=1) + np.log(_SAMPLES)
-        chosen = (weights + rng.gumbel(size=weights.shape)).argmax(axis=1)
-        factors = f[np.arange(len(self)), :, chosen] * np.sqrt(self.factor_variance)
-        return constant + logsumexp(weights, axis=1), factors
+    def _mixed(self, own: np.ndarray) -> np.ndarray:
+        """These values (..., asset, any), with each fund's share of its holdings' added."""
+        funds = self.anchor.funds
+        if not funds.size:
+            return own
+        mixed = own.copy()
+        mixed[..., funds, :] = self.anchor.mixing[funds] @ own
+        return mixed
 
-    def _mode(self, z: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The standardised factors' mode (…, factor, 1), and a precision a little below its own."""
-        weights = expected_precision(y**2 / (1 + (z**2).sum(axis=-1)), self.dof)
-        own = weights.mean(axis=1, keepdims=True) * np.ones(z.shape[-1])
-        for _ in range(_ROUNDS):
-            weighted = z.mT * weights[:, None]
-            precision = weighted @ z + own[..., None] * np.eye(z.shape[-1])
-            mode = np.linalg.solve(precision, weighted @ y[..., None])
-            weights = expected_precision((y - (z @ mode)[..., 0]) ** 2, self.dof)
-            own = expected_precision(mode[..., 0] ** 2, factor_dof(self.dof))
-        return mode, precision * (0.9 if self.dof is None else 0.65)
+
+def _log_mean(logs: np.ndarray) -> np.ndarray:
+    top = logs.max(axis=1)
+    return top + np.log(np.exp(logs - top[:, None]).mean(axis=1))

@@ -22,7 +22,7 @@ FISHER = np.concatenate([[0.0], *_NEGATIVE, *_POSITIVE])
 STRENGTH, SLOPE = np.tanh(FISHER), np.sinh(FISHER)
 _WIDTHS = np.r_[0.0, np.gradient(np.concatenate(_NEGATIVE)), np.gradient(np.concatenate(_POSITIVE))]
 _FIRST_WIDE_SHARE, _LATER_WIDE_SHARE = 0.20869097148, 0.83741074944
-_WIDE_MEAN, _WIDE_SD, _GAP = 1.0, 1.2, 0.15
+_WIDTHS *= -np.expm1(-((FISHER / 0.15) ** 2))  # This leaves a gap around 0.
 
 _DIRECTED = Form(SLOPE, SLOPE**2, mutual=False)
 _MUTUAL = Form(((1 - STRENGTH) ** -0.5 - (1 + STRENGTH) ** -0.5) / 2, np.abs(STRENGTH), mutual=True)
@@ -41,15 +41,18 @@ def slab(mean: np.ndarray | float, sd: np.ndarray | float, first: bool) -> np.nd
     apart from none.
     """
     wide = _FIRST_WIDE_SHARE if first else _LATER_WIDE_SHARE
-    return (1 - wide) * _on_grid(mean, sd) + wide * _on_grid(_WIDE_MEAN, _WIDE_SD)
+    return (1 - wide) * _on_grid(mean, sd) + wide * _WIDE
 
 
 def _on_grid(mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
     """A normal law of Fisher's z as probabilities of the levels, with the gap around 0."""
     exponent = np.where(FISHER != 0, -(((FISHER - mean) / sd) ** 2) / 2, -np.inf)
     mass = np.exp(exponent - exponent.max(axis=-1, keepdims=True))
-    mass *= _WIDTHS * -np.expm1(-((FISHER / _GAP) ** 2))
+    mass *= _WIDTHS
     return mass / mass.sum(axis=-1, keepdims=True)
+
+
+_WIDE = _on_grid(1.0, 1.2)
 
 
 def nearest_level(strength: np.ndarray) -> np.ndarray:

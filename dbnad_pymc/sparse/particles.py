@@ -1,9 +1,9 @@
 """Many futures of the sparse model, moved one day at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from dbnad_pymc.sparse.law import Law
 from dbnad_pymc.sparse.observations import activeness_drivers, news_of
 from dbnad_pymc.sparse.pairs import PairRules, pair_rules
 from dbnad_pymc.sparse.standing import Standing
-from dbnad_pymc.sparse.tracking import Tracker
+from dbnad_pymc.sparse.tracking import Tracker, from_holdings
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory, as_arrays
 
 Parameters = Mapping[str, np.ndarray]
@@ -64,7 +64,7 @@ class SparseParticles:
         return paths.take(np.repeat(np.arange(len(draws)), repeats))
 
     @classmethod
-    def following(cls, trajectories: Any) -> "SparseParticles":
+    def following(cls, trajectories: Iterable[SparseTrajectory]) -> "SparseParticles":
         """A path after the last day of each of these trajectories."""
         states, draws, events = [], [], []
         for latent in trajectories:
@@ -114,10 +114,8 @@ class SparseParticles:
         p = self.parameters
         return links.slab(p["strength_mean"][:, None], p["strength_sd"][:, None], first)
 
-    def advance(
-        self, rng: np.random.Generator, given: Standing | None = None, long_run: bool = False
-    ) -> None:
-        """Move to the next day. ``given`` links replace the draws. ``long_run`` has no effect."""
+    def advance(self, rng: np.random.Generator, given: Standing | None = None) -> None:
+        """Move to the next day. ``given`` links replace the draws."""
         spec, p, rank = self.spec, self.parameters, self.spec.anchor.rank
         if given is not None:
             self.standing = given
@@ -141,7 +139,7 @@ class SparseParticles:
             loadings += p["loading_drift"][:, None, None] * drift
         dof = p.get("degrees_of_freedom")
         self.law = Law(
-            self.mean,
+            p.get("mean", np.zeros(self.state.logits.shape)),
             loadings,
             volatility.FACTORS.variance(self.state.factors),
             process.variance(self.state.residuals) * p["long_run_variance"],
@@ -149,10 +147,6 @@ class SparseParticles:
             spec.anchor,
             None if dof is None else dof[:, None],
         )
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self.parameters.get("mean", np.zeros(self.state.logits.shape))
 
     @property
     def days_waited(self) -> np.ndarray:
@@ -170,20 +164,20 @@ class SparseParticles:
         network[self.standing.path, self.standing.parent, self.standing.child] = 1
         return network
 
-    def draw_returns(self, rng: np.random.Generator, factors: None = None) -> np.ndarray:
+    def draw_returns(self, rng: np.random.Generator) -> np.ndarray:
         """One draw (P, n) of the day's returns."""
         return self.law.draw(rng)
 
     def logp(self, returns: np.ndarray) -> np.ndarray:
         """The log density (P,) of the day's returns on each path. NaN is a gap."""
-        rng = np.random.default_rng(0)  # It only places the points of an integral.
-        return self.law.given(np.nan_to_num(returns), 1.0 * ~np.isnan(returns), rng)[0]
+        own = np.nan_to_num(returns) - from_holdings(self.spec.anchor, returns)
+        return self.law.logp(own, 1.0 * ~np.isnan(returns))
 
     def observe(
         self,
         returns: np.ndarray,
-        covariates: Any = None,
-        drivers: Any = None,
+        covariates: np.ndarray | None = None,
+        drivers: np.ndarray | None = None,
         factors: np.ndarray | None = None,
     ) -> tracker.Tracked:
         """End the day with its returns, one row for all paths or one for each, and other data.

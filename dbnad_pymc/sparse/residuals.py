@@ -1,4 +1,4 @@
-"""Each return of the sparse model given those before it in the order, without knowing the factors.
+"""Each asset's innovation given those of the assets before it, without knowing the factors.
 
 A Student-t is a normal of random variance. Given those variances, a Kalman filter learns the day's
 factors one asset at a time. Particles carry the variances, as in the mixture Kalman filter of Chen
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from dbnad_pymc.sparse.law import FACTOR_DOF
-from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
+from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 _PARTICLES, _DAYS_AT_ONCE = 48, 100
 # An innovation's variance is integrated over these normal scores of its precision.
@@ -29,7 +29,7 @@ def probabilities(latents: Sequence[SparseTrajectory], rng: np.random.Generator)
         days = slice(begin, begin + _DAYS_AT_ONCE)
         spread, log_weight = _factor_variances(factors[draw, days], latents[0].dof is None, rng)
         mean, covariance = np.zeros(spread.shape), spread[..., None] * np.eye(spread.shape[-1])
-        for i in spec.anchor.order if spec.anchor.order.size else range(spec.n_assets):
+        for i in np.argsort(spec.anchor.rank):
             z = exposure[draw, days, i]
             gain = np.einsum("ptkl,ptl->ptk", covariance, z)
             error = y[draw, days, i] - (z * mean).sum(axis=-1)
@@ -50,10 +50,10 @@ def probabilities(latents: Sequence[SparseTrajectory], rng: np.random.Generator)
 
 def _equations(latent: SparseTrajectory) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """y, Z and f of y = Z f + e by day, where the factors f and innovations e have variance 1."""
-    exposure = latent.law().exposure * ((latent.data.span > 0) / latent.sigma).T[..., None]
+    exposure = latent.law().own_exposure * ((latent.data.span > 0) / latent.sigma).T[..., None]
     for k in range(exposure.shape[-1]):
         exposure[..., k] = latent.equations.innovations(exposure[..., k].T).T
-    factors = latent.parameters.get(FACTOR_VALUES, 0.0) / np.sqrt(latent.factor_variance)
+    factors = latent.white_factors / np.sqrt(latent.factor_variance)
     return latent.innovations.T + np.einsum("tik,tk->ti", exposure, factors), exposure, factors
 
 

@@ -15,7 +15,6 @@ from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.anchor import root_of
 from dbnad_pymc.sparse.generate import generate
 from dbnad_pymc.sparse.hazards import n_pairs
-from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 
 def simulate(
@@ -36,7 +35,7 @@ def simulate(
     values["links"] = links.padded(events, rows)
     if spec.factor_names:
         values["factor_values"] = factors
-    return Simulated(returns, SparseTrajectory(spec, values).network, values)
+    return Simulated(returns, links.by_day(events, spec.n_days).adjacency(spec.n_assets), values)
 
 
 def typical_anchor(spec: Spec, rng: np.random.Generator) -> Anchor:

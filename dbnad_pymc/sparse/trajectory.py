@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import xarray as xr
-from scipy.special import expit
+from numpy.typing import ArrayLike
 
 from dbnad_pymc.kernels.innovations import radial_gradient, radial_logp
-from dbnad_pymc.model import dims
-from dbnad_pymc.model.covariances import as_correlation
+from dbnad_pymc.model.replay import Days
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import hazards, links, volatility
 from dbnad_pymc.sparse.hazards import Tally
@@ -21,7 +18,7 @@ from dbnad_pymc.sparse.observations import news_of, observations
 LINKS, FACTOR_VALUES = "links", "factor_values"
 
 
-def as_arrays(spec: Spec, parameters: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def as_arrays(spec: Spec, parameters: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     return {
         name: np.asarray(parameters[name], dtype=np.int32 if name == LINKS else float)
         for name in spec.parameter_dims
@@ -37,11 +34,11 @@ def drifted(drift: np.ndarray, factors: np.ndarray) -> np.ndarray:
 class SparseTrajectory:
     """The latent series, each computed on first use from the parameters that it needs.
 
-    The series of the likelihood are by (asset, day), and those for analysis by (day, ...). Only the
-    latter form a matrix over the pairs. An impossible history has a ``history_logp`` of -inf.
+    The series are by (asset, day), and none is a matrix over the pairs.
+    An impossible history has a ``history_logp`` of -inf.
     """
 
-    def __init__(self, spec: Spec, parameters: Mapping[str, Any]) -> None:
+    def __init__(self, spec: Spec, parameters: Mapping[str, ArrayLike]) -> None:
         self.spec, self.data = spec, observations(spec)
         self.parameters = as_arrays(spec, parameters)
         self.process = volatility.RESIDUALS[spec.options.volatility]
@@ -153,7 +150,7 @@ class SparseTrajectory:
 
     @property
     def latent_logp(self) -> float:
-        """That of the links and the factors."""
+        """The log density of the links and the factors."""
         return self.history_logp + self.factors_logp
 
     @cached_property
@@ -190,13 +187,12 @@ class SparseTrajectory:
     @property
     def forecast_logp(self) -> np.ndarray:
         """The log density of each day's returns given the past, with the factors integrated out."""
-        rng = np.random.default_rng(0)  # It only places the points of an integral.
-        return self.law().given(self.data.returns.T, self.data.span.T, rng)[0]
+        return self.law().logp(self.data.returns.T, self.data.span.T)
 
     # Their gradients.
 
-    def returns_gradient(self, weights: Any = 1.0) -> dict[str, np.ndarray]:
-        """That of the weighted sum of `returns_logp`, by every continuous variable in it."""
+    def returns_gradient(self, weights: np.ndarray | float = 1.0) -> dict[str, np.ndarray]:
+        """The gradient of the weighted sum of `returns_logp`, by each continuous variable."""
         p, data, counted = self.parameters, self.data, (self.data.span > 0) * weights
         by_square, by_dof = radial_gradient(self.innovations**2, 1, self.dof)
         by_u = self.equations.pull_back(2 * by_square * self.innovations * counted)
@@ -214,7 +210,7 @@ class SparseTrajectory:
         return found
 
     def factors_gradient(self) -> dict[str, np.ndarray]:
-        """That of `factors_logp`."""
+        """The gradient of `factors_logp`."""
         if not self.spec.factor_names:
             return {}
         slope = radial_gradient(self.factor_squares, 1, factor_dof(self.dof))[0]
@@ -229,10 +225,8 @@ class SparseTrajectory:
         series = self.hazards, self.tilts, self.data.covariates
         return hazards.history_gradient(self.parameters, self.tally, *series)
 
-    # The series for analysis.
-
-    def law(self, days: Any = slice(None)) -> Law:
-        """That of the returns of these days, each given the days before it."""
+    def law(self, days: Days = slice(None)) -> Law:
+        """The law of the returns of these days, each given the days before it."""
         p = self.parameters
         variance = self.residual_run.variance[0, :-1][days] * p["long_run_variance"]
         loadings = np.zeros((*variance.shape, len(self.spec.factor_names)))
@@ -248,91 +242,3 @@ class SparseTrajectory:
             self.spec.anchor,
             None if self.dof is None else np.full((len(variance), 1), self.dof),
         )
-
-    @cached_property
-    def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
-        """The covariance of u for each network that differs from the last, and each day's place."""
-        new = np.zeros(self.spec.n_days, bool)
-        new[0] = new[self.events[:, links.DAY]] = True
-        levels = self.levels._replace(level=self.levels.level[:, new])
-        return Network(levels, self.spec.anchor).covariance(), new.cumsum() - 1
-
-    @cached_property
-    def variance(self) -> np.ndarray:
-        """That of the residuals."""
-        covariances, place = self._distinct
-        scale = self.residual_run.variance[0, :-1] * self.parameters["long_run_variance"]
-        return scale * np.diagonal(covariances, 0, 1, 2)[place]
-
-    @cached_property
-    def loadings(self) -> np.ndarray:
-        return self.law().loadings
-
-    @property
-    def factor_covariance(self) -> np.ndarray:
-        return self.factor_variance[:, None] * np.eye(self.factor_variance.shape[1])
-
-    @cached_property
-    def covariance(self) -> np.ndarray:
-        return self.law().covariance()
-
-    @property
-    def last_covariance(self) -> np.ndarray:
-        return self.law([-1]).covariance()[0]
-
-    @property
-    def correlation(self) -> np.ndarray:
-        """That of the residuals."""
-        covariances, place = self._distinct
-        return as_correlation(covariances)[place]
-
-    @property
-    def edges(self) -> links.Levels:
-        """The edges that ever stand, with a level above 0 on the days on which they do."""
-        return self.levels
-
-    @cached_property
-    def network(self) -> np.ndarray:
-        """Adjacency matrices (day, parent, child)."""
-        network = np.zeros((self.spec.n_days, *[self.spec.n_assets] * 2), np.int8)
-        network[:, self.levels.parent, self.levels.child] = self.levels.level.T > 0
-        return network
-
-    @property
-    def activeness(self) -> np.ndarray:
-        return expit(self.logits[:, :-1].T)
-
-    @property
-    def counts(self) -> np.ndarray:
-        """Additions and deletions on the days from the second on."""
-        steps = np.diff((self.levels.level > 0).astype(np.int8), axis=1)
-        return np.column_stack([(steps == sign).sum(axis=0) for sign in (1, -1)])
-
-    @property
-    def rates(self) -> np.ndarray:
-        """The expected additions and deletions of each day, given the network of the day before."""
-        return (self.hazards * self.tally.exposure)[:2].T
-
-    def dataset(self) -> xr.Dataset:
-        """All the series, labelled."""
-        time, pairs = (dims.TIME,), (dims.TIME, dims.ASSET, dims.OTHER_ASSET)
-        edges = self.network[:-1].sum(axis=(1, 2))
-        variables = {
-            "variance": ((*time, dims.ASSET), self.variance),
-            "activeness": ((*time, dims.ASSET), self.activeness),
-            "network": ((*time, dims.PARENT, dims.CHILD), self.network),
-            "correlation": (pairs, self.correlation),
-            "covariance": (pairs, self.covariance),
-            "addition_rate": (time, self.rates[:, 0]),
-            "deletion_rate": (time, self.rates[:, 1]),
-            "max_additions": ((dims.CHANGE_TIME,), hazards.n_pairs(self.spec.n_assets) - edges),
-            "max_deletions": ((dims.CHANGE_TIME,), edges),
-            "returns_logp": (time, self.returns_logp),
-            "counts_logp": ((), self.history_logp),
-            "factors_logp": ((), self.factors_logp),
-        }
-        if self.spec.factor_names:
-            variables["loadings"] = (*time, dims.ASSET, dims.FACTOR), self.loadings
-        used = {name for shape, _ in variables.values() for name in shape}
-        coords = {name: (name, labels) for name, labels in self.spec.coords.items() if name in used}
-        return xr.Dataset(variables, coords)

@@ -20,6 +20,7 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.variables import define, random_seed
 from dbnad_pymc.sparse import derived, links
 from dbnad_pymc.sparse.generate import generate
+from dbnad_pymc.sparse.history import SparseHistory
 from dbnad_pymc.sparse.observations import observed_factors
 from dbnad_pymc.sparse.pairs import pair_rules
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
@@ -28,14 +29,14 @@ Gradient = Callable[[SparseTrajectory, np.ndarray], dict[str, np.ndarray]]
 
 
 def latent_series(spec: Spec, tensors: Mapping[str, Tensor], name: str) -> Tensor:
-    """One series of `SparseTrajectory` as a function of the model's variables."""
+    """One series of `SparseHistory` as a function of the model's variables."""
     days, n = spec.returns.shape
     kinds = {
         "network": integers(days, n, n),
         "correlation": floats(days, n, n),
         "rates": floats(days, 2),
     }
-    function = by_name(list(tensors), lambda values: getattr(SparseTrajectory(spec, values), name))
+    function = by_name(list(tensors), lambda values: getattr(SparseHistory(spec, values), name))
     op = NumpyOp(f"SparseTrajectory[{name}]", function, [kinds.get(name, floats(days, n))])
     return op(*tensors.values())
 

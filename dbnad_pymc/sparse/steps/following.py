@@ -106,12 +106,12 @@ class Follower:
         if observed is not None:
             factors[:, : self._known] = whitened(law.anchor, observed)
         unit = (span > 0) / np.sqrt(law.variance * np.maximum(span, 1))
-        u = (x - law.mean * span - np.einsum("pik,pk->pi", law.loadings, factors)) * unit
+        u = (x - law.own_mean * span - np.einsum("pik,pk->pi", law.own_loadings, factors)) * unit
         today = zip(self._recent, (u, *hazards, span), strict=True)
         self._recent = Recent(*(_rolled(old, new, RECENT_DAYS) for old, new in today))
         self.n_days += 1
         if not paths.spec.static:
-            exposure = (law.exposure.mT * unit[:, None])[:, self._known :]
+            exposure = (law.own_exposure.mT * unit[:, None])[:, self._known :]
             self._exposure = _rolled(self._exposure, exposure, FACTOR_DAYS)
             latent = (factors / np.sqrt(law.factor_variance))[:, self._known :]
             self._factors = _rolled(self._factors, latent, FACTOR_DAYS)

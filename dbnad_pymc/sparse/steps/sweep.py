@@ -47,7 +47,7 @@ class RatesHMC(SecantHMC):
 
 
 def effort_for(spec: Spec) -> Effort:
-    return Effort(3, 2, min(10 + 2 * spec.n_assets, 100))
+    return Effort(2, 1, min(10 + spec.n_assets, 100))
 
 
 def sparse_steps(target: Target) -> list[Step]:
