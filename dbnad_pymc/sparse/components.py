@@ -211,7 +211,7 @@ class JumpingLinks(LastingLinks):
             "selection_sharpness", (), "selection", prior("LogNormal", mu=0, sigma=0.6), POSITIVE,
             typical=1.0, neutral=1.0, scatter=0.6,
         ),
-        _fixed("alarm_lift", (), "selection", 20.0, support=POSITIVE, neutral=0.0),
+        _fixed("alarm_lift", (), "selection", 5.0, support=POSITIVE, neutral=0.0),
         *LastingLinks.declared,
     )
 

@@ -23,8 +23,8 @@ Parameters = Mapping[str, np.ndarray]
 BIRTH, DEATH, JUMP = range(3)
 # Which tilt of the covariates each hazard follows: that of the additions, or of the deletions.
 _TILT_OF = [0, 1, 0]
-# A bounded residual beyond this, which is 5 standard deviations, raises an alarm that then fades.
-_HUGE, _ALARM_PERSISTENCE = 2.694, 0.8
+# A bounded residual beyond this, which is 7 standard deviations, raises an alarm that then fades.
+_HUGE, _ALARM_PERSISTENCE = 2.832, 0.8
 
 
 def _follow(news: np.ndarray, carry: float) -> np.ndarray:

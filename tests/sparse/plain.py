@@ -165,7 +165,7 @@ def history_logp(spec, p, drivers, residuals):
         tilt = p["change_beta"] * tilt + news
         w = 1 / (1 + np.exp(-logit))
         up = np.array([(w[i] * w[j]) ** p["selection_sharpness"] for i, j in pairs])
-        alarm = 0.8 * alarm + (np.abs(residuals[t - 1]) > 2.694)
+        alarm = 0.8 * alarm + (np.abs(residuals[t - 1]) > 2.832)
         lifts = 1 + p["alarm_lift"] * np.minimum(alarm, 1)
         lift = np.array([lifts[i] * lifts[j] for i, j in pairs])
         births = lift * (chances > 0) * p["change_mean"][0] * np.exp(tilt[0]) * up / up.sum()

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 ACCEPTANCE = 0.8
 #: The tuning sweeps before which the metric is fitted anew.
-REFITS = (2, 4, 8, 14, 24, 45, 120, 300)
-_MOST_RANK, _PAIRS_A_SWEEP, _MOST_PAIRS = 40, 4, 120
+REFITS = (2, 4, 8, 16, 30, 60, 120, 300)
+_MOST_RANK, _PAIRS_A_SWEEP, _MOST_PAIRS = 40, 4, 90
 
 
 class SecantHMC(HamiltonianMonteCarlo):
@@ -101,7 +101,7 @@ class SecantHMC(HamiltonianMonteCarlo):
 
     def advance(self) -> dict[str, float]:
         if self.tune and self.tuning_steps in REFITS and len(self.memory.get("pairs", ())) > 2:
-            moves, pulls = self.memory.pop("pairs").astype(float).transpose(1, 0, 2)
+            moves, pulls = self.memory["pairs"].astype(float).transpose(1, 0, 2)
             metric = fit_low_rank(moves, pulls, len(self.memory["stretch"]))
             self.memory |= metric._asdict()
         return super().advance()

@@ -23,9 +23,10 @@ _RATES = ("link_probability", "change_mean", "jump_rate", "change_gamma", "chang
 class ReturnsHMC(SecantHMC):
     """Moves parameters of the returns' density, given the factors and the links."""
 
+    duration = 2.4
+
     def __init__(self, target: Target, value_names: list[str], scale: np.ndarray) -> None:
         super().__init__(target, "variances", value_names, scale, main=True)
-        self.repeats = 2
         moved = target.touched_by(value_names)
         self._moves_factors = not set(volatility.FACTORS.names).isdisjoint(moved)
 
@@ -47,7 +48,7 @@ class RatesHMC(SecantHMC):
 
 
 def effort_for(spec: Spec) -> Effort:
-    return Effort(2, 1, min(10 + spec.n_assets, 100))
+    return Effort(3, 1, min(5 + spec.n_assets // 2, 50))
 
 
 def sparse_steps(target: Target) -> list[Step]:
