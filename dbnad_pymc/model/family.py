@@ -11,6 +11,7 @@ import numpy as np
 if TYPE_CHECKING:
     import xarray as xr
 
+    from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.declaration import Component
     from dbnad_pymc.model.edges import Events, Expected, Question
     from dbnad_pymc.model.law import Mixture
@@ -163,6 +164,14 @@ class Family(Protocol):
 
         With ``long_run``, correlations that have dynamics start at their long-run values.
         """
+
+    # Updates.
+
+    def carried(self, trace: Trace, rngs: Sequence[np.random.Generator]) -> Trace | None:
+        """An earlier window's draws for these days, or None if the model must be sampled again."""
+
+    def missed_factor(self, draws: Sequence[Draw], last_fitted: int) -> list[str]:
+        """The assets of a factor that the model lacks, and that has arisen after that day."""
 
 
 def family_of(spec: Spec) -> Family:

@@ -25,6 +25,7 @@ from dbnad_pymc.paper.parameters import choose
 from dbnad_pymc.paper.particles import Particles
 
 if TYPE_CHECKING:
+    from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.numpy_op import Tensor
     from dbnad_pymc.model.priors import PriorLike
     from dbnad_pymc.sampling.recipes import Recipe
@@ -147,3 +148,9 @@ class Paper:
         paths = point_paths(self.spec, estimate, n_paths, long_run)
         paths.advance(rng, long_run=long_run)
         return paths
+
+    def carried(self, trace: Trace, rngs: Sequence[np.random.Generator]) -> Trace | None:
+        return None
+
+    def missed_factor(self, draws: Sequence[Draw], last_fitted: int) -> list[str]:
+        return []

@@ -26,8 +26,10 @@ from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.sparse.residuals import probabilities
 from dbnad_pymc.sparse.risk.scenarios import ShockLaws
 from dbnad_pymc.sparse.trajectory import LINKS
+from dbnad_pymc.sparse.wear import missed_factor
 
 if TYPE_CHECKING:
+    from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.numpy_op import Tensor
     from dbnad_pymc.model.priors import PriorLike
     from dbnad_pymc.sampling.recipes import Recipe
@@ -170,3 +172,11 @@ class Sparse:
         paths = self.paths([{**estimate.means, LINKS: estimate.best[LINKS]}], n_paths)
         paths.advance(rng)
         return paths
+
+    def carried(self, trace: Trace, rngs: Sequence[np.random.Generator]) -> Trace | None:
+        from dbnad_pymc.sparse.steps.carrying import carried
+
+        return carried(trace, self.spec, rngs)
+
+    def missed_factor(self, draws: Sequence[Draw], last_fitted: int) -> list[str]:
+        return missed_factor(self.spec, draws, last_fitted)

@@ -33,7 +33,7 @@ TRACE_FORMAT, CHECKPOINT_FORMAT = 2, 3
 
 #: The parameters that the sparse model has gained since format 1. Each has the value at which it
 #: does nothing, and a parameter of format 1 whose presence shows that the variant has this one too.
-NEUTRAL: dict[str, tuple[float, str]] = {}
+NEUTRAL: dict[str, tuple[float, str]] = {"alarm_lift": (0.0, "jump_rate")}
 
 #: The options of format 1 with their defaults, in the order in which a checkpoint hashed them.
 _OPTIONS_1: Json = {

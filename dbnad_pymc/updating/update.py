@@ -15,9 +15,8 @@ from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.sampling.runner.samplers import chain_generators
 from dbnad_pymc.sampling.runner.trace import data_groups, stored_terms
 from dbnad_pymc.updating.assets import chosen_priors, priors_for
-from dbnad_pymc.updating.carrying import carried
 from dbnad_pymc.updating.revision import Revision
-from dbnad_pymc.updating.wear import DAYS_SINCE_FIT, advice_on
+from dbnad_pymc.updating.wear import DAYS_SINCE_FIT, advice_on, aged
 from dbnad_pymc.updating.window import Tables, next_window
 from dbnad_pymc.validation import MIN_DAYS, listing
 
@@ -42,7 +41,7 @@ def update(
     cores: int | None = None,
     progressbar: bool = True,
 ) -> Trace:
-    """Bring a fit up to date, with its priors, its order of the assets and its factors.
+    """Bring a fit up to date, with its priors and its factors.
 
     In the sparse model each draw keeps most parameters. Its factors, its links and the responses of
     the shared variances are redrawn in the light of all days, in a fraction of a fit's time. A
@@ -126,9 +125,11 @@ def updated(
     if terms := stored_terms(trace):
         message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
         warnings.warn(f"{message} The update cannot take that into account.", DataWarning, 3)
-    if revision.misled or spec.options.dependence != "sparse" or spec.assets != earlier.assets:
+    sound = not revision.misled and spec.assets == earlier.assets
+    after = spec.family.carried(trace, rngs) if sound else None
+    if after is None:
         return _sampled_again(trace, spec, revision.misled, rngs[0], cores, progressbar), revision
-    after = carried(trace, earlier, spec, len(revision.added), rngs)
+    after["posterior"].attrs.update(aged(posterior.attrs, earlier, len(revision.added)))
     for sentence in advice_on(after).values():
         warnings.warn(sentence, DataWarning, 3)
     return after, revision
@@ -152,6 +153,7 @@ def _sampled_again(
     earlier, priors = Spec.from_trace(trace), read_config(trace)["priors"]
     if misled:
         _log.warning("The fit rests on prices that were far off, so the model is sampled again.")
+    if misled or spec.anchor.to_dict() != earlier.anchor.to_dict():
         priors = chosen_priors(earlier, priors)
     posterior = compat.group(trace, "posterior")
     groups = data_groups(spec, spec.config(priors_for(spec, earlier, priors)))

@@ -12,7 +12,7 @@ from dbnad_pymc.extent import extent_of
 from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.updating.assets import anchor_for, options_for
+from dbnad_pymc.updating.assets import options_for
 from dbnad_pymc.updating.merging import SAME
 from dbnad_pymc.updating.revision import Revision, revise
 from dbnad_pymc.validation import (
@@ -78,7 +78,7 @@ def next_window(
     if old_drivers is not None and changed:
         drivers = _drivers(given.activeness_data, assets, table.index)
     options = options_for(assets, earlier.options)
-    anchor = None if revision.misled else anchor_for(table, earlier)
+    anchor = None if revision.misled or changed else earlier.anchor
     spec = Spec.from_frames(table, covariates, drivers, options, factors, anchor)
     if changed:
         _tell_of_changes(earlier.assets, assets)

@@ -7,8 +7,8 @@ from scipy import stats
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
+from dbnad_pymc.sparse.steps.responses import Responses
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
-from dbnad_pymc.updating.responses import Responses
 from tests.sparse.chains import error
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc import compat
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.draws import posterior_draws
@@ -26,12 +27,12 @@ from dbnad_pymc.sampling.runner.trace import (
     stored_terms,
 )
 from dbnad_pymc.sparse import derived, links
+from dbnad_pymc.sparse.observations import observed_factors
 from dbnad_pymc.sparse.steps.factors import draw_factors
 from dbnad_pymc.sparse.steps.histories import redrawn_in
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
+from dbnad_pymc.sparse.steps.responses import Responses
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
-from dbnad_pymc.updating.responses import Responses
-from dbnad_pymc.updating.wear import aged
 
 Draw = dict[str, np.ndarray]
 _LATENT, _BY_DAY = (LINKS, FACTOR_VALUES), (dims.TIME, dims.CHANGE_TIME, dims.EVENT)
@@ -73,11 +74,13 @@ class Carrier:
     ) -> Iterator[SparseTrajectory]:
         """The trajectory of each draw in the new window, one at a time."""
         guess = self._new_factors(draws[-1], rng) if self._spec.factor_names else None
+        known = np.s_[:, : len(self._spec.observed_factors)]
         for draw in draws:
             values = draw | {LINKS: self._links(draw)}
             if guess is not None:
                 values[FACTOR_VALUES] = draw[FACTOR_VALUES][self._source]
                 values[FACTOR_VALUES][self._fresh] = guess
+                values[FACTOR_VALUES][known] = observed_factors(self._spec)[known]
             latent = SparseTrajectory(self._spec, values)
             for _ in range(self.rounds):
                 if guess is not None:
@@ -100,14 +103,9 @@ class Carrier:
         return latent.law(days).given(latent.data.returns.T[days], latent.data.span.T[days], rng)[1]
 
 
-def carried(
-    trace: compat.Trace,
-    earlier: Spec,
-    spec: Spec,
-    new_days: int,
-    rngs: Sequence[np.random.Generator],
-) -> compat.Trace:
-    """The trace for the window of ``spec``, which has ``new_days`` that ``earlier`` lacks."""
+def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Trace:
+    """The trace for the window of ``spec``, with a random generator for each chain."""
+    earlier = Spec.from_trace(trace)
     old = read_draws(trace)
     kinds = {LINKS: ("int32", spec.parameter_dims[LINKS]), **derived.table_types(spec)}
     if spec.factor_names:
@@ -138,7 +136,7 @@ def carried(
     held = old.drop_dims(_BY_DAY, errors="ignore").drop_vars(list(arrays), errors="ignore")
     posterior = held.assign(new.drop_vars("returns").data_vars)
     posterior = posterior[[name for name in old.data_vars if name in posterior]]
-    posterior.attrs = old.attrs | aged(old.attrs, earlier, new_days)
+    posterior.attrs = dict(old.attrs)
     groups = {
         "posterior": posterior,
         "log_likelihood": new[["returns"]],
@@ -152,7 +150,7 @@ def _logp(latent: SparseTrajectory) -> float:
 
 
 def _groups_of_the_run(
-    trace: compat.Trace, groups: dict[str, xr.Dataset], gain: np.ndarray, responses: Responses
+    trace: Trace, groups: dict[str, xr.Dataset], gain: np.ndarray, responses: Responses
 ) -> dict[str, xr.Dataset]:
     """The sampler's statistics and states, and the priors' densities, where the trace has them.
 
