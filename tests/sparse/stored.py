@@ -14,6 +14,7 @@ LINKS = [("S1", "S2", 0, 0.6), ("S3", "S4", 80, 0.9), ("S5", "S6", 165, 0.9)]
 def market():
     """Returns and a covariate over 200 days, with a late listing and a halt."""
     options = {"innovations": "student_t", "volatility": "score", "activeness": "realised"}
+    options["order"] = [f"S{k}" for k in range(1, 9)]
     parameters = {"links": LINKS, "degrees_of_freedom": 6, "long_run_variance": 1.5}
     data = dbn.simulate(8, 200, parameters=parameters, factors=2, random_seed=3, **options)
     returns = data.returns.copy()

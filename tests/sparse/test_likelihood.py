@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.history import SparseHistory
 from dbnad_pymc.sparse.pairs import PairRules
 from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.sparse.standing import Standing
@@ -18,7 +19,7 @@ from tests.sparse import plain
 @pytest.fixture(scope="module", params=plain.VARIANTS)
 def latent(request):
     model, values = plain.problem(**plain.VARIANTS[request.param])
-    return SparseTrajectory(model.spec, values)
+    return SparseHistory(model.spec, values)
 
 
 def test_the_densities_equal_plain_code(latent):

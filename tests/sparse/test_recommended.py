@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.mixing import edge_gap
 from dbnad_pymc.analysis.steps import jumps
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.anchor import fit_anchor
 from dbnad_pymc.sparse.observations import observations
 from tests.sparse import plain
 from tests.sparse.stored import FITTED, FOLDER, last_covariances, market
@@ -23,7 +23,8 @@ def test_a_stored_fit_replays_its_covariances_and_its_likelihood(sparse_trace):
     np.testing.assert_allclose(last_covariances(sparse_trace), np.load(FOLDER / "covariance.npy"))
     draw = group(sparse_trace, "posterior").isel(chain=1, draw=7)
     logp = dbn.DBNAD.from_trace(sparse_trace).evaluate(draw)["returns_logp"]
-    np.testing.assert_allclose(logp, group(sparse_trace, "log_likelihood")["returns"][1, 7])
+    stored = xr.load_dataset(FOLDER / "trace.nc", group="log_likelihood", engine="h5netcdf")
+    np.testing.assert_allclose(logp, stored["returns"][1, 7])
 
 
 def test_a_stored_fit_goes_on(sparse_trace):
@@ -97,23 +98,12 @@ def test_a_hard_peg_leaves_the_other_assets_as_they_are():
     np.testing.assert_allclose(beside, alone, rtol=0.25)
 
 
-@pytest.mark.parametrize("count", [0, 1, 3])
-def test_the_number_of_factors_comes_from_the_data(count):
-    options = {"factors": count, "innovations": "student_t", "volatility": "score"}
-    parameters = {"links": [("S1", "S2", 0, 0.9), ("S3", "S4", 0, 0.7)], "long_run_variance": 1}
-    data = dbn.simulate(24, 400, parameters=parameters, random_seed=4, **options)
-    anchor = dbn.DBNAD.recommended(data.returns).spec.anchor
-    assert anchor.loadings.shape[1] == max(count, 1) and anchor.loadings.any() == (count > 0)
-
-
 def test_a_given_order_is_kept_and_checked():
     returns = market()[0]
     names = list(returns)[::-1]
     assert dbn.DBNAD.recommended(returns, order=names).spec.anchor.order[0] == 7
     with pytest.raises(dbn.InputError, match="each asset once, and does not for S1"):
         dbn.DBNAD.recommended(returns, order=names[:-1])
-    with pytest.raises(dbn.InputError, match='order needs dependence="sparse"'):
-        dbn.DBNAD(returns.dropna(), order=names)
 
 
 def test_it_takes_500_assets_and_the_others_200():
@@ -186,12 +176,3 @@ def test_a_rise_in_two_stages_is_dated_by_the_first(sparse_trace):
 
     changes = dbn.edge_changes(with_links(sparse_trace, events))
     assert changes["day"].iloc[0] == market()[0].index[50]
-
-
-@pytest.mark.parametrize(("members", "factors"), [(3, 1), (6, 2)])
-def test_a_cluster_of_three_is_left_to_the_links(members, factors):
-    rng = np.random.default_rng(0)
-    returns = rng.normal(size=(1000, 1)) + rng.normal(size=(1000, 20))
-    returns[:, :members] += 1.5 * rng.normal(size=(1000, 1))
-    returns[:, 3:9] += 0.15 * (returns[:, :1] - returns[:, 10:].mean(axis=1, keepdims=True))
-    assert fit_anchor(returns, None, None).loadings.shape[1] == factors

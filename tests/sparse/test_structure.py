@@ -12,12 +12,12 @@ from scipy.special import logsumexp, softmax
 import dbnad_pymc as dbn
 from dbnad_pymc.sampling.recipes import new_target
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.history import SparseHistory
 from dbnad_pymc.sparse.steps import factors
 from dbnad_pymc.sparse.steps.histories import Linker, as_events
 from dbnad_pymc.sparse.steps.loadings import LOG_LEVEL, NormalPrior, plain_values
 from dbnad_pymc.sparse.steps.structure import Effort, MoveStructure, choices_for
 from dbnad_pymc.sparse.steps.trading import LevelPrior
-from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from tests.sparse import plain
 from tests.sparse.chains import error, run
 
@@ -57,7 +57,7 @@ def test_trading_keeps_the_models_posterior_of_the_links(monkeypatch, wrong, ord
     monkeypatch.setattr(links, "slab", two_levels)
     logp = {}
     for events in networks():
-        latent = SparseTrajectory(spec, data.parameters | {"links": links.padded(events, 9)})
+        latent = SparseHistory(spec, data.parameters | {"links": links.padded(events, 9)})
         days = zip(spec.returns, latent.covariance, strict=True)
         density = sum(stats.multivariate_normal.logpdf(x, cov=cov) for x, cov in days)
         logp[events.tobytes()] = latent.history_logp + density
@@ -104,7 +104,7 @@ def two_assets(request):
 def test_the_whole_move_keeps_the_posterior(two_assets, monkeypatch, wrong):
     target, start, grid, logp = two_assets
     target.load(start)
-    step = MoveStructure(target, Effort(1, 2, 10))
+    step = MoveStructure(target, Effort(2, 1, 10))
     if wrong in ("poor stand-in", "uncorrected"):
         monkeypatch.setattr(step, "normal_prior", lambda: NormalPrior(np.ones(2), np.full(2, 3.0)))
     if wrong == "uncorrected":

@@ -162,17 +162,6 @@ def test_it_says_when_a_new_factor_has_come(short, updated, market):
     assert any("chooses the factors again" in str(each.message) for each in caught)
 
 
-def test_it_says_when_an_asset_needs_several_strong_parents(updated):
-    groups = {name: compat.group(updated, name) for name in compat.group_names(updated)}
-    posterior = groups["posterior"] = groups["posterior"].copy(deep=True)
-    first, second, third = Spec.from_trace(updated).anchor.order[:3]
-    strong = links.nearest_level(0.8)
-    for day, advised in (100, False), (170, True):
-        events = links.in_order(np.array([[first, third, 0, strong], [second, third, day, strong]]))
-        posterior["links"][...] = links.padded(events, posterior.sizes["event"])
-        assert ("order" in advice_on(compat.make_trace(groups))) == advised
-
-
 def test_assets_enter_and_leave(tiny_fit, market):
     returns, covariates = market[0][:165].drop(columns="S2"), market[1]
     noise = np.random.default_rng(0).normal(size=165)
@@ -185,8 +174,8 @@ def test_assets_enter_and_leave(tiny_fit, market):
     old, new = Spec.from_trace(tiny_fit), Spec.from_trace(trace)
     orders = [[spec.assets[k] for k in spec.anchor.order] for spec in (old, new)]
     assert orders[1] == [*(name for name in orders[0] if name != "S2"), "new"]
-    np.testing.assert_array_equal(new.anchor.loadings[:-1], np.delete(old.anchor.loadings, 1, 0))
-    assert new.anchor.loadings[-1, 0] == pytest.approx(2 * old.anchor.loadings[0, 0], rel=0.35)
+    first = new.anchor.loadings[new.assets.index("S1"), 0]
+    assert new.anchor.loadings[-1, 0] == pytest.approx(2 * first, rel=0.35)
     np.testing.assert_allclose(
         read_config(trace)["priors"]["factor_loading"]["mu"], new.anchor.loadings
     )

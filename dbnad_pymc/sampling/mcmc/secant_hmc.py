@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 ACCEPTANCE = 0.8
 #: The tuning sweeps before which the metric is fitted anew.
 REFITS = (2, 4, 8, 16, 30, 60, 120, 300)
-_MOST_RANK, _PAIRS_A_SWEEP, _MOST_PAIRS = 40, 4, 90
+_MOST_RANK, _PAIRS_A_SWEEP, _PROBES_A_SWEEP, _MOST_PAIRS = 40, 3, 2, 120
 
 
 class SecantHMC(HamiltonianMonteCarlo):
@@ -27,7 +27,8 @@ class SecantHMC(HamiltonianMonteCarlo):
 
     While tuning, it keeps differences of positions and of forces within trajectories. Other steps
     do not act between the two ends of such a pair, so the pairs measure the curvature given all
-    other variables, which is what the trajectories meet.
+    other variables, which is what the trajectories meet. Single values that many others share are
+    lost among those in a trajectory, so each is also probed alone.
 
     Parameters
     ----------
@@ -53,6 +54,7 @@ class SecantHMC(HamiltonianMonteCarlo):
         size, self._most_steps = self._block.size, most_steps
         rank = min(size, _MOST_RANK)
         self._visited: list[tuple[np.ndarray, np.ndarray]] = []
+        self._single = [x.start for x in self._block.slices.values() if x.stop == x.start + 1]
         self.memory = {
             "log_step": np.array(math.log(0.2)),
             "scale": np.full(size, scale),
@@ -95,9 +97,25 @@ class SecantHMC(HamiltonianMonteCarlo):
         visited, self._visited = self._visited, []
         if len(visited) > 1 and abs(transition.log_ratio_inside) < 50 + len(visited[0][0]):
             chosen = np.unique(np.linspace(0, len(visited) - 1, _PAIRS_A_SWEEP + 1).astype(int))
-            pairs = np.diff(np.array([visited[k] for k in chosen]), axis=0).astype(np.float32)
-            earlier = self.memory.get("pairs", pairs[:0])
-            self.memory["pairs"] = np.concatenate([earlier, pairs])[-_MOST_PAIRS:]
+            pairs = [*np.diff(np.array([visited[k] for k in chosen]), axis=0), *self._probes()]
+            earlier = self.memory.get("pairs", [])
+            self.memory["pairs"] = np.array([*earlier, *pairs][-_MOST_PAIRS:], np.float32)
+
+    def _probes(self) -> Iterator[np.ndarray]:
+        """Differences of positions and of forces along the next few of the single values."""
+        if not 0 < 4 * len(self._single) < self._block.size:
+            return
+        position = self.position()
+        here = self.slope(position, self.here())
+        for turn in range(_PROBES_A_SWEEP):
+            k = self._single[(self.tuning_steps * _PROBES_A_SWEEP + turn) % len(self._single)]
+            move = np.zeros(len(position))
+            move[k] = self.memory["scale"][k] * self.rng.choice([-2, 2])
+            proposal = self.propose(position + move)
+            with np.errstate(all="ignore"):
+                pull = self.slope(position + move, proposal) - here
+            if self.is_allowed(proposal) and np.isfinite(pull).all():
+                yield np.array([move, pull])
 
     def advance(self) -> dict[str, float]:
         if self.tune and self.tuning_steps in REFITS and len(self.memory.get("pairs", ())) > 2:

@@ -59,7 +59,7 @@ def _put_in(segments: np.ndarray, count: int, j: int, i: int, history: np.ndarra
 
 @vectorised_nested
 def _score(passes: Passes, patch: Patch, segments: np.ndarray, i: int, scores: np.ndarray) -> None:
-    """Set what the links take off asset i's innovation, and the proxy's score of the rest."""
+    """Set what the links take off asset i's innovation, and the asset's score for the screen."""
     score, pull, span = scores[i], passes.pull[i], patch.span
     diagonal_by_day(patch.form, segments, span, i, score, pull)
     for t in range(len(pull)):
@@ -74,7 +74,7 @@ def _score(passes: Passes, patch: Patch, segments: np.ndarray, i: int, scores: n
                 part[t] += weight * u[t] if own[t] == other[t] else 0.0
     u, width = passes.u[i], passes.proxy.width
     for t in range(len(score)):
-        e = score[t] * u[t] - pull[t]
+        e = (score[t] * u[t] - pull[t] + u[t]) / 2
         score[t] = e / (1 + width * e * e)
 
 

@@ -1,8 +1,8 @@
 """How likely a redraw is to look at a pair, by a quick test of its link.
 
-The test correlates the scores of the two assets' innovations, given their other links, over several
-stretches of days. It does not read the pair's own history, so the chance is the same before and
-after a redraw.
+The likelihood's slope by a new link is about e_i u_j + e_j u_i. The test therefore correlates two
+assets' bounded means of e and u, given their other links, over several stretches of days. It does
+not read the pair's own history, so the chance is the same before and after a redraw.
 """
 
 import math
@@ -67,4 +67,4 @@ def visit_chance(
         # This is near the likelihood ratio statistic of a correlation, −days log(1 − r²).
         statistic = (screen.cuts[b] - screen.cuts[a] - 1) * product / (sizes - product / 2 + 1e-9)
         best = max(best, statistic - screen.thresholds[k])
-    return min(screen.blind + 1 / (1 + math.exp(-best)), 1.0)
+    return min(screen.blind + 1 / (1 + math.exp(-0.7 * best)), 1.0)

@@ -26,10 +26,10 @@ _EDITS = np.array([0.3, 0.5, 0.2])
 
 
 class Effort(NamedTuple):
-    """The redraws of the links in a move, the turns after each, and the proposals of a turn."""
+    """The turns of a move, the redraws of the links before each, and the trades in each."""
 
-    redraws: int
     turns: int
+    redraws: int
     trades: int
 
 
@@ -68,8 +68,8 @@ class MoveStructure(LoadingsHMC):
         self.prior, self._linker = self.normal_prior(), Linker.of(target.latent, rows)
         self.state, self._stats = Marginal(target.latent), defaultdict[str, list[float]](list)
         start = self.flat(self.state.place)
-        turns = [self._redraw] + [self._turn] * self.effort.turns
-        for turn in self._either_way(turns * self.effort.redraws):
+        turns = [self._redraw] * self.effort.redraws + [self._turn]
+        for turn in self._either_way(turns * self.effort.turns):
             turn()
 
         place = self.state.place
