@@ -6,8 +6,7 @@ import numpy as np
 
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.edges import Levels
-from dbnad_pymc.sparse.kernels.form import diagonal
-from dbnad_pymc.sparse.kernels.network import add_along, solve_symmetric
+from dbnad_pymc.sparse.kernels.network import add_along, diagonals, solve_symmetric
 from dbnad_pymc.sparse.links import form_of
 
 
@@ -21,7 +20,7 @@ class Network:
         self._anchor, form = anchor, form_of(anchor)
         turn = np.argsort(anchor.rank[levels.child], kind="stable")
         parent, child = (ends[turn].astype(np.int64) for ends in levels[:2])
-        level = levels.level[turn]
+        level = np.ascontiguousarray(levels.level[turn], np.int8)
         if span is not None:
             level = level * ((span[parent] == span[child]) & (span[child] > 0))
         self._links = Levels(parent, child, level)
@@ -29,10 +28,7 @@ class Network:
             parent, child, level = np.r_[parent, child], np.r_[child, parent], np.r_[level, level]
         self._source, self._target, self._against = parent, child, -form.weight.take(level)
 
-        sums, ones = np.zeros((2, len(anchor.rank), level.shape[1])), np.ones((1, level.shape[1]))
-        for total, terms in zip(sums, (np.abs(self._against), form.size.take(level)), strict=True):
-            add_along(total, child, terms, ones, np.zeros(len(child), np.int64))
-        self.diagonal = diagonal(sums[0], sums[1], form.mutual)
+        self.diagonal = diagonals(form, child, level, len(anchor.rank))
 
     def innovations(self, u: np.ndarray) -> np.ndarray:
         """A u."""

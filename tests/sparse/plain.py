@@ -103,7 +103,7 @@ def equations(levels, directed):
         return np.diag(np.sqrt(1 + (b**2).sum(axis=0))) - b.T
     rho = rho + rho.T
     q = (1 / np.sqrt(1 - rho) - 1 / np.sqrt(1 + rho)) / 2
-    return np.diag(np.abs(q).sum(axis=0) + 1 / np.sqrt(1 + np.abs(rho).sum(axis=0))) - q
+    return np.diag(np.abs(q).sum(axis=0) + 1 / np.sqrt((1 + np.abs(rho)).prod(axis=0))) - q
 
 
 def returns_logp(spec, p, tracked):

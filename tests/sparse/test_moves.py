@@ -7,7 +7,7 @@ from pytensor.compile.mode import Mode
 
 from dbnad_pymc.sampling.mcmc.metric import fit_low_rank
 from dbnad_pymc.sampling.recipes import default_steps, new_target
-from dbnad_pymc.sparse.steps.guarded import DrawFactors, RedrawLinks
+from dbnad_pymc.sparse.steps.gibbs import DrawFactors, RedrawLinks
 from dbnad_pymc.sparse.steps.structure import MoveStructure
 from dbnad_pymc.sparse.steps.sweep import RatesHMC, ReturnsHMC
 from tests.sparse import plain

@@ -104,7 +104,7 @@ def two_assets(request):
 def test_the_whole_move_keeps_the_posterior(two_assets, monkeypatch, wrong):
     target, start, grid, logp = two_assets
     target.load(start)
-    step = MoveStructure(target, Effort(2, 1, 10))
+    step = MoveStructure(target, Effort(1, 10))
     if wrong in ("poor stand-in", "uncorrected"):
         monkeypatch.setattr(step, "normal_prior", lambda: NormalPrior(np.ones(2), np.full(2, 3.0)))
     if wrong == "uncorrected":
@@ -129,6 +129,6 @@ def test_the_stand_in_matches_the_usual_priors():
     model.priors["loading_drift"] = dbn.Prior("Beta", alpha=3, beta=197)
     target = new_target(model.pymc_model, model.spec)
     assert len(plain_values(target)) == 3
-    step = MoveStructure(target, Effort(1, 1, 5))
+    step = MoveStructure(target, Effort(1, 5))
     step.rng = np.random.default_rng(0)
     assert np.mean([step.advance()["accept_structure"] for _ in range(40)]) > 0.9

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_nested
+from dbnad_pymc.sparse.kernels.form import Form, diagonal, joined
 
 
 @vectorised
@@ -16,6 +17,22 @@ def add_along(
         row, source, factor = total[to[link]], values[of[link]], weight[link]
         for t in range(len(row)):
             row[t] += factor[t] * source[t]
+
+
+@vectorised
+def diagonals(form: Form, to: np.ndarray, level: np.ndarray, n: int) -> np.ndarray:
+    """The diagonal of A, where the link in each row of ``level`` acts on the asset ``to``."""
+    columns = level.shape[1]
+    weights, sizes = np.zeros((n, columns)), np.zeros((n, columns))
+    for link in range(len(to)):
+        i = to[link]
+        for t in range(columns):
+            weights[i, t] += abs(form.weight[level[link, t]])
+            sizes[i, t] = joined(sizes[i, t], form.size[level[link, t]], form.mutual)
+    for i in range(n):
+        for t in range(columns):
+            weights[i, t] = diagonal(weights[i, t], sizes[i, t], form.mutual)
+    return weights
 
 
 @vectorised_nested
@@ -63,13 +80,14 @@ def _take_off(row: np.ndarray, ratio: float, other: np.ndarray) -> None:
 
 @vectorised
 def solve_symmetric(
-    high: np.ndarray, low: np.ndarray, weight: np.ndarray, diagonal: np.ndarray, values: np.ndarray
+    high: np.ndarray, low: np.ndarray, weight: np.ndarray, own: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """Replace ``values`` (column, asset, any) by A⁻¹ times them, and give each column's log |A|.
 
-    Each link joins a ``high`` position to a ``low`` one. It is fastest with the hubs first.
+    ``own`` is the diagonal. Each link joins a ``high`` position to a ``low`` one. It is fastest
+    with the hubs first.
     """
-    n, columns = diagonal.shape
+    n, columns = own.shape
     a, near, found = np.zeros((n, n)), np.empty(n, np.int64), np.empty(columns)
     ends, ratios, count = np.empty((n * n // 2, 2), np.int64), np.empty(n * n // 2), 0
     for t in range(columns):
@@ -80,7 +98,7 @@ def solve_symmetric(
             found[t] = found[t - 1]
         else:
             for i in range(n):
-                a[i, i] = diagonal[i, t]
+                a[i, i] = own[i, t]
             for link in range(len(high)):
                 a[high[link], low[link]] = -weight[link, t]
             found[t] = eliminate_rows(a, n, np.int64(0), near)

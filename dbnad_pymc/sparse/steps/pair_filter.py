@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised_nested, vectorised_part
-from dbnad_pymc.sparse.kernels.form import diagonal
+from dbnad_pymc.sparse.kernels.form import diagonal, joined
 from dbnad_pymc.sparse.kernels.network import eliminate_rows
 from dbnad_pymc.sparse.steps import patches
 from dbnad_pymc.sparse.steps.pair_chain import TINY, Chain, chances, pick
@@ -86,8 +86,10 @@ def _tabulate(passes: Passes, patch: Patch, segments: np.ndarray, t: int, out: n
     full = max(sums[COUNTS, 0], both * sums[COUNTS, 1]) >= patch.most
     for k in range(len(form.weight)):
         weight, size = form.weight[k], form.size[k]
-        own = diagonal(sums[WEIGHTS, 0] + abs(weight), sums[SIZES, 0] + size, form.mutual)
-        other = diagonal(sums[WEIGHTS, 1] + abs(weight), sums[SIZES, 1] + both * size, form.mutual)
+        sizes = joined(sums[SIZES, 0], size, form.mutual)
+        own = diagonal(sums[WEIGHTS, 0] + abs(weight), sizes, form.mutual)
+        sizes = joined(sums[SIZES, 1], both * size, form.mutual)
+        other = diagonal(sums[WEIGHTS, 1] + abs(weight), sizes, form.mutual)
         determinant = (rest + own) * (other_rest + other) - (between - both * weight) ** 2
         out[_CHILD, k], out[_PARENT, k], out[_WEIGHT, k] = own, other, weight
         out[_DETERMINANT, k] = 0.0 if full and k else determinant / without

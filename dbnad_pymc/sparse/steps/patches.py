@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised_nested
-from dbnad_pymc.sparse.kernels.form import Form, diagonal
+from dbnad_pymc.sparse.kernels.form import Form, diagonal, joined
 from dbnad_pymc.sparse.kernels.network import eliminate_rows
 from dbnad_pymc.sparse.steps.segments import CHILD, DAY, END, LEVEL, PARENT
 
@@ -151,7 +151,7 @@ def fill(patch: Patch, segments: np.ndarray, t: int) -> None:
         for end in (x, y):
             if end >= 0:
                 sums[WEIGHTS, end] += abs(form.weight[level])
-                sums[SIZES, end] += form.size[level]
+                sums[SIZES, end] = joined(sums[SIZES, end], form.size[level], form.mutual)
                 sums[COUNTS, end] += 1
         if min(x, y) >= 0:
             a[max(x, y), min(x, y)] = -form.weight[level]

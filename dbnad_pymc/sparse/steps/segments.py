@@ -3,7 +3,7 @@
 import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised_nested, vectorised_part
-from dbnad_pymc.sparse.kernels.form import Form, diagonal
+from dbnad_pymc.sparse.kernels.form import Form, diagonal, joined
 
 #: The columns of a segment are those of an event, and the day after its last.
 PARENT, CHILD, DAY, LEVEL, END = range(5)
@@ -41,6 +41,6 @@ def diagonal_by_day(
             for t in range(len(own)):
                 acts = (own[t] == other[t]) & (own[t] > 0)
                 weights[t] += weight if acts else 0.0
-                sizes[t] += size if acts else 0.0
+                sizes[t] = joined(sizes[t], size if acts else 0.0, form.mutual)
     for t in range(len(out)):
         out[t] = diagonal(out[t], work[t], form.mutual) if linked else 1.0

@@ -26,10 +26,9 @@ _EDITS = np.array([0.3, 0.5, 0.2])
 
 
 class Effort(NamedTuple):
-    """The turns of a move, the redraws of the links before each, and the trades in each."""
+    """The turns of a move, each after a redraw of the links, and the trades in each."""
 
     turns: int
-    redraws: int
     trades: int
 
 
@@ -68,8 +67,7 @@ class MoveStructure(LoadingsHMC):
         self.prior, self._linker = self.normal_prior(), Linker.of(target.latent, rows)
         self.state, self._stats = Marginal(target.latent), defaultdict[str, list[float]](list)
         start = self.flat(self.state.place)
-        turns = [self._redraw] * self.effort.redraws + [self._turn]
-        for turn in self._either_way(turns * self.effort.turns):
+        for turn in self._either_way([self._redraw, self._turn] * self.effort.turns):
             turn()
 
         place = self.state.place

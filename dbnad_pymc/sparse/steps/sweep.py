@@ -9,7 +9,7 @@ from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.recipes import Recipe
 from dbnad_pymc.sampling.target import Proposal, Target
 from dbnad_pymc.sparse import volatility
-from dbnad_pymc.sparse.steps.guarded import DrawFactors, RedrawLinks
+from dbnad_pymc.sparse.steps.gibbs import DrawFactors, RedrawLinks
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
 from dbnad_pymc.sparse.steps.loadings import DRIFT, LOADINGS, plain_values
 from dbnad_pymc.sparse.steps.start import carry, first_scales, sparse_start, warm_start
@@ -48,7 +48,7 @@ class RatesHMC(SecantHMC):
 
 
 def effort_for(spec: Spec) -> Effort:
-    return Effort(3, 1, min(5 + spec.n_assets // 2, 50))
+    return Effort(turns=2, trades=min(15 + spec.n_assets // 4, 40))
 
 
 def sparse_steps(target: Target) -> list[Step]:
@@ -63,7 +63,12 @@ def sparse_steps(target: Target) -> list[Step]:
         done = {LOADINGS, DRIFT}.intersection(plain_values(target))
         smooth = [name for name in smooth if name not in done]
     if names := target.behind(*_RATES):
-        steps.append(RatesHMC(target, "rates", names, scale=0.3, most_steps=12))
+        # The rates and the number of weak links hold each other back, so they take two turns.
+        steps += [
+            RatesHMC(target, "rates", names, scale=0.3, most_steps=12),
+            RedrawLinks(target, "links_again"),
+            RatesHMC(target, "rates_again", names, scale=0.3, most_steps=12),
+        ]
     if smooth:
         steps.append(ReturnsHMC(target, smooth, first_scales(target, smooth)))
 

@@ -1,4 +1,4 @@
-"""The steps for the links and the factors where a user's terms depend on them, and so decide."""
+"""Steps that redraw the links or the factors given all else. A user's terms on them decide."""
 
 from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.target import Target
@@ -11,17 +11,17 @@ from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
 class RedrawLinks(Step):
     """Redraws every link's history, and looks for new links."""
 
-    def __init__(self, target: Target) -> None:
-        super().__init__(target, [LINKS], ["accept_links"])
+    def __init__(self, target: Target, name: str = "links") -> None:
+        super().__init__(target, [LINKS], [f"accept_{name}"])
 
     def move(self) -> dict[str, float]:
         target, rows = self.target, len(self.target.point[LINKS])
         events, share = redrawn_in(target.latent, self.rng, rows)
         proposal = target.propose({LINKS: links.padded(events, rows)})
         if not self.accepts(proposal.prior_ratio):
-            return {"accept_links": 0.0}
+            return {self.stat_names[0]: 0.0}
         target.accept(proposal)
-        return {"accept_links": share}
+        return {self.stat_names[0]: share}
 
 
 class DrawFactors(Step):
