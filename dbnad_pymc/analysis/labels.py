@@ -68,8 +68,11 @@ def portfolio_weights(weights: Weights | None, assets: Sequence[str]) -> np.ndar
         weights = (
             weights.to_pandas() if weights.indexes and weights.ndim < 3 else weights.to_numpy()
         )
-    is_line = isinstance(weights, pd.DataFrame) and 1 in weights.shape
-    if is_line and all(map(pd.api.types.is_numeric_dtype, weights.dtypes)):
+    if (
+        isinstance(weights, pd.DataFrame)
+        and 1 in weights.shape
+        and all(map(pd.api.types.is_numeric_dtype, weights.dtypes))
+    ):
         weights = weights.squeeze(axis=1 if weights.shape[1] == 1 else 0)
     if isinstance(weights, str | os.PathLike | pd.DataFrame):
         weights = read_weights(weights, assets=assets)
