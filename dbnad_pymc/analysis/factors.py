@@ -104,8 +104,8 @@ def no_factors(n_assets: int) -> Factors:
 
 
 def find_factors(trace: Trace, spec: Spec) -> Factors:
-    """The factors of a fit. The one that stands in when the returns have none is left out."""
-    if not spec.family.has_factors:
+    """The factors of a fit. Any that has faded out is left out."""
+    if not (active := list(spec.family.active_factors)):
         return no_factors(spec.n_assets)
     trading = trading_days(spec)
     weights, loadings, shares = trading / trading.sum(axis=0), [], []
@@ -114,4 +114,5 @@ def find_factors(trace: Trace, spec: Spec) -> Factors:
         common = (exposure**2).sum(axis=-1)
         loadings.append(np.einsum("ti,tik->ik", weights / np.sqrt(total), exposure))
         shares.append((weights * common / total).sum() / spec.n_assets)
-    return Factors(tuple(spec.factor_names), np.mean(loadings, axis=0), float(np.mean(shares)))
+    names = tuple(spec.factor_names[k] for k in active)
+    return Factors(names, np.mean(loadings, axis=0)[:, active], float(np.mean(shares)))

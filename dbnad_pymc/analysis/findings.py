@@ -36,6 +36,7 @@ def find(trace: Trace, groups: ByAsset | None = None, probability: float = 0.9) 
     changes, links = edge_changes(trace, probability), as_links(trace, factors=True)
     sentences = [
         *_factors(links.factors, spec, labels),
+        *_funds(spec),
         _count(links, groups),
         *_strongest(links),
         *_changes(changes, spec),
@@ -78,6 +79,17 @@ def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list
         if count > _NAMED + 1:
             each[_NAMED + 1 :] = ["The table of the factors has the others."]
         sentences.append(" ".join(each))
+    return sentences
+
+
+def _funds(spec: Spec) -> list[str]:
+    sentences = []
+    for fund, weights in zip(spec.anchor.funds, spec.anchor.holdings, strict=True):
+        largest = ", ".join(spec.assets[k] for k in np.argsort(-weights)[:_NAMED] if weights[k])
+        sentences.append(
+            f"{spec.assets[fund]} is nearly a weighted sum of other assets, chiefly {largest}. "
+            "It moves with them as a fund does, and its links describe only what they leave."
+        )
     return sentences
 
 

@@ -83,13 +83,17 @@ class Variant(TypedDict, total=False):
             metavar="N|NAME|FILE",
         ),
     ]
+    latent_factors: Annotated[str, _model("Latent ones beside a file's.", metavar="N|auto")]
     network: Annotated[str, _model("Whether edges change: dynamic (default) or static.")]
     activeness: Annotated[str, _model("What drives activeness: realised or variance.")]
     dependence: Annotated[str, _model("The form of the network: sparse or vine.")]
     selection: Annotated[str, _model("Which edges change: soft or ranked.")]
-    order: Annotated[list[str], _model("The sparse model's order of assets.", metavar="A,B,...")]
+    order: Annotated[
+        list[str], _model("Directed links, in this order of assets.", metavar="A,B,...")
+    ]
     forbidden_edges: Annotated[list[str], _model("Never present. Repeatable.", metavar="FROM,TO")]
     required_edges: Annotated[list[str], _model("Always present. Repeatable.", metavar="FROM,TO")]
+    link_priors: Annotated[list[str], _model("A pair's probability. Repeatable.", metavar="A,B,P")]
     max_parents: Annotated[int, _model("The most parents of an asset.")]
     recursion: Annotated[
         str, _paper("The rates of change: persistent (default), printed or log1p.")

@@ -131,9 +131,11 @@ def model_keywords(
         if days is None and not _LATENT.fullmatch(keywords["factors"]):
             raise InputError("Here --factors takes a number, auto, market or none, and no file.")
         keywords["factors"] = read_factors(keywords["factors"], data or {}, days)
+    if str(model.get("latent_factors")).isdigit():
+        keywords["latent_factors"] = int(keywords["latent_factors"])
     if "order" in model:
         keywords["order"] = names(keywords["order"])
-    for name, edges in pick(model, "forbidden_edges", "required_edges").items():
+    for name, edges in pick(model, "forbidden_edges", "required_edges", "link_priors").items():
         keywords[name] = [names([edge]) if isinstance(edge, str) else edge for edge in edges]
     if keywords.pop("paper_priors", False):
         keywords["priors"] = {**dbn.PAPER_PRIORS, **keywords.get("priors", {})}

@@ -112,8 +112,8 @@ class Family(Protocol):
         """By (day, asset), whether the model sees a return."""
 
     @property
-    def has_factors(self) -> bool:
-        """Whether any factor moves the returns. One that only stands in for none does not."""
+    def active_factors(self) -> Sequence[int]:
+        """The positions of the factors that move the returns, and have not faded out."""
 
     def replay(self, draw: Draw) -> History:
         """The series of the observed days under one draw."""

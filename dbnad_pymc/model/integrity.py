@@ -115,7 +115,7 @@ def check_model(model: pm.Model, spec: Spec) -> None:
 def data_tables(spec: Spec) -> dict[str, tuple[np.ndarray, str]]:
     tables = {
         "covariates": (spec.covariates if spec.covariate_names else None, dims.COVARIATE),
-        "factor_returns": (spec.factor_returns, dims.FACTOR),
+        "factor_returns": (spec.factor_returns, dims.OBSERVED_FACTOR),
         "activeness_data": (spec.activeness_data, dims.ASSET),
     }
     return {name: (values, dim) for name, (values, dim) in tables.items() if values is not None}

@@ -59,7 +59,6 @@ class Spec(Data):
         )
         if activeness_data is not None and spec.options.activeness == "realised":
             raise InputError('Give either activeness_data or activeness="realised", not both.')
-        _ = spec.reference, spec.rules  # refuse unknown assets now
         return spec.family.anchored() if anchor is None else replace(spec, anchor=anchor)
 
     @classmethod
@@ -171,6 +170,8 @@ class Spec(Data):
         }
         if self.covariate_names:
             coords[dims.COVARIATE] = list(self.covariate_names)
+        if self.observed_factors:
+            coords[dims.OBSERVED_FACTOR] = list(self.observed_factors)
         for part in self.family.components:
             coords.update(part.coords())
         return coords

@@ -43,7 +43,7 @@ class Paper:
     converges = False
     directions: ClassVar[Directions] = "learned"
     fisher = None
-    has_factors = False
+    active_factors = ()
     derived = ()
     remedies: ClassVar[Mapping[str, str]] = {
         "tails": "Try DBNAD.recommended, in which each asset has jumps of its own.",
@@ -65,10 +65,11 @@ class Paper:
         return _BYTES_A_PAIR_AND_DAY * self.spec.n_days * n * (n + 1) // 2
 
     def anchored(self) -> Spec:
+        _ = self.spec.reference, self.spec.rules  # These refuse unknown assets and cycles now.
         return self.spec
 
     def for_simulation(self, rng: np.random.Generator) -> Spec:
-        return self.spec
+        return self.anchored()
 
     def add_prior(self, name: str, prior: PriorLike) -> None:
         from dbnad_pymc.paper import variables

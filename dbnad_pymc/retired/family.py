@@ -69,8 +69,8 @@ class Retired:
         return ("market",) if self.spec.options.factors == "market" else self.spec.observed_factors
 
     @property
-    def has_factors(self) -> bool:
-        return bool(self.factor_names)
+    def active_factors(self) -> Sequence[int]:
+        return range(len(self.factor_names))
 
     @property
     def observed(self) -> np.ndarray:

@@ -18,13 +18,14 @@ from dbnad_pymc.sparse.tracking import Tracker
 
 def fit_anchor(data: Data) -> Anchor:
     """The anchor of returns with gaps. Those without any common factor get loadings of 0."""
-    returns, anchor = data.returns, _plain(data.returns)
-    alone = Tracker(anchor).history(returns)
-    spans_a_day = np.where(alone.span == 1, returns, np.nan)
-    funds, holdings = find_funds(spans_a_day, np.sqrt(np.median(alone.variance, axis=1)))
-    anchor = replace(anchor, funds=funds, holdings=_rounded(holdings), order=data.given_order)
-    if funds.size:
-        returns = np.where(alone.span > 0, Tracker(anchor).history(returns).returns, np.nan)
+    returns, anchor = data.returns, replace(_plain(data.returns), order=data.given_order)
+    if not anchor.directed:  # In a Bayesian network, a fund's holdings are its parents.
+        alone = Tracker(anchor).history(returns)
+        daily = np.where(alone.span == 1, returns, np.nan)
+        funds, holdings = find_funds(daily, np.sqrt(np.median(alone.variance, axis=1)))
+        anchor = replace(anchor, funds=funds, holdings=_rounded(holdings))
+        if funds.size:
+            returns = np.where(alone.span > 0, Tracker(anchor).history(returns).returns, np.nan)
     observed = np.zeros((data.n_assets, 0))
     if data.factor_returns is not None:
         anchor = replace(anchor, observed_root=root_of(data.factor_returns))

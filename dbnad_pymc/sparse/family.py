@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 # A chain holds some sixty series for each asset, those of its links among them, and five more for
 # each factor.
 _BYTES_AN_ASSET_AND_DAY, _BYTES_A_FACTOR = 500, 40
+# A factor has faded out if no asset's correlation with it in the anchor is above this.
+_FADED = 0.1
 
 
 @dataclass
@@ -114,8 +116,10 @@ class Sparse:
         return observations(self.spec).span.T > 0
 
     @property
-    def has_factors(self) -> bool:
-        return bool(self.spec.observed_factors or self.spec.anchor.loadings.any())
+    def active_factors(self) -> Sequence[int]:
+        shares = np.abs(self.spec.anchor.loadings / self.spec.anchor.size[:, None]).max(axis=0)
+        shares[: len(self.spec.observed_factors)] = 1
+        return np.flatnonzero(shares > _FADED).tolist()
 
     def replay(self, draw: Draw) -> SparseHistory:
         return SparseHistory(self.spec, draw)

@@ -8,7 +8,7 @@ import xarray as xr
 import dbnad_pymc as dbn
 from dbnad_pymc import DataWarning, InputError, compat
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.spec import Spec, read_config, read_draws
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.updating.assets import priors_for
@@ -34,7 +34,7 @@ def pairs(changes):
 
 
 def test_it_keeps_the_parameters_the_priors_and_the_anchor(short, updated, market):
-    old, new = (compat.group(trace, "posterior") for trace in (short, updated))
+    old, new = read_draws(short), compat.group(updated, "posterior")
     assert list(new.data_vars) == list(old.data_vars)
     assert set(compat.group_names(updated)) == set(compat.group_names(short))
     xr.testing.assert_equal(new["factor_loading"], old["factor_loading"])
