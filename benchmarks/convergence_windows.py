@@ -25,7 +25,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
 from dbnad_pymc.plots.canvas import band
 
-CHAINS, CORES, BUSY = 4, 2, 10
+CHAINS, CORES = 4, 2
 GROWTH = ((40, 500), (400, 500), (40, 5000))
 
 
@@ -36,7 +36,6 @@ def parse_arguments():
     add("--windows", nargs="*", help="fit only these; the page shows all that are stored")
     add("--seeds", nargs="+", type=int, default=[1, 2])
     add("--time-budget", type=float, default=3600, help="seconds of each fit, on one core")
-    add("--busy", action="store_true", help=f"with {BUSY} times the prior's rates of change")
     add("--growth", action="store_true", help="also time a sweep at several sizes")
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
@@ -53,9 +52,7 @@ def read_window(folder, window):
 
 def stored_fit(data, name):
     """Where this script keeps its fit of a window with seed 1, for other benchmarks to use."""
-    return (
-        scratch("windows", json.loads((data / "windows.json").read_text())) / f"usual-{name}-1.nc"
-    )
+    return scratch("windows", json.loads((data / "windows.json").read_text())) / f"{name}-1.nc"
 
 
 def cholesky_seconds(days, n):
@@ -72,20 +69,24 @@ def peak_gb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
+def implied_seconds(trace, total):
+    """The time on several cores of a fit that took this CPU time in all, without compiling."""
+    attrs = group(trace, "posterior").attrs
+    sampling = attrs["sampling_cpu_time"]
+    return sampling / CORES + total - sampling - attrs["compile_cpu_time"]
+
+
 def measure(returns, covariates, args, paths):
     """Fit one window with each seed that ``paths`` has a file for."""
     warnings.simplefilter("ignore", dbn.DataWarning)
     warnings.simplefilter("ignore", dbn.ConvergenceWarning)
     model = dbn.DBNAD.recommended(returns, covariates)
-    for name in ("change_mean", "jump_rate") if args.busy else ():
-        mu, sigma = (model.priors[name].parameters[key] for key in ("mu", "sigma"))
-        model.priors[name] = dbn.Prior("LogNormal", mu=np.add(mu, np.log(BUSY)), sigma=sigma)
     for seed, path in paths.items():
         began, budget = time.process_time(), {"until": "converged", "time_budget": args.time_budget}
         trace = model.fit(chains=CHAINS, cores=1, random_seed=seed, progressbar=False, **budget)
         attrs, total = group(trace, "posterior").attrs, time.process_time() - began
         sampling, verdict = attrs["sampling_cpu_time"], dbn.diagnose(trace)
-        seconds = sampling / CORES + total - sampling - attrs["compile_cpu_time"]
+        seconds = implied_seconds(trace, total)
         row = {
             "passes": verdict.converged,
             "draws": verdict.draws,
@@ -95,7 +96,7 @@ def measure(returns, covariates, args, paths):
             "worst R-hat": f"{verdict.max_r_hat:.3f}",
             "least ESS": round(verdict.min_ess),
             "slowest": verdict.table["ess_bulk"].idxmin(),
-            "factors": group(trace, "posterior").sizes["factor"],
+            "factors": len(model.spec.family.active_factors),
             "edges": verdict.probable_edges,
             "peak GB": peak_gb(),
         }
@@ -164,9 +165,9 @@ def sweep_cost(n_assets, n_days):
 
 
 def page(folder, windows, events):
-    def stored(prior, names):
-        paths = [path for name in names for path in sorted(folder.glob(f"{prior}-{name}-*.pickle"))]
-        return {tuple(path.stem.split("-")[1:]): kept(path) for path in paths}
+    def stored(names):
+        paths = [path for name in names for path in sorted(folder.glob(f"{name}-*.pickle"))]
+        return {tuple(path.stem.split("-")): kept(path) for path in paths}
 
     def table(runs, row=lambda name, run: run["row"]):
         rows = {f"{name}, seed {seed}": row(name, run) for (name, seed), run in runs.items()}
@@ -181,9 +182,9 @@ def page(folder, windows, events):
         "one matrix a day, timed after the fit. The edges are those of the last day with a "
         "probability of at least 0.5. A fit that does not pass has run out of time.",
     ]
-    if runs := stored("usual", windows):
+    if runs := stored(windows):
         blocks += ["## Windows", table(runs)]
-    if runs := stored("usual", events):
+    if runs := stored(events):
         blocks += [
             "## Dated events",
             "Each set has 8 assets around a merger, a peg or a crisis. An event is found if "
@@ -191,8 +192,6 @@ def page(folder, windows, events):
             table(runs, lambda name, run: event_row(events[name], run)),
             table(runs),
         ]
-    if runs := stored("busy", [*windows, *events]):
-        blocks += [f"## With {BUSY} times the prior's rates of change", table(runs)]
     if (folder / "growth.pickle").exists():
         sizes = [f"{n} assets, {days:,} days" for n, days in GROWTH]
         costs = pd.DataFrame(kept(folder / "growth.pickle"), sizes).rename_axis("size")
@@ -211,9 +210,9 @@ def main():
     windows = json.loads((args.data / "windows.json").read_text())
     events = json.loads((args.data / "events" / "index.json").read_text())
     sources = windows | {name: {"prices": f"events/{name}.csv"} for name in events}
-    folder, prior = scratch("windows", windows), "busy" if args.busy else "usual"
+    folder = scratch("windows", windows)
     for name in sources if args.windows is None else args.windows:
-        paths = {seed: folder / f"{prior}-{name}-{seed}.pickle" for seed in args.seeds}
+        paths = {seed: folder / f"{name}-{seed}.pickle" for seed in args.seeds}
         if missing := {seed: path for seed, path in paths.items() if not path.exists()}:
             in_new_process(measure, *read_window(args.data, sources[name]), args, missing)
     if args.growth and not (folder / "growth.pickle").exists():
