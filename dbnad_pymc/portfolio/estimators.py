@@ -5,7 +5,6 @@ The model sees 100 log(1 + r). Its covariance is converted back to first order, 
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
 from warnings import warn
 
@@ -23,7 +22,6 @@ from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.keywords import (
-    Keywords,
     ModelOptions,
     build_model,
     check_keywords,
@@ -59,8 +57,6 @@ except ImportError:  # `from dbnad_pymc import *` must work without the extra.
 if TYPE_CHECKING:
     from skfolio.moments import BaseMu
     from sklearn.utils import Bunch
-
-    from dbnad_pymc.dbnad import DBNAD
 
 RandomState: TypeAlias = int | np.random.RandomState | None
 
@@ -183,11 +179,17 @@ class DBNADCovariance(BaseCovariance):
         checks = keywords.pop("check_data", True)
         trading = usable_days(returns, checks, gaps=True)
         keywords["check_data"] = False
-        model = self._widest_model(trading, active.loc[trading.index], keywords)
+        listed = active.loc[trading.index]
+        # The paper's model would drop the days on which an asset was not yet listed.
+        chosen = listed.all() if keywords.get("paper") else listed.iloc[-1] & has_history(trading)
+        model = build_model(trading.loc[:, chosen], self.covariates, keywords)
         assets = list(model.spec.assets)
         if late := [name for name in returns.columns[active.iloc[-1]] if name not in assets]:
-            message = f"{listing(late)} was not active on all days of the fit, and has no forecast."
-            warn(f"{message} Set a window that is shorter than its history.", DataWarning, 3)
+            if keywords.get("paper"):
+                cause = "was not active on all days of the fit, which a shorter window may cure"
+            else:
+                cause = f"moved on fewer than {MIN_DAYS} days of the fit"
+            warn(f"{listing(late)} {cause}. It has no forecast.", DataWarning, 3)
         if checks:
             warn_of_doubts(trading[assets], tolerance_of(model.spec.options), units=False)
         start = start if start is not None and assets == self._assets else None
@@ -199,18 +201,6 @@ class DBNADCovariance(BaseCovariance):
         draws = posterior_draws(trace, self.n_draws)
         self._filter = Filter(self._spec, draws, self.n_particles, self._rng)
         self.trace_, self._seen, self._active, self._filtered = trace, returns, active, 0
-
-    def _widest_model(
-        self, returns: pd.DataFrame, active: pd.DataFrame, keywords: Keywords
-    ) -> "DBNAD":
-        """Model the assets that are active now if gaps are allowed, or else those on all days."""
-        now = active.iloc[-1] & has_history(returns)
-        if not now.equals(active.all()):
-            with suppress(InputError):
-                model = build_model(returns.loc[:, now], self.covariates, keywords)
-                if tolerance_of(model.spec.options).gaps:
-                    return model
-        return build_model(returns.loc[:, active.all()], self.covariates, keywords)
 
     def _checked(self, new: pd.DataFrame) -> pd.DataFrame:
         """Give the fitted assets' new returns, and warn of any halt and any skipped days."""

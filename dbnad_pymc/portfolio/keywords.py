@@ -34,6 +34,8 @@ def check_keywords(
         model_options = {model_options: True}
     model, fit = dict(model_options or {}), dict(fit_options or {})
     refuse_unknown("model_options", model, [*_keywords(DBNAD), *MODELS])
+    if isinstance(chances := model.get("link_priors"), Mapping):  # JSON has no pairs for keys.
+        model["link_priors"] = [(*pair, chance) for pair, chance in chances.items()]
     refuse_unknown("fit_options", fit, _keywords(DBNAD.fit))
     return model, fit
 

@@ -7,10 +7,10 @@ import os
 import secrets
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING
-from warnings import warn
+from warnings import catch_warnings, warn
 
 import numpy as np
 import pandas as pd
@@ -143,9 +143,13 @@ def backtest(
     begun = store.begun_with() if store else {}
     model_keywords = _name_model(model_keywords, fit_keywords, begun)
     given = {"covariates": covariates, "activeness_data": activeness_data}
-    tables = _tables(
-        returns, given | ({} if observed is None else {"factors": observed}), model_keywords
-    )
+    if observed is not None:
+        given["factors"] = observed
+    checks = model_keywords.get("check_data", True)
+    gaps = bool(model_keywords.get("recommended") or asks_for_sparse(model_keywords))
+    tables = _tables(returns, given, checks, gaps)
+    if begun and begun["data"] != _digest(tables):
+        tables = _on_shared_days(returns, given, checks, begun["data"]) or tables
     returns = tables[0]
     if len(returns) <= window:
         raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
@@ -171,7 +175,7 @@ def backtest(
     )
     windows = _plan(tables, model_keywords, fit_keywords, settings)
     model = windows[0].model()  # This finds bad options at once, and pins what the defaults mean.
-    check_returns(returns, model_keywords.get("check_data", True), tolerance_of(model.spec.options))
+    check_returns(returns, checks, tolerance_of(model.spec.options))
     settings["model"] = _described(model, begun.get("model"))
     if cold_every is None:
         cold_every = begun.get("cold_every", 1) if begun else _usual_cold_every(model, fit_keywords)
@@ -198,18 +202,29 @@ def backtest(
 
 
 def _tables(
-    returns: Table, others: dict[str, Table | None], model: Keywords
+    returns: Table, others: dict[str, Table | None], checks: bool, gaps: bool
 ) -> list[pd.DataFrame | None]:
     """Give the returns on the days that the model can use, and the other tables on those days."""
     checked = check_returns(returns, False, _ANY_MODEL)
     if checked.index.dtype.kind in "iuf" and not checked.index.is_monotonic_increasing:
         raise InputError("The returns' index must rise with time. Sort it, or reset it.")
-    gaps = bool(model.get("recommended") or asks_for_sparse(model))
-    usable = usable_days(checked, model.get("check_data", True), gaps)
+    usable = usable_days(checked, checks, gaps)
     return [usable] + [
         None if table is None else align_by_date(labelled_like(table, returns), usable.index, what)
         for what, table in others.items()
     ]
+
+
+def _on_shared_days(
+    returns: Table, others: dict[str, Table | None], checks: bool, digest: str
+) -> list[pd.DataFrame | None] | None:
+    """Give the tables on the days that all assets share, if a folder began with just those."""
+    with catch_warnings(action="ignore", category=DataWarning), suppress(InputError):
+        tables = _tables(returns, others, checks, gaps=False)
+        if _digest(tables) == digest:
+            _log.warning("This folder began on the days that all assets share, and keeps to them.")
+            return tables
+    return None
 
 
 def _plan(

@@ -104,7 +104,7 @@ class Window:
         absent = set(self.returns.columns.difference(self.assets))
         if absent and options.get("order"):
             options["order"] = [name for name in options["order"] if name not in absent]
-        for name in ("forbidden_edges", "required_edges"):
+        for name in ("forbidden_edges", "required_edges", "link_priors"):
             if absent and options.get(name):
                 options[name] = [edge for edge in options[name] if absent.isdisjoint(edge)]
         return build_model(self.train, covariates, options | {"activeness_data": activeness})

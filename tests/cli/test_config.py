@@ -41,7 +41,8 @@ def fit(monkeypatch):
 
 
 def test_every_option_of_the_model_and_of_its_fit_has_a_flag():
-    assert set(flags.Variant.__annotations__) == {*vars(Options()), "selection"}
+    data = {"returns", "covariates", "activeness_data", "priors", "check_data"}
+    assert set(flags.Variant.__annotations__) == set(inspect.signature(dbn.DBNAD).parameters) - data
     for name, choices in CHOICES.items():
         text = flags.Variant.__annotations__[name].__metadata__[0].help
         assert all(choice in text for choice in choices)
@@ -151,6 +152,13 @@ def test_factors_are_latent_absent_or_read_from_a_file(fit):
     found = fit("p.csv --factors index.csv")[0].spec.factors["SPX"]
     np.testing.assert_allclose(found, 100 * np.log(index.drop(DAYS[9])).diff()[1:])
     assert "market, none or a file" in run("fit p.csv --factors markt").stderr
+
+
+def test_pairs_get_priors_and_observed_factors_get_latent_ones_beside_them(fit):
+    pd.Series(100 + np.random.default_rng(1).normal(size=30), DAYS, name="SPX").to_csv("index.csv")
+    spec = fit("p.csv --link-priors A,C,0.8 --factors index.csv --latent-factors 1")[0].spec
+    assert spec.options.link_priors == (("A", "C", 0.8),)
+    assert len(spec.factor_names) == 2 and "SPX" in spec.factor_names
 
 
 def test_backtest_sorts_its_flags_into_the_librarys_arguments(monkeypatch):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from dbnad_pymc import InputError, backtest, load_backtest
+from dbnad_pymc import InputError, backtest, load_backtest, read_returns
 from dbnad_pymc.compat import group
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.portfolio import schedule
@@ -76,6 +76,29 @@ def test_a_folder_that_names_no_model_goes_on_with_the_papers(asked, tmp_path, m
     assert before.items() <= files_of(tmp_path).items()
 
 
+@pytest.mark.filterwarnings("ignore::dbnad_pymc.DataWarning")
+def test_a_folder_that_began_on_the_shared_days_keeps_to_them(asked, tmp_path):
+    prices = 100 * np.exp(RETURNS.cumsum() / 100)
+    prices.iloc[20, 0] = prices.iloc[:2, 1] = np.nan
+    prices.to_csv(file := tmp_path / "prices.csv")
+    call = SETTINGS | {"fit_options": None, "cold_every": 1, "folder": tmp_path / "folder"}
+    shared = read_returns(file, missing="drop")
+    backtest(shared, **call)
+    (tmp_path / "folder" / "window-000.nc").unlink()
+    backtest(read_returns(file), **call)
+    assert asked[-1].number == 0
+    np.testing.assert_allclose(asked[-1].train, shared[:40])
+
+
+def test_priors_of_pairs_are_stored_and_follow_the_assets_of_each_window(asked, tmp_path):
+    one, two, late = RETURNS.columns
+    returns = RETURNS.assign(**{late: RETURNS[late].iloc[33:]})
+    options = {"link_priors": {(one, two): 0.8, (one, late): 0.7}}
+    call = SETTINGS | {"fit_options": None, "cold_every": 1, "folder": tmp_path}
+    backtest(returns, model_options=options, **call)
+    assert [len(each.model().spec.options.link_priors) for each in asked] == [1, 2, 2]
+
+
 def test_a_folder_that_names_the_papers_model_is_not_taken_for_the_default(asked, tmp_path):
     call = SETTINGS | {"fit_options": None, "folder": tmp_path}
     backtest(RETURNS, model_options="paper", **call)
@@ -107,8 +130,9 @@ def test_a_released_folder_of_the_sparse_model_resumes(tmp_path, python_backend,
     assert not resumed.failures and before.items() <= files_of(folder).items()
     baselines = (each.forecasts["weights"].drop_sel(model="dbnad") for each in (resumed, whole))
     xr.testing.assert_allclose(*baselines, atol=1e-3)
-    # Five draws of another stream give nearly the same forecast.
-    np.testing.assert_allclose(resumed.log_score, whole.log_score, atol=0.5)
+    # The refit has ten draws of another stream, so its days agree only roughly.
+    gaps = np.abs(resumed.log_score - whole.log_score)
+    assert not gaps[:10].any() and gaps[10:].mean() < 0.5
     xr.testing.assert_identical(load_backtest(folder).forecasts, resumed.forecasts)
 
 
