@@ -354,8 +354,8 @@ class DBNAD:
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
         _check_room(self.spec, plan, posterior.sizes["chain"])
         sampler = attrs.get("sampler", "default")
-        if "ended" in (stored := read_config(trace)):
-            raise InputError(stored["ended"])
+        if "retired" in (stored := read_config(trace)):
+            raise InputError(HOW_TO_REFIT)
         job = self._as_begun(stored)._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
         return self._run(job, lambda: job.extend(trace))
 

@@ -25,6 +25,8 @@ class Anchor:
     funds, holdings
         The positions of the columns that are nearly sums of others, and their weights (fund,
         asset). The loadings and the variance of a fund describe what its holdings leave.
+    pooled_slab
+        Whether the two parts of the strengths' law are normalised together. Migrations set it.
     """
 
     loadings: np.ndarray
@@ -33,6 +35,7 @@ class Anchor:
     observed_root: np.ndarray = field(default_factory=_NO_TABLE)
     funds: np.ndarray = field(default_factory=_NO_POSITIONS)
     holdings: np.ndarray = field(default_factory=_NO_TABLE)
+    pooled_slab: bool = False
 
     @property
     def directed(self) -> bool:
@@ -75,12 +78,15 @@ class Anchor:
     def to_dict(self) -> dict[str, ArrayLike]:
         optional = ("order", "observed_root", "funds", "holdings")
         names = ["loadings", "variance", *(name for name in optional if getattr(self, name).size)]
-        return {name: getattr(self, name).tolist() for name in names}
+        tables = {name: getattr(self, name).tolist() for name in names}
+        return tables | ({"pooled_slab": True} if self.pooled_slab else {})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, ArrayLike]) -> "Anchor":
         kinds = {"order": np.int64, "funds": np.int64}
-        return cls(**{name: np.array(x, kinds.get(name, float)) for name, x in stored.items()})
+        tables = {name: np.array(x, kinds.get(name, float)) for name, x in stored.items()}
+        pooled = bool(tables.pop("pooled_slab", False))
+        return cls(**tables, pooled_slab=pooled)
 
 
 #: The anchor of a model that needs none.

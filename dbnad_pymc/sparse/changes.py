@@ -32,10 +32,10 @@ def expected_changes(
     leaving += ((up * rates[JUMP]) @ up.T)[one, other]
 
     shape = latent.parameters["strength_mean"], latent.parameters["strength_sd"]
-    slab = links.slab(*shape, first=False)
+    slab, first = (links.slab(*shape, x, latent.spec.anchor.pooled_slab) for x in (False, True))
     level = np.zeros(len(one), int)
     linked = rng.random(len(one)) < chance
-    level[linked] = rng.choice(len(slab), linked.sum(), p=links.slab(*shape, first=True))
+    level[linked] = rng.choice(len(slab), linked.sum(), p=first)
     wait = rng.standard_exponential(len(one))
     moves = wait < np.where(linked, leaving, birth)
     rising, falling = (each[one[moves]] * each[other[moves]] for each in (up, down))

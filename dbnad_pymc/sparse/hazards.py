@@ -163,12 +163,14 @@ def tally(
     )
 
 
-def history_logp(p: Parameters, found: Tally, by_day: np.ndarray) -> float:
+def history_logp(p: Parameters, found: Tally, by_day: np.ndarray, pooled: bool) -> float:
     """The log probability of a history, for the `rates` of its days."""
     chance, (linked, unlinked) = p["link_probability"], found.shared
     logp = found.own_logp + linked * np.log(chance) + unlinked * np.log1p(-chance)
     for levels, first in ((found.first, True), (found.drawn, False)):
-        logp += np.log(links.slab(p["strength_mean"], p["strength_sd"], first)[levels]).sum()
+        logp += np.log(
+            links.slab(p["strength_mean"], p["strength_sd"], first, pooled)[levels]
+        ).sum()
     logp -= (by_day * found.exposure).sum()
     # The exposures count a change's day as one without, so its term takes that back.
     hazards = by_day[:, found.day] * found.open_to

@@ -33,13 +33,21 @@ def form_of(anchor: Anchor) -> Form:
     return _DIRECTED if anchor.directed else _MUTUAL
 
 
-def slab(mean: np.ndarray | float, sd: np.ndarray | float, first: bool) -> np.ndarray:
+def slab(
+    mean: np.ndarray | float, sd: np.ndarray | float, first: bool, pooled: bool = False
+) -> np.ndarray:
     """The probability of each level for a link of the ``first`` day, or for a later strength.
 
     Fisher's z is normal, but for a wide share that leaves room for mergers and pegs. That share is
     larger for a change, since chance imitates a small one too well. A gap around 0 keeps a link
-    apart from none.
+    apart from none. The ``pooled`` law of format 1 is the same at the default mean and sd.
     """
+    if pooled:
+        wide = 0.17 if first else 0.8
+        narrow = np.exp(-(((FISHER - mean) / sd) ** 2) / 2) / sd
+        broad = np.exp(-(((FISHER - 1) / 1.2) ** 2) / 2) / 1.2
+        mass = _WIDTHS * ((1 - wide) * narrow + wide * broad)
+        return mass / mass.sum(axis=-1, keepdims=True)
     wide = _FIRST_WIDE_SHARE if first else _LATER_WIDE_SHARE
     return (1 - wide) * _on_grid(mean, sd) + wide * _WIDE
 

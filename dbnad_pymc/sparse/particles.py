@@ -111,8 +111,8 @@ class SparseParticles:
 
     def slabs(self, first: bool = False) -> np.ndarray:
         """Each path's probabilities of the levels, on the first day or on a later one."""
-        p = self.parameters
-        return links.slab(p["strength_mean"][:, None], p["strength_sd"][:, None], first)
+        p, pooled = self.parameters, self.spec.anchor.pooled_slab
+        return links.slab(p["strength_mean"][:, None], p["strength_sd"][:, None], first, pooled)
 
     def advance(self, rng: np.random.Generator, given: Standing | None = None) -> None:
         """Move to the next day. ``given`` links replace the draws."""

@@ -126,7 +126,8 @@ class SparseTrajectory:
     def history_logp(self) -> float:
         if not self.is_possible:
             return -np.inf
-        return hazards.history_logp(self.parameters, self.tally, self.hazards)
+        pooled = self.spec.anchor.pooled_slab
+        return hazards.history_logp(self.parameters, self.tally, self.hazards, pooled)
 
     @cached_property
     def white_factors(self) -> np.ndarray:

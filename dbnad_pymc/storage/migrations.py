@@ -3,10 +3,9 @@
 A file is never changed. `upgraded_config` is the one entry point for a stored configuration, of a
 trace or of a checkpoint. The other functions give draws and headers the form that goes with it.
 
-Three entries of a configuration come from here. ``implied`` names the options and priors that a
-run has only because they were the defaults when it began, so that a call which leaves them out goes
-on with them. ``ended`` says why a run cannot go on. ``retired`` describes a variant that can be
-read but not sampled.
+Two entries of a configuration come from here. ``implied`` names the options and priors that a run
+has only because they were the defaults when it began, so that a call which leaves them out goes on
+with them. ``retired`` describes a variant that can be read but not sampled.
 """
 
 from __future__ import annotations
@@ -116,11 +115,6 @@ HOW_TO_REFIT = (
     "sampled or forecast from. update(trace, returns) fits the recommended model to its data and "
     "any later days, and DBNAD.recommended(returns).fit() to data of your choice."
 )
-_OTHER_SLAB = (
-    "This fit has a prior of its own on strength_mean or strength_sd, under which its release gave "
-    "the strengths another law. Further draws would come from another posterior. "
-    "DBNAD.from_trace(trace).fit(start=trace) begins new chains at its last draws."
-)
 
 
 def upgraded_config(stored: Json) -> Json:
@@ -153,8 +147,10 @@ def _sparse_from_1(config: Json) -> Json:
         if companion in priors:
             priors[name] = {"distribution": "Fixed", "value": value}
             implied.append(name)
-    ended = {} if {"strength_mean", "strength_sd"} <= set(implied) else {"ended": _OTHER_SLAB}
-    return {**config, "options": options, "priors": priors, "implied": implied, **ended}
+    anchor = dict(config["anchor"])
+    if not {"strength_mean", "strength_sd"} <= set(implied):
+        anchor["pooled_slab"] = True
+    return {**config, "options": options, "priors": priors, "anchor": anchor, "implied": implied}
 
 
 def _vine_from_1(config: Json, given: Json) -> Json:
@@ -168,8 +164,7 @@ def _vine_from_1(config: Json, given: Json) -> Json:
         config["options"]["factors"] = 0
     changes = ("added_edges", "deleted_edges") if soft else ("additions", "deletions") * dynamic
     parameters = [*config["priors"], *changes]
-    retired = {"pairwise": pairwise, "parameters": parameters}
-    return {**config, "retired": retired, "ended": HOW_TO_REFIT}
+    return {**config, "retired": {"pairwise": pairwise, "parameters": parameters}}
 
 
 def has_outdated_draws(stored: Json) -> bool:
@@ -254,12 +249,11 @@ def variables_of(header: Json) -> set[str]:
     return set(header["identity"]["model variables"])
 
 
-def why_ended(header: Json) -> str | None:
-    """The reason why a checkpoint's run cannot go on under any call, if its header shows one."""
+def is_retired(header: Json) -> bool:
+    """Whether a checkpoint is of a retired variant, as far as its header shows."""
     if header["format"] > 1:
-        return upgraded_config(header["configuration"]).get("ended")
-    retired = {"added_edges", "factor_loading", "fast_alpha"} & variables_of(header)
-    return HOW_TO_REFIT if retired else None
+        return "retired" in upgraded_config(header["configuration"])
+    return bool({"added_edges", "factor_loading", "fast_alpha"} & variables_of(header))
 
 
 def has_hash_of(header: Json, config: Json) -> bool:

@@ -154,6 +154,7 @@ def test_terms_that_were_added_are_not_dropped_for_a_stored_run():
     "path",
     [
         SPARSE / "updated.nc",
+        SPARSE / "garch.nc",
         TESTS / "sparse" / "format_1" / "trace.nc",
         TESTS / "storage" / "format_1" / "pymc5.nc",
         TESTS / "storage" / "format_1" / "pymc6.nc",
@@ -165,12 +166,6 @@ def test_a_stored_trace_is_extended_by_its_own_model(path):
     extended = dbn.DBNAD.from_trace(old).extend(old, 1, **QUIET)
     assert_begins_with(extended, old)
     assert extended["posterior"].sizes["draw"] == old["posterior"].sizes["draw"] + 1
-
-
-def test_a_run_whose_strengths_had_another_law_is_not_extended_with_this_one():
-    old = dbn.load(SPARSE / "garch.nc")
-    with pytest.raises(dbn.InputError, match=r"strength_sd.*fit\(start=trace\)"):
-        dbn.DBNAD.from_trace(old).extend(old, 1, **QUIET)
 
 
 def test_a_sparse_trace_keeps_its_variables_and_gets_the_likelihood_of_its_forecasts(tmp_path):

@@ -31,7 +31,7 @@ from dbnad_pymc.sampling.runner.state import (
 from dbnad_pymc.storage import migrations
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
 from dbnad_pymc.storage.lock import locked
-from dbnad_pymc.storage.migrations import CHECKPOINT_FORMAT, Json
+from dbnad_pymc.storage.migrations import CHECKPOINT_FORMAT, HOW_TO_REFIT, Json
 from dbnad_pymc.validation import listing
 
 HEADER = "dbnad_checkpoint"
@@ -74,10 +74,10 @@ class Checkpoint:
         with opened(self.path, damaged) as (header, arrays):
             if header["format"] > CHECKPOINT_FORMAT:
                 raise self.refusal(newer_format(header))
-            if reason := migrations.why_ended(header):
+            if migrations.is_retired(header):
                 raise InputError(
                     f"The run in {self.path} cannot go on, and the file was left as it is. "
-                    f"load(path, returns, covariates) gives its draws as a trace. {reason}"
+                    f"load(path, returns, covariates) gives its draws as a trace. {HOW_TO_REFIT}"
                 )
             own = {*self._model.named_vars, CONFIG} - set(self.identity["added variables"])
             header = migrations.upgraded_header(header, self._config, own)

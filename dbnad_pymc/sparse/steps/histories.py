@@ -66,7 +66,10 @@ class Linker(NamedTuple):
         """The linker for all days of a trajectory."""
         p, rules = latent.parameters, latent.data.rules
         later, first = (
-            links.slab(p["strength_mean"], p["strength_sd"], is_first) for is_first in (False, True)
+            links.slab(
+                p["strength_mean"], p["strength_sd"], is_first, latent.spec.anchor.pooled_slab
+            )
+            for is_first in (False, True)
         )
         chances = rules.first_chances(float(p["link_probability"]))
         rates = np.ascontiguousarray(latent.hazards)
