@@ -35,7 +35,7 @@ PRIORS = {
 }
 SETTINGS = ("assets", "days", "draws", "thin", "tune", "batch", "seed")
 LEVEL = 0.05
-VARIANTS = ("ranked", "soft", "recommended")
+VARIANTS = ("ranked", "recommended")
 # With the recommended rates, a small model would almost never change.
 RECOMMENDED_PRIORS = {
     "change_mean": {"distribution": "LogNormal", "mu": -3.5, "sigma": 0.7},
@@ -108,7 +108,7 @@ def calibrate(task):
     if task["selection"] == "recommended":
         model = dbn.DBNAD.recommended(*tables, priors=RECOMMENDED_PRIORS, factors=1)
     else:
-        model = dbn.DBNAD(*tables, priors=PRIORS, selection=task["selection"])
+        model = dbn.DBNAD(*tables, priors=PRIORS)
     rng, names = np.random.default_rng(task["stream"]), [*model.spec.parameter_dims, "returns"]
     variables = [model.pymc_model[name] for name in names]
     seed = int(rng.integers(2**63))

@@ -1,13 +1,14 @@
 """DAGs as bit sets. ``graph[child]`` holds one bit per parent, in as many words as it takes."""
 
-from typing import Any
-
 import numpy as np
+from numba import types
+from numba.core.typing import Context
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from dbnad_pymc.kernels.machine.jit import in_place, inlined, nested
 from dbnad_pymc.model.rules import Rules
+from dbnad_pymc.paper.kernels.registers import Typed
 
 ONE = np.uint64(1)
 
@@ -33,7 +34,7 @@ def new_search(graph: np.ndarray) -> np.ndarray:
 
 
 @intrinsic
-def _count_bits(_context: Any, word: Any) -> Any:
+def _count_bits(_context: Context, word: types.Type) -> Typed:
     return word(word), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
 
 
@@ -164,7 +165,7 @@ def is_admissible(graph: np.ndarray, rules: Rules, search: np.ndarray) -> bool:
 
 @nested
 def admits(graph: np.ndarray, flips: np.ndarray, rules: Rules, search: np.ndarray) -> bool:
-    """As ``is_admissible``, for a graph that was admissible before ``flips`` were applied."""
+    """Tell whether a graph that was admissible before ``flips`` were applied still is."""
     for child in range(graph.shape[0]):
         gained = False
         for w in range(graph.shape[1]):

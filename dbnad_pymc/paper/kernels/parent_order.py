@@ -10,7 +10,7 @@ from dbnad_pymc.paper.kernels.ranked import sort_descending
 
 
 class Families(NamedTuple):
-    """By day. Node i's family is ``members[t, first[t, i] : first[t, i + 1]]``.
+    """On day t, node i's family is ``members[t, first[t, i] : first[t, i + 1]]``.
 
     ``age[t, i]`` counts the days before t on which that family was the same, in the same order.
     """

@@ -1,22 +1,33 @@
 """Two things that numba lacks: small arrays that live in registers, and four-wide arithmetic."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
+
+#: What an intrinsic gives: its signature, and the function that generates its code.
+Typed: TypeAlias = tuple[Signature, Callable[..., ir.Value]]
 
 LANES, SMALL = 4, 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @intrinsic
-def small_matrix(_typing: Any) -> Any:
+def small_matrix(_typing: Context) -> Typed:
     """An empty SMALL × SMALL array on the stack. It must not outlive the calling function."""
     kind = types.Array(types.float64, 2, "C")
 
-    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        _signature: Signature,
+        _arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         block = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), SMALL * SMALL))
         array = context.make_array(kind)(context, builder)
         size, row, item = (context.get_constant(types.intp, x) for x in (SMALL, 8 * SMALL, 8))
@@ -31,14 +42,24 @@ def small_matrix(_typing: Any) -> Any:
 
 @intrinsic
 def combine_rows(
-    _typing: Any, matrix: Any, rows: Any, weights: Any, count: Any, column: Any
-) -> Any:
+    _typing: Context,
+    matrix: types.Type,
+    rows: types.Type,
+    weights: types.Type,
+    count: types.Type,
+    column: types.Type,
+) -> Typed:
     """Set four entries of row ``rows[count]`` to the weighted sum of those of the rows before it.
 
     Their mirror images are set too. ``matrix`` is square and C-ordered, and ``rows`` is unsigned.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         matrix, rows, weights = (
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args[:3], arguments, strict=False)
@@ -46,13 +67,13 @@ def combine_rows(
         count, column = arguments[3:]
         width = builder.extract_value(matrix.shape, 1)
 
-        def row(k: Any) -> Any:
+        def row(k: ir.Value) -> ir.Value:
             return builder.zext(builder.load(builder.gep(rows.data, [k])), width.type)
 
-        def entry(i: Any, j: Any) -> Any:
+        def entry(i: ir.Value, j: ir.Value) -> ir.Value:
             return builder.gep(matrix.data, [builder.add(builder.mul(i, width), j)])
 
-        def lanes(k: Any) -> Any:
+        def lanes(k: ir.Value) -> ir.Value:
             return builder.bitcast(entry(row(k), column), _VECTOR.as_pointer())
 
         total = cgutils.alloca_once_value(builder, _VECTOR(None))

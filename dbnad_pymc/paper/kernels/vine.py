@@ -43,7 +43,7 @@ class Inputs(NamedTuple):
 
 
 class Vine(NamedTuple):
-    """By day: R_t (padded to blocks of four), the edges' values, log|R_t| and z'R_t⁻¹z.
+    """Holds each day's R_t (padded to blocks of four), edges' values, log|R_t| and z'R_t⁻¹z.
 
     ``nodes`` holds each node's factor of |R_t| and its term of z'R_t⁻¹z.
     """

@@ -53,7 +53,7 @@ class Sweep(NamedTuple):
 
 
 class Gradient(NamedTuple):
-    """By R̄ (an entry and its mirror image add up), by (a, b), by z and by log sigma."""
+    """The derivatives by R̄ (an entry and its mirror image add up), (a, b), z and log sigma."""
 
     long_run: np.ndarray
     dcc: np.ndarray
