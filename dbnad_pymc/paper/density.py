@@ -67,7 +67,7 @@ class Density:
     def gradient(
         self, dof: float | np.ndarray | None = None, weights: float | np.ndarray = 1.0
     ) -> dict[str, np.ndarray]:
-        """Give the gradient of ``(weights * logp).sum()``, with the networks and orders held fixed.
+        """Give the gradient of ``(weights * logp).sum()`` by R̄, a, b and the degrees of freedom.
 
         The gradient by R̄ is symmetric, with each pair's derivative split between its two entries.
         """
@@ -75,12 +75,9 @@ class Density:
         slope, d_dof = radial_gradient(self.vine.totals[:, vine.QUADRATIC], self.n_assets, dof)
         d_totals = np.column_stack([-weights / 2, weights * slope])
         d = vine_gradient.gradient(self.vine, self.inputs, d_totals)
-        by_log_sigma = d.log_sigma - d.z * self.z - weights[:, None]
         return {
             "long_run_correlation": (d.long_run + d.long_run.T) / 2,
             "dcc_a": d.dcc[0],
             "dcc_b": d.dcc[1],
             "degrees_of_freedom": weights @ d_dof,
-            "shocks": d.z / self.sigma,
-            "variance": by_log_sigma / (2 * self.variance),
         }

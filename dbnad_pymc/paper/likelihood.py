@@ -92,10 +92,6 @@ class Likelihood:
                 proposal.returns_logp = density.logp(proposal.parameters.get(dof))
         return proposal.returns_logp
 
-    def gradient(self, proposal: Trajectory) -> dict[str, np.ndarray]:
-        """Give the gradient of a proposal's log likelihood, with the networks held fixed."""
-        return proposal.gradient(self.density(proposal))
-
     def refresh(self) -> None:
         """Evaluate anew, so that the rounding does not depend on the moves that led here."""
         density, dof = self.latent.density, self.latent.parameters.get("degrees_of_freedom")

@@ -53,17 +53,6 @@ def variances(
     return series.reshape(-1, *start.shape)
 
 
-def variances_gradient(
-    data: Data, p: Parameters, shocks: np.ndarray, series: np.ndarray, pulls: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Pull derivatives by one path's `variances` back to their parameters and to the shocks."""
-    egarch = data.options.volatility == "egarch"
-    rows, by_shocks = variance_kernels.gradient(
-        series, _garch_coefficients(p)[0], shocks, pulls, egarch
-    )
-    return dict(zip(variance_kernels.COEFFICIENTS, rows, strict=True), shocks=by_shocks)
-
-
 def realised_sums(start: np.ndarray, returns: np.ndarray) -> np.ndarray:
     """Give the fading sum of squared returns after each day. Its log drives realised activeness."""
     fading = 0.5 ** (1 / REALISED_HALF_LIFE)

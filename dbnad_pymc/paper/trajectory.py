@@ -155,17 +155,6 @@ class Trajectory:
         """The log density of each day's returns given the past."""
         return self.returns_logp
 
-    def gradient(self, density: Density) -> dict[str, np.ndarray]:
-        """Give the gradient of the returns' log density by the smooth parameters.
-
-        ``density`` must hold the evaluation of this trajectory.
-        """
-        p = self.parameters
-        direct = density.gradient(p.get("degrees_of_freedom"))
-        series = self.shocks, self.filtered, direct["variance"]
-        carried = recursions.variances_gradient(self.spec, p, *series)
-        return direct | carried | {"mean": -(direct["shocks"] + carried["shocks"]).sum(axis=0)}
-
     def last_state(self) -> State:
         """Give the state once the last day is observed, from which ``Particles`` go on."""
         spec, density = self.spec, self.density

@@ -12,11 +12,11 @@ def test_every_gradient_of_the_density_matches_finite_differences(lags, dof):
     latent = Trajectory(spec, data.parameters)
     weights = np.random.default_rng(0).uniform(0.5, 1.5, spec.n_days)
     point = {name: data.parameters[name] for name in ("long_run_correlation", "dcc_a", "dcc_b")}
-    point |= {"shocks": latent.shocks, "variance": latent.variance, "degrees_of_freedom": dof}
+    point |= {"degrees_of_freedom": dof}
 
     def density(p):
         result = Density(spec.n_days, spec.n_assets, lags)
-        result.set_scales(p["shocks"], p["variance"])
+        result.set_scales(latent.shocks, latent.variance)
         result.set_path(latent.evolution.path)
         matrix = (p["long_run_correlation"] + p["long_run_correlation"].T) / 2
         np.fill_diagonal(matrix, 1)
@@ -33,17 +33,3 @@ def test_every_gradient_of_the_density_matches_finite_differences(lags, dof):
 
         expected = central_differences(total, point[name])
         np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6, err_msg=name)
-
-
-@pytest.mark.parametrize("volatility", ["gjr", "egarch"])
-def test_the_gradient_by_the_variances_parameters_matches_finite_differences(volatility):
-    spec, data = problem(n_days=30, volatility=volatility, mean="constant", innovations="student_t")
-    latent = Trajectory(spec, data.parameters)
-    found = latent.gradient(latent.density)
-    for name in spec.named("mean", "variance"):
-
-        def total(value, name=name):
-            return Trajectory(spec, {**data.parameters, name: value}).returns_logp.sum()
-
-        expected = central_differences(total, data.parameters[name])
-        np.testing.assert_allclose(found[name], expected, rtol=1e-5, atol=1e-6, err_msg=name)

@@ -6,10 +6,10 @@ from dbnad_pymc.paper.fast import static_search
 from dbnad_pymc.paper.fast.approximations import (
     LONG_RUN,
     PriorMoments,
+    response,
     sample_correlation,
     standardised,
 )
-from dbnad_pymc.paper.fast.rewire import static_score
 from dbnad_pymc.paper.kernels import dag
 from dbnad_pymc.paper.parameters import DISCRETE
 from dbnad_pymc.paper.trajectory import Trajectory
@@ -25,7 +25,7 @@ def vine_start(target: Target[Trajectory], rng: np.random.Generator, allowance: 
     freedom = static_search.Freedom(
         spec.rules.allowed & ~spec.rules.required, spec.rules.max_parents
     )
-    score = static_score(target, moments, sample)
+    score = _static_score(target, moments, sample)
     for _ in allowance.ration(range(100)):
         static_search.rewire(graph, spec.n_assets, 4, score, freedom, rng)
     shrunk = 0.9 * sample + 0.1 * np.eye(spec.n_assets)
@@ -34,6 +34,18 @@ def vine_start(target: Target[Trajectory], rng: np.random.Generator, allowance: 
         if name not in (*DISCRETE, LONG_RUN):
             _scatter(target, name, rng)
     return dict(target.point)
+
+
+def _static_score(
+    target: Target[Trajectory], moments: PriorMoments, sample: np.ndarray
+) -> static_search.Score:
+    """Give a Laplace approximation to the evidence for edges that last all days."""
+    curvature, pull, learned, cost = target.spec.n_days * response(target.latent)
+    mean, precision = moments.partial_prior(target.point)
+    total = curvature + precision
+    constant = (np.log(precision / total) - curvature * precision * mean**2 / total) / 2 - cost
+    weight, slope = learned + pull**2 / total[0], pull * precision * mean / total
+    return static_search.Score(sample, weight, constant, slope, moments.edge_prior(target.point))
 
 
 def _scatter(target: Target[Trajectory], name: str, rng: np.random.Generator) -> None:

@@ -1,4 +1,4 @@
-"""A Markov chain on static DAGs, whose edges' strengths are integrated out approximately.
+"""The search for a first network: a Markov chain on static DAGs with an approximate score.
 
 It works on one pair of nodes at a time, and redraws both their sets of parents and the edge between
 them. That crosses between nearly equivalent DAGs, which single edge changes rarely do.
@@ -147,8 +147,8 @@ def rewire(
     score: Score,
     freedom: Freedom,
     rng: np.random.Generator,
-) -> float:
-    """Try ``pairs`` random pairs, in place. Gives the change in the total score.
+) -> None:
+    """Try ``pairs`` random pairs, in place.
 
     The whole is reversible with respect to exp(total score): pairs are drawn blindly, and no move
     on a pair changes whether a node lies between its ends.
@@ -158,7 +158,6 @@ def rewire(
     family, outsiders, scores = np.zeros(n, np.uint16), np.zeros(n, np.int64), np.empty(n)
     for child in range(n):
         scores[child] = family_score(graph, child, score, family, scratch)
-    before = scores.sum() + score.by_edges[dag.count_edges(graph)]
     for _ in range(pairs):
         i = pick(rng, n)
         j = (i + 1 + pick(rng, n - 1)) % n
@@ -168,4 +167,3 @@ def rewire(
                 graph, (i, j), outsiders[:count], steps * (count + 2), scores, score, freedom,
                 search, family, scratch, rng,
             )  # fmt: skip
-    return scores.sum() + score.by_edges[dag.count_edges(graph)] - before

@@ -4,12 +4,10 @@ from dbnad_pymc.paper.fast.approximations import PriorMoments
 from dbnad_pymc.paper.fast.correlation_hmc import CorrelationHMC
 from dbnad_pymc.paper.fast.moves.table import MOVES
 from dbnad_pymc.paper.fast.noncentred import NonCentredWalk
-from dbnad_pymc.paper.fast.rewire import Rewire
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.transitions import VineTransitions
 from dbnad_pymc.paper.parameters import ACTIVENESS, CHANGE, VARIANCE
 from dbnad_pymc.paper.trajectory import Trajectory
-from dbnad_pymc.sampling.mcmc.block_hmc import BlockHMC
 from dbnad_pymc.sampling.mcmc.multiscale import MultiscaleWalk
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.mcmc.step import Step
@@ -35,17 +33,18 @@ def tries(surrogate: Surrogate, target: Target[Trajectory]) -> dict[str, tuple[f
 
 
 def _is_tempered(target: Target[Trajectory]) -> bool:
-    """With many assets, replicas that are close enough to swap are too cold to help."""
+    """Tell whether to temper. With many assets, replicas that can swap are too cold to help."""
     return target.spec.n_assets <= MOST_TEMPERED and not target.spec.static
 
 
 def vine_steps(target: Target[Trajectory]) -> list[Step]:
+    """Give the steps of one sweep, which together move every variable of the model."""
     moments = PriorMoments(target)
     surrogate = Surrogate(target, moments)
     tabulated = list(surrogate.tables.names.values())
 
     def left(*parameters: str) -> list[str]:
-        return [name for name in target.behind(*parameters) if name not in tabulated + smooth]
+        return [name for name in target.behind(*parameters) if name not in tabulated]
 
     transitions = VineTransitions(target, surrogate, tries(surrogate, target))
     # The log likelihood varies about in proportion to the number of assets.
@@ -53,13 +52,8 @@ def vine_steps(target: Target[Trajectory]) -> list[Step]:
     steps: list[Step] = [
         transitions,
         *([ParallelTempering(transitions, spacing)] if _is_tempered(target) else []),
-        Rewire(target, moments, repeats=target.spec.n_assets),
         CorrelationHMC(target, moments),
     ]
-    smooth = []
-    if target.spec.static or target.spec.options.activeness == "realised":
-        smooth = target.behind(*VARIANCE)
-        steps.append(BlockHMC(target, "variances", smooth + target.behind("degrees_of_freedom")))
     if tabulated:
         # It reaches the values that lie beyond the surrogate's tables.
         steps.append(MultiscaleWalk(target, tabulated, "walk", repeats=1, smallest=0.1))

@@ -39,7 +39,7 @@ class VineTransitions(SurrogateTransitions):
         surrogate: Surrogate,
         tries: Mapping[str, tuple[float, float]],
     ) -> None:
-        moved = [*target.behind(*DISCRETE), *surrogate.value_names, *surrogate.rates.value_names]
+        moved = [*target.behind(*DISCRETE), *surrogate.value_names]
         super().__init__(target, "runs", moved, list(tries))
         self.surrogate, self._tries = surrogate, np.array(list(tries.values()), float)
         names = [move.name for move in MOVES]
@@ -67,7 +67,7 @@ class VineTransitions(SurrogateTransitions):
         shape = np.linalg.cholesky(2 * memory["dcc_covariance"] + 1e-4 * np.eye(2))
         shifts = 0.0 if spec.static else float(memory["changes"]) / (4 * spec.n_assets)
         mix = state.Mix(math.exp(memory["log_drift"]), shifts)
-        return self.surrogate.setting(memory["correlation"], shape, mix, memory["changes"] / 2)
+        return self.surrogate.setting(memory["correlation"], shape, mix)
 
     def run(self, kinds: np.ndarray, heat: float) -> Run:
         setting = self.setting()._replace(heat=heat)

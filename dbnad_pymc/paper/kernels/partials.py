@@ -96,14 +96,14 @@ def build(values: np.ndarray, members: np.ndarray) -> np.ndarray:
 def unread(matrix: np.ndarray, members: np.ndarray, d_values: np.ndarray) -> np.ndarray:
     """The gradient by the matrix from that by ``read``'s values. Mirror entries add up."""
     n = len(members)
-    s, d, ones, unused = vine.new_scratch(n), vine.new_scratch(n), np.ones(n), np.zeros(n)
+    s, d, ones = vine.new_scratch(n), vine.new_scratch(n), np.ones(n)
     d_matrix = np.zeros((n, n))
     for m in range(1, n):
         family = members[m, : m + 1]
         vine.read_family(matrix, ones, ones, family, s)
         for k in range(m):
             d.edges[k, PARTIAL] = d_values[m * (m - 1) // 2 + k] / (1 - s.edges[k, PARTIAL] ** 2)
-        vine_gradient.unread_family(d_matrix, unused, ones, unused, family, s, d)
+        vine_gradient.unread_family(d_matrix, ones, family, s, d)
     return d_matrix
 
 
@@ -113,7 +113,7 @@ def unbuild(
 ) -> np.ndarray:
     """The gradient by the values from that by their ``matrix``. Uses up ``d_matrix``."""
     n = len(members)
-    s, d, ones, unused = vine.new_scratch(n), vine.new_scratch(n), np.ones(n), np.zeros(n)
+    s, d, ones = vine.new_scratch(n), vine.new_scratch(n), np.ones(n)
     d_values = np.empty(len(values))
     for m in range(n - 1, 0, -1):
         family = members[m, : m + 1]
@@ -121,7 +121,7 @@ def unbuild(
         vine_gradient.clear(d, m)
         vine_gradient.unfill_row(matrix, d_matrix, family[:m], family, s, d)
         vine_gradient.unregress(s.edges, d.edges, 1.0, 0.0, 0.0, m, s, d)
-        vine_gradient.unfactorise(d_matrix, unused, family, m, s, d)
+        vine_gradient.unfactorise(d_matrix, family, m, s, d)
         for k in range(m):
             d_values[m * (m - 1) // 2 + k] = d.edges[k, PARTIAL] * (1 - s.edges[k, PARTIAL] ** 2)
             d.edges[k, PARTIAL] = 0.0

@@ -53,12 +53,10 @@ class Sweep(NamedTuple):
 
 
 class Gradient(NamedTuple):
-    """The derivatives by R̄ (an entry and its mirror image add up), (a, b), z and log sigma."""
+    """The derivatives by R̄ (an entry and its mirror image add up) and by (a, b)."""
 
     long_run: np.ndarray
     dcc: np.ndarray
-    z: np.ndarray
-    log_sigma: np.ndarray
 
 
 @inlined
@@ -72,7 +70,7 @@ def clear(d: Scratch, size: int) -> None:
 
 @inlined
 def unfactorise(
-    d_matrix: np.ndarray, d_z: np.ndarray, family: np.ndarray, size: int, s: Scratch, d: Scratch
+    d_matrix: np.ndarray, family: np.ndarray, size: int, s: Scratch, d: Scratch
 ) -> None:
     """The reverse of ``factorise``. The INVERSE row of ``d`` is by the log of the inverse."""
     for back in range(size):
@@ -80,7 +78,6 @@ def unfactorise(
         node, inverse, d_white = family[row], s.vectors[INVERSE, row], d.vectors[WHITE, row]
         d_residual = d.vectors[RESIDUAL, row] + d_white * inverse
         shrink = inverse * inverse * (d.vectors[INVERSE, row] + d_white * s.vectors[WHITE, row])
-        d_z[node] += d_residual
         for left in range(row):
             column = np.uint32(row - 1 - left)
             entry = s.factor[row, column]
@@ -96,27 +93,20 @@ def unfactorise(
 
 @inlined
 def _unscale(
-    edges: np.ndarray,
     d_edges: np.ndarray,
     sigma: np.ndarray,
-    d_log_sigma: np.ndarray,
     family: np.ndarray,
     d: Scratch,
 ) -> None:
-    """The reverse of scaling residuals by sigma, but for the child's own residual."""
-    parents = len(family) - 1
-    for k in range(parents):
-        d_log_sigma[family[parents]] += d_edges[k, CHILD] * edges[k, CHILD]
-        d_log_sigma[family[k]] += d_edges[k, PARENT] * edges[k, PARENT]
+    """The reverse of scaling the parents' residuals by sigma."""
+    for k in range(len(family) - 1):
         d.vectors[RESIDUAL, k] = d_edges[k, PARENT] * sigma[family[k]]
 
 
 @nested
 def unread_family(
     d_matrix: np.ndarray,
-    d_z: np.ndarray,
     sigma: np.ndarray,
-    d_log_sigma: np.ndarray,
     family: np.ndarray,
     s: Scratch,
     d: Scratch,
@@ -125,7 +115,7 @@ def unread_family(
     parents = len(family) - 1
     child = family[parents]
     clear(d, parents + 1)
-    _unscale(s.edges, d.edges, sigma, d_log_sigma, family, d)
+    _unscale(d.edges, sigma, family, d)
     remaining = 1.0
     for k in range(parents):
         s.vectors[LOADING, k] = 1 / math.sqrt(max(remaining, FLOOR))
@@ -141,8 +131,7 @@ def unread_family(
         d.vectors[WHITE, k] = -d_residual * loading
         d_remaining -= 0.5 * d.edges[k, PARTIAL] * s.edges[k, PARTIAL] * scale * scale
         d_residual += d.edges[k, CHILD] * sigma[child]
-    d_z[child] += d_residual
-    unfactorise(d_matrix, d_z, family, parents + 1, s, d)
+    unfactorise(d_matrix, family, parents + 1, s, d)
 
 
 @inlined
@@ -174,8 +163,8 @@ def unregress(
     parents: int,
     s: Scratch,
     d: Scratch,
-) -> float:
-    """The reverse of ``regress`` down to the factor. Gives the derivative by the child's z."""
+) -> None:
+    """The reverse of ``regress`` down to the factor."""
     remaining = 1.0
     for row in range(parents):
         d_slope, slope = d.vectors[SLOPE, row], s.vectors[SLOPE, row]
@@ -195,7 +184,6 @@ def unregress(
         d_edges[k, PARTIAL] += d_loading * s.vectors[CROSS, k]
         d_edges[k, PARTIAL] -= 2 * d_log_remaining * partial / (1 - partial * partial)
         d_log_remaining += 0.5 * d_loading * loading
-    return d_residual
 
 
 @inlined
@@ -265,9 +253,7 @@ def _unupdate_partials(
                     d_past[k, PARTIAL] += dynamics.b * d_edges[k, PARTIAL]
             if age < lag:
                 d_matrix = d_vine.correlation[day % ring]
-                unread_family(
-                    d_matrix, result.z[day], sigma[day], result.log_sigma[day], family, s, d
-                )
+                unread_family(d_matrix, sigma[day], family, s, d)
     if age:
         d_past = d_vine.edges[(t - 1) % ring, families.first[t - 1, child] :]
         for k in range(parents):
@@ -277,7 +263,7 @@ def _unupdate_partials(
         for k in range(parents):
             d.edges[k, PARTIAL] = d_edges[k, LONG_RUN]
             d.edges[k, CHILD] = d.edges[k, PARENT] = 0.0
-        unread_family(result.long_run, result.z[t], sigma[t], result.log_sigma[t], family, s, d)
+        unread_family(result.long_run, sigma[t], family, s, d)
 
 
 @nested
@@ -299,12 +285,10 @@ def _run_backward(sweep: Sweep, given: Inputs, d_totals: np.ndarray, result: Gra
             pull = d_totals[t, 1] * residual / remaining
             clear(d, parents)
             unfill_row(matrix, d_matrix, order[: position if parents else 0], family, s, d)
-            _unscale(edges, d_edges, sigma[t], result.log_sigma[t], family, d)
+            _unscale(d_edges, sigma[t], family, d)
             d_log_remaining = d_totals[t, 0] - pull * residual
-            result.z[t, child] += unregress(
-                edges, d_edges, sigma[t, child], 2 * pull, d_log_remaining, parents, s, d
-            )
-            unfactorise(d_matrix, result.z[t], family, parents, s, d)
+            unregress(edges, d_edges, sigma[t, child], 2 * pull, d_log_remaining, parents, s, d)
+            unfactorise(d_matrix, family, parents, s, d)
             if parents:
                 _unupdate_partials(sweep, given, t, family, result)
         for k in range(d_matrix.size):
@@ -316,8 +300,8 @@ def _run_backward(sweep: Sweep, given: Inputs, d_totals: np.ndarray, result: Gra
 @compiled
 def gradient(vine: Vine, given: Inputs, d_totals: np.ndarray) -> Gradient:
     """Pull the derivatives by ``vine.totals`` back through a vine."""
-    days, n = given.z.shape
-    result = Gradient(np.zeros((n, n)), np.zeros(2), np.zeros((days, n)), np.zeros((days, n)))
+    n = given.z.shape[1]
+    result = Gradient(np.zeros((n, n)), np.zeros(2))
     d_vine = new_vine(max(given.dynamics.lags, 1) + 1, n)
     _run_backward(Sweep(vine, d_vine, new_scratch(n), new_scratch(n)), given, d_totals, result)
     return result

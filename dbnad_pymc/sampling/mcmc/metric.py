@@ -67,20 +67,6 @@ class BlockDiagonal(NamedTuple):
         return np.concatenate([self.first.kick(force[:k]), self.rest.kick(force[k:])])
 
 
-def unit_scale(curvature: np.ndarray) -> np.ndarray:
-    """Each value's scale given the others, bounded where the density is nearly flat."""
-    return np.abs(np.diag(curvature)).clip(0.25) ** -0.5
-
-
-def inverse_root(curvature: np.ndarray) -> np.ndarray:
-    """L with L L' the inverse of ``curvature``, once that is made safely positive definite."""
-    scale = unit_scale(curvature)
-    values, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
-    # Negative curvature says that the density is far from normal there, so steps stay short.
-    values = np.where(values > 0, values, 0.1 - values).clip(0.003)
-    return scale[:, None] * vectors / np.sqrt(values)
-
-
 class LowRank(NamedTuple):
     """A diagonal metric, stretched by these factors along some orthonormal directions."""
 

@@ -47,8 +47,11 @@ CASES = {
         "priors": COMMON,
         **RULES,
     },
+    "static": {**SMALL, "network": "static"},
 }
-MOVES = [(case, move.name) for case in CASES for move in table.MOVES]
+MOVES = [
+    (case, move.name) for case in CASES for move in table.MOVES if move.lasting or case != "static"
+]
 TRIES = {"drift": 15, "displacing": 40, "long_run": 40, "dcc": 40, "activeness_rate": 40}
 # The other moves' wrong ratios show in a third of the replicates.
 SUBTLE = ("shift", "activeness_rate", "dcc")
@@ -61,7 +64,9 @@ class Bench:
         target = self.target = uncompiled_target(**CASES[case])
         surrogate, spec = Surrogate(target, PriorMoments(target)), target.spec
         self.surrogate, self.moves = surrogate, list(tries(surrogate, target))
-        self.setting = surrogate.setting(np.eye(4), 0.7 * np.eye(2), state.Mix(2.0, 2.0, rates=0.5))
+        self.setting = surrogate.setting(
+            np.eye(4), 0.7 * np.eye(2), state.Mix(2.0, 0.0 if spec.static else 2.0, rates=0.5)
+        )
         self.space, self.starts = surrogate.workspace(), []
         fixed = {k: v for k, v in target.parameters.items() if k not in spec.change_names}
         draws = prior_draws(target.model, [*surrogate.value_names, "initial_network"], REPLICATES)
@@ -121,7 +126,7 @@ def p_value(case, after):
     return drift_p_value(before, after)
 
 
-@pytest.mark.parametrize(("case", "move"), MOVES)
+@pytest.mark.parametrize(("case", "move"), [x for x in MOVES if x[0] != "static" or "drift" in x])
 def test_a_move_alone_keeps_the_posterior(case, move):
     ends, logps = bench(case).after(move)
     assert p_value(case, (ends, logps)) > LEVEL
@@ -151,7 +156,7 @@ def with_a_wrong_ratio(setting, move):
 
 @pytest.mark.parametrize(
     ("case", "move"),
-    [(case, move) for case, move in MOVES if case != "rules" and move != "reversal"],
+    [(case, move) for case, move in MOVES if case == "ranked" and move != "reversal"],
 )
 def test_a_wrong_hastings_ratio_is_noticed(case, move):
     wrong = with_a_wrong_ratio(bench(case).setting, move)
@@ -193,6 +198,6 @@ def test_every_move_of_a_sweep_is_tested(case):
     assert bench(case).moves == [move for each, move in MOVES if each == case]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["ranked", "rules"])
 def test_the_starts_reach_the_caps(case):
     assert np.array([start.capped for start, _ in bench(case).starts]).any(axis=(0, 1)).all()

@@ -5,22 +5,19 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.special import softmax
 
 from dbnad_pymc import Prior
 from dbnad_pymc.paper.density import Density
 from dbnad_pymc.paper.fast import correlation_hmc as hmc
-from dbnad_pymc.paper.fast import static_search
 from dbnad_pymc.paper.fast.approximations import (
     LONG_RUN,
     PriorMoments,
     sample_correlation,
-    standardised,
 )
 from dbnad_pymc.paper.fast.standardisation import Standardisation, Transport
 from dbnad_pymc.sampling.recipes import default_steps
 from dbnad_pymc.sampling.target import Block
-from tests.enumeration import admissible_dags, tiny_target
+from tests.enumeration import tiny_target
 from tests.paper.fast.exact import (
     LEVEL,
     drift_p_value,
@@ -136,13 +133,6 @@ def value_draws(case, names, size):
     return [values for values, _ in prior_draws(built(case)[0].model, names, size)]
 
 
-def network_draws(target, size):
-    """Exact draws of the first network given the counts."""
-    dags = admissible_dags(target.spec.rules)
-    logp = [target.propose({"initial_network": dag}).cheap_ratio for dag in dags]
-    return np.random.default_rng(0).choice(dags, size, p=softmax(logp))
-
-
 def features(target, names):
     values = [target.point[name].ravel() for name in names]
     values += [target.parameters[LONG_RUN].ravel()] if len(names) > 1 else []
@@ -151,25 +141,19 @@ def features(target, names):
     return np.concatenate([flat, flat**2, *sums, [target.logp]]).round(9)
 
 
-SIZES = {"rewire": 600, "hmc": 200}
+SIZES = {"hmc": 200}
 
 
 def prior_p_value(case, name, monkeypatch):
     """Start at draws from the prior, which the step should keep when the returns are silent."""
     monkeypatch.setattr(Density, "logp", lambda self, *_: np.zeros(self.n_days))
     target = reset(case)
-    if name != "rewire":
-        # Without changes, the activeness and the variances leave the networks alone.
-        jump(target, dict.fromkeys(("additions", "deletions"), np.zeros(11)))
+    # Without changes, the activeness and the variances leave the networks alone.
+    jump(target, dict.fromkeys(("additions", "deletions"), np.zeros(11)))
     step, size = find_step(target, name), SIZES.get(name, 400)
     names = tuple(value.name for value in step.vars)
-    drawn = tuple(k for k in names if k != "initial_network")
     above = PriorMoments(target).hyperparameters if target.behind(LONG_RUN)[0] in names else []
-    starts = value_draws(case, (*drawn, *above), size)
-    if name == "rewire":
-        networks = network_draws(target, size)
-        starts = [{**s, "initial_network": g} for s, g in zip(starts, networks, strict=True)]
-        step.memory["acceptance"], step.repeats = np.array(1.0), 10
+    starts = value_draws(case, (*names, *above), size)
     before, after = [], []
     for start in starts:
         jump(target, start)
@@ -192,34 +176,6 @@ def test_a_step_keeps_the_prior_when_the_likelihood_is_off(case, name, monkeypat
 def test_the_non_centred_walk_fails_without_the_jacobian(monkeypatch):
     monkeypatch.setattr(Standardisation, "log_jacobian", lambda *_: 0.0)
     assert prior_p_value("student_t", "carried", monkeypatch) < LEVEL
-
-
-def test_rewiring_fails_without_its_correction(monkeypatch):
-    rewire = static_search.rewire
-    monkeypatch.setattr(static_search, "rewire", lambda *given: 0.0 * rewire(*given))
-    assert prior_p_value("student_t", "rewire", monkeypatch) < LEVEL
-
-
-def test_the_ratio_of_rewiring_holds_the_jacobian(monkeypatch):
-    """With few days the Jacobian is so near 1 that a statistical test would miss its absence."""
-    target, rewire, gains, log_jacobians = reset("student_t"), static_search.rewire, [], []
-    step, (name,) = find_step(target, "rewire"), target.behind(LONG_RUN)
-    monkeypatch.setattr(static_search, "rewire", lambda *a: gains.append(rewire(*a)) or gains[-1])
-    transport = Transport(
-        target, PriorMoments(target), sample_correlation(standardised(target.latent))
-    )
-    ratios, step.repeats = [], 1
-    step.accepts = lambda log_ratio: ratios.append(log_ratio) or True
-    for _ in range(20):
-        origin, logp = target.point, target.logp
-        if not math.isnan(step.advance()["accept_rewire"]):
-            back, reverse = transport(
-                target.propose({"initial_network": origin["initial_network"]})
-            )
-            np.testing.assert_allclose(back.point[name], origin[name], atol=1e-8)
-            assert ratios[-1] == pytest.approx(target.logp - logp - reverse - gains[-1], abs=1e-7)
-            log_jacobians.append(abs(reverse))
-    assert max(log_jacobians) > 0.01
 
 
 def test_the_walk_fails_with_a_wrong_ratio(monkeypatch):

@@ -65,7 +65,7 @@ def corrected(monkeypatch, replicates=500):
     step = VineTransitions(
         target, Surrogate(target, PriorMoments(target)), dict.fromkeys(moves, (4, 0))
     )
-    step.memory["changes"] = np.array(0.0)  # The rates then stay, as the enumeration assumes.
+    step.memory["changes"] = np.array(0.0)
     setting = step.setting()
     by_edges = setting.changes.by_edges + 0.8 * np.arange(len(setting.changes.by_edges))
     poor = setting._replace(changes=setting.changes._replace(by_edges=by_edges))

@@ -18,12 +18,11 @@ def has_changes(state: State, t: int) -> bool:
 
 @nested
 def counts_logp(state: State, change: int, law: Changes) -> float:
-    rates, column = law.rates, min(count_events(state.counts, change), law.by_total.shape[2] - 1)
-    rise, total = law.by_total[0, change, column], law.by_total[1, change, column]
-    log_rate, count = rates.start[change] + rise, 0
-    rise *= 1 - rates.news[change] - rates.carry[change]
+    """Give the log probability of the additions, or of the deletions."""
+    rates = law.rates
+    log_rate, count, total = rates.start[change], 0, 0.0
     for t in range(len(state.counts)):
-        log_rate = next_log_rate(log_rate, count, rates, t, change) + rise
+        log_rate = next_log_rate(log_rate, count, rates, t, change)
         count = state.counts[t, change]
         total += count_logp(count, log_rate, state.capped[t, change])
     return total

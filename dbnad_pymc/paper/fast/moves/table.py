@@ -49,7 +49,7 @@ MOVES = (
     Move("single", ranked_changes.birth_death, lambda n: n, 0.3),
     Move("passing", ranked_changes.paired_birth_death, lambda n: n, 0.7),
     Move("lifetime", ranked_changes.lifetime, lambda n: 3 * n, 1.5),
-    Move("drift", joint_walk.joint_walk, lambda n: 0.6 * n, 0.6, VARIANCES),
+    Move("drift", joint_walk.joint_walk, lambda n: 0.6 * n, 0.6, VARIANCES, lasting=True),
     Move("displacing", joint_walk.one_asset, lambda n: 0.2 * n, 0.15, VARIANCES),
     Move(
         "long_run", correlations.long_run_row, lambda n: 2.5 * n, -0.3, CORRELATIONS, lasting=True

@@ -6,7 +6,6 @@ from dbnad_pymc.paper import changes, recursions
 from dbnad_pymc.paper.fast.approximations import LONG_RUN, PriorMoments, day_weights
 from dbnad_pymc.paper.fast.float32.buffers import new_buffers
 from dbnad_pymc.paper.fast.surrogate import state
-from dbnad_pymc.paper.fast.surrogate.following_rates import FollowingRates
 from dbnad_pymc.paper.fast.surrogate.prior_tables import PriorTables
 from dbnad_pymc.paper.fast.surrogate.state import ROWS, Mix, State
 from dbnad_pymc.paper.kernels import cvine, dag, partials
@@ -26,7 +25,6 @@ class Surrogate:
     def __init__(self, target: Target[Trajectory], moments: PriorMoments) -> None:
         self._target, self._moments = target, moments
         self.tables = PriorTables(target)
-        self.rates = FollowingRates(target)
         (self._long_run,) = target.behind(LONG_RUN)
         spec = target.spec
         self._returns = np.array(spec.returns.T, order="C")
@@ -37,28 +35,21 @@ class Surrogate:
 
     @property
     def value_names(self) -> list[str]:
-        """The continuous values that it can move, besides the rates that follow the counts."""
+        """The continuous values that it can move."""
         return [self._long_run, *self.tables.names.values()]
 
-    def setting(
-        self, sample: np.ndarray, dcc_shape: np.ndarray, mix: Mix, typical: float = 0.0
-    ) -> state.Setting:
-        """All that the moves leave alone. The arguments only shape proposals.
-
-        ``typical`` is a usual total of additions or deletions, for `FollowingRates`.
-        """
+    def setting(self, sample: np.ndarray, dcc_shape: np.ndarray, mix: Mix) -> state.Setting:
+        """All that the moves leave alone. The arguments only shape proposals."""
         target, spec = self._target, self._target.spec
         never = np.full((spec.n_days, 2), -100.0)
         rates = Rates(np.zeros(2), never, np.zeros(2), np.zeros(2), False)
-        by_total = np.zeros((2, 2, 1))
         if not spec.static:
-            parameters, by_total = self.rates.origin(typical)
-            rates = recursions.rate_law(spec, parameters, spec.covariates[:-1])
+            rates = recursions.rate_law(spec, target.parameters, spec.covariates[:-1])
         by_edges = np.array(self._moments.edge_prior(target.point))
         egarch = spec.options.volatility == "egarch"
         prior = self._moments.eta(target.point), *self._moments.partial_prior(target.point)
         return state.Setting(
-            state.Changes(rates, by_edges, spec.rules, by_total),
+            state.Changes(rates, by_edges, spec.rules),
             self.tables.at(target.point),
             state.Series(
                 self._returns, self._drivers, np.linalg.inv(sample), spec.reference, egarch
@@ -96,7 +87,6 @@ class Surrogate:
             values[name] = end.values[row, : target.point[name].size].reshape(
                 target.point[name].shape
             )
-        values |= self.rates.values(end.counts)
         old = new = target.point[self._long_run]
         if not np.array_equal(end.long_run, target.parameters[LONG_RUN]):
             new = partials.read(end.long_run, np.tile(np.arange(n, dtype=np.uint16), (n, 1)))

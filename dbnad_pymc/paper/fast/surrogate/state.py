@@ -54,16 +54,11 @@ class State(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """The law of the networks. ``by_edges`` is the first one's log prior.
-
-    ``by_total`` (2, change, total) is what a total number of additions or deletions adds to the log
-    of ``change_mean`` in ``rates``, and to the log prior.
-    """
+    """The law of the networks. ``by_edges`` is the first one's log prior."""
 
     rates: Rates
     by_edges: np.ndarray
     rules: Rules
-    by_total: np.ndarray
 
 
 class Tables(NamedTuple):

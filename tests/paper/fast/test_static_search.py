@@ -30,34 +30,33 @@ def total_score(dag):
 
 
 def drift(rules, score):
-    """The p-value of no drift, and the largest error of the gains that the kernel reports."""
+    """The p-value of no drift from exact draws."""
     dags, rng = admissible_dags(rules), np.random.default_rng(0)
     scores, packed = np.array([total_score(dag) for dag in dags]), dag.pack(dags)
     numbers = {graph.tobytes(): number for number, graph in enumerate(packed)}
     freedom = static_search.Freedom(rules.allowed & ~rules.required, rules.max_parents)
     before = rng.choice(len(dags), 6000, p=softmax(scores))
     moved = packed[before]
-    gains = [static_search.rewire(graph, 4, 2, score, freedom, rng) for graph in moved]
+    for graph in moved:
+        static_search.rewire(graph, 4, 2, score, freedom, rng)
     after = np.array([numbers[graph.tobytes()] for graph in moved])
     assert (after != before).mean() > 0.5
     parents, children = dags.sum(axis=1), dags.sum(axis=2)
     features = np.column_stack(
         [scores, dags.reshape(-1, 16), parents.sum(1), (parents**2).sum(1), (children**2).sum(1)]
     )
-    error = np.abs(gains - (scores[after] - scores[before])).max()
-    return drift_p_value(features[before], features[after]), error
+    return drift_p_value(features[before], features[after])
 
 
 @pytest.mark.parametrize("restricted", [False, True])
-def test_rewiring_keeps_its_score_and_reports_its_gain(restricted):
+def test_rewiring_keeps_its_score(restricted):
     rules = no_rules(4)
     if restricted:
         rules.allowed[0, 1], rules.required[1, 2] = False, True
         rules = rules._replace(max_parents=2)
-    p_value, error = drift(rules, SCORE)
-    assert p_value > LEVEL and error < 1e-9
+    assert drift(rules, SCORE) > LEVEL
 
 
 def test_a_ratio_that_is_off_by_a_fifth_is_noticed():
     tilted = SCORE._replace(by_edges=SCORE.by_edges + np.log(1.2) * np.arange(7))
-    assert drift(no_rules(4), tilted)[0] < LEVEL
+    assert drift(no_rules(4), tilted) < LEVEL
