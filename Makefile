@@ -23,6 +23,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # The manual as a site, in build/site. Any warning is an error.
 docs: $(VENV)/.has-docs

@@ -35,7 +35,11 @@ PRIORS = {
 }
 SETTINGS = ("assets", "days", "draws", "thin", "tune", "batch", "seed")
 LEVEL = 0.05
-VARIANTS = ("ranked", "recommended")
+TITLES = {
+    "paper": "The paper's model",
+    "recommended": "The recommended model",
+    "ordered": "The recommended model with an order",
+}
 # With the recommended rates, a small model would almost never change.
 RECOMMENDED_PRIORS = {
     "change_mean": {"distribution": "LogNormal", "mu": -3.5, "sigma": 0.7},
@@ -46,8 +50,8 @@ RECOMMENDED_PRIORS = {
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--selection", nargs="+", choices=VARIANTS, default=list(VARIANTS))
-    add("--replications", type=int, default=100, help="of each selection, in whole batches")
+    add("--models", nargs="+", choices=TITLES, default=list(TITLES))
+    add("--replications", type=int, default=100, help="of each model, in whole batches")
     add("--batch", type=int, default=25, help="replications that share one compiled model")
     add("--assets", type=int, default=3)
     add("--days", type=int, default=30)
@@ -77,12 +81,13 @@ def quantities(spec, parameters):
                 found[f"{name}{list(at) or ''}"] = values[at]
     if spec.options.dependence == "sparse":
         found["factor_values[last day]"] = latent.parameters["factor_values"][-1, 0]
-        found["total strength"] = edge_sizes(latent).sum()
+        found["total strength"] = edge_sizes(history).sum()
+    changes = np.diff(latent.network.astype(int), axis=0)
     return found | {
         "edges[first day]": latent.network[0].sum(),
         "edges[last day]": latent.network[-1].sum(),
-        "total_additions": latent.counts[:, 0].sum(),
-        "total_deletions": latent.counts[:, 1].sum(),
+        "total_additions": (changes > 0).sum(),
+        "total_deletions": (changes < 0).sum(),
         "log_likelihood": latent.returns_logp.sum(),
     }
 
@@ -105,10 +110,11 @@ def calibrate(task):
     """
     layout = dbn.simulate(task["assets"], task["days"], random_seed=0)
     tables = layout.returns, layout.covariates
-    if task["selection"] == "recommended":
-        model = dbn.DBNAD.recommended(*tables, priors=RECOMMENDED_PRIORS, factors=1)
-    else:
+    if task["model"] == "paper":
         model = dbn.DBNAD(*tables, priors=PRIORS)
+    else:
+        order = list(layout.returns) if task["model"] == "ordered" else None
+        model = dbn.DBNAD.recommended(*tables, priors=RECOMMENDED_PRIORS, factors=1, order=order)
     rng, names = np.random.default_rng(task["stream"]), [*model.spec.parameter_dims, "returns"]
     variables = [model.pymc_model[name] for name in names]
     seed = int(rng.integers(2**63))
@@ -158,16 +164,16 @@ def listed(priors):
     return " and ".join(f"{name} ~ {dbn.Prior.from_dict(prior)}" for name, prior in priors.items())
 
 
-def section(args, selection, tables):
+def section(args, model, tables):
     found = ranks(tables, np.random.default_rng(args.seed))
     counts, table = uniformity(found, args.draws + 1)
     rejected = ", ".join(table.index[table["Holm's p"] < LEVEL]) or "no quantity"
-    figure, path = histograms(counts, table), args.results / f"calibration_{selection}.png"
+    figure, path = histograms(counts, table), args.results / f"calibration_{model}.png"
     return [
-        f"## {selection.capitalize()} {'model' if selection == 'recommended' else 'selection'}",
+        f"## {TITLES[model]}",
         f"The priors are the defaults, with {listed(RECOMMENDED_PRIORS)}. All replications share "
         "one anchor, which is fitted to other simulated returns."
-        if selection == "recommended"
+        if model != "paper"
         else f"The priors are the defaults, with {listed(PRIORS)}.",
         f"{len(found)} replications. At {LEVEL:.0%} with Holm's correction for {len(table)} tests, "
         f"uniformity is rejected for {rejected}. The least p-value is {table['p'].min():.3f}.",
@@ -181,12 +187,12 @@ def main():
     settings = {name: getattr(args, name) for name in SETTINGS}
     folder = scratch("calibration", settings)
     files = {
-        (selection, batch): folder / f"{selection}_{batch:03}.pickle"
+        (model, batch): folder / f"{model}_{batch:03}.pickle"
         for batch in range(math.ceil(args.replications / args.batch))
-        for selection in args.selection
+        for model in args.models
     }
     tasks = {
-        key: settings | {"selection": key[0], "stream": task_seed(args.seed, key[1])}
+        key: settings | {"model": key[0], "stream": task_seed(args.seed, key[1])}
         for key, file in files.items()
         if not (file.exists() or args.summarise)
     }
@@ -207,9 +213,9 @@ def main():
         f"sweeps, then {args.draws} draws {args.thin} sweeps apart. Uniform ranks have mean "
         f"{args.draws / 2:g}. Draws that are too close together pile ranks up at both ends.",
     ]
-    for selection in args.selection:
-        if tables := [table for key in done if key[0] == selection for table in done[key]]:
-            blocks += section(args, selection, tables)
+    for model in args.models:
+        if tables := [table for key in done if key[0] == model for table in done[key]]:
+            blocks += section(args, model, tables)
     write_page(args.results / f"{args.name}.md", blocks)
 
 

@@ -191,7 +191,7 @@ class Study:
                     "shuffled data": name,
                     "days": len(days),
                     "changes reported": sum(len(changes) for _, changes, _ in days),
-                    "days with a warning on order or factors": sum(
+                    "days with a warning on the factors": sum(
                         bool(advice.keys() - {"worn"}) for *_, advice in days
                     ),
                 }
@@ -217,7 +217,7 @@ def distances(updated, cold):
 
     def last_day(trace):
         edges = dbn.edge_probabilities(trace).isel(time=-1).to_numpy()
-        return (edges + edges.T)[np.triu_indices(len(edges), 1)]
+        return edges[np.triu_indices(len(edges), 1)]
 
     ours, theirs = last_day(updated), last_day(cold)
     n = compat.group(cold, "posterior").sizes["asset"]
@@ -254,7 +254,7 @@ def methods(args):
             f"After {DRIFT_DAYS} daily updates",
             f"The fit of {WINDOWS[0]}, thinned to {args.draws} draws a chain, is updated day by "
             "day with no day dropped. It is compared with a cold fit of all those days, which "
-            "chooses its own order and factors. The value at risk is the next day's, at 1%.",
+            "chooses its own factors. The value at risk is the next day's, at 1%.",
         ),
         "planted": (
             "Planted links",

@@ -9,7 +9,7 @@ from dbnad_pymc.forecasting.arguments import LEVELS
 from dbnad_pymc.forecasting.calibration import calibration_factors
 from dbnad_pymc.portfolio.scores import block_resamples, coverage_tests
 
-OURS, VARIANTS = "recommended", ("no_links", "static", "pairwise")
+OURS, VARIANTS = "recommended", ("no_links", "static")
 TITLES = {
     "paper": "Dow, the paper's period",
     "fx": "Currencies",
@@ -198,9 +198,9 @@ def page(runs):
         ),
         "What the links and their changes add": (
             "Each variant has fits of its own. The gain on `no_links` is what the links add, and "
-            "that on `static`, whose links never change, is what their changes add. `pairwise` is "
-            'the model with `long_run="pairwise"`. For a dated event, the fit ends on its eve and '
-            "the next 120 days are scored. The events shaped the model's form.",
+            "that on `static`, whose links never change, is what their changes add. For a dated "
+            "event, the fit ends on its eve and the next 120 days are scored. The events shaped "
+            "the model's form.",
             variants,
             ["market", "variant"],
         ),

@@ -56,7 +56,6 @@ MODELS = {
     OURS: {},
     "static": {"network": "static"},
     "no_links": {"network": "static", "priors": {"link_probability": 1e-300}},
-    "pairwise": {"long_run": "pairwise"},
 }
 
 
