@@ -31,7 +31,7 @@ def group(trace: Trace, name: str) -> xr.Dataset:
     if name not in group_names(trace):
         raise InputError(f"The trace has no {name!r} group. Is it the fit of a DBNAD model?")
     found = trace[name]
-    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+    return found if isinstance(found, xr.Dataset) else found.to_dataset()
 
 
 def make_trace(groups: Mapping[str, xr.Dataset]) -> Trace:

@@ -18,7 +18,8 @@ import xarray as xr
 from dbnad_pymc import compat
 from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.reliability import verdict_on
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, check_count
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.continuing import as_begun
@@ -28,6 +29,7 @@ from dbnad_pymc.model.integrity import added_names
 from dbnad_pymc.model.memory import check_memory
 from dbnad_pymc.model.options import Options, asks_for_paper
 from dbnad_pymc.model.priors import (
+    PriorLike,
     fixed_values,
     is_plain,
     priors_from_dicts,
@@ -125,7 +127,7 @@ class DBNAD:
         returns: pd.DataFrame,
         covariates: pd.DataFrame | None = None,
         *,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[str, object] | None = None,
         activeness_data: pd.DataFrame | None = None,
         check_data: bool = True,
         innovations: str = "normal",
@@ -152,11 +154,11 @@ class DBNAD:
         options |= {"selection": selection, "latent_factors": latent_factors}
         self.spec = checked_spec(returns, covariates, activeness_data, check_data, options)
         warn_of_ignored(self.spec)
-        self.partial_trace: Any = None
+        self.partial_trace: Trace | None = None
         self._model: pm.Model | None = None
         self._assigned = False
         self._compiled: Samplers | None = None
-        self._priors: dict[str, Any] = {}
+        self._priors: dict[str, PriorLike] = {}
         self._settle(resolve_priors(self.spec, priors))
 
     @classmethod
@@ -187,7 +189,7 @@ class DBNAD:
         return model
 
     @classmethod
-    def from_trace(cls, trace: Any) -> DBNAD:
+    def from_trace(cls, trace: Trace) -> DBNAD:
         """The model of a trace: its data, options and priors.
 
         Variables and Potentials that were added by hand are not stored, and a warning names them.
@@ -196,7 +198,7 @@ class DBNAD:
         if spec.retired:
             raise InputError(HOW_TO_REFIT)
         returns, covariates, activeness_data = spec.frames()
-        options: dict[str, Any] = {**spec.options.to_dict(), "factors": spec.factors}
+        options: Json = {**spec.options.to_dict(), "factors": spec.factors}
         if spec.observed_factors:
             options["latent_factors"] = spec.options.factors
         if terms := stored_terms(trace):
@@ -214,7 +216,7 @@ class DBNAD:
         return model
 
     @property
-    def priors(self) -> dict[str, Any]:
+    def priors(self) -> dict[str, PriorLike]:
         """The prior of each parameter. Assigning to it, or to an item, changes the model."""
         given, settled = self._priors, self._settled
         changed = {k: x for k, x in given.items() if not _is_same(k, x, settled)}
@@ -223,7 +225,7 @@ class DBNAD:
         return self._priors
 
     @priors.setter
-    def priors(self, priors: Mapping[str, Any]) -> None:
+    def priors(self, priors: Mapping[str, object]) -> None:
         self._change_priors(priors, self.priors)
 
     @property
@@ -244,7 +246,7 @@ class DBNAD:
     def pymc_model(self) -> None:
         self._model, self._assigned = None, False
 
-    def evaluate(self, parameters: Mapping[str, Any]) -> xr.Dataset:
+    def evaluate(self, parameters: Mapping[str, object]) -> xr.Dataset:
         """The latent series, the caps and the log densities for one value of each parameter.
 
         `parameters` is a dict, or a draw such as ``trace.posterior.isel(chain=0, draw=-1)``. A
@@ -265,7 +267,7 @@ class DBNAD:
         return self._samplers.steps(sampler)
 
     def initial_values(
-        self, chains: int = CHAINS, *, sampler: str = "default", random_seed: Any = None
+        self, chains: int = CHAINS, *, sampler: str = "default", random_seed: Seed = None
     ) -> list[dict[str, np.ndarray]]:
         """A different starting point for each chain, for ``pm.sample(initvals=...)``."""
         return self._samplers.initial_values(sampler, chains, random_seed)
@@ -276,17 +278,17 @@ class DBNAD:
         tune: int | None = None,
         chains: int = CHAINS,
         cores: int | None = None,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         sampler: str = "default",
         *,
         until: str | None = None,
         thin: int = 1,
         time_budget: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
-        start: Any = None,
+        start: Trace | None = None,
         progressbar: bool = True,
         scheduler: str | None = None,
-    ) -> Any:
+    ) -> Trace:
         """Sample the posterior, and warn with `ConvergenceWarning` unless `diagnose` passes.
 
         Parameters
@@ -333,7 +335,7 @@ class DBNAD:
 
     def extend(
         self,
-        trace: Any,
+        trace: Trace,
         draws: int | None = None,
         *,
         until: str | None = None,
@@ -342,7 +344,7 @@ class DBNAD:
         checkpoint: str | os.PathLike[str] | None = None,
         progressbar: bool = True,
         scheduler: str | None = None,
-    ) -> Any:
+    ) -> Trace:
         """A new trace with `draws` more in each chain, as if `fit` had never stopped.
 
         The arguments are those of `fit`. With `until`, a trace that passes already gains no draws.
@@ -365,13 +367,13 @@ class DBNAD:
     def _repr_html_(self) -> str:
         return model_html(self.spec, self.priors)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without what was compiled. The PyMC model is kept only if it cannot be built again."""
+    def __getstate__(self) -> Json:
+        """Leave out what was compiled. The PyMC model is kept only if it cannot be built again."""
         priors = dict(self.priors)
         model = cloudpickle.dumps(self._model) if self._is_edited else None
         return {**vars(self), "_priors": priors, "_model": model, "_compiled": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Json) -> None:
         vars(self).update(state, _model=state["_model"] and cloudpickle.loads(state["_model"]))
         automatic.register()
 
@@ -379,13 +381,13 @@ class DBNAD:
     def _is_edited(self) -> bool:
         return self._model is not None and (self._assigned or bool(added_names(self._model)))
 
-    def _settle(self, priors: dict[str, Any]) -> None:
+    def _settle(self, priors: dict[str, PriorLike]) -> None:
         """Keep checked priors, and a copy by which to notice any later change of them."""
         self._priors.clear()
         self._priors.update(priors)
         self._settled = {k: copy.deepcopy(x) if is_plain(x) else x for k, x in priors.items()}
 
-    def _change_priors(self, changes: Mapping[str, Any], kept: Mapping[str, Any]) -> None:
+    def _change_priors(self, changes: Mapping[str, object], kept: Mapping[str, PriorLike]) -> None:
         before = self._settled
         try:
             priors = resolve_priors(self.spec, changes, kept)
@@ -435,14 +437,14 @@ class DBNAD:
         sampler: str,
         plan: Plan,
         cores: int | None,
-        checkpoint: Any,
+        checkpoint: str | os.PathLike[str] | None,
         progressbar: bool,
         scheduler: str | None,
     ) -> Job:
         settings = sampler, plan, cores, checkpoint, progressbar
         return Job(self._samplers, *settings, compare_chains, scheduler=scheduler)
 
-    def _run(self, job: Job, run: Callable[[], Any]) -> Any:
+    def _run(self, job: Job, run: Callable[[], Trace]) -> Trace:
         try:
             trace = run()
         except BaseException:
@@ -473,7 +475,7 @@ def _check_room(spec: Spec, plan: Plan, chains: int) -> None:
     check_memory(spec, check_count("chains", chains) * draws)
 
 
-def _is_same(name: str, prior: Any, known: Mapping[str, Any]) -> bool:
+def _is_same(name: str, prior: PriorLike, known: Mapping[str, PriorLike]) -> bool:
     if name not in known or type(prior) is not type(known[name]):
         return False
     return priors_to_dicts({name: prior}) == priors_to_dicts({name: known[name]})

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 from warnings import warn
 
@@ -77,11 +77,12 @@ def portfolio_weights(weights: Weights | None, assets: Sequence[str]) -> np.ndar
     if isinstance(weights, str | os.PathLike | pd.DataFrame):
         weights = read_weights(weights, assets=assets)
     if not isinstance(weights, Mapping | pd.Series):
-        if not pd.api.types.is_list_like(weights) or len(weights) != n:
+        listed = list(weights) if isinstance(weights, Iterable) and np.ndim(weights) else []
+        if len(listed) != n:
             raise InputError(
                 f"weights must be a file, a dict by asset, or {n} numbers, one an asset."
             )
-        weights = dict(zip(assets, weights, strict=True))
+        weights = dict(zip(assets, listed, strict=True))
     numbers = numbers_by_asset(weights, assets, "weights")
     shares = np.array([numbers.get(position, 0.0) for position in range(n)])
     if not shares.any():

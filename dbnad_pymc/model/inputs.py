@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.arguments import Table
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
@@ -33,7 +33,11 @@ def tolerance_of(options: Options) -> Tolerance:
 
 
 def checked_spec(
-    returns: Any, covariates: Any, activeness_data: Any, check: bool, options: Mapping[str, Any]
+    returns: Table,
+    covariates: Table | None,
+    activeness_data: Table | None,
+    check: bool,
+    options: Mapping[str, object],
 ) -> Spec:
     """The spec for the arguments of ``DBNAD``. ``options["factors"]`` may be a table."""
     chosen, factors = split_factors(options)
@@ -77,7 +81,7 @@ def warn_of_ignored(spec: Spec) -> None:
             warnings.warn(f"The argument {name} has no effect under {cause}.", DataWarning, 3)
 
 
-def split_factors(keywords: Mapping[str, Any]) -> tuple[Options, Any]:
+def split_factors(keywords: Mapping[str, object]) -> tuple[Options, Table | None]:
     """The options that a user's keywords ask for, and any table of factors among them."""
     options = dict(keywords)
     factors, latent = options.get("factors"), options.pop("latent_factors", None)
@@ -108,7 +112,7 @@ def _refuse_assets_among_factors(spec: Spec) -> None:
             )
 
 
-def activeness_by_asset(data: Any, returns: pd.DataFrame) -> pd.DataFrame:
+def activeness_by_asset(data: Table, returns: pd.DataFrame) -> pd.DataFrame:
     """The activeness data for the days of the returns, with their columns."""
     data = data.to_pandas() if hasattr(data, "to_pandas") else data
     if isinstance(data, pd.DataFrame | Mapping):

@@ -140,7 +140,7 @@ class Options:
             return self.factors
         return None if self.factors == "auto" else int(self.factors == "market")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The options that are not at their defaults, as a trace stores them."""
         return {name: x for name, x in asdict(self).items() if x != getattr(Options, name)}
 

@@ -17,7 +17,7 @@ from dbnad_pymc.model.law import Law
 from dbnad_pymc.model.spec import Spec
 
 #: Positions of days, or a slice of them.
-Days = slice | Sequence[int]
+Days = slice | Sequence[int] | np.ndarray
 
 
 class Networks(Protocol):

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import Seed, Table, check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.anchor import NO_ANCHOR
@@ -45,12 +45,12 @@ def simulate(
     n_assets: int = 20,
     n_days: int = 250,
     *,
-    parameters: Mapping[str, Any] | None = None,
-    random_seed: Any = None,
+    parameters: Mapping[str, object] | None = None,
+    random_seed: Seed = None,
     n_edges: int | None = None,
-    covariates: Any = None,
-    activeness_data: Any = None,
-    **options: Any,
+    covariates: Table | Literal[False] | None = None,
+    activeness_data: Table | None = None,
+    **options: object,
 ) -> Simulation:
     """Draw returns and networks from the model.
 
@@ -101,7 +101,7 @@ def simulate(
     return Simulation(*frames, history.values, network)
 
 
-def _table(name: str, data: Any, n_days: int) -> pd.DataFrame:
+def _table(name: str, data: object, n_days: int) -> pd.DataFrame:
     try:
         table = pd.DataFrame(data).astype(float)
     except (TypeError, ValueError) as error:
@@ -114,7 +114,10 @@ def _table(name: str, data: Any, n_days: int) -> pd.DataFrame:
 
 
 def _spec(
-    shape: tuple[int, int], tables: tuple[Any, Any, Any], options: Options, rng: np.random.Generator
+    shape: tuple[int, int],
+    tables: tuple[object, object, Table | None],
+    options: Options,
+    rng: np.random.Generator,
 ) -> Spec:
     """The variant and its inputs, with placeholder returns. Given tables lend their labels."""
     (days, n), (covariates, drivers, factors) = shape, tables
@@ -142,9 +145,9 @@ def _volatility_index(days: int, rng: np.random.Generator) -> np.ndarray:
     return 20 + (series - series.mean()) / series.std()
 
 
-def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, Any]:
+def _default_parameters(spec: Spec, rng: np.random.Generator) -> dict[str, object]:
     """The paper's values where it gives them, and stock-like random ones elsewhere."""
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     for name, each in spec.parameters.items():
         if callable(each.typical):
             own = deepcopy(rng)

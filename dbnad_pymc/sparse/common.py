@@ -81,7 +81,7 @@ def _with_later_factors(
 def _rotated(shares: np.ndarray) -> np.ndarray:
     """The shares with the principal factor first, and the others turned by varimax."""
     shares = shares @ np.linalg.svd(shares, full_matrices=False)[2].T
-    alive = max(np.count_nonzero(np.linalg.norm(shares, axis=0) > 1e-6), 1)
+    alive = max(int((np.linalg.norm(shares, axis=0) > 1e-6).sum()), 1)
     rest = shares[:, 1:alive]
     for _ in range(50 if alive > 2 else 0):
         left, _, right = np.linalg.svd(rest.T @ (rest**3 - rest * (rest**2).mean(axis=0)))

@@ -1,8 +1,8 @@
-"""The components of the sparse model. Their states, steps and adjoints are in ``model.sparse``."""
+"""The components of the sparse model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dbnad_pymc.model.data import Data
 from dbnad_pymc.model.declaration import (
     POSITIVE,
     REAL,
+    UNIT,
     Component,
     Parameter,
     beta,
@@ -26,18 +27,27 @@ from dbnad_pymc.sparse.planting import read_links
 _ASSET, _CHANGE = (dims.ASSET,), (dims.CHANGE,)
 
 
-def _fixed(name: str, shape: tuple[str, ...], role: str, value: float, **more: Any) -> Parameter:
+def _fixed(
+    name: str,
+    shape: tuple[str, ...],
+    role: str,
+    value: float,
+    support: tuple[float, float] = UNIT,
+    open: bool = False,
+    neutral: float | None = None,
+) -> Parameter:
     """A parameter that a year or two of prices say too little about, until it is given a prior."""
-    return Parameter(name, shape, role, prior("Fixed", value=value), typical=value, **more)
+    fixed = prior("Fixed", value=value)
+    return Parameter(name, shape, role, fixed, support, open, typical=value, neutral=neutral)
 
 
-def _usual_changes(data: Data, rng: Any = None) -> np.ndarray:
+def _usual_changes(data: Data, rng: object = None) -> np.ndarray:
     """An asset gains a link once in 1,250 days, and a link lasts for 10,000."""
     return np.array([4e-4 * (data.n_assets - 1), 1e-4 * data.n_assets])
 
 
-def _usual_probability(data: Data, rng: Any = None) -> Any:
-    return min(1.5 / data.n_assets, 0.15)
+def _usual_probability(data: Data, rng: object = None) -> np.ndarray:
+    return np.minimum(1.5 / data.n_assets, 0.15)
 
 
 def _loading_spread(data: Data) -> np.ndarray:
@@ -146,12 +156,12 @@ class LatentFactors(Anchored):
     def __init__(self, names: tuple[str, ...]) -> None:
         self.names = names
 
-    def coords(self) -> Mapping[str, Any]:
+    def coords(self) -> Mapping[str, dims.Labels]:
         return {dims.FACTOR: list(self.names)}
 
 
 class Strengths(Component):
-    """Links among the residuals in a fixed order, each with a strength from a grid."""
+    """Links among the residuals, each with a strength from a grid."""
 
     declared = (
         _fixed("strength_mean", (), "selection", 0.2, support=REAL),
@@ -163,7 +173,6 @@ class LastingLinks(Component):
     """Links that hold on all days."""
 
     names: tuple[str, ...] = ()
-    slots = 0
     declared: ClassVar[tuple[Parameter, ...]] = (
         Parameter(
             "link_probability", (), "rates",
@@ -176,7 +185,7 @@ class LastingLinks(Component):
     def __init__(self, rows: int) -> None:
         self._rows = rows
 
-    def coords(self) -> Mapping[str, Any]:
+    def coords(self) -> Mapping[str, dims.Labels]:
         return {dims.EVENT: range(self._rows), dims.FIELD: list(links.FIELDS)}
 
     def ignored(self) -> Mapping[str, str]:

@@ -1,10 +1,12 @@
 """Running the sparse model forward from its first day, for one set of parameters or for many."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from dbnad_pymc.arguments import Seed
+from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.law import shocks
@@ -21,9 +23,7 @@ class History(NamedTuple):
     factors: np.ndarray
 
 
-def generate(
-    spec: Spec, parameters: Mapping[str, Any], seed: Any, n_edges: int | None = None
-) -> History:
+def generate(spec: Spec, parameters: Draw, seed: Seed, n_edges: int | None = None) -> History:
     """Draw the returns, and the links and the factors unless ``parameters`` holds them.
 
     Each of the three has a random stream of its own, so passing back the links and the factors that
@@ -32,9 +32,7 @@ def generate(
     return _histories(spec, [parameters], seed, n_edges)[0]
 
 
-def generate_many(
-    spec: Spec, draws: Sequence[Mapping[str, Any]], seed: Any
-) -> dict[str, np.ndarray]:
+def generate_many(spec: Spec, draws: Sequence[Draw], seed: Seed) -> dict[str, np.ndarray]:
     """The returns, links and factors of a history for each draw, all stepped together."""
     returns, events, factors = zip(*_histories(spec, draws, seed), strict=True)
     rows = max(links.capacity(spec.n_assets, spec.n_days), *map(len, events))
@@ -43,7 +41,7 @@ def generate_many(
 
 
 def _histories(
-    spec: Spec, draws: Sequence[Mapping[str, Any]], seed: Any, n_edges: int | None = None
+    spec: Spec, draws: Sequence[Draw], seed: Seed, n_edges: int | None = None
 ) -> list[History]:
     """Only a single draw may hold its links or its factors, or come with ``n_edges``."""
     link_rng, factor_rng, rng = np.random.default_rng(seed).spawn(3)

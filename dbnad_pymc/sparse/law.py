@@ -165,8 +165,8 @@ class Law:
         factors, logs = weigh(np.ascontiguousarray(z), *tails, points[0])
 
         constant = np.log(np.where(seen, inverse, 1.0)).sum(axis=1) + network.log_determinant
-        constant += seen.sum(axis=1) * radial_logp(0.0, 1, dof)
-        constant += factors.shape[1] * radial_logp(0.0, 1, factor_dof(dof))
+        constant += seen.sum(axis=1) * radial_logp(np.zeros(()), 1, dof)
+        constant += factors.shape[1] * radial_logp(np.zeros(()), 1, factor_dof(dof))
         return factors, logs + constant[:, None] - points[1]
 
     def _mixed(self, own: np.ndarray) -> np.ndarray:

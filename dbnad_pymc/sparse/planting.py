@@ -1,6 +1,6 @@
 """Links as a user writes them, for `simulate` and `evaluate`."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from dbnad_pymc.sparse import links
 _FORM = "links must be rows (asset, other asset, day, strength), such as [('S1', 'S2', 100, 0.6)]"
 
 
-def read_links(data: Data, given: Any) -> Any:
+def read_links(data: Data, given: object) -> object:
     """The variable ``links`` for rows (asset, other asset, day, strength), or its own array.
 
     A day is a position or a label, a strength goes to the nearest on the grid, and 0 ends a link.
@@ -21,6 +21,8 @@ def read_links(data: Data, given: Any) -> Any:
     if isinstance(given, np.ndarray | xr.DataArray):
         return given
     rows = given.itertuples(index=False) if isinstance(given, pd.DataFrame) else given
+    if not isinstance(rows, Iterable):
+        raise InputError(f"{_FORM}, not {given!r}.")
     try:
         events = np.array([_event(data, *row) for row in rows], int).reshape(-1, len(links.FIELDS))
     except (TypeError, ValueError, KeyError) as error:
@@ -30,7 +32,7 @@ def read_links(data: Data, given: Any) -> Any:
     return links.padded(links.in_order(events), room)
 
 
-def _event(data: Data, one: Any, other: Any, day: Any, strength: float) -> list[int]:
+def _event(data: Data, one: object, other: object, day: object, strength: float) -> list[int]:
     if unknown := {str(one), str(other)} - set(data.assets):
         raise ValueError(f"there is no asset {unknown.pop()!r}")
     if not -1 < strength < 1:

@@ -5,7 +5,6 @@ One seed draws all three together, and each states its own term of the joint den
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -49,7 +48,7 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
         floats(days, len(spec.factor_names)),
     ]
 
-    def draw_latent(values: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    def draw_latent(values: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         history = generate(spec, values, int(values["seed"]))
         if len(history.events) > rows:
             raise InputError(
@@ -58,11 +57,19 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
             )
         return links.padded(history.events, rows), history.factors
 
-    def draw_returns(values: dict[str, Any]) -> np.ndarray:
+    def draw_returns(values: dict[str, np.ndarray]) -> np.ndarray:
         return generate(spec, values, int(values["seed"])).returns
 
-    def register(name: str, label: str, draw: Tensor, term: str, by: Gradient, **how: Any) -> None:
-        start, names = how.pop("start"), [*tensors, name]
+    def register(
+        name: str,
+        label: str,
+        draw: Tensor,
+        term: str,
+        by: Gradient,
+        start: np.ndarray,
+        **how: object,
+    ) -> None:
+        names = [*tensors, name]
         logp = _density(spec, names, term, by, floats(days) if name == "returns" else floats())
         rv = define(
             label, draw, list(tensors.values()),
@@ -127,18 +134,20 @@ def _by_factors(latent: SparseTrajectory, weight: np.ndarray) -> dict[str, np.nd
     return {name: weight * slope for name, slope in latent.factors_gradient().items()}
 
 
-def _density(spec: Spec, names: list[str], term: str, gradient: Gradient, kind: Any) -> NumpyOp:
+def _density(
+    spec: Spec, names: list[str], term: str, gradient: Gradient, kind: pt.TensorType
+) -> NumpyOp:
     """One log density of `SparseTrajectory`, as an Op of the variables with these names."""
     roles = {name: each.role for name, each in spec.parameters.items()}
     rough = ("activeness", "selection", "network") if term == "history_logp" else ()
     smooth = [k for k in names if k not in (LINKS, "returns") and roles[k] not in rough]
 
-    def latent(values: dict[str, Any]) -> SparseTrajectory:
+    def latent(values: dict[str, np.ndarray]) -> SparseTrajectory:
         returns = values.get("returns", spec.returns)
         same = np.array_equal(returns, spec.returns, equal_nan=True)
         return SparseTrajectory(spec if same else replace(spec, returns=returns), values)
 
-    def pullback(values: dict[str, Any]) -> list[np.ndarray]:
+    def pullback(values: dict[str, np.ndarray]) -> list[np.ndarray]:
         found = gradient(latent(values), values["weights"])
         return [found.get(name, np.zeros(values[name].shape)) for name in smooth]
 

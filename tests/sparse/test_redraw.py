@@ -174,7 +174,6 @@ def test_patches_that_are_cut_short_need_the_exact_determinant(
     for _ in range(2000):
         segments = linker.redrawn(segments, u * [[scale], [1], [1], [1], [1]], 1 / 7, rng)[0]
         linked.append(len(segments) == 4)
-    print(scale, np.mean(linked), softmax(logp(scale)))
     assert (abs(np.mean(linked) - softmax(logp(scale))[1]) < 0.06) == corrected
 
 

@@ -26,6 +26,7 @@ PAPER_PRIORS: Mapping[str, Prior] = {
     "initial_network": Prior("UniformDAG"),
 }
 
+EDGE_WEIGHT = 0.2
 #: What the matrix priors use for the parameters that are left out.
 MATRIX_DEFAULTS: Mapping[str, Mapping[str, float | Prior]] = {
     "LKJ": {"eta": 1},
@@ -33,7 +34,7 @@ MATRIX_DEFAULTS: Mapping[str, Mapping[str, float | Prior]] = {
         "rho": Prior("Beta", alpha=2, beta=3),
         "tau": Prior("LogNormal", mu=np.log(0.15), sigma=0.5),
     },
-    "SparseDAG": {"edge_weight": 0.2},
+    "SparseDAG": {"edge_weight": EDGE_WEIGHT},
 }
 
 

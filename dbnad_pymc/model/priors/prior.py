@@ -81,10 +81,6 @@ class Prior:
         if not isinstance(self.parameters.get("shift", 0), int | float):
             raise InputError(f"The shift of {distribution} must be one number.")
 
-    def with_dims(self, dims: Sequence[str]) -> "Prior":
-        """Give a copy of this prior over other dims."""
-        return self.replaced((dims,) if isinstance(dims, str) else dims or (), self.parameters)
-
     def replaced(self, dims: Sequence[str], parameters: Mapping[str, object]) -> "Prior":
         """Give this distribution with other dims and parameters, which must be plain already."""
         prior = copy.copy(self)

@@ -14,7 +14,12 @@ from dbnad_pymc.model.fixed import BY_NAME, FIXED, OTHERS
 from dbnad_pymc.model.labels import aligned, by_name, is_labelled, pair_table
 from dbnad_pymc.model.priors.by_name import ByName
 from dbnad_pymc.model.priors.checks import check_prior
-from dbnad_pymc.model.priors.defaults import MATRIX_DEFAULTS, PAPER_PRIORS, default_priors
+from dbnad_pymc.model.priors.defaults import (
+    EDGE_WEIGHT,
+    MATRIX_DEFAULTS,
+    PAPER_PRIORS,
+    default_priors,
+)
 from dbnad_pymc.model.priors.foreign import foreign_dict, is_foreign
 from dbnad_pymc.model.priors.prior import Prior, PriorLike, describes_prior
 from dbnad_pymc.model.priors.storage import prior_from_dict
@@ -147,7 +152,7 @@ def _with_edge_table(spec: Spec, prior: Prior, replaced: object) -> Prior:
     if not isinstance(weight, dict):
         return prior
     if not isinstance(rest, int | float):
-        rest = MATRIX_DEFAULTS["SparseDAG"]["edge_weight"]
+        rest = EDGE_WEIGHT
     table = pair_table(weight, spec.assets, rest, "Its edge_weight")
     table = np.where(np.eye(len(table), dtype=bool), rest, table)
     return prior.replaced(prior.dims, {"edge_weight": table.tolist()})

@@ -98,7 +98,7 @@ class SecantHMC(HamiltonianMonteCarlo):
         if len(visited) > 1 and abs(transition.log_ratio_inside) < 50 + len(visited[0][0]):
             chosen = np.unique(np.linspace(0, len(visited) - 1, _PAIRS_A_SWEEP + 1).astype(int))
             pairs = [*np.diff(np.array([visited[k] for k in chosen]), axis=0), *self._probes()]
-            earlier = self.memory.get("pairs", [])
+            earlier = self.memory.get("pairs", np.empty(0))
             self.memory["pairs"] = np.array([*earlier, *pairs][-_MOST_PAIRS:], np.float32)
 
     def _probes(self) -> Iterator[np.ndarray]:

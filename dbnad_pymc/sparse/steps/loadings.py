@@ -1,8 +1,12 @@
 """HMC on the loadings, their drift and the log levels, with the factors integrated out."""
 
-from typing import Any, NamedTuple
+# Here an `Integral` takes the place of the base class's proposals.
+# mypy: disable-error-code="override"
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from dbnad_pymc.sampling.mcmc.secant_hmc import SecantHMC
@@ -15,7 +19,7 @@ _PARAMETERS = {LOADINGS: LOADINGS, LOG_LEVEL: "long_run_variance", DRIFT: "loadi
 
 
 def plain_values(target: Target) -> list[str]:
-    """Those of the three that the model has, and that give their parameter and nothing else.
+    """Give the values of the loadings, the levels and the drift that feed nothing else.
 
     A user's term may tie values together, which the stand-in cannot follow, so they are left out.
     """
@@ -72,23 +76,23 @@ class LoadingsHMC(SecantHMC):
         known = np.isfinite(linear)
         return NormalPrior(np.where(known, linear, 0.0), np.where(known, precision, 0.0))
 
-    def values(self, place: Place) -> dict[str, Any]:
+    def values(self, place: Place) -> dict[str, np.ndarray]:
         return self._own(place.loadings, place.log_level, logit(place.drift_rate))
 
     def flat(self, place: Place) -> np.ndarray:
         return _joined(self.values(place))
 
-    def _own(self, *parts: Any) -> dict[str, Any]:
+    def _own(self, *parts: ArrayLike) -> dict[str, np.ndarray]:
         named = dict(zip(_PARAMETERS, parts, strict=True))
-        return {name: named[name] for name in self._block.var_names}
+        return {name: np.asarray(named[name]) for name in self._block.var_names}
 
     def position(self) -> np.ndarray:
         return self.flat(self.integral.place)
 
-    def here(self) -> Any:
+    def here(self) -> Integral:
         return self.integral
 
-    def propose(self, position: np.ndarray) -> Any:
+    def propose(self, position: np.ndarray) -> Integral:
         place, slices = self.integral.place, self._block.slices
         if LOADINGS in slices:
             loadings = position[slices[LOADINGS]].reshape(place.loadings.shape)
@@ -99,26 +103,26 @@ class LoadingsHMC(SecantHMC):
             place = place._replace(drift_rate=float(expit(position[slices[DRIFT].start])))
         return self.state.integral(place)
 
-    def is_allowed(self, proposal: Any) -> bool:
+    def is_allowed(self, proposal: Integral) -> bool:
         return True
 
-    def slope(self, position: np.ndarray, proposal: Any) -> np.ndarray:
+    def slope(self, position: np.ndarray, proposal: Integral) -> np.ndarray:
         (*others, by_rate), rate = self.state.gradient(proposal), proposal.place.drift_rate
         slope = _joined(self._own(*others, by_rate * rate * (1 - rate)))
         return slope + self.prior.linear - self.prior.precision * position
 
-    def log_ratio(self, proposal: Any) -> float:
+    def log_ratio(self, proposal: Integral) -> float:
         return self._logp(proposal) - self.current_logp()
 
     def current_logp(self) -> float:
         return self._logp(self.integral)
 
-    def go_to(self, proposal: Any) -> None:
+    def go_to(self, proposal: Integral) -> None:
         self.integral = proposal
 
     def _logp(self, integral: Integral) -> float:
         return integral.logp + self.prior.logp(self.flat(integral.place))
 
 
-def _joined(values: dict[str, Any]) -> np.ndarray:
+def _joined(values: dict[str, np.ndarray]) -> np.ndarray:
     return np.concatenate([(), *values.values()], axis=None)
