@@ -142,6 +142,14 @@ def test_a_call_must_repeat_the_own_priors_of_a_stored_run(another_anchor):
     assert differences(stored, decode(silent._config)) == ["priors (long_run_variance, jump_rate)"]
 
 
+def test_priors_that_another_machine_rounded_otherwise_are_the_same():
+    ours, theirs = (read_config(dbn.load(FIRST / "trace.nc")) for _ in range(2))
+    theirs["priors"]["long_run_variance"]["mu"][0] *= 1 + 1e-15
+    assert differences(theirs, ours) == []
+    theirs["priors"]["long_run_variance"]["mu"][0] *= 1 + 1e-6
+    assert differences(theirs, ours) == ["priors (long_run_variance)"]
+
+
 def test_terms_that_were_added_are_not_dropped_for_a_stored_run():
     model = dbn.DBNAD.recommended(*tables(SPARSE, 110))
     with model.pymc_model:

@@ -1,6 +1,6 @@
 """Writes a small trace and checkpoint of each model, in the present formats.
 
-A release keeps them: ``python tests/storage/present_format.py tests/storage/format_2``.
+It takes the folder, which for a new format is a new one beside ``format_2``.
 """
 
 import sys

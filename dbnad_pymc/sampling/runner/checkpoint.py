@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 import time
 import warnings
@@ -224,7 +225,8 @@ def digest(values: Iterable[np.ndarray | str]) -> str:
 
 
 def _bare(value: object) -> object:
-    """A prior without its dims, which are those of its parameter. An option stays as it is."""
+    """An option or a prior without its dims, and without the digits that depend on the machine."""
+    value = json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.10g}"))
     return {k: x for k, x in value.items() if k != "dims"} if isinstance(value, dict) else value
 
 
