@@ -9,6 +9,7 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.api.types import is_list_like, is_numeric_dtype
 
 from dbnad_pymc.arguments import column_name
 from dbnad_pymc.errors import DataWarning, InputError
@@ -71,13 +72,13 @@ def portfolio_weights(weights: Weights | None, assets: Sequence[str]) -> np.ndar
     if (
         isinstance(weights, pd.DataFrame)
         and 1 in weights.shape
-        and all(map(pd.api.types.is_numeric_dtype, weights.dtypes))
+        and all(map(is_numeric_dtype, weights.dtypes))
     ):
         weights = weights.squeeze(axis=1 if weights.shape[1] == 1 else 0)
     if isinstance(weights, str | os.PathLike | pd.DataFrame):
         weights = read_weights(weights, assets=assets)
     if not isinstance(weights, Mapping | pd.Series):
-        listed = list(weights) if isinstance(weights, Iterable) and np.ndim(weights) else []
+        listed = list(weights) if isinstance(weights, Iterable) and is_list_like(weights) else []
         if len(listed) != n:
             raise InputError(
                 f"weights must be a file, a dict by asset, or {n} numbers, one an asset."
