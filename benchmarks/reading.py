@@ -58,10 +58,14 @@ def memory(field):
 
 
 def measure(function, path, options):
-    """The CPU seconds of one call, and the bytes by which it raises the peak memory."""
-    before, start = memory("VmRSS"), time.process_time()
-    function(path, **options)
-    return time.process_time() - start, memory("VmHWM") - before
+    """The least CPU seconds of three calls, and the bytes by which the first raises the peak."""
+    before, seconds, peaks = memory("VmRSS"), [], []
+    for _ in range(3):
+        start = time.process_time()
+        function(path, **options)
+        seconds.append(time.process_time() - start)
+        peaks.append(memory("VmHWM") - before)
+    return min(seconds), peaks[0]
 
 
 def in_a_new_process(function, *arguments):
@@ -100,7 +104,7 @@ def main():
         "`python benchmarks/reading.py` times `read_returns` on invented files of a usual size and "
         "of ten times that size. The yardstick is `pandas.read_csv` on the same file, which only "
         "splits it into columns. Memory is the rise in the peak resident size during the call. "
-        f"Each figure is from one call on {platform.machine()}, with Python "
+        f"Each time is the least of three calls on {platform.machine()}, with Python "
         f"{platform.python_version()}, pandas {pd.__version__} and pyarrow {pyarrow.__version__}."
         f"\n\n{markdown(pd.DataFrame(rows).set_index('file'), digits=1)}\n"
     )

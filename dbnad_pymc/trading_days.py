@@ -9,6 +9,8 @@ import pandas as pd
 _WEEKENDS = ((5, 6), (4, 5))
 # An asset is closed at weekends once it has stood still on this many of their days, and on all.
 _LEAST_WEEKEND_DAYS = 6
+# Fewer assets than this may all close unchanged by chance.
+_LEAST_RESTING_ASSETS = 5
 
 
 def still_days(returns: pd.DataFrame) -> np.ndarray:
@@ -20,11 +22,24 @@ def still_days(returns: pd.DataFrame) -> np.ndarray:
     zeros = (returns == 0).to_numpy(bool, na_value=False)
     still = (zeros | returns.isna().to_numpy()).all(axis=1) & zeros.any(axis=1)
     if returns.shape[1] == 1:
-        still &= closed_weekends(returns)[:, 0]
+        still &= _closed_weekends(returns)[:, 0]
     return still & ~still.all()
 
 
-def closed_weekends(returns: pd.DataFrame) -> np.ndarray:
+def closed_markets(returns: pd.DataFrame) -> np.ndarray:
+    """Whether each return is that of a price carried over a weekend or a holiday of its market.
+
+    A holiday shows when most assets stand still together, although each usually moves.
+    """
+    zeros = (returns == 0).to_numpy(bool, na_value=False)
+    weekends = _closed_weekends(returns)
+    open_days = returns.notna().to_numpy() & ~weekends
+    resting = zeros & (4 * (zeros & open_days).sum(axis=0) < open_days.sum(axis=0))
+    holidays = resting.sum(axis=1) >= max(_LEAST_RESTING_ASSETS, returns.shape[1] // 2 + 1)
+    return weekends | (resting & holidays[:, None])
+
+
+def _closed_weekends(returns: pd.DataFrame) -> np.ndarray:
     """Whether each return is that of a price which is carried over every weekend."""
     closed = np.zeros(returns.shape, dtype=bool)
     if not isinstance(returns.index, pd.DatetimeIndex):

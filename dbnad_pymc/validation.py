@@ -11,7 +11,7 @@ import pandas as pd
 from dbnad_pymc.arguments import Table, column_name
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.extent import extent_of
-from dbnad_pymc.trading_days import closed_weekends, on_shared_days, still_days
+from dbnad_pymc.trading_days import closed_markets, on_shared_days, still_days
 
 #: The sparse model takes the most assets, and the others only `MAX_VINE_ASSETS`.
 MIN_ASSETS, MAX_VINE_ASSETS, MAX_ASSETS = 2, 200, 500
@@ -103,7 +103,7 @@ def usable_days(
     extent = extent_of(returns)
     table = without_carried_prices(returns, notes) if carried else returns
     if not gaps and table.isna().any(axis=None):
-        spanning = extent.from_prices or (carried and bool(closed_weekends(returns).any()))
+        spanning = extent.from_prices or (carried and bool(closed_markets(returns)[~still_days(returns)].any()))
         shared = on_shared_days(table, spanning, None if continued else extent.first_prices)
         lacking = table.isna().sum().sort_values(ascending=False, kind="stable")
         notes.append(
@@ -122,7 +122,7 @@ def usable_days(
 def without_carried_prices(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """The returns without the days on which nothing moves, and with gaps where a market rests."""
     still = still_days(returns)
-    closed = closed_weekends(returns)[~still]
+    closed = closed_markets(returns)[~still]
     if still.any():
         notes.append(
             f"Left out {counted_days(returns.index[still])} on which no price moves, as when "
@@ -131,7 +131,8 @@ def without_carried_prices(returns: pd.DataFrame, notes: list[str]) -> pd.DataFr
     if closed.any():
         notes.append(
             f"The prices of {listing(returns.columns[closed.any(axis=0)])} are carried over "
-            "weekends, so those days are gaps for them."
+            f"{counted_days(returns.index[~still][closed.any(axis=1)])} on which others move, so "
+            "those days are gaps for them."
         )
     return returns[~still].mask(closed) if still.any() or closed.any() else returns
 

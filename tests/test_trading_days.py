@@ -99,6 +99,14 @@ def test_stocks_beside_a_coin_have_gaps_at_weekends():
     assert_same(dbn.read_returns(PRICES.asfreq("D").ffill().join(coin), missing="drop"), weekdays)
 
 
+def test_a_holiday_of_most_assets_is_a_gap_for_them_alone():
+    prices = pd.concat([PRICES, market(1)], axis=1).set_axis([*"ABCDEF"], axis=1)
+    prices.iloc[40, :5] = np.nan
+    expected = dbn.read_returns(prices)
+    with pytest.warns(dbn.DataWarning, match="A, B, C, D, E are carried over 1 day"):
+        assert_same(dbn.read_returns(prices.ffill()), expected)
+
+
 def test_a_backtest_counts_only_trading_days():
     with pytest.raises(dbn.InputError, match="none of the 78 to test on"):
         dbn.backtest(returns_of(CARRIED), window=78)

@@ -14,12 +14,13 @@ from pyarrow import compute
 from pyarrow import csv as arrow_csv
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.readers.grid import Grid
+from dbnad_pymc.readers.grid import Block, Grid
 from dbnad_pymc.readers.spellings import is_date
 
 # A table has too few letters to tell one code page from another, so any other must be named.
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+_OPEN_QUOTE = "a quotation mark opens a cell that runs over the next rows. Close or remove it."
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
 # Fixed-width exports pad names with NUL. After a digit, it is rather a sign of damage.
 _PADDING = re.compile(r'(?<=[^\W\d]|[.)])\0+(?=[,;|"\t\n]|$)')
@@ -28,7 +29,15 @@ _PADDING = re.compile(r'(?<=[^\W\d]|[.)])\0+(?=[,;|"\t\n]|$)')
 def grid_from_text(data: bytes, source: str, stem: str, encoding: str | None) -> Grid:
     """Decode delimited text and split it into cells."""
     guess = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)["encoding"]
-    text = _decoded(data, encoding or guess or "utf-8", source)
+    delimiter, blocks = _parsed(_decoded(data, encoding or guess or "utf-8", source), source)
+    grid = replace(Grid.of(blocks, source, stem), delimiter=delimiter)
+    if grid.padded and b'"' in data:
+        _refuse_open_quotes(grid, delimiter)
+    return replace(grid, guessed_encoding=not encoding and guess == "Windows-1252")
+
+
+def _parsed(text: str, source: str) -> tuple[str, list[Block]]:
+    """The text's delimiter, and its rows."""
     if re.match(r"\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", text[:200], re.IGNORECASE):
         raise InputError(f"{source} holds HTML, XML or JSON, not a table. Download it as CSV.")
     lines = text[:500_000].split("\n", 150)[:150]
@@ -36,11 +45,18 @@ def grid_from_text(data: bytes, source: str, stem: str, encoding: str | None) ->
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda delimiter: _fitness(lines, delimiter))
-    grid = Grid.of(_blocks(text, delimiter, lines), source, stem)
-    grid = replace(grid, delimiter=delimiter)
-    if grid.padded and '"' in text:
-        _refuse_open_quotes(grid, delimiter)
-    return replace(grid, guessed_encoding=not encoding and guess == "Windows-1252")
+    if delimiter == " ":
+        text = re.sub(r"(?m)(?<![^ \n]) +", "", text)
+    end = text.rfind('"') + 1
+    if max(text.find(' "', 0, end), text.find('="', 0, end)) >= 0:  # padding, or ="…" for Excel
+        text = re.sub(rf'(?<![^\n{re.escape(delimiter)}])(?: +=?|=)(?=")', "", text)
+    widths = Counter(map(len, _sample(lines, delimiter)))
+    data = text.encode()
+    del text  # It is as large as the file.
+    try:
+        return delimiter, _blocks(data, delimiter, max(widths, key=widths.__getitem__, default=1))
+    except pa.ArrowInvalid as error:
+        raise InputError(f"{source}: {_OPEN_QUOTE}") from error
 
 
 def _decoded(data: bytes, encoding: str, source: str) -> str:
@@ -82,38 +98,31 @@ def _fitness(lines: list[str], delimiter: str) -> tuple[int, bool, int]:
     return max(dated, alike // 2 * whole), alike > 2 or dated > 0, alike
 
 
-def _blocks(text: str, delimiter: str, lines: list[str]) -> list[tuple[pa.Table, np.ndarray]]:
-    """A table for each width of row, with the numbers of its rows."""
-    if delimiter == " ":
-        text = re.sub(r"(?m)(?<![^ \n]) +", "", text)
-    end = text.rfind('"') + 1
-    if max(text.find(' "', 0, end), text.find('="', 0, end)) >= 0:  # padding, or ="…" for Excel
-        text = re.sub(rf'(?<![^\n{re.escape(delimiter)}])(?: +=?|=)(?=")', "", text)
-    widths = Counter(map(len, _sample(lines, delimiter)))
-    table, odd = _split(text, delimiter, max(widths, key=widths.__getitem__, default=1))
+def _blocks(data: bytes, delimiter: str, usual_width: int) -> list[Block]:
+    """A block for each width of row."""
+    table, odd = _split(data, delimiter, usual_width)
     numbers = np.arange(1, len(table) + len(odd) + 1, dtype=np.int32)
     blocks = [(table, np.delete(numbers, [row.number - 1 for row in odd]))]
     by_width = defaultdict(list)
     for row in odd:
         by_width[row.actual_columns].append(row)
     for width, rows in by_width.items():
-        table, _ = _split("\n".join(row.text for row in rows), delimiter, width)
+        table, _ = _split("\n".join(row.text for row in rows).encode(), delimiter, width)
         blocks.append((table, np.array([row.number for row in rows])))
     return blocks
 
 
-def _split(text: str, delimiter: str, width: int) -> tuple[pa.Table, list[arrow_csv.InvalidRow]]:
+def _split(data: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[arrow_csv.InvalidRow]]:
     """The rows that have ``width`` cells, and the other rows as they stand."""
     names, odd = list(map(str, range(width))), []
-    data = text.encode() or b"\n"
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
         odd.append(row)
         return "skip"
 
     table = arrow_csv.read_csv(
-        pa.BufferReader(data),
-        arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+        pa.BufferReader(data or b"\n"),
+        arrow_csv.ReadOptions(use_threads=False, block_size=2**22 + len(data) // 16, column_names=names),
         arrow_csv.ParseOptions(
             delimiter=delimiter,
             newlines_in_values=True,
@@ -133,7 +142,4 @@ def _refuse_open_quotes(grid: Grid, delimiter: str) -> None:
         if any(is_date(part.strip()) for part in parts):
             column, rest = np.divmod(position - grid.starts, grid.strides)
             row = np.argmax((rest == 0) & (column >= 0) & (column < grid.lengths))
-            raise InputError(
-                f"{grid.source}, row {grid.numbers[row]}: a quotation mark opens a cell that runs "
-                "over the next rows. Close or remove it."
-            )
+            raise InputError(f"{grid.source}, row {grid.numbers[row]}: {_OPEN_QUOTE}")

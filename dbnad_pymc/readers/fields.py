@@ -104,7 +104,7 @@ def choose_field(table: Table, columns: list[int], rows: np.ndarray, request: Re
         if bars := find_bars(sample.values):
             return sample.close(bars, request)
         companions = sample.companions(prices=request.kind != "covariates")
-        varies = (abs(np.diff(sample.values, axis=0)) > 0).any(axis=0)  # unlike an identifier
+        varies = np.sum(abs(np.diff(sample.values, axis=0)) > 0, axis=0)  # unlike an identifier
         left = [c for c, own in zip(columns, varies, strict=True) if own and c not in companions]
         left = [column for column in left if fields[column] not in headings.OTHER]
     if len(left) != 1 or fields[left[0]] in headings.ADJUSTED + headings.CLOSE:

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import compute
+
+#: Rows of one width as a table of text, and their numbers.
+Block: TypeAlias = tuple[pa.Table, np.ndarray]
 
 
 class Row(NamedTuple):
@@ -42,8 +45,8 @@ class Grid:
     guessed_encoding: bool = False
 
     @classmethod
-    def of(cls, blocks: list[tuple[pa.Table, np.ndarray]], source: str, stem: str) -> "Grid":
-        """Join tables of text. Each comes with the numbers of its rows, which set their order."""
+    def of(cls, blocks: list[Block], source: str, stem: str) -> "Grid":
+        """Join blocks, with their rows in the order of their numbers."""
         tables = [table for table, _ in blocks]
         chunks = [chunk for table in tables for column in table.columns for chunk in column.chunks]
         cells = pa.concat_arrays([pa.array([""]), *chunks])

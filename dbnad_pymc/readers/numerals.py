@@ -132,13 +132,13 @@ def read_numbers(
         if np.isinf(rival).sum() < np.isinf(values).sum():
             mark, values, proved = ",", rival, True
         proved |= bool(np.isinf(rival).any())
-    for i in np.flatnonzero(np.isinf(values)):
+    for i in np.flatnonzero(np.isinf(values))[:1].tolist():
         raise InputError(f"{where(i)}: {_fault(grid.take(positions[[i]])[0].as_py(), mark)}")
     if not proved:
         doubtful = abs(values) > abs(rival)  # the cells with a comma
         if grid.delimiter == ";":
             doubtful |= abs(values) < abs(rival)
-        for i in np.flatnonzero(doubtful):
+        for i in np.flatnonzero(doubtful)[:1].tolist():
             raise InputError(
                 f"{where(i)}: {grid.take(positions[[i]])[0].as_py()!r} is ambiguous: it could be "
                 f"{values[i]:g} or {rival[i]:g}, and no other number settles it. Pass decimal='.' "

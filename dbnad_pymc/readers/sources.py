@@ -50,7 +50,7 @@ def list_sources(source: Source) -> list[tuple[str | None, Single]]:
         return [(str(name), one) for name in source for _, one in list_sources(source[name])]
     if isinstance(source, pd.DataFrame | pd.Series) or hasattr(source, "read"):
         return [(None, source)]
-    if hasattr(source, "collect_schema"):  # a polars frame, lazy or not
+    if hasattr(source, "lazy"):  # a polars frame, lazy or not
         source = source.lazy().collect()
     if hasattr(source, "to_pandas"):
         return [(None, source.to_pandas())]

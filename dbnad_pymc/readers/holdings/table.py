@@ -199,7 +199,7 @@ def _below(header: list[str], rows: list[Row], grid: Grid) -> Holdings:
     """The rows under a header, and under any later one with its names and amounts."""
     table = Holdings(grid.source, header, [], [])
     needed = {words(header[column]) for column in table.with_role("ticker", "weight", "value")}
-    order, width, short = range(len(header)), len(header), False
+    order, width, short = list(range(len(header))), len(header), False
     for row in rows:
         filled = [cell for cell in row.cells if cell]
         if not filled:
@@ -209,8 +209,9 @@ def _below(header: list[str], rows: list[Row], grid: Grid) -> Holdings:
             if not needed <= set(own) or own.str.contains("trade date|transaction").any():
                 break  # a table of something else
             places = {word: i for i, word in reversed(list(enumerate(own)))}
-            same = row.cells == header
-            order = range(len(header)) if same else [places.get(words(h), len(own)) for h in header]
+            order = [places.get(words(heading), len(own)) for heading in header]
+            if row.cells == header:  # Its headings may repeat, or be empty.
+                order = list(range(len(header)))
             width = len(own)
         elif len(filled) == 1 and SECTION.search(words(filled[0])):
             short = bool(SHORT.search(words(filled[0])))
