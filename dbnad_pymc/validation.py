@@ -103,7 +103,9 @@ def usable_days(
     extent = extent_of(returns)
     table = without_carried_prices(returns, notes) if carried else returns
     if not gaps and table.isna().any(axis=None):
-        spanning = extent.from_prices or (carried and bool(closed_markets(returns)[~still_days(returns)].any()))
+        spanning = extent.from_prices or (
+            carried and bool(closed_markets(returns)[~still_days(returns)].any())
+        )
         shared = on_shared_days(table, spanning, None if continued else extent.first_prices)
         lacking = table.isna().sum().sort_values(ascending=False, kind="stable")
         notes.append(

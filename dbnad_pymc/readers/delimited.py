@@ -122,7 +122,9 @@ def _split(data: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[arro
 
     table = arrow_csv.read_csv(
         pa.BufferReader(data or b"\n"),
-        arrow_csv.ReadOptions(use_threads=False, block_size=2**22 + len(data) // 16, column_names=names),
+        arrow_csv.ReadOptions(
+            use_threads=False, block_size=2**22 + len(data) // 16, column_names=names
+        ),
         arrow_csv.ParseOptions(
             delimiter=delimiter,
             newlines_in_values=True,

@@ -93,7 +93,14 @@ def read_returns(
         that rests on the numbers alone, and a likely unadjusted split.
     """
     reading = read_with_account(
-        source, kind=kind, start=start, end=end, assets=assets, missing=missing, still_days=False, **format
+        source,
+        kind=kind,
+        start=start,
+        end=end,
+        assets=assets,
+        missing=missing,
+        still_days=False,
+        **format,
     )
     tell(reading.notes)
     return reading.returns
