@@ -58,9 +58,9 @@ def memory(field):
 
 
 def measure(function, path, options):
-    """The least CPU seconds of three calls, and the bytes by which the first raises the peak."""
+    """The least CPU seconds of a call, and the bytes by which the first raises the peak memory."""
     before, seconds, peaks = memory("VmRSS"), [], []
-    for _ in range(3):
+    for _ in range(3 if path.stat().st_size < 10**8 else 1):
         start = time.process_time()
         function(path, **options)
         seconds.append(time.process_time() - start)
@@ -104,7 +104,7 @@ def main():
         "`python benchmarks/reading.py` times `read_returns` on invented files of a usual size and "
         "of ten times that size. The yardstick is `pandas.read_csv` on the same file, which only "
         "splits it into columns. Memory is the rise in the peak resident size during the call. "
-        f"Each time is the least of three calls on {platform.machine()}, with Python "
+        f"A small file has the best of three calls, on {platform.machine()}, with Python "
         f"{platform.python_version()}, pandas {pd.__version__} and pyarrow {pyarrow.__version__}."
         f"\n\n{markdown(pd.DataFrame(rows).set_index('file'), digits=1)}\n"
     )
