@@ -115,7 +115,8 @@ def write_network(
     labels = list(groups.values()) if groups else None
     factors = links.factors.table(links.assets, labels, len(links.assets))
     write_csv(factors, folder / "factors.csv")
-    analysis.write_graphml(links, folder / "network.graphml", day, groups=groups)
+    directed = links.directions == "learned"
+    analysis.write_graphml(links, folder / "network.graphml", day, directed=directed, groups=groups)
     pictures = {
         "network": plots.plot_network(links, day, groups=groups, ax=Figure()),
         "matrix": plots.plot_network_matrix(links, day, groups=groups, ax=Figure()),
