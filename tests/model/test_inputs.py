@@ -61,7 +61,7 @@ def test_a_fit_that_is_too_large_is_refused_at_once_with_its_size(monkeypatch):
     with pytest.raises(InputError, match="fewer draws"):
         DBNAD(values[:100, :20]).fit(draws=10**6)
     spec = DBNAD(values[:1000], check_data=False).spec
-    assert [memory.affordable_workers(spec, wanted, 0) for wanted in (2, 8)] == [2, 3]
+    assert [memory.affordable_workers(spec, wanted, 0) for wanted in (2, 8)] == [2, 4]
     with memory.shared_among(8), pytest.raises(InputError, match=r"limit here is 2\.0 GB"):
         memory.check_memory(spec)
     memory.check_memory(spec)
