@@ -6,7 +6,9 @@ numbers, so that one formula serves both.
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
+from typing import cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -61,7 +63,7 @@ def _kind(*given: types.Type) -> Lanes | None:
 def _binary(emit: Callable[..., ir.Value], result: Lanes | None = None) -> Callable[..., Lanes]:
     @intrinsic
     def function(_typing: Context, left: types.Type, right: types.Type) -> Typed:
-        kind = _kind(left, right)
+        kind = cast(Lanes, _kind(left, right))
 
         def generate(
             context: BaseContext,
@@ -264,7 +266,7 @@ def _address(
     return builder.bitcast(builder.gep(data, [arguments[1]]), kind.vector.as_pointer())
 
 
-def _loader(kind: Lanes) -> Callable[..., Lanes]:
+def _loader(kind: Lanes) -> Callable[..., np.ndarray]:
     @intrinsic
     def function(_typing: Context, array: types.Type, _at: types.Type) -> Typed:
         def generate(
