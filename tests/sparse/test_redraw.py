@@ -89,12 +89,12 @@ def exact(directed, chain=CHAIN, starts=(None,) * 3, most=2):
     return np.array([joint.sum(axis=others) / joint.sum() for others in [(1, 2), (0, 2), (0, 1)]])
 
 
-def sampled(directed, chain=CHAIN, tails=1 / DOF, start=(), most=2, sweeps=20_000):
+def sampled(directed, chain=CHAIN, tails=1 / DOF, start=(), most=2, sweeps=20_000, batches=1):
     linker, rng = Linker(anchor_of(3, directed), chain, SPAN, most, 9), np.random.default_rng(0)
     segments = as_segments(np.array(start, np.int32).reshape(-1, 4), DAYS)
     counts = np.zeros((3, len(PATHS)))
     for _ in range(sweeps):
-        segments = linker.redrawn(segments, U, tails, rng)[0]
+        segments = linker.redrawn(segments, U, tails, rng, batches)[0]
         paths = [0, 0, 0]
         for parent, child, day, level, end in segments.tolist():
             paths[parent + child - 1] += level * sum((9, 3, 1)[day:end])
@@ -111,6 +111,10 @@ def distance(found, expected):
 @both_forms
 def test_the_redraw_keeps_the_posterior(three_levels, directed):
     assert distance(sampled(directed, sweeps=40_000), exact(directed)) < 0.025
+
+
+def test_it_keeps_the_posterior_in_batches(three_levels):
+    assert distance(sampled(False, batches=2), exact(False)) < 0.03
 
 
 def test_it_keeps_that_of_a_window_whose_first_day_is_held(three_levels):

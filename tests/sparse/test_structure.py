@@ -13,7 +13,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.sampling.recipes import new_target
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.history import SparseHistory
-from dbnad_pymc.sparse.steps import factors
+from dbnad_pymc.sparse.steps import factors, loadings
 from dbnad_pymc.sparse.steps.histories import Linker, as_events
 from dbnad_pymc.sparse.steps.loadings import LOG_LEVEL, NormalPrior, plain_values
 from dbnad_pymc.sparse.steps.structure import Effort, MoveStructure, choices_for
@@ -100,13 +100,15 @@ def two_assets(request):
     return target, dict(target.point), grid, logsumexp(logp, axis=3).sum(axis=3) + prior
 
 
-@pytest.mark.parametrize("wrong", [None, "poor stand-in", "uncorrected", "jacobian"])
+@pytest.mark.parametrize("wrong", [None, "twins", "poor stand-in", "uncorrected", "jacobian"])
 def test_the_whole_move_keeps_the_posterior(two_assets, monkeypatch, wrong):
     target, start, grid, logp = two_assets
     target.load(start)
     step = MoveStructure(target, Effort(1, 10))
     if wrong in ("poor stand-in", "uncorrected"):
         monkeypatch.setattr(step, "normal_prior", lambda: NormalPrior(np.ones(2), np.full(2, 3.0)))
+    if wrong == "twins":
+        monkeypatch.setattr(loadings, "find_twins", lambda x: (np.zeros(2, int), np.r_[0, 0.85]))
     if wrong == "uncorrected":
         monkeypatch.setattr(step, "correction", lambda proposal, start: 0.0)
     if wrong == "jacobian":

@@ -4,7 +4,7 @@ from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.steps.factors import draw_factors
-from dbnad_pymc.sparse.steps.histories import redrawn_in
+from dbnad_pymc.sparse.steps.histories import batches_for, redrawn_in
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
 
 
@@ -16,7 +16,7 @@ class RedrawLinks(Step):
 
     def move(self) -> dict[str, float]:
         target, rows = self.target, len(self.target.point[LINKS])
-        events, share = redrawn_in(target.latent, self.rng, rows)
+        events, share = redrawn_in(target.latent, self.rng, rows, batches_for(self))
         proposal = target.propose({LINKS: links.padded(events, rows)})
         if not self.accepts(proposal.prior_ratio):
             return {self.stat_names[0]: 0.0}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.model.anchor import Anchor
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.steps.pair_chain import Chain
@@ -19,6 +20,7 @@ from dbnad_pymc.sparse.trajectory import SparseTrajectory
 #: How many pairs without a sign of a link are looked at in a redraw, for each asset.
 BLIND_VISITS = 0.3
 _LARGEST_POWER = 15
+_FIRST_SWEEPS, _ASSETS_A_BATCH = 8, 32
 
 
 def as_segments(events: np.ndarray, n_days: int) -> np.ndarray:
@@ -100,23 +102,32 @@ class Linker(NamedTuple):
         return -rng.standard_exponential() < exact - assumed
 
     def redrawn(
-        self, segments: np.ndarray, u: np.ndarray, tails: float, rng: np.random.Generator
+        self,
+        segments: np.ndarray,
+        u: np.ndarray,
+        tails: float,
+        rng: np.random.Generator,
+        batches: int = 1,
     ) -> tuple[np.ndarray, float]:
         """The segments after a visit of the pairs, and the share of new histories accepted.
 
-        The pairs are taken forwards or backwards at random, which makes the whole move reversible.
+        The batches come in a random order, and the pairs of each forwards or backwards at random,
+        which makes the whole move reversible.
         """
-        places = _pairs(len(u)) if rng.random() < 0.5 else _pairs(len(u))[::-1]
-        pairs = np.argsort(self.anchor.rank).take(places)
         passes = new_passes(np.ascontiguousarray(u), tails, proxy_for(tails), len(self.chain.slab))
-        new, patch = self.with_room(segments), self.patch()
-        screen = screen_of(*u.shape, BLIND_VISITS)
-        count, proposed, accepted, assumed = redraw(
-            new, len(segments), pairs, screen, passes, patch, self.chain, rng
-        )
-        if not self.confirms(patch, segments, new[:count], assumed, rng):
-            return segments, 0.0
-        return new[:count], accepted / proposed if proposed else np.nan
+        screen, proposed, accepted = screen_of(*u.shape, BLIND_VISITS), 0, 0
+        for batch in rng.permutation(batches):
+            places = _pairs(len(u))[batch::batches]
+            places = places if rng.random() < 0.5 else places[::-1]
+            pairs = np.argsort(self.anchor.rank).take(places)
+            new, patch = self.with_room(segments), self.patch()
+            count, tried, taken, assumed = redraw(
+                new, len(segments), pairs, screen, passes, patch, self.chain, rng
+            )
+            proposed += tried
+            if self.confirms(patch, segments, new[:count], assumed, rng):
+                segments, accepted = new[:count], accepted + taken
+        return segments, accepted / proposed if proposed else np.nan
 
     def _log_determinant(self, segments: np.ndarray) -> float:
         levels = links.by_day(as_events(segments), self.span.shape[1])
@@ -128,11 +139,21 @@ def _pairs(n: int) -> np.ndarray:
     return np.column_stack(np.tril_indices(n, -1))
 
 
+def batches_for(step: Step) -> int:
+    """Give the number of batches in which a step redraws the links.
+
+    A new chain first makes far too many links, and then sheds them. The patches' errors then share
+    a sign, so their sum over all pairs of a large network would reject every redraw.
+    """
+    is_new = step.tune and step.tuning_steps < _FIRST_SWEEPS
+    return 1 + step.target.spec.n_assets // _ASSETS_A_BATCH if is_new else 1
+
+
 def redrawn_in(
-    latent: SparseTrajectory, rng: np.random.Generator, rows: int
+    latent: SparseTrajectory, rng: np.random.Generator, rows: int, batches: int = 1
 ) -> tuple[np.ndarray, float]:
     """A trajectory's events after one redraw, and the share of new histories that were accepted."""
     segments = as_segments(latent.events, latent.spec.n_days)
     linker, tails = Linker.of(latent, rows), tails_of(latent.dof)
-    segments, share = linker.redrawn(segments, latent.standardised, tails, rng)
+    segments, share = linker.redrawn(segments, latent.standardised, tails, rng, batches)
     return as_events(segments), share

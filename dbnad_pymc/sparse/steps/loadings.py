@@ -13,6 +13,7 @@ from dbnad_pymc.sampling.mcmc.secant_hmc import SecantHMC
 from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sparse.steps.factors import Integral, Marginal
 from dbnad_pymc.sparse.steps.marginal import Place
+from dbnad_pymc.sparse.steps.twins import Shear, find_twins
 
 LOADINGS, LOG_LEVEL, DRIFT = "factor_loading", "long_run_variance_log__", "loading_drift_logodds__"
 _PARAMETERS = {LOADINGS: LOADINGS, LOG_LEVEL: "long_run_variance", DRIFT: "loading_drift"}
@@ -59,6 +60,27 @@ class LoadingsHMC(SecantHMC):
         super().__init__(target, "loadings", value_names, scale)
         self._probe = 4 * scale
         self.memory["centre"] = self._block.get()
+        self.memory["leader"] = np.arange(self._block.size)
+        self.memory["ratio"] = np.zeros(self._block.size)
+
+    def advance(self) -> dict[str, float]:
+        if self.tune and self.tuning_steps == 0:
+            self._follow_twins()
+        return super().advance()
+
+    def _follow_twins(self) -> None:
+        leader, correlation = find_twins(self.target.latent.data.tracked.residuals[0])
+        size = np.sqrt(self.target.spec.anchor.variance)
+        slopes = {LOADINGS: correlation * size / size[leader], LOG_LEVEL: correlation**2}
+        for name in slopes.keys() & self._block.slices:
+            places = np.arange(self._block.size)[self._block.slices[name]].reshape(len(size), -1)
+            self.memory["leader"][places] = places[leader]
+            self.memory["ratio"][places] = slopes[name][:, None]
+            self.memory["scale"][places] *= np.sqrt(1 - correlation**2)[:, None].clip(0.01)
+
+    @property
+    def shear(self) -> Shear:
+        return Shear(self.memory["leader"], self.memory["ratio"])
 
     def normal_prior(self) -> NormalPrior:
         """It matches the priors' slopes around the tuned centre, and is exact for normal ones.
@@ -87,13 +109,14 @@ class LoadingsHMC(SecantHMC):
         return {name: np.asarray(named[name]) for name in self._block.var_names}
 
     def position(self) -> np.ndarray:
-        return self.flat(self.integral.place)
+        return self.shear.coordinates(self.flat(self.integral.place))
 
     def here(self) -> Integral:
         return self.integral
 
     def propose(self, position: np.ndarray) -> Integral:
         place, slices = self.integral.place, self._block.slices
+        position = self.shear.values(position)
         if LOADINGS in slices:
             loadings = position[slices[LOADINGS]].reshape(place.loadings.shape)
             place = place._replace(loadings=loadings)
@@ -109,7 +132,8 @@ class LoadingsHMC(SecantHMC):
     def slope(self, position: np.ndarray, proposal: Integral) -> np.ndarray:
         (*others, by_rate), rate = self.state.gradient(proposal), proposal.place.drift_rate
         slope = _joined(self._own(*others, by_rate * rate * (1 - rate)))
-        return slope + self.prior.linear - self.prior.precision * position
+        slope += self.prior.linear - self.prior.precision * self.shear.values(position)
+        return self.shear.pull_back(slope)
 
     def log_ratio(self, proposal: Integral) -> float:
         return self._logp(proposal) - self.current_logp()

@@ -16,7 +16,7 @@ from dbnad_pymc.sampling.target import Proposal, Target
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.anchor import Anchor, closeness
 from dbnad_pymc.sparse.steps.factors import Marginal
-from dbnad_pymc.sparse.steps.histories import Linker, as_events, tails_of
+from dbnad_pymc.sparse.steps.histories import Linker, as_events, batches_for, tails_of
 from dbnad_pymc.sparse.steps.loadings import LOG_LEVEL, LoadingsHMC, plain_values
 from dbnad_pymc.sparse.steps.start import first_scales
 from dbnad_pymc.sparse.steps.trading import Choices, LevelPrior
@@ -93,7 +93,7 @@ class MoveStructure(LoadingsHMC):
     def _redraw(self) -> None:
         state, tails = self.state, tails_of(self.state.dof)
         segments, share = self._linker.redrawn(
-            state.place.segments, state.standardised, tails, self.rng
+            state.place.segments, state.standardised, tails, self.rng, batches_for(self)
         )
         state.place = state.place._replace(segments=segments)
         self._stats["accept_links"].append(share)
