@@ -67,7 +67,7 @@ def test_stress_prints_and_writes_the_table(trace):
         ("network fit.nc --day 2022-01-08", "the nearest is"),
         ("network fit.nc --groups none.csv", "Cannot read"),
         ("network fit.nc --groups assets.csv --out .", "would replace"),
-        ("report fit.nc --groups fit.nc", "not a CSV file"),
+        ("report fit.nc --groups fit.nc", "not a text, Excel or Parquet file"),
         ("report fit.nc --weights IBM=1", "IBM"),
         ("report fit.nc --weights assets.csv --out assets.csv", "would replace"),
     ],

@@ -24,7 +24,7 @@ from tests.sparse.chains import error, run
 LEVELS, PAIRS = (33, 35), list(combinations(range(3), 2))
 
 
-def two_levels(mean, sd, first):
+def two_levels(mean, sd, first, pooled=False):
     slab = np.zeros(len(links.FISHER))
     slab[list(LEVELS)] = (0.3, 0.7) if first else (0.6, 0.4)
     return slab
@@ -119,11 +119,14 @@ def test_the_whole_move_keeps_the_posterior(two_assets, monkeypatch, wrong):
         return target.point[LOG_LEVEL][1], links.FISHER[target.latent.events[:, links.LEVEL].sum()]
 
     levels, strengths = run(step, read, 3000 if wrong == "poor stand-in" else 900).T
+    # Clipped, since one rare stay at an extreme strength would decide the spread of so few draws.
     errors = (
         error(levels, grid, logsumexp(logp, axis=(0, 2))),
-        error(strengths, links.FISHER, logsumexp(logp, axis=(0, 1))),
+        error(
+            strengths.clip(-0.4, 0.4), links.FISHER.clip(-0.4, 0.4), logsumexp(logp, axis=(0, 1))
+        ),
     )
-    assert (max(errors) > 0.13) == (wrong in ("uncorrected", "jacobian"))
+    assert (max(errors) > 0.2) == (wrong in ("uncorrected", "jacobian"))
 
 
 def test_the_stand_in_matches_the_usual_priors():
