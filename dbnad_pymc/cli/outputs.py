@@ -117,14 +117,13 @@ def write_network(
     write_csv(factors, folder / "factors.csv")
     directed = links.directions == "learned"
     analysis.write_graphml(links, folder / "network.graphml", day, directed=directed, groups=groups)
-    pictures = {
-        "network": plots.plot_network(links, day, groups=groups, ax=Figure()),
-        "matrix": plots.plot_network_matrix(links, day, groups=groups, ax=Figure()),
-        "changes": draw_edge_changes(findings.changes, links, ax=Figure()),
-    }
-    for name, axes in pictures.items():
+    pictures = {name: Figure() for name in ("network", "matrix", "changes")}
+    plots.plot_network(links, day, groups=groups, ax=pictures["network"])
+    plots.plot_network_matrix(links, day, groups=groups, ax=pictures["matrix"])
+    draw_edge_changes(findings.changes, links, ax=pictures["changes"])
+    for name, figure in pictures.items():
         with atomic_path(folder / f"{name}.png") as temporary:
-            axes.figure.savefig(temporary, format="png", dpi=150)
+            figure.savefig(temporary, format="png", dpi=150)
 
 
 def write_backtest(result: Backtest, folder: Path) -> None:

@@ -161,7 +161,7 @@ class DBNADCovariance(BaseCovariance):
         new = self._checked(new)
         days = observed_days(self._spec, new, self.covariates, self.activeness_data, self._factors)
         for position in np.flatnonzero((new.fillna(0) != 0).any(axis=1) | (not self._checks)):
-            self._filter.observe(days, position)
+            self._filter.observe(days, int(position))
         self._seen, self._active, self._filtered = seen, active, self._filtered + len(new)
         return self._forecast()
 
@@ -176,7 +176,7 @@ class DBNADCovariance(BaseCovariance):
         # Advice on units would be wrong for a user of skfolio, so the other checks are made here.
         keywords = {"activeness_data": self.activeness_data}
         keywords |= with_model_named(model_keywords, fit_keywords)
-        checks = keywords.pop("check_data", True)
+        checks = bool(keywords.pop("check_data", True))
         trading = usable_days(returns, checks, gaps=True)
         keywords["check_data"] = False
         listed = active.loc[trading.index]

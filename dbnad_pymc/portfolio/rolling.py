@@ -9,7 +9,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from warnings import catch_warnings, warn
 
 import numpy as np
@@ -150,7 +150,7 @@ def backtest(
     tables = _tables(returns, given, checks, gaps)
     if begun and begun["data"] != _digest(tables):
         tables = _on_shared_days(returns, given, checks, begun["data"]) or tables
-    returns = tables[0]
+    returns = cast(pd.DataFrame, tables[0])
     if len(returns) <= window:
         raise InputError(f"A window of {window} days leaves none of the {len(returns)} to test on.")
     if baselines is None:

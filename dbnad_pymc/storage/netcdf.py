@@ -20,7 +20,7 @@ def write_netcdf(
     """
     with atomic_path(path) as temporary:
         image = io.BytesIO()
-        data.to_netcdf(image, engine="h5netcdf")
+        data.to_netcdf(image, engine="h5netcdf")  # type: ignore[call-overload]
         # Not a view of the buffer: Python 3.12 crashes when it collects one in an error's frames.
         temporary.write_bytes(image.getvalue())
 
