@@ -17,6 +17,7 @@ TITLES = {
     "model": "Priors and simulation",
     "readers": "Reading files",
     "storage": "Storing",
+    "loading": "Storing",
     "analysis": "Reading a fit",
     "checking": "Checking a fit",
     "forecasting": "Forecasting",
