@@ -20,7 +20,7 @@ from dbnad_pymc.sparse.trajectory import SparseTrajectory
 #: How many pairs without a sign of a link are looked at in a redraw, for each asset.
 BLIND_VISITS = 0.3
 _LARGEST_POWER = 15
-_FIRST_SWEEPS, _ASSETS_A_BATCH = 8, 32
+_SETTLING_SWEEPS, _SHEDDING_SWEEPS, _ASSETS_A_BATCH = 8, 8, 32
 
 
 def as_segments(events: np.ndarray, n_days: int) -> np.ndarray:
@@ -142,11 +142,15 @@ def _pairs(n: int) -> np.ndarray:
 def batches_for(step: Step) -> int:
     """Give the number of batches in which a step redraws the links.
 
-    A new chain first makes far too many links, and then sheds them. The patches' errors then share
-    a sign, so their sum over all pairs of a large network would reject every redraw.
+    A new chain makes none until its loadings have settled. Otherwise links take over a factor's
+    cluster, and hold each other in place. It then sheds many links at once. The patches' errors
+    share a sign there, so their sum over all pairs of a large network would reject every redraw.
     """
-    is_new = step.tune and step.tuning_steps < _FIRST_SWEEPS
-    return 1 + step.target.spec.n_assets // _ASSETS_A_BATCH if is_new else 1
+    if not step.tune or step.tuning_steps >= _SETTLING_SWEEPS + _SHEDDING_SWEEPS:
+        return 1
+    if step.tuning_steps < _SETTLING_SWEEPS:
+        return 0
+    return 1 + step.target.spec.n_assets // _ASSETS_A_BATCH
 
 
 def redrawn_in(
