@@ -167,9 +167,8 @@ def page(runs):
             "`diagnose` or their time is spent. Forty of its draws follow the new days. A star "
             "marks the markets from whose files the model's settings were chosen, which flatter "
             "it. The currencies before 2005 served for that too. The VIX is the covariate of the "
-            "20 US stocks and of the Dow, where it stands in for the VXD. The 100 stocks are "
-            "scored on the second half of 2008 and the first of 2018, and all of them survived to "
-            "2025.",
+            "20 US stocks and of the Dow, where it stands in for the VXD. All the US stocks "
+            "survived to 2025.",
             {TITLES[market]: fits_row(run) for market, run in ours.items()},
             "market",
         ),

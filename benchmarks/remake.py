@@ -16,23 +16,20 @@ EVENTS = "franc_floor pcg_fires aetna_cvs suntrust_bbt covid_travel xilinx_amd"
 SMALL = "dow5_2017 fx8_2008 uk10_2004 us10_four_years"
 TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
 
-#: The second and third pages read the fits that the first one stores.
+#: The next three pages read the fits that the first one stores.
 PAGES = {
     "convergence_windows": [
-        f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 --time-budget 600",
-        f"{WINDOWS} us100_2015 --time-budget 1400 --growth",
+        f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600",
+        f"{WINDOWS} us400_2013 --time-budget 1500",
     ],
+    "random_sets": ["random_sets.py DATA --time-budget 600"],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
     "vix_effect": ["vix_effect.py DATA"],
-    "forecast_study": [
-        "forecast_study.py DATA --markets paper fx uk us dow events --time-budget 400",
-        "forecast_study.py DATA --markets us100 --time-budget 1400",
-        "forecast_study.py DATA --markets events paper --models static no_links --time-budget 100",
-        "forecast_study.py DATA --markets paper --models pairwise --time-budget 60",
-    ],
+    "forecast_study": ["forecast_study.py DATA --markets paper fx uk us dow --time-budget 6"],
     "network_recovery": ["network_recovery.py --data DATA --parts synthetic shuffled"],
     "calibration_recommended": [
-        "calibration.py --selection recommended --thin 5 --tune 30 --name calibration_recommended"
+        "calibration.py --models recommended ordered --thin 5 --tune 30 "
+        "--name calibration_recommended"
     ],
     "paper_windows": [
         "paper_windows.py DATA",
