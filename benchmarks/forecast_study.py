@@ -77,12 +77,13 @@ def stretches(data, name):
     """Each stretch's market, its returns to fit and to score, and the covariates."""
     if name == "events":
         for event, about in json.loads((data / "events" / "index.json").read_text()).items():
-            returns = dbn.read_returns(data / "events" / f"{event}.csv")
+            returns = dbn.read_returns(data / "events" / f"{event}.csv", missing="drop")
             day = returns.index.searchsorted(about["day"])
             yield event, returns.iloc[:day], returns.iloc[day : day + AFTER_EVENT], None
         return
     market = MARKETS[name]
-    returns = dbn.read_returns(data / market.prices).iloc[:, : market.assets]
+    # The peers take no gaps.
+    returns = dbn.read_returns(data / market.prices, missing="drop").iloc[:, : market.assets]
     covariates = market.covariates and dbn.read_covariates(
         data / market.covariates, fill_for=returns.index
     )
