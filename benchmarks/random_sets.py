@@ -137,10 +137,8 @@ def page(data, folder):
         (last_links(dbn.load(stored_fit(data, name.split()[0]))), run["links"])
         for name, run in runs["windows"].items()
     ]
-    steady = {
-        "random sets of 20": steadiness(random),
-        "windows.json, up to 50": steadiness(windows),
-    }
+    groups = {"random sets of 20": random, "windows.json, up to 50": windows}
+    steady = {name: steadiness(pairs) for name, pairs in groups.items() if pairs}
     later = np.concatenate([run["lasting"] for name, run in twenty.items() if not name[2:]])
     fits = table("twenty")
     return [
@@ -175,7 +173,7 @@ def main():
                 case = *case, args.time_budget
                 keep(run := in_new_process(measure, *case) if apart else measure(*case), path)
                 print(part, name, run["row"], flush=True)
-    if all(any((folder / part).glob("*.pickle")) for part in PARTS):
+    if all(any((folder / part).glob("*.pickle")) for part in ("twenty", "fifty", "hundred")):
         write_page(args.results / "random_sets.md", page(args.data, folder))
 
 

@@ -142,15 +142,14 @@ def _pairs(n: int) -> np.ndarray:
 def batches_for(step: Step) -> int:
     """Give the number of batches in which a step redraws the links.
 
-    A new chain makes none until its loadings have settled. Otherwise links take over a factor's
-    cluster, and hold each other in place. It then sheds many links at once. The patches' errors
-    share a sign there, so their sum over all pairs of a large network would reject every redraw.
+    A new chain of many assets makes none until its loadings have settled. Otherwise links take over
+    a factor's cluster, and hold each other in place. It then sheds many links at once. The patches'
+    errors share a sign there, so their sum over all pairs would reject every redraw.
     """
-    if not step.tune or step.tuning_steps >= _SETTLING_SWEEPS + _SHEDDING_SWEEPS:
+    batches = 1 + step.target.spec.n_assets // _ASSETS_A_BATCH
+    if batches == 1 or not step.tune or step.tuning_steps >= _SETTLING_SWEEPS + _SHEDDING_SWEEPS:
         return 1
-    if step.tuning_steps < _SETTLING_SWEEPS:
-        return 0
-    return 1 + step.target.spec.n_assets // _ASSETS_A_BATCH
+    return 0 if step.tuning_steps < _SETTLING_SWEEPS else batches
 
 
 def redrawn_in(
