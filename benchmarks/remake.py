@@ -22,7 +22,7 @@ PAGES = {
         f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600",
         f"{WINDOWS} us400_2013 --time-budget 1500",
     ],
-    "random_sets": ["random_sets.py DATA --time-budget 600"],
+    "random_sets": ["random_sets.py DATA --parts twenty fifty hundred --time-budget 600"],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
     "vix_effect": ["vix_effect.py DATA"],
     "forecast_study": ["forecast_study.py DATA --markets paper fx uk us dow --time-budget 6"],
