@@ -46,7 +46,12 @@ class Distress(NamedTuple):
 
 
 class Law(Protocol):
-    """The laws of the returns on many days or paths, which are the first axis of every array."""
+    """The laws of the returns on many days or paths, which are the first axis of every array.
+
+    The returns are the mean plus a linear map of shocks of variance 1, the common ones first. A
+    shock with ν degrees of freedom is b (W − 1) + √((1 − b²) W) Z, where W = (ν − 2) / χ²_ν and Z
+    is normal. Only the first shock has a skew b, and then its ν is 6.
+    """
 
     @property
     def mean(self) -> np.ndarray:
@@ -93,3 +98,12 @@ class Mixture(Protocol):
 
         A law that has no closed form is approximated by about ``components`` normal laws.
         """
+
+
+def draw_shocks(degrees: np.ndarray, skew: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One draw of independent shocks with these degrees (law, shock) and this skew (law,)."""
+    variance, heavy = np.ones(degrees.shape), np.isfinite(degrees)
+    variance[heavy] = (degrees[heavy] - 2) / rng.chisquare(degrees[heavy])
+    shocks = np.sqrt(variance) * rng.standard_normal(degrees.shape)
+    shocks[:, 0] = skew * (variance[:, 0] - 1) + np.sqrt(1 - skew**2) * shocks[:, 0]
+    return shocks

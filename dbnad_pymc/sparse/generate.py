@@ -66,7 +66,9 @@ def _histories(
             values[:, : len(observed)] = observed
         if FACTOR_VALUES in parameters:
             values = parameters[FACTOR_VALUES][t : t + 1]
-        x = law.returns(values @ spec.anchor.whitening, shocks(rng, law.dof, law.variance.shape))
+        common = values @ spec.anchor.whitening / np.sqrt(law.factor_variance)
+        drawn = np.hstack([common, shocks(rng, law.dof, law.variance.shape)])
+        x = law.returns(drawn[..., None])[..., 0]
         drivers = None if spec.activeness_data is None else spec.activeness_data[t]
         paths.observe(x, spec.covariates[t], drivers, observed)
         returns.append(x)

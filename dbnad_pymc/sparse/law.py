@@ -13,6 +13,7 @@ import numpy as np
 from dbnad_pymc.kernels.innovations import radial_logp
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.edges import Levels
+from dbnad_pymc.model.law import draw_shocks
 from dbnad_pymc.sparse.kernels.evidence import weigh
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.risk import measures
@@ -56,7 +57,8 @@ class Law:
 
     ``variance`` is σ², and ``dof`` has the shape (days or paths, 1) or is None for normal shocks.
     The ``own_`` arrays leave out what funds get from their holdings. The factors here are the
-    uncorrelated ones behind any that are observed, except in `loadings`.
+    uncorrelated ones behind any that are observed, except in `loadings` and `factor_weights`.
+    ``skew`` is the b of each law's first shock, as `dbnad_pymc.model.law.Law` describes it.
     """
 
     own_mean: np.ndarray
@@ -66,6 +68,7 @@ class Law:
     levels: Levels
     anchor: Anchor
     dof: np.ndarray | None
+    skew: np.ndarray
 
     residual_returns = measures.residual_returns
     tail_risk = measures.tail_risk
@@ -87,6 +90,11 @@ class Law:
     def loadings(self) -> np.ndarray:
         """The returns' slopes on the factors as they are named."""
         return self._mixed(self.own_loadings) @ self.anchor.whitening
+
+    @property
+    def factor_weights(self) -> np.ndarray:
+        """The named factors' slopes on the common shocks, by (law, factor, common shock)."""
+        return self.anchor.root * np.sqrt(self.factor_variance)[:, None]
 
     @cached_property
     def own_exposure(self) -> np.ndarray:
@@ -125,18 +133,28 @@ class Law:
         own = self.network.exposures((weights * np.sqrt(self.variance)).T).T
         return np.hstack([np.einsum("mi,mik->mk", weights, self.own_exposure), own])
 
-    def returns(self, factors: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-        """The returns that these values of the factors and of the innovations bring."""
-        residuals = self.network.residuals(innovations.T).T * np.sqrt(self.variance)
-        own = self.own_mean + np.einsum("mik,mk->mi", self.own_loadings, factors) + residuals
-        return self._mixed(own[..., None])[..., 0]
+    def returns(self, shocks: np.ndarray) -> np.ndarray:
+        """The returns (law, asset, sample) that standardised shocks (law, shock, sample) bring."""
+        common, innovations = np.split(shocks, [self.own_exposure.shape[-1]], axis=1)
+        own = self.network.solve(innovations)
+        own *= np.sqrt(self.variance)[..., None]
+        own += self.own_exposure @ common
+        own += self.own_mean[..., None]
+        return self._mixed(own)
+
+    def matrix(self) -> np.ndarray:
+        """Each return's slopes on all the shocks, by (law, asset, shock)."""
+        inverses, place = self.network.responses()
+        residual = inverses[place]
+        residual *= np.sqrt(self.variance)[..., None]
+        return self._mixed(np.concatenate([self.own_exposure, residual], axis=-1))
 
     def draw_factors(self, rng: np.random.Generator) -> np.ndarray:
         values = shocks(rng, factor_dof(self.dof), self.factor_variance.shape)
         return values * np.sqrt(self.factor_variance)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        return self.returns(self.draw_factors(rng), shocks(rng, self.dof, self.variance.shape))
+        return self.returns(draw_shocks(self.degrees, self.skew, rng)[..., None])[..., 0]
 
     def logp(self, returns: np.ndarray, span: np.ndarray) -> np.ndarray:
         """The log density of the tracker's returns and spans, with the factors integrated out."""

@@ -57,6 +57,15 @@ class Network:
         add_along(u, self._target, self._through, u, self._source)
         return u
 
+    def solve(self, e: np.ndarray) -> np.ndarray:
+        """The inverse of A times many innovations for each column, as (column, asset, sample)."""
+        if not self._anchor.directed:
+            return self._solved(e)[0]
+        u = e / self.diagonal.T[..., None]
+        for target, through, source in zip(self._target, self._through, self._source, strict=True):
+            u[:, target] += through[:, None] * u[:, source]
+        return u
+
     def exposures(self, weights: np.ndarray) -> np.ndarray:
         """What a weighted sum of the residuals takes of each innovation."""
         if not self._anchor.directed:

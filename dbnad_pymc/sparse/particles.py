@@ -146,6 +146,7 @@ class SparseParticles:
             self.standing.levels(),
             spec.anchor,
             None if dof is None else dof[:, None],
+            np.zeros(len(self)),
         )
 
     @property

@@ -242,4 +242,5 @@ class SparseTrajectory:
             self.levels._replace(level=self.levels.level[:, days]),
             self.spec.anchor,
             None if self.dof is None else np.full((len(variance), 1), self.dof),
+            np.zeros(len(variance)),
         )

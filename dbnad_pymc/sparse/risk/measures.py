@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def residual_returns(law: Law, innovations: np.ndarray) -> np.ndarray:
     """What these innovations (law, asset) add to the returns."""
-    return law.returns(np.zeros(law.factor_variance.shape), innovations) - law.mean
+    shocks = np.hstack([np.zeros(law.factor_variance.shape), innovations])
+    return law.returns(shocks[..., None])[..., 0] - law.mean
 
 
 def tail_risk(law: Law, weights: np.ndarray, levels: np.ndarray) -> TailRisk:
@@ -50,8 +51,8 @@ def distress(
     """The systemic terms. Normal shocks add up to a normal law, whose terms are exact."""
     if np.isinf(law.degrees).all():
         return elliptical_distress(weights, with_system, level, np.inf)
-    system, size = Sums(law.sensitivities(weights), law.degrees), law.factor_variance.shape[1]
+    system = Sums(law.sensitivities(weights), law.degrees)
     shocks = system.below(system.quantiles(level)).shocks / level
-    in_tail = law.returns(shocks[:, :size] * np.sqrt(law.factor_variance), shocks[:, size:])
+    in_tail = law.returns(shocks[..., None])[..., 0]
     quantile, widening = distress_and_widening(law, weights, variance, with_system, level)
     return Distress(quantile, widening, law.mean - in_tail)
