@@ -11,8 +11,7 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "errors": ("ConvergenceWarning", "DataWarning", "InputError"),
     "readers": ("read_covariates", "read_returns", "read_weights"),
-    "storage": ("save",),
-    "loading": ("load",),
+    "loading": ("load", "save"),
     "model.priors": ("PAPER_PRIORS", "Prior"),
     "model.simulation": ("simulate",),
     "dbnad": ("DBNAD",),

@@ -1,6 +1,6 @@
 """What differs between PyMC 5 (``InferenceData``) and PyMC 6 (``DataTree``) traces."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from importlib.metadata import version
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -34,10 +34,24 @@ def group(trace: Trace, name: str) -> xr.Dataset:
     return found if isinstance(found, xr.Dataset) else found.to_dataset()
 
 
-def make_trace(groups: Mapping[str, xr.Dataset]) -> Trace:
+def groups_of(trace: Trace) -> dict[str, xr.Dataset]:
+    """All groups of a trace by name."""
+    return {name: group(trace, name) for name in group_names(trace)}
+
+
+def make_tree(
+    groups: Mapping[str, xr.Dataset], attrs: Mapping[Hashable, object] | None = None
+) -> xr.DataTree:
+    """A trace that this package reads under either PyMC, and that needs no import of ArviZ."""
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def make_trace(
+    groups: Mapping[str, xr.Dataset], attrs: Mapping[Hashable, object] | None = None
+) -> Trace:
     """A trace of the type that the installed ``pm.sample`` returns."""
     if PYMC_6:
-        return xr.DataTree.from_dict(dict(groups))
+        return make_tree(groups, attrs)
     import arviz as az
 
-    return az.InferenceData(**groups)
+    return az.InferenceData(dict(attrs or {}), **groups)

@@ -1,13 +1,24 @@
-"""`load`: a stored trace or checkpoint of any release, as a trace of this one."""
+"""`save` and `load`: a trace to a file, and a trace or checkpoint of any release from one."""
 
 import os
 from pathlib import Path
 
 from dbnad_pymc import compat
+from dbnad_pymc.analysis.reliability import VERDICT, recall_verdict, verdict_group
 from dbnad_pymc.arguments import Table
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import upgraded_trace
-from dbnad_pymc.storage.traces import read_trace
+from dbnad_pymc.storage.traces import read_trace, write_trace
+
+
+def save(trace: compat.Trace, path: str | os.PathLike[str]) -> Path:
+    """Store a trace, with its data, options and priors, in a file that ArviZ opens too.
+
+    The write is atomic: an earlier file at ``path`` stays until the new one is whole. A full
+    disk gives an `InputError`, after which the trace can be saved elsewhere.
+    """
+    write_trace(compat.groups_of(trace) | verdict_group(trace), trace.attrs, path)
+    return Path(path).expanduser()
 
 
 def load(
@@ -35,13 +46,19 @@ def load(
     -------
     The trace, of the type that the installed ``pm.sample`` returns.
     """
-    file = Path(path).expanduser()
     tables = {
         "returns": returns,
         "covariates": covariates,
         "activeness_data": activeness_data,
         "factor_returns": factors,
     }
+    trace = open_fit(path, **tables)
+    return compat.make_trace(compat.groups_of(trace), trace.attrs)
+
+
+def open_fit(path: str | os.PathLike[str], **tables: Table | None) -> compat.Trace:
+    """Do the work of `load`, but give a trace that need not suit the installed ArviZ."""
+    file = Path(path).expanduser()
     if _is_archive(file):
         from dbnad_pymc.sampling.runner.unfinished import draws_so_far  # It imports PyMC.
 
@@ -52,6 +69,9 @@ def load(
             f"{file} is a trace, which holds its data: call load(path). To bring it up to new "
             "returns, use update(trace, returns)."
         )
+    if VERDICT in trace.children:
+        recall_verdict(compat.group(trace, VERDICT))
+        del trace[VERDICT]
     return upgraded_trace(trace)
 
 

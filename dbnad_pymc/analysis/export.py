@@ -1,8 +1,10 @@
 """One day's network as a graph, for networkx and for programs that read GraphML."""
 
-import os
+from __future__ import annotations
 
-import networkx as nx
+import os
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,9 @@ from dbnad_pymc.analysis.networks import DIRECTIONS, NOTES, Source, directions_o
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 STRENGTHS = ("strength", "strength_lower", "strength_upper")
 
@@ -62,6 +67,8 @@ def to_networkx(
     assets, sizes, fixed = links.assets, links.strengths_of(day), links.directions == "given"
     directed = directed and links.directions != "absent"
 
+    import networkx as nx  # It is slow to import, and the other analyses do without it.
+
     graph = nx.DiGraph(day=label) if directed else nx.Graph(day=label)
     graph.add_nodes_from(assets)
     if fixed and directed:
@@ -108,6 +115,8 @@ def write_graphml(
 
     XML cannot hold control characters, so one in a name is spelled out, as in ``\x07``.
     """
+    import networkx as nx
+
     check_writable(path)
     if directed is None:
         directed = directions_of(source) == "learned"

@@ -5,7 +5,8 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import fft, special, stats
+import scipy
+from scipy import fft, special
 
 FIGURES = ["r_hat", "ess_bulk", "ess_tail"]
 _NUMBERS_AT_ONCE = 250_000
@@ -56,7 +57,7 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     size = flat.shape[1]
     # Tied draws share a rank that may end in a half.
     table = special.ndtri((np.arange(2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
-    return table[(2 * stats.rankdata(flat, axis=1)).astype(int)].reshape(draws.shape)
+    return table[(2 * scipy.stats.rankdata(flat, axis=1)).astype(int)].reshape(draws.shape)
 
 
 def _r_hat(draws: np.ndarray) -> np.ndarray:

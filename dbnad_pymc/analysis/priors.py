@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.compat import Trace
+from dbnad_pymc.model.prior_draws import draw_priors
 from dbnad_pymc.model.spec import Spec, read_config, read_draws
 
 _PRIOR_DRAWS = 1000
@@ -28,8 +29,6 @@ class Comparison(NamedTuple):
 
 def prior_variables(trace: Trace, names: Sequence[str], seed: Seed = 0) -> xr.Dataset:
     """One chain of prior draws of those of these variables that have a proper, stored prior."""
-    from dbnad_pymc.model.priors.draws import draw_priors  # It imports PyMC.
-
     spec, posterior = Spec.from_trace(trace), read_draws(trace)
     frame = (
         posterior[list(names)]

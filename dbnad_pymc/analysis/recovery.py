@@ -1,9 +1,9 @@
 """How well edge probabilities find a known network."""
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.networks import directions_of
@@ -51,7 +51,7 @@ def auroc(
     pairs = ~np.eye(scores.shape[-1], dtype=bool)
     if not directed:
         scores, edges, pairs = skeleton(scores), skeleton(edges), np.triu(pairs)
-    ranks, edges = rankdata(scores[..., pairs], axis=-1), edges[..., pairs]
+    ranks, edges = scipy.stats.rankdata(scores[..., pairs], axis=-1), edges[..., pairs]
     present, absent = edges.sum(axis=-1), (~edges).sum(axis=-1)
     wins = (ranks * edges).sum(axis=-1) - present * (present + 1) / 2
     area = wins / np.where(present * absent > 0, present * absent, np.nan)

@@ -1,26 +1,44 @@
 """The verdict on a fit, for the results that carry it. Each set of draws is diagnosed once."""
 
+import hashlib
+import json
 import zlib
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from dbnad_pymc import __version__
 from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.verdict import MIN_DRAWS, Diagnosis
-from dbnad_pymc.compat import Trace, group
+from dbnad_pymc.compat import Trace, group, group_names
 
+#: The group of a stored file that holds the verdict on its draws.
+VERDICT = "verdict"
 _KEPT = 16
-_VERDICTS: dict[tuple, Diagnosis] = {}
+_VERDICTS: dict[str, Diagnosis] = {}
 
 
 def verdict_on(trace: Trace, known: Diagnosis | None = None) -> Diagnosis:
     """`compare_chains`, unless these draws have had it. ``known`` is a result of it to remember."""
     key = _fingerprint(trace)
-    verdict = known or _VERDICTS.get(key) or compare_chains(trace)
-    _VERDICTS[key] = verdict
-    for old in list(_VERDICTS)[:-_KEPT]:
-        _VERDICTS.pop(old, None)
-    return verdict
+    return _remembered(key, known or _VERDICTS.get(key) or compare_chains(trace))
+
+
+def verdict_group(trace: Trace) -> dict[str, xr.Dataset]:
+    """The group that stores the verdict on these draws, or nothing if they have had none."""
+    key = _fingerprint(trace) if "posterior" in group_names(trace) else ""
+    if key not in _VERDICTS:
+        return {}
+    fields = vars(_VERDICTS[key]) | {"steady": None}
+    table = fields.pop("table").to_xarray()
+    return {VERDICT: table.assign_attrs(draws_checksum=key, fields=json.dumps(fields))}
+
+
+def recall_verdict(stored: xr.Dataset) -> None:
+    """Remember a stored verdict, if this version of the package gave it."""
+    if (key := stored.attrs.get("draws_checksum", "")).startswith(f"{__version__} "):
+        _remembered(key, Diagnosis(stored.to_dataframe(), **json.loads(stored.attrs["fields"])))
 
 
 def convergence_attrs(trace: Trace) -> dict[str, str]:
@@ -33,11 +51,18 @@ def convergence_attrs(trace: Trace) -> dict[str, str]:
     return {"convergence": verdict.status, "verdict": verdict.headline}
 
 
-def _fingerprint(trace: Trace) -> tuple:
+def _remembered(key: str, verdict: Diagnosis) -> Diagnosis:
+    _VERDICTS[key] = verdict
+    for old in list(_VERDICTS)[:-_KEPT]:
+        _VERDICTS.pop(old, None)
+    return verdict
+
+
+def _fingerprint(trace: Trace) -> str:
     """A checksum of the draws' values, since a trace can be edited in place or reloaded."""
-    posterior = group(trace, "posterior")
-    return tuple(
-        (name, values.shape, zlib.crc32(np.ascontiguousarray(values).data))
-        for name, values in sorted(posterior.variables.items(), key=lambda item: str(item[0]))
+    sums = sorted(
+        (str(name), values.shape, zlib.crc32(np.ascontiguousarray(values).data))
+        for name, values in group(trace, "posterior").variables.items()
         if values.dtype.kind in "biuf"
     )
+    return f"{__version__} {hashlib.sha256(repr(sums).encode()).hexdigest()}"

@@ -15,6 +15,7 @@ from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.edges import Expected, Question
 from dbnad_pymc.model.family import Draw
+from dbnad_pymc.model.prior_draws import draw_priors
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.validation import listing
 
@@ -181,8 +182,6 @@ def _prior_parameters(
     trace: Trace, spec: Spec, posterior: Sequence[Draw], count: int, rng: np.random.Generator
 ) -> list[dict[str, np.ndarray]]:
     """Prior draws of what the changes depend on. An improper variance takes its posterior."""
-    from dbnad_pymc.model.priors.draws import draw_priors  # It imports PyMC.
-
     if group(trace, "posterior").attrs.get("added_terms", "[]") != "[]":
         message = "The prior probability leaves out the terms that were added to the pymc_model."
         warnings.warn(message, DataWarning, stacklevel=3)

@@ -10,8 +10,8 @@ from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.integrity import added_terms
+from dbnad_pymc.model.prior_draws import draw_priors
 from dbnad_pymc.model.priors import priors_to_dicts
-from dbnad_pymc.model.priors.draws import draw_priors
 from dbnad_pymc.validation import listing
 
 

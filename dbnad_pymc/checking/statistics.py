@@ -6,7 +6,8 @@ Each gives its worst case, and a p-value that allows for the number of cases by 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 LAGS, VOLATILITY_LAGS = 5, 10
 #: Assets and pairs with fewer days are left out of the tests that rest on large samples.
@@ -31,8 +32,8 @@ def tails(z: np.ndarray) -> Outcome:
     days, chances = np.isfinite(z).sum(axis=0), 2 * special.ndtr([[-3.0], [-4.0]])
     counts = np.array([(np.abs(z) > limit).sum(axis=0) for limit in (3, 4)])
     largest = days * 2 * special.ndtr(-np.nan_to_num(np.abs(z)).max(axis=0))
-    each = 3 * np.minimum(stats.binom.sf(counts - 1, days, chances).min(axis=0), largest)
-    pooled = 2 * stats.binom.sf(counts.sum(axis=1) - 1, days.sum(), chances[:, 0]).min()
+    each = 3 * np.minimum(scipy.stats.binom.sf(counts - 1, days, chances).min(axis=0), largest)
+    pooled = 2 * scipy.stats.binom.sf(counts.sum(axis=1) - 1, days.sum(), chances[:, 0]).min()
     return _worst(counts[0], days * chances[0], each, pooled)
 
 
@@ -40,8 +41,8 @@ def autocorrelation(z: np.ndarray) -> Outcome:
     """Ljung and Box's test."""
     values, pairs = autocorrelations(z, LAGS)
     statistic = (values**2 * pairs).sum(axis=0)
-    pooled = stats.chi2.sf(statistic.sum(), values.size)
-    return _worst(statistic, LAGS, stats.chi2.sf(statistic, LAGS), pooled)
+    pooled = scipy.stats.chi2.sf(statistic.sum(), values.size)
+    return _worst(statistic, LAGS, scipy.stats.chi2.sf(statistic, LAGS), pooled)
 
 
 def clustering(z: np.ndarray) -> Outcome:
@@ -53,8 +54,10 @@ def clustering(z: np.ndarray) -> Outcome:
     total = pairs.sum(axis=0).clip(1)
     score = ((values + 1 / pairs[0].clip(1)) * pairs).sum(axis=0) / np.sqrt(total)
     skew = 3 * (VOLATILITY_LAGS - 1) / np.sqrt(total)
-    pooled = stats.pearson3.sf(score.sum() / len(score) ** 0.5, skew.sum() / len(score) ** 1.5)
-    return _worst(values.mean(axis=0), 0.0, stats.pearson3.sf(score, skew), pooled)
+    pooled = scipy.stats.pearson3.sf(
+        score.sum() / len(score) ** 0.5, skew.sum() / len(score) ** 1.5
+    )
+    return _worst(values.mean(axis=0), 0.0, scipy.stats.pearson3.sf(score, skew), pooled)
 
 
 def pairs(z: np.ndarray) -> Outcome:
@@ -73,7 +76,7 @@ def common_factor(z: np.ndarray) -> Outcome:
     eigenvalues, vectors = np.linalg.eigh(votes(z))
     roots = np.sqrt([length - 0.5, n - 0.5])
     centre, scale = roots.sum() ** 2, roots.sum() * (1 / roots).sum() ** (1 / 3)
-    law = stats.gamma(*_TRACY_WIDOM)
+    law = scipy.stats.gamma(*_TRACY_WIDOM)
     p_value = law.sf((length * eigenvalues[-1] - centre) / scale)
     main = tuple(np.sort(np.argsort(-np.abs(vectors[:, -1]))[:4]))
     return Outcome(main, eigenvalues[-1], (centre + scale * law.mean()) / length, p_value)
@@ -82,7 +85,9 @@ def common_factor(z: np.ndarray) -> Outcome:
 def coverage(inside: np.ndarray, mass: float) -> Outcome:
     """Two-sided binomial tests of how often each series lay inside its interval."""
     days, hits = np.isfinite(inside).sum(axis=0), np.nansum(inside, axis=0)
-    each = 2 * np.minimum(stats.binom.cdf(hits, days, mass), stats.binom.sf(hits - 1, days, mass))
+    each = 2 * np.minimum(
+        scipy.stats.binom.cdf(hits, days, mass), scipy.stats.binom.sf(hits - 1, days, mass)
+    )
     return _worst(hits / days.clip(1), mass, each)
 
 
@@ -115,7 +120,7 @@ def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Scores of variance 1, and 0 in a gap. Ranks keep wrong tails from failing other tests."""
     days = np.isfinite(values).sum(axis=0)
     seen = np.isfinite(values) & (days >= FEWEST_DAYS)
-    ranks = stats.rankdata(np.where(seen, values, np.inf), axis=0)
+    ranks = scipy.stats.rankdata(np.where(seen, values, np.inf), axis=0)
     scores = special.ndtri(np.where(seen, ranks / (days + 1), 0.5))
     return scores / np.sqrt((scores**2).sum(axis=0) / days.clip(1)).clip(1e-100), 1.0 * seen
 

@@ -1,5 +1,6 @@
 """The ``dbnad`` command. Its modules import the model only inside commands, so help is quick."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -65,4 +66,6 @@ app.command("compile")(with_plain_messages(compile_kernels))
 
 def main() -> None:
     """Run the command line."""
+    # Importing makes a million objects and no garbage, and would otherwise be searched many times.
+    gc.set_threshold(100_000)
     app()

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import dbnad_pymc as dbn
+from dbnad_pymc.cli.inputs import read_fit
 from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import InputError
 
@@ -31,17 +32,18 @@ def check(
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from dbnad_pymc.analysis.reliability import verdict_on
     from dbnad_pymc.checking.fit import examine
     from dbnad_pymc.cli.outputs import make_folder, write_csv
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.plots.checks import draw_checks
     from dbnad_pymc.storage.atomic import atomic_path
 
-    trace = dbn.load(stored_fit)
+    trace = read_fit(stored_fit)
     spec = Spec.from_trace(trace)
     out = out and make_folder(out, "checks.csv", "residuals.csv", "checks.png")
     table, scores, _ = examined = examine(trace, level)
-    if not (verdict := dbn.diagnose(trace)).converged:
+    if not (verdict := verdict_on(trace)).converged:
         say(f"Warning: {verdict.headline}", error=True)
     for name, row in table.iterrows():
         say(

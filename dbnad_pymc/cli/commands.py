@@ -16,6 +16,7 @@ from dbnad_pymc.cli.inputs import (
     pick,
     read_covariates,
     read_factors,
+    read_fit,
     read_tables,
 )
 from dbnad_pymc.cli.messages import INCOMPLETE, say, warn_unless_converged
@@ -62,7 +63,7 @@ def fit(
     from dbnad_pymc.portfolio.keywords import build_model, with_model_named
 
     out = check_output(out, checkpoint)
-    start = dbn.load(start_from) if start_from else None
+    start = read_fit(start_from) if start_from else None
     returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
     keywords = with_model_named(model_keywords(model, data, returns.index), sampling)
     built = build_model(returns, series, keywords | {"activeness_data": drivers})
@@ -74,7 +75,9 @@ def fit(
 
 def fit_and_store(model: "dbn.DBNAD", out: Path, options: flags.Values) -> "Trace":
     """Sample, store the trace, and print its table and verdict. Any error keeps the draws."""
+    from dbnad_pymc.analysis.diagnostics import with_steadiness
     from dbnad_pymc.analysis.parameters import summary_text
+    from dbnad_pymc.analysis.reliability import verdict_on
     from dbnad_pymc.validation import label
 
     days = model.spec.index
@@ -96,7 +99,7 @@ def fit_and_store(model: "dbn.DBNAD", out: Path, options: flags.Values) -> "Trac
     except BaseException:
         rescue(trace, out.with_suffix(".rescued.nc"), "The fit's draws")
         raise
-    say(f"\n{summary_text(dbn.summary(trace))}\n\n{dbn.diagnose(trace)}")
+    say(f"\n{summary_text(dbn.summary(trace))}\n\n{with_steadiness(trace, verdict_on(trace))}")
     return trace
 
 
@@ -119,7 +122,7 @@ def forecast(
     """
     from dbnad_pymc.cli import outputs
 
-    trace = dbn.load(stored_fit)
+    trace = read_fit(stored_fit)
     if out.suffix in (".nc", ".csv"):
         out = outputs.check_output(out)
     elif out.expanduser().exists():
@@ -241,7 +244,7 @@ def report(
     from dbnad_pymc.cli.outputs import check_output
 
     is_folder = source.expanduser().is_dir()
-    result = dbn.load_backtest(source) if is_folder else dbn.load(source)
+    result = dbn.load_backtest(source) if is_folder else read_fit(source)
     beside = source / "report.html" if is_folder else source.with_suffix(".html")
     out = check_output(out or beside)
     holdings = read_weights(weights, None if is_folder else result)

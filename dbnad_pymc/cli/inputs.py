@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dbnad_pymc.cli.flags import Data
+    from dbnad_pymc.compat import Trace
     from dbnad_pymc.readers.reading import Reading
 
 _FORMAT = (
@@ -23,6 +24,13 @@ _FORMAT = (
 )
 _LATENT = re.compile("market|auto|none|[0-9]+")
 _FILE_FLAG = re.compile(rf"--(?=monthfirst|{'|'.join(_FORMAT).replace('_', '-')})")
+
+
+def read_fit(path: Path) -> Trace:
+    """Open a stored fit without the import of ArviZ, which would take longer than most commands."""
+    from dbnad_pymc.loading import open_fit
+
+    return open_fit(path)
 
 
 def read_tables(

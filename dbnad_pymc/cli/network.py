@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import dbnad_pymc as dbn
-from dbnad_pymc.cli.inputs import assignments
+from dbnad_pymc.cli.inputs import assignments, read_fit
 from dbnad_pymc.cli.messages import say, warn_unless_converged
 from dbnad_pymc.cli.weights import Weights, read_weights
 from dbnad_pymc.errors import InputError
@@ -43,7 +43,7 @@ def network(
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.report.evidence import evidence_sentences
 
-    trace = dbn.load(stored_fit)
+    trace = read_fit(stored_fit)
     spec = Spec.from_trace(trace)
     date = spec.index[day_position(spec.index, _day(day))]
     holdings = read_weights(weights, trace)
@@ -73,7 +73,7 @@ def stress(
     from dbnad_pymc.cli.outputs import check_output, note_verdict, write_csv
 
     out = out and check_output(out)
-    given, trace = assignments("A shock", shocks), dbn.load(stored_fit)
+    given, trace = assignments("A shock", shocks), read_fit(stored_fit)
     holdings = read_weights(weights, trace)
     table = dbn.stress(trace, given, _day(day), weights=holdings, probability=probability)
     warn_unless_converged(table.attrs)

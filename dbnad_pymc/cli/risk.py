@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import dbnad_pymc as dbn
+from dbnad_pymc.cli.inputs import read_fit
 from dbnad_pymc.cli.messages import say, warn_unless_converged
 from dbnad_pymc.cli.network import Fit
 from dbnad_pymc.cli.weights import Weights, read_weights
@@ -28,7 +29,7 @@ def risk(
     if not weights:
         raise InputError("Give the portfolio with --weights: a file, or ASSET=WEIGHT.")
     out = out and check_output(out)
-    trace = dbn.load(stored_fit)
+    trace = read_fit(stored_fit)
     table = dbn.risk_contributions(trace, read_weights(weights, trace), level)
     warn_unless_converged(table.attrs)
     held = table.loc[table["weight"] != 0, ["weight", *MEASURES]]

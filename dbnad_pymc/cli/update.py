@@ -9,7 +9,7 @@ import typer
 import dbnad_pymc as dbn
 from dbnad_pymc.cli import flags
 from dbnad_pymc.cli.commands import Activeness, Covariates, Prices
-from dbnad_pymc.cli.inputs import read_factors, read_tables
+from dbnad_pymc.cli.inputs import read_factors, read_fit, read_tables
 from dbnad_pymc.cli.messages import say
 from dbnad_pymc.cli.weights import Weights, read_weights
 
@@ -55,7 +55,7 @@ def update(
 
     out = check_output(out or stored_fit)
     with locked(out, f"Another update is writing {out}. Wait for it to end."):
-        before = dbn.load(stored_fit)
+        before = read_fit(stored_fit)
         returns, series, drivers, account = read_tables(data, files, covariates, activeness_data)
         say(account, error=as_json)
         observed = read_factors(factors, data, returns.index) if factors else None

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -63,6 +62,10 @@ class Data:
             if not allowed[where]:
                 raise InputError(f"The required edge {edge} is forbidden, or is a loop.")
             required[where] = True
+        if not required.any():
+            return Rules(allowed, required, most)
+        import networkx as nx  # It is slow to import, and few models need it.
+
         graph = nx.DiGraph(self.options.required_edges)
         if not nx.is_directed_acyclic_graph(graph):
             raise InputError(f"required_edges hold a cycle: {nx.find_cycle(graph)}.")

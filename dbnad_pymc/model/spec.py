@@ -202,10 +202,9 @@ def upgraded_trace(trace: compat.Trace) -> compat.Trace:
     stored = _stored_config(trace)
     if not migrations.has_outdated_draws(stored):
         return trace
-    groups = {name: compat.group(trace, name) for name in compat.group_names(trace)}
-    upgraded = compat.make_trace(migrations.upgraded_groups(groups, stored, Spec.from_trace(trace)))
-    upgraded.attrs = dict(trace.attrs)
-    return upgraded
+    groups = migrations.upgraded_groups(compat.groups_of(trace), stored, Spec.from_trace(trace))
+    make = compat.make_tree if isinstance(trace, xr.DataTree) else compat.make_trace
+    return make(groups, trace.attrs)
 
 
 def _stored_config(trace: compat.Trace) -> Json:

@@ -8,10 +8,10 @@ or one day of many futures. The equations themselves are in ``kernels``.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import logit
 
 from dbnad_pymc.kernels.activeness import REALISED_HALF_LIFE
+from dbnad_pymc.kernels.fading import fading_sums
 from dbnad_pymc.model.data import Data
 from dbnad_pymc.paper.kernels import activeness, counts
 from dbnad_pymc.paper.kernels import variances as variance_kernels
@@ -56,7 +56,7 @@ def variances(
 def realised_sums(start: np.ndarray, returns: np.ndarray) -> np.ndarray:
     """Give the fading sum of squared returns after each day. Its log drives realised activeness."""
     fading = 0.5 ** (1 / REALISED_HALF_LIFE)
-    return lfilter([1], [1, -fading], returns**2 + 1e-8, axis=0, zi=fading * start[None])[0]
+    return fading_sums((returns**2 + 1e-8).T, fading, start.T).T[1:]
 
 
 def activeness_logits(

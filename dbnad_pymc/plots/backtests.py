@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib.axes import Axes
-from scipy import stats
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.plots.canvas import (
@@ -68,7 +68,7 @@ def plot_calibration(backtest: Backtest, models: Names = None, *, ax: Canvas = N
     axes = panels(ax, len(levels), size=(9, 2.8), sharex=True)
     for panel, level in zip(axes, levels, strict=True):
         x, expected = time_axis(panel, backtest.returns.index), level * days
-        lower, upper = stats.binom.interval(0.95, days, level)
+        lower, upper = scipy.stats.binom.interval(0.95, days, level)
         panel.fill_between(x, lower - expected, upper - expected, color=GREY, alpha=0.2, lw=0)
         for number, name in enumerate(chosen):
             excess = breaches.sel(model=name, level=level).values - expected

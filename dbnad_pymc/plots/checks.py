@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from dbnad_pymc.checking import statistics
 from dbnad_pymc.checking.fit import MASS, PORTFOLIO, examine
@@ -72,7 +73,9 @@ def _quantiles(ax: Axes, z: np.ndarray, worst: int, colour: str) -> None:
     normal = special.ndtri(ranks[:, None] / (days + 1))
     _lines(ax, normal, np.sort(z, axis=0), worst, colour)
     own = ranks[: days[worst]]
-    _guides(ax, normal[own - 1, worst], *special.ndtri(stats.beta.interval(0.95, own, own[::-1])))
+    _guides(
+        ax, normal[own - 1, worst], *special.ndtri(scipy.stats.beta.interval(0.95, own, own[::-1]))
+    )
     _label(ax, "normal quantile", "residual")
 
 

@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc import compat
-from dbnad_pymc.loading import load
-from dbnad_pymc.storage.traces import save
+from dbnad_pymc.loading import load, save
 
 SHORT_TRACE, _BYTE = "short_trace", "byte"
 _DRAWS = 50

@@ -1,7 +1,8 @@
 """Tests of tail risk, and the uncertainty of differences between forecasts."""
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from dbnad_pymc.forecasting.comparison import standard_error_of_mean
 
@@ -23,9 +24,9 @@ def coverage_tests(breaches: np.ndarray, level: float) -> dict[str, float]:
     return {
         "breaches": hits,
         "expected": days * level,
-        "kupiec_p": stats.chi2.sf(share, 1),
-        "independence_p": stats.chi2.sf(independence, 1),
-        "christoffersen_p": stats.chi2.sf(share + independence, 2),
+        "kupiec_p": scipy.stats.chi2.sf(share, 1),
+        "independence_p": scipy.stats.chi2.sf(independence, 1),
+        "christoffersen_p": scipy.stats.chi2.sf(share + independence, 2),
     }
 
 
@@ -42,9 +43,9 @@ def shortfall_test(
     excess = np.maximum(loss - value_at_risk, 0)
     total = (excess / (shortfall - value_at_risk)).sum()
     counts = np.arange(1, len(loss) + 1)
-    chance, none = stats.binom.pmf(counts, len(loss), level), (1 - level) ** len(loss)
-    above = chance @ stats.gamma.sf(total, counts) if total else 1.0
-    below = none + chance @ stats.gamma.cdf(total, counts)
+    chance, none = scipy.stats.binom.pmf(counts, len(loss), level), (1 - level) ** len(loss)
+    above = chance @ scipy.stats.gamma.sf(total, counts) if total else 1.0
+    below = none + chance @ scipy.stats.gamma.cdf(total, counts)
     return {
         "shortfall_ratio": np.mean((value_at_risk + excess / level) / shortfall),
         "shortfall_p": min(2 * min(above, below), 1.0),
@@ -60,7 +61,7 @@ def diebold_mariano(difference: np.ndarray) -> float:
     error = standard_error_of_mean(difference)
     if not error > 0:
         return np.nan
-    return 2 * stats.t.sf(abs(difference.mean()) / error, len(difference) - 1)
+    return 2 * scipy.stats.t.sf(abs(difference.mean()) / error, len(difference) - 1)
 
 
 def block_resamples(n_days: int, rng: np.random.Generator) -> np.ndarray:

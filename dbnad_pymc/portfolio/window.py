@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import ndimage, stats
 from threadpoolctl import threadpool_limits
 
 from dbnad_pymc.analysis.parameters import chosen_entries, posterior_table
@@ -226,7 +226,7 @@ def baseline_forecast(name: str, window: Window, trading: np.ndarray) -> dict[st
     covariance = _baseline_covariance(name, window, trading)
     weights = minimum_variance_weights(covariance, window.settings["long_only"])
     variance = np.einsum("ti,tij,tj->t", weights, np.nan_to_num(covariance), weights)
-    deviation, quantile = np.sqrt(variance)[:, None], stats.norm.isf(LEVELS)
+    deviation, quantile = np.sqrt(variance)[:, None], scipy.stats.norm.isf(LEVELS)
     scored = one_day_returns(window.train.to_numpy()[-1], window.test.to_numpy())
     scored = np.where(trading, scored, np.nan)
     unknown = np.isnan(np.diagonal(covariance, axis1=1, axis2=2))
@@ -239,7 +239,7 @@ def baseline_forecast(name: str, window: Window, trading: np.ndarray) -> dict[st
         "mean": np.zeros(trading.shape),
         "weights": weights,
         "value_at_risk": deviation * quantile,
-        "expected_shortfall": deviation * stats.norm.pdf(quantile) / LEVELS,
+        "expected_shortfall": deviation * scipy.stats.norm.pdf(quantile) / LEVELS,
         "log_score": scores["gaussian_log_score"],
         **scores,
     }
@@ -255,7 +255,9 @@ def _baseline_covariance(name: str, window: Window, trading: np.ndarray) -> np.n
     filled, expanding = np.nan_to_num(returns), window.settings["expanding"]
     known = (filled[: n_train + day] == 0 for day in range(len(trading)))
     long_gap = np.ones((LONGEST_WAIT, 1))
-    broken = np.array([ndimage.binary_erosion(still, long_gap).any(axis=0) for still in known])
+    broken = np.array(
+        [scipy.ndimage.binary_erosion(still, long_gap).any(axis=0) for still in known]
+    )
     held = trading & ~broken
     if (left_out := (trading & broken).any(axis=0)).any():
         message = f"leaves out {listing(assets[left_out])} for a long gap, and has no log score"

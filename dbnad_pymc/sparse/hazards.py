@@ -11,9 +11,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from dbnad_pymc.kernels.activeness import log_sigmoid
+from dbnad_pymc.kernels.fading import fading_sums
 from dbnad_pymc.model.edges import n_pairs
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.links import CHILD, DAY, LEVEL, PARENT, Levels
@@ -27,12 +27,6 @@ _TILT_OF = [0, 1, 0]
 _HUGE, _ALARM_PERSISTENCE = 2.832, 0.8
 
 
-def _follow(news: np.ndarray, carry: float) -> np.ndarray:
-    """x_{t+1} = carry x_t + news_t along the last axis: 0, and an entry after each news."""
-    series = lfilter([1.0], [1.0, -carry], news)
-    return np.concatenate([np.zeros((*news.shape[:-1], 1)), series], axis=-1)
-
-
 def relative(drivers: np.ndarray) -> np.ndarray:
     """What drives the activeness (..., asset): each driver less the day's mean over the assets."""
     return drivers - drivers.mean(axis=-1, keepdims=True)
@@ -41,12 +35,12 @@ def relative(drivers: np.ndarray) -> np.ndarray:
 def activeness_logits(p: Parameters, drivers: np.ndarray) -> np.ndarray:
     """logit w as (asset, day), before each day of ``drivers`` (day, asset) and after the last."""
     rate = float(p["activeness_rate"])
-    return _follow(rate * relative(drivers).T, 1 - rate)
+    return fading_sums(rate * relative(drivers).T, 1 - rate)
 
 
 def alarms(residuals: np.ndarray) -> np.ndarray:
     """The fading count of huge residuals as (asset, day), before each day and after the last."""
-    return _follow(1.0 * (np.abs(residuals.T) > _HUGE), _ALARM_PERSISTENCE)
+    return fading_sums(1.0 * (np.abs(residuals.T) > _HUGE), _ALARM_PERSISTENCE)
 
 
 def next_alarms(before: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -77,7 +71,7 @@ def covariate_tilts(p: Parameters, covariates: np.ndarray) -> np.ndarray:
     if "change_gamma" not in p:
         return np.zeros((2, len(covariates) + 1))
     news = p["change_gamma"] @ covariates.T
-    return np.array([_follow(*pair) for pair in zip(news, p["change_beta"], strict=True)])
+    return np.array([fading_sums(*pair) for pair in zip(news, p["change_beta"], strict=True)])
 
 
 def step(
@@ -201,7 +195,7 @@ def history_gradient(
     if "change_gamma" in p:
         by_tilt = by_log[BIRTH] + by_log[JUMP], by_log[DEATH]
         pairs = zip(by_tilt, p["change_beta"], strict=True)
-        by_news = np.array([_follow(pull[:0:-1], carry)[:0:-1] for pull, carry in pairs])
+        by_news = np.array([fading_sums(pull[:0:-1], carry)[:0:-1] for pull, carry in pairs])
         gradient["change_gamma"] = by_news @ covariates[:-1]
         gradient["change_beta"] = (by_news * tilts[:, : by_news.shape[1]]).sum(axis=1)
     return gradient

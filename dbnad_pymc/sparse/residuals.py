@@ -8,7 +8,8 @@ and Liu (2000).
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from dbnad_pymc.sparse.law import FACTOR_DOF
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
@@ -80,7 +81,7 @@ def _factor_variances(
     both = [rng.gamma(*law, factors.shape) for law in zip(shapes, scales, strict=True)]
     precision = np.where(rng.random((*factors.shape[:2], 1)) < 0.5, *both)
     prior, informed = (
-        stats.gamma.logpdf(precision, shape, scale=scale).sum(axis=-1)
+        scipy.stats.gamma.logpdf(precision, shape, scale=scale).sum(axis=-1)
         for shape, scale in zip(shapes, scales, strict=True)
     )
     return 1 / precision, prior - np.logaddexp(prior, informed)

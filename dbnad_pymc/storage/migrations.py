@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 #: A JSON object: a configuration, a part of one, or a checkpoint's header.
 Json: TypeAlias = dict[str, Any]
 
-TRACE_FORMAT, CHECKPOINT_FORMAT = 2, 3
+TRACE_FORMAT, CHECKPOINT_FORMAT = 3, 3
 
 #: The parameters that the sparse model has gained since format 1. Each has the value at which it
 #: does nothing, and a parameter of format 1 whose presence shows that the variant has this one too.
@@ -126,6 +126,8 @@ def upgraded_config(stored: Json) -> Json:
         )
     if _format(stored) == TRACE_FORMAT:
         return stored
+    if _format(stored) == 2:
+        return {**stored, "format": TRACE_FORMAT}
     given = stored["options"]
     options = {name: x for name, x in given.items() if (name, x) not in _OPTIONS_1.items()}
     for name in ("selection", "long_run", "max_daily_changes"):

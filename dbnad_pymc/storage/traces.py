@@ -23,28 +23,24 @@ _UNSTORABLE, _QUOTED = re.compile("[\x00\ud800-\udfff]"), "dbnad_json_labels"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def save(trace: compat.Trace, path: str | os.PathLike[str]) -> Path:
-    """Store a trace, with its data, options and priors, in a file that ArviZ opens too.
-
-    The write is atomic: an earlier file at ``path`` stays until the new one is whole. A full
-    disk gives an `InputError`, after which the trace can be saved elsewhere.
-    """
-    groups = {name: _storable(compat.group(trace, name)) for name in compat.group_names(trace)}
+def write_trace(
+    groups: Mapping[str, xr.Dataset], attrs: Mapping[Hashable, object], path: str | os.PathLike[str]
+) -> None:
+    """Write the groups of a trace and its attributes atomically."""
     if not _is_fit(groups):
         raise InputError("The trace holds no DBN-AD configuration. Is it the fit of a DBNAD model?")
-    attrs = {**_plain_attrs(trace.attrs), _FORMAT: TRACE_FORMAT, _WRITER: __version__}
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+    attrs = {**_plain_attrs(attrs), _FORMAT: TRACE_FORMAT, _WRITER: __version__}
+    tree = compat.make_tree({name: _storable(group) for name, group in groups.items()}, attrs)
     try:
         write_netcdf(tree, path)
     except InputError:
         raise
     except (ValueError, TypeError) as error:
         raise InputError(f"Cannot store the trace in {path}: {error}") from error
-    return Path(path).expanduser()
 
 
-def read_trace(path: str | os.PathLike[str]) -> compat.Trace:
-    """Read a trace as it was stored, as the type that the installed ``pm.sample`` returns.
+def read_trace(path: str | os.PathLike[str]) -> xr.DataTree:
+    """Read a trace as it was stored.
 
     The file holds only arrays and JSON, so loading it runs no code from it. A file that refers to
     data in other files is refused.
@@ -67,9 +63,8 @@ def read_trace(path: str | os.PathLike[str]) -> compat.Trace:
         raise InputError(
             f"{file} is damaged or cut short ({error}). Copy it again, or rerun the fit."
         ) from error
-    trace = compat.make_trace(groups)
-    trace.attrs = {key: value for key, value in attrs.items() if key not in (_FORMAT, _WRITER)}
-    return trace
+    attrs = {key: value for key, value in attrs.items() if key not in (_FORMAT, _WRITER)}
+    return compat.make_tree(groups, attrs)
 
 
 def _is_fit(groups: Mapping[str, xr.Dataset]) -> bool:

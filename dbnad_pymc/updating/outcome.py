@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from dbnad_pymc.analysis.changes import VERBS
-from dbnad_pymc.analysis.diagnostics import diagnose
+from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.updating.news import new_changes
@@ -25,7 +25,7 @@ def outcome_of(
     risk = risk_after(before, after, revision, weights, level)
     changes = new_changes(before, after) if changed else pd.DataFrame()
     left = [name for name in old.assets if name not in new.assets]
-    advice, converged = advice_on(after), bool(diagnose(after).converged)
+    advice, converged = advice_on(after), bool(verdict_on(after).converged)
     portfolio = "equal weights" if weights is None else "the holdings"
     alerts = [*revision.warnings(), *_of_risk(risk, portfolio), *_of_changes(changes)]
     if left:

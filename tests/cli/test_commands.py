@@ -183,7 +183,7 @@ def test_no_command_replaces_one_of_its_inputs(fitted, folder, line, source, vic
 
 
 def test_an_unforeseen_error_shows_its_traceback_only_on_request(monkeypatch):
-    monkeypatch.setattr(dbn, "load", lambda path: 1 / 0)
+    monkeypatch.setattr("dbnad_pymc.loading.open_fit", lambda path: 1 / 0)
     assert run("report fit.nc", code=1).stderr.startswith("Error: ZeroDivisionError")
     monkeypatch.setenv("DBNAD_TRACEBACK", "1")
     with pytest.raises(ZeroDivisionError):

@@ -25,9 +25,9 @@ pytestmark = [
 @pytest.mark.parametrize("name", CALLS)
 def test_a_checkpoint_alone_gives_the_trace_and_both_go_on_alike(name, tmp_path):
     trace, so_far = dbn.load(STORED / f"{name}.nc"), dbn.load(STORED / f"{name}.npz")
-    for each in ("posterior", "sample_stats", "log_likelihood", "observed_data", "constant_data"):
+    for each in ("posterior", "sample_stats", "log_likelihood", "observed_data"):
         assert group(so_far, each).equals(group(trace, each))
-    assert read_config(so_far)["format"] == 2
+    assert read_config(so_far) == read_config(trace)
     model = CALLS[name](*Spec.from_trace(trace).frames()[:2])
     checkpoint = shutil.copy(STORED / f"{name}.npz", tmp_path)
     resumed = model.fit(5, checkpoint=checkpoint, **RUN)

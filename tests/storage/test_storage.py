@@ -11,6 +11,7 @@ import xarray as xr
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
+from dbnad_pymc.analysis import reliability
 from dbnad_pymc.validation import check_returns
 from tests.analysis.synthetic import synthetic_trace
 
@@ -100,8 +101,8 @@ def test_one_flipped_bit_in_the_draws_is_noticed(stored):
 
 def test_a_newer_file_is_refused(stored):
     with h5py.File(stored, "r+") as file:
-        file.attrs["dbnad_format"] = 3
-    with pytest.raises(dbn.InputError, match=r"has format 3.*upgrade"):
+        file.attrs["dbnad_format"] = 4
+    with pytest.raises(dbn.InputError, match=r"has format 4.*upgrade"):
         dbn.load(stored)
 
 
@@ -169,3 +170,19 @@ def test_a_trace_or_a_window_that_refers_to_another_file_is_refused(stored, tmp_
     with pytest.warns(dbn.DataWarning, match="1 of 3 windows are missing"):
         result = dbn.load_backtest(folder)
     assert "refers to data elsewhere" in result.failures[1] and "leak" not in result.forecasts
+
+
+def test_a_stored_verdict_serves_only_the_draws_that_it_judged(sparse_trace, tmp_path, monkeypatch):
+    verdict = reliability.verdict_on(sparse_trace)
+    path = dbn.save(sparse_trace, tmp_path / "fit.nc")
+    monkeypatch.setattr(reliability, "_VERDICTS", {})
+    monkeypatch.setattr(reliability, "compare_chains", lambda trace: "judged again")
+    loaded = dbn.load(path)
+    recalled = reliability.verdict_on(loaded)
+    pd.testing.assert_frame_equal(recalled.table, verdict.table)
+    assert str(recalled) == str(verdict)
+    loaded["posterior"]["jump_rate"].values[0, 0] *= 2
+    assert reliability.verdict_on(loaded) == "judged again"
+    monkeypatch.setattr(reliability, "_VERDICTS", {})
+    monkeypatch.setattr(reliability, "__version__", "99")
+    assert reliability.verdict_on(dbn.load(path)) == "judged again"

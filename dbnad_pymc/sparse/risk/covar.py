@@ -17,7 +17,8 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import ndimage, special, stats
+import scipy
+from scipy import special
 
 from dbnad_pymc.sparse.risk.sums import Sums
 
@@ -62,7 +63,7 @@ def distress_and_widening(
     axes = zip((theta, *scales, phi), (_THETA, *[_SCALES] * 3, _PHI), strict=True)
     places = np.array([(values - axis[0]) / (axis[1] - axis[0]) for values, axis in axes])
     distress, widening = (
-        ndimage.map_coordinates(table, places[: table.ndim], order=1, mode="nearest")
+        scipy.ndimage.map_coordinates(table, places[: table.ndim], order=1, mode="nearest")
         for table in _tables(level)
     )
     return distress, widening
@@ -92,7 +93,7 @@ def _tables(level: float) -> tuple[np.ndarray, np.ndarray]:
 
     x = np.array([distress, 0 * distress])[..., None]
     log_mass = np.log(np.gradient(_POINTS)) + sum(
-        stats.t.logpdf(shock / np.sqrt(1 - 2 / dof), dof)
+        scipy.stats.t.logpdf(shock / np.sqrt(1 - 2 / dof), dof)
         for shock, dof in ((cos * x - sin * _POINTS, of_f), (sin * x + cos * _POINTS, of_e))
     )
     mass = special.softmax(log_mass, axis=-1)

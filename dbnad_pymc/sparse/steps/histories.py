@@ -1,12 +1,11 @@
 """Redrawing the links' histories: what the kernel needs to be told, and the test of its result."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dbnad_pymc.model.anchor import Anchor
-from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.steps.pair_chain import Chain
@@ -16,6 +15,9 @@ from dbnad_pymc.sparse.steps.redraw import redraw
 from dbnad_pymc.sparse.steps.screening import screen_of
 from dbnad_pymc.sparse.steps.segments import END
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
+
+if TYPE_CHECKING:
+    from dbnad_pymc.sampling.mcmc.step import Step
 
 #: How many pairs without a sign of a link are looked at in a redraw, for each asset.
 BLIND_VISITS = 0.3
@@ -139,7 +141,7 @@ def _pairs(n: int) -> np.ndarray:
     return np.column_stack(np.tril_indices(n, -1))
 
 
-def batches_for(step: Step) -> int:
+def batches_for(step: "Step") -> int:
     """Give the number of batches in which a step redraws the links.
 
     A new chain of many assets makes none until its loadings have settled. Otherwise links take over
