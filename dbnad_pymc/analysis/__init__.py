@@ -8,6 +8,7 @@ from dbnad_pymc.analysis.linear_gaussian import to_pgmpy
 from dbnad_pymc.analysis.monte_carlo import monte_carlo_errors
 from dbnad_pymc.analysis.networks import edge_probabilities, map_path
 from dbnad_pymc.analysis.parameters import summary
+from dbnad_pymc.analysis.periods import compare_periods
 from dbnad_pymc.analysis.scenarios import stress
 from dbnad_pymc.analysis.series import latent_series
 from dbnad_pymc.analysis.strengths import edge_strengths
@@ -16,6 +17,7 @@ from dbnad_pymc.analysis.verdict import Diagnosis
 
 __all__ = [
     "Diagnosis",
+    "compare_periods",
     "diagnose",
     "edge_changes",
     "edge_probabilities",

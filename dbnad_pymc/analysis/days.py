@@ -1,15 +1,18 @@
 """Find and name the days of a fit, whose index need not be dates."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from numbers import Integral
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
 
 #: A date, a label of the index, or a position.
 Day: TypeAlias = Hashable
+#: A year, a quarter or a month such as "2008-10", or a first and a last day.
+Period: TypeAlias = str | pd.Period | slice | Sequence[Day]
 
 
 def day_label(day: Day) -> str:
@@ -42,6 +45,44 @@ def first_position_from(index: pd.Index, day: Day) -> int:
     if isinstance(index, pd.DatetimeIndex) and not isinstance(day, Integral):
         return int(index.searchsorted(_date(index, day)))
     return day_position(index, day)
+
+
+def period_positions(index: pd.Index, period: Period) -> np.ndarray:
+    """The positions of a period's days. Both ends count, and None is an end of the index."""
+    if isinstance(period, str | pd.Period):
+        ends: Sequence[Day] = period, period
+    elif isinstance(period, slice) and period.step is None:
+        ends = period.start, period.stop
+    elif isinstance(period, tuple | list) and len(period) == 2:
+        ends = period
+    else:
+        raise InputError(
+            f"A period is a month or a year such as '2008-10', or a first and a last day such as "
+            f"{day_label(index[0]), day_label(index[-1])}, not {period!r}."
+        )
+    first, last = _ends(index, ends[0] if ends[0] is not None else index[0]), _ends(index, ends[1])
+    if first[0] > last[1]:
+        raise InputError(f"The period {period!r} holds no day: {_span(index)}.")
+    return np.arange(first[0], last[1] + 1)
+
+
+def period_label(index: pd.Index, days: np.ndarray) -> str:
+    """The first and the last day of each unbroken run of these positions."""
+    runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
+    return " and ".join(
+        f"{day_label(index[run[0]])} to {day_label(index[run[-1]])}" for run in runs
+    )
+
+
+def _ends(index: pd.Index, day: Day) -> tuple[int, int]:
+    """The first and the last position within a day, or within a month or a year that text names."""
+    if not isinstance(index, pd.DatetimeIndex) or day is None or isinstance(day, Integral):
+        return (day_position(index, day),) * 2
+    start = end = _date(index, day.start_time if isinstance(day, pd.Period) else day)
+    if isinstance(day, str | pd.Period) or start == start.normalize():
+        span = start.tz_localize(None).to_period("D")
+        end = _date(index, (pd.Period(day) if isinstance(day, str | pd.Period) else span).end_time)
+    return int((index < start).sum()), int((index <= end).sum()) - 1
 
 
 def _date(index: pd.DatetimeIndex, day: Day) -> pd.Timestamp:
