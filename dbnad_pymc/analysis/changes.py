@@ -22,6 +22,8 @@ from dbnad_pymc.model.spec import Spec
 
 ADDITION, DELETION = CHANGES
 STRONGER, WEAKER = "stronger", "weaker"
+#: The probability from which a change is listed, and marked in the pictures.
+CREDIBLE = 0.9
 #: What a link did, for each kind of change.
 VERBS = {ADDITION: "appeared", DELETION: "went", STRONGER: "grew stronger", WEAKER: "grew weaker"}
 
@@ -43,7 +45,7 @@ class Change(NamedTuple):
 
 def edge_changes(
     trace: Trace,
-    probability: float = 0.9,
+    probability: float = CREDIBLE,
     *,
     interval: float = 0.9,
     max_draws: int | None = None,

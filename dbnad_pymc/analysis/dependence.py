@@ -51,12 +51,47 @@ def laws_in_blocks(history: History, days: np.ndarray) -> Iterator[tuple[np.ndar
         yield days[start : start + size], history.law(days[start : start + size])
 
 
+def one_day_returns(spec: Spec) -> np.ndarray:
+    """Whether there is a return that spans no gap, by (day, asset)."""
+    observed = spec.family.observed
+    return observed & np.vstack([observed[:1], observed[:-1]])
+
+
+def moments(values: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's sum of products, and the first asset's sum of squares on the days they share.
+
+    The values are by (day, asset), and 0 where they are not seen.
+    """
+    return values.T @ values, values.T**2 @ seen
+
+
+def sample_correlation(products: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """The correlations from the `moments` of some days. A pair without any spread has 0."""
+    return products / np.sqrt(np.maximum(squares * squares.T, 1e-24))
+
+
+def rolling_correlation(spec: Spec, assets: np.ndarray, days: np.ndarray, size: int) -> np.ndarray:
+    """The mean sample correlation in the window up to each day, of pairs that share half of it."""
+    seen, found = one_day_returns(spec)[:, assets].astype(float), np.full(len(days), np.nan)
+    returns = np.where(seen, spec.returns[:, assets], 0.0)
+    for place in np.flatnonzero(days >= size - 1):
+        window = slice(days[place] + 1 - size, days[place] + 1)
+        known, values = seen[window], returns[window]
+        pairs = np.triu(2 * known.T @ known >= size, 1)
+        if pairs.any():
+            centred = (values - values.sum(axis=0) / known.sum(axis=0).clip(1)) * known
+            found[place] = sample_correlation(*moments(centred, known))[pairs].mean()
+    return found
+
+
 def partial_correlation(covariance: np.ndarray) -> np.ndarray:
     """The correlation of each two returns given all the others, from matrices (..., n, n)."""
     return 2 * np.eye(covariance.shape[-1]) - as_correlation(np.linalg.inv(covariance))
 
 
-def mean_correlation(trace: Trace, spec: Spec, assets: np.ndarray, probability: float) -> xr.Dataset:
+def mean_correlation(
+    trace: Trace, spec: Spec, assets: np.ndarray, probability: float
+) -> xr.Dataset:
     """The mean ``correlation`` of the pairs that trade, and the part of it ``from_links``.
 
     A large fit gives evenly spaced days only.

@@ -30,6 +30,7 @@ def to_networkx(
     threshold: float = 0.5,
     directed: bool = True,
     groups: ByAsset | None = None,
+    partial: bool = False,
 ) -> nx.Graph:
     """One day's network as a networkx graph, with the assets as its nodes.
 
@@ -58,10 +59,14 @@ def to_networkx(
     groups
         A label for each asset, such as its sector, in a dict or a Series by asset name. The
         nodes hold it as ``group``.
+    partial
+        Give the network of the returns themselves, in which a factor's members form a cluster. Two
+        assets are then joined if their partial correlation given all the others is at least
+        0.3 / √n in size, for n assets, or 0.1 if that is less. It is also their strength.
     """
     if not 0 <= threshold <= 1:
         raise InputError(f"threshold is a probability, from 0 to 1, not {threshold!r}.")
-    links = as_links(source, [day], skeleton=not directed, least=threshold)
+    links = as_links(source, [day], skeleton=not directed, least=threshold, partial=partial)
     forward, label = links.on(day)
     connected = np.minimum(skeleton(forward), 1)
     assets, sizes, fixed = links.assets, links.strengths_of(day), links.directions == "given"
@@ -71,6 +76,8 @@ def to_networkx(
 
     graph = nx.DiGraph(day=label) if directed else nx.Graph(day=label)
     graph.add_nodes_from(assets)
+    if links.partial:
+        graph.graph["shows"] = "partial correlations of the returns"
     if fixed and directed:
         graph.graph[DIRECTIONS] = NOTES["given"]
     if labels := asset_groups(groups, assets):
@@ -107,6 +114,7 @@ def write_graphml(
     threshold: float = 0.5,
     directed: bool | None = None,
     groups: ByAsset | None = None,
+    partial: bool = False,
 ) -> None:
     r"""Write the graph of `to_networkx` as GraphML, which Gephi, Cytoscape and igraph read.
 
@@ -120,7 +128,9 @@ def write_graphml(
     check_writable(path)
     if directed is None:
         directed = directions_of(source) == "learned"
-    graph = to_networkx(source, day, threshold=threshold, directed=directed, groups=groups)
+    graph = to_networkx(
+        source, day, threshold=threshold, directed=directed, groups=groups, partial=partial
+    )
     for facts in (graph.graph, *(facts for _, facts in graph.nodes.data())):
         facts.update({key: xml_text(text) for key, text in facts.items()})
     names = {asset: str(asset) for asset in graph}

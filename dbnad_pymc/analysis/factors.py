@@ -1,6 +1,6 @@
 """What each factor stands for: the assets that move with it most."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import NamedTuple
 
@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis.draws import affordable_draws
+from dbnad_pymc.analysis.intervals import RunningInterval
 from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, FACTOR
-from dbnad_pymc.model.replay import histories
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.replay import histories, trajectory_of
 from dbnad_pymc.model.spec import Spec
 
 _DRAWS = 100
@@ -116,3 +118,19 @@ def find_factors(trace: Trace, spec: Spec) -> Factors:
         shares.append((weights * common / total).sum() / spec.n_assets)
     names = tuple(spec.factor_names[k] for k in active)
     return Factors(names, np.mean(loadings, axis=0)[:, active], float(np.mean(shares)))
+
+
+def daily_loadings(
+    trace: Trace, spec: Spec, members: Mapping[str, Sequence[str]], probability: float
+) -> dict[str, np.ndarray]:
+    """For each named factor, some assets' standardised loadings by (statistic, day, asset)."""
+    draws = posterior_draws(trace, affordable_draws(spec, _DRAWS))
+    running = {name: RunningInterval(len(draws), probability) for name in members}
+    trading = np.where(trading_days(spec), 1.0, np.nan)
+    for draw in draws:
+        history = trajectory_of(spec, draw)
+        loadings = history.law().exposure * (trading / np.sqrt(history.total_variance))[..., None]
+        for name, assets in members.items():
+            columns = [spec.assets.index(asset) for asset in assets]
+            running[name].add(loadings[:, columns, spec.factor_names.index(name)])
+    return {name: interval.result() for name, interval in running.items()}

@@ -1,47 +1,70 @@
 """What a fit found, in a few sentences."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.changes import ADDITION, DELETION, VERBS, edge_changes, no_change
-from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.analysis.changes import ADDITION, CREDIBLE, DELETION, VERBS, edge_changes, no_change
+from dbnad_pymc.analysis.days import Day, day_label
 from dbnad_pymc.analysis.export import to_networkx
 from dbnad_pymc.analysis.factors import Factors
 from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
 from dbnad_pymc.analysis.links import Links, as_links
+from dbnad_pymc.analysis.periods import comparable_pairs, compare
+from dbnad_pymc.analysis.shifts import clearest_shift
+from dbnad_pymc.analysis.surprises import surprises
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.model.spec import Spec
 
 _NAMED = 3
+#: The search for a shift of the correlations asks for at least this confidence.
+_CONFIDENCE = 0.95
 
 
 class Findings(NamedTuple):
-    """The results that the report and the command line both draw on, and their summary."""
+    """The results that the report and the command line both draw on, and their summary.
+
+    ``shift`` is `compare_periods` around the clearest shift of the returns' own correlations, if
+    there is one. Its attribute ``name`` says whose they are.
+    """
 
     links: Links
     changes: pd.DataFrame
     groups: dict[str, str] | None
     sentences: list[str]
+    shift: pd.DataFrame | None = None
 
 
-def find(trace: Trace, groups: ByAsset | None = None, probability: float = 0.9) -> Findings:
-    """Sum up a fit. `probability` is the least that a change must have."""
+def find(
+    trace: Trace, groups: ByAsset | None = None, probability: float = CREDIBLE, day: Day = None
+) -> Findings:
+    """Sum up a fit, with the network of one day. `probability` is the least that a change needs.
+
+    The largest change comes first, whether it is one of a link or of the returns' correlations.
+    """
     spec = Spec.from_trace(trace)
     labels = asset_groups(groups, spec.assets)
     groups = dict(zip(spec.assets, labels, strict=True)) if labels else None
-    changes, links = edge_changes(trace, probability), as_links(trace, factors=True)
+    changes = edge_changes(trace, probability)
+    links = replace(as_links(trace, factors=True), changes=changes)
+    shift = _find_shift(trace, spec, _sets(links, labels), max(probability, _CONFIDENCE))
+    of_links = float(np.max(_sizes(changes), initial=0)), _changes(changes, spec)
+    of_returns = _shift(shift, bool(links.factors.names))
+    changed = sorted([of_links, of_returns], key=lambda each: -each[0])
     sentences = [
+        *(words for size, words in changed if size),
         *_factors(links.factors, spec, labels),
         *_funds(spec),
-        _count(links, groups),
-        *_strongest(links),
-        *_changes(changes, spec),
+        _count(links, groups, day),
+        *_strongest(links, day),
+        *(words for size, words in changed[::-1] if not size),
     ]
-    return Findings(links, changes, groups, sentences)
+    return Findings(links, changes, groups, sentences, shift)
 
 
 def stands_for(
@@ -52,9 +75,7 @@ def stands_for(
         return "most assets together"
 
     def named(side: np.ndarray) -> str:
-        more = f" and {len(side) - _NAMED} more" * (len(side) > _NAMED)
-        names = ", ".join(assets[k] for k in side[:_NAMED]) + more
-        group = factors.main_group(factor, side, groups)
+        names, group = _some(assets, side), factors.main_group(factor, side, groups)
         return f"mostly {group} ({names})" if group else names
 
     return " against ".join(named(side) for side in factors.sides(factor) if len(side))
@@ -71,7 +92,10 @@ def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list
     count = len(factors.names)
     subject = f"{factors.names[0]} factor explains" if count == 1 else f"{count} factors explain"
     words = f"The {subject} {factors.share:.0%} of an asset's variance, on average."
-    sentences = [f"{words} The links describe the rest."]
+    sentences = [
+        f"{words} Links are the exceptions: they join assets that move together more or less than "
+        "the factors imply, so closely correlated assets may have none."
+    ]
     if count > 1 or not factors.broad[0]:
         meanings = [stands_for(factors, k, spec.assets, groups) for k in range(count)]
         titles = [f"The {factors.names[0]} factor", *map(str.capitalize, factors.names[1:])]
@@ -93,12 +117,13 @@ def _funds(spec: Spec) -> list[str]:
     return sentences
 
 
-def _count(links: Links, groups: dict[str, str] | None) -> str:
-    graph, n = to_networkx(links), int(links.trading[-1].sum())
+def _count(links: Links, groups: dict[str, str] | None, day: Day) -> str:
+    graph, n = to_networkx(links, day), int(links.trading[links.position(day)].sum())
     count, pairs = graph.number_of_edges(), n * (n - 1) // 2
     words = (
         f"On {graph.graph['day']}, {count or 'none'} of the {pairs:,} pairs of assets "
-        f"{'are' if count > 1 else 'is'} linked with probability 0.5 or more"
+        f"{'are' if count > 1 else 'is'} linked{' beyond the factors' * bool(links.factors.names)} "
+        "with probability 0.5 or more"
     )
     if count and groups and NO_GROUP not in groups.values():
         inside = sum(groups[one] == groups[other] for one, other in graph.edges)
@@ -110,58 +135,105 @@ def _count(links: Links, groups: dict[str, str] | None) -> str:
     return f"{words}.{note.get(links.directions, '') if count else ''}"
 
 
-def _strongest(links: Links) -> list[str]:
-    """The strongest links and the most central assets, over all days."""
-    assets, (rows, columns) = links.assets, links.pairs
-    connected, strengths = links.connected(rows, columns), links.mean_strengths(rows, columns)
-    weights = np.where(np.isnan(strengths), 0, connected)
-    expected = weights * np.nan_to_num(strengths)
-    days = links.both_trading(rows, columns).sum(axis=1)
-    (usual,) = np.nonzero(weights.sum(axis=1) >= 0.5 * days)
-    if not len(usual):
+def _strongest(links: Links, day: Day) -> list[str]:
+    """The strongest of the day's probable links, and the assets that are most central among them."""
+    graph = to_networkx(links, day)
+    known = [edge for edge in graph.edges.data("strength") if edge[2] is not None]
+    strongest = sorted(known, key=lambda edge: -abs(edge[2]))[:_NAMED]
+    if not strongest:
         return []
-    typical = expected[usual].sum(axis=1) / weights[usual].sum(axis=1)
-    named = [
-        f"{assets[rows[usual[k]]]} – {assets[columns[usual[k]]]} ({signed(typical[k])})"
-        for k in np.argsort(-np.abs(typical))[:_NAMED]
-    ]
-    subject = "link is" if len(named) == 1 else "links are"
-    sentences = [f"Over all days, the strongest {subject} {_listed(named)}."]
-    if len(usual) > 1 and len(assets) > _NAMED:
-        total, degree = (
-            np.bincount(links.pairs.ravel(), np.tile(each.sum(axis=1), 2), len(assets))
-            / links.trading.sum(axis=0)
-            for each in (np.abs(expected), connected)
+    named = [f"{one} – {other} ({signed(strength)})" for one, other, strength in strongest]
+    words = f"The strongest {'link is' if len(named) == 1 else 'links are'} {_listed(named)}."
+    if min(strength for *_, strength in strongest) < 0:
+        given = "the factors and " * bool(links.factors.names)
+        words += (
+            f" A negative link means that two assets move together less than {given}their other "
+            "links imply. Their returns may still be positively correlated."
         )
-        central = np.argsort(-total)[:_NAMED]
-        sentences.append(
-            f"The most central assets, by the total strength of their links, are "
-            f"{_listed([assets[k] for k in central])}. They have "
-            f"{_listed([f'{degree[k]:.1f}' for k in central])} links on an average day."
-        )
-    return sentences
+    total = Counter[str]()
+    for one, other, strength in known:
+        total.update(dict.fromkeys([one, other], abs(strength)))
+    if len(total) <= _NAMED or len(total) == 2 * len(known):  # Lone pairs have no centre.
+        return [words]
+    central = _listed([asset for asset, _ in total.most_common(_NAMED)])
+    return [words, f"By the total strength of that day's links, {central} are the most central."]
 
 
-def _changes(changes: pd.DataFrame, spec: Spec) -> list[str]:
+def _sets(links: Links, groups: Sequence[str] | None) -> dict[str, np.ndarray]:
+    """The sets of assets whose correlations are searched: all, each group's and each factor's."""
+    sets, factors = {"all assets": np.arange(len(links.assets))}, links.factors
+    for group in sorted(set(groups or ()) - {NO_GROUP}):
+        sets[f"the group {group}"] = np.flatnonzero(np.array(groups) == group)
+    for k in np.flatnonzero(~factors.broad).tolist():
+        side = max(factors.sides(k), key=len)
+        sets[f"the assets of {factors.names[k]} ({_some(links.assets, side)})"] = side
+    return sets
+
+
+def _find_shift(
+    trace: Trace, spec: Spec, sets: dict[str, np.ndarray], confidence: float
+) -> pd.DataFrame | None:
+    scores = surprises(trace, spec)
+    if not (shift := clearest_shift(scores, sets, confidence)):
+        return None
+    periods = shift.before, shift.after
+    pairs = comparable_pairs(scores.take(days, sets[shift.name]) for days in periods)
+    if not pairs.any():
+        return None
+    table = compare(trace, scores, periods, sets[shift.name][pairs.any(axis=0)])
+    table.attrs["name"] = shift.name
+    return table if table["probability"]["correlation"] >= _CONFIDENCE else None
+
+
+def _shift(shift: pd.DataFrame | None, factors: bool) -> tuple[float, str]:
+    """The size of the shift in the returns' correlations, and its description."""
+    if shift is None:
+        return 0.0, "The mean correlation of the returns themselves shows no clear shift."
+    before, after, change = shift.loc["correlation", ["before", "after", "difference"]]
+    words = (
+        f"The mean correlation of the returns of {shift.attrs['name']} "
+        f"{'rose' if change > 0 else 'fell'} from {before:.2f} ({shift.attrs['before']}) "
+        f"to {after:.2f} ({shift.attrs['after']})."
+    )
+    if factors:
+        by_links = shift["difference"]["from_links"] / change > 0.5
+        words += f" That came mostly from the {'links' if by_links else 'factors'}."
+    return abs(change), f"{words} It is the clearest shift of many, so its size may be overstated."
+
+
+def _changes(changes: pd.DataFrame, spec: Spec) -> str:
     least = changes.attrs["probability"]
     if not spec.change_names:
-        return ["This model has one network for all days, so it cannot show a change."]
+        return "This model has one network for all days, so it cannot show a change of a link."
     if changes.empty:
-        return [no_change(least)]
-    count = len(changes)
-    opening = f"{count} change{' has' if count == 1 else 's have'} probability {least:g} or more"
-    sentences = [opening + (f", and these {_NAMED} are the likeliest." if count > _NAMED else ".")]
-    for _, change in changes.nlargest(_NAMED, "probability").sort_index().iterrows():
+        return no_change(least)
+    sentences = []
+    for _, change in changes.iloc[np.argsort(-_sizes(changes), kind="stable")[:_NAMED]].iterrows():
         day, earliest, latest = (day_label(change[name]) for name in ("day", "earliest", "latest"))
         sentences.append(
             f"The link {change[ASSET]} – {change[OTHER_ASSET]} "
-            f"{VERBS[change['kind']]} around {day} "
-            f"({changes.attrs['interval']:.0%} interval: {earliest} to {latest}), {_sizes(change)}."
+            f"{VERBS[change['kind']]} around {day} ({changes.attrs['interval']:.0%} interval: "
+            f"{earliest} to {latest}), {_strengths(change)}."
         )
-    return [" ".join(sentences)]
+    count = f"{len(changes)} changes of links with probability {least:g} or more"
+    if len(changes) > _NAMED:
+        sentences.append(f"These are the largest of {count}.")
+    else:
+        sentences.append(f"No other change of a link has probability {least:g} or more.")
+    return " ".join(sentences)
 
 
-def _sizes(change: pd.Series) -> str:
+def _sizes(changes: pd.DataFrame) -> np.ndarray:
+    """How far each change moved its link's strength. An unknown strength counts as a tiny move."""
+    return np.fmax((changes["after"] - changes["before"]).abs().to_numpy(), 1e-9)
+
+
+def _some(assets: Sequence[str], positions: np.ndarray) -> str:
+    more = f" and {len(positions) - _NAMED} more" * (len(positions) > _NAMED)
+    return ", ".join(assets[k] for k in positions[:_NAMED]) + more
+
+
+def _strengths(change: pd.Series) -> str:
     before, after = signed(change["before"]), signed(change["after"])
     if change["kind"] == ADDITION:
         return f"with a strength of {after}"

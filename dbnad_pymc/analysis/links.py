@@ -4,7 +4,7 @@ They are kept as a list of edges, so a matrix over all pairs is formed for one d
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dbnad_pymc.analysis.changes import edge_changes
 from dbnad_pymc.analysis.days import Day, day_label, day_position
 from dbnad_pymc.analysis.factors import Factors, find_factors, no_factors
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.networks import EdgeList, Source, as_networks, directions_of, edge_list
+from dbnad_pymc.analysis.partials import partial_edges
 from dbnad_pymc.analysis.strengths import strengths_of_edges
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.errors import InputError
@@ -33,6 +35,8 @@ class Links:
 
     ``trading`` is by (day, asset), and an edge has no probability while either end is not trading.
     ``strengths`` are by (statistic, edge, day), on the days at the positions ``strength_days``.
+    With ``partial``, they are the partial correlations of the returns, and not the model's links.
+    ``changes`` is the table of `edge_changes`, if the pictures are to mark those.
     """
 
     assets: list[str]
@@ -44,6 +48,8 @@ class Links:
     has_days: bool = True
     strengths: np.ndarray | None = None
     strength_days: Sequence[int] = ()
+    partial: bool = False
+    changes: pd.DataFrame | None = None
 
     def position(self, day: Day) -> int:
         if day is not None and not self.has_days:
@@ -116,8 +122,15 @@ def as_links(
     *,
     least: float = RARE,
     factors: bool = False,
+    changes: bool = False,
+    partial: bool = False,
 ) -> Links:
-    """The links of a trace or of an array of networks, with strengths on `days` or on all days."""
+    """The links of a trace or of an array of networks, with strengths on `days` or on all days.
+
+    With `partial`, they are the partial correlations of the returns, which hold the factors' part.
+    """
+    if partial and isinstance(source, xr.DataArray):
+        raise InputError("partial=True needs a trace, since networks alone hold no correlations.")
     if isinstance(source, Links):
         return source
     if isinstance(source, xr.DataArray):
@@ -125,14 +138,26 @@ def as_links(
     spec = Spec.from_trace(source)
     every = range(spec.n_days)
     chosen = sorted(every if days is None else {day_position(spec.index, day) for day in days})
-    edges, trading = edge_list(source, spec, least=least), trading_days(spec)
+    if partial:
+        edges, strengths = partial_edges(source, spec, np.array(chosen), least)
+    else:
+        edges = edge_list(source, spec, least=least)
+        ends = edges.parent, edges.child
+        strengths = strengths_of_edges(source, *ends, chosen, skeleton) if chosen else None
+    trading = trading_days(spec)
     edges.probability[~(trading.T[edges.parent] & trading.T[edges.child])] = 0
-    common = find_factors(source, spec) if factors else no_factors(spec.n_assets)
-    links = Links(list(spec.assets), spec.index, edges, trading, common, spec.family.directions)
-    if not chosen:
-        return links
-    strengths = strengths_of_edges(source, edges.parent, edges.child, chosen, skeleton)
-    return replace(links, strengths=strengths, strength_days=chosen)
+    return Links(
+        list(spec.assets),
+        spec.index,
+        edges,
+        trading,
+        find_factors(source, spec) if factors and not partial else no_factors(spec.n_assets),
+        "absent" if partial else spec.family.directions,
+        strengths=strengths,
+        strength_days=chosen,
+        partial=partial,
+        changes=edge_changes(source) if changes and not partial else None,
+    )
 
 
 def _of_array(networks: xr.DataArray) -> Links:

@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis.days import Period, period_label, period_positions
-from dbnad_pymc.analysis.dependence import affordable, laws_in_blocks, positions_of
+from dbnad_pymc.analysis.dependence import (
+    affordable,
+    laws_in_blocks,
+    moments,
+    one_day_returns,
+    positions_of,
+    sample_correlation,
+)
 from dbnad_pymc.analysis.intervals import tail_probability
-from dbnad_pymc.analysis.surprises import Surprises, one_day_returns, surprises
+from dbnad_pymc.analysis.surprises import Surprises, surprises
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import DataWarning, InputError
@@ -70,8 +77,8 @@ def compare_periods(
         A fit.
     before, after
         Each is a year, a quarter or a month, such as ``"2008-10"``, or a first and a last day, such
-        as ``("2008-01-01", "2008-09-12")``. Those are dates or positions, and None is the end of the
-        data. A day that lies in both periods counts for `after` alone. Each needs 10 days.
+        as ``("2008-01-01", "2008-09-12")``. Those are dates or positions, and None is an end of
+        the data. A day that lies in both periods counts for `after` alone. Each needs 10 days.
     assets
         The names of a pair or a group. The default is all. One that lacks 10 returns in either
         period is left out, with a warning.
@@ -97,7 +104,6 @@ def compare_periods(
 
         The attrs name the two periods, their numbers of ``days`` and the ``assets``.
     """
-    tail, rng = tail_probability(probability), np.random.default_rng(random_seed)
     spec = Spec.from_trace(trace)
     later = period_positions(spec.index, after)
     periods = np.setdiff1d(period_positions(spec.index, before), later), later
@@ -107,7 +113,20 @@ def compare_periods(
                 f"The period {name!r} has {len(days)} days of its own, and needs {FEWEST_DAYS}."
             )
     chosen = _with_returns(spec, positions_of(assets, spec), periods)
-    every = surprises(trace, spec)
+    return compare(trace, surprises(trace, spec), periods, chosen, probability, random_seed)
+
+
+def compare(
+    trace: Trace,
+    every: Surprises,
+    periods: Sequence[np.ndarray],
+    chosen: np.ndarray,
+    probability: float = 0.95,
+    random_seed: Seed = 0,
+) -> pd.DataFrame:
+    """`compare_periods` from a fit's surprises, and the positions of the days and the assets."""
+    tail, rng = tail_probability(probability), np.random.default_rng(random_seed)
+    spec = Spec.from_trace(trace)
     scores = [every.take(days, chosen) for days in periods]
     pairs = comparable_pairs(scores)
     if not pairs.any():
@@ -137,18 +156,8 @@ def comparable_pairs(periods: Iterable[Surprises]) -> np.ndarray:
     return (shared >= FEWEST_DAYS) & ~np.eye(len(shared), dtype=bool)
 
 
-def sample_correlation(products: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """Correlations from the `moments` of some days. A pair without any spread has 0."""
-    return products / np.sqrt(np.maximum(squares * squares.T, 1e-24))
-
-
 def fisher_z(correlation: np.ndarray) -> np.ndarray:
     return np.arctanh(correlation.clip(-_NEARLY_ONE, _NEARLY_ONE))
-
-
-def moments(scores: Surprises) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair's sum of products, and the first asset's sum of squares on the days they share."""
-    return scores.score.T @ scores.score, scores.score.T**2 @ scores.seen
 
 
 def _with_returns(spec: Spec, chosen: np.ndarray, periods: Sequence[np.ndarray]) -> np.ndarray:
@@ -186,7 +195,7 @@ def _networks(
             for _, law in laws_in_blocks(history, read):
                 covariance, exposure = law.covariance()[:, *among], law.exposure[:, chosen]
                 left = covariance - exposure @ exposure.mT
-                parts = as_correlation(left).round(12).sum(axis=0) / len(read)
+                parts = as_correlation(left).sum(axis=0) / len(read)
                 network.correlation[:] += parts / len(draws)
                 network.part[number] += parts[pairs].mean()
     return found
@@ -224,7 +233,7 @@ def _jackknife(scores: Surprises, pairs: np.ndarray, linked: np.ndarray) -> np.n
     factors leave to the `linked` pairs. The third stands for the connectedness: it is Fisher's z of
     the one correlation that all pairs would need to give as much, with the noise of its square.
     """
-    products, squares = moments(scores)
+    products, squares = moments(scores.score, scores.seen)
     weights, left = np.abs(linked) * pairs, scores.leftover.sum(axis=0)
     weights /= weights.sum() or 1
     days = np.flatnonzero(scores.seen.sum(axis=1) > 1)
@@ -261,5 +270,3 @@ def _probability(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     change, least = after - before, np.array(list(MEASURES.values()))
     change[:, 0] = fisher_z(after[:, 0]) - fisher_z(before[:, 0])
     return np.maximum((change >= least).mean(axis=0), (change <= -least).mean(axis=0))
-
-

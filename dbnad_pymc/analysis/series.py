@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.analysis import graph_statistics as graphs
+from dbnad_pymc.analysis.dependence import partial_correlation
 from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.strengths import edge_sizes
@@ -43,11 +44,6 @@ def _factor_share(draw: History) -> np.ndarray:
     return (draw.law().exposure ** 2).sum(axis=-1) / draw.total_variance
 
 
-def _partial_correlation(draw: History) -> np.ndarray:
-    scaled = as_correlation(np.linalg.inv(draw.covariance))
-    return 2 * np.eye(scaled.shape[-1]) - scaled
-
-
 def _by_asset(draw: History, values: np.ndarray) -> np.ndarray:
     """The sums (day, asset) of values (edge, day) over each asset's edges."""
     parent, child, _ = draw.edges
@@ -81,7 +77,9 @@ _SERIES = {
     "volatility": Series(lambda draw: np.sqrt(draw.total_variance), (ASSET,)),
     "covariance": Series(lambda draw: draw.covariance, _PAIR, heavy=True),
     "correlation": Series(lambda draw: as_correlation(draw.covariance), _PAIR, heavy=True),
-    "partial_correlation": Series(_partial_correlation, _PAIR, heavy=True),
+    "partial_correlation": Series(
+        lambda draw: partial_correlation(draw.covariance), _PAIR, heavy=True
+    ),
     "loadings": Series(lambda draw: draw.law().loadings, (ASSET, FACTOR), "loadings"),
     "factor_share": Series(_factor_share, (ASSET,), "loadings"),
     "activeness": Series(lambda draw: draw.activeness, (ASSET,), "activeness"),

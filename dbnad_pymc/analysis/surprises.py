@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.analysis.dependence import affordable, laws_in_blocks
+from dbnad_pymc.analysis.dependence import affordable, laws_in_blocks, one_day_returns
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.draws import posterior_draws
@@ -40,12 +40,6 @@ class Surprises(NamedTuple):
 
     def take(self, days: np.ndarray, assets: Sequence[int] | np.ndarray) -> "Surprises":
         return Surprises(*(each[np.ix_(days, assets)] for each in self))
-
-
-def one_day_returns(spec: Spec) -> np.ndarray:
-    """Whether there is a return that spans no gap, by (day, asset)."""
-    observed = spec.family.observed
-    return observed & np.vstack([observed[:1], observed[:-1]])
 
 
 def surprises(trace: Trace, spec: Spec) -> Surprises:

@@ -48,7 +48,7 @@ def network(
     date = spec.index[day_position(spec.index, _day(day))]
     holdings = read_weights(weights, trace)
     portfolio_weights(holdings, spec.assets)
-    findings = find(trace, read_groups(groups), probability)
+    findings = find(trace, read_groups(groups), probability, date)
     out = make_folder(out, *NETWORK_FILES)
     write_network(trace, findings, out, date, holdings)
     warn_unless_converged(convergence_attrs(trace))

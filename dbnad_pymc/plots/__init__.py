@@ -6,6 +6,7 @@ Every function returns the axes that it drew on: one, or an array if it has seve
 
 from dbnad_pymc.plots.backtests import plot_calibration, plot_wealth, plot_window_parameters
 from dbnad_pymc.plots.checks import plot_fit_checks
+from dbnad_pymc.plots.dependence import plot_connectedness, plot_correlation, plot_loadings
 from dbnad_pymc.plots.edges import plot_chain_agreement, plot_edge_changes, plot_edge_probabilities
 from dbnad_pymc.plots.forecasts import plot_forecast
 from dbnad_pymc.plots.matrix import plot_network_matrix
@@ -21,11 +22,14 @@ __all__ = [
     "plot_calibration",
     "plot_chain_agreement",
     "plot_changes",
+    "plot_connectedness",
+    "plot_correlation",
     "plot_correlation_recovery",
     "plot_edge_changes",
     "plot_edge_probabilities",
     "plot_fit_checks",
     "plot_forecast",
+    "plot_loadings",
     "plot_network",
     "plot_network_matrix",
     "plot_prior_posterior",

@@ -10,6 +10,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap
 
 from dbnad_pymc.analysis.changes import (
     ADDITION,
+    CREDIBLE,
     DELETION,
     STRONGER,
     VERBS,
@@ -69,7 +70,7 @@ def plot_edge_probabilities(
     """
     links = as_links(source, [], least=RARE if pairs is None else 0)
     if not links.has_days:
-        raise InputError("Edge probabilities over time need networks with a time dim.")
+        raise InputError("Link probabilities over time need networks with a time dim.")
     assets = links.assets
     if pairs is None:
         rows, columns = _most_changed(links, max_pairs)
@@ -88,7 +89,7 @@ def plot_edge_probabilities(
 
 
 def plot_edge_changes(
-    trace: Trace, probability: float = 0.9, *, max_pairs: int = 40, ax: Canvas = None
+    trace: Trace, probability: float = CREDIBLE, *, max_pairs: int = 40, ax: Canvas = None
 ) -> Axes:
     """A timeline of `edge_changes`, with a row for each pair whose link credibly changed.
 
@@ -183,7 +184,7 @@ def _strips(
     aspect = np.clip(len(rows) + 8, 10, 30)
     where = {"location": "bottom"} if room(panel) < NARROW else {"aspect": aspect, "pad": 0.02}
     bar = panel.figure.colorbar(mesh, ax=panel, **where)  # type: ignore[arg-type]
-    bar.set_label("probability of an edge", fontsize=8)
+    bar.set_label("probability of a link", fontsize=8)
     bar.ax.tick_params(labelsize=8)
     return x
 
@@ -234,12 +235,12 @@ def plot_chain_agreement(
     if len(names) <= 4:
         scatter.legend(title="chains", fontsize=7, title_fontsize=7, loc="upper left")
     scatter.set(xlabel="one chain", ylabel="the other chain")
-    set_title(scatter, f"Edge probabilities, {plain(day_label(index[position]))}")
+    set_title(scatter, f"Link probabilities, {plain(day_label(index[position]))}")
 
     x, days = time_axis(gaps, index, 6), np.moveaxis(by_chain, -1, 0)
     over_pairs = [chain_gaps(each).sum() / n_pairs for each in days]
     gaps.plot(x, over_pairs, color=BLUE, label="all pairs")
-    gaps.plot(x, [edge_gap(each) for each in days], color=RED, label="probable edges")
+    gaps.plot(x, [edge_gap(each) for each in days], color=RED, label="probable links")
     for limit, colour in ((MAX_SKELETON_GAP, BLUE), (MAX_EDGE_GAP, RED)):
         gaps.axhline(limit, color=colour, linestyle="--", linewidth=1, label="its limit")
     gaps.set_ylim(0, 1.3 * gaps.get_ylim()[1])

@@ -1,4 +1,4 @@
-"""One day's network as a matrix, which stays readable where a graph has too many edges."""
+"""One day's network as a matrix, which stays readable where a graph has too many links."""
 
 from itertools import groupby
 
@@ -12,6 +12,7 @@ from dbnad_pymc.analysis.days import Day
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import ByAsset
 from dbnad_pymc.analysis.links import Drawable, as_links
+from dbnad_pymc.analysis.partials import least_partial
 from dbnad_pymc.plots.canvas import (
     BLUE,
     GREY,
@@ -34,12 +35,17 @@ _LEAST_SHOWN = 0.02
 
 
 def plot_network_matrix(
-    source: Drawable, day: Day = None, *, groups: ByAsset | None = None, ax: Canvas = None
+    source: Drawable,
+    day: Day = None,
+    *,
+    groups: ByAsset | None = None,
+    partial: bool = False,
+    ax: Canvas = None,
 ) -> Axes:
     """The network on one day, with a row and a column for each asset.
 
     A square's area is the probability that the two assets are connected, and its colour is the
-    strength of that edge. Assets that share a link or a factor stand side by side. Each factor
+    strength of that link. Assets that share a link or a factor stand side by side. Each factor
     has a further column, with the standardised loadings of `factor_loadings`.
 
     Parameters
@@ -51,8 +57,11 @@ def plot_network_matrix(
     groups
         A label for each asset, such as its sector, in a dict or a Series by asset name. Each
         group becomes a framed block.
+    partial
+        Draw the partial correlations of the returns themselves, as `to_networkx` gives them, in
+        place of the links and the loadings.
     """
-    links = as_links(source, [day], factors=True)
+    links = as_links(source, [day], factors=True, partial=partial)
     layout = circle_layout(links, groups)
     forward, label = links.on(day)
     n, ordered = len(forward), np.ix_(layout.order, layout.order)
@@ -74,13 +83,15 @@ def plot_network_matrix(
     squares = PolyCollection(list(corners), facecolors=SLATE, linewidths=0)
     panel.add_collection(squares)
     if links.strengths is not None:
-        squares.set(cmap=_SIGNED.with_extremes(bad=GREY), norm=Normalize(-1, 1))
+        reach = 0.5 if links.partial else 1
+        squares.set(cmap=_SIGNED.with_extremes(bad=GREY), norm=Normalize(-reach, reach))
         squares.set_array(strengths[ordered][rows, columns])
         where: Style = {"location": "bottom"} if narrow else {"shrink": 0.6, "pad": 0.03}
-        bar = panel.figure.colorbar(squares, ax=panel, aspect=25, **where)
-        bar.set_label(
-            f"strength {'or loading' if len(places) else '(partial correlation)'}", size=8
+        bar = panel.figure.colorbar(
+            squares, ax=panel, aspect=25, extend="both" if links.partial else "neither", **where
         )
+        what = "strength" + " or loading" * bool(len(places))
+        bar.set_label("partial correlation of the returns" if links.partial else what, size=8)
         bar.ax.tick_params(labelsize=8)
     if len(places):
         loadings = np.where(trading[:, None], factors.loadings[layout.order], np.nan)
@@ -99,7 +110,8 @@ def plot_network_matrix(
         lines(borders, -0.5, n - 0.5, color="#eceef1", linewidth=0.5, zorder=0)
     panel.spines[:].set_visible(False)
     panel.set(xlim=(-0.6, across - 0.4), ylim=(n - 0.4, -0.6))
-    title = [plain(label), "a full square is a certain edge"]
+    sure = f"surely {least_partial(n):g} or more in size" if links.partial else "a certain link"
+    title = [plain(label), f"a full square is {sure}"]
     set_title(panel, ": ".join(filter(None, title)), fontsize=8 if narrow else 10)
     _frame_groups(panel, layout)
     return panel

@@ -11,15 +11,20 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from numpy.typing import ArrayLike
 
+from dbnad_pymc.analysis.changes import ADDITION, CREDIBLE, DELETION, STRONGER, VERBS, WEAKER
 from dbnad_pymc.analysis.days import Day
 from dbnad_pymc.analysis.export import to_networkx
+from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import ByAsset
 from dbnad_pymc.analysis.links import RARE, Drawable, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.plots.canvas import (
     BLUE,
+    COLOURS,
     COLUMN,
+    GREEN,
     GREY,
     PURPLE,
     RED,
@@ -37,8 +42,12 @@ from dbnad_pymc.plots.canvas import (
 )
 from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
 
-_NEW: Style = {"color": "#f0e442", "alpha": 0.75}
-_GONE: Style = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (3, 3))}
+_MARKS: dict[str, Style] = {
+    ADDITION: {"color": "#f0e442", "alpha": 0.75},
+    DELETION: {"color": GREY, "linewidth": 1.2, "linestyle": (0, (3, 3))},
+    STRONGER: {"color": GREEN, "alpha": 0.45},
+    WEAKER: {"color": COLOURS[3], "alpha": 0.45},
+}
 _HUB: Style = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": PURPLE}
 # The width in inches below which a figure may end up in a column.
 _SMALL = 6.5
@@ -53,26 +62,27 @@ def plot_network(
     threshold: float = 0.5,
     groups: ByAsset | None = None,
     positions: Mapping[str, ArrayLike] | None = None,
+    partial: bool = False,
     ax: Canvas = None,
 ) -> Panels:
     """The network on one day or, side by side in one layout, on several.
 
-    An edge's width is its strength, and it is blue if that is positive and red if negative. A
-    less likely edge is fainter, and a node grows with its edges. An edge has an arrow only if it
-    points that way in 90% of the draws that have it, and only if the data chose the directions.
-    A box is a factor, with a spoke to each asset that it stands for unless it moves most of them.
-    An asset that is not trading on the day is hollow.
+    A link's width is its strength, and it is blue if that is positive and red if negative. A less
+    likely link is fainter, and a node grows with its links. A link has an arrow only if it points
+    that way in 90% of the draws that have it, and only if the data chose the directions. A box is
+    a factor, with a spoke to each asset that it stands for unless it moves most of them. The links
+    describe only what the factors leave. An asset that is not trading on the day is hollow.
 
-    From the second panel on, edges that the panel before lacks are marked in yellow, and those
-    that it has lost are dashed. Such an edge may only have drifted across the threshold:
-    `edge_changes` says which changes are credible.
+    The changes of `edge_changes` are marked: in the first panel those whose interval holds its day,
+    and in each other those since the panel before. In an array of networks, a link is marked if its
+    probability differs by 0.9 from that in the panel before.
 
     Parameters
     ----------
     source
         A trace, or an array (time, parent, child) such as ``map_path(trace)``,
         ``edge_probabilities(trace)`` or a simulation's ``network``. An array has no strengths,
-        so its edges are grey.
+        so its links are grey.
     day
         A date or a position, or a list of them. The default is the last day.
     threshold
@@ -82,18 +92,21 @@ def plot_network(
         assets of a group share a colour and stand together.
     positions
         A point for each asset, as networkx's layouts give, in place of the circle.
+    partial
+        Draw the partial correlations of the returns themselves, as `to_networkx` gives them, in
+        place of the links and the factors. A sector then looks like a cluster.
     """
     days = list(day) if isinstance(day, Iterable) and not isinstance(day, str) else [day]
     if not days:
         raise InputError("Name at least one day, or leave day out for the last.")
-    links = as_links(source, days, least=min(threshold, RARE), factors=True)
-    graphs = [_graph(links, one, threshold) for one in days]
+    links = _links(source, days, threshold, partial)
+    graphs = _graphs(links, days, threshold)
     layout = _layout(links, groups, positions)
     keys = _keys(graphs, links, layout)
     size = _size(ax, 5.5 if len(days) == 1 else 4.0, layout, keys)
     axes = panels(ax, len(days), columns=2 if len(days) == 4 else 3, size=size)
-    for panel, graph, before in zip(axes, graphs, [None, *graphs], strict=False):
-        _draw(panel, graph, links, layout, before)
+    for panel, graph in zip(axes, graphs, strict=True):
+        _draw(panel, graph, links, layout)
     stacked = room(axes[0]) == axes[0].figure.bbox.width / axes[0].figure.dpi
     _legend(axes[-1 if stacked else min(len(axes) - 1, max(len(axes) - 2, 1))], keys)
     return one_or_many(axes)
@@ -107,6 +120,7 @@ def animate_network(
     threshold: float = 0.5,
     groups: ByAsset | None = None,
     positions: Mapping[str, ArrayLike] | None = None,
+    partial: bool = False,
     ax: Canvas = None,
 ) -> FuncAnimation:
     """`plot_network` on every `step`-th day and the last, a frame each `interval` milliseconds.
@@ -115,28 +129,56 @@ def animate_network(
     """
     if not isinstance(step, int | np.integer) or step < 1:
         raise InputError(f"step must be a whole number of days above 0, not {step!r}.")
-    links = as_links(source, least=min(threshold, RARE), factors=True)
-    if not links.has_days:
+    plain_links = as_links(source, [])
+    if not plain_links.has_days:
         raise InputError("An animation needs networks with a time dim.")
-    graphs = [_graph(links, day, threshold) for day in (*links.index[:-1:step], links.index[-1])]
+    days = [*plain_links.index[:-1:step], plain_links.index[-1]]
+    links = _links(source, days, threshold, partial)
+    graphs = _graphs(links, days, threshold)
     layout = _layout(links, groups, positions)
     keys = _keys(graphs, links, layout)
     (panel,) = panels(ax, size=_size(ax, 5.5, layout, keys))
 
     def frame(number: int) -> tuple[()]:
         panel.clear()
-        _draw(panel, graphs[number], links, layout, graphs[number - 1] if number else None)
+        _draw(panel, graphs[number], links, layout)
         _legend(panel, keys)
         return ()
 
     return FuncAnimation(panel.get_figure(), frame, len(graphs), interval=interval)
 
 
-def _graph(links: Links, day: Day, threshold: float) -> nx.Graph:
-    graph = to_networkx(links, day, threshold=threshold)
-    trading = dict(zip(links.assets, links.trading[links.position(day)], strict=True))
-    nx.set_node_attributes(graph, trading, "trading")
-    return graph
+def _links(source: Drawable, days: list[Day], threshold: float, partial: bool) -> Links:
+    least = min(threshold, RARE)
+    return as_links(source, days, least=least, factors=True, changes=True, partial=partial)
+
+
+def _graphs(links: Links, days: list[Day], threshold: float) -> list[nx.Graph]:
+    """Each day's graph, with who is ``trading`` and with the ``marks`` of its changes."""
+    graphs = [to_networkx(links, day, threshold=threshold) for day in days]
+    for k, (day, graph) in enumerate(zip(days, graphs, strict=True)):
+        trading = dict(zip(links.assets, links.trading[links.position(day)], strict=True))
+        nx.set_node_attributes(graph, trading, "trading")
+        graph.graph["marks"] = _marks(links, days[max(k - 1, 0)], day)
+    return graphs
+
+
+def _marks(links: Links, earlier: Day, day: Day) -> dict[tuple[str, str], str]:
+    """The kind of each pair's credible change since an earlier day, or else around this day."""
+    if links.partial:
+        return {}
+    if links.changes is None:
+        rise = np.triu(skeleton(links.on(day)[0] - links.on(earlier)[0]))
+        return {
+            (links.assets[i], links.assets[j]): ADDITION if rise[i, j] > 0 else DELETION
+            for i, j in np.argwhere(np.abs(rise) >= CREDIBLE)
+        }
+    changes, start, end = links.changes, links.position(earlier), links.position(day)
+    dated, first, last = (
+        links.index.get_indexer(changes[x]) for x in ("day", "earliest", "latest")
+    )
+    shown = (start < dated) & (dated <= end) if start != end else (first <= end) & (end <= last)
+    return changes[shown].set_index([ASSET, OTHER_ASSET])["kind"].to_dict()
 
 
 def _size(ax: Canvas, least: float, layout: Layout, keys: _Keys) -> tuple[float, float]:
@@ -165,7 +207,7 @@ def _line(strength: float | None) -> Style:
     return {"color": BLUE if strength >= 0 else RED, "linewidth": 0.3 + 6 * abs(strength)}
 
 
-def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout, before: nx.Graph | None) -> None:
+def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout) -> None:
     points = dict(zip(graph, layout.points, strict=True))
     trading = np.array([each for _, each in graph.nodes.data("trading")])
     # The points between two neighbours on the circle, which the marks must fit in.
@@ -182,19 +224,12 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout, before: nx.Gr
         patch.set_in_layout(False)  # It lies inside the axes, and measuring it is slow.
         ax.add_artist(patch)
 
-    earlier, now = (graph if before is None else before).to_undirected(), graph.to_undirected()
-    steady = {
-        asset for asset in now if now.nodes[asset]["trading"] == earlier.nodes[asset]["trading"]
-    }
     for parent, child, facts in sorted(graph.edges.data(), key=lambda edge: edge[2]["probability"]):
-        line = _line(facts.get("strength"))
-        if not earlier.has_edge(parent, child) and {parent, child} <= steady:
-            link(parent, child, _NEW | {"linewidth": line["linewidth"] + 4, "zorder": 0})
-        arrow = facts.get("direction_probability", 0) >= CLEAR_DIRECTION
-        link(parent, child, line | {"alpha": 0.08 + 0.82 * facts["probability"] ** 2}, arrow)
-    for pair in earlier.edges:
-        if not now.has_edge(*pair) and set(pair) <= steady:
-            link(pair[0], pair[1], _GONE | {"zorder": 0})
+        line = _line(facts.get("strength")) | {"alpha": 0.08 + 0.82 * facts["probability"] ** 2}
+        link(parent, child, line, facts.get("direction_probability", 0) >= CLEAR_DIRECTION)
+    for pair, kind in graph.graph["marks"].items():
+        strength = graph.to_undirected().get_edge_data(*pair, {}).get("strength")
+        link(*pair, {"linewidth": _line(strength)["linewidth"] + 5, "zorder": 0} | _MARKS[kind])
 
     sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
     x, y = layout.points.T
@@ -206,7 +241,8 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout, before: nx.Gr
         style = {} if is_trading else {"color": GREY, "style": "italic"}
         _name(ax, asset, point, len(points) > 24 or spacing < 30, min(0.9 * spacing, 8), style)
     count = graph.number_of_edges()
-    title = [plain(graph.graph["day"]), f"{count} edge{'' if count == 1 else 's'}"]
+    what = f"{count} {'partial correlation' if links.partial else 'link'}{'s' * (count != 1)}"
+    title = [plain(graph.graph["day"]), what + " beyond the factors" * bool(links.factors.names)]
     set_title(ax, ": ".join(filter(None, title)))
     # The limits give way and not the box, so the layout finds room for the title and the legend.
     reach = 1.05 + 0.9 / min(room(ax), 8)
@@ -239,9 +275,19 @@ def _keys(graphs: list[nx.Graph], links: Links, layout: Layout) -> _Keys:
     keys: _Keys = []
     if strengths:
         shown = (0.2, 0.6, -0.2) if min(strengths) < 0 else (0.2, 0.6)
-        keys += [(f"strength {s:+g}".replace("-", "−"), _line(s)) for s in shown]
-    if len(graphs) > 1:
-        keys += [("new", {"linewidth": 5, **_NEW}), ("gone", _GONE)]
+        keys += [
+            (
+                f"{'partial correlation' if links.partial else 'strength'} {s:+g}".replace(
+                    "-", "−"
+                ),
+                _line(s),
+            )
+            for s in shown
+        ]
+    kinds = {kind for graph in graphs for kind in graph.graph["marks"].values()}
+    keys += [
+        (VERBS[kind], {"linewidth": 5} | look) for kind, look in _MARKS.items() if kind in kinds
+    ]
     factors = links.factors
     narrow = np.flatnonzero(~factors.broad).tolist()
     for k in narrow:

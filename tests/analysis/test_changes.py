@@ -40,7 +40,7 @@ def test_a_change_counts_in_full_though_its_day_and_direction_are_unsure(trace_w
     (row,) = dbn.edge_changes(trace, interval=0.8).itertuples(index=False)
     assert row[:7] == ("S1", "S2", "addition", 0.95, *trace_with.days[[29, 21, 37]])
     assert dbn.edge_changes(trace, 0.96).empty
-    assert "The link S1 – S2 appeared around 2021-02-12" in find(trace).sentences[-1]
+    assert "The link S1 – S2 appeared around 2021-02-12" in find(trace).sentences[0]
 
 
 def test_a_link_that_goes_and_comes_back_has_two_rows(trace_with):

@@ -191,10 +191,11 @@ def test_the_findings_name_the_strongest_link_and_count_those_within_groups():
     }
     spec, data = problem(parameters=fixed, correlation="static")
     groups = pd.Series(list("aabbc"), ["S1", "S2", "S3", "S4", "another"])
-    count, strongest, central, _ = find(repeated_trace(spec, data.parameters), groups).sentences
+    count, strongest, central, *_ = find(repeated_trace(spec, data.parameters), groups).sentences
     assert "3 of the 6 pairs" in count and "2 of them within a group" in count
     assert "S2 – S3 (-0.60), S3 – S4 (+0.40) and S1 – S2 (+0.20)" in strongest
-    assert "S3, S2 and S4. They have 2.0, 2.0 and 1.0 links" in central
+    assert "may still be positively correlated" in strongest
+    assert "S3, S2 and S4 are the most central" in central
 
 
 def test_assets_without_a_group_are_named(trace):

@@ -29,7 +29,7 @@ def test_networks_keep_their_layout_and_mark_what_changed(trace):
     path = dbn.map_path(trace)
     first, second, third = drawn(dbn.plot_network(path, [0, 20, -1]))
     np.testing.assert_array_equal(*(ax.collections[0].get_offsets() for ax in (first, third)))
-    assert first.get_title() == f"2022-01-03: {int(path[0].sum())} edges"
+    assert first.get_title() == f"2022-01-03: {int(path[0].sum())} links"
     assert len(first.patches) == path[0].sum()
 
     def count(ax, colour):

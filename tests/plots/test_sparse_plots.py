@@ -65,7 +65,7 @@ def test_returns_without_a_common_factor_are_said_to_have_none(sparse_trace, mon
     spec = Spec.from_trace(sparse_trace)
     bare = replace(spec, anchor=replace(spec.anchor, loadings=0 * spec.anchor.loadings))
     monkeypatch.setattr(Spec, "from_trace", lambda _: bare)
-    assert findings.find(sparse_trace).sentences[0].startswith("The returns have no common factor")
+    assert "The returns have no common factor" in " ".join(findings.find(sparse_trace).sentences)
     assert dbn.factor_loadings(sparse_trace).empty
 
 
@@ -105,7 +105,7 @@ def test_changes_show_the_strengths_before_and_after(sparse_trace, links, monkey
     assert [text.get_text() for text in ax.texts] == ["0.30 to 0.80", "0.80 to 0.40", "0 to −0.50"]
     assert {"grew stronger", "grew weaker"} < {text.get_text() for text in ax.get_legend().texts}
     monkeypatch.setattr(findings, "edge_changes", lambda *_: changes_of(links))
-    sentence = findings.find(sparse_trace).sentences[-1]
+    sentence = findings.find(sparse_trace).sentences[0]
     assert "S1 – S2 grew weaker" in sentence and "from a strength of +0.80 to +0.40" in sentence
 
 
