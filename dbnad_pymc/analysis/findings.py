@@ -136,7 +136,7 @@ def _count(links: Links, groups: dict[str, str] | None, day: Day) -> str:
 
 
 def _strongest(links: Links, day: Day) -> list[str]:
-    """The strongest of the day's probable links, and the assets that are most central among them."""
+    """The strongest of the day's probable links, and the most central assets."""
     graph = to_networkx(links, day)
     known = [edge for edge in graph.edges.data("strength") if edge[2] is not None]
     strongest = sorted(known, key=lambda edge: -abs(edge[2]))[:_NAMED]
@@ -166,7 +166,7 @@ def _sets(links: Links, groups: Sequence[str] | None) -> dict[str, np.ndarray]:
         sets[f"the group {group}"] = np.flatnonzero(np.array(groups) == group)
     for k in np.flatnonzero(~factors.broad).tolist():
         side = max(factors.sides(k), key=len)
-        sets[f"the assets of {factors.names[k]} ({_some(links.assets, side)})"] = side
+        sets[f"{factors.names[k]}'s assets ({_some(links.assets, side)})"] = side
     return sets
 
 

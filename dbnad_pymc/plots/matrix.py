@@ -110,8 +110,8 @@ def plot_network_matrix(
         lines(borders, -0.5, n - 0.5, color="#eceef1", linewidth=0.5, zorder=0)
     panel.spines[:].set_visible(False)
     panel.set(xlim=(-0.6, across - 0.4), ylim=(n - 0.4, -0.6))
-    sure = f"surely {least_partial(n):g} or more in size" if links.partial else "a certain link"
-    title = [plain(label), f"a full square is {sure}"]
+    size = f" of {least_partial(n):g} or more" * links.partial
+    title = [plain(label), f"area is the probability{size}"]
     set_title(panel, ": ".join(filter(None, title)), fontsize=8 if narrow else 10)
     _frame_groups(panel, layout)
     return panel

@@ -277,9 +277,7 @@ def _keys(graphs: list[nx.Graph], links: Links, layout: Layout) -> _Keys:
         shown = (0.2, 0.6, -0.2) if min(strengths) < 0 else (0.2, 0.6)
         keys += [
             (
-                f"{'partial correlation' if links.partial else 'strength'} {s:+g}".replace(
-                    "-", "−"
-                ),
+                f"{'partial' if links.partial else 'strength'} {s:+g}".replace("-", "−"),
                 _line(s),
             )
             for s in shown

@@ -144,8 +144,8 @@ def network_blocks(
     if spec.n_assets <= _SIDE_BY_SIDE:
         days = spec.index[np.linspace(0, spec.n_days - 1, 3).astype(int)]
         caption = (
-            "Links with a probability of 50% or more. One that is marked as new or gone has only "
-            "crossed that level, which need not be a credible change."
+            "Links with a probability of 50% or more. The credible changes since the picture "
+            "before are marked."
         )
         panels = figure(caption, plots.plot_network, links, days, groups=groups, narrow=False)
         blocks.append(folded("The first, middle and last day", panels))
