@@ -1,5 +1,7 @@
 """The sections of a backtest's report."""
 
+import pandas as pd
+
 from dbnad_pymc import plots
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.portfolio.result import Backtest
@@ -84,8 +86,8 @@ def _reliance(result: Backtest) -> Markup:
         return banner("converged", words)
     return banner(
         "not converged",
-        f"Read the network model's results as provisional: only {passed} of its {total} fits "
-        "passed their convergence checks.",
+        f"Read the network model's results as provisional: {total - passed} of its {total} fits "
+        "did not pass their convergence checks.",
     )
 
 
@@ -101,8 +103,16 @@ def _convergence(result: Backtest) -> list[Markup]:
     return [
         banner("converged" if passed == total else "not converged", headline),
         tag("ul", *(tag("li", f"Window {key}: {note}") for key, note in notes.items())),
-        folded("Each window", table(windows.drop(columns=["error", "notes"]))),
+        folded("Each window", table(_windows(windows))),
     ]
+
+
+def _windows(windows: pd.DataFrame) -> pd.DataFrame:
+    spans = {
+        heading: windows[[f"{part}_start", f"{part}_end"]].map(day_label).agg(" to ".join, axis=1)
+        for heading, part in (("fitted on", "train"), ("tested on", "test"))
+    }
+    return pd.DataFrame(spans).assign(passed=windows["converged"], verdict=windows["verdict"])
 
 
 def _scores(result: Backtest) -> list[Markup]:
@@ -146,15 +156,12 @@ def _tail_risk(result: Backtest) -> list[Markup]:
 
 
 def _wealth(result: Backtest) -> list[Markup]:
-    names = list(result.wealth().columns)
-    blocks = [figure("Strategy 1: always invested.", plots.plot_wealth, result)]
-    for signals, words in (
-        (("density", "clustering"), "the network's density or clustering"),
-        (("VaR 2.5%",), "2.5% VaR"),
-        (("VaR 1%",), "1% VaR"),
-    ):
-        timed = [name for name in names if name.endswith(signals)]
-        if timed:
-            caption = f"Strategy 2: out of the market while the forecast of {words} is high."
-            blocks.append(figure(caption, plots.plot_wealth, result, [names[0], *timed]))
+    own = [name for name in result.wealth() if name.partition(":")[0] == result.models[0]]
+    blocks = [figure("Each model's portfolio, always invested.", plots.plot_wealth, result)]
+    if len(own) > 1:
+        caption = (
+            "The network model's portfolio, and the same when it leaves the market while the "
+            "forecast of a signal is high: the network's density or clustering, or a value at risk."
+        )
+        blocks.append(figure(caption, plots.plot_wealth, result, own))
     return [*blocks, explained(result.strategies(), _SCORES)]

@@ -1,8 +1,5 @@
 """A fit's report: what a reader needs first, and the sampler's details last."""
 
-import pandas as pd
-import xarray as xr
-
 from dbnad_pymc.analysis import latent_series
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.diagnostics import with_steadiness
@@ -13,17 +10,17 @@ from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.scenarios import single_falls
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.forecasting import risk_contributions
-from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.plots.series import change_series, draw_by_asset, draw_changes
+from dbnad_pymc.plots.series import change_series, draw_changes
 from dbnad_pymc.report import network, technical
-from dbnad_pymc.report.markup import Markup, folded, note, tag
+from dbnad_pymc.report.markup import note, tag
 from dbnad_pymc.report.measures import risk_draws
 from dbnad_pymc.report.page import Content, banner, figure
 from dbnad_pymc.report.portfolio import portfolio_blocks
 from dbnad_pymc.report.slider import FALL_LEVEL
+from dbnad_pymc.report.volatility import volatility_blocks
 
-_MOST_PANELS, _CHOSEN_PANELS, _SERIES_DRAWS = 20, 12, 200
+_SERIES_DRAWS = 200
 _RELIANCE = {
     "converged": "The calculation passed its convergence checks, so you can rely on these figures "
     "as the model's estimates, though not as a promise that markets will behave as they did.",
@@ -32,6 +29,11 @@ _RELIANCE = {
     "cannot tell": "Do not rely on this page yet: the calculation was too short for its "
     "convergence checks, so every figure is provisional.",
 }
+_DRIVERS = (
+    "The links added and deleted a day, counting those too unsure to name, with bands that hold "
+    "the truth with probability 95%. The density is the share of all pairs that are linked. Below "
+    "it stands what may drive the changes."
+)
 _PRECISION = (
     "Separate runs of the calculation agree on the last day's link probabilities to within "
     "±{:.2f}, on its correlations to within ±{:.2f}, and on its volatilities to within ±{:.1%} of "
@@ -46,9 +48,10 @@ def fit_content(
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), with_steadiness(trace, verdict_on(trace))
     falls = single_falls(trace, FALL_LEVEL, risk_draws(spec.n_assets))
-    names = ["volatility", "degree", "strength", *change_series(spec)]
+    names = ["volatility", "degree", "strength"]
     names += ["factor_share"] * bool(findings.links.factors.names)
-    names += ["activeness"] * (not spec.static)
+    driven = bool(spec.covariate_names) and not spec.static
+    names += change_series(spec) * driven
     series = latent_series(trace, names, max_draws=affordable_draws(spec, _SERIES_DRAWS))
     sections = {
         "Your portfolio": [] if risk is None else portfolio_blocks(trace, spec, risk, falls),
@@ -56,7 +59,8 @@ def fit_content(
         "Network": network.network_blocks(spec, findings, series, falls),
         "Factors": network.factor_blocks(findings) if findings.links.factors.names else [],
         "Systemic risk": network.risk_blocks(trace, spec),
-        "Through time": _through_time(spec, series, risk),
+        "Volatility": volatility_blocks(series["volatility"][0], findings.links.trading),
+        "Covariates": [figure(_DRIVERS, draw_changes, spec, series)] if driven else [],
         "Convergence": technical.convergence_blocks(trace, diagnosis),
         "Parameters": technical.parameter_blocks(trace, spec),
         "Data and model": technical.settings_blocks(trace, spec, risk is not None),
@@ -71,32 +75,3 @@ def fit_content(
     if diagnosis.steady is not None:
         opening.append(note(_PRECISION.format(*diagnosis.steady["worst"])))
     return Content(opening, {heading: blocks for heading, blocks in sections.items() if blocks})
-
-
-def _through_time(spec: Spec, series: xr.Dataset, risk: pd.DataFrame | None) -> list[Markup]:
-    words = "Lines are the model's estimates, and bands hold the truth with probability 95%."
-    assets = list(spec.assets)
-    if len(assets) > _MOST_PANELS:
-        last = series["volatility"][0, -1].to_series()
-        size = last if risk is None else risk["expected_shortfall"][risk["weight"] != 0]
-        assets = size.nlargest(_CHOSEN_PANELS).index.tolist()
-        which = "are most volatile on the last day" if risk is None else "bring the most risk"
-        words += f" The panels show the {len(assets)} assets that {which}."
-    shown = series.sel({ASSET: assets})
-    volatility = "Volatility σ is the typical size of a day's return, in percent."
-    blocks = [tag("p", words), figure(volatility, draw_by_asset, spec, shown["volatility"])]
-    if spec.static:
-        return blocks
-    changes = (
-        "The links added and deleted a day, counting those too unsure to name. The density is the "
-        "share of all pairs that are linked. Below it stands what may drive the changes."
-    )
-    activeness = (
-        "Activeness runs from 0 to 1. Links tend to appear between active assets, and to go "
-        "between quiet ones."
-    )
-    return [
-        *blocks,
-        folded("How fast the network changes", figure(changes, draw_changes, spec, series)),
-        folded("Where it changes", figure(activeness, draw_by_asset, spec, shown["activeness"])),
-    ]

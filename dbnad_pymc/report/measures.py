@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dbnad_pymc.report.markup import Markup, table, tag
+from dbnad_pymc.report.markup import Markup, folded, table, tag
 
 
 class Measure(NamedTuple):
@@ -19,7 +19,7 @@ class Measure(NamedTuple):
     write: Callable[[pd.Series], pd.Series] | None = None
 
 
-def explained(frame: pd.DataFrame, measures: Mapping[str, Measure]) -> Markup:
+def explained(frame: pd.DataFrame, measures: Mapping[str, Measure], total: bool = False) -> Markup:
     """A table of those `measures` that the frame has, and below it what each one means."""
     shown = {name: measure for name, measure in measures.items() if name in frame}
     columns = {m.heading: m.write(frame[k]) if m.write else frame[k] for k, m in shown.items()}
@@ -29,7 +29,13 @@ def explained(frame: pd.DataFrame, measures: Mapping[str, Measure]) -> Markup:
         for m in shown.values()
         if m.meaning
     )
-    return tag("div", table(pd.DataFrame(columns), numbers), tag("dl", *terms))
+    return tag("div", table(pd.DataFrame(columns), numbers, total), tag("dl", *terms))
+
+
+def folded_rest(frame: pd.DataFrame, measures: Mapping[str, Measure], what: str) -> list[Markup]:
+    """The rows that a table had no room for, if there are any, without its explanations."""
+    bare = {name: measure._replace(meaning="") for name, measure in measures.items()}
+    return [folded(f"The other {len(frame)} {what}", explained(frame, bare))] if len(frame) else []
 
 
 def risk_draws(n_assets: int) -> int:
@@ -59,12 +65,29 @@ def two_digits(values: pd.Series) -> pd.Series:
     return fixed(decimals_for(values))(values)
 
 
+def own_digits(values: pd.Series) -> pd.Series:
+    """Two significant digits for each value, in a column whose values differ greatly in size."""
+    return values.map(lambda value: number(value, max(decimals_for(value), 0)))
+
+
+def adding_up(parts: pd.Series, total: float, decimals: int) -> pd.Series:
+    """The parts of a total, rounded so that they add up to the rounded total.
+
+    Each is rounded down, and then those with the largest remainders are rounded up instead.
+    """
+    scale = 10.0**decimals
+    whole = np.floor(parts * scale)
+    lacking = round(round(total, decimals) * scale - whole.sum())
+    place = (parts * scale - whole).rank(method="first", ascending=False)
+    return (whole + (place <= lacking)) / scale
+
+
 def percents(shares: pd.Series) -> pd.Series:
     return fixed(0)(100 * shares)
 
 
 def probabilities(values: pd.Series) -> pd.Series:
-    """To the nearest 5%, since a few hundred effective draws know them no better."""
+    """Probabilities to the nearest 5%, since a few hundred effective draws know them no better."""
     rounded = np.floor(20 * values + 0.5).astype(int) * 5
     return rounded.map(lambda percent: "over 95%" if percent == 100 else f"{percent}%")
 

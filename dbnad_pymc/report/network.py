@@ -23,7 +23,6 @@ from dbnad_pymc.report.evidence import evidence_sentences
 from dbnad_pymc.report.markup import Markup, folded, note, tag
 from dbnad_pymc.report.measures import (
     Measure,
-    decimals_for,
     explained,
     fixed,
     number,
@@ -35,8 +34,9 @@ from dbnad_pymc.report.measures import (
 from dbnad_pymc.report.page import figure
 from dbnad_pymc.report.slider import network_slider
 
-# With more assets than these, the days side by side and the matrix are too small to read.
-_SIDE_BY_SIDE, _IN_A_MATRIX = 30, 120
+# With more assets than this, the names in a matrix are too small to read on paper.
+_IN_A_MATRIX = 50
+_NAMED = 4
 _SIGNED = fixed(2, "+")
 _FACTOR = "A factor is a common force that moves many assets at once."
 _STRENGTH = (
@@ -97,7 +97,7 @@ def findings_blocks(trace: Trace, findings: Findings) -> list[Markup]:
     sentences = [*findings.sentences, *evidence_sentences(trace, not changes.empty)]
     factor = f"{_FACTOR} " * bool(findings.links.factors.names)
     terms = note(f"{factor}A link joins two assets that depend on each other. {_STRENGTH}")
-    blocks = [terms, tag("ul", *(tag("li", sentence) for sentence in sentences))]
+    blocks = [tag("ul", *(tag("li", sentence) for sentence in sentences)), terms]
     if not changes.empty:
         caption = (
             "The likeliest day of each credible change, with its 90% range and the link's "
@@ -121,10 +121,10 @@ def network_blocks(
     blocks = [
         tag(
             "p",
-            f"A link says that two assets move together, or against each other, by more than "
+            f"A link says that two assets move together by more, or by less, than "
             f"{beyond} explain. It does not show that one moves the other.",
         ),
-        network_slider(links, groups, falls),
+        network_slider(links, groups, falls, findings.changes),
         folded("The probable links of the last day", explained(_last_edges(links), _EDGES)),
         folded(
             "Each asset's place in the network",
@@ -136,19 +136,6 @@ def network_blocks(
         caption += " The last columns are the factors' loadings." * bool(links.factors.names)
         matrix = figure(caption, plots.plot_network_matrix, links, groups=groups, narrow=False)
         blocks.append(folded("The last day as a matrix", matrix))
-    if spec.static:
-        return blocks
-    caption = "The pairs whose probability varies most, whether or not that is a credible change."
-    strips = figure(caption, plots.plot_edge_probabilities, links)
-    blocks.append(folded("The links' probabilities through the days", strips))
-    if spec.n_assets <= _SIDE_BY_SIDE:
-        days = spec.index[np.linspace(0, spec.n_days - 1, 3).astype(int)]
-        caption = (
-            "Links with a probability of 50% or more. The credible changes since the picture "
-            "before are marked."
-        )
-        panels = figure(caption, plots.plot_network, links, days, groups=groups, narrow=False)
-        blocks.append(folded("The first, middle and last day", panels))
     return blocks
 
 
@@ -167,7 +154,7 @@ def factor_blocks(findings: Findings) -> list[Markup]:
         "asset's move for a typical move of the factor, over its own volatility."
     )
     columns = {"moves": Measure("what it moves", ""), "top": Measure("largest loadings", meaning)}
-    every = {name: Measure(f"loading on {name}", "", _SIGNED) for name in factors.names}
+    every = {name: Measure(name, "", _SIGNED) for name in factors.names}
     return [
         tag(
             "p",
@@ -189,7 +176,7 @@ def risk_blocks(trace: Trace, spec: Spec) -> list[Markup]:
     total = risk["total_connectedness"].values[0]
     last = flat_table(risk[list(_SYSTEMIC)].isel({TIME: -1}, drop=True)).dropna()
     last = last.sort_values("delta_covar", ascending=False)
-    highest, lowest, added = np.nanargmax(total), np.nanargmin(total), last["delta_covar"].iloc[0]
+    highest, lowest = np.nanargmax(total), np.nanargmin(total)
     return [
         tag(
             "p",
@@ -199,15 +186,31 @@ def risk_blocks(trace: Trace, spec: Spec) -> list[Markup]:
             f"{day_label(spec.index[lowest])} ({total[lowest]:.0f}%). The higher it is, the less "
             "it helps to spread a portfolio over these assets.",
         ),
-        tag(
-            "p",
-            f"The asset whose bad days come with the most added risk is {last.index[0]}. When it "
-            "has its worst day in 20, the loss that an equally weighted portfolio exceeds on 1 day "
-            f"in 20 is {number(added, decimals_for(added))} percentage points higher than when it "
-            "has an ordinary day. That does not show a cause.",
-        ),
+        tag("p", most_systemic(last)),
         folded("Each asset on the last day", explained(last, _SYSTEMIC)),
     ]
+
+
+def most_systemic(ranked: pd.DataFrame) -> str:
+    """Name the asset with the greatest ΔCoVaR, and every other that may be as great."""
+    mean, lower, upper = (ranked[f"delta_covar{end}"] for end in ("", "_lower", "_upper"))
+    leading = mean.iloc[0] - mean <= np.hypot((mean - lower).iloc[0], upper - mean)
+    names, added = ranked.index[leading], two_digits(mean)[leading]
+    if len(names) == 1:
+        opening, subject = f"The bad days of {names[0]} come with the most added risk.", "it"
+    else:
+        more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+        opening = (
+            f"The bad days of {', '.join(names[:_NAMED])}{more} come with the most added risk, "
+            "and they are too close to rank."
+        )
+        subject = "one of them"
+    sizes = " to ".join(added.iloc[[-1, 0]].unique())
+    return (
+        f"{opening} When {subject} has its worst day in 20, the loss that an equally weighted "
+        f"portfolio exceeds on 1 day in 20 is {sizes} percentage points higher than when it has an "
+        "ordinary day. That does not show a cause."
+    )
 
 
 def _last_edges(links: Links) -> pd.DataFrame:

@@ -16,8 +16,10 @@ from matplotlib.figure import Figure
 from dbnad_pymc import __version__
 from dbnad_pymc.report.markup import Markup, tag
 
-# A phone's width in inches, and the least height of a chart's text in pixels.
-_PHONE, _LEAST_TEXT = 3.6, 9.5
+# The widths in inches of a printed page's text and of a phone, at which charts are drawn.
+_PAPER, _PHONE = 7.0, 3.6
+# The least height of a chart's text on a screen, in pixels.
+_LEAST_TEXT = 9.5
 
 
 class Content(NamedTuple):
@@ -82,24 +84,26 @@ def figure(
     An image never shrinks until its text is too small to read. It scrolls instead.
     """
     draw = partial(plot, *arguments, **options)
-    source, least = _image(draw, Figure())
+    source, least = _image(draw, _PAPER)
     images, style = [tag("img", src=source, alt=caption)], f"--least: {least}px"
     if narrow:
-        source, least = _image(draw, Figure(figsize=(_PHONE, _PHONE)))
+        source, least = _image(draw, _PHONE)
         images.insert(0, tag("source", media="screen and (max-width: 40rem)", srcset=source))
     picture = tag("picture", *images, style=f"{style}; --least-narrow: {least}px")
     return tag("figure", tag("div", picture, class_="scroll"), tag("figcaption", caption))
 
 
-def _image(draw: Callable[..., object], canvas: Figure) -> tuple[str, int]:
+def _image(draw: Callable[..., object], width: float) -> tuple[str, int]:
     """An SVG as a URL, and the least width in pixels at which its text can be read."""
-    image = io.BytesIO()
+    image, canvas = io.BytesIO(), Figure(figsize=(width, width))
     settings: dict = {"svg.fonttype": "none", "svg.hashsalt": "dbnad", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser sets the text, and has fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         draw(ax=canvas)
-        canvas.savefig(image, format="svg", dpi=150, metadata={"Date": None})
+        # The tight box takes in any label for which the layout found no room.
+        canvas.savefig(image, format="svg", dpi=150, metadata={"Date": None}, bbox_inches="tight")
     sizes = re.findall(rb"font(?:-size)?: [^;<>]*?([\d.]+)px", image.getvalue())
-    least = 72 * canvas.get_figwidth() * _LEAST_TEXT / min(map(float, sizes), default=10)
+    points = float(re.findall(rb'width="([\d.]+)pt"', image.getvalue())[0])
+    least = points * _LEAST_TEXT / min(map(float, sizes), default=10)
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode(), round(least)

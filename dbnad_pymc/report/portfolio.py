@@ -6,83 +6,101 @@ import pandas as pd
 from dbnad_pymc.analysis import stress
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
-from dbnad_pymc.forecasting.contributions import SOURCES
+from dbnad_pymc.forecasting.contributions import MEASURES, by_source
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.report.markup import Markup, folded, note, tag
+from dbnad_pymc.report.markup import Markup, note, tag
 from dbnad_pymc.report.measures import (
     Measure,
+    adding_up,
     decimals_for,
     explained,
     fixed,
+    folded_rest,
     number,
-    percents,
     risk_draws,
-    two_digits,
 )
-from dbnad_pymc.report.slider import FALL_LEVEL
+from dbnad_pymc.report.slider import FALL_LEVEL, fall_decimals
 
-_SHOWN, _SCENARIOS = 15, 3
-_SOURCE_NAMES = (
-    "common factors",
-    "links between holdings",
-    "each holding's own news",
-    "mean return",
-)
-_RISK = {
-    "value_at_risk": Measure(
-        "value at risk, %", "This row's part of the value at risk.", two_digits
-    ),
-    "expected_shortfall": Measure(
-        "expected shortfall, %", "Its part of the expected shortfall.", two_digits
-    ),
-    "share": Measure(
-        "share of the risk, %",
-        "Its part of the expected shortfall, over the whole. A negative part is a hedge.",
-        percents,
-    ),
+_SHOWN, _SCENARIOS = 10, 3
+_SOURCE_NAMES = {
+    "factors": "common factors",
+    "links": "links between holdings",
+    "own": "each holding's own news",
+    "mean": "mean return",
 }
-_WEIGHT = Measure("weight", "The holding as given.", lambda values: values.map("{:,.4g}".format))
+_PARTS = (
+    "A share of the risk is a part of the expected shortfall, and a negative part is a hedge. "
+    "Parts are rounded up or down so that each column adds up."
+)
+_WEIGHT = Measure("weight", "", lambda values: values.map("{:,.4g}".format))
 
 
 def portfolio_blocks(
     trace: Trace, spec: Spec, risk: pd.DataFrame, falls: np.ndarray
 ) -> list[Markup]:
     """The section's blocks, from the results of `risk_contributions` and `single_falls`."""
-    measures, weights = ["value_at_risk", "expected_shortfall"], risk["weight"]
-    totals, days = risk[measures].sum(), round(1 / risk.attrs["level"])
-    limit, beyond = (number(total, decimals_for(totals)) for total in totals)
-    holdings = risk[weights != 0].sort_values("expected_shortfall", ascending=False)
-    sources = pd.DataFrame(
-        {measure: [risk[f"{measure}_{name}"].sum() for name in SOURCES] for measure in measures},
-        pd.Index(_SOURCE_NAMES, name="source"),
-    )
+    weights, totals = risk["weight"], risk[list(MEASURES)].sum()
+    decimals, days = max(decimals_for(totals, 3), 2), round(1 / risk.attrs["level"])
+    sources = by_source(risk).rename(_SOURCE_NAMES)
     sources = sources[sources.abs().max(axis=1) > 1e-9 * totals.abs().max()]
-    holdings, sources = (
-        each.assign(share=each["expected_shortfall"] / totals["expected_shortfall"])
-        for each in (holdings, sources)
-    )
-    columns = {"weight": _WEIGHT, **_RISK}
-    rest = folded(f"All {len(holdings)} holdings", explained(holdings, columns))
+    holdings = risk[weights != 0].sort_values("expected_shortfall", ascending=False)
+    sources, holdings = (_rounded(each, totals, decimals) for each in (sources, holdings))
+    holdings["weight"] = weights
+    first, rest = holdings[:_SHOWN], holdings[_SHOWN:]
+    if len(rest):
+        first = _with_sum(first, rest, f"the other {len(rest)}")
+    columns = _columns(decimals)
     return [
         tag(
             "p",
             f"On the trading day after {risk.attrs['origin']}, the chance is 1 in {days} that the "
             "portfolio loses more than ",
-            tag("strong", f"{limit}%"),
+            tag("strong", f"{number(totals['value_at_risk'], decimals)}%"),
             " (its value at risk). If it does, the loss averages ",
-            tag("strong", f"{beyond}%"),
-            f" (its expected shortfall). Of that, {sources['share'].max():.0%} comes from "
-            f"{sources['share'].idxmax()}. The holding that adds most is {holdings.index[0]}, with "
-            f"{holdings['share'].iloc[0]:.0%}.",
+            tag("strong", f"{number(totals['expected_shortfall'], decimals)}%"),
+            f" (its expected shortfall). Of that, {sources['share'].max():.0f}% comes from "
+            f"{sources['share'].idxmax()}. {_largest(holdings['share'])}",
         ),
         *map(note, _caveats(spec, weights)),
         tag("h3", "Where the risk comes from"),
-        explained(sources, _RISK),
+        explained(_with_sum(sources, sources, "total"), columns, total=True),
+        note(_PARTS),
         tag("h3", "Which holdings bring it"),
-        explained(holdings.head(_SHOWN), columns),
-        *[rest] * (len(holdings) > _SHOWN),
+        explained(_with_sum(first, holdings, "total"), columns, total=True),
+        *folded_rest(rest, columns, "holdings"),
         *_scenarios(trace, spec, weights, holdings.index, falls),
     ]
+
+
+def _columns(decimals: int) -> dict[str, Measure]:
+    return {
+        "weight": _WEIGHT,
+        "value_at_risk": Measure("value at risk, %", "", fixed(decimals)),
+        "expected_shortfall": Measure("expected shortfall, %", "", fixed(decimals)),
+        "share": Measure("share of the risk, %", "", fixed(0)),
+    }
+
+
+def _rounded(parts: pd.DataFrame, totals: pd.Series, decimals: int) -> pd.DataFrame:
+    """The parts of both measures and their shares in percent, as the page shows them."""
+    columns = {name: adding_up(parts[name], totals[name], decimals) for name in MEASURES}
+    shares = 100 * parts["expected_shortfall"] / totals["expected_shortfall"]
+    return pd.DataFrame(columns).assign(share=adding_up(shares, 100, 0))
+
+
+def _with_sum(rows: pd.DataFrame, parts: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The rows, and below them one of this name with the sums of the parts."""
+    return pd.concat([rows, parts.sum().round(12).to_frame(name).T]).rename_axis(rows.index.name)
+
+
+def _largest(shares: pd.Series) -> str:
+    """A sentence on the holding that adds most, or on all that tie for that place as shown."""
+    names, share = shares.index[shares == shares.max()], f"{shares.max():.0f}%"
+    if len(names) == 1:
+        return f"The holding that adds most is {names[0]}, with {share}."
+    if len(names) > _SCENARIOS:
+        return f"No holding adds more than {share}."
+    return f"The holdings that add most are {' and '.join(names)}, with {share} each."
 
 
 def _caveats(spec: Spec, weights: pd.Series) -> list[str]:
@@ -106,11 +124,11 @@ def _scenarios(
 ) -> list[Markup]:
     """The portfolio's loss if one of its riskiest holdings moves against it."""
     own = pd.Series(np.diagonal(falls[..., 0]), spec.assets)[ranked].dropna().head(_SCENARIOS)
-    trading, rows = weights * trading_days(spec)[-1], {}
+    trading, decimals, rows = weights * trading_days(spec)[-1], fall_decimals(falls), {}
     for asset, fall in own.items():
-        shock = round(fall, decimals_for(fall)) * np.sign(weights[asset])
+        shock = round(fall, decimals) * np.sign(weights[asset])
         table = stress(trace, {asset: shock}, weights=trading, max_draws=risk_draws(spec.n_assets))
-        name = f"{asset} {'fell' if shock < 0 else 'rose'} by {abs(shock):g}%"
+        name = f"{asset} {'fell' if shock < 0 else 'rose'} by {number(abs(shock), decimals)}%"
         rows[name] = table.attrs["portfolio_loss"]
     if not rows:
         return []

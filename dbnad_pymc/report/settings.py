@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from dbnad_pymc.report.markup import Markup, folded, table
+
+_MOST_NUMBERS = 8
 
 
 def settings_tables(
@@ -28,5 +31,9 @@ def _words(value: object) -> str:
         pairs = ", ".join(f"{key}={_words(v)}" for key, v in value.items() if key not in hidden)
         return f"{value['distribution']}({pairs})" if "distribution" in value else pairs
     if isinstance(value, list):
+        if (array := np.array(value, object)).size > _MOST_NUMBERS and isinstance(
+            array.flat[0], float
+        ):
+            return f"{array.size:,} values from {_words(array.min())} to {_words(array.max())}"
         return f"[{', '.join(map(_words, value))}]"
     return f"{value:.4g}" if isinstance(value, float) else str(value)

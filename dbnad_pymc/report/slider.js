@@ -5,11 +5,11 @@
   if (!byId("network-data")) return;
 
   const data = JSON.parse(byId("network-data").textContent);
-  const { assets, days, pairs, factors, groups, falls } = data;
-  const [svg, panel, day, date, threshold, choice, play] =
-    ["graph", "asset", "day", "date", "threshold", "choice", "play"].map(byId);
+  const { assets, days, pairs, factors, groups, falls, changes } = data;
+  const [svg, panel, day, date, threshold, choice, play, jump] =
+    ["graph", "asset", "day", "date", "threshold", "choice", "play", "change"].map(byId);
   const n = assets.length;
-  const RECENT_DAYS = 5;
+  const FIRST_ROWS = 5;
   const UNKNOWN = -128;
   let pointed = null;
   let chosen = null;
@@ -28,6 +28,7 @@
   const trading = (i, t) => traded(i, t) !== 0;
   // The draws know a probability to about 5%.
   const roughly = (percents) => (percents > 97 ? "over 95%" : `${5 * Math.round(percents / 5)}%`);
+  const changesOn = (t) => changes.filter(({ earliest, latest }) => earliest <= t && t <= latest);
   const place = ([x, y]) => [radius * x, -radius * y];
 
   function signed(x, digits) {
@@ -88,24 +89,25 @@
     hubs.forEach((hub, f) => move(hub, factors[f].point));
   }
 
-  function drawEdge(t, k, state) {
-    const share = forward(k, t) === null ? 0.5 : forward(k, t) / percent(k, t);
+  // A link whose change is listed is marked, and is dashed while it is too unlikely to count.
+  function drawEdge(t, k, likely, changing) {
+    const share = forward(k, t) === null || !likely ? 0.5 : forward(k, t) / percent(k, t);
     const [from, to] = share < 0.5 ? [pairs[k][1], pairs[k][0]] : pairs[k];
     const [[x1, y1], [x2, y2]] = [place(data.points[from]), place(data.points[to])];
     const bow = Math.max((data.bend * Math.hypot(x2 - x1, y2 - y1)) / radius, data.leastBow);
     const inward = (1 - bow) / 2;
     const d = `M${x1} ${y1}Q${(x1 + x2) * inward} ${(y1 + y2) * inward} ${x2} ${y2}`;
-    const size = state === "gone" ? null : strength(k, t);
+    const size = likely ? strength(k, t) : null;
     const width = size === null ? 1.3 : 0.5 + (n > 50 ? 5 : 9) * Math.abs(size);
     const sign = size === null ? "" : size < 0 ? " negative" : " positive";
-    const edge = add(edges, "g", { class: state + sign });
+    const edge = add(edges, "g", { class: (likely ? "edge" : "unlikely") + sign });
     const detail = size === null ? "" : `, strength ${signed(size, 2)}`;
     add(edge, "title", {}, `${assets[from]} – ${assets[to]}: ${roughly(percent(k, t))}${detail}`);
-    if (state === "edge new") add(edge, "path", { class: "halo", d, "stroke-width": width + 6 });
-    const opacity = state === "gone" ? 1 : 0.08 + 0.82 * (percent(k, t) / 100) ** 2;
+    if (changing) add(edge, "path", { class: "halo", d, "stroke-width": width + 10 });
+    const opacity = likely ? 0.08 + 0.82 * (percent(k, t) / 100) ** 2 : 1;
     const line = add(edge, "g", { opacity });
     const curve = add(line, "path", { class: "curve", d, "stroke-width": width });
-    if (state !== "gone" && Math.max(share, 1 - share) >= data.clearDirection) {
+    if (Math.max(share, 1 - share) >= data.clearDirection) {
       const length = curve.getTotalLength();
       const [base, tip] = [20 + width, 8].map((back) => curve.getPointAtLength(length - back));
       const angle = (Math.atan2(tip.y - base.y, tip.x - base.x) * 180) / Math.PI;
@@ -115,12 +117,10 @@
     }
   }
 
-  // Draws the factors' spokes, and returns the assets that share one of them with the focus.
   function drawSpokes(t, focus) {
     spokes.replaceChildren();
-    const shown = factors.filter((f) => !f.broad && (focus === null || f.members.includes(focus)));
-    for (const { point: hub, members, loadings } of shown) {
-      for (const i of members.filter((member) => trading(member, t))) {
+    for (const { point: hub, members, loadings } of factors.filter((factor) => !factor.broad)) {
+      for (const i of members.filter((j) => trading(j, t) && (focus ?? j) === j)) {
         add(spokes, "path", {
           class: loadings[i] < 0 ? "spoke against" : "spoke",
           d: `M${place(hub)}L${place(data.points[i])}`,
@@ -128,24 +128,22 @@
         });
       }
     }
-    return shown.flatMap((factor) => factor.members);
   }
 
   function drawGraph() {
     const [t, least] = [Number(day.value), Number(threshold.value)];
-    const earlier = Math.max(t - RECENT_DAYS, 0);
+    const marked = new Set(changesOn(t).map((change) => change.pair));
     const focus = pointed ?? chosen;
     const degrees = new Array(n).fill(0);
-    const near = new Set([focus, ...drawSpokes(t, focus)]);
+    const near = new Set([focus]);
+    drawSpokes(t, focus);
     edges.replaceChildren();
     pairs.forEach(function (pair, k) {
-      const steady = pair.every((i) => trading(i, t) && trading(i, earlier));
-      const now = percent(k, t) >= least;
-      const before = steady ? percent(k, earlier) >= least : now;
-      if (now) pair.forEach((i) => degrees[i]++);
-      if ((now || before) && (focus === null || pair.includes(focus))) {
-        drawEdge(t, k, !now ? "gone" : before ? "edge" : "edge new");
-        if (now) pair.forEach((i) => near.add(i));
+      const likely = percent(k, t) >= least;
+      if (likely) pair.forEach((i) => degrees[i]++);
+      if ((likely || marked.has(k)) && (focus === null || pair.includes(focus))) {
+        drawEdge(t, k, likely, marked.has(k));
+        pair.forEach((i) => near.add(i));
       }
     });
     const scale = Math.min(radius / n / 3, 1);
@@ -161,7 +159,7 @@
       `${days[t]}: ${count} link${count === 1 ? "" : "s"} with probability ${least}% or more`;
   }
 
-  // The panel of the chosen asset.
+  // The panel beside the picture.
 
   function addTable(parent, id, headings, rows) {
     const table = add(parent, "table", { id });
@@ -193,24 +191,32 @@
     addTable(panel, "loadings", ["factor", "loading"], rows);
   }
 
+  // The largest moves come first, and the rest is folded so that the links stay in sight.
   function drawFall() {
     const [given, last] = [falls[chosen], days.length - 1];
-    const size = Math.abs(given[chosen][0]).toFixed(1);
-    add(panel, "h4", {}, `What if ${assets[chosen]} fell by ${size}% in a day?`);
-    add(panel, "p", { class: "note" },
-      `This is a scenario, not history. With risks as on ${days[last]}, such a fall comes on 1 day ` +
-      `in ${data.fallDays}. These returns would tend to come with it, though it need not be their ` +
-      "cause. Their order differs from that of the links, because they also count " +
-      `${factors.length ? "the factors, " : ""}chains of links and each asset's own volatility.`);
+    const size = Math.abs(given[chosen][0]).toFixed(data.fallDecimals);
     const others = [...assets.keys()].filter((j) => j !== chosen && trading(j, last));
-    addTable(panel, "fall", ["asset", "expected, %", "95% range, %"],
-      others.sort((a, b) => given[a][0] - given[b][0]).map(function (j) {
-        const [mean, lower, upper] = given[j].map((x) => signed(x, 1));
-        return [assets[j], mean, `${lower} to ${upper}`];
-      }));
+    others.sort((a, b) => Math.abs(given[b][0]) - Math.abs(given[a][0]));
+    const rows = others.map(function (j) {
+      const [mean, lower, upper] = given[j].map((x) => signed(x, data.fallDecimals));
+      return [assets[j], mean, `${lower} to ${upper}`];
+    });
+    const headings = ["asset", "expected, %", "95% range, %"];
+    add(panel, "h4", {}, `What if ${assets[chosen]} fell by ${size}% in a day?`);
+    addTable(panel, "fall", headings, rows.slice(0, FIRST_ROWS));
+    if (rows.length > FIRST_ROWS) {
+      const rest = add(panel, "details", {});
+      add(rest, "summary", {}, `The other ${rows.length - FIRST_ROWS}`);
+      addTable(rest, "smaller-falls", headings, rows.slice(FIRST_ROWS));
+    }
+    add(panel, "p", { class: "note" },
+      `This is a scenario for the day after the last, not history. Such a fall comes on 1 day ` +
+      `in ${data.fallDays}, and need not be the cause of these moves. They also count ` +
+      `${factors.length ? "the factors, " : ""}chains of links and each asset's own volatility.`);
   }
 
   function drawPanel() {
+    const t = Number(day.value);
     panel.replaceChildren();
     panel.classList.toggle("empty", chosen === null);
     if (chosen === null) {
@@ -219,9 +225,15 @@
       return;
     }
     add(panel, "h3", {}, assets[chosen] + (groups ? ` (${groups[chosen]})` : ""));
-    drawLinks(Number(day.value), Number(threshold.value));
-    drawFactors();
     if (falls && trading(chosen, days.length - 1)) drawFall();
+    drawLinks(t, Number(threshold.value));
+    drawFactors();
+  }
+
+  function drawChanges() {
+    const list = byId("marked");
+    list.replaceChildren();
+    changesOn(Number(day.value)).forEach((change) => add(list, "li", {}, change.words));
   }
 
   // The controls.
@@ -229,10 +241,11 @@
   function draw() {
     day.setAttribute("aria-valuetext", days[day.value]);
     threshold.setAttribute("aria-valuetext", `${threshold.value}%`);
-    // A date that is being typed is left alone.
-    if (date && document.activeElement !== date) date.value = days[day.value];
+    date.value = day.value;
     choice.value = chosen ?? "";
+    if (jump && changes[jump.value]?.day !== Number(day.value)) jump.value = "";
     drawGraph();
+    drawChanges();
     drawPanel();
   }
 
@@ -245,6 +258,10 @@
     [chosen, pointed] = [i, null];
     draw();
     panel.scrollTop = 0;
+    // The panel's title and its first table come into view, by the least scrolling that does it.
+    if (i === null) return;
+    panel.querySelector("table")?.scrollIntoView({ block: "nearest" });
+    panel.firstChild.scrollIntoView({ block: "nearest" });
   }
 
   function stop() {
@@ -273,11 +290,14 @@
   day.addEventListener("input", () => go(day.value));
   byId("earlier").addEventListener("click", () => go(Number(day.value) - 1));
   byId("later").addEventListener("click", () => go(Number(day.value) + 1));
-  // A date without returns stands for the last day before it.
-  date?.addEventListener("change", function () {
-    if (date.value) go(Math.max(days.findLastIndex((each) => each <= date.value), 0));
+  // The list holds only the days that can be shown.
+  days.forEach((name, t) => add(date, "option", { value: t }, name));
+  date.addEventListener("change", () => go(date.value));
+  jump?.addEventListener("change", function () {
+    if (jump.value === "") return;
+    chosen = null;
+    go(changes[jump.value].day);
   });
-  date?.addEventListener("blur", () => { date.value = days[day.value]; });
   threshold.addEventListener("input", draw);
   choice.addEventListener("change", () => choose(choice.value === "" ? null : Number(choice.value)));
   window.addEventListener("resize", () => { fit(); drawGraph(); });

@@ -6,27 +6,35 @@ import json
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.analysis.changes import VERBS
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.findings import stands_for
 from dbnad_pymc.analysis.labels import ByAsset
 from dbnad_pymc.analysis.links import Drawable, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
+from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
 from dbnad_pymc.report.markup import Markup, note, tag
+from dbnad_pymc.report.measures import decimals_for
 
 FALL_LEVEL = 0.01
 _UNKNOWN, _LEAST_PERCENT = -128, 5
 
 
 def network_slider(
-    source: Drawable, groups: ByAsset | None = None, falls: np.ndarray | None = None
+    source: Drawable,
+    groups: ByAsset | None = None,
+    falls: np.ndarray | None = None,
+    changes: pd.DataFrame | None = None,
 ) -> Markup:
     """The widget for `Links`, or for directed edge probabilities (time, parent, child).
 
-    `falls` is the result of `single_falls` at `FALL_LEVEL`.
+    `falls` is the result of `single_falls` at `FALL_LEVEL`, and `changes` that of `edge_changes`.
     """
     links = as_links(source)
     layout, days = circle_layout(links, groups), [day_label(day) for day in links.index]
+    pairs = _shown_pairs(links)
+    listed = [] if changes is None else _changes(changes, links, pairs)
     data = {
         "assets": list(map(str, links.assets)),
         "days": days,
@@ -38,9 +46,9 @@ def network_slider(
         "groups": layout.groups,
         "factors": _factors(links, layout),
         "clearDirection": CLEAR_DIRECTION,
-        **_edges(links),
-        "falls": None if falls is None else np.nan_to_num(falls).round(2).tolist(),
-        "fallDays": round(1 / FALL_LEVEL),
+        "changes": listed,
+        **_edges(links, pairs),
+        **({} if falls is None else _falls(falls)),
     }
     # Inside a script element only "<" can end the text, and JSON can spell it another way.
     encoded = Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
@@ -51,59 +59,70 @@ def network_slider(
     picture = tag("div", tag("svg", id="graph", aria_label="The network"), class_="scroll")
     return tag(
         "div",
-        _controls(links, days),
+        _controls(links, [change["words"] for change in listed]),
         tag("output", id="status"),
         tag(
             "div",
-            tag("div", picture, tag("div", *keys, class_="legend"), note(_key(links))),
+            tag("div", picture, tag("ul", id="marked"), tag("div", *keys, class_="legend")),
             tag("aside", id="asset", aria_live="polite"),
             class_="explorer",
         ),
+        note(_key(links, bool(listed))),
         tag("noscript", "The slider needs JavaScript."),
         tag("script", encoded, id="network-data", type="application/json"),
     )
 
 
-def _controls(links: Links, days: list[str]) -> Markup:
+def fall_decimals(falls: np.ndarray) -> int:
+    """The decimals of every scenario's returns, which give the least fall two digits or more."""
+    return max(decimals_for(np.nanmin(np.abs(np.diagonal(falls[..., 0])))), 1)
+
+
+def _controls(links: Links, changes: list[object]) -> Markup:
     def field(**attributes: object) -> Markup:
         return tag("input", autocomplete="off", **attributes)
 
     def button(text: str, **attributes: object) -> Markup:
         return tag("button", text, type="button", **attributes)
 
-    last, index = len(days) - 1, links.index
-    dated = isinstance(index, pd.DatetimeIndex) and index.equals(index.normalize())
-    date = field(id="date", type="date", min=days[0], max=days[-1], aria_label="Date")
+    def menu(name: str, options: list[tuple[object, int]]) -> Markup:
+        entries = (tag("option", text, value=k) for text, k in [("none", ""), *options])
+        return tag("select", *entries, id=name, autocomplete="off")
+
+    last = len(links.index) - 1
     least = field(id="threshold", type="range", min=_LEAST_PERCENT, max=100, step=5, value=50)
     names = sorted((str(name), k) for k, name in enumerate(links.assets))
-    options = (tag("option", name, value=k) for name, k in [("none", ""), *names])
+    jump = menu("change", [(words, k) for k, words in enumerate(changes)])
     return tag(
         "div",
         tag("label", "Day", field(id="day", type="range", min=0, max=last, value=last), id="days"),
         tag(
             "span",
             button("‹", id="earlier", aria_label="The day before"),
-            date if dated else "",
+            tag("select", id="date", autocomplete="off", aria_label="The day shown"),
             button("›", id="later", aria_label="The day after"),
             button("Play", id="play"),
         ),
         tag("label", "Least probability", least),
-        tag("label", "Asset", tag("select", *options, id="choice", autocomplete="off")),
+        tag("label", "Asset", menu("choice", [*names])),
+        tag("label", "Listed change", jump) if changes else "",
         class_="controls",
     )
 
 
-def _key(links: Links) -> str:
+def _key(links: Links, any_changes: bool) -> str:
+    given = "the factors and their other links" if links.factors.names else "their other links"
     sentences = {
-        "A wider line is a stronger link. Blue ones move together and red ones against each "
-        "other.": links.strengths is not None,
+        f"A wider line is a stronger link. It is blue if two assets move together by more than "
+        f"{given} explain, and red if by less. Two assets with a red link may therefore still rise "
+        "and fall together.": links.strengths is not None,
         "A less likely link is fainter.": True,
         "Links have no direction.": links.directions == "absent",
         "The order of the assets sets the directions, so none is drawn.": links.directions
         == "given",
         "A link has an arrow only if its direction is clear.": links.directions == "learned",
-        "Links marked in yellow have passed the least probability in the last five days, and "
-        "dashed ones have fallen below it.": True,
+        "A listed change is marked in yellow on the days on which it may have come, and its link "
+        "is dashed while it is below the least probability.": any_changes,
         "A box is a factor.": bool(links.factors.names),
         "Its purple spokes go to the assets that it stands for, and are dotted for those that move "
         "against it.": not links.factors.broad.all(),
@@ -127,15 +146,43 @@ def _factors(links: Links, layout: Layout) -> list[dict[str, object]]:
     ]
 
 
-def _edges(links: Links) -> dict[str, object]:
-    """The pairs that can show, and their series in hundredths.
+def _shown_pairs(links: Links) -> np.ndarray:
+    """The positions (2, pair) of the assets whose link ever reaches the slider's least value."""
+    return links.pairs[:, _percents(links, links.pairs).max(axis=1) >= _LEAST_PERCENT]
 
-    A pair's probability is rounded down, so the page shows the same edges at a threshold as
-    `to_networkx`. ``forward`` is the part of it that points from the first asset to the second.
+
+def _percents(links: Links, pairs: np.ndarray) -> np.ndarray:
+    """Probabilities rounded down, so that a threshold leaves the links that `to_networkx` gives."""
+    return np.floor(100 * links.connected(*pairs) + 1e-9).clip(max=100)
+
+
+def _changes(changes: pd.DataFrame, links: Links, pairs: np.ndarray) -> list[dict[str, object]]:
+    """Each listed change, with its days as positions and its pair as a place among `pairs`."""
+    places = {frozenset(links.assets[i] for i in pair): k for k, pair in enumerate(pairs.T)}
+    listed = []
+    for change in changes.to_dict("records"):
+        one, other, verb = change[ASSET], change[OTHER_ASSET], VERBS[change["kind"]]
+        days = {name: links.index.get_loc(change[name]) for name in ("day", "earliest", "latest")}
+        words = f"{one} – {other} {verb} around {day_label(change['day'])}"
+        listed.append({"pair": places.get(frozenset((one, other))), "words": words, **days})
+    return listed
+
+
+def _falls(falls: np.ndarray) -> dict[str, object]:
+    decimals = fall_decimals(falls)
+    return {
+        "falls": np.nan_to_num(falls).round(decimals).tolist(),
+        "fallDecimals": decimals,
+        "fallDays": round(1 / FALL_LEVEL),
+    }
+
+
+def _edges(links: Links, pairs: np.ndarray) -> dict[str, object]:
+    """The series of these pairs, in hundredths.
+
+    ``forward`` is the part of a pair's probability that points from the first asset to the second.
     """
-    percents = np.floor(100 * links.connected(*links.pairs) + 1e-9).clip(max=100)
-    shown = percents.max(axis=1) >= _LEAST_PERCENT
-    pairs, percents = links.pairs[:, shown], percents[shown]
+    percents = _percents(links, pairs)
     forward = np.minimum(100 * links.forward(*pairs), percents)
     known = links.strengths is not None
     return {

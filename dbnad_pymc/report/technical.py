@@ -7,7 +7,7 @@ from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.report.markup import Markup, folded, note, table, tag
-from dbnad_pymc.report.measures import fixed, to_known_digits, two_digits
+from dbnad_pymc.report.measures import fixed, own_digits, to_known_digits
 from dbnad_pymc.report.page import banner, figure
 from dbnad_pymc.report.settings import settings_tables
 
@@ -39,7 +39,7 @@ def convergence_blocks(trace: Trace, diagnosis: Diagnosis) -> list[Markup]:
         tag("ul", *(tag("li", step) for step in [*diagnosis.advice, *diagnosis.precision])),
         folded("The worst checks", table(worst, ["r_hat", "ess_bulk"])),
     ]
-    if diagnosis.chains > 1:
+    if diagnosis.status == "not converged":
         caption = "Chains that agree on the network lie on the diagonal, and under the limits."
         plot = figure(caption, plots.plot_chain_agreement, trace, narrow=False)
         blocks.append(folded("Chain against chain", plot))
@@ -58,7 +58,7 @@ def parameter_blocks(trace: Trace, spec: Spec) -> list[Markup]:
             "the model defines each parameter.",
         ),
         table(to_known_digits(estimates), list(estimates.select_dtypes("number"))),
-        folded("Posterior means by asset", table(means.apply(two_digits), by_asset)),
+        folded("Posterior means by asset", table(means.apply(own_digits), by_asset)),
     ]
 
 

@@ -1,14 +1,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
-import xarray as xr
 
 import dbnad_pymc as dbn
-from dbnad_pymc.report.page import Content, page
-from dbnad_pymc.report.slider import network_slider
-from tests.analysis.synthetic import DAYS, GROUPS, HOSTILE, synthetic_trace
+from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace, synthetic_trace
 from tests.report.portfolio import SECTORS, WEIGHTS
 
 
@@ -37,17 +33,14 @@ def backtest_report(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def portfolio_report(sparse_trace, tmp_path_factory):
+    """A portfolio in the stored fit, whose short chains fail the convergence checks."""
     path = tmp_path_factory.mktemp("report") / "portfolio.html"
     return dbn.write_report(sparse_trace, path, groups=SECTORS, weights=WEIGHTS)
 
 
 @pytest.fixture(scope="session")
-def crowded_slider(tmp_path_factory):
-    """The slider alone, with so many assets that an asset's panel has to scroll."""
-    names = [f"A{k:02}" for k in range(60)]
-    chain = np.eye(len(names), k=1) * np.linspace(0.1, 1, len(DAYS))[:, None, None]
-    networks = xr.DataArray(chain, {"time": DAYS, "parent": names, "child": names})
-    slider = network_slider(networks, falls=-np.ones((len(names), len(names), 3)))
+def crowded_report(tmp_path_factory):
+    """A portfolio of 100 assets, in a fit whose every draw is the truth of a simulation."""
+    trace, _ = simulated_trace(100, 30, draws=2, factors="market")
     path = tmp_path_factory.mktemp("report") / "crowded.html"
-    path.write_text(page("Crowded", Content([], {"Network": [slider]})), encoding="utf-8")
-    return path
+    return dbn.write_report(trace, path, weights={f"S{k + 1}": 0.01 for k in range(100)})

@@ -1,9 +1,11 @@
 """The reports as local files in headless Chromium."""
 
 import base64
+import os
 import re
 import shutil
 import subprocess
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -20,17 +22,20 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))
 DRIVER = shutil.which("chromedriver")
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="Chromium is not installed")
 needs_poppler = pytest.mark.skipif(not shutil.which("pdftotext"), reason="Poppler is not installed")
+REPORTS = ["portfolio_report", "backtest_report", "crowded_report"]
 
 
 @pytest.fixture(scope="module")
 def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = CHROMIUM
-    # Chromium's sandbox refuses to start as root, as in most containers.
-    for flag in ("--headless=new", "--no-sandbox", "--disable-dev-shm-usage"):
+    for flag in ("--headless", "--disable-gpu", "--disable-dev-shm-usage", "--no-first-run"):
         options.add_argument(flag)
+    for service in ("background-networking", "component-update", "sync", "quic"):
+        options.add_argument(f"--disable-{service}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # The sandbox refuses to start as root.
+        options.add_argument("--no-sandbox")
     options.add_argument("--window-size=1200,900")
-    options.add_argument("--lang=en-US")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as driver:
@@ -66,7 +71,6 @@ def test_the_sliders_show_the_edges_of_the_day_and_threshold(browser, fit_report
     expect(-1, 0.5)
     browser.find_element("id", "day").send_keys(webdriver.Keys.HOME + webdriver.Keys.RIGHT * 14)
     expect(14, 0.5)
-    assert len(texts(browser, ".new")) == 1
     browser.find_element("id", "threshold").send_keys(webdriver.Keys.END)
     expect(14, 1)
 
@@ -85,8 +89,9 @@ def test_a_click_shows_an_assets_neighbours_and_its_fall(browser, fit_report, re
         for name, edge in neighbours.items()
     }
     assert len(texts(browser, ".edge")) == len(neighbours)
+    assert set(texts(browser, ".node:not(.apart) text")) == {ASSETS[1], *neighbours}
 
-    fall = -float(re.search(r"fell by ([.\d]+)%", texts(browser, "#asset h4")[1])[1])
+    fall = -float(re.search(r"fell by ([.\d]+)%", texts(browser, "#asset h4")[0])[1])
     volatility = dbn.latent_series(reported_trace, "volatility")["volatility"][0, -1, 1]
     assert fall == pytest.approx(-2.326 * float(volatility), abs=0.06)
     expected = dbn.stress(reported_trace, {ASSETS[1]: fall}).drop(ASSETS[1])
@@ -131,37 +136,58 @@ def poppler(*command):
 
 
 @needs_poppler
-def test_a_pdf_holds_every_row_of_the_chosen_assets_panel(browser, crowded_slider, tmp_path):
-    browser.get(crowded_slider.as_uri())
+@pytest.mark.parametrize("report", REPORTS)
+def test_a_pdf_holds_every_word_whole_and_large_enough(browser, report, request, tmp_path):
+    browser.get(request.getfixturevalue(report).as_uri())
     choose(browser, 0)
-    panel = find(browser, "asset")
-    assert panel.get_property("scrollHeight") > panel.get_property("clientHeight")
-    text = poppler("pdftotext", "-layout", printed(browser, tmp_path), "-").decode()
-    assert len(re.findall(r"A\d\d +−1.0 +−1.0 to −1.0", text)) == 59
+    path = printed(browser, tmp_path)
+    assert not browser.find_elements("css selector", "details[open]")
+    text = poppler("pdftotext", "-raw", path, "-").decode()
+    cells = browser.execute_script(
+        "return [...document.querySelectorAll('td, th')].map((e) => e.textContent).join(' ')"
+    )
+    whole = r"\d{4}-\d\d-\d\d|[A-Za-z0-9_.]+"
+    assert not Counter(re.findall(whole, cells)) - Counter(re.findall(whole, text))
+    assert not re.search(r"\d-\n\d", text)
+    layout = poppler("pdftohtml", "-xml", "-i", "-zoom", "3", "-stdout", path).decode()
+    assert min(map(int, re.findall(r'<fontspec id="\d+" size="(\d+)"', layout))) / 3 >= 6.5
+
+
+@pytest.mark.parametrize("report", REPORTS)
+def test_no_label_of_a_chart_is_clipped(browser, report, request):
+    source = request.getfixturevalue(report).read_text(encoding="utf-8")
+    charts = re.findall(r"svg\+xml;base64,([^\"]+)", source)
+    assert charts
+    browser.get("about:blank")
+    for chart in charts:
+        clipped = browser.execute_script(
+            "document.body.innerHTML = arguments[0];"
+            "const frame = document.querySelector('svg').getBoundingClientRect();"
+            "return [...document.querySelectorAll('text')].filter((text) => {"
+            "  const { left, right, top, bottom } = text.getBoundingClientRect();"
+            "  return Math.max(frame.left - left, right - frame.right,"
+            "    frame.top - top, bottom - frame.bottom) > 1;"
+            "}).map((text) => text.textContent);",
+            base64.b64decode(chart).decode(),
+        )
+        assert not clipped
 
 
 @needs_poppler
-def test_a_pdf_holds_the_folded_tables_and_the_legends_colours(browser, portfolio_report, tmp_path):
+def test_a_pdf_holds_the_legends_colours(browser, portfolio_report, tmp_path):
     browser.get(portfolio_report.as_uri())
     # The legend is then the only thing in its groups' colours.
     browser.execute_script(
         "document.querySelectorAll('#graph, img').forEach((e) => { e.style.display = 'none'; })"
     )
     path = printed(browser, tmp_path)
-    text = "".join(poppler("pdftotext", "-raw", path, "-").decode().split())
-    cells = browser.execute_script(
-        "return [...document.querySelectorAll('details td, details th')].map((e) => e.textContent)"
-    )
-    assert len(cells) > 100 and all("".join(cell.split()) in text for cell in cells)
-    assert not browser.find_elements("css selector", "details[open]")
-
     poppler("pdftoppm", "-r", "50", "-l", "4", path, tmp_path / "page")
     pages = [np.reshape(Image.open(each), (-1, 3)) for each in tmp_path.glob("*.ppm")]
     for colour in GROUP_COLOURS[:2]:
         assert (np.concatenate(pages) == ImageColor.getrgb(colour)).all(axis=1).any()
 
 
-@pytest.mark.parametrize("report", ["portfolio_report", "backtest_report"])
+@pytest.mark.parametrize("report", REPORTS)
 def test_on_a_phone_text_is_readable_and_hidden_columns_are_announced(phone, report, request):
     phone.get(request.getfixturevalue(report).as_uri())
     phone.execute_async_script(
@@ -209,34 +235,82 @@ def test_a_second_tap_brings_all_links_back(phone, fit_report):
     assert texts(phone, ".edge title") == every
 
 
-def test_steps_and_the_date_field_reach_a_day_and_the_slider_names_it(browser, fit_report):
+def test_the_date_field_always_names_the_day_that_is_shown(browser, fit_report):
+    def field():
+        return Select(find(browser, "date")).first_selected_option.text
+
     browser.get(fit_report.as_uri())
     for name in ("earlier", "earlier", "later"):
         find(browser, name).click()
-    assert shown_day(browser) == str(DAYS[-2].date()) == find(browser, "date").get_property("value")
-    find(browser, "date").send_keys("01082022")  # A Saturday.
-    assert (
-        shown_day(browser) == "2022-01-07" == find(browser, "day").get_attribute("aria-valuetext")
+    assert shown_day(browser) == str(DAYS[-2].date()) == field()
+    find(browser, "date").send_keys("2022-01-07")
+    assert shown_day(browser) == "2022-01-07" == field()
+    assert find(browser, "day").get_attribute("aria-valuetext") == "2022-01-07"
+    find(browser, "date").send_keys("2022-01-08")  # A Saturday.
+    assert shown_day(browser) == field()
+
+
+def test_each_listed_change_is_marked_on_its_day(browser, fit_report, reported_trace):
+    browser.get(fit_report.as_uri())
+    changes = dbn.edge_changes(reported_trace)
+    assert len(changes) and not texts(browser, ".halo")
+    for k, change in enumerate(changes.itertuples()):
+        Select(find(browser, "change")).select_by_value(str(k))
+        assert shown_day(browser) == str(change.day.date())
+        (marked,) = texts(browser, "g:has(> .halo) > title")
+        assert set(marked.rpartition(":")[0].split(" – ")) == {change.asset, change.other_asset}
+        assert texts(browser, "#marked li")[0].endswith(f"around {change.day.date()}")
+
+
+def in_sight(browser, selector):
+    """Whether the first and the last of these elements are on the screen and uncovered."""
+    return browser.execute_script(
+        "const all = document.querySelectorAll(arguments[0]);"
+        "return [all[0], all[all.length - 1]].every((e) => {"
+        "  const { x, y, width, height } = e.getBoundingClientRect();"
+        "  return e.contains(document.elementFromPoint(x + width / 2, y + height / 2));"
+        "});",
+        selector,
     )
 
 
-def test_a_fall_reads_as_a_scenario_and_the_next_panel_starts_at_its_top(browser, crowded_slider):
-    browser.get(crowded_slider.as_uri())
+@pytest.mark.parametrize("screen", ["browser", "phone"])
+def test_after_a_click_the_fall_is_in_sight_and_only_linked_assets_are_lit(
+    screen, crowded_report, request
+):
+    browser = request.getfixturevalue(screen)
+    browser.get(crowded_report.as_uri())
+    browser.find_elements("css selector", ".node")[2].send_keys(webdriver.Keys.ENTER)
+    assert in_sight(browser, "#asset h3, #fall td") and len(texts(browser, "#fall tr")) == 6
+    assert texts(browser, ".node:not(.apart) text") == ["S1", "S2", "S3"]
+    assert "not history" in find(browser, "asset").text and "94" in find(browser, "asset").text
+    assert browser.get_log("browser") == []
+
+
+def test_a_fall_has_one_size_in_the_panel_and_in_the_portfolios_table(browser, portfolio_report):
+    browser.get(portfolio_report.as_uri())
     choose(browser, 0)
-    panel = find(browser, "asset")
-    assert "What if A00 fell by 1.0% in a day?" in panel.text
-    assert "not history" in panel.text and "order differs from that of the links" in panel.text
-    browser.execute_script("arguments[0].scrollTop = 300", panel)
-    assert panel.get_property("scrollTop") == 300
-    choose(browser, 1)
-    assert panel.get_property("scrollTop") == 0
+    (size,) = re.findall(r"S1 fell by [\d.]+%", find(browser, "asset").text)
+    assert size in texts(browser, "#your-portfolio td")
 
 
-def test_after_back_the_sliders_and_the_picture_agree(browser, fit_report, crowded_slider):
+@pytest.mark.parametrize(
+    ("report", "words"),
+    [
+        ("portfolio_report", "failed its convergence checks"),
+        ("backtest_report", "3 of its 3 fits did not pass"),
+    ],
+)
+def test_a_failed_fit_says_so_on_a_phones_first_screen(phone, report, words, request):
+    phone.get(request.getfixturevalue(report).as_uri())
+    assert in_sight(phone, "body > .not-converged") and words in texts(phone, ".verdict")[0]
+
+
+def test_after_back_the_sliders_and_the_picture_agree(browser, fit_report):
     browser.get(fit_report.as_uri())
     find(browser, "day").send_keys(webdriver.Keys.HOME)
     find(browser, "threshold").send_keys(webdriver.Keys.END)
-    browser.get(crowded_slider.as_uri())
+    browser.get("about:blank")
     browser.back()
     day, least = (find(browser, name).get_property("value") for name in ("day", "threshold"))
     assert shown_day(browser) == str(DAYS[int(day)].date())

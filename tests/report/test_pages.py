@@ -1,7 +1,7 @@
 import re
-from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -10,7 +10,8 @@ import dbnad_pymc as dbn
 from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.checking.evidence import ChangeEvidence
 from dbnad_pymc.report.evidence import evidence_sentences
-from dbnad_pymc.report.measures import to_known_digits
+from dbnad_pymc.report.measures import adding_up, own_digits, to_known_digits
+from dbnad_pymc.report.network import most_systemic
 from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace
 from tests.report.portfolio import WEIGHTS
 
@@ -21,13 +22,24 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.elements, self.texts = [], []
-        self.feed(path.read_text(encoding="utf-8"))
+        self.feed(re.sub("</?time>", "", path.read_text(encoding="utf-8")))
 
     def handle_starttag(self, name, attributes):
         self.elements.append((name, dict(attributes)))
 
     def handle_data(self, text):
         self.texts.append(text)
+
+
+def tables(path, heading):
+    """The page's tables that have a column of this heading, with the first column as the index."""
+    found = []
+    for markup in re.findall("<table>.*?</table>", path.read_text(encoding="utf-8")):
+        rows = ElementTree.fromstring(markup).iter("tr")
+        head, *body = [["".join(c.itertext()).replace("−", "-") for c in row] for row in rows]
+        if heading in head:
+            found.append(pd.DataFrame(body, columns=head).set_index(head[0]))
+    return found
 
 
 @pytest.mark.parametrize("report", ["fit_report", "backtest_report"])
@@ -64,21 +76,11 @@ def test_the_findings_follow_the_verdict(fit_report, reported_trace):
     assert any("Do not rely" in text and "provisional" in text for text in opening)
 
 
-def test_a_fit_that_failed_its_checks_says_so_first(reported_trace, tmp_path, monkeypatch):
-    failed = replace(dbn.diagnose(reported_trace), draws=500)
-    monkeypatch.setattr("dbnad_pymc.report.fit.verdict_on", lambda _: failed)
-    for module in ("fit", "network", "technical"):
-        monkeypatch.setattr(f"dbnad_pymc.report.{module}.figure", lambda *_, **__: "")
-    texts = Page(dbn.write_report(reported_trace, tmp_path / "failed.html")).texts
-    assert failed.status == "not converged"
-    assert "failed its convergence checks" in " ".join(texts[: texts.index("Findings")])
-
-
 def test_a_static_network_with_a_factor_has_a_report(tmp_path):
     trace, _ = simulated_trace(3, 30, draws=4, factors="market", network="static")
     text = " ".join(Page(dbn.write_report(trace, tmp_path / "static.html")).texts)
-    assert "The market factor explains" in text and "loading on market" in text
-    assert "cannot show a change" in text and "Activeness" not in text
+    assert "The market factor explains" in text and "Each asset's loadings" in text
+    assert "cannot show a change" in text and "Listed change" not in text
 
 
 def test_a_backtest_names_its_failed_window(backtest_report):
@@ -101,7 +103,7 @@ def test_a_portfolios_risk_comes_first_and_the_sampler_last(portfolio_report, sp
     sections = [at["id"] for name, at in page.elements if name == "section"]
     assert sections[:2] == ["your-portfolio", "findings"]
     limit = page.texts[page.texts.index(" (its value at risk). If it does, the loss averages ") - 1]
-    assert limit == f"{risk['value_at_risk'].sum():#.2g}%"
+    assert limit == f"{risk['value_at_risk'].sum():.2f}%"
     text = " ".join(text for text in page.texts[3:] if not text.startswith('{"assets"'))
     assert f"adds most is {risk['expected_shortfall'].idxmax()}," in text
     assert "S4 rose by" in text and "S1 fell by" in text
@@ -130,6 +132,48 @@ def test_the_sentence_on_changes_weighs_the_evidence(
 def test_the_page_gives_the_fits_own_evidence(portfolio_report, sparse_trace):
     (sentence,) = evidence_sentences(sparse_trace, not dbn.edge_changes(sparse_trace).empty)
     assert sentence in Page(portfolio_report).texts
+
+
+@pytest.mark.parametrize("report", ["portfolio_report", "crowded_report"])
+def test_the_parts_of_the_risk_add_up_to_the_headline_as_shown(report, request):
+    path = request.getfixturevalue(report)
+    headline = [float(x) for x in re.findall(r"<strong>([\d.]+)%", path.read_text("utf-8"))]
+    sources, holdings, *folded = (each.astype(float) for each in tables(path, "value at risk, %"))
+    for parts in (sources, holdings):
+        assert parts.loc["total"].tolist()[-3:] == [*headline, 100]
+        assert parts.drop("total").sum().tolist() == pytest.approx(parts.loc["total"].tolist())
+    assert len(folded) == (report == "crowded_report")
+    for rest in folded:
+        assert rest.sum().tolist() == pytest.approx(holdings.loc["the other 90"].tolist())
+
+
+def test_rounded_parts_add_up_and_those_nearest_to_a_half_give_way():
+    assert adding_up(pd.Series([33.4, 33.3, 33.3]), 100, 0).tolist() == [34, 33, 33]
+    assert adding_up(pd.Series([2.26, 0.17, -0.02]), 2.41, 1).tolist() == [2.2, 0.2, 0.0]
+
+
+def test_a_small_variance_keeps_its_digits_beside_a_large_one():
+    assert own_digits(pd.Series([134.0, 0.4, 0.0012])).tolist() == ["134", "0.40", "0.0012"]
+
+
+def test_the_volatilities_are_those_of_the_latent_series(portfolio_report, sparse_trace):
+    (shown,) = tables(portfolio_report, "peak on")
+    daily = dbn.latent_series(sparse_trace, "volatility")["volatility"][0].to_pandas()
+    assert shown["last day, %"].to_dict() == own_digits(daily.iloc[-1]).to_dict()
+    assert shown.loc["S1", "peak on"] == str(daily["S1"].idxmax().date())
+    starts = re.findall(r'<path d="M(\d+)', portfolio_report.read_text("utf-8"))
+    assert [asset for asset, x in zip(shown.index, starts, strict=True) if int(x)] == ["S8"]
+
+
+@pytest.mark.parametrize(
+    ("margin", "words"),
+    [(0.04, ("bad days of A come with", "is 1.2 per")), (0.1, ("of A, B come", "is 1.1 to 1.2"))],
+)
+def test_one_asset_is_named_the_greatest_risk_only_if_it_stands_apart(margin, words):
+    means = pd.Series({"A": 1.2, "B": 1.1, "C": 0.5})
+    ends = {"delta_covar_lower": means - margin, "delta_covar_upper": means + margin}
+    sentence = most_systemic(pd.DataFrame({"delta_covar": means, **ends}))
+    assert all(each in sentence for each in words)
 
 
 def test_digits_below_the_monte_carlo_error_are_left_off():
