@@ -1,12 +1,12 @@
 # Needs only Python 3.11 or later and make. Everything is installed into $(VENV).
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 # The processes that run the tests: one for each core, up to 4. With 0, pytest runs them itself.
 WORKERS ?= auto
 
 # uv installs in seconds. pip steps in where uv fails, as behind a mirror that only pip knows.
-install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python $(1) \
+install = $(BIN)/python -m uv pip install --quiet --python $(VENV) $(1) \
 	|| $(BIN)/python -m pip install --quiet $(1)
 
 .PHONY: demo test lint docs wheel clean
@@ -16,7 +16,7 @@ demo: $(VENV)/.has-demo
 
 # A file's tests stay in one process, so that they share its fits.
 test: $(VENV)/.has-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+	PYTHONUTF8=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 		--numprocesses $(WORKERS) --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
@@ -31,7 +31,7 @@ docs: $(VENV)/.has-docs
 
 # Builds the wheel, installs it outside the checkout and runs an analysis with it.
 wheel:
-	PYTHON=$(PYTHON) .ci/wheel
+	PYTHON=$(PYTHON) bash .ci/wheel
 
 clean:
 	rm -rf $(VENV) build dist demo-results .hypothesis .mypy_cache .pytest_cache .ruff_cache

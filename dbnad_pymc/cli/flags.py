@@ -56,7 +56,9 @@ class Data(TypedDict, total=False):
     sheet: Annotated[str, _file("The workbook's sheet.")]
     table: Annotated[str, _file("One of a file's tables: its position from 0, or its title.")]
     century: Annotated[int, _file("The century of the first two-digit year, such as 1900.")]
-    date_origin: Annotated[str, _file("Whose day numbers: excel, stata, r, matlab, python, …")]
+    date_origin: Annotated[
+        str, _file("Whose day numbers: excel, stata, r, matlab, python and others")
+    ]
     date_column: Annotated[str, _file("The heading of the dates.")]
     value_column: Annotated[str, _file("The column to read: a heading, or a position from 1.")]
     duplicates: Annotated[str, _file("Conflicting rows of a date: error (default), first or last.")]

@@ -30,6 +30,7 @@ from dbnad_pymc.storage import lock
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
 
 SETTINGS = {"draws": 8, "tune": 6, "chains": 2, "cores": 1, "random_seed": 3, "sampler": "paper"}
+needs_fork = pytest.mark.skipif(not pool.CAN_FORK, reason="Only forked workers inherit a patch")
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +97,7 @@ def test_a_short_fit_does_not_wait_for_spawned_workers(fit, unbroken, monkeypatc
     assert same_draws(fit(cores=2), unbroken)
 
 
+@needs_fork
 def test_a_worker_that_dies_costs_no_draw(fit, unbroken, short_tasks, tmp_path, monkeypatch):
     carry_out, parent = Sampler.run, os.getpid()
 
@@ -156,6 +158,7 @@ def test_without_a_checkpoint_the_model_keeps_the_draws_so_far(
     assert same_draws(extended, unbroken)
 
 
+@needs_fork
 def test_a_killed_run_leaves_no_worker_and_resumes_exactly(fit, unbroken, short_tasks, tmp_path):
     path = tmp_path / "run"
 

@@ -11,11 +11,12 @@ def test_a_finished_write_replaces_the_file_and_keeps_its_mode(tmp_path):
     path = tmp_path / "fit.nc"
     path.write_text("old")
     path.chmod(0o600)
+    mode = path.stat().st_mode
     with atomic_path(path) as temporary:
         temporary.write_text("new")
         assert path.read_text() == "old"
     assert path.read_text() == "new"
-    assert path.stat().st_mode & 0o777 == 0o600
+    assert path.stat().st_mode == mode
     assert list(tmp_path.iterdir()) == [path]
 
 

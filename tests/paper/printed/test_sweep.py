@@ -12,6 +12,7 @@ from dbnad_pymc import compat
 from dbnad_pymc.paper.density import Density
 from dbnad_pymc.paper.distributions.dags import mixture_log_probabilities
 from dbnad_pymc.paper.printed.sweep import paper_steps
+from dbnad_pymc.parallel.pool import CAN_FORK
 from tests.enumeration import all_dags
 
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning")
@@ -55,7 +56,7 @@ def sequential(custom_model):
     return pm_sample(custom_model, cores=1)
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", ["fork", "spawn"] if CAN_FORK else ["spawn"])
 @pytest.mark.slow
 def test_pm_sample_gives_the_same_draws_in_workers(custom_model, sequential, method):
     parallel = pm_sample(custom_model, cores=2, mp_ctx=method)
