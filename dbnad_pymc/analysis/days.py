@@ -1,6 +1,7 @@
 """Find and name the days of a fit, whose index need not be dates."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from numbers import Integral
 from typing import TypeAlias
 
@@ -60,10 +61,10 @@ def period_positions(index: pd.Index, period: Period) -> np.ndarray:
             f"A period is a month or a year such as '2008-10', or a first and a last day such as "
             f"{day_label(index[0]), day_label(index[-1])}, not {period!r}."
         )
-    first, last = _ends(index, ends[0] if ends[0] is not None else index[0]), _ends(index, ends[1])
-    if first[0] > last[1]:
+    first, last = 0 if ends[0] is None else _ends(index, ends[0])[0], _ends(index, ends[1])[1]
+    if first > last:
         raise InputError(f"The period {period!r} holds no day: {_span(index)}.")
-    return np.arange(first[0], last[1] + 1)
+    return np.arange(first, last + 1)
 
 
 def period_label(index: pd.Index, days: np.ndarray) -> str:
@@ -78,10 +79,13 @@ def _ends(index: pd.Index, day: Day) -> tuple[int, int]:
     """The first and the last position within a day, or within a month or a year that text names."""
     if not isinstance(index, pd.DatetimeIndex) or day is None or isinstance(day, Integral):
         return (day_position(index, day),) * 2
-    start = end = _date(index, day.start_time if isinstance(day, pd.Period) else day)
-    if isinstance(day, str | pd.Period) or start == start.normalize():
-        span = start.tz_localize(None).to_period("D")
-        end = _date(index, (pd.Period(day) if isinstance(day, str | pd.Period) else span).end_time)
+    if isinstance(day, str):
+        with suppress(ValueError):
+            day = pd.Period(day)
+    if not isinstance(day, pd.Period) and (date := _date(index, day)) == date.normalize():
+        day = date.tz_localize(None).to_period("D")
+    ends = (day.start_time, day.end_time) if isinstance(day, pd.Period) else (day, day)
+    start, end = (_date(index, each) for each in ends)
     return int((index < start).sum()), int((index <= end).sum()) - 1
 
 

@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 from scipy.special import logit, logsumexp
 
+from dbnad_pymc.analysis.days import Period, period_label, period_positions
 from dbnad_pymc.analysis.mixing import r_hat_and_ess
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.compat import Trace, group
@@ -97,6 +98,7 @@ def change_evidence(
     trace: Trace,
     pair: Sequence[str] | None = None,
     *,
+    days: Period | None = None,
     least: float = 0.0,
     prior_draws: int = 1000,
     random_seed: Seed = 0,
@@ -104,7 +106,7 @@ def change_evidence(
     """The probability that the network changed, before and after the data, and the Bayes factor.
 
     With many assets or days, the prior is all but sure of some change. Ask then about one pair,
-    or about large changes only.
+    about some days, or about large changes only.
 
     Parameters
     ----------
@@ -113,6 +115,9 @@ def change_evidence(
     pair
         The names of two assets, to ask only about their link. In the sparse model a link changes
         when it appears, goes or draws a new strength. In the paper's it appears or goes.
+    days
+        A period as for `compare_periods`, such as ``"2008-10"``. Only changes whose first day in
+        the new state lies in it count.
     least
         For the sparse model: count only changes that move a strength by this much or more in one
         day, in Fisher's z. From no link, a strength of 0.5 is 0.55 away.
@@ -123,6 +128,13 @@ def change_evidence(
     """
     spec = Spec.from_trace(trace)
     question, rng = _question(spec, pair, least), np.random.default_rng(random_seed)
+    when = ""
+    if days is not None:
+        chosen = period_positions(spec.index, days)
+        if chosen[-1] == 0:
+            raise InputError("The network cannot change on its first day, so name a later one.")
+        question = question._replace(first=max(int(chosen[0]), 1), stop=int(chosen[-1]) + 1)
+        when = f" from {period_label(spec.index, chosen)}"
     draws = posterior_draws(trace)
     counts = count_changes(spec, draws, question).reshape(
         group(trace, "posterior").sizes["chain"], -1
@@ -147,7 +159,7 @@ def change_evidence(
         float(np.hypot(error, prior_error)),
         float(expected.number.mean()),
         float(counts.mean()),
-        f"a change{f' of {least:g} or more' if least else ''} in {where}",
+        f"a change{f' of {least:g} or more' if least else ''} in {where}{when}",
     )
 
 
@@ -157,7 +169,7 @@ def count_changes(spec: Spec, draws: Sequence[Draw], question: Question) -> np.n
     if question.pair:
         asked = np.isin(events.parent, question.pair) & np.isin(events.child, question.pair)
         events = events.take(asked).undirected()
-    counted = events.day > 0
+    counted = (events.day >= question.first) & (events.day < (question.stop or spec.n_days))
     if fisher is not None:
         counted &= question.is_large(fisher[events.before], fisher[events.after])
     return np.bincount(events.draw[counted], minlength=len(draws))

@@ -12,6 +12,7 @@ from dbnad_pymc.cli.compiling import compile_kernels
 from dbnad_pymc.cli.config import with_flag_groups
 from dbnad_pymc.cli.demo import demo
 from dbnad_pymc.cli.messages import with_plain_messages
+from dbnad_pymc.cli.periods import periods
 from dbnad_pymc.cli.risk import risk
 from dbnad_pymc.cli.update import update
 
@@ -52,6 +53,7 @@ for _command in (
     check,
     update,
     network.network,
+    periods,
     network.stress,
     risk,
     commands.forecast,

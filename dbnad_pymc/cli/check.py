@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import dbnad_pymc as dbn
-from dbnad_pymc.cli.inputs import read_fit
+from dbnad_pymc.cli.inputs import read_fit, read_period
 from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import InputError
 
@@ -17,6 +17,10 @@ def check(
     pair: Annotated[
         tuple[str, str] | None,
         typer.Option(help="Weigh the changes of this link only.", metavar="ASSET ASSET"),
+    ] = None,
+    days: Annotated[
+        str | None,
+        typer.Option(help="Weigh only changes in 2008-10, say, or FIRST..LAST.", metavar="PERIOD"),
     ] = None,
     least: Annotated[
         float, typer.Option(help="Weigh only changes of this size, in Fisher's z.")
@@ -30,17 +34,16 @@ def check(
     Example: dbnad check fit.nc --out checks
     """
     import pandas as pd
-    from matplotlib.figure import Figure
 
     from dbnad_pymc.analysis.reliability import verdict_on
     from dbnad_pymc.checking.fit import examine
-    from dbnad_pymc.cli.outputs import make_folder, write_csv
+    from dbnad_pymc.cli.outputs import make_folder, write_csv, write_picture
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.plots.checks import draw_checks
-    from dbnad_pymc.storage.atomic import atomic_path
 
     trace = read_fit(stored_fit)
     spec = Spec.from_trace(trace)
+    period = read_period(days, trace) if days else None
     out = out and make_folder(out, "checks.csv", "residuals.csv", "checks.png")
     table, scores, _ = examined = examine(trace, level)
     if not (verdict := verdict_on(trace)).converged:
@@ -52,15 +55,14 @@ def check(
             f"(p = {row['p_value']:.2g}). {row['advice']}".rstrip()
         )
     try:
-        say(f"\n{dbn.change_evidence(trace, pair, least=least)}")
+        say(f"\n{dbn.change_evidence(trace, pair, days=period, least=least)}")
     except InputError as error:
-        if pair or least:
+        if pair or days or least:
             raise
         say(f"\n{error}")
     if out:
         write_csv(table, out / "checks.csv")
         write_csv(pd.DataFrame(scores, spec.index, list(spec.assets)), out / "residuals.csv")
-        draw_checks(spec, examined, figure := Figure())
-        with atomic_path(out / "checks.png") as partial:
-            figure.savefig(partial, format="png", dpi=150)
+        with write_picture(out / "checks.png") as figure:
+            draw_checks(spec, examined, figure)
         say(f"\nWrote {out}.")

@@ -33,6 +33,25 @@ def read_fit(path: Path) -> Trace:
     return open_fit(path)
 
 
+def read_day(text: str | None) -> int | str | None:
+    """Take a whole number as a position, and other text as a date or a label."""
+    return int(text) if text and re.fullmatch(r"-?\d+", text) else text or None
+
+
+def read_period(text: str, trace: Trace) -> tuple[int | str | None, int | str | None]:
+    """Read FIRST..LAST, or one name for both. Among dates, a number of four digits is a year."""
+    import pandas as pd
+
+    from dbnad_pymc.model.spec import Spec
+
+    dated = isinstance(Spec.from_trace(trace).index, pd.DatetimeIndex)
+    first, last = (
+        end if dated and re.fullmatch(r"\d{4}", end) else read_day(end)
+        for end in (text.split("..", 1) if ".." in text else [text, text])
+    )
+    return first, last
+
+
 def read_tables(
     data: Data,
     files: Sequence[Path],

@@ -1,13 +1,12 @@
 """The commands that put questions to a stored fit's network."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import dbnad_pymc as dbn
-from dbnad_pymc.cli.inputs import assignments, read_fit
+from dbnad_pymc.cli.inputs import assignments, read_day, read_fit
 from dbnad_pymc.cli.messages import say, warn_unless_converged
 from dbnad_pymc.cli.weights import Weights, read_weights
 from dbnad_pymc.errors import InputError
@@ -29,9 +28,12 @@ def network(
     groups: Groups = None,
     probability: Annotated[float, typer.Option(help="The least that a change must have.")] = 0.9,
     weights: Weights = None,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Draw and export the returns' partial correlations.")
+    ] = False,
     out: Annotated[Path, typer.Option(help="A folder for tables and pictures.")] = Path("network"),
 ) -> None:
-    """Say what is linked and what changed, and write edges, centralities and systemic risk.
+    """Say what is linked and what changed, and write links, centralities and systemic risk.
 
     Example: dbnad network fit.nc --groups sectors.csv
     """
@@ -45,15 +47,17 @@ def network(
 
     trace = read_fit(stored_fit)
     spec = Spec.from_trace(trace)
-    date = spec.index[day_position(spec.index, _day(day))]
+    date = spec.index[day_position(spec.index, read_day(day))]
     holdings = read_weights(weights, trace)
     portfolio_weights(holdings, spec.assets)
     findings = find(trace, read_groups(groups), probability, date)
     out = make_folder(out, *NETWORK_FILES)
-    write_network(trace, findings, out, date, holdings)
+    write_network(trace, findings, out, date, holdings, partial)
     warn_unless_converged(convergence_attrs(trace))
     evidence = evidence_sentences(trace, not findings.changes.empty)
-    say("\n".join([*findings.sentences, *evidence]) + f"\n\nWrote {out}.")
+    shown = "the partial correlations of the returns" if partial else "the model's links"
+    say("\n".join([*findings.sentences, *evidence]))
+    say(f"\nWrote {out}. Its network shows {shown}.")
 
 
 def stress(
@@ -75,7 +79,7 @@ def stress(
     out = out and check_output(out)
     given, trace = assignments("A shock", shocks), read_fit(stored_fit)
     holdings = read_weights(weights, trace)
-    table = dbn.stress(trace, given, _day(day), weights=holdings, probability=probability)
+    table = dbn.stress(trace, given, read_day(day), weights=holdings, probability=probability)
     warn_unless_converged(table.attrs)
     say(f"Returns in percent on {table.attrs['day']}, with {100 * probability:g}% intervals:")
     assets = table.iloc[:-1] if holdings else table
@@ -106,7 +110,3 @@ def read_groups(path: Path | None) -> "pd.Series | None":
         raise InputError(f"{path} needs two columns, an asset and its group, as in JPM,Banks.")
     assets, labels = ([unguarded(row[column]) for row in rows] for column in (0, 1))
     return pd.Series(labels, assets)
-
-
-def _day(text: str | None) -> int | str | None:
-    return int(text) if text and re.fullmatch(r"-?\d+", text) else text

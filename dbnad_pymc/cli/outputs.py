@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,11 +17,14 @@ from dbnad_pymc.storage.netcdf import write_netcdf
 from dbnad_pymc.storage.spreadsheet import write_csv
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from dbnad_pymc.analysis.findings import Findings
     from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.simulation import Simulation
     from dbnad_pymc.portfolio import Backtest
 
+_FACTORS_DRAWN = 3
 _RISKS = ["value_at_risk", "expected_shortfall"]
 _SCORES = ("summary", "strategies", "wealth", "coverage", "variance_ratios", "differences")
 BACKTEST_FILES = tuple(f"{name}.csv" for name in (*_SCORES, "windows", "parameters"))
@@ -28,7 +32,7 @@ FORECAST_FILES = ("forecast.nc", "covariance.csv", "assets.csv", "edges.csv", "r
 NETWORK_FILES = (
     *("edges.csv", "changes.csv", "factors.csv", "assets.csv"),
     *("systemic_risk.csv", "connectedness.csv"),
-    *("network.graphml", "network.png", "matrix.png", "changes.png"),
+    *("network.graphml", "network.png", "matrix.png", "changes.png", "dependence.png"),
 )
 
 
@@ -65,6 +69,16 @@ def note_verdict(attrs: Mapping[Hashable, object], beside: Path) -> None:
         Path(temporary).write_text(f"{attrs['verdict']}\n", encoding="utf-8")
 
 
+@contextmanager
+def write_picture(path: Path) -> Iterator[Figure]:
+    """Give an empty figure, and write what is drawn on it as PNG."""
+    from matplotlib.figure import Figure
+
+    yield (figure := Figure())
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=150)
+
+
 def covariance_table(forecast: xr.Dataset) -> pd.DataFrame:
     return forecast[["covariance", "covariance_lower", "covariance_upper"]].to_dataframe()
 
@@ -95,35 +109,44 @@ def write_network(
     folder: Path,
     day: Hashable = None,
     weights: Mapping[str, float] | pd.Series | None = None,
+    partial: bool = False,
 ) -> None:
-    """Write a fit's network as tables, a graph and pictures."""
-    from matplotlib.figure import Figure
-
+    """Write a fit's network as tables, a graph and pictures, or its `partial` correlations."""
     from dbnad_pymc import analysis, plots
     from dbnad_pymc.analysis.export import edge_table
+    from dbnad_pymc.analysis.links import as_links
     from dbnad_pymc.analysis.series import asset_series, flat_table
+    from dbnad_pymc.plots.canvas import panels
+    from dbnad_pymc.plots.dependence import draw_connectedness
     from dbnad_pymc.plots.edges import draw_edge_changes
 
     links, groups = findings.links, findings.groups
+    shown = as_links(trace, [day], partial=True) if partial else links
     risk = analysis.systemic_risk(trace, weights, day=day)
     write_csv(flat_table(risk), folder / "systemic_risk.csv")
     pairs = risk["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
     write_csv(pairs, folder / "connectedness.csv")
     write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
-    write_csv(edge_table(analysis.to_networkx(links, day, threshold=0)), folder / "edges.csv")
+    write_csv(edge_table(analysis.to_networkx(shown, day, threshold=0)), folder / "edges.csv")
     write_csv(findings.changes, folder / "changes.csv", index=False)
     labels = list(groups.values()) if groups else None
     factors = links.factors.table(links.assets, labels, len(links.assets))
     write_csv(factors, folder / "factors.csv")
-    directed = links.directions == "learned"
-    analysis.write_graphml(links, folder / "network.graphml", day, directed=directed, groups=groups)
-    pictures = {name: Figure() for name in ("network", "matrix", "changes")}
-    plots.plot_network(links, day, groups=groups, ax=pictures["network"])
-    plots.plot_network_matrix(links, day, groups=groups, ax=pictures["matrix"])
-    draw_edge_changes(findings.changes, links, ax=pictures["changes"])
-    for name, figure in pictures.items():
-        with atomic_path(folder / f"{name}.png") as temporary:
-            figure.savefig(temporary, format="png", dpi=150)
+    directed = shown.directions == "learned"
+    analysis.write_graphml(shown, folder / "network.graphml", day, directed=directed, groups=groups)
+    with write_picture(folder / "network.png") as figure:
+        plots.plot_network(shown, day, groups=groups, ax=figure)
+    with write_picture(folder / "matrix.png") as figure:
+        plots.plot_network_matrix(shown, day, groups=groups, ax=figure)
+    with write_picture(folder / "changes.png") as figure:
+        draw_edge_changes(findings.changes, links, ax=figure)
+    with write_picture(folder / "dependence.png") as figure:
+        names = links.factors.names[:_FACTORS_DRAWN]
+        axes = panels(figure, 2 + len(names), size=(9, 2.1), sharex=True)
+        plots.plot_correlation(trace, ax=axes[0])
+        draw_connectedness(risk, None, ax=axes[1])
+        if names:
+            plots.plot_loadings(trace, factors=names, ax=axes[2:])
 
 
 def write_backtest(result: Backtest, folder: Path) -> None:

@@ -99,10 +99,15 @@ class Events(NamedTuple):
 
 
 class Question(NamedTuple):
-    """Which changes count: those of one pair or of any, that move Fisher's z by `least` or more."""
+    """Which changes count: those of one pair or of any, that move Fisher's z by `least` or more.
+
+    Their first day in the new state lies at a position from `first` up to but not including `stop`.
+    """
 
     pair: tuple[int, int] | None = None
     least: float = 0.0
+    first: int = 1
+    stop: int | None = None
 
     def is_large(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Whether a move between these values of Fisher's z is large enough."""

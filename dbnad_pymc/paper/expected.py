@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dbnad_pymc.model.edges import Expected
+from dbnad_pymc.model.edges import Expected, Question
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper import changes
@@ -15,9 +15,10 @@ from dbnad_pymc.paper.trajectory import Trajectory
 
 
 def expected_changes(
-    spec: Spec, draws: Sequence[Draw], pair: tuple[int, int] | None, rng: np.random.Generator
+    spec: Spec, draws: Sequence[Draw], question: Question, rng: np.random.Generator
 ) -> Expected:
-    """The probability of no change is exact for the network, and simulated for a pair."""
+    """The probability of no change is exact for the network over all days, and else simulated."""
+    pair, stop = question.pair, question.stop or spec.n_days
     quiet = dict.fromkeys(spec.change_names, np.zeros(spec.n_days - 1, np.int64))
     log_quiet, states = np.empty(len(draws)), []
     variance = np.empty((spec.n_days, len(draws), spec.n_assets), np.float32)
@@ -29,16 +30,19 @@ def expected_changes(
 
     p = {k: np.stack([draw[k] for draw in draws]) for k in draws[0] if k not in DISCRETE}
     state, counts = map_arrays(lambda *each: np.stack(each), *states), np.zeros(len(draws))
-    for t, returns in enumerate(spec.returns[:-1]):
+    for t, returns in enumerate(spec.returns[: stop - 1]):
         drivers = None if spec.activeness_data is None else spec.activeness_data[t]
         before = changes.observe(spec, state, returns, spec.covariates[t], drivers)
         graph = before.graph.copy()
         state = changes.step(spec, p, before, variance[t].astype(float), rng)
+        if t + 1 < question.first:
+            continue
         if pair:
             counts += _connected(graph, pair) != _connected(state.graph, pair)
         else:
             counts += state.counts.sum(axis=1)
-    return Expected(np.where(counts, -np.inf, 0.0) if pair else log_quiet, counts)
+    exact = not pair and (question.first, stop) == (1, spec.n_days)
+    return Expected(log_quiet if exact else np.where(counts, -np.inf, 0.0), counts)
 
 
 def _connected(graphs: np.ndarray, pair: tuple[int, int]) -> np.ndarray:

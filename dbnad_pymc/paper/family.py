@@ -129,7 +129,7 @@ class Paper:
     def expected_changes(
         self, draws: Sequence[Draw], question: Question, rng: np.random.Generator
     ) -> Expected:
-        return expected_changes(self.spec, draws, question.pair, rng)
+        return expected_changes(self.spec, draws, question, rng)
 
     def probabilities(self, draws: Sequence[Draw], rng: np.random.Generator) -> np.ndarray:
         return probabilities([self.replay(draw) for draw in draws])

@@ -1,6 +1,6 @@
 """How strongly the returns themselves depend on each other, through the days."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from dbnad_pymc.analysis.days import Period, period_positions
 from dbnad_pymc.analysis.dependence import mean_correlation, positions_of, rolling_correlation
 from dbnad_pymc.analysis.factors import daily_loadings, find_factors
 from dbnad_pymc.analysis.systemic import systemic_risk
@@ -40,6 +41,7 @@ def plot_correlation(
     trace: Trace,
     assets: Iterable[str] | None = None,
     *,
+    periods: Sequence[Period] = (),
     window: int = 63,
     probability: float = 0.95,
     ax: Canvas = None,
@@ -57,6 +59,8 @@ def plot_correlation(
         A fit.
     assets
         The names of a pair or a group. The default is all.
+    periods
+        A list of periods to shade, as `compare_periods` takes them.
     window
         How many days, up to and including each day, the sample correlation uses.
     probability
@@ -64,6 +68,8 @@ def plot_correlation(
     """
     spec, window = Spec.from_trace(trace), check_count("window", window, 5)
     chosen = positions_of(assets, spec)
+    periods = [periods] if isinstance(periods, str) else periods
+    shaded = [period_positions(spec.index, period) for period in periods]
     series = mean_correlation(trace, spec, chosen, probability)
     (panel,) = panels(ax, size=(9, 3))
     x = time_axis(panel, spec.index)
@@ -73,6 +79,8 @@ def plot_correlation(
     band(panel, x[days], series["correlation"], label="model")
     if spec.family.active_factors:
         band(panel, x[days], series["from_links"], RED, label="its part from links")
+    for span, colour in zip(shaded, cycle(COLOURS[4:6])):
+        panel.axvspan(x[span[0]], x[span[-1]], color=colour, alpha=0.15, linewidth=0, zorder=0)
     panel.axhline(0, color=SLATE, linewidth=0.5, zorder=0)
     names = [spec.assets[k] for k in chosen]
     what = f"mean correlation\nof {len(names)} assets"

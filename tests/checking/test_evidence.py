@@ -135,6 +135,33 @@ def test_simulated_links_change_as_often_as_the_formula_and_the_model_say(sparse
     assert 0.1 < exact < 0.9 and simulated == pytest.approx(exact, abs=0.02)
 
 
+def test_a_range_of_days_starts_from_the_links_that_the_prior_has_by_then(sparse_trace):
+    spec, calm = Spec.from_trace(sparse_trace), dbn.simulate(8, 2, factors=2, random_seed=0)
+    rates = {"change_mean": [0.3, 0.2], "jump_rate": 0.02, "link_probability": 0.01}
+    draws = [calm.parameters | rates | {"change_gamma": [[0], [0]], "selection_sharpness": 0}] * 60
+    birth, leaving, death, linked = 0.3 / 28, 0.2 / 8 + 0.02, 0.2 / 8, 0.01
+    for _ in range(99):
+        linked += (1 - linked) * -np.expm1(-birth) + linked * np.expm1(-leaving) * death / leaving
+    quiet = (1 - linked) * np.exp(-20 * birth) + linked * np.exp(-20 * leaving)
+    found = spec.family.expected_changes(draws, Question((2, 3), 0.0, 100, 120), RNG(0))
+    assert np.exp(found.log_quiet).mean() == pytest.approx(quiet, abs=0.015)
+
+
+def test_only_the_changes_within_the_days_count(sparse_trace):
+    near, far = (
+        dbn.change_evidence(sparse_trace, ("S3", "S4"), days=days, prior_draws=20)
+        for days in ((70, 90), "2021-01")
+    )
+    assert far.posterior < 0.1 < 0.85 < near.posterior and "to 2021-01-29" in str(far)
+    # Each draw of this paper's model adds an edge on one of the days from 10 to 14.
+    trace = synthetic_trace(
+        draws=20, priors={"change_mean": {"distribution": "Fixed", "value": 0.1}}
+    )
+    near, far = (dbn.change_evidence(trace, days=x, prior_draws=150) for x in ((10, 14), (0, 9)))
+    assert (near.posterior_count, far.posterior_count) == (1, 0)
+    assert near.prior_count / far.prior_count == pytest.approx(5 / 9, abs=0.15)
+
+
 def test_a_change_in_every_draw_gives_a_bound(sparse_trace):
     planted = dbn.change_evidence(sparse_trace, ("S3", "S4"), prior_draws=40)
     assert (planted.posterior, planted.bound, planted.verdict) == (1, "lower", "change")

@@ -49,6 +49,21 @@ def test_network_writes_what_the_library_gives(trace):
     assert nx.read_graphml("network/network.graphml").nodes["_KO"]["group"] == "=Oil, gas"
 
 
+def test_network_can_show_partial_correlations(trace):
+    assert "shows the partial correlations" in run("network fit.nc --partial")
+    graph = dbn.to_networkx(trace, threshold=0, partial=True)
+    strengths = sorted(strength for *_, strength in graph.edges.data("strength"))
+    np.testing.assert_allclose(sorted(pd.read_csv("network/edges.csv")["strength"]), strengths)
+
+
+def test_periods_prints_and_writes_the_comparison(trace):
+    said = run("periods fit.nc ..14 2022-02..2022 --out periods")
+    assert "Before: 2022-01-03 to 2022-01-21 (15 days)" in said and "4 assets" in said
+    expected = dbn.compare_periods(trace, (0, 14), "2022-02")
+    np.testing.assert_allclose(pd.read_csv("periods/periods.csv", index_col=0), expected)
+    assert Path("periods/correlation.png").exists()
+
+
 def test_stress_prints_and_writes_the_table(trace):
     said = run("stress fit.nc _KO=-5 --day -2 --out stress.csv")
     assert "2022-02-24" in said and "need not be their cause" in said
@@ -64,6 +79,8 @@ def test_stress_prints_and_writes_the_table(trace):
     [
         ("stress fit.nc _KO", "NAME=VALUE"),
         ("stress fit.nc _KO=-5 --out fit.nc", "would replace"),
+        ("periods fit.nc 2022-01 2023 --out periods", "holds no day"),
+        ("periods fit.nc 2022-01 2022-02 _KO IBM", "no asset IBM"),
         ("network fit.nc --day 2022-01-08", "the nearest is"),
         ("network fit.nc --groups none.csv", "Cannot read"),
         ("network fit.nc --groups assets.csv --out .", "would replace"),
