@@ -99,7 +99,7 @@ def main():
         "and the model. The last column is the share in which the correlation's 95% interval "
         "leaves out 0.",
         markdown(table),
-        f"The findings name a shift of the correlations in {sum(shifts)} of the {len(shifts)} fits.",
+        f"The findings name a shift in {sum(shifts)} of the {len(shifts)} fits.",
         "## Real periods",
         "The mean correlation, with the days in their true order.",
         markdown(pd.DataFrame(real_changes(traces)).set_index("assets"), 2),

@@ -75,7 +75,7 @@ def test_a_new_link_is_put_down_to_the_links(sparse_trace):
     table = dbn.compare_periods(sparse_trace, (0, 69), (90, None), ["S3", "S4"])
     linked = dbn.edge_probabilities(sparse_trace, skeleton=True)[:, 2, 3].values
     assert list(table.loc["links"][:2]) == pytest.approx([linked[:70].mean(), linked[90:].mean()])
-    assert table.loc["from_links", "lower"] > 0.2 and table.loc["correlation", "probability"] > 0.99
+    assert list(table["probability"][:3] >= 0.95) == [True, False, True]
     parts = table.loc[["from_factors", "from_links"], "after"]
     assert parts.sum() == pytest.approx(table.loc["correlation", "after"])
     daily = dbn.plot_correlation(sparse_trace, ["S3", "S4"]).lines[2].get_ydata()

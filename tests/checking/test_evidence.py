@@ -154,9 +154,8 @@ def test_only_the_changes_within_the_days_count(sparse_trace):
     )
     assert far.posterior < 0.1 < 0.85 < near.posterior and "to 2021-01-29" in str(far)
     # Each draw of this paper's model adds an edge on one of the days from 10 to 14.
-    trace = synthetic_trace(
-        draws=20, priors={"change_mean": {"distribution": "Fixed", "value": 0.1}}
-    )
+    steady = fixed({"change_mean": 0.1, "change_alpha": 0, "change_gamma": 0})
+    trace = synthetic_trace(draws=20, priors=steady)
     near, far = (dbn.change_evidence(trace, days=x, prior_draws=150) for x in ((10, 14), (0, 9)))
     assert (near.posterior_count, far.posterior_count) == (1, 0)
     assert near.prior_count / far.prior_count == pytest.approx(5 / 9, abs=0.15)
