@@ -25,6 +25,9 @@ class Anchor:
     funds, holdings
         The positions of the columns that are nearly sums of others, and their weights (fund,
         asset). The loadings and the variance of a fund describe what its holdings leave.
+    scaling
+        How the log of an asset's squared scale moves: its rate for the asset's own score, its rate
+        for the mean score, and its persistence. With zeros, every scale is 1.
     pooled_slab
         Whether the two parts of the strengths' law are normalised together. Migrations set it.
     """
@@ -35,6 +38,7 @@ class Anchor:
     observed_root: np.ndarray = field(default_factory=_NO_TABLE)
     funds: np.ndarray = field(default_factory=_NO_POSITIONS)
     holdings: np.ndarray = field(default_factory=_NO_TABLE)
+    scaling: np.ndarray = field(default_factory=partial(np.zeros, 3))
     pooled_slab: bool = False
 
     @property
@@ -78,6 +82,7 @@ class Anchor:
     def to_dict(self) -> dict[str, ArrayLike]:
         optional = ("order", "observed_root", "funds", "holdings")
         names = ["loadings", "variance", *(name for name in optional if getattr(self, name).size)]
+        names += ["scaling"] if self.scaling.any() else []
         tables = {name: getattr(self, name).tolist() for name in names}
         return tables | ({"pooled_slab": True} if self.pooled_slab else {})
 

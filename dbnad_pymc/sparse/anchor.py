@@ -15,6 +15,14 @@ from dbnad_pymc.sparse.common import factor_shares
 from dbnad_pymc.sparse.funds import find_funds
 from dbnad_pymc.sparse.tracking import Tracker
 
+_SCALING = (0.012, 0.03, 0.995)
+
+
+def scaling_for(data: Data) -> np.ndarray:
+    """Give the anchor's ``scaling``. Slopes on observed factors must not grow with a crisis."""
+    follows = data.options.volatility == "score" and data.factor_returns is None
+    return np.array(_SCALING) * follows
+
 
 def fit_anchor(data: Data) -> Anchor:
     """The anchor of returns with gaps. Those without any common factor get loadings of 0."""
@@ -41,6 +49,7 @@ def fit_anchor(data: Data) -> Anchor:
         anchor,
         loadings=_rounded(np.hstack([observed, shares * np.sqrt(usual)[:, None]])),
         variance=_rounded((1 - (shares**2).sum(axis=1)) * usual),
+        scaling=scaling_for(data),
     )
 
 

@@ -62,6 +62,11 @@ def _loading_spread(data: Data) -> np.ndarray:
     return np.outer(anchor.size, spread)
 
 
+def _level_spread(data: Data) -> float:
+    """Scales take up what the anchor's variances miss, so they leave little to the levels."""
+    return 0.25 if data.anchor.scaling.any() else 0.5
+
+
 def _check_links(data: Data, value: np.ndarray) -> None:
     if not links.is_valid(value, data.anchor.rank, data.n_days):
         raise InputError(
@@ -76,8 +81,8 @@ def _check_links(data: Data, value: np.ndarray) -> None:
 _SHOCK = _fixed("shock_alpha", (), "variance", 0.02)
 _LEVEL = Parameter(
     "long_run_variance", _ASSET, "variance",
-    prior("LogNormal", mu=lambda data: np.log(data.anchor.variance), sigma=0.5), POSITIVE,
-    open=True, typical=lambda data, rng: data.anchor.variance, scatter=0.25,
+    prior("LogNormal", mu=lambda data: np.log(data.anchor.variance), sigma=_level_spread),
+    POSITIVE, open=True, typical=lambda data, rng: data.anchor.variance, scatter=0.25,
 )
 _HISTORY = Parameter(
     "links", (dims.EVENT, dims.FIELD), "changes", check=_check_links, read=read_links
@@ -97,7 +102,7 @@ class CatchingScore(Component):
     """Variances that follow the Student-t score, and that catch up after a shock."""
 
     declared = (
-        Parameter("garch_alpha", _ASSET, "variance", beta(12, 255), typical=0.03),
+        Parameter("garch_alpha", _ASSET, "variance", beta(8, 300), typical=0.025),
         Parameter("garch_beta", _ASSET, "variance", beta(398, 4), typical=0.99),
         Parameter("fast_alpha", (), "variance", beta(4, 76), typical=0.05, neutral=0.0),
         Parameter("common_alpha", (), "variance", beta(3, 12), typical=0.1, neutral=0.0),
@@ -158,6 +163,30 @@ class LatentFactors(Anchored):
 
     def coords(self) -> Mapping[str, dims.Labels]:
         return {dims.FACTOR: list(self.names)}
+
+
+class Tails(Component):
+    """Student-t innovations. An asset's ν − 2 is the common one times its ``relative_dof``."""
+
+    declared = (
+        *StudentT.declared,
+        Parameter(
+            "relative_dof", _ASSET, "tails", prior("LogNormal", mu=0, sigma=0.35), POSITIVE,
+            open=True, typical=1.0, neutral=1.0, scatter=0.25,
+        ),
+    )
+
+
+class SkewedMarket(Component):
+    """A first factor whose wild days are mostly falls, if its skew is negative."""
+
+    declared = (
+        Parameter(
+            "market_skew", (), "tails",
+            prior("TruncatedNormal", mu=-0.2, sigma=0.2, lower=-0.9, upper=0.9), (-1.0, 1.0),
+            open=True, typical=-0.25, neutral=0.0,
+        ),
+    )
 
 
 class Strengths(Component):
@@ -238,12 +267,14 @@ def choose(data: Data, factor_names: tuple[str, ...]) -> tuple[Component, ...]:
     """The components that the options select, in the order of their parameters."""
     options = data.options
     volatility = {"score": CatchingScore, "garch": Garch, "gjr": Gjr, "constant": Component}
+    heavy = options.innovations == "student_t"
     history = LastingLinks if data.static else JumpingLinks
     return (
         AnchoredMean() if options.mean == "constant" else Component(),
         volatility[options.volatility](),
         LatentFactors(factor_names) if factor_names else Anchored(),
         Strengths(),
-        StudentT() if options.innovations == "student_t" else Component(),
+        Tails() if heavy else Component(),
+        SkewedMarket() if heavy and factor_names else Component(),
         history(links.capacity(data.n_assets, data.n_days)),
     )

@@ -9,8 +9,8 @@ from dbnad_pymc.arguments import Seed
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.law import shocks
 from dbnad_pymc.sparse.particles import SparseParticles
+from dbnad_pymc.sparse.shocks import shocks
 from dbnad_pymc.sparse.standing import Standing
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
 

@@ -12,7 +12,8 @@ from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.edges import Events, n_pairs
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.law import Law, shocks
+from dbnad_pymc.sparse.law import Law
+from dbnad_pymc.sparse.shocks import shocks
 from dbnad_pymc.sparse.tracking import from_holdings
 from dbnad_pymc.sparse.trajectory import LINKS, SparseTrajectory
 

@@ -17,24 +17,9 @@ from dbnad_pymc.model.law import draw_shocks
 from dbnad_pymc.sparse.kernels.evidence import weigh
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.risk import measures
+from dbnad_pymc.sparse.shocks import FACTOR_DOF, factor_dof, shocks, skew_logp
 
-#: The factors' degrees of freedom, where the innovations are Student-t.
-FACTOR_DOF = 6.0
 _SAMPLES, _PROPOSAL_DOF = 64, 10.0
-
-
-def factor_dof(dof: np.ndarray | float | None) -> float | None:
-    """The factors' degrees of freedom, given the innovations'. None stands for normal."""
-    return None if dof is None else FACTOR_DOF
-
-
-def shocks(
-    rng: np.random.Generator, dof: np.ndarray | float | None, shape: tuple[int, ...]
-) -> np.ndarray:
-    """Independent draws with variance 1."""
-    if dof is None:
-        return rng.standard_normal(shape)
-    return rng.standard_t(dof, shape) * np.sqrt(1 - 2 / dof)
 
 
 def _points(shape: tuple[int, int], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +40,7 @@ def _fixed_points(shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
 class Law:
     """Arrays have a leading axis of days or paths, but for ``levels``, where that is the last.
 
-    ``variance`` is σ², and ``dof`` has the shape (days or paths, 1) or is None for normal shocks.
+    ``variance`` is σ², and ``dof`` has the same shape, or is None for normal shocks.
     The ``own_`` arrays leave out what funds get from their holdings. The factors here are the
     uncorrelated ones behind any that are observed, except in `loadings` and `factor_weights`.
     ``skew`` is the b of each law's first shock, as `dbnad_pymc.model.law.Law` describes it.
@@ -111,7 +96,7 @@ class Law:
         _, n, size = self.own_loadings.shape
         if self.dof is None:
             return np.full((len(self), size + n), np.inf)
-        return np.hstack([np.full((len(self), size), FACTOR_DOF), self.dof * np.ones(n)])
+        return np.hstack([np.full((len(self), size), FACTOR_DOF), self.dof])
 
     def residual_covariance(self) -> np.ndarray:
         """The covariance of what the factors leave of the returns."""
@@ -151,6 +136,8 @@ class Law:
 
     def draw_factors(self, rng: np.random.Generator) -> np.ndarray:
         values = shocks(rng, factor_dof(self.dof), self.factor_variance.shape)
+        if self.skew.any():
+            values[:, :1] = draw_shocks(self.degrees[:, :1], self.skew, rng)
         return values * np.sqrt(self.factor_variance)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
@@ -178,12 +165,14 @@ class Law:
         inverse = seen / np.sqrt(self.variance * np.maximum(span, 1))
         rows = [*np.moveaxis(self.own_exposure, -1, 0), returns - self.own_mean * span]
         z = np.stack([network.innovations((row * inverse).T).T for row in rows], axis=1)
-        dof = None if self.dof is None else self.dof[:, 0]
-        tails = (np.zeros(len(self)), 0.0) if dof is None else (1 / dof, 1 / FACTOR_DOF)
+        dof = self.dof
+        tails = (np.zeros(seen.shape), 0.0) if dof is None else (1 / dof, 1 / FACTOR_DOF)
         factors, logs = weigh(np.ascontiguousarray(z), *tails, points[0])
+        if self.skew.any():
+            logs += skew_logp(factors[:, 0], self.skew[:, None])
 
         constant = np.log(np.where(seen, inverse, 1.0)).sum(axis=1) + network.log_determinant
-        constant += seen.sum(axis=1) * radial_logp(np.zeros(()), 1, dof)
+        constant += (seen * radial_logp(np.zeros(()), 1, dof)).sum(axis=1)
         constant += factors.shape[1] * radial_logp(np.zeros(()), 1, factor_dof(dof))
         return factors, logs + constant[:, None] - points[1]
 

@@ -16,8 +16,9 @@ from dbnad_pymc.sparse.volatility import News
 class Observations(NamedTuple):
     """The tracker's series of one path and its last state, and what the likelihood reads of them.
 
-    ``returns`` and ``span`` are by (asset, day), and so are the ``alarms``, which have a column for
-    the day after the last. ``drift`` (asset, factor, day) moves the loadings for each unit of
+    ``returns``, ``span`` and ``scale`` are by (asset, day), and so are the ``alarms``, which have a
+    column for the day after the last. ``log_scales`` sums those of each day's returns.
+    ``drift`` (asset, factor, day) moves the loadings for each unit of
     ``loading_drift``. ``drivers``, the centred ``covariates`` and the ``factors`` are by day. The
     factors are the observed ones, followed by zeros for the latent ones.
     """
@@ -26,6 +27,8 @@ class Observations(NamedTuple):
     state: State
     returns: np.ndarray
     span: np.ndarray
+    scale: np.ndarray
+    log_scales: np.ndarray
     alarms: np.ndarray
     drift: np.ndarray
     drivers: np.ndarray
@@ -70,6 +73,8 @@ def observations(data: Data) -> Observations:
             state=state,
             returns=np.ascontiguousarray(tracked.returns[0].T),
             span=np.ascontiguousarray(tracked.span[0].T),
+            scale=np.ascontiguousarray(tracked.scale[0].T),
+            log_scales=(np.log(tracked.scale[0]) * (tracked.span[0] > 0)).sum(axis=1),
             alarms=hazards.alarms(tracked.residuals[0]),
             drift=np.ascontiguousarray(np.moveaxis(drift, 0, -1)),
             drivers=drivers.reshape(data.returns.shape),

@@ -13,6 +13,7 @@ from dbnad_pymc.sparse.kernels import tracker
 from dbnad_pymc.sparse.law import Law
 from dbnad_pymc.sparse.observations import activeness_drivers, news_of
 from dbnad_pymc.sparse.pairs import PairRules, pair_rules
+from dbnad_pymc.sparse.shocks import dof_by_asset
 from dbnad_pymc.sparse.standing import Standing
 from dbnad_pymc.sparse.tracking import Tracker, from_holdings
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory, as_arrays
@@ -137,16 +138,16 @@ class SparseParticles:
             drift = self.tracking.drift * np.sqrt(spec.anchor.variance)[:, None]
             loadings += p["factor_loading"] @ spec.anchor.root
             loadings += p["loading_drift"][:, None, None] * drift
-        dof = p.get("degrees_of_freedom")
+        scale = np.exp(self.tracking.log_scale / 2)
         self.law = Law(
             p.get("mean", np.zeros(self.state.logits.shape)),
-            loadings,
+            loadings * scale[..., None],
             volatility.FACTORS.variance(self.state.factors),
-            process.variance(self.state.residuals) * p["long_run_variance"],
+            process.variance(self.state.residuals) * p["long_run_variance"] * scale**2,
             self.standing.levels(),
             spec.anchor,
-            None if dof is None else dof[:, None],
-            np.zeros(len(self)),
+            dof_by_asset(p),
+            p.get("market_skew", np.zeros(len(self))),
         )
 
     @property

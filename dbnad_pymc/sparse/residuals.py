@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from dbnad_pymc.sparse.law import FACTOR_DOF
+from dbnad_pymc.sparse.shocks import FACTOR_DOF, normal_given_variances
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 _PARTICLES, _DAYS_AT_ONCE = 48, 100
@@ -23,18 +23,21 @@ def probabilities(latents: Sequence[SparseTrajectory], rng: np.random.Generator)
     """The probability of a lower return, by (day, asset), with NaN for a gap."""
     spec, seen = latents[0].spec, latents[0].data.span.T > 0
     y, exposure, factors = map(np.stack, zip(*map(_equations, latents), strict=True))
-    variances, masses = map(np.stack, zip(*(_mixture(each.dof) for each in latents), strict=True))
+    variances, masses = map(np.stack, zip(*(_mixture(each) for each in latents), strict=True))
     draw = np.arange(len(latents) * -(-_PARTICLES // len(latents))) % len(latents)
+    skew = np.array([each.skew for each in latents])[draw, None]
     found = np.full(seen.shape, np.nan)
     for begin in range(0, spec.n_days, _DAYS_AT_ONCE):
         days = slice(begin, begin + _DAYS_AT_ONCE)
         spread, log_weight = _factor_variances(factors[draw, days], latents[0].dof is None, rng)
-        mean, covariance = np.zeros(spread.shape), spread[..., None] * np.eye(spread.shape[-1])
+        law = normal_given_variances(np.moveaxis(spread, -1, 0), skew)
+        mean, precision = (np.moveaxis(each, 0, -1) for each in law)
+        covariance = np.eye(spread.shape[-1]) / precision[..., None]
         for i in np.argsort(spec.anchor.rank):
             z = exposure[draw, days, i]
             gain = np.einsum("ptkl,ptl->ptk", covariance, z)
             error = y[draw, days, i] - (z * mean).sum(axis=-1)
-            total = (z * gain).sum(axis=-1, keepdims=True) + variances[draw, None]
+            total = (z * gain).sum(axis=-1, keepdims=True) + variances[draw, None, i]
             score = error[..., None] / np.sqrt(total)
             below = (special.ndtr(score) * masses[draw, None]).sum(axis=-1)
             found[days, i] = (special.softmax(log_weight, axis=0) * below).sum(axis=0)
@@ -51,17 +54,18 @@ def probabilities(latents: Sequence[SparseTrajectory], rng: np.random.Generator)
 
 def _equations(latent: SparseTrajectory) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """y, Z and f of y = Z f + e by day, where the factors f and innovations e have variance 1."""
-    exposure = latent.law().own_exposure * ((latent.data.span > 0) / latent.sigma).T[..., None]
+    unit = (latent.data.span > 0) / (latent.sigma * latent.data.scale)
+    exposure = latent.law().own_exposure * unit.T[..., None]
     for k in range(exposure.shape[-1]):
         exposure[..., k] = latent.equations.innovations(exposure[..., k].T).T
-    factors = latent.white_factors / np.sqrt(latent.factor_variance)
+    factors = latent.factor_shocks
     return latent.innovations.T + np.einsum("tik,tk->ti", exposure, factors), exposure, factors
 
 
-def _mixture(dof: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The variances and the masses of the normals that make up an innovation."""
-    if dof is None:
-        return np.ones(1), np.ones(1)
+def _mixture(latent: SparseTrajectory) -> tuple[np.ndarray, np.ndarray]:
+    """The variances (asset, normal) and the masses of the normals that make up the innovations."""
+    if (dof := latent.dof) is None:
+        return np.ones((latent.spec.n_assets, 1)), np.ones(1)
     precision = special.gammaincinv(dof / 2, special.ndtr(_NODES))
     return (dof / 2 - 1) / precision, special.softmax(-(_NODES**2) / 2)
 

@@ -12,7 +12,7 @@ from dbnad_pymc.model.family import Simulated
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.values import check_values
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.anchor import root_of
+from dbnad_pymc.sparse.anchor import root_of, scaling_for
 from dbnad_pymc.sparse.generate import generate
 from dbnad_pymc.sparse.hazards import n_pairs
 
@@ -45,4 +45,5 @@ def typical_anchor(spec: Spec, rng: np.random.Generator) -> Anchor:
     loadings[:, 1:] *= np.arange(n)[:, None] * count // n == np.arange(1, count)
     root = np.zeros((0, 0)) if spec.factor_returns is None else root_of(spec.factor_returns)
     observed = rng.uniform(0.6, 1.4, (n, len(root))) / (len(root) * np.diag(root))
-    return Anchor(np.hstack([observed, loadings]), rng.uniform(1, 3, n), spec.given_order, root)
+    loadings, variance = np.hstack([observed, loadings]), rng.uniform(1, 3, n)
+    return Anchor(loadings, variance, spec.given_order, root, scaling=scaling_for(spec))

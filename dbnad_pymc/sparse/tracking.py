@@ -25,7 +25,8 @@ class Tracker:
         n, size = self._loadings.shape
         drift, span, missed = np.zeros((1, n, size)), np.zeros((1, n)), np.zeros((1, n))
         variances = np.zeros((1, PARTS, n)), np.zeros((1, PARTS, size))
-        return State(*variances, drift, np.ones((1, n)), span, missed, np.zeros((1, n), bool))
+        still, log_scale = np.zeros((1, n), bool), np.zeros((1, n))
+        return State(*variances, drift, np.ones((1, n)), span, missed, still, log_scale)
 
     def run(
         self, state: State, returns: np.ndarray, factors: np.ndarray | None = None
@@ -46,7 +47,9 @@ class Tracker:
         known = np.zeros((days, 0)) if factors is None else whitened(anchor, factors)
         given = Given(np.array(returns, float, order="C"), from_holdings(anchor, returns), known)
         levels = np.array(anchor.variance, float)
-        tracker.track(given, self._loadings, levels, *self._coefficients, after, out)
+        tracker.track(
+            given, self._loadings, levels, *self._coefficients, anchor.scaling, after, out
+        )
         return out, after
 
     def history(self, returns: np.ndarray, factors: np.ndarray | None = None) -> Tracked:

@@ -11,9 +11,10 @@ from dbnad_pymc.model.replay import Days
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import hazards, links, volatility
 from dbnad_pymc.sparse.hazards import Tally
-from dbnad_pymc.sparse.law import Law, factor_dof
+from dbnad_pymc.sparse.law import Law
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.observations import news_of, observations
+from dbnad_pymc.sparse.shocks import dof_by_asset, factor_dof, skew_gradient, skew_logp
 
 LINKS, FACTOR_VALUES = "links", "factor_values"
 
@@ -45,7 +46,13 @@ class SparseTrajectory:
 
     @property
     def dof(self) -> np.ndarray | None:
-        return self.parameters.get("degrees_of_freedom")
+        """The innovations' degrees of freedom as (asset, 1), or None for normal ones."""
+        dof = dof_by_asset(self.parameters)
+        return None if dof is None else dof[:, None]
+
+    @property
+    def skew(self) -> float:
+        return float(self.parameters.get("market_skew", 0.0))
 
     # The variances.
 
@@ -136,8 +143,8 @@ class SparseTrajectory:
         return values @ self.spec.anchor.whitening
 
     @cached_property
-    def factor_squares(self) -> np.ndarray:
-        return self.white_factors**2 / self.factor_variance
+    def factor_shocks(self) -> np.ndarray:
+        return self.white_factors / np.sqrt(self.factor_variance)
 
     @cached_property
     def factors_logp(self) -> float:
@@ -146,7 +153,8 @@ class SparseTrajectory:
         values = self.parameters.get(FACTOR_VALUES, self.data.factors)
         if (values[known] != self.data.factors[known]).any():
             return -np.inf
-        logp = radial_logp(self.factor_squares, 1, factor_dof(self.dof))
+        logp = radial_logp(self.factor_shocks**2, 1, factor_dof(self.dof))
+        logp[:, :1] += skew_logp(self.factor_shocks[:, :1], self.skew)
         return float(np.fmax((logp - np.log(self.factor_variance) / 2).sum(), -np.inf))
 
     @property
@@ -155,10 +163,16 @@ class SparseTrajectory:
         return self.history_logp + self.factors_logp
 
     @cached_property
-    def residuals(self) -> np.ndarray:
-        """What the mean and the factors leave of the returns, and 0 on a day without one."""
+    def centred(self) -> np.ndarray:
+        """The returns less their means, over their scales."""
         p, data = self.parameters, self.data
         left = data.returns - p["mean"][:, None] * data.span if "mean" in p else data.returns
+        return left / data.scale
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """What the factors leave of the `centred` returns, and 0 on a day without one."""
+        p, data, left = self.parameters, self.data, self.centred
         if self.spec.factor_names:
             left = left - p["factor_loading"] @ p[FACTOR_VALUES].T
             left -= p["loading_drift"] * drifted(data.drift, p[FACTOR_VALUES].T)
@@ -183,7 +197,7 @@ class SparseTrajectory:
             return np.full(self.spec.n_days, -np.inf)
         logp = radial_logp(self.innovations**2, 1, self.dof) - np.log(self.sigma)
         by_day = (logp * (self.data.span > 0)).sum(axis=0) + self.equations.log_determinant
-        return np.fmax(by_day, -np.inf)
+        return np.fmax(by_day - self.data.log_scales, -np.inf)
 
     @property
     def forecast_logp(self) -> np.ndarray:
@@ -200,9 +214,12 @@ class SparseTrajectory:
         by_log = np.ascontiguousarray((by_u * self.standardised + counted).T) / -2
         found = self.process.adjoint(p, self.residual_run, news_of(data.tracked)[0], by_log)
         found["long_run_variance"] = by_log.sum(axis=0) / p["long_run_variance"]
-        found["degrees_of_freedom"] = np.asarray(np.vdot(by_dof, counted))
+        if self.dof is not None:
+            by_own = np.einsum("it,it->i", by_dof, counted)
+            found["degrees_of_freedom"] = np.asarray(by_own @ p["relative_dof"])
+            found["relative_dof"] = by_own * (p["degrees_of_freedom"] - 2)
         by_mean = by_u / -self.sigma
-        found["mean"] = np.einsum("it,it->i", by_mean, data.span)
+        found["mean"] = np.einsum("it,it->i", by_mean, data.span / data.scale)
         if self.spec.factor_names:
             by_drift = np.einsum("it,ikt->kt", by_mean, data.drift).T
             found["factor_loading"] = by_mean @ p[FACTOR_VALUES]
@@ -214,13 +231,14 @@ class SparseTrajectory:
         """The gradient of `factors_logp`."""
         if not self.spec.factor_names:
             return {}
-        slope = radial_gradient(self.factor_squares, 1, factor_dof(self.dof))[0]
-        by_values = (
-            2 * slope * self.white_factors / self.factor_variance @ self.spec.anchor.whitening
-        )
-        news, by_log = news_of(self.data.tracked)[1], -0.5 - slope * self.factor_squares
+        shocks = self.factor_shocks
+        by_shock = 2 * shocks * radial_gradient(shocks**2, 1, factor_dof(self.dof))[0]
+        by_market, by_skew = skew_gradient(shocks[:, 0], self.skew)
+        by_shock[:, 0] += by_market
+        by_values = by_shock / np.sqrt(self.factor_variance) @ self.spec.anchor.whitening
+        news, by_log = news_of(self.data.tracked)[1], -(1 + by_shock * shocks) / 2
         found = volatility.FACTORS.adjoint(self.parameters, self.factor_run, news, by_log)
-        return found | {FACTOR_VALUES: by_values}
+        return found | {FACTOR_VALUES: by_values, "market_skew": np.asarray(by_skew.sum())}
 
     def history_gradient(self) -> dict[str, np.ndarray]:
         series = self.hazards, self.tilts, self.data.covariates
@@ -228,19 +246,19 @@ class SparseTrajectory:
 
     def law(self, days: Days = slice(None)) -> Law:
         """The law of the returns of these days, each given the days before it."""
-        p = self.parameters
-        variance = self.residual_run.variance[0, :-1][days] * p["long_run_variance"]
+        p, scale = self.parameters, self.data.scale.T[days]
+        variance = self.residual_run.variance[0, :-1][days] * p["long_run_variance"] * scale**2
         loadings = np.zeros((*variance.shape, len(self.spec.factor_names)))
         if loadings.size:
             loadings += p["factor_loading"]
             loadings += p["loading_drift"] * np.moveaxis(self.data.drift[..., days], -1, 0)
         return Law(
             np.zeros(variance.shape) + p.get("mean", 0.0),
-            loadings @ self.spec.anchor.root,
+            loadings @ self.spec.anchor.root * scale[..., None],
             self.factor_variance[days],
             variance,
             self.levels._replace(level=self.levels.level[:, days]),
             self.spec.anchor,
-            None if self.dof is None else np.full((len(variance), 1), self.dof),
-            np.zeros(len(variance)),
+            None if self.dof is None else np.full(variance.shape, self.dof.T),
+            np.full(len(variance), self.skew),
         )

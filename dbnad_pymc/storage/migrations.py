@@ -31,8 +31,12 @@ Json: TypeAlias = dict[str, Any]
 TRACE_FORMAT, CHECKPOINT_FORMAT = 3, 3
 
 #: The parameters that the sparse model has gained since format 1. Each has the value at which it
-#: does nothing, and a parameter of format 1 whose presence shows that the variant has this one too.
-NEUTRAL: dict[str, tuple[float, str]] = {"alarm_lift": (0.0, "jump_rate")}
+#: does nothing, and the parameters of format 1 that a variant with this one has too.
+NEUTRAL: dict[str, tuple[float, set[str]]] = {
+    "alarm_lift": (0.0, {"jump_rate"}),
+    "relative_dof": (1.0, {"degrees_of_freedom"}),
+    "market_skew": (0.0, {"degrees_of_freedom", "factor_loading"}),
+}
 
 #: The options of format 1 with their defaults, in the order in which a checkpoint hashed them.
 _OPTIONS_1: Json = {
@@ -67,7 +71,7 @@ USUAL_PRIORS_1: tuple[Json, ...] = (
 )
 #: What stands for a prior that a checkpoint of format 1 does not show.
 UNKNOWN_PRIOR = {"external": "unknown"}
-#: The sparse model's default priors in format 1, without the keywords that followed from the data.
+#: The sparse model's default priors in formats 1 and 2, but for what followed from the data.
 _SPARSE_DEFAULTS_1: dict[str, Json] = {
     "mean": {"distribution": "Normal", "mu": 0},
     "garch_alpha": {"distribution": "Beta", "alpha": 12, "beta": 255},
@@ -127,7 +131,8 @@ def upgraded_config(stored: Json) -> Json:
     if _format(stored) == TRACE_FORMAT:
         return stored
     if _format(stored) == 2:
-        return {**stored, "format": TRACE_FORMAT}
+        config = {**stored, "format": TRACE_FORMAT}
+        return _sparse_from_2(config) if "anchor" in stored else config
     given = stored["options"]
     options = {name: x for name, x in given.items() if (name, x) not in _OPTIONS_1.items()}
     for name in ("selection", "long_run", "max_daily_changes"):
@@ -138,21 +143,29 @@ def upgraded_config(stored: Json) -> Json:
 
 def _sparse_from_1(config: Json) -> Json:
     """The sparse model of format 1 always had its links in the order of its anchor."""
-    options, priors = dict(config["options"]), dict(config["priors"])
-    implied = [
-        name for name, default in _SPARSE_DEFAULTS_1.items() if _holds(priors.get(name), default)
-    ]
+    config = _sparse_from_2(config)
+    options, implied = dict(config["options"]), list(config["implied"])
     if "order" not in options:
         options["order"] = [config["assets"][k] for k in config["anchor"]["order"]]
         implied.append("order")
-    for name, (value, companion) in NEUTRAL.items():
-        if companion in priors:
-            priors[name] = {"distribution": "Fixed", "value": value}
-            implied.append(name)
     anchor = dict(config["anchor"])
     if not {"strength_mean", "strength_sd"} <= set(implied):
         anchor["pooled_slab"] = True
-    return {**config, "options": options, "priors": priors, "anchor": anchor, "implied": implied}
+    return {**config, "options": options, "anchor": anchor, "implied": implied}
+
+
+def _sparse_from_2(config: Json) -> Json:
+    """The parameters that a sparse model lacks are fixed where they do nothing."""
+    priors, lacking = config["priors"], _lacking(config)
+    usual = [name for name, old in _SPARSE_DEFAULTS_1.items() if _holds(priors.get(name), old)]
+    fixed = {name: {"distribution": "Fixed", "value": NEUTRAL[name][0]} for name in lacking}
+    implied = list(dict.fromkeys([*config.get("implied", ()), *usual, *lacking]))
+    return {**config, "priors": priors | fixed, "implied": implied}
+
+
+def _lacking(stored: Json) -> list[str]:
+    priors = set(stored["priors"]) if "anchor" in stored else set()
+    return [name for name, (_, needs) in NEUTRAL.items() if name not in priors and needs <= priors]
 
 
 def _vine_from_1(config: Json, given: Json) -> Json:
@@ -171,7 +184,7 @@ def _vine_from_1(config: Json, given: Json) -> Json:
 
 def has_outdated_draws(stored: Json) -> bool:
     """Whether the draws of a stored run need more than its configuration upgraded."""
-    return _is_sparse_1(stored)
+    return _is_sparse_1(stored) or bool(_lacking(stored))
 
 
 def upgraded_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:
@@ -331,7 +344,7 @@ def _stand_ins(stored: Json) -> tuple[str, ...]:
 
 
 def _neutral_values(stored: Json, spec: Spec) -> dict[str, np.ndarray]:
-    names = [name for name in NEUTRAL if _is_sparse_1(stored) and name in spec.parameter_dims]
+    names = [name for name in _lacking(stored) if name in spec.parameter_dims]
     shapes = {name: [len(spec.coords[dim]) for dim in spec.parameter_dims[name]] for name in names}
     return {name: np.full(shapes[name], float(NEUTRAL[name][0])) for name in names}
 

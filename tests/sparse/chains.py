@@ -36,5 +36,5 @@ def factor_grid(latent, grid):
         SparseTrajectory(latent.spec, {**latent.parameters, "factor_values": np.full(shape, f)})
         for f in grid
     ]
-    prior = plain.unit_t(grid[:, None] / scale, 6) - np.log(scale)
+    prior = plain.skewed_t(grid[:, None] / scale, latent.skew) - np.log(scale)
     return np.array([each.returns_logp for each in given]) + prior

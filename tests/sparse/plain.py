@@ -38,6 +38,8 @@ VARIANTS = {
 def problem(n_assets=5, n_days=40, seed=0, gaps=True, **options):
     """A model of simulated returns with frequent changes, gaps and a shock, and true values."""
     busy = {"change_mean": 0.3, "jump_rate": 0.05} if "network" not in options else {}
+    if options.get("innovations") == "student_t":
+        busy["relative_dof"] = np.geomspace(0.4, 2, n_assets)
     data = dbn.simulate(n_assets, n_days, parameters=busy, n_edges=4, random_seed=seed, **options)
     returns = data.returns.copy()
     returns.iloc[n_days // 2, 2] = 25.0
@@ -53,6 +55,14 @@ def unit_t(x, dof):
     if dof is None:
         return stats.norm.logpdf(x)
     return stats.t.logpdf(x, dof, scale=np.sqrt(1 - 2 / dof))
+
+
+def skewed_t(x, skew):
+    """The log density of the market's shock, by quadrature over its random variance."""
+    w = np.exp(np.linspace(-4, 9, 131))
+    mass = stats.invgamma.pdf(w, 3, scale=2) * w * 0.1
+    given = stats.norm.pdf(np.asarray(x)[..., None], skew * (w - 1), np.sqrt((1 - skew**2) * w))
+    return np.log(given @ mass)
 
 
 def score_variances(
@@ -109,18 +119,19 @@ def equations(levels, directed):
 def returns_logp(spec, p, tracked):
     variance = relative_variances(spec, p, tracked) * p["long_run_variance"]
     levels, found = levels_of(spec, p["links"]), np.zeros(spec.n_days)
+    dof = 2 + (p["degrees_of_freedom"] - 2) * p["relative_dof"] if "relative_dof" in p else None
     for t, span in enumerate(tracked.span[0]):
-        mean = p.get("mean", 0.0) * span
+        mean, scale = p.get("mean", 0.0) * span, tracked.scale[0, t]
         if spec.factor_names:
             drift = tracked.drift[0, t] * np.sqrt(spec.anchor.variance)[:, None]
             loadings = p["factor_loading"] + p["loading_drift"] * drift @ np.linalg.inv(
                 spec.anchor.root
             )
-            mean = mean + loadings @ p["factor_values"][t]
-        sigma = np.sqrt(variance[t] * np.maximum(span, 1))
+            mean = mean + scale * (loadings @ p["factor_values"][t])
+        sigma = scale * np.sqrt(variance[t] * np.maximum(span, 1))
         u = (tracked.returns[0, t] - mean) / sigma
         a = equations(levels[t] * (span > 0) * (span[:, None] == span), spec.anchor.directed)
-        each = unit_t(a @ u, p.get("degrees_of_freedom")) - np.log(sigma)
+        each = unit_t(a @ u, dof) - np.log(sigma)
         found[t] = each[span > 0].sum() + np.log(np.linalg.det(a))
     return found
 
@@ -131,13 +142,11 @@ def factors_logp(spec, p, tracked):
     beta = p["factor_beta"]
     coefficients = p["factor_alpha"], beta, 0, 0, beta, p["factor_gamma"], p["shock_alpha"]
     h = np.sqrt(score_variances(tracked.factor_squares[0], tracked.market[0], *coefficients))
-    return (
-        unit_t(
-            p["factor_values"] @ np.linalg.inv(spec.anchor.root) / h,
-            6 if "degrees_of_freedom" in p else None,
-        )
-        - np.log(h)
-    ).sum()
+    shocks = p["factor_values"] @ np.linalg.inv(spec.anchor.root) / h
+    logp = unit_t(shocks, 6 if "degrees_of_freedom" in p else None)
+    if "market_skew" in p:
+        logp[:, 0] = skewed_t(shocks[:, 0], p["market_skew"])
+    return (logp - np.log(h)).sum()
 
 
 def history_logp(spec, p, drivers, residuals):

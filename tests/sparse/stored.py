@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 import dbnad_pymc as dbn
 
@@ -12,14 +12,9 @@ LINKS = [("S1", "S2", 0, 0.6), ("S3", "S4", 80, 0.9), ("S5", "S6", 165, 0.9)]
 
 
 def market():
-    """Returns and a covariate over 200 days, with a late listing and a halt."""
-    options = {"innovations": "student_t", "volatility": "score", "activeness": "realised"}
-    options["order"] = [f"S{k}" for k in range(1, 9)]
-    parameters = {"links": LINKS, "degrees_of_freedom": 6, "long_run_variance": 1.5}
-    data = dbn.simulate(8, 200, parameters=parameters, factors=2, random_seed=3, **options)
-    returns = data.returns.copy()
-    returns.iloc[:30, 7] = returns.iloc[100:103, 6] = np.nan
-    return returns, data.covariates
+    """Returns with the `LINKS` and a covariate over 200 days, with a late listing and a halt."""
+    table = pd.read_csv(FOLDER / "market.csv", index_col=0, parse_dates=True).asfreq("B")
+    return table.iloc[:, :8].copy(), table.iloc[:, 8:].copy()
 
 
 def last_covariances(trace):

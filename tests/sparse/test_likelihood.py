@@ -76,6 +76,7 @@ def test_without_tails_the_factors_integrate_out_to_a_normal(order):
     law, n = latent.law(), model.spec.returns.size
     days = zip(model.spec.returns, law.mean, law.covariance(), strict=True)
     held = np.log(latent.factor_variance).sum() / 2 + np.log(latent.spread).sum()
+    held += latent.data.log_scales.sum()
     expected = sum(stats.multivariate_normal.logpdf(*day) for day in days)
     found = Marginal(latent).begin(None).logp - held - n * np.log(2 * np.pi) / 2
     assert found + latent.equations.log_determinant.sum() == pytest.approx(expected)
@@ -139,7 +140,7 @@ def test_integrating_the_factor_out_equals_quadrature(day):
         ]
         for f in grid
     ]
-    joint = given + plain.unit_t(grid / scale, 6) + np.log(0.05 / scale)
+    joint = given + plain.skewed_t(grid / scale, latent.skew) + np.log(0.05 / scale)
     data = latent.data.returns[:, day], latent.data.span[:, day]
     logp, factors = latent.law([day] * 1000).given(*data, np.random.default_rng(3))
     assert logsumexp(logp) - np.log(1000) == pytest.approx(logsumexp(joint), abs=0.01)

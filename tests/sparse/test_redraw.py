@@ -14,7 +14,7 @@ from dbnad_pymc.sparse.steps.histories import Linker, as_segments
 from dbnad_pymc.sparse.steps.pair_chain import Chain
 from tests.sparse import plain
 
-DOF, DAYS, PAIRS = 2.6, 3, [(0, 1), (0, 2), (1, 2)]
+DOF, DAYS, PAIRS = np.array([[2.6], [2.3], [4.0]]), 3, [(0, 1), (0, 2), (1, 2)]
 U = np.array([[1.0, -0.4, 2.0], [0.9, 0.0, -1.5], [1.2, -0.6, 0.3]])
 SPAN = np.array([[1.0, 1, 1], [1, 0, 1], [1, 1, 1]])
 LEVELS = links.nearest_level([0, -0.45, 0.83])
@@ -38,7 +38,7 @@ def anchor_of(n, directed):
 @pytest.fixture
 def three_levels(monkeypatch):
     """A grid of two strengths, and a proxy that is far from the true density."""
-    whole, proxy = links.form_of, histories.proxy_for(1 / 7)
+    whole, proxy = links.form_of, histories.proxy_for(np.full(3, 1 / 7))
 
     def form_of(anchor):
         form = whole(anchor)
@@ -89,12 +89,12 @@ def exact(directed, chain=CHAIN, starts=(None,) * 3, most=2):
     return np.array([joint.sum(axis=others) / joint.sum() for others in [(1, 2), (0, 2), (0, 1)]])
 
 
-def sampled(directed, chain=CHAIN, tails=1 / DOF, start=(), most=2, sweeps=20_000, batches=1):
+def sampled(directed, chain=CHAIN, dof=DOF, start=(), most=2, sweeps=20_000, batches=1):
     linker, rng = Linker(anchor_of(3, directed), chain, SPAN, most, 9), np.random.default_rng(0)
     segments = as_segments(np.array(start, np.int32).reshape(-1, 4), DAYS)
     counts = np.zeros((3, len(PATHS)))
     for _ in range(sweeps):
-        segments = linker.redrawn(segments, U, tails, rng, batches)[0]
+        segments = linker.redrawn(segments, U, dof, rng, batches)[0]
         paths = [0, 0, 0]
         for parent, child, day, level, end in segments.tolist():
             paths[parent + child - 1] += level * sum((9, 3, 1)[day:end])
@@ -139,7 +139,7 @@ def test_it_keeps_that_of_a_limit_on_the_links(three_levels, directed):
 
 @both_forms
 def test_it_fails_without_the_correction_for_the_proxy(three_levels, directed):
-    assert distance(sampled(directed, tails=1 / 7.0), exact(directed)) > 0.04
+    assert distance(sampled(directed, dof=np.full((3, 1), 7.0)), exact(directed)) > 0.04
 
 
 @both_forms
@@ -176,7 +176,9 @@ def test_patches_that_are_cut_short_need_the_exact_determinant(
     segments, linked = as_segments(np.array([[*pair, 0, 2] for pair in pairs[1:]]), days), []
     monkeypatch.setattr(histories, "BLIND_VISITS", 3.0)
     for _ in range(2000):
-        segments = linker.redrawn(segments, u * [[scale], [1], [1], [1], [1]], 1 / 7, rng)[0]
+        segments = linker.redrawn(
+            segments, u * [[scale], [1], [1], [1], [1]], np.full((5, 1), 7.0), rng
+        )[0]
         linked.append(len(segments) == 4)
     assert (abs(np.mean(linked) - softmax(logp(scale))[1]) < 0.06) == corrected
 
@@ -189,4 +191,4 @@ def test_a_pair_that_has_moved_together_for_days_is_looked_at_among_thousands():
     chain = Chain(slab, slab, np.full((n, n), 1e-4), False, np.full((3, days), 1e-5), flat, flat)
     linker = Linker(anchor_of(n, False), chain, flat, n - 1, 50)
     for _ in range(5):
-        assert [0, 1] in linker.redrawn(np.zeros((0, 5), int), u, 0.0, rng)[0][:, :2].tolist()
+        assert [0, 1] in linker.redrawn(np.zeros((0, 5), int), u, None, rng)[0][:, :2].tolist()

@@ -80,6 +80,7 @@ def two_assets(request):
     options["network"] = "static"
     data = dbn.simulate(2, 15, covariates=False, random_seed=2, **options)
     priors = {"link_probability": 0.5, "degrees_of_freedom": 5.0, "loading_drift": 0.0}
+    priors |= {"market_skew": -0.6, "relative_dof": {"S1": 0.5, "S2": 2.0}}
     priors |= {"factor_loading": 0.8, "long_run_variance": dbn.Prior("Gamma", alpha=5, beta=5)}
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         model = dbn.DBNAD(data.returns, priors=priors, order=request.param, **options)
@@ -92,9 +93,11 @@ def two_assets(request):
     x, scale = model.spec.returns.T, np.sqrt(target.latent.factor_variance[:, 0])
     u, v = (x[0] - 0.8 * f) / np.exp(one / 2), (x[1] - 0.8 * f) / np.exp(other / 2)
     logp = sum(
-        plain.unit_t(row[0] * u + row[1] * v, 5) for row in np.moveaxis(a, 0, -1)[..., None, None]
+        plain.unit_t(row[0] * u + row[1] * v, dof)
+        for row, dof in zip(np.moveaxis(a, 0, -1)[..., None, None], (3.5, 8), strict=True)
     )
-    logp += np.log(np.linalg.det(a))[:, None, None] - (one + other) / 2 + plain.unit_t(f / scale, 6)
+    logp += np.log(np.linalg.det(a))[:, None, None] - (one + other) / 2
+    logp += plain.skewed_t(f / scale, -0.6)
     prior = np.log(np.r_[1, links.slab(0.2, 0.3, first=True)[1:]])
     prior = prior + sum(5 * x - 5 * np.exp(x) for x in (one, other))[..., 0, 0]
     return target, dict(target.point), grid, logsumexp(logp, axis=3).sum(axis=3) + prior
@@ -118,7 +121,7 @@ def test_the_whole_move_keeps_the_posterior(two_assets, monkeypatch, wrong):
     def read():
         return target.point[LOG_LEVEL][1], links.FISHER[target.latent.events[:, links.LEVEL].sum()]
 
-    levels, strengths = run(step, read, 3000 if wrong == "poor stand-in" else 900).T
+    levels, strengths = run(step, read, 3000 if wrong == "poor stand-in" else 1400).T
     # Clipped, since one rare stay at an extreme strength would decide the spread of so few draws.
     errors = (
         error(levels, grid, logsumexp(logp, axis=(0, 2))),

@@ -8,7 +8,6 @@ from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.law import FACTOR_DOF
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.steps.following import (
     RECENT_DAYS,
@@ -16,7 +15,7 @@ from dbnad_pymc.sparse.steps.following import (
     redrawn_factors,
 )
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
-from tests.sparse.plain import unit_t
+from tests.sparse.plain import skewed_t, unit_t
 from tests.sparse.stored import FITTED
 
 
@@ -32,7 +31,7 @@ def test_the_filter_follows_a_new_link(sparse_trace, merger):
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_redraw_of_the_factors_keeps_their_posterior(directed):
     """Many copies of one day with a link and an outlier, against that day's density on a grid."""
-    copies, dof, rng = 6000, 4.0, np.random.default_rng(0)
+    copies, dof, rng = 6000, np.array([[3.0], [4.0], [9.0]]), np.random.default_rng(0)
     x, loadings = np.array([2.0, 1.0, -4.0]), np.array([[1.0, 0.8, 0.6], [0.5, -0.4, 0.3]])
     anchor = Anchor(np.zeros((3, 0)), np.ones(3), np.arange(3 * directed))
 
@@ -42,11 +41,11 @@ def test_the_redraw_of_the_factors_keeps_their_posterior(directed):
 
     grid = np.mgrid[-8:8:161j, -8:8:161j].reshape(2, -1)
     e = network(grid.shape[1]).innovations(x[:, None] - loadings.T @ grid)
-    weights = np.exp(unit_t(e, dof).sum(axis=0) + unit_t(grid, FACTOR_DOF).sum(axis=0))
+    weights = np.exp(unit_t(e, dof).sum(axis=0) + skewed_t(grid[0], -0.5) + unit_t(grid[1], 6))
     factors, exposure = np.zeros((2, copies)), loadings[..., None] * np.ones(copies)
     for _ in range(15):
         u = x[:, None] - loadings.T @ factors
-        factors = redrawn_factors(network(copies), u, dof, exposure, factors, rng)
+        factors = redrawn_factors(network(copies), u, dof, -0.5, exposure, factors, rng)
     np.testing.assert_allclose(factors.mean(axis=1), grid @ weights / weights.sum(), atol=0.04)
     np.testing.assert_allclose(np.cov(factors), np.cov(grid, aweights=weights, ddof=0), atol=0.06)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_nested, vectorised_part
 
-_ROUNDS, _LONGEST_PRODUCT = 6, 16
+_ROUNDS = 6
 
 
 @vectorised_part
@@ -35,7 +35,12 @@ def _factorise(z: np.ndarray, w: np.ndarray, own: np.ndarray, root: np.ndarray) 
 
 @vectorised_nested
 def _find_mode(
-    z: np.ndarray, tails: float, own_tails: float, w: np.ndarray, own: np.ndarray, root: np.ndarray
+    z: np.ndarray,
+    tails: np.ndarray,
+    own_tails: float,
+    w: np.ndarray,
+    own: np.ndarray,
+    root: np.ndarray,
 ) -> None:
     """Leave the factorised equations of the mode in ``root``. Its last column is the mode.
 
@@ -46,11 +51,11 @@ def _find_mode(
         total = 1.0
         for k in range(size):
             total += z[k, i] ** 2
-        w[i] = _precision(z[size, i] ** 2 / total, tails)
+        w[i] = _precision(z[size, i] ** 2 / total, tails[i])
         usual += w[i] / n
     for k in range(size):
         own[k] = usual
-    for _ in range(_ROUNDS if tails else 1):
+    for _ in range(_ROUNDS if own_tails else 1):
         _factorise(z, w, own, root)
         for i in range(n):
             w[i] = z[size, i]
@@ -63,23 +68,19 @@ def _find_mode(
             for i in range(n):
                 w[i] -= mode * z[k, i]
         for i in range(n):
-            w[i] = _precision(w[i] ** 2, tails)
+            w[i] = _precision(w[i] ** 2, tails[i])
 
 
 @vectorised_nested
-def _add_densities(shocks: np.ndarray, tails: float, product: np.ndarray, logs: np.ndarray) -> None:
-    """Add the log densities of shocks (shock, point) to ``logs``, but for their constants."""
-    width = tails / (1 - 2 * tails)
-    for begin in range(0, len(shocks), _LONGEST_PRODUCT):
+def _add_density(shocks: np.ndarray, tails: float, logs: np.ndarray) -> None:
+    """Add a shock's log density at each point to ``logs``, but for its constant."""
+    if tails:
+        width, power = tails / (1 - 2 * tails), (1 / tails + 1) / 2
         for s in range(len(logs)):
-            product[s] = 1.0
-        for i in range(begin, min(begin + _LONGEST_PRODUCT, len(shocks))):
-            row = shocks[i]
-            for s in range(len(logs)):
-                product[s] *= 1 + width * row[s] ** 2
-                logs[s] -= 0.0 if tails else row[s] ** 2 / 2
-        for s in range(len(logs) if tails else 0):
-            logs[s] -= (1 / tails + 1) / 2 * math.log(product[s])
+            logs[s] -= power * math.log(1 + width * shocks[s] ** 2)
+    else:
+        for s in range(len(logs)):
+            logs[s] -= shocks[s] ** 2 / 2
 
 
 @vectorised
@@ -88,16 +89,17 @@ def weigh(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The factors that standard points (column, factor, point) stand for, and their log weights.
 
-    ``z`` is by (column, factor, asset), with y as one more factor. The weights omit the shocks'
+    ``z`` is by (column, factor, asset), with y as one more factor, and ``tails`` by (column,
+    asset). The weights omit the shocks'
     constants and the points' own density.
     """
     (columns, size, count), n = points.shape, z.shape[2]
     factors, logs = np.empty(points.shape), np.zeros((columns, count))
     w, own, root = np.empty(n), np.empty(size), np.empty((size + 1, size + 1))
-    shocks, product = np.empty((n, count)), np.empty(count)
+    shocks = np.empty(count)
     for c in range(columns):
         _find_mode(z[c], tails[c], own_tails, w, own, root)
-        f, widening = factors[c], 1.24 if tails[c] else 1.05
+        f, widening = factors[c], 1.24 if own_tails else 1.05
         for k in range(size - 1, -1, -1):
             row, log_scale = f[k], math.log(widening / root[k, k])
             for s in range(count):
@@ -108,14 +110,13 @@ def weigh(
                     row[s] -= root[j, k] * f[j, s]
             for s in range(count):
                 row[s] /= root[k, k]
+            _add_density(row, own_tails, logs[c])
         for i in range(n):
-            row = shocks[i]
             for s in range(count):
-                row[s] = z[c, size, i]
+                shocks[s] = z[c, size, i]
             for k in range(size):
                 slope, value = z[c, k, i], f[k]
                 for s in range(count):
-                    row[s] -= slope * value[s]
-        _add_densities(shocks, tails[c], product, logs[c])
-        _add_densities(f, own_tails, product, logs[c])
+                    shocks[s] -= slope * value[s]
+            _add_density(shocks, tails[c, i], logs[c])
     return factors, logs

@@ -42,6 +42,7 @@ class State(NamedTuple):
 
     ``span`` is the number of days since an asset's last return, or 0 before its first. ``missed``
     is what the factors have brought it in that time, and ``still`` says whether that return was 0.
+    ``log_scale`` is the log of the square of its scale.
     """
 
     assets: np.ndarray
@@ -51,6 +52,7 @@ class State(NamedTuple):
     span: np.ndarray
     missed: np.ndarray
     still: np.ndarray
+    log_scale: np.ndarray
 
 
 class Tracked(NamedTuple):
@@ -61,18 +63,22 @@ class Tracked(NamedTuple):
     returns, span
         Each return less what its holdings, and the factors on earlier days of its span, brought,
         and the number of days that it spans. Both are 0 on a day without a return.
+    scale
+        What multiplies each asset's loadings and its residual, before the day.
     squares, factor_squares
-        The expected squared residuals and factors, given the day's returns. NaN without a return.
+        The expected squared residuals and factors of the returns over their scales. They are NaN
+        without a return.
     residuals, market
         The bounded, standardised residuals and first factor.
     drift
         The sums that move the loadings, by (..., asset, factor), before the day.
     variance, realised
-        The tracker's variances and the fading mean of the squares, after the day.
+        The tracker's variances and the fading mean of the squares after the day, with the scales.
     """
 
     returns: np.ndarray
     span: np.ndarray
+    scale: np.ndarray
     squares: np.ndarray
     factor_squares: np.ndarray
     residuals: np.ndarray
@@ -150,6 +156,21 @@ def _uncertainty(design: np.ndarray, a: np.ndarray, i: int) -> float:
     return total
 
 
+@nested
+def _rescale(log_scale: np.ndarray, scaling: np.ndarray, surprise: np.ndarray) -> None:
+    """Move each scale by the score of its own whole return, and by the mean of all such scores."""
+    own, common, persistence = scaling[0], scaling[1], scaling[2]
+    total, count = 0.0, 0
+    for i in range(len(surprise)):
+        score = 0.0
+        if not math.isnan(surprise[i]):
+            score, count = bounded(math.sqrt(surprise[i])) ** 2 - 1, count + 1
+        log_scale[i] = persistence * log_scale[i] + own * score
+        total += score
+    for i in range(len(surprise)):
+        log_scale[i] += common * total / max(count, 1)
+
+
 @compiled
 def track(
     given: Given,
@@ -157,19 +178,21 @@ def track(
     level: np.ndarray,
     own: np.ndarray,
     shared: np.ndarray,
+    scaling: np.ndarray,
     state: State,
     out: Tracked,
 ) -> None:
     """Fill ``out`` for the given days, and move ``state`` past them.
 
-    ``loadings`` and ``level`` are the anchor's, and ``own`` and ``shared`` the coefficients of the
-    assets' and the factors' variances. A return of 0 that follows another is a stale price, and
-    counts as a gap.
+    ``loadings``, ``level`` and ``scaling`` are the anchor's, and ``own`` and ``shared`` the
+    coefficients of the assets' and the factors' variances. A return of 0 that follows another is a
+    stale price, and counts as a gap.
     """
     x, brought = given.returns, given.brought
     (paths, days, n), size = x.shape, loadings.shape[1]
     design, a = np.empty((n, size + 1)), np.empty((size + 1, size + 1, 1))
     v, h, noise, w = np.empty(n), np.empty(size), np.empty(n), np.empty(n + size + 1)
+    surprise = np.empty(n)
     fading = 0.5 ** (1 / REALISED_HALF_LIFE)
     for p in range(paths):
         assets, factors = state.assets[p], state.factors[p]
@@ -182,10 +205,15 @@ def track(
                 out.returns[p, t, i] = (
                     x[p, t, i] - brought[p, t, i] - state.missed[p, i] if seen else 0.0
                 )
+                scale = out.scale[p, t, i] = math.exp(state.log_scale[p, i] / 2)
+                common = 0.0
                 for k in range(size):
                     drift = out.drift[p, t, i, k] = state.drift[p, i, k]
                     design[i, k] = loadings[i, k] + DRIFT_RATE * drift * math.sqrt(level[i])
-                design[i, size], v[i] = out.returns[p, t, i], variances.variance(assets, i)
+                    common += design[i, k] ** 2 * h[k]
+                design[i, size], v[i] = out.returns[p, t, i] / scale, variances.variance(assets, i)
+                expected = common + level[i] * span * v[i]
+                surprise[i] = design[i, size] ** 2 / expected if seen else np.nan
                 # A calm asset gains no weight, or a tight pair would take the factors over.
                 relative = max(v[i], math.exp(assets[variances.COMMON, i]))
                 noise[i] = level[i] * span * relative if seen else np.inf
@@ -199,12 +227,13 @@ def track(
                     square = residual**2 / (level[i] * span)
                     out.squares[p, t, i] = square + w[i] * _uncertainty(design, a, i) * v[i]
                     out.residuals[p, t, i] = bounded(residual / math.sqrt(level[i] * span * v[i]))
+                    square *= out.scale[p, t, i] ** 2
                     state.realised[p, i] += (1 - fading) * (square - state.realised[p, i])
                     state.span[p, i], state.missed[p, i] = 1.0, 0.0
                     state.still[p, i] = x[p, t, i] == 0
                 elif state.span[p, i]:
                     state.span[p, i] += 1
-                    state.missed[p, i] += brought[p, t, i] - residual
+                    state.missed[p, i] += brought[p, t, i] - residual * out.scale[p, t, i]
                 market += out.residuals[p, t, i] / n
             for k in range(size):
                 out.factor_squares[p, t, k] = a[size, k, 0] ** 2 - a[k, k, 0]
@@ -218,6 +247,7 @@ def track(
 
             variances.advance(assets, own, out.squares[p, t], v, market)
             variances.advance(factors, shared, out.factor_squares[p, t], h, market)
+            _rescale(state.log_scale[p], scaling, surprise)
             for i in range(n):
-                out.variance[p, t, i] = variances.variance(assets, i)
+                out.variance[p, t, i] = variances.variance(assets, i) * out.scale[p, t, i] ** 2
                 out.realised[p, t, i] = state.realised[p, i]

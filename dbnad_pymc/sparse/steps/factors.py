@@ -9,21 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.law import factor_dof
+from dbnad_pymc.sparse.shocks import draw_factor_law, draw_precisions
 from dbnad_pymc.sparse.steps import marginal
 from dbnad_pymc.sparse.steps.histories import Linker, as_segments
 from dbnad_pymc.sparse.steps.marginal import Panel, Place
 from dbnad_pymc.sparse.steps.trading import UNIFORMS, Choices, LevelPrior, Traded, trade
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, SparseTrajectory, drifted
-
-
-def draw_precisions(
-    square: np.ndarray, dof: np.ndarray | float | None, rng: np.random.Generator
-) -> np.ndarray:
-    """Draw the precisions of shocks of variance 1, given their squares."""
-    if dof is None:
-        return np.ones(square.shape)
-    return rng.standard_gamma((dof + 1) / 2, square.shape) * 2 / (dof - 2 + square)
 
 
 @dataclass
@@ -49,9 +40,10 @@ class Marginal:
     def __init__(self, latent: SparseTrajectory) -> None:
         p, data, n = latent.parameters, latent.data, latent.spec.n_assets
         self.dof, self._variance = latent.dof, latent.factor_variance.T
+        self._skew = 0.0 if latent.spec.observed_factors else latent.skew
         self.factors = p.get(FACTOR_VALUES, latent.factor_variance).T
         self._plain = self.panel = Panel(
-            data.returns - p["mean"][:, None] * data.span if "mean" in p else data.returns,
+            latent.centred,
             data.drift,
             (data.span > 0) / latent.spread,
             data.span,
@@ -77,8 +69,9 @@ class Marginal:
         z = self._design(self._plain, self.place)
         innovations = z[:, -1] - np.einsum("ikt,kt->it", z[:, :-1], self.factors)
         whitening = np.sqrt(draw_precisions(innovations**2, self.dof, rng))
-        own = draw_precisions(self.factors**2 / self._variance, factor_dof(self.dof), rng)
-        self._precision = own / self._variance
+        deviation = np.sqrt(self._variance)
+        mean, precision = draw_factor_law(self.factors / deviation, self.dof, self._skew, rng)
+        self._precision, self._pull = precision / self._variance, precision * mean / deviation
         self.panel = self._plain._replace(whitening=whitening)
         z *= whitening[:, None]
         return self._integrated(self.place, z)
@@ -144,6 +137,7 @@ class Marginal:
         size, days = z.shape[1:]
         equations, factored = np.zeros((size, size, days)), np.empty((size, size, days))
         equations.reshape(-1, days)[: -1 : size + 1] = self._precision
+        equations[-1, :-1] = self._pull
         exponent = marginal.integrate(z, self.panel.known, equations, factored)
         return Integral(place, z, self._jacobian(place), equations, factored, exponent)
 

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.sparse import links
-from dbnad_pymc.sparse.law import factor_dof
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.particles import SparseParticles
+from dbnad_pymc.sparse.shocks import dof_by_asset, draw_factor_law, draw_precisions
 from dbnad_pymc.sparse.standing import Standing
-from dbnad_pymc.sparse.steps.factors import draw_precisions
 from dbnad_pymc.sparse.steps.histories import Linker, as_events, as_segments
 from dbnad_pymc.sparse.steps.pair_chain import Chain
 from dbnad_pymc.sparse.tracking import whitened
@@ -29,7 +28,8 @@ RECENT_DAYS, FACTOR_DAYS = 120, 30
 def redrawn_factors(
     network: Network,
     u: np.ndarray,
-    dof: float | None,
+    dof: np.ndarray | None,
+    skew: float,
     exposure: np.ndarray,
     factors: np.ndarray,
     rng: np.random.Generator,
@@ -42,10 +42,10 @@ def redrawn_factors(
     z = np.array([network.innovations(each) for each in exposure]).T
     y = e.T[..., None] + z @ factors.T[..., None]
     weighted = z.mT * draw_precisions(e**2, dof, rng).T[:, None]
-    own = draw_precisions(factors**2, factor_dof(dof), rng).T
+    mean, own = (each.T for each in draw_factor_law(factors, dof, skew, rng))
     precision = weighted @ z + own[..., None] * np.eye(len(factors))
     noise = np.linalg.cholesky(precision) @ rng.standard_normal((*own.shape, 1))
-    return np.linalg.solve(precision, weighted @ y + noise)[..., 0].T
+    return np.linalg.solve(precision, weighted @ y + (own * mean)[..., None] + noise)[..., 0].T
 
 
 class Recent(NamedTuple):
@@ -123,26 +123,28 @@ class Follower:
         paths, recent = self.particles, self._recent
         spec, length = paths.spec, recent.span.shape[1]
         begin, room = self.n_days - length, links.capacity(spec.n_assets, self.n_days)
-        tails = 1 / paths.parameters.get("degrees_of_freedom", np.full(len(paths), np.inf))
+        degrees = dof_by_asset(paths.parameters)
         span, first = np.ascontiguousarray(recent.span), paths.rules.first_chances(0.5)
         for p, slab in enumerate(paths.slabs()):
+            dof = None if degrees is None else degrees[p, :, None]
             window = links.since(self.events[p], begin)
             if self._factors.shape[1]:
-                self._redraw_factors(p, links.by_day(window, length), tails[p])
+                self._redraw_factors(p, links.by_day(window, length), dof)
             u, *hazards = (np.ascontiguousarray(each[p]) for each in recent[:4])
             rows = room - len(self.events[p]) + len(window)
             chain = Chain(slab, slab, first, True, *hazards)
             linker = Linker(spec.anchor, chain, span, paths.rules.most, rows)
-            segments = linker.redrawn(as_segments(window, length), u, tails[p], self._rng)[0]
+            segments = linker.redrawn(as_segments(window, length), u, dof, self._rng)[0]
             self.events[p] = links.spliced(self.events[p], begin, as_events(segments))
 
-    def _redraw_factors(self, p: int, levels: links.Levels, tails: float) -> None:
+    def _redraw_factors(self, p: int, levels: links.Levels, dof: np.ndarray | None) -> None:
         exposure, old = self._exposure[p], self._factors[p]
         days = np.s_[:, -old.shape[1] :]
-        levels, dof = levels._replace(level=levels.level[days]), 1 / tails if tails else None
+        levels = levels._replace(level=levels.level[days])
+        skew = 0.0 if self._known else self.particles.law.skew[p]
         network = Network(levels, self.particles.spec.anchor, self._recent.span[days])
         u = self._recent.standardised[p][days]
-        new = redrawn_factors(network, u, dof, exposure, old, self._rng)
+        new = redrawn_factors(network, u, dof, skew, exposure, old, self._rng)
         self._recent.standardised[p][days] += np.einsum("kit,kt->it", exposure, old - new)
         self._factors[p] = new
 

@@ -38,18 +38,14 @@ def as_events(segments: np.ndarray) -> np.ndarray:
     return links.in_order(segments[:, :END]).astype(np.int32)
 
 
-def proxy_for(tails: float) -> Proxy:
-    """The Student-t of the nearest odd degrees of freedom to 1 / ``tails``, of about its size."""
-    power = min(max(round((1 / tails + 1) / 2), 2), _LARGEST_POWER) if tails else _LARGEST_POWER
+def proxy_for(tails: np.ndarray) -> Proxy:
+    """Student-t laws of about each asset's size, with odd degrees of freedom near 1 / ``tails``."""
+    usual = float(tails.mean())
+    power = min(max(round((1 / usual + 1) / 2), 2), _LARGEST_POWER) if usual else _LARGEST_POWER
     own = 2 * power - 1
     # A Student-t's scale times (ν + 1) / ν hardly depends on the ν with which it is fitted.
     square = (1 - 2 * tails) * ((1 + tails) / (1 + 1 / own)) ** 2
     return Proxy(power, 1 / (own * square), 1e-30 ** (1 / power))
-
-
-def tails_of(dof: np.ndarray | None) -> float:
-    """The inverse of the degrees of freedom, which is 0 for normal shocks."""
-    return 0.0 if dof is None else 1 / float(dof)
 
 
 class Linker(NamedTuple):
@@ -107,7 +103,7 @@ class Linker(NamedTuple):
         self,
         segments: np.ndarray,
         u: np.ndarray,
-        tails: float,
+        dof: np.ndarray | None,
         rng: np.random.Generator,
         batches: int = 1,
     ) -> tuple[np.ndarray, float]:
@@ -116,6 +112,7 @@ class Linker(NamedTuple):
         The batches come in a random order, and the pairs of each forwards or backwards at random,
         which makes the whole move reversible.
         """
+        tails = np.zeros(len(u)) if dof is None else 1 / dof.ravel()
         passes = new_passes(np.ascontiguousarray(u), tails, proxy_for(tails), len(self.chain.slab))
         screen, proposed, accepted = screen_of(*u.shape, BLIND_VISITS), 0, 0
         for batch in rng.permutation(batches):
@@ -159,6 +156,6 @@ def redrawn_in(
 ) -> tuple[np.ndarray, float]:
     """A trajectory's events after one redraw, and the share of new histories that were accepted."""
     segments = as_segments(latent.events, latent.spec.n_days)
-    linker, tails = Linker.of(latent, rows), tails_of(latent.dof)
-    segments, share = linker.redrawn(segments, latent.standardised, tails, rng, batches)
+    linker = Linker.of(latent, rows)
+    segments, share = linker.redrawn(segments, latent.standardised, latent.dof, rng, batches)
     return as_events(segments), share

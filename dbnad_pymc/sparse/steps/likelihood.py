@@ -22,7 +22,8 @@ def _dependencies(spec: Spec) -> dict[str, set[str]]:
         **dict.fromkeys(("residual_run", "spread"), own),
         "white_factors": {FACTOR_VALUES},
         "factor_run": set(volatility.FACTORS.names),
-        **dict.fromkeys(("factor_squares", "factors_logp"), factors),
+        "factor_shocks": factors,
+        "factors_logp": {"market_skew", *factors},
         **{series: {LINKS} for series in ("events", "levels", "equations", "is_possible")},
         "logits": {"activeness_rate"},
         "preferences": _PREFERENCES,
@@ -30,11 +31,12 @@ def _dependencies(spec: Spec) -> dict[str, set[str]]:
         "hazards": _RATES,
         "tally": {LINKS, *_PREFERENCES},
         "history_logp": history,
+        "centred": {"mean"},
         "residuals": _RESIDUALS,
         "sigma": sigma,
         "standardised": sigma | _RESIDUALS,
         "innovations": {LINKS, *sigma, *_RESIDUALS},
-        "returns_logp": {LINKS, "degrees_of_freedom", *sigma, *_RESIDUALS},
+        "returns_logp": {LINKS, "degrees_of_freedom", "relative_dof", *sigma, *_RESIDUALS},
     }
 
 

@@ -28,18 +28,18 @@ _ONE, _LONGEST_PRODUCT = np.float32(1), 8
 
 
 class Proxy(NamedTuple):
-    """The passes' density of an innovation, (1 + ``width`` e²)^−``power``.
+    """The passes' density of an innovation, (1 + ``width`` e²)^−``power``, by asset.
 
     The base of a level's density over that of no link stays between ``least`` and its inverse.
     """
 
     power: int
-    width: float
+    width: np.ndarray
     least: float
 
 
 class Passes(NamedTuple):
-    """The standardised residuals ``u``, the innovations' 1 / ν, and working memory.
+    """The standardised residuals ``u``, each asset's 1 / ν, and working memory.
 
     ``pull`` (asset, day) is what the other links take off each innovation. ``tables`` has a table
     by level for each stretch of days, ``stretch`` is each day's, and ``table`` is the present one
@@ -47,7 +47,7 @@ class Passes(NamedTuple):
     """
 
     u: np.ndarray
-    tails: float
+    tails: np.ndarray
     proxy: Proxy
     pull: np.ndarray
     tables: np.ndarray
@@ -58,7 +58,7 @@ class Passes(NamedTuple):
     days: np.ndarray
 
 
-def new_passes(u: np.ndarray, tails: float, proxy: Proxy, levels: int) -> Passes:
+def new_passes(u: np.ndarray, tails: np.ndarray, proxy: Proxy, levels: int) -> Passes:
     days = u.shape[1]
     return Passes(
         u=u,
@@ -109,13 +109,14 @@ def _densities(passes: Passes, patch: Patch, i: int, j: int, t: int) -> None:
     u, v = np.float32(passes.u[i, t]), np.float32(passes.u[j, t])
     on_u, on_v = np.float32(passes.pull[i, t]), np.float32(passes.pull[j, t])
     back = u if patch.form.mutual else np.float32(0)
-    width, least, power = np.float32(proxy.width), np.float32(proxy.least), proxy.power
+    width, other_width = np.float32(proxy.width[i]), np.float32(proxy.width[j])
+    least, power = np.float32(proxy.least), proxy.power
     e, f, most = table[_CHILD, 0] * u - on_u, table[_PARENT, 0] * v - on_v, _ONE / least
-    without = (_ONE + width * e * e) * (_ONE + width * f * f)
+    without = (_ONE + width * e * e) * (_ONE + other_width * f * f)
     for k in range(len(density)):
         e = table[_CHILD, k] * u - on_u - table[_WEIGHT, k] * v
         f = table[_PARENT, k] * v - on_v - table[_WEIGHT, k] * back
-        q = without / ((_ONE + width * e * e) * (_ONE + width * f * f))
+        q = without / ((_ONE + width * e * e) * (_ONE + other_width * f * f))
         q = q if q > least else least
         q = q if q < most else most
         found = table[_DETERMINANT, k] * (q if power & 1 else _ONE)
@@ -203,29 +204,38 @@ def _squares(passes: Passes, patch: Patch, t: int, level: int) -> tuple[float, f
     return e * e, f * f
 
 
+@vectorised_part
+def _shape(tails: float) -> tuple[float, float]:
+    """The width and the power of the Student-t with this 1 / ν, or zeros for a normal."""
+    return tails / (1 - 2 * tails), (1 / tails + 1) / 2 if tails else 0.0
+
+
 @vectorised_nested
 def excess(passes: Passes, patch: Patch, row: np.ndarray) -> tuple[float, float]:
     """A history's exact log density less the proxy's, and the log determinant that both assume.
 
     Each is relative to never being linked.
     """
-    proxy, width = passes.proxy, passes.tails / (1 - 2 * passes.tails)
-    power = (1 / passes.tails + 1) / 2 if passes.tails else 0.0
+    proxy, i, j = passes.proxy, patch.members[0], patch.members[1]
+    width, power = _shape(passes.tails[i])
+    other_width, other_power = _shape(passes.tails[j])
     total, assumed = 0.0, 0.0
     for begin in range(0, len(row), _LONGEST_PRODUCT):
-        exact, rough, determinant = 1.0, 1.0, 1.0
+        exact, other, rough, determinant = 1.0, 1.0, 1.0, 1.0
         for t in range(begin, min(begin + _LONGEST_PRODUCT, len(row))):
             level = row[t] % FRESH
-            if level and patches.acts(patch, patch.members[0], patch.members[1], t):
+            if level and patches.acts(patch, i, j, t):
                 e, f = _squares(passes, patch, t, level)
                 e0, f0 = _squares(passes, patch, t, np.int64(0))
-                exact *= (1 + width * e0) * (1 + width * f0) / ((1 + width * e) * (1 + width * f))
-                total += 0.0 if passes.tails else (e0 + f0 - e - f) / 2
-                q = (1 + proxy.width * e0) * (1 + proxy.width * f0)
-                q /= (1 + proxy.width * e) * (1 + proxy.width * f)
+                exact *= (1 + width * e0) / (1 + width * e)
+                other *= (1 + other_width * f0) / (1 + other_width * f)
+                total += 0.0 if power else (e0 + f0 - e - f) / 2
+                q = (1 + proxy.width[i] * e0) * (1 + proxy.width[j] * f0)
+                q /= (1 + proxy.width[i] * e) * (1 + proxy.width[j] * f)
                 rough *= min(max(q, proxy.least), 1 / proxy.least)
                 determinant *= passes.tables[passes.stretch[t], _DETERMINANT, level]
-        if exact != 1 or rough != 1 or determinant != 1:
-            total += power * math.log(exact) - proxy.power * math.log(rough)
+        if exact != 1 or other != 1 or rough != 1 or determinant != 1:
+            total += power * math.log(exact) + other_power * math.log(other)
+            total -= proxy.power * math.log(rough)
             assumed += math.log(determinant)
     return total, assumed

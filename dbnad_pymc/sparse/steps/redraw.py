@@ -72,7 +72,7 @@ def _score(passes: Passes, patch: Patch, segments: np.ndarray, i: int, scores: n
             part, u, own, other = pull[a:b], passes.u[j, a:b], span[i, a:b], span[j, a:b]
             for t in range(len(part)):
                 part[t] += weight * u[t] if own[t] == other[t] else 0.0
-    u, width = passes.u[i], passes.proxy.width
+    u, width = passes.u[i], passes.proxy.width[i]
     for t in range(len(score)):
         e = (score[t] * u[t] - pull[t] + u[t]) / 2
         score[t] = e / (1 + width * e * e)

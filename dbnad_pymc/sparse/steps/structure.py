@@ -16,7 +16,7 @@ from dbnad_pymc.sampling.target import Proposal, Target
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.anchor import Anchor, closeness
 from dbnad_pymc.sparse.steps.factors import Marginal
-from dbnad_pymc.sparse.steps.histories import Linker, as_events, batches_for, tails_of
+from dbnad_pymc.sparse.steps.histories import Linker, as_events, batches_for
 from dbnad_pymc.sparse.steps.loadings import LOG_LEVEL, LoadingsHMC, plain_values
 from dbnad_pymc.sparse.steps.start import first_scales
 from dbnad_pymc.sparse.steps.trading import Choices, LevelPrior
@@ -91,9 +91,9 @@ class MoveStructure(LoadingsHMC):
         return moves if self.rng.random() < 0.5 else moves[::-1]
 
     def _redraw(self) -> None:
-        state, tails = self.state, tails_of(self.state.dof)
+        state = self.state
         segments, share = self._linker.redrawn(
-            state.place.segments, state.standardised, tails, self.rng, batches_for(self)
+            state.place.segments, state.standardised, state.dof, self.rng, batches_for(self)
         )
         state.place = state.place._replace(segments=segments)
         self._stats["accept_links"].append(share)

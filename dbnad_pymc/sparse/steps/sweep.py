@@ -16,7 +16,8 @@ from dbnad_pymc.sparse.steps.start import carry, first_scales, sparse_start, war
 from dbnad_pymc.sparse.steps.structure import Effort, MoveStructure
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
 
-_OF_FACTORS = ("mean", LOADINGS, "loading_drift", *volatility.FACTORS.names)
+_OF_SHOCKS = ("long_run_variance", "degrees_of_freedom", "relative_dof")
+_OF_FACTORS = ("market_skew", *volatility.FACTORS.names)
 _RATES = ("link_probability", "change_mean", "jump_rate", "change_gamma", "change_beta")
 
 
@@ -28,7 +29,7 @@ class ReturnsHMC(SecantHMC):
     def __init__(self, target: Target, value_names: list[str], scale: np.ndarray) -> None:
         super().__init__(target, "variances", value_names, scale, main=True)
         moved = target.touched_by(value_names)
-        self._moves_factors = not set(volatility.FACTORS.names).isdisjoint(moved)
+        self._moves_factors = not set(_OF_FACTORS).isdisjoint(moved)
 
     def gradient(self, proposal: Proposal) -> dict[str, np.ndarray]:
         found = proposal.latent.returns_gradient()
@@ -55,7 +56,9 @@ def sparse_steps(target: Target) -> list[Step]:
     """The steps of one sweep. Together they move every variable of the model."""
     spec, steps = target.spec, list[Step]()
     process = volatility.RESIDUALS[spec.options.volatility]
-    smooth = target.behind("long_run_variance", "degrees_of_freedom", *process.names, *_OF_FACTORS)
+    smooth = target.behind(
+        *_OF_SHOCKS, *process.names, "mean", LOADINGS, "loading_drift", *_OF_FACTORS
+    )
     if any({LINKS, FACTOR_VALUES} & set(factor.value_names) for factor in target.factors):
         steps += [RedrawLinks(target), *([DrawFactors(target)] if spec.factor_names else [])]
     else:
