@@ -115,6 +115,10 @@ class DBNAD:
     link_priors
         For the sparse model, single pairs' prior probabilities of a link on the first day, such as
         ``{("KO", "PEP"): 0.8}``.
+    lags
+        For the sparse model, whether yesterday enters today's mean: 0, 1, or "auto" for only where
+        the data show memory. Each series then has a level, an own lag and lagged links, and the
+        factors follow yesterday's. The columns may then be measurements in any units.
 
     Attributes
     ----------
@@ -148,6 +152,7 @@ class DBNAD:
         latent_factors: str | int | None = None,
         order: Iterable[str] | None = None,
         link_priors: Mapping[tuple[str, str], float] | None = None,
+        lags: str | int | None = None,
     ) -> None:
         given = dict(locals())
         options = {field.name: given[field.name] for field in fields(Options)}
@@ -167,8 +172,9 @@ class DBNAD:
     ) -> DBNAD:
         """The variant that we recommend. Keywords and priors override it.
 
-        It is the sparse model, with as many latent factors as the data call for, Student-t tails
-        and score-driven variances. The advice may change between releases.
+        It is the sparse model, with as many latent factors as the data call for, Student-t tails,
+        score-driven variances, and lags if the data show memory. The advice may change between
+        releases.
         """
         if option := asks_for_paper(overrides):
             raise InputError(
@@ -179,6 +185,7 @@ class DBNAD:
         advice = {
             "dependence": "sparse",
             "factors": "auto",
+            "lags": "auto",
             "innovations": "student_t",
             "volatility": "score",
             "activeness": "variance" if given_drivers else "realised",

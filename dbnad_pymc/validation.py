@@ -11,6 +11,7 @@ import pandas as pd
 from dbnad_pymc.arguments import Table, column_name
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.extent import extent_of
+from dbnad_pymc.measurements import are_measurements, wander
 from dbnad_pymc.trading_days import closed_markets, on_shared_days, still_days
 
 #: The sparse model takes the most assets, and the others only `MAX_VINE_ASSETS`.
@@ -36,12 +37,14 @@ class Tolerance(NamedTuple):
 
     ``gaps`` lets returns be NaN. ``pegs`` lets nearly all returns of an asset be 0. ``halts`` says
     that a run of zeros does not make an asset seem free of risk, so it needs no warning.
+    ``measurements`` lets the columns be other series than returns, with any units and levels.
     """
 
     gaps: bool = False
     pegs: bool = True
     halts: bool = False
     max_assets: int = MAX_VINE_ASSETS
+    measurements: bool = False
 
 
 USUAL = Tolerance()
@@ -72,7 +75,8 @@ def check_returns(
             f"{name!r} has returns on {table[name].count()} days, and at least {MIN_DAYS} are "
             "needed. Drop that column."
         )
-    table = usable_days(table, plausibility, tolerance.gaps)
+    measured = plausibility and tolerance.measurements and are_measurements(table)
+    table = usable_days(table, plausibility and not measured, tolerance.gaps)
     if len(table) < MIN_DAYS:
         raise InputError(
             f"Only {len(table)} days of the returns can be used, and at least {MIN_DAYS} are "
@@ -84,10 +88,11 @@ def check_returns(
             f"{label(table.index[0])} to {label(table.index[-1])}. Drop that column."
         )
     if plausibility:
-        refuse_prices(table)
-        _refuse_decimals(table)
+        refuse_prices(table, measured)
+        if not measured:
+            _refuse_decimals(table)
         refuse_pegs(table, tolerance)
-        warn_of_doubts(table, tolerance)
+        warn_of_doubts(table, tolerance, units=not measured)
     return table
 
 
@@ -142,7 +147,7 @@ def without_carried_prices(returns: pd.DataFrame, notes: list[str]) -> pd.DataFr
 def warn_of_doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool = True) -> None:
     """Name what a model can be fitted to, but is seldom what the user meant.
 
-    ``units=False`` is for a caller that has itself converted the returns to percent.
+    ``units=False`` is for measurements, and for returns that the caller has put in percent.
     """
     for doubt in _doubts(table, tolerance, units):
         warnings.warn(f"{doubt} {SKIP_GUESS}", DataWarning, stacklevel=5)
@@ -349,10 +354,13 @@ def _fault(value: object) -> str:
     return "is infinite" if isinstance(value, float | np.floating) else "is not a number"
 
 
-def refuse_prices(table: pd.DataFrame) -> None:
-    """Prices stay positive, and their level dwarfs their daily change."""
+def refuse_prices(table: pd.DataFrame, measurements: bool = False) -> None:
+    """Prices stay positive, and their level dwarfs their daily change.
+
+    So it is with many ``measurements``, but those come back to their levels.
+    """
     like_prices = (table.min() > 0) & (table.mean() > 4 * table.diff().std())
-    if like_prices.any():
+    if like_prices.any() and (not measurements or wander(table, like_prices)):
         raise InputError(
             f"The values of {listing(table.columns[like_prices])} look like prices, not returns: "
             "all are positive and change little from day to day. Use read_returns(prices), or "
@@ -387,7 +395,7 @@ def _doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool) -> Iterator[
     if counters.any():
         yield (
             f"The values of {listing(table.columns[counters])} only ever rise or fall, like row "
-            "numbers and unlike returns. Drop that column."
+            "numbers. Drop that column."
         )
     yield from halts(table, tolerance).values()
     table = table.loc[:, ~counters]
@@ -400,7 +408,7 @@ def _doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool) -> Iterator[
     if pairs := [
         f"{names[j]} repeats {names[row.argmax()]}" for j, row in enumerate(twins) if row.any()
     ]:
-        yield f"The returns of {listing(pairs)}, up to a factor. Keep one column of each pair."
+        yield f"The column {listing(pairs)}, up to a factor. Keep one column of each pair."
 
 
 def _doubtful_units(deviation: pd.Series) -> Iterator[str]:

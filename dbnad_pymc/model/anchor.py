@@ -7,7 +7,45 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dbnad_pymc.storage.migrations import Json
+
 _NO_POSITIONS, _NO_TABLE = partial(np.zeros, 0, int), partial(np.zeros, (0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Lags:
+    """A rough model of each day's mean, given the day before.
+
+    Attributes
+    ----------
+    level, spread
+        Each series' usual value, and its standard deviation around that.
+    own, factors, links
+        The own lags, the factors' responses (factor, lagged factor), and the sparse coefficients
+        (child, parent) of the other series' deviations from their levels.
+    measured
+        Whether the series are measurements, and not returns that add up over the days.
+    """
+
+    level: np.ndarray
+    spread: np.ndarray
+    own: np.ndarray
+    factors: np.ndarray
+    links: np.ndarray
+    measured: bool = False
+
+    def to_dict(self) -> dict[str, ArrayLike]:
+        tables = {name: np.asarray(x).tolist() for name, x in vars(self).items()}
+        entries = [[i, j, self.links[i, j].item()] for i, j in np.argwhere(self.links).tolist()]
+        return tables | {"links": entries}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, ArrayLike]) -> "Lags":
+        tables = {name: np.array(x, float) for name, x in stored.items()}
+        links, entries = np.zeros(2 * tables["own"].shape), tables.pop("links").reshape(-1, 3)
+        links[tuple(entries[:, :2].T.astype(int))] = entries[:, 2]
+        measured = bool(tables.pop("measured"))
+        return cls(**tables, links=links, measured=measured)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +68,8 @@ class Anchor:
         for the mean score, and its persistence. With zeros, every scale is 1.
     pooled_slab
         Whether the two parts of the strengths' law are normalised together. Migrations set it.
+    lags
+        The level and the lag filter of a model with memory. All else describes what they leave.
     """
 
     loadings: np.ndarray
@@ -40,6 +80,12 @@ class Anchor:
     holdings: np.ndarray = field(default_factory=_NO_TABLE)
     scaling: np.ndarray = field(default_factory=partial(np.zeros, 3))
     pooled_slab: bool = False
+    lags: Lags | None = None
+
+    @property
+    def measured(self) -> bool:
+        """Whether the series are measurements, and not returns."""
+        return self.lags is not None and self.lags.measured
 
     @property
     def directed(self) -> bool:
@@ -79,19 +125,21 @@ class Anchor:
         """The matrix that turns what the holdings leave of each return into the returns."""
         return np.linalg.inv(np.eye(len(self.held)) - self.held)
 
-    def to_dict(self) -> dict[str, ArrayLike]:
+    def to_dict(self) -> Json:
         optional = ("order", "observed_root", "funds", "holdings")
         names = ["loadings", "variance", *(name for name in optional if getattr(self, name).size)]
         names += ["scaling"] if self.scaling.any() else []
         tables = {name: getattr(self, name).tolist() for name in names}
+        tables |= {"lags": self.lags.to_dict()} if self.lags else {}
         return tables | ({"pooled_slab": True} if self.pooled_slab else {})
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, ArrayLike]) -> "Anchor":
-        kinds = {"order": np.int64, "funds": np.int64}
+    def from_dict(cls, stored: Json) -> "Anchor":
+        kinds, stored = {"order": np.int64, "funds": np.int64}, dict(stored)
+        lags = Lags.from_dict(stored.pop("lags")) if "lags" in stored else None
         tables = {name: np.array(x, kinds.get(name, float)) for name, x in stored.items()}
         pooled = bool(tables.pop("pooled_slab", False))
-        return cls(**tables, pooled_slab=pooled)
+        return cls(**tables, pooled_slab=pooled, lags=lags)
 
 
 #: The anchor of a model that needs none.

@@ -14,6 +14,8 @@ from dbnad_pymc.storage.migrations import Json
 #: For each role that a parameter can have, the group under which ``diagnose`` reports it.
 GROUPS = {
     "mean": "other parameters",
+    "lags": "other parameters",
+    "lag rates": "change dynamics",
     "variance": "volatilities",
     "factors": "correlations",
     "correlation": "correlations",

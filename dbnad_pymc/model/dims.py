@@ -14,6 +14,7 @@ CHILD = "child"
 CHANGE = "change"
 COVARIATE = "covariate"
 FACTOR = "factor"
+LAGGED_FACTOR = "lagged_factor"
 OBSERVED_FACTOR = "observed_factor"
 SLOT = "slot"
 EVENT, FIELD = "event", "field"  # the rows and the columns of the sparse model's links

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from dbnad_pymc.model.law import Mixture
     from dbnad_pymc.model.numpy_op import Tensor
     from dbnad_pymc.model.priors import PriorLike
-    from dbnad_pymc.model.replay import Follower, History, Paths
+    from dbnad_pymc.model.replay import Days, Follower, History, Paths
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.sampling.recipes import Recipe
 
@@ -172,6 +172,21 @@ class Family(Protocol):
 
     def missed_factor(self, draws: Sequence[Draw], last_fitted: int) -> list[str]:
         """The assets of a factor that the model lacks, and that has arisen after that day."""
+
+
+class Lagged(Family, Protocol):
+    """The family of a model in which yesterday enters today's mean."""
+
+    def lagged_events(self, draws: Sequence[Draw]) -> Events:
+        """The first lagged links and their changes in all these draws. The parent leads."""
+
+    def lag_matrices(self, draw: Draw, days: Days) -> np.ndarray:
+        """The slopes (day, child, parent) of these days' means on the values of the day before."""
+
+
+def lagged_family(spec: Spec) -> Lagged | None:
+    """The family of a spec if its model has memory, and otherwise None."""
+    return cast(Lagged, spec.family) if spec.anchor.lags else None
 
 
 def family_of(spec: Spec) -> Family:

@@ -26,7 +26,8 @@ from dbnad_pymc.validation import (
 def tolerance_of(options: Options) -> Tolerance:
     """What the variant copes with. Every check of returns, fitted or new, asks here."""
     if options.dependence == "sparse":
-        return Tolerance(gaps=True, pegs=True, halts=True, max_assets=MAX_ASSETS)
+        remembers = bool(options.lags)
+        return Tolerance(gaps=True, halts=True, max_assets=MAX_ASSETS, measurements=remembers)
     # Under a Student-t, a variance near 0 gains more on an asset's still days than it loses on the
     # few others, and the tail that all assets share is fitted to those few.
     return Tolerance(pegs=options.innovations == "normal")

@@ -50,7 +50,8 @@ def asks_for_paper(keywords: Mapping[str, object]) -> str | None:
 
 def asks_for_sparse(keywords: Mapping[str, object]) -> str | None:
     """The first of these keywords that only the sparse model has, if any."""
-    return _first_given(keywords, _SPARSE_OPTIONS, _SPARSE_VALUES)
+    lags = "lags" if keywords.get("lags") else None
+    return _first_given(keywords, _SPARSE_OPTIONS, _SPARSE_VALUES) or lags
 
 
 def _first_given(
@@ -88,6 +89,7 @@ class Options:
     factors: str | int | None = None
     order: tuple[str, ...] | None = None
     link_priors: tuple[tuple[str, str, float], ...] = ()
+    lags: str | int = 0
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
@@ -121,6 +123,9 @@ class Options:
                 f"returns: DBNAD(returns.drop(columns={self.factors!r}), "
                 f"factors=returns[[{self.factors!r}]])."
             )
+        if not isinstance(self.lags, str | Real) or self.lags not in ("auto", 0, 1):
+            raise InputError(f'lags must be "auto", 0 or 1, not {self.lags!r}.')
+        self._set("lags", self.lags if self.lags == "auto" else int(self.lags))
         if self.max_parents is not None:
             self._set("max_parents", check_count("max_parents", self.max_parents, 0))
         if self.reference_asset is not None:

@@ -22,6 +22,8 @@ GROUPS = (
     ("mean", "variance", "factors"),
     ("activeness", "selection"),
     ("rates",),
+    ("lags",),
+    ("lag rates",),
     ("correlation", "tails"),
     ("network",),
 )

@@ -8,12 +8,17 @@ cluster's correlation belongs to a factor or to links, and the anchor settles th
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from dbnad_pymc.measurements import are_measurements
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.data import Data
 from dbnad_pymc.sparse.common import factor_shares
 from dbnad_pymc.sparse.funds import find_funds
-from dbnad_pymc.sparse.tracking import Tracker
+from dbnad_pymc.sparse.lags.filtering import deviations_of
+from dbnad_pymc.sparse.lags.fitting import fit_lags, shows_memory
+from dbnad_pymc.sparse.lags.means import Means
+from dbnad_pymc.sparse.tracking import Tracker, from_holdings
 
 _SCALING = (0.012, 0.03, 0.995)
 
@@ -25,14 +30,42 @@ def scaling_for(data: Data) -> np.ndarray:
 
 
 def fit_anchor(data: Data) -> Anchor:
-    """The anchor of returns with gaps. Those without any common factor get loadings of 0."""
+    """The anchor of returns with gaps, with a lag filter if the options or the data ask for one."""
+    lags, table = data.options.lags, pd.DataFrame(data.returns)
+    if lags and are_measurements(table):
+        return _with_lags(data, _plain(data.returns - np.nanmean(data.returns, axis=0)), True)
+    anchor = _without_lags(data)
+    if lags == "auto":
+        lags = shows_memory(anchor, data.returns, data.factor_returns)
+    return _with_lags(data, anchor, False) if lags else anchor
+
+
+def _with_lags(data: Data, anchor: Anchor, measured: bool) -> Anchor:
+    """Fit the filter and the factors of what it leaves in turn. Any funds stay the anchor's."""
+    values = data.returns - from_holdings(anchor, data.returns)
+    for _ in range(2):
+        means = Means(replace(anchor, lags=fit_lags(values, measured, anchor)))
+        deviations = deviations_of(means, values[None], np.zeros((1, data.n_assets)))[0]
+        left = values - means.recalled(deviations[:-1])
+        left[0] = np.nan if measured else left[0]  # Nothing foretells the first measurements.
+        fitted = _without_lags(replace(data, returns=left), funds=False)
+        anchor = replace(fitted, funds=anchor.funds, holdings=anchor.holdings)
+    lags = fit_lags(values, measured, anchor)
+    rounded = {
+        name: _rounded(getattr(lags, name)) for name in ("spread", "own", "factors", "links")
+    }
+    return replace(anchor, lags=replace(lags, **rounded))
+
+
+def _without_lags(data: Data, funds: bool = True) -> Anchor:
+    """The anchor of days without memory. Those without any common factor get loadings of 0."""
     returns, anchor = data.returns, replace(_plain(data.returns), order=data.given_order)
-    if not anchor.directed:  # In a Bayesian network, a fund's holdings are its parents.
+    if funds and not anchor.directed:  # In a Bayesian network, a fund's holdings are its parents.
         alone = Tracker(anchor).history(returns)
         daily = np.where(alone.span == 1, returns, np.nan)
-        funds, holdings = find_funds(daily, np.sqrt(np.median(alone.variance, axis=1)))
-        anchor = replace(anchor, funds=funds, holdings=_rounded(holdings))
-        if funds.size:
+        found, holdings = find_funds(daily, np.sqrt(np.median(alone.variance, axis=1)))
+        anchor = replace(anchor, funds=found, holdings=_rounded(holdings))
+        if found.size:
             returns = np.where(alone.span > 0, Tracker(anchor).history(returns).returns, np.nan)
     observed = np.zeros((data.n_assets, 0))
     if data.factor_returns is not None:

@@ -22,6 +22,7 @@ from dbnad_pymc.model.declaration import (
 from dbnad_pymc.model.innovations import ConstantMean, StudentT
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.kernels.tracker import DRIFT_RATE
+from dbnad_pymc.sparse.lags.components import Memory
 from dbnad_pymc.sparse.planting import read_links
 
 _ASSET, _CHANGE = (dims.ASSET,), (dims.CHANGE,)
@@ -269,8 +270,9 @@ def choose(data: Data, factor_names: tuple[str, ...]) -> tuple[Component, ...]:
     volatility = {"score": CatchingScore, "garch": Garch, "gjr": Gjr, "constant": Component}
     heavy = options.innovations == "student_t"
     history = LastingLinks if data.static else JumpingLinks
+    mean = AnchoredMean() if options.mean == "constant" else Component()
     return (
-        AnchoredMean() if options.mean == "constant" else Component(),
+        Memory(factor_names) if data.anchor.lags else mean,
         volatility[options.volatility](),
         LatentFactors(factor_names) if factor_names else Anchored(),
         Strengths(),

@@ -20,6 +20,7 @@ from dbnad_pymc.sparse.anchor import fit_anchor
 from dbnad_pymc.sparse.changes import expected_changes
 from dbnad_pymc.sparse.derived import table_types
 from dbnad_pymc.sparse.history import SparseHistory, events_of
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS, Means
 from dbnad_pymc.sparse.observations import observations
 from dbnad_pymc.sparse.pairs import pair_rules
 from dbnad_pymc.sparse.particles import SparseParticles
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.numpy_op import Tensor
     from dbnad_pymc.model.priors import PriorLike
+    from dbnad_pymc.model.replay import Days
     from dbnad_pymc.sampling.recipes import Recipe
     from dbnad_pymc.sparse.steps.following import Follower
 
@@ -127,6 +129,16 @@ class Sparse:
     def events(self, draws: Sequence[Draw]) -> Events:
         return events_of(draws)
 
+    def lagged_events(self, draws: Sequence[Draw]) -> Events:
+        return events_of(draws, LAGGED_LINKS)
+
+    def lag_matrices(self, draw: Draw, days: Days) -> np.ndarray:
+        levels = links.by_day(links.unpadded(draw[LAGGED_LINKS]), self.spec.n_days)
+        chosen = levels._replace(level=levels.level[:, days])
+        anchor = self.spec.anchor
+        own = Means(anchor).matrices(draw, chosen)
+        return anchor.mixing @ (own - own @ anchor.held) if anchor.funds.size else own
+
     @property
     def derived(self) -> Sequence[str]:
         return list(table_types(self.spec))
@@ -143,10 +155,14 @@ class Sparse:
 
     def obstacles(self, posterior: xr.Dataset) -> list[Obstacle]:
         """Our own steps always try to move the links, so only other steps can freeze them."""
-        rows = posterior[LINKS].transpose("chain", "draw", ...).values
+        rows, *lagged = (
+            posterior[name].transpose("chain", "draw", ...).values
+            for name in (LINKS, LAGGED_LINKS)
+            if name in self.spec.discrete
+        )
         if "sampler" not in posterior.attrs and (rows == rows[:, :1]).all():
             return ["frozen"]
-        return ["full"] if (rows[:, :, -1] >= 0).all(axis=-1).any() else []
+        return ["full"] if any((each[:, :, -1] >= 0).any() for each in (rows, *lagged)) else []
 
     def expected_changes(
         self, draws: Sequence[Draw], question: Question, rng: np.random.Generator
@@ -173,7 +189,8 @@ class Sparse:
     def point_paths(
         self, estimate: Estimate, n_paths: int, long_run: bool, rng: np.random.Generator
     ) -> SparseParticles:
-        paths = self.paths([{**estimate.means, LINKS: estimate.best[LINKS]}], n_paths)
+        best = {name: estimate.best[name] for name in self.spec.discrete}
+        paths = self.paths([{**estimate.means, **best}], n_paths)
         paths.advance(rng)
         return paths
 

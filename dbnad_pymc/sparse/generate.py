@@ -9,6 +9,8 @@ from dbnad_pymc.arguments import Seed
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.lags import chains
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS
 from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.sparse.shocks import shocks
 from dbnad_pymc.sparse.standing import Standing
@@ -34,9 +36,16 @@ def generate(spec: Spec, parameters: Draw, seed: Seed, n_edges: int | None = Non
 
 def generate_many(spec: Spec, draws: Sequence[Draw], seed: Seed) -> dict[str, np.ndarray]:
     """The returns, links and factors of a history for each draw, all stepped together."""
+    lagged = (
+        chains.draw_histories(draws, spec, np.random.default_rng(seed)) if spec.anchor.lags else []
+    )
+    if lagged:
+        draws = [{**draw, LAGGED_LINKS: own} for draw, own in zip(draws, lagged, strict=True)]
     returns, events, factors = zip(*_histories(spec, draws, seed), strict=True)
-    rows = max(links.capacity(spec.n_assets, spec.n_days), *map(len, events))
+    rows = max(links.capacity(spec.n_assets, spec.n_days), *map(len, [*events, *lagged]))
     found = {"returns": np.array(returns), LINKS: np.array([links.padded(x, rows) for x in events])}
+    if lagged:
+        found[LAGGED_LINKS] = np.array([links.padded(x, rows) for x in lagged])
     return found | ({FACTOR_VALUES: np.array(factors)} if spec.factor_names else {})
 
 

@@ -83,7 +83,7 @@ class SparseHistory(SparseTrajectory):
             "max_additions": ((dims.CHANGE_TIME,), n_pairs(self.spec.n_assets) - edges),
             "max_deletions": ((dims.CHANGE_TIME,), edges),
             "returns_logp": (time, self.returns_logp),
-            "counts_logp": ((), self.history_logp),
+            "counts_logp": ((), self.history_logp + self.lagged_logp),
             "factors_logp": ((), self.factors_logp),
         }
         if self.spec.factor_names:
@@ -108,9 +108,9 @@ class SparseHistory(SparseTrajectory):
         return np.where(span > 0, found, np.nan)
 
 
-def events_of(draws: Sequence[Draw]) -> Events:
-    """The rows of all the draws' ``links``, without their padding."""
-    padded = np.array([draw[LINKS] for draw in draws], np.int32)
+def events_of(draws: Sequence[Draw], name: str = LINKS) -> Events:
+    """The rows of all the draws' links or lagged links, without their padding."""
+    padded = np.array([draw[name] for draw in draws], np.int32)
     draw, row = np.nonzero(padded[..., links.CHILD] >= 0)
     rows = padded[draw, row]
     parent, child, day, level = np.ascontiguousarray(rows.T)

@@ -5,7 +5,7 @@ variance 1 before it is scaled. A fund then gets the weighted returns of its hol
 returns are a linear map of independent shocks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -54,6 +54,8 @@ class Law:
     anchor: Anchor
     dof: np.ndarray | None
     skew: np.ndarray
+    #: The part of the mean that the anchor's lag filter gives, and that the tracker takes off.
+    recalled: np.ndarray | float = field(default=0.0, kw_only=True)
 
     residual_returns = measures.residual_returns
     tail_risk = measures.tail_risk
@@ -69,7 +71,7 @@ class Law:
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return self._mixed(self.own_mean[..., None])[..., 0]
+        return self._mixed((self.own_mean + self.recalled)[..., None])[..., 0]
 
     @property
     def loadings(self) -> np.ndarray:
@@ -124,7 +126,7 @@ class Law:
         own = self.network.solve(innovations)
         own *= np.sqrt(self.variance)[..., None]
         own += self.own_exposure @ common
-        own += self.own_mean[..., None]
+        own += (self.own_mean + self.recalled)[..., None]
         return self._mixed(own)
 
     def matrix(self) -> np.ndarray:

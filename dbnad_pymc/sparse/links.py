@@ -49,10 +49,10 @@ def slab(
         mass = _WIDTHS * ((1 - wide) * narrow + wide * broad)
         return mass / mass.sum(axis=-1, keepdims=True)
     wide = _FIRST_WIDE_SHARE if first else _LATER_WIDE_SHARE
-    return (1 - wide) * _on_grid(mean, sd) + wide * _WIDE
+    return (1 - wide) * on_grid(mean, sd) + wide * _WIDE
 
 
-def _on_grid(mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
+def on_grid(mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
     """A normal law of Fisher's z as probabilities of the levels, with the gap around 0."""
     exponent = np.where(FISHER != 0, -(((FISHER - mean) / sd) ** 2) / 2, -np.inf)
     mass = np.exp(exponent - exponent.max(axis=-1, keepdims=True))
@@ -60,7 +60,7 @@ def _on_grid(mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
     return mass / mass.sum(axis=-1, keepdims=True)
 
 
-_WIDE = _on_grid(1.0, 1.2)
+_WIDE = on_grid(1.0, 1.2)
 
 
 def nearest_level(strength: np.ndarray) -> np.ndarray:
@@ -102,14 +102,19 @@ def levels_before(events: np.ndarray) -> np.ndarray:
 
 def is_valid(links: np.ndarray, rank: np.ndarray, n_days: int) -> bool:
     """Whether these are sorted, padded events whose parents come before their children."""
-    events, n = unpadded(links), len(rank)
+    parent, child = unpadded(links).T[:DAY]
+    return is_sorted(links, len(rank), n_days) and bool((rank[parent] < rank[child]).all())
+
+
+def is_sorted(links: np.ndarray, n: int, n_days: int) -> bool:
+    """Whether these are sorted, padded events of n assets, each of which changes something."""
+    events = unpadded(links)
     inside = (events >= 0).all() and (events < [n, n, n_days, len(FISHER)]).all()
     if not inside or (links[len(events) :] != -1).any():
         return False
     parent, child, day, level = events.T.astype(np.int64)
     return bool(
         (np.diff((child * n + parent) * n_days + day) > 0).all()
-        and (rank[parent] < rank[child]).all()
         and (level + levels_before(events) > 0).all()
     )
 

@@ -36,6 +36,11 @@ class Network:
         add_along(e, self._target, self._against, np.ascontiguousarray(u), self._source)
         return e
 
+    def column(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows in which column i of A has entries, and those entries."""
+        own = self._source == i
+        return np.r_[i, self._target[own]], np.vstack([self.diagonal[i], self._against[own]])
+
     def pull_back(self, by_innovations: np.ndarray) -> np.ndarray:
         """The transpose of A times these derivatives."""
         by_u = self.diagonal * by_innovations

@@ -8,6 +8,8 @@ import numpy as np
 from dbnad_pymc.model.data import Data
 from dbnad_pymc.sparse import hazards
 from dbnad_pymc.sparse.kernels.tracker import State, Tracked
+from dbnad_pymc.sparse.lags import filtering
+from dbnad_pymc.sparse.lags.means import Means
 from dbnad_pymc.sparse.pairs import PairRules, pair_rules
 from dbnad_pymc.sparse.tracking import Tracker
 from dbnad_pymc.sparse.volatility import News
@@ -20,7 +22,8 @@ class Observations(NamedTuple):
     column for the day after the last. ``log_scales`` sums those of each day's returns.
     ``drift`` (asset, factor, day) moves the loadings for each unit of
     ``loading_drift``. ``drivers``, the centred ``covariates`` and the ``factors`` are by day. The
-    factors are the observed ones, followed by zeros for the latent ones.
+    factors are the observed ones, followed by zeros for the latent ones. Only a model with memory
+    has ``means``, and the ``deviations`` (day, asset) before each day and after the last.
     """
 
     tracked: Tracked
@@ -35,6 +38,8 @@ class Observations(NamedTuple):
     covariates: np.ndarray
     factors: np.ndarray
     rules: PairRules
+    means: Means | None
+    deviations: np.ndarray
 
 
 _KNOWN: WeakKeyDictionary[Data, Observations] = WeakKeyDictionary()
@@ -64,8 +69,12 @@ def observed_factors(data: Data) -> np.ndarray:
 
 def observations(data: Data) -> Observations:
     if data not in _KNOWN:
-        tracker, anchor = Tracker(data.anchor), data.anchor
-        tracked, state = tracker.run(tracker.first_state(), data.returns[None], data.factor_returns)
+        anchor, days = data.anchor, (data.returns[None], data.factor_returns)
+        state, deviations = filtering.first_state(anchor), np.zeros((1, 1, data.n_assets))
+        if means := anchor.lags and Means(anchor):
+            tracked, state, deviations = filtering.track(means, state, deviations[0], *days)
+        else:
+            tracked, state = Tracker(anchor).run(state, *days)
         drift = tracked.drift[0] * np.sqrt(anchor.variance)[:, None] @ anchor.whitening
         drivers = activeness_drivers(data, tracked, data.activeness_data)
         _KNOWN[data] = Observations(
@@ -81,5 +90,7 @@ def observations(data: Data) -> Observations:
             covariates=data.covariates - data.covariate_mean,
             factors=observed_factors(data),
             rules=pair_rules(data),
+            means=means,
+            deviations=deviations[0],
         )
     return _KNOWN[data]

@@ -10,13 +10,16 @@ import numpy as np
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import hazards, links, volatility
 from dbnad_pymc.sparse.kernels import tracker
+from dbnad_pymc.sparse.lags import filtering
+from dbnad_pymc.sparse.lags.means import Means
+from dbnad_pymc.sparse.lags.paths import Recollection
 from dbnad_pymc.sparse.law import Law
 from dbnad_pymc.sparse.observations import activeness_drivers, news_of
 from dbnad_pymc.sparse.pairs import PairRules, pair_rules
 from dbnad_pymc.sparse.shocks import dof_by_asset
 from dbnad_pymc.sparse.standing import Standing
 from dbnad_pymc.sparse.tracking import Tracker, from_holdings
-from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory, as_arrays
+from dbnad_pymc.sparse.trajectory import SparseTrajectory, as_arrays
 
 Parameters = Mapping[str, np.ndarray]
 
@@ -46,6 +49,7 @@ class SparseParticles:
     state: State
     tracking: tracker.State
     standing: Standing | None
+    memory: Recollection | None = None
 
     @classmethod
     def before(cls, spec: Spec, draws: Sequence[Parameters]) -> "SparseParticles":
@@ -56,7 +60,9 @@ class SparseParticles:
             np.zeros(n), np.zeros(n), np.zeros(2), spec.covariate_mean, np.zeros(n),
         )  # fmt: skip
         state = State(*(np.stack([field] * len(draws)) for field in first))
-        return cls(spec, _stacked(spec, draws), state, Tracker(spec.anchor).first_state(), None)
+        memory = spec.anchor.lags and Recollection.before(Means(spec.anchor), draws)
+        first_state = filtering.first_state(spec.anchor)
+        return cls(spec, _stacked(spec, draws), state, first_state, None, memory)
 
     @classmethod
     def after(cls, spec: Spec, draws: Sequence[Parameters], repeats: int = 1) -> "SparseParticles":
@@ -80,7 +86,9 @@ class SparseParticles:
             draws.append(latent.parameters)
             events.append(links.on_day(latent.events, spec.n_days - 1))
         state = State(*map(np.stack, zip(*states, strict=True)))
-        return cls(spec, _stacked(spec, draws), state, latent.data.state, Standing.of(events))
+        data = latent.data
+        memory = data.means and Recollection.after(data.means, draws, data.deviations)
+        return cls(spec, _stacked(spec, draws), state, data.state, Standing.of(events), memory)
 
     def __len__(self) -> int:
         return len(self.state.logits)
@@ -96,6 +104,7 @@ class SparseParticles:
             if shared
             else tracker.State(*(x[indices] for x in self.tracking)),
             standing=self.standing and self.standing.take(indices),
+            memory=self.memory and self.memory.take(indices),
         )
 
     @cached_property
@@ -138,9 +147,14 @@ class SparseParticles:
             drift = self.tracking.drift * np.sqrt(spec.anchor.variance)[:, None]
             loadings += p["factor_loading"] @ spec.anchor.root
             loadings += p["loading_drift"][:, None, None] * drift
+        mean = p.get("mean", np.zeros(self.state.logits.shape))
+        recalled: np.ndarray | float = 0.0
+        if self.memory:
+            self.memory = self.memory.advanced(p, given is not None, rng)
+            recalled, mean = self.memory.today(p)
         scale = np.exp(self.tracking.log_scale / 2)
         self.law = Law(
-            p.get("mean", np.zeros(self.state.logits.shape)),
+            mean,
             loadings * scale[..., None],
             volatility.FACTORS.variance(self.state.factors),
             process.variance(self.state.residuals) * p["long_run_variance"] * scale**2,
@@ -148,6 +162,7 @@ class SparseParticles:
             spec.anchor,
             dof_by_asset(p),
             p.get("market_skew", np.zeros(len(self))),
+            recalled=recalled,
         )
 
     @property
@@ -172,7 +187,7 @@ class SparseParticles:
 
     def logp(self, returns: np.ndarray) -> np.ndarray:
         """The log density (P,) of the day's returns on each path. NaN is a gap."""
-        own = np.nan_to_num(returns) - from_holdings(self.spec.anchor, returns)
+        own = np.nan_to_num(returns) - from_holdings(self.spec.anchor, returns) - self.law.recalled
         return self.law.logp(own, 1.0 * ~np.isnan(returns))
 
     def observe(
@@ -189,9 +204,15 @@ class SparseParticles:
         spec, p, state, returns = self.spec, self.parameters, self.state, np.atleast_2d(returns)
         paths = max(len(returns), len(self.tracking.span))
         before = tracker.State(*(_for(paths, field) for field in self.tracking))
-        tracked, self.tracking = Tracker(spec.anchor).run(
-            before, _for(paths, returns)[:, None], factors
-        )
+        day = _for(paths, returns)[:, None], factors
+        if self.memory:
+            last = _for(paths, self.memory.deviations)
+            tracked, self.tracking, deviations = filtering.track(
+                self.memory.means, before, last, *day
+            )
+            self.memory = replace(self.memory, deviations=deviations[:, -1])
+        else:
+            tracked, self.tracking = Tracker(spec.anchor).run(before, *day)
 
         own, shared = (
             volatility.News(*(_for(len(self), x) for x in each)) for each in news_of(tracked)
@@ -224,5 +245,5 @@ def _for(paths: int, values: np.ndarray) -> np.ndarray:
 
 def _stacked(spec: Spec, draws: Sequence[Parameters]) -> dict[str, np.ndarray]:
     arrays = [as_arrays(spec, draw) for draw in draws]
-    names = [name for name in spec.parameter_dims if name not in (LINKS, FACTOR_VALUES)]
+    names = [name for name in spec.parameter_dims if name not in spec.latent]
     return {name: np.stack([draw[name] for draw in arrays]) for name in names}

@@ -7,7 +7,7 @@ import numpy as np
 
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.anchor import Anchor
+from dbnad_pymc.model.anchor import Anchor, Lags
 from dbnad_pymc.model.family import Simulated
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.model.values import check_values
@@ -15,6 +15,9 @@ from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.anchor import root_of, scaling_for
 from dbnad_pymc.sparse.generate import generate
 from dbnad_pymc.sparse.hazards import n_pairs
+from dbnad_pymc.sparse.lags import chains
+from dbnad_pymc.sparse.lags.components import true_lags
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS
 
 
 def simulate(
@@ -30,8 +33,14 @@ def simulate(
     loadings = values.get("factor_loading", spec.anchor.loadings)
     anchor = replace(spec.anchor, loadings=loadings, variance=values["long_run_variance"])
     spec = replace(spec, anchor=anchor)
+    rows = links.capacity(spec.n_assets, spec.n_days)
+    if anchor.lags:
+        spec = replace(spec, anchor=replace(anchor, lags=true_lags(spec, values)))
+        if LAGGED_LINKS not in values:
+            lagged = chains.draw_histories([values], spec, rng)[0]
+            values[LAGGED_LINKS] = links.padded(lagged, max(rows, len(lagged)))
     returns, events, factors = generate(spec, values, rng, n_edges)
-    rows = max(links.capacity(spec.n_assets, spec.n_days), len(events))
+    rows = max(rows, len(events))
     values["links"] = links.padded(events, rows)
     if spec.factor_names:
         values["factor_values"] = factors
@@ -46,4 +55,10 @@ def typical_anchor(spec: Spec, rng: np.random.Generator) -> Anchor:
     root = np.zeros((0, 0)) if spec.factor_returns is None else root_of(spec.factor_returns)
     observed = rng.uniform(0.6, 1.4, (n, len(root))) / (len(root) * np.diag(root))
     loadings, variance = np.hstack([observed, loadings]), rng.uniform(1, 3, n)
-    return Anchor(loadings, variance, spec.given_order, root, scaling=scaling_for(spec))
+    anchor = Anchor(loadings, variance, spec.given_order, root, scaling=scaling_for(spec))
+    if spec.options.lags != 1:
+        return anchor
+    factors = np.zeros((count + len(root), count + len(root)))
+    return replace(
+        anchor, lags=Lags(np.zeros(n), anchor.size, np.zeros(n), factors, np.zeros((n, n)))
+    )

@@ -29,11 +29,16 @@ class Tracker:
         return State(*variances, drift, np.ones((1, n)), span, missed, still, log_scale)
 
     def run(
-        self, state: State, returns: np.ndarray, factors: np.ndarray | None = None
+        self,
+        state: State,
+        returns: np.ndarray,
+        factors: np.ndarray | None = None,
+        recalled: np.ndarray | float = 0.0,
     ) -> tuple[Tracked, State]:
         """The series of returns (path, day, asset), and the state after them.
 
         ``factors`` are the observed ones by day. Without them, they are estimated as the others.
+        ``recalled`` is the mean that the anchor's lag filter gives.
         """
         (paths, days, n), anchor = returns.shape, self._anchor
         size = self._loadings.shape[1]
@@ -45,7 +50,8 @@ class Tracker:
         out = Tracked(*(np.empty(shapes.get(name, returns.shape)) for name in Tracked._fields))
         after = State(*(np.array(field, order="C") for field in state))
         known = np.zeros((days, 0)) if factors is None else whitened(anchor, factors)
-        given = Given(np.array(returns, float, order="C"), from_holdings(anchor, returns), known)
+        brought = np.ascontiguousarray(from_holdings(anchor, returns) + recalled)
+        given = Given(np.array(returns, float, order="C"), brought, known)
         levels = np.array(anchor.variance, float)
         tracker.track(
             given, self._loadings, levels, *self._coefficients, anchor.scaling, after, out

@@ -11,6 +11,8 @@ from dbnad_pymc.model.replay import Days
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import hazards, links, volatility
 from dbnad_pymc.sparse.hazards import Tally
+from dbnad_pymc.sparse.lags import chains
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS
 from dbnad_pymc.sparse.law import Law
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.observations import news_of, observations
@@ -21,7 +23,7 @@ LINKS, FACTOR_VALUES = "links", "factor_values"
 
 def as_arrays(spec: Spec, parameters: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     return {
-        name: np.asarray(parameters[name], dtype=np.int32 if name == LINKS else float)
+        name: np.asarray(parameters[name], dtype=np.int32 if name in spec.discrete else float)
         for name in spec.parameter_dims
         if name in parameters
     }
@@ -97,6 +99,8 @@ class SparseTrajectory:
     def is_possible(self) -> bool:
         if not links.is_valid(self.parameters[LINKS], self.spec.anchor.rank, self.spec.n_days):
             return False
+        if self.data.means and not chains.is_valid(self.parameters[LAGGED_LINKS], self.spec):
+            return False
         changes_too_much = self.spec.static and self.events[:, links.DAY].any()
         return not changes_too_much and self.data.rules.admits(self.levels)
 
@@ -126,6 +130,34 @@ class SparseTrajectory:
     @cached_property
     def tally(self) -> Tally:
         return hazards.tally(self.events, self.levels, self.data.rules, *self.preferences)
+
+    # The means.
+
+    @cached_property
+    def lagged_events(self) -> np.ndarray:
+        return links.unpadded(self.parameters[LAGGED_LINKS])
+
+    @cached_property
+    def lagged_logp(self) -> float:
+        """The log probability of the lagged links' history, which is 0 without memory."""
+        return chains.logp(self.parameters, self.spec) if self.data.means else 0.0
+
+    @cached_property
+    def own_mean(self) -> np.ndarray:
+        """The mean of what the tracker leaves of each return, for each day that it spans."""
+        if not (means := self.data.means):
+            return np.zeros(self.data.span.shape) + np.c_[self.parameters.get("mean", 0.0)]
+        deviations, levels = (
+            self.data.deviations[:-1],
+            links.by_day(self.lagged_events, self.spec.n_days),
+        )
+        found = means.departure(self.parameters, deviations) + means.linked(levels, deviations)
+        return np.ascontiguousarray(found.T)
+
+    @cached_property
+    def centred(self) -> np.ndarray:
+        """The tracker's returns less their means, over their scales."""
+        return (self.data.returns - self.own_mean * self.data.span) / self.data.scale
 
     # The densities.
 
@@ -160,14 +192,7 @@ class SparseTrajectory:
     @property
     def latent_logp(self) -> float:
         """The log density of the links and the factors."""
-        return self.history_logp + self.factors_logp
-
-    @cached_property
-    def centred(self) -> np.ndarray:
-        """The returns less their means, over their scales."""
-        p, data = self.parameters, self.data
-        left = data.returns - p["mean"][:, None] * data.span if "mean" in p else data.returns
-        return left / data.scale
+        return self.history_logp + self.factors_logp + self.lagged_logp
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -219,7 +244,10 @@ class SparseTrajectory:
             found["degrees_of_freedom"] = np.asarray(by_own @ p["relative_dof"])
             found["relative_dof"] = by_own * (p["degrees_of_freedom"] - 2)
         by_mean = by_u / -self.sigma
-        found["mean"] = np.einsum("it,it->i", by_mean, data.span / data.scale)
+        by_own_mean = by_mean * data.span / data.scale
+        found["mean"] = by_own_mean.sum(axis=1)
+        if data.means:
+            found |= data.means.gradient(by_own_mean.T, data.deviations[:-1])
         if self.spec.factor_names:
             by_drift = np.einsum("it,ikt->kt", by_mean, data.drift).T
             found["factor_loading"] = by_mean @ p[FACTOR_VALUES]
@@ -246,14 +274,14 @@ class SparseTrajectory:
 
     def law(self, days: Days = slice(None)) -> Law:
         """The law of the returns of these days, each given the days before it."""
-        p, scale = self.parameters, self.data.scale.T[days]
+        p, means, scale = self.parameters, self.data.means, self.data.scale.T[days]
         variance = self.residual_run.variance[0, :-1][days] * p["long_run_variance"] * scale**2
         loadings = np.zeros((*variance.shape, len(self.spec.factor_names)))
         if loadings.size:
             loadings += p["factor_loading"]
             loadings += p["loading_drift"] * np.moveaxis(self.data.drift[..., days], -1, 0)
         return Law(
-            np.zeros(variance.shape) + p.get("mean", 0.0),
+            self.own_mean.T[days],
             loadings @ self.spec.anchor.root * scale[..., None],
             self.factor_variance[days],
             variance,
@@ -261,4 +289,5 @@ class SparseTrajectory:
             self.spec.anchor,
             None if self.dof is None else np.full(variance.shape, self.dof.T),
             np.full(len(variance), self.skew),
+            recalled=means.recalled(self.data.deviations[:-1][days]) if means else 0.0,
         )

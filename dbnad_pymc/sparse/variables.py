@@ -20,11 +20,19 @@ from dbnad_pymc.model.variables import define, random_seed
 from dbnad_pymc.sparse import derived, links
 from dbnad_pymc.sparse.generate import generate
 from dbnad_pymc.sparse.history import SparseHistory
+from dbnad_pymc.sparse.lags import chains
+from dbnad_pymc.sparse.lags.components import anchored_events
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS
 from dbnad_pymc.sparse.observations import observed_factors
 from dbnad_pymc.sparse.pairs import pair_rules
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 
 Gradient = Callable[[SparseTrajectory, np.ndarray], dict[str, np.ndarray]]
+# For each term of the density, the roles of the parameters by which it has no gradient.
+_WITHOUT_GRADIENT = {
+    "history_logp": ("activeness", "selection", "network"),
+    "lagged_logp": ("lag rates",),
+}
 
 
 def latent_series(spec: Spec, tensors: Mapping[str, Tensor], name: str) -> Tensor:
@@ -50,12 +58,7 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
 
     def draw_latent(values: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         history = generate(spec, values, int(values["seed"]))
-        if len(history.events) > rows:
-            raise InputError(
-                f"A draw from the priors has {len(history.events)} links and changes, and the "
-                f"model has room for {rows}. Lower the priors of the rates or of link_probability."
-            )
-        return links.padded(history.events, rows), history.factors
+        return _with_room(history.events, rows), history.factors
 
     def draw_returns(values: dict[str, np.ndarray]) -> np.ndarray:
         return generate(spec, values, int(values["seed"])).returns
@@ -78,6 +81,17 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
         )  # fmt: skip
         tensors[name] = model.register_rv(rv, name, **how)
 
+    def draw_lagged(values: dict[str, np.ndarray]) -> np.ndarray:
+        rng = np.random.default_rng(int(values["seed"]))
+        return _with_room(chains.draw_histories([values], spec, rng)[0], rows)
+
+    if spec.anchor.lags:
+        op = NumpyOp("DrawLagged", by_name([*tensors, "seed"], draw_lagged), kinds[:1])
+        register(
+            LAGGED_LINKS, "LaggedHistories", op(*tensors.values(), random_seed()), "lagged_logp",
+            lambda latent, weight: {}, start=links.padded(anchored_events(spec), rows),
+            dims=spec.parameter_dims[LAGGED_LINKS],
+        )  # fmt: skip
     given = dict(tensors)
     drawn = NumpyOp("DrawLatent", by_name([*given, "seed"], draw_latent), kinds)(
         *given.values(), seed
@@ -100,6 +114,15 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
         SparseTrajectory.returns_gradient, start=spec.returns, dims=(dims.TIME, dims.ASSET),
         observed=pt.constant(spec.returns),  # As a tensor, or PyMC would try to fill the gaps.
     )  # fmt: skip
+
+
+def _with_room(events: np.ndarray, rows: int) -> np.ndarray:
+    if len(events) > rows:
+        raise InputError(
+            f"A draw from the priors has {len(events)} links and changes, and the model has room "
+            f"for {rows}. Lower the priors of the rates or of link_probability."
+        )
+    return links.padded(events, rows)
 
 
 def _add_derived(spec: Spec, tensors: dict[str, Tensor]) -> None:
@@ -139,8 +162,8 @@ def _density(
 ) -> NumpyOp:
     """One log density of `SparseTrajectory`, as an Op of the variables with these names."""
     roles = {name: each.role for name, each in spec.parameters.items()}
-    rough = ("activeness", "selection", "network") if term == "history_logp" else ()
-    smooth = [k for k in names if k not in (LINKS, "returns") and roles[k] not in rough]
+    rough = _WITHOUT_GRADIENT.get(term, ())
+    smooth = [k for k in names if k not in (*spec.discrete, "returns") and roles[k] not in rough]
 
     def latent(values: dict[str, np.ndarray]) -> SparseTrajectory:
         returns = values.get("returns", spec.returns)

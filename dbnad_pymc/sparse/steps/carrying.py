@@ -27,6 +27,8 @@ from dbnad_pymc.sampling.runner.trace import (
     stored_terms,
 )
 from dbnad_pymc.sparse import derived, links
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS
+from dbnad_pymc.sparse.lags.moves import redrawn_lags
 from dbnad_pymc.sparse.observations import observed_factors
 from dbnad_pymc.sparse.steps.factors import draw_factors
 from dbnad_pymc.sparse.steps.histories import redrawn_in
@@ -35,7 +37,8 @@ from dbnad_pymc.sparse.steps.responses import Responses
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 
 Draw = dict[str, np.ndarray]
-_LATENT, _BY_DAY = (LINKS, FACTOR_VALUES), (dims.TIME, dims.CHANGE_TIME, dims.EVENT)
+_LATENT = LINKS, LAGGED_LINKS, FACTOR_VALUES
+_BY_DAY = dims.TIME, dims.CHANGE_TIME, dims.EVENT
 # A new link and the factors settle together over several rounds, so many days at once get more.
 _MOST_ROUNDS = 8
 # In an asset's volatilities: the least correction that matters to the factors, and a large return.
@@ -76,7 +79,7 @@ class Carrier:
         guess = self._new_factors(draws[-1], rng) if self._spec.factor_names else None
         known = np.s_[:, : len(self._spec.observed_factors)]
         for draw in draws:
-            values = draw | {LINKS: self._links(draw)}
+            values = self._moved(draw)
             if guess is not None:
                 values[FACTOR_VALUES] = draw[FACTOR_VALUES][self._source]
                 values[FACTOR_VALUES][self._fresh] = guess
@@ -85,13 +88,19 @@ class Carrier:
             for _ in range(self.rounds):
                 if guess is not None:
                     latent = self._revise(latent, {FACTOR_VALUES: draw_factors(latent, rng)})
+                if self._spec.anchor.lags:
+                    latent = self._revise(latent, redrawn_lags(latent, rng))
                 events = redrawn_in(latent, rng, self._rows)[0]
                 latent = self._revise(latent, {LINKS: links.padded(events, self._rows)})
                 latent = responses.move(latent, self._revise, rng)
             yield latent
 
-    def _links(self, draw: Draw) -> np.ndarray:
-        levels = links.by_day(links.unpadded(draw[LINKS]), self._earlier_days)
+    def _moved(self, draw: Draw) -> Draw:
+        """The draw with its links, and any lagged ones, on the days of the new window."""
+        return draw | {name: self._links(draw[name]) for name in self._spec.discrete}
+
+    def _links(self, rows: np.ndarray) -> np.ndarray:
+        levels = links.by_day(links.unpadded(rows), self._earlier_days)
         events = links.from_levels(levels._replace(level=levels.level[:, self._source]))
         if len(events) > self._rows:  # A shorter window has less room.
             events = links.since(events, self._spec.n_days)[: self._rows]
@@ -99,7 +108,7 @@ class Carrier:
 
     def _new_factors(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
         """The fresh days' factors under one draw, from which every draw's own redraw starts."""
-        latent, days = SparseTrajectory(self._spec, draw | {LINKS: self._links(draw)}), self._fresh
+        latent, days = SparseTrajectory(self._spec, self._moved(draw)), self._fresh
         return latent.law(days).given(latent.data.returns.T[days], latent.data.span.T[days], rng)[1]
 
 
@@ -107,7 +116,8 @@ def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Tr
     """The trace for the window of ``spec``, with a random generator for each chain."""
     earlier = Spec.from_trace(trace)
     old = read_draws(trace)
-    kinds = {LINKS: ("int32", spec.parameter_dims[LINKS]), **derived.table_types(spec)}
+    kinds = {name: ("int32", spec.parameter_dims[name]) for name in spec.discrete}
+    kinds |= derived.table_types(spec)
     if spec.factor_names:
         kinds[FACTOR_VALUES] = "float64", spec.parameter_dims[FACTOR_VALUES]
     carrier = Carrier(earlier, spec)

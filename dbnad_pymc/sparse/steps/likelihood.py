@@ -6,11 +6,14 @@ import numpy as np
 
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import volatility
+from dbnad_pymc.sparse.lags import chains
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS, TERMS
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
 
 _RATES = {"change_mean", "change_beta", "change_gamma", "jump_rate"}
 _PREFERENCES = {"activeness_rate", "selection_sharpness", "alarm_lift"}
-_RESIDUALS = {"mean", "factor_loading", "loading_drift", FACTOR_VALUES}
+_MEAN = {*TERMS, LAGGED_LINKS}
+_RESIDUALS = {*_MEAN, "factor_loading", "loading_drift", FACTOR_VALUES}
 
 
 def _dependencies(spec: Spec) -> dict[str, set[str]]:
@@ -24,14 +27,17 @@ def _dependencies(spec: Spec) -> dict[str, set[str]]:
         "factor_run": set(volatility.FACTORS.names),
         "factor_shocks": factors,
         "factors_logp": {"market_skew", *factors},
-        **{series: {LINKS} for series in ("events", "levels", "equations", "is_possible")},
+        **{series: {LINKS} for series in ("events", "levels", "equations")},
+        "is_possible": {LINKS, LAGGED_LINKS},
+        "lagged_events": {LAGGED_LINKS},
+        "lagged_logp": {LAGGED_LINKS, chains.PROBABILITY, chains.RATE},
+        **dict.fromkeys(("own_mean", "centred"), _MEAN),
         "logits": {"activeness_rate"},
         "preferences": _PREFERENCES,
         "tilts": {"change_beta", "change_gamma"},
         "hazards": _RATES,
         "tally": {LINKS, *_PREFERENCES},
         "history_logp": history,
-        "centred": {"mean"},
         "residuals": _RESIDUALS,
         "sigma": sigma,
         "standardised": sigma | _RESIDUALS,

@@ -3,6 +3,7 @@
 # Here an `Integral` takes the place of the base class's proposals.
 # mypy: disable-error-code="override"
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from dbnad_pymc.sampling.mcmc.secant_hmc import SecantHMC
-from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import Block, Target
 from dbnad_pymc.sparse.steps.factors import Integral, Marginal
 from dbnad_pymc.sparse.steps.marginal import Place
 from dbnad_pymc.sparse.steps.twins import Shear, find_twins
@@ -19,15 +20,15 @@ LOADINGS, LOG_LEVEL, DRIFT = "factor_loading", "long_run_variance_log__", "loadi
 _PARAMETERS = {LOADINGS: LOADINGS, LOG_LEVEL: "long_run_variance", DRIFT: "loading_drift"}
 
 
-def plain_values(target: Target) -> list[str]:
-    """Give the values of the loadings, the levels and the drift that feed nothing else.
+def plain_values(target: Target, parameters: Mapping[str, str] = _PARAMETERS) -> list[str]:
+    """Give those of these values, by default the loadings' step's, that feed only their parameter.
 
     A user's term may tie values together, which the stand-in cannot follow, so they are left out.
     """
     tied = {name for term in target.factors if not term.parameters for name in term.value_names}
     return [
         value
-        for value, name in _PARAMETERS.items()
+        for value, name in parameters.items()
         if target.behind(name) == [value]
         and value not in tied
         and target.touched_by([value]) == [name]
@@ -40,6 +41,22 @@ class NormalPrior(NamedTuple):
 
     linear: np.ndarray
     precision: np.ndarray
+
+    @classmethod
+    def around(cls, block: Block, centre: np.ndarray, probe: np.ndarray) -> "NormalPrior":
+        """It matches the priors' slopes on both sides of a centre, and is exact for normal ones.
+
+        It does not depend on the block's own values.
+        """
+        flat = {name: np.zeros(x.shape) for name, x in block.target.parameters.items()}
+        with np.errstate(all="ignore"):
+            below, above = (
+                block.gradient(block.propose(centre + shift), flat) for shift in (-probe, probe)
+            )
+            precision = ((below - above) / (2 * probe)).clip(0)
+            linear = (below + above) / 2 + precision * centre
+        known = np.isfinite(linear)
+        return cls(np.where(known, linear, 0.0), np.where(known, precision, 0.0))
 
     def logp(self, x: np.ndarray) -> float:
         return float((self.linear - self.precision * x / 2) @ x)
@@ -83,20 +100,7 @@ class LoadingsHMC(SecantHMC):
         return Shear(self.memory["leader"], self.memory["ratio"])
 
     def normal_prior(self) -> NormalPrior:
-        """It matches the priors' slopes around the tuned centre, and is exact for normal ones.
-
-        It does not depend on the values that this step moves.
-        """
-        centre, flat = self.memory["centre"], self.no_slopes()
-        with np.errstate(all="ignore"):
-            below, above = (
-                self._block.gradient(self._block.propose(centre + shift), flat)
-                for shift in (-self._probe, self._probe)
-            )
-            precision = ((below - above) / (2 * self._probe)).clip(0)
-            linear = (below + above) / 2 + precision * centre
-        known = np.isfinite(linear)
-        return NormalPrior(np.where(known, linear, 0.0), np.where(known, precision, 0.0))
+        return NormalPrior.around(self._block, self.memory["centre"], self._probe)
 
     def values(self, place: Place) -> dict[str, np.ndarray]:
         return self._own(place.loadings, place.log_level, logit(place.drift_rate))

@@ -10,6 +10,8 @@ from dbnad_pymc.sampling.mcmc.step import Point
 from dbnad_pymc.sampling.starting import Allowance, try_point, try_values
 from dbnad_pymc.sampling.target import Target
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.lags.components import anchored_events
+from dbnad_pymc.sparse.lags.means import LAGGED_LINKS, TERMS
 from dbnad_pymc.sparse.standing import Standing
 from dbnad_pymc.sparse.steps.factors import draw_factors
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS
@@ -35,6 +37,9 @@ def sparse_start(target: Target, rng: np.random.Generator, allowance: Allowance)
     slabs = links.slab(0.2, np.array([[0.3]]), first=True) * (np.abs(links.STRENGTH) < 0.5)
     _, _, parent, child, level = Standing.at_random(count, spec.anchor.rank, rules, slabs, rng)
     _try_events(target, np.column_stack([parent, child, np.zeros_like(level), level]))
+    if spec.anchor.lags:
+        lagged = anchored_events(spec)
+        _try_events(target, lagged[rng.random(len(lagged)) < 0.7], LAGGED_LINKS)
     for name, parameter in spec.parameters.items():
         for value in target.behind(name) if parameter.prior else ():
             noise = rng.standard_normal(target.point[value].shape) * units(target, value)
@@ -51,6 +56,8 @@ def carry(draw: xr.Dataset, earlier: Spec, spec: Spec) -> dict[str, np.ndarray]:
     values = {str(name): array.to_numpy() for name, array in draw.data_vars.items()}
     for name in (FACTOR_VALUES, "factor_loading", "long_run_variance"):
         values.pop(name, None)
+    if earlier.anchor.lags or spec.anchor.lags:
+        values = {name: x for name, x in values.items() if name not in (*TERMS, LAGGED_LINKS)}
     if earlier.covariate_names != spec.covariate_names:
         values.pop("change_gamma", None)
     if LINKS not in values:  # The rates of another kind of network mean something else.
@@ -84,9 +91,9 @@ def _try(target: Target, values: Mapping[str, np.ndarray]) -> None:
         try_point(target, {**target.point, **values})
 
 
-def _try_events(target: Target, events: np.ndarray) -> None:
+def _try_events(target: Target, events: np.ndarray, name: str = LINKS) -> None:
     if len(events) <= (rows := len(target.point[LINKS])):
-        _try(target, {LINKS: links.padded(links.in_order(events), rows)})
+        _try(target, {name: links.padded(links.in_order(events), rows)})
 
 
 def _draw_factors(target: Target, rng: np.random.Generator) -> None:

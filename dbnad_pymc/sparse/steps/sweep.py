@@ -9,6 +9,7 @@ from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.recipes import Recipe
 from dbnad_pymc.sampling.target import Proposal, Target
 from dbnad_pymc.sparse import volatility
+from dbnad_pymc.sparse.lags.step import lag_steps
 from dbnad_pymc.sparse.steps.gibbs import DrawFactors, RedrawLinks
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
 from dbnad_pymc.sparse.steps.loadings import DRIFT, LOADINGS, plain_values
@@ -56,9 +57,11 @@ def sparse_steps(target: Target) -> list[Step]:
     """The steps of one sweep. Together they move every variable of the model."""
     spec, steps = target.spec, list[Step]()
     process = volatility.RESIDUALS[spec.options.volatility]
-    smooth = target.behind(
-        *_OF_SHOCKS, *process.names, "mean", LOADINGS, "loading_drift", *_OF_FACTORS
-    )
+    terms = target.behind("mean")
+    if spec.anchor.lags:
+        steps, terms = lag_steps(target)
+    smooth = target.behind(*_OF_SHOCKS, *process.names, LOADINGS, "loading_drift", *_OF_FACTORS)
+    smooth += terms
     if any({LINKS, FACTOR_VALUES} & set(factor.value_names) for factor in target.factors):
         steps += [RedrawLinks(target), *([DrawFactors(target)] if spec.factor_names else [])]
     else:
