@@ -29,6 +29,7 @@ from dbnad_pymc.forecasting.filtering import Filter, Risk
 from dbnad_pymc.forecasting.risk import SCORING_DEGREES, minimum_variance_weights
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.elliptical import log_density
+from dbnad_pymc.model.risk.money import realised_loss
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.baselines import COVARIANCES
 
@@ -123,7 +124,7 @@ def run_model(options, args, train, test, covariates):
         held = {"minimum variance": running.predict()["weights"], **fixed_portfolios(len(returns))}
         for name, weights in held.items():
             limits = running.particles.law.tail_risk(weights, np.array(LEVELS))[0]
-            risks.append((test.index[position], name, -weights @ returns, *limits))
+            risks.append((test.index[position], name, realised_loss(weights, returns), *limits))
         days.append(running.observe(new, position))
     table = scored(test, np.array([day["covariance"] for day in days]))
     return {

@@ -1,24 +1,39 @@
-"""Measures of systemic risk on each day, from that day's covariance and the model's tails."""
+"""Measures of systemic risk on the next day or on observed ones, from each day's law."""
 
-from numbers import Real
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from dbnad_pymc.analysis.days import Day, day_label, day_position
-from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
+from dbnad_pymc.analysis.day_laws import day_laws, position_of
+from dbnad_pymc.analysis.days import Day, Period, day_label, period_positions
+from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.labels import Weights, portfolio_weights
+from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
-from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.law import Law
 from dbnad_pymc.model.replay import trajectory_of
+from dbnad_pymc.model.risk.distress import systemic_losses
+from dbnad_pymc.model.risk.linear import Linear
+from dbnad_pymc.model.risk.mixing import power_of_two
+from dbnad_pymc.model.risk.normals import check_level
 from dbnad_pymc.model.spec import Spec
 
 PAIRWISE = "pairwise_connectedness"
+# The normal laws of one asset on one day in one draw, and the number to aim at in all. Their error
+# widens the intervals, so draws beyond those that an interval takes get the usual number each.
+_FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS, _ALL_POINTS = 128, 1024, 16_384, 2_500_000
+# An interval takes this many draws. They are used unless they would take more normal laws than
+# the limit, and the means then rest on a few.
+_ENOUGH_DRAWS, _FEWEST_DRAWS, _LIMIT = 40, 4, 320_000_000
+# The numbers in the matrices that are built at once, and in the arrays of one step.
+_BUILT, _IN_A_STEP = 2_000_000, 150_000
+
+Measures = dict[str, np.ndarray]
 
 
 def systemic_risk(
@@ -26,15 +41,15 @@ def systemic_risk(
     weights: Weights | None = None,
     *,
     level: float = 0.05,
-    day: Day = -1,
+    day: Day | Period = None,
     probability: float = 0.95,
     max_draws: int | None = 500,
 ) -> xr.Dataset:
-    """How much each asset adds to the risk of the whole system, on each day.
+    """How much each asset adds to the risk of the whole system, by default on the next day.
 
     The system is a portfolio of the assets. Each measure is found in each draw, under the model's
-    own tails, and only the sparse model's ΔCoVaR is an approximation. Losses are positive, in
-    percent. An asset that does not trade at the time has NaN, and is no part of the system.
+    own tails. Losses are positive, in percent of the system's or the asset's value. An asset that
+    does not trade at the time has NaN, and is no part of the system.
 
     - ``delta_covar`` is the ΔCoVaR of Adrian and Brunnermeier (2016): the system's value at risk
       given that the asset's return is at its own value at risk, less that given its median.
@@ -44,11 +59,11 @@ def systemic_risk(
     - ``connectedness_from`` is the percentage of the asset's variance that is due to shocks to
       other assets, and ``connectedness_to`` adds the percentages that it gives to the others
       (Diebold and Yilmaz, 2012). ``total_connectedness`` is the mean of either over the assets.
-      Returns have no lagged means here, so the generalised variance decomposition needs only
-      the day's correlations: asset j has the share ρ²_ij / Σ_k ρ²_ik of the variance of asset i.
+      The generalised variance decomposition is that of one day, so it needs only that
+      day's correlations: asset j has the share ρ²_ij / Σ_k ρ²_ik of the variance of asset i.
     - ``net_connectedness`` is what the asset gives less what it receives.
       ``pairwise_connectedness`` is the percentage of the variance of ``asset`` that is due to
-      ``other_asset``, on one ``day``. No connectedness depends on the weights.
+      ``other_asset``, on the last of the days. No connectedness depends on the weights.
 
     All of them condition on a loss or a shock. None shows that the asset causes the others'.
 
@@ -63,83 +78,158 @@ def systemic_risk(
     level
         The tail probability of the value at risk.
     day
-        The day of the pairwise connectedness, as a date or a position. The default is the last.
+        A date or a position, or a period: a month or a year such as ``"2008-10"``, or a first and
+        a last day. ``slice(None)`` is all the observed days. The default is the day after those.
     probability
         The mass of the equal-tailed posterior intervals.
     max_draws
-        Use at most this many evenly spaced draws, or all of them if None. A large fit uses fewer,
-        and at least 40.
+        Use at most this many evenly spaced draws, or all of them if None. Many days or assets use
+        fewer. Beyond 62,500 days times assets, too few are left for intervals, which are NaN.
 
     Returns
     -------
     xarray.Dataset
         The dims are ``statistic`` (mean, lower, upper), ``time``, ``asset`` and ``other_asset``.
+        The attributes ``convergence`` and ``verdict`` say what `diagnose` finds.
     """
-    if not isinstance(level, Real) or not 0 < level < 0.5:
-        raise InputError(f"level is a tail probability below 0.5, such as 0.05, not {level!r}.")
-    check_max_draws(max_draws)
+    check_level(level)
     spec = Spec.from_trace(trace)
-    position, trading = day_position(spec.index, day), trading_days(spec)
-    holdings = portfolio_weights(weights, spec.assets) * trading
-    if weights is None:
-        holdings *= spec.n_assets / np.maximum(trading.sum(axis=1, keepdims=True), 1)
-    # On a day without any holding, a stand-in keeps the arithmetic finite.
-    held = holdings.any(axis=1, keepdims=True)
-    holdings = np.where(held, holdings, 1.0)
-    draws = posterior_draws(trace, affordable_draws(spec, max_draws))
-    running: dict[str, RunningInterval] = {}
-    for draw in draws:
-        law = trajectory_of(spec, draw).law()
-        covariance = law.covariance()
-        losses = _losses(law, covariance, holdings, level)
-        measures = {name: np.where(trading & held, x, np.nan) for name, x in losses.items()}
-        measures |= _connectedness(covariance, trading, position)
-        for name, values in measures.items():
-            if name not in running:
-                running[name] = RunningInterval(len(draws), probability)
-            running[name].add(values)
-    coords = {STATISTIC: STATISTICS, TIME: spec.index.rename(TIME), ASSET: list(spec.assets)}
-    results = {name: interval.result() for name, interval in running.items()}
+    held = None if weights is None else portfolio_weights(weights, spec.assets)
+    risk = _measured(trace, held, level, day, probability, max_draws)
+    return risk.assign_attrs(level=level, **convergence_attrs(trace))
+
+
+def connectedness_by_day(
+    trace: Trace, probability: float = 0.95, max_draws: int | None = 500
+) -> xr.Dataset:
+    """The connectedness of `systemic_risk` on all observed days, without the cost of its losses."""
+    return _measured(trace, None, None, slice(None), probability, max_draws)
+
+
+def _measured(
+    trace: Trace,
+    weights: np.ndarray | None,
+    level: float | None,
+    day: Day | Period,
+    probability: float,
+    max_draws: int | None,
+) -> xr.Dataset:
+    check_max_draws(max_draws)
+    spec, is_period = (
+        Spec.from_trace(trace),
+        isinstance(day, str | pd.Period | slice | tuple | list),
+    )
+    days = period_positions(spec.index, day) if is_period else np.array([position_of(spec, day)])
+    affordable = _affordable_draws(spec.n_assets * len(days))
+    most = max_draws and min(max_draws, affordable)
+    if len(days) == 1:
+        laws, _, trading, label = day_laws(trace, days.item(), most)
+        time = pd.Index([label]) if days[0] is None else spec.index[days]
+        count, by_draw = len(laws.mean), _on_one_day(laws, _System(weights, trading[None], level))
+    else:
+        draws, time = posterior_draws(trace, most), spec.index[days]
+        system = _System(weights, trading_days(spec)[days], level)
+        count, by_draw = len(draws), _through_time(spec, draws, days, system)
+
+    results = _intervals(by_draw, count, probability)
+    if count == affordable < _ENOUGH_DRAWS:
+        for values in results.values():
+            values[1:] = np.nan
+    coords = {STATISTIC: STATISTICS, TIME: time.rename(TIME), ASSET: list(spec.assets)}
     variables = {name: (tuple(coords)[: values.ndim], values) for name, values in results.items()}
     variables[PAIRWISE] = (STATISTIC, ASSET, OTHER_ASSET), results[PAIRWISE]
-    attrs = {"level": level, "probability": probability, "draws": len(draws)}
-    return xr.Dataset(
-        variables,
-        coords | {OTHER_ASSET: list(spec.assets)},
-        attrs | {"day": day_label(spec.index[position])},
-    )
+    attrs = {"probability": probability, "draws": count, "day": day_label(time[-1])}
+    coords[OTHER_ASSET] = list(spec.assets)
+    return xr.Dataset(variables, coords, attrs)
 
 
-def _losses(
-    law: Law, covariance: np.ndarray, weights: np.ndarray, level: float
-) -> dict[str, np.ndarray]:
-    """ΔCoVaR and the marginal expected shortfall, for weights by (day, asset)."""
-    variance = np.diagonal(covariance, axis1=1, axis2=2)
-    with_system = (covariance @ weights[..., None])[..., 0]
-    system = (with_system * weights).sum(axis=1, keepdims=True)
-
-    # The system's return splits into the part that moves with the asset's, and the rest.
-    explained = with_system / np.sqrt(variance)
-    rest = np.sqrt(np.maximum(system - explained**2, 0))
-    distress, widening, shortfall = law.distress(weights, variance, with_system, level)
-    return {
-        "delta_covar": -(explained * distress + rest * widening),
-        "marginal_expected_shortfall": shortfall - law.mean,
-    }
+def _affordable_draws(cases: int) -> int:
+    """How many draws to use for this many days times assets."""
+    enough = min(_LIMIT // (cases * _FEWEST_POINTS), _ENOUGH_DRAWS)
+    return max(_ALL_POINTS // (cases * _USUAL_POINTS), enough, _FEWEST_DRAWS)
 
 
-def _connectedness(covariance: np.ndarray, trading: np.ndarray, day: int) -> dict[str, np.ndarray]:
+def _intervals(by_draw: Iterator[Measures], count: int, probability: float) -> Measures:
+    running: dict[str, RunningInterval] = {}
+    for measures in by_draw:
+        for name, values in measures.items():
+            running.setdefault(name, RunningInterval(count, probability)).add(values)
+    return {name: interval.result() for name, interval in running.items()}
+
+
+class _System:
+    """The holdings among the assets that trade on each of some days.
+
+    Without weights they are equal, and without a level only connectedness is measured.
+    """
+
+    def __init__(
+        self, weights: np.ndarray | None, trading: np.ndarray, level: float | None
+    ) -> None:
+        equal = 1 / np.maximum(trading.sum(axis=1, keepdims=True), 1)
+        holdings = trading * (equal if weights is None else weights)
+        self.trading, self._level = trading, level
+        self._held = holdings.any(axis=1, keepdims=True)
+        # On a day without any holding, a stand-in keeps the arithmetic finite.
+        self._weights = np.where(self._held, holdings, 1).astype(np.float32)
+
+    def measures(
+        self, laws: Linear, days: np.ndarray, draws: np.ndarray, n_draws: int
+    ) -> Iterator[Measures]:
+        """The measures under these laws, a few at a time. Each has a day's and a draw's number."""
+        points = power_of_two(_ALL_POINTS / (n_draws * self.trading.size))
+        points = min(max(points, _FEWEST_POINTS), _MOST_POINTS)
+        step = max(_IN_A_STEP // (points * self.trading.shape[1]), 1)
+        laws = laws._replace(slopes=laws.slopes.astype(np.float32))
+        for start in range(0, len(days), step):
+            part = np.s_[start : start + step]
+            law, today = laws.take(part), days[part]
+            covariance, trading = law.slopes @ law.slopes.mT, self.trading[today]
+            losses, known = {}, trading & self._held[today]
+            if self._level is not None:
+                weights = self._weights[today]
+                losses = systemic_losses(law, covariance, weights, self._level, points, draws[part])
+            losses = {name: np.where(known, values, np.nan) for name, values in losses.items()}
+            yield losses | _connectedness(covariance, trading)
+
+
+def _on_one_day(laws: Linear, system: _System) -> Iterator[Measures]:
+    """Each draw's measures, from a law for each draw."""
+    draws = np.arange(len(laws.mean))
+    for found in system.measures(laws, 0 * draws, draws, len(draws)):
+        for k, pairwise in enumerate(found[PAIRWISE]):
+            yield {name: values[k : k + 1] for name, values in found.items()} | {PAIRWISE: pairwise}
+
+
+def _through_time(
+    spec: Spec, draws: list[dict[str, np.ndarray]], days: np.ndarray, system: _System
+) -> Iterator[Measures]:
+    """Each draw's measures on the days at these positions."""
+    parts = min(-(-len(days) * spec.n_assets**2 // _BUILT), len(days))
+    for number, draw in enumerate(draws):
+        history, series = trajectory_of(spec, draw), []
+        for part in np.array_split(np.arange(len(days)), parts):
+            laws = Linear.of(history.law(days[part]))
+            for found in system.measures(laws, part, np.full(len(part), number), len(draws)):
+                pairwise = found.pop(PAIRWISE)[-1]
+                series.append(found)
+        joined = {name: np.concatenate([each[name] for each in series]) for name in series[0]}
+        yield joined | {PAIRWISE: pairwise}
+
+
+def _connectedness(covariance: np.ndarray, trading: np.ndarray) -> Measures:
     # Each row is divided by its sum, so the variance of the asset that receives cancels.
     shares = covariance**2
     shares *= (trading / np.diagonal(covariance, axis1=1, axis2=2))[:, None, :]
-    shares *= (100 * trading / np.maximum(shares.sum(axis=2), 1e-300))[..., None]
+    shares *= (trading / np.maximum(shares.sum(axis=2), 1e-30) * 100)[..., None]
     own = np.where(trading, np.diagonal(shares, axis1=1, axis2=2), np.nan)
     given, received = shares.sum(axis=1) - own, 100 - own
     count = np.where(trading.any(axis=1), trading.sum(axis=1), np.nan)
+    shares[~trading] = shares.mT[~trading] = np.nan
     return {
         "connectedness_to": given,
         "connectedness_from": received,
         "net_connectedness": given - received,
         "total_connectedness": np.nansum(received, axis=1) / count,
-        PAIRWISE: np.where(np.outer(trading[day], trading[day]), shares[day], np.nan),
+        PAIRWISE: shares,
     }

@@ -63,14 +63,17 @@ def network(
 def stress(
     stored_fit: Fit,
     shocks: Annotated[
-        list[str], typer.Argument(help="Percent log returns.", metavar="ASSET=RETURN...")
+        list[str],
+        typer.Argument(help="Percent log returns of assets or factors.", metavar="NAME=RETURN..."),
     ],
-    day: Day = None,
+    day: Annotated[
+        str | None, typer.Option(help="A date or a position. By default the next day.")
+    ] = None,
     weights: Weights = None,
     probability: Annotated[float, typer.Option(help="The mass of the intervals.")] = 0.95,
     out: Annotated[Path | None, typer.Option(help="Also write the table to this CSV file.")] = None,
 ) -> None:
-    """Give every asset's return on a day on which some assets have the given returns.
+    """Give every asset's return on a day on which some assets or factors have given ones.
 
     Example: dbnad stress fit.nc JPM=-5 XOM=-3
     """

@@ -122,9 +122,10 @@ def write_network(
 
     links, groups = findings.links, findings.groups
     shown = as_links(trace, [day], partial=True) if partial else links
-    risk = analysis.systemic_risk(trace, weights, day=day)
+    risk = analysis.systemic_risk(trace, weights, day=slice(None))
     write_csv(flat_table(risk), folder / "systemic_risk.csv")
-    pairs = risk["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
+    one_day = analysis.systemic_risk(trace, day=-1 if day is None else day)
+    pairs = one_day["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
     write_csv(pairs, folder / "connectedness.csv")
     write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
     write_csv(edge_table(analysis.to_networkx(shown, day, threshold=0)), folder / "edges.csv")

@@ -14,6 +14,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.new_returns import check_new_returns
 from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
 from dbnad_pymc.model.inputs import tolerance_of
+from dbnad_pymc.model.risk.normals import LOWEST_LEVEL
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import (
     Tolerance,
@@ -52,9 +53,10 @@ def check_choice(name: str, value: object, valid: Sequence[str]) -> None:
 
 def check_levels(levels: Sequence[float]) -> np.ndarray:
     values = np.unique(_numbers(levels, "levels"))
-    if not len(values) or not ((values > 0) & (values <= 0.5)).all():
+    if not len(values) or not ((values >= LOWEST_LEVEL) & (values <= 0.5)).all():
         raise InputError(
-            f"levels are tail probabilities from 0 to 0.5, such as 0.01 for 99%; got {levels!r}."
+            f"levels are tail probabilities from {LOWEST_LEVEL:.5f} to 0.5, such as 0.01 for 99%; "
+            f"got {levels!r}."
         )
     return values
 

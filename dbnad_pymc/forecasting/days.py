@@ -45,14 +45,17 @@ def simulate_days(
 
     The paths stay on a day until the next day's returns are asked for.
     """
-    for step, (covariates, activeness_data) in enumerate(future):
+    for step, day in enumerate(future):
         if step:
             paths.advance(rng)
         returns = paths.draw_returns(rng)
         yield returns
-        # A simulated return must not bring an asset that has stopped trading back to life.
-        seen = np.where(still_trading(paths.days_waited), returns, np.nan)
-        paths.observe(seen, covariates, activeness_data)
+        observe_simulated(paths, returns, day)
+
+
+def observe_simulated(paths: Paths, returns: np.ndarray, day: Scenario) -> None:
+    """End the day with simulated returns, which bring no asset that has stopped back to life."""
+    paths.observe(np.where(still_trading(paths.days_waited), returns, np.nan), *day)
 
 
 def describe_day(

@@ -23,6 +23,7 @@ from dbnad_pymc.forecasting.risk import covariance_scores, one_day_returns
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import Paths
+from dbnad_pymc.model.risk.money import realised_loss
 from dbnad_pymc.model.spec import Spec
 
 DRAWS, PARTICLES = 100, 10
@@ -146,7 +147,7 @@ class Filter:
         if self._risk.is_calibrated:
             deviation = np.sqrt(weights @ day["covariance"] @ weights)
             self.calibration.update(
-                -weights @ np.nan_to_num(returns), deviation, day["value_at_risk"]
+                realised_loss(weights, returns).item(), deviation, day["value_at_risk"]
             )
         scored, self._latest = one_day_returns(self._latest, returns[None])[0], returns
         errors = np.where(day["trading"], scored - day["mean"], np.nan)

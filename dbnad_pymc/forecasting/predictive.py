@@ -1,6 +1,7 @@
 """Forecasts of many days ahead, by simulating the model forward."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -24,10 +25,11 @@ from dbnad_pymc.forecasting.days import (
     stack_days,
 )
 from dbnad_pymc.forecasting.filtering import PARTICLES, Filter, Risk
-from dbnad_pymc.forecasting.risk import sample_tail_risk
+from dbnad_pymc.forecasting.horizon import held_outcomes
 from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.draws import chain_count, posterior_draws
+from dbnad_pymc.model.law import TailRisk
 from dbnad_pymc.model.replay import Paths
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import label
@@ -90,8 +92,9 @@ def forecast(
     A Dataset by ``step``: ``covariance`` and ``volatility``, each with ``_lower`` and ``_upper``;
     ``correlation``, ``mean``, ``weights``, the simulated ``returns``, and ``trading``, which is
     False for an asset that has stopped; ``edge_probability``,
-    ``density`` and ``clustering``; and ``value_at_risk`` and ``expected_shortfall`` of each day's
-    return and, as ``cumulative_``, of the sum so far. Losses are positive, in percent. The
+    ``density`` and ``clustering``; and ``value_at_risk`` and ``expected_shortfall`` of each day
+    and, as ``cumulative_``, of the first day's portfolio held until then. Losses are positive, in
+    percent of the portfolio's value. The
     attributes ``convergence`` and ``verdict`` say what `diagnose` finds. ``volatility_error`` and
     ``correlation_error`` are as in `monte_carlo_errors`. They need several chains, and the paper's
     method has none.
@@ -123,18 +126,20 @@ def forecast(
         paths.advance(rng)
     factors = np.array([calibration.factor(step + 1) for step in range(horizon)])
     chains = 1 if method == "paper" else chain_count(trace)
-    days, simulated, total = [], [], np.zeros(n_paths)
+    days, simulated, so_far = [], [], []
     for step, returns in enumerate(simulate_days(paths, future, rng)):
         day = describe_day(spec, paths, portfolio, long_only, tails)
         held = day["weights"]
         if method == "paper" and portfolio is None:
             held, own = paper.own_risk(paths, long_only, tails)
             day |= own
-        total += (returns * held).sum(axis=1)
-        # The sum of one day is that day's return, whose risk is solved and not sampled.
-        daily = day["value_at_risk"], day["expected_shortfall"]
-        names = ("cumulative_value_at_risk", "cumulative_expected_shortfall")
-        day |= zip(names, sample_tail_risk(total, tails) if step else daily, strict=True)
+        if not step:
+            so_far.append(TailRisk(day["value_at_risk"], day["expected_shortfall"]))
+            outcomes = held_outcomes(paths, future, held, tails[0], rng.spawn(1)[0])
+            so_far += (
+                [each.tail_risk(tails) for each in islice(outcomes, 1, None)] if horizon > 1 else []
+            )
+        day |= {f"cumulative_{name}": value for name, value in so_far[step]._asdict().items()}
         day = scaled_risk(day, factors[step])
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
         matrices = paths.law.covariance()

@@ -1,9 +1,11 @@
 """Minimum-variance weights, and the tail risk and density of a day's returns."""
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from dbnad_pymc.model.elliptical import log_density
+from dbnad_pymc.model.law import TailRisk
+from dbnad_pymc.model.risk.money import forecast_loss
 
 # The tails under which every covariance is also scored, so that models and baselines compare.
 SCORING_DEGREES = 8.0
@@ -53,11 +55,15 @@ def covariance_scores(residuals: np.ndarray, covariance: np.ndarray) -> dict[str
     }
 
 
-def sample_tail_risk(returns: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Value at risk and expected shortfall from simulated portfolio returns.
+def normal_tail_risk(covariance: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> TailRisk:
+    """The risk (day, level) in money under normal log returns with mean 0, in closed form.
 
-    A new draw falls below the k-th smallest of n with probability k / (n + 1), so the quantile is
-    read at k = α (n + 1). NumPy's default rule would cover 2% at a stated 1% of 100 draws.
+    It is defined as in `dbnad_pymc.model.risk.tails`. An asset whose variance is NaN is not held.
     """
-    quantiles = np.quantile(returns, levels, method="weibull")
-    return -quantiles, -np.array([returns[returns <= q].mean() for q in quantiles])
+    covariance, z = np.nan_to_num(covariance), special.ndtri(levels)
+    with_portfolio = covariance @ weights[..., None]
+    slope = with_portfolio / np.sqrt(weights[:, None] @ with_portfolio)
+    growth = np.diagonal(covariance, 0, 1, 2)[..., None] / 200
+    at = growth + slope * z - slope**2 / 200
+    below = growth + 100 * np.log(special.ndtr(z - slope / 100) / levels)
+    return TailRisk(forecast_loss(weights, at), forecast_loss(weights, below))

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.declaration import Component
     from dbnad_pymc.model.edges import Events, Expected, Question
-    from dbnad_pymc.model.law import Mixture
     from dbnad_pymc.model.numpy_op import Tensor
     from dbnad_pymc.model.priors import PriorLike
     from dbnad_pymc.model.replay import Days, Follower, History, Paths
@@ -146,10 +145,7 @@ class Family(Protocol):
     def probabilities(self, draws: Sequence[Draw], rng: np.random.Generator) -> np.ndarray:
         """The probability (day, asset) of a lower return, given the past and the earlier assets."""
 
-    # Scenarios and forecasts.
-
-    def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> Mixture:
-        """The law of the returns of some portfolios (portfolio, asset) on an observed day."""
+    # Forecasts.
 
     def paths(self, draws: Sequence[Draw], repeats: int = 1) -> Paths:
         """Futures after the last day. Path p belongs to draw ``p // repeats``."""

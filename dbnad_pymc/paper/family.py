@@ -12,7 +12,6 @@ import xarray as xr
 
 from dbnad_pymc.model.declaration import Component
 from dbnad_pymc.model.edges import Events, Expected, Question
-from dbnad_pymc.model.elliptical import Elliptical
 from dbnad_pymc.model.family import Directions, Draw, Estimate, Obstacle, Simulated
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
@@ -133,9 +132,6 @@ class Paper:
 
     def probabilities(self, draws: Sequence[Draw], rng: np.random.Generator) -> np.ndarray:
         return probabilities([self.replay(draw) for draw in draws])
-
-    def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> Elliptical:
-        return Elliptical.joined(self.replay(x).law([day]).of_portfolios(portfolios) for x in draws)
 
     def paths(self, draws: Sequence[Draw], repeats: int = 1) -> Particles:
         return Particles.after(self.spec, draws, repeats)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from dbnad_pymc.analysis.days import Period, period_positions
 from dbnad_pymc.analysis.dependence import mean_correlation, positions_of, rolling_correlation
 from dbnad_pymc.analysis.factors import daily_loadings, find_factors
-from dbnad_pymc.analysis.systemic import systemic_risk
+from dbnad_pymc.analysis.systemic import connectedness_by_day
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
@@ -97,7 +97,7 @@ def plot_connectedness(
     As in `plot_correlation`, the band cannot tell whether two periods differ.
     """
     chosen = None if assets is None else choose(assets, Spec.from_trace(trace).assets, "asset")
-    return draw_connectedness(systemic_risk(trace, probability=probability), chosen, ax=ax)
+    return draw_connectedness(connectedness_by_day(trace, probability), chosen, ax=ax)
 
 
 def draw_connectedness(risk: xr.Dataset, assets: list[str] | None, *, ax: Canvas = None) -> Axes:

@@ -11,6 +11,7 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.analysis.day_laws import factor_slopes, factors_in_use
 from dbnad_pymc.arguments import Table, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import DataWarning, InputError
@@ -20,6 +21,7 @@ from dbnad_pymc.forecasting.new_returns import check_new_returns, new_halts
 from dbnad_pymc.forecasting.spacing import doubts_about_spacing
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.inputs import tolerance_of
+from dbnad_pymc.model.risk.money import bounded_gains
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.keywords import (
     ModelOptions,
@@ -42,7 +44,7 @@ from dbnad_pymc.validation import (
 
 try:
     from skfolio.moments import BaseCovariance
-    from skfolio.prior import BasePrior, ReturnDistribution
+    from skfolio.prior import BasePrior, FactorModel, ReturnDistribution
     from sklearn.base import clone
     from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
     from sklearn.utils.validation import check_random_state, validate_data
@@ -263,12 +265,41 @@ class DBNADCovariance(BaseCovariance):
         returns = pd.DataFrame(_PERCENT * np.log1p(values), index, assets)
         return returns, pd.DataFrame(active, index, assets)
 
+    def _factor_model(self) -> "FactorModel | None":
+        """The regression of the next day's returns on the factors, if the model has any.
+
+        What the factors leave includes the links and the uncertainty about the loadings, so the two
+        parts add up to ``covariance_``.
+        """
+        if not (names := factors_in_use(self._spec)):
+            return None
+        law = self._filter.particles.law
+        factors = factor_slopes(self._spec, law, self._filter.predict()["trading"]) / _PERCENT
+        covariance = (factors @ factors.mT).mean(axis=0)
+        with_assets = (factors @ law.exposure.mT).mean(axis=0) / _PERCENT
+        loadings = self._for_all_assets(np.linalg.solve(covariance, with_assets)).T
+        return FactorModel(
+            observations=self._seen.index.to_numpy(),
+            asset_names=self._seen.columns.to_numpy(),
+            factor_names=np.array(names),
+            factor_families=None,
+            loading_matrix=loadings,
+            exposures=None,
+            factor_covariance=covariance,
+            factor_mu=np.zeros(len(names)),
+            factor_returns=None,
+            idio_covariance=self.covariance_ - loadings @ covariance @ loadings.T,
+            idio_mu=None,
+            idio_returns=None,
+            idio_variances=None,
+        )
+
     def _scenarios(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw simple returns (count, asset) from the predictive distribution of the next day."""
         particles = self._filter.particles
         rounds = range(-(-count // len(particles)))
         drawn = np.concatenate([particles.draw_returns(rng) for _ in rounds])
-        return self._for_all_assets(np.expm1(rng.permutation(drawn)[:count] / _PERCENT))
+        return self._for_all_assets(bounded_gains(rng.permutation(drawn)[:count]) / _PERCENT)
 
 
 def _checked_mask(mask: Table | None, X: Table) -> np.ndarray:
@@ -303,7 +334,8 @@ class DBNADPrior(BasePrior):
     Attributes
     ----------
     return_distribution_
-        The expected returns, the covariance and the scenarios.
+        The expected returns, the covariance and the scenarios. If the model has factors, its
+        ``factor_model`` holds their loadings and covariance, and the specific risks.
     covariance_estimator_
         The fitted `DBNADCovariance`, whose ``trace_`` is the fit.
     """
@@ -367,5 +399,7 @@ class DBNADPrior(BasePrior):
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         scenarios = model._scenarios(self.n_scenarios, rng)
         scenarios += mu - scenarios.mean(axis=0)
-        self.return_distribution_ = ReturnDistribution(mu, model.covariance_, scenarios)
+        self.return_distribution_ = ReturnDistribution(
+            mu, model.covariance_, scenarios, factor_model=model._factor_model()
+        )
         return self

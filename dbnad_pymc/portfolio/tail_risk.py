@@ -9,6 +9,7 @@ import xarray as xr
 from dbnad_pymc.forecasting.calibration import calibration_factors
 from dbnad_pymc.forecasting.days import LEVEL
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
+from dbnad_pymc.model.risk.money import realised_loss
 from dbnad_pymc.portfolio.scores import coverage_tests, shortfall_test
 from dbnad_pymc.portfolio.window import MODEL
 
@@ -16,8 +17,9 @@ _FACTOR = "calibration_factor"
 
 
 def losses(forecasts: xr.Dataset) -> xr.DataArray:
-    """The loss (model, time) of each model's portfolio, in percent. A gap moves no price."""
-    return -(forecasts["weights"] * forecasts["returns"].fillna(0)).sum(ASSET, skipna=False)
+    """The loss (model, time) of each model's portfolio, in percent of its value."""
+    held = forecasts["weights"], forecasts["returns"]
+    return xr.apply_ufunc(realised_loss, *held, input_core_dims=[[ASSET], [ASSET]])
 
 
 def _variance(forecasts: xr.Dataset, weights: xr.DataArray) -> xr.DataArray:

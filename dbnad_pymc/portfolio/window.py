@@ -21,7 +21,12 @@ from dbnad_pymc.forecasting.arguments import LEVELS
 from dbnad_pymc.forecasting.days import DAY_DIMS, LEVEL, STEP
 from dbnad_pymc.forecasting.filtering import filter_forecasts
 from dbnad_pymc.forecasting.paper import scored_paper_forecast
-from dbnad_pymc.forecasting.risk import covariance_scores, minimum_variance_weights, one_day_returns
+from dbnad_pymc.forecasting.risk import (
+    covariance_scores,
+    minimum_variance_weights,
+    normal_tail_risk,
+    one_day_returns,
+)
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT, TIME
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.parallel import task_seed
@@ -225,8 +230,6 @@ def baseline_forecast(name: str, window: Window, trading: np.ndarray) -> dict[st
         return {"weights": trading / trading.sum(axis=1, keepdims=True)}
     covariance = _baseline_covariance(name, window, trading)
     weights = minimum_variance_weights(covariance, window.settings["long_only"])
-    variance = np.einsum("ti,tij,tj->t", weights, np.nan_to_num(covariance), weights)
-    deviation, quantile = np.sqrt(variance)[:, None], scipy.stats.norm.isf(LEVELS)
     scored = one_day_returns(window.train.to_numpy()[-1], window.test.to_numpy())
     scored = np.where(trading, scored, np.nan)
     unknown = np.isnan(np.diagonal(covariance, axis1=1, axis2=2))
@@ -238,8 +241,7 @@ def baseline_forecast(name: str, window: Window, trading: np.ndarray) -> dict[st
         "covariance": covariance,
         "mean": np.zeros(trading.shape),
         "weights": weights,
-        "value_at_risk": deviation * quantile,
-        "expected_shortfall": deviation * scipy.stats.norm.pdf(quantile) / LEVELS,
+        **normal_tail_risk(covariance, weights, np.array(LEVELS))._asdict(),
         "log_score": scores["gaussian_log_score"],
         **scores,
     }

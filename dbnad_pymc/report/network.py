@@ -15,6 +15,7 @@ from dbnad_pymc.analysis.findings import Findings, stands_for
 from dbnad_pymc.analysis.intervals import STATISTIC
 from dbnad_pymc.analysis.links import Links
 from dbnad_pymc.analysis.series import flat_table
+from dbnad_pymc.analysis.systemic import connectedness_by_day
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.spec import Spec
@@ -173,7 +174,8 @@ def factor_blocks(findings: Findings) -> list[Markup]:
 
 def risk_blocks(trace: Trace, spec: Spec) -> list[Markup]:
     risk = systemic_risk(trace, max_draws=risk_draws(spec.n_assets))
-    total = risk["total_connectedness"].values[0]
+    history = connectedness_by_day(trace, max_draws=risk_draws(spec.n_assets))
+    total = history["total_connectedness"].values[0]
     last = flat_table(risk[list(_SYSTEMIC)].isel({TIME: -1}, drop=True)).dropna()
     last = last.sort_values("delta_covar", ascending=False)
     highest, lowest = np.nanargmax(total), np.nanargmin(total)
@@ -187,7 +189,7 @@ def risk_blocks(trace: Trace, spec: Spec) -> list[Markup]:
             "it helps to spread a portfolio over these assets.",
         ),
         tag("p", most_systemic(last)),
-        folded("Each asset on the last day", explained(last, _SYSTEMIC)),
+        folded(f"Each asset on {risk.attrs['day']}", explained(last, _SYSTEMIC)),
     ]
 
 

@@ -22,7 +22,6 @@ from dbnad_pymc.model.dims import (
     SLOT,
 )
 from dbnad_pymc.model.edges import Events
-from dbnad_pymc.model.elliptical import Elliptical
 from dbnad_pymc.model.family import Directions, Draw, Obstacle
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.retired.replay import Replay, refuse
@@ -81,9 +80,6 @@ class Retired:
 
     def events(self, draws: Sequence[Draw]) -> Events:
         return Events.of(self.replay(draw).edges for draw in draws)
-
-    def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> Elliptical:
-        return Elliptical.joined(self.replay(x).law([day]).of_portfolios(portfolios) for x in draws)
 
     def obstacles(self, posterior: xr.Dataset) -> list[Obstacle]:
         return []

@@ -25,7 +25,6 @@ from dbnad_pymc.sparse.observations import observations
 from dbnad_pymc.sparse.pairs import pair_rules
 from dbnad_pymc.sparse.particles import SparseParticles
 from dbnad_pymc.sparse.residuals import probabilities
-from dbnad_pymc.sparse.risk.scenarios import ShockLaws
 from dbnad_pymc.sparse.trajectory import LINKS
 from dbnad_pymc.sparse.wear import missed_factor
 
@@ -172,10 +171,6 @@ class Sparse:
 
     def probabilities(self, draws: Sequence[Draw], rng: np.random.Generator) -> np.ndarray:
         return probabilities([self.replay(draw) for draw in draws], rng)
-
-    def mixture(self, draws: Sequence[Draw], day: int, portfolios: np.ndarray) -> ShockLaws:
-        days = [day] * len(portfolios)
-        return ShockLaws.of((self.replay(draw).law(days) for draw in draws), portfolios)
 
     def paths(self, draws: Sequence[Draw], repeats: int = 1) -> SparseParticles:
         return SparseParticles.after(self.spec, draws, repeats)

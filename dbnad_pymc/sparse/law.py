@@ -14,9 +14,9 @@ from dbnad_pymc.kernels.innovations import radial_logp
 from dbnad_pymc.model.anchor import Anchor
 from dbnad_pymc.model.edges import Levels
 from dbnad_pymc.model.law import draw_shocks
+from dbnad_pymc.model.risk import tails
 from dbnad_pymc.sparse.kernels.evidence import weigh
 from dbnad_pymc.sparse.network import Network
-from dbnad_pymc.sparse.risk import measures
 from dbnad_pymc.sparse.shocks import FACTOR_DOF, factor_dof, shocks, skew_logp
 
 _SAMPLES, _PROPOSAL_DOF = 64, 10.0
@@ -43,7 +43,7 @@ class Law:
     ``variance`` is σ², and ``dof`` has the same shape, or is None for normal shocks.
     The ``own_`` arrays leave out what funds get from their holdings. The factors here are the
     uncorrelated ones behind any that are observed, except in `loadings` and `factor_weights`.
-    ``skew`` is the b of each law's first shock, as `dbnad_pymc.model.law.Law` describes it.
+    ``skew`` is the b of each law's first shock, as `dbnad_pymc.model.law.Shocks` describes it.
     """
 
     own_mean: np.ndarray
@@ -57,10 +57,7 @@ class Law:
     #: The part of the mean that the anchor's lag filter gives, and that the tracker takes off.
     recalled: np.ndarray | float = field(default=0.0, kw_only=True)
 
-    residual_returns = measures.residual_returns
-    tail_risk = measures.tail_risk
-    tail_parts = measures.tail_parts
-    distress = measures.distress
+    tail_risk = tails.tail_risk
 
     def __len__(self) -> int:
         return len(self.variance)
@@ -168,8 +165,8 @@ class Law:
         rows = [*np.moveaxis(self.own_exposure, -1, 0), returns - self.own_mean * span]
         z = np.stack([network.innovations((row * inverse).T).T for row in rows], axis=1)
         dof = self.dof
-        tails = (np.zeros(seen.shape), 0.0) if dof is None else (1 / dof, 1 / FACTOR_DOF)
-        factors, logs = weigh(np.ascontiguousarray(z), *tails, points[0])
+        inverse_dof = (np.zeros(seen.shape), 0.0) if dof is None else (1 / dof, 1 / FACTOR_DOF)
+        factors, logs = weigh(np.ascontiguousarray(z), *inverse_dof, points[0])
         if self.skew.any():
             logs += skew_logp(factors[:, 0], self.skew[:, None])
 

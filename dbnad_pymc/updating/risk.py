@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.scenarios import portfolio_laws
+from dbnad_pymc.analysis.day_laws import day_laws
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import DataWarning
 from dbnad_pymc.forecasting.contributions import risk_contributions
 from dbnad_pymc.model.replay import histories
+from dbnad_pymc.model.risk.money import realised_loss
+from dbnad_pymc.model.risk.tails import tail_risk
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.updating.revision import Revision
 
@@ -55,7 +57,7 @@ def risk_after(
         weights = trading / trading.sum()
     table = risk_contributions(after, weights, level)
     held, tomorrow = table["weight"], float(table["value_at_risk"].sum())
-    losses = -spec.frames()[0].fillna(0) @ held
+    losses = realised_loss(held.to_numpy(), spec.returns)
     earlier = Spec.from_trace(before)
     previous = tomorrow if after is before else _forecast(before, held[held != 0], level)
 
@@ -64,12 +66,12 @@ def risk_after(
         follows = position > 0 and spec.index[position - 1] == earlier.index[-1]
         if follows and previous is not None and revision.corrections.empty:
             return previous
-        laws = portfolio_laws(after, position, _DRAWS, held.to_numpy()[None])
-        return -float(laws.quantiles(level)[0])
+        laws = day_laws(after, position, _DRAWS).laws
+        return float(tail_risk(laws, held.to_numpy(), np.array([level])).value_at_risk[0])
 
     last = spec.n_days - 1
     fresh = spec.index.isin([*revision.added, *revision.corrections["day"]])
-    watched = [k for k in range(spec.n_days)[-_RECENT_DAYS:] if fresh[k] and losses.iloc[k] > 0]
+    watched = [k for k in range(spec.n_days)[-_RECENT_DAYS:] if fresh[k] and losses[k] > 0]
     limits = {k: limit(k) for k in {*watched, last}}
     risen_from = None
     if after is not before:
@@ -79,9 +81,9 @@ def risk_after(
     return Risk(
         tomorrow,
         float(table["expected_shortfall"].sum()),
-        float(losses.iloc[last]),
+        float(losses[last]),
         limits[last],
-        [spec.index[k] for k in watched if losses.iloc[k] > limits[k]],
+        [spec.index[k] for k in watched if losses[k] > limits[k]],
         risen_from,
     )
 

@@ -8,6 +8,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.paper.trajectory import Trajectory
 from tests.analysis.synthetic import repeated_trace
+from tests.model.test_risk_methods import gains
 from tests.variants import problem
 
 DAY = 7
@@ -61,14 +62,17 @@ def test_covar_and_marginal_shortfall_are_those_of_the_simulated_tails(case):
     trace, samples = case
     weights, covar, shortfall = np.array([0.7, 0.0, 0.5]), [], []
     for returns in samples:
-        system = returns @ weights
-        shortfall.append(-returns[system < np.quantile(system, 0.05)].mean(axis=0))
+        system = gains(returns) @ weights
+        shortfall.append(-gains(returns[system < np.quantile(system, 0.05)]).mean(axis=0))
         value_at_risk = [
-            [-np.quantile(nearest(returns, [i], at, 25_000) @ weights, 0.05) for at in quantiles]
+            [
+                -np.quantile(gains(nearest(returns, [i], at, 25_000)) @ weights, 0.05)
+                for at in quantiles
+            ]
             for i, quantiles in enumerate(np.quantile(returns, [0.5, 0.05], axis=0).T)
         ]
         covar.append(np.diff(value_at_risk)[:, 0])
-    risk = dbn.systemic_risk(trace, {"S3": 0.5, "S1": 0.7}).isel(statistic=0, time=DAY)
+    risk = dbn.systemic_risk(trace, {"S3": 0.5, "S1": 0.7}, day=DAY).isel(statistic=0, time=0)
     np.testing.assert_allclose(risk["delta_covar"], np.mean(covar, axis=0), atol=0.05)
     np.testing.assert_allclose(
         risk["marginal_expected_shortfall"], np.mean(shortfall, axis=0), atol=0.02
@@ -79,7 +83,7 @@ def test_connectedness_shares_out_the_variance_that_each_regression_explains(cas
     trace, samples = case
     explained = np.array([np.corrcoef(returns.T) ** 2 for returns in samples])
     shares = (100 * explained / explained.sum(axis=2, keepdims=True)).mean(axis=0) * (1 - np.eye(3))
-    risk = dbn.systemic_risk(trace).isel(statistic=0, time=DAY)
+    risk = dbn.systemic_risk(trace, day=slice(None)).isel(statistic=0, time=DAY)
     np.testing.assert_allclose(risk["connectedness_from"], shares.sum(axis=1), atol=0.4)
     np.testing.assert_allclose(risk["connectedness_to"], shares.sum(axis=0), atol=0.4)
     assert risk["total_connectedness"] == pytest.approx(shares.sum() / 3, abs=0.4)

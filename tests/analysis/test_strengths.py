@@ -88,7 +88,7 @@ def test_every_variant_answers_every_question(variant):
         common = law.loadings[0] ** 2 @ law.factor_variance[0]
         np.testing.assert_allclose(series["factor_share"], common / np.diag(covariance))
 
-    means = [dbn.stress(trace, {"S2": shock})["mean"] for shock in (0, 1)]
+    means = [dbn.stress(trace, {"S2": shock}, -1)["mean"] for shock in (0, 1)]
     if variant != "market":  # A sum of Student-t shocks has no linear regression.
         np.testing.assert_allclose(means[1] - means[0], covariance[1] / covariance[1, 1])
     assert np.isfinite(dbn.systemic_risk(trace).to_dataarray()).all()
@@ -213,7 +213,7 @@ def test_assets_without_a_group_are_named(trace):
         (lambda t: dbn.stress(t, {"_KO": np.nan}), "finite numbers"),
         (lambda t: dbn.systemic_risk(t, [1, 2]), "4 numbers"),
         (lambda t: dbn.systemic_risk(t, {"_KO": 0}), "all zero"),
-        (lambda t: dbn.systemic_risk(t, level=0.95), "such as 0.05"),
+        (lambda t: dbn.systemic_risk(t, level=0.95), "such as 0.01"),
         (lambda t: dbn.edge_changes(t, 90), "at most 1"),
         (lambda t: dbn.latent_series(t, "loadings"), "needs factors"),
         (lambda t: dbn.to_pgmpy(t, draw=(2, 0)), r"to \(1, 9\)"),

@@ -43,7 +43,7 @@ def test_network_writes_what_the_library_gives(trace):
     edges = pd.read_csv("network/edges.csv", index_col=[0, 1])
     strength = dbn.edge_strengths(trace)[0, 2, 0, 1]
     assert edges.loc[tuple(ASSETS[:2]), "strength"] == pytest.approx(float(strength))
-    risk = dbn.systemic_risk(trace, {"_KO": 2})["delta_covar"][2].values.ravel()
+    risk = dbn.systemic_risk(trace, {"_KO": 2}, day=slice(None))["delta_covar"][2].values.ravel()
     np.testing.assert_allclose(pd.read_csv("network/systemic_risk.csv")["delta_covar_upper"], risk)
     assert len(pd.read_csv("network/changes.csv")) == len(dbn.edge_changes(trace))
     assert nx.read_graphml("network/network.graphml").nodes["_KO"]["group"] == "=Oil, gas"

@@ -8,6 +8,7 @@ from dbnad_pymc import InputError, forecast, map_path
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.forecasting.paper import scored_paper_forecast
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.risk.money import gains
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.trajectory import Trajectory
 
@@ -42,11 +43,12 @@ def test_simulated_returns_have_the_forecast_covariance_and_tails(ahead):
     last = ahead.isel(step=-1)
     scaled = (last["returns"] / last["volatility"]).values
     np.testing.assert_allclose(scaled.T @ scaled / len(scaled), last["correlation"], atol=0.1)
-    loss = -(ahead["returns"] * ahead["weights"]).sum("asset")
+    loss = -(gains(ahead["returns"]) * ahead["weights"]).sum("asset")
     share = (loss > ahead["value_at_risk"]).mean(["path", "step"])
     np.testing.assert_allclose(share, ahead["level"], rtol=0.25)
-    share = (loss.sum("step") > last["cumulative_value_at_risk"]).mean("path")
-    np.testing.assert_allclose(share, ahead["level"], atol=1e-3)
+    loss = -(gains(ahead["returns"].sum("step")) * ahead["weights"][0]).sum("asset")
+    share = (loss > last["cumulative_value_at_risk"]).mean("path")
+    np.testing.assert_allclose(share, ahead["level"], rtol=0.25)
     assert (ahead["expected_shortfall"] > ahead["value_at_risk"]).all()
 
 
@@ -114,8 +116,9 @@ def test_the_papers_two_starts_for_the_correlations(small_trace):
 
 def test_the_papers_value_at_risk_covers_its_level_on_100_paths(small_trace):
     first = forecast(small_trace, 1, method="paper", weights=[1, 0, 0, 0], random_seed=0)
-    covered = stats.norm.sf(first["value_at_risk"][0] / first["volatility"][0, 0])
-    np.testing.assert_allclose(covered, first["level"], rtol=1e-6)
+    fall = 100 * np.log1p(-first["value_at_risk"][0] / 100)
+    covered = stats.norm.cdf(fall / first["volatility"][0, 0])
+    np.testing.assert_allclose(covered, first["level"], rtol=1e-3)
 
 
 def test_the_backtest_scores_the_papers_own_forecast(small_trace, later):

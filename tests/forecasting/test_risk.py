@@ -4,9 +4,9 @@ from scipy import optimize, stats
 
 from dbnad_pymc.forecasting.risk import (
     minimum_variance_weights,
-    sample_tail_risk,
+    normal_tail_risk,
 )
-from dbnad_pymc.model.elliptical import log_density, mixture_tail_risk
+from dbnad_pymc.model.elliptical import Elliptical, log_density
 
 LEVELS = np.array([0.01, 0.025])
 COVARIANCE = np.array([[1.0, 1.6, 0.2], [1.6, 4.0, 0.5], [0.2, 0.5, 2.0]])
@@ -35,23 +35,22 @@ def test_log_densities_match_scipy():
 
 
 def test_one_normal_has_the_textbook_tail():
-    risk = mixture_tail_risk(np.zeros(1), np.full(1, 2.0), np.full(1, np.inf), LEVELS)
-    np.testing.assert_allclose(risk, 2 * np.array([[2.3263, 1.96], [2.6652, 2.3378]]), rtol=1e-4)
+    risk = normal_tail_risk(np.full((1, 1, 1), 1e-4), np.ones((1, 1)), LEVELS)
+    np.testing.assert_allclose(100 * np.vstack(risk), [[2.3263, 1.96], [2.6652, 2.3378]], rtol=3e-4)
+
+
+def test_the_closed_form_of_a_normal_tail_is_that_of_the_general_method():
+    covariance, weights = 20 * COVARIANCE[None], np.array([[1.2, -0.5, 0.3]])
+    law = Elliptical(np.zeros((1, 3)), covariance, np.full(1, np.inf))
+    found = np.vstack(normal_tail_risk(covariance, weights, LEVELS))
+    np.testing.assert_allclose(found, law.tail_risk(weights, LEVELS), rtol=0.005)
 
 
 @pytest.mark.parametrize("degrees", [(np.inf, np.inf), (5.0, 12.0)])
 def test_a_mixture_has_the_tail_of_its_samples(degrees):
-    rng, degrees = np.random.default_rng(0), np.array(degrees)
-    mean, deviation = np.array([0.5, -1.0]), np.array([1.0, 2.0])
-    shocks = rng.standard_t(np.minimum(degrees, 1e9), (400_000, 2)) * np.sqrt(1 - 2 / degrees)
-    np.testing.assert_allclose(
-        mixture_tail_risk(mean, deviation, degrees, LEVELS),
-        sample_tail_risk((mean + deviation * shocks).ravel(), LEVELS),
-        rtol=0.01,
-    )
-
-
-def test_a_quantile_of_100_paths_covers_its_level():
-    samples = np.random.default_rng(0).normal(size=(2000, 100))
-    covered = [stats.norm.sf(sample_tail_risk(sample, LEVELS)[0]) for sample in samples]
-    np.testing.assert_allclose(np.mean(covered, axis=0), LEVELS, rtol=0.08)
+    mean, weights = np.array([[0.5, 0, 0], [-1, 0, 1]]), np.array([1.2, -0.5, 0.3])
+    law = Elliptical(mean, np.array([COVARIANCE, 9 * COVARIANCE]), np.array(degrees))
+    losses = -100 * np.expm1(law.draws(400_000, np.random.default_rng(0)) / 100) @ weights
+    limits = np.quantile(losses, 1 - LEVELS)
+    expected = limits, [losses[losses > limit].mean() for limit in limits]
+    np.testing.assert_allclose(law.tail_risk(weights, LEVELS), expected, rtol=0.01)

@@ -37,7 +37,7 @@ def test_the_loadings_average_to_their_table(sparse_trace):
 
 def test_the_connectedness_is_that_of_systemic_risk(sparse_trace):
     few = sparse_trace.isel(draw=[0])
-    risk = dbn.systemic_risk(few).sel(statistic="mean")
+    risk = dbn.systemic_risk(few, day=slice(None)).sel(statistic="mean")
     total, given = (dbn.plot_connectedness(few, x).lines[0].get_ydata() for x in (None, "S3"))
     np.testing.assert_allclose(total, risk["total_connectedness"])
     np.testing.assert_allclose(given, risk["connectedness_to"].sel(asset="S3"))

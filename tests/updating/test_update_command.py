@@ -64,7 +64,7 @@ def test_the_close_replaces_a_midday_price_and_its_breach_alerts_once(base):
     assert (midday["new_days"], midday["breached"], midday["alerts"]) == (1, False, [])
     evening = morning("live_2_evening.csv", code=4)
     assert (evening["new_days"], evening["breached"], len(evening["corrections"])) == (0, True, 4)
-    assert evening["loss"] == pytest.approx(7.158, abs=0.001)
+    assert evening["loss"] == pytest.approx(6.906, abs=0.001)
     assert evening["last_value_at_risk"] == pytest.approx(midday["last_value_at_risk"], rel=0.05)
     assert "was breached on 2024-08-14" in " ".join(evening["alerts"])
     stored = Path("fit.nc").read_bytes()

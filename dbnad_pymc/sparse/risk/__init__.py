@@ -1,1 +1,0 @@
-"""The risk of returns that are sums of independent shocks."""
