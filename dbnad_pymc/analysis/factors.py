@@ -26,11 +26,11 @@ _BROAD, _SLIGHT_LOADING = 0.75, 0.15
 
 
 class Factors(NamedTuple):
-    """Standardised loadings (asset, factor), and the share of variance that all factors explain."""
+    """Standardised loadings (asset, factor), and the share of each variance that they explain."""
 
     names: tuple[str, ...]
     loadings: np.ndarray
-    share: float
+    shares: np.ndarray
 
     @property
     def members(self) -> np.ndarray:
@@ -102,7 +102,7 @@ def factor_loadings(
 
 
 def no_factors(n_assets: int) -> Factors:
-    return Factors((), np.zeros((n_assets, 0)), 0.0)
+    return Factors((), np.zeros((n_assets, 0)), np.zeros(n_assets))
 
 
 def find_factors(trace: Trace, spec: Spec) -> Factors:
@@ -115,9 +115,9 @@ def find_factors(trace: Trace, spec: Spec) -> Factors:
         exposure, total = draw.law().exposure, draw.total_variance
         common = (exposure**2).sum(axis=-1)
         loadings.append(np.einsum("ti,tik->ik", weights / np.sqrt(total), exposure))
-        shares.append((weights * common / total).sum() / spec.n_assets)
+        shares.append((weights * common / total).sum(axis=0))
     names = tuple(spec.factor_names[k] for k in active)
-    return Factors(names, np.mean(loadings, axis=0)[:, active], float(np.mean(shares)))
+    return Factors(names, np.mean(loadings, axis=0)[:, active], np.mean(shares, axis=0))
 
 
 def daily_loadings(

@@ -91,7 +91,7 @@ def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list
         return [none] if spec.factor_names else []
     count = len(factors.names)
     subject = f"{factors.names[0]} factor explains" if count == 1 else f"{count} factors explain"
-    words = f"The {subject} {factors.share:.0%} of an asset's variance, on average."
+    words = f"The {subject} {factors.shares.mean():.0%} of an asset's variance, on average."
     sentences = [
         f"{words} Links are the exceptions: they join assets that move together more or less than "
         "the factors imply, so closely correlated assets may have none."

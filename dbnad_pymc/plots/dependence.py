@@ -71,6 +71,13 @@ def plot_correlation(
     periods = [periods] if isinstance(periods, str) else periods
     shaded = [period_positions(spec.index, period) for period in periods]
     series = mean_correlation(trace, spec, chosen, probability)
+    return draw_correlation(spec, chosen, series, window, ax=ax)
+
+
+def draw_correlation(
+    spec: Spec, chosen: np.ndarray, series: xr.Dataset, window: int = 63, *, ax: Canvas = None
+) -> Axes:
+    """Draw `plot_correlation` from the `mean_correlation` of the assets at these positions."""
     (panel,) = panels(ax, size=(9, 3))
     x = time_axis(panel, spec.index)
     days = spec.index.get_indexer(series.get_index(TIME))

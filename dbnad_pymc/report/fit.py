@@ -13,6 +13,7 @@ from dbnad_pymc.forecasting import risk_contributions
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.series import change_series, draw_changes
 from dbnad_pymc.report import network, technical
+from dbnad_pymc.report.dependence import dependence_blocks
 from dbnad_pymc.report.markup import note, tag
 from dbnad_pymc.report.measures import risk_draws
 from dbnad_pymc.report.page import Content, banner, figure
@@ -20,7 +21,7 @@ from dbnad_pymc.report.portfolio import portfolio_blocks
 from dbnad_pymc.report.slider import FALL_LEVEL
 from dbnad_pymc.report.volatility import volatility_blocks
 
-_SERIES_DRAWS = 200
+_DRAWS_OF_MEANS, _DRAWS_OF_BANDS = 50, 200
 _RELIANCE = {
     "converged": "The calculation passed its convergence checks, so you can rely on these figures "
     "as the model's estimates, though not as a promise that markets will behave as they did.",
@@ -48,15 +49,15 @@ def fit_content(
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), with_steadiness(trace, verdict_on(trace))
     falls = single_falls(trace, FALL_LEVEL, risk_draws(spec.n_assets))
-    names = ["volatility", "degree", "strength"]
-    names += ["factor_share"] * bool(findings.links.factors.names)
     driven = bool(spec.covariate_names) and not spec.static
-    names += change_series(spec) * driven
-    series = latent_series(trace, names, max_draws=affordable_draws(spec, _SERIES_DRAWS))
+    names = ["volatility", *change_series(spec)] if driven else ["volatility"]
+    draws = _DRAWS_OF_BANDS if driven else _DRAWS_OF_MEANS
+    series = latent_series(trace, names, max_draws=affordable_draws(spec, draws))
     sections = {
         "Your portfolio": [] if risk is None else portfolio_blocks(trace, spec, risk, falls),
         "Findings": network.findings_blocks(trace, findings),
-        "Network": network.network_blocks(spec, findings, series, falls),
+        "Correlation": dependence_blocks(trace, spec, findings),
+        "Network": network.network_blocks(findings, falls),
         "Factors": network.factor_blocks(findings) if findings.links.factors.names else [],
         "Systemic risk": network.risk_blocks(trace, spec),
         "Volatility": volatility_blocks(series["volatility"][0], findings.links.trading),

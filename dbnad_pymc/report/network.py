@@ -4,15 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from dbnad_pymc import plots
 from dbnad_pymc.analysis import systemic_risk, to_networkx
 from dbnad_pymc.analysis.changes import VERBS
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.export import edge_table
 from dbnad_pymc.analysis.findings import Findings, stands_for
-from dbnad_pymc.analysis.intervals import STATISTIC
 from dbnad_pymc.analysis.links import Links
 from dbnad_pymc.analysis.series import flat_table
 from dbnad_pymc.analysis.systemic import connectedness_by_day
@@ -35,8 +32,6 @@ from dbnad_pymc.report.measures import (
 from dbnad_pymc.report.page import figure
 from dbnad_pymc.report.slider import network_slider
 
-# With more assets than this, the names in a matrix are too small to read on paper.
-_IN_A_MATRIX = 50
 _NAMED = 4
 _SIGNED = fixed(2, "+")
 _FACTOR = "A factor is a common force that moves many assets at once."
@@ -66,11 +61,8 @@ _EDGES = {
     ),
 }
 _ASSETS = {
-    "degree": Measure("links", "How many links the asset has on an average day.", fixed(1)),
-    "strength": Measure("total strength", "Their strengths, added without signs.", fixed(1)),
-    "factor_share": Measure(
-        "explained by factors, %", "The share of its variance that the factors explain.", percents
-    ),
+    "links": Measure("probable links", ""),
+    "strength": Measure("total strength", "Their strengths, added without signs.", fixed(2)),
 }
 _SYSTEMIC = {
     "delta_covar": Measure(
@@ -112,32 +104,28 @@ def findings_blocks(trace: Trace, findings: Findings) -> list[Markup]:
     return blocks
 
 
-def network_blocks(
-    spec: Spec, findings: Findings, series: xr.Dataset, falls: np.ndarray
-) -> list[Markup]:
-    links, groups = findings.links, findings.groups
-    means = series[[name for name in _ASSETS if name in series]].sel({STATISTIC: "mean"}, drop=True)
-    assets = means.where(xr.DataArray(links.trading, dims=(TIME, ASSET))).mean(TIME).to_dataframe()
-    beyond = "the factors and their other links" if links.factors.names else "their other links"
-    blocks = [
-        tag(
-            "p",
-            f"A link says that two assets move together by more, or by less, than "
-            f"{beyond} explain. It does not show that one moves the other.",
-        ),
-        network_slider(links, groups, falls, findings.changes),
-        folded("The probable links of the last day", explained(_last_edges(links), _EDGES)),
+def network_blocks(findings: Findings, falls: np.ndarray) -> list[Markup]:
+    links, edges = findings.links, _last_edges(findings.links)
+    words = (
+        "This is the network of the links, and not of the correlations. A link says that two "
+        "assets move together by more, or by less, than "
+        f"{'the factors and ' * bool(links.factors.names)}their other links explain. It does not "
+        "show that one moves the other."
+    )
+    blocks = [tag("p", words), network_slider(links, findings.groups, falls, findings.changes)]
+    if edges.empty:
+        return blocks
+    ends = [edges.index.get_level_values(end) for end in (0, 1)]
+    sizes = pd.concat([edges["strength"].abs().set_axis(end) for end in ends])
+    assets = sizes.groupby(level=0).agg(links="size", strength="sum").rename_axis(ASSET)
+    return [
+        *blocks,
         folded(
-            "Each asset's place in the network",
+            "The probable links of the last day",
+            explained(edges.set_axis(_pair_names(*ends)), _EDGES),
             explained(assets.sort_values("strength", ascending=False), _ASSETS),
         ),
     ]
-    if spec.n_assets <= _IN_A_MATRIX:
-        caption = "A square's area is the probability of the link, and its colour the strength."
-        caption += " The last columns are the factors' loadings." * bool(links.factors.names)
-        matrix = figure(caption, plots.plot_network_matrix, links, groups=groups, narrow=False)
-        blocks.append(folded("The last day as a matrix", matrix))
-    return blocks
 
 
 def factor_blocks(findings: Findings) -> list[Markup]:
@@ -156,6 +144,9 @@ def factor_blocks(findings: Findings) -> list[Markup]:
     )
     columns = {"moves": Measure("what it moves", ""), "top": Measure("largest loadings", meaning)}
     every = {name: Measure(name, "", _SIGNED) for name in factors.names}
+    share = "The share of the asset's variance that the factors explain."
+    every["share"] = Measure("explained, %", share, percents)
+    loadings = pd.DataFrame(factors.loadings, pd.Index(assets, name=ASSET), factors.names)
     return [
         tag(
             "p",
@@ -163,12 +154,7 @@ def factor_blocks(findings: Findings) -> list[Markup]:
             "since links are what the factors leave.",
         ),
         explained(pd.DataFrame(rows, pd.Index(factors.names, name=FACTOR), list(columns)), columns),
-        folded(
-            "Each asset's loadings",
-            explained(
-                pd.DataFrame(factors.loadings, pd.Index(assets, name=ASSET), factors.names), every
-            ),
-        ),
+        folded("Each asset's loadings", explained(loadings.assign(share=factors.shares), every)),
     ]
 
 
@@ -217,7 +203,6 @@ def most_systemic(ranked: pd.DataFrame) -> str:
 
 def _last_edges(links: Links) -> pd.DataFrame:
     edges = edge_table(to_networkx(links)).astype({"probability": float})
-    edges = edges.set_axis(_pair_names(*map(edges.index.get_level_values, (0, 1))))
     return edges.drop(columns="direction_probability") if links.directions == "given" else edges
 
 

@@ -25,7 +25,9 @@ SECTORS = {f"S{k}": f"Consumer Discretionary {k % 4}" for k in range(1, 9)}
 def links(sparse_trace):
     """The fit's links, with a second factor that carries the last three assets."""
     loadings = np.column_stack([np.full(8, 0.6), [0, 0, 0, 0, -0.4, 0.7, 0.6, 0.5]])
-    return replace(as_links(sparse_trace), factors=Factors(("market", "factor 2"), loadings, 0.5))
+    return replace(
+        as_links(sparse_trace), factors=Factors(("market", "factor 2"), loadings, np.full(8, 0.5))
+    )
 
 
 def changes_of(links):
