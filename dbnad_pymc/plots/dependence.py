@@ -34,7 +34,7 @@ from dbnad_pymc.plots.canvas import (
     time_axis,
 )
 
-_NAMED = 4
+_NAMED, _WINDOW = 4, 63
 
 
 def plot_correlation(
@@ -42,7 +42,7 @@ def plot_correlation(
     assets: Iterable[str] | None = None,
     *,
     periods: Sequence[Period] = (),
-    window: int = 63,
+    window: int = _WINDOW,
     probability: float = 0.95,
     ax: Canvas = None,
 ) -> Axes:
@@ -71,11 +71,17 @@ def plot_correlation(
     periods = [periods] if isinstance(periods, str) else periods
     shaded = [period_positions(spec.index, period) for period in periods]
     series = mean_correlation(trace, spec, chosen, probability)
-    return draw_correlation(spec, chosen, series, window, ax=ax)
+    return draw_correlation(spec, chosen, series, window, shaded, ax=ax)
 
 
 def draw_correlation(
-    spec: Spec, chosen: np.ndarray, series: xr.Dataset, window: int = 63, *, ax: Canvas = None
+    spec: Spec,
+    chosen: np.ndarray,
+    series: xr.Dataset,
+    window: int = _WINDOW,
+    shaded: Sequence[np.ndarray] = (),
+    *,
+    ax: Canvas = None,
 ) -> Axes:
     """Draw `plot_correlation` from the `mean_correlation` of the assets at these positions."""
     (panel,) = panels(ax, size=(9, 3))

@@ -14,10 +14,12 @@ from dbnad_pymc.report.settings import settings_tables
 _SHOWN_CHECKS = 25
 _CALLS = {
     "dbn.risk_contributions(trace, weights)": "the portfolio's risk",
+    "dbn.plot_correlation(trace), dbn.compare_periods(trace, before, after)": "the correlations",
     "dbn.edge_probabilities(trace), dbn.edge_strengths(trace)": "the network",
     "dbn.edge_changes(trace), dbn.change_evidence(trace)": "its changes",
     "dbn.factor_loadings(trace)": "the factors",
     "dbn.stress(trace, shocks), dbn.systemic_risk(trace)": "the scenarios and systemic risk",
+    "dbn.plot_volatility(trace), dbn.plot_activeness(trace)": "each asset through the days",
     "dbn.diagnose(trace), dbn.summary(trace)": "convergence and the parameters",
 }
 

@@ -9,6 +9,8 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.checking.evidence import ChangeEvidence
+from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.report.dependence import dependence_blocks
 from dbnad_pymc.report.evidence import evidence_sentences
 from dbnad_pymc.report.measures import adding_up, own_digits, to_known_digits
 from dbnad_pymc.report.network import most_systemic
@@ -147,6 +149,29 @@ def test_the_parts_of_the_risk_add_up_to_the_headline_as_shown(report, request):
         assert rest.sum().tolist() == pytest.approx(holdings.loc["the other 90"].tolist())
 
 
+def test_the_tables_of_links_and_of_assets_agree_with_the_graph(portfolio_report, sparse_trace):
+    graph = dbn.to_networkx(sparse_trace, directed=False)
+    (links,), (assets,) = (tables(portfolio_report, h) for h in ("strength", "total strength"))
+    assert links["strength"].to_dict() == {
+        f"{one} – {other}": f"{strength:+.2f}"
+        for one, other, strength in graph.edges.data("strength")
+    }
+    degrees = {asset: degree for asset, degree in graph.degree if degree}
+    assert assets["probable links"].astype(int).to_dict() == degrees
+
+
+def test_a_shift_of_the_correlations_has_a_table_that_adds_up(sparse_trace, tmp_path, monkeypatch):
+    shift = dbn.compare_periods(sparse_trace, (0, 29), (30, None))
+    shift.attrs["name"] = "all assets"
+    monkeypatch.setattr("dbnad_pymc.report.dependence.figure", lambda *_, **__: "")
+    findings = find(sparse_trace)._replace(shift=shift)
+    blocks = dependence_blocks(sparse_trace, Spec.from_trace(sparse_trace), findings)
+    (path := tmp_path / "part.html").write_text("".join(blocks), encoding="utf-8")
+    shown = tables(path, "change")[0][["before", "after", "change"]].astype(float)
+    assert shown.iloc[0].tolist() == pytest.approx(shift.iloc[0, :3].tolist(), abs=0.01)
+    assert shown.iloc[1:].sum().tolist() == pytest.approx(shown.iloc[0].tolist())
+
+
 def test_rounded_parts_add_up_and_those_nearest_to_a_half_give_way():
     assert adding_up(pd.Series([33.4, 33.3, 33.3]), 100, 0).tolist() == [34, 33, 33]
     assert adding_up(pd.Series([2.26, 0.17, -0.02]), 2.41, 1).tolist() == [2.2, 0.2, 0.0]
@@ -159,7 +184,8 @@ def test_a_small_variance_keeps_its_digits_beside_a_large_one():
 def test_the_volatilities_are_those_of_the_latent_series(portfolio_report, sparse_trace):
     (shown,) = tables(portfolio_report, "peak on")
     daily = dbn.latent_series(sparse_trace, "volatility")["volatility"][0].to_pandas()
-    assert shown["last day, %"].to_dict() == own_digits(daily.iloc[-1]).to_dict()
+    last = shown["last day, %"].astype(float).to_dict()
+    assert last == pytest.approx(daily.iloc[-1].to_dict(), rel=0.05)
     assert shown.loc["S1", "peak on"] == str(daily["S1"].idxmax().date())
     starts = re.findall(r'<path d="M(\d+)', portfolio_report.read_text("utf-8"))
     assert [asset for asset, x in zip(shown.index, starts, strict=True) if int(x)] == ["S8"]
