@@ -7,12 +7,13 @@ import typer
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.inputs import read_fit, read_period
-from dbnad_pymc.cli.messages import say
+from dbnad_pymc.cli.messages import say, warn_unless_converged
+from dbnad_pymc.cli.network import Fit
 from dbnad_pymc.errors import InputError
 
 
 def check(
-    stored_fit: Annotated[Path, typer.Argument(help="A file from dbnad fit.", metavar="FIT")],
+    stored_fit: Fit,
     level: Annotated[float, typer.Option(help="How often a right model may fail.")] = 0.05,
     pair: Annotated[
         tuple[str, str] | None,
@@ -35,7 +36,7 @@ def check(
     """
     import pandas as pd
 
-    from dbnad_pymc.analysis.reliability import verdict_on
+    from dbnad_pymc.analysis.reliability import convergence_attrs
     from dbnad_pymc.checking.fit import examine
     from dbnad_pymc.cli.outputs import make_folder, write_csv, write_picture
     from dbnad_pymc.model.spec import Spec
@@ -46,8 +47,7 @@ def check(
     period = read_period(days, trace) if days else None
     out = out and make_folder(out, "checks.csv", "residuals.csv", "checks.png")
     table, scores, _ = examined = examine(trace, level)
-    if not (verdict := verdict_on(trace)).converged:
-        say(f"Warning: {verdict.headline}", error=True)
+    warn_unless_converged(convergence_attrs(trace))
     for name, row in table.iterrows():
         say(
             f"{'passed' if row['passed'] else 'FAILED'}  {name}, worst for {row['worst']}: "

@@ -20,7 +20,7 @@ from dbnad_pymc.cli.inputs import (
     read_tables,
 )
 from dbnad_pymc.cli.messages import INCOMPLETE, say, warn_unless_converged
-from dbnad_pymc.cli.network import Groups, read_groups
+from dbnad_pymc.cli.network import Fit, Groups, read_groups
 from dbnad_pymc.cli.rescue import rescue
 from dbnad_pymc.cli.weights import Weights, read_weights
 from dbnad_pymc.errors import InputError
@@ -104,7 +104,7 @@ def fit_and_store(model: "dbn.DBNAD", out: Path, options: flags.Values) -> "Trac
 
 
 def forecast(
-    stored_fit: Annotated[Path, typer.Argument(help="A file from dbnad fit.", metavar="FIT")],
+    stored_fit: Fit,
     options: flags.Forecast,
     data: flags.Data,
     out: Annotated[

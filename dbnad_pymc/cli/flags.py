@@ -12,6 +12,7 @@ from typer.models import OptionInfo
 
 #: The values of flags or of a TOML table by name, each with the type that its group declares.
 Values: TypeAlias = dict[str, Any]
+HOLDINGS = "FILE|ASSET=WEIGHT"
 
 
 def _flag(panel: str, text: str, *names: str, metavar: str | None = None) -> OptionInfo:
@@ -145,7 +146,7 @@ class Forecast(Seed, _Prediction, total=False):
         list[str], _forecast("Hold a covariate at a value. Repeatable.", metavar="NAME=VALUE")
     ]
     weights: Annotated[
-        list[str], _forecast("Holdings, in place of minimum variance.", metavar="FILE|ASSET=WEIGHT")
+        list[str], _forecast("Holdings, in place of minimum variance.", metavar=HOLDINGS)
     ]
 
 

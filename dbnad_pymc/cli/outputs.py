@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.storage.atomic import atomic_path, check_writable
+from dbnad_pymc.storage.atomic import atomic_path, check_writable, create_folder, write_text
 from dbnad_pymc.storage.netcdf import write_netcdf
 from dbnad_pymc.storage.spreadsheet import write_csv
 
@@ -50,10 +50,7 @@ def make_folder(folder: Path, *files: str) -> Path:
     folder = folder.expanduser()
     if folder.is_file() or (folder.suffix in (".csv", ".nc", ".html") and not folder.is_dir()):
         raise InputError(f"--out must name a folder, and {folder} names a file.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    create_folder(folder)
     for name in files or ["results"]:
         check_writable(folder / name)
     return folder
@@ -64,9 +61,8 @@ def note_verdict(attrs: Mapping[Hashable, object], beside: Path) -> None:
     note = beside.with_name(f"{beside.stem}.warning.txt")
     if attrs["convergence"] == "converged":
         check_writable(note).unlink(missing_ok=True)
-        return
-    with atomic_path(note) as temporary:
-        Path(temporary).write_text(f"{attrs['verdict']}\n", encoding="utf-8")
+    else:
+        write_text(note, f"{attrs['verdict']}\n")
 
 
 @contextmanager
@@ -165,5 +161,4 @@ def write_simulation(simulation: Simulation, folder: Path) -> None:
         write_csv(simulation.covariates.rename_axis("date"), folder / "covariates.csv")
     write_netcdf(simulation.network, folder / "network.nc")
     values = {name: value.tolist() for name, value in simulation.parameters.items()}
-    with atomic_path(folder / "parameters.json") as temporary:
-        temporary.write_text(json.dumps(values) + "\n", encoding="utf-8")
+    write_text(folder / "parameters.json", json.dumps(values) + "\n")

@@ -11,13 +11,14 @@ from dbnad_pymc.cli import flags
 from dbnad_pymc.cli.commands import Activeness, Covariates, Prices
 from dbnad_pymc.cli.inputs import read_factors, read_fit, read_tables
 from dbnad_pymc.cli.messages import say
+from dbnad_pymc.cli.network import Fit
 from dbnad_pymc.cli.weights import Weights, read_weights
 
 ALERT = 4
 
 
 def update(
-    stored_fit: Annotated[Path, typer.Argument(help="A file from dbnad fit.", metavar="FIT")],
+    stored_fit: Fit,
     files: Prices,
     data: flags.Data,
     covariates: Covariates = None,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import dbnad_pymc as dbn
+from dbnad_pymc.cli.flags import HOLDINGS
 from dbnad_pymc.cli.inputs import assignments, number
 from dbnad_pymc.cli.messages import say
 from dbnad_pymc.errors import DataWarning, InputError
@@ -17,10 +18,9 @@ from dbnad_pymc.errors import DataWarning, InputError
 if TYPE_CHECKING:
     from dbnad_pymc.compat import Trace
 
-METAVAR = "FILE|ASSET=WEIGHT"
 Weights = Annotated[
     list[str] | None,
-    typer.Option(help="A file of holdings, or one holding's share of the value.", metavar=METAVAR),
+    typer.Option(help="A file of holdings, or one holding's share of the value.", metavar=HOLDINGS),
 ]
 _OPTION = re.compile(r",(column|asset_column|unit|capital|sheet|decimal|encoding)=")
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.portfolio.keywords import Keywords
-from dbnad_pymc.storage.atomic import atomic_path
+from dbnad_pymc.storage.atomic import create_folder, write_text
 from dbnad_pymc.storage.lock import locked
 from dbnad_pymc.storage.netcdf import open_netcdf, write_netcdf
 
@@ -28,10 +28,6 @@ class Manifest(TypedDict):
     windows: list[dict[str, str]]
 
 
-def is_backtest_folder(path: str | os.PathLike[str]) -> bool:
-    return (Path(path).expanduser() / _MANIFEST).is_file()
-
-
 def _stamp(manifest: Manifest) -> str:
     """Mark a run's windows, since two runs can start in a folder before either stores one."""
     settings = {name: value for name, value in manifest["settings"].items() if name not in _SCORING}
@@ -43,9 +39,10 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
+        self._manifest = self.path / _MANIFEST
 
     def read_manifest(self) -> Manifest:
-        file = self.path / _MANIFEST
+        file = self._manifest
         if not file.is_file():
             raise InputError(f"{self.path} is not a backtest folder: it has no {_MANIFEST}.")
         try:
@@ -60,7 +57,7 @@ class Folder:
         )
 
     def stored_seed(self) -> int | None:
-        if not is_backtest_folder(self.path):
+        if not self._manifest.is_file():
             return None
         return self.read_manifest()["settings"].get("random_seed")
 
@@ -74,24 +71,17 @@ class Folder:
             self._refuse_other(manifest["settings"], stored)
             if stored == manifest["settings"]:
                 return
-        elif is_backtest_folder(self.path):
+        elif self._manifest.is_file():
             self.read_manifest()  # A file that is not ours is not replaced.
-        self._make()
-        with atomic_path(self.path / _MANIFEST) as temporary:
-            text = json.dumps({"format": FORMAT_VERSION, **manifest}, indent=1)
-            temporary.write_text(text + "\n", encoding="utf-8")
+        create_folder(self.path)
+        text = json.dumps({"format": FORMAT_VERSION, **manifest}, indent=1)
+        write_text(self._manifest, text + "\n")
 
     def locked(self) -> AbstractContextManager[None]:
         """Keep other runs out of the folder, and refuse if one is in it."""
-        self._make()
+        create_folder(self.path)
         refusal = f"Another backtest is running in {self.path}. Wait for it, or use another folder."
-        return locked(self.path / _MANIFEST, refusal)
-
-    def _make(self) -> None:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from error
+        return locked(self._manifest, refusal)
 
     def _refuse_other(self, settings: Keywords, stored: Keywords) -> None:
         names = [name for name in settings | stored if name not in _SCORING]
@@ -108,8 +98,7 @@ class Folder:
         self._file(number, "error").unlink(missing_ok=True)
 
     def write_failure(self, number: int, message: str) -> None:
-        with atomic_path(self._file(number, "error")) as temporary:
-            temporary.write_text(message, encoding="utf-8")
+        write_text(self._file(number, "error"), message)
 
     def read_windows(self, manifest: Manifest) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
         """Read the finished windows, and say for each of the others why it is missing."""

@@ -12,6 +12,7 @@ import scipy
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from dbnad_pymc.analysis.intervals import STATISTICS
 from dbnad_pymc.analysis.parameters import chosen_entries, posterior_table
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.trading import LONGEST_WAIT
@@ -45,7 +46,6 @@ FORECAST_OPTIONS = {
     "paper": ("n_paths", "initial_correlation"),
 }
 LOG_SCORES = ("log_score", "gaussian_log_score", "student_t_log_score")
-STATISTICS = ("mean", "lower", "upper")
 _KEPT = (
     *("covariance", "mean", "weights", "density", "clustering"),
     *("value_at_risk", "expected_shortfall", *LOG_SCORES),
@@ -166,13 +166,12 @@ def _describe(trace: Trace, window: Window) -> xr.Dataset:
     result["edge_probability"] = first["edge_probability"].drop_vars(TIME).astype(np.float32)
     if absent:
         result = _with_all_assets(result, window)
-    table = posterior_table(chosen_entries(group(trace, "posterior"), None))
-    verdict = verdict_on(trace)
+    posterior, verdict = group(trace, "posterior"), verdict_on(trace)
+    table = posterior_table(chosen_entries(posterior, None))
     result["parameters"] = xr.DataArray(
-        table[list(STATISTICS)].to_numpy(),
-        {"parameter": list(table.index), "statistic": list(STATISTICS)},
+        table[STATISTICS].to_numpy(),
+        {"parameter": list(table.index), "statistic": STATISTICS},
     )
-    posterior = group(trace, "posterior")
     return result.assign_attrs(
         window=window.number,
         draws=posterior.sizes["draw"],

@@ -60,8 +60,7 @@ def adjusted_close(values: np.ndarray, close: int) -> int:
     for column in range(values.shape[1]):
         if column == close or not move_alike(values[:, column], values[:, close], 0.1):
             continue
-        both = logs[:, [column, close]]
-        both = both[np.isfinite(both).all(axis=1)]
+        both = whole_rows(logs[:, [column, close]])
         gap, moves = both[:, 0] - both[:, 1], abs(np.diff(both, axis=0))
         steps = np.diff(gap)
         large = abs(steps) > max(1e-3, 5 * np.quantile(abs(steps), 0.9))
@@ -84,11 +83,20 @@ def is_volume(numbers: np.ndarray) -> bool:
 
 def move_alike(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
     """Whether two prices' returns differ, on most days, by under this share of a usual move."""
-    moves = np.diff(log_prices(np.column_stack([a, b])), axis=0)
-    moves = moves[np.isfinite(moves).all(axis=1)]
+    moves = shared_moves(a, b)
     if len(moves) < _FEWEST_ROWS - 1:
         return False
     return bool(np.median(abs(moves[:, 0] - moves[:, 1])) < tolerance * np.median(abs(moves)))
+
+
+def shared_moves(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The log returns (day, 2) of two prices, on the days on which both have one."""
+    return whole_rows(np.diff(log_prices(np.column_stack([a, b])), axis=0))
+
+
+def whole_rows(values: np.ndarray) -> np.ndarray:
+    """The rows in which every value is finite."""
+    return values[np.isfinite(values).all(axis=1)]
 
 
 def log_prices(values: np.ndarray) -> np.ndarray:

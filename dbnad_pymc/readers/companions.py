@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.readers import headings
-from dbnad_pymc.readers.bars import is_volume, log_prices, move_alike
+from dbnad_pymc.readers.bars import is_volume, log_prices, move_alike, shared_moves, whole_rows
 from dbnad_pymc.readers.headings import key
 
 _FEWEST_ROWS = 10
@@ -48,8 +48,7 @@ def find_companions(
 
 def is_derived(values: np.ndarray, close: np.ndarray) -> bool:
     """Whether a column moves as the close does, or is too smooth to be a traded price."""
-    moves = np.diff(log_prices(np.column_stack([values, close])), axis=0)
-    own, usual = moves[np.isfinite(moves).all(axis=1)].T
+    own, usual = shared_moves(values, close).T
     if len(own) < _FEWEST_ROWS - 1:
         return bool(np.mean(values <= 0) > 0.2)
     still = np.mean(own == 0) > np.mean(usual == 0) + 0.5
@@ -104,8 +103,7 @@ def _changes_of(own: np.ndarray, values: np.ndarray) -> int | None:
 
 def _opens(opening: np.ndarray, close: np.ndarray) -> bool:
     """Whether a price is much nearer to the other's last value than to its own."""
-    logs = log_prices(np.column_stack([opening, close]))
-    logs = logs[np.isfinite(logs).all(axis=1)]
+    logs = whole_rows(log_prices(np.column_stack([opening, close])))
     if len(logs) < 30:
         return False
     from_own, from_close = abs(logs[1:, [0]] - logs[:-1]).mean(axis=0)

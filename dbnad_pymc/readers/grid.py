@@ -12,6 +12,11 @@ from pyarrow import compute
 Block: TypeAlias = tuple[pa.Table, np.ndarray]
 
 
+def column_title(heading: str, position: int) -> str:
+    """A column as messages name it: by its heading, or else by its position from 1."""
+    return f"column {heading!r}" if heading else f"column {position + 1}"
+
+
 class Row(NamedTuple):
     """A row of cells, with the number that an editor or a spreadsheet shows for it."""
 

@@ -65,8 +65,7 @@ def _describes(row: Row, column: int) -> bool:
     label = key(row.cell(column))
     if label in headings.DATE + headings.TICKER or _holds_fields(row, column):
         return False
-    cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
-    return label in headings.DESCRIPTION or all(map(is_currency, cells))
+    return label in headings.DESCRIPTION or all(map(is_currency, _filled(row, column)))
 
 
 def _is_stamp(row: Row, column: int) -> bool:
@@ -74,8 +73,7 @@ def _is_stamp(row: Row, column: int) -> bool:
 
     Dates without a time, beside a usual heading, may name contracts by their expiry.
     """
-    cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
-    days_count = key(row.cell(column)) not in _USUAL_CORNERS
+    cells, days_count = _filled(row, column), key(row.cell(column)) not in _USUAL_CORNERS
     return all(
         _DAY_AND_TIME.match(cell[:100]) or (days_count and is_moment(cell)) for cell in cells
     )
@@ -85,8 +83,7 @@ def _are_facts(rows: list[Row], column: int, used: list[int]) -> bool:
     """Whether the rows list facts about each series, and do not end in a row of headings."""
 
     def tells_a_time(row: Row) -> bool:
-        cells = [cell for i, cell in enumerate(row.cells) if cell and i != column]
-        return _is_stamp(row, column) or all(map(_YEAR_IN_TEXT.search, cells))
+        return _is_stamp(row, column) or all(map(_YEAR_IN_TEXT.search, _filled(row, column)))
 
     *earlier, last = rows
     if key(last.cell(column)) in _USUAL_CORNERS:
@@ -156,8 +153,13 @@ def _last_rows(rows: list[Row], column: int) -> Header:
     return [unguarded(cell) for cell in rows[-1].cells] if rows else [], None
 
 
+def _filled(row: Row, column: int) -> list[str]:
+    """The row's texts outside the column of dates."""
+    return [cell for i, cell in enumerate(row.cells) if cell and i != column]
+
+
 def _beside(row: Row, column: int) -> list[str]:
-    return [key(cell) for i, cell in enumerate(row.cells) if cell and i != column]
+    return list(map(key, _filled(row, column)))
 
 
 def _repeats(row: Row, column: int) -> bool:

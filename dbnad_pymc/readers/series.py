@@ -55,9 +55,7 @@ def gather(
     """Read the named series, or all of them, from every file of ``source``."""
     wanted = None if names is None else _as_names(names)
     notes: list[str] = []
-    pieces = _read(
-        source, Request(kind, options.value_column, wanted or ()), wanted, options, notes
-    )
+    pieces = _read(source, kind, wanted, options, notes)
     if not pieces:
         raise InputError("No file or series was given to read.")
     if len({type(piece.calendar) for own in pieces.values() for piece in own}) > 1:
@@ -66,12 +64,9 @@ def gather(
 
 
 def _read(
-    source: Source,
-    request: Request,
-    wanted: list[str] | None,
-    options: FileOptions,
-    notes: list[str],
+    source: Source, kind: str, wanted: list[str] | None, options: FileOptions, notes: list[str]
 ) -> dict[str, list[Piece]]:
+    request = Request(kind, options.value_column, wanted or ())
     pieces: dict[str, list[Piece]] = defaultdict(list)
     fields: dict[str, list[Piece]] = defaultdict(list)
     seen: dict[str, None] = {}
@@ -83,12 +78,10 @@ def _read(
                 f"Too many series: {table.grid.source} brings them to {count:,}, and the limit is "
                 f"{MAX_ASSETS}. Choose some with assets= (--assets)."
             )
-        if request.kind == "covariates" and options.value_column is None:
+        if kind == "covariates" and options.value_column is None:
             # A covariate may also be called by its heading, such as CLOSE, if no series is.
             chosen += find_fields(table, series, [n for n in wanted or () if n not in seen])
-        for own, piece in zip(
-            chosen, read_pieces(table, chosen, request.kind, options), strict=True
-        ):
+        for own, piece in zip(chosen, read_pieces(table, chosen, kind, options), strict=True):
             (pieces if own.name in seen else fields)[own.name].append(piece)
         notes += [f"{table.grid.source}: {note}." for note in table.notes]
     pieces = {**fields, **pieces}

@@ -11,7 +11,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.readers import headings
 from dbnad_pymc.readers.clock import find_clock
 from dbnad_pymc.readers.dates import parse_dates
-from dbnad_pymc.readers.grid import Grid, Row
+from dbnad_pymc.readers.grid import Grid, Row, column_title
 from dbnad_pymc.readers.header import read_header
 from dbnad_pymc.readers.headings import key
 from dbnad_pymc.readers.locate import NoTableError, Place, is_count
@@ -40,11 +40,11 @@ class Table:
 
     def title(self, column: int) -> str:
         owner = self.owners[column] if self.owners else ""
-        return _title(f"{owner} {self.names[column]}".strip(), column)
+        return column_title(f"{owner} {self.names[column]}".strip(), column)
 
     def listed(self, columns: Iterable[int]) -> str:
         """The columns' headings, or their positions if they have none."""
-        return listing(dict.fromkeys(self.names[c] or _title("", c) for c in columns), 12)
+        return listing(dict.fromkeys(self.names[c] or column_title("", c) for c in columns), 12)
 
     def where(self, row: int, column: int) -> str:
         return f"{self.grid.source}, row {self.grid.numbers[row]}, {self.title(column)}"
@@ -76,7 +76,7 @@ def read_table(above: list[Row], body: Grid, place: Place, options: FileOptions)
 
     def where(i: int) -> str:
         row = grid.numbers[np.argmax(codes == i)]
-        return f"{grid.source}, row {row}, {_title(names[column], column)}"
+        return f"{grid.source}, row {row}, {column_title(names[column], column)}"
 
     if not place.dated:
         for i in (i for i, text in enumerate(texts) if not is_count(text)):
@@ -95,10 +95,6 @@ def read_table(above: list[Row], body: Grid, place: Place, options: FileOptions)
         clock = np.broadcast_to(seconds[0], len(grid))
     day = places.astype(np.int32)[codes]
     return Table(grid, names, owners, columns, pd.Index(calendar), day, clock, notes)
-
-
-def _title(name: str, position: int) -> str:
-    return f"column {name!r}" if name else f"column {position + 1}"
 
 
 def _without_repeats(grid: Grid, above: list[Row]) -> Grid:

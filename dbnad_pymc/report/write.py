@@ -11,7 +11,7 @@ from dbnad_pymc.portfolio.result import Backtest
 from dbnad_pymc.report.backtest import backtest_content
 from dbnad_pymc.report.fit import fit_content
 from dbnad_pymc.report.page import page
-from dbnad_pymc.storage.atomic import atomic_path, check_writable
+from dbnad_pymc.storage.atomic import check_writable, write_text
 
 
 def write_report(
@@ -41,7 +41,5 @@ def write_report(
             "Open a stored one with load() or load_backtest()."
         )
     target = check_writable(path)
-    text = page(title or f"DBN-AD {kind}", content())
-    with atomic_path(target) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+    write_text(target, page(title or f"DBN-AD {kind}", content()))
     return target

@@ -9,7 +9,7 @@ from itertools import product
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.readers.grid import Grid, Row
+from dbnad_pymc.readers.grid import Grid, Row, column_title
 from dbnad_pymc.readers.holdings.words import (
     AMOUNTS,
     NAMES,
@@ -60,9 +60,7 @@ class Holdings:
         return [column for name in roles for column, own in enumerate(self.roles) if own == name]
 
     def title(self, column: int) -> str:
-        return (
-            f"column {self.headings[column]!r}" if self.headings[column] else f"column {column + 1}"
-        )
+        return column_title(self.headings[column], column)
 
     def listed(self, columns: Collection[int]) -> str:
         return listing((self.title(column).removeprefix("column ") for column in columns), 12)
