@@ -10,6 +10,8 @@ import pandas as pd
 
 from dbnad_pymc.analysis.days import day_label
 
+#: A space at which no line breaks.
+JOINED = "\N{NO-BREAK SPACE}"
 _VOID = {"img", "input", "meta", "source"}
 # A cell of more characters than this may break into lines.
 _LONG = 20
@@ -62,7 +64,7 @@ def table(frame: pd.DataFrame, numbers: Collection[str] = (), total: bool = Fals
         is_long = kind == "text" and len(text) > _LONG and not isinstance(text, Markup)
         return tag("td", text, class_="prose" if is_long else kind)
 
-    names = (str(name).replace("_", " ") for name in flat.columns)
+    names = (str(name).replace("_", " ").replace(" %", f"{JOINED}%") for name in flat.columns)
     head = tag("tr", *(tag("th", name, class_=k) for name, k in zip(names, kinds, strict=True)))
     rows = [tag("tr", *map(cell, map(_text, row), kinds)) for row in flat.itertuples(index=False)]
     foot = tag("tfoot", rows.pop()) if total else ""

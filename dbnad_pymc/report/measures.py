@@ -88,19 +88,25 @@ def percents(shares: pd.Series) -> pd.Series:
 
 def probabilities(values: pd.Series) -> pd.Series:
     """Probabilities to the nearest 5%, since a few hundred effective draws know them no better."""
-    rounded = np.floor(20 * values + 0.5).astype(int) * 5
+    rounded = np.floor(20 * values + 0.5 + 1e-9).astype(int) * 5
     return rounded.map(lambda percent: "over 95%" if percent == 100 else f"{percent}%")
 
 
 def to_known_digits(summary: pd.DataFrame) -> pd.DataFrame:
-    """The table of `summary`, with each row cut where its mean's Monte Carlo error begins."""
+    """The table of `summary`, with each row cut where its mean's Monte Carlo error begins.
+
+    The row's largest figure keeps two digits at least, and every other its first.
+    """
     written = summary.astype(object)
     estimates = [name for name in ("mean", "sd", "lower", "upper") if name in summary]
     for name, row in summary.iterrows():
         error = row["sd"] / math.sqrt(row["ess_bulk"])
-        if error > 0:
-            decimals = max(decimals_for(error, 0), decimals_for(row[estimates], 1))
-        else:
-            decimals = decimals_for(row["mean"], 3)
-        written.loc[name, estimates] = [number(row[column], decimals) for column in estimates]
+        decimals = decimals_for(error, 0) if error > 0 else decimals_for(row["mean"], 3)
+        decimals = max(decimals, decimals_for(row[estimates], 2))
+        for column in estimates:
+            written.loc[name, column] = number(
+                row[column], max(decimals, decimals_for(row[column], 1))
+            )
+    priors = summary.filter(["prior_mean", "prior_sd"])
+    written = written.assign(**{name: own_digits(priors[name]) for name in priors})
     return written.assign(r_hat=fixed(2)(summary["r_hat"]), ess_bulk=fixed(-1)(summary["ess_bulk"]))

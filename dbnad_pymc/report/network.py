@@ -18,7 +18,7 @@ from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.edges import draw_edge_changes
 from dbnad_pymc.report.evidence import evidence_sentences
-from dbnad_pymc.report.markup import Markup, folded, note, tag
+from dbnad_pymc.report.markup import JOINED, Markup, folded, note, tag
 from dbnad_pymc.report.measures import (
     Measure,
     explained,
@@ -134,7 +134,9 @@ def factor_blocks(findings: Findings) -> list[Markup]:
     rows = [
         (
             stands_for(factors, k, assets, groups),
-            ", ".join(f"{assets[i]} {number(row[i], 2, '+')}" for i in np.argsort(-abs(row))[:5]),
+            ", ".join(
+                f"{assets[i]}{JOINED}{number(row[i], 2, '+')}" for i in np.argsort(-abs(row))[:5]
+            ),
         )
         for k, row in enumerate(factors.loadings.T)
     ]

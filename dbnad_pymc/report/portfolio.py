@@ -32,7 +32,6 @@ _PARTS = (
     "A share of the risk is a part of the expected shortfall, and a negative part is a hedge. "
     "Parts are rounded up or down so that each column adds up."
 )
-_WEIGHT = Measure("weight", "", lambda values: values.map("{:,.4g}".format))
 
 
 def portfolio_blocks(
@@ -45,7 +44,7 @@ def portfolio_blocks(
     sources = sources[sources.abs().max(axis=1) > 1e-9 * totals.abs().max()]
     holdings = risk[weights != 0].sort_values("expected_shortfall", ascending=False)
     sources, holdings = (_rounded(each, totals, decimals) for each in (sources, holdings))
-    holdings["weight"] = weights
+    holdings["weight"] = adding_up(weights[holdings.index], weights.sum(), 4)
     first, rest = holdings[:_SHOWN], holdings[_SHOWN:]
     if len(rest):
         first = _with_sum(first, rest, f"the other {len(rest)}")
@@ -74,7 +73,7 @@ def portfolio_blocks(
 
 def _columns(decimals: int) -> dict[str, Measure]:
     return {
-        "weight": _WEIGHT,
+        "weight": Measure("weight, %", "", lambda weights: fixed(2)(100 * weights)),
         "value_at_risk": Measure("value at risk, %", "", fixed(decimals)),
         "expected_shortfall": Measure("expected shortfall, %", "", fixed(decimals)),
         "share": Measure("share of the risk, %", "", fixed(0)),
@@ -107,8 +106,8 @@ def _caveats(spec: Spec, weights: pd.Series) -> list[str]:
     unit = "Losses are positive, and in percent of the portfolio's value."
     if not np.isclose(weights.sum(), 1, atol=0.005):
         unit = (
-            f"The weights add up to {weights.sum():,.4g}, and are used as given. Losses are "
-            "positive, and in percent of the amount that a weight of 1 stands for."
+            f"The weights add up to {weights.sum():,.1%}, and are used as given. Losses are "
+            "positive, and in percent of the amount that a weight of 100% stands for."
         )
     if not len(idle := weights.index[(weights != 0) & ~trading_days(spec)[-1]]):
         return [unit]

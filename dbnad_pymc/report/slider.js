@@ -104,6 +104,8 @@
     const detail = size === null ? "" : `, strength ${signed(size, 2)}`;
     add(edge, "title", {}, `${assets[from]} – ${assets[to]}: ${roughly(percent(k, t))}${detail}`);
     if (changing) add(edge, "path", { class: "halo", d, "stroke-width": width + 10 });
+    // A faint blue line on yellow would look green.
+    if (changing && likely) add(edge, "path", { class: "backing", d, "stroke-width": width });
     const opacity = likely ? 0.08 + 0.82 * (percent(k, t) / 100) ** 2 : 1;
     const line = add(edge, "g", { opacity });
     const curve = add(line, "path", { class: "curve", d, "stroke-width": width });
@@ -201,7 +203,7 @@
       const [mean, lower, upper] = given[j].map((x) => signed(x, data.fallDecimals));
       return [assets[j], mean, `${lower} to ${upper}`];
     });
-    const headings = ["asset", "expected, %", "95% range, %"];
+    const headings = ["asset", "expected,\u00a0%", "95% range,\u00a0%"];
     add(panel, "h4", {}, `What if ${assets[chosen]} fell by ${size}% in a day?`);
     addTable(panel, "fall", headings, rows.slice(0, FIRST_ROWS));
     if (rows.length > FIRST_ROWS) {

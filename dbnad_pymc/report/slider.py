@@ -152,8 +152,12 @@ def _shown_pairs(links: Links) -> np.ndarray:
 
 
 def _percents(links: Links, pairs: np.ndarray) -> np.ndarray:
-    """Probabilities rounded down, so that a threshold leaves the links that `to_networkx` gives."""
-    return np.floor(100 * links.connected(*pairs) + 1e-9).clip(max=100)
+    """Probabilities in whole percent, which round to the same 5% as those of the tables.
+
+    None is rounded up to a step of the slider, so it leaves the links that `to_networkx` gives.
+    """
+    exact = 100 * links.connected(*pairs) + 1e-9
+    return np.minimum(np.floor(exact + 0.5), 5 * (exact // 5) + 4).clip(max=100)
 
 
 def _changes(changes: pd.DataFrame, links: Links, pairs: np.ndarray) -> list[dict[str, object]]:

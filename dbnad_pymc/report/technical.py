@@ -27,7 +27,8 @@ _CALLS = {
 def convergence_blocks(trace: Trace, diagnosis: Diagnosis) -> list[Markup]:
     worst = diagnosis.table.sort_values(["passed", "r_hat"], ascending=[True, False])
     worst = worst.head(_SHOWN_CHECKS)
-    worst = worst.assign(r_hat=fixed(2)(worst["r_hat"]), ess_bulk=fixed(0)(worst["ess_bulk"]))
+    sizes = {name: fixed(0)(worst[name]) for name in worst.filter(like="ess_")}
+    worst = worst.assign(r_hat=fixed(2)(worst["r_hat"]), **sizes)
     groups = table(diagnosis.groups)
     blocks = [
         tag(
@@ -39,7 +40,7 @@ def convergence_blocks(trace: Trace, diagnosis: Diagnosis) -> list[Markup]:
         banner(diagnosis.status, diagnosis.headline),
         folded("The checks by group", groups) if diagnosis.converged else groups,
         tag("ul", *(tag("li", step) for step in [*diagnosis.advice, *diagnosis.precision])),
-        folded("The worst checks", table(worst, ["r_hat", "ess_bulk"])),
+        folded("The worst checks", table(worst, ["r_hat", *sizes])),
     ]
     if diagnosis.status == "not converged":
         caption = "Chains that agree on the network lie on the diagonal, and under the limits."
@@ -49,7 +50,8 @@ def convergence_blocks(trace: Trace, diagnosis: Diagnosis) -> list[Markup]:
 
 
 def parameter_blocks(trace: Trace, spec: Spec) -> list[Markup]:
-    posterior, estimates = group(trace, "posterior"), summary(trace)
+    posterior = group(trace, "posterior")
+    estimates = summary(trace).drop(columns="fixed", errors="ignore")
     by_asset = [name for name, dims in spec.parameter_dims.items() if tuple(dims) == (ASSET,)]
     means = posterior[by_asset].mean(["chain", "draw"]).to_dataframe()
     return [

@@ -1,8 +1,10 @@
 import re
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,8 +14,10 @@ from dbnad_pymc.checking.evidence import ChangeEvidence
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.report.dependence import dependence_blocks
 from dbnad_pymc.report.evidence import evidence_sentences
-from dbnad_pymc.report.measures import adding_up, own_digits, to_known_digits
+from dbnad_pymc.report.markup import JOINED
+from dbnad_pymc.report.measures import adding_up, own_digits, probabilities, to_known_digits
 from dbnad_pymc.report.network import most_systemic
+from dbnad_pymc.report.slider import _percents
 from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace
 from tests.report.portfolio import WEIGHTS
 
@@ -37,7 +41,7 @@ def tables(path, heading):
     """The page's tables that have a column of this heading, with the first column as the index."""
     found = []
     for markup in re.findall("<table>.*?</table>", path.read_text(encoding="utf-8")):
-        rows = ElementTree.fromstring(markup).iter("tr")
+        rows = ElementTree.fromstring(markup.replace(JOINED, " ")).iter("tr")
         head, *body = [["".join(c.itertext()).replace("−", "-") for c in row] for row in rows]
         if heading in head:
             found.append(pd.DataFrame(body, columns=head).set_index(head[0]))
@@ -172,6 +176,13 @@ def test_a_shift_of_the_correlations_has_a_table_that_adds_up(sparse_trace, tmp_
     assert shown.iloc[1:].sum().tolist() == pytest.approx(shown.iloc[0].tolist())
 
 
+def test_the_slider_rounds_a_probability_as_the_tables_do_and_keeps_to_the_threshold():
+    chances = np.arange(1001) / 1000
+    percents = _percents(SimpleNamespace(connected=lambda: chances), [])
+    assert probabilities(pd.Series(percents / 100)).equals(probabilities(pd.Series(chances)))
+    assert (percents // 5 == np.arange(1001) // 50).all()
+
+
 def test_rounded_parts_add_up_and_those_nearest_to_a_half_give_way():
     assert adding_up(pd.Series([33.4, 33.3, 33.3]), 100, 0).tolist() == [34, 33, 33]
     assert adding_up(pd.Series([2.26, 0.17, -0.02]), 2.41, 1).tolist() == [2.2, 0.2, 0.0]
@@ -204,10 +215,10 @@ def test_one_asset_is_named_the_greatest_risk_only_if_it_stands_apart(margin, wo
 
 def test_digits_below_the_monte_carlo_error_are_left_off():
     columns = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk"]
-    rows = [[6.2345, 0.8, 4.71, 8.04, 1.004, 404], [0.000234, 0.0001, 0.00005, 0.0005, 1.02, 104]]
+    rows = [[6.2345, 0.8, 4.71, 8.04, 1.004, 404], [0.000234, 0.0001, 3e-6, 0.0005, 1.02, 104]]
     assert to_known_digits(pd.DataFrame(rows, columns=columns)).values.tolist() == [
         ["6.2", "0.8", "4.7", "8.0", "1.00", "400"],
-        ["0.00023", "0.00010", "0.00005", "0.00050", "1.02", "100"],
+        ["0.00023", "0.00010", "0.000003", "0.00050", "1.02", "100"],
     ]
 
 
