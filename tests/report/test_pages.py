@@ -165,7 +165,7 @@ def test_the_tables_of_links_and_of_assets_agree_with_the_graph(portfolio_report
 
 
 def test_a_shift_of_the_correlations_has_a_table_that_adds_up(sparse_trace, tmp_path, monkeypatch):
-    shift = dbn.compare_periods(sparse_trace, (0, 29), (30, None))
+    shift = dbn.compare_periods(sparse_trace, (0, 29), (30, None), ["S1", "S2", "S3"])
     shift.attrs["name"] = "all assets"
     monkeypatch.setattr("dbnad_pymc.report.dependence.figure", lambda *_, **__: "")
     findings = find(sparse_trace)._replace(shift=shift)
