@@ -1,11 +1,9 @@
 """How many draws an analysis uses, and their log likelihood."""
 
-from numbers import Integral
-
 import numpy as np
 
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace, group, group_names
-from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.replay import histories
 from dbnad_pymc.model.spec import Spec
 
@@ -13,8 +11,8 @@ _MATRIX_ENTRIES, _FEWEST_DRAWS = 10**8, 40
 
 
 def check_max_draws(max_draws: int | None) -> None:
-    if max_draws is not None and (not isinstance(max_draws, Integral) or max_draws < 1):
-        raise InputError(f"max_draws must be a whole number above 0, or None, not {max_draws!r}.")
+    if max_draws is not None:
+        check_count("max_draws", max_draws)
 
 
 def total_log_likelihood(trace: Trace, spec: Spec, max_draws: int | None = None) -> np.ndarray:

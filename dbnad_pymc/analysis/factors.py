@@ -1,7 +1,6 @@
 """What each factor stands for: the assets that move with it most."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,8 @@ from dbnad_pymc.analysis.draws import affordable_draws
 from dbnad_pymc.analysis.intervals import RunningInterval
 from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
 from dbnad_pymc.analysis.trading import trading_days
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace
-from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, FACTOR
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import histories, trajectory_of
@@ -94,11 +93,10 @@ def factor_loadings(
         A row for each factor and asset, with the ``loading`` and, if given, the ``group``. It has
         no row if the model has no factor, or if the returns have no common factor.
     """
-    if top is not None and (not isinstance(top, Integral) or top < 1):
-        raise InputError(f"top must be a whole number above 0, or None, not {top!r}.")
     spec = Spec.from_trace(trace)
+    top = spec.n_assets if top is None else check_count("top", top)
     labels = asset_groups(groups, spec.assets)
-    return find_factors(trace, spec).table(spec.assets, labels, top or spec.n_assets)
+    return find_factors(trace, spec).table(spec.assets, labels, top)
 
 
 def no_factors(n_assets: int) -> Factors:

@@ -20,6 +20,7 @@ from dbnad_pymc.analysis.surprises import surprises
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.validation import listing
 
 _NAMED = 3
 #: The search for a shift of the correlations asks for at least this confidence.
@@ -229,8 +230,7 @@ def _sizes(changes: pd.DataFrame) -> np.ndarray:
 
 
 def _some(assets: Sequence[str], positions: np.ndarray) -> str:
-    more = f" and {len(positions) - _NAMED} more" * (len(positions) > _NAMED)
-    return ", ".join(assets[k] for k in positions[:_NAMED]) + more
+    return listing((assets[k] for k in positions), _NAMED)
 
 
 def _strengths(change: pd.Series) -> str:

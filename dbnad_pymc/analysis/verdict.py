@@ -28,11 +28,10 @@ OTHER = "other parameters"
 _ORDER = (VOLATILITIES, CORRELATIONS, CHANGES, ACTIVENESS, SKELETON, DIRECTIONS, LIKELIHOOD, OTHER)
 
 _ANSWERS = {
-    "edge_probability": ("edge probabilities", ".2f"),
+    "edge_probability": ("link probabilities", ".2f"),
     "correlation": ("correlations", ".2f"),
     "volatility": ("volatilities", ".1%"),
 }
-STEADY_HEADING = "What is steady all the same, on the last day:"
 _SHARED_BIAS = (
     "These are 95% margins from the spread between the chains. All chains may share a bias, which "
     "they cannot show. monte_carlo_errors(trace) has each answer's error, and more chains lower it."
@@ -204,8 +203,7 @@ class Diagnosis:
         if self.suggests_recommended:
             steps.append(
                 "The paper's model mixes slowly on most real prices. Unless you need that very "
-                'model, fit DBNAD.recommended(returns) with until="converged" '
-                "(dbnad fit --recommended --until converged)."
+                "model, fit DBNAD.recommended(returns), or leave --paper out of dbnad fit."
             )
         unclear = self.directed_edges < self.probable_edges
         if self.directions == "learned" and (unclear or not self.table["passed"][DIRECTIONS_ROW]):
@@ -236,7 +234,10 @@ class Diagnosis:
 
     @property
     def _lists(self) -> dict[str, list[str]]:
-        lists = {STEADY_HEADING: self.precision, "What to do:": self.advice}
+        lists = {
+            "What is steady all the same, on the last day:": self.precision,
+            "What to do:": self.advice,
+        }
         return {heading: items for heading, items in lists.items() if items}
 
     @property
@@ -266,7 +267,7 @@ class Diagnosis:
             finding = f"{failed} of {len(checks)} checks failed. {finding}"
         if title == SKELETON:
             finding += (
-                f" Chains' edge probabilities on the last day differ by {self.skeleton_gap:.3f}"
+                f" Chains' link probabilities on the last day differ by {self.skeleton_gap:.3f}"
             )
             if self.skeleton_gap > MAX_SKELETON_GAP:
                 finding += f", above the limit of {MAX_SKELETON_GAP}"
@@ -274,7 +275,7 @@ class Diagnosis:
                 finding += f", but on an earlier day by {rows['chain_gap'][WORST_DAY_ROW]:.3f}"
                 agreed = "last day only" if self.converged else agreed
             per_edge = rows["chain_gap"][EDGE_ROW]
-            finding += f". On the probable edges they differ by {per_edge:.2f}"
+            finding += f". On the probable links they differ by {per_edge:.2f}"
             finding += f", above the limit of {MAX_EDGE_GAP}." if per_edge > MAX_EDGE_GAP else "."
         return "do not trust" if failed else agreed, finding.strip() or "Constant in all draws."
 
@@ -282,15 +283,15 @@ class Diagnosis:
         if self.directions == "absent":
             return "not a finding", "The links have no direction."
         if self.directions == "given":
-            return "not a finding", "Edges point along a fixed order of the assets."
+            return "not a finding", "Links point along a fixed order of the assets."
         gap = self.table["chain_gap"][DIRECTIONS_ROW]
         if math.isnan(gap):
-            return "cannot tell", "The chains share no edge on the last day."
-        finding = f"Chains' probabilities that an edge points one way differ by {gap:.2f}"
+            return "cannot tell", "The chains share no link on the last day."
+        finding = f"Chains' probabilities that a link points one way differ by {gap:.2f}"
         if gap > MAX_DIRECTION_GAP:
             return "do not trust", f"{finding}, above the limit of {MAX_DIRECTION_GAP}."
         return agreed, (
-            f"{finding}. Of the last day's {self.probable_edges} probable edges, "
+            f"{finding}. Of the last day's {self.probable_edges} probable links, "
             f"{self.directed_edges} have a clear direction. No arrow shows a cause."
         )
 

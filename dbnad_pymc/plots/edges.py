@@ -24,9 +24,11 @@ from dbnad_pymc.analysis.links import RARE, Drawable, Links, as_links
 from dbnad_pymc.analysis.mixing import chain_gaps, edge_gap
 from dbnad_pymc.analysis.networks import edge_list
 from dbnad_pymc.analysis.verdict import MAX_EDGE_GAP, MAX_SKELETON_GAP
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
+from dbnad_pymc.model.edges import n_pairs
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.canvas import (
     BLUE,
@@ -73,7 +75,7 @@ def plot_edge_probabilities(
         raise InputError("Link probabilities over time need networks with a time dim.")
     assets = links.assets
     if pairs is None:
-        rows, columns = _most_changed(links, max_pairs)
+        rows, columns = _most_changed(links, check_count("max_pairs", max_pairs))
     elif len(pairs) == 0 or any(isinstance(pair, str) or len(pair) != 2 for pair in pairs):
         raise InputError(f"pairs must be a list such as {[tuple(assets[:2])]}, not {pairs!r}.")
     else:
@@ -106,7 +108,7 @@ def draw_edge_changes(
     changes: pd.DataFrame, links: Links, max_pairs: int = 40, *, ax: Canvas = None
 ) -> Axes:
     """`plot_edge_changes` from the results of `edge_changes` and `as_links`."""
-    _check_max_pairs(max_pairs)
+    check_count("max_pairs", max_pairs)
     index, assets, ends = links.index, pd.Index(links.assets), [ASSET, OTHER_ASSET]
     surest = changes.groupby(ends, sort=False)["probability"].max()
     pairs = surest.index[surest.rank(method="first", ascending=False) <= max_pairs]
@@ -189,13 +191,7 @@ def _strips(
     return x
 
 
-def _check_max_pairs(count: int) -> None:
-    if not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"max_pairs must be a whole number above 0, not {count!r}.")
-
-
 def _most_changed(links: Links, count: int) -> tuple[np.ndarray, np.ndarray]:
-    _check_max_pairs(count)
     rows, columns = links.pairs
     series = np.ma.masked_array(links.connected(rows, columns), ~links.both_trading(rows, columns))
     mean = np.asarray(series.mean(axis=1))
@@ -212,20 +208,18 @@ def plot_chain_agreement(
 
     The first sets one chain's probability that two assets are connected on `day` (by default
     the last) against another's: agreeing chains lie on the diagonal. The second gives their
-    mean difference on every day, over all pairs and over the probable edges, beside the limits
+    mean difference on every day, over all pairs and over the probable links, beside the limits
     that `diagnose` sets for the last.
     """
     check_max_draws(max_draws)
     spec, names = Spec.from_trace(trace), group(trace, "posterior").get_index("chain")
     if len(names) < 2:
         raise InputError("Comparing chains takes at least 2, and this trace has 1.")
-    index, n_pairs = spec.index, spec.n_assets * (spec.n_assets - 1) // 2
+    index, pairs = spec.index, n_pairs(spec.n_assets)
     position = day_position(index, day)
     by_chain = _connected_by_chain(trace, spec, len(names), max_draws)
     # The pairs that no chain connects all lie on one point, so a few stand for them.
-    connected = np.pad(
-        by_chain[..., position], [(0, 0), (0, min(n_pairs - by_chain.shape[1], 200))]
-    )
+    connected = np.pad(by_chain[..., position], [(0, 0), (0, min(pairs - by_chain.shape[1], 200))])
 
     scatter, gaps = axes = panels(ax, 2, columns=2, size=(4.6, 3.8))
     scatter.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
@@ -238,7 +232,7 @@ def plot_chain_agreement(
     set_title(scatter, f"Link probabilities, {plain(day_label(index[position]))}")
 
     x, days = time_axis(gaps, index, 6), np.moveaxis(by_chain, -1, 0)
-    over_pairs = [chain_gaps(each).sum() / n_pairs for each in days]
+    over_pairs = [chain_gaps(each).sum() / pairs for each in days]
     gaps.plot(x, over_pairs, color=BLUE, label="all pairs")
     gaps.plot(x, [edge_gap(each) for each in days], color=RED, label="probable links")
     for limit, colour in ((MAX_SKELETON_GAP, BLUE), (MAX_EDGE_GAP, RED)):

@@ -18,6 +18,7 @@ from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import ByAsset
 from dbnad_pymc.analysis.links import RARE, Drawable, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.plots.canvas import (
@@ -67,11 +68,11 @@ def plot_network(
 ) -> Panels:
     """The network on one day or, side by side in one layout, on several.
 
-    A link's width is its strength, and it is blue if that is positive and red if negative. A less
-    likely link is fainter, and a node grows with its links. A link has an arrow only if it points
-    that way in 90% of the draws that have it, and only if the data chose the directions. A box is
-    a factor, with a spoke to each asset that it stands for unless it moves most of them. The links
-    describe only what the factors leave. An asset that is not trading on the day is hollow.
+    A link's width is its strength. It is blue if the two assets move together more than the factors
+    and their other links imply, and red if less. A less likely link is fainter, and a node grows
+    with its links. A link has an arrow only if it points that way in 90% of the draws that have it,
+    and only if the data chose the directions. A box is a factor, with a spoke to each asset that it
+    stands for unless it moves most of them. An asset that is not trading on the day is hollow.
 
     The changes of `edge_changes` are marked: in the first panel those whose interval holds its day,
     and in each other those since the panel before. In an array of networks, a link is marked if its
@@ -127,8 +128,7 @@ def animate_network(
 
     Write it with ``.save("network.gif", writer="pillow")``, or show ``.to_jshtml()``.
     """
-    if not isinstance(step, int | np.integer) or step < 1:
-        raise InputError(f"step must be a whole number of days above 0, not {step!r}.")
+    check_count("step", step)
     plain_links = as_links(source, [])
     if not plain_links.has_days:
         raise InputError("An animation needs networks with a time dim.")
@@ -275,13 +275,8 @@ def _keys(graphs: list[nx.Graph], links: Links, layout: Layout) -> _Keys:
     keys: _Keys = []
     if strengths:
         shown = (0.2, 0.6, -0.2) if min(strengths) < 0 else (0.2, 0.6)
-        keys += [
-            (
-                f"{'partial' if links.partial else 'strength'} {s:+g}".replace("-", "−"),
-                _line(s),
-            )
-            for s in shown
-        ]
+        what = "partial" if links.partial else "strength"
+        keys += [(f"{what} {s:+g}".replace("-", "−"), _line(s)) for s in shown]
     kinds = {kind for graph in graphs for kind in graph.graph["marks"].values()}
     keys += [
         (VERBS[kind], {"linewidth": 5} | look) for kind, look in _MARKS.items() if kind in kinds

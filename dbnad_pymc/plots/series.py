@@ -33,7 +33,7 @@ def plot_activeness(
 ) -> Panels:
     """Each asset's activeness w, a panel each. The paper's reference asset stays at 0.5.
 
-    Edges are added between the most active assets, and deleted between the least active.
+    Links are added between the most active assets, and deleted between the least active.
     """
     return _by_asset(trace, "activeness", assets, probability, ax)
 
@@ -48,7 +48,7 @@ def plot_volatility(
 def plot_changes(trace: Trace, *, probability: float = 0.95, ax: Canvas = None) -> np.ndarray:
     """How the network changes, above what may drive it.
 
-    The panels are the edges added and deleted each day (bars: the mean count; line and band:
+    The panels are the links added and deleted each day (bars: the mean count; line and band:
     its Poisson rate), the density, each covariate, and the assets' mean cumulative return. A
     static network has no rates, and its counts are 0.
     """
@@ -90,13 +90,7 @@ def draw_changes(spec: Spec, series: xr.Dataset, *, ax: Canvas = None) -> np.nda
 def _by_asset(trace: Trace, name: str, assets: Names, probability: float, ax: Canvas) -> Panels:
     spec = Spec.from_trace(trace)
     chosen = choose(assets, spec.assets, "asset")
-    series = latent_series(trace, name, probability=probability)[name]
-    return one_or_many(draw_by_asset(spec, series.sel({ASSET: chosen}), ax=ax))
-
-
-def draw_by_asset(spec: Spec, series: xr.DataArray, *, ax: Canvas = None) -> np.ndarray:
-    """A panel for each asset in the latent series ``volatility`` or ``activeness``."""
-    chosen = series.get_index(ASSET)
+    series = latent_series(trace, name, probability=probability)[name].sel({ASSET: chosen})
     trading = trading_days(spec)[:, [spec.assets.index(asset) for asset in chosen]]
     values = np.where(trading, series.values, np.nan)
     columns = 1 if len(chosen) == 1 else 2 if len(chosen) <= 6 else 4
@@ -104,7 +98,7 @@ def draw_by_asset(spec: Spec, series: xr.DataArray, *, ax: Canvas = None) -> np.
     # Matplotlib's cost of sharing axes grows with the square of their number.
     shared = len(chosen) <= _MOST_SHARED
     axes = panels(ax, len(chosen), columns=columns, size=size, sharex=shared, sharey=shared)
-    volatility, columns = series.name == "volatility", grid_columns(axes)
+    volatility, columns = name == "volatility", grid_columns(axes)
     limits = (0, 1.05 * np.nanmax(values)) if volatility else (-0.03, 1.03)
     for k, (panel, asset) in enumerate(zip(axes, chosen, strict=True)):
         x = time_axis(panel, spec.index, 3 if room(panel) < 2 else 7)
@@ -119,4 +113,4 @@ def draw_by_asset(spec: Spec, series: xr.DataArray, *, ax: Canvas = None) -> np.
         if not shared:
             panel.xaxis.set_visible(k >= len(axes) - columns)
             panel.yaxis.set_visible(not k % columns)
-    return axes
+    return one_or_many(axes)
