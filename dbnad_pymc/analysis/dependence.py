@@ -1,11 +1,11 @@
 """The correlations of the returns themselves on each day, which factors and links give together."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 
+from dbnad_pymc.analysis.draws import daily_draws, day_step
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.arguments import column_name
@@ -13,15 +13,13 @@ from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.covariances import as_correlation
 from dbnad_pymc.model.dims import TIME
-from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.law import Law
 from dbnad_pymc.model.replay import History, trajectory_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
 
-# How many entries of covariance matrices are held at once, and how many one call should compute.
-_BLOCK, _AFFORDABLE = 4 * 10**6, 10**8
-_MOST_DRAWS, _FEWEST_DRAWS = 100, 20
+# How many entries of covariance matrices are held at once.
+_BLOCK = 4 * 10**6
 
 
 def positions_of(assets: Iterable[str] | None, spec: Spec) -> np.ndarray:
@@ -35,13 +33,6 @@ def positions_of(assets: Iterable[str] | None, spec: Spec) -> np.ndarray:
     if len(names) < 2:
         raise InputError(f"assets must name two or more, as in {list(spec.assets[:2])}.")
     return np.array([spec.assets.index(name) for name in names])
-
-
-def affordable(spec: Spec, n_days: int) -> tuple[int, int]:
-    """How many draws can have their matrices computed for so many days, and the days' step."""
-    entries = n_days * spec.n_assets**2
-    draws = int(np.clip(_AFFORDABLE // entries, _FEWEST_DRAWS, _MOST_DRAWS))
-    return draws, math.ceil(draws * entries / (2 * _AFFORDABLE))
 
 
 def laws_in_blocks(history: History, days: np.ndarray) -> Iterator[tuple[np.ndarray, Law]]:
@@ -96,8 +87,8 @@ def mean_correlation(
 
     A large fit gives evenly spaced days only.
     """
-    count, step = affordable(spec, spec.n_days)
-    draws, days = posterior_draws(trace, count), np.arange(spec.n_days)[::-step][::-1]
+    draws, step = daily_draws(trace, spec), day_step(spec, spec.n_days)
+    days = np.arange(spec.n_days)[::-step][::-1]
     trading = trading_days(spec) & np.isin(np.arange(spec.n_assets), assets)
     size = trading[days].sum(axis=1)
     pairs = np.where(size > 1, size * (size - 1), np.nan)

@@ -1,12 +1,20 @@
 """How many draws an analysis uses, and their log likelihood."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace, group, group_names
+from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.replay import histories
 from dbnad_pymc.model.spec import Spec
 
+#: The draws behind the factors' figures and the mean correlations, wherever those are shown.
+DAILY_DRAWS = 100
+# How many entries of covariance matrices one call should compute.
 _MATRIX_ENTRIES, _FEWEST_DRAWS = 10**8, 40
 
 
@@ -36,3 +44,13 @@ def affordable_draws(spec: Spec, max_draws: int | None) -> int | None:
     if max_draws is None:
         return max_draws
     return min(max_draws, max(_MATRIX_ENTRIES // (spec.n_days * spec.n_assets**2), _FEWEST_DRAWS))
+
+
+def daily_draws(trace: Trace, spec: Spec) -> Sequence[Draw]:
+    """The draws that are followed through all days. Sharing them gives a quantity one value."""
+    return posterior_draws(trace, affordable_draws(spec, DAILY_DRAWS))
+
+
+def day_step(spec: Spec, n_days: int) -> int:
+    """How far apart to read so many days, if even the fewest draws cost too many matrices."""
+    return math.ceil(_FEWEST_DRAWS * n_days * spec.n_assets**2 / (2 * _MATRIX_ENTRIES))

@@ -6,18 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.draws import affordable_draws
+from dbnad_pymc.analysis.draws import daily_draws
 from dbnad_pymc.analysis.intervals import RunningInterval
 from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, FACTOR
-from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.replay import histories, trajectory_of
+from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
 
-_DRAWS = 100
 # An asset belongs to a factor if its loading reaches the first, or this share of the largest.
 _CLEAR_LOADING, _SHARE_OF_LARGEST = 0.3, 0.5
 # A factor that gives this share of the assets at least this loading marks no cluster.
@@ -109,8 +107,9 @@ def find_factors(trace: Trace, spec: Spec) -> Factors:
         return no_factors(spec.n_assets)
     trading = trading_days(spec)
     weights, loadings, shares = trading / trading.sum(axis=0), [], []
-    for draw in histories(trace, spec, affordable_draws(spec, _DRAWS)):
-        exposure, total = draw.law().exposure, draw.total_variance
+    for draw in daily_draws(trace, spec):
+        history = trajectory_of(spec, draw)
+        exposure, total = history.law().exposure, history.total_variance
         common = (exposure**2).sum(axis=-1)
         loadings.append(np.einsum("ti,tik->ik", weights / np.sqrt(total), exposure))
         shares.append((weights * common / total).sum(axis=0))
@@ -122,7 +121,7 @@ def daily_loadings(
     trace: Trace, spec: Spec, members: Mapping[str, Sequence[str]], probability: float
 ) -> dict[str, np.ndarray]:
     """For each named factor, some assets' standardised loadings by (statistic, day, asset)."""
-    draws = posterior_draws(trace, affordable_draws(spec, _DRAWS))
+    draws = daily_draws(trace, spec)
     running = {name: RunningInterval(len(draws), probability) for name in members}
     trading = np.where(trading_days(spec), 1.0, np.nan)
     for draw in draws:

@@ -10,20 +10,19 @@ import pandas as pd
 
 from dbnad_pymc.analysis.days import Period, period_label, period_positions
 from dbnad_pymc.analysis.dependence import (
-    affordable,
     laws_in_blocks,
     moments,
     one_day_returns,
     positions_of,
     sample_correlation,
 )
+from dbnad_pymc.analysis.draws import daily_draws, day_step
 from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.analysis.surprises import Surprises, surprises
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.covariances import as_correlation
-from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
@@ -132,8 +131,7 @@ def compare(
     if not pairs.any():
         raise InputError(f"No two of the assets share {FEWEST_DAYS} days in both periods.")
 
-    draws = posterior_draws(trace, affordable(spec, sum(map(len, periods)))[0])
-    networks = _networks(spec, draws, periods, chosen, pairs)
+    networks = _networks(spec, daily_draws(trace, spec), periods, chosen, pairs)
     first, second = _measure(scores, pairs, networks, bool(spec.family.active_factors), rng)
     change = second - first
     lower, upper = np.quantile(change[1:], [tail, 1 - tail], axis=0)
@@ -180,7 +178,7 @@ def _networks(
     pairs: np.ndarray,
 ) -> list[_Network]:
     """The links of each period. A large fit's correlations are read on evenly spaced days."""
-    step, among = affordable(spec, sum(map(len, periods)))[1], np.ix_(chosen, chosen)
+    step, among = day_step(spec, sum(map(len, periods))), np.ix_(chosen, chosen)
     compared = np.zeros((spec.n_assets,) * 2, bool)
     compared[among] = pairs
     found = [_Network(np.zeros(pairs.shape), *np.zeros((2, len(draws)))) for _ in periods]

@@ -9,7 +9,7 @@ import xarray as xr
 
 from dbnad_pymc.analysis import graph_statistics as graphs
 from dbnad_pymc.analysis.dependence import partial_correlation
-from dbnad_pymc.analysis.draws import affordable_draws, check_max_draws
+from dbnad_pymc.analysis.draws import DAILY_DRAWS, affordable_draws, check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.strengths import edge_sizes
 from dbnad_pymc.compat import Trace, group
@@ -47,10 +47,9 @@ def _factor_share(draw: History) -> np.ndarray:
 def _by_asset(draw: History, values: np.ndarray) -> np.ndarray:
     """The sums (day, asset) of values (edge, day) over each asset's edges."""
     parent, child, _ = draw.edges
-    total = np.zeros((draw.spec.n_assets, draw.spec.n_days), np.result_type(values, int))
-    for ends in (parent, child):
-        np.add.at(total, ends, values)
-    return total.T
+    assets = np.arange(draw.spec.n_assets)
+    ends = (parent[:, None] == assets) | (child[:, None] == assets)
+    return (values.T @ ends.astype(float)).astype(np.result_type(values, int))
 
 
 def _changes(draw: History, sign: int) -> np.ndarray:
@@ -180,10 +179,12 @@ def latent_series(
 
 def asset_series(trace: Trace) -> xr.Dataset:
     """Each asset's centralities and, in a model with factors, the share that these explain."""
-    names = ["degree", "strength", "betweenness", "eigenvector_centrality"]
-    return latent_series(
-        trace, names + ["factor_share"] * bool(Spec.from_trace(trace).factor_names)
-    )
+    spec = Spec.from_trace(trace)
+    series = latent_series(trace, ["degree", "strength", "betweenness", "eigenvector_centrality"])
+    if spec.factor_names:
+        draws = affordable_draws(spec, DAILY_DRAWS)
+        series.update(latent_series(trace, "factor_share", max_draws=draws))
+    return series
 
 
 def flat_table(series: xr.Dataset) -> pd.DataFrame:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dbnad_pymc.analysis.dependence import affordable, laws_in_blocks, one_day_returns
+from dbnad_pymc.analysis.dependence import laws_in_blocks, one_day_returns
+from dbnad_pymc.analysis.draws import day_step
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.draws import posterior_draws
@@ -45,7 +46,7 @@ class Surprises(NamedTuple):
 def surprises(trace: Trace, spec: Spec) -> Surprises:
     """The scores of all days, averaged over a few draws, whose volatilities differ little."""
     seen, days = one_day_returns(spec), np.arange(spec.n_days)
-    draws = posterior_draws(trace, max(_DRAWS // affordable(spec, spec.n_days)[1], 2))
+    draws = posterior_draws(trace, max(_DRAWS // day_step(spec, spec.n_days), 2))
     total = np.zeros((2, *seen.shape))
     for draw in draws:
         for block, law in laws_in_blocks(trajectory_of(spec, draw), days):

@@ -31,6 +31,9 @@ def network(
     partial: Annotated[
         bool, typer.Option("--partial", help="Draw and export the returns' partial correlations.")
     ] = False,
+    all_days: Annotated[
+        bool, typer.Option("--all-days", help="Write every day's systemic risk, which is slow.")
+    ] = False,
     out: Annotated[Path, typer.Option(help="A folder for tables and pictures.")] = Path("network"),
 ) -> None:
     """Say what is linked and what changed, and write links, centralities and systemic risk.
@@ -52,7 +55,7 @@ def network(
     portfolio_weights(holdings, spec.assets)
     findings = find(trace, read_groups(groups), probability, date)
     out = make_folder(out, *NETWORK_FILES)
-    write_network(trace, findings, out, date, holdings, partial)
+    write_network(trace, findings, out, date, holdings, partial, all_days)
     warn_unless_converged(convergence_attrs(trace))
     evidence = evidence_sentences(trace, not findings.changes.empty)
     shown = "the partial correlations of the returns" if partial else "the model's links"

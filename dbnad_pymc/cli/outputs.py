@@ -70,9 +70,12 @@ def write_picture(path: Path) -> Iterator[Figure]:
     """Give an empty figure, and write what is drawn on it as PNG."""
     from matplotlib.figure import Figure
 
-    yield (figure := Figure())
+    yield (figure := Figure(dpi=150))
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)  # Saving would otherwise draw the figure twice.
     with atomic_path(path) as temporary:
-        figure.savefig(temporary, format="png", dpi=150)
+        figure.savefig(temporary, format="png", dpi="figure", pil_kwargs={"compress_level": 2})
 
 
 def covariance_table(forecast: xr.Dataset) -> pd.DataFrame:
@@ -103,9 +106,10 @@ def write_network(
     trace: Trace,
     findings: Findings,
     folder: Path,
-    day: Hashable = None,
+    day: Hashable = -1,
     weights: Mapping[str, float] | pd.Series | None = None,
     partial: bool = False,
+    all_days: bool = False,
 ) -> None:
     """Write a fit's network as tables, a graph and pictures, or its `partial` correlations."""
     from dbnad_pymc import analysis, plots
@@ -113,15 +117,15 @@ def write_network(
     from dbnad_pymc.analysis.links import as_links
     from dbnad_pymc.analysis.series import asset_series, flat_table
     from dbnad_pymc.plots.canvas import panels
-    from dbnad_pymc.plots.dependence import draw_connectedness
+    from dbnad_pymc.plots.dependence import draw_loadings
     from dbnad_pymc.plots.edges import draw_edge_changes
 
     links, groups = findings.links, findings.groups
     shown = as_links(trace, [day], partial=True) if partial else links
-    risk = analysis.systemic_risk(trace, weights, day=slice(None))
-    write_csv(flat_table(risk), folder / "systemic_risk.csv")
-    one_day = analysis.systemic_risk(trace, day=-1 if day is None else day)
-    pairs = one_day["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
+    risk = analysis.systemic_risk(trace, weights, day=day)
+    shown_risk = analysis.systemic_risk(trace, weights, day=slice(None)) if all_days else risk
+    write_csv(flat_table(shown_risk), folder / "systemic_risk.csv")
+    pairs = risk["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
     write_csv(pairs, folder / "connectedness.csv")
     write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
     write_csv(edge_table(analysis.to_networkx(shown, day, threshold=0)), folder / "edges.csv")
@@ -141,9 +145,9 @@ def write_network(
         names = links.factors.names[:_FACTORS_DRAWN]
         axes = panels(figure, 2 + len(names), size=(9, 2.1), sharex=True)
         plots.plot_correlation(trace, ax=axes[0])
-        draw_connectedness(risk, None, ax=axes[1])
+        plots.plot_connectedness(trace, ax=axes[1])
         if names:
-            plots.plot_loadings(trace, factors=names, ax=axes[2:])
+            draw_loadings(trace, links.factors, names, ax=axes[2:])
 
 
 def write_backtest(result: Backtest, folder: Path) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from dbnad_pymc.analysis.days import Period, period_positions
 from dbnad_pymc.analysis.dependence import mean_correlation, positions_of, rolling_correlation
-from dbnad_pymc.analysis.factors import daily_loadings, find_factors
+from dbnad_pymc.analysis.factors import Factors, daily_loadings, find_factors
 from dbnad_pymc.analysis.systemic import connectedness_by_day
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace
@@ -110,17 +110,13 @@ def plot_connectedness(
     As in `plot_correlation`, the band cannot tell whether two periods differ.
     """
     chosen = None if assets is None else choose(assets, Spec.from_trace(trace).assets, "asset")
-    return draw_connectedness(connectedness_by_day(trace, probability), chosen, ax=ax)
-
-
-def draw_connectedness(risk: xr.Dataset, assets: list[str] | None, *, ax: Canvas = None) -> Axes:
-    """`plot_connectedness` from the result of `systemic_risk`."""
+    risk = connectedness_by_day(trace, probability)
     (panel,) = panels(ax, size=(9, 3))
-    if assets is None:
+    if chosen is None:
         band(panel, time_axis(panel, risk.get_index(TIME)), risk["total_connectedness"])
         panel.set_ylabel("total connectedness, %", fontsize=9)
     else:
-        _bands(panel, risk.get_index(TIME), assets, risk["connectedness_to"].sel({ASSET: assets}))
+        _bands(panel, risk.get_index(TIME), chosen, risk["connectedness_to"].sel({ASSET: chosen}))
         panel.set_ylabel("connectedness to others, %", fontsize=9)
     return panel
 
@@ -153,10 +149,24 @@ def plot_loadings(
         raise InputError("This fit has no factor, so it has no loadings.")
     named = None if assets is None else choose(assets, spec.assets, "asset")
     found = find_factors(trace, spec)
-    shown = {}
-    for name in choose(factors, found.names, "factor"):
-        largest = np.argsort(-np.abs(found.loadings[:, found.names.index(name)]))[:_NAMED]
-        shown[name] = named or [spec.assets[k] for k in largest]
+    names = choose(factors, found.names, "factor")
+    return draw_loadings(trace, found, names, named, probability, ax=ax)
+
+
+def draw_loadings(
+    trace: Trace,
+    factors: Factors,
+    names: Sequence[str],
+    assets: list[str] | None = None,
+    probability: float = 0.95,
+    *,
+    ax: Canvas = None,
+) -> Panels:
+    """`plot_loadings` of the named ones among the `factors` that `find_factors` gave."""
+    spec, shown = Spec.from_trace(trace), {}
+    for name in names:
+        largest = np.argsort(-np.abs(factors.loadings[:, factors.names.index(name)]))[:_NAMED]
+        shown[name] = assets or [spec.assets[k] for k in largest]
     values = daily_loadings(trace, spec, shown, probability)
     axes = panels(ax, len(shown), size=(9, 3 if len(shown) == 1 else 1.9), sharex=True)
     for panel, (name, members) in zip(axes, shown.items(), strict=True):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dbnad_pymc as dbn
-from dbnad_pymc.analysis import dependence
+from dbnad_pymc.analysis import dependence, draws
 from dbnad_pymc.analysis.days import period_positions
 from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.analysis.partials import least_partial
@@ -94,7 +94,7 @@ def test_a_large_fit_reads_some_days_only(sparse_trace, monkeypatch):
     arguments = sparse_trace, (40, 69), (90, None), ["S3", "S4"]
     exact = dbn.compare_periods(*arguments)
     monkeypatch.setattr(dependence, "_BLOCK", 640)
-    monkeypatch.setattr(dependence, "_AFFORDABLE", 10**4)
+    monkeypatch.setattr(draws, "_MATRIX_ENTRIES", 10**4)
     np.testing.assert_allclose(dbn.compare_periods(*arguments)["after"], exact["after"], atol=0.1)
     assert len(dbn.plot_correlation(sparse_trace).lines[1].get_xdata()) < 20
 
@@ -153,13 +153,13 @@ def test_the_search_for_a_shift_allows_for_its_many_looks():
 
 def test_the_partial_network_is_that_of_the_latent_series(sparse_trace):
     graph = dbn.to_networkx(sparse_trace, 120, partial=True)
-    draws = dbn.latent_series(sparse_trace, "partial_correlation", by_draw=True).isel(time=120)
-    draws = draws["partial_correlation"].stack(sample=["chain", "draw"])
-    probability = (abs(draws) >= least_partial(8)).mean("sample")
+    values = dbn.latent_series(sparse_trace, "partial_correlation", by_draw=True).isel(time=120)
+    values = values["partial_correlation"].stack(sample=["chain", "draw"])
+    probability = (abs(values) >= least_partial(8)).mean("sample")
     assert graph.number_of_edges() == np.triu(probability >= 0.5, 1).sum()
     assert graph.number_of_edges() > dbn.to_networkx(sparse_trace, 120).number_of_edges()
     for one, other, facts in graph.edges.data():
-        assert facts["strength"] == pytest.approx(float(draws.loc[one, other].mean()))
+        assert facts["strength"] == pytest.approx(float(values.loc[one, other].mean()))
         assert facts["probability"] == pytest.approx(float(probability.loc[one, other]))
     with pytest.raises(dbn.InputError, match="needs a trace"):
         dbn.to_networkx(dbn.map_path(sparse_trace), partial=True)
