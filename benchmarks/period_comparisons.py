@@ -38,7 +38,7 @@ BUDGET = {"draws": 50, "tune": 50, "chains": 1, "cores": 1, "progressbar": False
 CLAIM = 0.95
 
 
-def false_claims(trace, returns, repeats, rng):
+def claims_made(trace, returns, repeats, rng):
     """For each comparison of two adjacent random periods, whether each measure differs."""
     for (first, second), size, _ in product(LENGTHS, (2, 5, returns.shape[1]), range(repeats)):
         day = int(rng.integers(first, len(returns) - second))
@@ -54,11 +54,18 @@ def false_claims(trace, returns, repeats, rng):
         }
 
 
-def real_changes(traces):
+def real_changes(fits):
     for name, before, after, assets in REAL:
-        table = dbn.compare_periods(traces[name], before, after, assets)
-        who = ", ".join(assets) if assets == BANKS else name
-        yield {"assets": who, "periods": f"{before} and {after}", **table.loc["correlation"]}
+        trace, returns = fits[name]
+        table = dbn.compare_periods(trace, before, after, assets)
+        samples = (returns.loc[period, table.attrs["assets"]].corr() for period in (before, after))
+        means = [each.to_numpy()[np.triu_indices(len(each), 1)].mean() for each in samples]
+        yield {
+            "assets": ", ".join(assets) if assets == BANKS else name,
+            "periods": f"{before} and {after}",
+            **table.loc["correlation"],
+            "sample correlations": "{:.2f} and {:.2f}".format(*means),
+        }
 
 
 def main():
@@ -69,23 +76,24 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     warnings.simplefilter("ignore", dbn.ConvergenceWarning)
-    rng, rows, shifts, traces = np.random.default_rng(args.seed), [], [], {}
+    rng, rows, real, shifts, fits = np.random.default_rng(args.seed), [], [], [], {}
     for name, (file, first, last, assets) in SETS.items():
         returns = dbn.read_returns(args.data / file, start=f"{first}-01-01", end=f"{last}-12-31")
         returns = returns[assets or returns.columns].dropna()
         if any(name == case[0] for case in REAL):
-            traces[name] = dbn.DBNAD.recommended(returns).fit(**BUDGET, random_seed=args.seed)
+            trace = dbn.DBNAD.recommended(returns).fit(**BUDGET, random_seed=args.seed)
+            fits[name] = trace, returns
+            real += claims_made(trace, returns, args.repeats, rng)
         models = [("recommended", dbn.DBNAD.recommended)] * args.shuffles
         for label, model in models + [("paper's", dbn.DBNAD)] * (returns.shape[1] < 10):
             shuffled = returns.sample(frac=1, random_state=rng).set_axis(returns.index)
             trace = model(shuffled).fit(**BUDGET, random_seed=args.seed)
-            rows += [
-                {"model": label, **x} for x in false_claims(trace, shuffled, args.repeats, rng)
-            ]
+            rows += [{"model": label, **x} for x in claims_made(trace, shuffled, args.repeats, rng)]
             shifts.append(find(trace).shift is not None)
     claims = pd.DataFrame(rows)
     shares = claims.select_dtypes(bool)
     parts = [shares.groupby(claims[by], sort=False).mean() for by in ("days", "assets", "model")]
+    found = pd.DataFrame(real).groupby("days", sort=False)[list(shares)].mean()
     table = pd.concat([*parts, shares.mean().to_frame("all comparisons").T]).rename_axis("")
     blocks = [
         "# Comparisons of two periods",
@@ -101,8 +109,12 @@ def main():
         markdown(table),
         f"The findings name a shift in {sum(shifts)} of the {len(shifts)} fits.",
         "## Real periods",
-        "The mean correlation, with the days in their true order.",
-        markdown(pd.DataFrame(real_changes(traces)).set_index("assets"), 2),
+        f"These are the same shares in {len(real)} comparisons of the stocks' days in their true "
+        "order. Which of those periods truly differ is not known.",
+        markdown(found),
+        "The next table has the mean correlation before and in two crises, beside the plain sample "
+        "correlations of the same days.",
+        markdown(pd.DataFrame(real_changes(fits)).set_index("assets"), 2),
     ]
     write_page(RESULTS / "period_comparisons.md", blocks)
 

@@ -83,9 +83,9 @@ def edge_changes(
         A row for each change, in order of time, and no row if none is credible. The columns are
         ``asset``, ``other_asset``, ``kind`` ("addition", "deletion", "stronger" or "weaker") and
         ``probability``; ``day``, ``earliest`` and ``latest``, the median and the interval of the
-        first day in the new state; and ``before`` and ``after``, the strengths of `edge_strengths`,
-        with 0 for no link; and with several chains ``error``, that of the probability, as in
-        `monte_carlo_errors`. A pair that changes twice has two rows.
+        first day in the new state; ``before`` and ``after``, the strengths at the two ends of the
+        rise or the fall, with 0 for no link; and with several chains ``error``, that of the
+        probability, as in `monte_carlo_errors`. A pair that changes twice has two rows.
     """
     if not isinstance(probability, int | float | np.number) or not 0 < probability <= 1:
         raise InputError(f"probability must be above 0 and at most 1, not {probability!r}.")

@@ -144,8 +144,8 @@ def _strongest(links: Links, day: Day) -> list[str]:
     if not strongest:
         return []
     named = [f"{one} – {other} ({signed(strength)})" for one, other, strength in strongest]
-    words = f"The strongest {'link is' if len(named) == 1 else 'links are'} {_listed(named)}."
-    if min(strength for *_, strength in strongest) < 0:
+    words = f"That day's strongest {'links are' if named[1:] else 'link is'} {_listed(named)}."
+    if min(strength for *_, strength in known) < 0:
         given = "the factors and " * bool(links.factors.names)
         words += (
             f" A negative link means that two assets move together less than {given}their other "
@@ -157,7 +157,7 @@ def _strongest(links: Links, day: Day) -> list[str]:
     if len(total) <= _NAMED or len(total) == 2 * len(known):  # Lone pairs have no centre.
         return [words]
     central = _listed([asset for asset, _ in total.most_common(_NAMED)])
-    return [words, f"By the total strength of that day's links, {central} are the most central."]
+    return [words, f"By the total strength of their links, {central} are the most central."]
 
 
 def _sets(links: Links, groups: Sequence[str] | None) -> dict[str, np.ndarray]:

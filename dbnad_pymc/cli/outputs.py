@@ -127,7 +127,7 @@ def write_network(
     write_csv(flat_table(shown_risk), folder / "systemic_risk.csv")
     pairs = risk["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
     write_csv(pairs, folder / "connectedness.csv")
-    write_csv(flat_table(asset_series(trace)), folder / "assets.csv")
+    write_csv(flat_table(asset_series(trace)).round(6), folder / "assets.csv")
     write_csv(edge_table(analysis.to_networkx(shown, day, threshold=0)), folder / "edges.csv")
     write_csv(findings.changes, folder / "changes.csv", index=False)
     labels = list(groups.values()) if groups else None

@@ -21,7 +21,8 @@ def evidence_sentences(trace: Trace, any_listed: bool) -> list[str]:
         f"The chance that anything in the network changed was {_chance(evidence.prior)} before "
         f"seeing the data, and is {_chance(evidence.posterior)} after."
     )
-    if not evidence.too_few_to_tell:
+    # Where the prior is all but sure of changes, the odds of one can fall though it stays probable.
+    if not evidence.too_few_to_tell and not (any_listed and evidence.verdict == "no change"):
         side = {None: "about", "lower": "at least", "upper": "at least"}[evidence.bound]
         odds = max(evidence.bayes_factor, 1 / max(evidence.bayes_factor, 1e-6))
         favoured = "some change over none" if evidence.verdict == "change" else "no change"

@@ -7,10 +7,13 @@ import pytest
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis import dependence, draws
 from dbnad_pymc.analysis.days import period_positions
+from dbnad_pymc.analysis.factors import find_factors
 from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.analysis.partials import least_partial
+from dbnad_pymc.analysis.series import asset_series
 from dbnad_pymc.analysis.shifts import clearest_shift
 from dbnad_pymc.analysis.surprises import Surprises
+from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.spec import Spec
 from tests.analysis.synthetic import repeated_trace
@@ -142,6 +145,15 @@ def test_the_findings_lead_with_the_largest_change(shifted, sparse_trace):
     spans = (found.shift.attrs[name].split(" to ") for name in ("before", "after"))
     pd.testing.assert_frame_equal(dbn.compare_periods(shifted, *spans), found.shift)
     assert find(sparse_trace).sentences[0].startswith("The link S3 – S4 grew stronger")
+
+
+def test_the_factors_share_has_one_value_in_the_findings_and_the_table(sparse_trace, monkeypatch):
+    monkeypatch.setattr(draws, "_FEWEST_DRAWS", 2)
+    monkeypatch.setattr(draws, "_MATRIX_ENTRIES", 1)
+    spec = Spec.from_trace(sparse_trace)
+    by_day = asset_series(sparse_trace)["factor_share"][0].values
+    shares = by_day.mean(axis=0, where=trading_days(spec))
+    np.testing.assert_allclose(find_factors(sparse_trace, spec).shares, shares)
 
 
 def test_the_search_for_a_shift_allows_for_its_many_looks():

@@ -43,14 +43,15 @@ def test_network_writes_what_the_library_gives(trace):
     edges = pd.read_csv("network/edges.csv", index_col=[0, 1])
     strength = dbn.edge_strengths(trace)[0, 2, 0, 1]
     assert edges.loc[tuple(ASSETS[:2]), "strength"] == pytest.approx(float(strength))
-    risk = dbn.systemic_risk(trace, {"_KO": 2}, day=slice(None))["delta_covar"][2].values.ravel()
+    risk = dbn.systemic_risk(trace, {"_KO": 2}, day="2022-01-05")["delta_covar"][2, 0]
     np.testing.assert_allclose(pd.read_csv("network/systemic_risk.csv")["delta_covar_upper"], risk)
     assert len(pd.read_csv("network/changes.csv")) == len(dbn.edge_changes(trace))
     assert nx.read_graphml("network/network.graphml").nodes["_KO"]["group"] == "=Oil, gas"
 
 
 def test_network_can_show_partial_correlations(trace):
-    assert "shows the partial correlations" in run("network fit.nc --partial")
+    assert "shows the partial correlations" in run("network fit.nc --partial --all-days")
+    assert len(pd.read_csv("network/systemic_risk.csv")) == trace.observed_data["returns"].size
     graph = dbn.to_networkx(trace, threshold=0, partial=True)
     strengths = sorted(strength for *_, strength in graph.edges.data("strength"))
     np.testing.assert_allclose(sorted(pd.read_csv("network/edges.csv")["strength"]), strengths)
