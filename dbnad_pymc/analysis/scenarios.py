@@ -20,6 +20,7 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
 
 PORTFOLIO = "portfolio"
+_DRAWS = 500
 # The normal laws to mix for one scenario, and the limit on their number times that of the assets.
 _COMPONENTS, _MOST_ENTRIES = 16_384, 2_000_000
 
@@ -31,7 +32,7 @@ def stress(
     *,
     weights: Weights | None = None,
     probability: float = 0.95,
-    max_draws: int | None = 500,
+    max_draws: int | None = _DRAWS,
 ) -> pd.DataFrame:
     """What every asset's return would be on a day on which some assets or factors have given ones.
 
@@ -81,9 +82,7 @@ def stress(
     if idle := [names[k] for k in given if k < n and not trading[k]]:
         raise InputError(f"The shocks name {listing(idle)}, which did not trade around {date}.")
 
-    conditional = Conditional(
-        laws.with_returns(factors), given, min(_COMPONENTS, _MOST_ENTRIES // n)
-    )
+    conditional = Conditional(laws.with_returns(factors), given, _components(spec))
     values = _summary(conditional, given, tail)[:n]
     values[~trading] = np.nan
     attrs = {"day": date, "probability": probability, **convergence_attrs(trace)}
@@ -112,6 +111,21 @@ def single_falls(trace: Trace, level: float, max_draws: int) -> np.ndarray:
         conditional = Conditional(laws, fall, min(_COMPONENTS // 4, _MOST_ENTRIES // n**2))
         result[k, trading] = _summary(conditional, fall, tail)[trading]
     return result
+
+
+def single_losses(trace: Trace, shocks: pd.Series, weights: np.ndarray) -> pd.DataFrame:
+    """The ``portfolio_loss`` of `stress` on the next day, for each asset's shock alone."""
+    spec, tail = Spec.from_trace(trace), tail_probability(0.95)
+    laws = day_laws(trace, position_of(spec, None), _DRAWS).laws
+    losses = pd.DataFrame(np.nan, shocks.index, STATISTICS)
+    for asset, shock in shocks.items():
+        given = Conditional(laws, {spec.assets.index(asset): shock}, _components(spec))
+        losses.loc[asset] = -_gain(given, weights, tail)[[0, 2, 1]]
+    return losses
+
+
+def _components(spec: Spec) -> int:
+    return min(_COMPONENTS, _MOST_ENTRIES // spec.n_assets)
 
 
 def _summary(conditional: Conditional, given: dict[int, float], tail: float) -> np.ndarray:

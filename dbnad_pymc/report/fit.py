@@ -1,5 +1,7 @@
 """A fit's report: what a reader needs first, and the sampler's details last."""
 
+import numpy as np
+
 from dbnad_pymc.analysis import latent_series
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.diagnostics import with_steadiness
@@ -48,7 +50,8 @@ def fit_content(
     spec = Spec.from_trace(trace)
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), with_steadiness(trace, verdict_on(trace))
-    falls = single_falls(trace, FALL_LEVEL, risk_draws(spec.n_assets))
+    # A reader takes a fall for one of the price, and not of its logarithm.
+    falls = 100 * np.expm1(single_falls(trace, FALL_LEVEL, risk_draws(spec.n_assets)) / 100)
     driven = bool(spec.covariate_names) and not spec.static
     names = ["volatility", *change_series(spec)] if driven else ["volatility"]
     draws = _DRAWS_OF_BANDS if driven else _DRAWS_OF_MEANS

@@ -161,17 +161,17 @@ def factor_blocks(findings: Findings) -> list[Markup]:
 
 
 def risk_blocks(trace: Trace, spec: Spec) -> list[Markup]:
-    risk = systemic_risk(trace, max_draws=risk_draws(spec.n_assets))
+    risk = systemic_risk(trace)
     history = connectedness_by_day(trace, max_draws=risk_draws(spec.n_assets))
-    total = history["total_connectedness"].values[0]
+    total, coming = history["total_connectedness"].values[0], risk["total_connectedness"][0].item()
     last = flat_table(risk[list(_SYSTEMIC)].isel({TIME: -1}, drop=True)).dropna()
     last = last.sort_values("delta_covar", ascending=False)
     highest, lowest = np.nanargmax(total), np.nanargmin(total)
     return [
         tag(
             "p",
-            f"On {day_label(spec.index[-1])}, {total[-1]:.0f}% of an average asset's variance went "
-            f"with shocks to the others. That share was highest on "
+            f"On {risk.attrs['day']}, {coming:.0f}% of an average "
+            "asset's variance goes with shocks to the others. That share was highest on "
             f"{day_label(spec.index[highest])} ({total[highest]:.0f}%) and lowest on "
             f"{day_label(spec.index[lowest])} ({total[lowest]:.0f}%). The higher it is, the less "
             "it helps to spread a portfolio over these assets.",

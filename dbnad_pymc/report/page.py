@@ -18,6 +18,8 @@ from dbnad_pymc.report.markup import Markup, tag
 
 # The widths in inches of a printed page's text and of a phone, at which charts are drawn.
 _PAPER, _PHONE = 7.0, 3.6
+# The inches around a chart, which allow for a browser's wider fonts.
+_MARGIN = 0.1
 # The least height of a chart's text on a screen, in pixels.
 _LEAST_TEXT = 9.5
 
@@ -101,8 +103,13 @@ def _image(draw: Callable[..., object], width: float) -> tuple[str, int]:
         # The browser sets the text, and has fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         draw(ax=canvas)
-        # The tight box takes in any label for which the layout found no room.
-        canvas.savefig(image, format="svg", dpi=150, metadata={"Date": None}, bbox_inches="tight")
+        # With a layout engine or a box of "tight", saving would draw the figure twice.
+        if layout := canvas.get_layout_engine():
+            layout.execute(canvas)
+            canvas.set_layout_engine(None)
+        # The box takes in any label for which the layout found no room.
+        box = canvas.get_tightbbox().padded(_MARGIN)
+        canvas.savefig(image, format="svg", dpi=150, metadata={"Date": None}, bbox_inches=box)
     sizes = re.findall(rb"font(?:-size)?: [^;<>]*?([\d.]+)px", image.getvalue())
     points = float(re.findall(rb'width="([\d.]+)pt"', image.getvalue())[0])
     least = points * _LEAST_TEXT / min(map(float, sizes), default=10)

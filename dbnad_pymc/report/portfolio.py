@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis import stress
+from dbnad_pymc.analysis.scenarios import single_losses
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.forecasting.contributions import MEASURES, by_source
@@ -17,7 +17,6 @@ from dbnad_pymc.report.measures import (
     fixed,
     folded_rest,
     number,
-    risk_draws,
 )
 from dbnad_pymc.report.slider import FALL_LEVEL, fall_decimals
 
@@ -123,15 +122,19 @@ def _scenarios(
 ) -> list[Markup]:
     """The portfolio's loss if one of its riskiest holdings moves against it."""
     own = pd.Series(np.diagonal(falls[..., 0]), spec.assets)[ranked].dropna().head(_SCENARIOS)
-    trading, decimals, rows = weights * trading_days(spec)[-1], fall_decimals(falls), {}
-    for asset, fall in own.items():
-        shock = round(fall, decimals) * np.sign(weights[asset])
-        table = stress(trace, {asset: shock}, weights=trading, max_draws=risk_draws(spec.n_assets))
-        name = f"{asset} {'fell' if shock < 0 else 'rose'} by {number(abs(shock), decimals)}%"
-        rows[name] = table.attrs["portfolio_loss"]
-    if not rows:
+    if own.empty:
         return []
-    losses = pd.DataFrame.from_dict(rows, orient="index").rename_axis("what if")
+    # A price that falls by 100%, as one may once it is rounded, has no logarithm.
+    decimals = fall_decimals(falls)
+    moves = own.round(decimals).clip(lower=-99.9) * np.sign(weights[own.index])
+    trading = weights.to_numpy() * trading_days(spec)[-1]
+    losses = single_losses(trace, 100 * np.log1p(moves / 100), trading).rename_axis("what if")
+    losses = losses.rename(
+        {
+            asset: f"{asset} {'fell' if move < 0 else 'rose'} by {number(abs(move), decimals)}%"
+            for asset, move in moves.items()
+        }
+    )
     write = fixed(decimals_for(losses))
     columns = {
         "mean": Measure("expected loss, %", "The portfolio's mean loss on such a day.", write),

@@ -29,7 +29,7 @@ def network_slider(
 ) -> Markup:
     """The widget for `Links`, or for directed edge probabilities (time, parent, child).
 
-    `falls` is the result of `single_falls` at `FALL_LEVEL`, and `changes` that of `edge_changes`.
+    `falls` is `single_falls` at `FALL_LEVEL` as simple returns, and `changes` is `edge_changes`.
     """
     links = as_links(source)
     layout, days = circle_layout(links, groups), [day_label(day) for day in links.index]

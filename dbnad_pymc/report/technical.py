@@ -75,7 +75,11 @@ def settings_blocks(trace: Trace, spec: Spec, has_weights: bool) -> list[Markup]
     calls = list(_CALLS.items())[not has_weights :]
     listed = tag("ul", *(tag("li", tag("code", call), f" for {what}.") for call, what in calls))
     return [
-        note("Returns are percent log returns: 100 times the change in the log of a price."),
+        note(
+            "The model's returns, and so the volatilities and the shocks that dbn.stress takes, "
+            "are 100 times the change in the log of a price. The scenarios on this page give the "
+            "change in the price itself."
+        ),
         *settings_tables(data, read_config(trace)),
         folded("The same in Python", listed),
     ]

@@ -91,10 +91,11 @@ def test_a_click_shows_an_assets_neighbours_and_its_fall(browser, fit_report, re
     assert len(texts(browser, ".edge")) == len(neighbours)
     assert set(texts(browser, ".node:not(.apart) text")) == {ASSETS[1], *neighbours}
 
-    fall = -float(re.search(r"fell by ([.\d]+)%", texts(browser, "#asset h4")[0])[1])
+    size = float(re.search(r"fell by ([.\d]+)%", texts(browser, "#asset h4")[0])[1])
+    fall = 100 * np.log1p(-size / 100)
     volatility = dbn.latent_series(reported_trace, "volatility")["volatility"][0, -1, 1]
     assert fall == pytest.approx(-2.326 * float(volatility), abs=0.06)
-    expected = dbn.stress(reported_trace, {ASSETS[1]: fall}).drop(ASSETS[1])
+    expected = 100 * np.expm1(dbn.stress(reported_trace, {ASSETS[1]: fall}).drop(ASSETS[1]) / 100)
     shown = {name: [mean, *span.split(" to ")] for name, (mean, span) in rows("fall").items()}
     for name, values in expected.iterrows():
         assert list(map(float, shown[name])) == pytest.approx(values.tolist(), abs=0.08)

@@ -15,7 +15,13 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.report.dependence import dependence_blocks
 from dbnad_pymc.report.evidence import evidence_sentences
 from dbnad_pymc.report.markup import JOINED
-from dbnad_pymc.report.measures import adding_up, own_digits, probabilities, to_known_digits
+from dbnad_pymc.report.measures import (
+    adding_up,
+    own_digits,
+    probabilities,
+    to_known_digits,
+    two_digits,
+)
 from dbnad_pymc.report.network import most_systemic
 from dbnad_pymc.report.slider import _percents
 from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace
@@ -151,6 +157,22 @@ def test_the_parts_of_the_risk_add_up_to_the_headline_as_shown(report, request):
     assert len(folded) == (report == "crowded_report")
     for rest in folded:
         assert rest.sum().tolist() == pytest.approx(holdings.loc["the other 90"].tolist())
+
+
+def test_the_scenarios_and_the_systemic_risk_are_those_of_the_functions(
+    portfolio_report, sparse_trace
+):
+    (losses,) = tables(portfolio_report, "expected loss, %")
+    assert len(losses) == 3
+    for words, shown in losses.iterrows():
+        asset, verb, _, size = words.rstrip("%").split()
+        shock = 100 * np.log1p(float(size) / (-100 if verb == "fell" else 100))
+        loss = dbn.stress(sparse_trace, {asset: shock}, weights=WEIGHTS).attrs["portfolio_loss"]
+        decimals = len(shown.iloc[0].partition(".")[2])
+        assert list(map(float, shown)) == [round(each, decimals) for each in loss.values()]
+    (shown,) = tables(portfolio_report, "added risk, % points")
+    added = dbn.systemic_risk(sparse_trace)["delta_covar"][0, 0].to_series()
+    assert shown["added risk, % points"].to_dict() == two_digits(added).to_dict()
 
 
 def test_the_tables_of_links_and_of_assets_agree_with_the_graph(portfolio_report, sparse_trace):
