@@ -44,6 +44,7 @@ class Tracker:
         size = self._loadings.shape[1]
         shapes = {
             "factor_squares": (paths, days, size),
+            "factors": (paths, days, size),
             "market": (paths, days),
             "drift": (paths, days, n, size),
         }

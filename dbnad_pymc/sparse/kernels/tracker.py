@@ -68,8 +68,8 @@ class Tracked(NamedTuple):
     squares, factor_squares
         The expected squared residuals and factors of the returns over their scales. They are NaN
         without a return.
-    residuals, market
-        The bounded, standardised residuals and first factor.
+    residuals, factors, market
+        The bounded, standardised residuals and factors, and the first factor or the mean residual.
     drift
         The sums that move the loadings, by (..., asset, factor), before the day.
     variance, realised
@@ -82,6 +82,7 @@ class Tracked(NamedTuple):
     squares: np.ndarray
     factor_squares: np.ndarray
     residuals: np.ndarray
+    factors: np.ndarray
     market: np.ndarray
     drift: np.ndarray
     variance: np.ndarray
@@ -237,7 +238,7 @@ def track(
                 market += out.residuals[p, t, i] / n
             for k in range(size):
                 out.factor_squares[p, t, k] = a[size, k, 0] ** 2 - a[k, k, 0]
-                factor = bounded(a[size, k, 0] / math.sqrt(h[k]))
+                factor = out.factors[p, t, k] = bounded(a[size, k, 0] / math.sqrt(h[k]))
                 if k == 0:
                     market = factor
                 for i in range(n):
