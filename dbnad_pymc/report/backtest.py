@@ -6,7 +6,7 @@ from dbnad_pymc import plots
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.portfolio.result import Backtest
 from dbnad_pymc.report.markup import Markup, folded, table, tag
-from dbnad_pymc.report.measures import Measure, explained, fixed, percents
+from dbnad_pymc.report.measures import Measure, explained, fixed, p_values, percents
 from dbnad_pymc.report.page import Content, banner, figure
 from dbnad_pymc.report.settings import settings_tables
 from dbnad_pymc.report.slider import network_slider
@@ -18,10 +18,10 @@ _SCORES = {
         "log score a day", "The log of the density that the model gave to the day's returns.", _TWO
     ),
     "gaussian_log_score": Measure(
-        "with normal tails", "The same for its covariance with normal tails.", _TWO
+        "score with normal tails", "The same for its covariance with normal tails.", _TWO
     ),
     "student_t_log_score": Measure(
-        "with heavy tails", "The same with Student-t tails that all models share.", _TWO
+        "score with heavy tails", "The same with Student-t tails that all models share.", _TWO
     ),
     "final_wealth": Measure("final wealth", "What a start of 1,000 grew to.", fixed(0)),
     "sharpe_ratio": Measure("Sharpe ratio", "The mean return over the volatility, a year.", _ONE),
@@ -32,13 +32,13 @@ _SCORES = {
 _COVERAGE = {
     "breaches": Measure("breaches, days", "The days with a loss beyond the value at risk."),
     "expected": Measure("expected, days", "How many there should be at that level.", _ONE),
-    "kupiec_p": Measure("p, count", "Kupiec's test that the two agree.", _TWO),
-    "independence_p": Measure("p, clusters", "The test that breaches come one by one.", _TWO),
-    "christoffersen_p": Measure("p, both", "Christoffersen's test of both at once.", _TWO),
+    "kupiec_p": Measure("p, count", "Kupiec's test that the two agree.", p_values),
+    "independence_p": Measure("p, clusters", "The test that breaches come one by one.", p_values),
+    "christoffersen_p": Measure("p, both", "Christoffersen's test of both at once.", p_values),
     "shortfall_ratio": Measure(
         "shortfall ratio", "The losses in the tail over those forecast, which should be 1.", _TWO
     ),
-    "shortfall_p": Measure("p, shortfall", "The test that this ratio is 1.", _TWO),
+    "shortfall_p": Measure("p, shortfall", "The test that this ratio is 1.", p_values),
 }
 _RATIOS = {
     "equal_weights": Measure("equal weights", "Above 1, the model understates the risk.", _TWO),
@@ -125,10 +125,23 @@ def _scores(result: Backtest) -> list[Markup]:
         explained(result.summary(), _SCORES),
     ]
     if len(result.models) > 1:
-        note = "DBN-AD minus each baseline. An interval that holds 0 shows no clear winner."
-        blocks.append(
-            folded("How sure are the differences?", tag("p", note), table(result.differences()))
-        )
+        blocks.append(folded("How sure are the differences?", *_differences(result.differences())))
+    return blocks
+
+
+def _differences(differences: pd.DataFrame) -> list[Markup]:
+    """A table for each score, under the name and with the digits that the score has above."""
+    words = "The network model less each baseline. A 95% range that holds 0 shows no clear winner."
+    blocks = [tag("p", words)]
+    for score, rows in differences.groupby("score", sort=False):
+        heading, _, write = _SCORES[str(score)]
+        columns = {
+            "difference": Measure(heading, "", write),
+            "lower": Measure("from", "", write),
+            "upper": Measure("to", "", write),
+            "p_value": Measure("p", "", p_values),
+        }
+        blocks.append(explained(rows.droplevel("score"), columns))
     return blocks
 
 

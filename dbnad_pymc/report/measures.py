@@ -89,7 +89,11 @@ def percents(shares: pd.Series) -> pd.Series:
 def probabilities(values: pd.Series) -> pd.Series:
     """Probabilities to the nearest 5%, since a few hundred effective draws know them no better."""
     rounded = np.floor(20 * values + 0.5 + 1e-9).astype(int) * 5
-    return rounded.map(lambda percent: "over 95%" if percent == 100 else f"{percent}%")
+    return rounded.map("{}%".format).replace({"0%": "under 5%", "100%": "over 95%"})
+
+
+def p_values(values: pd.Series) -> pd.Series:
+    return fixed(2)(values).mask(values < 0.01, "<0.01")
 
 
 def to_known_digits(summary: pd.DataFrame) -> pd.DataFrame:

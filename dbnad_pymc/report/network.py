@@ -204,7 +204,8 @@ def most_systemic(ranked: pd.DataFrame) -> str:
 
 
 def _last_edges(links: Links) -> pd.DataFrame:
-    edges = edge_table(to_networkx(links)).astype({"probability": float})
+    edges = edge_table(to_networkx(links)).astype({"probability": float, "strength": float})
+    edges = edges.sort_values("strength", key=abs, ascending=False)
     return edges.drop(columns="direction_probability") if links.directions == "given" else edges
 
 

@@ -20,7 +20,7 @@ from dbnad_pymc.report.measures import (
 )
 from dbnad_pymc.report.slider import FALL_LEVEL, fall_decimals
 
-_SHOWN, _SCENARIOS = 10, 3
+_SHOWN, _MANY, _SCENARIOS = 10, 25, 3
 _SOURCE_NAMES = {
     "factors": "common factors",
     "links": "links between holdings",
@@ -42,12 +42,15 @@ def portfolio_blocks(
     sources = by_source(risk).rename(_SOURCE_NAMES)
     sources = sources[sources.abs().max(axis=1) > 1e-9 * totals.abs().max()]
     holdings = risk[weights != 0].sort_values("expected_shortfall", ascending=False)
-    sources, holdings = (_rounded(each, totals, decimals) for each in (sources, holdings))
+    # Among many holdings, most shares would be 0 or 1 in whole percent.
+    finer = int(len(holdings) > _MANY)
+    sources = _rounded(sources, totals, decimals, 0)
+    holdings = _rounded(holdings, totals, decimals, finer)
     holdings["weight"] = adding_up(weights[holdings.index], weights.sum(), 4)
     first, rest = holdings[:_SHOWN], holdings[_SHOWN:]
     if len(rest):
         first = _with_sum(first, rest, f"the other {len(rest)}")
-    columns = _columns(decimals)
+    columns = _columns(decimals, finer)
     return [
         tag(
             "p",
@@ -61,7 +64,7 @@ def portfolio_blocks(
         ),
         *map(note, _caveats(spec, weights)),
         tag("h3", "Where the risk comes from"),
-        explained(_with_sum(sources, sources, "total"), columns, total=True),
+        explained(_with_sum(sources, sources, "total"), _columns(decimals, 0), total=True),
         note(_PARTS),
         tag("h3", "Which holdings bring it"),
         explained(_with_sum(first, holdings, "total"), columns, total=True),
@@ -70,20 +73,20 @@ def portfolio_blocks(
     ]
 
 
-def _columns(decimals: int) -> dict[str, Measure]:
+def _columns(decimals: int, of_shares: int) -> dict[str, Measure]:
     return {
         "weight": Measure("weight, %", "", lambda weights: fixed(2)(100 * weights)),
         "value_at_risk": Measure("value at risk, %", "", fixed(decimals)),
         "expected_shortfall": Measure("expected shortfall, %", "", fixed(decimals)),
-        "share": Measure("share of the risk, %", "", fixed(0)),
+        "share": Measure("share of the risk, %", "", fixed(of_shares)),
     }
 
 
-def _rounded(parts: pd.DataFrame, totals: pd.Series, decimals: int) -> pd.DataFrame:
+def _rounded(parts: pd.DataFrame, totals: pd.Series, decimals: int, of_shares: int) -> pd.DataFrame:
     """The parts of both measures and their shares in percent, as the page shows them."""
     columns = {name: adding_up(parts[name], totals[name], decimals) for name in MEASURES}
     shares = 100 * parts["expected_shortfall"] / totals["expected_shortfall"]
-    return pd.DataFrame(columns).assign(share=adding_up(shares, 100, 0))
+    return pd.DataFrame(columns).assign(share=adding_up(shares, 100, of_shares))
 
 
 def _with_sum(rows: pd.DataFrame, parts: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -93,7 +96,7 @@ def _with_sum(rows: pd.DataFrame, parts: pd.DataFrame, name: str) -> pd.DataFram
 
 def _largest(shares: pd.Series) -> str:
     """A sentence on the holding that adds most, or on all that tie for that place as shown."""
-    names, share = shares.index[shares == shares.max()], f"{shares.max():.0f}%"
+    names, share = shares.index[shares == shares.max()], f"{shares.max():g}%"
     if len(names) == 1:
         return f"The holding that adds most is {names[0]}, with {share}."
     if len(names) > _SCENARIOS:

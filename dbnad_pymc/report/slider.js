@@ -27,7 +27,8 @@
   const traded = series(data.trading);
   const trading = (i, t) => traded(i, t) !== 0;
   // The draws know a probability to about 5%.
-  const roughly = (percents) => (percents > 97 ? "over 95%" : `${5 * Math.round(percents / 5)}%`);
+  const ENDS = { 0: "under 5%", 20: "over 95%" };
+  const roughly = (percents) => ENDS[Math.round(percents / 5)] ?? `${5 * Math.round(percents / 5)}%`;
   const changesOn = (t) => changes.filter(({ earliest, latest }) => earliest <= t && t <= latest);
   const place = ([x, y]) => [radius * x, -radius * y];
 

@@ -100,6 +100,15 @@ def test_a_backtest_names_its_failed_window(backtest_report):
     assert "1 gave no fit" in text and f"{HOSTILE} is constant" in text
 
 
+def test_a_backtests_differences_are_those_of_its_scores(backtest_report):
+    heading = "volatility, % a year"
+    scores, differences = (
+        each[heading].astype(float) for each in tables(backtest_report, heading)[:2]
+    )
+    expected = scores.iloc[0] - scores.iloc[1:]
+    assert differences.to_dict() == pytest.approx(expected.to_dict(), abs=0.11)
+
+
 def test_a_wrong_source_or_path_is_refused_and_an_old_report_stays(reported_trace, tmp_path):
     old = tmp_path / "report.html"
     old.write_text("old")
