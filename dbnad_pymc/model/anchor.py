@@ -66,6 +66,9 @@ class Anchor:
     scaling
         How the log of an asset's squared scale moves: its rate for the asset's own score, its rate
         for the mean score, and its persistence. With zeros, every scale is 1.
+    outlook
+        The sizes of what a forecast adds to the model: the share of the factors' recent
+        correlations, the shock to all assets alike, and the slow and the fast trend.
     pooled_slab
         Whether the two parts of the strengths' law are normalised together. Migrations set it.
     lags
@@ -79,6 +82,7 @@ class Anchor:
     funds: np.ndarray = field(default_factory=_NO_POSITIONS)
     holdings: np.ndarray = field(default_factory=_NO_TABLE)
     scaling: np.ndarray = field(default_factory=partial(np.zeros, 3))
+    outlook: np.ndarray = field(default_factory=partial(np.zeros, 4))
     pooled_slab: bool = False
     lags: Lags | None = None
 
@@ -128,7 +132,7 @@ class Anchor:
     def to_dict(self) -> Json:
         optional = ("order", "observed_root", "funds", "holdings")
         names = ["loadings", "variance", *(name for name in optional if getattr(self, name).size)]
-        names += ["scaling"] if self.scaling.any() else []
+        names += [name for name in ("scaling", "outlook") if getattr(self, name).any()]
         tables = {name: getattr(self, name).tolist() for name in names}
         tables |= {"lags": self.lags.to_dict()} if self.lags else {}
         return tables | ({"pooled_slab": True} if self.pooled_slab else {})

@@ -18,6 +18,7 @@ from dbnad_pymc.sparse.funds import find_funds
 from dbnad_pymc.sparse.lags.filtering import deviations_of
 from dbnad_pymc.sparse.lags.fitting import fit_lags, shows_memory
 from dbnad_pymc.sparse.lags.means import Means
+from dbnad_pymc.sparse.outlook import sizes_for
 from dbnad_pymc.sparse.tracking import Tracker, from_holdings
 
 _SCALING = (0.012, 0.03, 0.995)
@@ -37,7 +38,9 @@ def fit_anchor(data: Data) -> Anchor:
     anchor = _without_lags(data)
     if lags == "auto":
         lags = shows_memory(anchor, data.returns, data.factor_returns)
-    return _with_lags(data, anchor, False) if lags else anchor
+    if lags:
+        anchor = _with_lags(data, anchor, False)
+    return replace(anchor, outlook=sizes_for(data) * bool(anchor.loadings.size))
 
 
 def _with_lags(data: Data, anchor: Anchor, measured: bool) -> Anchor:

@@ -152,7 +152,7 @@ class LatentFactors(Anchored):
         Parameter("factor_alpha", (), "factors", beta(10, 140), typical=0.06, neutral=0.0),
         Parameter("factor_beta", (), "factors", beta(96, 4), typical=0.96, neutral=0.0),
         Parameter(
-            "factor_gamma", (), "factors", prior("Normal", mu=0, sigma=0.15), REAL, typical=0.05,
+            "factor_gamma", (), "factors", prior("Normal", mu=0.08, sigma=0.08), REAL, typical=0.05,
             neutral=0.0, scatter=0.05,
         ),
         _SHOCK,
@@ -170,7 +170,7 @@ class Tails(Component):
     """Student-t innovations. An asset's ν − 2 is the common one times its ``relative_dof``."""
 
     declared = (
-        *StudentT.declared,
+        replace(StudentT.declared[0], prior=prior("LogNormal", mu=1.1, sigma=0.6, shift=2)),
         Parameter(
             "relative_dof", _ASSET, "tails", prior("LogNormal", mu=0, sigma=0.35), POSITIVE,
             open=True, typical=1.0, neutral=1.0, scatter=0.25,

@@ -92,7 +92,7 @@ class Law:
     @property
     def degrees(self) -> np.ndarray:
         """The degrees of freedom of each shock, factors first. A normal shock's are infinite."""
-        _, n, size = self.own_loadings.shape
+        _, n, size = self.own_exposure.shape
         if self.dof is None:
             return np.full((len(self), size + n), np.inf)
         return np.hstack([np.full((len(self), size), FACTOR_DOF), self.dof])
@@ -144,16 +144,14 @@ class Law:
 
     def logp(self, returns: np.ndarray, span: np.ndarray) -> np.ndarray:
         """The log density of the tracker's returns and spans, with the factors integrated out."""
-        return _log_mean(self._weighed(returns, span, _fixed_points(self.factor_variance.shape))[1])
+        points = _fixed_points((len(self), self.own_exposure.shape[-1]))
+        return _log_mean(self._weighed(returns, span, points)[1])
 
-    def given(
-        self, returns: np.ndarray, span: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The `logp` of these returns, and a draw of the factors given them."""
+    def given(self, returns: np.ndarray, span: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A draw of the factors, given the tracker's returns and spans."""
         factors, logs = self._weighed(returns, span, _points(self.factor_variance.shape, rng))
         chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
-        drawn = factors[np.arange(len(self)), :, chosen] * np.sqrt(self.factor_variance)
-        return _log_mean(logs), drawn
+        return factors[np.arange(len(self)), :, chosen] * np.sqrt(self.factor_variance)
 
     def _weighed(
         self, returns: np.ndarray, span: np.ndarray, points: tuple[np.ndarray, np.ndarray]

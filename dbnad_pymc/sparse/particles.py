@@ -15,6 +15,7 @@ from dbnad_pymc.sparse.lags.means import Means
 from dbnad_pymc.sparse.lags.paths import Recollection
 from dbnad_pymc.sparse.law import Law
 from dbnad_pymc.sparse.observations import activeness_drivers, news_of
+from dbnad_pymc.sparse.outlook import Outlook
 from dbnad_pymc.sparse.pairs import PairRules, pair_rules
 from dbnad_pymc.sparse.shocks import dof_by_asset
 from dbnad_pymc.sparse.standing import Standing
@@ -40,8 +41,9 @@ class State(NamedTuple):
 class SparseParticles:
     """The state of P paths. A day is ``advance``, then ``observe`` with drawn or real returns.
 
-    After ``advance``, ``law`` is that of the new day's returns on each path. ``standing`` is None
-    before the first day. ``tracking`` has one path for as long as all have seen the same returns.
+    After ``advance``, ``law`` is that of the new day's returns on each path. It is the
+    ``model_law``, widened by any ``outlook``. ``standing`` is None before the first day.
+    ``tracking`` has one path for as long as all have seen the same returns.
     """
 
     spec: Spec
@@ -50,6 +52,7 @@ class SparseParticles:
     tracking: tracker.State
     standing: Standing | None
     memory: Recollection | None = None
+    outlook: Outlook | None = None
 
     @classmethod
     def before(cls, spec: Spec, draws: Sequence[Parameters]) -> "SparseParticles":
@@ -88,7 +91,9 @@ class SparseParticles:
         state = State(*map(np.stack, zip(*states, strict=True)))
         data = latent.data
         memory = data.means and Recollection.after(data.means, draws, data.deviations)
-        return cls(spec, _stacked(spec, draws), state, data.state, Standing.of(events), memory)
+        outlook = Outlook.of(data.tracked) if spec.anchor.outlook.any() else None
+        standing = Standing.of(events)
+        return cls(spec, _stacked(spec, draws), state, data.state, standing, memory, outlook)
 
     def __len__(self) -> int:
         return len(self.state.logits)
@@ -105,6 +110,7 @@ class SparseParticles:
             else tracker.State(*(x[indices] for x in self.tracking)),
             standing=self.standing and self.standing.take(indices),
             memory=self.memory and self.memory.take(indices),
+            outlook=self.outlook and self.outlook.take(indices),
         )
 
     @cached_property
@@ -153,7 +159,7 @@ class SparseParticles:
             self.memory = self.memory.advanced(p, given is not None, rng)
             recalled, mean = self.memory.today(p)
         scale = np.exp(self.tracking.log_scale / 2)
-        self.law = Law(
+        self.model_law = Law(
             mean,
             loadings * scale[..., None],
             volatility.FACTORS.variance(self.state.factors),
@@ -164,6 +170,7 @@ class SparseParticles:
             p.get("market_skew", np.zeros(len(self))),
             recalled=recalled,
         )
+        self.law = self.outlook.widened(self.model_law) if self.outlook else self.model_law
 
     @property
     def days_waited(self) -> np.ndarray:
@@ -213,6 +220,8 @@ class SparseParticles:
             self.memory = replace(self.memory, deviations=deviations[:, -1])
         else:
             tracked, self.tracking = Tracker(spec.anchor).run(before, *day)
+
+        self.outlook = self.outlook and self.outlook.after(tracked)
 
         own, shared = (
             volatility.News(*(_for(len(self), x) for x in each)) for each in news_of(tracked)

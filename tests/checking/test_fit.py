@@ -164,7 +164,7 @@ def test_the_filter_agrees_with_an_integral_over_the_factor(sparse):
         own.logpdf(e).cumsum(axis=-1) - own.logpdf(e) + stats.t.logpdf(grid, 6, 0, (2 / 3) ** 0.5)
     )
     exact = special.ndtri((special.softmax(logs, axis=0) * own.cdf(e)).sum(axis=0))
-    factors = law.given(returns.to_numpy(), np.ones(8), RNG(0))[1]
+    factors = law.given(returns.to_numpy(), np.ones(8), RNG(0))
     trace = repeated_trace(spec, latent.parameters | {"factor_values": factors})
     errors = np.abs(dbn.residuals(trace) - exact)
     assert errors.mean() < 0.04 and errors.max() < 0.4

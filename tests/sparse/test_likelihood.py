@@ -142,7 +142,8 @@ def test_integrating_the_factor_out_equals_quadrature(day):
     ]
     joint = given + plain.skewed_t(grid / scale, latent.skew) + np.log(0.05 / scale)
     data = latent.data.returns[:, day], latent.data.span[:, day]
-    logp, factors = latent.law([day] * 1000).given(*data, np.random.default_rng(3))
+    law = latent.law([day] * 1000)
+    logp, factors = law.logp(*data), law.given(*data, np.random.default_rng(3))
     assert logsumexp(logp) - np.log(1000) == pytest.approx(logsumexp(joint), abs=0.01)
     assert factors.mean() == pytest.approx(np.exp(joint - logsumexp(joint)) @ grid, abs=0.08)
 

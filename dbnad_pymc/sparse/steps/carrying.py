@@ -109,7 +109,7 @@ class Carrier:
     def _new_factors(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
         """The fresh days' factors under one draw, from which every draw's own redraw starts."""
         latent, days = SparseTrajectory(self._spec, self._moved(draw)), self._fresh
-        return latent.law(days).given(latent.data.returns.T[days], latent.data.span.T[days], rng)[1]
+        return latent.law(days).given(latent.data.returns.T[days], latent.data.span.T[days], rng)
 
 
 def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Trace:

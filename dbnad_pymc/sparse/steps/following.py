@@ -99,10 +99,10 @@ class Follower:
     ) -> np.ndarray:
         """Take in the day, and give the log density that each path had for its returns."""
         paths = self.particles
-        law, hazards = paths.law, [each.T for each in paths.hazards()]
+        law, hazards = paths.model_law, [each.T for each in paths.hazards()]
         tracked = paths.observe(returns, covariates, drivers, observed)
         x, span = tracked.returns[0, 0], tracked.span[0, 0]
-        logp, factors = law.given(x, span, self._rng)
+        logp, factors = paths.law.logp(x, span), law.given(x, span, self._rng)
         if observed is not None:
             factors[:, : self._known] = whitened(law.anchor, observed)
         unit = (span > 0) / np.sqrt(law.variance * np.maximum(span, 1))
