@@ -99,7 +99,7 @@ def systemic_errors(trace, rng):
 
 
 def simulated_gains(trace, rng):
-    """The gains (path, asset) of plain paths over the horizon, and of many more on the first day."""
+    """The gains (path, asset) of plain paths, on the first day and over the horizon."""
     start = Spec.from_trace(trace).family.paths(posterior_draws(trace, 250))
     first, whole = [], []
     for _ in range(PATHS // BATCH):

@@ -74,8 +74,9 @@ def risk_contributions(
 
     law, levels = paths.law, np.array([level])
     if horizon == 1:
-        totals, days = law.tail_risk(held, levels), PortfolioLaw(law, held).tail(level, _PAIRS)
-        tails = [(each.probability, returns_by_source(law, each.shocks)) for each in days]
+        totals = law.tail_risk(held, levels)
+        days = PortfolioLaw(law, held, 2 * _PAIRS).tail(level, len(paths), _PAIRS)
+        tails = [(x.probability, returns_by_source(law.take(x.laws), x.shocks)) for x in days]
     else:
         future = [(None, None)] * horizon
         last = deque(held_outcomes(paths, future, held, level, rng.spawn(1)[0]), 1)[0]

@@ -59,13 +59,22 @@ def observe_simulated(paths: Paths, returns: np.ndarray, day: Scenario) -> None:
 
 
 def describe_day(
-    spec: Spec, paths: Paths, weights: np.ndarray | None, long_only: bool, levels: np.ndarray
+    spec: Spec,
+    paths: Paths,
+    weights: np.ndarray | None,
+    long_only: bool,
+    levels: np.ndarray,
+    matrices: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
-    """The predictive moments, network and tail risk of the day to which ``paths`` has advanced."""
+    """The predictive moments, network and tail risk of the day to which ``paths`` has advanced.
+
+    ``matrices`` are the paths' covariances, if they are at hand.
+    """
     law, networks = paths.law, paths.network
+    matrices = law.covariance() if matrices is None else matrices
     mean, edges = law.mean.mean(axis=0), networks.mean(axis=0)
     spread = law.mean - mean
-    covariance = law.covariance().mean(axis=0) + spread.T @ spread / len(spread)
+    covariance = matrices.mean(axis=0) + spread.T @ spread / len(spread)
     if weights is None:
         weights = safest_holdings(paths, covariance, long_only)
     return {
@@ -101,16 +110,12 @@ def stack_days(
     levels: np.ndarray,
 ) -> xr.Dataset:
     assets = {name: list(spec.assets) for name in (ASSET, OTHER_ASSET, PARENT, CHILD)}
-    variables = {
-        name: ((dim, *DAY_DIMS.get(name, ())), np.array([day[name] for day in days]))
-        for name in days[0]
-    }
-    result = xr.Dataset(variables, {dim: np.asarray(labels), LEVEL: levels, **assets})
+    values = {name: np.array([day[name] for day in days]) for name in days[0]}
     # The figures of an asset that has stopped are stale, and would lure an optimiser into it.
-    trading = result["trading"]
-    pairs = trading & trading.rename({ASSET: OTHER_ASSET})
-    for name in variables:
+    trading = values["trading"]
+    pairs = trading[:, :, None] & trading[:, None]
+    for name, series in values.items():
         if name.startswith(("covariance", "correlation", "volatility")):
-            known = pairs if OTHER_ASSET in result[name].dims else trading
-            result[name] = result[name].where(known)
-    return result
+            series[~(pairs if series.ndim == 3 else trading)] = np.nan
+    variables = {name: ((dim, *DAY_DIMS.get(name, ())), each) for name, each in values.items()}
+    return xr.Dataset(variables, {dim: np.asarray(labels), LEVEL: levels, **assets})

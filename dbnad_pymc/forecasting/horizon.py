@@ -17,9 +17,10 @@ from dbnad_pymc.model.risk.mixing import POINTS, resampled
 from dbnad_pymc.model.risk.money import bounded_gains, forecast_loss
 from dbnad_pymc.model.risk.tails import PortfolioLaw
 
-_LEAST_PATHS, _OUTCOMES_A_PATH = 1000, 16
+# The paths branch on the first day, into a number within these bounds unless they are more.
+_BRANCHES, _LEAST_PATHS, _MOST_PATHS, _OUTCOMES_A_PATH = 4, 1000, 4000, 4
 # An outcome's chance to go on is its probability over this power of that of a greater loss.
-_FAVOUR = 0.5
+_FAVOUR = 0.65
 
 
 class Outcomes(NamedTuple):
@@ -70,7 +71,7 @@ def held_outcomes(
 
     The weights are by asset or by (path, asset), and ``level`` is the least one of interest.
     """
-    count, law = max(len(paths), _LEAST_PATHS), paths.law
+    count, law = max(len(paths), _LEAST_PATHS, min(_BRANCHES * len(paths), _MOST_PATHS)), paths.law
     weights, mass = np.broadcast_to(weights, law.mean.shape), np.full(len(paths), 1 / len(paths))
     earlier = np.zeros((3, *weights.shape))
     for step, day in enumerate(future, 1):

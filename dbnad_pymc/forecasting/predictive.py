@@ -128,21 +128,20 @@ def forecast(
     chains = 1 if method == "paper" else chain_count(trace)
     days, simulated, so_far = [], [], []
     for step, returns in enumerate(simulate_days(paths, future, rng)):
-        day = describe_day(spec, paths, portfolio, long_only, tails)
+        matrices = paths.law.covariance()
+        day = describe_day(spec, paths, portfolio, long_only, tails, matrices)
         held = day["weights"]
         if method == "paper" and portfolio is None:
             held, own = paper.own_risk(paths, long_only, tails)
             day |= own
         if not step:
             so_far.append(TailRisk(day["value_at_risk"], day["expected_shortfall"]))
+        if not step and horizon > 1:
             outcomes = held_outcomes(paths, future, held, tails[0], rng.spawn(1)[0])
-            so_far += (
-                [each.tail_risk(tails) for each in islice(outcomes, 1, None)] if horizon > 1 else []
-            )
+            so_far += [each.tail_risk(tails) for each in islice(outcomes, 1, None)]
         day |= {f"cumulative_{name}": value for name, value in so_far[step]._asdict().items()}
         day = scaled_risk(day, factors[step])
         day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
-        matrices = paths.law.covariance()
         day |= _spread(matrices, day["covariance"], interval) | _errors(matrices, chains)
         days.append(day)
         simulated.append(returns)
@@ -200,19 +199,25 @@ def posterior_paths(
 ) -> tuple[Paths, RiskCalibration]:
     """The paths after any new days, and what those days taught about the portfolio's risk."""
     draws = posterior_draws(trace, min(n_paths, _MAX_DRAWS))
-    repeats = max(-(-n_paths // len(draws)), 1 if new is None else PARTICLES)
-    running = Filter(spec, draws, repeats, rng, risk)
-    if new is not None:
+    repeats = -(-n_paths // len(draws))
+    if new is None:
+        paths, calibration = spec.family.paths(draws, repeats), RiskCalibration(risk.levels)
+    else:
+        running = Filter(spec, draws, max(repeats, PARTICLES), rng, risk)
         for position in range(len(new.dates)):
             running.observe(new, position)
+        paths, calibration = running.particles, running.calibration
     # A random offset keeps the choice among a draw's particles fair.
-    spacing = len(running.particles) / n_paths
-    chosen = ((np.arange(n_paths) + rng.random()) * spacing).astype(int)
-    return running.particles.take(chosen), running.calibration
+    spacing = len(paths) / n_paths
+    return paths.take(((np.arange(n_paths) + rng.random()) * spacing).astype(int)), calibration
 
 
 def _spread(matrices: np.ndarray, covariance: np.ndarray, interval: float) -> dict[str, np.ndarray]:
-    lower, upper = np.quantile(matrices, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+    rows, columns = np.triu_indices(len(covariance))
+    bounds, ends = np.empty((2, *covariance.shape)), [(1 - interval) / 2, (1 + interval) / 2]
+    bounds[:, rows, columns] = np.quantile(matrices[:, rows, columns].T, ends, axis=1)
+    bounds[:, columns, rows] = bounds[:, rows, columns]
+    lower, upper = bounds
     return {
         "covariance_lower": lower,
         "covariance_upper": upper,

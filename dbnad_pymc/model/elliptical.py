@@ -53,6 +53,9 @@ class Elliptical(NamedTuple):
     def factor_variance(self) -> np.ndarray:
         return np.zeros((len(self.mean), 0))
 
+    def take(self, laws: np.ndarray) -> Elliptical:
+        return Elliptical(*(field[laws] for field in self))
+
     def covariance(self) -> np.ndarray:
         return self.matrices
 

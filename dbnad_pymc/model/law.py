@@ -1,6 +1,6 @@
 """What the analyses need of the law of a day's returns, whichever model it comes from."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -31,6 +31,9 @@ class Shocks(Protocol):
     @property
     def skew(self) -> np.ndarray:
         """The skew b of each law's first shock."""
+
+    def take(self, laws: np.ndarray) -> Self:
+        """The laws at these positions."""
 
     def sensitivities(self, weights: np.ndarray) -> np.ndarray:
         """What one portfolio, or one for each law, takes of each shock, by (law, shock)."""

@@ -5,7 +5,7 @@ variance 1 before it is scaled. A fund then gets the weighted returns of its hol
 returns are a linear map of independent shocks.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -61,6 +61,13 @@ class Law:
 
     def __len__(self) -> int:
         return len(self.variance)
+
+    def take(self, laws: np.ndarray) -> "Law":
+        """The laws at these positions."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        taken = {name: x[laws] for name, x in values.items() if isinstance(x, np.ndarray)}
+        levels = self.levels._replace(level=self.levels.level[:, laws])
+        return replace(self, levels=levels, **taken)
 
     @cached_property
     def network(self) -> Network:

@@ -106,7 +106,8 @@ class Standing(NamedTuple):
         one = _choose(weights * (weights.sum(axis=1, keepdims=True) - weights), rng)
         other = _choose(weights * (np.arange(n) != one[:, None]), rng)
         one, other = np.where(rank[one] < rank[other], [one, other], [other, one])
-        born = np.setdiff1d((new * n + one) * n + other, (path * n + parent) * n + child)
+        born = np.unique((new * n + one) * n + other)
+        born = np.setdiff1d(born, (path * n + parent) * n + child, assume_unique=True)
         born = born[rules.own[born // n % n, born % n] != 0]
         births = born // n**2, born // n % n, born % n, _choose(slabs[born // n**2], rng)
 

@@ -48,7 +48,8 @@ class Conditional:
         means = self._mean_shocks(proposed) @ proposed.weight[..., None]
         self.mean = law.returns(means).mean(axis=(0, 2))
         offsets = np.random.default_rng(0).random((len(law.mean), kept))
-        self._mixing = proposed.take(resampled(proposed.weight, kept, offsets))
+        laws = np.arange(len(law.mean))[:, None]
+        self._mixing = proposed.take(laws, resampled(proposed.weight, kept, offsets))
 
     def normals(self, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The means and standard deviations (return, component) of equally likely normal laws.

@@ -27,7 +27,7 @@ class Linear(NamedTuple):
         """All these laws, one after another."""
         return cls(*map(np.concatenate, zip(*laws, strict=True)))
 
-    def take(self, laws: slice) -> Linear:
+    def take(self, laws: slice | np.ndarray) -> Linear:
         return Linear(*(field[laws] for field in self))
 
     def with_returns(self, slopes: np.ndarray) -> Linear:

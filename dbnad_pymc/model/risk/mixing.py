@@ -51,9 +51,8 @@ class Mixing(NamedTuple):
         """The means and variances (law, sum, point) of sums with slopes (law, sum, shock)."""
         return slopes[..., :1] * self.shift[:, None], slopes**2 @ self.variance
 
-    def take(self, points: np.ndarray) -> Mixing:
-        """The normal laws at these positions (law, any) among each law's points."""
-        laws = np.arange(len(points))[:, None]
+    def take(self, laws: np.ndarray, points: np.ndarray) -> Mixing:
+        """The normal laws at these points (law, any) of the laws at these positions (law, 1)."""
         variance = np.ascontiguousarray(self.variance[laws, :, points].mT)
         return Mixing(variance, self.shift[laws, points], self.weight[laws, points])
 
