@@ -155,11 +155,11 @@ def _sparse_from_1(config: Json) -> Json:
 
 
 def _sparse_from_2(config: Json) -> Json:
-    """The parameters that a sparse model lacks are fixed where they do nothing."""
+    """The parameters that a sparse model lacks are fixed where they do nothing. It has no lags."""
     priors, lacking = config["priors"], _lacking(config)
     usual = [name for name, old in _SPARSE_DEFAULTS_1.items() if _holds(priors.get(name), old)]
     fixed = {name: {"distribution": "Fixed", "value": NEUTRAL[name][0]} for name in lacking}
-    implied = list(dict.fromkeys([*config.get("implied", ()), *usual, *lacking]))
+    implied = list(dict.fromkeys([*config.get("implied", ()), *usual, *lacking, "lags"]))
     return {**config, "priors": priors | fixed, "implied": implied}
 
 
