@@ -15,6 +15,7 @@ import pandas as pd
 from studies import RESULTS, markdown, write_page
 
 import dbnad_pymc as dbn
+from dbnad_pymc.analysis.days import period_positions
 from dbnad_pymc.analysis.findings import find
 
 BANKS = ["PNC", "RF", "USB", "SCHW", "PRU"]
@@ -58,7 +59,8 @@ def real_changes(fits):
     for name, before, after, assets in REAL:
         trace, returns = fits[name]
         table = dbn.compare_periods(trace, before, after, assets)
-        samples = (returns.loc[period, table.attrs["assets"]].corr() for period in (before, after))
+        days = (period_positions(returns.index, period) for period in (before, after))
+        samples = (returns[table.attrs["assets"]].iloc[each].corr() for each in days)
         means = [each.to_numpy()[np.triu_indices(len(each), 1)].mean() for each in samples]
         yield {
             "assets": ", ".join(assets) if assets == BANKS else name,
