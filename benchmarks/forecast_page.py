@@ -1,13 +1,12 @@
 """The page of the forecast study. ``runs`` holds a list of stretches by (market, forecaster)."""
 
+import forecast_risk
 import numpy as np
 import pandas as pd
 from forecast_peers import DESCRIPTION
 from studies import markdown
 
-from dbnad_pymc.forecasting.arguments import LEVELS
-from dbnad_pymc.forecasting.calibration import calibration_factors
-from dbnad_pymc.portfolio.scores import block_resamples, coverage_tests
+from dbnad_pymc.portfolio.scores import block_resamples
 
 OURS, VARIANTS = "recommended", ("no_links", "static")
 TITLES = {
@@ -16,7 +15,7 @@ TITLES = {
     "uk": "UK stocks",
     "us": "US stocks*",
     "dow": "Dow, 2020*",
-    "us100": "100 US stocks*",
+    "us100": "100 US stocks",
 }
 CRISES = (2008, 2020)
 
@@ -65,6 +64,7 @@ def fits_row(stretches):
         "days scored": f"{len(days):,}, from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}",
         "pass diagnose": passing(stretches),
         "worst R-hat": max(each["r_hat"] for each in stretches),
+        "chains": stretches[0]["chains"],
         "median draws a chain": int(np.median([each["draws"] for each in stretches])),
     }
 
@@ -88,39 +88,6 @@ def worst_quarters(ours, peers):
             "our excess (%)": f"{100 * (own / theirs.min() - 1):+.1f}",
             "over the median peer (%)": f"{100 * (own / theirs.median() - 1):+.1f}",
         }
-
-
-def breaches(stretches):
-    """Whether each portfolio's loss exceeded its value at risk, by (day, level)."""
-    found, deviation = {}, joined(stretches)["variance"].to_numpy() ** 0.5
-    for name, days in joined(stretches, "risks").groupby("portfolio"):
-        loss, limits = days["loss"].to_numpy(), days[list(LEVELS)].to_numpy()
-        found[name] = loss[:, None] > limits
-        if name == "equal weights":
-            found[f"{name}, sold short"] = -loss[:, None] > limits  # The forecast is symmetric.
-        if name == "minimum variance":
-            factors = calibration_factors(loss, deviation, limits, np.array(LEVELS))
-            found[f"{name}, calibrated"] = loss[:, None] > limits * factors
-    return found
-
-
-def risk_rows(ours):
-    """Breaches by kind of portfolio and market, and over all markets."""
-    series = {}
-    for market, stretches in ours.items():
-        for name, breached in breaches(stretches).items():
-            kind = "long-short pairs" if name.startswith("pair") else name
-            series.setdefault(kind, {}).setdefault(TITLES[market], []).append(breached)
-    rows = {}
-    for kind, by_market in series.items():
-        everywhere = [each for found in by_market.values() for each in found]
-        for market, found in (by_market | {"all": everywhere}).items():
-            row = rows[kind, market] = {}
-            for k, level in enumerate(LEVELS):
-                tests = [coverage_tests(each[:, k], level)["independence_p"] for each in found]
-                row[f"breaches at {level:.1%} (%)"] = 100 * np.vstack(found)[:, k].mean()
-                row[f"clustered at {level:.1%}"] = f"{sum(p < 0.05 for p in tests)} of {len(tests)}"
-    return rows
 
 
 def variant_row(ours, theirs):
@@ -160,13 +127,15 @@ def page(runs):
     for event in (event for event in events if peers[event]):
         best = max(peers[event], key=lambda k: own_row(peers[event][k])["log score"])
         after[event, best] = contest(runs[event, OURS], peers[event][best])
+    risks = {market: forecast_risk.judged(run) for market, run in ours.items()}
     sections = {
         "The fits": (
             "Each forecaster gets the same 500 days, and then forecasts the next 125 one by one. "
-            "The recommended model has four chains, which start cold and run until they pass "
+            "The recommended model's chains start cold and run until they pass "
             "`diagnose` or their time is spent. Forty of its draws follow the new days. A star "
             "marks the markets from whose files the model's settings were chosen, which flatter "
-            "it. The currencies before 2005 served for that too. The VIX is the covariate of the "
+            "it. The currencies before 2005, the UK stocks outside these years and the 100 US stocks "
+            "before 2016 served for that too. The VIX is the covariate of the "
             "20 US stocks and of the Dow, where it stands in for the VXD. All the US stocks "
             "survived to 2025.",
             {TITLES[market]: fits_row(run) for market, run in ours.items()},
@@ -188,12 +157,19 @@ def page(runs):
             crises,
             ["market", "quarter"],
         ),
-        "Value at risk": (
-            "This is the recommended model's own, with no calibration unless the row says so. A "
-            "pair is long one asset and short the next, and each market has four. Breaches are "
-            "clustered if Christoffersen's test rejects their independence at 5%.",
-            risk_rows(ours),
-            ["portfolio", "market"],
+        "The risk of portfolios, over all markets": (
+            forecast_risk.DESCRIPTION,
+            forecast_risk.risk_rows(risks.values()),
+            "portfolio",
+        ),
+        "The risk of portfolios, by market": (
+            "Four years hold about ten breaches at 1%, so each share is uncertain by a third.",
+            {
+                (TITLES[market], kind): row
+                for market, judged in risks.items()
+                for kind, row in forecast_risk.risk_rows([judged]).items()
+            },
+            ["market", "portfolio"],
         ),
         "What the links and their changes add": (
             "Each variant has fits of its own. The gain on `no_links` is what the links add, and "

@@ -11,33 +11,39 @@ import pandas as pd
 from arch import arch_model
 from cvx.covariance.combination import from_ewmas
 from cvx.covariance.regularization import em_regularize_covariance, regularize_covariance
+from scipy import optimize, signal
 from skfolio.containers import AssetPanel
 from skfolio.descriptor import EWMarketBeta, EWMomentum, EWResidualVolatility
 from skfolio.factor_exposure import FixedWeightedFactor, GlobalFactor, OneHotCategoricalFactors
-from skfolio.moments import EWMu, RegimeAdjustedEWCovariance
+from skfolio.moments import EWCovariance, EWMu, RegimeAdjustedEWCovariance
 from skfolio.prior import CharacteristicsFactorModel, EmpiricalPrior
 from sklearn.covariance import graphical_lasso
 from sklearn.exceptions import ConvergenceWarning
 
 from dbnad_pymc.portfolio.baselines import nonlinear_shrinkage
 
-MONTH, RANK, MOST_FACTORS = 21, 10, 10
+MONTH, MOST_FACTORS = 21, 10
+RANKS, THRESHOLDS = (5, 10, 20, 40), (0.0, 0.3, 0.45)
 SLOW_EXPERTS = [(63, 125), (125, 250), (250, 500), (500, 1000)]
 DESCRIPTION = f"""\
 | Peer | Forecast |
 | --- | --- |
 | garch_shrinkage | A Student-t GARCH(1, 1) for each asset, from arch, and the nonlinear shrinkage \
 of the standardised returns' correlations, estimated daily |
+| dcc_shrinkage | Engle, Ledoit and Wolf's DCC: the same GARCH, and a DCC whose target has that \
+shrinkage, fitted by the composite likelihood of neighbouring pairs |
 | factor_lasso | Lee and Seregina's factor graphical lasso, estimated every {MONTH} days. Bai and \
 Ng's criterion counts the principal components, and the extended BIC sets the penalty |
-| cm_iewma_factors | CM-IEWMA with its authors' slower half-lives for large markets, brought to \
-{RANK} factors and a diagonal by cvxcovariance's EM |
-| skfolio_factors | skfolio's `CharacteristicsFactorModel` with the settings of its example, \
+| cm_iewma_factors(k) | CM-IEWMA with its authors' slower half-lives for large markets, brought to \
+k factors and a diagonal by cvxcovariance's EM |
+| skfolio_factors(τ) | skfolio's `CharacteristicsFactorModel` with the settings of its example, \
 updated daily. Its factors are the market, the GICS sectors, beta, momentum and volatility. It \
-lacks market values and accounts, which we do not have |"""
+lacks market values and accounts, which we do not have. It keeps the residual correlations above \
+τ, and none at 0 |"""
 
 
-def garch_shrinkage(train, test):
+def _garch(train, test):
+    """The standardised returns of all days, and the volatilities of those that follow."""
     both, days = pd.concat([train, test]).to_numpy(), len(train)
     sigma = np.empty(both.shape)
     for i, returns in enumerate(both.T):
@@ -45,9 +51,44 @@ def garch_shrinkage(train, test):
         fitted = model.fit(last_obs=days, disp="off", show_warning=False)
         sigma[:days, i] = fitted.conditional_volatility[:days]
         sigma[days:, i] = fitted.forecast(start=days - 1).variance.to_numpy()[:-1, 0] ** 0.5
-    shrunk = nonlinear_shrinkage(*np.split(both / sigma, [days]), expanding=False)
-    scale = sigma[days:] / np.sqrt(np.diagonal(shrunk, 0, 1, 2))
-    return shrunk * scale[:, :, None] * scale[:, None]
+    return both / sigma, sigma[days:]
+
+
+def _rescaled(covariances, sigma):
+    scale = sigma / np.sqrt(np.diagonal(covariances, 0, -2, -1))
+    return covariances * scale[..., :, None] * scale[..., None, :]
+
+
+def garch_shrinkage(train, test):
+    z, sigma = _garch(train, test)
+    return _rescaled(nonlinear_shrinkage(*np.split(z, [len(train)]), expanding=False), sigma)
+
+
+def dcc_shrinkage(train, test):
+    z, sigma = _garch(train, test)
+    past = z[: len(train)]
+    target = _rescaled(nonlinear_shrinkage(past, z[:1], expanding=False)[0], 1.0)
+
+    def recursion(products, level, a, b):
+        news = np.concatenate([np.zeros_like(products[:1]), products[:-1] - level])
+        return level + signal.lfilter([a], [1, -b], news, axis=0)
+
+    def composite_loss(parameters):
+        persistence, share = parameters
+        rates = persistence * share, persistence * (1 - share)
+        left, right = past[:, :-1], past[:, 1:]
+        own = recursion(past**2, 1.0, *rates)
+        rho = recursion(left * right, np.diagonal(target, 1), *rates)
+        rho /= np.sqrt(own[:, :-1] * own[:, 1:])
+        squares = left**2 + right**2 - 2 * rho * left * right
+        return np.sum(np.log(1 - rho**2) + squares / (1 - rho**2))
+
+    best = optimize.minimize(composite_loss, [0.97, 0.01], bounds=[(0.5, 0.999), (0, 0.2)])
+    persistence, share = best.x
+    q = recursion(
+        z[:, :, None] * z[:, None], target, persistence * share, persistence * (1 - share)
+    )
+    return _rescaled(q[len(train) :], sigma)
 
 
 def factor_lasso(train, test):
@@ -79,16 +120,16 @@ def _factor_lasso(returns):
     return common + min(fits, key=extended_bic)[0] * scale
 
 
-def cm_iewma_factors(train, test):
+def cm_iewma_factors(train, test, rank):
     known = pd.concat([train, test[:-1]], ignore_index=True)
     experts = from_ewmas(known, SLOW_EXPERTS, 63, len(train) - 100, clip_at=4.2)
     # The result dated t is the forecast of day t + 1.
     full = {x.time: x.covariance for x in experts.solve(10, times=known.index[len(train) - 1 :])}
-    first = dict(regularize_covariance(full, RANK, low_rank_format=True))
+    first = dict(regularize_covariance(full, rank, low_rank_format=True))
     return np.array([x.F @ x.F.T + np.diag(x.d) for _, x in em_regularize_covariance(full, first)])
 
 
-def skfolio_factors(train, test, sectors):
+def skfolio_factors(train, test, sectors, threshold):
     returns = np.expm1(pd.concat([train, test[:-1]]) / 100)
     fields = {"returns": returns.to_numpy(), "market_cap": np.ones(returns.shape)}
     panel = AssetPanel(fields, returns.index.to_numpy(), list(returns.columns))
@@ -113,6 +154,8 @@ def skfolio_factors(train, test, sectors):
         constrained_families=[("industry", None)],
         factor_prior_estimator=EmpiricalPrior(EWMu(), covariance),
         inv_idio_variance_weight_shrinkage=0.5,
+        idio_corr_estimator=EWCovariance(half_life=250),
+        idio_corr_threshold=threshold,
         max_history=MONTH,
     )
     batches = [panel[: len(train)], *(panel[t : t + 1] for t in range(len(train), len(returns)))]

@@ -20,6 +20,7 @@ import forecast_peers
 import numpy as np
 import pandas as pd
 from forecast_page import OURS, page
+from forecast_risk import LIMITS, SHORTFALLS, WINDOW, portfolios
 from studies import RESULTS, keep, kept, scratch, write_page
 
 import dbnad_pymc as dbn
@@ -33,25 +34,26 @@ from dbnad_pymc.model.risk.money import realised_loss
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.baselines import COVARIANCES
 
-WINDOW, STRETCH, AFTER_EVENT, DRAWS, PAIRS = 500, 125, 120, 40, 4
+STRETCH, AFTER_EVENT, DRAWS = 125, 120, 40
 
 
 class Market(NamedTuple):
-    """``periods`` gives each first day to score, and the stretches that follow one another."""
+    """The first assets of a file, and the stretches that follow one another from a first day."""
 
     prices: str
     assets: int
-    periods: dict[str, int]
+    first: str
+    stretches: int
     covariates: str | None = None
 
 
 MARKETS = {
-    "paper": Market("dow20_prices.csv", 20, {"2021-03-05": 6}, "vix.csv"),
-    "fx": Market("fx8_rates.csv.gz", 8, {"2005-01-01": 14}),
-    "uk": Market("uk20_prices.csv.gz", 20, {"2006-01-01": 8}),
-    "us": Market("us100_prices.csv.gz", 20, {"2008-01-01": 6}, "vix_2000_2019.csv.gz"),
-    "dow": Market("dow20_prices.csv", 20, {"2020-01-01": 2}, "vix.csv"),
-    "us100": Market("us100_prices.csv.gz", 100, {"2008-07-01": 1, "2018-01-01": 1}),
+    "paper": Market("dow20_prices.csv", 20, "2021-03-05", 6, "vix.csv"),
+    "fx": Market("fx8_rates.csv.gz", 8, "2005-01-01", 14),
+    "uk": Market("uk20_prices.csv.gz", 20, "2006-01-01", 8),
+    "us": Market("us100_prices.csv.gz", 20, "2008-01-01", 6, "vix_2000_2019.csv.gz"),
+    "dow": Market("dow20_prices.csv", 20, "2020-01-01", 2, "vix.csv"),
+    "us100": Market("us100_prices.csv.gz", 100, "2016-01-01", 8),
 }
 MODELS = {
     OURS: {},
@@ -69,6 +71,7 @@ def parse_arguments():
     add("--markets", nargs="*", choices=markets, default=markets)
     add("--models", nargs="*", choices=[*MODELS, "peers"], default=[OURS, "peers"])
     add("--time-budget", type=float, default=1500, help="seconds of each fit, on one core")
+    add("--chains", type=int, default=4)
     add("--seed", type=int, default=1)
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
@@ -88,9 +91,8 @@ def stretches(data, name):
     covariates = market.covariates and dbn.read_covariates(
         data / market.covariates, fill_for=returns.index
     )
-    for first, count in market.periods.items():
-        for day in returns.index.searchsorted(first) + STRETCH * np.arange(count):
-            yield name, returns.iloc[day - WINDOW : day], returns.iloc[day:][:STRETCH], covariates
+    for day in returns.index.searchsorted(market.first) + STRETCH * np.arange(market.stretches):
+        yield name, returns.iloc[day - WINDOW : day], returns.iloc[day:][:STRETCH], covariates
 
 
 def scored(test, covariances):
@@ -104,34 +106,36 @@ def scored(test, covariances):
     return pd.DataFrame(columns, test.index)
 
 
-def fixed_portfolios(n):
-    one = np.eye(n)
-    pairs = {f"pair {k + 1}": one[2 * k] - one[2 * k + 1] for k in range(PAIRS)}
-    return {"equal weights": one.mean(axis=0), **pairs}
-
-
 def run_model(options, args, train, test, covariates):
     covariates = None if options.get("network") == "static" else covariates
     model = dbn.DBNAD.recommended(train, covariates, check_data=False, **options)
-    budget = {"until": "converged", "time_budget": args.time_budget}
+    budget = {"until": "converged", "time_budget": args.time_budget, "chains": args.chains}
     trace = model.fit(cores=1, random_seed=args.seed, progressbar=False, **budget)
     spec, verdict = Spec.from_trace(trace), dbn.diagnose(trace)
     new = new_days(spec, test, covariates, None, None, False)
     rng = np.random.default_rng(args.seed)
     running = Filter(spec, posterior_draws(trace, DRAWS), 4, rng, Risk(calibrate=False))
-    days, risks = [], []
+    days, risks, both = [], [], np.vstack([train, test])
+    first = portfolios(train.to_numpy(), running.predict()["weights"])
     for position, returns in enumerate(test.to_numpy()):
-        held = {"minimum variance": running.predict()["weights"], **fixed_portfolios(len(returns))}
-        for name, weights in held.items():
-            limits = running.particles.law.tail_risk(weights, np.array(LEVELS))[0]
-            risks.append((test.index[position], name, realised_loss(weights, returns), *limits))
+        day, law = running.predict(), running.particles.law
+        for name, weights in portfolios(both[: len(train) + position], day["weights"]).items():
+            ratio = (weights @ (returns - day["mean"])) ** 2 / (
+                weights @ day["covariance"] @ weights
+            )
+            outcome = test.index[position], name, ratio, realised_loss(weights, returns)
+            risks.append((*outcome, *np.concatenate(law.tail_risk(weights, np.array(LEVELS)))))
         days.append(running.observe(new, position))
     table = scored(test, np.array([day["covariance"] for day in days]))
     return {
         "days": table.assign(own=[day["log_score"] for day in days]),
-        "risks": pd.DataFrame(risks, columns=["day", "portfolio", "loss", *LEVELS]),
+        "risks": pd.DataFrame(
+            risks, columns=["day", "portfolio", "ratio", "loss", *LIMITS, *SHORTFALLS]
+        ),
+        "past losses": {name: realised_loss(x, train.to_numpy()) for name, x in first.items()},
         "passes": verdict.converged,
         "r_hat": verdict.max_r_hat,
+        "chains": args.chains,
         "draws": verdict.draws,
         "compiling": group(trace, "posterior").attrs["compile_cpu_time"],
     }
@@ -148,14 +152,17 @@ def peers_for(data, n_assets):
     names = ["cm_iewma", "regime_adjusted", "nonlinear_shrinkage", "ledoit_wolf"]
     peers = {name: of_backtest(name) for name in names}
     peers["garch_shrinkage"] = forecast_peers.garch_shrinkage
+    peers["dcc_shrinkage"] = forecast_peers.dcc_shrinkage
     if n_assets <= 20:
         return peers | {"dcc": of_backtest("dcc")}
     sectors = pd.read_csv(data / "sectors.csv", index_col="Ticker")["Sector"]
-    return peers | {
-        "factor_lasso": forecast_peers.factor_lasso,
-        "cm_iewma_factors": forecast_peers.cm_iewma_factors,
-        "skfolio_factors": partial(forecast_peers.skfolio_factors, sectors=sectors),
-    }
+    peers["factor_lasso"] = forecast_peers.factor_lasso
+    for rank in forecast_peers.RANKS:
+        peers[f"cm_iewma_factors({rank})"] = partial(forecast_peers.cm_iewma_factors, rank=rank)
+    for least in forecast_peers.THRESHOLDS:
+        forecast = partial(forecast_peers.skfolio_factors, sectors=sectors, threshold=least)
+        peers[f"skfolio_factors({least})"] = forecast
+    return peers
 
 
 def forecasters(args, n_assets):
