@@ -64,6 +64,9 @@ class Target(Generic[L]):
     ``point`` and ``parameters`` are replaced, never changed in place.
     """
 
+    #: The power of the returns' density in a proposal's log ratio. Only tempering lowers it.
+    heat = 1.0
+
     def __init__(
         self, model: pm.Model, spec: Spec, likelihood: Callable[[Spec, Point], Likelihood[L]]
     ) -> None:
@@ -225,7 +228,8 @@ class Proposal(Generic[L]):
             return -math.inf
         with np.errstate(all="ignore"):
             new, old = self._target.likelihood.returns_logp(self.latent), self._target.returns_logp
-            return self.cheap_ratio + (0.0 if new is old else float((new - old).sum()))
+            gain = 0.0 if new is old else float((new - old).sum())
+            return self.cheap_ratio + self._target.heat * gain
 
 
 class Block:

@@ -46,14 +46,7 @@ def vine_steps(target: Target[Trajectory]) -> list[Step]:
     def left(*parameters: str) -> list[str]:
         return [name for name in target.behind(*parameters) if name not in tabulated]
 
-    transitions = VineTransitions(target, surrogate, tries(surrogate, target))
-    # The log likelihood varies about in proportion to the number of assets.
-    spacing = 1 / (target.spec.n_assets + 1)
-    steps: list[Step] = [
-        transitions,
-        *([ParallelTempering(transitions, spacing)] if _is_tempered(target) else []),
-        CorrelationHMC(target, moments),
-    ]
+    steps: list[Step] = [VineTransitions(target, surrogate, tries(surrogate, target))]
     if tabulated:
         # It reaches the values that lie beyond the surrogate's tables.
         steps.append(MultiscaleWalk(target, tabulated, "walk", repeats=1, smallest=0.1))
@@ -65,4 +58,7 @@ def vine_steps(target: Target[Trajectory]) -> list[Step]:
         steps.append(RobustAdaptiveMetropolis(target.block(names), "change", repeats=20))
     if names := left(*VARIANCE, *ACTIVENESS) + target.others:
         steps.append(RobustAdaptiveMetropolis(target.block(names), "others", repeats=10))
-    return steps
+    if _is_tempered(target):
+        # The log likelihood varies about in proportion to the number of assets.
+        steps.append(ParallelTempering(tuple(steps), spacing=1 / (target.spec.n_assets + 1)))
+    return [*steps, CorrelationHMC(target, moments)]

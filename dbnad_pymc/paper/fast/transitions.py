@@ -69,8 +69,8 @@ class VineTransitions(SurrogateTransitions):
         mix = state.Mix(math.exp(memory["log_drift"]), shifts)
         return self.surrogate.setting(memory["correlation"], shape, mix)
 
-    def run(self, kinds: np.ndarray, heat: float) -> Run:
-        setting = self.setting()._replace(heat=heat)
+    def run(self, kinds: np.ndarray) -> Run:
+        setting = self.setting()._replace(heat=self.target.heat)
         possible, outcomes = np.zeros(1, bool), np.zeros(len(kinds), bool)
         space = self.surrogate.workspace()
         start = metropolis.run(space, setting, _START, possible, self.rng)

@@ -55,7 +55,7 @@ class SurrogateTransitions(Step):
         """The number of runs in a sweep, their mean length, and the weight of each move."""
         raise NotImplementedError
 
-    def run(self, kinds: np.ndarray, heat: float) -> Run:
+    def run(self, kinds: np.ndarray) -> Run:
         """Try the moves with these positions in ``moves``, from the target's current point."""
         raise NotImplementedError
 
@@ -66,41 +66,31 @@ class SurrogateTransitions(Step):
         """Learn, while tuning, from a sweep's counts, which are in the order of the statistics."""
 
     def move(self) -> dict[str, float]:
-        tried, accepted = self._make_runs(1.0, self.tune)
-        if self.tune:
-            self.adapt_to_sweep(tried, accepted)
-        with np.errstate(invalid="ignore"):
-            return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=True))
-
-    def move_heated(self, heat: float) -> None:
-        """Move under the posterior whose likelihood has this power. Nothing adapts."""
-        self._make_runs(heat, False)
-
-    def _make_runs(self, heat: float, adapts: bool) -> tuple[np.ndarray, np.ndarray]:
         runs, length, weights = self.schedule()
         tried, accepted = np.zeros((2, len(self.stat_names)))
         odds = weights / weights.sum()
         for _ in range(runs):
             kinds = self.rng.choice(len(odds), 1 + self.rng.poisson(length), p=odds)
-            run, chance = self.run(kinds, heat), None
+            run, chance = self.run(kinds), None
             tried[1:] += np.bincount(kinds, minlength=len(odds))
             accepted[1:] += np.bincount(kinds, run.outcomes, len(odds))
             if run.values:
-                chance, kept = self._correct(run, heat)
+                chance, kept = self._correct(run)
                 tried[0] += 1
                 accepted[0] += kept
-            if adapts:
+            if self.tune:
                 self.adapt_to_run(chance)
-        return tried, accepted
+        if self.tune:
+            self.adapt_to_sweep(tried, accepted)
+        with np.errstate(invalid="ignore"):
+            return dict(zip(self.stat_names, (accepted / tried).tolist(), strict=True))
 
-    def _correct(self, run: Run, heat: float) -> tuple[float, bool]:
-        """Accept or reject a run. Gives its chance and the outcome."""
+    def _correct(self, run: Run) -> tuple[float, bool]:
+        """Accept or reject a run, and give its chance and the outcome."""
         log_ratio = run.log_ratio
         if log_ratio > -math.inf:
             proposal = self.target.propose(run.values or {})
             log_ratio += proposal.log_ratio
-        if heat != 1 and math.isfinite(log_ratio):
-            log_ratio -= (1 - heat) * (proposal.log_ratio - proposal.cheap_ratio)
         if kept := self.accepts(log_ratio):
             self.target.accept(proposal)
         return acceptance_probability(log_ratio), kept

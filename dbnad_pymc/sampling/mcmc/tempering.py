@@ -1,30 +1,33 @@
 """Parallel tempering (Geyer, 1991), by which a chain passes between modes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
 from dbnad_pymc.sampling.mcmc.step import Point, Step
-from dbnad_pymc.sampling.mcmc.surrogate_transitions import SurrogateTransitions
 
 REPLICAS = 2
 ACCEPTANCE = 0.3
 
 
 class ParallelTempering(Step):
-    """Keeps hotter replicas of the chain, moves each with ``transitions``, and offers swaps.
+    """Keeps hotter replicas of the chain, moves each with ``steps``, and offers swaps.
 
     Replica k has the likelihood to the power exp(−k · spacing), and tuning adjusts the
     spacing. Together with the chain, the replicas keep the product of these posteriors invariant.
     They begin at the chain's point, and are part of its memory.
+
+    The steps must move every variable, or a swap would hand the chain values that never left their
+    start. They are the chain's own, and learn nothing from the replicas.
     """
 
-    def __init__(self, transitions: SurrogateTransitions, spacing: float) -> None:
-        target = transitions.target
+    def __init__(self, steps: Sequence[Step], spacing: float) -> None:
+        target = steps[0].target
         super().__init__(target, target.point, ["accept_swap"])
-        self._transitions = transitions
+        self._steps = steps
         self.memory = {"log_spacing": np.array(math.log(spacing))}
 
     def move(self) -> dict[str, float]:
@@ -33,7 +36,7 @@ class ParallelTempering(Step):
         for k in range(1, len(heats)):
             target.load({name: self.memory.get(f"{k}/{name}", x) for name, x in points[0].items()})
             target.likelihood.refresh()
-            self._transitions.move_heated(heats[k])
+            self.move_heated(heats[k])
             points.append(target.point)
             logps.append(float(target.returns_logp.sum()))
         order, chances, swaps = list(range(len(heats))), [], []
@@ -51,6 +54,15 @@ class ParallelTempering(Step):
             change = tuning.rate(self.tuning_steps) * (np.mean(chances) - ACCEPTANCE)
             self.memory["log_spacing"] = np.clip(self.memory["log_spacing"] + change, -5.0, -0.7)
         return {"accept_swap": float(np.mean(swaps))}
+
+    def move_heated(self, heat: float) -> None:
+        """Run the steps under the posterior whose likelihood has this power."""
+        for step in self._steps:
+            tune, step.tune, self.target.heat = step.tune, False, heat
+            try:
+                step.move()
+            finally:
+                step.tune, self.target.heat = tune, 1.0
 
     def heats(self) -> list[float]:
         """The power of the likelihood in the chain itself, and in each replica."""

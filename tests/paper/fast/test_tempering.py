@@ -47,12 +47,12 @@ def seeded(*steps):
 def test_each_replica_keeps_its_posterior_only_with_the_right_ratios(wrong, monkeypatch):
     (target, exact, prior, likelihood), rng = enumerated(), np.random.default_rng(0)
     transitions = transitions_of(target)
-    step = ParallelTempering(transitions, spacing=1.0)
+    step = ParallelTempering([transitions], spacing=1.0)
     seeded(transitions, step)
     if wrong == "swap":
         monkeypatch.setattr(step, "swap_ratio", lambda *_: 0.0)
     elif wrong == "heat":
-        monkeypatch.setattr(transitions, "move_heated", lambda _: transitions.advance())
+        monkeypatch.setattr(step, "move_heated", lambda _: transitions.advance())
     odds = [softmax(prior + heat * likelihood) for heat in step.heats()]
     before = np.column_stack([rng.choice(len(prior), 300, p=each) for each in odds])
     after = []
