@@ -37,6 +37,7 @@ _EXPORTS = {
     "checking.fit": ("check_fit", "residuals"),
     "checking.prior": ("prior_predictive",),
     "checking.predictive": ("key_results", "posterior_predictive"),
+    "checking.sensitivity": ("prior_sensitivity",),
     "forecasting": ("compare", "filter_forecasts", "forecast", "risk_contributions"),
     "updating": ("update",),
     "portfolio": ("backtest", "load_backtest", "minimum_variance"),
@@ -65,15 +66,18 @@ _EXPORTS = {
     ),
     "report": ("write_report",),
 }
+_PARTS = ("distributions", "ops", "steps")
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PARTS:
+        return import_module(f"{__name__}.{name}")
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_PARTS, "__version__"]

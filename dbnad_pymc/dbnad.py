@@ -25,7 +25,7 @@ from dbnad_pymc.model.build import build_model
 from dbnad_pymc.model.continuing import as_begun
 from dbnad_pymc.model.description import model_html, model_text
 from dbnad_pymc.model.inputs import checked_spec, refuse_degenerate, warn_of_ignored
-from dbnad_pymc.model.integrity import added_names
+from dbnad_pymc.model.integrity import added_names, spec_of
 from dbnad_pymc.model.memory import check_memory
 from dbnad_pymc.model.options import Options, asks_for_paper
 from dbnad_pymc.model.priors import (
@@ -157,10 +157,10 @@ class DBNAD:
         given = dict(locals())
         options = {field.name: given[field.name] for field in fields(Options)}
         options |= {"selection": selection, "latent_factors": latent_factors}
+        self._model: pm.Model | None = None
         self.spec = checked_spec(returns, covariates, activeness_data, check_data, options)
         warn_of_ignored(self.spec)
         self.partial_trace: Trace | None = None
-        self._model: pm.Model | None = None
         self._assigned = False
         self._compiled: Samplers | None = None
         self._priors: dict[str, PriorLike] = {}
@@ -223,6 +223,15 @@ class DBNAD:
         return model
 
     @property
+    def spec(self) -> Spec:
+        """The options and the data, with any new data that `pymc_model` was given."""
+        return self._spec if self._model is None else spec_of(self._model)
+
+    @spec.setter
+    def spec(self, spec: Spec) -> None:
+        self._spec = spec
+
+    @property
     def priors(self) -> dict[str, PriorLike]:
         """The prior of each parameter. Assigning to it, or to an item, changes the model."""
         given, settled = self._priors, self._settled
@@ -247,6 +256,8 @@ class DBNAD:
     @pymc_model.setter
     def pymc_model(self, model: pm.Model) -> None:
         _ = self.priors  # A change of the priors that is pending came first.
+        if spec_of(model).options != self.spec.options:
+            raise InputError("This is the pymc_model of another DBNAD, which has other options.")
         self._model, self._assigned = model, True
 
     @pymc_model.deleter
@@ -355,6 +366,7 @@ class DBNAD:
         """A new trace with `draws` more in each chain, as if `fit` had never stopped.
 
         The arguments are those of `fit`. With `until`, a trace that passes already gains no draws.
+        One from ``pm.sample`` holds no tuning, so its chains tune again from their last draws.
         """
         posterior = compat.group(trace, "posterior")
         attrs, earlier = posterior.attrs, posterior.sizes["draw"]
@@ -378,7 +390,8 @@ class DBNAD:
         """Leave out what was compiled. The PyMC model is kept only if it cannot be built again."""
         priors = dict(self.priors)
         model = cloudpickle.dumps(self._model) if self._is_edited else None
-        return {**vars(self), "_priors": priors, "_model": model, "_compiled": None}
+        kept = {"_spec": self.spec, "_priors": priors, "_model": model, "_compiled": None}
+        return {**vars(self), **kept}
 
     def __setstate__(self, state: Json) -> None:
         vars(self).update(state, _model=state["_model"] and cloudpickle.loads(state["_model"]))
@@ -409,7 +422,7 @@ class DBNAD:
             raise
         self._settle(priors)
         if changed:
-            self._model = None
+            self.spec, self._model = self.spec, None
 
     @property
     def _samplers(self) -> Samplers:

@@ -15,6 +15,9 @@ ROOT = Path(__file__).parents[1]
 TITLES = {
     "dbnad": "The model",
     "model": "Priors and simulation",
+    "ops": "Ops",
+    "distributions": "Distributions",
+    "steps": "Step methods",
     "readers": "Reading files",
     "storage": "Storing",
     "loading": "Storing",
@@ -27,10 +30,19 @@ TITLES = {
     "report": "The report",
     "errors": "Errors and warnings",
 }
-# What public functions return, and the one public function of a submodule.
+# What public functions return, and the public names of submodules.
 UNEXPORTED = {
     "model.simulation": ("Simulation",),
     "model.build": ("latent_tensors",),
+    "ops": ("EdgeEvolution", "VineRecursion"),
+    "distributions": ("DAG", "EdgeCounts", "NetworkReturns", "CorrelationMatrix"),
+    "steps": (
+        "MultiStepNetwork",
+        "CountWalk",
+        "CountCycle",
+        "PXMetropolis",
+        "RobustAdaptiveMetropolis",
+    ),
     "analysis.verdict": ("Diagnosis",),
     "portfolio.result": ("Backtest",),
 }

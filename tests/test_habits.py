@@ -58,25 +58,74 @@ def test_a_run_continues_only_with_the_terms_that_it_began_with(model, tmp_path)
         model.fit(**run)
 
 
-def test_replaced_data_and_parameters_are_refused_before_sampling(model):
-    built, other = model.pymc_model, np.ones((20, 1))
-    with pytest.raises(InputError, match=r"covariates.*another DBNAD"):
-        pm.set_data({"covariates": other}, built)
+BUSY = {"change_mean": 3.0}  # The counts reach their caps, so their density reads the returns.
+
+
+@pytest.mark.parametrize("build", [dbn.DBNAD, dbn.DBNAD.recommended])
+def test_new_data_give_the_density_and_the_trace_of_a_model_built_for_them(small_data, build):
+    priors = BUSY if build is dbn.DBNAD else {}
+    returns, covariates = (x[:20] for x in (small_data.returns, small_data.covariates))
+    model = build(returns, covariates, priors=priors)
+    later, wilder = (x[20:40].to_numpy() for x in (small_data.returns, 2 * small_data.covariates))
+    before = model.pymc_model.compile_logp(sum=False)
+    model.pymc_model = built = pm.observe(model.pymc_model, {"returns": later})
+    stale = model.steps()
+    pm.set_data({"covariates": wilder}, built)
+    with pytest.raises(InputError, match="Make the steps again"):
+        pm.sample(model=built, step=stale, **QUICK)
+
+    steps = model.steps()
+    target, terms = steps[0].target, built.compile_logp(sum=False)
+    for seed, step in enumerate(steps * 2):
+        step.set_rng(seed)
+        step.advance()
+        assert target.logp == pytest.approx(sum(map(np.sum, terms(target.point))), abs=1e-6)
+    assert np.sum(before(target.point)[-1]) != pytest.approx(target.returns_logp.sum(), abs=1)
+
+    trace = model.fit(**QUICK)
+    rebuilt = dbn.DBNAD.from_trace(trace)
+    for spec in (rebuilt.spec, pickle.loads(pickle.dumps(model)).spec):
+        assert (spec.returns == later).all() and (spec.covariates == wilder).all()
+    again = rebuilt.extend(trace, 1, progressbar=False)  # It refuses draws of another density.
+    assert compat.group(again, "posterior").sizes["draw"] == 7
+
+
+@pytest.mark.filterwarnings("ignore:The number of samples is too small")
+def test_a_replaced_parameter_is_fixed_and_keeps_its_constraint(model, tmp_path):
+    fixed = pm.do(model.pymc_model, {"dcc_b": 0.95})
+    fixed = pm.observe(fixed, {"garch_alpha": np.array([0.05, 0.1, 0.15])})
+    beyond = fixed.initial_point() | {"dcc_a_logodds__": np.array(-2.5)}
+    assert fixed.compile_logp()(beyond) == -np.inf
+    trace = pm.sample(model=fixed, **QUICK, compute_convergence_checks=False)
+    draws = compat.group(trace, "posterior")
+    assert draws["dcc_a"].std() > 0 and draws["dcc_a"].max() < 0.05 and "dcc_b" not in draws
+    assert dbn.summary(trace, "dcc_b").loc["dcc_b", "fixed"]
+    assert not {"dcc_b", "garch_alpha[S1]"} & set(dbn.diagnose(trace).table.index)
+    rebuilt = dbn.DBNAD.from_trace(trace)
+    assert rebuilt.priors["dcc_b"] == Prior("Fixed", value=0.95)
+    found = dbn.latent_series(trace, max_draws=None)
+    assert found.equals(
+        dbn.latent_series(dbn.load(dbn.save(trace, tmp_path / "a.nc")), max_draws=None)
+    )
+    assert model.priors["dcc_b"].distribution == "Beta"
+
+
+def test_what_the_samplers_cannot_serve_is_refused_before_sampling(model):
+    built, gap = model.pymc_model, np.where(np.eye(20, 3), np.nan, model.spec.returns)
     for changed, message in (
-        (pm.observe(built, {"returns": np.ones((20, 3))}), "returns.*another DBNAD"),
-        (pm.do(built, {"returns": np.ones((20, 3))}), "another DBNAD"),
-        (pm.do(built, {"covariates": other}), "covariates.*another DBNAD"),
-        (pm.do(built, {"dcc_b": 0.9}), 'priors={"dcc_b": value}'),
-        (pm.observe(built, {"activeness_rate": 0.5}), "activeness_rate was replaced"),
+        (pm.do(built, {"returns": np.ones((20, 3))}), "use pm.observe"),
+        (pm.observe(built, {"returns": np.ones((20, 3))}), "constant"),
+        (pm.observe(built, {"returns": gap}), "days"),
+        (pm.do(built, {"covariates": np.ones((7, 1))}), r"shape \(20, 1\)"),
+        (pm.do(built, {"dcc_b": 1.5}), "between 0 and 1"),
         (pm.do(built, {"initial_network": np.zeros((3, 3), int)}), "required_edges"),
     ):
-        model.pymc_model = changed
         with pytest.raises(InputError, match=message):
+            model.pymc_model = changed
             model.fit(**QUICK)
-    with pytest.raises(InputError, match="dcc_b was replaced"):
-        pm.sample(model=pm.do(built, {"dcc_b": 0.9}), **QUICK)
-    with pytest.raises(InputError, match="covariates"):
-        pm.draw(pm.do(built, {"covariates": other})["returns"])
+        del model.pymc_model
+    with pytest.raises(InputError, match=r"dcc_a \+ dcc_b < 1"):
+        pm.draw(pm.do(built, {"dcc_a": 0.999})["returns"], random_seed=0)
 
 
 @pytest.mark.filterwarnings("ignore:The number of samples is too small")

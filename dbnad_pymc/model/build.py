@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pymc as pm
 
-from dbnad_pymc.model.integrity import add_data, mark, spec_of
+from dbnad_pymc.model.integrity import add_data, data_tables, mark, spec_of
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.priors import priors_to_dicts
 from dbnad_pymc.model.priors.joint import create_constrained
@@ -20,11 +20,12 @@ def likelihood_variables(spec: Spec) -> tuple[str, ...]:
 
 def build_model(spec: Spec, priors: Mapping[str, PriorLike]) -> pm.Model:
     """The model for the data and options in ``spec``, and the result of ``resolve_priors``."""
+    config = spec.config(priors_to_dicts(priors))
     with empty_model(spec.coords) as model:
-        add_data(spec, spec.config(priors_to_dicts(priors)))
+        tables = add_data(spec, config)
         add_priors(spec, priors)
-        spec.family.add_likelihood({name: model[name] for name in priors})
-    mark(model, spec)
+        spec.family.add_likelihood({name: model[name] for name in priors} | tables)
+    mark(model, spec, config)
     return model
 
 
@@ -35,7 +36,7 @@ def latent_tensors(model: pm.Model) -> dict[str, Tensor]:
     ``correlation`` (time, asset, asset) and ``rates`` (time, change). They have no gradient.
     """
     spec = spec_of(model)
-    tensors = {name: model[name] for name in spec.parameter_dims}
+    tensors = {name: model[name] for name in (*spec.parameter_dims, *data_tables(spec), "returns")}
     names = ("variance", "activeness", "network", "correlation", "rates")
     return {name: spec.family.latent_tensor(name, tensors) for name in names}
 

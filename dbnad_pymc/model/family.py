@@ -78,7 +78,7 @@ class Family(Protocol):
         """Add the variable of one parameter to the open PyMC model."""
 
     def add_likelihood(self, tensors: dict[str, Tensor]) -> None:
-        """Add the latent variables and the returns to the open PyMC model."""
+        """Add the latent variables and the returns to the open model, given parameters and data."""
 
     def latent_tensor(self, name: str, tensors: Mapping[str, Tensor]) -> Tensor:
         """One latent series as a function of the model's variables."""

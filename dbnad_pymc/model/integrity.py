@@ -1,118 +1,167 @@
 """The data inside the PyMC model, and what users have done to that model since it was built.
 
-The likelihood reads its data from the `Spec`, so it would not notice ``pm.set_data``,
-``pm.observe`` or ``pm.do``. Whatever they would change unnoticed is refused before any sampling.
+The samplers read their data from a `Spec`. `spec_of` gives the one that holds a model's present
+data, after any ``pm.observe`` or ``pm.set_data``, and `config_of` knows what ``pm.do`` has fixed.
 """
 
 import hashlib
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
-from pytensor.tensor.sharedvar import TensorSharedVariable
+from pymc.logprob.abstract import ValuedRV
+from pymc.logprob.rewriting import measurable_ir_rewrites_db
+from pytensor.graph import Apply, FunctionGraph
+from pytensor.graph.rewriting.basic import node_rewriter
 
-from dbnad_pymc.errors import InputError
+from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model import dims
-from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats
+from dbnad_pymc.model.fixed import FIXED
+from dbnad_pymc.model.inputs import refuse_degenerate, tolerance_of
+from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, check_shape, floats
 from dbnad_pymc.model.spec import CONFIG, Spec
+from dbnad_pymc.model.values import check_values
+from dbnad_pymc.validation import check_returns
 
-_NEW_DATA = (
-    "Build another DBNAD for other data; fit(start=trace) begins it at an earlier fit. To carry a "
-    "fit over later days, use forecast or filter_forecasts."
-)
-
-
-class FixedData(TensorSharedVariable):
-    """Data that a trace stores, and that nobody may replace."""
-
-    def set_value(self, new_value: np.ndarray, borrow: bool = False) -> None:
-        _check_data(self.name, new_value, self.get_value())
+#: The names of the data, both in a `Spec` and in the PyMC model.
+TABLES = ("returns", "covariates", "factor_returns", "activeness_data")
 
 
-def add_data(spec: Spec, config: np.ndarray) -> None:
-    """Add to the current model what a trace needs to rebuild it."""
-    model = pm.modelcontext(None)
-    # Without a place among the named variables it reaches the trace, but not the model's graph.
-    model.data_vars.append(_fixed(CONFIG, config))
+class ObservedReturns(NumpyOp):
+    """Stands for the observed returns in a variable that comes before them in the graph.
+
+    A day's changes depend on earlier returns, and its returns on the changes. A graph cannot hold
+    that cycle, so the returns' value takes this place when PyMC derives the log density.
+    """
+
+    def do_constant_folding(self, fgraph: FunctionGraph, node: Apply) -> bool:
+        return False
+
+
+@node_rewriter([ObservedReturns])
+def _take_observed_value(fgraph: FunctionGraph, node: Apply) -> list[Tensor] | None:
+    for valued in (output.owner for output in fgraph.outputs):
+        if isinstance(valued.op, ValuedRV) and hasattr(valued.inputs[0].owner.op, "spec"):
+            return [valued.inputs[1]]
+    return None
+
+
+measurable_ir_rewrites_db.register("dbnad_observed_returns", _take_observed_value, "basic")
+
+
+def observed_returns(spec: Spec) -> Tensor:
+    """Give the returns for the log density of a variable that they themselves depend on."""
+    return ObservedReturns("ObservedReturns", lambda: spec.returns, [floats(*spec.returns.shape)])()
+
+
+def add_data(spec: Spec, config: np.ndarray) -> dict[str, Tensor]:
+    """Add to the open model what a trace needs to rebuild it, and give its tables by name."""
+    model, tables = pm.modelcontext(None), {}
+    _set_config(model, config)
     for name, (values, dim) in data_tables(spec).items():
-        model.register_data_var(_fixed(name, values), dims=(dims.TIME, dim))
+        tables[name] = pytensor.shared(values.copy(), name)
+        model.register_data_var(tables[name], dims=(dims.TIME, dim))
+    return tables
 
 
-def guarded(spec: Spec, seed: Tensor) -> Tensor:
-    """The seed of the simulated returns, which fails if ``pm.do`` has replaced their data."""
-    tables, model = data_tables(spec), pm.modelcontext(None)
-
-    def checked(seed: np.ndarray, *given: np.ndarray) -> np.ndarray:
-        for (name, (own, _)), values in zip(tables.items(), given, strict=True):
-            _check_data(name, values, own)
-        return seed
-
-    return NumpyOp("SameData", checked, [floats()])(seed, *(model[name] for name in tables))
-
-
-def mark(model: pm.Model, spec: Spec) -> None:
+def mark(model: pm.Model, spec: Spec, config: np.ndarray) -> None:
     """Note in a finished model what is ours. Its copies keep the Ops and the tags."""
     op = model["returns"].owner.op
-    op.spec, op.built = spec, frozenset([*model.named_vars, CONFIG])
+    op.spec, op.config, op.built = spec, config, frozenset([*model.named_vars, CONFIG])
+    op.free = frozenset(variable.name for variable in model.free_RVs)
     for variable in model.free_RVs:
         variable.tag.dbnad = True
 
 
+def with_tables(spec: Spec, tables: Mapping[str, np.ndarray]) -> Spec:
+    """Give the spec with whichever of its data are among these arrays, and itself if all agree."""
+    changed = {}
+    for name in TABLES:
+        if name in tables and not np.array_equal(tables[name], getattr(spec, name), equal_nan=True):
+            changed[name] = np.array(tables[name], dtype=float, order="C")
+            check_shape(name, changed[name], getattr(spec, name).shape)
+            if name != "returns" and not np.isfinite(changed[name]).all():
+                raise InputError(f"The {name} must be finite.")
+    return replace(spec, **changed) if changed else spec
+
+
 def spec_of(model: pm.Model) -> Spec:
-    """The data and options of a model, or of a copy of it."""
-    owner = model["returns"].owner if "returns" in model else None
-    if owner is None or not hasattr(owner.op, "spec"):
-        raise InputError(f"This needs the pymc_model of a DBNAD, with its returns. {_NEW_DATA}")
-    return owner.op.spec
+    """Give the options and the present data of a model, or of a copy of it."""
+    own = _marked(model).spec
+    tables = {name: _value(model, name) for name in ("returns", *data_tables(own))}
+    return with_tables(own, tables)
 
 
 def config_of(model: pm.Model) -> np.ndarray:
-    """The options and priors that a model was built with, as ``Spec.config`` gives them."""
-    return next(data for data in model.data_vars if data.name == CONFIG).get_value()
+    """Give a model's options and priors, as ``Spec.config`` does. What was replaced is fixed."""
+    op = _marked(model)
+    if not (values := check_values(op.spec, _replaced(model))):
+        return op.config
+    priors = json.loads(op.config.tobytes())["priors"]
+    for name, value in values.items():
+        priors[name] = {"distribution": FIXED, "value": value.tolist()}
+        if own := op.spec.parameter_dims[name]:
+            priors[name]["dims"] = own
+    return op.spec.config(priors)
+
+
+def constraint_term(spec: Spec, tensors: Mapping[str, Tensor]) -> Tensor:
+    """Give -inf if these parameters break a joint constraint, and otherwise 0.
+
+    One of the priors holds each constraint too, but ``pm.do`` may have removed that prior.
+    """
+    term = pt.constant(0.0, dtype="float64")
+    for each in spec.constraints(tensors):
+        inside = pt.all(each.total([tensors[name] for name in each.names]) < 1)
+        term = pt.switch(inside, term, -np.inf)
+    return term
+
+
+def lacks_priors(model: pm.Model) -> bool:
+    """Tell whether any variable that the model was built with is not free any more."""
+    return not _marked(model).free <= {variable.name for variable in model.free_RVs}
 
 
 def added_names(model: pm.Model) -> list[str]:
-    """Everything that a user has added to the model."""
-    spec_of(model)
-    return sorted(set(model.named_vars) - model["returns"].owner.op.built)
+    """List everything that a user has added to the model."""
+    return sorted(set(model.named_vars) - _marked(model).built)
 
 
 def added_terms(model: pm.Model) -> list[str]:
-    """The added variables and Potentials, which are those that change the posterior."""
+    """List the added variables and Potentials, which are those that change the posterior."""
     terms = {variable.name for variable in (*model.basic_RVs, *model.potentials)}
     return [name for name in added_names(model) if name in terms]
 
 
 def fingerprint(model: pm.Model) -> list[str | bytes]:
-    """Changes when a variable joins the model, or when a user's own data are replaced."""
-    shared = [data.get_value() for data in model.data_vars if hasattr(data, "get_value")]
-    return [*model.named_vars, *(hashlib.sha256(np.array(x).tobytes()).digest() for x in shared)]
+    """Give a value that changes when a variable joins the model, or when its data are replaced."""
+    data = [x for x in model.data_vars if hasattr(x, "get_value") and x.name != CONFIG]
+    digests = [hashlib.sha256(np.array(x.get_value()).tobytes()).digest() for x in data]
+    return [*model.named_vars, *digests]
 
 
-def check_model(model: pm.Model, spec: Spec) -> None:
-    """Refuse a model whose data or parameters were replaced behind the likelihood's back."""
-    own = spec_of(model)
-    observed = model.rvs_to_values[model["returns"]]
-    _check_data("returns", _value(observed), spec.returns)
-    if own.options != spec.options:
-        raise InputError("pymc_model is the model of another DBNAD, which has other options.")
-    for name, (values, _) in data_tables(spec).items():
-        _check_data(name, _value(model[name]) if name in model else None, values)
-    for name in spec.parameter_dims:
-        whole = name in (*spec.discrete, "long_run_correlation")
-        if name not in model or model[name] not in (
-            model.free_RVs if whole else model.unobserved_RVs
-        ):
-            advice = f'To fix it, pass priors={{"{name}": value}}, which keeps it in the trace.'
-            if whole:
-                advice = (
-                    "It cannot be fixed. Restrict the networks with required_edges, "
-                    'forbidden_edges or network="static", and the correlations with a firm prior.'
-                )
-            raise InputError(f"{name} was replaced, as by pm.do or pm.observe. {advice}")
+def prepare(model: pm.Model) -> None:
+    """Refuse a model that the samplers cannot serve, and see that its trace will describe it."""
+    spec = spec_of(model)
+    if spec.returns is not _marked(model).spec.returns:
+        _check_new_returns(spec)
+    for name in (*spec.discrete, *spec.latent, "long_run_correlation"):
+        if name in spec.parameter_dims and (name not in model or model[name] not in model.free_RVs):
+            raise InputError(
+                f"{name} was replaced, as by pm.do or pm.observe, and the samplers of a DBNAD must "
+                "move it. Restrict the networks with required_edges, forbidden_edges or "
+                'network="static", and the correlations with a firm prior.'
+            )
+    _set_config(model, config_of(model))
 
 
 def data_tables(spec: Spec) -> dict[str, tuple[np.ndarray, str]]:
+    """Give the data beside the returns by name, each with the dim of its columns."""
     tables = {
         "covariates": (spec.covariates if spec.covariate_names else None, dims.COVARIATE),
         "factor_returns": (spec.factor_returns, dims.OBSERVED_FACTOR),
@@ -121,18 +170,47 @@ def data_tables(spec: Spec) -> dict[str, tuple[np.ndarray, str]]:
     return {name: (values, dim) for name, (values, dim) in tables.items() if values is not None}
 
 
-def _fixed(name: str, values: np.ndarray) -> FixedData:
-    kind = pt.TensorType(str(values.dtype), (None,) * values.ndim)
-    return FixedData(type=kind, value=values.copy(), strict=False, name=name)
-
-
-def _value(data: Tensor) -> np.ndarray:
-    return data.data if isinstance(data, pt.TensorConstant) else data.eval(mode="FAST_COMPILE")
-
-
-def _check_data(name: str, given: np.ndarray | None, own: np.ndarray) -> None:
-    if given is None or not np.array_equal(given, own, equal_nan=True):
+def _check_new_returns(spec: Spec) -> None:
+    returns = spec.frames()[0]
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        usable = check_returns(returns, False, tolerance_of(spec.options))
+    if usable.shape != returns.shape:
         raise InputError(
-            f"The {name} of a DBNAD cannot be replaced by pm.set_data, pm.observe or pm.do, since "
-            f"its likelihood would not follow. {_NEW_DATA}"
+            "The new returns have days that this model cannot use, such as gaps. "
+            "Build another DBNAD for them."
         )
+    refuse_degenerate(spec)
+
+
+def _marked(model: pm.Model) -> pytensor.graph.Op:
+    owner = model["returns"].owner if "returns" in model else None
+    if owner is None or not hasattr(owner.op, "spec"):
+        raise InputError(
+            "This needs the pymc_model of a DBNAD, whose returns are observed. "
+            "For other returns, use pm.observe."
+        )
+    return owner.op
+
+
+def _set_config(model: pm.Model, config: np.ndarray) -> None:
+    # Without a place among the named variables it reaches the trace, but not the model's graph.
+    for earlier in [data for data in model.data_vars if data.name == CONFIG]:
+        model.data_vars.remove(earlier)
+    model.data_vars.append(pytensor.shared(config, CONFIG))
+
+
+def _replaced(model: pm.Model) -> dict[str, np.ndarray]:
+    """Give the parameters that ``pm.do`` or ``pm.observe`` has set to numbers."""
+    sampled = set(model.unobserved_RVs)
+    names = [name for name in _marked(model).spec.parameter_dims if model[name] not in sampled]
+    return {name: _value(model, name) for name in names}
+
+
+def _value(model: pm.Model, name: str) -> np.ndarray:
+    variable = model[name]
+    if variable in model.deterministics:
+        raise InputError(f"The {name} of a DBNAD must be data, and cannot be a random variable.")
+    data = model.rvs_to_values.get(variable, variable)
+    if isinstance(data, pt.TensorConstant):
+        return data.data
+    return data.get_value() if hasattr(data, "get_value") else data.eval(mode="FAST_COMPILE")

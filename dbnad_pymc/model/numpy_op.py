@@ -11,19 +11,36 @@ from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 
+from dbnad_pymc.errors import InputError
+
 Tensor: TypeAlias = pt.TensorVariable
+TensorLike: TypeAlias = Tensor | ArrayLike
 #: One array, or one for each output of an Op.
 Arrays: TypeAlias = ArrayLike | Sequence[np.ndarray]
 
 
-def floats(*shape: int) -> pt.TensorType:
+def floats(*shape: int | None) -> pt.TensorType:
     """The type of a float array of a fixed shape."""
     return pt.TensorType("float64", shape)
 
 
-def integers(*shape: int) -> pt.TensorType:
+def integers(*shape: int | None) -> pt.TensorType:
     """The type of an integer array of a fixed shape."""
     return pt.TensorType("int64", shape)
+
+
+def as_tensor(value: TensorLike, name: str, ndim: int, dtype: str = "float64") -> Tensor:
+    """Give an argument of an Op as a tensor of this type."""
+    tensor = pt.as_tensor(value)
+    if tensor.ndim != ndim:
+        raise InputError(f"{name} must have {ndim} dimensions, not {tensor.ndim}.")
+    return tensor.astype(dtype)
+
+
+def check_shape(name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
+    """Refuse an array of another shape, since the kernels would read beyond its end."""
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
 
 
 def by_name(
@@ -32,15 +49,33 @@ def by_name(
     """A function of a dict, as one of arrays in the order of these names."""
 
     def call(*arrays: np.ndarray) -> Arrays:
-        # A sampler may propose values outside the support, whose density is simply -inf.
-        with np.errstate(all="ignore"):
-            return function({name: np.array(x) for name, x in zip(names, arrays, strict=True)})
+        return function({name: np.array(x) for name, x in zip(names, arrays, strict=True)})
 
     return call
 
 
-class NumpyOp(Op):
-    """Calls ``function(*arrays)``, which returns one array, or a tuple if there are several types.
+class ArrayOp(Op):
+    """An Op whose ``function`` of arrays returns one array, or a tuple for several outputs."""
+
+    function: Callable[..., Arrays]
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list) -> None:
+        # A sampler may propose values outside the support, whose density is simply -inf.
+        with np.errstate(all="ignore"):
+            results = self.function(*inputs)
+        several = results if isinstance(results, list | tuple) else [results]
+        for cell, result, output in zip(storage, several, node.outputs, strict=True):
+            # A copy, because PyTensor may overwrite an output in place.
+            cell[0] = np.array(result, dtype=output.dtype, order="C")
+
+    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[Tensor]:
+        return [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
+
+    L_op = pullback
+
+
+class NumpyOp(ArrayOp):
+    """Calls ``function(*arrays)``, whose results have these types.
 
     ``gradient(inputs, cotangents)`` builds the symbolic gradient for each input.
     """
@@ -60,26 +95,19 @@ class NumpyOp(Op):
     def __str__(self) -> str:
         return self.name
 
-    def make_node(self, *inputs: Tensor | ArrayLike) -> Apply:
+    def make_node(self, *inputs: TensorLike) -> Apply:
         return Apply(self, [pt.as_tensor(x) for x in inputs], [kind() for kind in self.types])
-
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list) -> None:
-        results = self.function(*inputs)
-        several = results if isinstance(results, list | tuple) else [results]
-        for cell, result, kind in zip(storage, several, self.types, strict=True):
-            # A copy, because PyTensor may overwrite an output in place.
-            cell[0] = np.array(result, dtype=kind.dtype, order="C")
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[Tensor]:
         if self.gradient is None:
-            return [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
+            return super().pullback(inputs, outputs, cotangents)
         return self.gradient(list(inputs), list(cotangents))
 
     L_op = pullback
 
 
-@numba_funcify.register(NumpyOp)
-def _call_from_numba(op: NumpyOp, node: Apply, **kwargs: object) -> Callable[..., Arrays]:
+@numba_funcify.register(ArrayOp)
+def _call_from_numba(op: ArrayOp, node: Apply, **kwargs: object) -> Callable[..., Arrays]:
     # The work is in compiled kernels already, so the warning about object mode would mislead.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Numba will use object mode")

@@ -192,9 +192,16 @@ def read_config(trace: compat.Trace) -> Json:
 
 
 def read_draws(trace: compat.Trace, group: str = "posterior") -> xr.Dataset:
-    """A group of draws with the variables that its model has in this release."""
-    draws, stored = compat.group(trace, group), _stored_config(trace)
-    return migrations.upgraded_draws(draws, stored, Spec.from_trace(trace))
+    """A group of draws with the variables that its model has in this release.
+
+    A parameter that ``pm.do`` or ``pm.observe`` fixed has its value in each draw.
+    """
+    stored, spec = _stored_config(trace), Spec.from_trace(trace)
+    draws = migrations.upgraded_draws(compat.group(trace, group), stored, spec)
+    for name, prior in stored["priors"].items():
+        if name in spec.parameter_dims and name not in draws and "value" in prior:
+            draws = migrations.with_constant(draws, name, prior["value"], spec)
+    return draws
 
 
 def upgraded_trace(trace: compat.Trace) -> compat.Trace:

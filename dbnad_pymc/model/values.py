@@ -40,11 +40,16 @@ def check_values(spec: Spec, parameters: Mapping[str, object]) -> dict[str, np.n
             )
         values[name] = _shaped(spec, name, given)
         check_support(spec, name, values[name])
+    check_constraints(spec, values)
+    return values
+
+
+def check_constraints(spec: Spec, values: Mapping[str, np.ndarray]) -> None:
+    """Refuse values that break a joint constraint among them."""
     for constraint in spec.constraints(values):
         total = np.max(constraint.total([values[name] for name in constraint.names]))
         if total >= 1:
             raise InputError(f"The parameters must obey {constraint}; the sum is {total:.4g}.")
-    return values
 
 
 def complete_values(spec: Spec, parameters: Mapping[str, object]) -> dict[str, np.ndarray]:

@@ -6,6 +6,7 @@ of a shared draw, and states its own term of the joint density.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pymc as pm
@@ -15,12 +16,15 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform, Transform
 
+from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import Labels
 from dbnad_pymc.model.numpy_op import Tensor
 
 #: PyMC's univariate continuous distributions by name, and their names by the class of their Op.
 UNIVARIATE = {name: getattr(pm, name) for name in pm.distributions.continuous.__all__}
 NAME_OF_OP = {getattr(each, "rv_type", None): name for name, each in UNIVARIATE.items()}
+#: What PyMC passes to a distribution's ``dist``, from its shape, its dims or its observations.
+Shape: TypeAlias = Sequence[int | Tensor]
 
 
 class DefinedRV(SymbolicRandomVariable):
@@ -34,7 +38,9 @@ class DefinedRV(SymbolicRandomVariable):
 def _defined_logp(
     op: DefinedRV, values: list, draw: Tensor, *inputs: Tensor, **_: object
 ) -> Tensor:
-    return op.density(values[0], *inputs)
+    if len(values) != len(op.output_types):
+        raise InputError(f"The variables of one {op.name} have a density only together.")
+    return op.density(*values, *inputs)
 
 
 @_support_point.register(DefinedRV)
@@ -54,15 +60,45 @@ def define(
     """A variable, not yet registered, from ``logp(value, *inputs)`` and ``start(*inputs)``."""
     outer = [draw, *(pt.as_tensor(x) for x in inputs)]
     inner = [x.type() for x in outer]
-    # A class for each variable, so that PyTensor never takes two of them for the same Op.
+    kind = _op_class(label, logp, start)
+    return kind(inputs=inner, outputs=[inner[0].copy()], ndim_supp=ndim_supp)(*outer)
+
+
+def define_columns(table: Tensor, draw: Tensor) -> list[Tensor]:
+    """Give the two columns of a defined variable as variables, with ``draw`` for their draw.
+
+    The table's log density has a term for each column. Each term may read both columns, since
+    PyMC hands all values of one Op to its density at once.
+    """
+    op, outer = table.owner.op, [draw, *table.owner.inputs[1:]]
+
+    def logp(first: Tensor, second: Tensor, *inputs: Tensor) -> list[Tensor]:
+        terms = op.density(pt.stack([first, second], axis=1), *inputs)
+        return [terms[0], terms[1]]
+
+    inner = [x.type() for x in outer]
+    kind = _op_class(op.name, logp, lambda *inputs: op.start(*inputs)[:, 0])
+    return kind(inputs=inner, outputs=[inner[0][:, 0], inner[0][:, 1]], ndim_supp=1)(*outer)
+
+
+def _op_class(label: str, logp: Callable[..., object], start: Callable[..., Tensor]) -> type:
+    """Make a class for one variable, so that PyTensor never takes two of them for the same Op."""
     attributes = {
         "density": staticmethod(logp),
         "start": staticmethod(start),
         "name": label,
         "_print_name": (label, f"\\operatorname{{{label}}}"),
     }
-    kind = type(f"{label}RV", (DefinedRV,), attributes)
-    return kind(inputs=inner, outputs=[inner[0].copy()], ndim_supp=ndim_supp)(*outer)
+    return type(f"{label}RV", (DefinedRV,), attributes)
+
+
+def with_shape(draw: Tensor, shape: Shape | None) -> Tensor:
+    """Hold a draw to the shape that PyMC asks for. The parameters alone decide that shape."""
+    if shape is None:
+        return draw
+    if len(shape) != draw.ndim:
+        raise InputError(f"This distribution has {draw.ndim} dimensions, not {len(shape)}.")
+    return pt.specify_shape(draw, shape)
 
 
 def distribution_name(rv: Tensor) -> str:

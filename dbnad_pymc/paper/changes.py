@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbnad_pymc.model.data import Data
+from dbnad_pymc.model.rules import Rules
 from dbnad_pymc.paper import recursions
 from dbnad_pymc.paper.kernels import dag, edge_selection
 from dbnad_pymc.paper.kernels.activeness import selection_scores
@@ -44,6 +45,11 @@ def as_rates(log_rates: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(log_rates, MAX_LOG_RATE))
 
 
+def draw_counts(log_rates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw Poisson counts, which the caps have yet to censor."""
+    return rng.poisson(np.minimum(as_rates(log_rates), _LARGEST_RATE))
+
+
 def follows_variance(data: Data) -> bool:
     """Tell whether the variances drive the activeness."""
     by_variance = data.options.activeness == "variance" and data.activeness_data is None
@@ -57,14 +63,14 @@ def observed_drivers(data: Data) -> np.ndarray:
     return np.zeros(data.returns.shape) if data.activeness_data is None else data.activeness_data
 
 
-def evolve(data: Data, network: np.ndarray, scores: np.ndarray, counts: np.ndarray) -> Evolution:
+def evolve(rules: Rules, network: np.ndarray, scores: np.ndarray, counts: np.ndarray) -> Evolution:
     """Give the networks of all days from the first one, the activeness and the counts."""
     first = dag.pack(network)
-    path = np.zeros((data.n_days, *first.shape), dtype=np.uint64)
-    if not dag.is_allowed(network, data.rules):
+    path = np.zeros((len(scores), *first.shape), dtype=np.uint64)
+    if not dag.is_allowed(network, rules):
         return Evolution(path, np.zeros(counts.shape, dtype=bool), False)
     path[0] = first
-    return Evolution(path, *edge_selection.evolve(path, scores, counts, data.rules))
+    return Evolution(path, *edge_selection.evolve(path, scores, counts, rules))
 
 
 def first_state(data: Data, p: Parameters) -> Network:
@@ -94,10 +100,7 @@ def step(
     log_rates = recursions.log_rates(
         data, p, state.counts[None], state.covariates[None], state.log_rates
     )[1]
-    if given:
-        wanted = np.array([given[name] for name in COUNTS])
-    else:
-        wanted = rng.poisson(np.minimum(as_rates(log_rates), _LARGEST_RATE))
+    wanted = [given[name] for name in COUNTS] if given else draw_counts(log_rates, rng)
     # The kernel clips these counts to their caps.
     counts = np.full(state.counts.shape, wanted, dtype=np.int64)
     graph = edge_selection.advance(state.graph, selection_scores(logits), counts, data.rules)

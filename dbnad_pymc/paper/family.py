@@ -81,9 +81,9 @@ class Paper:
         variables.add_likelihood(self.spec, tensors)
 
     def latent_tensor(self, name: str, tensors: Mapping[str, Tensor]) -> Tensor:
-        from dbnad_pymc.paper import ops
+        from dbnad_pymc.paper import variables
 
-        return ops.latent_series(self.spec, tensors, name)
+        return variables.latent_series(self.spec, tensors, name)
 
     def simulate(
         self, values: Mapping[str, object], n_edges: int | None, rngs: Sequence[np.random.Generator]

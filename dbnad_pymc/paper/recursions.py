@@ -20,7 +20,7 @@ Parameters = Mapping[str, np.ndarray]
 
 # For each count recursion: the weight of the last count, that of the last log rate, and whether
 # the count enters as log(1 + count).
-_RATE_RECURSIONS = {
+RATE_RECURSIONS = {
     "persistent": ("change_alpha", "change_beta", False),
     "printed": ("change_beta", "change_alpha", False),
     "log1p": ("change_alpha", "change_beta", True),
@@ -72,18 +72,30 @@ def activeness_logits(
     return series.reshape(-1, *start.shape)
 
 
+def rate_shift(data: Data, p: Parameters, covariates: np.ndarray) -> np.ndarray:
+    """Give the effect γ·(v − v̄) of each day's covariates on the next log rates."""
+    if not data.covariate_names:
+        return np.zeros((len(covariates), *p["change_mean"].shape))
+    return (p["change_gamma"] * (covariates - data.covariate_mean)[..., None, :]).sum(-1)
+
+
 def rate_law(
     data: Data, p: Parameters, covariates: np.ndarray, start: np.ndarray | None = None
 ) -> counts.Rates:
-    """The recursion of the log rates of additions and deletions, over days of covariates."""
-    news, carry, damped = _RATE_RECURSIONS[data.options.recursion]
+    """Give the recursion of the log rates of additions and deletions, over days of covariates."""
+    return shifted_rate_law(data.options.recursion, p, rate_shift(data, p, covariates), start)
+
+
+def shifted_rate_law(
+    recursion: str, p: Parameters, shift: np.ndarray, start: np.ndarray | None = None
+) -> counts.Rates:
+    """Give the recursion of the log rates over days that each add a row of ``shift``."""
+    news, carry, damped = RATE_RECURSIONS[recursion]
     level = np.log(p["change_mean"])
-    inputs = np.full((len(covariates), *level.shape), (1 - p[news] - p[carry]) * level)
-    if data.covariate_names:
-        inputs += (p["change_gamma"] * (covariates - data.covariate_mean)[..., None, :]).sum(-1)
+    inputs = (1 - p[news] - p[carry]) * level + shift
     return counts.Rates(
         (level if start is None else start).flatten(),
-        inputs.reshape(len(covariates), level.size),
+        _shaped(inputs, len(shift), level.size),
         p[news].flatten(),
         p[carry].flatten(),
         damped,

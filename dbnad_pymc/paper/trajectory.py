@@ -69,9 +69,14 @@ class Trajectory:
         return selection_scores(recursions.activeness_logits(spec, p, self.drivers[:-1]))
 
     @property
+    def logits(self) -> np.ndarray:
+        """The logit of each asset's activeness, (T, n)."""
+        return self.scores[:, 0]
+
+    @property
     def activeness(self) -> np.ndarray:
         """The activeness w of each asset, (T, n)."""
-        return expit(self.scores[:, 0])
+        return expit(self.logits)
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -84,7 +89,7 @@ class Trajectory:
     def evolution(self) -> changes.Evolution:
         """The networks as bit sets, with the counts that are at their caps."""
         first = self.parameters["initial_network"]
-        return changes.evolve(self.spec, first, self.scores, self.counts)
+        return changes.evolve(self.spec.rules, first, self.scores, self.counts)
 
     @cached_property
     def network(self) -> np.ndarray:
@@ -97,6 +102,11 @@ class Trajectory:
         if self.spec.static:
             return np.zeros_like(self.counts)
         return edge_selection.count_caps(self.evolution.path, self.scores, self.spec.rules)
+
+    @property
+    def rate_shift(self) -> np.ndarray:
+        """The effect of the covariates on the next day's log rates, (T-1, 2)."""
+        return recursions.rate_shift(self.spec, self.parameters, self.spec.covariates[:-1])
 
     @cached_property
     def log_rates(self) -> np.ndarray:

@@ -38,16 +38,19 @@ class DefaultSampler(BlockedStep):
     ) -> CompoundStep:
         model = pm.modelcontext(model)
         target = new_target(model, spec_of(model))
-        return CompoundStep([DispersedStart(target), *default_steps(target)])
+        steps = default_steps(target)
+        steps[-1].report_logp()
+        return CompoundStep([DispersedStart(target), *steps])
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool = False) -> Competence:
         return Competence.IDEAL if getattr(var.tag, "dbnad", False) else Competence.INCOMPATIBLE
 
 
-def register() -> None:
-    """Put the sampler first among PyMC's candidates, where it wins any tie."""
+def register(*steps: type[BlockedStep]) -> None:
+    """Put these steps among PyMC's candidates, and the sampler first, where it wins any tie."""
     # PyMC 5 reads the list under a second name, which other packages rebind.
     for methods in (pm.step_methods.STEP_METHODS, vars(pm).get("STEP_METHODS", [])):
         if DefaultSampler not in methods:
             methods.insert(0, DefaultSampler)
+        methods.extend(step for step in steps if step not in methods)

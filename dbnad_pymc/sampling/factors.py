@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from dbnad_pymc.model.build import likelihood_variables
+from dbnad_pymc.model.integrity import constraint_term, lacks_priors
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.graphs import compiled_graph
@@ -82,7 +83,11 @@ def split_model(model: pm.Model, spec: Spec) -> list[Factor]:
         if not names:
             continue
         above = set(ancestors([model[name] for name in names]))
-        factors.append(Factor(model, [terms[each] for each in left if each in above], names))
+        own = [terms[each] for each in left if each in above]
+        if lacks_priors(model):
+            inside = constraint_term(spec, {name: model[name] for name in names})
+            own += model.replace_rvs_by_values([inside])
+        factors.append(Factor(model, own, names))
         left = [variable for variable in left if variable not in above]
     return factors + [Factor(model, [terms[variable]], []) for variable in left]
 

@@ -10,8 +10,9 @@ import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 
+from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.build import likelihood_variables
-from dbnad_pymc.model.integrity import check_model
+from dbnad_pymc.model.integrity import fingerprint, prepare
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.factors import split_model
@@ -70,7 +71,8 @@ class Target(Generic[L]):
     def __init__(
         self, model: pm.Model, spec: Spec, likelihood: Callable[[Spec, Point], Likelihood[L]]
     ) -> None:
-        check_model(model, spec)
+        prepare(model)
+        self._fingerprint = fingerprint(model)
         self.model, self.spec, self._new_likelihood = model, spec, likelihood
         self.factors = split_model(model, spec)
         self._dtypes = {value.name: value.dtype for value in model.value_vars}
@@ -82,6 +84,14 @@ class Target(Generic[L]):
         self.point: Point = {}
         self.load(model.initial_point(0))
         self.initial_point = self.point
+
+    def begin_chain(self) -> None:
+        """Refuse to sample a model that has changed since this target was made."""
+        if fingerprint(self.model) != self._fingerprint:
+            raise InputError(
+                "The model's data or variables have changed since its steps were made. "
+                "Make the steps again."
+            )
 
     def load(self, point: Mapping[str, ArrayLike]) -> None:
         """Make ``point`` the current one. It costs little if it is so already."""

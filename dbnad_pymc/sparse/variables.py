@@ -4,7 +4,6 @@ One seed draws all three together, and each states its own term of the joint den
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -13,9 +12,10 @@ from pytensor.gradient import grad_not_implemented
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
-from dbnad_pymc.model.integrity import guarded
+from dbnad_pymc.model.integrity import constraint_term, observed_returns, with_tables
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, by_name, floats, integers
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.values import check_constraints
 from dbnad_pymc.model.variables import define, random_seed
 from dbnad_pymc.sparse import derived, links
 from dbnad_pymc.sparse.generate import generate
@@ -43,7 +43,10 @@ def latent_series(spec: Spec, tensors: Mapping[str, Tensor], name: str) -> Tenso
         "correlation": floats(days, n, n),
         "rates": floats(days, 2),
     }
-    function = by_name(list(tensors), lambda values: getattr(SparseHistory(spec, values), name))
+    function = by_name(
+        list(tensors),
+        lambda values: getattr(SparseHistory(with_tables(spec, values), values), name),
+    )
     op = NumpyOp(f"SparseTrajectory[{name}]", function, [kinds.get(name, floats(days, n))])
     return op(*tensors.values())
 
@@ -57,11 +60,12 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
     ]
 
     def draw_latent(values: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        history = generate(spec, values, int(values["seed"]))
+        check_constraints(spec, values)
+        history = generate(with_tables(spec, values), values, int(values["seed"]))
         return _with_room(history.events, rows), history.factors
 
     def draw_returns(values: dict[str, np.ndarray]) -> np.ndarray:
-        return generate(spec, values, int(values["seed"])).returns
+        return generate(with_tables(spec, values), values, int(values["seed"])).returns
 
     def register(
         name: str,
@@ -72,12 +76,17 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
         start: np.ndarray,
         **how: object,
     ) -> None:
-        names = [*tensors, name]
-        logp = _density(spec, names, term, by, floats(days) if name == "returns" else floats())
+        is_returns = name == "returns"
+        known = dict(tensors) if is_returns else {**tensors, "returns": observed_returns(spec)}
+        density = _density(spec, [*known, name], term, by, floats(days) if is_returns else floats())
+
+        def logp(value: Tensor, *inputs: Tensor) -> Tensor:
+            inside = constraint_term(spec, dict(zip(known, inputs, strict=True)))
+            return density(*inputs, value) + inside
+
         rv = define(
-            label, draw, list(tensors.values()),
-            logp=lambda value, *inputs: logp(*inputs, value), start=lambda *inputs: start,
-            ndim_supp=1 if name == "returns" else 2,
+            label, draw, list(known.values()), logp=logp, start=lambda *inputs: start,
+            ndim_supp=1 if is_returns else 2,
         )  # fmt: skip
         tensors[name] = model.register_rv(rv, name, **how)
 
@@ -110,7 +119,7 @@ def add_likelihood(spec: Spec, tensors: dict[str, Tensor]) -> None:
         "DrawReturns", by_name([*tensors, "seed"], draw_returns), [floats(*spec.returns.shape)]
     )
     register(
-        "returns", "NetworkReturns", op(*tensors.values(), guarded(spec, seed)), "returns_logp",
+        "returns", "NetworkReturns", op(*tensors.values(), seed), "returns_logp",
         SparseTrajectory.returns_gradient, start=spec.returns, dims=(dims.TIME, dims.ASSET),
         observed=pt.constant(spec.returns),  # As a tensor, or PyMC would try to fill the gaps.
     )  # fmt: skip
@@ -163,12 +172,10 @@ def _density(
     """One log density of `SparseTrajectory`, as an Op of the variables with these names."""
     roles = {name: each.role for name, each in spec.parameters.items()}
     rough = _WITHOUT_GRADIENT.get(term, ())
-    smooth = [k for k in names if k not in (*spec.discrete, "returns") and roles[k] not in rough]
+    smooth = [k for k in names if k in roles and k not in spec.discrete and roles[k] not in rough]
 
     def latent(values: dict[str, np.ndarray]) -> SparseTrajectory:
-        returns = values.get("returns", spec.returns)
-        same = np.array_equal(returns, spec.returns, equal_nan=True)
-        return SparseTrajectory(spec if same else replace(spec, returns=returns), values)
+        return SparseTrajectory(with_tables(spec, values), values)
 
     def pullback(values: dict[str, np.ndarray]) -> list[np.ndarray]:
         found = gradient(latent(values), values["weights"])

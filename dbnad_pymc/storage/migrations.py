@@ -198,11 +198,16 @@ def upgraded_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:
 def with_neutral_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:
     """A group of draws with a constant for each parameter that its format lacks."""
     for name, value in _neutral_values(stored, spec).items():
-        shape = spec.parameter_dims[name]
-        constant = xr.DataArray(value, {dim: spec.coords[dim] for dim in shape}, shape)
-        constant = constant.expand_dims(chain=draws["chain"].data, draw=draws["draw"].data)
-        draws = draws.assign({name: constant})
+        draws = with_constant(draws, name, value, spec)
     return draws
+
+
+def with_constant(draws: xr.Dataset, name: str, value: object, spec: Spec) -> xr.Dataset:
+    """A group of draws in each of which a parameter has this value."""
+    shape = spec.parameter_dims[name]
+    constant = xr.DataArray(value, {dim: spec.coords[dim] for dim in shape}, shape)
+    constant = constant.expand_dims(chain=draws["chain"].data, draw=draws["draw"].data)
+    return draws.assign({name: constant})
 
 
 def upgraded_groups(

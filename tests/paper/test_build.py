@@ -48,12 +48,18 @@ def test_the_likelihood_variables_sum_to_the_latent_densities(python_backend, va
     )
     np.testing.assert_allclose(returns, latent.returns_logp)
     assert sum(changes) == pytest.approx(latent.counts_logp)
+    counts, rates = latent.counts, latent.rates[1:]
+    capped = counts == latent.caps
+    own = np.where(
+        capped, stats.poisson.logsf(counts - 1, rates), stats.poisson.logpmf(counts, rates)
+    )
+    np.testing.assert_allclose(changes, own.sum(axis=0)[::-1])
 
 
 def test_a_pickled_model_compiles_on_the_default_backend():
     model, point, latent = model_at_truth()
     model = cloudpickle.loads(cloudpickle.dumps(model))
-    logp = model.compile_logp([model["additions"], model["returns"]])(point)
+    logp = model.compile_logp([model[name] for name in likelihood_variables(spec_of(model))])(point)
     assert logp == pytest.approx(latent.counts_logp + latent.returns_logp.sum())
     assert latent_tensors(model)["network"].type.shape == (12, 4, 4)
 
@@ -142,11 +148,12 @@ def test_predictive_draws_are_possible_histories(python_backend):
 def test_posterior_predictive_draws_use_the_traces_network(python_backend):
     spec, _ = problem(2, 200, correlation="static", volatility="constant")
     with build_model(spec, resolve_priors(spec)):
-        draws = compat.group(pm.sample_prior_predictive(2, random_seed=0), "prior").copy(deep=True)
+        groups = compat.groups_of(pm.sample_prior_predictive(2, random_seed=0))
+        draws = groups["prior"].copy(deep=True)
         draws["long_run_correlation"].values[:] = [[1, 0.99], [0.99, 1]]
         draws["initial_network"].values[0] = [[[0, 1], [0, 0]], [[0, 0], [0, 0]]]
         draws["additions"].values[:] = draws["deletions"].values[:] = 0
-        trace = compat.make_trace({"posterior": draws})
+        trace = compat.make_trace(groups | {"posterior": draws})
         trace = pm.sample_posterior_predictive(trace, random_seed=0, progressbar=False)
     linked, apart = compat.group(trace, "posterior_predictive")["returns"].values[0]
     assert np.corrcoef(linked.T)[0, 1] > 0.97
@@ -157,6 +164,11 @@ def test_graphviz_shows_what_the_returns_depend_on(python_backend):
     source = pm.model_to_graphviz(model_at_truth()[0]).source
     for edge in ("initial_network -> returns", "change_mean -> additions", "dcc_a -> dcc_b"):
         assert edge in source
+    for edge in ("change_mean -> deletions", "additions -> returns", "deletions -> returns"):
+        assert edge in source
+    for edge in ("change_mean -> returns", "covariates -> returns", "deletions -> additions"):
+        assert edge not in source
+    assert source.count("EdgeCounts") == 2
 
 
 @pytest.mark.parametrize("prior", [Prior("LKJ", eta=2), Prior("CommonCorrelation")])

@@ -7,13 +7,13 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special, stats
 
+from dbnad_pymc.distributions import DAG
 from dbnad_pymc.model.rules import no_rules
 from dbnad_pymc.paper.distributions import dags
 from dbnad_pymc.paper.distributions.correlation import VineTransform, common_correlation, lkj
-from dbnad_pymc.paper.distributions.network import network_variable
 from dbnad_pymc.paper.kernels import cvine
 from tests.paper import reference
-from tests.variants import central_differences, problem
+from tests.variants import central_differences
 
 pytestmark = pytest.mark.usefixtures("python_backend")
 DAGS = {n: np.array(list(reference.all_dags(n))) for n in (3, 4)}
@@ -69,13 +69,10 @@ def test_draws_respect_the_rules_by_rejection_and_by_gibbs_sweeps(monkeypatch, r
     assert_drawn_from(draws, candidates, table[candidates.sum(axis=(1, 2))])
 
 
-@pytest.mark.parametrize(
-    ("kind", "weight"),
-    [("UniformDAG", None), ("MixtureDAG", None), ("SparseDAG", 0.3), ("SparseDAG", pt.exp(-1.0))],
-)
-def test_network_priors_sum_to_one_over_all_binary_matrices(kind, weight):
+@pytest.mark.parametrize("weight", [1, None, 0.3, pt.exp(-1.0)])
+def test_network_priors_sum_to_one_over_all_binary_matrices(weight):
     value = pt.lmatrix()
-    logp = pytensor.function([value], pm.logp(network_variable(problem(3)[0], kind, weight), value))
+    logp = pytensor.function([value], pm.logp(DAG.dist(3, weight), value))
     matrices = (np.arange(512)[:, None] >> np.arange(9) & 1).reshape(-1, 3, 3)
     probabilities = np.exp([logp(matrix) for matrix in matrices])
     assert np.count_nonzero(probabilities) == 25
@@ -83,9 +80,8 @@ def test_network_priors_sum_to_one_over_all_binary_matrices(kind, weight):
 
 
 def test_network_priors_rule_out_what_the_rules_forbid():
-    rules = {"required_edges": [("S1", "S2")], "forbidden_edges": [("S3", "S1")], "max_parents": 1}
     value = pt.lmatrix()
-    rv = network_variable(problem(3, **rules)[0], "MixtureDAG")
+    rv = DAG.dist(3, required_edges=[(0, 1)], forbidden_edges=[(2, 0)], max_parents=1)
     logp = pytensor.function([value], pm.logp(rv, value))
     possible = [np.argwhere(dag).tolist() for dag in DAGS[3] if np.isfinite(logp(dag))]
     assert sorted(possible) == [[[0, 1]], [[0, 1], [0, 2]], [[0, 1], [1, 2]]]
@@ -93,7 +89,7 @@ def test_network_priors_rule_out_what_the_rules_forbid():
 
 def test_a_learned_edge_weight_has_a_gradient():
     weight = pt.dscalar()
-    logp = pm.logp(network_variable(problem(3)[0], "SparseDAG", weight), DAGS[3][5])
+    logp = pm.logp(DAG.dist(3, weight), DAGS[3][5])
     both = pytensor.function([weight], [logp, pytensor.grad(logp, weight)])
     assert both(0.4)[1] == pytest.approx(central_differences(lambda x: both(x)[0], 0.4), rel=1e-6)
 

@@ -10,11 +10,13 @@ from functools import cache
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
 from pymc.logprob.transform_value import TransformedValue
 from pymc.logprob.transforms import Transform
 
-from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, floats
-from dbnad_pymc.model.variables import define
+from dbnad_pymc.arguments import check_count
+from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, TensorLike, floats
+from dbnad_pymc.model.variables import Shape, define, with_shape
 from dbnad_pymc.paper.kernels import cvine
 
 
@@ -36,7 +38,7 @@ def _to_matrix(n: int) -> NumpyOp:
 
 
 def _to_free(matrix: Tensor, n: int) -> Tensor:
-    """The free values. Where the matrix was built from them, no factorisation is needed."""
+    """Give the free values of a matrix. One that was built from them needs no factorisation."""
     source = matrix
     while source.owner and isinstance(source.owner.op, TransformedValue):
         source = source.owner.inputs[0]
@@ -75,7 +77,7 @@ class VineTransform(Transform):
         return _log_jacobian(value, self.n)
 
 
-def lkj(n: int, eta: float | Tensor) -> Tensor:
+def lkj(n: int, eta: TensorLike, shape: Shape | None = None) -> Tensor:
     """A random correlation matrix with density proportional to ``det ** (eta - 1)``."""
 
     def shapes(eta: Tensor, levels: np.ndarray) -> Tensor:
@@ -85,15 +87,37 @@ def lkj(n: int, eta: float | Tensor) -> Tensor:
         shape = shapes(eta, np.arange(n - 1))
         log_integrals = pt.gammaln(shape) + np.log(np.pi) / 2 - pt.gammaln(shape + 0.5)
         log_determinant = -2 * _log_cosh(_to_free(value, n)).sum()
-        return (eta - 1) * log_determinant - (np.arange(n - 1, 0, -1) * log_integrals).sum()
+        density = (eta - 1) * log_determinant - (np.arange(n - 1, 0, -1) * log_integrals).sum()
+        return check_parameters(density, eta > 0, msg="eta > 0")
 
     eta = pt.as_tensor(eta).astype("float64")
-    shape = shapes(eta, _levels(n))
+    alpha = shapes(eta, _levels(n))
     # For a symmetric Beta variable b, atanh(2b - 1) is half its logit.
-    draw = pt.clip(pm.math.logit(pm.Beta.dist(shape, shape)) / 2, -15, 15)
-    return define(
-        "LKJ", _to_matrix(n)(draw), [eta], logp=logp, start=lambda eta: np.eye(n), ndim_supp=2
-    )
+    draw = pt.clip(pm.math.logit(pm.Beta.dist(alpha, alpha)) / 2, -15, 15)
+    matrix = with_shape(_to_matrix(n)(draw), shape)
+    return define("LKJ", matrix, [eta], logp=logp, start=lambda eta: np.eye(n), ndim_supp=2)
+
+
+class CorrelationMatrix(pm.Continuous):
+    """A correlation matrix with the LKJ density, which `PXMetropolis` and NUTS can move.
+
+    Unlike ``pm.LKJCorr``, it is the whole matrix under every version of PyMC.
+
+    Parameters
+    ----------
+    n
+        The number of rows.
+    eta
+        The density is proportional to ``det ** (eta - 1)``. With 1 it is uniform, as in the paper.
+    """
+
+    def __new__(cls, name: str, n: int, eta: TensorLike = 1.0, **keywords: object) -> Tensor:
+        return super().__new__(cls, name, n, eta, default_transform=VineTransform(n), **keywords)
+
+    @classmethod
+    def dist(cls, n: int, eta: TensorLike = 1.0, *, shape: Shape | None = None) -> Tensor:
+        """Give the variable without a name, outside any model."""
+        return lkj(check_count("n", n, 2), eta, shape)
 
 
 def common_correlation(n: int, rho: float | Tensor, tau: float | Tensor) -> Tensor:

@@ -10,7 +10,6 @@ import pymc as pm
 
 from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.paper.distributions.network import log_probability_table
 from dbnad_pymc.paper.kernels import partials
 from dbnad_pymc.paper.parameters import dcc_lags
 from dbnad_pymc.paper.trajectory import Trajectory
@@ -30,10 +29,8 @@ class PriorMoments:
         self._is_lkj = correlation.owner.op.name == "LKJ"
         self.hyperparameters, self._correlation = _arguments(target.model, correlation)
         self._edge_weight = _arguments(target.model, network)[1]
-        #: What each edge (parent, child) adds to the first network's log prior by itself.
-        self.by_pair: np.ndarray = network.owner.op.by_pair
         self._edges = np.arange(n * (n - 1) // 2 + 1.0)
-        self._table = log_probability_table(target.spec, network.owner.op.name)
+        self._table = network.owner.op.table
 
     def eta(self, point: Point) -> float:
         """Give the shape of the LKJ prior, or 0 under the other prior."""

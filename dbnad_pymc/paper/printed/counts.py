@@ -1,16 +1,17 @@
 """The paper's two block moves on the daily numbers of additions and deletions."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import Competence
 
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.numpy_op import Tensor
+from dbnad_pymc.model.variables import distribution_name
+from dbnad_pymc.sampling.mcmc.graph_target import Variables, as_block
 from dbnad_pymc.sampling.mcmc.step import Step
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
 
 LONGEST_BLOCK = 10
 
@@ -43,21 +44,63 @@ def cycle(rng: np.random.Generator, counts: np.ndarray) -> tuple[np.ndarray, flo
     return proposal, 0.0
 
 
-PROPOSALS = {"count_walk": random_walk, "count_cycle": cycle}
+class _CountMetropolis(Step):
+    """Metropolis-Hastings on series of counts. A subclass has a ``name`` and a proposal."""
 
+    name: str
+    propose: Callable[[np.random.Generator, np.ndarray], tuple[np.ndarray, float]]
 
-class CountMetropolis(Step):
-    """Metropolis-Hastings on both series of counts, with the proposal `name` of `PROPOSALS`."""
-
-    def __init__(self, target: Target, name: str) -> None:
-        value_names = target.behind("additions", "deletions")
-        super().__init__(target, value_names, [f"accept_{name}"])
-        self.block = target.block(value_names)
-        self.propose = PROPOSALS[name]
+    def __init__(self, vars: Variables, model: pm.Model | None = None, **_: object) -> None:
+        self.block = block = as_block(vars, model)
+        super().__init__(block.target, block.var_names, [f"accept_{self.name}"])
+        values = [self.target.point[name] for name in block.var_names]
+        if any(x.dtype.kind != "i" or not x.ndim or len(x) != len(values[0]) for x in values):
+            raise InputError(
+                f"{type(self).__name__} moves counts whose first dimension holds the same days."
+            )
+        # The place in the block of each count, as (series, day).
+        places = [np.arange(block.size)[where] for where in block.slices.values()]
+        self._places = np.hstack([x.reshape(len(values[0]), -1) for x in places]).T
 
     def move(self) -> dict[str, float]:
-        proposal, log_hastings = self.propose(self.rng, self.block.get().reshape(2, -1))
-        accepted = self.accepts(self.block.log_ratio(proposal.ravel()) + log_hastings)
+        flat = self.block.get()
+        flat[self._places], log_hastings = self.propose(self.rng, flat[self._places])
+        accepted = self.accepts(self.block.log_ratio(flat) + log_hastings)
         if accepted:
             self.block.accept()
         return {self.stat_names[0]: float(accepted)}
+
+
+class CountWalk(_CountMetropolis):
+    """Moves each count in a block of up to ten days by −1, 0 or 1.
+
+    Parameters
+    ----------
+    vars
+        An `EdgeCounts` variable, or any variables of counts whose first dimension is the day.
+    model
+        The model, by default the open one.
+    """
+
+    name = "count_walk"
+    propose = staticmethod(random_walk)
+
+    @staticmethod
+    def competence(var: Tensor, has_grad: bool = False) -> Competence:
+        suits = distribution_name(var) == "EdgeCounts"
+        return Competence.IDEAL if suits else Competence.INCOMPATIBLE
+
+
+class CountCycle(_CountMetropolis):
+    """Rotates the counts in a block of up to ten days by a day. It needs `CountWalk` beside it.
+
+    Parameters
+    ----------
+    vars
+        An `EdgeCounts` variable, or any variables of counts whose first dimension is the day.
+    model
+        The model, by default the open one.
+    """
+
+    name = "count_cycle"
+    propose = staticmethod(cycle)

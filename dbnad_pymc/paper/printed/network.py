@@ -1,18 +1,18 @@
 """The paper's multi-step proposal for the first day's network."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import Competence
 
+from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.numpy_op import Tensor
 from dbnad_pymc.model.rules import Rules
+from dbnad_pymc.model.variables import distribution_name
 from dbnad_pymc.paper.printed.neighbours import apply_move, single_edge_moves
+from dbnad_pymc.sampling.mcmc.graph_target import Variables, as_block, variables_of
 from dbnad_pymc.sampling.mcmc.step import Step
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
 
 MOST_STEPS = 5
 
@@ -35,19 +35,38 @@ def wander(rng: np.random.Generator, network: np.ndarray, rules: Rules) -> tuple
 
 
 class MultiStepNetwork(Step):
-    """Metropolis-Hastings on G₁ with the counts held fixed (Larjo and Lähdesmäki, 2015)."""
+    """Adds, deletes or reverses one to five edges of a DAG (Larjo and Lähdesmäki, 2015).
 
-    def __init__(self, target: Target) -> None:
-        value_names = target.behind("initial_network")
-        super().__init__(target, value_names, ["accept_multi_step_network"])
-        self.block = target.block(value_names)
+    Parameters
+    ----------
+    vars
+        One or more `DAG` variables. They move in turn, each within its restrictions.
+    model
+        The model, by default the open one.
+    """
+
+    name = "multi_step_network"
+
+    def __init__(self, vars: Variables, model: pm.Model | None = None, **_: object) -> None:
+        self.block = block = as_block(vars, model)
+        super().__init__(block.target, block.var_names, [f"accept_{self.name}"])
+        networks = variables_of(block)
+        if not all(map(self.competence, networks)):
+            raise InputError("MultiStepNetwork moves variables of the distribution DAG.")
+        self._rules: list[Rules] = [each.owner.op.rules for each in networks]
+
+    @staticmethod
+    def competence(var: Tensor, has_grad: bool = False) -> Competence:
+        return Competence.IDEAL if distribution_name(var) == "DAG" else Competence.INCOMPATIBLE
 
     def move(self) -> dict[str, float]:
-        spec = self.target.spec
-        network = self.block.get().reshape(spec.n_assets, spec.n_assets)
-        proposal, log_hastings = wander(self.rng, network, spec.rules)
-        log_ratio = self.block.log_ratio(proposal.ravel().astype(network.dtype))
-        accepted = self.accepts(log_ratio + log_hastings)
-        if accepted:
-            self.block.accept()
-        return {self.stat_names[0]: float(accepted)}
+        accepted = 0
+        for where, rules in zip(self.block.slices.values(), self._rules, strict=True):
+            flat = self.block.get()
+            network = flat[where].reshape(rules.allowed.shape)
+            proposal, log_hastings = wander(self.rng, network, rules)
+            flat[where] = proposal.ravel()
+            if self.accepts(self.block.log_ratio(flat) + log_hastings):
+                self.block.accept()
+                accepted += 1
+        return {self.stat_names[0]: accepted / len(self._rules)}

@@ -1,24 +1,21 @@
 """Parameter-extended Metropolis-Hastings for the long-run correlation matrix."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pymc as pm
 
+from dbnad_pymc.errors import InputError
 from dbnad_pymc.paper.kernels.cvine import log_jacobian, to_free, to_matrix
+from dbnad_pymc.sampling.mcmc.graph_target import Variables, as_block
 from dbnad_pymc.sampling.mcmc.ram import ACCEPTANCE, acceptance_probability
 from dbnad_pymc.sampling.mcmc.step import Step
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
 
 
 def wishart_proposal(
     rng: np.random.Generator, matrix: np.ndarray, degrees: float
 ) -> tuple[np.ndarray, float]:
-    """The correlations of Σ' ~ Wishart(N, R / N), and the log Hastings ratio.
+    """Give the correlations of Σ' ~ Wishart(N, R / N), and the log Hastings ratio.
 
     Notes
     -----
@@ -41,16 +38,30 @@ def wishart_proposal(
     return covariance / np.sqrt(np.outer(variances, variances)), float(log_hastings)
 
 
-class ParameterExtendedMetropolis(Step):
-    """PX-MH on R̄ (Zhang, Boscardin and Belin, 2006). Tuning adapts N to accept 23.4%."""
+class PXMetropolis(Step):
+    """Moves a correlation matrix by a Wishart proposal (Zhang, Boscardin and Belin, 2006).
 
-    def __init__(self, target: Target) -> None:
-        value_names = target.behind("long_run_correlation")
-        super().__init__(target, value_names, ["accept_px_mh"])
-        self.block = target.block(value_names)
+    Tuning adapts the proposal's degrees of freedom N, so that 23.4% are accepted.
+
+    Parameters
+    ----------
+    vars
+        One `CorrelationMatrix` variable.
+    model
+        The model, by default the open one.
+    days
+        About how many observations inform the matrix. It sets the N at which tuning begins.
+    """
+
+    def __init__(self, vars: Variables, model: pm.Model | None = None, *, days: int = 250) -> None:
+        self.block = block = as_block(vars, model)
+        super().__init__(block.target, block.var_names, ["accept_px_mh"])
+        if len(block.var_names) != 1 or not block.var_names[0].endswith("_vine__"):
+            raise InputError(
+                "PXMetropolis moves one variable of the distribution CorrelationMatrix."
+            )
         # log(N − n − 1), from the best random-walk scale for a posterior of width 1 / √T.
-        size = len(self.block.get())
-        self.memory["log_excess"] = np.array(math.log(size * target.spec.n_days / 5))
+        self.memory["log_excess"] = np.array(math.log(block.size * days / 5))
 
     def move(self) -> dict[str, float]:
         log_ratio = self._propose()
@@ -64,9 +75,10 @@ class ParameterExtendedMetropolis(Step):
 
     def _propose(self) -> float:
         free = self.block.get()
-        degrees = self.target.spec.n_assets + 1 + math.exp(self.memory["log_excess"])
+        now = to_matrix(free)
+        degrees = len(now) + 1 + math.exp(self.memory["log_excess"])
         try:
-            matrix, log_hastings = wishart_proposal(self.rng, to_matrix(free), degrees)
+            matrix, log_hastings = wishart_proposal(self.rng, now, degrees)
             proposal = to_free(matrix)
         except np.linalg.LinAlgError:  # Singular to rounding.
             return -math.inf

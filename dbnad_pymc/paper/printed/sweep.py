@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dbnad_pymc.paper.printed.counts import PROPOSALS, CountMetropolis
+from dbnad_pymc.paper.printed.counts import CountCycle, CountWalk
 from dbnad_pymc.paper.printed.network import MultiStepNetwork
-from dbnad_pymc.paper.printed.pxmh import ParameterExtendedMetropolis
+from dbnad_pymc.paper.printed.pxmh import PXMetropolis
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.mcmc.step import Step
 
@@ -29,16 +29,18 @@ BLOCKS = {
 
 
 def paper_steps(target: Target) -> list[Step]:
-    """G₁, the counts, R̄, then each block, and each hyperparameter or user's variable alone."""
+    """Give the steps for G₁, the counts, R̄, each block, and each other variable alone."""
     blocks = {label: target.behind(*names) for label, names in BLOCKS.items()}
     variables = {value.name: rv.name for rv, value in target.model.rvs_to_values.items()}
     for name in target.others:
         label = variables[name]
         blocks[f"own_{label}" if label in BLOCKS else label] = [name]
+    counts = target.behind("additions", "deletions")
     return [
-        MultiStepNetwork(target),
-        *(CountMetropolis(target, name) for name in PROPOSALS),
-        ParameterExtendedMetropolis(target),
+        MultiStepNetwork(target.block(target.behind("initial_network"))),
+        CountWalk(target.block(counts)),
+        CountCycle(target.block(counts)),
+        PXMetropolis(target.block(target.behind("long_run_correlation")), days=target.spec.n_days),
         *(
             RobustAdaptiveMetropolis(target.block(names), label, gain=1.0)
             for label, names in blocks.items()

@@ -1,16 +1,13 @@
 """Robust adaptive Metropolis on a block of variables."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pymc as pm
 
+from dbnad_pymc.arguments import check_count
+from dbnad_pymc.sampling.mcmc.graph_target import Variables, as_block, variables_of
 from dbnad_pymc.sampling.mcmc.step import Step
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Block
 
 ACCEPTANCE = 0.234
 FIRST_STEP = 0.5
@@ -26,15 +23,17 @@ class RobustAdaptiveMetropolis(Step):
 
     Parameters
     ----------
-    block
-        The value variables that move together.
+    vars
+        The free variables that move together.
     name
-        The acceptance rate is stored as ``accept_<name>``.
+        The acceptance rate is stored as ``accept_<name>``. The default joins the variables' names.
     repeats
         Proposals in each sweep.
     gain
         The m-th proposal adapts with weight ``min(1, gain * m ** (-2/3))``. The default is the
-        block's dimension, with which large blocks adapt as fast as small ones.
+        block's dimension, with which large blocks adapt as fast as small ones. The paper has 1.
+    model
+        The model, by default the open one.
 
     Notes
     -----
@@ -46,12 +45,19 @@ class RobustAdaptiveMetropolis(Step):
     """
 
     def __init__(
-        self, block: Block, name: str, repeats: int = 1, *, gain: float | None = None
+        self,
+        vars: Variables,
+        name: str | None = None,
+        repeats: int = 1,
+        *,
+        gain: float | None = None,
+        model: pm.Model | None = None,
     ) -> None:
-        target = block.target
+        block = as_block(vars, model)
+        target, name = block.target, name or "_".join(x.name for x in variables_of(block))
         super().__init__(target, [*block.var_names, *block.dependents], [f"accept_{name}"])
         self.block = block
-        self.repeats = repeats
+        self.repeats = check_count("repeats", repeats, 1)
         values = [target.point[name] for name in self.block.var_names]
         self._whole = np.array([v.dtype.kind != "f" for v in values for _ in range(v.size)], bool)
         size = len(self._whole)

@@ -56,6 +56,8 @@ class Step(BlockedStep):
     """
 
     _state_class = StepState
+    #: Whether ``pm.sample`` gets the log density after this step, as the statistic ``lp``.
+    _reports_logp = False
 
     def __new__(cls, *args: object, **kwargs: object) -> Step:
         # PyMC's version reads the first argument as a list of variables.
@@ -93,6 +95,11 @@ class Step(BlockedStep):
             k: (kind, []) for k, kind in types.items()
         }
 
+    def report_logp(self) -> None:
+        """Give ``pm.sample`` the statistic ``lp``. The last step of a sweep does."""
+        self._reports_logp = True
+        self.stats_dtypes[0]["lp"], self.stats_dtypes_shapes["lp"] = np.float64, (np.float64, [])
+
     def move(self) -> dict[str, float]:
         """Update the target's point and return the statistics, as ``{"accept_<move>": rate}``."""
         raise NotImplementedError
@@ -106,6 +113,8 @@ class Step(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
         self.target.load(point)
         stats = self.advance()
+        if self._reports_logp:
+            stats["lp"] = self.target.logp
         moved = self.target.point
         # PyMC's trace relies on the order of the keys.
         return {name: moved.get(name, value) for name, value in point.items()}, [stats]
@@ -120,6 +129,7 @@ class Step(BlockedStep):
     def set_rng(self, rng: Seed) -> None:
         """Begin a chain under PyMC 5."""
         self.rng = np.random.default_rng(rng)
+        self.target.begin_chain()
 
     def setup_chain(self, rng: Seed, tune: int, draws: int) -> None:
         """Begin a chain under PyMC 6."""

@@ -16,7 +16,7 @@ from dbnad_pymc import compat
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import added_terms, config_of
-from dbnad_pymc.model.spec import Spec, read_config, upgraded_trace
+from dbnad_pymc.model.spec import Spec, read_config, read_draws, upgraded_trace
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, data_digest, differences, digest
 from dbnad_pymc.sampling.runner.plan import START_SHARE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
@@ -24,6 +24,7 @@ from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators
 from dbnad_pymc.sampling.runner.state import ChainState, decode
 from dbnad_pymc.sampling.runner.trace import (
+    STATE,
     Attrs,
     appended,
     run_groups,
@@ -112,8 +113,10 @@ class Job(Generic[V]):
 
     def extend(self, trace: compat.Trace) -> compat.Trace:
         """Continue the chains of `trace` from their last states."""
-        states, layout = stored_states(trace)
         self._check_same_model(trace)
+        if STATE not in compat.group_names(trace):
+            return self._extend_untuned(upgraded_trace(trace))
+        states, layout = stored_states(trace)
         self._check_chains(len(states))
         trace = upgraded_trace(trace)
         if self.plan.until and getattr(self.diagnose(trace), self.plan.until):
@@ -129,6 +132,29 @@ class Job(Generic[V]):
             return [Chain(sampler.adopt(state, layout)) for state in states]
 
         identity = {"extended trace": digest(state.pack() for state in states)}
+        return self._carry_out(identity, begin, lambda groups: appended(trace, groups))
+
+    def _extend_untuned(self, trace: compat.Trace) -> compat.Trace:
+        """Continue chains that kept no state, as in ``pm.sample``. The steps tune again first."""
+        last = read_draws(trace).isel(draw=-1).transpose("chain", ...)
+        self._check_chains(last.sizes["chain"])
+        if self.plan.until and getattr(self.diagnose(trace), self.plan.until):
+            return trace.copy()
+        names = [variable.name for variable in self.samplers.model.free_RVs]
+        if lacking := [name for name in names if name not in last]:
+            raise InputError(f"The trace has no draws of {listing(lacking)}. {_SAME_TERMS}")
+        self.plan = replace(self.plan, tune=self._recipe.tune)
+        ends = digest(last[name].to_numpy() for name in names)
+
+        def begin(sampler: Sampler) -> list[Chain]:
+            states = []
+            for k, rng in enumerate(chain_generators(int(ends[:15], 16), last.sizes["chain"])):
+                values = {name: last[name].to_numpy()[k] for name in names}
+                states.append(sampler.begin(sampler.target.to_point(values), rng))
+            self._check_same_density(trace, sampler, states)
+            return [Chain(state) for state in states]
+
+        identity = {"extended trace": ends}
         return self._carry_out(identity, begin, lambda groups: appended(trace, groups))
 
     def _carry_out(

@@ -12,7 +12,7 @@ import pymc as pm
 
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.integrity import check_model, fingerprint
+from dbnad_pymc.model.integrity import fingerprint, prepare
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sampling.mcmc.step import Point, Step
 from dbnad_pymc.sampling.recipes import new_target
@@ -48,7 +48,7 @@ class Samplers:
     _compiled: dict[str, Sampler] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_model(self.model, self.spec)
+        prepare(self.model)
         self._fingerprint = fingerprint(self.model)
         self.log_prior = LogPrior(self.model, self.spec.latent)
 
@@ -65,8 +65,10 @@ class Samplers:
         return NaturalValues(self._fresh[0])
 
     def steps(self, name: str) -> list[Step]:
-        """New, untuned steps."""
-        return self.spec.family.sampler(name).steps(self._reset())
+        """Make new, untuned steps."""
+        steps = self.spec.family.sampler(name).steps(self._reset())
+        steps[-1].report_logp()
+        return steps
 
     def compiled(self, name: str) -> Sampler:
         if name not in self._compiled:

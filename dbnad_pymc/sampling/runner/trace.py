@@ -125,11 +125,6 @@ def stored_terms(trace: compat.Trace) -> list[str] | None:
 
 def stored_states(trace: compat.Trace) -> tuple[list[ChainState], list[list[str]]]:
     """The last state of each chain in the posterior, and the layout of the sampler."""
-    if STATE not in compat.group_names(trace):
-        raise InputError(
-            "This trace holds no sampler state, so it cannot be extended: only DBNAD.fit stores "
-            "one. Use fit(start=trace) to begin new chains at its last draws."
-        )
     stored = compat.group(trace, STATE)
     if stored.attrs.get("format") != FORMAT:
         raise InputError(

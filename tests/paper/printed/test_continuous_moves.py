@@ -10,34 +10,29 @@ from scipy import stats
 from dbnad_pymc.paper.kernels.cvine import log_jacobian, to_matrix
 from dbnad_pymc.paper.printed import pxmh
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
+from dbnad_pymc.sampling.target import Block
 
 
-class Known:
+class Known(Block):
     """Stands in for a target and its one block, with any log density."""
 
-    dependents = ()
+    def __init__(self, logp, start, name="x"):
+        self.target, self.name, self.size = self, name, len(start)
+        self.logp, self.point, self.var_names = logp, {name: np.array(start)}, [name]
+        self.model = SimpleNamespace(value_vars=[SimpleNamespace(name=name)])
 
-    def __init__(self, logp, start):
-        self.target = self
-        self.logp, self.point, self.var_names = logp, {"x": np.array(start)}, ["x"]
-        self.model = SimpleNamespace(value_vars=[SimpleNamespace(name="x")])
-        self.spec = SimpleNamespace(n_assets=3, n_days=10)
-
-    def behind(self, name):
-        return ["x"]
-
-    def block(self, names):
-        return self
+    def begin_chain(self):
+        pass
 
     def get(self):
-        return self.point["x"]
+        return self.point[self.name]
 
     def log_ratio(self, flat):
         self.proposal = flat
         return self.logp(flat) - self.logp(self.get())
 
     def accept(self):
-        self.point = {"x": self.proposal}
+        self.point = {self.name: self.proposal}
 
 
 def sample(step, tune, draws):
@@ -85,7 +80,7 @@ def lkj_step(eta):
     def logp(free):
         return (eta - 1) * np.linalg.slogdet(to_matrix(free))[1] + log_jacobian(free)
 
-    return pxmh.ParameterExtendedMetropolis(Known(logp, np.zeros(3)))
+    return pxmh.PXMetropolis(Known(logp, np.zeros(3), "x_vine__"), days=10)
 
 
 def squared_correlations(draws):

@@ -5,10 +5,11 @@ import pytest
 
 from dbnad_pymc.model.rules import no_rules
 from dbnad_pymc.paper.printed import counts, network
-from dbnad_pymc.paper.printed.counts import CountMetropolis
 from dbnad_pymc.paper.printed.neighbours import apply_move, single_edge_moves
-from dbnad_pymc.paper.printed.network import MultiStepNetwork
+from dbnad_pymc.steps import CountCycle, CountWalk, MultiStepNetwork
 from tests.enumeration import admissible_dags, invariance
+
+COUNTS = ["additions", "deletions"]
 
 
 def restricted_rules():
@@ -25,10 +26,10 @@ def test_enumeration_holds_every_first_network_and_reaches_the_caps(tiny):
         assert max(point[name].max() for point in exact.points) == 3
 
 
-@pytest.mark.parametrize("move", ["network", "count_walk", "count_cycle"])
+@pytest.mark.parametrize("move", [MultiStepNetwork, CountWalk, CountCycle])
 def test_a_move_leaves_the_exact_posterior_invariant(tiny, move):
     target, exact = tiny
-    step = MultiStepNetwork(target) if move == "network" else CountMetropolis(target, move)
+    step = move(target.block(["initial_network"] if move is MultiStepNetwork else COUNTS))
     result = invariance([step], exact, replicates=1200, sweeps=2)
     assert result.moved > 0.1
     assert result.p_value > 1e-3
@@ -36,7 +37,7 @@ def test_a_move_leaves_the_exact_posterior_invariant(tiny, move):
 
 def test_the_count_walk_fails_without_its_hastings_ratio(tiny):
     target, exact = tiny
-    step = CountMetropolis(target, "count_walk")
+    step = CountWalk(target.block(COUNTS))
     step.propose = lambda rng, now: (counts.random_walk(rng, now)[0], 0.0)
     assert invariance([step], exact, replicates=1200, sweeps=2).p_value < 1e-3
 
@@ -50,7 +51,8 @@ def test_the_network_move_fails_with_a_wrong_hastings_ratio(tiny, monkeypatch):
         return proposal, -3 * log_hastings
 
     monkeypatch.setattr(network, "wander", wrong)
-    assert invariance([MultiStepNetwork(target)], exact, 1200, sweeps=2).p_value < 1e-3
+    step = MultiStepNetwork(target.block(["initial_network"]))
+    assert invariance([step], exact, 1200, sweeps=2).p_value < 1e-3
 
 
 @pytest.mark.parametrize("rules", [no_rules(3), restricted_rules()])

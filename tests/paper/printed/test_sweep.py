@@ -71,13 +71,10 @@ def test_a_trace_of_pm_sample_has_the_layout_of_fit(custom_model, sequential):
         assert {k: (v.dims, v.shape) for k, v in ours.items()} == {
             k: (v.dims, v.shape) for k, v in theirs.items()
         }
-    assert set(compat.group(fitted, "sample_stats")) == {
-        "lp",
-        *compat.group(sequential, "sample_stats"),
-    }
+    assert set(compat.group(fitted, "sample_stats")) == set(
+        compat.group(sequential, "sample_stats")
+    )
     assert dbn.edge_probabilities(sequential).shape == (15, 3, 3)
-    with pytest.raises(dbn.InputError, match="no sampler state"):
-        custom_model.extend(sequential, 2)
 
 
 def test_every_variable_has_a_step_and_moves(custom_model):
