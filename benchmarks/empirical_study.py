@@ -16,6 +16,7 @@ from matplotlib import pyplot as plt
 from studies import RESULTS, WORK, add_budget_flags, fit_call, fit_options, markdown, save_figure
 
 import dbnad_pymc as dbn
+from dbnad_pymc.analysis.parameters import usual_names
 
 VARIANTS = {
     "default": {},
@@ -241,7 +242,7 @@ def first_window(args, returns, vix):
         "# The first window under the paper's priors",
         describe_run(args, returns),
         dbn.diagnose(trace).headline,
-        markdown(dbn.summary(trace).drop(columns="sd").join(paper)),
+        markdown(dbn.summary(trace, usual_names(trace)).drop(columns="sd").join(paper)),
         f"Posterior means: {counts['edges'].mean():.1f} edges a day, and "
         f"{counts['additions'].sum():.1f} additions and {counts['deletions'].sum():.1f} deletions "
         "in all. These priors hold each `change_beta` above 0.5.",

@@ -84,7 +84,8 @@ def replicate(task):
         "posterior": dbn.edge_probabilities(trace).to_numpy(),
         "static partial correlation": partial_correlations(data.returns),
     }
-    true = [np.ravel(data.parameters[name]) for name in MAIN_PARAMETERS if name in posterior]
+    names = [name for name in MAIN_PARAMETERS if name in posterior]
+    true = [np.ravel(data.parameters[name]) for name in names]
     diagnosis = dbn.diagnose(trace)
     return {
         "auroc": {
@@ -92,7 +93,7 @@ def replicate(task):
             for name, values in scores.items()
             for kind in ("directed", "skeleton")
         },
-        "parameters": dbn.summary(trace).assign(true=np.concatenate(true)),
+        "parameters": dbn.summary(trace, names).assign(true=np.concatenate(true)),
         "ess": diagnosis.table["ess_bulk"],
         "slopes": {name: posterior[name].to_numpy() for name in SLOPES},
         LONG_RUN: posterior[LONG_RUN].mean(("chain", "draw")).to_numpy(),

@@ -1,4 +1,4 @@
-"""A trace's parameters: alone for ArviZ, one number at a time, and as the paper's table."""
+"""A trace's parameters: alone for ArviZ, one number at a time, and as a table."""
 
 from collections.abc import Sequence
 
@@ -103,7 +103,7 @@ def entries(variable: xr.DataArray) -> dict[str, np.ndarray]:
     labels = [[day_label(label) for label in variable.get_index(dim)] for dim in variable.dims[2:]]
     found = {}
     for position in np.ndindex(values.shape[2:]):
-        if name == "long_run_correlation" and position[0] >= position[1]:
+        if name == "long_run_correlation" and position and position[0] >= position[1]:
             continue
         where = ", ".join(axis[i] for axis, i in zip(labels, position, strict=True))
         found[f"{name}[{where}]" if position else name] = values[:, :, *position]
@@ -128,13 +128,13 @@ def chosen_entries(
 def summary(
     trace: Trace, var_names: str | Sequence[str] | None = None, *, probability: float = 0.95
 ) -> pd.DataFrame:
-    """The paper's parameter table, with the priors and the figures that say whether to believe it.
+    """A table of the parameters, with the priors and the figures that say whether to believe it.
 
     Parameters
     ----------
     var_names
-        Any variables of the posterior. By default they are the model's main parameters that were
-        sampled, and then any hyperparameters and small variables of your own.
+        Any variables of the posterior. By default they are all continuous parameters that were
+        sampled, with any hyperparameters and small variables of your own. The paper's come first.
     probability
         The mass of the equal-tailed interval from ``lower`` to ``upper``.
 
@@ -150,7 +150,7 @@ def summary(
     posterior = read_draws(trace) if stored else group(trace, "posterior")
     asked = bool(names)
     if not asked:
-        names = usual_names(trace) if stored else [x for x in MAIN_PARAMETERS if x in posterior]
+        names = sampled_names(trace) if stored else [x for x in MAIN_PARAMETERS if x in posterior]
     quantities = chosen_entries(posterior, names)
     prior = prior_variables(trace, names) if stored else xr.Dataset()
     before = chosen_entries(prior, list(map(str, prior))) if prior else {}
@@ -171,12 +171,30 @@ def posterior_table(quantities: dict[str, np.ndarray], probability: float = 0.95
 
 
 def summary_text(table: pd.DataFrame) -> str:
-    """A `summary` for the terminal, in three significant digits and with its flags in words."""
+    """A `summary` for the terminal, in three significant digits and with its flags in words.
+
+    Of a variable with many entries, it shows those with the lowest and the highest mean.
+    """
+    means = table["mean"].groupby(lambda label: label.partition("[")[0])
+    ends = table.index.isin([*means.idxmin(), *means.idxmax()])
+    kept = ends | (means.transform("size") <= _FEW_ENTRIES)
+    table, left_out = table[kept], int((~kept).sum())
     notes = np.select([table["fixed"], table["near_prior"]], ["fixed", "near its prior"], "")
     shown = table.drop(columns=["fixed", "near_prior"]).assign(note=notes)
     shown.loc[table["fixed"], ["sd", "lower", "upper", "prior_mean", "prior_sd"]] = np.nan
     formats = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format}
-    return shown.to_string(formatters=formats, float_format="{:#.3g}".format, na_rep="-")  # type: ignore[arg-type]
+    text = shown.to_string(formatters=formats, float_format="{:#.3g}".format, na_rep="-")  # type: ignore[arg-type]
+    if left_out:
+        text += f"\n{left_out:,} rows are left out, between each variable's lowest and highest."
+    return text
+
+
+def sampled_names(trace: Trace) -> list[str]:
+    """The `usual_names`, then every other continuous parameter that was sampled."""
+    parameters = tuple(Spec.from_trace(trace).parameter_dims)
+    # A hyperparameter is named after its parameter.
+    others = [name for name in map(str, sampled_parameters(trace)) if name.startswith(parameters)]
+    return list(dict.fromkeys(usual_names(trace) + others))
 
 
 def usual_names(trace: Trace) -> list[str]:

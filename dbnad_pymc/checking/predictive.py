@@ -10,6 +10,7 @@ from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.labels import Weights, portfolio_weights
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.checking.evidence import count_changes
+from dbnad_pymc.checking.sensitivity import log_priors
 from dbnad_pymc.compat import Trace, group, group_names, make_trace
 from dbnad_pymc.model.dims import ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
@@ -55,7 +56,7 @@ def key_results(
     max_draws: int | None = 1000,
     random_seed: Seed = 0,
 ) -> Trace:
-    """A thinned trace of the results that people report, for ArviZ's power scaling.
+    """A thinned trace of the results that people report, for `prior_sensitivity`.
 
     Its posterior holds the number of ``edges`` on the last day, the number of ``changes`` in the
     window, the portfolio's ``volatility`` on the next day, and whether each ``pair`` is ``linked``
@@ -73,6 +74,7 @@ def key_results(
     holdings = portfolio_weights(weights, Spec.from_trace(trace).assets)
     rng = np.random.default_rng(random_seed)
     spec, groups = _thinned(trace, max_draws)
+    groups["log_prior"] = log_priors(make_trace(groups))
     one, other = np.triu_indices(spec.n_assets, 1)
     linked, volatility, draws = [], [], posterior_draws(make_trace(groups))
     for draw in draws:

@@ -24,8 +24,8 @@ def plot_prior_posterior(
 ) -> Panels:
     """Histograms of prior and posterior draws. Where they match, the data said little.
 
-    `var_names` is by default the parameters of `summary`. Prior draws come from the trace's
-    ``prior`` group if it has one. Otherwise they are drawn from its model, and so obey the joint
+    `var_names` is by default the parameters that all assets share. Prior draws come from the
+    trace's ``prior`` group, if any. Otherwise they are drawn from its model, and so obey the joint
     constraints. An improper prior has no draws, and its panel says so.
     """
     posterior = group(trace, "posterior")

@@ -3,6 +3,7 @@
 from dbnad_pymc import plots
 from dbnad_pymc.analysis import Diagnosis, summary
 from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.analysis.parameters import usual_names
 from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec, read_config
@@ -51,7 +52,7 @@ def convergence_blocks(trace: Trace, diagnosis: Diagnosis) -> list[Markup]:
 
 def parameter_blocks(trace: Trace, spec: Spec) -> list[Markup]:
     posterior = group(trace, "posterior")
-    estimates = summary(trace).drop(columns="fixed", errors="ignore")
+    estimates = summary(trace, usual_names(trace)).query("not fixed").drop(columns="fixed")
     by_asset = [name for name, dims in spec.parameter_dims.items() if tuple(dims) == (ASSET,)]
     means = posterior[by_asset].mean(["chain", "draw"]).to_dataframe()
     return [

@@ -63,7 +63,8 @@ def test_latent_series_equal_plain_means_and_quantiles(trace, latents, probabili
 
 def test_the_summary_has_the_papers_rows(trace):
     table, draws = dbn.summary(trace), group(trace, "posterior")["change_beta"][..., 1].values
-    assert len(table) == 11 and "change_gamma[addition, <i>VIX]" in table.index
+    assert table.index[0] == "dcc_a" and table.index[10] == "change_gamma[deletion, <i>VIX]"
+    assert len(table) == 11 + 3 * 4 + 6 + 3  # The variances, the pairs and the free activeness.
     expected = [draws.mean(), *np.quantile(draws, [0.025, 0.975])]
     np.testing.assert_allclose(
         table.loc["change_beta[deletion]", ["mean", "lower", "upper"]], expected

@@ -5,7 +5,6 @@ from dataclasses import replace
 import arviz as az
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from scipy import stats
 
 import dbnad_pymc as dbn
@@ -54,7 +53,7 @@ def test_sparse_replicas_and_densities_are_free_of_the_day_s_factors(sparse_trac
 
 
 @FEW_DRAWS
-def test_arviz_checks_the_days_and_the_energy(sparse_trace, replicas):
+def test_arviz_checks_the_days(replicas):
     loo, logp = az.loo(replicas), group(replicas, "log_likelihood")["returns"]
     elpd, fitted = loo.elpd if PYMC_6 else loo.elpd_loo, float(logp.sum("time").mean())
     assert fitted - 0.2 * logp.sizes["time"] < elpd < fitted + 1
@@ -62,13 +61,6 @@ def test_arviz_checks_the_days_and_the_energy(sparse_trace, replicas):
     pit = az.loo_pit(replicas.sel(asset="S1"), **({} if PYMC_6 else {"y": "returns"}))
     pit = np.asarray(pit["returns"] if PYMC_6 else pit)
     assert len(pit) == logp.sizes["time"] and stats.kstest(pit, "uniform").pvalue > 0.01
-    az.plot_energy(sparse_trace)
-    energy = group(sparse_trace, "sample_stats")["energy"]
-    left, right = pyplot.gcf().axes[-1].get_xlim()
-    assert left < -energy.std() and energy.std() < right < 10 * energy.std()
-    found = az.bfmi(sparse_trace)
-    assert (np.asarray(found["energy"] if PYMC_6 else found) > 0).all()
-    pyplot.close("all")
 
 
 @FEW_DRAWS
@@ -83,8 +75,7 @@ def test_key_results_are_those_of_the_other_functions(sparse_trace):
         assert found["linked"].sel(pair=pair) == last.sel(parent=ends, child=ends).sum()
     covariance = dbn.latent_series(sparse_trace, "covariance", max_draws=4)["covariance"]
     assert found["volatility"] == pytest.approx(float(covariance[0, -1, 0, 0]) ** 0.5, rel=0.3)
-    if PYMC_6:
-        assert np.isfinite(az.psense_summary(results).loc["volatility", "prior"])
+    assert np.isfinite(dbn.prior_sensitivity(results).loc["volatility", "shift"])
 
 
 @pytest.mark.parametrize("options", [{}, {"factors": 1, "innovations": "student_t"}])
@@ -138,10 +129,14 @@ def test_the_summary_tells_what_the_data_moved_from_what_they_did_not():
 
 def test_the_summary_lists_only_what_was_sampled_unless_asked(sparse_trace):
     table = dbn.summary(sparse_trace)
-    assert set(table.index.str.split("[").str[0]) == {
-        *("change_mean", "change_gamma", "jump_rate", "link_probability"),
-        *("degrees_of_freedom", "selection_sharpness"),
+    shown, posterior = set(table.index.str.split("[").str[0]), group(sparse_trace, "posterior")
+    assert {"jump_rate", "long_run_variance", "factor_loading", "garch_beta"} <= shown
+    varying = {
+        name
+        for name in Spec.from_trace(sparse_trace).parameters
+        if posterior[name].std("draw").max() > 1e-12
     }
+    assert shown == varying - {"links", "factor_values"}
     assert (table["sd"] > 0).all() and table["prior_mean"].notna().all()
     asked = dbn.summary(sparse_trace, ["change_beta", "jump_rate"])
     assert asked["fixed"].tolist() == [True, True, False] and "fixed" in summary_text(asked)

@@ -40,6 +40,9 @@ class Normal:
 
     model = SimpleNamespace(value_vars=[SimpleNamespace(name="x")])
 
+    def begin_chain(self):
+        pass
+
     def __init__(self, wall):
         self.x, self.wall = np.full(3, 0.01), wall
 
@@ -75,12 +78,10 @@ def statistics(step_size, wall=math.inf, sweeps=50):
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def test_the_energy_is_that_of_the_joint_density():
-    """Half a chi-square with six degrees of freedom has mean 3 and variance 3."""
-    stats = statistics(0.4, sweeps=3000)
+def test_short_steps_are_accepted_and_report_no_energy():
+    stats = statistics(0.4, sweeps=300)
     assert not stats["diverging"].any() and stats["accept_x"].mean() > 0.9
-    assert stats["energy"].mean() == pytest.approx(3, abs=0.15)
-    assert stats["energy"].var() == pytest.approx(3, abs=0.4)
+    assert set(stats) == {"accept_x", "diverging"}
 
 
 def test_steps_that_are_too_long_diverge_and_a_constraint_only_rejects():

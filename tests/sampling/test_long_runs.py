@@ -9,7 +9,6 @@ from concurrent.futures import Future
 from itertools import count
 from multiprocessing.connection import wait
 
-import arviz as az
 import numpy as np
 import pytest
 
@@ -289,14 +288,10 @@ def test_the_default_sampler_keeps_all_its_state_between_tasks(
     assert same_draws(small_model.extend(part, 5, cores=1, progressbar=False), by_default)
 
 
-def test_hmc_reports_its_energy_and_divergences_to_arviz(fit, by_default):
-    trace, thinned = by_default, fit(sampler="default", draws=4, thin=2)
-    stats = compat.group(trace, "sample_stats")
-    assert stats["diverging"].dtype == bool and stats["energy"].shape == (2, 8)
-    np.testing.assert_array_equal(thinned["sample_stats"]["energy"], stats["energy"][:, 1::2])
-    assert thinned["sample_stats"]["diverging"].dtype == bool
-    bfmi = az.bfmi(trace)
-    assert (np.asarray(bfmi if isinstance(bfmi, np.ndarray) else bfmi["energy"]) > 0).all()
+def test_hmc_reports_its_divergences_to_arviz(fit, by_default):
+    for trace in (by_default, fit(sampler="default", draws=4, thin=2)):
+        stats = compat.group(trace, "sample_stats")
+        assert stats["diverging"].dtype == bool and "energy" not in stats
 
 
 def test_stored_tuning_is_matched_by_step_and_dropped_if_its_shape_is_wrong(small_model):

@@ -32,15 +32,12 @@ class Transition(NamedTuple):
         shorter steps would meet a constraint just as well.
     diverging
         Whether the integration broke down. Reaching a point of zero density is only a rejection.
-    energy
-        The Hamiltonian of the point at which the chain is left.
     """
 
     accepted: bool
     log_ratio: float
     log_ratio_inside: float
     diverging: bool
-    energy: float
 
 
 class HamiltonianMonteCarlo(Step):
@@ -53,12 +50,12 @@ class HamiltonianMonteCarlo(Step):
     Parameters
     ----------
     name
-        The statistics are ``accept_<name>``, ``diverging_<name>`` and ``energy_<name>``.
+        The statistics are ``accept_<name>`` and ``diverging_<name>``. There is no energy, since
+        other steps change it between two trajectories, and its BFMI would describe those.
     repeats
         The trajectories in a sweep.
     main
-        Whether to report plain ``diverging`` and ``energy``, which ArviZ reads. Only one step of a
-        sampler may.
+        Whether to report a plain ``diverging``, which ArviZ reads. Only one step of a sampler may.
     """
 
     def __init__(
@@ -69,8 +66,7 @@ class HamiltonianMonteCarlo(Step):
         repeats: int = 1,
         main: bool = False,
     ) -> None:
-        suffix = "" if main else f"_{name}"
-        diagnostics = {f"diverging{suffix}": np.bool_, f"energy{suffix}": np.float64}
+        diagnostics = {"diverging" if main else f"diverging_{name}": np.bool_}
         super().__init__(target, value_names, [f"accept_{name}"], diagnostics)
         self._block, self.repeats = target.block(value_names), repeats
 
@@ -105,9 +101,6 @@ class HamiltonianMonteCarlo(Step):
     def go_to(self, proposal: Proposal) -> None:
         self.target.accept(proposal)
 
-    def current_logp(self) -> float:
-        return self.target.logp
-
     def log_jacobian(self, position: np.ndarray, proposal: Proposal) -> float:
         """log |d values / d position|."""
         return 0.0
@@ -126,11 +119,10 @@ class HamiltonianMonteCarlo(Step):
                 transitions.append(self._transition())
             if self.tune:
                 self.adapt(transitions[-1])
-        diverging, energy = self.diagnostics
+        (diverging,) = self.diagnostics
         return {
             self.stat_names[0]: float(np.mean([each.accepted for each in transitions])),
             diverging: any(each.diverging for each in transitions),
-            energy: transitions[-1].energy,
         }
 
     def _evaluate(self, position: np.ndarray) -> tuple[Proposal, np.ndarray]:
@@ -155,13 +147,10 @@ class HamiltonianMonteCarlo(Step):
             if not self.is_allowed(phase.evaluation):
                 break
             end, taken = phase, taken + 1
-        energy = self._energy(start)
-        inside = energy - self._energy(end) if taken else -math.inf
+        inside = self._energy(start) - self._energy(end) if taken else -math.inf
         log_ratio = inside if taken == steps else -math.inf
         possible = taken > 0 and self.log_ratio(end.evaluation) != -math.inf
         diverging = possible and not inside > -MAX_ENERGY_ERROR
-        energy -= self.current_logp()
         if accepted := self.accepts(log_ratio):
             self.go_to(end.evaluation)
-            energy -= log_ratio
-        return Transition(accepted, log_ratio, inside, diverging, energy)
+        return Transition(accepted, log_ratio, inside, diverging)

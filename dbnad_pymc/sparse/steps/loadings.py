@@ -140,10 +140,7 @@ class LoadingsHMC(SecantHMC):
         return self.shear.pull_back(slope)
 
     def log_ratio(self, proposal: Integral) -> float:
-        return self._logp(proposal) - self.current_logp()
-
-    def current_logp(self) -> float:
-        return self._logp(self.integral)
+        return self._logp(proposal) - self._logp(self.integral)
 
     def go_to(self, proposal: Integral) -> None:
         self.integral = proposal

@@ -68,7 +68,7 @@ def test_the_steps_work_in_pm_sample(custom_model):
             compute_convergence_checks=False,
         )
     stats = {name for step in custom_model.steps() for name in step.stat_names}
-    assert {*stats, "diverging", "energy"} <= set(compat.group(trace, "sample_stats"))
+    assert {*stats, "diverging"} <= set(compat.group(trace, "sample_stats"))
     assert len(np.unique(compat.group(trace, "posterior")["change_mean"])) > 4
     assert dbn.edge_probabilities(trace).shape == (15, 3, 3)
 
