@@ -1,19 +1,28 @@
 """Telling measurements, such as those of sensors, from returns and from prices."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 # A column has a level if its mean is this many standard deviations, and this many standard errors.
 _LEVEL, _CLEAR_LEVEL = 0.5, 6
-# Not even a money-market fund earns this many of its standard deviations in each row.
+# Percent returns have a mean and a standard deviation within these, but for those of cash.
+_MOST_MEAN, _MOST_RATIO, _DEVIATIONS = 3, 2, (0.08, 25)
+_CASH_MEAN, _CASH_DEVIATION = 0.6, 0.3
+# Only cash earns this many of its standard deviations in each row.
 _BEYOND_RETURNS = 10
 # Stale prices and the bounce between bid and ask keep the autocorrelation of returns within these.
 _AUTOCORRELATIONS, _CLEAR_MEMORY = (-0.5, 0.3), 4
+# Funds whose holdings are seldom priced have smoothed returns, with an autocorrelation up to this.
+_SMOOTHED = 0.6
 # The median of Dickey and Fuller's statistic for a random walk, and how far below it chance takes
 # that of one walk and that of any number of them.
 _WALK, _BELOW_ONE, _BELOW_MANY = -1.55, 3.2, 1.1
 # The changes of prices have less autocorrelation than this.
 _SMOOTH = 0.35
+_WORDS = {"asset": "series", "assets": "series", "Assets": "Series", "returns": "surprises"}
 
 
 def have_levels(table: pd.DataFrame) -> pd.Series:
@@ -24,8 +33,13 @@ def have_levels(table: pd.DataFrame) -> pd.Series:
 
 def are_measurements(table: pd.DataFrame) -> bool:
     """Whether a table has too much level or memory to hold returns."""
-    far = table.mean().abs() > _BEYOND_RETURNS * table.std()
-    return bool(far.any() or 3 * _are_unlike_returns(table).sum() >= table.shape[1])
+    mean, deviation, unlike = table.mean(), table.std(), _are_unlike_returns(table)
+    in_percent = deviation.between(*_DEVIATIONS) & (_autocorrelation(table).abs() < _SMOOTHED)
+    in_percent &= mean.abs() < np.minimum(_MOST_MEAN, _MOST_RATIO * deviation)
+    unlike &= ~in_percent
+    cash = mean.between(0, _CASH_MEAN) & (deviation < _CASH_DEVIATION) & (not unlike.all())
+    far = mean.abs() > _BEYOND_RETURNS * deviation
+    return bool((far & ~cash).any() or 3 * (unlike & ~cash).sum() >= table.shape[1])
 
 
 def wander(table: pd.DataFrame, suspects: pd.Series) -> bool:
@@ -46,6 +60,15 @@ def wander(table: pd.DataFrame, suspects: pd.Series) -> bool:
     independent = 1 / (changes.corr().fillna(1) ** 2).mean(axis=None)
     limit = _WALK - max(_BELOW_ONE / np.sqrt(independent), _BELOW_MANY)
     return not _dickey_fuller(own).quantile(0.5, interpolation="higher") < limit
+
+
+def without_finance(text: str, names: Sequence[str]) -> str:
+    """A sentence on assets and their returns, reworded for measurements with these names."""
+    kept = set(re.findall(r"\w+", " ".join(names)))
+    text = text.replace("an asset's", "a series'").replace("an asset ", "a series ")
+    return re.sub(
+        r"\w+", lambda word: word[0] if word[0] in kept else _WORDS.get(word[0], word[0]), text
+    )
 
 
 def _are_unlike_returns(table: pd.DataFrame) -> pd.Series:

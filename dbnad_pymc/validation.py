@@ -364,7 +364,9 @@ def refuse_prices(table: pd.DataFrame, measurements: bool = False) -> None:
         raise InputError(
             f"The values of {listing(table.columns[like_prices])} look like prices, not returns: "
             "all are positive and change little from day to day. Use read_returns(prices), or "
-            f"100 * np.log(prices).diff().dropna(). {SKIP_GUESS}"
+            f"100 * np.log(prices).diff().dropna(). "
+            + "Measurements that drift like this are best given as their changes. " * measurements
+            + SKIP_GUESS
         )
 
 

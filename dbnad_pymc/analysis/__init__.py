@@ -4,6 +4,7 @@ from dbnad_pymc.analysis.changes import edge_changes
 from dbnad_pymc.analysis.diagnostics import diagnose
 from dbnad_pymc.analysis.export import to_networkx, write_graphml
 from dbnad_pymc.analysis.factors import factor_loadings
+from dbnad_pymc.analysis.lags import lagged_edge_probabilities, lagged_effects
 from dbnad_pymc.analysis.linear_gaussian import to_pgmpy
 from dbnad_pymc.analysis.monte_carlo import monte_carlo_errors
 from dbnad_pymc.analysis.networks import edge_probabilities, map_path
@@ -23,6 +24,8 @@ __all__ = [
     "edge_probabilities",
     "edge_strengths",
     "factor_loadings",
+    "lagged_edge_probabilities",
+    "lagged_effects",
     "latent_series",
     "map_path",
     "monte_carlo_errors",

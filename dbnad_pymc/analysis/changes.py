@@ -17,7 +17,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, CHANGES, OTHER_ASSET
 from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.edges import Events
-from dbnad_pymc.model.family import Draw
+from dbnad_pymc.model.family import Draw, lagged_family
 from dbnad_pymc.model.spec import Spec
 
 ADDITION, DELETION = CHANGES
@@ -34,6 +34,7 @@ class Change(NamedTuple):
     day: int
     asset: int
     other_asset: int
+    lag: int
     kind: str
     probability: float
     earliest: int
@@ -86,6 +87,7 @@ def edge_changes(
         first day in the new state; ``before`` and ``after``, the strengths at the two ends of the
         rise or the fall, with 0 for no link; and with several chains ``error``, that of the
         probability, as in `monte_carlo_errors`. A pair that changes twice has two rows.
+        ``lag`` is 0 for a link within a day, and 1 where ``asset`` leads ``other_asset``.
     """
     if not isinstance(probability, int | float | np.number) or not 0 < probability <= 1:
         raise InputError(f"probability must be above 0 and at most 1, not {probability!r}.")
@@ -93,8 +95,13 @@ def edge_changes(
     check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
     first = 0 if since is None else first_position_from(spec.index, since)
-    found = _changes(trace, spec, posterior_draws(trace, max_draws), probability, tail)
-    changes = sorted(change for change in found if change.latest >= first)
+    draws = posterior_draws(trace, max_draws)
+    changes = sorted(
+        change
+        for lag, events in enumerate(events_by_lag(spec, draws))
+        for change in _changes(trace, spec, events, lag, len(draws), probability, tail)
+        if change.latest >= first
+    )
 
     def column(name: str, dtype: type = int) -> np.ndarray:
         return np.array([getattr(change, name) for change in changes], dtype=dtype)
@@ -106,6 +113,7 @@ def edge_changes(
             "probability": column("probability", float),
             **{name: spec.index[column(name)] for name in ("day", "earliest", "latest")},
             **{name: column(name, float) for name in ("before", "after", "error")},
+            "lag": column("lag"),
         }
     )
     if chain_count(trace) < 2:
@@ -119,6 +127,17 @@ def no_change(probability: float) -> str:
     return f"No link changed with probability {probability:g} or more."
 
 
+def link_name(one: str, other: str, lag: int) -> str:
+    """A link as a sentence or a picture names it, with an arrow from the series that leads."""
+    return f"{one} {'→' if lag else '–'} {other}"
+
+
+def events_by_lag(spec: Spec, draws: Sequence[Draw]) -> list[Events]:
+    """The events of the pairs within a day, followed by those of any lagged links."""
+    within, family = spec.family.events(draws).undirected(), lagged_family(spec)
+    return [within, family.lagged_events(draws)] if family else [within]
+
+
 def pair_steps(
     spec: Spec, events: Events, n_draws: int, least: float, tail: float
 ) -> Iterator[tuple[int, int, Step, np.ndarray]]:
@@ -127,7 +146,7 @@ def pair_steps(
     The values are Fisher's z or, where links have no strengths of their own, whether one stands.
     """
     fisher, fewest = spec.family.fisher, least * n_draws - 1e-9
-    for one, other, own in events.undirected().by_edge(spec.n_assets, fewest):
+    for one, other, own in events.by_edge(spec.n_assets, fewest):
         if np.count_nonzero(own.day) < fewest:  # A draw needs a later event to have changed.
             continue
         levels = own.levels(n_draws, spec.n_days)
@@ -137,9 +156,9 @@ def pair_steps(
 
 
 def _changes(
-    trace: Trace, spec: Spec, draws: Sequence[Draw], least: float, tail: float
+    trace: Trace, spec: Spec, events: Events, lag: int, n_draws: int, least: float, tail: float
 ) -> Iterator[Change]:
-    found = list(pair_steps(spec, spec.family.events(draws), len(draws), least, tail))
+    found = list(pair_steps(spec, events, n_draws, least, tail))
     if not found:
         return
     if spec.family.fisher is None:
@@ -152,7 +171,7 @@ def _changes(
         kind = ADDITION if stands and not stood else DELETION if stood and not stands else kind
         error = float(error_of_mean(step.moved, chain_count(trace)))
         days = step.earliest, step.latest
-        yield Change(step.day, one, other, kind, step.probability, *days, before, after, error)
+        yield Change(step.day, one, other, lag, kind, step.probability, *days, before, after, error)
 
 
 def _size(strengths: np.ndarray) -> float:

@@ -9,6 +9,7 @@ from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.trading import still_trading, trading_days
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.family import lagged_family
 from dbnad_pymc.model.law import Law
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.risk.linear import Linear
@@ -19,12 +20,16 @@ _MOST_ENTRIES = 25_000_000
 
 
 class DayLaws(NamedTuple):
-    """A law for each draw, its `factor_slopes`, which assets trade, and the day's name."""
+    """A law for each draw, its `factor_slopes`, which assets trade, and the day's name.
+
+    ``lags`` has each draw's lag matrix, or is None for a model without memory.
+    """
 
     laws: Linear
     factors: np.ndarray
     trading: np.ndarray
     label: str
+    lags: np.ndarray | None
 
 
 def position_of(spec: Spec, day: Day) -> int | None:
@@ -46,7 +51,9 @@ def day_laws(trace: Trace, position: int | None, max_draws: int | None) -> DayLa
         laws = [trajectory_of(spec, draw).law([position]) for draw in draws]
         trading, label = trading_days(spec)[position], day_label(spec.index[position])
     factors = np.concatenate([factor_slopes(spec, law, trading) for law in laws])
-    return DayLaws(Linear.joined(map(Linear.of, laws)), factors, trading, label)
+    family, day = lagged_family(spec), [-1 if position is None else position]
+    lags = np.concatenate([family.lag_matrices(draw, day) for draw in draws]) if family else None
+    return DayLaws(Linear.joined(map(Linear.of, laws)), factors, trading, label, lags)
 
 
 def factors_in_use(spec: Spec) -> list[str]:

@@ -20,6 +20,7 @@ from dbnad_pymc.compat import Trace, group, group_names
 from dbnad_pymc.model.declaration import GROUPS
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.edges import Events, n_pairs
+from dbnad_pymc.model.family import lagged_family
 from dbnad_pymc.model.spec import Spec
 
 _COLUMNS = ["group", "r_hat", "ess_bulk", "chain_gap", "required", "passed", "ess_tail"]
@@ -67,7 +68,9 @@ def compare_chains(trace: Trace) -> Diagnosis:
     """`diagnose` without the steady answers, which take time and do not change the verdict."""
     spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
     chains, draws = shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    events, directions = spec.family.events(posterior_draws(trace)), spec.family.directions
+    sampled, directions = posterior_draws(trace), spec.family.directions
+    events, family = spec.family.events(sampled), lagged_family(spec)
+    lagged = _links(spec, family.lagged_events(sampled), shape, " → ") if family else ()
     log_likelihood = total_log_likelihood(trace, spec, _LIKELIHOOD_DRAWS)
     obstacles = [
         Quantity(_OBSTACLES[name], verdict.SKELETON, np.zeros(shape))
@@ -78,7 +81,7 @@ def compare_chains(trace: Trace) -> Diagnosis:
         [
             _rows([*_parameters(spec, sampled_parameters(trace)), *obstacles]),
             _rows([Quantity(verdict.LIKELIHOOD_ROW, verdict.LIKELIHOOD, log_likelihood)]),
-            _rows([*_counts(events, shape), *_links(spec, events, shape)]),
+            _rows([*_counts(events, shape), *_links(spec, events.undirected(), shape), *lagged]),
             _gap_rows(by_chain, n_pairs(spec.n_assets)),
         ]
     )
@@ -133,18 +136,20 @@ def _counts(events: Events, shape: tuple[int, int]) -> Iterator[Quantity]:
         yield Quantity(name, title, totals.reshape(shape), may_be_constant=True)
 
 
-def _links(spec: Spec, events: Events, shape: tuple[int, int]) -> Iterator[Quantity]:
+def _links(
+    spec: Spec, events: Events, shape: tuple[int, int], joint: str = ", "
+) -> Iterator[Quantity]:
     """The last strength of each link that a chain finds probable, and the size of each change."""
     if (fisher := spec.family.fisher) is None:
         return
     total, assets = shape[0] * shape[1], spec.assets
-    for one, other, own in events.lesser_first().by_edge(spec.n_assets, shape[1] / 2):
+    for one, other, own in events.by_edge(spec.n_assets, shape[1] / 2):
         last = np.bincount(own.draw, own.after - own.before, total).astype(int).reshape(shape)
         if (last > 0).mean(axis=1).max() >= 0.5:
-            name = f"strength[{assets[one]}, {assets[other]}]"
+            name = f"strength[{assets[one]}{joint}{assets[other]}]"
             yield Quantity(name, verdict.SKELETON, fisher[last], may_be_constant=True)
     for one, other, step, (before, after) in pair_steps(spec, events, total, 0.5, 0.05):
-        name = f"change[{assets[one]}, {assets[other]}, {day_label(spec.index[step.day])}]"
+        name = f"change[{assets[one]}{joint}{assets[other]}, {day_label(spec.index[step.day])}]"
         yield Quantity(name, verdict.CHANGES, (after - before).reshape(shape), may_be_constant=True)
 
 

@@ -8,16 +8,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.changes import ADDITION, CREDIBLE, DELETION, VERBS, edge_changes, no_change
+from dbnad_pymc.analysis.changes import (
+    ADDITION,
+    CREDIBLE,
+    DELETION,
+    VERBS,
+    edge_changes,
+    link_name,
+    no_change,
+)
 from dbnad_pymc.analysis.days import Day, day_label
 from dbnad_pymc.analysis.export import to_networkx
 from dbnad_pymc.analysis.factors import Factors
 from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
+from dbnad_pymc.analysis.lags import lagged_effects, leaders_and_followers
 from dbnad_pymc.analysis.links import Links, as_links
 from dbnad_pymc.analysis.periods import comparable_pairs, compare
 from dbnad_pymc.analysis.shifts import clearest_shift
 from dbnad_pymc.analysis.surprises import surprises
 from dbnad_pymc.compat import Trace
+from dbnad_pymc.measurements import without_finance
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
@@ -59,12 +69,15 @@ def find(
     changed = sorted([of_links, of_returns], key=lambda each: -each[0])
     sentences = [
         *(words for size, words in changed if size),
+        *_leads(trace, spec, links, day),
         *_factors(links.factors, spec, labels),
         *_funds(spec),
         _count(links, groups, day),
         *_strongest(links, day),
         *(words for size, words in changed[::-1] if not size),
     ]
+    if spec.anchor.measured:
+        sentences = [without_finance(each, [*spec.assets, *(labels or ())]) for each in sentences]
     return Findings(links, changes, groups, sentences, shift)
 
 
@@ -105,6 +118,32 @@ def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list
             each[_NAMED + 1 :] = ["The table of the factors has the others."]
         sentences.append(" ".join(each))
     return sentences
+
+
+def _leads(trace: Trace, spec: Spec, links: Links, day: Day) -> list[str]:
+    """Who leads whom, by the lagged links and by all that one day says about the next."""
+    if links.lagged is None:
+        return []
+    parent, child, probability = links.lagged
+    effects = lagged_effects(trace, day)
+    probable = np.flatnonzero(probability[:, links.position(day)] >= 0.5)
+    probable = probable[np.argsort(-np.abs(effects.values[0, parent, child][probable]))]
+    named = [link_name(spec.assets[parent[k]], spec.assets[child[k]], 1) for k in probable]
+    words = (
+        "The series have memory, so the factors and the links describe their surprises: what the "
+        f"row before does not foretell. On {effects.attrs['day']}, "
+    )
+    if named:
+        words += f"these lagged links have probability 0.5 or more: {listing(named)}."
+    else:
+        words += "no lagged link has probability 0.5 or more."
+    leaders, followers = leaders_and_followers(effects)
+    if leaders and followers and links.factors.names:
+        words += (
+            f" With the factors' part, the leaders are {listing(leaders)}, and the followers "
+            f"{listing(followers)}."
+        )
+    return [words]
 
 
 def _funds(spec: Spec) -> list[str]:
@@ -212,7 +251,7 @@ def _changes(changes: pd.DataFrame, spec: Spec) -> str:
     for _, change in changes.iloc[np.argsort(-_sizes(changes), kind="stable")[:_NAMED]].iterrows():
         day, earliest, latest = (day_label(change[name]) for name in ("day", "earliest", "latest"))
         sentences.append(
-            f"The link {change[ASSET]} – {change[OTHER_ASSET]} "
+            f"The {'lagged ' * change['lag']}link {link_name(*change[[ASSET, OTHER_ASSET, 'lag']])} "
             f"{VERBS[change['kind']]} around {day} ({changes.attrs['interval']:.0%} interval: "
             f"{earliest} to {latest}), {_strengths(change)}."
         )

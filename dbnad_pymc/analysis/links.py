@@ -4,7 +4,7 @@ They are kept as a list of edges, so a matrix over all pairs is formed for one d
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -16,6 +16,7 @@ from dbnad_pymc.analysis.changes import edge_changes
 from dbnad_pymc.analysis.days import Day, day_label, day_position
 from dbnad_pymc.analysis.factors import Factors, find_factors, no_factors
 from dbnad_pymc.analysis.graph_statistics import skeleton
+from dbnad_pymc.analysis.lags import lagged_edge_list
 from dbnad_pymc.analysis.networks import EdgeList, Source, as_networks, directions_of, edge_list
 from dbnad_pymc.analysis.partials import partial_edges
 from dbnad_pymc.analysis.strengths import strengths_of_edges
@@ -37,6 +38,7 @@ class Links:
     ``strengths`` are by (statistic, edge, day), on the days at the positions ``strength_days``.
     With ``partial``, they are the partial correlations of the returns, and not the model's links.
     ``changes`` is the table of `edge_changes`, if the pictures are to mark those.
+    ``lagged`` holds the lagged links of a model with memory.
     """
 
     assets: list[str]
@@ -50,6 +52,7 @@ class Links:
     strength_days: Sequence[int] = ()
     partial: bool = False
     changes: pd.DataFrame | None = None
+    lagged: EdgeList | None = None
 
     def position(self, day: Day) -> int:
         if day is not None and not self.has_days:
@@ -87,6 +90,11 @@ class Links:
 
     def connected(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self.forward(rows, columns) + self.forward(columns, rows)
+
+    def leading(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The probabilities (pair, day) of the lagged links from `rows` to `columns`."""
+        assert self.lagged is not None
+        return replace(self, edges=self.lagged).forward(rows, columns)
 
     def mean_strengths(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The mean strengths (pair, day) of some pairs, which pool both directions."""
@@ -157,6 +165,7 @@ def as_links(
         strength_days=chosen,
         partial=partial,
         changes=edge_changes(source) if changes and not partial else None,
+        lagged=lagged_edge_list(source, spec) if spec.anchor.lags and not partial else None,
     )
 
 

@@ -12,6 +12,7 @@ from dbnad_pymc.compat import Trace, group, group_names
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT, TIME
 from dbnad_pymc.model.draws import chain_count, posterior_draws
+from dbnad_pymc.model.edges import Events
 from dbnad_pymc.model.family import Directions
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
@@ -92,14 +93,19 @@ def edge_list(
     least: float = 0,
 ) -> EdgeList:
     """The edges that any draw holds, but for some pairs whose probability never reaches `least`."""
-    draws, n = posterior_draws(trace, max_draws, chain), spec.n_assets
-    events = spec.family.events(draws)
+    draws = posterior_draws(trace, max_draws, chain)
+    return edges_of(spec, spec.family.events(draws), len(draws), least)
+
+
+def edges_of(spec: Spec, events: Events, n_draws: int, least: float = 0) -> EdgeList:
+    """The `edge_list` of the events of so many draws."""
+    n = spec.n_assets
     pairs = events.lesser_first().edge_codes(n)
-    events = events.take(np.bincount(pairs)[pairs] >= least * len(draws) - 1e-9)
+    events = events.take(np.bincount(pairs)[pairs] >= least * n_draws - 1e-9)
     codes, edge = np.unique(events.edge_codes(n), return_inverse=True)
     steps = np.zeros((len(codes), spec.n_days))
     np.add.at(steps, (edge, events.day), events.step)
-    return EdgeList(codes // n, codes % n, steps.cumsum(axis=1) / len(draws))
+    return EdgeList(codes // n, codes % n, steps.cumsum(axis=1) / n_draws)
 
 
 def map_path(trace: Trace) -> xr.DataArray:

@@ -78,7 +78,7 @@ def stress(
     if not given:
         raise InputError(f"Give at least one shock, such as {{{spec.assets[0]!r}: -5}}.")
     held = None if weights is None else portfolio_weights(weights, spec.assets)
-    laws, factors, trading, date = day_laws(trace, position_of(spec, day), max_draws)
+    laws, factors, trading, date, _ = day_laws(trace, position_of(spec, day), max_draws)
     if idle := [names[k] for k in given if k < n and not trading[k]]:
         raise InputError(f"The shocks name {listing(idle)}, which did not trade around {date}.")
 
@@ -103,7 +103,7 @@ def single_falls(trace: Trace, level: float, max_draws: int) -> np.ndarray:
     The rows and columns of assets that no longer trade are NaN.
     """
     spec = Spec.from_trace(trace)
-    laws, _, trading, _ = day_laws(trace, position_of(spec, None), max_draws)
+    laws, _, trading, *_ = day_laws(trace, position_of(spec, None), max_draws)
     n, tail = spec.n_assets, tail_probability(0.95)
     result = np.full((n, n, 3), np.nan)
     for k in np.flatnonzero(trading).tolist():

@@ -13,9 +13,11 @@ from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.labels import Weights, portfolio_weights
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import trading_days
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.family import lagged_family
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.risk.distress import systemic_losses
 from dbnad_pymc.model.risk.linear import Linear
@@ -24,6 +26,8 @@ from dbnad_pymc.model.risk.normals import check_level
 from dbnad_pymc.model.spec import Spec
 
 PAIRWISE = "pairwise_connectedness"
+#: The days ahead of the connectedness, as in Diebold and Yilmaz (2012).
+HORIZON = 10
 # The normal laws of one asset on one day in one draw, and the number to aim at in all. Their error
 # widens the intervals, so draws beyond those that an interval takes get the usual number each.
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS, _ALL_POINTS = 128, 1024, 16_384, 2_500_000
@@ -42,6 +46,7 @@ def systemic_risk(
     *,
     level: float = 0.05,
     day: Day | Period = None,
+    horizon: int = HORIZON,
     probability: float = 0.95,
     max_draws: int | None = 500,
 ) -> xr.Dataset:
@@ -59,13 +64,15 @@ def systemic_risk(
     - ``connectedness_from`` is the percentage of the asset's variance that is due to shocks to
       other assets, and ``connectedness_to`` adds the percentages that it gives to the others
       (Diebold and Yilmaz, 2012). ``total_connectedness`` is the mean of either over the assets.
-      The generalised variance decomposition is that of one day, so it needs only that
-      day's correlations: asset j has the share ρ²_ij / Σ_k ρ²_ik of the variance of asset i.
+      In the generalised variance decomposition, asset j's share of the variance of asset i is
+      in proportion to Σ_h (Aʰ Σ)²_ij / Σ_jj, for the day's covariance Σ and lag matrix A, and h
+      below the ``horizon``. Without memory A is 0, and the share is ρ²_ij / Σ_k ρ²_ik.
     - ``net_connectedness`` is what the asset gives less what it receives.
       ``pairwise_connectedness`` is the percentage of the variance of ``asset`` that is due to
       ``other_asset``, on the last of the days. No connectedness depends on the weights.
 
     All of them condition on a loss or a shock. None shows that the asset causes the others'.
+    Measurements get only the connectedness, unless ``weights`` are given.
 
     Parameters
     ----------
@@ -80,6 +87,9 @@ def systemic_risk(
     day
         A date or a position, or a period: a month or a year such as ``"2008-10"``, or a first and
         a last day. ``slice(None)`` is all the observed days. The default is the day after those.
+    horizon
+        The number of days ahead whose forecast error the connectedness splits. It matters only in
+        a model with memory. The losses are always those of one day.
     probability
         The mass of the equal-tailed posterior intervals.
     max_draws
@@ -95,15 +105,16 @@ def systemic_risk(
     check_level(level)
     spec = Spec.from_trace(trace)
     held = None if weights is None else portfolio_weights(weights, spec.assets)
-    risk = _measured(trace, held, level, day, probability, max_draws)
+    tail = None if spec.anchor.measured and held is None else level
+    risk = _measured(trace, held, tail, day, horizon, probability, max_draws)
     return risk.assign_attrs(level=level, **convergence_attrs(trace))
 
 
 def connectedness_by_day(
-    trace: Trace, probability: float = 0.95, max_draws: int | None = 500
+    trace: Trace, probability: float = 0.95, max_draws: int | None = 500, horizon: int = HORIZON
 ) -> xr.Dataset:
     """The connectedness of `systemic_risk` on all observed days, without the cost of its losses."""
-    return _measured(trace, None, None, slice(None), probability, max_draws)
+    return _measured(trace, None, None, slice(None), horizon, probability, max_draws)
 
 
 def _measured(
@@ -111,10 +122,12 @@ def _measured(
     weights: np.ndarray | None,
     level: float | None,
     day: Day | Period,
+    horizon: int,
     probability: float,
     max_draws: int | None,
 ) -> xr.Dataset:
     check_max_draws(max_draws)
+    check_count("horizon", horizon)
     spec, is_period = (
         Spec.from_trace(trace),
         isinstance(day, str | pd.Period | slice | tuple | list),
@@ -123,12 +136,13 @@ def _measured(
     affordable = _affordable_draws(spec.n_assets * len(days))
     most = max_draws and min(max_draws, affordable)
     if len(days) == 1:
-        laws, _, trading, label = day_laws(trace, days.item(), most)
+        laws, _, trading, label, lags = day_laws(trace, days.item(), most)
         time = pd.Index([label]) if days[0] is None else spec.index[days]
-        count, by_draw = len(laws.mean), _on_one_day(laws, _System(weights, trading[None], level))
+        system = _System(weights, trading[None], level, horizon)
+        count, by_draw = len(laws.mean), _on_one_day(laws, lags, system)
     else:
         draws, time = posterior_draws(trace, most), spec.index[days]
-        system = _System(weights, trading_days(spec)[days], level)
+        system = _System(weights, trading_days(spec)[days], level, horizon)
         count, by_draw = len(draws), _through_time(spec, draws, days, system)
 
     results = _intervals(by_draw, count, probability)
@@ -138,7 +152,12 @@ def _measured(
     coords = {STATISTIC: STATISTICS, TIME: time.rename(TIME), ASSET: list(spec.assets)}
     variables = {name: (tuple(coords)[: values.ndim], values) for name, values in results.items()}
     variables[PAIRWISE] = (STATISTIC, ASSET, OTHER_ASSET), results[PAIRWISE]
-    attrs = {"probability": probability, "draws": count, "day": day_label(time[-1])}
+    attrs = {
+        "probability": probability,
+        "draws": count,
+        "day": day_label(time[-1]),
+        "horizon": horizon,
+    }
     coords[OTHER_ASSET] = list(spec.assets)
     return xr.Dataset(variables, coords, attrs)
 
@@ -164,17 +183,22 @@ class _System:
     """
 
     def __init__(
-        self, weights: np.ndarray | None, trading: np.ndarray, level: float | None
+        self, weights: np.ndarray | None, trading: np.ndarray, level: float | None, horizon: int
     ) -> None:
         equal = 1 / np.maximum(trading.sum(axis=1, keepdims=True), 1)
         holdings = trading * (equal if weights is None else weights)
-        self.trading, self._level = trading, level
+        self.trading, self._level, self._horizon = trading, level, horizon
         self._held = holdings.any(axis=1, keepdims=True)
         # On a day without any holding, a stand-in keeps the arithmetic finite.
         self._weights = np.where(self._held, holdings, 1).astype(np.float32)
 
     def measures(
-        self, laws: Linear, days: np.ndarray, draws: np.ndarray, n_draws: int
+        self,
+        laws: Linear,
+        lags: np.ndarray | None,
+        days: np.ndarray,
+        draws: np.ndarray,
+        n_draws: int,
     ) -> Iterator[Measures]:
         """The measures under these laws, a few at a time. Each has a day's and a draw's number."""
         points = power_of_two(_ALL_POINTS / (n_draws * self.trading.size))
@@ -190,13 +214,22 @@ class _System:
                 weights = self._weights[today]
                 losses = systemic_losses(law, covariance, weights, self._level, points, draws[part])
             losses = {name: np.where(known, values, np.nan) for name, values in losses.items()}
-            yield losses | _connectedness(covariance, trading)
+            squares = covariance**2 if lags is None else self._responses(covariance, lags[part])
+            yield losses | _connectedness(squares, covariance, trading)
+
+    def _responses(self, covariance: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """The squared responses (law, asset, shock), summed over the days of the horizon."""
+        response, total = covariance.astype(float), np.zeros(covariance.shape)
+        for _ in range(self._horizon):
+            total += response**2
+            response = lags @ response
+        return total
 
 
-def _on_one_day(laws: Linear, system: _System) -> Iterator[Measures]:
+def _on_one_day(laws: Linear, lags: np.ndarray | None, system: _System) -> Iterator[Measures]:
     """Each draw's measures, from a law for each draw."""
     draws = np.arange(len(laws.mean))
-    for found in system.measures(laws, 0 * draws, draws, len(draws)):
+    for found in system.measures(laws, lags, 0 * draws, draws, len(draws)):
         for k, pairwise in enumerate(found[PAIRWISE]):
             yield {name: values[k : k + 1] for name, values in found.items()} | {PAIRWISE: pairwise}
 
@@ -205,21 +238,22 @@ def _through_time(
     spec: Spec, draws: list[dict[str, np.ndarray]], days: np.ndarray, system: _System
 ) -> Iterator[Measures]:
     """Each draw's measures on the days at these positions."""
+    family = lagged_family(spec)
     parts = min(-(-len(days) * spec.n_assets**2 // _BUILT), len(days))
     for number, draw in enumerate(draws):
         history, series = trajectory_of(spec, draw), []
         for part in np.array_split(np.arange(len(days)), parts):
             laws = Linear.of(history.law(days[part]))
-            for found in system.measures(laws, part, np.full(len(part), number), len(draws)):
+            lags = family.lag_matrices(draw, days[part]) if family else None
+            for found in system.measures(laws, lags, part, np.full(len(part), number), len(draws)):
                 pairwise = found.pop(PAIRWISE)[-1]
                 series.append(found)
         joined = {name: np.concatenate([each[name] for each in series]) for name in series[0]}
         yield joined | {PAIRWISE: pairwise}
 
 
-def _connectedness(covariance: np.ndarray, trading: np.ndarray) -> Measures:
+def _connectedness(shares: np.ndarray, covariance: np.ndarray, trading: np.ndarray) -> Measures:
     # Each row is divided by its sum, so the variance of the asset that receives cancels.
-    shares = covariance**2
     shares *= (trading / np.diagonal(covariance, axis1=1, axis2=2))[:, None, :]
     shares *= (trading / np.maximum(shares.sum(axis=2), 1e-30) * 100)[..., None]
     own = np.where(trading, np.diagonal(shares, axis1=1, axis2=2), np.nan)

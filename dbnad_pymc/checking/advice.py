@@ -12,9 +12,10 @@ def advice(check: str, spec: Spec) -> str:
         return 'Try volatility="score".'
     if check == "pairs" and spec.static:
         return 'A link is missing. Try network="dynamic", or a prior that allows more links.'
+    if check == "autocorrelation" and spec.anchor.lags:
+        return "The model looks back one row only. Take off any trend or season, or use fewer rows."
     return {
-        "autocorrelation": "No option models this. Look for stale prices or markets that close at "
-        "different hours, or fit weekly returns.",
+        "autocorrelation": "Try DBNAD.recommended with lags=1, and look for stale prices.",
         "volatility clustering": "Allow a larger garch_alpha in priors=, or fit a shorter window.",
         "coverage": "Mend any other check first. Then try a wider prior for long_run_variance.",
         **spec.family.remedies,

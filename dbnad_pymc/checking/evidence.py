@@ -106,7 +106,8 @@ def change_evidence(
     """The probability that the network changed, before and after the data, and the Bayes factor.
 
     With many assets or days, the prior is all but sure of some change. Ask then about one pair,
-    about some days, or about large changes only.
+    about some days, or about large changes only. Lagged links are left out, and
+    `edge_changes` gives the probabilities of their changes.
 
     Parameters
     ----------

@@ -116,7 +116,8 @@ def examine(
             "p_value": float(outcome.p_value),
             "advice": "" if passed else advice(check, spec),
         }
-    rows["tails"] |= _huge_return(spec, z, level / len(outcomes))
+    if not spec.anchor.measured:
+        rows["tails"] |= _huge_return(spec, z, level / len(outcomes))
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("check"), z, inside
 
 

@@ -150,7 +150,13 @@ def forecast(
         outputs.note_verdict(result.attrs, out)
     else:
         outputs.write_forecast(result, outputs.make_folder(out))
-    risk = outputs.risk_table(result.sel(step=sorted({1, result.sizes["step"]})))
+    ends = result.sel(step=sorted({1, result.sizes["step"]}))
+    if "weights" not in result:
+        say(f"The forecast and its standard deviation, by rows after {result.attrs['origin']}:")
+        values = ends[["mean", "volatility"]].rename(asset="series", volatility="sd").to_dataframe()
+        say(f"{values.to_string(float_format='{:.5g}'.format)}\n\nWrote {out}.")
+        return
+    risk = outputs.risk_table(ends)
     say(f"The portfolio's losses in percent, by days after {result.attrs['origin']}:")
     say(f"{risk.to_string(float_format='{:.3f}'.format)}\n\nWrote {out}.")
 

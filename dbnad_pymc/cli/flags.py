@@ -36,8 +36,8 @@ class Data(TypedDict, total=False):
     kind: Annotated[
         str,
         _data(
-            "prices (default), returns (percent log returns), simple_returns (0.01 for 1%) or "
-            "percent_returns (1 for 1%)."
+            "prices (default), returns (percent log returns), simple_returns (0.01 for 1%), "
+            "percent_returns (1 for 1%) or measurements (any series, as they stand)."
         ),
     ]
     start: Annotated[str, _data("The first date of the returns, as 2021-03-05.", metavar="DATE")]
@@ -87,6 +87,7 @@ class Variant(TypedDict, total=False):
         ),
     ]
     latent_factors: Annotated[str, _model("Latent ones beside a file's.", metavar="N|auto")]
+    lags: Annotated[str, _model("Whether yesterday enters today's mean.", metavar="auto|0|1")]
     network: Annotated[str, _model("Whether edges change: dynamic (default) or static.")]
     activeness: Annotated[str, _model("What drives activeness: realised or variance.")]
     dependence: Annotated[str, _model("The form of the network: sparse or vine.")]

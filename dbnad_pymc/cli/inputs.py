@@ -22,6 +22,7 @@ _FORMAT = (
     *("dayfirst", "century", "date_origin", "decimal", "encoding"),
     *("sheet", "table", "date_column", "value_column", "duplicates"),
 )
+_MEASUREMENTS = "measurements"
 _LATENT = re.compile("market|auto|none|[0-9]+")
 _FILE_FLAG = re.compile(rf"--(?=monthfirst|{'|'.join(_FORMAT).replace('_', '-')})")
 
@@ -62,7 +63,10 @@ def read_tables(
     from dbnad_pymc.readers.reading import read_with_account, tell
 
     options = pick(data, "kind", "start", "end", "missing", *_FORMAT)
-    reading = read_with_account(files, assets=names(data.get("assets")), **options)
+    if options.get("kind") == _MEASUREMENTS:
+        reading = _measurements(files, names(data.get("assets")), options)
+    else:
+        reading = read_with_account(files, assets=names(data.get("assets")), **options)
     tell(reading.notes)
     returns = reading.returns
     fill_for = returns.index if data.get("fill_covariates") else None
@@ -76,6 +80,19 @@ def read_tables(
     return returns, series, drivers, _account(reading, series)
 
 
+def _measurements(files: Sequence[Path], columns: list[str] | None, options: Values) -> Reading:
+    from dbnad_pymc.readers.measurements import read_measurements
+    from dbnad_pymc.readers.reading import Reading
+
+    if len(files) > 1 or options.keys() - {"kind", "decimal", "encoding"}:
+        raise InputError(
+            "--kind measurements reads one whole file of delimited text, and its only other flags "
+            "are --assets, --decimal and --encoding."
+        )
+    table = read_measurements(files[0], columns, **pick(options, "decimal", "encoding"))
+    return Reading(table, _MEASUREMENTS, [], table.index[:0], 0, [])
+
+
 def _account(reading: Reading, covariates: pd.DataFrame | None) -> str:
     from dbnad_pymc.validation import MAX_ASSETS, counted_days, label, listing
 
@@ -87,6 +104,8 @@ def _account(reading: Reading, covariates: pd.DataFrame | None) -> str:
     if reading.repeated:
         dropped.append(f"{reading.repeated:,} of the values on repeated dates")
     first, last = map(label, returns.index[[0, -1]])
+    if reading.kind == _MEASUREMENTS:
+        return f"Read {len(returns):,} rows of {listing(returns.columns, 20)}, {first} to {last}."
     lines = {
         "Assets": f"{returns.shape[1]} ({listing(returns.columns, MAX_ASSETS)})",
         "Dates": f"{first} to {last} ({len(returns):,} returns)",
@@ -158,8 +177,11 @@ def model_keywords(
         if days is None and not _LATENT.fullmatch(keywords["factors"]):
             raise InputError("Here --factors takes a number, auto, market or none, and no file.")
         keywords["factors"] = read_factors(keywords["factors"], data or {}, days)
-    if str(model.get("latent_factors")).isdigit():
-        keywords["latent_factors"] = int(keywords["latent_factors"])
+    for name in ("latent_factors", "lags"):
+        if str(model.get(name)).isdigit():
+            keywords[name] = int(keywords[name])
+    if data and data.get("kind") == _MEASUREMENTS:
+        keywords = {"lags": 1, "check_data": False} | keywords
     if "order" in model:
         keywords["order"] = names(keywords["order"])
     for name, edges in pick(model, "forbidden_edges", "required_edges", "link_priors").items():

@@ -31,7 +31,7 @@ BACKTEST_FILES = tuple(f"{name}.csv" for name in (*_SCORES, "windows", "paramete
 FORECAST_FILES = ("forecast.nc", "covariance.csv", "assets.csv", "edges.csv", "risk.csv")
 NETWORK_FILES = (
     *("edges.csv", "changes.csv", "factors.csv", "assets.csv"),
-    *("systemic_risk.csv", "connectedness.csv"),
+    *("systemic_risk.csv", "connectedness.csv", "lags.csv", "lags.png"),
     *("network.graphml", "network.png", "matrix.png", "changes.png", "dependence.png"),
 )
 
@@ -88,15 +88,16 @@ def risk_table(forecast: xr.Dataset) -> pd.DataFrame:
 
 def write_forecast(forecast: xr.Dataset, folder: Path) -> None:
     """Write all of a forecast as netCDF, and its main parts as CSV."""
-    by_asset = ["mean", "volatility", "volatility_lower", "volatility_upper", "weights"]
+    by_asset = ["mean", "volatility", "volatility_lower", "volatility_upper"]
     write_netcdf(forecast, folder / "forecast.nc")
     write_csv(covariance_table(forecast), folder / "covariance.csv")
-    by_asset += [name for name in ("trading", "volatility_error") if name in forecast]
+    by_asset += [name for name in ("weights", "trading", "volatility_error") if name in forecast]
     tables = {
         "assets": forecast[by_asset].to_dataframe(),
         "edges": forecast[["edge_probability"]].to_dataframe(),
-        "risk": risk_table(forecast),
     }
+    if "weights" in forecast:
+        tables["risk"] = risk_table(forecast)
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
     note_verdict(forecast.attrs, folder / "forecast.nc")
@@ -135,6 +136,8 @@ def write_network(
     write_csv(factors, folder / "factors.csv")
     directed = shown.directions == "learned"
     analysis.write_graphml(shown, folder / "network.graphml", day, directed=directed, groups=groups)
+    if links.lagged is not None:
+        _write_lags(trace, folder, day)
     with write_picture(folder / "network.png") as figure:
         plots.plot_network(shown, day, groups=groups, ax=figure)
     with write_picture(folder / "matrix.png") as figure:
@@ -148,6 +151,18 @@ def write_network(
         plots.plot_connectedness(trace, ax=axes[1])
         if names:
             draw_loadings(trace, links.factors, names, ax=axes[2:])
+
+
+def _write_lags(trace: Trace, folder: Path, day: Hashable) -> None:
+    from dbnad_pymc import analysis, plots
+    from dbnad_pymc.analysis.days import day_position
+
+    table = analysis.lagged_effects(trace, day).to_dataset("statistic")
+    probabilities = analysis.lagged_edge_probabilities(trace)
+    table["probability"] = probabilities[day_position(probabilities.get_index("time"), day)]
+    write_csv(table.reset_coords(drop=True).to_dataframe(), folder / "lags.csv")
+    with write_picture(folder / "lags.png") as figure:
+        plots.plot_lags(trace, day, ax=figure)
 
 
 def write_backtest(result: Backtest, folder: Path) -> None:

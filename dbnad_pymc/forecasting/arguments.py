@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,14 @@ import xarray as xr
 from dbnad_pymc.analysis.days import Day
 from dbnad_pymc.analysis.labels import Weights, portfolio_weights
 from dbnad_pymc.arguments import Table, column_name
-from dbnad_pymc.errors import InputError
-from dbnad_pymc.forecasting.new_returns import check_new_returns
+from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.forecasting.new_returns import check_new_returns, doubts_about_levels
 from dbnad_pymc.model.dims import ASSET, COVARIATE, FACTOR
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.risk.normals import LOWEST_LEVEL
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import (
+    SKIP_GUESS,
     Tolerance,
     align_by_date,
     columns_named,
@@ -66,6 +68,14 @@ def check_weights(weights: Weights | None, spec: Spec) -> np.ndarray | None:
     return None if weights is None else portfolio_weights(weights, spec.assets)
 
 
+def check_portfolio(
+    spec: Spec, weights: Weights | None, levels: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The levels and any weights. Measurements get no levels, unless weights say they are held."""
+    tails, portfolio = check_levels(levels), check_weights(weights, spec)
+    return tails[:0] if spec.anchor.measured and portfolio is None else tails, portfolio
+
+
 def new_days(
     spec: Spec,
     returns: Table,
@@ -77,9 +87,12 @@ def new_days(
     """The rows of ``returns`` that follow the fit, with the other tables joined by date."""
     returns = _as_pandas(returns, "new returns")
     fitted, tolerance = spec.frames()[0], tolerance_of(spec.options)
+    of_prices = check and not spec.anchor.measured
     if isinstance(returns, pd.DataFrame):
-        returns = _usable(returns, fitted, check, tolerance)
-    table = check_new_returns(fitted, returns, check, tolerance)
+        returns = _usable(returns, fitted, of_prices, tolerance)
+    table = check_new_returns(fitted, returns, of_prices, tolerance)
+    for doubt in doubts_about_levels(fitted, table) if check and not of_prices else ():
+        warn(f"{doubt} {SKIP_GUESS}", DataWarning, stacklevel=3)
     return observed_days(spec, table, covariates, activeness_data, factors)
 
 

@@ -56,7 +56,7 @@ def scaled_risk(
 ) -> dict[str, np.ndarray]:
     """A day's forecast with its value at risk and its expected shortfall times ``factor``."""
     names = (f"{prefix}value_at_risk", f"{prefix}expected_shortfall")
-    return day | {name: factor * day[name] for name in names}
+    return day | {name: factor * day[name] for name in names if name in day}
 
 
 def calibration_factors(

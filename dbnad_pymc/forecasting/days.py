@@ -69,24 +69,26 @@ def describe_day(
     """The predictive moments, network and tail risk of the day to which ``paths`` has advanced.
 
     ``matrices`` are the paths' covariances, if they are at hand.
+    Without any levels there is no portfolio, and no tail risk.
     """
     law, networks = paths.law, paths.network
     matrices = law.covariance() if matrices is None else matrices
     mean, edges = law.mean.mean(axis=0), networks.mean(axis=0)
     spread = law.mean - mean
     covariance = matrices.mean(axis=0) + spread.T @ spread / len(spread)
-    if weights is None:
-        weights = safest_holdings(paths, covariance, long_only)
-    return {
+    day = {
         "covariance": covariance,
         "mean": mean,
-        "weights": weights,
         "trading": still_trading(paths.days_waited),
         "edge_probability": skeleton(edges) if spec.family.directions == "absent" else edges,
         "density": density(networks).mean(),
         "clustering": clustering(networks).mean(),
-        **law.tail_risk(weights, levels)._asdict(),
     }
+    if not len(levels):
+        return day
+    if weights is None:
+        weights = safest_holdings(paths, covariance, long_only)
+    return day | {"weights": weights, **law.tail_risk(weights, levels)._asdict()}
 
 
 def safest_holdings(paths: Paths, covariance: np.ndarray, long_only: bool) -> np.ndarray:
@@ -118,4 +120,5 @@ def stack_days(
         if name.startswith(("covariance", "correlation", "volatility")):
             series[~(pairs if series.ndim == 3 else trading)] = np.nan
     variables = {name: ((dim, *DAY_DIMS.get(name, ())), each) for name, each in values.items()}
-    return xr.Dataset(variables, {dim: np.asarray(labels), LEVEL: levels, **assets})
+    coords = {dim: np.asarray(labels), **assets} | ({LEVEL: levels} if len(levels) else {})
+    return xr.Dataset(variables, coords)

@@ -13,8 +13,7 @@ from dbnad_pymc.compat import Trace
 from dbnad_pymc.forecasting.arguments import (
     LEVELS,
     NewDays,
-    check_levels,
-    check_weights,
+    check_portfolio,
     new_days,
 )
 from dbnad_pymc.forecasting.calibration import RiskCalibration, scaled_risk
@@ -72,6 +71,7 @@ def filter_forecasts(
     the evening before; then the day's ``returns``, the model's own ``log_score``, and the
     ``gaussian_log_score`` and ``student_t_log_score`` (8 degrees of freedom) of the covariance.
     The attributes ``convergence`` and ``verdict`` say what `diagnose` finds of the fit.
+    Measurements have no portfolio and no tail risk.
 
     Notes
     -----
@@ -84,7 +84,7 @@ def filter_forecasts(
     check_count("n_draws", n_draws)
     check_count("n_particles", n_particles)
     spec = Spec.from_trace(trace)
-    tails, portfolio = check_levels(levels), check_weights(weights, spec)
+    tails, portfolio = check_portfolio(spec, weights, levels)
     new = new_days(spec, returns, covariates, activeness_data, factors, check_data)
     rng = np.random.default_rng(random_seed)
     draws = posterior_draws(trace, n_draws)
@@ -143,8 +143,9 @@ class Filter:
         others = new.covariates[position], new.activeness_data[position], new.factors[position]
         logp, self._prediction = self._following.observe(returns, *others), None
 
-        factor, weights = self.calibration.factor(), day["weights"]
-        if self._risk.is_calibrated:
+        factor = self.calibration.factor()
+        if self._risk.is_calibrated and "weights" in day:
+            weights = day["weights"]
             deviation = np.sqrt(weights @ day["covariance"] @ weights)
             self.calibration.update(
                 realised_loss(weights, returns).item(), deviation, day["value_at_risk"]

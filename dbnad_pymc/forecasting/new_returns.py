@@ -183,6 +183,18 @@ def doubts_about_units(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]
         )
 
 
+def doubts_about_levels(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
+    """Name the new measurements that lie far beyond all the fitted ones."""
+    low, high = fitted.min(), fitted.max()
+    far = (new < low - (high - low)) | (new > high + (high - low))
+    for name in new.columns[far.any()]:
+        day = far[name].idxmax()
+        yield (
+            f"{name} is {new.at[day, name]:.4g} on {label(day)}, and lay between {low[name]:.4g} "
+            f"and {high[name]:.4g} before. Check its units, and that this is no code for a gap."
+        )
+
+
 def _wild_returns(fitted: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
     usual, sizes = _usual_move(fitted), new.abs()
     wild = (sizes > _WILD) & (sizes > _WILD_MOVES * usual)

@@ -97,7 +97,8 @@ def forecast(
     percent of the portfolio's value. The
     attributes ``convergence`` and ``verdict`` say what `diagnose` finds. ``volatility_error`` and
     ``correlation_error`` are as in `monte_carlo_errors`. They need several chains, and the paper's
-    method has none.
+    method has none. For measurements, ``returns`` holds their simulated values, and there is no
+    portfolio and no tail risk.
     """
     spec = Spec.from_trace(trace)
     arguments.check_choice("method", method, list(_PATHS))
@@ -105,7 +106,7 @@ def forecast(
     if n_paths is None:
         n_paths = usual_paths(spec, method)
     _check_size(horizon, n_paths, interval, spec.n_assets)
-    tails, portfolio = arguments.check_levels(levels), arguments.check_weights(weights, spec)
+    tails, portfolio = arguments.check_portfolio(spec, weights, levels)
     new = None
     if new_returns is not None:
         if method == "paper":
@@ -130,18 +131,19 @@ def forecast(
     for step, returns in enumerate(simulate_days(paths, future, rng)):
         matrices = paths.law.covariance()
         day = describe_day(spec, paths, portfolio, long_only, tails, matrices)
-        held = day["weights"]
+        held = day.get("weights")
         if method == "paper" and portfolio is None:
             held, own = paper.own_risk(paths, long_only, tails)
             day |= own
-        if not step:
+        if held is not None and not step:
             so_far.append(TailRisk(day["value_at_risk"], day["expected_shortfall"]))
-        if not step and horizon > 1:
+        if held is not None and not step and horizon > 1:
             outcomes = held_outcomes(paths, future, held, tails[0], rng.spawn(1)[0])
             so_far += [each.tail_risk(tails) for each in islice(outcomes, 1, None)]
-        day |= {f"cumulative_{name}": value for name, value in so_far[step]._asdict().items()}
-        day = scaled_risk(day, factors[step])
-        day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
+        if so_far:
+            day |= {f"cumulative_{name}": value for name, value in so_far[step]._asdict().items()}
+            day = scaled_risk(day, factors[step])
+            day = scaled_risk(day, np.sqrt((factors[: step + 1] ** 2).mean(axis=0)), "cumulative_")
         day |= _spread(matrices, day["covariance"], interval) | _errors(matrices, chains)
         days.append(day)
         simulated.append(returns)

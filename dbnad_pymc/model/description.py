@@ -35,8 +35,10 @@ def model_html(spec: Spec, priors: Mapping[str, PriorLike]) -> str:
 
 def _heading(spec: Spec) -> list[str]:
     chosen = [f"{k}={v!r}" for k, v in spec.options.to_dict().items() if v != getattr(Options, k)]
+    what = "series of measurements" if spec.anchor.measured else "assets"
+    memory = ", with memory" if spec.anchor.lags else ""
     return [
-        f"DBNAD of {spec.n_assets} assets over {spec.n_days} days",
+        f"DBNAD of {spec.n_assets} {what} over {spec.n_days} days{memory}",
         f"Covariates: {', '.join(spec.covariate_names) or 'none'}",
         f"Options: {', '.join(chosen) or 'the defaults'}",
     ]

@@ -9,6 +9,7 @@ from dbnad_pymc.plots.checks import plot_fit_checks
 from dbnad_pymc.plots.dependence import plot_connectedness, plot_correlation, plot_loadings
 from dbnad_pymc.plots.edges import plot_chain_agreement, plot_edge_changes, plot_edge_probabilities
 from dbnad_pymc.plots.forecasts import plot_forecast
+from dbnad_pymc.plots.lags import plot_lags
 from dbnad_pymc.plots.matrix import plot_network_matrix
 from dbnad_pymc.plots.networks import animate_network, plot_network
 from dbnad_pymc.plots.priors import plot_prior_posterior
@@ -29,6 +30,7 @@ __all__ = [
     "plot_edge_probabilities",
     "plot_fit_checks",
     "plot_forecast",
+    "plot_lags",
     "plot_loadings",
     "plot_network",
     "plot_network_matrix",

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from dbnad_pymc.analysis.days import Period, period_positions
 from dbnad_pymc.analysis.dependence import mean_correlation, positions_of, rolling_correlation
 from dbnad_pymc.analysis.factors import Factors, daily_loadings, find_factors
-from dbnad_pymc.analysis.systemic import connectedness_by_day
+from dbnad_pymc.analysis.systemic import HORIZON, connectedness_by_day
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
@@ -103,14 +103,19 @@ def draw_correlation(
 
 
 def plot_connectedness(
-    trace: Trace, assets: Names = None, *, probability: float = 0.95, ax: Canvas = None
+    trace: Trace,
+    assets: Names = None,
+    *,
+    horizon: int = HORIZON,
+    probability: float = 0.95,
+    ax: Canvas = None,
 ) -> Axes:
     """The total connectedness of `systemic_risk` by day, or what each of `assets` gives the others.
 
     As in `plot_correlation`, the band cannot tell whether two periods differ.
     """
     chosen = None if assets is None else choose(assets, Spec.from_trace(trace).assets, "asset")
-    risk = connectedness_by_day(trace, probability)
+    risk = connectedness_by_day(trace, probability, horizon=horizon)
     (panel,) = panels(ax, size=(9, 3))
     if chosen is None:
         band(panel, time_axis(panel, risk.get_index(TIME)), risk["total_connectedness"])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
+from numpy.typing import ArrayLike
 
 from dbnad_pymc.analysis.changes import (
     ADDITION,
@@ -16,6 +17,7 @@ from dbnad_pymc.analysis.changes import (
     VERBS,
     WEAKER,
     edge_changes,
+    link_name,
     no_change,
 )
 from dbnad_pymc.analysis.days import Day, day_label, day_position
@@ -98,7 +100,7 @@ def plot_edge_changes(
     A mark stands on the likeliest day of a change, with its 90% interval as a bar and the strengths
     before and after it above. The shade behind them is the probability that the pair is connected.
     If more than `max_pairs` pairs changed, those with the likeliest changes are shown. If none did,
-    the plot says so.
+    the plot says so. A lagged link has an arrow from the series that leads.
     """
     changes = edge_changes(trace, probability)
     return draw_edge_changes(changes, as_links(trace, []), max_pairs, ax=ax)
@@ -109,15 +111,15 @@ def draw_edge_changes(
 ) -> Axes:
     """`plot_edge_changes` from the results of `edge_changes` and `as_links`."""
     check_count("max_pairs", max_pairs)
-    index, assets, ends = links.index, pd.Index(links.assets), [ASSET, OTHER_ASSET]
+    index, assets, ends = links.index, pd.Index(links.assets), [ASSET, OTHER_ASSET, "lag"]
     surest = changes.groupby(ends, sort=False)["probability"].max()
     pairs = surest.index[surest.rank(method="first", ascending=False) <= max_pairs]
     panel = _panel(ax, 0.4 * len(pairs) + 0.3)
     if changes.empty:
         _say(panel, links, no_change(changes.attrs["probability"]))
         return panel
-    rows, columns = (assets.get_indexer(pairs.get_level_values(end)) for end in ends)
-    x = _strips(panel, links, rows, columns, _LIGHT_GREYS)
+    rows, columns = (assets.get_indexer(pairs.get_level_values(end)) for end in ends[:2])
+    x = _strips(panel, links, rows, columns, _LIGHT_GREYS, pairs.get_level_values("lag"))
     y = pairs.get_indexer(pd.MultiIndex.from_frame(changes[ends]))
     for kind, (colour, marker) in _MARKS.items():
         if (shown := (y >= 0) & (changes["kind"] == kind).to_numpy()).any():
@@ -140,7 +142,7 @@ def draw_edge_changes(
 
 def _write_strengths(panel: Axes, changes: pd.DataFrame, x: np.ndarray, y: np.ndarray) -> None:
     """Write them above each mark, and below every second mark of the same pair."""
-    turns = changes.groupby([ASSET, OTHER_ASSET]).cumcount()
+    turns = changes.groupby([ASSET, OTHER_ASSET, "lag"]).cumcount()
     first, last = panel.get_xlim()
     for day, row, turn, *sizes in zip(
         x, y, turns, changes["before"], changes["after"], strict=True
@@ -163,16 +165,24 @@ def _say(panel: Axes, links: Links, words: str) -> None:
 
 
 def _strips(
-    panel: Axes, links: Links, rows: np.ndarray, columns: np.ndarray, colours: str | Colormap
+    panel: Axes,
+    links: Links,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    colours: str | Colormap,
+    lags: ArrayLike = 0,
 ) -> np.ndarray:
     """Shade a strip for each pair by its probability, and return where the days stand."""
     assets, trading = links.assets, links.both_trading(rows, columns)
     x, y = time_axis(panel, links.index), np.arange(len(rows))
     half_day = np.diff(x).min() / 2 if len(x) > 1 else 0.5
+    probability, lagged = links.connected(rows, columns), np.broadcast_to(lags, len(rows)) > 0
+    if lagged.any():
+        probability[lagged] = links.leading(rows[lagged], columns[lagged])
     mesh = panel.pcolormesh(
         np.r_[x[0] - half_day, (x[1:] + x[:-1]) / 2, x[-1] + half_day],
         np.arange(len(rows) + 1) - 0.5,
-        np.where(trading, links.connected(rows, columns), np.nan),
+        np.where(trading, probability, np.nan),
         cmap=colours,
         vmin=0,
         vmax=1,
@@ -180,7 +190,10 @@ def _strips(
     )
     if not trading.all():
         panel.patch.set(hatch="////", edgecolor="#c9ced6")
-    names = [plain(f"{assets[i]} – {assets[j]}") for i, j in zip(rows, columns, strict=True)]
+    names = [
+        plain(link_name(assets[i], assets[j], lag))
+        for i, j, lag in zip(rows, columns, lagged, strict=True)
+    ]
     panel.set_yticks(y, names)
     panel.set_ylim(len(rows) - 0.5, -0.5)
     aspect = np.clip(len(rows) + 8, 10, 30)

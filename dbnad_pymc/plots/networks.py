@@ -178,7 +178,7 @@ def _marks(links: Links, earlier: Day, day: Day) -> dict[tuple[str, str], str]:
         links.index.get_indexer(changes[x]) for x in ("day", "earliest", "latest")
     )
     shown = (start < dated) & (dated <= end) if start != end else (first <= end) & (end <= last)
-    return changes[shown].set_index([ASSET, OTHER_ASSET])["kind"].to_dict()
+    return changes[shown & (changes["lag"] == 0)].set_index([ASSET, OTHER_ASSET])["kind"].to_dict()
 
 
 def _size(ax: Canvas, least: float, layout: Layout, keys: _Keys) -> tuple[float, float]:

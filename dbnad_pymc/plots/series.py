@@ -97,20 +97,23 @@ def _by_asset(trace: Trace, name: str, assets: Names, probability: float, ax: Ca
     size = (9.6 / columns, {1: 3.0, 2: 2.0, 4: 1.45}[columns])
     # Matplotlib's cost of sharing axes grows with the square of their number.
     shared = len(chosen) <= _MOST_SHARED
-    axes = panels(ax, len(chosen), columns=columns, size=size, sharex=shared, sharey=shared)
-    volatility, columns = name == "volatility", grid_columns(axes)
+    volatility = name == "volatility"
+    own_units = volatility and spec.anchor.measured
+    sharing = {"sharex": shared, "sharey": shared and not own_units}
+    axes = panels(ax, len(chosen), columns=columns, size=size, **sharing)
+    columns, label = grid_columns(axes), "σ" if own_units else "σ, % a day"
     limits = (0, 1.05 * np.nanmax(values)) if volatility else (-0.03, 1.03)
     for k, (panel, asset) in enumerate(zip(axes, chosen, strict=True)):
         x = time_axis(panel, spec.index, 3 if room(panel) < 2 else 7)
         band(panel, x, values[..., k])
         panel.update_datalim([(x[0], 0), (x[-1], 0)])
-        panel.set_ylim(limits)
+        panel.set_ylim((0, 1.05 * np.nanmax(values[..., k])) if own_units else limits)
         panel.set_title(plain(asset), fontsize=9, pad=3, y=1)
         if not volatility:
             panel.axhline(0.5, color=GREY, linewidth=0.6, zorder=0)
         if not k % columns:
-            panel.set_ylabel("σ, % a day" if volatility else "activeness", fontsize=9)
+            panel.set_ylabel(label if volatility else "activeness", fontsize=9)
         if not shared:
             panel.xaxis.set_visible(k >= len(axes) - columns)
-            panel.yaxis.set_visible(not k % columns)
+            panel.yaxis.set_visible(own_units or not k % columns)
     return one_or_many(axes)

@@ -11,14 +11,15 @@ _SURE, _PRIOR_DRAWS = 0.9, 300
 
 def evidence_sentences(trace: Trace, any_listed: bool) -> list[str]:
     """`change_evidence` in words. `any_listed` says whether a single change was credible."""
-    if Spec.from_trace(trace).static:
+    if (spec := Spec.from_trace(trace)).static:
         return []
     try:
         evidence = change_evidence(trace, prior_draws=_PRIOR_DRAWS)
     except InputError as error:
         return [f"The evidence for a change cannot be weighed. {error}"]
+    subject = "any link within a day" if spec.anchor.lags else "anything in the network"
     opening = (
-        f"The chance that anything in the network changed was {_chance(evidence.prior)} before "
+        f"The chance that {subject} changed was {_chance(evidence.prior)} before "
         f"seeing the data, and is {_chance(evidence.posterior)} after."
     )
     # Where the prior is all but sure of changes, the odds of one can fall though it stays probable.

@@ -18,6 +18,7 @@ from dbnad_pymc.report import network, technical
 from dbnad_pymc.report.dependence import dependence_blocks
 from dbnad_pymc.report.markup import note, tag
 from dbnad_pymc.report.measures import risk_draws
+from dbnad_pymc.report.memory import lead_blocks, measurements_content
 from dbnad_pymc.report.page import Content, banner, figure
 from dbnad_pymc.report.portfolio import portfolio_blocks
 from dbnad_pymc.report.slider import FALL_LEVEL
@@ -50,6 +51,8 @@ def fit_content(
     spec = Spec.from_trace(trace)
     risk = None if weights is None else risk_contributions(trace, weights)
     findings, diagnosis = find(trace, groups), with_steadiness(trace, verdict_on(trace))
+    if spec.anchor.measured and risk is None:
+        return measurements_content(trace, spec, findings, diagnosis)
     # A reader takes a fall for one of the price, and not of its logarithm.
     falls = 100 * np.expm1(single_falls(trace, FALL_LEVEL, risk_draws(spec.n_assets)) / 100)
     driven = bool(spec.covariate_names) and not spec.static
@@ -61,6 +64,7 @@ def fit_content(
         "Findings": network.findings_blocks(trace, findings),
         "Correlation": dependence_blocks(trace, spec, findings),
         "Network": network.network_blocks(findings, falls),
+        "Who leads whom": lead_blocks(trace, findings),
         "Factors": network.factor_blocks(findings) if findings.links.factors.names else [],
         "Systemic risk": network.risk_blocks(trace, spec),
         "Volatility": volatility_blocks(series["volatility"][0], findings.links.trading),

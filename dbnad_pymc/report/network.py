@@ -1,12 +1,13 @@
 """The sections of a fit's report that say what its network shows."""
 
 from collections.abc import Iterable
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis import systemic_risk, to_networkx
-from dbnad_pymc.analysis.changes import VERBS
+from dbnad_pymc.analysis.changes import VERBS, link_name
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.export import edge_table
 from dbnad_pymc.analysis.findings import Findings, stands_for
@@ -14,6 +15,7 @@ from dbnad_pymc.analysis.links import Links
 from dbnad_pymc.analysis.series import flat_table
 from dbnad_pymc.analysis.systemic import connectedness_by_day
 from dbnad_pymc.compat import Trace
+from dbnad_pymc.measurements import without_finance
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.edges import draw_edge_changes
@@ -89,14 +91,15 @@ def findings_blocks(trace: Trace, findings: Findings) -> list[Markup]:
     changes = findings.changes
     sentences = [*findings.sentences, *evidence_sentences(trace, not changes.empty)]
     factor = f"{_FACTOR} " * bool(findings.links.factors.names)
-    terms = note(f"{factor}A link joins two assets that depend on each other. {_STRENGTH}")
+    words = f"{factor}A link joins two assets that depend on each other. {_STRENGTH}"
+    terms = note(without_finance(words, ()) if Spec.from_trace(trace).anchor.measured else words)
     blocks = [tag("ul", *(tag("li", sentence) for sentence in sentences)), terms]
     if not changes.empty:
         caption = (
             "The likeliest day of each credible change, with its 90% range and the link's "
             "strengths before and after."
         )
-        named = changes.set_axis(_pair_names(changes[ASSET], changes[OTHER_ASSET]))
+        named = changes.set_axis(_pair_names(changes[ASSET], changes[OTHER_ASSET], changes["lag"]))
         blocks += [
             figure(caption, draw_edge_changes, changes, findings.links),
             folded("Each credible change", explained(named, _CHANGES)),
@@ -209,5 +212,7 @@ def _last_edges(links: Links) -> pd.DataFrame:
     return edges.drop(columns="direction_probability") if links.directions == "given" else edges
 
 
-def _pair_names(one: Iterable[str], other: Iterable[str]) -> pd.Index:
-    return pd.Index([f"{a} – {b}" for a, b in zip(one, other, strict=True)], name="pair")
+def _pair_names(
+    one: Iterable[str], other: Iterable[str], lags: Iterable[int] = repeat(0)
+) -> pd.Index:
+    return pd.Index(list(map(link_name, one, other, lags)), name="pair")

@@ -164,7 +164,7 @@ def _changes(changes: pd.DataFrame, links: Links, pairs: np.ndarray) -> list[dic
     """Each listed change, with its days as positions and its pair as a place among `pairs`."""
     places = {frozenset(links.assets[i] for i in pair): k for k, pair in enumerate(pairs.T)}
     listed = []
-    for change in changes.to_dict("records"):
+    for change in changes[changes["lag"] == 0].to_dict("records"):
         one, other, verb = change[ASSET], change[OTHER_ASSET], VERBS[change["kind"]]
         days = {name: links.index.get_loc(change[name]) for name in ("day", "earliest", "latest")}
         words = f"{one} – {other} {verb} around {day_label(change['day'])}"

@@ -55,6 +55,7 @@ def parameter_blocks(trace: Trace, spec: Spec) -> list[Markup]:
     estimates = summary(trace, usual_names(trace)).query("not fixed").drop(columns="fixed")
     by_asset = [name for name, dims in spec.parameter_dims.items() if tuple(dims) == (ASSET,)]
     means = posterior[by_asset].mean(["chain", "draw"]).to_dataframe()
+    each = "series" if spec.anchor.measured else ASSET
     return [
         tag(
             "p",
@@ -63,7 +64,9 @@ def parameter_blocks(trace: Trace, spec: Spec) -> list[Markup]:
             "the model defines each parameter.",
         ),
         table(to_known_digits(estimates), list(estimates.select_dtypes("number"))),
-        folded("Posterior means by asset", table(means.apply(own_digits), by_asset)),
+        folded(
+            f"Posterior means by {each}", table(means.rename_axis(each).apply(own_digits), by_asset)
+        ),
     ]
 
 
@@ -73,6 +76,8 @@ def settings_blocks(trace: Trace, spec: Spec, has_weights: bool) -> list[Markup]
         "days": f"{spec.n_days}, from {day_label(spec.index[0])} to {day_label(spec.index[-1])}",
         "covariates": ", ".join(map(str, spec.covariate_names)) or "none",
     }
+    if spec.anchor.measured:
+        return settings_tables({"series": data.pop("assets"), **data}, read_config(trace))
     calls = list(_CALLS.items())[not has_weights :]
     listed = tag("ul", *(tag("li", tag("code", call), f" for {what}.") for call, what in calls))
     return [

@@ -178,13 +178,17 @@ class Tails(Component):
     )
 
 
+def _usual_skew(data: Data) -> float:
+    return 0.0 if data.anchor.measured else -0.2
+
+
 class SkewedMarket(Component):
     """A first factor whose wild days are mostly falls, if its skew is negative."""
 
     declared = (
         Parameter(
             "market_skew", (), "tails",
-            prior("TruncatedNormal", mu=-0.2, sigma=0.2, lower=-0.9, upper=0.9), (-1.0, 1.0),
+            prior("TruncatedNormal", mu=_usual_skew, sigma=0.2, lower=-0.9, upper=0.9), (-1.0, 1.0),
             open=True, typical=-0.25, neutral=0.0,
         ),
     )

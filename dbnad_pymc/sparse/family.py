@@ -59,7 +59,8 @@ class Sparse:
     @cached_property
     def factor_names(self) -> tuple[str, ...]:
         observed, count = self.spec.observed_factors, self.spec.anchor.loadings.shape[1]
-        latent = (f"factor {k + 1}" if k else "market" for k in range(len(observed), count))
+        first = "common" if self.spec.anchor.measured else "market"
+        latent = (f"factor {k + 1}" if k else first for k in range(len(observed), count))
         return (*observed, *latent)
 
     @property

@@ -50,7 +50,9 @@ def new_changes(before: compat.Trace, after: compat.Trace) -> pd.DataFrame:
 def _records(changes: pd.DataFrame) -> list[Record]:
     return [
         {
-            "pair": sorted([row.asset, row.other_asset]),
+            "pair": [row.asset, "leads", row.other_asset]
+            if row.lag
+            else sorted([row.asset, row.other_asset]),
             "rises": row.kind in (ADDITION, STRONGER),
             "earliest": str(row.earliest),
             "latest": str(row.latest),

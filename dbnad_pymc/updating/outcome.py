@@ -22,12 +22,17 @@ def outcome_of(
 ) -> tuple[dict[str, object], list[str]]:
     """The outcome by key, and the lines that tell it. ``after`` may be ``before`` itself."""
     old, new, changed = Spec.from_trace(before), Spec.from_trace(after), after is not before
-    risk = risk_after(before, after, revision, weights, level)
+    held = weights is not None or not new.anchor.measured
+    risk = risk_after(before, after, revision, weights, level) if held else None
     changes = new_changes(before, after) if changed else pd.DataFrame()
     left = [name for name in old.assets if name not in new.assets]
     advice, converged = advice_on(after), bool(verdict_on(after).converged)
     portfolio = "equal weights" if weights is None else "the holdings"
-    alerts = [*revision.warnings(), *_of_risk(risk, portfolio), *_of_changes(changes)]
+    alerts = [
+        *revision.warnings(),
+        *(_of_risk(risk, portfolio) if risk else ()),
+        *_of_changes(changes),
+    ]
     if left:
         alerts.append(f"These assets have left the fit: {listing(left)}.")
     if changed and advice:
@@ -40,13 +45,7 @@ def outcome_of(
         "stale": stale_assets(new.frames()[0]),
         "entered": [name for name in new.assets if name not in old.assets],
         "left": left,
-        "portfolio": portfolio,
-        "level": level,
-        "value_at_risk": risk.value_at_risk,
-        "expected_shortfall": risk.expected_shortfall,
-        "loss": risk.loss,
-        "last_value_at_risk": risk.last_value_at_risk,
-        "breached": risk.loss > risk.last_value_at_risk,
+        **(_figures(risk, portfolio, level) if risk else {}),
         "new_changes": _records(changes),
         "refit": advice,
         "converged": converged,
@@ -59,14 +58,29 @@ def outcome_of(
         if count
         else f"No new day: the fit ends on {label(new.index[-1])}.",
         *([revision.account()] if len(revision.corrections) else []),
-        f"The next day's {100 * level:g}% value at risk of {portfolio} is "
-        f"{risk.value_at_risk:.2f} percent. For {label(new.index[-1])} it was "
-        f"{risk.last_value_at_risk:.2f}, and the return was {-risk.loss:.2f}.",
-        *([f"Alert: {sentence}" for sentence in alerts] or ["No alert."]),
     ]
+    if risk:
+        lines.append(
+            f"The next day's {100 * level:g}% value at risk of {portfolio} is "
+            f"{risk.value_at_risk:.2f} percent. For {label(new.index[-1])} it was "
+            f"{risk.last_value_at_risk:.2f}, and the return was {-risk.loss:.2f}."
+        )
+    lines += [f"Alert: {sentence}" for sentence in alerts] or ["No alert."]
     if not converged:
         lines.append("The chains have not converged, so these findings may not be reliable.")
     return outcome, lines
+
+
+def _figures(risk: Risk, portfolio: str, level: float) -> dict[str, object]:
+    return {
+        "portfolio": portfolio,
+        "level": level,
+        "value_at_risk": risk.value_at_risk,
+        "expected_shortfall": risk.expected_shortfall,
+        "loss": risk.loss,
+        "last_value_at_risk": risk.last_value_at_risk,
+        "breached": risk.loss > risk.last_value_at_risk,
+    }
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, object]]:
@@ -87,8 +101,9 @@ def _of_risk(risk: Risk, portfolio: str) -> Iterator[str]:
 
 def _of_changes(changes: pd.DataFrame) -> Iterator[str]:
     for row in changes.itertuples():
+        link = f"lead of {row.asset} over" if row.lag else f"link of {row.asset} and"
         yield (
-            f"The link of {row.asset} and {row.other_asset} {VERBS[row.kind]} around "
+            f"The {link} {row.other_asset} {VERBS[row.kind]} around "
             f"{label(row.day)}, from {row.before:.2f} to {row.after:.2f} (probability "
             f"{row.probability:.2f})."
         )

@@ -39,7 +39,7 @@ _OTHER_HISTORY_DAYS = 5
 # A price is stale once it has stood still for the first of these, and has stopped after the second.
 _STILL_DAYS, _STOPPED_DAYS = 3, 5
 # Parameters rest on bad prices if this share of an asset's fitted days is corrected.
-_MISLEADING_SHARE = 0.1
+MISLEADING_SHARE = 0.1
 
 
 class Revision(NamedTuple):
@@ -73,7 +73,7 @@ class Revision(NamedTuple):
     def account(self) -> str:
         """A sentence on the corrections."""
         days, assets = (self.corrections[name].unique() for name in ("day", "asset"))
-        return f"Corrected the returns of {listing(assets)} on {listing(map(label, days))}."
+        return f"Corrected the values of {listing(assets)} on {listing(map(label, days))}."
 
     def warnings(self) -> list[str]:
         """A sentence for each large move and each doubt."""
@@ -119,10 +119,10 @@ def revise(
         table.set_axis(pd.Index(labels[table.index].to_numpy())),
         not table.equals(old),
         pd.Index(labels[table.index[is_added]].to_numpy()),
-        _corrections(before, table, differs & ~_are_dividends(difference, differs)),
+        corrections_of(before, table, differs & ~_are_dividends(difference, differs)),
         moves,
         doubts,
-        bool(misled or (fitted.mean() > _MISLEADING_SHARE).any()),
+        bool(misled or (fitted.mean() > MISLEADING_SHARE).any()),
     )
 
 
@@ -251,7 +251,8 @@ def _are_dividends(difference: pd.DataFrame, differs: pd.DataFrame) -> pd.DataFr
     return (alone & (difference > 0) & (difference < _DIVIDEND)).where(few, False, axis=0)
 
 
-def _corrections(before: pd.DataFrame, after: pd.DataFrame, named: pd.DataFrame) -> pd.DataFrame:
+def corrections_of(before: pd.DataFrame, after: pd.DataFrame, named: pd.DataFrame) -> pd.DataFrame:
+    """The ``corrections`` of a `Revision`, for the cells that are named."""
     cells = [(named.index[row], named.columns[k]) for row, k in np.argwhere(named.to_numpy())]
     rows = [(*cell, before.at[cell], after.at[cell]) for cell in cells]
     return pd.DataFrame(rows, columns=["day", "asset", "before", "after"])

@@ -13,6 +13,7 @@ from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.model.inputs import tolerance_of
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.updating.assets import options_for
+from dbnad_pymc.updating.measurements import revise_measurements
 from dbnad_pymc.updating.merging import SAME
 from dbnad_pymc.updating.revision import Revision, revise
 from dbnad_pymc.validation import (
@@ -49,7 +50,10 @@ def next_window(
     old_factors = earlier.factors if isinstance(earlier.factors, pd.DataFrame) else None
     extent = extent_of(returns)
     returns.attrs = {}
-    revision = revise(fitted, returns, extent, tolerance, check, days_since_fit)
+    if earlier.anchor.measured:
+        revision = revise_measurements(fitted, returns, check, days_since_fit)
+    else:
+        revision = revise(fitted, returns, extent, tolerance, check, days_since_fit)
     pairs = (
         (old_covariates, given.covariates),
         (old_drivers, given.activeness_data),
