@@ -250,8 +250,9 @@ def _changes(changes: pd.DataFrame, spec: Spec) -> str:
     sentences = []
     for _, change in changes.iloc[np.argsort(-_sizes(changes), kind="stable")[:_NAMED]].iterrows():
         day, earliest, latest = (day_label(change[name]) for name in ("day", "earliest", "latest"))
+        name = link_name(change[ASSET], change[OTHER_ASSET], change["lag"])
         sentences.append(
-            f"The {'lagged ' * change['lag']}link {link_name(*change[[ASSET, OTHER_ASSET, 'lag']])} "
+            f"The {'lagged ' * change['lag']}link {name} "
             f"{VERBS[change['kind']]} around {day} ({changes.attrs['interval']:.0%} interval: "
             f"{earliest} to {latest}), {_strengths(change)}."
         )

@@ -31,7 +31,7 @@ BACKTEST_FILES = tuple(f"{name}.csv" for name in (*_SCORES, "windows", "paramete
 FORECAST_FILES = ("forecast.nc", "covariance.csv", "assets.csv", "edges.csv", "risk.csv")
 NETWORK_FILES = (
     *("edges.csv", "changes.csv", "factors.csv", "assets.csv"),
-    *("systemic_risk.csv", "connectedness.csv", "lags.csv", "lags.png"),
+    *("systemic_risk.csv", "connectedness.csv"),
     *("network.graphml", "network.png", "matrix.png", "changes.png", "dependence.png"),
 )
 
