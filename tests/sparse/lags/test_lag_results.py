@@ -118,7 +118,7 @@ def test_connectedness_is_the_generalised_decomposition_over_its_horizon(trace):
             risk = dbn.systemic_risk(trace, day=day, horizon=horizon, max_draws=1)
             expected = 100 * shares / shares.sum(axis=1, keepdims=True)
             np.testing.assert_allclose(risk["pairwise_connectedness"][0], expected, atol=1e-3)
-    assert "delta_covar" not in risk and risk["net_connectedness"][0, -1].argmax() == 2
+    assert "delta_covar" not in risk and risk["net_connectedness"][0, -1].idxmax("asset") == "S3"
 
 
 def test_an_update_takes_new_and_corrected_values_and_names_odd_ones(trace, tmp_path):
