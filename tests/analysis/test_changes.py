@@ -71,6 +71,7 @@ def test_these_are_no_change(trace_with, history):
     changes = dbn.edge_changes(trace)
     assert changes.empty and changes["day"].dtype == trace_with.days.dtype
     assert (
-        " ".join(changes) == "asset other_asset kind probability day earliest latest before after"
+        " ".join(changes)
+        == "asset other_asset kind probability day earliest latest before after lag"
     )
     assert "No link changed with probability 0.9" in " ".join(find(trace).sentences)

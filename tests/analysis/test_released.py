@@ -27,5 +27,5 @@ def test_edges_strengths_covariances_and_changes_are_as_released(name):
 
     days = ["day", "earliest", "latest"]
     expected = pd.read_csv(FOLDER / f"{name}.csv", parse_dates=days)
-    changes = dbn.edge_changes(trace, 0.5)
+    changes = dbn.edge_changes(trace, 0.5).drop(columns="lag")
     pd.testing.assert_frame_equal(changes, expected[list(changes)], check_dtype=False)

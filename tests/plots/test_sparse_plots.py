@@ -34,7 +34,7 @@ def changes_of(links):
     days = links.index[[40, 80, 120]]
     table = pd.DataFrame(
         {"asset": ["S1", "S1", "S3"], "other_asset": ["S2", "S2", "S4"], "probability": 0.95}
-        | {"kind": ["stronger", "weaker", "addition"]}
+        | {"kind": ["stronger", "weaker", "addition"], "lag": 0}
         | {"before": [0.3, 0.8, 0], "after": [0.8, 0.4, -0.5]}
         | dict.fromkeys(("day", "earliest", "latest"), days)
     )  # fmt: skip
