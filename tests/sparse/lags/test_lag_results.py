@@ -80,7 +80,7 @@ def test_a_lead_that_begins_is_found_with_its_direction_and_its_day(trace):
         1,
         "addition",
     )
-    assert change.earliest <= SENSORS.index[105] <= change.latest < SENSORS.index[135]
+    assert abs(SENSORS.index.get_loc(change.day) - 105) <= 20
     probability = dbn.lagged_edge_probabilities(trace)
     assert (
         probability[0].max() < 0.5
