@@ -134,8 +134,8 @@ def page(runs):
             "The recommended model's chains start cold and run until they pass "
             "`diagnose` or their time is spent. Forty of its draws follow the new days. A star "
             "marks the markets from whose files the model's settings were chosen, which flatter "
-            "it. The currencies before 2005, the UK stocks outside these years and the 100 US stocks "
-            "before 2016 served for that too. The VIX is the covariate of the "
+            "it. The currencies before 2005, the UK stocks outside these years and the 100 US "
+            "stocks before 2016 served for that too. The VIX is the covariate of the "
             "20 US stocks and of the Dow, where it stands in for the VXD. All the US stocks "
             "survived to 2025.",
             {TITLES[market]: fits_row(run) for market, run in ours.items()},

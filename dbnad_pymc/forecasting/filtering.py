@@ -58,8 +58,8 @@ def filter_forecasts(
         The portfolio and the tail probabilities of the value at risk, as in `forecast`.
     calibrate
         Correct the value at risk and the expected shortfall by the portfolio's errors on the
-        earlier new days. By default on for the portfolio of minimum variance, whose risk a model
-        understates, and off for given ``weights``.
+        earlier new days. By default it is on only for the portfolio of minimum variance of a model
+        that understates its risk, which the recommended one does not.
     check_data
         Whether to refuse returns that look like prices or decimals, or that contradict the fit's
         own, and to warn of skipped days and odd values.
@@ -102,9 +102,9 @@ class Risk(NamedTuple):
     levels: np.ndarray = np.array(LEVELS)
     calibrate: bool | None = None
 
-    @property
-    def is_calibrated(self) -> bool:
-        return self.weights is None if self.calibrate is None else self.calibrate
+    def is_calibrated(self, spec: Spec) -> bool:
+        needed = self.weights is None and not spec.anchor.has_outlook
+        return needed if self.calibrate is None else self.calibrate
 
 
 class Filter:
@@ -144,7 +144,7 @@ class Filter:
         logp, self._prediction = self._following.observe(returns, *others), None
 
         factor = self.calibration.factor()
-        if self._risk.is_calibrated and "weights" in day:
+        if self._risk.is_calibrated(self._spec) and "weights" in day:
             weights = day["weights"]
             deviation = np.sqrt(weights @ day["covariance"] @ weights)
             self.calibration.update(

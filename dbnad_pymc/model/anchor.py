@@ -92,6 +92,11 @@ class Anchor:
         return self.lags is not None and self.lags.measured
 
     @property
+    def has_outlook(self) -> bool:
+        """Whether forecasts allow for the portfolios that are chosen from past returns."""
+        return bool(self.outlook.any())
+
+    @property
     def directed(self) -> bool:
         return bool(self.order.size)
 

@@ -115,7 +115,8 @@ def backtest(
         trading, in basis points of the traded value.
     calibrate
         Correct the value at risk and expected shortfall of ``dbnad`` by its errors on the earlier
-        days of the backtest. By default on, unless ``folder`` began without it.
+        days of the backtest. By default it is as ``folder`` began, or else on for the paper's
+        model and off for the recommended one.
     periods_per_year
         The rows in a year, which scale the volatility and the Sharpe ratio. By default it is what
         ``folder`` began with, or is read off the dates: 252 for trading days, 365 for all days, 52
@@ -183,7 +184,7 @@ def backtest(
     if cold_every > 1:
         settings["cold_every"] = int(cold_every)
     if calibrate is None:
-        calibrate = not begun or begun.get("calibrate", False)
+        calibrate = begun.get("calibrate", False) if begun else not model.spec.anchor.has_outlook
     if calibrate:
         settings["calibrate"] = True
     if periods_per_year is None:

@@ -91,7 +91,7 @@ class SparseParticles:
         state = State(*map(np.stack, zip(*states, strict=True)))
         data = latent.data
         memory = data.means and Recollection.after(data.means, draws, data.deviations)
-        outlook = Outlook.of(data.tracked) if spec.anchor.outlook.any() else None
+        outlook = Outlook.of(data.tracked) if spec.anchor.has_outlook else None
         standing = Standing.of(events)
         return cls(spec, _stacked(spec, draws), state, data.state, standing, memory, outlook)
 

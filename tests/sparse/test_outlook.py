@@ -81,7 +81,7 @@ def test_paths_that_part_keep_trends_of_their_own():
 @pytest.mark.parametrize("options", [{"factors": 0}, {"volatility": "constant"}, {}])
 def test_only_a_model_with_factors_and_moving_variances_has_an_outlook(options):
     model = dbn.DBNAD.recommended(stored.market()[0], **options)
-    assert model.spec.anchor.outlook.any() == (not options)
+    assert model.spec.anchor.has_outlook == (not options)
 
 
 def test_the_priors_draw_returns_about_as_volatile_as_the_data():
