@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.analysis.days import Day, first_position_from
-from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import tail_probability
 from dbnad_pymc.analysis.monte_carlo import error_of_mean
 from dbnad_pymc.analysis.steps import Step, jumps, switches
@@ -92,7 +91,6 @@ def edge_changes(
     if not isinstance(probability, int | float | np.number) or not 0 < probability <= 1:
         raise InputError(f"probability must be above 0 and at most 1, not {probability!r}.")
     tail = tail_probability(interval, "interval")
-    check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
     first = 0 if since is None else first_position_from(spec.index, since)
     draws = posterior_draws(trace, max_draws)

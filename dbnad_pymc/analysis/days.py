@@ -9,17 +9,14 @@ import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.validation import label
 
 #: A date, a label of the index, or a position.
 Day: TypeAlias = Hashable
 #: A year, a quarter or a month such as "2008-10", or a first and a last day.
 Period: TypeAlias = str | pd.Period | slice | Sequence[Day]
-
-
-def day_label(day: Day) -> str:
-    if isinstance(day, pd.Timestamp) and day == day.normalize():
-        return day.strftime("%Y-%m-%d")
-    return str(day)
+#: A day as text, which for a date leaves out a time of midnight.
+day_label = label
 
 
 def day_position(index: pd.Index, day: Day = None) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -29,6 +30,7 @@ from dbnad_pymc.analysis.surprises import surprises
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.measurements import without_finance
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
+from dbnad_pymc.model.edges import n_pairs
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
 
@@ -67,13 +69,14 @@ def find(
     of_links = float(np.max(_sizes(changes), initial=0)), _changes(changes, spec)
     of_returns = _shift(shift, bool(links.factors.names))
     changed = sorted([of_links, of_returns], key=lambda each: -each[0])
+    graph = to_networkx(links, day)
     sentences = [
         *(words for size, words in changed if size),
         *_leads(trace, spec, links, day),
         *_factors(links.factors, spec, labels),
         *_funds(spec),
-        _count(links, groups, day),
-        *_strongest(links, day),
+        _count(links, graph, groups, day),
+        *_strongest(graph, bool(links.factors.names)),
         *(words for size, words in changed[::-1] if not size),
     ]
     if spec.anchor.measured:
@@ -157,9 +160,9 @@ def _funds(spec: Spec) -> list[str]:
     return sentences
 
 
-def _count(links: Links, groups: dict[str, str] | None, day: Day) -> str:
-    graph, n = to_networkx(links, day), int(links.trading[links.position(day)].sum())
-    count, pairs = graph.number_of_edges(), n * (n - 1) // 2
+def _count(links: Links, graph: nx.Graph, groups: dict[str, str] | None, day: Day) -> str:
+    n = int(links.trading[links.position(day)].sum())
+    count, pairs = graph.number_of_edges(), n_pairs(n)
     words = (
         f"On {graph.graph['day']}, {count or 'none'} of the {pairs:,} pairs of assets "
         f"{'are' if count > 1 else 'is'} linked{' beyond the factors' * bool(links.factors.names)} "
@@ -175,9 +178,8 @@ def _count(links: Links, groups: dict[str, str] | None, day: Day) -> str:
     return f"{words}.{note.get(links.directions, '') if count else ''}"
 
 
-def _strongest(links: Links, day: Day) -> list[str]:
+def _strongest(graph: nx.Graph, factors: bool) -> list[str]:
     """The strongest of the day's probable links, and the most central assets."""
-    graph = to_networkx(links, day)
     known = [edge for edge in graph.edges.data("strength") if edge[2] is not None]
     strongest = sorted(known, key=lambda edge: -abs(edge[2]))[:_NAMED]
     if not strongest:
@@ -185,7 +187,7 @@ def _strongest(links: Links, day: Day) -> list[str]:
     named = [f"{one} – {other} ({signed(strength)})" for one, other, strength in strongest]
     words = f"That day's strongest {'links are' if named[1:] else 'link is'} {_listed(named)}."
     if min(strength for *_, strength in known) < 0:
-        given = "the factors and " * bool(links.factors.names)
+        given = "the factors and " * factors
         words += (
             f" A negative link means that two assets move together less than {given}their other "
             "links imply. Their returns may still be positively correlated."

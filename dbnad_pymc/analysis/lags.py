@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from dbnad_pymc.analysis.days import Day, day_label, day_position
-from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval
 from dbnad_pymc.analysis.networks import EdgeList, edges_of
 from dbnad_pymc.compat import Trace
@@ -29,7 +28,6 @@ def lagged_edge_probabilities(trace: Trace, *, max_draws: int | None = None) -> 
     max_draws
         Use at most this many evenly spaced draws. The default is all of them.
     """
-    check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
     parent, child, probability = lagged_edge_list(trace, spec, max_draws)
     values, assets = np.zeros((spec.n_days, spec.n_assets, spec.n_assets)), list(spec.assets)
@@ -66,7 +64,6 @@ def lagged_effects(
     max_draws
         Use at most this many evenly spaced draws, or all of them if None.
     """
-    check_max_draws(max_draws)
     spec, draws = Spec.from_trace(trace), posterior_draws(trace, max_draws)
     position, running = day_position(spec.index, day), RunningInterval(len(draws), probability)
     values, assets = np.zeros((len(STATISTICS), spec.n_assets, spec.n_assets)), list(spec.assets)

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.covariances import as_correlation, volatilities
@@ -85,7 +84,6 @@ def error_of_mean(draws: np.ndarray, chains: int) -> np.ndarray:
 
 
 def answers_and_errors(trace: Trace, max_draws: int | None) -> tuple[xr.Dataset, xr.Dataset]:
-    check_max_draws(max_draws)
     spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains < 2:

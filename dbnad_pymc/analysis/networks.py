@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.analysis.draws import check_max_draws, total_log_likelihood
+from dbnad_pymc.analysis.draws import total_log_likelihood
 from dbnad_pymc.analysis.monte_carlo import spread_error
 from dbnad_pymc.compat import Trace, group, group_names
 from dbnad_pymc.errors import InputError
@@ -56,7 +56,6 @@ def edge_probabilities(
     max_draws
         Use at most this many evenly spaced draws (from each chain, with `by_chain`).
     """
-    check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
     skeleton = skeleton or spec.family.directions == "absent"
 

@@ -154,7 +154,7 @@ def comparable_pairs(periods: Iterable[Surprises]) -> np.ndarray:
     return (shared >= FEWEST_DAYS) & ~np.eye(len(shared), dtype=bool)
 
 
-def fisher_z(correlation: np.ndarray) -> np.ndarray:
+def _fisher_z(correlation: np.ndarray) -> np.ndarray:
     return np.arctanh(correlation.clip(-_NEARLY_ONE, _NEARLY_ONE))
 
 
@@ -248,7 +248,7 @@ def _jackknife(scores: Surprises, pairs: np.ndarray, linked: np.ndarray) -> np.n
     fair = np.maximum(fair, fair.mean(axis=1, keepdims=True).clip(-0.5, 0))
     squared = (1 / (1 / (1 + fair)).mean(axis=1) - 1) / (len(pairs) - 1)
     common = np.sqrt(((squared * len(days) + 1) / (len(days) + 1)).clip(0))
-    return np.c_[fisher_z(np.array(means)), scales, fisher_z(common)]
+    return np.c_[_fisher_z(np.array(means)), scales, _fisher_z(common)]
 
 
 def _noise(pull: np.ndarray, pooled: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -266,5 +266,5 @@ def _noise(pull: np.ndarray, pooled: np.ndarray, rng: np.random.Generator) -> np
 def _probability(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The share of the samples (sample, measure) that rise, or that fall, by `MEASURES` or more."""
     change, least = after - before, np.array(list(MEASURES.values()))
-    change[:, 0] = fisher_z(after[:, 0]) - fisher_z(before[:, 0])
+    change[:, 0] = _fisher_z(after[:, 0]) - _fisher_z(before[:, 0])
     return np.maximum((change >= least).mean(axis=0), (change <= -least).mean(axis=0))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.intervals import STATISTIC, STATISTICS, RunningInterval, tail_probability
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.kernels.machine.jit import compiled
@@ -56,7 +55,6 @@ def edge_strengths(
         Its dims are (statistic, time, parent, child), and the statistics are ``mean``, ``lower``
         and ``upper``. An edge that none of the draws used holds has NaN.
     """
-    check_max_draws(max_draws)
     spec, draws = Spec.from_trace(trace), posterior_draws(trace, max_draws)
     skeleton = skeleton or spec.family.directions == "absent"
     parent, child = np.nonzero(~np.eye(spec.n_assets, dtype=bool))

@@ -13,7 +13,7 @@ from dbnad_pymc.analysis.mixing import r_hat_and_ess
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.errors import DataWarning, InputError
-from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.edges import Expected, Question
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.prior_draws import draw_priors
@@ -137,9 +137,7 @@ def change_evidence(
         question = question._replace(first=max(int(chosen[0]), 1), stop=int(chosen[-1]) + 1)
         when = f" from {period_label(spec.index, chosen)}"
     draws = posterior_draws(trace)
-    counts = count_changes(spec, draws, question).reshape(
-        group(trace, "posterior").sizes["chain"], -1
-    )
+    counts = count_changes(spec, draws, question).reshape(chain_count(trace), -1)
     before = _prior_parameters(trace, spec, draws, check_count("prior_draws", prior_draws, 2), rng)
     expected = spec.family.expected_changes(before, question, rng)
 

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.checking import statistics
 from dbnad_pymc.checking.advice import advice
@@ -52,7 +51,6 @@ def residuals(trace: Trace, *, max_draws: int | None = 24, random_seed: Seed = 0
     random_seed
         An integer or a numpy generator, for the integral over the sparse model's factors.
     """
-    check_max_draws(max_draws)
     spec = Spec.from_trace(trace)
     below = spec.family.probabilities(
         posterior_draws(trace, max_draws), np.random.default_rng(random_seed)

@@ -9,6 +9,8 @@ import numpy as np
 import scipy
 from scipy import special
 
+from dbnad_pymc.analysis.dependence import moments, sample_correlation
+
 LAGS, VOLATILITY_LAGS = 5, 10
 #: Assets and pairs with fewer days are left out of the tests that rest on large samples.
 FEWEST_DAYS = 20
@@ -104,9 +106,8 @@ def autocorrelations(values: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndar
 def correlations(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The correlations of the ranks' normal scores, and the days that each pair shares."""
     scores, seen = _ranked(z)
-    squares, days = (scores**2).T @ seen, seen.T @ seen
-    values = scores.T @ scores / np.sqrt(squares * squares.T).clip(1e-100)
-    return values * (days >= FEWEST_DAYS), days
+    days = seen.T @ seen
+    return sample_correlation(*moments(scores, seen)) * (days >= FEWEST_DAYS), days
 
 
 def votes(z: np.ndarray) -> np.ndarray:

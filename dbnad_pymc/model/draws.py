@@ -3,8 +3,8 @@
 import numpy as np
 
 from dbnad_pymc import compat
+from dbnad_pymc.arguments import check_count
 from dbnad_pymc.compat import Trace
-from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.spec import Spec, read_draws
 
@@ -35,8 +35,8 @@ def posterior_draws(
     A trace of prior draws alone gives those. Each then has its own returns, since those of the
     data would rank the edges differently.
     """
-    if max_draws is not None and max_draws < 1:
-        raise InputError(f"The number of draws must be at least 1, not {max_draws}.")
+    if max_draws is not None:
+        check_count("max_draws", max_draws)
     source, shapes = _group_of_draws(trace), Spec.from_trace(trace).parameter_dims
     posterior = read_draws(trace, source)
     if source == "prior" and "prior_predictive" in compat.group_names(trace):

@@ -21,7 +21,6 @@ from dbnad_pymc.analysis.changes import (
     no_change,
 )
 from dbnad_pymc.analysis.days import Day, day_label, day_position
-from dbnad_pymc.analysis.draws import check_max_draws
 from dbnad_pymc.analysis.links import RARE, Drawable, Links, as_links
 from dbnad_pymc.analysis.mixing import chain_gaps, edge_gap
 from dbnad_pymc.analysis.networks import edge_list
@@ -224,7 +223,6 @@ def plot_chain_agreement(
     mean difference on every day, over all pairs and over the probable links, beside the limits
     that `diagnose` sets for the last.
     """
-    check_max_draws(max_draws)
     spec, names = Spec.from_trace(trace), group(trace, "posterior").get_index("chain")
     if len(names) < 2:
         raise InputError("Comparing chains takes at least 2, and this trace has 1.")

@@ -100,8 +100,7 @@ def plot_network(
     days = list(day) if isinstance(day, Iterable) and not isinstance(day, str) else [day]
     if not days:
         raise InputError("Name at least one day, or leave day out for the last.")
-    links = _links(source, days, threshold, partial)
-    graphs = _graphs(links, days, threshold)
+    links, graphs = _graphs(source, days, threshold, partial)
     layout = _layout(links, groups, positions)
     keys = _keys(graphs, links, layout)
     size = _size(ax, 5.5 if len(days) == 1 else 4.0, layout, keys)
@@ -133,8 +132,7 @@ def animate_network(
     if not plain_links.has_days:
         raise InputError("An animation needs networks with a time dim.")
     days = [*plain_links.index[:-1:step], plain_links.index[-1]]
-    links = _links(source, days, threshold, partial)
-    graphs = _graphs(links, days, threshold)
+    links, graphs = _graphs(source, days, threshold, partial)
     layout = _layout(links, groups, positions)
     keys = _keys(graphs, links, layout)
     (panel,) = panels(ax, size=_size(ax, 5.5, layout, keys))
@@ -148,19 +146,18 @@ def animate_network(
     return FuncAnimation(panel.get_figure(), frame, len(graphs), interval=interval)
 
 
-def _links(source: Drawable, days: list[Day], threshold: float, partial: bool) -> Links:
+def _graphs(
+    source: Drawable, days: list[Day], threshold: float, partial: bool
+) -> tuple[Links, list[nx.Graph]]:
+    """The links, and each day's graph with who is ``trading`` and the ``marks`` of its changes."""
     least = min(threshold, RARE)
-    return as_links(source, days, least=least, factors=True, changes=True, partial=partial)
-
-
-def _graphs(links: Links, days: list[Day], threshold: float) -> list[nx.Graph]:
-    """Each day's graph, with who is ``trading`` and with the ``marks`` of its changes."""
+    links = as_links(source, days, least=least, factors=True, changes=True, partial=partial)
     graphs = [to_networkx(links, day, threshold=threshold) for day in days]
     for k, (day, graph) in enumerate(zip(days, graphs, strict=True)):
         trading = dict(zip(links.assets, links.trading[links.position(day)], strict=True))
         nx.set_node_attributes(graph, trading, "trading")
         graph.graph["marks"] = _marks(links, days[max(k - 1, 0)], day)
-    return graphs
+    return links, graphs
 
 
 def _marks(links: Links, earlier: Day, day: Day) -> dict[tuple[str, str], str]:
