@@ -33,7 +33,7 @@ HORIZON = 10
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS, _ALL_POINTS = 128, 1024, 16_384, 2_500_000
 # An interval takes this many draws. They are used unless they would take more normal laws than
 # the limit, and the means then rest on a few.
-_ENOUGH_DRAWS, _FEWEST_DRAWS, _LIMIT = 40, 4, 320_000_000
+_ENOUGH_DRAWS, _FEWEST_DRAWS, _LIMIT = 40, 3, 320_000_000
 # The numbers in the matrices that are built at once, and in the arrays of one step.
 _BUILT, _IN_A_STEP = 2_000_000, 150_000
 
@@ -94,7 +94,8 @@ def systemic_risk(
         The mass of the equal-tailed posterior intervals.
     max_draws
         Use at most this many evenly spaced draws, or all of them if None. Many days or assets use
-        fewer. Beyond 62,500 days times assets, too few are left for intervals, which are NaN.
+        fewer. Beyond 62,500 days times assets, too few are left for intervals, which are NaN,
+        unless you ask for 40 draws or fewer.
 
     Returns
     -------
@@ -128,13 +129,14 @@ def _measured(
 ) -> xr.Dataset:
     check_max_draws(max_draws)
     check_count("horizon", horizon)
-    spec, is_period = (
-        Spec.from_trace(trace),
-        isinstance(day, str | pd.Period | slice | tuple | list),
-    )
+    spec = Spec.from_trace(trace)
+    is_period = isinstance(day, str | pd.Period | slice | tuple | list)
     days = period_positions(spec.index, day) if is_period else np.array([position_of(spec, day)])
     affordable = _affordable_draws(spec.n_assets * len(days))
-    most = max_draws and min(max_draws, affordable)
+    if max_draws is None or max_draws <= _ENOUGH_DRAWS:
+        most = max_draws
+    else:
+        most = min(max_draws, affordable)
     if len(days) == 1:
         laws, _, trading, label, lags = day_laws(trace, days.item(), most)
         time = pd.Index([label]) if days[0] is None else spec.index[days]
@@ -146,7 +148,7 @@ def _measured(
         count, by_draw = len(draws), _through_time(spec, draws, days, system)
 
     results = _intervals(by_draw, count, probability)
-    if count == affordable < _ENOUGH_DRAWS:
+    if most != max_draws and count == affordable < _ENOUGH_DRAWS:
         for values in results.values():
             values[1:] = np.nan
     coords = {STATISTIC: STATISTICS, TIME: time.rename(TIME), ASSET: list(spec.assets)}
@@ -204,7 +206,7 @@ class _System:
         points = power_of_two(_ALL_POINTS / (n_draws * self.trading.size))
         points = min(max(points, _FEWEST_POINTS), _MOST_POINTS)
         step = max(_IN_A_STEP // (points * self.trading.shape[1]), 1)
-        laws = laws._replace(slopes=laws.slopes.astype(np.float32))
+        laws = laws._replace(mean=np.float32(laws.mean), slopes=np.float32(laws.slopes))
         for start in range(0, len(days), step):
             part = np.s_[start : start + step]
             law, today = laws.take(part), days[part]

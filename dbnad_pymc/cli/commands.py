@@ -158,7 +158,7 @@ def forecast(
         return
     risk = outputs.risk_table(ends)
     say(f"The portfolio's losses in percent, by days after {result.attrs['origin']}:")
-    say(f"{risk.to_string(float_format='{:.3f}'.format)}\n\nWrote {out}.")
+    say(f"{risk.to_string(float_format='{:.2f}'.format)}\n\nWrote {out}.")
 
 
 def _forecast_keywords(

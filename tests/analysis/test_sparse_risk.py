@@ -123,6 +123,8 @@ def test_a_range_has_the_figures_of_its_days(sparse_trace, monkeypatch):
     monkeypatch.setattr(systemic, "_affordable_draws", lambda cases: 4)
     few = dbn.systemic_risk(sparse_trace, day=(days[0], None))["delta_covar"]
     assert few[0].equals(risk["delta_covar"][0]) and few[1:].isnull().all()
+    asked = dbn.systemic_risk(sparse_trace, day=(days[0], None), max_draws=5)
+    assert asked.attrs["draws"] == 5 and asked["delta_covar"].notnull().all()
 
 
 def test_net_and_pairwise_connectedness_are_parts_of_the_same_table(case):

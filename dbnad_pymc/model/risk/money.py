@@ -1,5 +1,7 @@
 """What log returns do to the value of a holding."""
 
+import math
+
 import numpy as np
 
 #: In a forecast, no price rises to more than this many times the last one. The exponential of a
@@ -14,7 +16,7 @@ def gains(returns: np.ndarray) -> np.ndarray:
 
 def bounded_gains(returns: np.ndarray) -> np.ndarray:
     """The `gains` of forecast returns, of which none exceeds the `HIGHEST_PRICE`."""
-    return gains(np.minimum(returns, float(100 * np.log(HIGHEST_PRICE))))
+    return gains(np.minimum(returns, 100 * math.log(HIGHEST_PRICE)))
 
 
 def realised_loss(weights: np.ndarray, returns: np.ndarray) -> np.ndarray:
@@ -24,4 +26,7 @@ def realised_loss(weights: np.ndarray, returns: np.ndarray) -> np.ndarray:
 
 def forecast_loss(weights: np.ndarray, returns: np.ndarray) -> np.ndarray:
     """The loss (law, sample) of weights (asset,) or (law, asset) under (law, asset, sample)."""
-    return -(weights[..., None, :] @ bounded_gains(returns))[..., 0, :]
+    prices = np.multiply(returns, 0.01)
+    np.exp(np.minimum(prices, math.log(HIGHEST_PRICE), out=prices), out=prices)
+    prices -= 1
+    return -100 * (weights[..., None, :] @ prices)[..., 0, :]
