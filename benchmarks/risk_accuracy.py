@@ -1,15 +1,19 @@
-"""Compare the risk measures of stored fits of the recommended model with brute force, in money.
+"""Compare the risk measures of real fits with brute force, in money.
 
-    python benchmarks/risk_accuracy.py FIT.nc [FIT.nc ...]
+    python benchmarks/risk_accuracy.py DATA_FOLDER
 
-Every error is in percent of the brute-force figure, and includes that figure's own noise.
+It needs us100_prices.csv.gz and dow20_prices.csv.
 """
 
 import argparse
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from period_comparisons import BUDGET, SETS
 from scipy import stats
+from studies import RESULTS, markdown, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.analysis.day_laws import day_laws
@@ -21,7 +25,9 @@ from dbnad_pymc.model.law import draw_shocks
 from dbnad_pymc.model.risk.money import bounded_gains
 from dbnad_pymc.model.spec import Spec
 
-LEVEL, HORIZON, SEEDS, ASSETS = 0.01, 10, 8, 8
+NAMES = ("9 financial stocks", "20 Dow stocks")
+MEASURES = {"delta_covar": "ΔCoVaR", "marginal_expected_shortfall": "Marginal shortfall"}
+LEVEL, HORIZON, SEEDS, ASSETS, DRAWS = 0.01, 10, 8, 8, 125
 DAYS, MARKET_DAYS, PATHS, BATCH = 600_000, 10_000_000, 100_000, 10_000
 
 
@@ -35,13 +41,10 @@ def one_draw(trace):
 
 
 def portfolios(covariance):
+    """Equal weights long and short, minimum variance, and a pair."""
     one = np.eye(len(covariance))
-    return {
-        "equal weights": one.mean(axis=0),
-        "sold short": -one.mean(axis=0),
-        "minimum variance": minimum_variance_weights(covariance),
-        "pair": one[0] - one[1],
-    }
+    equal = one.mean(axis=0)
+    return [equal, -equal, minimum_variance_weights(covariance), one[0] - one[1]]
 
 
 def weighted_shocks(law, rng):
@@ -90,11 +93,12 @@ def systemic_errors(trace, rng):
             limits.append(-quantile(gains, mass, LEVEL))
         scenario = dbn.stress(trace, {names[asset]: value}, -1, weights=equal)
         mean = scenario["mean"].iloc[-1]
-        rows.append(("stress, mean loss", mean / np.average(gains, weights=mass)))
+        rows.append(("Mean loss of `stress`", mean / np.average(gains, weights=mass)))
         shortfall = -np.average(bounded_gains(returns[:, asset]), weights=tail)
         counted = {"delta_covar": limits[1] - limits[0], "marginal_expected_shortfall": shortfall}
         for label, risk in found.items():
-            rows += [(f"{x}, {label}", risk[x][asset].item() / counted[x]) for x in counted]
+            for measure, figure in counted.items():
+                rows.append((f"{MEASURES[measure]}, {label}", risk[measure][asset].item() / figure))
     return rows
 
 
@@ -115,7 +119,7 @@ def portfolio_errors(trace, rng):
     covariance = dbn.forecast(trace, 1, random_seed=0)["covariance"][0].to_numpy()
     rows = []
     for horizon, gains in simulated_gains(trace, rng).items():
-        for name, weights in portfolios(covariance).items():
+        for weights in portfolios(covariance):
             losses = -gains @ weights
             limit = np.quantile(losses, 1 - LEVEL)
             counted = {"value_at_risk": limit, "expected_shortfall": losses[losses > limit].mean()}
@@ -124,23 +128,44 @@ def portfolio_errors(trace, rng):
                 for seed in range(SEEDS if horizon > 1 else 1)
             )
             for measure, figure in counted.items():
-                label, mean = f"{measure}, {horizon} days", found[measure].mean()
-                rows.append((label, mean / figure, name))
+                label = f"{measure.replace('_', ' ').capitalize()}, horizon {horizon}"
+                mean = found[measure].mean()
+                rows.append((label, mean / figure))
                 if horizon > 1:
-                    rows += [(f"{label}, one seed", x / mean, name) for x in found[measure]]
+                    rows += [(f"{label}, one seed", x / mean) for x in found[measure]]
     return rows
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("fits", nargs="+")
-    rng, rows = np.random.default_rng(0), []
-    for path in parser.parse_args().fits:
-        trace = dbn.load(path)
-        rows += [row[:2] for row in systemic_errors(trace, rng) + portfolio_errors(trace, rng)]
-    table = pd.DataFrame(rows, columns=["measure", "ratio"])
-    errors = (100 * (table["ratio"] - 1)).groupby(table["measure"])
-    print(errors.agg(["count", "mean", "std", "min", "max"]).round(1).to_string())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    data, rng, rows = parser.parse_args().data, np.random.default_rng(0), []
+    warnings.simplefilter("ignore", dbn.ConvergenceWarning)
+    for file, first, last, assets in map(SETS.get, NAMES):
+        returns = dbn.read_returns(data / file, start=f"{first}-01-01", end=f"{last}-12-31")
+        model = dbn.DBNAD.recommended(returns[assets or returns.columns])
+        trace = model.fit(**BUDGET | {"draws": DRAWS}, random_seed=1)
+        rows += systemic_errors(trace, rng) + portfolio_errors(trace, rng)
+    table = pd.DataFrame(rows, columns=["figure", "ratio"])
+    errors = (100 * (table["ratio"] - 1)).groupby(table["figure"])
+    blocks = [
+        "# The risk measures against brute force",
+        f"The fits are of {' and '.join(f'{x} from {SETS[x][1]} to {SETS[x][2]}' for x in NAMES)}. "
+        f"Each is one chain of {DRAWS} draws, since these errors are numerical and need no "
+        f"converged fit. The level is {LEVEL:.0%}, and every function has its default settings.",
+        "The table has the errors in percent of the brute-force figure. They include that "
+        "figure's own noise.",
+        markdown(errors.agg(["count", "mean", "std", "min", "max"]), 1),
+        "The value at risk and the expected shortfall are those of equal weights long and short, "
+        f"minimum variance and a pair. Brute force is {HORIZON * PATHS:,} simulated days, or "
+        f"{PATHS:,} plain paths of {HORIZON} days, which are set against the mean of {SEEDS} "
+        "seeds. The rows of one seed compare each seed with that mean.",
+        f"The other rows are those of {ASSETS} assets of each fit under one draw, on the last "
+        "day, alone or as the end of the range of all days. The system has equal weights. Brute "
+        f"force is {DAYS:,} weighted days, in which an asset's own shock gives it the wanted "
+        "return. In `stress`, that is its quantile.",
+    ]
+    write_page(RESULTS / "risk_accuracy.md", blocks)
 
 
 if __name__ == "__main__":

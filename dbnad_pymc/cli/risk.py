@@ -1,7 +1,7 @@
 """``dbnad risk``: where a portfolio's risk on the next days comes from."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,9 @@ from dbnad_pymc.cli.messages import say, warn_unless_converged
 from dbnad_pymc.cli.network import Fit
 from dbnad_pymc.cli.weights import Weights, read_weights
 from dbnad_pymc.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SYSTEMIC = ["delta_covar", "marginal_expected_shortfall"]
 
@@ -46,16 +49,21 @@ def risk(
         f"{value_at_risk:.2f} percent of the portfolio's value, and the expected shortfall is "
         f"{shortfall:.2f} percent."
     )
-    shown = [held.sort_values(MEASURES[0], ascending=False), by_source(table)]
+    _show("By holding", held.sort_values(MEASURES[0], ascending=False))
+    _show("By source", by_source(table))
     if systemic:
         found = dbn.systemic_risk(trace, table["weight"], level=level)[_SYSTEMIC]
         means = found.isel(statistic=0, time=0, drop=True).to_dataframe()
         table[_SYSTEMIC] = means
-        shown.append(means.sort_values(_SYSTEMIC[0], ascending=False))
-    for each in shown:
-        written = {"weight": "{:.3f}".format}
-        say("\n" + each.to_string(formatters=written, float_format="{:.2f}".format, na_rep="–"))
+        title = "On the next day, with this portfolio as the system"
+        _show(title, means.sort_values(_SYSTEMIC[0], ascending=False))
     if out:
         write_csv(table, out)
         note_verdict(table.attrs, out)
         say(f"\nWrote {out}.")
+
+
+def _show(title: str, table: "pd.DataFrame") -> None:
+    written = {"weight": "{:.3f}".format}
+    text = table.to_string(formatters=written, float_format="{:.2f}".format, na_rep="–")
+    say(f"\n{title}:\n{text}")

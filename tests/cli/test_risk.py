@@ -79,6 +79,13 @@ def test_the_commands_write_what_the_library_gives_and_the_verdict(trace):
     assert Path("risk.warning.txt").read_text().startswith("Cannot tell")
     np.testing.assert_allclose(written, expected)
 
+    run("risk fit.nc --weights w.csv --horizon 2 --systemic --out risk.csv")
+    written = pd.read_csv("risk.csv", index_col=0)
+    expected = dbn.risk_contributions(trace, WEIGHTS, horizon=2)
+    np.testing.assert_allclose(written[expected.columns], expected)
+    covar = dbn.systemic_risk(trace, WEIGHTS, level=0.01)["delta_covar"][0, 0]
+    np.testing.assert_allclose(written["delta_covar"], covar, rtol=1e-5)
+
     loss = dbn.stress(trace, {"S2": -5}, weights=WEIGHTS).attrs["portfolio_loss"]["mean"]
     assert f"loses {loss:.2f} percent" in run("stress fit.nc S2=-5 --weights w.csv")
     run("forecast fit.nc --horizon 1 --n-paths 10 --weights w.csv")

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from skfolio.optimization import MeanRisk
 
 import dbnad_pymc as dbn
 from dbnad_pymc.model.elliptical import log_density
+from dbnad_pymc.model.spec import Spec
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.ConvergenceWarning"),
@@ -75,6 +77,26 @@ def test_the_estimators_take_a_late_listing_and_drop_a_stock_that_stopped():
     found = prior.partial_fit(X[55:]).return_distribution_
     for values in (found.mu, found.covariance[0], found.returns[0]):
         assert np.isnan(values).tolist() == [False, True, False, False]
+    assert np.isnan(found.factor_model.loading_matrix[:, 0]).tolist() == [False, True, False, False]
+
+
+def test_skfolio_constrains_and_attributes_by_the_models_factors(sparse_trace, monkeypatch):
+    monkeypatch.setattr(dbn.DBNAD, "fit", lambda *args, **options: sparse_trace)
+    returns, covariates, _ = Spec.from_trace(sparse_trace).frames()
+    X, estimator = np.expm1(returns / 100), dbn.DBNADCovariance(covariates=covariates)
+    prior = dbn.DBNADPrior(estimator, n_scenarios=20, random_state=0)
+    model = MeanRisk(prior_estimator=prior, budget=None, linear_constraints=["market == 0.5"])
+    factors = model.fit(X).prior_estimator_.return_distribution_.factor_model
+    assert model.weights_ @ factors.loading_matrix[:, 0] == pytest.approx(0.5)
+
+    shocks = dict.fromkeys(factors.factor_names, 0.0) | {"market": -1.0}
+    moves = dbn.stress(sparse_trace, shocks, max_draws=100)["mean"]
+    np.testing.assert_allclose(factors.loading_matrix[:, 0], -moves, atol=0.05)
+    assert np.linalg.eigvalsh(factors.idio_covariance).min() > 0
+    covariance = model.prior_estimator_.return_distribution_.covariance
+    parts = model.predict(X.fillna(0)).predicted_attribution(factors)
+    assert parts.total.vol**2 == pytest.approx(252 * model.weights_ @ covariance @ model.weights_)
+    assert 0 < parts.idio.pct_total_variance < parts.systematic.pct_total_variance
 
 
 @pytest.mark.parametrize("after_the_end", [np.nan, 0.0], ids=["blank", "carried"])
