@@ -14,6 +14,8 @@ from dbnad_pymc.sparse.tracking import Tracker
 # A correlation with yesterday counts from this size on, and if chance gives one as clear to about
 # this share of tables.
 _LEAST_CORRELATION, _FALSE_ALARMS = 0.25, 1e-3
+# One group leads another from this partial correlation on, and from this many standard errors.
+_LEAST_LEAD, _CLEAR_LEAD = 0.12, 2.8
 # The bounce between bid and ask, or within a peg's band, gives a return this autocorrelation.
 _BOUNCE = -0.5
 _LEAST_DAYS, _PARTS, _MAIN_FACTORS = 30, 4, 3
@@ -33,11 +35,28 @@ def shows_memory(anchor: Anchor, returns: np.ndarray, factors: np.ndarray | None
     whole = Tracker(alone).history(returns).residuals
     left = Tracker(anchor).history(returns, factors).residuals
     common = whole * anchor.size @ estimator.T[:, loadings.any(axis=0)]
-    return _foretells(whole) or _foretells(left) or _foretell_jointly(common[:, :_MAIN_FACTORS])
+    by_series = _foretells(whole) or _foretells(left)
+    return by_series or _foretell_jointly(common[:, :_MAIN_FACTORS]) or _one_group_leads(whole)
+
+
+def _one_group_leads(series: np.ndarray) -> bool:
+    """Whether one side of the second principal component leads the other, as a later close does."""
+    centred = series - series.mean(axis=0)
+    market, second = np.linalg.svd(centred, full_matrices=False)[2][:2]
+    side = market * second > 0
+    groups = centred @ (market[:, None] * np.column_stack([side, ~side]))
+    if len(groups) < _LEAST_DAYS or not groups.any(axis=0).all():
+        return False
+    least = max(_LEAST_LEAD, _CLEAR_LEAD / np.sqrt(len(groups)))
+    for own, other in (groups.T, groups.T[::-1]):
+        precision = np.linalg.pinv(np.corrcoef([own[1:], other[:-1], own[:-1]]))
+        if -precision[0, 1] > least * np.sqrt(precision[0, 0] * precision[1, 1]):
+            return True
+    return False
 
 
 def _foretell_jointly(factors: np.ndarray) -> bool:
-    """Whether some blend of these factors leads another, as one market leads a later one."""
+    """Whether some blend of these factors leads another, or itself."""
     days, count = factors.shape
     if days < _LEAST_DAYS or not count:
         return False

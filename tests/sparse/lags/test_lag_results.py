@@ -57,6 +57,16 @@ def test_auto_tells_the_kinds_of_data_apart(table, memory, measured):
     assert (anchor.lags is not None, anchor.measured) == (memory, measured)
 
 
+def test_auto_finds_a_lead_of_one_market_that_no_single_pair_shows():
+    rng = np.random.default_rng(0)
+    world, early, late = rng.standard_normal((3, 500))
+    markets = np.column_stack([world + late, world + early + 0.3 * np.roll(late, 1)])
+    table = pd.DataFrame(markets.repeat(4, axis=1) + rng.standard_normal((500, 8)))
+    assert dbn.DBNAD.recommended(table).spec.anchor.lags
+    shuffled = table.sample(frac=1, random_state=0, ignore_index=True)
+    assert not dbn.DBNAD.recommended(shuffled).spec.anchor.lags
+
+
 def test_without_memory_auto_is_the_model_without_lags(sparse_trace):
     auto, none = (dbn.DBNAD.recommended(STOCKS, lags=lags) for lags in ("auto", 0))
     assert auto.spec.anchor.to_dict() == none.spec.anchor.to_dict()
