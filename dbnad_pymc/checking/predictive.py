@@ -11,14 +11,15 @@ from dbnad_pymc.analysis.labels import Weights, portfolio_weights
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.checking.evidence import count_changes
 from dbnad_pymc.checking.sensitivity import log_priors
-from dbnad_pymc.compat import Trace, group, group_names, make_trace
+from dbnad_pymc.compat import Trace, group, group_names, groups_of, make_trace, make_tree
 from dbnad_pymc.model.dims import ASSET, TIME
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.edges import Question
 from dbnad_pymc.model.replay import histories
-from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.spec import Spec, upgraded_trace
 
 _SAMPLE = ("chain", "draw")
+_BY_DRAW = {"posterior", "sample_stats", "log_prior", "log_likelihood"}
 # A pair that fewer of the draws link is left out of the key results.
 _LEAST_PROBABILITY = 0.1
 # For each variable, its own dims and its values with a row for each draw.
@@ -44,7 +45,7 @@ def posterior_predictive(
     """
     rng = np.random.default_rng(random_seed)
     spec, groups = _thinned(trace, max_draws)
-    drawn = [latent.replicas(1, rng)[0] for latent in histories(make_trace(groups), spec)]
+    drawn = [latent.replicas(1, rng)[0] for latent in histories(make_tree(groups), spec)]
     groups["posterior_predictive"] = _labelled(groups, {"returns": ((TIME, ASSET), drawn)})
     return make_trace(groups)
 
@@ -76,7 +77,7 @@ def key_results(
     spec, groups = _thinned(trace, max_draws)
     groups["log_prior"] = log_priors(make_trace(groups))
     one, other = np.triu_indices(spec.n_assets, 1)
-    linked, volatility, draws = [], [], posterior_draws(make_trace(groups))
+    linked, volatility, draws = [], [], posterior_draws(make_tree(groups))
     for draw in draws:
         path = spec.family.paths([draw])
         linked.append((path.network[0] | path.network[0].T)[one, other])
@@ -105,9 +106,11 @@ def _thinned(trace: Trace, max_draws: int | None) -> tuple[Spec, dict[str, xr.Da
     count = min(sizes["draw"], -(-max_draws // sizes["chain"])) if max_draws else sizes["draw"]
     kept = np.arange(count) * sizes["draw"] // count
     groups = {name: group(trace, name) for name in ("observed_data", "constant_data")}
-    for name in {"posterior", "sample_stats", "log_prior"} & set(group_names(trace)):
+    for name in _BY_DRAW.intersection(group_names(trace)):
         groups[name] = group(trace, name).isel(draw=kept)
-    logp = [latent.forecast_logp for latent in histories(make_trace(groups), spec)]
+    if "sampler" in groups["posterior"].attrs and "log_likelihood" in groups:
+        return spec, groups_of(upgraded_trace(make_tree(groups)))
+    logp = [latent.forecast_logp for latent in histories(make_tree(groups), spec)]
     groups["log_likelihood"] = _labelled(groups, {"returns": ((TIME,), logp)})
     return spec, groups
 

@@ -46,6 +46,8 @@ class Parameter:
         Raises an ``InputError`` for a value that it cannot take, where a range cannot say that.
     read
         Turns what a user gives for it into its array, where it has another form too.
+    recorded
+        Turns a chain's value into the draw that a trace holds, where that has fewer digits.
     typical
         The value that ``simulate`` gives it, or a function of the data and a random generator.
     skip
@@ -65,6 +67,7 @@ class Parameter:
     open: bool = False
     check: Callable[[Data, np.ndarray], None] | None = None
     read: Callable[[Data, object], object] | None = None
+    recorded: Callable[[Data, np.ndarray], np.ndarray] | None = None
     typical: float | Callable[[Data, np.random.Generator], np.ndarray] | None = None
     skip: int = 0
     neutral: float | None = None

@@ -68,6 +68,16 @@ def _level_spread(data: Data) -> float:
     return 0.25 if data.anchor.scaling.any() else 0.5
 
 
+def shortened_factors(data: Data, values: np.ndarray) -> np.ndarray:
+    """Round the latent factors to 8 binary digits, since the others would fill most of a file.
+
+    That moves a value by a few thousandths, and its posterior's width is a tenth or more.
+    """
+    mantissa, exponent = np.frexp(values)
+    rounded = np.ldexp(np.round(np.ldexp(mantissa, 8)), exponent - 8)
+    return np.where(np.arange(values.shape[-1]) < len(data.observed_factors), values, rounded)
+
+
 def _check_links(data: Data, value: np.ndarray) -> None:
     if not links.is_valid(value, data.anchor.rank, data.n_days):
         raise InputError(
@@ -156,7 +166,10 @@ class LatentFactors(Anchored):
             neutral=0.0, scatter=0.05,
         ),
         _SHOCK,
-        Parameter("factor_values", (dims.TIME, dims.FACTOR), "latent", None, REAL, neutral=0.0),
+        Parameter(
+            "factor_values", (dims.TIME, dims.FACTOR), "latent", None, REAL, neutral=0.0,
+            recorded=shortened_factors,
+        ),
     )
 
     def __init__(self, names: tuple[str, ...]) -> None:

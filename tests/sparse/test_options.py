@@ -6,6 +6,7 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group
+from dbnad_pymc.sampling.runner.trace import stored_states
 from dbnad_pymc.sparse import links
 
 QUIET = {"chains": 1, "cores": 1, "random_seed": 1, "progressbar": False}
@@ -46,6 +47,14 @@ def test_observed_factors_get_their_own_slopes_beside_a_latent_one(data, ruled):
     found = posterior["factor_loading"].mean(["chain", "draw"])
     np.testing.assert_allclose(found[:, :2], data[2], atol=0.2)
     assert (posterior["factor_values"][0, :, :, :2] == data[1][:250].to_numpy()).all()
+
+
+def test_only_the_latent_factors_are_recorded_with_fewer_digits(ruled):
+    values = ruled["posterior"]["factor_values"].to_numpy()[0, -1]
+    exact = stored_states(ruled)[0][0].point["factor_values"]
+    np.testing.assert_array_equal(values[:, :-1], exact[:, :-1])
+    np.testing.assert_allclose(values, exact, rtol=2**-8)
+    assert (values[:, -1] == values[:, -1].astype(np.float32)).all()
 
 
 def test_the_rules_hold_in_every_draw_and_in_the_forecasts(ruled):

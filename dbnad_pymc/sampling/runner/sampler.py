@@ -113,10 +113,18 @@ class Sampler:
         diagnostics = {name: kind for step in self.steps for name, kind in step.diagnostics.items()}
         stats = _summary([self._sweep() for _ in range(thin)], diagnostics)
         return {
-            **prefixed("posterior", copied(self._natural())),
+            **prefixed("posterior", copied(self._recorded())),
             **prefixed("sample_stats", copied({"lp": self.target.logp, **stats})),
             "log_likelihood/returns": np.array(self.target.latent.forecast_logp),
         }
+
+    def _recorded(self) -> Arrays:
+        """The present point as a trace holds it. The chain goes on with all its digits."""
+        spec, values = self.target.spec, self._natural()
+        for name, parameter in spec.parameters.items():
+            if parameter.recorded and name in values:
+                values[name] = parameter.recorded(spec, values[name])
+        return values
 
 
 def _fits(memory: Arrays, untuned: Arrays) -> bool:
