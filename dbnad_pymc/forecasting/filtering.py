@@ -77,9 +77,9 @@ def filter_forecasts(
     -----
     The draws keep equal weights, since reweighting them by the new days would soon leave a single
     one. Given a draw, only the daily changes of the network are unknown, and a bootstrap particle
-    filter follows them. In the sparse model, the links of the last 120 days are redrawn each
-    evening instead, which finds new ones. Its new returns may have gaps, and a day's scores are
-    then those of the assets that traded.
+    filter follows them. In the sparse model, the links of the last 120 days are redrawn instead,
+    which finds new ones. Its new returns may have gaps, and a day's scores are then those of the
+    assets that traded.
     """
     check_count("n_draws", n_draws)
     check_count("n_particles", n_particles)

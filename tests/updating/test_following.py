@@ -9,6 +9,7 @@ from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.network import Network
+from dbnad_pymc.sparse.steps import following
 from dbnad_pymc.sparse.steps.following import (
     RECENT_DAYS,
     Follower,
@@ -19,7 +20,9 @@ from tests.sparse.plain import skewed_t, unit_t
 from tests.sparse.stored import FITTED
 
 
-def test_the_filter_follows_a_new_link(sparse_trace, merger):
+@pytest.mark.parametrize("group", [10, 2], ids=["every evening", "in turns"])
+def test_the_filter_follows_a_new_link(sparse_trace, merger, monkeypatch, group):
+    monkeypatch.setattr(following, "GROUP", group)
     found = dbn.filter_forecasts(sparse_trace, *merger, n_draws=10, random_seed=0)
     edges, covariance = found["edge_probability"].to_numpy(), found["covariance"].to_numpy()
     linked = edges[:, 6, 7] + edges[:, 7, 6]

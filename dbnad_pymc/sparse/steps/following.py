@@ -1,9 +1,10 @@
 """Carrying draws of the sparse model through new days, with their parameters held.
 
-Each evening a draw gets the day's factors, and the recent history of its links is redrawn in the
-light of all that is known by then. A link that is born is thus found from the data, where a blind
-draw from the hazards would hardly ever propose it. The factors of the last new days are redrawn
-too, since those that were drawn without a link have taken up a part of it.
+Each evening a draw gets the day's factors. Every few evenings, and on each while a link is
+changing, the recent history of its links is redrawn in the light of all that is known by then. A
+link that is born is thus found from the data, where a blind draw from the hazards would hardly ever
+propose it. The factors of the last new days are redrawn too, since those that were drawn without a
+link have taken up a part of it.
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,10 @@ from dbnad_pymc.sparse.trajectory import SparseTrajectory
 
 #: The links and the factors of this many days are redrawn. Earlier ones stay as they are.
 RECENT_DAYS, FACTOR_DAYS = 120, 30
+#: Paths take turns in groups of at least this size, and none waits for more than this many days.
+GROUP, LONGEST_TURN = 12, 3
+# All are redrawn at once if a group's mean of a strength moves by this much, in Fisher's z.
+_NEWS = 0.2
 
 
 def redrawn_factors(
@@ -85,6 +90,7 @@ class Follower:
         paths, size = len(self.events), len(self.particles.spec.factor_names) - self._known
         self._exposure = np.zeros((paths, size, self.particles.spec.n_assets, 0))
         self._factors = np.zeros((paths, size, 0))
+        self._turns = min(max(paths // GROUP, 1), LONGEST_TURN)
 
     def advance(self) -> None:
         """Move to the next day. Its changes are left to the evening."""
@@ -115,24 +121,41 @@ class Follower:
             self._exposure = _rolled(self._exposure, exposure, FACTOR_DAYS)
             latent = (factors / np.sqrt(law.factor_variance))[:, self._known :]
             self._factors = _rolled(self._factors, latent, FACTOR_DAYS)
-            self._redraw()
+            self._redraw_in_turn()
         paths.standing = Standing.of([links.on_day(each, self.n_days) for each in self.events])
         return logp
 
-    def _redraw(self) -> None:
+    def _redraw_in_turn(self) -> None:
+        """Redraw the paths whose turn it is, and all others too if those agree on a change."""
+        due = np.arange(len(self.events)) % self._turns == self.n_days % self._turns
+        before = self._mean_strengths(np.flatnonzero(due))
+        self._redraw(np.flatnonzero(due))
+        if np.abs(self._mean_strengths(np.flatnonzero(due)) - before).max() > _NEWS:
+            self._redraw(np.flatnonzero(~due))
+
+    def _mean_strengths(self, chosen: np.ndarray) -> np.ndarray:
+        """Each pair's latest strength as Fisher's z, averaged over these paths."""
+        last = np.concatenate([links.on_day(self.events[p], self.n_days) for p in chosen])
+        parent, child, _, level = last.T
+        total = np.zeros((self.particles.spec.n_assets,) * 2)
+        np.add.at(total, (parent, child), links.FISHER[level])
+        return total / len(chosen)
+
+    def _redraw(self, chosen: np.ndarray) -> None:
         paths, recent = self.particles, self._recent
         spec, length = paths.spec, recent.span.shape[1]
         begin, room = self.n_days - length, links.capacity(spec.n_assets, self.n_days)
         degrees = dof_by_asset(paths.parameters)
         span, first = np.ascontiguousarray(recent.span), paths.rules.first_chances(0.5)
-        for p, slab in enumerate(paths.slabs()):
+        slabs = paths.slabs()
+        for p in chosen:
             dof = None if degrees is None else degrees[p, :, None]
             window = links.since(self.events[p], begin)
             if self._factors.shape[1]:
                 self._redraw_factors(p, links.by_day(window, length), dof)
             u, *hazards = (np.ascontiguousarray(each[p]) for each in recent[:4])
             rows = room - len(self.events[p]) + len(window)
-            chain = Chain(slab, slab, first, True, *hazards)
+            chain = Chain(slabs[p], slabs[p], first, True, *hazards)
             linker = Linker(spec.anchor, chain, span, paths.rules.most, rows)
             segments = linker.redrawn(as_segments(window, length), u, dof, self._rng)[0]
             self.events[p] = links.spliced(self.events[p], begin, as_events(segments))
