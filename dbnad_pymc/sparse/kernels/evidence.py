@@ -11,6 +11,20 @@ import numpy as np
 from dbnad_pymc.kernels.machine.vectorised import vectorised, vectorised_nested, vectorised_part
 
 _ROUNDS = 6
+_ROOT_OF_A_HALF = int(np.float64(0.5**0.5).view(np.int64))
+
+
+@vectorised_part
+def _log(x: float) -> float:
+    """The logarithm of a number from 1 on. A loop over `math.log` would not be vectorised."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_OF_A_HALF) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    series = 0.0
+    for odd in range(17, 0, -2):
+        series = series * ratio**2 + 2 / odd
+    return np.int32(exponent) * math.log(2) + ratio * series
 
 
 @vectorised_part
@@ -77,7 +91,7 @@ def _add_density(shocks: np.ndarray, tails: float, logs: np.ndarray) -> None:
     if tails:
         width, power = tails / (1 - 2 * tails), (1 / tails + 1) / 2
         for s in range(len(logs)):
-            logs[s] -= power * math.log(1 + width * shocks[s] ** 2)
+            logs[s] -= power * _log(1 + width * shocks[s] ** 2)
     else:
         for s in range(len(logs)):
             logs[s] -= shocks[s] ** 2 / 2
