@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.errors import InputError
@@ -11,14 +13,29 @@ from dbnad_pymc.model.fixed import FIXED
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.storage.migrations import Json
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
 # The forms that the default priors take, by distribution and the sorted names of its parameters.
 _FORMS = {
-    (FIXED, "value"): lambda rng, size, value: np.broadcast_to(value, size),
-    ("Beta", "alpha", "beta"): lambda rng, size, alpha, beta: rng.beta(alpha, beta, size),
-    ("Gamma", "alpha", "beta"): lambda rng, size, alpha, beta: rng.gamma(alpha, 1 / beta, size),
-    ("LogNormal", "mu", "sigma"): lambda rng, size, mu, sigma: rng.lognormal(mu, sigma, size),
-    ("Normal", "mu", "sigma"): lambda rng, size, mu, sigma: rng.normal(mu, sigma, size),
+    ("Beta", "alpha", "beta"): lambda alpha, beta: scipy.stats.beta(alpha, beta),
+    ("Gamma", "alpha", "beta"): lambda alpha, beta: scipy.stats.gamma(alpha, scale=1 / beta),
+    ("LogNormal", "mu", "sigma"): lambda mu, sigma: scipy.stats.lognorm(sigma, scale=np.exp(mu)),
+    ("Normal", "mu", "sigma"): lambda mu, sigma: scipy.stats.norm(mu, sigma),
+    ("TruncatedNormal", "lower", "mu", "sigma", "upper"): lambda lower, mu, sigma, upper: (
+        scipy.stats.truncnorm((lower - mu) / sigma, (upper - mu) / sigma, mu, sigma)
+    ),
+    ("Uniform", "lower", "upper"): lambda lower, upper: scipy.stats.uniform(lower, upper - lower),
 }
+
+
+def usual_law(prior: Json) -> "rv_frozen | None":
+    """A stored prior before any shift, if it has one of the usual forms and no hyperprior."""
+    names = sorted(prior.keys() - {"distribution", "dims", "shift"})
+    form = _FORMS.get((prior.get("distribution", ""), *names))
+    if form is None or any(isinstance(prior[name], dict) for name in names):
+        return None
+    return form(*(np.array(prior[name], float) for name in names))
 
 
 def draw_priors(
@@ -49,11 +66,8 @@ def draw_priors(
 
 
 def _usual_draws(prior: Json, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray | None:
-    """Draws from a prior that has one of the usual forms and no hyperprior, or else None."""
-    names = sorted(prior.keys() - {"distribution", "dims", "shift"})
-    draw = _FORMS.get((prior.get("distribution", ""), *names))
-    if draw is None or any(isinstance(prior[name], dict) for name in names):
-        return None
-    return draw(rng, size, *(np.array(prior[name], float) for name in names)) + prior.get(
-        "shift", 0
-    )
+    """Draws from a prior that is fixed or has a `usual_law`, or else None."""
+    if prior.get("distribution") == FIXED:
+        return np.broadcast_to(np.array(prior["value"], float), size) + prior.get("shift", 0)
+    law = usual_law(prior)
+    return law and law.rvs(size, random_state=rng) + prior.get("shift", 0)

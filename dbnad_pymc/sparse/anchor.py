@@ -1,6 +1,6 @@
 """The anchor: a rough, robust factor model of the returns.
 
-It is fitted once, and is then a constant of the model. The tracker uses it, and the priors of the
+It is fitted first, and is then a constant of the model. The tracker uses it, and the priors of the
 loadings are centred on it, which also fixes their rotation. The data alone cannot say whether a
 cluster's correlation belongs to a factor or to links, and the anchor settles that.
 """
@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from dbnad_pymc.measurements import are_measurements
 from dbnad_pymc.model.anchor import Anchor
@@ -70,6 +71,31 @@ def _without_lags(data: Data, funds: bool = True) -> Anchor:
         anchor = replace(anchor, funds=found, holdings=_rounded(holdings))
         if found.size:
             returns = np.where(alone.span > 0, Tracker(anchor).history(returns).returns, np.nan)
+    return replace(_with_factors(data, anchor, returns), scaling=scaling_for(data))
+
+
+def refitted(data: Data) -> Anchor:
+    """The data's anchor with the loadings and the variances of these days.
+
+    Each latent factor takes the place and the sign of the one that it resembles most.
+    """
+    old, known = data.anchor, len(data.observed_factors)
+    plain = replace(_plain(data.returns), funds=old.funds, holdings=old.holdings)
+    left = Tracker(plain).history(data.returns)
+    new = _with_factors(data, old, np.where(left.span > 0, left.returns, np.nan))
+    if new.loadings.shape != old.loadings.shape:  # An earlier release counted them otherwise.
+        return old
+    likeness = old.loadings.T / old.size**2 @ new.loadings
+    places, later = np.arange(len(likeness)), np.s_[known + 1 :]
+    matches = scipy.optimize.linear_sum_assignment(np.abs(likeness[later, later]), maximize=True)
+    places[later] = places[later][matches[1]]
+    signs = np.where(np.diag(likeness[:, places]) < 0, -1, 1)
+    signs[:known] = 1
+    return replace(new, loadings=new.loadings[:, places] * signs)
+
+
+def _with_factors(data: Data, anchor: Anchor, returns: np.ndarray) -> Anchor:
+    """Fit the loadings and the variances to returns from which any holdings have been taken."""
     observed = np.zeros((data.n_assets, 0))
     if data.factor_returns is not None:
         anchor = replace(anchor, observed_root=root_of(data.factor_returns))
@@ -85,7 +111,6 @@ def _without_lags(data: Data, funds: bool = True) -> Anchor:
         anchor,
         loadings=_rounded(np.hstack([observed, shares * np.sqrt(usual)[:, None]])),
         variance=_rounded((1 - (shares**2).sum(axis=1)) * usual),
-        scaling=scaling_for(data),
     )
 
 

@@ -41,13 +41,13 @@ def update(
     cores: int | None = None,
     progressbar: bool = True,
 ) -> Trace:
-    """Bring a fit up to date, with its priors and its factors.
+    """Bring a fit up to date, with its options and your priors.
 
-    In the sparse model each draw keeps most parameters. Its factors, its links and the responses of
-    the shared variances are redrawn in the light of all days, in a fraction of a fit's time. A
-    `DataWarning` says when it is time to fit again. The paper's model, and a fit whose assets
-    change, are sampled again with as many chains and draws as the trace has. In place of a retired
-    variant, the recommended model is fitted.
+    In the sparse model each draw's loadings and levels move with the anchor of the new window. Its
+    factors, its links and the responses of the shared variances are redrawn in the light of all
+    days, in a fraction of a fit's time. A `DataWarning` says when it is time to fit again. The
+    paper's model, and a fit whose assets change, are sampled again with as many chains and draws as
+    the trace has. In place of a retired variant, the recommended model is fitted.
 
     Parameters
     ----------

@@ -33,7 +33,7 @@ def advice_on(trace: Trace) -> dict[str, str]:
     fitted, last_fitted = int(attrs[FITTED_DAYS]), max(spec.n_days - 1 - since, 0)
     if since > WORN_SHARE * min(fitted, spec.n_days):
         advice["worn"] = (
-            f"The draws have worn out: their parameters rest on {fitted} days, and have not seen "
+            f"The draws have worn out: most parameters rest on {fitted} days, and have not seen "
             f"the {since} days since. {_FIT_ANEW}, or keep the priors and the factors "
             "with DBNAD.from_trace(trace).fit(start=trace)."
         )

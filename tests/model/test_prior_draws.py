@@ -16,6 +16,8 @@ from dbnad_pymc.model.priors.draws import UNOPTIMISED
         {"distribution": "Gamma", "mu": 2, "sigma": 0.5},
         {"distribution": "LogNormal", "sigma": 0.5, "mu": [-1, 0, 1, 2]},
         {"distribution": "Normal", "mu": 9, "sigma": [0.5, 1, 1.5, 2]},
+        {"distribution": "TruncatedNormal", "mu": 1, "sigma": [1, 2, 3, 4], "lower": 0, "upper": 3},
+        {"distribution": "Uniform", "lower": 1, "upper": [2, 3, 4, 5]},
     ],
 )
 def test_the_draws_follow_the_law_that_pymc_gives_these_parameters(prior, small_data):

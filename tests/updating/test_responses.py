@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from dbnad_pymc.model.draws import posterior_draws
-from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
 from dbnad_pymc.sparse.steps.responses import Responses
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
@@ -17,6 +17,7 @@ from tests.sparse.chains import error
     ("name", "prior", "grid"),
     [
         ("factor_gamma", stats.norm(0, 0.15), np.linspace(-0.6, 0.6, 61)),
+        ("market_skew", stats.norm(-0.4, 0.12), np.linspace(-0.89, 0.2, 61)),
         ("common_gamma", stats.norm(0, 0.05), np.linspace(-0.2, 0.2, 61)),
     ],
 )
@@ -26,8 +27,8 @@ def test_a_response_keeps_its_posterior(sparse_trace, monkeypatch, name, prior, 
     revise = SparseLikelihood(spec, {}).revise
     given = [revise(latent, {name: x}) for x in grid]
     logp = prior.logpdf(grid) + [each.latent_logp + each.returns_logp.sum() for each in given]
-    responses = Responses(spec, read_config(sparse_trace)["priors"], 3000, np.random.default_rng(1))
-    responses.names = [name]
+    stored = {name: {"distribution": "Normal", "mu": prior.mean(), "sigma": prior.std()}}
+    responses = Responses(spec, stored, 3000, np.random.default_rng(1))
     if wrong:
         monkeypatch.setattr(responses, "log_likelihood", lambda latent, name: 0.0)
     draws = [(latent := responses.move(latent, revise, rng)).parameters[name] for _ in range(3000)]

@@ -9,7 +9,11 @@ import dbnad_pymc as dbn
 from dbnad_pymc import DataWarning, InputError, compat
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.spec import Spec, read_config, read_draws
+from dbnad_pymc.sampling.recipes import new_target
+from dbnad_pymc.sampling.runner.log_prior import LogPrior
+from dbnad_pymc.sampling.runner.trace import stored_states
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.steps.recentring import recentred
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.updating.assets import priors_for
 from dbnad_pymc.updating.news import new_changes
@@ -29,20 +33,57 @@ def updated(short, market):
     return dbn.update(short, *market, random_seed=1)
 
 
+@pytest.fixture(scope="module")
+def young(market, uncompiled):
+    """A fit with today's default priors, which the stored ones need not have."""
+    model = dbn.DBNAD.recommended(market[0][:FITTED], market[1])
+    return model.fit(3, 3, 1, random_seed=0, **QUIET)
+
+
 def pairs(changes):
     return [(row.asset, row.other_asset, row.kind) for row in changes.itertuples()]
 
 
-def test_it_keeps_the_parameters_the_priors_and_the_anchor(short, updated, market):
+def test_it_keeps_the_tails_and_takes_the_new_days(short, updated, market):
     old, new = read_draws(short), compat.group(updated, "posterior")
     assert list(new.data_vars) == list(old.data_vars)
     assert set(compat.group_names(updated)) == set(compat.group_names(short))
-    xr.testing.assert_equal(new["factor_loading"], old["factor_loading"])
-    assert read_config(updated) == read_config(short)
+    xr.testing.assert_equal(new["degrees_of_freedom"], old["degrees_of_freedom"])
     returns, covariates, _ = Spec.from_trace(updated).frames()
     assert returns.index.equals(market[0].index) and old.sizes["time"] == FITTED
     np.testing.assert_allclose(returns, market[0], rtol=1e-9)
     np.testing.assert_allclose(covariates, market[1], rtol=1e-9)
+
+
+def test_loadings_and_levels_follow_a_market_that_has_grown_wilder(young, market):
+    returns = market[0].copy()
+    returns.iloc[FITTED:] *= 3
+    with pytest.warns(DataWarning):
+        trace = dbn.update(young, returns, market[1], window=60, random_seed=0)
+    ours, fresh = dbn.DBNAD.from_trace(trace), dbn.DBNAD.recommended(returns[-60:], market[1])
+    np.testing.assert_allclose(ours.spec.anchor.loadings, fresh.spec.anchor.loadings, rtol=2e-3)
+    assert ours.priors == fresh.priors
+    old, new = (compat.group(each, "posterior") for each in (young, trace))
+    assert (abs(new["factor_loading"]).mean() / abs(old["factor_loading"]).mean()) > 1.3
+    assert (new["long_run_variance"].mean() / old["long_run_variance"].mean()) > 1.7
+
+
+def test_its_priors_densities_and_its_states_are_those_of_its_draws(young, market):
+    trace = dbn.update(young, market[0][:163], market[1], random_seed=0)
+    model, posterior = dbn.DBNAD.from_trace(trace), compat.group(trace, "posterior")
+    expected = LogPrior(model.pymc_model, model.spec.latent)(posterior)["log_prior"]
+    xr.testing.assert_allclose(compat.group(trace, "log_prior"), expected, atol=1e-5)
+    target = new_target(model.pymc_model, model.spec)
+    target.load(stored_states(trace)[0][0].point)
+    for name, value in target.parameters.items():
+        np.testing.assert_allclose(value, posterior[name][0, -1], err_msg=name)
+
+
+def test_a_prior_of_the_users_on_the_levels_holds_the_anchor(young, market):
+    earlier, priors = Spec.from_trace(young), read_config(young)["priors"]
+    spec = next_window(earlier, Tables(*market), None, False)[0]
+    priors["long_run_variance"]["sigma"] = 0.1
+    assert recentred(earlier, spec, priors, read_draws(young))[0] is spec
 
 
 def test_it_finds_a_link_that_came_after_the_fit(short, updated, market):
@@ -83,7 +124,6 @@ def test_the_new_days_factors_leave_innovations_of_the_usual_size(updated):
 
 @pytest.mark.slow
 def test_a_rolling_window_is_stored_and_sampled_on(sparse_trace, market, tmp_path):
-    """`extend` refuses a trace whose last log density is not the model's own."""
     groups = {name: compat.group(sparse_trace, name) for name in compat.group_names(sparse_trace)}
     ends = {k: x.isel(draw=slice(-2, None), missing_dims="ignore") for k, x in groups.items()}
     returns, covariates = market

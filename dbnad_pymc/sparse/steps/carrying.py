@@ -1,12 +1,14 @@
 """Carrying the draws of the sparse model into a later window, with most parameters held.
 
-Each draw's links run on unchanged through the new days. Then its factors and the whole history of
-its links are redrawn in turn, by the sampler's own moves, and its `Responses` are revised. Chains
-and draws keep their places, so R-hat and the effective sample size keep their meaning.
+The anchor moves to the new window, and each draw with it. A draw's links run on unchanged through
+the new days. Then its factors and the whole history of its links are redrawn in turn, by the
+sampler's own moves, and its `Responses` are revised. Chains and draws keep their places, so R-hat
+and the effective sample size keep their meaning.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -15,26 +17,29 @@ from dbnad_pymc import compat
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
-from dbnad_pymc.model.draws import posterior_draws
+from dbnad_pymc.model.prior_draws import usual_law
 from dbnad_pymc.model.spec import Spec, read_config, read_draws
-from dbnad_pymc.sampling.runner.state import encode
 from dbnad_pymc.sampling.runner.trace import (
     STATE,
     data_groups,
     labelled,
     state_group,
     stored_states,
-    stored_terms,
 )
 from dbnad_pymc.sparse import derived, links
+from dbnad_pymc.sparse.components import shortened_factors
 from dbnad_pymc.sparse.lags.means import LAGGED_LINKS
 from dbnad_pymc.sparse.lags.moves import redrawn_lags
 from dbnad_pymc.sparse.observations import observed_factors
 from dbnad_pymc.sparse.steps.factors import draw_factors
 from dbnad_pymc.sparse.steps.histories import redrawn_in
 from dbnad_pymc.sparse.steps.likelihood import SparseLikelihood
+from dbnad_pymc.sparse.steps.recentring import recentred
 from dbnad_pymc.sparse.steps.responses import Responses
 from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, LINKS, SparseTrajectory
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 Draw = dict[str, np.ndarray]
 _LATENT = LINKS, LAGGED_LINKS, FACTOR_VALUES
@@ -115,14 +120,16 @@ class Carrier:
 def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Trace:
     """The trace for the window of ``spec``, with a random generator for each chain."""
     earlier = Spec.from_trace(trace)
-    old = read_draws(trace)
+    stored = read_config(trace)["priors"]
+    old = read_draws(trace).transpose("chain", "draw", ...)
+    spec, priors, old = recentred(earlier, spec, stored, old)
     kinds = {name: ("int32", spec.parameter_dims[name]) for name in spec.discrete}
     kinds |= derived.table_types(spec)
     if spec.factor_names:
         kinds[FACTOR_VALUES] = "float64", spec.parameter_dims[FACTOR_VALUES]
     carrier = Carrier(earlier, spec)
     moves = old.sizes["chain"] * old.sizes["draw"] * carrier.rounds
-    responses = Responses(spec, read_config(trace)["priors"], moves, rngs[0])
+    responses = Responses(spec, priors, moves, rngs[0])
     kinds |= dict.fromkeys(responses.names, ("float64", ()))
     kinds["returns"] = "float64", (dims.TIME,)
     coords = spec.coords | {name: old[name].to_numpy() for name in ("chain", "draw")}
@@ -131,16 +138,16 @@ def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Tr
         name: np.empty([len(coords[dim]) for dim in axes[name]], dtype)
         for name, (dtype, _) in kinds.items()
     }
-    gain = np.empty(arrays["returns"].shape[:2])
-    every, length = posterior_draws(trace), old.sizes["draw"]
+    values = {name: old[name].to_numpy() for name in spec.parameter_dims}
     for chain, rng in enumerate(rngs):
-        draws = every[chain * length : (chain + 1) * length]
-        for k, latent in enumerate(carrier.chain(draws, responses, rng)):
+        draws = [{k: x[chain, row] for k, x in values.items()} for row in range(old.sizes["draw"])]
+        for row, latent in enumerate(carrier.chain(draws, responses, rng)):
             found = latent.parameters | derived.tables_of(spec, latent.events)
             found["returns"] = latent.forecast_logp
             for name, array in arrays.items():
-                array[chain, k] = found[name]
-            gain[chain, k] = _logp(latent) - _logp(SparseTrajectory(earlier, draws[k]))
+                array[chain, row] = found[name]
+    if spec.factor_names:
+        arrays[FACTOR_VALUES] = shortened_factors(spec, arrays[FACTOR_VALUES])
 
     new = labelled(arrays, axes, coords)
     held = old.drop_dims(_BY_DAY, errors="ignore").drop_vars(list(arrays), errors="ignore")
@@ -150,42 +157,43 @@ def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Tr
     groups = {
         "posterior": posterior,
         "log_likelihood": new[["returns"]],
-        **data_groups(spec, encode(read_config(trace))),
+        **data_groups(spec, spec.config(priors)),
     }
-    return compat.make_trace(groups | _groups_of_the_run(trace, groups, gain, responses))
-
-
-def _logp(latent: SparseTrajectory) -> float:
-    return latent.latent_logp + float(latent.returns_logp.sum())
+    moved = [name for name in priors if name in responses.names or priors[name] != stored[name]]
+    laws = {name: law for name in moved if (law := usual_law(priors[name]))}
+    return compat.make_trace(groups | _groups_of_the_run(trace, posterior, laws))
 
 
 def _groups_of_the_run(
-    trace: Trace, groups: dict[str, xr.Dataset], gain: np.ndarray, responses: Responses
+    trace: Trace, posterior: xr.Dataset, laws: Mapping[str, "rv_frozen"]
 ) -> dict[str, xr.Dataset]:
     """The sampler's statistics and states, and the priors' densities, where the trace has them.
 
-    ``gain`` is the change in each draw's log density of its links, its factors and the returns.
+    ``laws`` are the priors of the parameters whose draws or whose priors have changed.
     """
-    posterior, names = groups["posterior"], compat.group_names(trace)
-    found: dict[str, xr.Dataset] = {
-        name: compat.group(trace, name) for name in ("sample_stats", "log_prior") if name in names
-    }
-    values, jacobian = responses.unconstrained(posterior)
-    priors, old = responses.log_priors(posterior), compat.group(trace, "posterior")
-    if "log_prior" in found:
-        found["log_prior"] = found["log_prior"].assign(priors.data_vars)
-    rise = priors - responses.log_priors(old)
-    gain = gain + jacobian - responses.unconstrained(old)[1] + sum(x.values for x in rise.values())
-    if "lp" in (stats := found.get("sample_stats", xr.Dataset())):
-        found["sample_stats"] = stats.drop_vars("lp")
-        if not stored_terms(trace):
-            found["sample_stats"] = stats.assign(lp=stats["lp"] + gain)
+    names, found = compat.group_names(trace), {}
+    if "sample_stats" in names:
+        found["sample_stats"] = compat.group(trace, "sample_stats").drop_vars("lp", errors="ignore")
+    if "log_prior" in names:
+        found["log_prior"] = compat.group(trace, "log_prior").assign(
+            {name: xr.apply_ufunc(law.logpdf, posterior[name]) for name, law in laws.items()}
+        )
     try:
         states, layout = stored_states(trace)
     except InputError:  # such as a trace of pm.sample
         return found
+    last = {name: posterior[name].to_numpy()[:, -1] for name in _LATENT if name in posterior}
+    for name, law in laws.items():
+        last |= _unconstrained(name, posterior[name].to_numpy()[:, -1], *law.support())
     for chain, state in enumerate(states):
-        latent = {k: posterior[k].values[chain, -1] for k in _LATENT if k in state.point}
-        latent |= {name: np.array(value[chain, -1]) for name, value in values.items()}
-        states[chain] = replace(state, point=state.point | latent)
+        point = {name: np.array(last[name][chain]) for name in last.keys() & state.point.keys()}
+        states[chain] = replace(state, point=state.point | point)
     return found | {STATE: state_group(states, layout).assign_coords(chain=posterior["chain"])}
+
+
+def _unconstrained(name: str, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> Draw:
+    """A parameter on the sampler's scale, under each name that PyMC may give it there."""
+    if np.isfinite(high).all():
+        free = np.log((x - low) / (high - x))
+        return {f"{name}_logodds__": free, f"{name}_interval__": free}
+    return {f"{name}_log__": np.log(x)} if np.isfinite(low).all() else {name: x}
