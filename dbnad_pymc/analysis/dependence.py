@@ -19,7 +19,7 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
 
 # How many entries of covariance matrices are held at once.
-_BLOCK = 4 * 10**6
+_BLOCK = 10**6
 
 
 def positions_of(assets: Iterable[str] | None, spec: Spec) -> np.ndarray:

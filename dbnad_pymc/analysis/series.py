@@ -180,11 +180,9 @@ def latent_series(
 def asset_series(trace: Trace) -> xr.Dataset:
     """Each asset's centralities and, in a model with factors, the share that these explain."""
     spec = Spec.from_trace(trace)
-    series = latent_series(trace, ["degree", "strength", "betweenness", "eigenvector_centrality"])
-    if spec.factor_names:
-        draws = affordable_draws(spec, DAILY_DRAWS)
-        series.update(latent_series(trace, "factor_share", max_draws=draws))
-    return series
+    dear = ["betweenness", "eigenvector_centrality"] + ["factor_share"] * bool(spec.factor_names)
+    series = latent_series(trace, ["degree", "strength"])
+    return series.assign(latent_series(trace, dear, max_draws=affordable_draws(spec, DAILY_DRAWS)))
 
 
 def flat_table(series: xr.Dataset) -> pd.DataFrame:

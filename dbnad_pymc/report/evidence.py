@@ -7,14 +7,17 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.report.measures import decimals_for, number
 
 _SURE, _PRIOR_DRAWS = 0.9, 300
+# With many assets a draw is dear, and the prior is all but sure of a change.
+_MANY_ASSETS, _FEW_PRIOR_DRAWS = 50, 100
 
 
 def evidence_sentences(trace: Trace, any_listed: bool) -> list[str]:
     """`change_evidence` in words. `any_listed` says whether a single change was credible."""
     if (spec := Spec.from_trace(trace)).static:
         return []
+    draws = _FEW_PRIOR_DRAWS if spec.n_assets > _MANY_ASSETS else _PRIOR_DRAWS
     try:
-        evidence = change_evidence(trace, prior_draws=_PRIOR_DRAWS)
+        evidence = change_evidence(trace, prior_draws=draws)
     except InputError as error:
         return [f"The evidence for a change cannot be weighed. {error}"]
     subject = "any link within a day" if spec.anchor.lags else "anything in the network"
