@@ -50,7 +50,7 @@ def network(
 
     trace = read_fit(stored_fit)
     spec = Spec.from_trace(trace)
-    date = spec.index[day_position(spec.index, read_day(day))]
+    date = spec.index[day_position(spec.index, read_day(day))] if day else None
     holdings = read_weights(weights, trace)
     portfolio_weights(holdings, spec.assets)
     findings = find(trace, read_groups(groups), probability, date)

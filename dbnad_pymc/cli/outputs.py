@@ -107,12 +107,15 @@ def write_network(
     trace: Trace,
     findings: Findings,
     folder: Path,
-    day: Hashable = -1,
+    day: Hashable = None,
     weights: Mapping[str, float] | pd.Series | None = None,
     partial: bool = False,
     all_days: bool = False,
 ) -> None:
-    """Write a fit's network as tables, a graph and pictures, or its `partial` correlations."""
+    """Write a fit's network as tables, a graph and pictures, or its `partial` correlations.
+
+    Without a day, the network is the last day's, and the systemic risk is the next day's.
+    """
     from dbnad_pymc import analysis, plots
     from dbnad_pymc.analysis.export import edge_table
     from dbnad_pymc.analysis.links import as_links

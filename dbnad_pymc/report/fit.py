@@ -16,32 +16,19 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.series import change_series, draw_changes
 from dbnad_pymc.report import network, technical
 from dbnad_pymc.report.dependence import dependence_blocks
-from dbnad_pymc.report.markup import note, tag
 from dbnad_pymc.report.measures import risk_draws
 from dbnad_pymc.report.memory import lead_blocks, measurements_content
-from dbnad_pymc.report.page import Content, banner, figure
+from dbnad_pymc.report.opening import opening
+from dbnad_pymc.report.page import Content, figure
 from dbnad_pymc.report.portfolio import portfolio_blocks
 from dbnad_pymc.report.slider import FALL_LEVEL
 from dbnad_pymc.report.volatility import volatility_blocks
 
 _DRAWS_OF_MEANS, _DRAWS_OF_BANDS = 50, 200
-_RELIANCE = {
-    "converged": "The calculation passed its convergence checks, so you can rely on these figures "
-    "as the model's estimates, though not as a promise that markets will behave as they did.",
-    "not converged": "Do not rely on this page yet: the calculation failed its convergence checks, "
-    "so every figure is provisional and may change in a longer run.",
-    "cannot tell": "Do not rely on this page yet: the calculation was too short for its "
-    "convergence checks, so every figure is provisional.",
-}
 _DRIVERS = (
     "The links added and deleted a day, counting those too unsure to name, with bands that hold "
     "the truth with probability 95%. The density is the share of all pairs that are linked. Below "
     "it stands what may drive the changes."
-)
-_PRECISION = (
-    "Separate runs of the calculation agree on the last day's link probabilities to within "
-    "±{:.2f}, on its correlations to within ±{:.2f}, and on its volatilities to within ±{:.1%} of "
-    "their size. All runs may still share an error."
 )
 
 
@@ -79,7 +66,4 @@ def fit_content(
         f"statistical model of their returns on {spec.n_days:,} days, from "
         f"{day_label(spec.index[0])} to {day_label(spec.index[-1])}."
     )
-    opening = [tag("p", about), banner(diagnosis.status, _RELIANCE[diagnosis.status])]
-    if diagnosis.steady is not None:
-        opening.append(note(_PRECISION.format(*diagnosis.steady["worst"])))
-    return Content(opening, {heading: blocks for heading, blocks in sections.items() if blocks})
+    return Content(opening(about, diagnosis), sections)

@@ -14,7 +14,8 @@ from dbnad_pymc.plots.lags import draw_lags
 from dbnad_pymc.report import network, technical
 from dbnad_pymc.report.markup import Markup, folded, tag
 from dbnad_pymc.report.measures import Measure, explained, fixed, probabilities
-from dbnad_pymc.report.page import Content, banner, figure
+from dbnad_pymc.report.opening import opening
+from dbnad_pymc.report.page import Content, figure
 
 _LEADS = {
     "probability": Measure("probability", "That the first leads the second.", probabilities),
@@ -77,4 +78,4 @@ def measurements_content(
         "Parameters": technical.parameter_blocks(trace, spec),
         "Data and model": technical.settings_blocks(trace, spec, False),
     }
-    return Content([tag("p", about), banner(diagnosis.status, diagnosis.headline)], sections)
+    return Content(opening(about, diagnosis), sections)

@@ -25,7 +25,7 @@ _LEAST_TEXT = 9.5
 
 
 class Content(NamedTuple):
-    """What stands under the title, and the blocks of each section by its heading."""
+    """What stands under the title, and the blocks of each section, if any, by its heading."""
 
     opening: Sequence[Markup]
     sections: Mapping[str, Sequence[Markup]]
@@ -33,7 +33,7 @@ class Content(NamedTuple):
 
 def page(title: str, content: Content) -> str:
     """The whole document. Its policy lets the browser run our script and fetch nothing."""
-    opening, sections = content
+    sections = {heading: blocks for heading, blocks in content.sections.items() if blocks}
     style, script = _resources("report.css"), _resources("slider.js", "page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
@@ -52,7 +52,7 @@ def page(title: str, content: Content) -> str:
     body = tag(
         "body",
         tag("h1", title),
-        *opening,
+        *content.opening,
         tag("nav", *(tag("a", heading, href=f"#{id_}") for heading, id_ in anchors.items())),
         *(
             tag("section", tag("h2", heading), *blocks, id=anchors[heading])

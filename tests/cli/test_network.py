@@ -52,6 +52,8 @@ def test_network_writes_what_the_library_gives(trace):
 def test_network_can_show_partial_correlations(trace):
     assert "shows the partial correlations" in run("network fit.nc --partial --all-days")
     assert len(pd.read_csv("network/systemic_risk.csv")) == trace.observed_data["returns"].size
+    shares = dbn.systemic_risk(trace)["pairwise_connectedness"][0].to_numpy().ravel()
+    np.testing.assert_allclose(pd.read_csv("network/connectedness.csv")["mean"], shares, rtol=1e-5)
     graph = dbn.to_networkx(trace, threshold=0, partial=True)
     strengths = sorted(strength for *_, strength in graph.edges.data("strength"))
     np.testing.assert_allclose(sorted(pd.read_csv("network/edges.csv")["strength"]), strengths)
