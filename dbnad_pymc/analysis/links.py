@@ -146,6 +146,7 @@ def as_links(
     spec = Spec.from_trace(source)
     every = range(spec.n_days)
     chosen = sorted(every if days is None else {day_position(spec.index, day) for day in days})
+    strengths: np.ndarray | None
     if partial:
         edges, strengths = partial_edges(source, spec, np.array(chosen), least)
     else:

@@ -45,12 +45,12 @@ class _Network(NamedTuple):
     """What the draws say of one period's links.
 
     ``correlation`` is the mean correlation (asset, asset) of what the factors leave. ``part`` is
-    its mean over the pairs, and ``count`` the number of links, both by draw.
+    its mean over the pairs, and ``links`` the number of links, both by draw.
     """
 
     correlation: np.ndarray
     part: np.ndarray
-    count: np.ndarray
+    links: np.ndarray
 
 
 def compare_periods(
@@ -187,11 +187,14 @@ def _networks(
         parent, child, level = history.edges
         counts = (level[compared[parent, child]] > 0).sum(axis=0)
         for network, days in zip(found, periods, strict=True):
-            network.count[number] = counts[days].mean()
+            network.links[number] = counts[days].mean()
             spacing = min(step, len(days) // 5)
             read = days[spacing // 2 :: spacing] if spec.family.active_factors else days[:0]
             for _, law in laws_in_blocks(history, read):
-                covariance, exposure = law.covariance()[:, *among], law.exposure[:, chosen]
+                covariance, exposure = (
+                    law.covariance()[:, among[0], among[1]],
+                    law.exposure[:, chosen],
+                )
                 left = covariance - exposure @ exposure.mT
                 parts = as_correlation(left).sum(axis=0) / len(read)
                 network.correlation[:] += parts / len(draws)

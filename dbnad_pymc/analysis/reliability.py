@@ -31,7 +31,8 @@ def verdict_group(trace: Trace) -> dict[str, xr.Dataset]:
     if key not in _VERDICTS:
         return {}
     fields = vars(_VERDICTS[key]) | {"steady": None}
-    table = fields.pop("table").to_xarray()
+    del fields["table"]
+    table = _VERDICTS[key].table.to_xarray()
     return {VERDICT: table.assign_attrs(draws_checksum=key, fields=json.dumps(fields))}
 
 

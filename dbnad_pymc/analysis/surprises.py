@@ -4,7 +4,6 @@ A day's correlations in the model follow from the days before it, so they trail 
 The products of these scores show how the assets moved together on the day itself.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ class Surprises(NamedTuple):
     score: np.ndarray
     leftover: np.ndarray
 
-    def take(self, days: np.ndarray, assets: Sequence[int] | np.ndarray) -> "Surprises":
+    def take(self, days: np.ndarray, assets: np.ndarray) -> "Surprises":
         return Surprises(*(each[np.ix_(days, assets)] for each in self))
 
 

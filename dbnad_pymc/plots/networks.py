@@ -224,9 +224,10 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout) -> None:
     for parent, child, facts in sorted(graph.edges.data(), key=lambda edge: edge[2]["probability"]):
         line = _line(facts.get("strength")) | {"alpha": 0.08 + 0.82 * facts["probability"] ** 2}
         link(parent, child, line, facts.get("direction_probability", 0) >= CLEAR_DIRECTION)
-    for pair, kind in graph.graph["marks"].items():
-        strength = graph.to_undirected().get_edge_data(*pair, {}).get("strength")
-        link(*pair, {"linewidth": _line(strength)["linewidth"] + 5, "zorder": 0} | _MARKS[kind])
+    for (one, other), kind in graph.graph["marks"].items():
+        strength = graph.to_undirected().get_edge_data(one, other, {}).get("strength")
+        width = _line(strength)["linewidth"] + 5
+        link(one, other, {"linewidth": width, "zorder": 0} | _MARKS[kind])
 
     sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
     x, y = layout.points.T
@@ -282,8 +283,8 @@ def _keys(graphs: list[nx.Graph], links: Links, layout: Layout) -> _Keys:
     narrow = np.flatnonzero(~factors.broad).tolist()
     for k in narrow:
         side = next(side for side in factors.sides(k) if len(side))
-        what = factors.main_group(k, side, layout.groups)
-        what = what or ", ".join(links.assets[i] for i in side[:2])
+        group = factors.main_group(k, side, layout.groups)
+        what = group or ", ".join(links.assets[i] for i in side[:2])
         name = f"{factors.names[k].removeprefix('factor ')}: {what}"
         keys.append((plain(name), {"color": PURPLE, "marker": "s", "markerfacecolor": "white"}))
     if (factors.members & (factors.loadings < 0))[:, narrow].any():
