@@ -33,7 +33,7 @@ HORIZON = 10
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS, _ALL_POINTS = 128, 1024, 16_384, 2_500_000
 # An interval takes this many draws. They are used unless they would take more normal laws than
 # the limit, and the means then rest on a few.
-_ENOUGH_DRAWS, _FEWEST_DRAWS, _LIMIT = 40, 3, 320_000_000
+_ENOUGH_DRAWS, _FEWEST_DRAWS, _LIMIT = 40, 3, 307_200_000
 # The numbers in the matrices that are built at once, and in the arrays of one step.
 _BUILT, _IN_A_STEP = 2_000_000, 150_000
 
@@ -94,7 +94,7 @@ def systemic_risk(
         The mass of the equal-tailed posterior intervals.
     max_draws
         Use at most this many evenly spaced draws, or all of them if None. Many days or assets use
-        fewer. Beyond 62,500 days times assets, too few are left for intervals, which are NaN,
+        fewer. Beyond 60,000 days times assets, too few are left for intervals, which are NaN,
         unless you ask for 40 draws or fewer.
 
     Returns
