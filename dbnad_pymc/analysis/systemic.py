@@ -1,6 +1,6 @@
 """Measures of systemic risk on the next day or on observed ones, from each day's law."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -130,8 +130,10 @@ def _measured(
     check_max_draws(max_draws)
     check_count("horizon", horizon)
     spec = Spec.from_trace(trace)
-    is_period = isinstance(day, str | pd.Period | slice | tuple | list)
-    days = period_positions(spec.index, day) if is_period else np.array([position_of(spec, day)])
+    if isinstance(day, Sequence | pd.Period | slice):
+        days = period_positions(spec.index, day)
+    else:
+        days = np.array([position_of(spec, day)])
     affordable = _affordable_draws(spec.n_assets * len(days))
     if max_draws is None or max_draws <= _ENOUGH_DRAWS:
         most = max_draws
@@ -206,7 +208,9 @@ class _System:
         points = power_of_two(_ALL_POINTS / (n_draws * self.trading.size))
         points = min(max(points, _FEWEST_POINTS), _MOST_POINTS)
         step = max(_IN_A_STEP // (points * self.trading.shape[1]), 1)
-        laws = laws._replace(mean=np.float32(laws.mean), slopes=np.float32(laws.slopes))
+        laws = laws._replace(
+            mean=laws.mean.astype(np.float32), slopes=laws.slopes.astype(np.float32)
+        )
         for start in range(0, len(days), step):
             part = np.s_[start : start + step]
             law, today = laws.take(part), days[part]

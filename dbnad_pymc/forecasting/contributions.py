@@ -81,7 +81,8 @@ def risk_contributions(
         future = [(None, None)] * horizon
         last = deque(held_outcomes(paths, future, held, level, rng.spawn(1)[0]), 1)[0]
         totals, tails = last.tail_risk(levels), [(each, last.sources) for each in last.tail(level)]
-    columns, details, linked = {"weight": held}, {}, _shares_of_links(law, held)
+    columns, linked = {"weight": held}, _shares_of_links(law, held)
+    details: dict[str, np.ndarray] = {}
     for measure, total, (probability, sources) in zip(MEASURES, totals, tails, strict=True):
         factors, residual, mean = -held * np.einsum("lm,slim->si", probability, sources)
         links = linked * residual.sum()
