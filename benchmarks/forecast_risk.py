@@ -7,7 +7,7 @@ from arch import arch_model
 from dbnad_pymc.forecasting.arguments import LEVELS
 from dbnad_pymc.portfolio.scores import block_resamples, coverage_tests
 
-SAFEST, PAIRS, YEAR, MONTH, WINDOW = "minimum variance", 4, 250, 21, 500
+PAIRS, YEAR, MONTH = 4, 250, 21
 LIMITS = [f"value at risk {level}" for level in LEVELS]
 SHORTFALLS = [f"shortfall {level}" for level in LEVELS]
 DESCRIPTION = f"""\
@@ -20,8 +20,8 @@ independence at 5%, which happens to one series in 20 by chance.
 
 FZ0 is Patton, Ziegel and Chen's joint loss of value at risk and expected shortfall, averaged over \
 both levels. A negative excess favours the recommended model. The peer is arch's GJR-GARCH with \
-skewed Student-t shocks, fitted for each stretch to the portfolio's own last {WINDOW} returns. \
-Before a market's first stretch, those are the returns of the first day's weights."""
+skewed Student-t shocks, fitted for each stretch to all the portfolio's own earlier returns. \
+Those of the first window are the returns of the first day's weights."""
 
 
 def portfolios(past, safest):
@@ -35,7 +35,7 @@ def portfolios(past, safest):
     return {
         "equal weights": np.full(n, 1 / n),
         "equal weights, sold short": np.full(n, -1 / n),
-        SAFEST: safest,
+        "minimum variance": safest,
         "winners against losers": upper_half(year[:-MONTH].sum(axis=0)),
         "low against high beta": upper_half(-year.mean(axis=1) @ year),
         **{f"pair {k + 1}": one[2 * k] - one[2 * k + 1] for k in range(PAIRS)},
@@ -70,7 +70,7 @@ def judged(stretches):
             days = stretch["risks"][stretch["risks"]["portfolio"] == name]
             loss = days["loss"].to_numpy()
             ours = joint_loss(loss, days[LIMITS].to_numpy(), days[SHORTFALLS].to_numpy())
-            theirs = joint_loss(loss, *gjr_risk(past[-WINDOW:], loss))
+            theirs = joint_loss(loss, *gjr_risk(past, loss))
             parts.append(days.assign(ours=ours, theirs=theirs))
             past = np.r_[past, loss]
         found[name] = pd.concat(parts)

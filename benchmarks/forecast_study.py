@@ -20,7 +20,7 @@ import forecast_peers
 import numpy as np
 import pandas as pd
 from forecast_page import OURS, page
-from forecast_risk import LIMITS, SHORTFALLS, WINDOW, portfolios
+from forecast_risk import LIMITS, SHORTFALLS, portfolios
 from studies import RESULTS, keep, kept, scratch, write_page
 
 import dbnad_pymc as dbn
@@ -34,7 +34,7 @@ from dbnad_pymc.model.risk.money import realised_loss
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.portfolio.baselines import COVARIANCES
 
-STRETCH, AFTER_EVENT, DRAWS = 125, 120, 40
+WINDOW, STRETCH, AFTER_EVENT, DRAWS = 500, 125, 120, 40
 
 
 class Market(NamedTuple):

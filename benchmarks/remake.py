@@ -25,7 +25,10 @@ PAGES = {
     "random_sets": ["random_sets.py DATA --parts twenty fifty hundred --time-budget 600"],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
     "vix_effect": ["vix_effect.py DATA"],
-    "forecast_study": ["forecast_study.py DATA --markets paper fx uk us dow --time-budget 6"],
+    "forecast_study": [
+        "forecast_study.py DATA --markets paper fx uk us dow --chains 2 --time-budget 6",
+        "forecast_study.py DATA --markets us100 --chains 2 --time-budget 40",
+    ],
     "network_recovery": ["network_recovery.py --data DATA --parts synthetic shuffled"],
     "period_comparisons": ["period_comparisons.py DATA"],
     "risk_accuracy": ["risk_accuracy.py DATA"],

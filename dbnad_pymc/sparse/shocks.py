@@ -34,7 +34,9 @@ def factor_dof(dof: np.ndarray | None) -> float | None:
     return None if dof is None else FACTOR_DOF
 
 
-def shocks(rng: np.random.Generator, dof: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray:
+def shocks(
+    rng: np.random.Generator, dof: np.ndarray | float | None, shape: tuple[int, ...]
+) -> np.ndarray:
     """Draw independent symmetric shocks."""
     if dof is None:
         return rng.standard_normal(shape)
