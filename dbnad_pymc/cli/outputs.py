@@ -56,7 +56,7 @@ def make_folder(folder: Path, *files: str) -> Path:
     return folder
 
 
-def note_verdict(attrs: Mapping[Hashable, object], beside: Path) -> None:
+def note_verdict(attrs: Mapping, beside: Path) -> None:
     """Keep the verdict in a text file beside a result for as long as its fit has not converged."""
     note = beside.with_name(f"{beside.stem}.warning.txt")
     if attrs["convergence"] == "converged":
