@@ -196,6 +196,7 @@ def backtest(
     with store.locked() if store else nullcontext():
         if store:
             store.claim(manifest)
+            _warn_of_two_models(model, store, manifest)
         outcome = run_windows(windows, manifest, store, size, cores, scheduler, progressbar)
     result = Backtest.from_windows(manifest, *outcome)
     _warn_of_trouble(result)
@@ -259,20 +260,28 @@ def _name_model(model: Keywords, fit: Keywords, begun: Keywords) -> Keywords:
 
 
 def _described(model: "DBNAD", stored: Keywords | None) -> Keywords:
-    """Describe a model, in the words of ``stored`` if that describes the same one.
+    """Describe a model, in the words of ``stored`` if that has the same options.
 
-    Releases differ in the options that they list, and in fixed parameters that do nothing.
+    Releases differ in the options that they list, and in the recommended model's default priors.
     """
     ours = _plain({"options": asdict(model.spec.options), "priors": dict(model.priors)})
     if stored is None:
         return ours
-    for part, entries in ours.items():
-        if any(stored[part].get(name, value) != value for name, value in entries.items()):
-            return ours
-    priors = stored["priors"] | ours["priors"]
-    unshared = [priors[name] for name in stored["priors"].keys() ^ ours["priors"].keys()]
-    fixed = all(isinstance(x, dict) and x.get("distribution") == "Fixed" for x in unshared)
-    return stored if fixed else ours
+    same = all(stored["options"].get(name, x) == x for name, x in ours["options"].items())
+    return stored if same else ours
+
+
+def _warn_of_two_models(model: "DBNAD", store: Folder, manifest: Manifest) -> None:
+    """Say so if the windows that are left get a later model than the stored ones had."""
+    if model.priors.keys() <= manifest["settings"]["model"]["priors"].keys():
+        return
+    if left := store.read_windows(manifest)[1]:
+        warn(
+            f"{store.path} began with an earlier recommended model, and window {listing(left)} "
+            "gets today's. To score one model on all days, use another folder.",
+            DataWarning,
+            3,
+        )
 
 
 def _usual_cold_every(model: "DBNAD", fit: Keywords) -> int:

@@ -21,6 +21,7 @@ from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.history import in_turn
 from dbnad_pymc.sparse import links
 from tests.analysis.synthetic import repeated_trace, simulated_trace, synthetic_trace
+from tests.sparse.plain import skewed_t
 from tests.sparse.stored import FOLDER
 
 RNG = np.random.default_rng
@@ -160,9 +161,8 @@ def test_the_filter_agrees_with_an_integral_over_the_factor(sparse):
     law = latent.law()
     slope = latent.equations.innovations(law.exposure[..., 0].T / latent.sigma).T
     own, e = stats.t(5, scale=np.sqrt(3 / 5)), latent.innovations.T - slope * grid
-    logs = (
-        own.logpdf(e).cumsum(axis=-1) - own.logpdf(e) + stats.t.logpdf(grid, 6, 0, (2 / 3) ** 0.5)
-    )
+    market = skewed_t(grid.ravel(), latent.skew)[:, None, None]
+    logs = own.logpdf(e).cumsum(axis=-1) - own.logpdf(e) + market
     exact = special.ndtri((special.softmax(logs, axis=0) * own.cdf(e)).sum(axis=0))
     factors = law.given(returns.to_numpy(), np.ones(8), RNG(0))
     trace = repeated_trace(spec, latent.parameters | {"factor_values": factors})

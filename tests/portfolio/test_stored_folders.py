@@ -1,6 +1,7 @@
 """The call that began a stored folder resumes it."""
 
 import shutil
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from dbnad_pymc import InputError, backtest, load_backtest, read_returns
+from dbnad_pymc import DataWarning, InputError, backtest, load_backtest, read_returns
 from dbnad_pymc.compat import group
 from dbnad_pymc.model.options import Options
 from dbnad_pymc.portfolio import schedule
@@ -115,18 +116,20 @@ def test_a_released_folder_of_the_sparse_model_resumes(tmp_path, python_backend,
     if model_options:
         (folder / "window-001.nc").unlink()
     before = files_of(folder)
-    resumed = backtest(
-        returns.iloc[:, :4],
-        window=100,
-        refit_every=10,
-        model_options=model_options,
-        fit_options={"draws": 5, "tune": 10, "chains": 2},
-        forecast_options={"n_particles": 10},
-        random_seed=1,
-        cores=1,
-        folder=folder,
-        progressbar=False,
-    )
+    mixed = pytest.warns(DataWarning, match="earlier recommended model, and window 1 gets today's")
+    with mixed if model_options else nullcontext():
+        resumed = backtest(
+            returns.iloc[:, :4],
+            window=100,
+            refit_every=10,
+            model_options=model_options,
+            fit_options={"draws": 5, "tune": 10, "chains": 2},
+            forecast_options={"n_particles": 10},
+            random_seed=1,
+            cores=1,
+            folder=folder,
+            progressbar=False,
+        )
     assert not resumed.failures and before.items() <= files_of(folder).items()
     baselines = (each.forecasts["weights"].drop_sel(model="dbnad") for each in (resumed, whole))
     xr.testing.assert_allclose(*baselines, atol=1e-3)
