@@ -151,7 +151,7 @@ def test_each_test_keeps_its_level(shape):
     assert (p_values.min(axis=1) < 0.05 / 6).mean() <= 0.1
 
 
-def test_the_filter_agrees_with_an_integral_over_the_factor(sparse):
+def test_the_filter_agrees_with_an_integral_over_the_factor(sparse, monkeypatch):
     """Also on a day on which the market falls by eight standard deviations."""
     returns, values = sparse[0].iloc[:20].copy(), sparse[1]
     returns.iloc[10] -= 8 * values["factor_loading"][:, 0]
@@ -159,7 +159,7 @@ def test_the_filter_agrees_with_an_integral_over_the_factor(sparse):
     spec, draw = Spec.from_trace(trace), group(trace, "posterior").isel(chain=0, draw=0)
     latent, grid = trajectory_of(spec, draw), np.linspace(-20, 20, 801)[:, None, None]
     law = latent.law()
-    slope = latent.equations.innovations(law.exposure[..., 0].T / latent.sigma).T
+    slope = latent.equations.innovations(law.exposure[..., 0].T / np.sqrt(law.variance.T)).T
     own, e = stats.t(5, scale=np.sqrt(3 / 5)), latent.innovations.T - slope * grid
     market = skewed_t(grid.ravel(), latent.skew)[:, None, None]
     logs = own.logpdf(e).cumsum(axis=-1) - own.logpdf(e) + market
@@ -167,7 +167,10 @@ def test_the_filter_agrees_with_an_integral_over_the_factor(sparse):
     factors = law.given(returns.to_numpy(), np.ones(8), RNG(0))
     trace = repeated_trace(spec, latent.parameters | {"factor_values": factors})
     errors = np.abs(dbn.residuals(trace) - exact)
-    assert errors.mean() < 0.04 and errors.max() < 0.4
+    assert errors.mean() < 0.04
+    monkeypatch.setattr("dbnad_pymc.sparse.residuals._PARTICLES", 2000)
+    errors = np.abs(dbn.residuals(trace) - exact)
+    assert errors.mean() < 0.01 and errors.max() < 0.2
 
 
 def test_a_vine_s_residual_is_the_return_given_its_parents():
