@@ -16,6 +16,7 @@ from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.model.law import Law
 from dbnad_pymc.model.replay import History, trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 from dbnad_pymc.validation import listing
 
 # How many entries of covariance matrices are held at once.
@@ -93,7 +94,7 @@ def mean_correlation(
     size = trading[days].sum(axis=1)
     pairs = np.where(size > 1, size * (size - 1), np.nan)
     running = RunningInterval(len(draws), probability)
-    for draw in draws:
+    for draw in with_progress(draws, "Correlations"):
         blocks = laws_in_blocks(trajectory_of(spec, draw), days)
         running.add(np.hstack([_sums(law, trading[block]) for block, law in blocks]) / pairs)
     dims, (whole, links) = (STATISTIC, TIME), running.result().swapaxes(0, 1)

@@ -10,6 +10,7 @@ from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 _DRAWS = 500
 
@@ -30,7 +31,7 @@ def partial_edges(
     draws = posterior_draws(trace, affordable_draws(spec, _DRAWS))
     one, other = np.triu_indices(spec.n_assets, 1)
     running, counts = RunningInterval(len(draws), 0.95), np.zeros((len(one), len(days)), np.int32)
-    for draw in draws:
+    for draw in with_progress(draws, "Partial correlations"):
         blocks = laws_in_blocks(trajectory_of(spec, draw), days)
         matrices = (partial_correlation(law.covariance()) for _, law in blocks)
         values = np.vstack([each[:, one, other] for each in matrices]).T

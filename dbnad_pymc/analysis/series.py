@@ -20,6 +20,7 @@ from dbnad_pymc.model.draws import evenly_spaced, posterior_draws
 from dbnad_pymc.model.edges import n_pairs
 from dbnad_pymc.model.replay import History, histories, trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 _PAIR = (ASSET, OTHER_ASSET)
 # The series that only some draws have, and what a model needs to have them.
@@ -218,7 +219,7 @@ def _statistics(
     places = np.empty((spec.n_assets, spec.n_assets), dtype=int)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
     running = {name: RunningInterval(len(draws), probability) for name in chosen}
-    for draw in draws:
+    for draw in with_progress(draws, "Series by day"):
         trajectory = trajectory_of(spec, draw)
         for name, series in chosen.items():
             values = series.compute(trajectory)

@@ -15,6 +15,7 @@ from dbnad_pymc.model.edges import Events
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.replay import Days, Networks, trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 _DRAWS = 500
 
@@ -101,7 +102,7 @@ def _held_strengths(
     """Whether each edge may have a strength, and those edges' by (statistic, edge, day)."""
     if (fisher := spec.family.fisher) is None:
         running = RunningInterval(len(draws), probability)
-        for draw in draws:
+        for draw in with_progress(draws, "Strengths"):
             values = _partial_correlations(trajectory_of(spec, draw), days)
             running.add((np.fmax(values, values.mT) if skeleton else values)[:, parent, child])
         return np.ones(len(parent), bool), running.result().mT

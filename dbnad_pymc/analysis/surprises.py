@@ -15,6 +15,7 @@ from dbnad_pymc.model.covariances import as_correlation, volatilities
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 #: A score counts as at most this large, so that one day cannot decide a period.
 LARGEST_SCORE = 2.0
@@ -47,7 +48,7 @@ def surprises(trace: Trace, spec: Spec) -> Surprises:
     seen, days = one_day_returns(spec), np.arange(spec.n_days)
     draws = posterior_draws(trace, max(_DRAWS // day_step(spec, spec.n_days), 2))
     total = np.zeros((2, *seen.shape))
-    for draw in draws:
+    for draw in with_progress(draws, "Surprises"):
         for block, law in laws_in_blocks(trajectory_of(spec, draw), days):
             covariance, known = law.covariance(), seen[block]
             sigma = volatilities(covariance)

@@ -24,6 +24,7 @@ from dbnad_pymc.model.risk.linear import Linear
 from dbnad_pymc.model.risk.mixing import power_of_two
 from dbnad_pymc.model.risk.normals import check_level
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 PAIRWISE = "pairwise_connectedness"
 #: The days ahead of the connectedness, as in Diebold and Yilmaz (2012).
@@ -149,7 +150,7 @@ def _measured(
         system = _System(weights, trading_days(spec)[days], level, horizon)
         count, by_draw = len(draws), _through_time(spec, draws, days, system)
 
-    results = _intervals(by_draw, count, probability)
+    results = _intervals(with_progress(by_draw, "Systemic risk", count), count, probability)
     if most != max_draws and count == affordable < _ENOUGH_DRAWS:
         for values in results.values():
             values[1:] = np.nan

@@ -17,6 +17,7 @@ from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.edges import Question
 from dbnad_pymc.model.replay import histories
 from dbnad_pymc.model.spec import Spec, upgraded_trace
+from dbnad_pymc.progress import with_progress
 
 _SAMPLE = ("chain", "draw")
 _BY_DRAW = {"posterior", "sample_stats", "log_prior", "log_likelihood"}
@@ -78,7 +79,7 @@ def key_results(
     groups["log_prior"] = log_priors(make_trace(groups))
     one, other = np.triu_indices(spec.n_assets, 1)
     linked, volatility, draws = [], [], posterior_draws(make_tree(groups))
-    for draw in draws:
+    for draw in with_progress(draws, "Draws"):
         path = spec.family.paths([draw])
         linked.append((path.network[0] | path.network[0].T)[one, other])
         path.advance(rng)

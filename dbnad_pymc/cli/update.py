@@ -39,7 +39,7 @@ def update(
         int | None, typer.Option("--random-seed", "--seed", help="For equal reruns.")
     ] = None,
     cores: Annotated[int | None, typer.Option(help="If the model is sampled again.")] = None,
-    progressbar: Annotated[bool, typer.Option(help="If the model is sampled again.")] = True,
+    progressbar: Annotated[bool, typer.Option(help="Show the progress.")] = True,
 ) -> None:
     """Bring a stored fit up to date with new prices, and say what changed.
 

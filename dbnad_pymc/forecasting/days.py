@@ -13,6 +13,7 @@ from dbnad_pymc.forecasting.risk import minimum_variance_weights
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
 from dbnad_pymc.model.replay import Paths
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 STEP, PATH, LEVEL = "step", "path", "level"
 #: A future day's covariates and activeness data. None keeps the last ones.
@@ -45,7 +46,7 @@ def simulate_days(
 
     The paths stay on a day until the next day's returns are asked for.
     """
-    for step, day in enumerate(future):
+    for step, day in enumerate(with_progress(future, "Days ahead")):
         if step:
             paths.advance(rng)
         returns = paths.draw_returns(rng)

@@ -24,6 +24,7 @@ from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.replay import Paths
 from dbnad_pymc.model.risk.money import realised_loss
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 DRAWS, PARTICLES = 100, 10
 
@@ -90,7 +91,7 @@ def filter_forecasts(
     draws = posterior_draws(trace, n_draws)
     risk = Risk(portfolio, long_only, tails, calibrate)
     running = Filter(spec, draws, n_particles, rng, risk)
-    days = [running.observe(new, position) for position in range(len(new.dates))]
+    days = [running.observe(new, k) for k in with_progress(range(len(new.dates)), "New days")]
     return stack_days(days, TIME, new.dates, spec, tails).assign_attrs(convergence_attrs(trace))
 
 

@@ -15,6 +15,7 @@ from dbnad_pymc.model.edges import Levels
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.law import Law
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 
 #: Positions of days, or a slice of them.
 Days = slice | Sequence[int] | np.ndarray
@@ -140,4 +141,5 @@ def histories(
     trace: Trace, spec: Spec, max_draws: int | None = None, chain: int | None = None
 ) -> Iterator[History]:
     """The histories of evenly spaced draws, one at a time."""
-    return (trajectory_of(spec, draw) for draw in posterior_draws(trace, max_draws, chain))
+    draws = posterior_draws(trace, max_draws, chain)
+    return (trajectory_of(spec, draw) for draw in with_progress(draws, "Draws"))

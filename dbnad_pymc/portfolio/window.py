@@ -34,6 +34,7 @@ from dbnad_pymc.parallel import task_seed
 from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS, FitWarning
 from dbnad_pymc.portfolio.handover import starting_trace, with_handover
 from dbnad_pymc.portfolio.keywords import Keywords, build_model
+from dbnad_pymc.progress import no_progress
 from dbnad_pymc.validation import MIN_DAYS, listing
 
 if TYPE_CHECKING:
@@ -123,7 +124,7 @@ def has_history(returns: pd.DataFrame) -> pd.Series:
 def run_window(window: Window) -> xr.Dataset:
     """Give each model's forecasts of the test days, the fit's parameters and its verdict."""
     # Rounding depends on the number of BLAS threads, and DCC's optimiser magnifies it.
-    with threadpool_limits(1):
+    with threadpool_limits(1), no_progress():
         start = _start(window)
         trace = _fit(window, start)
         result = _describe(trace, window)

@@ -8,6 +8,7 @@ import numpy as np
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.progress import with_progress
 from dbnad_pymc.sparse import links
 from dbnad_pymc.sparse.lags import chains
 from dbnad_pymc.sparse.lags.means import LAGGED_LINKS
@@ -57,7 +58,7 @@ def _histories(
     paths, parameters = SparseParticles.before(spec, draws), draws[0]
     given = links.unpadded(np.asarray(parameters[LINKS])) if LINKS in parameters else None
     returns, factors, standing = [], [], []
-    for t in range(spec.n_days):
+    for t in with_progress(range(spec.n_days), "Simulating"):
         today = None if given is None else Standing.of([links.on_day(given, t)])
         if t == 0 and n_edges is not None:
             today = Standing.at_random(

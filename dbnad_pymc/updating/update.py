@@ -12,6 +12,7 @@ from dbnad_pymc.compat import Trace
 from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import DataWarning
 from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.progress import no_progress
 from dbnad_pymc.sampling.runner.samplers import chain_generators
 from dbnad_pymc.sampling.runner.trace import data_groups, stored_terms
 from dbnad_pymc.updating.assets import chosen_priors, priors_for
@@ -66,7 +67,7 @@ def update(
     random_seed
         A whole number or a numpy Generator.
     cores, progressbar
-        As in `DBNAD.fit`, where the model is sampled again.
+        As in `DBNAD.fit`. Only a model that is sampled again uses several cores.
 
     Returns
     -------
@@ -126,7 +127,8 @@ def updated(
         message = f"The trace was fitted with {listing(terms)} added to its pymc_model."
         warnings.warn(f"{message} The update cannot take that into account.", DataWarning, 3)
     sound = not revision.misled and spec.assets == earlier.assets
-    after = spec.family.carried(trace, rngs) if sound else None
+    with no_progress(not progressbar):
+        after = spec.family.carried(trace, rngs) if sound else None
     if after is None:
         return _sampled_again(trace, spec, revision.misled, rngs[0], cores, progressbar), revision
     after["posterior"].attrs.update(aged(posterior.attrs, earlier, len(revision.added)))

@@ -33,3 +33,23 @@ def test_a_response_keeps_its_posterior(sparse_trace, monkeypatch, name, prior, 
         monkeypatch.setattr(responses, "log_likelihood", lambda latent, name: 0.0)
     draws = [(latent := responses.move(latent, revise, rng)).parameters[name] for _ in range(3000)]
     assert (error(np.array(draws), grid, logp) > 0.15) == wrong
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_the_size_of_the_markets_loadings_keeps_its_posterior(sparse_trace, monkeypatch, wrong):
+    spec, rng = Spec.from_trace(sparse_trace), np.random.default_rng(0)
+    latent = SparseTrajectory(spec, posterior_draws(sparse_trace, 1)[0])
+    revise, grid = SparseLikelihood(spec, {}).revise, np.linspace(-0.4, 0.4, 81)
+    loadings, values = (latent.parameters[k] for k in ("factor_loading", "factor_values"))
+    logp = (spec.n_assets - spec.n_days) * grid
+    for k, size in enumerate(np.exp(np.outer(grid, np.arange(values.shape[1]) == 0))):
+        given = revise(latent, {"factor_loading": loadings * size, "factor_values": values / size})
+        logp[k] += stats.norm.logpdf(loadings * size, 0.5, 0.2).sum()
+        logp[k] += given.latent_logp + given.returns_logp.sum()
+    stored = {"factor_loading": {"distribution": "Normal", "mu": 0.5, "sigma": 0.2}}
+    responses = Responses(spec, stored, 0, rng)
+    if wrong:  # This leaves the loadings out.
+        monkeypatch.setattr(responses, "log_jacobian", lambda latent, x: -spec.n_days * x)
+    moved = [(latent := responses.move(latent, revise, rng)).parameters for _ in range(4000)]
+    draws = np.log([each["factor_loading"][0, 0] / loadings[0, 0] for each in moved])
+    assert (error(draws, grid, logp) > 0.15) == wrong

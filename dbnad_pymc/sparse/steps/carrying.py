@@ -19,6 +19,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.prior_draws import usual_law
 from dbnad_pymc.model.spec import Spec, read_config, read_draws
+from dbnad_pymc.progress import with_progress
 from dbnad_pymc.sampling.runner.trace import (
     STATE,
     data_groups,
@@ -130,7 +131,7 @@ def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Tr
     carrier = Carrier(earlier, spec)
     moves = old.sizes["chain"] * old.sizes["draw"] * carrier.rounds
     responses = Responses(spec, priors, moves, rngs[0])
-    kinds |= dict.fromkeys(responses.names, ("float64", ()))
+    kinds |= {name: ("float64", spec.parameter_dims[name]) for name in responses.names}
     kinds["returns"] = "float64", (dims.TIME,)
     coords = spec.coords | {name: old[name].to_numpy() for name in ("chain", "draw")}
     axes = {name: ("chain", "draw", *shape) for name, (_, shape) in kinds.items()}
@@ -141,7 +142,8 @@ def carried(trace: Trace, spec: Spec, rngs: Sequence[np.random.Generator]) -> Tr
     values = {name: old[name].to_numpy() for name in spec.parameter_dims}
     for chain, rng in enumerate(rngs):
         draws = [{k: x[chain, row] for k, x in values.items()} for row in range(old.sizes["draw"])]
-        for row, latent in enumerate(carrier.chain(draws, responses, rng)):
+        latents = carrier.chain(draws, responses, rng)
+        for row, latent in enumerate(with_progress(latents, f"Chain {chain}", len(draws))):
             found = latent.parameters | derived.tables_of(spec, latent.events)
             found["returns"] = latent.forecast_logp
             for name, array in arrays.items():

@@ -1,0 +1,51 @@
+"""A progress bar for any long loop. It shows in a terminal or a notebook, and never in a log."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from operator import length_hint
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+#: A loop gets its bar once it has run for this many seconds.
+PATIENCE = 2.0
+_SCREEN = threading.Lock()
+
+
+def with_progress(items: Iterable[Item], title: str, total: int | None = None) -> Iterator[Item]:
+    """Yield the items. If they take long, a bar shows how far they are, and goes at the end."""
+    began, rest, total = time.monotonic(), iter(items), total or length_hint(items)
+    for done, item in enumerate(rest, start=1):
+        yield item
+        if done < total and time.monotonic() - began > PATIENCE:
+            yield from _under_a_bar(rest, title, done, total)
+
+
+@contextmanager
+def no_progress(hide: bool = True) -> Iterator[bool]:
+    """Keep `with_progress` from showing any bar, and say whether it could have shown one."""
+    with ExitStack() as stack:
+        if was_free := hide and _SCREEN.acquire(blocking=False):
+            stack.callback(_SCREEN.release)
+        yield was_free
+
+
+def _under_a_bar(rest: Iterator[Item], title: str, done: int, total: int) -> Iterator[Item]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with no_progress() as was_free:
+        if not (was_free and (console.is_terminal or console.is_jupyter)):
+            yield from rest
+            return
+        bar = Progress(
+            console=console, transient=True, redirect_stdout=False, redirect_stderr=False
+        )
+        with bar:
+            task = bar.add_task(title, total=total, completed=done)
+            for item in rest:
+                yield item
+                bar.advance(task)
