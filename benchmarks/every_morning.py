@@ -1,19 +1,19 @@
-"""What a daily update costs, how far it drifts from a new fit, and how soon it reports a change.
+"""How far daily updates drift from a new fit, and how soon they report a change.
 
-Run it as ``python benchmarks/every_morning.py DATA``, for a folder with ``windows.json`` and
-``events/``. Fits and finished replays are kept in the work folder, so a rerun resumes. The page
-holds whatever has been measured. Everything runs in one process.
+Run it as ``python benchmarks/every_morning.py DATA``, for a folder with ``windows.json``,
+``us100_prices.csv.gz`` and ``events/``. Fits and finished replays are kept in the work folder, so a
+rerun resumes. The page holds whatever has been measured. Everything runs in one process.
 """
 
 import argparse
 import json
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from convergence_windows import read_window, stored_fit
+from convergence_windows import read_window
+from random_sets import last_links, random_set
 from studies import RESULTS, keep, kept, markdown, scratch, write_page
 
 import dbnad_pymc as dbn
@@ -21,8 +21,8 @@ from dbnad_pymc import compat
 from dbnad_pymc.updating.news import new_changes
 from dbnad_pymc.updating.wear import advice_on
 
-PARTS = ("speed", "drift", "planted", "events", "shuffled")
-WINDOWS, DRIFT_DAYS = ("us20_2017", "us100_2015"), 60
+PARTS = ("drift", "planted", "events", "shuffled")
+WINDOW, DRIFT_DAYS = "us20_2017", 60
 PLANTED, PLANTED_DAYS = [("S1", "S2"), ("S6", "S7"), ("S11", "S12"), ("S16", "S17")], 30
 FITTED, DAYS_BEFORE_EVENT = 250, 3
 QUIET = {"cores": 1, "progressbar": False}
@@ -35,6 +35,7 @@ def parse():
     add("--parts", nargs="*", choices=PARTS, default=PARTS, help="none only writes the page")
     add("--draws", type=int, default=25, help="of each chain, in the replays")
     add("--shuffled-days", type=int, default=125, help="replayed in each shuffled data set")
+    add("--sets", type=int, default=3, help="random ones, for the drift")
     add("--seed", type=int, default=1)
     add("--results", type=Path, default=RESULTS)
     return parser.parse_args()
@@ -58,21 +59,14 @@ class Study:
                 keep(task(), path)
             yield from kept(path) if path.exists() else ()
 
-    def cold(self, name, returns, covariates=None, short=False):
-        """A fit until it converges, or a short one of two chains."""
-        path = stored_fit(self.args.data, name)
-        if name not in WINDOWS or not path.exists():  # A stored fit of an event has seen it.
-            path = self.folder / f"{name}.nc"
+    def cold(self, name, returns, draws=None, thin=2):
+        """A short fit of two chains."""
+        path = self.folder / f"{name}.nc"
         if not path.exists():
-            size = {"chains": 2, "draws": self.args.draws, "thin": 2}
-            size = size if short else {"until": "converged", "time_budget": 3600}
-            model = dbn.DBNAD.recommended(returns, covariates)
+            size = {"chains": 2, "draws": draws or self.args.draws, "thin": thin}
+            model = dbn.DBNAD.recommended(returns)
             dbn.save(model.fit(**size, random_seed=self.args.seed, **QUIET), path)
         return dbn.load(path)
-
-    def window(self, name, more):
-        window = self.windows[name]
-        return read_window(self.args.data, window | {"days": window["days"] + more})
 
     def mornings(self, trace, returns, first, last):
         """For each day from position ``first`` on: its number, its new changes and its advice."""
@@ -81,43 +75,24 @@ class Study:
             yield day - first + 1, new_changes(trace, later), advice_on(later)
             trace = later
 
-    def speed(self):
-        def measure(name):
-            returns, covariates = self.window(name, 1)
-            trace = self.cold(name, returns[:-1], covariates)
-            dbn.update(thinned(trace, 1), returns, covariates)  # This loads the kernels.
-            began = time.process_time()
-            dbn.update(trace, returns, covariates, random_seed=self.rng)
-            seconds, posterior = time.process_time() - began, compat.group(trace, "posterior")
-            sampling, compiling = (
-                posterior.attrs[f"{x}_cpu_time"] for x in ("sampling", "compile")
-            )
-            return [
-                {
-                    "window": name,
-                    "draws": f"{posterior.sizes['chain']} × {posterior.sizes['draw']}",
-                    "converged": dbn.diagnose(trace).converged,
-                    "sampling, s": round(sampling),
-                    "compiling, s": round(compiling),
-                    "update, s": f"{seconds:.1f}",
-                    "share of the fit": seconds / (sampling + compiling),
-                    "share of its sampling": seconds / sampling,
-                }
-            ]
-
-        return [(name, lambda name=name: measure(name)) for name in WINDOWS]
-
     def drift(self):
-        def measure(name=WINDOWS[0]):
-            returns, covariates = self.window(name, DRIFT_DAYS)
+        def measure(name, returns):
             days = len(returns) - DRIFT_DAYS
-            trace = thinned(self.cold(name, returns[:days], covariates), self.args.draws)
+            trace = self.cold(name, returns[:days])
+            reported = 0
             for day in range(days, len(returns)):
-                trace = dbn.update(trace, returns[day : day + 1], covariates, random_seed=self.rng)
-            dbn.save(trace, self.folder / f"{name}_updated.nc")
-            return distances(trace, self.cold(f"{name}_later", returns, covariates))
+                later = dbn.update(trace, returns[day : day + 1], random_seed=self.rng)
+                trace, reported = later, reported + len(new_changes(trace, later))
+            fresh = self.cold(f"{name}_later", returns, draws=4 * self.args.draws, thin=1)
+            row = {"set": name, "last day": f"{returns.index[-1]:%Y-%m-%d}"}
+            return [row | distances(trace, fresh) | {"changes reported": reported}]
 
-        return [(WINDOWS[0], measure)]
+        window = self.windows[WINDOW] | {"days": FITTED + DRIFT_DAYS}
+        sets = {WINDOW: read_window(self.args.data, window)[0]}
+        stocks = dbn.read_returns(self.args.data / "us100_prices.csv.gz")
+        for k in range(self.args.sets):
+            sets[f"random {k}"] = random_set(stocks, 20, FITTED + DRIFT_DAYS, k)[0]
+        return [(k, lambda k=k, x=x: measure(k, x)) for k, x in sets.items()]
 
     def planted(self):
         def measure():
@@ -127,7 +102,7 @@ class Study:
                 factors=1, innovations="student_t", volatility="score", activeness="realised",
                 random_seed=self.args.seed,
             ).returns  # fmt: skip
-            trace, delays = self.cold("planted", returns[:FITTED], short=True), {}
+            trace, delays = self.cold("planted", returns[:FITTED]), {}
             for day, changes, _ in self.mornings(trace, returns, FITTED, len(returns)):
                 for row in changes.itertuples():
                     delays.setdefault((row.asset, row.other_asset), day)
@@ -160,7 +135,7 @@ class Study:
         def measure(name, event):
             returns = self.event_returns(name)
             first = returns.index.searchsorted(event["day"]) - DAYS_BEFORE_EVENT
-            trace = self.cold(name, returns[:first][-FITTED:], short=True)
+            trace = self.cold(name, returns[:first][-FITTED:])
             pairs = [{event["asset"], partner} for partner in event["partners"]]
             limit, others = event["within_days"], 0
             row = {"event": name, "days until reported": f"over {limit}"}
@@ -184,7 +159,7 @@ class Study:
         def measure(name):
             returns = self.event_returns(name)
             returns = returns.sample(frac=1, random_state=self.rng).set_axis(returns.index)
-            trace = self.cold(f"{name}_shuffled", returns[:FITTED], short=True)
+            trace = self.cold(f"{name}_shuffled", returns[:FITTED])
             days = list(self.mornings(trace, returns, FITTED, FITTED + self.args.shuffled_days))
             return [
                 {
@@ -200,61 +175,35 @@ class Study:
         return [(name, lambda name=name: measure(name)) for name in self.events_by_name]
 
 
-def thinned(trace, draws):
-    groups = {name: compat.group(trace, name) for name in compat.group_names(trace)}
-    chosen = np.linspace(groups["posterior"].sizes["draw"] - 1, 0, draws).astype(int)[::-1]
-    return compat.make_trace(
-        {name: group.isel(draw=chosen, missing_dims="ignore") for name, group in groups.items()}
-    )
-
-
-def distances(updated, cold):
+def distances(updated, fresh):
     """The next day's 1% value at risk and the last day's probable links, under both traces."""
 
     def risk(weights):
-        found = [dbn.risk_contributions(x, weights)["value_at_risk"].sum() for x in (updated, cold)]
+        found = [
+            dbn.risk_contributions(x, weights)["value_at_risk"].sum() for x in (updated, fresh)
+        ]
         return found[0] / found[1] - 1
 
-    def last_day(trace):
-        edges = dbn.edge_probabilities(trace).isel(time=-1).to_numpy()
-        return edges[np.triu_indices(len(edges), 1)]
-
-    ours, theirs = last_day(updated), last_day(cold)
-    n = compat.group(cold, "posterior").sizes["asset"]
-    portfolios = np.random.default_rng(0).dirichlet(np.full(n, 0.3), 5)
-    differing = (ours >= 0.5) != (theirs >= 0.5)
-    figures = {
-        "Value at risk of equal weights, against the new fit's": f"{risk(np.ones(n) / n):+.1%}",
-        "The same for five random long portfolios": ", ".join(
-            f"{risk(weights):+.1%}" for weights in portfolios
-        ),
-        "Links with a probability of 0.5 or more in both": ((ours >= 0.5) & (theirs >= 0.5)).sum(),
-        "Those in only one: probability after the updates, and in the new fit": "; ".join(
-            f"{a:.2f} and {b:.2f}" for a, b in zip(ours[differing], theirs[differing], strict=True)
-        )
-        or "none",
-        "Factors after the updates, and in the new fit": " and ".join(
-            str(compat.group(x, "posterior").sizes["factor"]) for x in (updated, cold)
-        ),
-        "The new fit passes `diagnose`": dbn.diagnose(cold).converged,
+    n = compat.group(fresh, "posterior").sizes["asset"]
+    others = [risk(each) for each in np.random.default_rng(0).dirichlet(np.full(n, 0.3), 5)]
+    ours, theirs = (np.triu(last_links(each), 1) for each in (updated, fresh))
+    return {
+        "equal weights": f"{risk(np.ones(n) / n):+.1%}",
+        "five random long portfolios": f"{min(others):+.1%} to {max(others):+.1%}",
+        "probable links": (np.maximum(ours, theirs) >= 0.5).sum(),
+        "largest gap in a link's probability": np.abs(ours - theirs).max(),
     }
-    return [{"measure": name, "result": value} for name, value in figures.items()]
 
 
 def methods(args):
     short = f"2 chains of {args.draws} draws, thinned by 2, which is too short for `diagnose`"
     return {
-        "speed": (
-            "The cost of one day",
-            "CPU seconds in one process, of a cold fit and of an update by one day with all its "
-            "draws. Compiling is that of the PyMC model, which each fit needs and an update does "
-            "not. The cold fits are those of `convergence_windows.py`, where it has run.",
-        ),
         "drift": (
             f"After {DRIFT_DAYS} daily updates",
-            f"The fit of {WINDOWS[0]}, thinned to {args.draws} draws a chain, is updated day by "
-            "day with no day dropped. It is compared with a cold fit of all those days, which "
-            "chooses its own factors. The value at risk is the next day's, at 1%.",
+            f"Each set of 20 stocks is fitted over {FITTED} days, with {short}. It is updated day "
+            "by day with no day dropped, and compared with a new fit of all those days that has "
+            "four times the draws. The percentages are how far the next day's 1% value at risk "
+            "lies above the new fit's. They include the Monte Carlo errors of both.",
         ),
         "planted": (
             "Planted links",

@@ -16,7 +16,7 @@ EVENTS = "franc_floor pcg_fires aetna_cvs suntrust_bbt covid_travel xilinx_amd"
 SMALL = "dow5_2017 fx8_2008 uk10_2004 us10_four_years"
 TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
 
-#: The next three pages read the fits that the first one stores.
+#: random_sets and vix_effect read the fits that the first page stores.
 PAGES = {
     "convergence_windows": [
         f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600",
@@ -50,6 +50,7 @@ PAGES = {
         "empirical_study.py DATA --part first --until converged --time-budget 1000 --cores 1"
     ],
     "speed": ["speed.py --only likelihood assets days memory"],
+    "interfaces": ["interfaces.py DATA"],
     "reading": ["reading.py"],
 }
 
