@@ -54,6 +54,17 @@ def test_the_targets_logp_stays_the_models_and_every_value_moves(custom_model):
     assert moved == set(start)
 
 
+def test_the_tempered_replicas_move_every_value_by_themselves(custom_model):
+    steps = seeded(custom_model.steps())
+    tempering = next(step for step in steps if step.stat_names == ("accept_swap",))
+    start, tempering.swap_ratio = tempering.target.point, lambda *_: -np.inf
+    moved = set()
+    for _ in range(8):
+        tempering.advance()
+        moved |= {k for k, x in start.items() if (tempering.memory[f"2/{k}"] != x).any()}
+    assert moved == set(start)
+
+
 def test_the_steps_work_in_pm_sample(custom_model):
     with custom_model.pymc_model:
         trace = pm.sample(
