@@ -42,6 +42,7 @@ PAGES = {
         "paper_windows.py DATA --windows dow5_2017 --time-budget 1800 --seeds 3",
     ],
     "simulation_study": ["simulation_study.py --replications 20 --draws 350 --tune 150 --chains 2"],
+    "paper_samplers": ["paper_samplers.py"],
     "empirical_default": [
         "empirical_study.py DATA --part windows --until converged --tune 75 --time-budget 100 "
         "--cores 1"

@@ -128,7 +128,7 @@ def test_predictive_draws_are_possible_histories(python_backend):
     with build_model(spec, resolve_priors(spec, priors)):
         trace = pm.sample_prior_predictive(8, random_seed=0)
         prior = compat.group(trace, "prior")
-        posterior = compat.make_trace({"posterior": prior})
+        posterior = compat.make_trace(compat.groups_of(trace) | {"posterior": prior})
         again = pm.sample_posterior_predictive(posterior, random_seed=1, progressbar=False)
     assert Spec.from_trace(trace).options == spec.options
     assert (prior["garch_alpha"] + prior["garch_beta"] < 1).all()
