@@ -87,7 +87,7 @@ def with_tables(spec: Spec, tables: Mapping[str, np.ndarray]) -> Spec:
             check_shape(name, changed[name], getattr(spec, name).shape)
             if name != "returns" and not np.isfinite(changed[name]).all():
                 raise InputError(f"The {name} must be finite.")
-    return replace(spec, **changed) if changed else spec
+    return replace(spec, **changed) if changed else spec  # type: ignore[arg-type]
 
 
 def spec_of(model: pm.Model) -> Spec:
