@@ -30,12 +30,18 @@ def _level_spread(data: Data) -> np.ndarray:
 
 
 def _own_spread(data: Data) -> np.ndarray:
-    """It narrows as the standard error does, which keeps most draws of the prior stationary."""
-    return 0.15 * np.sqrt(1 - _lags(data).own ** 2).clip(0.15)
+    """The prior narrows near ±1 to keep series stationary, and for a return like the others."""
+    own = _lags(data).own
+    wide = 0.15 * np.sqrt(1 - own**2).clip(0.15)
+    if _lags(data).measured:
+        return wide
+    return np.minimum(wide, 0.03 + np.abs(own - np.median(own)) + np.abs(own) / 4)
 
 
 def _factor_spread(data: Data) -> float:
-    return float(0.2 * np.mean(data.anchor.size / _lags(data).spread))
+    """The prior narrows for persistent series, in few steps so that models share compiled code."""
+    share = np.mean(data.anchor.size / _lags(data).spread)
+    return float(0.2 * 2 ** np.round(np.log2(share)))
 
 
 def _usual_probability(data: Data, rng: object = None) -> np.ndarray:

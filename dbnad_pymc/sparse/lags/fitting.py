@@ -20,6 +20,7 @@ _LEAST_LEAD, _CLEAR_LEAD = 0.12, 2.8
 _BOUNCE = -0.5
 _LEAST_DAYS, _PARTS, _MAIN_FACTORS = 30, 4, 3
 _MOST_PARENTS, _DAYS_A_TERM, _ROUNDS = 5, 10, 4
+_RIDGE, _OWN_ERRORS = 0.1, 2
 
 
 def shows_memory(anchor: Anchor, returns: np.ndarray, factors: np.ndarray | None) -> bool:
@@ -107,12 +108,18 @@ def fit_lags(values: np.ndarray, measured: bool, anchor: Anchor) -> Lags:
         parents.append(_parents(today[days, i], yesterday[days], factors[days], i))
         design = np.hstack([factors[days], yesterday[np.ix_(days, parents[i])]])
         slopes[i] = _robust(design, today[days, i])[0][: factors.shape[1]] * spread[i]
-    among_factors = estimator @ slopes
+    # The estimator of the factors would shrink a weak one's response, so this is least squares.
+    weighted = loadings.T / anchor.variance
+    gram = weighted @ loadings + _RIDGE * np.eye(len(weighted))
+    among_factors = np.linalg.solve(gram, weighted @ slopes)
     today = today - factors @ (loadings @ among_factors).T / spread
     matrix = np.zeros((n, n))
     for i, days in enumerate(known.T):
         matrix[i, parents[i]] = _robust(yesterday[np.ix_(days, parents[i])], today[days, i])[0]
     own = np.diag(matrix).clip(-1, 1)
+    if not measured:  # Most returns differ in their own lags by chance alone.
+        chance = _OWN_ERRORS / np.sqrt(known.sum(axis=0).clip(1))
+        own -= (own - np.median(own)).clip(-chance, chance)
     np.fill_diagonal(matrix, 0)
     return Lags(level, spread, own, among_factors, matrix * spread[:, None] / spread, measured)
 
