@@ -48,7 +48,7 @@ plugins:
 
 nav:
   - Home: index.md
-  - The model: [recommended.md, model.md, priors.md, parts.md]
+  - The model: [recommended.md, memory.md, model.md, priors.md, parts.md]
   - Fitting: [data.md, sampling.md, diagnostics.md, long-runs.md]
   - Using a fit: [results.md, checking.md, risk.md, arviz.md, forecasting.md, every-morning.md, backtests.md, skfolio.md, notebooks.md]
   - Reference: [api.md, reference.md, cli.md, storing.md, compiling.md, benchmarks.md]

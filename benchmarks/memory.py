@@ -104,8 +104,15 @@ def random_network(n, rng):
 
 
 def pcmci_plus(x, alpha):
-    found = PCMCI(DataFrame(x), ParCorr()).run_pcmciplus(tau_max=1, pc_alpha=alpha)
+    search = PCMCI(DataFrame(x), ParCorr())
+    found = search.run_pcmciplus(tau_max=1, pc_alpha=alpha)
     return found["graph"][:, :, 1] == "-->"
+
+
+def pcmci(x, alpha):
+    """The form for lagged links alone, which a hidden common shock does not mislead."""
+    search = PCMCI(DataFrame(x), ParCorr())
+    return search.run_pcmci(tau_min=1, tau_max=1, alpha_level=alpha)["graph"][:, :, 1] == "-->"
 
 
 def lasso(x, estimator):
@@ -128,7 +135,8 @@ def fixed(rng, number):
     probability = dbn.lagged_edge_probabilities(fit(table, rng)).mean("time")
     found = {
         "ours": probability.to_numpy() >= 0.5,
-        **{f"PCMCI+ {alpha}": pcmci_plus(x, alpha) for alpha in (0.05, 0.01, 0.001)},
+        "PCMCI+": pcmci_plus(x, 0.01),
+        "PCMCI": pcmci(x, 0.01),
         "lasso, BIC": lasso(x, LassoLarsIC("bic")),
         "lasso, CV": lasso(x, LassoCV(alphas=20)),
     }
@@ -198,7 +206,7 @@ def markets_table(results):
 def ordinary(rng, number, folder):
     """Whether "auto" finds memory in random sets from one file, and what looking for it costs."""
     returns, found, seconds = dbn.read_returns(folder / FILES[number]), [], []
-    for _ in range(40):
+    for _ in range(20):
         n, rows = min(rng.choice([3, 5, 10, 20, 40]), returns.shape[1]), rng.choice([60, 250, 500])
         first = rng.integers(len(returns) - rows)
         table = returns.iloc[first : first + rows].sample(n, axis=1, random_state=rng)
@@ -236,12 +244,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--sets", type=int, default=20)
-    parser.add_argument("--networks", type=int, default=4, help="of each design")
+    parser.add_argument("--networks", type=int, default=2, help="of each design")
     parser.add_argument("--hedges", type=int, default=1, help="of each year")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     warnings.simplefilter("ignore", dbn.ConvergenceWarning)
     warnings.simplefilter("ignore", dbn.DataWarning)
+    hedges = run(markets, args.hedges * len(YEARS), args.seed, args.data)
+    quiet, begun = (run(part, args.sets, args.seed) for part in (independent, beginning))
     scores = pd.DataFrame(run(fixed, args.networks * len(DESIGNS), args.seed)).set_index("design")
     gaps = scores.drop(columns="ours").rsub(scores["ours"], axis=0)
     f1 = scores.groupby("design", sort=False).mean()
@@ -250,7 +260,6 @@ def main():
         gaps.mean(),
         gaps.sem(),
     )
-    hedges = run(markets, args.hedges * len(YEARS), args.seed, args.data)
     remembering = sum(each["memory"] for each in hedges)
     leading = sum(each["US on UK"] > abs(each["UK on US"]) for each in hedges)
     gaining = sum(each["auto"][0].mean() > each[0][0].mean() for each in hedges)
@@ -262,19 +271,20 @@ def main():
         "## Independent series",
         f"Each set has {SERIES} series of {ROWS} rows with an autocorrelation of 0.9. Every second "
         "set has random units and levels.",
-        counts(run(independent, args.sets, args.seed)),
+        counts(quiet),
         "## A lagged link that begins halfway",
         f"Among {SERIES} series of {ROWS} rows, one takes on 0.5 times another's last value. Half "
         "of the sets are otherwise white noise. The others have own lags from 0 to 0.9, and random "
         "units and levels.",
-        counts(run(beginning, args.sets, args.seed)),
+        counts(begun),
         "## Fixed lagged networks",
         f"This is the mean F1 of the lagged links in {args.networks} sets of each design. A set "
         "has own lags from 0.2 to 0.9, and as many links as series, of sizes from 0.1 to 0.4. Our "
         "links are those whose probability is 0.5 or more on average over the rows, and our model "
         "is not "
-        "told that they are fixed. PCMCI+ is tigramite's, with partial correlations, one lag and "
-        "three levels of its tests. The lasso leaves the own lag unpenalised.",
+        "told that they are fixed. PCMCI+ and PCMCI are tigramite's, with partial correlations, "
+        "one lag and tests at 0.01. PCMCI+ assumes that no common shock is hidden. The "
+        "lasso leaves the own lag unpenalised.",
         markdown(f1),
         "## US and UK stocks",
         f"Each of {len(hedges)} random sets of {EACH_MARKET} US and {EACH_MARKET} UK stocks is "

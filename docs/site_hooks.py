@@ -74,7 +74,9 @@ def notebook_list(notebooks):
 
 
 def on_files(files, config):
-    notebooks = sorted(ROOT.glob("notebooks/*.ipynb"))
+    notebooks = sorted(
+        ROOT.glob("notebooks/*.ipynb"), key=lambda path: int(path.name.split("-")[0])
+    )
     for path in [*notebooks, *ROOT.glob("benchmarks/results/*.*")]:
         place = path.relative_to(ROOT).as_posix()
         files.append(File.generated(config, place, abs_src_path=str(path)))
