@@ -244,7 +244,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--sets", type=int, default=20)
-    parser.add_argument("--networks", type=int, default=2, help="of each design")
+    parser.add_argument("--networks", type=int, default=6, help="of each design")
     parser.add_argument("--hedges", type=int, default=1, help="of each year")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()

@@ -32,7 +32,7 @@ PAGES = {
     "network_recovery": ["network_recovery.py --data DATA --parts synthetic shuffled"],
     "period_comparisons": ["period_comparisons.py DATA"],
     "risk_accuracy": ["risk_accuracy.py DATA"],
-    "memory": ["memory.py DATA"],
+    "memory": ["memory.py DATA --networks 1"],
     "calibration_recommended": [
         "calibration.py --models recommended ordered --thin 5 --tune 30 --replications 50 "
         "--name calibration_recommended"
