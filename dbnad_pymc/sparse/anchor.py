@@ -55,10 +55,8 @@ def _with_lags(data: Data, anchor: Anchor, measured: bool) -> Anchor:
         fitted = _without_lags(replace(data, returns=left), funds=False)
         anchor = replace(fitted, funds=anchor.funds, holdings=anchor.holdings)
     lags = fit_lags(values, measured, anchor)
-    rounded = {
-        name: _rounded(getattr(lags, name)) for name in ("spread", "own", "factors", "links")
-    }
-    return replace(anchor, lags=replace(lags, **rounded))
+    spread, own, factors, links = map(_rounded, (lags.spread, lags.own, lags.factors, lags.links))
+    return replace(anchor, lags=replace(lags, spread=spread, own=own, factors=factors, links=links))
 
 
 def _without_lags(data: Data, funds: bool = True) -> Anchor:

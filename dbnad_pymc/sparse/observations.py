@@ -71,7 +71,7 @@ def observations(data: Data) -> Observations:
     if data not in _KNOWN:
         anchor, days = data.anchor, (data.returns[None], data.factor_returns)
         state, deviations = filtering.first_state(anchor), np.zeros((1, 1, data.n_assets))
-        if means := anchor.lags and Means(anchor):
+        if means := Means(anchor) if anchor.lags else None:
             tracked, state, deviations = filtering.track(means, state, deviations[0], *days)
         else:
             tracked, state = Tracker(anchor).run(state, *days)

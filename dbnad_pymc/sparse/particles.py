@@ -63,7 +63,7 @@ class SparseParticles:
             np.zeros(n), np.zeros(n), np.zeros(2), spec.covariate_mean, np.zeros(n),
         )  # fmt: skip
         state = State(*(np.stack([field] * len(draws)) for field in first))
-        memory = spec.anchor.lags and Recollection.before(Means(spec.anchor), draws)
+        memory = Recollection.before(Means(spec.anchor), draws) if spec.anchor.lags else None
         first_state = filtering.first_state(spec.anchor)
         return cls(spec, _stacked(spec, draws), state, first_state, None, memory)
 
@@ -90,7 +90,7 @@ class SparseParticles:
             events.append(links.on_day(latent.events, spec.n_days - 1))
         state = State(*map(np.stack, zip(*states, strict=True)))
         data = latent.data
-        memory = data.means and Recollection.after(data.means, draws, data.deviations)
+        memory = Recollection.after(data.means, draws, data.deviations) if data.means else None
         outlook = Outlook.of(data.tracked) if spec.anchor.has_outlook else None
         standing = Standing.of(events)
         return cls(spec, _stacked(spec, draws), state, data.state, standing, memory, outlook)

@@ -23,7 +23,7 @@ def revise_measurements(
     distance = (new - before).abs() / old.diff().std()
     table = before.mask(before.isna() | (distance > 1e-9), new)
 
-    is_added, differs, doubts = ~rows.isin(known), distance > ROUNDING, []
+    is_added, differs, doubts = ~rows.isin(known), distance > ROUNDING, list[str]()
     if check:
         doubts += doubts_about_levels(old, table.where(differs | before.isna()))
         if ordered and len(later := rows[rows > known[-1]]):

@@ -47,8 +47,9 @@ class Moves:
 
         chances, levels = chains.Chances.of(p, n), len(links.SLOPE)
         self._lasting, self._screen = chances.lasting(days)[1:], screen_of(n, days, BLIND_VISITS)
+        first, born, dies, jumps = map(float, chances)
         self._chain = Chain(
-            *map(float, chances), chains.FIRST_SLAB, chains.SLAB, links.SLOPE,
+            first, born, dies, jumps, chains.FIRST_SLAB, chains.SLAB, links.SLOPE,
             np.empty((days + 1, levels)), np.empty((days, 6)),
         )  # fmt: skip
 
@@ -158,7 +159,7 @@ class Moves:
             pull = regressors @ score - shared.T @ (inverse @ (x @ score + slope))
             odds = np.outer(pull, links.SLOPE[1:]) - curvature + self._lasting
             odds[~steady | (level > 0)] = -np.inf
-            odds = np.append(odds + freeing_odds(np.count_nonzero(level)), 0.0)
+            odds = np.append(odds + freeing_odds(int(np.count_nonzero(level))), 0.0)
             bounds = np.exp(odds - odds.max()).cumsum()
             parent, k = divmod(bounds.searchsorted(self._rng.random() * bounds[-1]), len(_SQUARES))
             if parent < len(level):

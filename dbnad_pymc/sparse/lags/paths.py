@@ -62,7 +62,8 @@ class Recollection:
     def today(self, p: Draw) -> tuple[np.ndarray, np.ndarray]:
         """The anchor's mean and each path's departure from it, both by (path, asset)."""
         deviations, where = np.broadcast_to(self.deviations, self.levels.shape[:2]), self.levels > 0
-        standing = Standing(len(where), *np.nonzero(where), self.levels[where])
+        path, parent, child = np.nonzero(where)
+        standing = Standing(len(where), path, parent, child, self.levels[where])
         departure = self.means.departure(p, deviations)
         departure += self.means.linked(standing.levels(), deviations)
         return self.means.recalled(deviations), departure
