@@ -49,19 +49,23 @@ def prior_sensitivity(trace: Trace) -> pd.DataFrame:
         before = _all_entries(prior_variables(trace, names))
     else:
         quantities, before = _all_entries(group(trace, "posterior")), {}
-    densities = _all_entries(log_priors(trace))
+    priors, posterior = log_priors(trace), group(trace, "posterior")
+    densities = _all_entries(priors)
     densities = {name: x.ravel() for name, x in densities.items() if np.isfinite(x).all()}
     if not densities:
         raise InputError("This trace has no prior that could be scaled.")
+    # An entry may have been sampled under another name, as with priors by asset.
+    sampled = _all_entries(posterior[[name for name in priors if name in posterior]])
+    owners = {x.tobytes(): label for label, x in sampled.items() if label in densities}
     mixing, rows = r_hat_and_ess(quantities), {}
     for name, draws in quantities.items():
         if mixing.at[name, "constant"]:
             continue
-        own = name.replace("initial_activeness[", "initial_activeness_raw[")
-        tried = {name: densities[own]} if own in densities else densities
+        own = owners.get(draws.tobytes())
+        tried = {name: densities[own]} if own else densities
         prior, shift, narrowing, large = _strongest(draws, tried, mixing.at[name, "ess_bulk"])
         diagnosis = "rests on the prior" if large else "ok"
-        if large and prior == name and name in before:
+        if large and own and name in before:
             diagnosis = "conflict" if surprise(draws, before[name]) > _SURPRISING else diagnosis
         rows[name] = prior, shift, narrowing, diagnosis
     columns = ["prior", "shift", "narrowing", "diagnosis"]

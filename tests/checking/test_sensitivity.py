@@ -44,6 +44,17 @@ def test_a_planted_conflict_is_found_and_no_other(value, error, diagnosis):
     assert len(unrelated) == 30 and (unrelated["diagnosis"] == "ok").all()
 
 
+def test_a_prior_by_name_is_the_entrys_own():
+    trace, one = observed(6, 0.7), {"change": 0, "covariate": 0}
+    groups = {
+        name: group(trace, name).assign(part=lambda x: x["change_gamma"].isel(one, drop=True))
+        for name in ("posterior", "log_prior")
+    }
+    groups["log_prior"] = groups["log_prior"].drop_vars("change_gamma")
+    table = dbn.prior_sensitivity(make_trace(groups_of(trace) | groups))
+    assert table.loc[NAME, "diagnosis"] == "conflict"
+
+
 def test_a_result_names_the_prior_that_moves_it():
     trace = observed(6, 0.7)
     result = group(trace, "posterior")["change_gamma"][..., 0, 0].reset_coords(drop=True)
