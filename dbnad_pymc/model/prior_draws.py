@@ -1,6 +1,6 @@
 """Draws from the priors that a trace stores. The usual ones need no import of PyMC."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
 
 # The forms that the default priors take, by distribution and the sorted names of its parameters.
-_FORMS = {
+_FORMS: dict[tuple[str, ...], Callable[..., "rv_frozen"]] = {
     ("Beta", "alpha", "beta"): lambda alpha, beta: scipy.stats.beta(alpha, beta),
     ("Gamma", "alpha", "beta"): lambda alpha, beta: scipy.stats.gamma(alpha, scale=1 / beta),
     ("LogNormal", "mu", "sigma"): lambda mu, sigma: scipy.stats.lognorm(sigma, scale=np.exp(mu)),

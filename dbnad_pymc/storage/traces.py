@@ -29,8 +29,8 @@ def write_trace(
     """Write the groups of a trace and its attributes atomically."""
     if not _is_fit(groups):
         raise InputError("The trace holds no DBN-AD configuration. Is it the fit of a DBNAD model?")
-    attrs = {**_plain_attrs(attrs), _FORMAT: TRACE_FORMAT, _WRITER: __version__}
-    tree = compat.make_tree({name: _storable(group) for name, group in groups.items()}, attrs)
+    root = {**_plain_attrs(attrs), _FORMAT: TRACE_FORMAT, _WRITER: __version__}
+    tree = compat.make_tree({name: _storable(group) for name, group in groups.items()}, root)
     try:
         write_netcdf(tree, path)
     except InputError:

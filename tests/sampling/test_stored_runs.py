@@ -209,7 +209,7 @@ def test_a_parameter_that_a_format_lacks_gets_its_neutral_value(tmp_path, monkey
     constants = groups["constant_data"].drop_dims("dbnad_config_dim_0")
     groups["constant_data"] = constants.assign(dbnad_config=("byte", encode(config)))
     groups["posterior"] = groups["posterior"].drop_vars("change_beta")
-    monkeypatch.setitem(migrations.NEUTRAL, "change_beta", (0.5, "change_mean"))
+    monkeypatch.setitem(migrations.NEUTRAL, "change_beta", (0.5, {"change_mean"}))
     old = make_trace(groups)
     loaded = dbn.load(dbn.save(old, tmp_path / "fit.nc"))
     extended = dbn.DBNAD.recommended(*tables(SPARSE, 110)).extend(old, 1, **QUIET)

@@ -1,6 +1,6 @@
 """Writes a small trace and checkpoint of each model, in the present formats.
 
-It takes the folder, which for a new format is a new one beside ``format_2``.
+It takes the folder, which for a new format is a new one beside ``format_3``.
 """
 
 import sys

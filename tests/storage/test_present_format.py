@@ -1,4 +1,4 @@
-"""Traces of format 2 and checkpoints of format 3."""
+"""Traces of formats 2 and 3, and checkpoints of format 3."""
 
 import shutil
 from pathlib import Path
@@ -15,21 +15,23 @@ from dbnad_pymc.sampling.runner.plan import Run
 from dbnad_pymc.sampling.runner.state import decode, encode
 from tests.storage.present_format import CALLS, RUN
 
-STORED = Path(__file__).parent / "format_2"
+STORED = Path(__file__).parent / "format_3"
 pytestmark = [
     pytest.mark.filterwarnings("ignore::dbnad_pymc.ConvergenceWarning"),
     pytest.mark.usefixtures("uncompiled"),
 ]
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("name", CALLS)
-def test_a_checkpoint_alone_gives_the_trace_and_both_go_on_alike(name, tmp_path):
-    trace, so_far = dbn.load(STORED / f"{name}.nc"), dbn.load(STORED / f"{name}.npz")
+def test_a_checkpoint_alone_gives_the_trace_and_both_go_on_alike(name, version, tmp_path):
+    folder = STORED.with_name(f"format_{version}")
+    trace, so_far = dbn.load(folder / f"{name}.nc"), dbn.load(folder / f"{name}.npz")
     for each in ("posterior", "sample_stats", "log_likelihood", "observed_data"):
         assert group(so_far, each).equals(group(trace, each))
     assert read_config(so_far) == read_config(trace)
     model = CALLS[name](*Spec.from_trace(trace).frames()[:2])
-    checkpoint = shutil.copy(STORED / f"{name}.npz", tmp_path)
+    checkpoint = shutil.copy(folder / f"{name}.npz", tmp_path)
     resumed = model.fit(5, checkpoint=checkpoint, **RUN)
     assert group(dbn.load(checkpoint), "posterior").equals(group(resumed, "posterior"))
     extended = model.extend(so_far, 1, cores=1, progressbar=False)
