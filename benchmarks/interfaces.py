@@ -27,7 +27,7 @@ from pathlib import Path
 import pandas as pd
 
 ROOT = Path(__file__).parents[1]
-DAYS, LONG_DAYS, NEW_DAYS, BACKTEST_DAYS, STORED_DRAWS = 250, 2500, 5, 110, 2000
+DAYS, NEW_DAYS, BACKTEST_DAYS, STORED_DRAWS = 250, 5, 110, 2000
 USUAL = {"chains": 4, "draws": 10, "tune": 15}
 # The assets, the days, the fit and the copies of its draws, for the cases of a usual size.
 FULL = {
@@ -138,7 +138,7 @@ class Study:
         return [each.submit(method, *arguments).result() for each in self.workers]
 
     def open(self, n, days, new_days=NEW_DAYS, **keywords):
-        prices = self.prices["us450" if days < LONG_DAYS else "us100"]
+        prices = self.prices["us450" if days <= 500 else "us100"]
         prices = prices.sample(n, axis=1, random_state=0)[: 1 + days + new_days]
         self.both(Worker.open, prices, keywords | {"new_days": new_days})
 
@@ -209,6 +209,7 @@ def main():
     parser.add_argument("data", type=Path)
     parser.add_argument("--against", default="400877f", help="the other commit")
     parser.add_argument("--assets", type=int, nargs="*", default=[8, 20, 100, 400])
+    parser.add_argument("--days", type=int, nargs="*", default=[2500], help="of 20 assets")
     parser.add_argument("--limit", type=float, default=3, help="CPU seconds of a call")
     parser.add_argument("--results", type=Path, default=RESULTS)
     args = parser.parse_args()
@@ -218,9 +219,9 @@ def main():
     for n in args.assets:
         times = study.stored(f"{n} assets", lambda n=n, times=times: study.grid(n, DAYS, times))
         columns[f"{n} assets"] = times
-    columns[f"20 assets, {LONG_DAYS:,} days"] = study.stored(
-        "long", lambda: study.grid(20, LONG_DAYS, {})
-    )
+    for days in args.days:
+        times = study.stored(f"{days} days", lambda days=days: study.grid(20, days, {}))
+        columns[f"20 assets, {days:,} days"] = times
     columns = {
         title: {f"`{name}`": cell(*pair, args.limit) for name, pair in times.items()}
         for title, times in columns.items()
