@@ -126,7 +126,7 @@ def _unquoted(group: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _plain_attrs(attrs: Mapping[Hashable, object]) -> dict[str, object]:
+def _plain_attrs(attrs: Mapping[Hashable, object]) -> dict[Hashable, object]:
     """Turn truth values into 0 or 1 and dicts into JSON, and drop None, since netCDF has none."""
 
     def plain(value: object) -> object:

@@ -31,21 +31,6 @@ class EdgeCounts(pm.Discrete):
     Each is Poisson, and censored at what the day's network allows. Its rate starts at the mean μ̄,
     and follows log μ_t = (1 − α − β) log μ̄ + α count_{t−1} + β log μ_{t−1} + shift_{t−1}. The log
     density has two terms: that of all additions, and that of all deletions. It has no gradient.
-
-    Parameters
-    ----------
-    initial_network, activeness_logits
-        The first adjacency matrix (parent, child), and logit w as (day, node). With the counts they
-        give the networks, as in `EdgeEvolution`, and those give the caps.
-    mean, alpha, beta
-        μ̄, α and β: one number, or one for additions and one for deletions. α + β is below 1.
-    shift
-        The effect of each day's covariates on the next day's log rates, as (day − 1, 2).
-    recursion
-        "persistent" is the recursion above. "printed" exchanges α and β, and "log1p" takes
-        log(1 + count) for the count.
-    forbidden_edges, required_edges, max_parents
-        The restrictions of the `EdgeEvolution` that the counts drive.
     """
 
     @classmethod
@@ -64,7 +49,23 @@ class EdgeCounts(pm.Discrete):
         max_parents: int | None = None,
         shape: Shape | None = None,
     ) -> Tensor:
-        """Give the variable without a name, outside any model."""
+        """Give the variable without a name, outside any model.
+
+        Parameters
+        ----------
+        initial_network, activeness_logits
+            The first adjacency matrix (parent, child), and logit w as (day, node). With the counts
+            they give the networks, as in `EdgeEvolution`, and those give the caps.
+        mean, alpha, beta
+            μ̄, α and β: one number, or one for additions and one for deletions. α + β is below 1.
+        shift
+            The effect of each day's covariates on the next day's log rates, as (day − 1, 2).
+        recursion
+            "persistent" is the class's recursion. "printed" exchanges α and β, and "log1p" takes
+            log(1 + count) for the count.
+        forbidden_edges, required_edges, max_parents
+            The restrictions of the `EdgeEvolution` that the counts drive.
+        """
         if recursion not in recursions.RATE_RECURSIONS:
             valid = ", ".join(recursions.RATE_RECURSIONS)
             raise InputError(f"recursion must be one of {valid}, not {recursion!r}.")

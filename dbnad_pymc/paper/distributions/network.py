@@ -29,18 +29,6 @@ class DAG(pm.Discrete):
     Its probability is proportional to ``edge_weight`` to the power of its number of edges.
     With forbidden or required edges, or with a table of weights, the log density lacks a constant
     and the draws may be approximate.
-
-    Parameters
-    ----------
-    n
-        The number of nodes.
-    edge_weight
-        A positive number or variable, or a table (parent, child) of numbers. With 1, all DAGs are
-        equally likely, as in the paper. The default mixes weights so that every density is likely.
-    forbidden_edges, required_edges
-        Pairs (parent, child) of positions that the graph never holds, and that it always holds.
-    max_parents
-        The most parents that a node may have.
     """
 
     @classmethod
@@ -54,7 +42,21 @@ class DAG(pm.Discrete):
         max_parents: int | None = None,
         shape: Shape | None = None,
     ) -> Tensor:
-        """Give the variable without a name, outside any model."""
+        """Give the variable without a name, outside any model.
+
+        Parameters
+        ----------
+        n
+            The number of nodes.
+        edge_weight
+            A positive number or variable, or a table (parent, child) of numbers. With 1, all DAGs
+            are equally likely, as in the paper. The default mixes weights so that every density is
+            likely.
+        forbidden_edges, required_edges
+            Pairs (parent, child) of positions that the graph never holds, and that it always holds.
+        max_parents
+            The most parents that a node may have.
+        """
         restrictions = Restrictions.given(forbidden_edges, required_edges, max_parents)
         return _network_variable(restrictions.rules(check_count("n", n, 2)), edge_weight, shape)
 

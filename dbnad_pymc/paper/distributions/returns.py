@@ -20,23 +20,6 @@ class NetworkReturns(pm.Continuous):
 
     The log density has a term for each day, given the days before it. A draw runs the recursion
     on the drawn returns, and takes the networks, the variances and the mean as they are given.
-
-    Parameters
-    ----------
-    network
-        The adjacency matrices (day, parent, child), or one for all days.
-    variance
-        The variances (day, node), from any model.
-    long_run_correlation
-        R̄, whose partial correlations those of the edges revert to.
-    dcc_a, dcc_b
-        The weights of the sample partial correlation and of yesterday's. Their sum is below 1.
-    mean
-        The mean: a number, one for each node, or one for each day and node.
-    degrees_of_freedom
-        Those of a Student-t with the same covariance, above 2. By default the returns are normal.
-    lags
-        The days behind the sample partial correlation.
     """
 
     @classmethod
@@ -53,7 +36,25 @@ class NetworkReturns(pm.Continuous):
         lags: int = 2,
         shape: Shape | None = None,
     ) -> Tensor:
-        """Give the variable without a name, outside any model."""
+        """Give the variable without a name, outside any model.
+
+        Parameters
+        ----------
+        network
+            The adjacency matrices (day, parent, child), or one for all days.
+        variance
+            The variances (day, node), from any model.
+        long_run_correlation
+            R̄, whose partial correlations those of the edges revert to.
+        dcc_a, dcc_b
+            The weights of the sample partial correlation and of yesterday's. Their sum is below 1.
+        mean
+            The mean: a number, one for each node, or one for each day and node.
+        degrees_of_freedom
+            Those of a Student-t with the same covariance, above 2. None gives normal returns.
+        lags
+            The days behind the sample partial correlation.
+        """
         recursion, variance = VineRecursion(lags), as_tensor(variance, "variance", 2)
         dynamics = long_run_correlation, dcc_a, dcc_b, degrees_of_freedom
         mean = pt.zeros_like(variance) + mean
