@@ -197,7 +197,10 @@ def test_the_stand_ins_of_a_sparse_trace_are_no_findings():
     ]
     updated = dbn.update(trace, *tables(SPARSE, 112), random_seed=1)
     assert set(group(updated, "posterior")) == set(read_draws(trace))
-    assert read_config(updated) == read_config(trace)
+    new, old = read_config(updated), read_config(trace)
+    moved = {name for name, prior in old["priors"].items() if new["priors"][name] != prior}
+    assert moved <= {"factor_loading", "long_run_variance"}  # They follow the anchor.
+    assert new["options"] == old["options"] and new["anchor"].keys() == old["anchor"].keys()
 
 
 def test_a_parameter_that_a_format_lacks_gets_its_neutral_value(tmp_path, monkeypatch):
