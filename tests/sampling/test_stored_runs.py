@@ -199,7 +199,7 @@ def test_the_stand_ins_of_a_sparse_trace_are_no_findings():
     assert set(group(updated, "posterior")) == set(read_draws(trace))
     new, old = read_config(updated), read_config(trace)
     moved = {name for name, prior in old["priors"].items() if new["priors"][name] != prior}
-    assert moved <= {"factor_loading", "long_run_variance"}  # They follow the anchor.
+    assert moved <= {"factor_loading", "long_run_variance", "change_gamma"}  # Data scale these.
     assert new["options"] == old["options"] and new["anchor"].keys() == old["anchor"].keys()
 
 
