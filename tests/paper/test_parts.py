@@ -162,7 +162,7 @@ def test_a_model_by_hand_samples_and_takes_data_of_another_length():
 def test_the_model_of_the_notebook_has_the_log_density_of_dbnad(monkeypatch):
     monkeypatch.setenv("DBNAD_DRAWS", "6")
     names = {}
-    for cell in code_cells(NOTEBOOKS[8])[:2]:
+    for cell in code_cells(NOTEBOOKS[0].with_name("9-building-with-the-parts.ipynb"))[:2]:
         exec(cell.source, names)
     written, data = names["paper"], names["data"]
     built = DBNAD(data.returns, data.covariates).pymc_model
