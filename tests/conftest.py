@@ -1,11 +1,15 @@
 """Fixtures that the whole suite shares, since compiling a model takes seconds. Change none."""
 
+import gc
 import warnings
 
 import pytensor
 import pytest
 
 import dbnad_pymc as dbn
+
+# PyMC's graphs and numba's compiler make millions of lasting objects, which each collection visits.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="module")
