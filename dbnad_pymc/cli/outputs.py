@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
+import dbnad_pymc as dbn
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path, check_writable, create_folder, write_text
 from dbnad_pymc.storage.netcdf import write_netcdf
@@ -116,7 +117,6 @@ def write_network(
 
     Without a day, the network is the last day's, and the systemic risk is the next day's.
     """
-    from dbnad_pymc import analysis, plots
     from dbnad_pymc.analysis.export import edge_table
     from dbnad_pymc.analysis.links import as_links
     from dbnad_pymc.analysis.series import asset_series, flat_table
@@ -126,46 +126,45 @@ def write_network(
 
     links, groups = findings.links, findings.groups
     shown = as_links(trace, [day], partial=True) if partial else links
-    risk = analysis.systemic_risk(trace, weights, day=day)
-    shown_risk = analysis.systemic_risk(trace, weights, day=slice(None)) if all_days else risk
+    risk = dbn.systemic_risk(trace, weights, day=day)
+    shown_risk = dbn.systemic_risk(trace, weights, day=slice(None)) if all_days else risk
     write_csv(flat_table(shown_risk), folder / "systemic_risk.csv")
     pairs = risk["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
     write_csv(pairs, folder / "connectedness.csv")
     write_csv(flat_table(asset_series(trace)).round(6), folder / "assets.csv")
-    write_csv(edge_table(analysis.to_networkx(shown, day, threshold=0)), folder / "edges.csv")
+    write_csv(edge_table(dbn.to_networkx(shown, day, threshold=0)), folder / "edges.csv")
     write_csv(findings.changes, folder / "changes.csv", index=False)
     labels = list(groups.values()) if groups else None
     factors = links.factors.table(links.assets, labels, len(links.assets))
     write_csv(factors, folder / "factors.csv")
     directed = shown.directions == "learned"
-    analysis.write_graphml(shown, folder / "network.graphml", day, directed=directed, groups=groups)
+    dbn.write_graphml(shown, folder / "network.graphml", day, directed=directed, groups=groups)
     if links.lagged is not None:
         _write_lags(trace, folder, day)
     with write_picture(folder / "network.png") as figure:
-        plots.plot_network(shown, day, groups=groups, ax=figure)
+        dbn.plot_network(shown, day, groups=groups, ax=figure)
     with write_picture(folder / "matrix.png") as figure:
-        plots.plot_network_matrix(shown, day, groups=groups, ax=figure)
+        dbn.plot_network_matrix(shown, day, groups=groups, ax=figure)
     with write_picture(folder / "changes.png") as figure:
         draw_edge_changes(findings.changes, links, ax=figure)
     with write_picture(folder / "dependence.png") as figure:
         names = links.factors.names[:_FACTORS_DRAWN]
         axes = panels(figure, 2 + len(names), size=(9, 2.1), sharex=True)
-        plots.plot_correlation(trace, ax=axes[0])
-        plots.plot_connectedness(trace, ax=axes[1])
+        dbn.plot_correlation(trace, ax=axes[0])
+        dbn.plot_connectedness(trace, ax=axes[1])
         if names:
             draw_loadings(trace, links.factors, names, ax=axes[2:])
 
 
 def _write_lags(trace: Trace, folder: Path, day: Hashable) -> None:
-    from dbnad_pymc import analysis, plots
     from dbnad_pymc.analysis.days import day_position
 
-    table = analysis.lagged_effects(trace, day).to_dataset("statistic")
-    probabilities = analysis.lagged_edge_probabilities(trace)
+    table = dbn.lagged_effects(trace, day).to_dataset("statistic")
+    probabilities = dbn.lagged_edge_probabilities(trace)
     table["probability"] = probabilities[day_position(probabilities.get_index("time"), day)]
     write_csv(table.reset_coords(drop=True).to_dataframe(), folder / "lags.csv")
     with write_picture(folder / "lags.png") as figure:
-        plots.plot_lags(trace, day, ax=figure)
+        dbn.plot_lags(trace, day, ax=figure)
 
 
 def write_backtest(result: Backtest, folder: Path) -> None:

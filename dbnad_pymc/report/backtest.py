@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from dbnad_pymc import plots
 from dbnad_pymc.analysis.days import day_label
+from dbnad_pymc.plots.backtests import plot_calibration, plot_wealth, plot_window_parameters
 from dbnad_pymc.portfolio.result import Backtest
 from dbnad_pymc.report.markup import Markup, folded, table, tag
 from dbnad_pymc.report.measures import Measure, explained, fixed, p_values, percents
@@ -64,7 +64,7 @@ def backtest_content(result: Backtest, /) -> Content:
             figure(
                 "Posterior means and 95% intervals, by the last day of each window. A hollow "
                 "point is a fit that did not pass the convergence checks.",
-                plots.plot_window_parameters,
+                plot_window_parameters,
                 result,
             )
         ],
@@ -159,7 +159,7 @@ def _tail_risk(result: Backtest) -> list[Markup]:
     return [
         tag("p", note),
         explained(result.coverage(), _COVERAGE),
-        figure(caption, plots.plot_calibration, result),
+        figure(caption, plot_calibration, result),
         folded(
             "The model or the optimiser?",
             tag("p", ratios),
@@ -170,11 +170,11 @@ def _tail_risk(result: Backtest) -> list[Markup]:
 
 def _wealth(result: Backtest) -> list[Markup]:
     own = [name for name in result.wealth() if name.partition(":")[0] == result.models[0]]
-    blocks = [figure("Each model's portfolio, always invested.", plots.plot_wealth, result)]
+    blocks = [figure("Each model's portfolio, always invested.", plot_wealth, result)]
     if len(own) > 1:
         caption = (
             "The network model's portfolio, and the same when it leaves the market while the "
             "forecast of a signal is high: the network's density or clustering, or a value at risk."
         )
-        blocks.append(figure(caption, plots.plot_wealth, result, own))
+        blocks.append(figure(caption, plot_wealth, result, own))
     return [*blocks, explained(result.strategies(), _SCORES)]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dbnad_pymc.analysis import latent_series
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.diagnostics import with_steadiness
 from dbnad_pymc.analysis.draws import affordable_draws
@@ -10,8 +9,9 @@ from dbnad_pymc.analysis.findings import find
 from dbnad_pymc.analysis.labels import ByAsset, Weights
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.scenarios import single_falls
+from dbnad_pymc.analysis.series import latent_series
 from dbnad_pymc.compat import Trace
-from dbnad_pymc.forecasting import risk_contributions
+from dbnad_pymc.forecasting.contributions import risk_contributions
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.series import change_series, draw_changes
 from dbnad_pymc.report import network, technical

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis import Diagnosis, lagged_effects
 from dbnad_pymc.analysis.changes import link_name
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.findings import Findings
+from dbnad_pymc.analysis.lags import lagged_effects
+from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.plots import plot_network
 from dbnad_pymc.plots.lags import draw_lags
+from dbnad_pymc.plots.networks import plot_network
 from dbnad_pymc.report import network, technical
 from dbnad_pymc.report.markup import Markup, folded, tag
 from dbnad_pymc.report.measures import Measure, explained, fixed, probabilities

@@ -6,14 +6,13 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis import systemic_risk, to_networkx
 from dbnad_pymc.analysis.changes import VERBS, link_name
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.export import edge_table
+from dbnad_pymc.analysis.export import edge_table, to_networkx
 from dbnad_pymc.analysis.findings import Findings, stands_for
 from dbnad_pymc.analysis.links import Links
 from dbnad_pymc.analysis.series import flat_table
-from dbnad_pymc.analysis.systemic import connectedness_by_day
+from dbnad_pymc.analysis.systemic import connectedness_by_day, systemic_risk
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.measurements import without_finance
 from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME

@@ -1,6 +1,6 @@
 """The first lines of a fit's report: what the page is, and whether it can be relied on."""
 
-from dbnad_pymc.analysis import Diagnosis
+from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.report.markup import Markup, note, tag
 from dbnad_pymc.report.page import banner
 

@@ -1,12 +1,12 @@
 """The last sections of a fit's report, for the reader who ran the model."""
 
-from dbnad_pymc import plots
-from dbnad_pymc.analysis import Diagnosis, summary
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.parameters import usual_names
+from dbnad_pymc.analysis.parameters import summary, usual_names
+from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.compat import Trace, group
 from dbnad_pymc.model.dims import ASSET
 from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.plots.edges import plot_chain_agreement
 from dbnad_pymc.report.markup import Markup, folded, note, table, tag
 from dbnad_pymc.report.measures import fixed, own_digits, to_known_digits
 from dbnad_pymc.report.page import banner, figure
@@ -45,7 +45,7 @@ def convergence_blocks(trace: Trace, diagnosis: Diagnosis) -> list[Markup]:
     ]
     if diagnosis.status == "not converged":
         caption = "Chains that agree on the network lie on the diagonal, and under the limits."
-        plot = figure(caption, plots.plot_chain_agreement, trace, narrow=False)
+        plot = figure(caption, plot_chain_agreement, trace, narrow=False)
         blocks.append(folded("Chain against chain", plot))
     return blocks
 
