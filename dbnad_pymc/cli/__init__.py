@@ -1,5 +1,6 @@
 """The ``dbnad`` command. Its modules import the model only inside commands, so help is quick."""
 
+import atexit
 import gc
 from typing import Annotated
 
@@ -70,4 +71,5 @@ def main() -> None:
     """Run the command line."""
     # Importing makes a million objects and no garbage, and would otherwise be searched many times.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # The last search, as Python ends, would take a third of a second.
     app()

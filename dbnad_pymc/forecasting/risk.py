@@ -1,7 +1,8 @@
 """Minimum-variance weights, and the tail risk and density of a day's returns."""
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from dbnad_pymc.model.elliptical import log_density
 from dbnad_pymc.model.law import TailRisk
@@ -30,7 +31,7 @@ def minimum_variance_weights(covariance: np.ndarray, long_only: bool = False) ->
         # The minimiser of v'Σv/2 - 1'v over v >= 0 is proportional to the weights.
         weights = np.empty(covariance.shape[:-1])
         for day in np.ndindex(covariance.shape[:-2]):
-            weights[day] = optimize.nnls(factor[day].T, target[day][:, 0])[0]
+            weights[day] = scipy.optimize.nnls(factor[day].T, target[day][:, 0])[0]
     else:
         weights = np.linalg.solve(np.swapaxes(factor, -1, -2), target)[..., 0]
     return weights / weights.sum(axis=-1, keepdims=True)

@@ -5,7 +5,7 @@ model therefore takes the weighted sum off it, and describes what is left as it 
 """
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 # A fund's holdings leave at most this share of its variance, and this share of what the closest
 # single asset leaves. A column that one other explains is half of a pair, which a link describes.
@@ -55,7 +55,7 @@ def _best_fund(scaled: np.ndarray, whole: np.ndarray) -> tuple[int, np.ndarray] 
 
 def _as_fund(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, float]:
     """The weights of x in y, and y's own noise over that of its holdings, or inf for no fund."""
-    weights, norm = nnls(x, y, maxiter=10 * x.shape[1])
+    weights, norm = scipy.optimize.nnls(x, y, maxiter=10 * x.shape[1])
     held, days = x[:, weights > 0], len(y)
     if not 2 <= held.shape[1] < 0.8 * days:
         return weights, np.inf

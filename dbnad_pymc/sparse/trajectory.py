@@ -19,6 +19,8 @@ from dbnad_pymc.sparse.observations import news_of, observations
 from dbnad_pymc.sparse.shocks import dof_by_asset, factor_dof, skew_gradient, skew_logp
 
 LINKS, FACTOR_VALUES = "links", "factor_values"
+#: The parameters that shape the law of the factors and nothing else.
+OF_FACTORS = ("factor_alpha", "factor_beta", "factor_gamma", "market_skew")
 
 
 def as_arrays(spec: Spec, parameters: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:

@@ -12,10 +12,9 @@ import numpy as np
 
 from dbnad_pymc.model.prior_draws import usual_law
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, SparseTrajectory
+from dbnad_pymc.sparse.trajectory import FACTOR_VALUES, OF_FACTORS, SparseTrajectory
 from dbnad_pymc.storage.migrations import Json
 
-_OF_FACTORS = ("factor_alpha", "factor_beta", "factor_gamma", "market_skew")
 # These cost a pass over all assets, as the loadings do, so a move takes only one such step.
 _OF_RESIDUALS = ("common_alpha", "common_beta", "common_gamma")
 _LOADINGS = "factor_loading"
@@ -30,7 +29,7 @@ class Responses:
         self, spec: Spec, stored: Mapping[str, Json], count: int, rng: np.random.Generator
     ) -> None:
         self._proposals = {}
-        for name in _OF_FACTORS + _OF_RESIDUALS:
+        for name in OF_FACTORS + _OF_RESIDUALS:
             prior = stored.get(name, {}) if name in spec.parameters else {}
             if "shift" not in prior and (law := usual_law(prior)):
                 self._proposals[name] = iter(law.rvs(count, random_state=rng))
@@ -43,7 +42,7 @@ class Responses:
     def move(
         self, latent: SparseTrajectory, revise: Revise, rng: np.random.Generator
     ) -> SparseTrajectory:
-        chosen = list(_OF_FACTORS)
+        chosen = list(OF_FACTORS)
         if _LOADINGS in self.names and rng.random() < 0.5:
             latent = self._resized(latent, revise, rng)
         else:
@@ -56,7 +55,7 @@ class Responses:
         return latent
 
     def log_likelihood(self, latent: SparseTrajectory, name: str) -> float:
-        return latent.factors_logp if name in _OF_FACTORS else float(latent.returns_logp.sum())
+        return latent.factors_logp if name in OF_FACTORS else float(latent.returns_logp.sum())
 
     def log_jacobian(self, latent: SparseTrajectory, log_size: float) -> float:
         return (latent.spec.n_assets - latent.spec.n_days) * log_size
