@@ -1,4 +1,4 @@
-"""An importance sample of the shocks' random variances, on the points of a Sobol sequence.
+"""An importance sample of the shocks' random variances, on the points of a lattice sequence.
 
 A sum of heavy-tailed shocks is mostly far out because one of them is. So at each point one shock,
 chosen by its share in a portfolio's variance, has the tail probability u³ in place of u.
@@ -16,6 +16,8 @@ from dbnad_pymc.model.law import Shocks
 
 #: The sequence starts again after this many points.
 POINTS = 2**16
+# The powers of this number generate the lattice (Hickernell, Hong, L'Ecuyer and Lemieux, 2000).
+_GENERATOR = 1267
 # A variance comes from a table, by its rounded 1 / ν and by the cube root of its tail probability.
 _ROWS_A_UNIT, _LAST_ROW, _CELLS = 300, 147, 512
 # A cell's probability where its shock is the chosen one, over that under the law.
@@ -137,9 +139,19 @@ def _points(n_shocks: int, count: int, blocks: np.ndarray) -> list[np.ndarray]:
 @lru_cache(maxsize=8)
 def _sequence(n_shocks: int, count: int, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each point, a uniform number that chooses a shock, and each shock's two cells."""
-    from scipy.stats import qmc
-
-    uniform = qmc.Sobol(n_shocks + 1, seed=0).random(blocks * count).reshape(blocks, count, -1).mT
+    uniform = _lattice(blocks * count, n_shocks + 1).reshape(blocks, count, -1).mT
     usual, lifted = np.cbrt(uniform[:, 1:]), uniform[:, 1:]
     cells = [(_CELLS * each).astype(np.int16, order="C") for each in (usual, lifted)]
     return uniform[:, 0].copy(), cells[0], cells[1]
+
+
+def _lattice(size: int, dimension: int) -> np.ndarray:
+    """Give uniform points, of which each block of a power of 2 is a shifted lattice.
+
+    They are as accurate here as SciPy's Sobol points, whose import takes half a second.
+    """
+    turns = np.zeros(1)
+    while len(turns) < size:
+        turns = np.concatenate([turns, turns + 0.5 / len(turns)])
+    steps = [pow(_GENERATOR, k, POINTS) for k in range(dimension)]
+    return (np.outer(turns, steps) + np.random.default_rng(0).random(dimension)) % 1
