@@ -32,7 +32,7 @@ USUAL = {"chains": 4, "draws": 10, "tune": 15}
 # The assets, the days, the fit and the copies of its draws, for the cases of a usual size.
 FULL = {
     "20 assets, 400 draws": (20, DAYS, USUAL, 10),
-    "50 assets over 500 days, 120 draws": (50, 500, USUAL | {"chains": 2}, 6),
+    "50 assets over 500 days, 120 draws": (50, 500, {"chains": 1, "draws": 120, "tune": 20}, 1),
     "100 assets over 500 days, 80 draws": (100, 500, {"chains": 1, "draws": 4, "tune": 12}, 20),
     "10 assets, 100 draws": (10, DAYS, {"chains": 2, "draws": 50, "tune": 10}, 1),
 }
@@ -237,7 +237,7 @@ def main():
             "took its turn after each call. Each commit has its own model and its own defaults.",
             "## Cases of a usual size",
             "A command is a whole process here, imports included. The draws are those of a short "
-            "fit, repeated. The file's size is extrapolated from 10 and 20 distinct draws. An "
+            "fit, repeated. The file's size is extrapolated from 60 and 120 distinct draws. An "
             "update adds one day, and the backtest has the default baselines.",
             markdown(usual.rename_axis(["call", "case"]), 2),
             "## By the number of assets",

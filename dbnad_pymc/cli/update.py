@@ -38,7 +38,7 @@ def update(
     random_seed: Annotated[
         int | None, typer.Option("--random-seed", "--seed", help="For equal reruns.")
     ] = None,
-    cores: Annotated[int | None, typer.Option(help="If the model is sampled again.")] = None,
+    cores: Annotated[int | None, typer.Option(help="Processes; by default one a core.")] = None,
     progressbar: Annotated[bool, typer.Option(help="Show the progress.")] = True,
 ) -> None:
     """Bring a stored fit up to date with new prices, and say what changed.

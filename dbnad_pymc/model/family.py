@@ -163,7 +163,9 @@ class Family(Protocol):
 
     # Updates.
 
-    def carried(self, trace: Trace, rngs: Sequence[np.random.Generator]) -> Trace | None:
+    def carried(
+        self, trace: Trace, rngs: Sequence[np.random.Generator], cores: int | None
+    ) -> Trace | None:
         """An earlier window's draws for these days, or None if the model must be sampled again."""
 
     def missed_factor(self, draws: Sequence[Draw], last_fitted: int) -> list[str]:

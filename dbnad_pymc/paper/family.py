@@ -146,7 +146,9 @@ class Paper:
         paths.advance(rng, long_run=long_run)
         return paths
 
-    def carried(self, trace: Trace, rngs: Sequence[np.random.Generator]) -> Trace | None:
+    def carried(
+        self, trace: Trace, rngs: Sequence[np.random.Generator], cores: int | None
+    ) -> Trace | None:
         return None
 
     def missed_factor(self, draws: Sequence[Draw], last_fitted: int) -> list[str]:

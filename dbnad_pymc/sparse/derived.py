@@ -19,6 +19,6 @@ def tables_of(spec: Spec, events: np.ndarray) -> dict[str, np.ndarray]:
     """The number of links that come and that go, on each day from the second on."""
     born = (events[:, DAY] > 0) & (links.levels_before(events) == 0)
     return {
-        name: np.bincount(events[rows, DAY] - 1, minlength=spec.n_days - 1)
+        name: np.bincount(events[rows, DAY] - 1, minlength=spec.n_days - 1).astype(np.int32)
         for name, rows in zip(_COUNTS, (born, events[:, LEVEL] == 0), strict=True)
     }

@@ -190,10 +190,12 @@ class Sparse:
         paths.advance(rng)
         return paths
 
-    def carried(self, trace: Trace, rngs: Sequence[np.random.Generator]) -> Trace | None:
-        from dbnad_pymc.sparse.steps.carrying import carried
+    def carried(
+        self, trace: Trace, rngs: Sequence[np.random.Generator], cores: int | None
+    ) -> Trace | None:
+        from dbnad_pymc.sparse.steps.carried_trace import carried
 
-        return carried(trace, self.spec, rngs)
+        return carried(trace, self.spec, rngs, cores)
 
     def missed_factor(self, draws: Sequence[Draw], last_fitted: int) -> list[str]:
         return missed_factor(self.spec, draws, last_fitted)

@@ -17,6 +17,7 @@ from dbnad_pymc.sparse.law import Law
 from dbnad_pymc.sparse.network import Network
 from dbnad_pymc.sparse.observations import news_of, observations
 from dbnad_pymc.sparse.shocks import dof_by_asset, factor_dof, skew_gradient, skew_logp
+from dbnad_pymc.storage.digits import single_precision
 
 LINKS, FACTOR_VALUES = "links", "factor_values"
 #: The parameters that shape the law of the factors and nothing else.
@@ -229,7 +230,7 @@ class SparseTrajectory:
     @property
     def forecast_logp(self) -> np.ndarray:
         """The log density of each day's returns given the past, with the factors integrated out."""
-        return self.law().logp(self.data.returns.T, self.data.span.T)
+        return single_precision(self.law().logp(self.data.returns.T, self.data.span.T))
 
     # Their gradients.
 

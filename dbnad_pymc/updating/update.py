@@ -67,7 +67,7 @@ def update(
     random_seed
         A whole number or a numpy Generator.
     cores, progressbar
-        As in `DBNAD.fit`. Only a model that is sampled again uses several cores.
+        As in `DBNAD.fit`.
 
     Returns
     -------
@@ -128,7 +128,7 @@ def updated(
         warnings.warn(f"{message} The update cannot take that into account.", DataWarning, 3)
     sound = not revision.misled and spec.assets == earlier.assets
     with no_progress(not progressbar):
-        after = spec.family.carried(trace, rngs) if sound else None
+        after = spec.family.carried(trace, rngs, cores) if sound else None
     if after is None:
         return _sampled_again(trace, spec, revision.misled, rngs[0], cores, progressbar), revision
     after["posterior"].attrs.update(aged(posterior.attrs, earlier, len(revision.added)))

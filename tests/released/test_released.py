@@ -40,7 +40,7 @@ def test_a_retired_variants_draws_have_their_stored_likelihood_and_counts(path):
     spec, posterior = Spec.from_trace(trace), group(trace, "posterior")
     replays = [spec.family.replay(draw) for draw in posterior_draws(trace)]
     stored = group(trace, "log_likelihood")["returns"].to_numpy().reshape(len(replays), -1)
-    np.testing.assert_allclose([each.forecast_logp for each in replays], stored, rtol=1e-8)
+    np.testing.assert_allclose([each.forecast_logp for each in replays], stored, rtol=1e-6)
     for k, name in enumerate(() if spec.static else ("additions", "deletions")):
         counts = posterior[name].to_numpy().reshape(len(replays), -1)
         np.testing.assert_array_equal([each.counts[:, k] for each in replays], counts)

@@ -13,6 +13,7 @@ from dbnad_pymc.sampling.recipes import new_target
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
 from dbnad_pymc.sampling.runner.trace import stored_states
 from dbnad_pymc.sparse import links
+from dbnad_pymc.sparse.steps import carried_trace
 from dbnad_pymc.sparse.steps.recentring import recentred
 from dbnad_pymc.sparse.trajectory import SparseTrajectory
 from dbnad_pymc.updating.assets import priors_for
@@ -38,6 +39,14 @@ def young(market, uncompiled):
     """A fit with today's default priors, which the stored ones need not have."""
     model = dbn.DBNAD.recommended(market[0][:FITTED], market[1])
     return model.fit(3, 3, 1, random_seed=0, **QUIET)
+
+
+def test_the_cores_have_no_effect_on_an_update(short, market, monkeypatch):
+    monkeypatch.setattr(carried_trace, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(carried_trace, "_DRAWS_A_TASK", 3)
+    days = [table[: FITTED + 1] for table in market]
+    one, two = (dbn.update(short, *days, random_seed=1, cores=cores) for cores in (1, 2))
+    assert compat.group(one, "posterior").equals(compat.group(two, "posterior"))
 
 
 def pairs(changes):

@@ -17,6 +17,7 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from dbnad_pymc.model.priors.draws import UNOPTIMISED
+from dbnad_pymc.storage.digits import single_precision
 
 _log = logging.getLogger("dbnad_pymc")
 _CHUNK = 100
@@ -44,7 +45,7 @@ class LogPrior:
             parts = [
                 self._functions[name](flat[k : k + _CHUNK]) for k in range(0, len(flat), _CHUNK)
             ]
-        logp = np.concatenate(parts)
+        logp = single_precision(np.concatenate(parts))
         like = draws.isel(dict.fromkeys(draws.dims[logp.ndim + 1 :], 0), drop=True)
         return like.copy(data=logp.reshape(like.shape))
 
