@@ -9,10 +9,14 @@ WORKERS ?= auto
 install = $(BIN)/python -m uv pip install --quiet --python $(VENV) $(1) \
 	|| $(BIN)/python -m pip install --quiet $(1)
 
-.PHONY: demo test lint docs wheel clean
+.PHONY: demo kernels test lint docs wheel clean
 
 demo: $(VENV)/.has-demo
 	$(BIN)/dbnad demo $(ARGS)
+
+# The tests compile what they need, but sooner with this.
+kernels: $(VENV)/.has-test
+	$(BIN)/dbnad compile $(ARGS)
 
 # A file's tests stay in one process, so that they share its fits.
 test: $(VENV)/.has-test

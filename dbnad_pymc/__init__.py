@@ -6,6 +6,8 @@ Names load on first use, so that ``dbnad --help`` and the readers do not wait fo
 from importlib import import_module
 from typing import Any
 
+from dbnad_pymc.garbage import collector_paused
+
 __version__ = "0.1.0"
 
 _EXPORTS = {
@@ -61,7 +63,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+    with collector_paused():
+        return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
 
 
 def __dir__() -> list[str]:

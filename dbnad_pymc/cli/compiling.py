@@ -2,11 +2,13 @@
 
 import logging
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli.messages import say
@@ -15,35 +17,43 @@ from dbnad_pymc.errors import ConvergenceWarning, InputError
 ASSETS, DAYS, NEW_DAYS = 4, 60, 3
 
 
-def compile_kernels() -> None:
+def compile_kernels(
+    cores: Annotated[int | None, typer.Option(help="Processes; by default one a core.")] = None,
+) -> None:
     """Compile every numerical kernel now, so that no later run waits for it.
 
     This suits a container image, or a cluster's workers. NUMBA_CACHE_DIR chooses the folder.
     """
     from dbnad_pymc.kernels.machine.cache import cache_folder
+    from dbnad_pymc.parallel import run_tasks
 
     folder = _writable(cache_folder())
     say(f"Compiling into {folder}. This takes some minutes, unless it has been done before.")
+    # The longest job comes first, so that the others run beside it.
     jobs: dict[str, Callable[[], None]] = {
-        "Simulation and evaluation": _simulate,
-        "The paper's model and sampler": partial(_analyse, dbn.DBNAD, sampler="paper"),
-        "Its default sampler": partial(_analyse, dbn.DBNAD),
+        "The paper's model": partial(_analyse, dbn.DBNAD),
         "The recommended model": partial(_analyse, partial(dbn.DBNAD.recommended, factors=1)),
-        "Its GARCH variances": partial(
+        "GARCH variances": partial(
             _analyse, partial(dbn.DBNAD.recommended, factors=1, volatility="garch")
         ),
+        "The paper's sampler": partial(_analyse, dbn.DBNAD, sampler="paper"),
+        "Simulation and evaluation": _simulate,
     }
+    outcomes = run_tasks(_quietly, jobs, cores=cores, progressbar=False)
+    for number, (title, _, error) in enumerate(outcomes, start=1):
+        if error:
+            raise RuntimeError(f"{title}: {error}")
+        say(f"{number} of {len(jobs)}: {title}")
+    say(f"The kernels are ready in {folder}.")
+
+
+def _quietly(job: Callable[[], None]) -> None:
     log = logging.getLogger("dbnad_pymc")
     log.addFilter(_is_news)
     try:
-        for number, (title, job) in enumerate(jobs.items(), start=1):
-            say(f"{number} of {len(jobs)}: {title} ...")
-            start = time.monotonic()
-            job()
-            say(f"  took {time.monotonic() - start:.0f} s")
+        job()
     finally:
         log.removeFilter(_is_news)
-    say(f"The kernels are ready in {folder}.")
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -21,6 +21,8 @@ import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from dbnad_pymc.garbage import collector_paused
+
 if TYPE_CHECKING:
     from numba.core.caching import FunctionCache
     from numba.core.dispatcher import Dispatcher
@@ -122,7 +124,7 @@ class _Guarded:
 @contextmanager
 def _locked(path: Path, compiler_lock: AbstractContextManager[object]) -> Iterator[None]:
     """Keep other processes from compiling a kernel, if the folder can hold a lock."""
-    with compiler_lock, ExitStack() as stack:
+    with compiler_lock, collector_paused(), ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             path.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(path))
