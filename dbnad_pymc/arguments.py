@@ -1,5 +1,6 @@
 """The types and the checks of arguments that many functions take."""
 
+from collections.abc import Hashable, Sequence
 from numbers import Integral
 from typing import TypeAlias
 
@@ -20,6 +21,12 @@ def check_count(name: str, value: object, least: int = 1) -> int:
         given = f"a {type(value).__name__}" if "\n" in repr(value) else repr(value)
         raise InputError(f"{name} must be a whole number of at least {least}, not {given}.")
     return int(value)
+
+
+def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    """Refuse a value that is none of the choices."""
+    if not isinstance(value, Hashable) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def column_name(column: object) -> str:

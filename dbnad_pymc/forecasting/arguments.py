@@ -48,11 +48,6 @@ class NewDays(NamedTuple):
     factors: Rows
 
 
-def check_choice(name: str, value: object, valid: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in valid:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, valid))}, not {value!r}.")
-
-
 def check_levels(levels: Sequence[float]) -> np.ndarray:
     values = np.unique(_numbers(levels, "levels"))
     if not len(values) or not ((values >= LOWEST_LEVEL) & (values <= 0.5)).all():

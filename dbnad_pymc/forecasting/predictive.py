@@ -11,7 +11,7 @@ from dbnad_pymc.analysis.labels import Weights
 from dbnad_pymc.analysis.monte_carlo import error_of_mean
 from dbnad_pymc.analysis.reliability import convergence_attrs
 from dbnad_pymc.analysis.trading import warn_of_idle_holdings
-from dbnad_pymc.arguments import Seed, Table, check_count
+from dbnad_pymc.arguments import Seed, Table, check_choice, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting import arguments, paper
@@ -101,8 +101,8 @@ def forecast(
     portfolio and no tail risk.
     """
     spec = Spec.from_trace(trace)
-    arguments.check_choice("method", method, list(_PATHS))
-    arguments.check_choice("initial_correlation", initial_correlation, paper.INITIAL_CORRELATIONS)
+    check_choice("method", method, list(_PATHS))
+    check_choice("initial_correlation", initial_correlation, paper.INITIAL_CORRELATIONS)
     if n_paths is None:
         n_paths = usual_paths(spec, method)
     _check_size(horizon, n_paths, interval, spec.n_assets)

@@ -5,7 +5,6 @@ from html import escape
 
 import pandas as pd
 
-from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors.prior import PriorLike
 from dbnad_pymc.model.spec import Spec
 
@@ -34,7 +33,7 @@ def model_html(spec: Spec, priors: Mapping[str, PriorLike]) -> str:
 
 
 def _heading(spec: Spec) -> list[str]:
-    chosen = [f"{k}={v!r}" for k, v in spec.options.to_dict().items() if v != getattr(Options, k)]
+    chosen = [f"{k}={v!r}" for k, v in spec.options.to_dict().items()]
     what = "series of measurements" if spec.anchor.measured else "assets"
     memory = ", with memory" if spec.anchor.lags else ""
     return [

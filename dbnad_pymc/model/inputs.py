@@ -70,9 +70,8 @@ def refuse_degenerate(spec: Spec) -> None:
 
 def warn_of_ignored(spec: Spec) -> None:
     """Name each argument that is not at its default, and that this variant has no use for."""
-    options = spec.options
     causes = {name: why for part in spec.family.components for name, why in part.ignored().items()}
-    given = {name for name, value in vars(options).items() if value != getattr(Options, name)}
+    given = spec.options.to_dict()
     tables = {
         "covariates": spec.covariate_names,
         "activeness_data": spec.activeness_data is not None,

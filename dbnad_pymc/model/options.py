@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any
 
-from dbnad_pymc.arguments import check_count, column_name
+from dbnad_pymc.arguments import check_choice, check_count, column_name
 from dbnad_pymc.errors import InputError
 
 Pair = tuple[str, str]
@@ -104,15 +104,12 @@ class Options:
                 "Leave out one of the two."
             )
         given = {name: value for name, value in keywords.items() if value is not None}
-        if (selection := given.pop("selection", "soft")) not in ("ranked", "soft"):
-            raise InputError(f"selection must be one of 'ranked', 'soft', not {selection!r}.")
+        check_choice("selection", given.pop("selection", "soft"), ("ranked", "soft"))
         return cls(**{"dependence": "sparse" if sparse else "vine", **given})
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
-                listed = ", ".join(map(repr, choices))
-                raise InputError(f"{name} must be one of {listed}, not {getattr(self, name)!r}.")
+            check_choice(name, getattr(self, name), choices)
         self._set("correlation_lags", check_count("correlation_lags", self.correlation_lags))
         if isinstance(self.factors, Real):
             self._set("factors", check_count("factors", self.factors, 0))

@@ -4,9 +4,8 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from dbnad_pymc.arguments import Table
+from dbnad_pymc.arguments import Table, check_choice
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.model.options import asks_for_paper, asks_for_sparse
 from dbnad_pymc.validation import listing
 

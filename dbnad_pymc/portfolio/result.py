@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dbnad_pymc.arguments import check_count
+from dbnad_pymc.arguments import check_choice, check_count
 from dbnad_pymc.errors import DataWarning, InputError
-from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.days import LEVEL
 from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.model.dims import TIME

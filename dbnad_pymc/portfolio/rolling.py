@@ -15,9 +15,8 @@ from warnings import catch_warnings, warn
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.arguments import Table, check_count
+from dbnad_pymc.arguments import Table, check_choice, check_count
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
-from dbnad_pymc.forecasting.arguments import check_choice
 from dbnad_pymc.forecasting.paper import INITIAL_CORRELATIONS
 from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.model.inputs import tolerance_of

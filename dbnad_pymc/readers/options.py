@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import TypeAlias
 
+from dbnad_pymc.arguments import check_choice
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.readers.calendars import ORIGINS
 from dbnad_pymc.validation import listing
@@ -49,9 +50,3 @@ def file_options(keywords: Mapping[str, Option]) -> FileOptions:
     if isinstance(position := keywords.get("value_column"), Integral):
         keywords = {**keywords, "value_column": str(position)}
     return FileOptions(**keywords)  # type: ignore[arg-type]
-
-
-def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
-    """Refuse a value that is none of the choices."""
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")

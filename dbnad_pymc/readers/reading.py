@@ -8,12 +8,13 @@ from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
+from dbnad_pymc.arguments import check_choice
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.extent import note_extent
 from dbnad_pymc.readers.dates import parse_dates
 from dbnad_pymc.readers.gaps import carry_forward, close_gaps, keep_gaps, without_idle_assets
 from dbnad_pymc.readers.kinds import KINDS, to_returns
-from dbnad_pymc.readers.options import FileOptions, Option, check_choice, file_options
+from dbnad_pymc.readers.options import FileOptions, Option, file_options
 from dbnad_pymc.readers.series import gather
 from dbnad_pymc.readers.sources import Source
 from dbnad_pymc.trading_days import on_shared_days

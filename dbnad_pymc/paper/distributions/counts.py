@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
+from dbnad_pymc.arguments import check_choice
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.numpy_op import (
     NumpyOp,
@@ -66,9 +67,7 @@ class EdgeCounts(pm.Discrete):
         forbidden_edges, required_edges, max_parents
             The restrictions of the `EdgeEvolution` that the counts drive.
         """
-        if recursion not in recursions.RATE_RECURSIONS:
-            valid = ", ".join(recursions.RATE_RECURSIONS)
-            raise InputError(f"recursion must be one of {valid}, not {recursion!r}.")
+        check_choice("recursion", recursion, list(recursions.RATE_RECURSIONS))
         evolution = EdgeEvolution(forbidden_edges, required_edges, max_parents)
         logits = as_tensor(activeness_logits, "activeness_logits", 2)
         days = logits.type.shape[0]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dbnad_pymc.arguments import check_choice
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.readers.headings import key
 from dbnad_pymc.readers.holdings import amounts
@@ -15,7 +16,7 @@ from dbnad_pymc.readers.holdings.rows import is_whole, name_column
 from dbnad_pymc.readers.holdings.table import Holdings, find_holdings
 from dbnad_pymc.readers.holdings.words import AMOUNTS
 from dbnad_pymc.readers.numerals import is_number, parse_number
-from dbnad_pymc.readers.options import FileOptions, check_choice
+from dbnad_pymc.readers.options import FileOptions
 from dbnad_pymc.readers.reading import tell
 from dbnad_pymc.readers.sources import Source, list_sources, read_grids
 from dbnad_pymc.validation import are_shares, listing
