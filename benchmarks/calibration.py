@@ -23,7 +23,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.analysis.strengths import edge_sizes
 from dbnad_pymc.model.replay import trajectory_of
 from dbnad_pymc.paper.parameters import DISCRETE
-from dbnad_pymc.parallel import run_tasks, task_seed
+from dbnad_pymc.parallel.tasks import run_tasks, task_seed
 from dbnad_pymc.sampling.recipes import default_start, default_steps, new_target
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler, Task

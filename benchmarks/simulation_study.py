@@ -31,7 +31,7 @@ import dbnad_pymc as dbn
 from dbnad_pymc.analysis.parameters import MAIN_PARAMETERS
 from dbnad_pymc.analysis.recovery import auroc
 from dbnad_pymc.compat import group
-from dbnad_pymc.parallel import run_tasks, task_seed
+from dbnad_pymc.parallel.tasks import run_tasks, task_seed
 
 LONG_RUN = "long_run_correlation"
 # The medians of posterior means that the paper prints.

@@ -9,7 +9,8 @@ import pytest
 
 from dbnad_pymc import InputError
 from dbnad_pymc.parallel import cluster as dask_pool
-from dbnad_pymc.parallel import run_tasks, task_seed, tasks
+from dbnad_pymc.parallel import tasks
+from dbnad_pymc.parallel.tasks import run_tasks, task_seed
 
 SEEDS = {number: task_seed(7, number) for number in range(6)}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -52,9 +53,9 @@ def test_a_script_needs_no_main_guard_where_processes_are_spawned(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import os\n"
-        "from dbnad_pymc.parallel import pool, run_tasks\n"
+        "from dbnad_pymc.parallel import pool, tasks\n"
         "pool.CAN_FORK, parent = False, os.getpid()\n"
-        "outcomes = run_tasks(lambda _: os.getpid() != parent, {1: 1, 2: 2}, cores=2)\n"
+        "outcomes = tasks.run_tasks(lambda _: os.getpid() != parent, {1: 1, 2: 2}, cores=2)\n"
         "print([each.value for each in outcomes])\n"
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)

@@ -61,13 +61,13 @@ def point_paths(spec: Spec, estimate: Estimate, n_paths: int, long_run: bool) ->
     )
 
     names = [name for name in ("rates", "activeness") if name in spec.series]
-    last: dict[str, list[np.ndarray]] = {
-        name: [] for name in names + ["correlation"] * (not long_run)
-    }
+    if not long_run:
+        names.append("correlation")
+    last: dict[str, list[np.ndarray]] = {name: [] for name in names}
     for draw in estimate.draws:
         latent = Trajectory(spec, draw)
         for name, values in last.items():
             values.append(getattr(latent, name)[-1].copy())
     means = {name: np.mean(values, axis=0) for name, values in last.items()}
-    paths.restart(network=network, counts=counts, **means)
+    paths.restart(network, counts, **means)
     return paths

@@ -4,64 +4,30 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from dbnad_pymc.model.edges import Levels
 from dbnad_pymc.model.elliptical import Elliptical, cholesky
-from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.replay import Days
-from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.paper.trajectory import Trajectory
 
 
-class PaperHistory:
-    """The `History` of a `Trajectory`. Each day's returns are jointly normal or Student-t."""
-
-    def __init__(self, spec: Spec, draw: Draw) -> None:
-        self.spec, self.trajectory = spec, Trajectory(spec, draw)
+class PaperHistory(Trajectory):
+    """A trajectory as a `History`. Each day's returns are jointly normal or Student-t."""
 
     @cached_property
     def edges(self) -> Levels:
-        return Levels.of(self.trajectory.network)
-
-    @property
-    def correlation(self) -> np.ndarray:
-        return self.trajectory.correlation
-
-    @cached_property
-    def covariance(self) -> np.ndarray:
-        return self.law().covariance()
+        return Levels.of(self.network)
 
     @property
     def total_variance(self) -> np.ndarray:
-        return self.trajectory.variance
-
-    @property
-    def activeness(self) -> np.ndarray:
-        return self.trajectory.activeness
-
-    @property
-    def rates(self) -> np.ndarray:
-        return self.trajectory.rates
-
-    @property
-    def returns_logp(self) -> np.ndarray:
-        return self.trajectory.returns_logp
+        return self.variance
 
     def law(self, days: Days = slice(None)) -> Elliptical:
-        parameters = self.trajectory.parameters
-        return Elliptical.of(parameters, self.total_variance[days], self.correlation[days])
-
-    @property
-    def forecast_logp(self) -> np.ndarray:
-        return self.returns_logp
+        return Elliptical.of(self.parameters, self.variance[days], self.correlation[days])
 
     def replicas(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.law().draws(count, rng)
-
-    def dataset(self) -> xr.Dataset:
-        return self.trajectory.dataset()
 
 
 def probabilities(histories: Sequence[PaperHistory]) -> np.ndarray:
@@ -69,7 +35,7 @@ def probabilities(histories: Sequence[PaperHistory]) -> np.ndarray:
 
     All draws take the assets in one order, in which parents come before their children.
     """
-    order = _parents_first(histories[len(histories) // 2].trajectory.network)
+    order = _parents_first(histories[len(histories) // 2].network)
     return np.mean([in_turn(each.law(), each.spec.returns, order) for each in histories], axis=0)
 
 

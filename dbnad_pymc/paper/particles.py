@@ -148,23 +148,21 @@ class Particles:
 
     def restart(
         self,
-        network: np.ndarray | None = None,
+        network: np.ndarray,
+        counts: np.ndarray,
         correlation: np.ndarray | None = None,
-        counts: np.ndarray | None = None,
         rates: np.ndarray | None = None,
         activeness: np.ndarray | None = None,
     ) -> None:
         """Replace parts of the state of the last day observed. Counts may be fractions."""
-        state, new = self.state.network, {}
-        if counts is not None:
-            new["counts"] = np.full(state.counts.shape, counts, dtype=float)
+        state = self.state.network
+        new = {"counts": np.full(state.counts.shape, counts, dtype=float)}
         if rates is not None:
             new["log_rates"] = np.full(state.log_rates.shape, np.log(np.maximum(rates, 1e-300)))
         if activeness is not None:
             inside = np.clip(activeness, 1e-300, np.nextafter(1, 0))
             new["logits"] = np.full(state.logits.shape, logit(inside))
-        if network is not None:
-            new["graph"] = dag.pack(np.broadcast_to(network, self.correlation.shape))
+        new["graph"] = dag.pack(np.broadcast_to(network, self.correlation.shape))
         self.state = self.state._replace(network=state._replace(**new))
         if correlation is not None:
             self.state.correlation[:] = self.state.past.correlation[:, -1] = correlation

@@ -150,7 +150,7 @@ class Trajectory:
         """The correlation matrix of each day's returns, given the days before it."""
         return self.density.correlation
 
-    @property
+    @cached_property
     def covariance(self) -> np.ndarray:
         """The covariance of each day's returns, given the days before it."""
         return as_covariance(self.correlation, self.variance)

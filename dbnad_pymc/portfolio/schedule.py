@@ -10,7 +10,8 @@ from dataclasses import replace
 import xarray as xr
 
 from dbnad_pymc.model.memory import affordable_fits, shared_among
-from dbnad_pymc.parallel import run_tasks, worker_count
+from dbnad_pymc.parallel.pool import worker_count
+from dbnad_pymc.parallel.tasks import run_tasks
 from dbnad_pymc.portfolio.folder import Folder, Manifest
 from dbnad_pymc.portfolio.handover import follows, handover
 from dbnad_pymc.portfolio.window import Window, run_window

@@ -30,7 +30,7 @@ from dbnad_pymc.forecasting.risk import (
 )
 from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT, TIME
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.parallel import task_seed
+from dbnad_pymc.parallel.tasks import task_seed
 from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS, FitWarning
 from dbnad_pymc.portfolio.handover import starting_trace, with_handover
 from dbnad_pymc.portfolio.keywords import Keywords, build_model

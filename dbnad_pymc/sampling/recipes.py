@@ -9,9 +9,9 @@ import pymc as pm
 import xarray as xr
 
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sampling.mcmc.step import Point, Step
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.starting import Allowance
-from dbnad_pymc.sampling.target import L, Likelihood, Target
+from dbnad_pymc.sampling.target import L, Likelihood, Point, Target
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def trace_with(monkeypatch):
                 networks[draw, day:, parent, child] = kind == "added"
 
         def edges(self):  # A draw is known by its dcc_a.
-            return Levels.of(networks[round(1000 * float(self.trajectory.parameters["dcc_a"]))])
+            return Levels.of(networks[round(1000 * float(self.parameters["dcc_a"]))])
 
         monkeypatch.setattr(PaperHistory, "edges", property(edges))
         return repeated_trace(spec, data.parameters, 1, DRAWS, dcc_a=np.arange(DRAWS)[None] / 1000)

@@ -70,7 +70,7 @@ def test_every_variant_answers_every_question(variant):
     if "factors" in VARIANTS[variant]:
         strengths[:, *truth.edges[:2]] += STRENGTH[truth.edges.level].T
     else:
-        strengths = plain_strengths(truth.trajectory)
+        strengths = plain_strengths(truth)
     np.testing.assert_allclose(dbn.edge_strengths(trace)[0], strengths)
 
     series = dbn.latent_series(trace).isel(statistic=0, time=-1)

@@ -175,7 +175,7 @@ def test_the_filter_agrees_with_an_integral_over_the_factor(sparse, monkeypatch)
 
 def test_a_vine_s_residual_is_the_return_given_its_parents():
     trace, history = simulated_trace(4, 30)
-    latent = history.trajectory
+    latent = history
     z, (day, child) = dbn.residuals(trace).values, (0, latent.network[0].sum(axis=0).argmax())
     parents, x = np.flatnonzero(latent.network[day, :, child]), latent.spec.returns[day]
     covariance = history.covariance[day]
@@ -196,9 +196,7 @@ def test_replicas_follow_the_law_that_gives_the_residuals():
     logp, below = [], []
     for shift in (0.0, 1e-4, 1.0, 1e-4):
         moved[-1, -1] += shift
-        other = trajectory_of(
-            replace(latent.spec, returns=moved.copy()), latent.trajectory.parameters
-        )
+        other = trajectory_of(replace(latent.spec, returns=moved.copy()), latent.parameters)
         logp.append(other.returns_logp[-1])
         below.append(in_turn(other.law(), moved, order)[-1, -1])
     ratio = (below[3] - below[2]) / (below[1] - below[0])

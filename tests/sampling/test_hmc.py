@@ -10,14 +10,14 @@ from scipy.linalg import block_diag
 
 from dbnad_pymc.sampling.mcmc.hmc import HamiltonianMonteCarlo
 from dbnad_pymc.sampling.mcmc.integrator import Phase, leapfrog
-from dbnad_pymc.sampling.mcmc.metric import BlockDiagonal, Dense, Diagonal
+from dbnad_pymc.sampling.mcmc.metric import PartlyDense
 
-FACTOR, SCALE = np.array([[1.0, 0.3], [-0.5, 0.8]]), np.array([0.7])
-METRIC = BlockDiagonal(Dense(FACTOR), Diagonal(SCALE))
+FACTOR = np.array([[1.0, 0.3], [-0.5, 0.8]])
+METRIC = PartlyDense(1, FACTOR)
 
 
 def test_a_metric_acts_as_its_factor():
-    whole, x = block_diag(FACTOR, np.diag(SCALE)), np.array([1.0, -2.0, 3.0])
+    whole, x = block_diag(1, FACTOR), np.array([1.0, -2.0, 3.0])
     np.testing.assert_allclose(METRIC.velocity(x), whole @ x)
     np.testing.assert_allclose(METRIC.kick(x), whole.T @ x)
 

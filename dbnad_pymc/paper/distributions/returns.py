@@ -51,7 +51,7 @@ class NetworkReturns(pm.Continuous):
         mean
             The mean: a number, one for each node, or one for each day and node.
         degrees_of_freedom
-            Those of a Student-t with the same covariance, above 2. None gives normal returns.
+            The degrees of a Student-t with the same covariance, above 2. The default is normal.
         lags
             The days behind the sample partial correlation.
         """

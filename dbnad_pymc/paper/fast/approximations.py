@@ -68,13 +68,12 @@ def standardised(latent: Trajectory) -> np.ndarray:
     """The returns over their volatility; under fat tails, wild days are scaled down."""
     z = latent.shocks / np.sqrt(latent.variance)
     if (dof := latent.parameters.get("degrees_of_freedom")) is not None:
-        squares = np.einsum("ti,ti->t", z @ np.linalg.inv(sample_correlation(z)), z)
-        z *= np.sqrt((dof + z.shape[1]) / (dof - 2 + squares))[:, None]
+        z *= np.sqrt((dof + z.shape[1]) / (dof - 2 + _squared_distances(z)))[:, None]
     return z
 
 
 def sample_correlation(z: np.ndarray) -> np.ndarray:
-    """Positive definite also with twin series, or fewer days than assets."""
+    """Give a correlation matrix that is positive definite even with twins or with few days."""
     scatter = z.T @ z + max(0.01, z.shape[1] + 2 - len(z)) * np.eye(z.shape[1])
     scale = np.sqrt(np.diag(scatter))
     return scatter / np.outer(scale, scale)
@@ -82,15 +81,23 @@ def sample_correlation(z: np.ndarray) -> np.ndarray:
 
 def first_guess(spec: Spec) -> np.ndarray:
     """The correlation of the raw returns."""
-    return sample_correlation(spec.returns / np.sqrt((spec.returns**2).mean(axis=0)).clip(1e-100))
+    return sample_correlation(_scaled_returns(spec))
+
+
+def _scaled_returns(spec: Spec) -> np.ndarray:
+    return spec.returns / np.sqrt((spec.returns**2).mean(axis=0)).clip(1e-100)
+
+
+def _squared_distances(z: np.ndarray) -> np.ndarray:
+    """Give each day's squared Mahalanobis distance under the sample correlation."""
+    return np.einsum("ti,ti->t", z @ np.linalg.inv(sample_correlation(z)), z)
 
 
 def day_weights(spec: Spec) -> np.ndarray:
     """Weights of the squares that make a normal density resemble that of the innovations."""
     if "degrees_of_freedom" not in spec.parameter_dims:
         return np.ones(spec.n_days)
-    z = spec.returns / np.sqrt((spec.returns**2).mean(axis=0)).clip(1e-100)
-    squares = np.einsum("ti,ti->t", z @ np.linalg.inv(sample_correlation(z)), z)
+    squares = _squared_distances(_scaled_returns(spec))
     # Volatility explains the slow part of the squares.
     squares /= pd.Series(squares).ewm(alpha=0.1).mean().to_numpy().clip(1e-100) / spec.n_assets
     return (TYPICAL_DOF + spec.n_assets) / (TYPICAL_DOF - 2 + squares)

@@ -16,7 +16,7 @@ from dbnad_pymc.paper.likelihood import Likelihood
 from dbnad_pymc.paper.trajectory import Trajectory
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.hmc import HamiltonianMonteCarlo, Transition
-from dbnad_pymc.sampling.mcmc.metric import BlockDiagonal, Dense, Diagonal, Metric
+from dbnad_pymc.sampling.mcmc.metric import Metric, PartlyDense
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
 from dbnad_pymc.sampling.target import Proposal, Target
 
@@ -80,7 +80,7 @@ class CorrelationHMC(HamiltonianMonteCarlo):
     def metric(self) -> Metric:
         covariance = self.memory["covariance"]
         factor = np.linalg.cholesky(covariance + 1e-6 * np.eye(len(covariance)))
-        return BlockDiagonal(Diagonal(np.ones(self._pairs)), Dense(SCALAR_REACH * factor))
+        return PartlyDense(self._pairs, SCALAR_REACH * factor)
 
     def schedule(self) -> tuple[float, int]:
         size = math.exp(self.memory["log_step"])

@@ -112,10 +112,8 @@ class Transport:
         """The completed proposal, and the log Jacobian that its acceptance ratio needs."""
         target = self._target
         if self._origin is not target.point:
-            standard, self._origin = (
-                self._standardisation(target.latent, target.point),
-                target.point,
-            )
+            self._origin = target.point
+            standard = self._standardisation(target.latent, target.point)
             self._coordinates = standard.coordinates(target.parameters[LONG_RUN])
             self._log_jacobian = standard.log_jacobian(self._coordinates, target.point[self._name])
         standard = self._standardisation(proposal.latent, proposal.point)

@@ -1,18 +1,11 @@
 """The paper's starting point: networks from moving windows, different for each chain."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from dbnad_pymc.paper.printed.bge import window_networks
 from dbnad_pymc.paper.warm import try_history
-from dbnad_pymc.sampling.mcmc.step import Point
 from dbnad_pymc.sampling.starting import Allowance, try_point, try_values
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import Point, Target
 
 JITTER = 0.3
 # Flat priors have no useful centre. Each of these replaces it if it fits the data better.

@@ -1,17 +1,11 @@
 """The steps of one iteration of the paper's sampler."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from dbnad_pymc.paper.printed.counts import CountCycle, CountWalk
 from dbnad_pymc.paper.printed.network import MultiStepNetwork
 from dbnad_pymc.paper.printed.pxmh import PXMetropolis
 from dbnad_pymc.sampling.mcmc.ram import RobustAdaptiveMetropolis
 from dbnad_pymc.sampling.mcmc.step import Step
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import Target
 
 # The paper's eight blocks in its order, then the parameters that it does not have.
 BLOCKS = {

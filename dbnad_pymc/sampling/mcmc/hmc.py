@@ -1,20 +1,16 @@
 """Hamiltonian Monte Carlo (Neal, 2011) on some of a target's values."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dbnad_pymc.sampling.mcmc.integrator import Phase, leapfrog
 from dbnad_pymc.sampling.mcmc.metric import Metric
 from dbnad_pymc.sampling.mcmc.step import Step
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Proposal, Target
+from dbnad_pymc.sampling.target import Proposal, Target
 
 #: A trajectory whose energy rises by more than this has diverged, as in Stan and PyMC.
 MAX_ENERGY_ERROR = 1000.0
@@ -41,7 +37,7 @@ class Transition(NamedTuple):
 
 
 class HamiltonianMonteCarlo(Step):
-    """A subclass gives the force, the metric, the step sizes and their adaptation.
+    """One trajectory a sweep. A subclass gives the force, the metric and the step sizes.
 
     By default the positions are the values themselves. For other coordinates, override `position`,
     `propose` and `log_jacobian`. An approximate force costs acceptance but not exactness, since the
@@ -52,23 +48,16 @@ class HamiltonianMonteCarlo(Step):
     name
         The statistics are ``accept_<name>`` and ``diverging_<name>``. There is no energy, since
         other steps change it between two trajectories, and its BFMI would describe those.
-    repeats
-        The trajectories in a sweep.
     main
         Whether to report a plain ``diverging``, which ArviZ reads. Only one step of a sampler may.
     """
 
     def __init__(
-        self,
-        target: Target,
-        name: str,
-        value_names: Sequence[str],
-        repeats: int = 1,
-        main: bool = False,
+        self, target: Target, name: str, value_names: Sequence[str], main: bool = False
     ) -> None:
         diagnostics = {"diverging" if main else f"diverging_{name}": np.bool_}
         super().__init__(target, value_names, [f"accept_{name}"], diagnostics)
-        self._block, self.repeats = target.block(value_names), repeats
+        self._block = target.block(value_names)
 
     def force(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
         """The gradient of the log density by the position, at a point that the priors allow."""
@@ -113,17 +102,12 @@ class HamiltonianMonteCarlo(Step):
         return float(momentum @ momentum) / 2
 
     def move(self) -> dict[str, float]:
-        transitions = []
-        for _ in range(self.repeats):
-            with np.errstate(all="ignore"):
-                transitions.append(self._transition())
-            if self.tune:
-                self.adapt(transitions[-1])
+        with np.errstate(all="ignore"):
+            transition = self._transition()
+        if self.tune:
+            self.adapt(transition)
         (diverging,) = self.diagnostics
-        return {
-            self.stat_names[0]: float(np.mean([each.accepted for each in transitions])),
-            diverging: any(each.diverging for each in transitions),
-        }
+        return {self.stat_names[0]: float(transition.accepted), diverging: transition.diverging}
 
     def _evaluate(self, position: np.ndarray) -> tuple[Proposal, np.ndarray]:
         proposal = self.propose(position)

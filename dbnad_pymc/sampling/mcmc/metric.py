@@ -10,61 +10,24 @@ import numpy as np
 
 
 class Metric(Protocol):
-    @property
-    def size(self) -> int: ...
+    """The two products with a metric's factor L."""
 
     def velocity(self, momentum: np.ndarray) -> np.ndarray: ...
 
     def kick(self, force: np.ndarray) -> np.ndarray: ...
 
 
-class Diagonal(NamedTuple):
-    """An entry whose scale is 0 does not move."""
+class PartlyDense(NamedTuple):
+    """A metric that is the identity on the first ``plain`` entries, and dense on the rest."""
 
-    scale: np.ndarray
-
-    @property
-    def size(self) -> int:
-        return len(self.scale)
-
-    def velocity(self, momentum: np.ndarray) -> np.ndarray:
-        return self.scale * momentum
-
-    def kick(self, force: np.ndarray) -> np.ndarray:
-        return self.scale * force
-
-
-class Dense(NamedTuple):
+    plain: int
     factor: np.ndarray
 
-    @property
-    def size(self) -> int:
-        return len(self.factor)
-
     def velocity(self, momentum: np.ndarray) -> np.ndarray:
-        return self.factor @ momentum
+        return np.concatenate([momentum[: self.plain], self.factor @ momentum[self.plain :]])
 
     def kick(self, force: np.ndarray) -> np.ndarray:
-        return force @ self.factor
-
-
-class BlockDiagonal(NamedTuple):
-    """One metric for the first entries, and another for the rest."""
-
-    first: Metric
-    rest: Metric
-
-    @property
-    def size(self) -> int:
-        return self.first.size + self.rest.size
-
-    def velocity(self, momentum: np.ndarray) -> np.ndarray:
-        k = self.first.size
-        return np.concatenate([self.first.velocity(momentum[:k]), self.rest.velocity(momentum[k:])])
-
-    def kick(self, force: np.ndarray) -> np.ndarray:
-        k = self.first.size
-        return np.concatenate([self.first.kick(force[:k]), self.rest.kick(force[k:])])
+        return np.concatenate([force[: self.plain], force[self.plain :] @ self.factor])
 
 
 class LowRank(NamedTuple):
@@ -73,10 +36,6 @@ class LowRank(NamedTuple):
     scale: np.ndarray
     vectors: np.ndarray
     stretch: np.ndarray
-
-    @property
-    def size(self) -> int:
-        return len(self.scale)
 
     def _stretched(self, x: np.ndarray) -> np.ndarray:
         return x + self.vectors @ ((self.stretch - 1) * (x @ self.vectors))

@@ -1,14 +1,9 @@
 """A random walk that needs no tuning, for parameters whose proposals are mostly cheap."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 from dbnad_pymc.sampling.mcmc.step import Step
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import Target
 
 
 class MultiscaleWalk(Step):

@@ -1,10 +1,7 @@
 """Hamiltonian Monte Carlo with a diagonal and low-rank metric, learned from its trajectories."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +9,7 @@ from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.hmc import HamiltonianMonteCarlo, Transition
 from dbnad_pymc.sampling.mcmc.metric import LowRank, Metric, fit_low_rank
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Proposal, Target
+from dbnad_pymc.sampling.target import Proposal, Target
 
 ACCEPTANCE = 0.8
 #: The tuning sweeps before which the metric is fitted anew.
@@ -66,12 +61,10 @@ class SecantHMC(HamiltonianMonteCarlo):
         """Give the log likelihood's gradient by the parameters. It is 0 for any left out."""
         raise NotImplementedError
 
-    def no_slopes(self) -> dict[str, np.ndarray]:
-        return {name: np.zeros(x.shape) for name, x in self.target.parameters.items()}
-
     def slope(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
         """The gradient of the whole log density by the position."""
-        return self._block.gradient(proposal, self.no_slopes() | self.gradient(proposal))
+        zeros = {name: np.zeros(x.shape) for name, x in self.target.parameters.items()}
+        return self._block.gradient(proposal, zeros | self.gradient(proposal))
 
     def force(self, position: np.ndarray, proposal: Proposal) -> np.ndarray:
         force = self.slope(position, proposal)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pymc.step_methods.compound import BlockedStep, StepMethodState
@@ -11,11 +10,7 @@ from pymc.step_methods.state import dataclass_state
 
 from dbnad_pymc.arguments import Seed
 from dbnad_pymc.model.numpy_op import Tensor
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
-
-Point = dict[str, np.ndarray]
+from dbnad_pymc.sampling.target import Point, Target
 
 
 @dataclass_state

@@ -7,7 +7,8 @@ import numpy as np
 
 from dbnad_pymc.sampling.mcmc import tuning
 from dbnad_pymc.sampling.mcmc.ram import acceptance_probability
-from dbnad_pymc.sampling.mcmc.step import Point, Step
+from dbnad_pymc.sampling.mcmc.step import Step
+from dbnad_pymc.sampling.target import Point
 
 REPLICAS = 2
 ACCEPTANCE = 0.3

@@ -1,16 +1,11 @@
 """The values that ``pm.sample`` would store for a target's current point."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dbnad_pymc.sampling.runner.state import Arrays
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import Target
 
 
 class NaturalValues:

@@ -1,21 +1,16 @@
 """A compiled sampler that carries any chain forward from its state."""
 
-from __future__ import annotations
-
 import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dbnad_pymc.sampling.mcmc.step import Point, Step
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.state import Arrays, ChainState, copied, prefixed
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import Point, Target
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.integrity import fingerprint, prepare
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.sampling.mcmc.step import Point, Step
+from dbnad_pymc.sampling.mcmc.step import Step
 from dbnad_pymc.sampling.recipes import new_target
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
 from dbnad_pymc.sampling.runner.natural import NaturalValues
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.state import Arrays, copied
 from dbnad_pymc.sampling.starting import Allowance
-from dbnad_pymc.sampling.target import Target
+from dbnad_pymc.sampling.target import Point, Target
 
 
 def chain_generators(random_seed: Seed, chains: int) -> list[np.random.Generator]:

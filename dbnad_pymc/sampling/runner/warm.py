@@ -1,16 +1,10 @@
 """What new chains take over from an earlier fit: its last draws."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from dbnad_pymc import compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.spec import Spec, read_draws
+from dbnad_pymc.sampling.recipes import Recipe
 from dbnad_pymc.sampling.runner.state import Arrays
-
-if TYPE_CHECKING:
-    from dbnad_pymc.sampling.recipes import Recipe
 
 
 def carried_over(trace: compat.Trace, spec: Spec, chains: int, recipe: Recipe) -> list[Arrays]:
