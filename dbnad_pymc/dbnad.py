@@ -22,7 +22,7 @@ from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
 from dbnad_pymc.model.build import build_model
-from dbnad_pymc.model.continuing import as_begun
+from dbnad_pymc.model.continuing import as_begun, differences
 from dbnad_pymc.model.description import model_html, model_text
 from dbnad_pymc.model.inputs import checked_spec, refuse_degenerate, warn_of_ignored
 from dbnad_pymc.model.integrity import added_names, spec_of
@@ -41,7 +41,7 @@ from dbnad_pymc.model.spec import Spec, read_config
 from dbnad_pymc.model.values import complete_values, given_values
 from dbnad_pymc.sampling import automatic
 from dbnad_pymc.sampling.mcmc.step import Step
-from dbnad_pymc.sampling.runner.checkpoint import differences, stored_config
+from dbnad_pymc.sampling.runner.checkpoint import stored_config
 from dbnad_pymc.sampling.runner.fit import Job
 from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers

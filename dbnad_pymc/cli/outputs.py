@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from dbnad_pymc.analysis.findings import Findings
     from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.simulation import Simulation
-    from dbnad_pymc.portfolio import Backtest
+    from dbnad_pymc.portfolio.result import Backtest
 
 _FACTORS_DRAWN = 3
 _RISKS = ["value_at_risk", "expected_shortfall"]

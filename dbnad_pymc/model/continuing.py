@@ -1,5 +1,6 @@
-"""The model with which a stored run goes on, under the call that began it."""
+"""How a stored run differs from a call, and the model with which it goes on under that call."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,6 +10,36 @@ from dbnad_pymc.model.options import Options
 from dbnad_pymc.model.priors import PriorLike, priors_from_dicts, priors_to_dicts, resolve_priors
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.storage.migrations import Json
+from dbnad_pymc.validation import listing
+
+
+def differences(stored: Json, config: Json) -> list[str]:
+    """The parts of two configurations that differ, with the names of such options and priors."""
+    found = []
+    for part in sorted({*stored, *config} - {"implied"}):
+        old, new = stored.get(part), config.get(part)
+        if part in ("options", "priors"):
+            old, new = stored[part], config[part]
+            names = [name for name in old | new if _bare(old.get(name)) != _bare(new.get(name))]
+            if names:
+                found.append(f"{part} ({listing(names)})")
+        elif part == "anchor" and old and new:  # A later release may give it more fields.
+            if any(old[name] != new.get(name) for name in old):
+                found.append(part)
+        elif old != new:
+            found.append(part)
+    return found
+
+
+def rounded(text: str) -> Json:
+    """Read JSON without the digits that depend on the machine."""
+    return json.loads(text, parse_float=lambda number: float(f"{float(number):.10g}"))
+
+
+def _bare(value: object) -> object:
+    """Give an option or a prior rounded, and without its dims."""
+    value = rounded(json.dumps(value))
+    return {k: x for k, x in value.items() if k != "dims"} if isinstance(value, dict) else value
 
 
 def as_begun(

@@ -10,9 +10,9 @@ from typing import TypedDict
 import xarray as xr
 
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.portfolio.keywords import Keywords
 from dbnad_pymc.storage.atomic import create_folder, write_text
 from dbnad_pymc.storage.lock import locked
+from dbnad_pymc.storage.migrations import Json
 from dbnad_pymc.storage.netcdf import open_netcdf, write_netcdf
 
 FORMAT_VERSION = 2
@@ -24,7 +24,7 @@ _SCORING = ("lookback", "cost", "calibrate", "periods_per_year")
 class Manifest(TypedDict):
     """The arguments of a run as JSON values, and the dates of each of its windows."""
 
-    settings: Keywords
+    settings: Json
     windows: list[dict[str, str]]
 
 
@@ -61,7 +61,7 @@ class Folder:
             return None
         return self.read_manifest()["settings"].get("random_seed")
 
-    def begun_with(self) -> Keywords:
+    def begun_with(self) -> Json:
         """The settings of the run whose windows are here, or none if no window is."""
         return self.read_manifest()["settings"] if any(self.path.glob("window-*.nc")) else {}
 
@@ -83,7 +83,7 @@ class Folder:
         refusal = f"Another backtest is running in {self.path}. Wait for it, or use another folder."
         return locked(self._manifest, refusal)
 
-    def _refuse_other(self, settings: Keywords, stored: Keywords) -> None:
+    def _refuse_other(self, settings: Json, stored: Json) -> None:
         names = [name for name in settings | stored if name not in _SCORING]
         changed = [name for name in names if stored.get(name) != settings.get(name)]
         if changed:

@@ -2,15 +2,13 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from dbnad_pymc.arguments import Table, check_choice
+from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.options import asks_for_paper, asks_for_sparse
 from dbnad_pymc.validation import listing
-
-if TYPE_CHECKING:
-    from dbnad_pymc.dbnad import DBNAD
 
 #: Arguments by name, of whose types the function that gets them takes care.
 Keywords: TypeAlias = dict[str, Any]
@@ -26,8 +24,6 @@ def check_keywords(
     model_options: ModelOptions, fit_options: Mapping[str, object] | None
 ) -> tuple[Keywords, Keywords]:
     """Give both as dicts of known keywords. A name such as ``"paper"`` becomes a true flag."""
-    from dbnad_pymc.dbnad import DBNAD  # Reading a stored backtest does not wait for PyMC.
-
     if isinstance(model_options, str):
         check_choice("model_options, unless a dict,", model_options, MODELS)
         model_options = {model_options: True}
@@ -58,10 +54,8 @@ def with_model_named(model: Keywords, fit: Mapping[str, object]) -> Keywords:
     return {**options, "paper" if paper else "recommended": True}
 
 
-def build_model(returns: Table, covariates: Table | None, keywords: Keywords) -> "DBNAD":
+def build_model(returns: Table, covariates: Table | None, keywords: Keywords) -> DBNAD:
     """Build the model that the flag among these keywords names."""
-    from dbnad_pymc.dbnad import DBNAD
-
     build = DBNAD.recommended if keywords.get("recommended") else DBNAD
     return build(returns, covariates, **{k: x for k, x in keywords.items() if k not in MODELS})
 

@@ -18,7 +18,7 @@ from dbnad_pymc.forecasting.spacing import rows_a_year
 from dbnad_pymc.model.dims import TIME
 from dbnad_pymc.portfolio.folder import Folder, Manifest
 from dbnad_pymc.portfolio.handover import SHORT_TRACE
-from dbnad_pymc.portfolio.keywords import Keywords
+from dbnad_pymc.portfolio.names import LOG_SCORES, MODEL, MODEL_NAMES
 from dbnad_pymc.portfolio.scores import block_resamples, diebold_mariano
 from dbnad_pymc.portfolio.strategies import (
     annual_volatility,
@@ -28,7 +28,7 @@ from dbnad_pymc.portfolio.strategies import (
     trade,
 )
 from dbnad_pymc.portfolio.tail_risk import calibrated, coverage_table, variance_ratio_table
-from dbnad_pymc.portfolio.window import LOG_SCORES, MODEL, MODEL_NAMES
+from dbnad_pymc.storage.migrations import Json
 
 # The paper times the market with these models.
 _TIMED = ("dbnad", "dbnad_paper", "dcc", "dcc_paper")
@@ -39,18 +39,6 @@ def check_cost(cost: object) -> float:
     if not isinstance(cost, Real) or not 0 <= float(cost) < 10_000:
         raise InputError(f"cost is in basis points, from 0 to below 10,000; got {cost!r}.")
     return float(cost)
-
-
-def check_periods(periods: object) -> float:
-    if (
-        isinstance(periods, bool)
-        or not isinstance(periods, Real)
-        or not 0 < float(periods) < np.inf
-    ):
-        raise InputError(
-            f"periods_per_year must be a positive number, such as 52; got {periods!r}."
-        )
-    return float(periods)
 
 
 def load_backtest(folder: str | os.PathLike[str]) -> "Backtest":
@@ -86,7 +74,7 @@ class Backtest:
     forecasts: xr.Dataset
     windows: pd.DataFrame
     parameters: pd.DataFrame
-    settings: Keywords
+    settings: Json
 
     @classmethod
     def from_windows(

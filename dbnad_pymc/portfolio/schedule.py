@@ -19,6 +19,7 @@ from dbnad_pymc.portfolio.window import Window, run_window
 
 def run_windows(
     windows: list[Window],
+    stored: dict[int, xr.Dataset],
     manifest: Manifest,
     store: Folder | None,
     size: int,
@@ -26,12 +27,11 @@ def run_windows(
     scheduler: str | None,
     progressbar: bool,
 ) -> tuple[dict[int, xr.Dataset], dict[int, str]]:
-    """Run the windows that are not stored yet. Give all results, and why others failed.
+    """Run the windows that are not ``stored`` yet. Give all results, and why others failed.
 
     ``size`` is the memory that one window takes, in bytes.
     """
-    finished: dict[int, xr.Dataset] = store.read_windows(manifest)[0] if store else {}
-    failures = {}
+    finished, failures = dict(stored), {}
 
     def next_due(first: int) -> dict[int, Window]:
         """Find the first window from ``first`` to the end of its stretch that has to run.

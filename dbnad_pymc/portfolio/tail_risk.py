@@ -10,8 +10,8 @@ from dbnad_pymc.forecasting.calibration import calibration_factors
 from dbnad_pymc.forecasting.days import LEVEL
 from dbnad_pymc.model.dims import ASSET, OTHER_ASSET, TIME
 from dbnad_pymc.model.risk.money import realised_loss
+from dbnad_pymc.portfolio.names import MODEL
 from dbnad_pymc.portfolio.scores import coverage_tests, shortfall_test
-from dbnad_pymc.portfolio.window import MODEL
 
 _FACTOR = "calibration_factor"
 

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from dbnad_pymc.analysis.parameters import chosen_entries, posterior_table
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.analysis.trading import LONGEST_WAIT
 from dbnad_pymc.compat import Trace, group
+from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import ConvergenceWarning
 from dbnad_pymc.forecasting.arguments import LEVELS
 from dbnad_pymc.forecasting.days import DAY_DIMS, LEVEL, STEP
@@ -34,19 +34,14 @@ from dbnad_pymc.parallel.tasks import task_seed
 from dbnad_pymc.portfolio.baselines import COVARIANCES, EQUAL_WEIGHTS, FitWarning
 from dbnad_pymc.portfolio.handover import starting_trace, with_handover
 from dbnad_pymc.portfolio.keywords import Keywords, build_model
+from dbnad_pymc.portfolio.names import LOG_SCORES, MODEL, MODEL_NAMES
 from dbnad_pymc.progress import no_progress
 from dbnad_pymc.validation import MIN_DAYS, listing
 
-if TYPE_CHECKING:
-    from dbnad_pymc.dbnad import DBNAD
-
-MODEL = "model"
-MODEL_NAMES = {"filter": "dbnad", "paper": "dbnad_paper"}
 FORECAST_OPTIONS = {
     "filter": ("n_draws", "n_particles"),
     "paper": ("n_paths", "initial_correlation"),
 }
-LOG_SCORES = ("log_score", "gaussian_log_score", "student_t_log_score")
 _KEPT = (
     *("covariance", "mean", "weights", "density", "clustering"),
     *("value_at_risk", "expected_shortfall", *LOG_SCORES),
@@ -98,7 +93,7 @@ class Window:
     def seed(self, use: int) -> int:
         return task_seed(self.settings["random_seed"], self.number, use)
 
-    def model(self) -> "DBNAD":
+    def model(self) -> DBNAD:
         """Build the model of the training days. No later row reaches it."""
         options = {"check_data": False, **self.model_options}
         covariates, activeness = (
@@ -145,11 +140,9 @@ def _start(window: Window) -> "Trace | None":
 
 def _fit(window: Window, start: "Trace | None") -> Trace:
     options = {"cores": 1, "progressbar": False, **window.fit_options}
-    if start is not None:
-        options["start"] = start
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is stored instead.
-        return window.model().fit(random_seed=window.seed(0), **options)
+    # The verdict is stored in place of the warning.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return window.model().fit(random_seed=window.seed(0), start=start, **options)
 
 
 def _describe(trace: Trace, window: Window) -> xr.Dataset:
@@ -211,7 +204,7 @@ def _try_baseline(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         try:
-            forecast = baseline_forecast(name, window, trading)
+            forecast = _baseline_forecast(name, window, trading)
         except Exception as error:
             return {}, [f"failed, so its scores are NaN: {str(error).rstrip('.')}"]
     trouble = (
@@ -221,7 +214,7 @@ def _try_baseline(
     return forecast, list(dict.fromkeys(trouble))
 
 
-def baseline_forecast(name: str, window: Window, trading: np.ndarray) -> dict[str, np.ndarray]:
+def _baseline_forecast(name: str, window: Window, trading: np.ndarray) -> dict[str, np.ndarray]:
     """Give a baseline's weights, scores and Gaussian tail risk on the test days.
 
     ``trading`` says by (day, asset) which assets may be held.

@@ -31,8 +31,10 @@ def run(tmp_path, monkeypatch):
         ran = []
         monkeypatch.setattr(schedule, "run_window", fit)
         windows = [Window(number, 0, None, None, None, {}, {}, SETTINGS) for number in range(5)]
+        store = Folder(tmp_path)
+        stored = store.read_windows(MANIFEST)[0]
         finished, _ = schedule.run_windows(
-            windows, MANIFEST, Folder(tmp_path), 10**9, cores=1, scheduler=None, progressbar=False
+            windows, stored, MANIFEST, store, 10**9, cores=1, scheduler=None, progressbar=False
         )
         return {number: each.attrs["ended_at"] for number, each in finished.items()}, sorted(ran)
 
@@ -67,5 +69,5 @@ def test_only_as_many_windows_run_at_once_as_fit_and_each_gets_its_share(monkeyp
     monkeypatch.setattr(memory, "machine_bytes", lambda: 7 * 10**9)
     monkeypatch.setattr(schedule, "run_window", lambda window: memory._share())
     windows = [Window(number, 0, None, None, None, {}, {}, {}) for number in range(5)]
-    finished, _ = schedule.run_windows(windows, MANIFEST, None, 3 * 10**9, 4, None, False)
+    finished, _ = schedule.run_windows(windows, {}, MANIFEST, None, 3 * 10**9, 4, None, False)
     assert finished == dict.fromkeys(range(5), 3.5e9)

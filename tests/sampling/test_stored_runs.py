@@ -12,8 +12,8 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group, group_names, make_trace
+from dbnad_pymc.model.continuing import differences
 from dbnad_pymc.model.spec import Spec, read_config, read_draws
-from dbnad_pymc.sampling.runner.checkpoint import differences
 from dbnad_pymc.sampling.runner.samplers import chain_generators
 from dbnad_pymc.sampling.runner.state import decode, encode
 from dbnad_pymc.sampling.runner.warm import carried_over

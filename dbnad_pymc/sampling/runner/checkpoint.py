@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import os
 import time
 import warnings
@@ -17,6 +16,7 @@ import pandas as pd
 import pymc as pm
 
 from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.model.continuing import differences
 from dbnad_pymc.model.integrity import added_names, added_terms, config_of, data_tables, spec_of
 from dbnad_pymc.model.spec import CONFIG, Spec
 from dbnad_pymc.sampling.runner.plan import Chain, Run
@@ -33,7 +33,6 @@ from dbnad_pymc.storage import migrations
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
 from dbnad_pymc.storage.lock import locked
 from dbnad_pymc.storage.migrations import CHECKPOINT_FORMAT, HOW_TO_REFIT, Json
-from dbnad_pymc.validation import listing
 
 HEADER = "dbnad_checkpoint"
 INTERVAL_SECONDS = 20.0
@@ -191,22 +190,6 @@ def newer_format(header: Json) -> str:
     )
 
 
-def differences(stored: Json, config: Json) -> list[str]:
-    """The parts of two configurations that differ, with the names of such options and priors."""
-    found = []
-    for part in sorted({*stored, *config} - {"implied"}):
-        old, new = stored.get(part), config.get(part)
-        if part in ("options", "priors"):
-            old, new = stored[part], config[part]
-            names = [name for name in old | new if _bare(old.get(name)) != _bare(new.get(name))]
-            found += [f"{part} ({listing(names)})"] * bool(names)
-        elif part == "anchor" and old and new:  # A later release may give it more fields.
-            found += [part] * any(old[name] != new.get(name) for name in old)
-        elif old != new:
-            found.append(part)
-    return found
-
-
 def data_digest(spec: Spec) -> str:
     """A hash of all tables of a model, and of the labels of their days."""
     tables = (spec.returns, spec.covariates, spec.activeness_data, spec.factor_returns)
@@ -222,12 +205,6 @@ def digest(values: Iterable[np.ndarray | str]) -> str:
     for value in values:
         found.update(np.asarray(value).tobytes())
     return found.hexdigest()
-
-
-def _bare(value: object) -> object:
-    """An option or a prior without its dims, and without the digits that depend on the machine."""
-    value = json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.10g}"))
-    return {k: x for k, x in value.items() if k != "dims"} if isinstance(value, dict) else value
 
 
 def _data(spec: Spec) -> Arrays:

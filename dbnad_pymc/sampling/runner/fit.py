@@ -15,9 +15,10 @@ import xarray as xr
 from dbnad_pymc import compat
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.model.continuing import differences
 from dbnad_pymc.model.integrity import added_terms, config_of
 from dbnad_pymc.model.spec import Spec, read_config, read_draws, upgraded_trace
-from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, data_digest, differences, digest
+from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, data_digest, digest
 from dbnad_pymc.sampling.runner.plan import START_SHARE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler

@@ -1,28 +1,24 @@
-"""The model as skfolio estimators, which take and give simple returns in decimals.
-
-The model sees 100 log(1 + r). Its covariance is converted back to first order, by dividing by
-10,000, since the exponential of a Student-t has no moments.
-"""
+"""The estimator that fits the model and filters it, for the next day's covariance."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from dbnad_pymc.analysis.day_laws import factor_slopes, factors_in_use
 from dbnad_pymc.arguments import Table, check_count
 from dbnad_pymc.compat import Trace
-from dbnad_pymc.errors import DataWarning, InputError
+from dbnad_pymc.errors import DataWarning
 from dbnad_pymc.forecasting.arguments import observed_days
 from dbnad_pymc.forecasting.filtering import DRAWS, PARTICLES, Filter
 from dbnad_pymc.forecasting.new_returns import check_new_returns, new_halts
 from dbnad_pymc.forecasting.spacing import doubts_about_spacing
 from dbnad_pymc.model.draws import posterior_draws
 from dbnad_pymc.model.inputs import tolerance_of
-from dbnad_pymc.model.risk.money import bounded_gains
 from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.portfolio.estimators.missing import Missing
+from dbnad_pymc.portfolio.estimators.returns import PERCENT, checked_mask, days_of, log_returns
 from dbnad_pymc.portfolio.keywords import (
     ModelOptions,
     build_model,
@@ -34,35 +30,23 @@ from dbnad_pymc.portfolio.window import has_history
 from dbnad_pymc.validation import (
     MIN_DAYS,
     SKIP_GUESS,
-    is_daily,
-    label,
     listing,
-    plain_index,
     usable_days,
     warn_of_doubts,
 )
 
 try:
     from skfolio.moments import BaseCovariance
-    from skfolio.prior import BasePrior, FactorModel, ReturnDistribution
-    from sklearn.base import clone
-    from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
     from sklearn.utils.validation import check_random_state, validate_data
-except ImportError:  # `from dbnad_pymc import *` must work without the extra.
-
-    class _Missing:
-        def __new__(cls, *args: object, **kwargs: object) -> Self:
-            raise InputError(f"{cls.__name__} needs skfolio: pip install 'dbnad-pymc[skfolio]'.")
-
-    BaseCovariance = BasePrior = _Missing  # type: ignore[misc,assignment]
-
-if TYPE_CHECKING:
-    from skfolio.moments import BaseMu
-    from sklearn.utils import Bunch
+except ImportError:
+    BaseCovariance = Missing  # type: ignore[misc,assignment]
 
 RandomState: TypeAlias = int | np.random.RandomState | None
 
-_PERCENT = 100
+
+def generator(random_state: RandomState) -> np.random.Generator:
+    """Give a numpy generator for a ``random_state`` of scikit-learn."""
+    return np.random.default_rng(check_random_state(random_state).randint(2**31 - 1))
 
 
 class DBNADCovariance(BaseCovariance):
@@ -143,7 +127,7 @@ class DBNADCovariance(BaseCovariance):
                 check_count(name, getattr(self, name), least)
         check_count("n_draws", self.n_draws)
         check_count("n_particles", self.n_particles)
-        self._rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
+        self._rng = generator(self.random_state)
         self._sample(*self._log_returns(X, active_mask, None), start=None)
         return self._forecast()
 
@@ -217,8 +201,8 @@ class DBNADCovariance(BaseCovariance):
 
     def _forecast(self) -> Self:
         day = self._filter.predict()
-        covariance = day["covariance"] / _PERCENT**2
-        location = np.expm1(day["mean"] / _PERCENT + np.diag(covariance) / 2)
+        covariance = day["covariance"] / PERCENT**2
+        location = np.expm1(day["mean"] / PERCENT + np.diag(covariance) / 2)
         self.location_ = self._for_all_assets(location)
         self._set_covariance(self._for_all_assets(self._for_all_assets(covariance).T))
         return self
@@ -236,170 +220,11 @@ class DBNADCovariance(BaseCovariance):
         self, X: Table, mask: Table | None, seen: pd.Index | None
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give ``X`` in percent log returns, and its mask. Undated rows follow ``seen``."""
-        active = _checked_mask(mask, X)
+        active = checked_mask(mask, X)
         names = getattr(self, "feature_names_in_", ())
         if seen is not None and isinstance(X, pd.DataFrame) and set(X.columns) == set(names):
             X, active = X[list(names)], active[:, X.columns.get_indexer(names)]
         values = validate_data(self, X, reset=seen is None, dtype=float, ensure_all_finite=False)
-        values = np.where(active, values, np.nan)
-        known = values[~np.isnan(values)]
-        if (known <= -1).any() or (known.size and known.min() > 0.5):
-            raise InputError(
-                "X must hold simple returns in decimals, such as 0.01, and none of -1 or less. "
-                "Use skfolio's prices_to_returns."
-            )
-        index = plain_index(X.index) if isinstance(X, pd.DataFrame) else None
-        dated = isinstance(index, pd.DatetimeIndex)
-        if seen is not None and dated != isinstance(seen, pd.DatetimeIndex):
-            raise InputError("X must have dates in every call of fit and partial_fit, or in none.")
-        if not isinstance(index, pd.DatetimeIndex):
-            first = 0 if seen is None else seen[-1] + 1
-            index = pd.RangeIndex(first, first + len(values))
-        elif seen is not None:
-            days = seen[-1:].append(index)
-            if not (np.diff(days.normalize() if is_daily(seen) else days) > pd.Timedelta(0)).all():
-                raise InputError(
-                    f"partial_fit needs days after {label(seen[-1])}, in order of time."
-                )
+        values, index = log_returns(np.where(active, values, np.nan)), days_of(X, seen)
         assets = [str(name) for name in getattr(self, "feature_names_in_", range(values.shape[1]))]
-        returns = pd.DataFrame(_PERCENT * np.log1p(values), index, assets)
-        return returns, pd.DataFrame(active, index, assets)
-
-    def _factor_model(self) -> "FactorModel | None":
-        """The regression of the next day's returns on the factors, if the model has any.
-
-        What the factors leave includes the links and the uncertainty about the loadings, so the two
-        parts add up to ``covariance_``.
-        """
-        if not (names := factors_in_use(self._spec)):
-            return None
-        law = self._filter.particles.law
-        factors = factor_slopes(self._spec, law, self._filter.predict()["trading"]) / _PERCENT
-        covariance = (factors @ factors.mT).mean(axis=0)
-        with_assets = (factors @ law.exposure.mT).mean(axis=0) / _PERCENT
-        loadings = self._for_all_assets(np.linalg.solve(covariance, with_assets)).T
-        return FactorModel(
-            observations=self._seen.index.to_numpy(),
-            asset_names=self._seen.columns.to_numpy(),
-            factor_names=np.array(names),
-            factor_families=None,
-            loading_matrix=loadings,
-            exposures=None,
-            factor_covariance=covariance,
-            factor_mu=np.zeros(len(names)),
-            factor_returns=None,
-            idio_covariance=self.covariance_ - loadings @ covariance @ loadings.T,
-            idio_mu=None,
-            idio_returns=None,
-            idio_variances=None,
-        )
-
-    def _scenarios(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw simple returns (count, asset) from the predictive distribution of the next day."""
-        particles = self._filter.particles
-        rounds = range(-(-count // len(particles)))
-        drawn = np.concatenate([particles.draw_returns(rng) for _ in rounds])
-        return self._for_all_assets(bounded_gains(rng.permutation(drawn)[:count]) / _PERCENT)
-
-
-def _checked_mask(mask: Table | None, X: Table) -> np.ndarray:
-    """Say whether each entry of ``X`` is active. A table is matched to a table by label."""
-    if mask is None:
-        return np.ones(np.shape(X), bool)
-    if isinstance(mask, pd.DataFrame) and isinstance(X, pd.DataFrame):
-        mask = mask.reindex(index=X.index, columns=X.columns)
-    values = np.asarray(mask)
-    if values.shape != np.shape(X) or not np.isin(values, [0, 1]).all():
-        raise InputError("active_mask must hold True or False for each day and asset of X.")
-    return values.astype(bool)
-
-
-class DBNADPrior(BasePrior):
-    """The next day's posterior predictive distribution, as scenarios with their moments.
-
-    Risk measures such as CVaR then see the model's tails and today's volatilities.
-
-    Parameters
-    ----------
-    covariance_estimator
-        A `DBNADCovariance`, which describes the model and its fit. By default one with no options.
-    mu_estimator
-        A skfolio estimator of expected returns, to which the scenarios are shifted. By default the
-        model's own mean is kept, which is no view on returns unless the model has a mean.
-    n_scenarios
-        The number of simulated days.
-    random_state
-        Seeds the scenarios, and the fit if ``covariance_estimator`` has no seed of its own.
-
-    Attributes
-    ----------
-    return_distribution_
-        The expected returns, the covariance and the scenarios. If the model has factors, its
-        ``factor_model`` holds their loadings and covariance, and the specific risks.
-    covariance_estimator_
-        The fitted `DBNADCovariance`, whose ``trace_`` is the fit.
-    """
-
-    def __init__(
-        self,
-        covariance_estimator: DBNADCovariance | None = None,
-        mu_estimator: "BaseMu | None" = None,
-        n_scenarios: int = 2000,
-        random_state: RandomState = None,
-    ) -> None:
-        self.covariance_estimator = covariance_estimator
-        self.mu_estimator = mu_estimator
-        self.n_scenarios = n_scenarios
-        self.random_state = random_state
-
-    def get_metadata_routing(self) -> "MetadataRouter":
-        """Metadata such as ``active_mask`` go to each of the two estimators that requests them."""
-        methods = MethodMapping().add(caller="fit", callee="fit")
-        methods.add(caller="partial_fit", callee="partial_fit")
-        return MetadataRouter(owner=type(self).__name__).add(
-            covariance_estimator=self.covariance_estimator or DBNADCovariance(),
-            mu_estimator=self.mu_estimator,
-            method_mapping=methods,
-        )
-
-    def fit(self, X: Table, y: object = None, **fit_params: object) -> Self:  # type: ignore[override]
-        """Sample the posterior given ``X``, a row a day. ``y`` is ignored.
-
-        ``fit_params``, such as ``active_mask``, are routed to the two estimators.
-        """
-        check_count("n_scenarios", self.n_scenarios)
-        given = self.covariance_estimator
-        if not isinstance(given, DBNADCovariance | None):
-            raise InputError("covariance_estimator must be a DBNADCovariance, or None.")
-        estimator = DBNADCovariance() if given is None else clone(given)
-        if estimator.random_state is None:
-            estimator.random_state = self.random_state
-        routed = process_routing(self, "fit", **fit_params)
-        self.covariance_estimator_ = estimator.fit(X, **routed.covariance_estimator.fit)
-        self.mu_estimator_ = None if self.mu_estimator is None else clone(self.mu_estimator)
-        validate_data(self, X, skip_check_array=True)
-        return self._describe(X, "fit", routed)
-
-    def partial_fit(self, X: Table, y: object = None, **fit_params: object) -> Self:
-        """Take in the days that follow those seen so far, by filtering. The first call fits."""
-        if self.mu_estimator is not None and not hasattr(self.mu_estimator, "partial_fit"):
-            raise InputError("partial_fit needs a mu_estimator that has it too, such as EWMu.")
-        if not hasattr(self, "return_distribution_"):
-            return self.fit(X, **fit_params)
-        routed = process_routing(self, "partial_fit", **fit_params)
-        self.covariance_estimator_.partial_fit(X, **routed.covariance_estimator.partial_fit)
-        return self._describe(X, "partial_fit", routed)
-
-    def _describe(self, X: Table, method: str, routed: "Bunch") -> Self:
-        model = self.covariance_estimator_
-        mu = model.location_
-        if self.mu_estimator_ is not None:
-            mu = getattr(self.mu_estimator_, method)(X, **routed.mu_estimator[method]).mu_
-        # A whole-number seed gives each day the same shocks, so scenarios add no turnover.
-        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
-        scenarios = model._scenarios(self.n_scenarios, rng)
-        scenarios += mu - scenarios.mean(axis=0)
-        self.return_distribution_ = ReturnDistribution(
-            mu, model.covariance_, scenarios, factor_model=model._factor_model()
-        )
-        return self
+        return pd.DataFrame(values, index, assets), pd.DataFrame(active, index, assets)
