@@ -9,35 +9,29 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
 
 from dbnad_pymc import compat
-from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.reliability import verdict_on
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import ConvergenceWarning, DataWarning, InputError
-from dbnad_pymc.model.build import build_model
-from dbnad_pymc.model.continuing import as_begun, differences
+from dbnad_pymc.model.definition import Definition
 from dbnad_pymc.model.description import model_html, model_text
 from dbnad_pymc.model.inputs import checked_spec, refuse_degenerate, warn_of_ignored
-from dbnad_pymc.model.integrity import added_names, spec_of
 from dbnad_pymc.model.memory import check_memory
 from dbnad_pymc.model.options import Options, asks_for_paper
 from dbnad_pymc.model.priors import (
     PriorLike,
     fixed_values,
-    is_plain,
     priors_from_dicts,
-    priors_to_dicts,
     resolve_priors,
 )
 from dbnad_pymc.model.replay import trajectory_of
-from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.spec import Spec, read_config, stored_terms
 from dbnad_pymc.model.values import complete_values, given_values
 from dbnad_pymc.sampling import automatic
 from dbnad_pymc.sampling.mcmc.step import Step
@@ -45,8 +39,6 @@ from dbnad_pymc.sampling.runner.checkpoint import stored_config
 from dbnad_pymc.sampling.runner.fit import Job
 from dbnad_pymc.sampling.runner.plan import CHAINS, DRAWS, FIRST_REVIEW, GROWTH, Plan
 from dbnad_pymc.sampling.runner.samplers import Samplers
-from dbnad_pymc.sampling.runner.state import decode
-from dbnad_pymc.sampling.runner.trace import stored_terms
 from dbnad_pymc.storage.migrations import HOW_TO_REFIT, Json
 from dbnad_pymc.validation import listing
 
@@ -157,14 +149,11 @@ class DBNAD:
         given = dict(locals())
         options = {field.name: given[field.name] for field in fields(Options)}
         options |= {"selection": selection, "latent_factors": latent_factors}
-        self._model: pm.Model | None = None
-        self.spec = checked_spec(returns, covariates, activeness_data, check_data, options)
-        warn_of_ignored(self.spec)
+        spec = checked_spec(returns, covariates, activeness_data, check_data, options)
+        warn_of_ignored(spec)
         self.partial_trace: Trace | None = None
-        self._assigned = False
+        self._definition = Definition(spec, resolve_priors(spec, priors))
         self._compiled: Samplers | None = None
-        self._priors: dict[str, PriorLike] = {}
-        self._settle(resolve_priors(self.spec, priors))
 
     @classmethod
     def recommended(
@@ -192,7 +181,8 @@ class DBNAD:
         }
         model = cls(returns, covariates, **{**advice, **overrides, "priors": None})
         calm = _CALM_GARCH if model.spec.options.volatility in ("garch", "gjr") else {}
-        model._settle(resolve_priors(model.spec, overrides.get("priors"), calm))
+        priors = resolve_priors(model.spec, overrides.get("priors"), calm)
+        model._definition = Definition(model.spec, priors)
         return model
 
     @classmethod
@@ -217,52 +207,38 @@ class DBNAD:
                 returns, covariates, activeness_data=activeness_data, check_data=False, **options
             )
             # The anchor may be that of an earlier window, or of an earlier release.
-            model.spec = replace(model.spec, anchor=spec.anchor, implied=spec.implied)
+            spec = replace(model.spec, anchor=spec.anchor, implied=spec.implied)
             stored = priors_from_dicts(read_config(trace)["priors"])
-            model._settle(resolve_priors(model.spec, stored))
+            model._definition = Definition(spec, resolve_priors(spec, stored))
         return model
 
     @property
     def spec(self) -> Spec:
         """The options and the data, with any new data that `pymc_model` was given."""
-        return self._spec if self._model is None else spec_of(self._model)
-
-    @spec.setter
-    def spec(self, spec: Spec) -> None:
-        self._spec = spec
+        return self._definition.spec
 
     @property
     def priors(self) -> dict[str, PriorLike]:
         """The prior of each parameter. Assigning to it, or to an item, changes the model."""
-        given, settled = self._priors, self._settled
-        changed = {k: x for k, x in given.items() if not _is_same(k, x, settled)}
-        if changed or given.keys() != settled.keys():
-            self._change_priors(changed, {k: x for k, x in settled.items() if k in given})
-        return self._priors
+        return self._definition.priors
 
     @priors.setter
     def priors(self, priors: Mapping[str, object]) -> None:
-        self._change_priors(priors, self.priors)
+        self._definition.change_priors(priors, self.priors)
 
     @property
     def pymc_model(self) -> pm.Model:
         """The PyMC model. Variables and Potentials added to it count in `fit` and `steps`."""
-        priors = self.priors
-        if self._model is None:
-            automatic.register()
-            self._model = build_model(self.spec, priors)
-        return self._model
+        automatic.register()
+        return self._definition.model
 
     @pymc_model.setter
     def pymc_model(self, model: pm.Model) -> None:
-        _ = self.priors  # A change of the priors that is pending came first.
-        if spec_of(model).options != self.spec.options:
-            raise InputError("This is the pymc_model of another DBNAD, which has other options.")
-        self._model, self._assigned = model, True
+        self._definition.assign(model)
 
     @pymc_model.deleter
     def pymc_model(self) -> None:
-        self._model, self._assigned = None, False
+        self._definition.forget_model()
 
     def evaluate(self, parameters: Mapping[str, object]) -> xr.Dataset:
         """The latent series, the caps and the log densities for one value of each parameter.
@@ -282,13 +258,13 @@ class DBNAD:
         """Step methods for ``pm.sample(step=...)``. Add your own variables to the model first."""
         refuse_degenerate(self.spec)
         check_memory(self.spec)
-        return self._samplers.steps(sampler)
+        return self._samplers().steps(sampler)
 
     def initial_values(
         self, chains: int = CHAINS, *, sampler: str = "default", random_seed: Seed = None
     ) -> list[dict[str, np.ndarray]]:
         """A different starting point for each chain, for ``pm.sample(initvals=...)``."""
-        return self._samplers.initial_values(sampler, chains, random_seed)
+        return self._samplers().initial_values(sampler, chains, random_seed)
 
     def fit(
         self,
@@ -346,9 +322,9 @@ class DBNAD:
         tune = self.spec.family.sampler(sampler).tune if tune is None else tune
         plan = Plan(draws, tune, thin, time_budget, until)
         refuse_degenerate(self.spec)
-        _check_room(self.spec, plan, chains)
-        model = self._as_begun(stored_config(checkpoint))
-        job = model._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
+        check_memory(self.spec, check_count("chains", chains) * plan.certain_draws)
+        samplers = self._samplers(stored_config(checkpoint))
+        job = Job(samplers, sampler, plan, cores, checkpoint, progressbar, scheduler, _review)
         return self._run(job, lambda: job.fit(chains, random_seed, start))
 
     def extend(
@@ -373,11 +349,11 @@ class DBNAD:
         if draws is None:
             draws = max(FIRST_REVIEW, round((GROWTH - 1) * earlier)) if until else DRAWS
         plan = Plan(draws, 0, int(attrs.get("thin", 1)), time_budget, until, earlier)
-        _check_room(self.spec, plan, posterior.sizes["chain"])
-        sampler = attrs.get("sampler", "default")
+        check_memory(self.spec, posterior.sizes["chain"] * plan.certain_draws)
         if "retired" in (stored := read_config(trace)):
             raise InputError(HOW_TO_REFIT)
-        job = self._as_begun(stored)._job(sampler, plan, cores, checkpoint, progressbar, scheduler)
+        samplers, sampler = self._samplers(stored), attrs.get("sampler", "default")
+        job = Job(samplers, sampler, plan, cores, checkpoint, progressbar, scheduler, _review)
         return self._run(job, lambda: job.extend(trace))
 
     def __repr__(self) -> str:
@@ -387,95 +363,25 @@ class DBNAD:
         return model_html(self.spec, self.priors)
 
     def __getstate__(self) -> Json:
-        """Leave out what was compiled. The PyMC model is kept only if it cannot be built again."""
-        priors = dict(self.priors)
-        model = cloudpickle.dumps(self._model) if self._is_edited else None
-        kept = {"_spec": self.spec, "_priors": priors, "_model": model, "_compiled": None}
-        return {**vars(self), **kept}
+        """Leave out what was compiled, and let a copy change its priors alone."""
+        return {**vars(self), "_definition": copy.copy(self._definition), "_compiled": None}
 
-    def __setstate__(self, state: Json) -> None:
-        vars(self).update(state, _model=state["_model"] and cloudpickle.loads(state["_model"]))
-        automatic.register()
-
-    @property
-    def _is_edited(self) -> bool:
-        return self._model is not None and (self._assigned or bool(added_names(self._model)))
-
-    def _settle(self, priors: dict[str, PriorLike]) -> None:
-        """Keep checked priors, and a copy by which to notice any later change of them."""
-        self._priors.clear()
-        self._priors.update(priors)
-        self._settled = {k: copy.deepcopy(x) if is_plain(x) else x for k, x in priors.items()}
-
-    def _change_priors(self, changes: Mapping[str, object], kept: Mapping[str, PriorLike]) -> None:
-        before = self._settled
-        try:
-            priors = resolve_priors(self.spec, changes, kept)
-            changed = {k: x for k, x in priors.items() if not _is_same(k, x, before)}
-            if changed and self._is_edited:
-                raise InputError(
-                    "New priors need a new pymc_model, which would lose what you did to this one. "
-                    "Set the priors first, or `del model.pymc_model` and add your terms again."
-                )
-        except InputError:
-            self._settle(before)
-            raise
-        self._settle(priors)
-        if changed:
-            self.spec, self._model = self.spec, None
-
-    @property
-    def _samplers(self) -> Samplers:
-        model = self.pymc_model
-        if self._compiled is None or not self._compiled.serves(model):
-            self._compiled = Samplers(model, self.spec)
+    def _samplers(self, stored: Json | None = None) -> Samplers:
+        """Give the samplers of this model, or of the stored run that this call began."""
+        definition = self._definition.as_begun(stored)
+        if self._compiled is None or not self._compiled.serves(definition.model):
+            self._compiled = Samplers(definition.model, definition.spec)
         return self._compiled
 
-    @property
-    def _config(self) -> np.ndarray:
-        return self.spec.config(priors_to_dicts(self.priors))
-
-    def _as_begun(self, stored: Json | None) -> DBNAD:
-        """The model that a stored run of this call has, whose anchor and defaults may differ."""
-        if stored is None or not differences(stored, decode(self._config)):
-            return self
-        if (begun := as_begun(self.spec, self.priors, stored)) is None:
-            return self
-        if self._is_edited:
-            raise InputError(
-                "The stored run has other data, priors or defaults than this model, to which you "
-                "added terms. Add them to DBNAD.from_trace(trace), and go on with that model. "
-                "load gives the trace of a checkpoint."
-            )
-        model = copy.copy(self)
-        model.spec = begun[0]
-        model._settle(begun[1])
-        return model
-
-    def _job(
-        self,
-        sampler: str,
-        plan: Plan,
-        cores: int | None,
-        checkpoint: str | os.PathLike[str] | None,
-        progressbar: bool,
-        scheduler: str | None,
-    ) -> Job:
-        settings = sampler, plan, cores, checkpoint, progressbar
-        return Job(self._samplers, *settings, compare_chains, scheduler=scheduler)
-
     def _run(self, job: Job, run: Callable[[], Trace]) -> Trace:
+        """Carry out a job, keep its draws if it is interrupted, and warn unless it converged."""
+        trace = None
         try:
             trace = run()
+            verdict = verdict_on(trace)
         except BaseException:
-            self.partial_trace = self.partial_trace if job.partial is None else job.partial
-            raise
-        try:
-            verdict = verdict_on(
-                trace, compare_chains(trace) if job.verdict is None else job.verdict
-            )
-        except BaseException:
-            self.partial_trace = trace
+            if (so_far := job.partial if trace is None else trace) is not None:
+                self.partial_trace = so_far
             raise
         if not verdict.converged:
             message = f"{verdict.headline} print(diagnose(trace)) says what to do."
@@ -488,14 +394,8 @@ class DBNAD:
         return trace
 
 
-def _check_room(spec: Spec, plan: Plan, chains: int) -> None:
-    """Refuse a run that needs too much memory. One of open length ends when the memory is full."""
-    is_open = plan.until or plan.time_budget is not None
-    draws = plan.earlier + (0 if is_open else plan.draws)
-    check_memory(spec, check_count("chains", chains) * draws)
-
-
-def _is_same(name: str, prior: PriorLike, known: Mapping[str, PriorLike]) -> bool:
-    if name not in known or type(prior) is not type(known[name]):
-        return False
-    return priors_to_dicts({name: prior}) == priors_to_dicts({name: known[name]})
+def _review(trace: Trace, goal: str) -> tuple[bool, str]:
+    """Say whether the chains are "converged" or "strict", and give the figures behind that."""
+    verdict = verdict_on(trace)
+    figures = f"worst R-hat {verdict.max_r_hat:.3f}, least ESS {verdict.min_ess:.0f}"
+    return getattr(verdict, goal), figures

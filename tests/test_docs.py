@@ -66,9 +66,9 @@ def share_fits(monkeypatch, fits):
 
     @wraps(fit)
     def shared(model, *args, **kwargs):
-        if kwargs.get("checkpoint") or kwargs.get("start") or model._is_edited:
+        if kwargs.get("checkpoint") or kwargs.get("start") or model._definition.is_edited:
             return fit(model, *args, **kwargs)
-        key = model._config.tobytes(), data_digest(model.spec), args
+        key = model._definition.config.tobytes(), data_digest(model.spec), args
         if key not in fits:
             fits[key] = fit(model, *args, **kwargs)
         return fits[key].copy()

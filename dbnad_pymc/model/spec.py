@@ -20,7 +20,7 @@ from dbnad_pymc.model.options import Options
 from dbnad_pymc.storage import migrations
 from dbnad_pymc.storage.migrations import Json
 
-CONFIG = "dbnad_config"
+CONFIG, ADDED = "dbnad_config", "added_terms"
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +189,12 @@ class Spec(Data):
 def read_config(trace: compat.Trace) -> Json:
     """The assets, covariate names, options and priors of a trace, in the present format."""
     return migrations.upgraded_config(_stored_config(trace))
+
+
+def stored_terms(trace: compat.Trace) -> list[str] | None:
+    """The variables and Potentials that were added to the trace's model, if it says."""
+    listed = compat.group(trace, "posterior").attrs.get(ADDED)
+    return None if listed is None else json.loads(listed)
 
 
 def read_draws(trace: compat.Trace, group: str = "posterior") -> xr.Dataset:

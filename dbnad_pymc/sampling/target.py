@@ -81,6 +81,7 @@ class Target(Generic[L]):
         for factor in self.factors:
             self._sources.update(factor.sources)
         self._touched: dict[tuple[str, ...], list[str]] = {}
+        self._forwards: dict[str, Callable[..., np.ndarray]] = {}
         self.point: Point = {}
         self.load(model.initial_point(0))
         self.initial_point = self.point
@@ -197,10 +198,6 @@ class Target(Generic[L]):
         with np.errstate(all="ignore"):
             return self._forwards[variable.name](value, *(point[name] for name in self._dtypes))
 
-    @cached_property
-    def _forwards(self) -> dict[str, Callable[..., np.ndarray]]:
-        return {}
-
 
 class Proposal(Generic[L]):
     """A proposed point. The three parts of its log ratio come in the order of their cost."""
@@ -276,9 +273,8 @@ class Block:
         for factor in self.target.factors:
             if names := tuple(name for name in self.var_names if name in factor.value_names):
                 pulls = [np.asarray(natural[name]) for name in factor.parameters]
-                for name, part in zip(
-                    names, factor.gradient(proposal.point, names, pulls), strict=True
-                ):
+                parts = factor.gradient(proposal.point, names, pulls)
+                for name, part in zip(names, parts, strict=True):
                     total[self.slices[name]] += np.ravel(part)
         return total
 

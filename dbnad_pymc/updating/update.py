@@ -11,10 +11,10 @@ from dbnad_pymc.arguments import Seed, Table, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import DataWarning
-from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.spec import Spec, read_config, stored_terms
 from dbnad_pymc.progress import no_progress
 from dbnad_pymc.sampling.runner.samplers import chain_generators
-from dbnad_pymc.sampling.runner.trace import data_groups, stored_terms
+from dbnad_pymc.sampling.runner.trace import data_groups
 from dbnad_pymc.updating.assets import chosen_priors, priors_for
 from dbnad_pymc.updating.revision import Revision
 from dbnad_pymc.updating.wear import DAYS_SINCE_FIT, advice_on, aged

@@ -295,7 +295,7 @@ def test_hmc_reports_its_divergences_to_arviz(fit, by_default):
 
 
 def test_stored_tuning_is_matched_by_step_and_dropped_if_its_shape_is_wrong(small_model):
-    sampler = small_model._samplers.compiled("paper")
+    sampler = small_model._samplers().compiled("paper")
     fresh = sampler.begin({}, np.random.default_rng(0))
     stored = [{name: x + 1 for name, x in memory.items()} for memory in fresh.memories]
     stored[-1] = {"factor": np.eye(9)}

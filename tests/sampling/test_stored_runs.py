@@ -136,10 +136,10 @@ def test_a_call_must_repeat_the_own_priors_of_a_stored_run(another_anchor):
         "others": stored["priors"]["long_run_variance"],
     }
     stored["implied"] = [name for name in stored["implied"] if name not in own]
-    begun = model._as_begun(stored)
-    assert differences(stored, decode(begun._config)) == []
-    silent = dbn.DBNAD.recommended(*tables(SPARSE, 110))._as_begun(stored)
-    assert differences(stored, decode(silent._config)) == ["priors (long_run_variance, jump_rate)"]
+    begun = model._definition.as_begun(stored)
+    assert differences(stored, decode(begun.config)) == []
+    silent = dbn.DBNAD.recommended(*tables(SPARSE, 110))._definition.as_begun(stored)
+    assert differences(stored, decode(silent.config)) == ["priors (long_run_variance, jump_rate)"]
 
 
 def test_priors_that_another_machine_rounded_otherwise_are_the_same():
@@ -227,9 +227,9 @@ def test_new_chains_start_at_a_stored_trace(path, build):
     model = build(Spec.from_trace(old).frames()[0], check_data=False)
     recipe = model.spec.family.sampler()
     carried = carried_over(old, model.spec, 2, recipe)
-    start = model._samplers.starts("default", chain_generators(1, 2), carried)[0][1]
-    model._samplers._fresh[0].load(start)
-    alpha = model._samplers.natural()["garch_alpha"]
+    start = model._samplers().starts("default", chain_generators(1, 2), carried)[0][1]
+    model._samplers()._fresh[0].load(start)
+    alpha = model._samplers().natural()["garch_alpha"]
     np.testing.assert_allclose(alpha, old["posterior"]["garch_alpha"][1, -1])
 
 

@@ -7,63 +7,37 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Generic, Protocol, TypeVar
 
-import numpy as np
 import xarray as xr
 
 from dbnad_pymc import compat
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.continuing import differences
-from dbnad_pymc.model.integrity import added_terms, config_of
-from dbnad_pymc.model.spec import Spec, read_config, read_draws, upgraded_trace
-from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, data_digest, digest
+from dbnad_pymc.model.spec import read_draws, upgraded_trace
+from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, digest
+from dbnad_pymc.sampling.runner.extending import SAME_TERMS, check_same_density, check_same_model
 from dbnad_pymc.sampling.runner.plan import START_SHARE, Chain, Plan, Run
 from dbnad_pymc.sampling.runner.run import run_chains
 from dbnad_pymc.sampling.runner.sampler import Sampler
 from dbnad_pymc.sampling.runner.samplers import Samplers, chain_generators
-from dbnad_pymc.sampling.runner.state import ChainState, decode
 from dbnad_pymc.sampling.runner.trace import (
     STATE,
     Attrs,
     appended,
     run_groups,
     stored_states,
-    stored_terms,
 )
 from dbnad_pymc.sampling.runner.warm import carried_over
 from dbnad_pymc.storage.migrations import Json
 from dbnad_pymc.validation import listing
 
-_SAME_TERMS = (
-    "Its draws would come from two posteriors. Add the same terms to pymc_model first, or begin "
-    "new chains with fit(start=trace)."
-)
-Groups = dict[str, xr.Dataset]
-
-
-class Verdict(Protocol):
-    """What a run reads of a diagnosis, beside the flag that its plan names."""
-
-    @property
-    def draws(self) -> int: ...
-    @property
-    def max_r_hat(self) -> float: ...
-    @property
-    def min_ess(self) -> float: ...
-
-
-V = TypeVar("V", bound=Verdict)
-
 
 @dataclass
-class Job(Generic[V]):
+class Job:
     """One call of fit or extend.
 
     After an exception, `partial` is a trace of the draws so far, if every chain has some.
-    `diagnose` judges the trace for a plan that goes on until it has converged, and `verdict` is its
-    result if that ended the run.
+    `review` says whether a trace meets the goal that the plan names, and how it stands.
     """
 
     samplers: Samplers
@@ -72,10 +46,10 @@ class Job(Generic[V]):
     cores: int | None
     checkpoint: str | os.PathLike[str] | None
     progressbar: bool
-    diagnose: Callable[[compat.Trace], V]
-    scheduler: str | None = None
+    scheduler: str | None
+    review: Callable[[compat.Trace, str], tuple[bool, str]]
     partial: compat.Trace | None = None
-    verdict: V | None = None
+    _earlier: compat.Trace | None = None
     _times: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -110,18 +84,18 @@ class Job(Generic[V]):
                 self.plan = replace(self.plan, time_budget=self.plan.budget - min(spent, allowed))
             return [Chain(sampler.begin(*pair)) for pair in zip(points, rngs, strict=True)]
 
-        return self._carry_out(identity, begin, lambda groups: groups)
+        return self._carry_out(identity, begin)
 
     def extend(self, trace: compat.Trace) -> compat.Trace:
         """Continue the chains of `trace` from their last states."""
-        self._check_same_model(trace)
-        if STATE not in compat.group_names(trace):
-            return self._extend_untuned(upgraded_trace(trace))
-        states, layout = stored_states(trace)
-        self._check_chains(len(states))
-        trace = upgraded_trace(trace)
-        if self.plan.until and getattr(self.diagnose(trace), self.plan.until):
+        check_same_model(trace, self.samplers)
+        self._check_chains(compat.group(trace, "posterior").sizes["chain"])
+        self._earlier = trace = upgraded_trace(trace)
+        if self.plan.until and self.review(trace, self.plan.until)[0]:
             return trace.copy()
+        if STATE not in compat.group_names(trace):
+            return self._extend_untuned(trace)
+        states, layout = stored_states(trace)
 
         def begin(sampler: Sampler) -> list[Chain]:
             if set(states[0].point) != set(sampler.target.point):
@@ -129,21 +103,18 @@ class Job(Generic[V]):
                     "The trace was sampled with other variables than this model has. "
                     "Use fit(start=trace) to begin new chains at its last draws."
                 )
-            self._check_same_density(trace, sampler, states)
+            check_same_density(trace, sampler, states)
             return [Chain(sampler.adopt(state, layout)) for state in states]
 
         identity = {"extended trace": digest(state.pack() for state in states)}
-        return self._carry_out(identity, begin, lambda groups: appended(trace, groups))
+        return self._carry_out(identity, begin)
 
     def _extend_untuned(self, trace: compat.Trace) -> compat.Trace:
         """Continue chains that kept no state, as in ``pm.sample``. The steps tune again first."""
         last = read_draws(trace).isel(draw=-1).transpose("chain", ...)
-        self._check_chains(last.sizes["chain"])
-        if self.plan.until and getattr(self.diagnose(trace), self.plan.until):
-            return trace.copy()
         names = [variable.name for variable in self.samplers.model.free_RVs]
         if lacking := [name for name in names if name not in last]:
-            raise InputError(f"The trace has no draws of {listing(lacking)}. {_SAME_TERMS}")
+            raise InputError(f"The trace has no draws of {listing(lacking)}. {SAME_TERMS}")
         self.plan = replace(self.plan, tune=self._recipe.tune)
         ends = digest(last[name].to_numpy() for name in names)
 
@@ -152,30 +123,21 @@ class Job(Generic[V]):
             for k, rng in enumerate(chain_generators(int(ends[:15], 16), last.sizes["chain"])):
                 values = {name: last[name].to_numpy()[k] for name in names}
                 states.append(sampler.begin(sampler.target.to_point(values), rng))
-            self._check_same_density(trace, sampler, states)
+            check_same_density(trace, sampler, states)
             return [Chain(state) for state in states]
 
-        identity = {"extended trace": ends}
-        return self._carry_out(identity, begin, lambda groups: appended(trace, groups))
+        return self._carry_out({"extended trace": ends}, begin)
 
-    def _carry_out(
-        self,
-        identity: Json,
-        begin: Callable[[Sampler], list[Chain]],
-        finish: Callable[[Groups], Groups],
-    ) -> compat.Trace:
+    def _carry_out(self, identity: Json, begin: Callable[[Sampler], list[Chain]]) -> compat.Trace:
         if self.checkpoint is None:
-            return self._sample(None, begin, finish)
+            return self._sample(None, begin)
         shared = {"sampler": self.sampler, "tune": int(self.plan.tune), "thin": int(self.plan.thin)}
         checkpoint = Checkpoint(self.checkpoint, self.samplers.model, shared | identity)
         with checkpoint.locked():
-            return self._sample(checkpoint, begin, finish)
+            return self._sample(checkpoint, begin)
 
     def _sample(
-        self,
-        checkpoint: Checkpoint | None,
-        begin: Callable[[Sampler], list[Chain]],
-        finish: Callable[[Groups], Groups],
+        self, checkpoint: Checkpoint | None, begin: Callable[[Sampler], list[Chain]]
     ) -> compat.Trace:
         run = None if checkpoint is None else self._resumed(checkpoint)
         with self._timed("compile_time", "compile_cpu_time"):
@@ -183,10 +145,9 @@ class Job(Generic[V]):
         if checkpoint is not None:
             layout = checkpoint.replace_steps(sampler.layout)
             if run is not None:
-                for chain in run.chains:
-                    if chain.pieces and not _has_density(
-                        sampler, chain.state, chain.pieces[-1]["sample_stats/lp"][-1]
-                    ):
+                for chain in [chain for chain in run.chains if chain.pieces]:
+                    logp = chain.pieces[-1]["sample_stats/lp"][-1]
+                    if not sampler.has_density(chain.state, logp):
                         raise checkpoint.refusal("is from a run that differs in: the added terms")
                 run.chains = [replace(c, state=sampler.adopt(c.state, layout)) for c in run.chains]
         with self._timed("start_time"):
@@ -194,32 +155,23 @@ class Job(Generic[V]):
         with self._timed("compile_time", "compile_cpu_time"):
             sampler.warm_up(run.chains[0].state)
 
-        def groups() -> Groups:
-            return finish(run_groups(sampler, run, self._attrs()))
+        def groups() -> dict[str, xr.Dataset]:
+            attrs: Attrs = {"sampler": self.sampler, "thin": int(self.plan.thin), **self._times}
+            found = run_groups(sampler, run, attrs)
+            return found if self._earlier is None else appended(self._earlier, found)
 
         def trace() -> compat.Trace:
             found = groups()
             return compat.make_trace(found | self.samplers.log_prior(found["posterior"]))
 
         def review() -> tuple[bool, str]:
-            verdict = self.diagnose(compat.make_trace(groups()))
-            if done := getattr(verdict, str(self.plan.until)):
-                self.verdict = verdict
-            return done, (
-                f"{verdict.draws:,} draws a chain after {run.seconds:.0f} s: worst R-hat "
-                f"{verdict.max_r_hat:.3f}, least ESS {verdict.min_ess:.0f}."
-            )
+            done, figures = self.review(compat.make_trace(groups()), str(self.plan.until))
+            draws = self.plan.earlier + run.n_draws
+            return done, f"{draws:,} draws a chain after {run.seconds:.0f} s: {figures}."
 
         try:
-            run_chains(
-                sampler,
-                run,
-                self.plan,
-                self.scheduler or self.cores,
-                checkpoint,
-                self.progressbar,
-                review,
-            )
+            where = self.scheduler or self.cores
+            run_chains(sampler, run, self.plan, where, checkpoint, self.progressbar, review)
         except BaseException:
             self.partial = trace() if run.n_draws else None
             raise
@@ -239,47 +191,6 @@ class Job(Generic[V]):
         if self.plan.until and chains < 2:
             raise InputError("until= needs at least 2 chains, since one cannot show convergence.")
 
-    def _check_same_model(self, trace: compat.Trace) -> None:
-        changed = differences(read_config(trace), decode(config_of(self.samplers.model)))
-        if data_digest(Spec.from_trace(trace)) != data_digest(self.samplers.spec):
-            changed.insert(0, "data")
-        if changed:
-            raise InputError(
-                "The trace is a fit of other data, options or priors than this model's. It differs "
-                f"in: {', '.join(changed)}. Extend it with DBNAD.from_trace(trace).extend, or "
-                "begin new chains with fit(start=trace)."
-            )
-        theirs, ours = stored_terms(trace), added_terms(self.samplers.model)
-        if theirs not in (None, ours):
-            raise InputError(
-                f"The trace's model had these terms added: {listing(theirs) or 'none'}. "
-                f"This one has: {listing(ours) or 'none'}. {_SAME_TERMS}"
-            )
-
-    def _check_same_density(
-        self, trace: compat.Trace, sampler: Sampler, states: list[ChainState]
-    ) -> None:
-        """Names do not show a changed term, and older traces list none, but the density does."""
-        if "sample_stats" not in compat.group_names(trace):
-            return
-        posterior = compat.group(trace, "posterior")
-        stats = compat.group(trace, "sample_stats").reindex_like(posterior[["chain", "draw"]])
-        for chain, state in enumerate(states if "lp" in stats else ()):
-            logp = float(stats["lp"].isel(chain=chain, draw=-1))
-            if np.isnan(logp) or _has_density(sampler, state, logp):
-                continue
-            last = posterior.isel(chain=chain, draw=-1)
-            values = sampler.target.parameters.items()
-            # A trace whose last draws were cut off no longer holds the state's density.
-            if all(np.allclose(last[name], value) for name, value in values if name in last):
-                raise InputError(
-                    "The trace's draws have another density under this model, so a Potential, a "
-                    f"variable or data of your own differ. {_SAME_TERMS}"
-                )
-
-    def _attrs(self) -> Attrs:
-        return {"sampler": self.sampler, "thin": int(self.plan.thin), **self._times}
-
     @contextmanager
     def _timed(self, wall: str, cpu: str | None = None) -> Iterator[None]:
         began, used = time.monotonic(), _cpu_seconds()
@@ -287,12 +198,6 @@ class Job(Generic[V]):
         self._times[wall] = self._times.get(wall, 0.0) + time.monotonic() - began
         if cpu is not None:
             self._times[cpu] = self._times.get(cpu, 0.0) + _cpu_seconds() - used
-
-
-def _has_density(sampler: Sampler, state: ChainState, logp: float) -> bool:
-    """Whether the model gives a stored state the log density that it had, up to rounding."""
-    sampler.target.load(state.point)
-    return bool(np.isclose(sampler.target.logp, logp, rtol=1e-7, atol=1e-4))
 
 
 def _cpu_seconds() -> float:

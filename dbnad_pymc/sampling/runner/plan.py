@@ -94,6 +94,13 @@ class Plan:
             return self.earlier + DRAWS
         return self.earlier + self.draws
 
+    @property
+    def certain_draws(self) -> int:
+        """The draws a chain that must fit. A run of open length ends when the memory is full."""
+        if self.until or self.time_budget is not None:
+            return self.earlier
+        return self.earlier + self.draws
+
     def longer(self) -> Plan:
         return replace(self, draws=math.ceil(GROWTH * (self.earlier + self.draws)) - self.earlier)
 

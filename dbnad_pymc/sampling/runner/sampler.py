@@ -60,6 +60,11 @@ class Sampler:
             memories.append(untuned | memory if _fits(memory, untuned) else untuned)
         return replace(state, memories=tuple(memories))
 
+    def has_density(self, state: ChainState, logp: float) -> bool:
+        """Say whether the model gives a stored state the log density that it had."""
+        self.target.load(state.point)
+        return bool(np.isclose(self.target.logp, logp, rtol=1e-7, atol=1e-4))
+
     def warm_up(self, state: ChainState) -> None:
         """Make and drop a sweep, so that what compiles on first use does so before forking."""
         if self._warm_in != os.getpid():

@@ -17,7 +17,7 @@ from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, TIME
 from dbnad_pymc.model.integrity import added_terms, data_tables
-from dbnad_pymc.model.spec import CONFIG, Spec
+from dbnad_pymc.model.spec import ADDED, CONFIG, Spec
 from dbnad_pymc.sampling.runner.checkpoint import UNREADABLE
 from dbnad_pymc.sampling.runner.plan import Run
 from dbnad_pymc.sampling.runner.sampler import Sampler
@@ -26,7 +26,7 @@ from dbnad_pymc.sampling.runner.state import Arrays, ChainState, joined, section
 #: The format of the group with the chains' states.
 FORMAT = 1
 SAMPLED = ("posterior", "sample_stats", "log_likelihood")
-STATE, ADDED = "sampler_state", "added_terms"
+STATE = "sampler_state"
 TIMES = ("sampling_time", "sampling_cpu_time", "compile_time", "compile_cpu_time", "start_time")
 
 #: The attributes of a group, and the labels along a dim.
@@ -115,12 +115,6 @@ def _with_rates_of(stats: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     blank = ("chain", "draw"), np.full((stats.sizes["chain"], stats.sizes["draw"]), np.nan)
     names = [key for key in other.data_vars if str(key).startswith("accept_") and key not in stats]
     return stats.assign(dict.fromkeys(names, blank))
-
-
-def stored_terms(trace: compat.Trace) -> list[str] | None:
-    """The variables and Potentials that were added to the trace's model, if it says."""
-    listed = compat.group(trace, "posterior").attrs.get(ADDED)
-    return None if listed is None else json.loads(listed)
 
 
 def stored_states(trace: compat.Trace) -> tuple[list[ChainState], list[list[str]]]:

@@ -13,10 +13,10 @@ from dbnad_pymc.arguments import Table
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.inputs import activeness_by_asset
 from dbnad_pymc.model.priors import priors_to_dicts, resolve_priors
-from dbnad_pymc.model.spec import Spec
+from dbnad_pymc.model.spec import ADDED, Spec
 from dbnad_pymc.sampling.runner.checkpoint import newer_format, opened, stored_run, tables_digest
 from dbnad_pymc.sampling.runner.state import Arrays, decode, encode, section
-from dbnad_pymc.sampling.runner.trace import ADDED, data_groups, sampled_groups
+from dbnad_pymc.sampling.runner.trace import data_groups, sampled_groups
 from dbnad_pymc.storage import migrations
 from dbnad_pymc.storage.migrations import CHECKPOINT_FORMAT, Json
 from dbnad_pymc.validation import MAX_ASSETS, Tolerance, align_by_date, check_returns
@@ -72,9 +72,8 @@ def _given_tables(path: Path, header: Json, given: Mapping[str, Table | None]) -
             frames[name] = align_by_date(given[name], returns.index, name.replace("_", " "))
     tables = [frame.to_numpy(float) for frame in frames.values()]
     assets = header.get("configuration", {}).get("assets", list(returns))
-    if tables_digest(tables, returns.index) != header["identity"]["data"] or assets != list(
-        returns
-    ):
+    same_values = tables_digest(tables, returns.index) == header["identity"]["data"]
+    if not same_values or assets != list(returns):
         raise InputError(
             f"These are not the data of the checkpoint {path}. Pass the very tables that its fit "
             "was given, with the same days and the same assets in the same order."
