@@ -11,13 +11,13 @@ from scipy.special import logit, logsumexp
 from dbnad_pymc.analysis.days import Period, period_label, period_positions
 from dbnad_pymc.analysis.mixing import r_hat_and_ess
 from dbnad_pymc.arguments import Seed, check_count
-from dbnad_pymc.compat import Trace, group
+from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.draws import chain_count, posterior_draws
 from dbnad_pymc.model.edges import Expected, Question
 from dbnad_pymc.model.family import Draw
 from dbnad_pymc.model.prior_draws import draw_priors
-from dbnad_pymc.model.spec import Spec, read_config
+from dbnad_pymc.model.spec import Spec, read_config, stored_terms
 from dbnad_pymc.validation import listing
 
 #: A Bayes factor between this and its inverse is barely worth mentioning (Jeffreys, 1961).
@@ -193,7 +193,7 @@ def _prior_parameters(
     trace: Trace, spec: Spec, posterior: Sequence[Draw], count: int, rng: np.random.Generator
 ) -> list[dict[str, np.ndarray]]:
     """Prior draws of what the changes depend on. An improper variance takes its posterior."""
-    if group(trace, "posterior").attrs.get("added_terms", "[]") != "[]":
+    if stored_terms(trace):
         message = "The prior probability leaves out the terms that were added to the pymc_model."
         warnings.warn(message, DataWarning, stacklevel=3)
     own = list(spec.named("rates", "activeness", "selection", "network"))

@@ -89,7 +89,7 @@ class Definition:
             self._spec, self._model = self.spec, None
 
     def as_begun(self, stored: Json | None) -> "Definition":
-        """Give the definition of a stored run of this call, whose anchor and defaults may differ."""
+        """Give the definition of this call's stored run, whose anchor and defaults may differ."""
         if stored is None or not differences(stored, json.loads(self.config.tobytes())):
             return self
         if (begun := as_begun(self.spec, self.priors, stored)) is None:

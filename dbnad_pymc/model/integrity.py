@@ -24,12 +24,13 @@ from dbnad_pymc.model import dims
 from dbnad_pymc.model.fixed import FIXED
 from dbnad_pymc.model.inputs import refuse_degenerate, tolerance_of
 from dbnad_pymc.model.numpy_op import NumpyOp, Tensor, check_shape, floats
-from dbnad_pymc.model.spec import CONFIG, Spec
+from dbnad_pymc.model.spec import ADDED_DATA, CONFIG, Spec
 from dbnad_pymc.model.values import check_values
 from dbnad_pymc.validation import check_returns
 
 #: The names of the data, both in a `Spec` and in the PyMC model.
 TABLES = ("returns", "covariates", "factor_returns", "activeness_data")
+_RECORDS = (CONFIG, ADDED_DATA)
 
 
 class ObservedReturns(NumpyOp):
@@ -62,7 +63,7 @@ def observed_returns(spec: Spec) -> Tensor:
 def add_data(spec: Spec, config: np.ndarray) -> dict[str, Tensor]:
     """Add to the open model what a trace needs to rebuild it, and give its tables by name."""
     model, tables = pm.modelcontext(None), {}
-    _set_config(model, config)
+    _record(model, CONFIG, config.tobytes())
     for name, (values, dim) in data_tables(spec).items():
         tables[name] = pytensor.shared(values.copy(), name)
         model.register_data_var(tables[name], dims=(dims.TIME, dim))
@@ -72,7 +73,7 @@ def add_data(spec: Spec, config: np.ndarray) -> dict[str, Tensor]:
 def mark(model: pm.Model, spec: Spec, config: np.ndarray) -> None:
     """Note in a finished model what is ours. Its copies keep the Ops and the tags."""
     op = model["returns"].owner.op
-    op.spec, op.config, op.built = spec, config, frozenset([*model.named_vars, CONFIG])
+    op.spec, op.config, op.built = spec, config, frozenset([*model.named_vars, *_RECORDS])
     op.free = frozenset(variable.name for variable in model.free_RVs)
     for variable in model.free_RVs:
         variable.tag.dbnad = True
@@ -140,7 +141,7 @@ def added_terms(model: pm.Model) -> list[str]:
 
 def fingerprint(model: pm.Model) -> list[str | bytes]:
     """Give a value that changes when a variable joins the model, or when its data are replaced."""
-    data = [x for x in model.data_vars if hasattr(x, "get_value") and x.name != CONFIG]
+    data = [x for x in model.data_vars if hasattr(x, "get_value") and x.name not in _RECORDS]
     digests = [hashlib.sha256(np.array(x.get_value()).tobytes()).digest() for x in data]
     return [*model.named_vars, *digests]
 
@@ -157,7 +158,9 @@ def prepare(model: pm.Model) -> None:
                 "move it. Restrict the networks with required_edges, forbidden_edges or "
                 'network="static", and the correlations with a firm prior.'
             )
-    _set_config(model, config_of(model))
+    _record(model, CONFIG, config_of(model).tobytes())
+    terms = added_terms(model)
+    _record(model, ADDED_DATA, json.dumps(terms).encode() if terms else b"")
 
 
 def data_tables(spec: Spec) -> dict[str, tuple[np.ndarray, str]]:
@@ -192,11 +195,12 @@ def _marked(model: pm.Model) -> pytensor.graph.Op:
     return owner.op
 
 
-def _set_config(model: pm.Model, config: np.ndarray) -> None:
-    # Without a place among the named variables it reaches the trace, but not the model's graph.
-    for earlier in [data for data in model.data_vars if data.name == CONFIG]:
+def _record(model: pm.Model, name: str, text: bytes) -> None:
+    """Give the trace of ``pm.sample`` any such bytes, as data that are no named variable."""
+    for earlier in [data for data in model.data_vars if data.name == name]:
         model.data_vars.remove(earlier)
-    model.data_vars.append(pytensor.shared(config, CONFIG))
+    if text:
+        model.data_vars.append(pytensor.shared(np.frombuffer(text, np.uint8).copy(), name))
 
 
 def _replaced(model: pm.Model) -> dict[str, np.ndarray]:

@@ -20,7 +20,9 @@ from dbnad_pymc.model.options import Options
 from dbnad_pymc.storage import migrations
 from dbnad_pymc.storage.migrations import Json
 
-CONFIG, ADDED = "dbnad_config", "added_terms"
+CONFIG = "dbnad_config"
+#: The posterior's attribute that names a user's terms, and the data in which ``pm.sample`` does.
+ADDED, ADDED_DATA = "added_terms", "dbnad_added_terms"
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +196,8 @@ def read_config(trace: compat.Trace) -> Json:
 def stored_terms(trace: compat.Trace) -> list[str] | None:
     """The variables and Potentials that were added to the trace's model, if it says."""
     listed = compat.group(trace, "posterior").attrs.get(ADDED)
+    if listed is None and ADDED_DATA in (constants := compat.group(trace, "constant_data")):
+        listed = constants[ADDED_DATA].to_numpy().astype(np.uint8).tobytes()
     return None if listed is None else json.loads(listed)
 
 

@@ -17,7 +17,7 @@ from dbnad_pymc import __version__, compat
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import ASSET, TIME
 from dbnad_pymc.model.integrity import added_terms, data_tables
-from dbnad_pymc.model.spec import ADDED, CONFIG, Spec
+from dbnad_pymc.model.spec import ADDED, ADDED_DATA, CONFIG, Spec
 from dbnad_pymc.sampling.runner.checkpoint import UNREADABLE
 from dbnad_pymc.sampling.runner.plan import Run
 from dbnad_pymc.sampling.runner.sampler import Sampler
@@ -40,8 +40,9 @@ def run_groups(sampler: Sampler, run: Run, attrs: Attrs) -> dict[str, xr.Dataset
     coords = {name: labels for name, labels in model.coords.items() if labels is not None}
     coords |= spec.coords
     groups = sampled_groups(run, model.named_vars_to_dims, coords, sampler.layout, attrs)
-    for name, find in (("observed_data", find_observations), ("constant_data", find_constants)):
-        groups[name] = labelled(find(model), model.named_vars_to_dims, coords)
+    constants = {name: x for name, x in find_constants(model).items() if name != ADDED_DATA}
+    for name, data in (("observed_data", find_observations(model)), ("constant_data", constants)):
+        groups[name] = labelled(data, model.named_vars_to_dims, coords)
     groups["posterior"].attrs[ADDED] = json.dumps(added_terms(model))
     return groups
 
@@ -93,8 +94,11 @@ def data_groups(spec: Spec, config: np.ndarray) -> dict[str, xr.Dataset]:
 def appended(trace: compat.Trace, later: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """The groups of `trace`, followed by the draws of `later`. The times add up."""
     groups = dict(later)
+    # PyMC's own log likelihood is given the latent factors, which ours integrates out.
+    ours = "sampler" in compat.group(trace, "posterior").attrs
+    foreign = () if ours or not Spec.from_trace(trace).named("latent") else ("log_likelihood",)
     for name in SAMPLED:
-        if name not in compat.group_names(trace):
+        if name not in compat.group_names(trace) or name in foreign:
             del groups[name]
             continue
         old, new = compat.group(trace, name), later[name]

@@ -68,6 +68,7 @@ def test_a_trace_of_pm_sample_has_the_layout_of_fit(custom_model, sequential):
     fitted = custom_model.fit(6, 6, 2, 1, 1, "paper", progressbar=False)
     for name in ("posterior", "observed_data", "constant_data"):
         ours, theirs = compat.group(fitted, name), compat.group(sequential, name)
+        theirs = theirs.drop_vars("dbnad_added_terms", errors="ignore")
         assert {k: (v.dims, v.shape) for k, v in ours.items()} == {
             k: (v.dims, v.shape) for k, v in theirs.items()
         }
