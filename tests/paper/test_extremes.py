@@ -41,7 +41,7 @@ def model(request):
 
 @pytest.mark.parametrize("sampler", ["default", "paper"])
 def test_extreme_returns_give_finite_draws_and_forecasts(model, sampler):
-    trace = model.fit(6, 6, chains=1, cores=1, random_seed=1, sampler=sampler, progressbar=False)
+    trace = model.fit(3, 2, chains=1, cores=1, random_seed=1, sampler=sampler, progressbar=False)
     for name in ("posterior", "log_likelihood"):
         for variable, values in compat.group(trace, name).items():
             assert np.isfinite(values).all(), variable

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +45,15 @@ def test_a_dcc_variance_that_ignores_the_returns_does_not_decay_to_nothing(name,
     ratio = found[:, 1, 1] / (TRAIN[:, 1] ** 2).mean()
     np.testing.assert_allclose(ratio[:58], 0.99 ** np.arange(80, 138), rtol=1e-5)
     np.testing.assert_allclose(ratio[58:], 1)
+
+
+def test_a_dcc_fit_that_did_not_converge_says_so(monkeypatch):
+    from multiarch import DCC
+
+    fit = DCC.fit
+    monkeypatch.setattr(DCC, "fit", lambda *a, **k: replace(fit(*a, **k), converged=False))
+    with pytest.warns(baselines.FitWarning, match="did not converge"):
+        assert np.isfinite(baselines.dcc(TRAIN, TEST, False)).all()
 
 
 def test_ewma_matches_multiarch():

@@ -1,5 +1,5 @@
 import shutil
-from dataclasses import replace
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ SETTINGS = {
     "window": 44,
     "refit_every": 10,
     "cold_every": 2,
-    "baselines": ["dcc_paper", "dcc", "ledoit_wolf", "sample", "ewma", "equal"],
+    "baselines": ["sample", "ewma", "equal"],
     "fit_options": {"draws": 4, "tune": 2, "chains": 1, "sampler": "paper"},
     "methods": ("filter", "paper"),
     "forecast_options": {"n_particles": 3, "n_paths": 10},
@@ -165,15 +165,16 @@ def test_a_failed_baseline_costs_no_other(run, small_model, small_trace, monkeyp
     assert "sample" not in result.coverage().index
 
 
-def test_a_dcc_fit_that_did_not_converge_is_reported(run, small_model, small_trace, monkeypatch):
-    from multiarch import DCC
+def test_a_baselines_trouble_is_reported(run, small_model, small_trace, monkeypatch):
+    def troubled(*arguments):
+        warnings.warn("did not converge", baselines.FitWarning, stacklevel=1)
+        return baselines.ewma(*arguments)
 
-    fit = DCC.fit
-    monkeypatch.setattr(DCC, "fit", lambda *a, **k: replace(fit(*a, **k), converged=False))
+    monkeypatch.setitem(baselines.COVARIANCES, "ewma", troubled)
     monkeypatch.setattr(Window, "model", lambda self: small_model)
     monkeypatch.setattr(small_model, "fit", lambda **options: small_trace)
-    with pytest.warns(DataWarning, match="dcc did not converge.* number 0"):
-        result = run(window=55, methods="paper", forecast_options=None, baselines=["dcc"])
+    with pytest.warns(DataWarning, match="ewma did not converge.* number 0"):
+        result = run(window=55, methods="paper", forecast_options=None, baselines=["ewma"])
     assert result.summary().notna().all(axis=None)
 
 

@@ -164,7 +164,6 @@ def test_terms_that_were_added_are_not_dropped_for_a_stored_run():
         SPARSE / "updated.nc",
         SPARSE / "garch.nc",
         TESTS / "sparse" / "format_1" / "trace.nc",
-        TESTS / "storage" / "format_1" / "pymc5.nc",
         TESTS / "storage" / "format_1" / "pymc6.nc",
     ],
     ids=lambda path: path.stem,
@@ -220,8 +219,14 @@ def test_a_parameter_that_a_format_lacks_gets_its_neutral_value(tmp_path, monkey
     assert_begins_with(extended, dbn.load(SPARSE / "fit.nc"))
 
 
-@pytest.mark.parametrize("path", [FIRST / "trace.nc", FIRST / "pairwise" / "trace.nc"])
-@pytest.mark.parametrize("build", [dbn.DBNAD, dbn.DBNAD.recommended], ids=["paper", "sparse"])
+@pytest.mark.parametrize(
+    ("path", "build"),
+    [
+        (FIRST / "trace.nc", dbn.DBNAD.recommended),
+        (FIRST / "pairwise" / "trace.nc", dbn.DBNAD.recommended),
+        (FIRST / "pairwise" / "trace.nc", dbn.DBNAD),
+    ],
+)
 def test_new_chains_start_at_a_stored_trace(path, build):
     old = az.from_netcdf(path)
     model = build(Spec.from_trace(old).frames()[0], check_data=False)

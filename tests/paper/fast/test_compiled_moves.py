@@ -20,7 +20,7 @@ from dbnad_pymc.paper.fast.surrogate import metropolis, state
 from dbnad_pymc.paper.fast.surrogate.interpolation import KNOTS
 from dbnad_pymc.paper.fast.surrogate.posterior import Surrogate
 from dbnad_pymc.paper.fast.sweep import tries
-from dbnad_pymc.paper.generate import generate
+from dbnad_pymc.paper.generate import generate_many
 from dbnad_pymc.paper.kernels import dag
 from dbnad_pymc.paper.trajectory import Trajectory
 from tests.enumeration import admissible_dags
@@ -70,10 +70,11 @@ class Bench:
         self.space, self.starts = surrogate.workspace(), []
         fixed = {k: v for k, v in target.parameters.items() if k not in spec.change_names}
         draws = prior_draws(target.model, [*surrogate.value_names, "initial_network"], REPLICATES)
-        for seed, (values, natural) in enumerate(draws):
-            made = generate(spec, fixed | natural, seed)
-            latent = Trajectory(replace(spec, returns=made.returns), fixed | natural | made.changes)
-            self.starts.append(self.start(latent, values))
+        made = generate_many(spec, [fixed | natural for _, natural in draws], 0)
+        for k, (values, natural) in enumerate(draws):
+            changes = {name: made[name][k] for name in spec.change_names}
+            own = replace(spec, returns=made["returns"][k])
+            self.starts.append(self.start(Trajectory(own, fixed | natural | changes), values))
         self.before = features(*self.run(self.starts, [], self.setting))
 
     def start(self, latent, values):

@@ -25,11 +25,14 @@ HIERARCHY = {
     "garch_alpha": dbn.Prior("Beta", mu=dbn.Prior("Beta", alpha=2, beta=20), nu=50),
     "long_run_correlation": dbn.Prior("CommonCorrelation"),
 }
+DRIVEN = {"activeness_data": np.random.default_rng(0).gamma(2.0, size=(70, 5))}
+# Options that act on different parts of the model share a case.
 CASES = {
-    **VARIANTS,
-    "hierarchy": {"priors": HIERARCHY, "correlation_lags": 18},
-    "driven": {"activeness_data": np.random.default_rng(0).gamma(2.0, size=(70, 5))},
     "wide": {"n_assets": 66, "n_edges": 90},
+    "printed": VARIANTS["printed"] | VARIANTS["egarch"] | VARIANTS["rules"],
+    "log1p": VARIANTS["log1p"] | VARIANTS["fat_tails"],
+    "static": VARIANTS["static"] | DRIVEN,
+    "hierarchy": {"priors": HIERARCHY, "correlation_lags": 18} | VARIANTS["realised"],
 }
 
 

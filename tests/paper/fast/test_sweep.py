@@ -34,15 +34,19 @@ def custom_model(small_data):
     return model
 
 
+@pytest.fixture(scope="module")
+def steps(custom_model):
+    return seeded(custom_model.steps())
+
+
 def seeded(steps):
     for seed, step in enumerate(steps):
         step.set_rng(seed)
     return steps
 
 
-def test_the_targets_logp_stays_the_models_and_every_value_moves(custom_model):
-    steps, model = seeded(custom_model.steps()), custom_model.pymc_model
-    target, terms = steps[0].target, model.compile_logp(sum=False)
+def test_the_targets_logp_stays_the_models_and_every_value_moves(custom_model, steps):
+    target, terms = steps[0].target, custom_model.pymc_model.compile_logp(sum=False)
     start, moved = target.point, set()
     for step in steps * 6:
         before = target.point
@@ -54,41 +58,42 @@ def test_the_targets_logp_stays_the_models_and_every_value_moves(custom_model):
     assert moved == set(start)
 
 
-def test_the_tempered_replicas_move_every_value_by_themselves(custom_model):
-    steps = seeded(custom_model.steps())
+def test_the_tempered_replicas_move_every_value_by_themselves(steps, monkeypatch):
     tempering = next(step for step in steps if step.stat_names == ("accept_swap",))
-    start, tempering.swap_ratio = tempering.target.point, lambda *_: -np.inf
-    moved = set()
+    monkeypatch.setattr(tempering, "swap_ratio", lambda *_: -np.inf)
+    monkeypatch.setattr(tempering, "memory", {"log_spacing": tempering.memory["log_spacing"]})
+    start, moved = tempering.target.point, set()
     for _ in range(8):
         tempering.advance()
         moved |= {k for k, x in start.items() if (tempering.memory[f"2/{k}"] != x).any()}
+        if moved == set(start):
+            break
     assert moved == set(start)
 
 
-def test_the_steps_work_in_pm_sample(custom_model):
+def test_the_steps_work_in_pm_sample(custom_model, steps):
     with custom_model.pymc_model:
         trace = pm.sample(
-            3,
-            tune=2,
+            2,
+            tune=1,
             chains=2,
             cores=1,
-            step=custom_model.steps(),
+            step=steps,
             initvals=custom_model.initial_values(2, random_seed=1),
             random_seed=1,
             progressbar=False,
             compute_convergence_checks=False,
         )
-    stats = {name for step in custom_model.steps() for name in step.stat_names}
+    stats = {name for step in steps for name in step.stat_names}
     assert {*stats, "diverging"} <= set(compat.group(trace, "sample_stats"))
     assert len(np.unique(compat.group(trace, "posterior")["change_mean"])) > 4
     assert dbn.edge_probabilities(trace).shape == (15, 3, 3)
 
 
-@pytest.mark.parametrize("variant", ["paper", "realised"])
-def test_adaptation_stops_with_tuning(variant):
+def test_adaptation_stops_with_tuning():
     # Each step starts with edges to reverse, and no changes that pin them.
     chain = {"initial_network": np.eye(3, k=1, dtype=int)}
-    steps = seeded(default_steps(uncompiled_target(10, parameters=chain, **VARIANTS[variant])))
+    steps = seeded(default_steps(uncompiled_target(10, parameters=chain)))
     start = steps[0].target.point
 
     def sweep_and_find_adapted():

@@ -49,6 +49,8 @@ def test_each_replica_keeps_its_posterior_only_with_the_right_ratios(wrong, monk
     transitions = transitions_of(target)
     step = ParallelTempering([transitions], spacing=1.0)
     seeded(transitions, step)
+    # The continuous values stay, so their priors need not be evaluated for each replica.
+    monkeypatch.setattr(target, "load", lambda p: jump(target, {k: p[k] for k in exact.names}))
     if wrong == "swap":
         monkeypatch.setattr(step, "swap_ratio", lambda *_: 0.0)
     elif wrong == "heat":
@@ -57,7 +59,7 @@ def test_each_replica_keeps_its_posterior_only_with_the_right_ratios(wrong, monk
     before = np.column_stack([rng.choice(len(prior), 300, p=each) for each in odds])
     after = []
     for cold, *hot in before:
-        jump(target, exact.points[cold])
+        target.load(exact.points[cold])
         for k, number in enumerate(hot, 1):
             step.keep(k, exact.points[number])
         step.advance()
