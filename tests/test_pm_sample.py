@@ -45,6 +45,7 @@ def brief_tuning(sampled, monkeypatch):
     monkeypatch.setattr(type(model.spec.family), "sampler", lambda *arguments: brief)
 
 
+@pytest.mark.filterwarnings("ignore:The prior probability leaves out the terms")
 def test_every_function_of_a_trace_takes_it(sampled, small_data, tmp_path):
     (_, sampler, trace), days = sampled, small_data.returns.index
     arguments = {

@@ -4,6 +4,8 @@ Raise a prior p to the power α. At α = 1, the slope of any posterior mean by �
 covariance with log p, so no draws need to be reweighted.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,7 +15,7 @@ from dbnad_pymc.analysis.parameters import chosen_entries, entries, sampled_name
 from dbnad_pymc.analysis.priors import prior_variables, surprise
 from dbnad_pymc.compat import Trace, group, group_names
 from dbnad_pymc.dbnad import DBNAD
-from dbnad_pymc.errors import InputError
+from dbnad_pymc.errors import DataWarning, InputError
 from dbnad_pymc.model.spec import read_draws
 from dbnad_pymc.sampling.runner.log_prior import LogPrior
 
@@ -76,7 +78,8 @@ def log_priors(trace: Trace) -> xr.Dataset:
     """Give the log densities of the top-level priors, also if ``pm.sample`` stored none."""
     if "log_prior" in group_names(trace):
         return group(trace, "log_prior")
-    model = DBNAD.from_trace(trace)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # of added terms
+        model = DBNAD.from_trace(trace)
     found = LogPrior(model.pymc_model, model.spec.latent)(read_draws(trace))
     return found.get("log_prior", xr.Dataset())
 
