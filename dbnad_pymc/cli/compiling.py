@@ -25,7 +25,7 @@ def compile_kernels(
     This suits a container image, or a cluster's workers. NUMBA_CACHE_DIR chooses the folder.
     """
     from dbnad_pymc.kernels.machine.cache import cache_folder
-    from dbnad_pymc.parallel import run_tasks
+    from dbnad_pymc.parallel.tasks import run_tasks
 
     folder = _writable(cache_folder())
     say(f"Compiling into {folder}. This takes some minutes, unless it has been done before.")

@@ -60,7 +60,7 @@ def point_paths(spec: Spec, estimate: Estimate, n_paths: int, long_run: bool) ->
         spec, [{**estimate.means, **quiet, "initial_network": network}], n_paths
     )
 
-    names = [name for name in ("rates", "activeness") if name in spec.series]
+    names: list[str] = [name for name in ("rates", "activeness") if name in spec.series]
     if not long_run:
         names.append("correlation")
     last: dict[str, list[np.ndarray]] = {name: [] for name in names}

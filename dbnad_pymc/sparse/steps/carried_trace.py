@@ -13,7 +13,7 @@ from dbnad_pymc.errors import InputError
 from dbnad_pymc.model import dims
 from dbnad_pymc.model.prior_draws import usual_law
 from dbnad_pymc.model.spec import Spec, read_config, read_draws
-from dbnad_pymc.parallel import run_tasks
+from dbnad_pymc.parallel.tasks import run_tasks
 from dbnad_pymc.progress import with_progress
 from dbnad_pymc.sampling.runner.trace import (
     STATE,
