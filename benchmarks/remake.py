@@ -11,7 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-WINDOWS = "convergence_windows.py DATA --seeds 1 --windows"
+WINDOWS = "convergence_windows.py DATA --windows"
 EVENTS = "franc_floor pcg_fires aetna_cvs suntrust_bbt covid_travel xilinx_amd"
 SMALL = "dow5_2017 fx8_2008 uk10_2004 us10_four_years"
 TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
@@ -19,8 +19,8 @@ TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
 #: random_sets and vix_effect read the fits that the first page stores.
 PAGES = {
     "convergence_windows": [
-        f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600",
-        f"{WINDOWS} us400_2013 --time-budget 1500",
+        f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600 --seeds 1 2",
+        f"{WINDOWS} us400_2013 --time-budget 1500 --seeds 1",
     ],
     "random_sets": ["random_sets.py DATA --parts twenty fifty hundred --time-budget 600"],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
@@ -40,7 +40,7 @@ PAGES = {
     "paper_windows": [
         "paper_windows.py DATA",
         "paper_windows.py DATA --windows dow5_2017 --seeds 4 5 6 7",
-        "paper_windows.py DATA --windows dow5_2017 --time-budget 1800 --seeds 3",
+        "paper_windows.py DATA --windows dow5_2017 fx8_2008 --time-budget 1800 --seeds 1",
     ],
     "simulation_study": ["simulation_study.py --replications 20 --draws 350 --tune 150 --chains 2"],
     "paper_samplers": ["paper_samplers.py"],

@@ -86,8 +86,9 @@ def new_days(
     if isinstance(returns, pd.DataFrame):
         returns = _usable(returns, fitted, of_prices, tolerance)
     table = check_new_returns(fitted, returns, of_prices, tolerance)
-    for doubt in doubts_about_levels(fitted, table) if check and not of_prices else ():
-        warn(f"{doubt} {SKIP_GUESS}", DataWarning, stacklevel=3)
+    if check and not of_prices:
+        for doubt in doubts_about_levels(fitted, table):
+            warn(f"{doubt} {SKIP_GUESS}", DataWarning, stacklevel=3)
     return observed_days(spec, table, covariates, activeness_data, factors)
 
 
@@ -167,8 +168,8 @@ def scenario(
 def _future_rows(series: pd.Series, origin: Day, horizon: int, what: str) -> pd.Series:
     """The first dates after ``origin``, or numbered steps in their order."""
     series = series.set_axis(plain_index(series.index))
-    for day in series.index[series.index.duplicated()]:
-        raise InputError(f"The scenario of {what} has more than one row for {label(day)}.")
+    if len(twice := series.index[series.index.duplicated()]):
+        raise InputError(f"The scenario of {what} has more than one row for {label(twice[0])}.")
     if series.index.dtype.kind in "iufM":
         series = series.sort_index()
     if not isinstance(series.index, pd.DatetimeIndex) or not isinstance(origin, pd.Timestamp):

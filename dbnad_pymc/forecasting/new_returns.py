@@ -83,8 +83,8 @@ def comparable(fitted: pd.Index, given: pd.Index) -> tuple[pd.Index, pd.Index]:
     if not is_daily(fitted):
         return fitted, given
     days = given.normalize()
-    for day in days[days.duplicated() & days.notna()]:
-        raise InputError(f"The new returns have more than one row for {label(day)}. Keep one.")
+    if len(twice := days[days.duplicated() & days.notna()]):
+        raise InputError(f"The new returns have more than one row for {label(twice[0])}. Keep one.")
     return fitted.normalize(), days
 
 
@@ -150,8 +150,9 @@ def refuse_new_prices(fitted: pd.DataFrame, new: pd.DataFrame) -> None:
     """Refuse new rows that hold prices in place of returns."""
     rising = (new.min(axis=1) > 0) & (new.median(axis=1) > _PRICE)
     rising &= (new / _usual_move(fitted)).median(axis=1) > _PRICE_MOVES
-    # Basis points fall as far as they rise.
-    for day in () if (new < -_PRICE).mean(axis=None) > 0.1 else new.index[rising]:
+    falls_as_far = (new < -_PRICE).mean(axis=None) > 0.1  # as basis points do
+    if rising.any() and not falls_as_far:
+        day = rising.idxmax()
         raise InputError(
             f"The new returns of {label(day)} look like prices: all are positive, and their median "
             f"is {new.loc[day].median():.4g}. Use read_returns(prices). {SKIP_GUESS}"

@@ -90,12 +90,13 @@ class Outlook(NamedTuple):
 
     def widened(self, law: Law) -> WideLaw:
         """The law of the next day, given the model's own."""
-        (paths, n, size), sizes = law.own_loadings.shape, law.anchor.outlook
-        trends = np.broadcast_to(self.trends * sizes[2:], (paths, size + n, 2))
+        paths, n, size = law.own_loadings.shape
+        recent_share, size_for_all, *trend_sizes = law.anchor.outlook
+        trends = np.broadcast_to(self.trends * trend_sizes, (paths, size + n, 2))
         turning, beyond = np.zeros((paths, size, size + 3)), np.zeros((paths, n, size + 3))
-        turning[..., :size] = np.linalg.cholesky(self._correlation(sizes[0]))
+        turning[..., :size] = np.linalg.cholesky(self._correlation(recent_share))
         turning[:, 1:, -2:] = trends[:, 1:size]  # The market's own trend would only widen it.
-        beyond[..., size] = sizes[1] * _common_to_all(law)
+        beyond[..., size] = size_for_all * _common_to_all(law)
         # The trends pass through the links, so that they leave a tight pair as tight as it is.
         beyond[..., -2:] = np.sqrt(law.variance)[..., None] * law.network.solve(trends[:, size:])
         own = {field.name: getattr(law, field.name) for field in fields(law)}

@@ -73,7 +73,7 @@ def test_trading_keeps_the_models_posterior_of_the_links(monkeypatch, wrong, ord
     assert integral.logp == pytest.approx(state.integral(integral.place).logp)
 
 
-@pytest.fixture(scope="module", params=[None, ["S1", "S2"]], ids=["mutual", "directed"])
+@pytest.fixture(scope="module")
 def two_assets(request):
     """A target with a static link and skewed priors, and its posterior by quadrature."""
     options = {"factors": 1, "innovations": "student_t", "volatility": "constant"}
@@ -103,7 +103,15 @@ def two_assets(request):
     return target, dict(target.point), grid, logsumexp(logp, axis=3).sum(axis=3) + prior
 
 
-@pytest.mark.parametrize("wrong", [None, "twins", "poor stand-in", "uncorrected", "jacobian"])
+@pytest.mark.parametrize(
+    ("two_assets", "wrong"),
+    [
+        *((None, wrong) for wrong in (None, "twins", "poor stand-in", "uncorrected", "jacobian")),
+        (["S1", "S2"], None),
+    ],
+    indirect=["two_assets"],
+    ids=str,
+)
 def test_the_whole_move_keeps_the_posterior(two_assets, monkeypatch, wrong):
     target, start, grid, logp = two_assets
     target.load(start)

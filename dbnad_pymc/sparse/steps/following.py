@@ -108,6 +108,7 @@ class Follower:
         law, hazards = paths.model_law, [each.T for each in paths.hazards()]
         tracked = paths.observe(returns, covariates, drivers, observed)
         x, span = tracked.returns[0, 0], tracked.span[0, 0]
+        # The day is scored under the forecast's wider law, and its factors are the model's own.
         logp, factors = paths.law.logp(x, span), law.given(x, span, self._rng)
         if observed is not None:
             factors[:, : self._known] = whitened(law.anchor, observed)

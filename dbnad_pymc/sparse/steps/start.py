@@ -41,7 +41,9 @@ def sparse_start(target: Target, rng: np.random.Generator, allowance: Allowance)
         lagged = anchored_events(spec)
         _try_events(target, lagged[rng.random(len(lagged)) < 0.7], LAGGED_LINKS)
     for name, parameter in spec.parameters.items():
-        for value in target.behind(name) if parameter.prior else ():
+        if not parameter.prior:
+            continue
+        for value in target.behind(name):
             noise = rng.standard_normal(target.point[value].shape) * units(target, value)
             _try(target, {value: target.point[value] + parameter.scatter * noise})
     _draw_factors(target, rng)
@@ -97,5 +99,6 @@ def _try_events(target: Target, events: np.ndarray, name: str = LINKS) -> None:
 
 
 def _draw_factors(target: Target, rng: np.random.Generator) -> None:
-    for _ in range(3 if target.spec.factor_names else 0):
-        _try(target, {FACTOR_VALUES: draw_factors(target.latent, rng)})
+    if target.spec.factor_names:
+        for _ in range(3):
+            _try(target, {FACTOR_VALUES: draw_factors(target.latent, rng)})
