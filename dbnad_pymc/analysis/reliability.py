@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from dbnad_pymc import __version__
-from dbnad_pymc.analysis.diagnostics import compare_chains
 from dbnad_pymc.analysis.verdict import MIN_DRAWS, Diagnosis
 from dbnad_pymc.compat import Trace, group, group_names
 
@@ -22,7 +21,13 @@ _VERDICTS: dict[str, Diagnosis] = {}
 def verdict_on(trace: Trace, known: Diagnosis | None = None) -> Diagnosis:
     """`compare_chains`, unless these draws have had it. ``known`` is a result of it to remember."""
     key = _fingerprint(trace)
-    return _remembered(key, known or _VERDICTS.get(key) or compare_chains(trace))
+    verdict = known or _VERDICTS.get(key)
+    if verdict is None:
+        # A stored fit brings its verdict, and so needs none of the analyses behind it.
+        from dbnad_pymc.analysis.diagnostics import compare_chains
+
+        verdict = compare_chains(trace)
+    return _remembered(key, verdict)
 
 
 def verdict_group(trace: Trace) -> dict[str, xr.Dataset]:

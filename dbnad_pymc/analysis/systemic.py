@@ -1,6 +1,8 @@
 """Measures of systemic risk on the next day or on observed ones, from each day's law."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,10 +37,21 @@ _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS, _ALL_POINTS = 128, 1024, 16_384, 2_
 # An interval takes this many draws. They are used unless they would take more normal laws than
 # the limit, and the means then rest on a few.
 _ENOUGH_DRAWS, _FEWEST_DRAWS, _LIMIT = 40, 3, 307_200_000
+# So many days times assets then get their intervals all the same.
+_WITH_INTERVALS = 10_000
 # The numbers in the matrices that are built at once, and in the arrays of one step.
 _BUILT, _IN_A_STEP = 2_000_000, 150_000
 
 Measures = dict[str, np.ndarray]
+
+
+class _Question(NamedTuple):
+    """What to measure. No weights are equal ones, and no level leaves only the connectedness."""
+
+    weights: np.ndarray | None
+    level: float | None
+    horizon: int
+    probability: float
 
 
 def systemic_risk(
@@ -95,8 +108,8 @@ def systemic_risk(
         The mass of the equal-tailed posterior intervals.
     max_draws
         Use at most this many evenly spaced draws, or all of them if None. Many days or assets use
-        fewer. Beyond 60,000 days times assets, too few are left for intervals, which are NaN,
-        unless you ask for 40 draws or fewer.
+        fewer. Beyond 60,000 days times assets, only the last day and evenly spaced earlier ones
+        have intervals, and the others' are NaN, unless you ask for 40 draws or fewer.
 
     Returns
     -------
@@ -108,7 +121,7 @@ def systemic_risk(
     spec = Spec.from_trace(trace)
     held = None if weights is None else portfolio_weights(weights, spec.assets)
     tail = None if spec.anchor.measured and held is None else level
-    risk = _measured(trace, held, tail, day, horizon, probability, max_draws)
+    risk = _measured(trace, _Question(held, tail, horizon, probability), day, max_draws)
     return risk.assign_attrs(level=level, **convergence_attrs(trace))
 
 
@@ -116,52 +129,60 @@ def connectedness_by_day(
     trace: Trace, probability: float = 0.95, max_draws: int | None = 500, horizon: int = HORIZON
 ) -> xr.Dataset:
     """The connectedness of `systemic_risk` on all observed days, without the cost of its losses."""
-    return _measured(trace, None, None, slice(None), horizon, probability, max_draws)
+    return _measured(trace, _Question(None, None, horizon, probability), slice(None), max_draws)
 
 
 def _measured(
-    trace: Trace,
-    weights: np.ndarray | None,
-    level: float | None,
-    day: Day | Period,
-    horizon: int,
-    probability: float,
-    max_draws: int | None,
+    trace: Trace, question: _Question, day: Day | Period, max_draws: int | None
 ) -> xr.Dataset:
+    """The measures from as many draws as the days can afford."""
     check_max_draws(max_draws)
-    check_count("horizon", horizon)
+    check_count("horizon", question.horizon)
     spec = Spec.from_trace(trace)
     if isinstance(day, Sequence | pd.Period | slice):
         days = period_positions(spec.index, day)
     else:
         days = np.array([position_of(spec, day)])
-    affordable = _affordable_draws(spec.n_assets * len(days))
     if max_draws is None or max_draws <= _ENOUGH_DRAWS:
-        most = max_draws
-    else:
-        most = min(max_draws, affordable)
+        return _on_days(trace, spec, question, days, max_draws)
+    cases = spec.n_assets * len(days)
+    affordable = _affordable_draws(cases)
+    risk = _on_days(trace, spec, question, days, min(max_draws, affordable))
+    if risk.attrs["draws"] == affordable < _ENOUGH_DRAWS:
+        spaced = days[:: -math.ceil(cases / _WITH_INTERVALS)][::-1]
+        bounds = _on_days(trace, spec, question, spaced, _ENOUGH_DRAWS).reindex_like(risk)
+        for name in risk:
+            risk[name].values[1:] = bounds[name].values[1:]
+    return risk
+
+
+def _on_days(
+    trace: Trace, spec: Spec, question: _Question, days: np.ndarray, max_draws: int | None
+) -> xr.Dataset:
+    """The measures on the days at these positions. A lone position of None is the next day."""
     if len(days) == 1:
-        laws, _, trading, label, lags = day_laws(trace, days.item(), most)
+        laws, _, trading, label, lags = day_laws(trace, days.item(), max_draws)
         time = pd.Index([label]) if days[0] is None else spec.index[days]
-        system = _System(weights, trading[None], level, horizon)
+        system = _System(question, trading[None])
         count, by_draw = len(laws.mean), _on_one_day(laws, lags, system)
     else:
-        draws, time = posterior_draws(trace, most), spec.index[days]
-        system = _System(weights, trading_days(spec)[days], level, horizon)
+        draws, time = posterior_draws(trace, max_draws), spec.index[days]
+        system = _System(question, trading_days(spec)[days])
         count, by_draw = len(draws), _through_time(spec, draws, days, system)
 
-    results = _intervals(with_progress(by_draw, "Systemic risk", count), count, probability)
-    if most != max_draws and count == affordable < _ENOUGH_DRAWS:
-        for values in results.values():
-            values[1:] = np.nan
+    running: dict[str, RunningInterval] = {}
+    for measures in with_progress(by_draw, "Systemic risk", count):
+        for name, values in measures.items():
+            running.setdefault(name, RunningInterval(count, question.probability)).add(values)
+    results = {name: interval.result() for name, interval in running.items()}
     coords = {STATISTIC: STATISTICS, TIME: time.rename(TIME), ASSET: list(spec.assets)}
     variables = {name: (tuple(coords)[: values.ndim], values) for name, values in results.items()}
     variables[PAIRWISE] = (STATISTIC, ASSET, OTHER_ASSET), results[PAIRWISE]
     attrs = {
-        "probability": probability,
+        "probability": question.probability,
         "draws": count,
         "day": day_label(time[-1]),
-        "horizon": horizon,
+        "horizon": question.horizon,
     }
     coords[OTHER_ASSET] = list(spec.assets)
     return xr.Dataset(variables, coords, attrs)
@@ -173,26 +194,13 @@ def _affordable_draws(cases: int) -> int:
     return max(_ALL_POINTS // (cases * _USUAL_POINTS), enough, _FEWEST_DRAWS)
 
 
-def _intervals(by_draw: Iterator[Measures], count: int, probability: float) -> Measures:
-    running: dict[str, RunningInterval] = {}
-    for measures in by_draw:
-        for name, values in measures.items():
-            running.setdefault(name, RunningInterval(count, probability)).add(values)
-    return {name: interval.result() for name, interval in running.items()}
-
-
 class _System:
-    """The holdings among the assets that trade on each of some days.
+    """The holdings among the assets that trade on each of some days."""
 
-    Without weights they are equal, and without a level only connectedness is measured.
-    """
-
-    def __init__(
-        self, weights: np.ndarray | None, trading: np.ndarray, level: float | None, horizon: int
-    ) -> None:
+    def __init__(self, question: _Question, trading: np.ndarray) -> None:
         equal = 1 / np.maximum(trading.sum(axis=1, keepdims=True), 1)
-        holdings = trading * (equal if weights is None else weights)
-        self.trading, self._level, self._horizon = trading, level, horizon
+        holdings = trading * (equal if question.weights is None else question.weights)
+        self.trading, self._level, self._horizon = trading, question.level, question.horizon
         self._held = holdings.any(axis=1, keepdims=True)
         # On a day without any holding, a stand-in keeps the arithmetic finite.
         self._weights = np.where(self._held, holdings, 1).astype(np.float32)
@@ -246,7 +254,7 @@ def _through_time(
 ) -> Iterator[Measures]:
     """Each draw's measures on the days at these positions."""
     family = lagged_family(spec)
-    parts = min(-(-len(days) * spec.n_assets**2 // _BUILT), len(days))
+    parts = min(math.ceil(len(days) * spec.n_assets**2 / _BUILT), len(days))
     for number, draw in enumerate(draws):
         history, series = trajectory_of(spec, draw), []
         for part in np.array_split(np.arange(len(days)), parts):

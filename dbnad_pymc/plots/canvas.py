@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates, rcParams, ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from numpy.typing import ArrayLike
@@ -84,6 +86,18 @@ def panels(
     return grid[:count]
 
 
+def offscreen_figure(size: tuple[float, float] | None = None, dpi: float | None = None) -> Figure:
+    """An empty figure to save. Its canvas keeps one renderer, so each text is measured once."""
+    return FigureCanvasAgg(Figure(size, dpi)).figure
+
+
+def fix_layout(figure: Figure) -> None:
+    """Lay a figure out for the last time. Saving it would otherwise draw it twice."""
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def chosen_width(ax: Canvas) -> float | None:
     """The width in inches of a Figure that the caller has sized."""
     if isinstance(ax, Figure) and ax.get_figwidth() != rcParams["figure.figsize"][0]:
@@ -116,6 +130,13 @@ def legend_beside(panel: Axes) -> None:
     columns = legend_columns(panel.get_legend_handles_labels()[1], room(panel) - 0.8)
     style |= {"ncols": columns, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
     panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **style)
+
+
+def colour_bar(panel: Axes, shades: ScalarMappable, label: str = "", **place: object) -> None:
+    options: Style = {"ax": panel, **place}
+    bar = panel.figure.colorbar(shades, **options)
+    bar.set_label(label, fontsize=8)
+    bar.ax.tick_params(labelsize=8)
 
 
 def set_title(panel: Axes, text: str, **style: object) -> None:
@@ -171,6 +192,10 @@ def band(ax: Axes, x: ArrayLike, rows: ArrayLike, colour: str = BLUE, **line: ob
     """A line inside its interval, from the three `rows`: centre, lower and upper."""
     centre, lower, upper = np.asarray(rows)
     ax.fill_between(x, lower, upper, color=colour, alpha=0.22, linewidth=0)
+    # A band has no width on a day whose neighbours lack bounds, so that day gets a bar.
+    known = np.pad(np.isfinite(lower), 1)
+    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        ax.vlines(np.asarray(x)[alone], lower[alone], upper[alone], color=colour, alpha=0.4)
     style: Style = {"color": colour, "linewidth": 1.2, **line}
     ax.plot(x, centre, **style)
 

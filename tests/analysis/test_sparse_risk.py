@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dbnad_pymc as dbn
-from dbnad_pymc.analysis import reliability, systemic
+from dbnad_pymc.analysis import diagnostics, systemic
 from dbnad_pymc.analysis.scenarios import single_falls
 from dbnad_pymc.compat import group, group_names, make_trace
 from dbnad_pymc.model.draws import posterior_draws
@@ -121,8 +121,14 @@ def test_a_range_has_the_figures_of_its_days(sparse_trace, monkeypatch):
     np.testing.assert_allclose(risk["pairwise_connectedness"], one["pairwise_connectedness"], 1e-3)
 
     monkeypatch.setattr(systemic, "_affordable_draws", lambda cases: 4)
-    few = dbn.systemic_risk(sparse_trace, day=(days[0], None))["delta_covar"]
-    assert few[0].equals(risk["delta_covar"][0]) and few[1:].isnull().all()
+    monkeypatch.setattr(systemic, "_WITH_INTERVALS", 16)
+    few = dbn.systemic_risk(sparse_trace, day=(days[0], None))
+    assert few.isel(statistic=0).equals(risk.isel(statistic=0))
+    last = dbn.systemic_risk(sparse_trace, day=-1, max_draws=40)
+    for name in ("delta_covar", "total_connectedness"):
+        assert few[name][1:, 0].notnull().all() and few[name][1:, 1].isnull().all()
+        np.testing.assert_allclose(few[name][1:, -1], last[name][1:, 0], rtol=0.01)
+    np.testing.assert_allclose(few[systemic.PAIRWISE][1:], last[systemic.PAIRWISE][1:], rtol=1e-3)
     asked = dbn.systemic_risk(sparse_trace, day=(days[0], None), max_draws=5)
     assert asked.attrs["draws"] == 5 and asked["delta_covar"].notnull().all()
 
@@ -221,7 +227,8 @@ def test_results_carry_the_verdict_which_is_found_once(sparse_trace, monkeypatch
         return posterior
 
     trace, calls = edited(sparse_trace, posterior=apart), []
-    monkeypatch.setattr(reliability, "compare_chains", lambda x: calls.append(x) or dbn.diagnose(x))
+    compare = diagnostics.compare_chains
+    monkeypatch.setattr(diagnostics, "compare_chains", lambda x: calls.append(x) or compare(x))
     returns, covariates = market()
     for result in (
         dbn.stress(trace, {"S1": -3}, max_draws=2),

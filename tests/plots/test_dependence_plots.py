@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import dbnad_pymc as dbn
+from dbnad_pymc.analysis import systemic
 from dbnad_pymc.analysis.links import as_links
 from dbnad_pymc.model.spec import Spec
 
@@ -41,6 +42,15 @@ def test_the_connectedness_is_that_of_systemic_risk(sparse_trace):
     total, given = (dbn.plot_connectedness(few, x).lines[0].get_ydata() for x in (None, "S3"))
     np.testing.assert_allclose(total, risk["total_connectedness"])
     np.testing.assert_allclose(given, risk["connectedness_to"].sel(asset="S3"))
+
+
+def test_a_long_fit_has_bars_on_the_days_that_have_an_interval(sparse_trace, monkeypatch):
+    monkeypatch.setattr(systemic, "_affordable_draws", lambda cases: 3)
+    monkeypatch.setattr(systemic, "_WITH_INTERVALS", 32)
+    ax = dbn.plot_connectedness(sparse_trace)
+    bars = np.array(ax.collections[-1].get_segments())
+    np.testing.assert_array_equal(bars[:, 0, 0], ax.lines[0].get_xdata()[39::40])
+    assert (bars[:, 0, 1] < bars[:, 1, 1]).all()
 
 
 def test_only_listed_changes_are_marked_and_on_their_own_day_too(sparse_trace):

@@ -11,7 +11,7 @@ import xarray as xr
 
 import dbnad_pymc as dbn
 from dbnad_pymc import compat
-from dbnad_pymc.analysis import reliability
+from dbnad_pymc.analysis import diagnostics, reliability
 from dbnad_pymc.validation import check_returns
 from tests.analysis.synthetic import synthetic_trace
 
@@ -176,7 +176,7 @@ def test_a_stored_verdict_serves_only_the_draws_that_it_judged(sparse_trace, tmp
     verdict = reliability.verdict_on(sparse_trace)
     path = dbn.save(sparse_trace, tmp_path / "fit.nc")
     monkeypatch.setattr(reliability, "_VERDICTS", {})
-    monkeypatch.setattr(reliability, "compare_chains", lambda trace: "judged again")
+    monkeypatch.setattr(diagnostics, "compare_chains", lambda trace: "judged again")
     loaded = dbn.load(path)
     recalled = reliability.verdict_on(loaded)
     pd.testing.assert_frame_equal(recalled.table, verdict.table)
