@@ -6,8 +6,8 @@ import xarray as xr
 from scipy import stats
 
 import dbnad_pymc as dbn
-from dbnad_pymc.analysis.parameters import summary_text
-from dbnad_pymc.analysis.priors import against_prior
+from dbnad_pymc.analysis.parameters import sampled_names, summary_text
+from dbnad_pymc.analysis.priors import against_prior, prior_variables
 from dbnad_pymc.compat import group, groups_of, make_trace
 from tests.analysis.synthetic import synthetic_trace
 
@@ -29,6 +29,17 @@ def observed(value, error):
     return make_trace(groups_of(trace) | changed)
 
 
+@pytest.fixture(scope="module")
+def shared_prior():
+    """All `observed` traces have one prior, whose draws take longer than the rest of a test."""
+    trace = observed(0, 1)
+    prior = prior_variables(trace, sampled_names(trace))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dbnad_pymc.checking.sensitivity.prior_variables", lambda *_: prior)
+        yield
+
+
+@pytest.mark.usefixtures("shared_prior")
 @pytest.mark.parametrize(
     ("value", "error", "diagnosis"),
     [(6, 0.7, "conflict"), (0.5, 5, "rests on the prior"), (0.5, 0.2, "ok"), (6, 0.01, "ok")],
@@ -44,6 +55,7 @@ def test_a_planted_conflict_is_found_and_no_other(value, error, diagnosis):
     assert len(unrelated) == 30 and (unrelated["diagnosis"] == "ok").all()
 
 
+@pytest.mark.usefixtures("shared_prior")
 def test_a_prior_by_name_is_the_entrys_own():
     trace, one = observed(6, 0.7), {"change": 0, "covariate": 0}
     groups = {

@@ -27,8 +27,6 @@ from dbnad_pymc.report.slider import _percents
 from tests.analysis.synthetic import GROUPS, HOSTILE, simulated_trace
 from tests.report.portfolio import WEIGHTS
 
-pytestmark = pytest.mark.usefixtures("uncompiled")
-
 
 class Page(HTMLParser):
     def __init__(self, path):
@@ -74,7 +72,7 @@ def test_a_fit_shows_its_verdict_parameters_and_priors(fit_report, reported_trac
     texts = Page(fit_report).texts
     assert dbn.diagnose(reported_trace).headline in texts
     written = texts[texts.index("dcc_b", texts.index("ess bulk", texts.index("sd"))) + 1]
-    mean = dbn.summary(reported_trace).loc["dcc_b", "mean"]
+    mean = float(reported_trace["posterior"]["dcc_b"].mean())
     assert written == f"{mean:.{len(written) - 2}f}" and len(written) >= 4
     assert "Beta(alpha=2, beta=30)" in texts
 
