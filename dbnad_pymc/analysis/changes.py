@@ -165,8 +165,10 @@ def _changes(
         sizes = [[_size(np.tanh(end[step.moved])) for end in ends] for *_, step, ends in found]
     for (one, other, step, ends), (before, after) in zip(found, sizes, strict=True):
         stood, stands = (ends[:, step.moved] != 0).mean(axis=1) > 0.5
-        kind = STRONGER if abs(after) > abs(before) else WEAKER
-        kind = ADDITION if stands and not stood else DELETION if stood and not stands else kind
+        if stood == stands:
+            kind = STRONGER if abs(after) > abs(before) else WEAKER
+        else:
+            kind = ADDITION if stands else DELETION
         error = float(error_of_mean(step.moved, chain_count(trace)))
         days = step.earliest, step.latest
         yield Change(step.day, one, other, lag, kind, step.probability, *days, before, after, error)

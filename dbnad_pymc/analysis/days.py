@@ -99,13 +99,13 @@ def _date(index: pd.DatetimeIndex, day: Day) -> pd.Timestamp:
 
 def _date_position(index: pd.DatetimeIndex, day: Day) -> int:
     date = _date(index, day)
-    position = int(index.get_indexer([date], method="nearest")[0])
-    if index[position] != date:
+    if date not in index:
+        nearest = index[index.get_indexer([date], method="nearest")[0]]
         raise InputError(
             f"There is no day {day_label(date)}: {_span(index)}, "
-            f"and the nearest is {day_label(index[position])}."
+            f"and the nearest is {day_label(nearest)}."
         )
-    return position
+    return int(index.get_loc(date))
 
 
 def _span(index: pd.Index) -> str:

@@ -1,26 +1,16 @@
 """One day's network as a graph, for networkx and for programs that read GraphML."""
 
-from __future__ import annotations
-
 import os
-from typing import TYPE_CHECKING
 
-import numpy as np
+import networkx as nx
 import pandas as pd
 
 from dbnad_pymc.analysis.days import Day
-from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import ByAsset, asset_groups, xml_text
 from dbnad_pymc.analysis.links import Drawable, as_links
 from dbnad_pymc.analysis.networks import DIRECTIONS, NOTES, Source, directions_of
-from dbnad_pymc.errors import InputError
 from dbnad_pymc.model.dims import CHILD, PARENT
 from dbnad_pymc.storage.atomic import atomic_path, check_writable
-
-if TYPE_CHECKING:
-    import networkx as nx
-
-STRENGTHS = ("strength", "strength_lower", "strength_upper")
 
 
 def to_networkx(
@@ -64,46 +54,21 @@ def to_networkx(
         assets are then joined if their partial correlation given all the others is at least
         0.3 / √n in size, for n assets, or 0.1 if that is less. It is also their strength.
     """
-    if not 0 <= threshold <= 1:
-        raise InputError(f"threshold is a probability, from 0 to 1, not {threshold!r}.")
     links = as_links(source, [day], skeleton=not directed, least=threshold, partial=partial)
-    forward, label = links.on(day)
-    connected = np.minimum(skeleton(forward), 1)
-    assets, sizes, fixed = links.assets, links.strengths_of(day), links.directions == "given"
-    directed = directed and links.directions != "absent"
-
-    import networkx as nx  # It is slow to import, and the other analyses do without it.
-
-    graph = nx.DiGraph(day=label) if directed else nx.Graph(day=label)
-    graph.add_nodes_from(assets)
+    edges = links.table(day, threshold, directed)
+    graph = nx.DiGraph() if "direction_probability" in edges else nx.Graph()
+    graph.graph["day"] = links.label(day)
+    graph.add_nodes_from(links.assets)
     if links.partial:
         graph.graph["shows"] = "partial correlations of the returns"
-    if fixed and directed:
+    if links.directions == "given" and directed:
         graph.graph[DIRECTIONS] = NOTES["given"]
-    if labels := asset_groups(groups, assets):
-        nx.set_node_attributes(graph, dict(zip(assets, labels, strict=True)), "group")
-    for i, j in np.argwhere(np.triu((connected >= threshold - 1e-12) & (connected > 0), 1)):
-        parent, child = (i, j) if forward[i, j] >= forward[j, i] else (j, i)
-        facts = {"probability": float(connected[i, j])}
-        if directed:
-            share = 0.5 if fixed else forward[parent, child] / connected[i, j]
-            facts["direction_probability"] = float(share)
-        if not np.isnan(sizes[0, parent, child]):
-            facts |= zip(STRENGTHS, sizes[:, parent, child].tolist(), strict=True)
-        graph.add_edge(assets[parent], assets[child], **facts)
+    if labels := asset_groups(groups, links.assets):
+        nx.set_node_attributes(graph, dict(zip(links.assets, labels, strict=True)), "group")
+    for edge in edges.to_dict("records"):
+        ends = edge.pop(PARENT), edge.pop(CHILD)
+        graph.add_edge(*ends, **{str(name): x for name, x in edge.items() if pd.notna(x)})
     return graph
-
-
-def edge_table(graph: nx.Graph) -> pd.DataFrame:
-    """A row for each edge of a graph from `to_networkx`, the likeliest first."""
-    direction = ["direction_probability"] * graph.is_directed()
-    table = pd.DataFrame(
-        [{PARENT: parent, CHILD: child, **facts} for parent, child, facts in graph.edges.data()],
-        columns=[PARENT, CHILD, "probability", *direction, *STRENGTHS],
-    )
-    if DIRECTIONS in graph.graph:
-        table[DIRECTIONS] = graph.graph[DIRECTIONS]
-    return table.set_index([PARENT, CHILD]).sort_values("probability", ascending=False)
 
 
 def write_graphml(
@@ -123,8 +88,6 @@ def write_graphml(
 
     XML cannot hold control characters, so one in a name is spelled out, as in ``\x07``.
     """
-    import networkx as nx
-
     check_writable(path)
     if directed is None:
         directed = directions_of(source) == "learned"

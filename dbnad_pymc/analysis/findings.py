@@ -1,13 +1,12 @@
 """What a fit found, in a few sentences."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from dbnad_pymc.analysis.changes import (
     ADDITION,
@@ -19,17 +18,16 @@ from dbnad_pymc.analysis.changes import (
     no_change,
 )
 from dbnad_pymc.analysis.days import Day, day_label
-from dbnad_pymc.analysis.export import to_networkx
 from dbnad_pymc.analysis.factors import Factors
 from dbnad_pymc.analysis.labels import NO_GROUP, ByAsset, asset_groups
 from dbnad_pymc.analysis.lags import lagged_effects, leaders_and_followers
-from dbnad_pymc.analysis.links import Links, as_links
+from dbnad_pymc.analysis.links import Links, as_links, total_strengths
 from dbnad_pymc.analysis.periods import comparable_pairs, compare
 from dbnad_pymc.analysis.shifts import clearest_shift
 from dbnad_pymc.analysis.surprises import surprises
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.measurements import without_finance
-from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
+from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT
 from dbnad_pymc.model.edges import n_pairs
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.validation import listing
@@ -43,14 +41,16 @@ class Findings(NamedTuple):
     """The results that the report and the command line both draw on, and their summary.
 
     ``shift`` is `compare_periods` around the clearest shift of the returns' own correlations, if
-    there is one. Its attribute ``name`` says whose they are.
+    there is one. Its attribute ``name`` says whose they are. ``effects`` has the day's
+    `lagged_effects`, if the model has memory.
     """
 
     links: Links
     changes: pd.DataFrame
     groups: dict[str, str] | None
     sentences: list[str]
-    shift: pd.DataFrame | None = None
+    shift: pd.DataFrame | None
+    effects: xr.DataArray | None
 
 
 def find(
@@ -69,19 +69,20 @@ def find(
     of_links = float(np.max(_sizes(changes), initial=0)), _changes(changes, spec)
     of_returns = _shift(shift, bool(links.factors.names))
     changed = sorted([of_links, of_returns], key=lambda each: -each[0])
-    graph = to_networkx(links, day)
+    edges = links.table(day)
+    effects = None if links.lagged is None else lagged_effects(trace, day)
     sentences = [
         *(words for size, words in changed if size),
-        *_leads(trace, spec, links, day),
+        *_leads(links, effects, day),
         *_factors(links.factors, spec, labels),
         *_funds(spec),
-        _count(links, graph, groups, day),
-        *_strongest(graph, bool(links.factors.names)),
+        _count(links, edges, groups, day),
+        *_strongest(edges, bool(links.factors.names)),
         *(words for size, words in changed[::-1] if not size),
     ]
     if spec.anchor.measured:
         sentences = [without_finance(each, [*spec.assets, *(labels or ())]) for each in sentences]
-    return Findings(links, changes, groups, sentences, shift)
+    return Findings(links, changes, groups, sentences, shift, effects)
 
 
 def stands_for(
@@ -96,10 +97,6 @@ def stands_for(
         return f"mostly {group} ({names})" if group else names
 
     return " against ".join(named(side) for side in factors.sides(factor) if len(side))
-
-
-def signed(value: float) -> str:
-    return f"{value:+.2f}"
 
 
 def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list[str]:
@@ -123,15 +120,14 @@ def _factors(factors: Factors, spec: Spec, groups: Sequence[str] | None) -> list
     return sentences
 
 
-def _leads(trace: Trace, spec: Spec, links: Links, day: Day) -> list[str]:
+def _leads(links: Links, effects: xr.DataArray | None, day: Day) -> list[str]:
     """Who leads whom, by the lagged links and by all that one day says about the next."""
-    if links.lagged is None:
+    if links.lagged is None or effects is None:
         return []
     parent, child, probability = links.lagged
-    effects = lagged_effects(trace, day)
     probable = np.flatnonzero(probability[:, links.position(day)] >= 0.5)
     probable = probable[np.argsort(-np.abs(effects.values[0, parent, child][probable]))]
-    named = [link_name(spec.assets[parent[k]], spec.assets[child[k]], 1) for k in probable]
+    named = [link_name(links.assets[parent[k]], links.assets[child[k]], 1) for k in probable]
     words = (
         "The series have memory, so the factors and the links describe their surprises: what the "
         f"row before does not foretell. On {effects.attrs['day']}, "
@@ -160,16 +156,16 @@ def _funds(spec: Spec) -> list[str]:
     return sentences
 
 
-def _count(links: Links, graph: nx.Graph, groups: dict[str, str] | None, day: Day) -> str:
+def _count(links: Links, edges: pd.DataFrame, groups: dict[str, str] | None, day: Day) -> str:
     n = int(links.trading[links.position(day)].sum())
-    count, pairs = graph.number_of_edges(), n_pairs(n)
+    count, pairs = len(edges), n_pairs(n)
     words = (
-        f"On {graph.graph['day']}, {count or 'none'} of the {pairs:,} pairs of assets "
+        f"On {links.label(day)}, {count or 'none'} of the {pairs:,} pairs of assets "
         f"{'are' if count > 1 else 'is'} linked{' beyond the factors' * bool(links.factors.names)} "
         "with probability 0.5 or more"
     )
     if count and groups and NO_GROUP not in groups.values():
-        inside = sum(groups[one] == groups[other] for one, other in graph.edges)
+        inside = (edges[PARENT].map(groups) == edges[CHILD].map(groups)).sum()
         words += f", {inside or 'none'} of them within a group"
     note = {
         "absent": " A link has no direction.",
@@ -178,26 +174,24 @@ def _count(links: Links, graph: nx.Graph, groups: dict[str, str] | None, day: Da
     return f"{words}.{note.get(links.directions, '') if count else ''}"
 
 
-def _strongest(graph: nx.Graph, factors: bool) -> list[str]:
+def _strongest(edges: pd.DataFrame, factors: bool) -> list[str]:
     """The strongest of the day's probable links, and the most central assets."""
-    known = [edge for edge in graph.edges.data("strength") if edge[2] is not None]
-    strongest = sorted(known, key=lambda edge: -abs(edge[2]))[:_NAMED]
-    if not strongest:
+    known = edges.dropna().sort_values("strength", key=abs, ascending=False, kind="stable")
+    if known.empty:
         return []
-    named = [f"{one} – {other} ({signed(strength)})" for one, other, strength in strongest]
+    strongest = known[[PARENT, CHILD, "strength"]].head(_NAMED).itertuples(index=False)
+    named = [f"{one} – {other} ({strength:+.2f})" for one, other, strength in strongest]
     words = f"That day's strongest {'links are' if named[1:] else 'link is'} {_listed(named)}."
-    if min(strength for *_, strength in known) < 0:
+    if known["strength"].min() < 0:
         given = "the factors and " * factors
         words += (
             f" A negative link means that two assets move together less than {given}their other "
             "links imply. Their returns may still be positively correlated."
         )
-    total = Counter[str]()
-    for one, other, strength in known:
-        total.update(dict.fromkeys([one, other], abs(strength)))
+    total = total_strengths(known)
     if len(total) <= _NAMED or len(total) == 2 * len(known):  # Lone pairs have no centre.
         return [words]
-    central = _listed([asset for asset, _ in total.most_common(_NAMED)])
+    central = _listed(total.index[:_NAMED].tolist())
     return [words, f"By the total strength of their links, {central} are the most central."]
 
 
@@ -276,7 +270,7 @@ def _some(assets: Sequence[str], positions: np.ndarray) -> str:
 
 
 def _strengths(change: pd.Series) -> str:
-    before, after = signed(change["before"]), signed(change["after"])
+    before, after = f"{change['before']:+.2f}", f"{change['after']:+.2f}"
     if change["kind"] == ADDITION:
         return f"with a strength of {after}"
     if change["kind"] == DELETION:

@@ -6,7 +6,7 @@ They are kept as a list of edges, so a matrix over all pairs is formed for one d
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,23 @@ from dbnad_pymc.analysis.partials import partial_edges
 from dbnad_pymc.analysis.strengths import strengths_of_edges
 from dbnad_pymc.analysis.trading import trading_days
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.dims import PARENT, TIME
+from dbnad_pymc.model.dims import ASSET, CHILD, OTHER_ASSET, PARENT, TIME
 from dbnad_pymc.model.family import Directions
 from dbnad_pymc.model.spec import Spec
 
 #: Pictures leave out a pair that a smaller share of the draws ever links.
 RARE = 0.01
+STRENGTHS = ("strength", "strength_lower", "strength_upper")
+
+
+class Mark(NamedTuple):
+    """A listed change of a pair's link, with positions for its likeliest day and its interval."""
+
+    pair: tuple[str, str]
+    kind: str
+    day: int
+    earliest: int
+    latest: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +70,12 @@ class Links:
             raise InputError(f"This network has no time dim in which to find {day!r}.")
         return day_position(self.index, day)
 
-    def on(self, day: Day) -> tuple[np.ndarray, str]:
-        """One day's directed probabilities (parent, child), and that day's name."""
-        position = self.position(day)
-        return self._matrix(self.edges.probability[:, position]), day_label(self.index[position])
+    def label(self, day: Day) -> str:
+        return day_label(self.index[self.position(day)])
+
+    def on(self, day: Day) -> np.ndarray:
+        """One day's directed probabilities (parent, child)."""
+        return self._matrix(self.edges.probability[:, self.position(day)])
 
     def strengths_of(self, day: Day) -> np.ndarray:
         """One day's mean, lower and upper strengths (3, n, n), with NaN where none is known."""
@@ -73,6 +86,36 @@ class Links:
             found[:, child, parent] = values  # An edge that never turns round has one strength.
             found[:, parent, child] = values
         return found
+
+    def table(self, day: Day = None, threshold: float = 0.5, directed: bool = True) -> pd.DataFrame:
+        """A row for each edge that `to_networkx` gives, with its assets, the likeliest first."""
+        if not 0 <= threshold <= 1:
+            raise InputError(f"threshold is a probability, from 0 to 1, not {threshold!r}.")
+        forward = self.on(day)
+        connected = np.minimum(skeleton(forward), 1)
+        one, other = np.nonzero(np.triu((connected >= threshold - 1e-12) & (connected > 0), 1))
+        order = np.argsort(-connected[one, other], kind="stable")
+        one, other = one[order], other[order]
+        turned = forward[one, other] < forward[other, one]
+        parent, child = np.where(turned, other, one), np.where(turned, one, other)
+        facts = {"probability": connected[one, other].astype(float)}
+        if directed and self.directions != "absent":
+            one, other = parent, child
+            share = forward[parent, child] / facts["probability"]
+            facts["direction_probability"] = np.where(self.directions == "given", 0.5, share)
+        facts |= zip(STRENGTHS, self.strengths_of(day)[:, parent, child], strict=True)
+        assets = np.array(self.assets, object)
+        return pd.DataFrame({PARENT: assets[one], CHILD: assets[other], **facts})
+
+    @cached_property
+    def marks(self) -> list[Mark]:
+        """The ``changes`` of links within a day, which the pictures mark."""
+        if self.changes is None:
+            return []
+        within = self.changes[self.changes["lag"] == 0]
+        days = (self.index.get_indexer(within[x]).tolist() for x in ("day", "earliest", "latest"))
+        pairs = zip(within[ASSET], within[OTHER_ASSET], strict=True)
+        return list(map(Mark, pairs, within["kind"], *days))
 
     @cached_property
     def usual(self) -> np.ndarray:
@@ -168,6 +211,13 @@ def as_links(
         changes=edge_changes(source) if changes and not partial else None,
         lagged=lagged_edge_list(source, spec) if spec.anchor.lags and not partial else None,
     )
+
+
+def total_strengths(edges: pd.DataFrame) -> pd.DataFrame:
+    """Each asset's ``links`` in a `Links.table` and their ``strength`` unsigned, greatest first."""
+    sizes = edges["strength"].abs().repeat(2).set_axis(edges[[PARENT, CHILD]].to_numpy().ravel())
+    totals = sizes.groupby(level=0, sort=False).agg(links="size", strength="sum")
+    return totals.sort_values("strength", ascending=False, kind="stable").rename_axis(ASSET)
 
 
 def _of_array(networks: xr.DataArray) -> Links:

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import scipy
 from scipy import fft, special
 
 FIGURES = ["r_hat", "ess_bulk", "ess_tail"]
@@ -57,7 +56,13 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     size = flat.shape[1]
     # Tied draws share a rank that may end in a half.
     table = special.ndtri((np.arange(2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
-    return table[(2 * scipy.stats.rankdata(flat, axis=1)).astype(int)].reshape(draws.shape)
+    scores = np.empty(flat.shape)
+    # This is twice as fast as scipy.stats.rankdata, whose import alone takes half a second.
+    for row, order in enumerate(flat.argsort(axis=1)):
+        rising = flat[row, order]
+        twice_the_rank = rising.searchsorted(rising) + rising.searchsorted(rising, "right") + 1
+        scores[row, order] = table[twice_the_rank]
+    return scores.reshape(draws.shape)
 
 
 def _r_hat(draws: np.ndarray) -> np.ndarray:

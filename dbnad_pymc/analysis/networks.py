@@ -59,23 +59,21 @@ def edge_probabilities(
     spec = Spec.from_trace(trace)
     skeleton = skeleton or spec.family.directions == "absent"
 
-    def add(values: np.ndarray, chain: int | None) -> np.ndarray:
-        """Add one chain's probabilities or all chains', and give those of the last day."""
-        parent, child, probability = edge_list(trace, spec, max_draws, chain)
-        last = np.zeros(values.shape[1:])
-        for ends in [(parent, child), (child, parent)][: 1 + skeleton]:
-            values[:, *ends] += probability.T
-            last[ends] += probability[:, -1]
-        return last
-
     def pooled(chains: Sequence[int | None]) -> xr.DataArray:
         values = np.zeros((spec.n_days, spec.n_assets, spec.n_assets))
-        last = np.array([add(values, chain) for chain in chains]).clip(max=1)
+        last = np.zeros((len(chains), spec.n_assets, spec.n_assets))
+        for k, chain in enumerate(chains):
+            parent, child, probability = edge_list(trace, spec, max_draws, chain)
+            for ends in [(parent, child), (child, parent)] if skeleton else [(parent, child)]:
+                values[:, *ends] += probability.T
+                last[k, *ends] += probability[:, -1]
         values /= len(chains)
         found = _labelled(values.clip(max=1, out=values), spec, "probability")
         if len(chains) > 1:
             draws = group(trace, "posterior").sizes["draw"]
-            found.attrs["monte_carlo_error"] = float(spread_error(last, None, draws).max())
+            found.attrs["monte_carlo_error"] = float(
+                spread_error(last.clip(max=1), None, draws).max()
+            )
         return found
 
     if by_chain:

@@ -145,6 +145,7 @@ def summary(
     mark rows that are no findings. ``near_prior`` says that the data barely moved the parameter.
     ``fixed`` says that the prior sets its value, and such a row is there only if you name it.
     """
+    tail_probability(probability)  # The priors' draws take a while, so this is checked first.
     names = [var_names] if isinstance(var_names, str) and var_names else list(var_names or ())
     stored = "constant_data" in group_names(trace) and CONFIG in group(trace, "constant_data")
     posterior = read_draws(trace) if stored else group(trace, "posterior")

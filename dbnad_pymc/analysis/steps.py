@@ -77,7 +77,10 @@ def _turning_points(values: np.ndarray, swing: float) -> list[int]:
     points: list[int] = []
     low = high = direction = 0
     for day, value in enumerate(values):
-        low, high = day if value < values[low] else low, day if value > values[high] else high
+        if value < values[low]:
+            low = day
+        if value > values[high]:
+            high = day
         if direction <= 0 and value - values[low] >= swing:
             points.append(low)
             direction, high = 1, day

@@ -1,5 +1,6 @@
 """Traces for ArviZ's checks: replicas of each day, and the results that people report."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -104,7 +105,9 @@ def _thinned(trace: Trace, max_draws: int | None) -> tuple[Spec, dict[str, xr.Da
     """The groups of fewer draws, with a log likelihood even if ``pm.sample`` stored none."""
     check_max_draws(max_draws)
     spec, sizes = Spec.from_trace(trace), group(trace, "posterior").sizes
-    count = min(sizes["draw"], -(-max_draws // sizes["chain"])) if max_draws else sizes["draw"]
+    count = (
+        min(sizes["draw"], math.ceil(max_draws / sizes["chain"])) if max_draws else sizes["draw"]
+    )
     kept = np.arange(count) * sizes["draw"] // count
     groups = {name: group(trace, name) for name in ("observed_data", "constant_data")}
     for name in _BY_DRAW.intersection(group_names(trace)):

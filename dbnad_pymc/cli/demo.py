@@ -36,7 +36,8 @@ def demo(
     It draws from the recommended model until the chains agree, for at most ten minutes.
     """
     from dbnad_pymc.analysis.findings import find
-    from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast, write_network
+    from dbnad_pymc.cli.network_files import write_network
+    from dbnad_pymc.cli.outputs import make_folder, write_csv, write_forecast
 
     prices = _demo_prices()
     out = make_folder(out)

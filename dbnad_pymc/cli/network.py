@@ -44,7 +44,8 @@ def network(
     from dbnad_pymc.analysis.findings import find
     from dbnad_pymc.analysis.labels import portfolio_weights
     from dbnad_pymc.analysis.reliability import convergence_attrs
-    from dbnad_pymc.cli.outputs import NETWORK_FILES, make_folder, write_network
+    from dbnad_pymc.cli.network_files import NETWORK_FILES, write_network
+    from dbnad_pymc.cli.outputs import make_folder
     from dbnad_pymc.model.spec import Spec
     from dbnad_pymc.report.evidence import evidence_sentences
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-import dbnad_pymc as dbn
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.storage.atomic import atomic_path, check_writable, create_folder, write_text
 from dbnad_pymc.storage.netcdf import write_netcdf
@@ -20,21 +19,13 @@ from dbnad_pymc.storage.spreadsheet import write_csv
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from dbnad_pymc.analysis.findings import Findings
-    from dbnad_pymc.compat import Trace
     from dbnad_pymc.model.simulation import Simulation
     from dbnad_pymc.portfolio.result import Backtest
 
-_FACTORS_DRAWN = 3
 _RISKS = ["value_at_risk", "expected_shortfall"]
 _SCORES = ("summary", "strategies", "wealth", "coverage", "variance_ratios", "differences")
 BACKTEST_FILES = tuple(f"{name}.csv" for name in (*_SCORES, "windows", "parameters"))
 FORECAST_FILES = ("forecast.nc", "covariance.csv", "assets.csv", "edges.csv", "risk.csv")
-NETWORK_FILES = (
-    *("edges.csv", "changes.csv", "factors.csv", "assets.csv"),
-    *("systemic_risk.csv", "connectedness.csv"),
-    *("network.graphml", "network.png", "matrix.png", "changes.png", "dependence.png"),
-)
 
 
 def check_output(out: Path, *others: Path | None) -> Path:
@@ -67,14 +58,12 @@ def note_verdict(attrs: Mapping, beside: Path) -> None:
 
 
 @contextmanager
-def write_picture(path: Path) -> Iterator[Figure]:
+def write_picture(path: Path, dpi: int = 150) -> Iterator[Figure]:
     """Give an empty figure, and write what is drawn on it as PNG."""
-    from matplotlib.figure import Figure
+    from dbnad_pymc.plots.canvas import fix_layout, offscreen_figure
 
-    yield (figure := Figure(dpi=150))
-    if layout := figure.get_layout_engine():
-        layout.execute(figure)
-        figure.set_layout_engine(None)  # Saving would otherwise draw the figure twice.
+    yield (figure := offscreen_figure(dpi=dpi))
+    fix_layout(figure)
     with atomic_path(path) as temporary:
         figure.savefig(temporary, format="png", dpi="figure", pil_kwargs={"compress_level": 2})
 
@@ -102,69 +91,6 @@ def write_forecast(forecast: xr.Dataset, folder: Path) -> None:
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
     note_verdict(forecast.attrs, folder / "forecast.nc")
-
-
-def write_network(
-    trace: Trace,
-    findings: Findings,
-    folder: Path,
-    day: Hashable = None,
-    weights: Mapping[str, float] | pd.Series | None = None,
-    partial: bool = False,
-    all_days: bool = False,
-) -> None:
-    """Write a fit's network as tables, a graph and pictures, or its `partial` correlations.
-
-    Without a day, the network is the last day's, and the systemic risk is the next day's.
-    """
-    from dbnad_pymc.analysis.export import edge_table
-    from dbnad_pymc.analysis.links import as_links
-    from dbnad_pymc.analysis.series import asset_series, flat_table
-    from dbnad_pymc.plots.canvas import panels
-    from dbnad_pymc.plots.dependence import draw_loadings
-    from dbnad_pymc.plots.edges import draw_edge_changes
-
-    links, groups = findings.links, findings.groups
-    shown = as_links(trace, [day], partial=True) if partial else links
-    risk = dbn.systemic_risk(trace, weights, day=day)
-    shown_risk = dbn.systemic_risk(trace, weights, day=slice(None)) if all_days else risk
-    write_csv(flat_table(shown_risk), folder / "systemic_risk.csv")
-    pairs = risk["pairwise_connectedness"].to_dataset("statistic").to_dataframe()
-    write_csv(pairs, folder / "connectedness.csv")
-    write_csv(flat_table(asset_series(trace)).round(6), folder / "assets.csv")
-    write_csv(edge_table(dbn.to_networkx(shown, day, threshold=0)), folder / "edges.csv")
-    write_csv(findings.changes, folder / "changes.csv", index=False)
-    labels = list(groups.values()) if groups else None
-    factors = links.factors.table(links.assets, labels, len(links.assets))
-    write_csv(factors, folder / "factors.csv")
-    directed = shown.directions == "learned"
-    dbn.write_graphml(shown, folder / "network.graphml", day, directed=directed, groups=groups)
-    if links.lagged is not None:
-        _write_lags(trace, folder, day)
-    with write_picture(folder / "network.png") as figure:
-        dbn.plot_network(shown, day, groups=groups, ax=figure)
-    with write_picture(folder / "matrix.png") as figure:
-        dbn.plot_network_matrix(shown, day, groups=groups, ax=figure)
-    with write_picture(folder / "changes.png") as figure:
-        draw_edge_changes(findings.changes, links, ax=figure)
-    with write_picture(folder / "dependence.png") as figure:
-        names = links.factors.names[:_FACTORS_DRAWN]
-        axes = panels(figure, 2 + len(names), size=(9, 2.1), sharex=True)
-        dbn.plot_correlation(trace, ax=axes[0])
-        dbn.plot_connectedness(trace, ax=axes[1])
-        if names:
-            draw_loadings(trace, links.factors, names, ax=axes[2:])
-
-
-def _write_lags(trace: Trace, folder: Path, day: Hashable) -> None:
-    from dbnad_pymc.analysis.days import day_position
-
-    table = dbn.lagged_effects(trace, day).to_dataset("statistic")
-    probabilities = dbn.lagged_edge_probabilities(trace)
-    table["probability"] = probabilities[day_position(probabilities.get_index("time"), day)]
-    write_csv(table.reset_coords(drop=True).to_dataframe(), folder / "lags.csv")
-    with write_picture(folder / "lags.png") as figure:
-        dbn.plot_lags(trace, day, ax=figure)
 
 
 def write_backtest(result: Backtest, folder: Path) -> None:

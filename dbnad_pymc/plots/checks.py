@@ -11,7 +11,17 @@ from dbnad_pymc.checking import statistics
 from dbnad_pymc.checking.fit import MASS, PORTFOLIO, examine
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.plots.canvas import BLUE, GREY, RED, Canvas, Panels, panels, plain, time_axis
+from dbnad_pymc.plots.canvas import (
+    BLUE,
+    GREY,
+    RED,
+    Canvas,
+    Panels,
+    colour_bar,
+    panels,
+    plain,
+    time_axis,
+)
 
 _MOST_LABELS, _LONGEST_TITLE = 25, 30
 
@@ -92,7 +102,7 @@ def _correlations(ax: Axes, z: np.ndarray, spec: Spec) -> None:
     values = statistics.correlations(z)[0] * (1 - np.eye(spec.n_assets))
     limit = max(np.abs(values).max(), 5 / np.sqrt(len(z)))
     image = ax.imshow(values, cmap="RdBu", vmin=-limit, vmax=limit, aspect="auto")
-    ax.figure.colorbar(image, ax=ax).ax.tick_params(labelsize=7)
+    colour_bar(ax, image)
     labels = [plain(name[:12]) for name in spec.assets] if spec.n_assets <= _MOST_LABELS else []
     ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=6)
     ax.set_yticks(range(len(labels)), labels, fontsize=6)

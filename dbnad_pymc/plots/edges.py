@@ -42,6 +42,7 @@ from dbnad_pymc.plots.canvas import (
     Style,
     choose,
     chosen_width,
+    colour_bar,
     panels,
     plain,
     room,
@@ -197,9 +198,7 @@ def _strips(
     panel.set_ylim(len(rows) - 0.5, -0.5)
     aspect = np.clip(len(rows) + 8, 10, 30)
     where = {"location": "bottom"} if room(panel) < NARROW else {"aspect": aspect, "pad": 0.02}
-    bar = panel.figure.colorbar(mesh, ax=panel, **where)  # type: ignore[arg-type]
-    bar.set_label("probability of a link", fontsize=8)
-    bar.ax.tick_params(labelsize=8)
+    colour_bar(panel, mesh, "probability of a link", **where)
     return x
 
 

@@ -10,7 +10,7 @@ from dbnad_pymc.analysis.networks import EdgeList
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.dims import PARENT
 from dbnad_pymc.model.spec import Spec
-from dbnad_pymc.plots.canvas import Canvas, panels, plain, set_title
+from dbnad_pymc.plots.canvas import Canvas, colour_bar, panels, plain, set_title
 
 _MOST_NAMES = 60
 
@@ -48,8 +48,6 @@ def draw_lags(effects: xr.DataArray, edges: EdgeList, position: int, *, ax: Canv
                 k, k, f"{own:z.2f}", ha="center", va="center", fontsize=min(8, 18 * side / n)
             )
     panel.set(xlabel="follows, one row later", ylabel="leads")
-    bar = panel.figure.colorbar(image, ax=panel, shrink=0.7)
-    bar.set_label("effect, in standard deviations", fontsize=8)
-    bar.ax.tick_params(labelsize=8)
-    set_title(panel, f"Who leads whom on {plain(effects.attrs['day'])}", loc="left", fontsize=10)
+    colour_bar(panel, image, "effect, in standard deviations", shrink=0.7)
+    set_title(panel, f"Who leads whom on {plain(effects.attrs['day'])}", loc="left")
     return panel

@@ -22,6 +22,7 @@ from dbnad_pymc.plots.canvas import (
     Canvas,
     Style,
     chosen_width,
+    colour_bar,
     panels,
     plain,
     room,
@@ -63,7 +64,7 @@ def plot_network_matrix(
     """
     links = as_links(source, [day], factors=True, partial=partial)
     layout = circle_layout(links, groups)
-    forward, label = links.on(day)
+    forward = links.on(day)
     n, ordered = len(forward), np.ix_(layout.order, layout.order)
     connected, strengths = np.minimum(skeleton(forward), 1)[ordered], links.strengths_of(day)[0]
     rows, columns = np.nonzero(connected >= _LEAST_SHOWN)
@@ -87,12 +88,10 @@ def plot_network_matrix(
         squares.set(cmap=_SIGNED.with_extremes(bad=GREY), norm=Normalize(-reach, reach))
         squares.set_array(strengths[ordered][rows, columns])
         where: Style = {"location": "bottom"} if narrow else {"shrink": 0.6, "pad": 0.03}
-        bar = panel.figure.colorbar(
-            squares, ax=panel, aspect=25, extend="both" if links.partial else "neither", **where
-        )
-        what = "strength" + " or loading" * bool(len(places))
-        bar.set_label("partial correlation of the returns" if links.partial else what, size=8)
-        bar.ax.tick_params(labelsize=8)
+        what, extend = "strength" + " or loading" * bool(len(places)), "neither"
+        if links.partial:
+            what, extend = "partial correlation of the returns", "both"
+        colour_bar(panel, squares, what, aspect=25, extend=extend, **where)
     if len(places):
         loadings = np.where(trading[:, None], factors.loadings[layout.order], np.nan)
         cells = np.r_[places - 0.5, places[-1] + 0.5], np.arange(n + 1) - 0.5
@@ -111,7 +110,7 @@ def plot_network_matrix(
     panel.spines[:].set_visible(False)
     panel.set(xlim=(-0.6, across - 0.4), ylim=(n - 0.4, -0.6))
     size = f" of {least_partial(n):g} or more" * links.partial
-    title = [plain(label), f"area is the probability{size}"]
+    title = [plain(links.label(day)), f"area is the probability{size}"]
     set_title(panel, ": ".join(filter(None, title)), fontsize=8 if narrow else 10)
     _frame_groups(panel, layout)
     return panel

@@ -1,9 +1,10 @@
 """The network on chosen days, and as an animation."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
+import pandas as pd
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -13,14 +14,13 @@ from numpy.typing import ArrayLike
 
 from dbnad_pymc.analysis.changes import ADDITION, CREDIBLE, DELETION, STRONGER, VERBS, WEAKER
 from dbnad_pymc.analysis.days import Day
-from dbnad_pymc.analysis.export import to_networkx
 from dbnad_pymc.analysis.graph_statistics import skeleton
 from dbnad_pymc.analysis.labels import ByAsset
 from dbnad_pymc.analysis.links import RARE, Drawable, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
 from dbnad_pymc.arguments import check_count
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
+from dbnad_pymc.model.dims import CHILD, PARENT
 from dbnad_pymc.plots.canvas import (
     BLUE,
     COLOURS,
@@ -54,6 +54,17 @@ _HUB: Style = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": 
 _SMALL = 6.5
 _AGAINST = (0, (1, 1.5))
 _Keys = list[tuple[str, Style]]
+# The kind of change of each pair of assets.
+_Marks = dict[tuple[str, str], str]
+
+
+class _Scene(NamedTuple):
+    """What one panel shows: a day's name, its `Links.table`, who trades, and what changed."""
+
+    day: str
+    edges: pd.DataFrame
+    trading: np.ndarray
+    marks: _Marks
 
 
 def plot_network(
@@ -100,13 +111,13 @@ def plot_network(
     days = list(day) if isinstance(day, Iterable) and not isinstance(day, str) else [day]
     if not days:
         raise InputError("Name at least one day, or leave day out for the last.")
-    links, graphs = _graphs(source, days, threshold, partial)
+    links, scenes = _scenes(source, days, threshold, partial)
     layout = _layout(links, groups, positions)
-    keys = _keys(graphs, links, layout)
+    keys = _keys(scenes, links, layout)
     size = _size(ax, 5.5 if len(days) == 1 else 4.0, layout, keys)
     axes = panels(ax, len(days), columns=2 if len(days) == 4 else 3, size=size)
-    for panel, graph in zip(axes, graphs, strict=True):
-        _draw(panel, graph, links, layout)
+    for panel, scene in zip(axes, scenes, strict=True):
+        _draw(panel, scene, links, layout)
     stacked = room(axes[0]) == axes[0].figure.bbox.width / axes[0].figure.dpi
     _legend(axes[-1 if stacked else min(len(axes) - 1, max(len(axes) - 2, 1))], keys)
     return one_or_many(axes)
@@ -132,50 +143,48 @@ def animate_network(
     if not plain_links.has_days:
         raise InputError("An animation needs networks with a time dim.")
     days = [*plain_links.index[:-1:step], plain_links.index[-1]]
-    links, graphs = _graphs(source, days, threshold, partial)
+    links, scenes = _scenes(source, days, threshold, partial)
     layout = _layout(links, groups, positions)
-    keys = _keys(graphs, links, layout)
+    keys = _keys(scenes, links, layout)
     (panel,) = panels(ax, size=_size(ax, 5.5, layout, keys))
 
     def frame(number: int) -> tuple[()]:
         panel.clear()
-        _draw(panel, graphs[number], links, layout)
+        _draw(panel, scenes[number], links, layout)
         _legend(panel, keys)
         return ()
 
-    return FuncAnimation(panel.get_figure(), frame, len(graphs), interval=interval)
+    return FuncAnimation(panel.get_figure(), frame, len(scenes), interval=interval)
 
 
-def _graphs(
+def _scenes(
     source: Drawable, days: list[Day], threshold: float, partial: bool
-) -> tuple[Links, list[nx.Graph]]:
-    """The links, and each day's graph with who is ``trading`` and the ``marks`` of its changes."""
+) -> tuple[Links, list[_Scene]]:
     least = min(threshold, RARE)
     links = as_links(source, days, least=least, factors=True, changes=True, partial=partial)
-    graphs = [to_networkx(links, day, threshold=threshold) for day in days]
-    for k, (day, graph) in enumerate(zip(days, graphs, strict=True)):
-        trading = dict(zip(links.assets, links.trading[links.position(day)], strict=True))
-        nx.set_node_attributes(graph, trading, "trading")
-        graph.graph["marks"] = _marks(links, days[max(k - 1, 0)], day)
-    return links, graphs
+    scenes = []
+    for earlier, day in zip([days[0], *days], days, strict=False):
+        edges, trading = links.table(day, threshold), links.trading[links.position(day)]
+        scenes.append(_Scene(links.label(day), edges, trading, _marks(links, earlier, day)))
+    return links, scenes
 
 
-def _marks(links: Links, earlier: Day, day: Day) -> dict[tuple[str, str], str]:
+def _marks(links: Links, earlier: Day, day: Day) -> _Marks:
     """The kind of each pair's credible change since an earlier day, or else around this day."""
     if links.partial:
         return {}
     if links.changes is None:
-        rise = np.triu(skeleton(links.on(day)[0] - links.on(earlier)[0]))
+        rise = np.triu(skeleton(links.on(day) - links.on(earlier)))
         return {
             (links.assets[i], links.assets[j]): ADDITION if rise[i, j] > 0 else DELETION
             for i, j in np.argwhere(np.abs(rise) >= CREDIBLE)
         }
-    changes, start, end = links.changes, links.position(earlier), links.position(day)
-    dated, first, last = (
-        links.index.get_indexer(changes[x]) for x in ("day", "earliest", "latest")
-    )
-    shown = (start < dated) & (dated <= end) if start != end else (first <= end) & (end <= last)
-    return changes[shown & (changes["lag"] == 0)].set_index([ASSET, OTHER_ASSET])["kind"].to_dict()
+    start, end, marks = links.position(earlier), links.position(day), {}
+    for change in links.marks:
+        around = change.earliest <= end <= change.latest
+        if start < change.day <= end or (start == end and around):
+            marks[change.pair] = change.kind
+    return marks
 
 
 def _size(ax: Canvas, least: float, layout: Layout, keys: _Keys) -> tuple[float, float]:
@@ -198,15 +207,14 @@ def _layout(
     return layout._replace(points=points / (np.abs(points).max() or 1), bend=0.0)
 
 
-def _line(strength: float | None) -> Style:
-    if strength is None:
+def _line(strength: float) -> Style:
+    if np.isnan(strength):
         return {"color": SLATE, "linewidth": 1.0}
     return {"color": BLUE if strength >= 0 else RED, "linewidth": 0.3 + 6 * abs(strength)}
 
 
-def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout) -> None:
-    points = dict(zip(graph, layout.points, strict=True))
-    trading = np.array([each for _, each in graph.nodes.data("trading")])
+def _draw(ax: Axes, scene: _Scene, links: Links, layout: Layout) -> None:
+    points, trading = dict(zip(links.assets, layout.points, strict=True)), scene.trading
     # The points between two neighbours on the circle, which the marks must fit in.
     spacing = 72 * 2.2 * room(ax) / len(points)
 
@@ -221,15 +229,18 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout) -> None:
         patch.set_in_layout(False)  # It lies inside the axes, and measuring it is slow.
         ax.add_artist(patch)
 
-    for parent, child, facts in sorted(graph.edges.data(), key=lambda edge: edge[2]["probability"]):
-        line = _line(facts.get("strength")) | {"alpha": 0.08 + 0.82 * facts["probability"] ** 2}
-        link(parent, child, line, facts.get("direction_probability", 0) >= CLEAR_DIRECTION)
-    for (one, other), kind in graph.graph["marks"].items():
-        strength = graph.to_undirected().get_edge_data(one, other, {}).get("strength")
-        width = _line(strength)["linewidth"] + 5
-        link(one, other, {"linewidth": width, "zorder": 0} | _MARKS[kind])
+    strengths = {}
+    for edge in scene.edges.sort_values("probability", kind="stable").to_dict("records"):
+        line = _line(edge["strength"]) | {"alpha": 0.08 + 0.82 * edge["probability"] ** 2}
+        clear = edge.get("direction_probability", 0) >= CLEAR_DIRECTION
+        link(edge[PARENT], edge[CHILD], line, clear)
+        strengths[frozenset([edge[PARENT], edge[CHILD]])] = edge["strength"]
+    for pair, kind in scene.marks.items():
+        width = _line(strengths.get(frozenset(pair), np.nan))["linewidth"] + 5
+        link(*pair, {"linewidth": width, "zorder": 0} | _MARKS[kind])
 
-    sizes = 45 + 300 * np.array([graph.degree[asset] for asset in graph]) / max(len(graph) - 1, 12)
+    degrees = np.array([sum(asset in pair for pair in strengths) for asset in points])
+    sizes = 45 + 300 * degrees / max(len(points) - 1, 12)
     x, y = layout.points.T
     faces = np.where(trading, layout.colours, "white")
     rims = np.where(trading, "white", GREY).tolist()
@@ -238,9 +249,9 @@ def _draw(ax: Axes, graph: nx.Graph, links: Links, layout: Layout) -> None:
     for (asset, point), is_trading in zip(points.items(), trading, strict=True):
         style = {} if is_trading else {"color": GREY, "style": "italic"}
         _name(ax, asset, point, len(points) > 24 or spacing < 30, min(0.9 * spacing, 8), style)
-    count = graph.number_of_edges()
+    count = len(scene.edges)
     what = f"{count} {'partial correlation' if links.partial else 'link'}{'s' * (count != 1)}"
-    title = [plain(graph.graph["day"]), what + " beyond the factors" * bool(links.factors.names)]
+    title = [plain(scene.day), what + " beyond the factors" * bool(links.factors.names)]
     set_title(ax, ": ".join(filter(None, title)))
     # The limits give way and not the box, so the layout finds room for the title and the legend.
     reach = 1.05 + 0.9 / min(room(ax), 8)
@@ -267,15 +278,15 @@ def _draw_factors(ax: Axes, links: Links, layout: Layout, trading: np.ndarray) -
             ax.add_collection(spokes).set(color=PURPLE, alpha=0.35, zorder=0.5)
 
 
-def _keys(graphs: list[nx.Graph], links: Links, layout: Layout) -> _Keys:
-    """The name and the look of those marks that any of the graphs has."""
-    strengths = [s for graph in graphs for *_, s in graph.edges.data("strength") if s is not None]
+def _keys(scenes: list[_Scene], links: Links, layout: Layout) -> _Keys:
+    """The name and the look of those marks that any of the scenes has."""
+    strengths = np.concatenate([scene.edges["strength"] for scene in scenes])
     keys: _Keys = []
-    if strengths:
-        shown = (0.2, 0.6, -0.2) if min(strengths) < 0 else (0.2, 0.6)
+    if np.isfinite(strengths).any():
+        shown = (0.2, 0.6, -0.2) if (strengths < 0).any() else (0.2, 0.6)
         what = "partial" if links.partial else "strength"
         keys += [(f"{what} {s:+g}".replace("-", "−"), _line(s)) for s in shown]
-    kinds = {kind for graph in graphs for kind in graph.graph["marks"].values()}
+    kinds = {kind for scene in scenes for kind in scene.marks.values()}
     keys += [
         (VERBS[kind], {"linewidth": 5} | look) for kind, look in _MARKS.items() if kind in kinds
     ]
@@ -290,7 +301,7 @@ def _keys(graphs: list[nx.Graph], links: Links, layout: Layout) -> _Keys:
     if (factors.members & (factors.loadings < 0))[:, narrow].any():
         keys.append(("against the factor", {"color": PURPLE, "linestyle": _AGAINST}))
     dot = {"marker": "o", "linestyle": ""}
-    if not all(trading for graph in graphs for _, trading in graph.nodes.data("trading")):
+    if not all(scene.trading.all() for scene in scenes):
         keys.append(("not trading", {"color": GREY, "markerfacecolor": "white", **dot}))
     return keys + [
         (plain(name), {"color": colour, **dot}) for name, colour in layout.legend.items()

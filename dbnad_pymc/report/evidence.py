@@ -27,7 +27,7 @@ def evidence_sentences(trace: Trace, any_listed: bool) -> list[str]:
     )
     # Where the prior is all but sure of changes, the odds of one can fall though it stays probable.
     if not evidence.too_few_to_tell and not (any_listed and evidence.verdict == "no change"):
-        side = {None: "about", "lower": "at least", "upper": "at least"}[evidence.bound]
+        side = "at least" if evidence.bound else "about"
         odds = max(evidence.bayes_factor, 1 / max(evidence.bayes_factor, 1e-6))
         favoured = "some change over none" if evidence.verdict == "change" else "no change"
         size = "over 1,000" if odds > 1000 else f"{side} {_rough(odds)}"

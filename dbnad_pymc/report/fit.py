@@ -51,7 +51,7 @@ def fit_content(
         "Findings": network.findings_blocks(trace, findings),
         "Correlation": dependence_blocks(trace, spec, findings),
         "Network": network.network_blocks(findings, falls),
-        "Who leads whom": lead_blocks(trace, findings),
+        "Who leads whom": lead_blocks(findings),
         "Factors": network.factor_blocks(findings) if findings.links.factors.names else [],
         "Systemic risk": network.risk_blocks(trace, spec),
         "Volatility": volatility_blocks(series["volatility"][0], findings.links.trading),

@@ -6,7 +6,6 @@ import pandas as pd
 from dbnad_pymc.analysis.changes import link_name
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.findings import Findings
-from dbnad_pymc.analysis.lags import lagged_effects
 from dbnad_pymc.analysis.verdict import Diagnosis
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.model.spec import Spec
@@ -30,11 +29,11 @@ _LEADS = {
 }
 
 
-def lead_blocks(trace: Trace, findings: Findings) -> list[Markup]:
+def lead_blocks(findings: Findings) -> list[Markup]:
     """The last day's lagged effects and probable lagged links, or nothing without memory."""
-    if (edges := findings.links.lagged) is None:
+    edges, effects, names = findings.links.lagged, findings.effects, findings.links.assets
+    if edges is None or effects is None:
         return []
-    effects, names = lagged_effects(trace), findings.links.assets
     words = (
         "One series leads another if its last value foretells the other's next, beyond what that "
         "one's own last value does. The data choose the direction. A lead need not be a cause, "
@@ -73,7 +72,7 @@ def measurements_content(
     picture = figure(caption, plot_network, findings.links, groups=findings.groups, narrow=False)
     sections = {
         "Findings": network.findings_blocks(trace, findings),
-        "Who leads whom": lead_blocks(trace, findings),
+        "Who leads whom": lead_blocks(findings),
         "Network": [picture],
         "Convergence": technical.convergence_blocks(trace, diagnosis),
         "Parameters": technical.parameter_blocks(trace, spec),

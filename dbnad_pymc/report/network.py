@@ -8,14 +8,13 @@ import pandas as pd
 
 from dbnad_pymc.analysis.changes import VERBS, link_name
 from dbnad_pymc.analysis.days import day_label
-from dbnad_pymc.analysis.export import edge_table, to_networkx
 from dbnad_pymc.analysis.findings import Findings, stands_for
-from dbnad_pymc.analysis.links import Links
+from dbnad_pymc.analysis.links import total_strengths
 from dbnad_pymc.analysis.series import flat_table
 from dbnad_pymc.analysis.systemic import connectedness_by_day, systemic_risk
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.measurements import without_finance
-from dbnad_pymc.model.dims import ASSET, FACTOR, OTHER_ASSET, TIME
+from dbnad_pymc.model.dims import ASSET, CHILD, FACTOR, OTHER_ASSET, PARENT, TIME
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.plots.edges import draw_edge_changes
 from dbnad_pymc.report.evidence import evidence_sentences
@@ -107,27 +106,22 @@ def findings_blocks(trace: Trace, findings: Findings) -> list[Markup]:
 
 
 def network_blocks(findings: Findings, falls: np.ndarray) -> list[Markup]:
-    links, edges = findings.links, _last_edges(findings.links)
+    links, edges = findings.links, findings.links.table()
     words = (
         "This is the network of the links, and not of the correlations. A link says that two "
         "assets move together by more, or by less, than "
         f"{'the factors and ' * bool(links.factors.names)}their other links explain. It does not "
         "show that one moves the other."
     )
-    blocks = [tag("p", words), network_slider(links, findings.groups, falls, findings.changes)]
+    blocks = [tag("p", words), network_slider(links, findings.groups, falls)]
     if edges.empty:
         return blocks
-    ends = [edges.index.get_level_values(end) for end in (0, 1)]
-    sizes = pd.concat([edges["strength"].abs().set_axis(end) for end in ends])
-    assets = sizes.groupby(level=0).agg(links="size", strength="sum").rename_axis(ASSET)
-    return [
-        *blocks,
-        folded(
-            "The probable links of the last day",
-            explained(edges.set_axis(_pair_names(*ends)), _EDGES),
-            explained(assets.sort_values("strength", ascending=False), _ASSETS),
-        ),
-    ]
+    edges = edges.sort_values("strength", key=abs, ascending=False)
+    if links.directions == "given":
+        del edges["direction_probability"]
+    named = edges.set_axis(_pair_names(edges[PARENT], edges[CHILD]))
+    tables = explained(named, _EDGES), explained(total_strengths(edges), _ASSETS)
+    return [*blocks, folded("The probable links of the last day", *tables)]
 
 
 def factor_blocks(findings: Findings) -> list[Markup]:
@@ -203,12 +197,6 @@ def most_systemic(ranked: pd.DataFrame) -> str:
         f"portfolio exceeds on 1 day in 20 is {sizes} percentage points higher than when it has an "
         "ordinary day. That does not show a cause."
     )
-
-
-def _last_edges(links: Links) -> pd.DataFrame:
-    edges = edge_table(to_networkx(links)).astype({"probability": float, "strength": float})
-    edges = edges.sort_values("strength", key=abs, ascending=False)
-    return edges.drop(columns="direction_probability") if links.directions == "given" else edges
 
 
 def _pair_names(

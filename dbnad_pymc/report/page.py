@@ -11,9 +11,9 @@ from importlib.resources import files
 from typing import NamedTuple
 
 import matplotlib
-from matplotlib.figure import Figure
 
 from dbnad_pymc import __version__
+from dbnad_pymc.plots.canvas import fix_layout, offscreen_figure
 from dbnad_pymc.report.markup import Markup, tag
 
 # The widths in inches of a printed page's text and of a phone, at which charts are drawn.
@@ -97,17 +97,15 @@ def figure(
 
 def _image(draw: Callable[..., object], width: float) -> tuple[str, int]:
     """An SVG as a URL, and the least width in pixels at which its text can be read."""
-    image, canvas = io.BytesIO(), Figure(figsize=(width, width))
+    image, canvas = io.BytesIO(), offscreen_figure((width, width))
     settings: dict = {"svg.fonttype": "none", "svg.hashsalt": "dbnad", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser sets the text, and has fonts that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         draw(ax=canvas)
-        # With a layout engine or a box of "tight", saving would draw the figure twice.
-        if layout := canvas.get_layout_engine():
-            layout.execute(canvas)
-            canvas.set_layout_engine(None)
-        # The box takes in any label for which the layout found no room.
+        fix_layout(canvas)
+        # The box takes in any label for which the layout found no room. A box of "tight"
+        # would draw the figure twice.
         box = canvas.get_tightbbox().padded(_MARGIN)
         canvas.savefig(image, format="svg", dpi=150, metadata={"Date": None}, bbox_inches=box)
     sizes = re.findall(rb"font(?:-size)?: [^;<>]*?([\d.]+)px", image.getvalue())

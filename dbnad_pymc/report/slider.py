@@ -4,15 +4,13 @@ import base64
 import json
 
 import numpy as np
-import pandas as pd
 
-from dbnad_pymc.analysis.changes import VERBS
+from dbnad_pymc.analysis.changes import VERBS, link_name
 from dbnad_pymc.analysis.days import day_label
 from dbnad_pymc.analysis.findings import stands_for
 from dbnad_pymc.analysis.labels import ByAsset
 from dbnad_pymc.analysis.links import Drawable, Links, as_links
 from dbnad_pymc.analysis.verdict import CLEAR_DIRECTION
-from dbnad_pymc.model.dims import ASSET, OTHER_ASSET
 from dbnad_pymc.plots.layout import Layout, circle_layout, hub_points
 from dbnad_pymc.report.markup import Markup, note, tag
 from dbnad_pymc.report.measures import decimals_for
@@ -25,16 +23,15 @@ def network_slider(
     source: Drawable,
     groups: ByAsset | None = None,
     falls: np.ndarray | None = None,
-    changes: pd.DataFrame | None = None,
 ) -> Markup:
     """The widget for `Links`, or for directed edge probabilities (time, parent, child).
 
-    `falls` is `single_falls` at `FALL_LEVEL` as simple returns, and `changes` is `edge_changes`.
+    `falls` is `single_falls` at `FALL_LEVEL` as simple returns.
     """
     links = as_links(source)
     layout, days = circle_layout(links, groups), [day_label(day) for day in links.index]
     pairs = _shown_pairs(links)
-    listed = [] if changes is None else _changes(changes, links, pairs)
+    listed = _changes(links, pairs)
     data = {
         "assets": list(map(str, links.assets)),
         "days": days,
@@ -160,15 +157,15 @@ def _percents(links: Links, pairs: np.ndarray) -> np.ndarray:
     return np.minimum(np.floor(exact + 0.5), 5 * (exact // 5) + 4).clip(max=100)
 
 
-def _changes(changes: pd.DataFrame, links: Links, pairs: np.ndarray) -> list[dict[str, object]]:
+def _changes(links: Links, pairs: np.ndarray) -> list[dict[str, object]]:
     """Each listed change, with its days as positions and its pair as a place among `pairs`."""
     places = {frozenset(links.assets[i] for i in pair): k for k, pair in enumerate(pairs.T)}
-    listed = []
-    for change in changes[changes["lag"] == 0].to_dict("records"):
-        one, other, verb = change[ASSET], change[OTHER_ASSET], VERBS[change["kind"]]
-        days = {name: links.index.get_loc(change[name]) for name in ("day", "earliest", "latest")}
-        words = f"{one} – {other} {verb} around {day_label(change['day'])}"
-        listed.append({"pair": places.get(frozenset((one, other))), "words": words, **days})
+    listed: list[dict[str, object]] = []
+    for mark in links.marks:
+        when = day_label(links.index[mark.day])
+        words = f"{link_name(*mark.pair, 0)} {VERBS[mark.kind]} around {when}"
+        days = {"day": mark.day, "earliest": mark.earliest, "latest": mark.latest}
+        listed.append({"pair": places.get(frozenset(mark.pair)), "words": words, **days})
     return listed
 
 

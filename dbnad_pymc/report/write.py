@@ -1,17 +1,18 @@
 """Choose the report that suits a result, and store it."""
 
 import os
-from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dbnad_pymc.analysis.labels import ByAsset, Weights
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.errors import InputError
-from dbnad_pymc.portfolio.result import Backtest
-from dbnad_pymc.report.backtest import backtest_content
 from dbnad_pymc.report.fit import fit_content
-from dbnad_pymc.report.page import page
+from dbnad_pymc.report.page import Content, page
 from dbnad_pymc.storage.atomic import check_writable, write_text
+
+if TYPE_CHECKING:
+    from dbnad_pymc.portfolio.result import Backtest
 
 
 def write_report(
@@ -28,18 +29,26 @@ def write_report(
     For a trace, `groups` gives each asset a label such as its sector, as in `plot_network`. With
     `weights`, as in `risk_contributions`, the page opens with that portfolio's risk.
     """
-    if isinstance(source, Backtest):
-        for name, value in (("groups", groups), ("weights", weights)):
-            if value is not None:
-                raise InputError(f"{name} is for the report of a fit, and this is a backtest.")
-        kind, content = "backtest", partial(backtest_content, source)
-    elif hasattr(source, "posterior"):
-        kind, content = "fit", partial(fit_content, source, groups, weights)
+    target = check_writable(path)
+    if hasattr(source, "posterior"):
+        kind, content = "fit", fit_content(source, groups, weights)
     else:
+        kind, content = "backtest", _of_backtest(source, groups=groups, weights=weights)
+    write_text(target, page(title or f"DBN-AD {kind}", content))
+    return target
+
+
+def _of_backtest(source: object, **for_fits: object) -> Content:
+    """The content of a backtest's report. Only this kind waits for the portfolio's modules."""
+    from dbnad_pymc.portfolio.result import Backtest
+    from dbnad_pymc.report.backtest import backtest_content
+
+    if not isinstance(source, Backtest):
         raise InputError(
             f"A report needs a trace or a backtest, not a {type(source).__name__}. "
             "Open a stored one with load() or load_backtest()."
         )
-    target = check_writable(path)
-    write_text(target, page(title or f"DBN-AD {kind}", content()))
-    return target
+    for name, value in for_fits.items():
+        if value is not None:
+            raise InputError(f"{name} is for the report of a fit, and this is a backtest.")
+    return backtest_content(source)

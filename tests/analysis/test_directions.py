@@ -6,8 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import dbnad_pymc as dbn
-from dbnad_pymc.analysis.export import edge_table
 from dbnad_pymc.analysis.findings import find
+from dbnad_pymc.analysis.links import as_links
 from dbnad_pymc.analysis.recovery import auroc
 from dbnad_pymc.report.slider import network_slider
 from dbnad_pymc.sparse.family import Sparse
@@ -50,7 +50,7 @@ def test_counts_count_a_pair_once(trace, ordered):
 
 def test_graphs_are_undirected(trace, ordered, tmp_path):
     assert nx.utils.graphs_equal(dbn.to_networkx(trace), ordered["graph"])
-    assert "direction_probability" not in edge_table(dbn.to_networkx(trace))
+    assert "direction_probability" not in as_links(trace).table()
     for source in (trace, dbn.edge_probabilities(trace), dbn.map_path(trace)):
         dbn.write_graphml(source, tmp_path / "g.graphml")
         graph = nx.read_graphml(tmp_path / "g.graphml")

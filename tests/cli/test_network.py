@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import dbnad_pymc as dbn
 from dbnad_pymc.cli import app
-from dbnad_pymc.cli.outputs import NETWORK_FILES
+from dbnad_pymc.cli.network_files import NETWORK_FILES
 from tests.analysis.synthetic import ASSETS, synthetic_trace
 
 

@@ -46,7 +46,7 @@ def test_the_list_of_edges_counts_each_draws_networks(sparse_trace, links):
     spec = Spec.from_trace(sparse_trace)
     draws = [trajectory_of(spec, draw).network for draw in posterior_draws(sparse_trace)]
     np.testing.assert_allclose(dbn.edge_probabilities(sparse_trace), np.mean(draws, axis=0))
-    np.testing.assert_allclose(links.on(90)[0], np.mean(draws, axis=0)[90])
+    np.testing.assert_allclose(links.on(90), np.mean(draws, axis=0)[90])
     expected = dbn.edge_strengths(sparse_trace, skeleton=True)[:, 90]
     np.testing.assert_allclose(links.strengths_of(90), expected)
 

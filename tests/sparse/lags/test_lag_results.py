@@ -161,6 +161,17 @@ def test_the_shell_and_the_report_do_not_speak_of_finance(trace, tmp_path, monke
     assert not re.findall(r"\b(?:price|portfolio|return|asset|market)s?\b", said + page)
 
 
+def test_the_network_command_writes_the_lags_of_its_day(trace, tmp_path):
+    stored = dbn.save(trace, tmp_path / "fit.nc")
+    arguments = ["network", str(stored), "--day", "150", "--out", str(tmp_path)]
+    assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
+    written = pd.read_csv(tmp_path / "lags.csv", index_col=["parent", "child"])
+    np.testing.assert_allclose(written["mean"], dbn.lagged_effects(trace, 150)[0].to_series())
+    probabilities = dbn.lagged_edge_probabilities(trace)[150].to_series()
+    assert probabilities.any() and (tmp_path / "lags.png").exists()
+    np.testing.assert_allclose(written["probability"], probabilities)
+
+
 def test_rewording_leaves_the_users_names_alone():
     text = "The returns of 3 assets."
     assert without_finance(text, ["sales"]) == "The surprises of 3 series."
