@@ -8,20 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import dbnad_pymc as dbn
-from dbnad_pymc.cli.flags import Values
+from dbnad_pymc.cli.flags import Data, Values
 from dbnad_pymc.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dbnad_pymc.cli.flags import Data
     from dbnad_pymc.compat import Trace
     from dbnad_pymc.readers.reading import Reading
 
-_FORMAT = (
-    *("dayfirst", "century", "date_origin", "decimal", "encoding"),
-    *("sheet", "table", "date_column", "value_column", "duplicates"),
-)
+# The file options, which are the flags that have a twin for the covariates.
+_FORMAT = [name for name in Data.__annotations__ if f"covariate_{name}" in Data.__annotations__]
 _MEASUREMENTS = "measurements"
 _LATENT = re.compile("market|auto|none|[0-9]+")
 _FILE_FLAG = re.compile(rf"--(?=monthfirst|{'|'.join(_FORMAT).replace('_', '-')})")
@@ -61,14 +58,16 @@ def read_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None, str]:
     """Read the returns, any covariates and any activeness data, and give an account of that."""
     from dbnad_pymc.readers.reading import read_with_account, tell
+    from dbnad_pymc.validation import listing
 
     options = pick(data, "kind", "start", "end", "missing", *_FORMAT)
-    if options.get("kind") == _MEASUREMENTS:
-        reading = _measurements(files, names(data.get("assets")), options)
+    assets, kind = names(data.get("assets")), data.get("kind", "prices")
+    if kind == _MEASUREMENTS:
+        returns, account = _measurements(files, assets, options)
     else:
-        reading = read_with_account(files, assets=names(data.get("assets")), **options)
-    tell(reading.notes)
-    returns = reading.returns
+        reading = read_with_account(files, assets=assets, **options)
+        tell(reading.notes)
+        returns, account = reading.returns, _account(reading, kind)
     fill_for = returns.index if data.get("fill_covariates") else None
     series = read_covariates(covariates, data, fill_for) if covariates else None
     drivers = None
@@ -77,23 +76,28 @@ def read_tables(
         drivers = dbn.read_covariates(
             activeness_data, columns=returns.columns, fill_for=fill_for, **options
         )
-    return returns, series, drivers, _account(reading, series)
+    if series is not None:
+        account += f"\nCovariates: {listing(series.columns, 20)}"
+    return returns, series, drivers, account
 
 
-def _measurements(files: Sequence[Path], columns: list[str] | None, options: Values) -> Reading:
+def _measurements(
+    files: Sequence[Path], columns: list[str] | None, options: Values
+) -> tuple[pd.DataFrame, str]:
     from dbnad_pymc.readers.measurements import read_measurements
-    from dbnad_pymc.readers.reading import Reading
+    from dbnad_pymc.validation import label, listing
 
     if len(files) > 1 or options.keys() - {"kind", "decimal", "encoding"}:
         raise InputError(
-            "--kind measurements reads one whole file of delimited text, and its only other flags "
-            "are --assets, --decimal and --encoding."
+            "--kind measurements reads one whole file, and its only other flags are --assets, "
+            "--decimal and --encoding."
         )
     table = read_measurements(files[0], columns, **pick(options, "decimal", "encoding"))
-    return Reading(table, _MEASUREMENTS, [], table.index[:0], 0, [])
+    first, last = map(label, table.index[[0, -1]])
+    return table, f"Read {len(table):,} rows of {listing(table.columns, 20)}, {first} to {last}."
 
 
-def _account(reading: Reading, covariates: pd.DataFrame | None) -> str:
+def _account(reading: Reading, kind: str) -> str:
     from dbnad_pymc.validation import MAX_ASSETS, counted_days, label, listing
 
     returns, days = reading.returns, reading.dropped
@@ -104,18 +108,14 @@ def _account(reading: Reading, covariates: pd.DataFrame | None) -> str:
     if reading.repeated:
         dropped.append(f"{reading.repeated:,} of the values on repeated dates")
     first, last = map(label, returns.index[[0, -1]])
-    if reading.kind == _MEASUREMENTS:
-        return f"Read {len(returns):,} rows of {listing(returns.columns, 20)}, {first} to {last}."
     lines = {
         "Assets": f"{returns.shape[1]} ({listing(returns.columns, MAX_ASSETS)})",
         "Dates": f"{first} to {last} ({len(returns):,} returns)",
-        "Field": f"{fields}, read as {reading.kind.replace('_', ' ')}",
+        "Field": f"{fields}, read as {kind.replace('_', ' ')}",
         "Dropped": ", and ".join(dropped) or "no days",
     }
     if len(gaps := returns.isna().sum().loc[lambda count: count > 0]):
         lines["Gaps kept"] = listing(f"{name} ({count:,})" for name, count in gaps.items())
-    if covariates is not None:
-        lines["Covariates"] = listing(covariates.columns, 20)
     return "\n".join(f"{title + ':':<12}{text}" for title, text in lines.items())
 
 
@@ -142,7 +142,9 @@ def read_factors(name: str | Path, data: Data, days: pd.Index) -> pd.DataFrame |
     from dbnad_pymc.validation import align_by_date
 
     if isinstance(name, str) and _LATENT.fullmatch(name):
-        return int(name) if name.isdigit() else None if name == "none" else name
+        if name == "none":
+            return None
+        return int(name) if name.isdigit() else name
     if not Path(name).expanduser().exists():
         raise InputError(
             f"--factors takes a number, auto, market, none or a file, and there is no file {name}."
@@ -156,7 +158,7 @@ def read_factors(name: str | Path, data: Data, days: pd.Index) -> pd.DataFrame |
         raise InputError(_FILE_FLAG.sub("--covariate-", str(error))) from error
     tell(reading.notes)
     daily = align_by_date(reading.returns, days, "factors")
-    if reading.kind != "prices":
+    if data.get("kind", "prices") != "prices":
         return daily
     return align_by_date(reading.returns.cumsum(), days, "factors").diff().fillna(daily)
 
@@ -219,6 +221,7 @@ def assignments(flag: str, items: Sequence[object]) -> Values:
 
 
 def number(flag: str, text: str) -> float:
+    """Read the number that a flag was given."""
     try:
         return float(text)
     except ValueError:

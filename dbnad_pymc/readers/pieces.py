@@ -35,14 +35,14 @@ class Piece(NamedTuple):
     def days(self) -> pd.Index:
         return self.calendar[self.day]
 
-    @property
-    def known(self) -> int:
-        return int(np.isfinite(self.values).sum())
 
-    def where(self, day: Hashable, value: float) -> str | None:
-        """The place of a day's value, if it is in this piece."""
-        rows = self.rows[(self.days == day) & (self.values == value)]
-        return f"{self.source}, row {rows[0]}, {self.column}" if len(rows) else None
+def place_of(pieces: list[Piece], day: Hashable, value: float) -> str:
+    """The file, the row and the column in which a day has this value."""
+    return next(
+        f"{piece.source}, row {row}, {piece.column}"
+        for piece in pieces
+        for row in piece.rows[(piece.days == day) & (piece.values == value)]
+    )
 
 
 def read_pieces(
@@ -125,10 +125,7 @@ def check_repeats(
     torn = values.groupby(level=0).nunique().loc[lambda count: count > 1].index
     if duplicates == "error" and len(torn):
         first, second = values.loc[torn[:1]].dropna().unique()[:2]
-        one, other = (
-            next(filter(None, (piece.where(torn[0], value) for piece in pieces)))
-            for value in (first, second)
-        )
+        one, other = (place_of(pieces, torn[0], value) for value in (first, second))
         raise InputError(
             f"{other}: {name} has the value {second} on {label(torn[0])}, and {first} in {one}. "
             f"{_remedy(pieces, len(torn))} pass duplicates='first' or 'last' (--duplicates), which "

@@ -33,7 +33,6 @@ class Reading(NamedTuple):
     """
 
     returns: pd.DataFrame
-    kind: str
     fields: list[str]
     dropped: pd.Index
     repeated: int
@@ -93,23 +92,13 @@ def read_returns(
         For every day or column that is left out, every value that is filled in, every reading
         that rests on the numbers alone, and a likely unadjusted split.
     """
-    reading = read_with_account(
-        source,
-        kind=kind,
-        start=start,
-        end=end,
-        assets=assets,
-        missing=missing,
-        still_days=False,
-        **format,
-    )
+    reading = read_with_account(source, kind, start, end, assets, missing, False, **format)
     tell(reading.notes)
     return reading.returns
 
 
 def read_with_account(
     source: Source,
-    *,
     kind: str = "prices",
     start: Day = None,
     end: Day = None,
@@ -132,28 +121,24 @@ def read_with_account(
             f"No day lies between start={start!r} and end={end!r}: the data run from "
             f"{label(days[0])} to {label(days[-1])}."
         )
+    prices, whole, notes = kind == "prices", data.values.loc[:last], data.notes
     if missing == "keep":
-        values = keep_gaps(data.values.loc[:last], first, kind == "prices", data.notes)
+        values = keep_gaps(whole, first, prices, notes)
     else:
-        values = close_gaps(data.values.loc[:last], first, kind == "prices", missing, data.notes)
-    has_base = kind == "prices" and first is not None and len(values) and values.index[0] < first
+        values = close_gaps(whole, first, prices, missing, notes)
+    has_base = prices and first is not None and len(values) and values.index[0] < first
     data.check_repeats(first, last, values.index[0] if has_base else None)
-    returns = without_idle_assets(to_returns(values, kind, data), assets is not None, data.notes)
-    trading = returns if still_days else _on_trading_days(returns, missing, data.notes)
-    returns, still = trading, returns.index.difference(trading.index)
+    every_day = without_idle_assets(to_returns(values, kind, data), assets is not None, notes)
+    returns = every_day if still_days else _on_trading_days(every_day, missing, notes)
     if len(returns) > MAX_DAYS:
         raise InputError(
             f"Too many days: {len(returns):,}, and the limit is {MAX_DAYS:,}. Choose a period with "
             "start= and end= (--start, --end)."
         )
-    pieces = [(name, piece) for name, own in data.pieces.items() for piece in own]
-    fields = list(
-        dict.fromkeys(piece.heading for name, piece in pieces if piece.heading not in ("", name))
-    )
-    dropped = data.values.loc[first:last].index.difference(values.index).union(still)
-    repeated = sum(piece.known for _, piece in pieces) - int(data.values.count().sum())
-    returns = note_extent(_named(returns), values, data.values.loc[:last], kind == "prices")
-    return Reading(returns, kind, fields, dropped, repeated, data.notes)
+    dropped = whole.loc[first:].index.difference(values.index)
+    dropped = dropped.union(every_day.index.difference(returns.index))
+    returns = note_extent(_named(returns), values, whole, prices)
+    return Reading(returns, data.fields, dropped, data.repeated, notes)
 
 
 def read_covariates(
@@ -209,19 +194,21 @@ def read_covariates(
 
 def _on_trading_days(returns: pd.DataFrame, missing: str, notes: list[str]) -> pd.DataFrame:
     """The returns without prices that are carried over closed days. Only "keep" leaves gaps."""
-    if missing == "keep":
-        return without_carried_prices(returns, notes)
     said: list[str] = []
     trading = without_carried_prices(returns, said)
+    if missing == "keep":
+        notes += said
+        return trading
     if missing == "drop":
-        trading = on_shared_days(trading, spanning=True)
-    else:
-        trading, said = returns.loc[trading.index], said[: len(trading) < len(returns)]
-    notes += said
-    return trading
+        notes += said
+        return on_shared_days(trading, spanning=True)
+    if len(trading) < len(returns):
+        notes.append(said[0])  # Any other note tells of gaps, and none are left here.
+    return returns.loc[trading.index]
 
 
 def _bound(value: Day, name: str, days: pd.Index) -> pd.Timestamp | int | None:
+    """The label that the argument ``name``, which is "start" or "end", stands for."""
     if value is None:
         return None
     text = str(value).strip()

@@ -4,15 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.readers.fields import Request
-from dbnad_pymc.readers.grid import Grid
 from dbnad_pymc.readers.layouts import Selection, find_fields, find_series
 from dbnad_pymc.readers.locate import NoTableError
 from dbnad_pymc.readers.options import FileOptions
-from dbnad_pymc.readers.pieces import Piece, check_repeats, merge, read_pieces
+from dbnad_pymc.readers.pieces import Piece, check_repeats, merge, place_of, read_pieces
 from dbnad_pymc.readers.side_by_side import read_tables
 from dbnad_pymc.readers.sources import Single, Source, list_sources, read_grids
 from dbnad_pymc.readers.stacked import choose_table
@@ -31,6 +31,18 @@ class Gathered:
     notes: list[str]
     duplicates: str
 
+    @property
+    def fields(self) -> list[str]:
+        """The headings of the columns that were read, unless they only name their series."""
+        named = [(name, piece.heading) for name, own in self.pieces.items() for piece in own]
+        return list(dict.fromkeys(heading for name, heading in named if heading not in ("", name)))
+
+    @property
+    def repeated(self) -> int:
+        """How many values were left out because their day had another."""
+        read = sum(np.isfinite(piece.values).sum() for own in self.pieces.values() for piece in own)
+        return int(read - self.values.count().sum())
+
     def check_repeats(
         self, first: Hashable = None, last: Hashable = None, base: Hashable = None
     ) -> None:
@@ -45,27 +57,16 @@ class Gathered:
 
     def where(self, name: str, day: Hashable) -> str:
         """The file, row and column of a value."""
-        places = (piece.where(day, self.values.at[day, name]) for piece in self.pieces[name])
-        return next(filter(None, places))
+        return place_of(self.pieces[name], day, self.values.at[day, name])
 
 
 def gather(
     source: Source, kind: str, names: Iterable[str] | None, options: FileOptions
 ) -> Gathered:
     """Read the named series, or all of them, from every file of ``source``."""
-    wanted = None if names is None else _as_names(names)
+    names = [names] if isinstance(names, str) else names
+    wanted = None if names is None else list(dict.fromkeys(map(str, names)))
     notes: list[str] = []
-    pieces = _read(source, kind, wanted, options, notes)
-    if not pieces:
-        raise InputError("No file or series was given to read.")
-    if len({type(piece.calendar) for own in pieces.values() for piece in own}) > 1:
-        raise InputError("Some files label their rows with dates, and others with numbers.")
-    return Gathered(merge(pieces, options.duplicates), pieces, notes, options.duplicates)
-
-
-def _read(
-    source: Source, kind: str, wanted: list[str] | None, options: FileOptions, notes: list[str]
-) -> dict[str, list[Piece]]:
     request = Request(kind, options.value_column, wanted or ())
     pieces: dict[str, list[Piece]] = defaultdict(list)
     fields: dict[str, list[Piece]] = defaultdict(list)
@@ -87,18 +88,19 @@ def _read(
     pieces = {**fields, **pieces}
     if unknown := [name for name in wanted or () if name not in pieces]:
         raise InputError(f"There is no {listing(unknown)} among {listing(seen, 30)}.")
-    return {name: pieces[name] for name in wanted or pieces}
-
-
-def _as_names(names: Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(dict.fromkeys(map(str, names)))
+    if not pieces:
+        raise InputError("No file or series was given to read.")
+    pieces = {name: pieces[name] for name in wanted or pieces}
+    if len({type(piece.calendar) for own in pieces.values() for piece in own}) > 1:
+        raise InputError("Some files label their rows with dates, and others with numbers.")
+    return Gathered(merge(pieces, options.duplicates), pieces, notes, options.duplicates)
 
 
 def _tables(
     source: Source, request: Request, options: FileOptions
 ) -> Iterator[tuple[Table, list[Selection]]]:
     for given_name, one in list_sources(source):
-        found = _among(read_grids(one, options), one, request, options)
+        found = _among(one, request, options)
         sheets = [table.grid.source for table, _ in found if ", sheet " in table.grid.source]
         several = len(sheets) > len(set(sheets)) or any(len(series) > 1 for _, series in found)
         if len(set(sheets)) > 1 and several:
@@ -113,10 +115,10 @@ def _tables(
         yield from found
 
 
-def _among(grids: list[Grid], source: Single, request: Request, options: FileOptions) -> Found:
+def _among(source: Single, request: Request, options: FileOptions) -> Found:
     """The tables and series of one file's sheets or members, skipping those without dates."""
     found, errors = [], []
-    for grid in grids:
+    for grid in read_grids(source, options):
         try:
             tables = read_tables(*choose_table(grid, options), options)
         except NoTableError as error:

@@ -64,13 +64,13 @@ class Table:
 def read_table(above: list[Row], body: Grid, place: Place, options: FileOptions) -> Table:
     """Read the header from the rows ``above``, and the dates from the ``body`` below it."""
     notes: list[str] = []
-    grid = _without_footnotes(_without_repeats(body, above), place, notes)
+    grid = without_footnotes(without_repeats(body, above), place, notes)
     if not len(grid):
         raise NoTableError(f"{grid.source} has no rows of data.")
     column, top = min(place.columns), grid.head(20)
     used = {i for row in top for i, cell in enumerate(row.cells) if cell} - set(place.columns)
     names, owners = read_header(above, column, sorted(used))
-    names = _fit_header(grid, names, max(place.columns))
+    names = fit_header(grid, names, max(place.columns))
     owners = owners and (owners + [""] * len(names))[: len(names)]
     texts, codes = place.labels(grid)
 
@@ -79,8 +79,9 @@ def read_table(above: list[Row], body: Grid, place: Place, options: FileOptions)
         return f"{grid.source}, row {row}, {column_title(names[column], column)}"
 
     if not place.dated:
-        for i in (i for i, text in enumerate(texts) if not is_count(text)):
-            raise InputError(f"{where(i)}: {texts[i]!r} is not a whole number.")
+        for i, text in enumerate(texts):
+            if not is_count(text):
+                raise InputError(f"{where(i)}: {text!r} is not a whole number.")
         days, seconds = np.array([int(text) for text in texts]), np.zeros(1)
     else:
         days, seconds, more = parse_dates(texts, where, options)
@@ -97,7 +98,7 @@ def read_table(above: list[Row], body: Grid, place: Place, options: FileOptions)
     return Table(grid, names, owners, columns, pd.Index(calendar), day, clock, notes)
 
 
-def _without_repeats(grid: Grid, above: list[Row]) -> Grid:
+def without_repeats(grid: Grid, above: list[Row]) -> Grid:
     """Leave out comments, and the header where it stands again, as in files joined end to end."""
     header = [row.cells for row in above]
     beginnings = {row.cell(0) for row in above}
@@ -110,7 +111,8 @@ def _without_repeats(grid: Grid, above: list[Row]) -> Grid:
     return grid if kept.all() else grid[kept]
 
 
-def _without_footnotes(grid: Grid, place: Place, notes: list[str]) -> Grid:
+def without_footnotes(grid: Grid, place: Place, notes: list[str]) -> Grid:
+    """Leave out the notes and totals below the data, aloud if they hold numbers."""
     end = len(grid)
     while end > 1 and _is_footnote(row := grid.row(end - 1), place):
         end -= 1
@@ -131,7 +133,7 @@ def _is_footnote(row: Row, place: Place) -> bool:
     return not re.fullmatch(r"[\d\s/.:-]*\d[\s/.:-]*", label)
 
 
-def _fit_header(grid: Grid, names: list[str], column: int) -> list[str]:
+def fit_header(grid: Grid, names: list[str], column: int) -> list[str]:
     """One name for each column, after checking that no row's cells have slipped."""
     usual = int(pd.Series(grid.lengths).value_counts(sort=False).idxmax())
     first_is_unnamed = names and names[0] and column == (key(names[0]) in headings.DATE)
