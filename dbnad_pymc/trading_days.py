@@ -49,9 +49,8 @@ def _closed_weekends(returns: pd.DataFrame) -> np.ndarray:
     for days in _WEEKENDS:
         weekend = returns.index.day_of_week.isin(days)
         if returns.index[weekend].day_of_week.nunique() == len(days):
-            rests = (zeros[weekend].sum(axis=0) >= _LEAST_WEEKEND_DAYS) & ~moves[weekend].any(
-                axis=0
-            )
+            rests = zeros[weekend].sum(axis=0) >= _LEAST_WEEKEND_DAYS
+            rests &= ~moves[weekend].any(axis=0)
             trades = moves[~weekend].sum(axis=0) > zeros[~weekend].sum(axis=0)
             closed |= zeros & weekend[:, None] & rests & trades
     return closed

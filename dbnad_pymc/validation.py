@@ -60,7 +60,7 @@ def check_returns(
     are those of `usable_days`.
     """
     table = _as_table(frame, "returns", stem="asset")
-    check_size(len(table), len(table.columns), tolerance.max_assets)
+    _check_size(len(table), len(table.columns), tolerance.max_assets)
     table.index = _checked_index(table.index, "returns")
     if isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing:
         later = int(np.argmax(table.index[1:] < table.index[:-1]))
@@ -113,12 +113,12 @@ def usable_days(
         )
         shared = on_shared_days(table, spanning, None if continued else extent.first_prices)
         lacking = table.isna().sum().sort_values(ascending=False, kind="stable")
+        spans = "Each return spans the days left out before it. " if spanning else ""
         notes.append(
             f"The paper's model takes no gaps, so it uses the {len(shared):,} of {len(table):,} "
             "days that all assets share. Returns are missing for "
             f"{listing(f'{name} ({count:,})' for name, count in lacking.items() if count)}. "
-            + "Each return spans the days left out before it. " * spanning
-            + "The recommended model uses all days."
+            f"{spans}The recommended model uses all days."
         )
         table = shared
     for note in notes:
@@ -156,7 +156,9 @@ def warn_of_doubts(table: pd.DataFrame, tolerance: Tolerance, units: bool = True
 def refuse_pegs(table: pd.DataFrame, tolerance: Tolerance) -> None:
     """Refuse an asset whose returns are nearly all 0, unless the variant copes with it."""
     zeros, days = (table == 0).sum(), table.count()
-    for name in () if tolerance.pegs else table.columns[zeros >= PEGGED_SHARE * days]:
+    pegged = table.columns[zeros >= PEGGED_SHARE * days]
+    if len(pegged) and not tolerance.pegs:
+        name = pegged[0]
         raise InputError(
             f"The return of {name} is exactly 0 on {zeros[name]} of {days[name]} days, as under a "
             "hard peg or a long halt. This variant of the model would take its few moves for "
@@ -165,7 +167,7 @@ def refuse_pegs(table: pd.DataFrame, tolerance: Tolerance) -> None:
         )
 
 
-def check_size(n_days: int, n_assets: int, max_assets: int = MAX_ASSETS) -> None:
+def _check_size(n_days: int, n_assets: int, max_assets: int) -> None:
     """Refuse a number of days or assets outside the limits."""
     if n_assets < MIN_ASSETS:
         raise InputError(
@@ -251,20 +253,18 @@ def plain_index(index: pd.Index) -> pd.Index:
     """
     if isinstance(index, pd.CategoricalIndex) and not index.hasnans:
         index = index.categories.take(index.codes).rename(index.name)
+    if isinstance(index, pd.DatetimeIndex):
+        return index if index.tz is None else index.tz_localize(None)
     if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufmM" and not index.hasnans:
-        index = (
-            index if isinstance(index, pd.DatetimeIndex) else pd.Index(list(index), name=index.name)
-        )
+        return plain_index(pd.Index(list(index), name=index.name))
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
-    if index.inferred_type in ("date", "datetime") and not isinstance(index, pd.DatetimeIndex):
+    if index.inferred_type in ("date", "datetime"):
         local = [pd.Timestamp(day).tz_localize(None) for day in index]
         return pd.DatetimeIndex(local, name=index.name)
     if index.inferred_type == "string" and index.str.fullmatch(r"\d{4}-\d\d-\d\d").all():
         parsed = pd.to_datetime(index, format="%Y-%m-%d", errors="coerce")
         return index if parsed.hasnans else parsed
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        return index.tz_localize(None)
     return index
 
 
@@ -290,6 +290,11 @@ def counted_days(days: pd.Index) -> str:
 def is_daily(index: pd.Index) -> bool:
     """Whether the labels are dates, none of them twice, so that a time of day says nothing."""
     return isinstance(index, pd.DatetimeIndex) and index.normalize().is_unique
+
+
+def is_ordered(index: pd.Index) -> bool:
+    """Whether the labels are numbers or dates, so that they show which day comes first."""
+    return index.dtype.kind in "iufM"
 
 
 def _column_names(columns: pd.Index, stem: str) -> list[str]:
@@ -361,20 +366,21 @@ def refuse_prices(table: pd.DataFrame, measurements: bool = False) -> None:
     """
     like_prices = (table.min() > 0) & (table.mean() > 4 * table.diff().std())
     if like_prices.any() and (not measurements or wander(table, like_prices)):
+        drift = "Measurements that drift like this are best given as their changes. "
         raise InputError(
             f"The values of {listing(table.columns[like_prices])} look like prices, not returns: "
             "all are positive and change little from day to day. Use read_returns(prices), or "
-            f"100 * np.log(prices).diff().dropna(). "
-            + "Measurements that drift like this are best given as their changes. " * measurements
-            + SKIP_GUESS
+            f"100 * np.log(prices).diff().dropna(). {drift if measurements else ''}{SKIP_GUESS}"
         )
 
 
 def halts(table: pd.DataFrame, tolerance: Tolerance) -> dict[str, str]:
     """For each asset that often or long stands still, a sentence that says so."""
-    zeros, found = table == 0, {}
-    suspects = zeros.sum() >= np.minimum(_HALTED_DAYS, _HALTED_SHARE * table.count())
-    for name in () if tolerance.halts else table.columns[suspects]:
+    if tolerance.halts:
+        return {}
+    suspects = (table == 0).sum() >= np.minimum(_HALTED_DAYS, _HALTED_SHARE * table.count())
+    found = {}
+    for name in table.columns[suspects]:
         still = table[name].dropna() == 0
         longest = max((len(list(days)) for zero, days in groupby(still) if zero), default=0)
         if still.mean() >= _HALTED_SHARE or longest >= _HALTED_DAYS:

@@ -53,11 +53,10 @@ def count_days(numbers: np.ndarray, origin: str | None, at: str, notes: list[str
     days = readings[names[0]]
     odd = _reach_the_future(days) or (_fall_on(days, _SATURDAY) and _skip(days, _MONDAY))
     if names != ["excel"] or odd:
+        mac = "; old workbooks for the Mac need 'excel1904'" if names == ["excel"] else ""
         notes.append(
             f"the dates are day numbers, and were read with date_origin={names[0]!r} "
-            f"(--date-origin), which makes them run from {days.min()} to {days.max()}"
-            + "; old workbooks for the Mac need 'excel1904'"
-            * (names == ["excel"])
+            f"(--date-origin), which makes them run from {days.min()} to {days.max()}{mac}"
         )
     return days
 

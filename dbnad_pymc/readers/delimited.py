@@ -28,12 +28,12 @@ _PADDING = re.compile(r'(?<=[^\W\d]|[.)])\0+(?=[,;|"\t\n]|$)')
 
 def grid_from_text(data: bytes, source: str, stem: str, encoding: str | None) -> Grid:
     """Decode delimited text and split it into cells."""
-    guess = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)["encoding"]
-    delimiter, blocks = _parsed(_decoded(data, encoding or guess or "utf-8", source), source)
-    grid = replace(Grid.of(blocks, source, stem), delimiter=delimiter)
-    if grid.padded and b'"' in data:
-        _refuse_open_quotes(grid, delimiter)
-    return replace(grid, guessed_encoding=not encoding and guess == "Windows-1252")
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)["encoding"]
+    delimiter, blocks = _parsed(_decoded(data, encoding or found, source), source)
+    if b'"' in data:
+        _refuse_open_quotes(blocks, delimiter, source)
+    guessed = not encoding and found == "Windows-1252"
+    return replace(Grid.of(blocks, source, stem), delimiter=delimiter, guessed_encoding=guessed)
 
 
 def _parsed(text: str, source: str) -> tuple[str, list[Block]]:
@@ -59,13 +59,15 @@ def _parsed(text: str, source: str) -> tuple[str, list[Block]]:
         raise InputError(f"{source}: {_OPEN_QUOTE}") from error
 
 
-def _decoded(data: bytes, encoding: str, source: str) -> str:
+def _decoded(data: bytes, encoding: str | None, source: str) -> str:
     """The text with plain line ends and composed accents, and with nothing invisible."""
     try:
         text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace").read()
     except LookupError as error:
         raise InputError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from error
-    if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
+    if "\0" in text:
+        text = _PADDING.sub("", text)
+    if "\0" in text:
         raise InputError(
             f"{source} is not a text, Excel or Parquet file. If it is text, name its encoding "
             "with encoding= (--encoding)."
@@ -136,12 +138,11 @@ def _split(data: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[arro
     return table, odd
 
 
-def _refuse_open_quotes(grid: Grid, delimiter: str) -> None:
+def _refuse_open_quotes(blocks: list[Block], delimiter: str, source: str) -> None:
     """Refuse a quoted cell that has swallowed rows of data."""
-    for position in np.flatnonzero(compute.match_substring(grid.cells, "\n")):
-        lines = grid.cells[position].as_py().split("\n")[1:]
-        parts = (part for line in lines if delimiter in line for part in line.split(delimiter))
-        if any(is_date(part.strip()) for part in parts):
-            column, rest = np.divmod(position - grid.starts, grid.strides)
-            row = np.argmax((rest == 0) & (column >= 0) & (column < grid.lengths))
-            raise InputError(f"{grid.source}, row {grid.numbers[row]}: {_OPEN_QUOTE}")
+    for table, numbers in blocks:
+        for column in table.columns:
+            for row in np.flatnonzero(compute.match_substring(column, "\n")):
+                lines = [line for line in column[row].as_py().split("\n")[1:] if delimiter in line]
+                if any(is_date(cell.strip()) for cell in delimiter.join(lines).split(delimiter)):
+                    raise InputError(f"{source}, row {numbers[row]}: {_OPEN_QUOTE}")

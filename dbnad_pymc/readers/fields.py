@@ -98,22 +98,22 @@ def choose_field(table: Table, columns: list[int], rows: np.ndarray, request: Re
         return best
     if request.value_column is not None:
         raise no_value_column(table, columns, request)
-    left = columns
-    if len(columns) > 1:
-        sample = Sample.of(table, columns, rows)
-        if bars := find_bars(sample.values):
-            return sample.close(bars, request)
-        companions = sample.companions(prices=request.kind != "covariates")
-        varies = np.sum(abs(np.diff(sample.values, axis=0)) > 0, axis=0)  # unlike an identifier
-        left = [c for c, own in zip(columns, varies, strict=True) if own and c not in companions]
-        left = [column for column in left if fields[column] not in headings.OTHER]
-    if len(left) != 1 or fields[left[0]] in headings.ADJUSTED + headings.CLOSE:
-        raise no_value_column(table, columns, request)
-    if len(columns) > 1:
-        if fields[left[0]] in headings.FIELDS:  # a price where returns are wanted, or the reverse
+    if len(columns) == 1:
+        if fields[columns[0]] in headings.ADJUSTED + headings.CLOSE:
             raise no_value_column(table, columns, request)
-        others = table.listed(column for column in columns if column != left[0])
-        table.notes.append(f"read {table.title(left[0])} as the values, and left out {others}")
+        return columns[0]
+    sample = Sample.of(table, columns, rows)
+    if bars := find_bars(sample.values):
+        return sample.close(bars, request)
+    companions = sample.companions(prices=request.kind != "covariates")
+    varies = (abs(np.diff(sample.values, axis=0)) > 0).any(axis=0)  # unlike an identifier
+    left = [c for c, own in zip(columns, varies, strict=True) if own and c not in companions]
+    left = [column for column in left if fields[column] not in headings.OTHER]
+    # A known field that is left is a price where returns are wanted, or the reverse.
+    if len(left) != 1 or fields[left[0]] in headings.FIELDS:
+        raise no_value_column(table, columns, request)
+    others = table.listed(column for column in columns if column != left[0])
+    table.notes.append(f"read {table.title(left[0])} as the values, and left out {others}")
     return left[0]
 
 

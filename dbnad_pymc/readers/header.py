@@ -120,14 +120,13 @@ def _alternatives(rows: list[Row], column: int, used: list[int]) -> Iterator[Hea
     ]
     ranks = {word: i for i, word in enumerate((*headings.DATE, "ticker", "symbol", "name"))}
     others.sort(key=lambda row: ranks.get(key(row.cell(column)), len(ranks)))
-    for row in (row for row in others if all(map(row.cell, used))):
-        if fields:
-            yield _spread(fields[-1], column, width), _spread(row, column, width)
-        else:
+    whole = [row for row in others if all(map(row.cell, used))]
+    if not fields:
+        for row in whole:
             yield [unguarded(cell) for cell in row.cells], None
-    for row in others if fields else ():  # names in merged cells
-        yield _spread(fields[-1], column, width), _spread(row, column, width)
-    if fields:
+    else:
+        for row in whole + others:  # The others may have their names in merged cells.
+            yield _spread(fields[-1], column, width), _spread(row, column, width)
         yield fields[-1].cells, None
     # Fields in words that we do not know. Tickers are the ones in capitals, or else stand above.
     for pair in combinations(sorted(others), 2):

@@ -65,33 +65,25 @@ def is_count(cell: str) -> bool:
 def locate(grid: Grid, options: FileOptions) -> Place:
     """Find the dates by their heading, or else by their looks. Rows may be numbered instead."""
     top, wanted = grid.head(SEARCHED_ROWS), options.date_column
-    words = headings.DATE if wanted is None else (key(wanted),)
-    named = [
-        (words.index(word), -i, column)
-        for i, row in enumerate(top[:-1])
-        if wanted or not _PLAIN_NUMBER("".join(row.cells))
-        for column, cell in enumerate(row.cells)
-        if (wanted or not _PLAIN_NUMBER(cell)) and (word := key(cell)) in words
-    ]
-    named = [(rank, i, column) for rank, i, column in named if not _is_repeat(top, -i)]
-    for _, i, column in sorted(named):
-        below = top[1 - i :][:12]
+    headed = _date_headings(top, wanted)
+    for i, column in headed:
+        below = top[i + 1 : i + 13]
         if 2 * sum(is_date(row.cell(column), numbers=True) for row in below) >= len(below):
-            return Place((column,), _first_data_row(top, 1 - i, column))
+            return Place((column,), _first_data_row(top, i + 1, column))
     if wanted is None and (place := _unnamed_dates(top) or _split_dates(top)):
         return place
     if place := _counted_dates(top, wanted, options.date_origin is not None):
         return place
-    if wanted is None and top and key(top[0].cell(0)) in headings.COUNTER:
-        named.append((0, 0, 0))
-    for _, i, column in sorted(named):
-        if len(top) > 1 and is_count(label := top[1 - i].cell(column)) and len(label) < 6:
-            return Place((column,), 1 - i, dated=False)
-    for _, i, column in sorted(named):
-        if len(top) > 1 and any(map(is_number, top[1 - i].cells)) and top[-i].cell(column):
-            return Place((column,), 1 - i)  # reading the dates will name the first bad one
     if len(top) < 2:
         raise NoTableError(f"{grid.source} has no rows of data.")
+    if wanted is None and key(top[0].cell(0)) in headings.COUNTER:
+        headed.insert(0, (0, 0))
+    for i, column in headed:
+        if is_count(label := top[i + 1].cell(column)) and len(label) < 6:
+            return Place((column,), i + 1, dated=False)
+    for i, column in headed:
+        if any(map(is_number, top[i + 1].cells)) and top[i].cell(column):
+            return Place((column,), i + 1)  # reading the dates will name the first bad one
     for row, following in pairwise(top):
         if all(
             is_month(own.cell(0)) or re.fullmatch(_YEAR, own.cell(0)) for own in (row, following)
@@ -105,9 +97,19 @@ def locate(grid: Grid, options: FileOptions) -> Place:
     )
 
 
-def _is_repeat(rows: list[Row], i: int) -> bool:
-    """Whether the row is a header that stands again further down, as in files joined end to end."""
-    return any(row.cells == rows[i].cells for row in rows[:i])
+def _date_headings(rows: list[Row], wanted: str | None) -> list[tuple[int, int]]:
+    """The row and the column of each heading of dates: the best word first, then the lowest row."""
+    words = headings.DATE if wanted is None else (key(wanted),)
+    found = []
+    for i, row in enumerate(rows[:-1]):
+        if not wanted and _PLAIN_NUMBER("".join(row.cells)):
+            continue
+        for column, cell in enumerate(row.cells):
+            is_heading = (wanted or not _PLAIN_NUMBER(cell)) and key(cell) in words
+            # A header stands again further down in files that are joined end to end.
+            if is_heading and not any(above.cells == row.cells for above in rows[:i]):
+                found.append((words.index(key(cell)), -i, column))
+    return [(-i, column) for _, i, column in sorted(found)]
 
 
 def _first_data_row(rows: list[Row], start: int, column: int) -> int:

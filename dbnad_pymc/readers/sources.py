@@ -24,10 +24,8 @@ from dbnad_pymc.validation import listing
 
 MAX_FILE_BYTES = 256 * 2**20
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".gz", ".zip")
-_DAMAGE = (
-    *(OSError, EOFError, UnicodeError),
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError),
-)
+_DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError)
+_BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 class ForeignFrame(Protocol):
@@ -76,7 +74,7 @@ def read_grids(source: Single, options: FileOptions) -> list[Grid]:
             return list(_grids(_read(source, name), name, options))
         with source.open("rb") as file:
             return list(_grids(_read(file, name), name, options))
-    except _DAMAGE as error:
+    except _DAMAGE + _BAD_ARCHIVE as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"Cannot read {name}: {cause}.") from error
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 # The first letters of each month in English, the larger languages of Europe, and Turkish.
@@ -54,6 +55,7 @@ def is_month(text: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d[-/m]?(0[1-9]|1[0-2])", text.lower()))
 
 
+@lru_cache(maxsize=2**12)
 def is_date(text: str, numbers: bool = False) -> bool:
     """Whether the text can be a date. ``numbers`` admits day numbers, Unix times and 210305."""
     return bool(spell(text, numbers).days)

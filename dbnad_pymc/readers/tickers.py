@@ -44,14 +44,17 @@ def ticker_column(table: Table, columns: list[int]) -> int | None:
         }
         # A sector tells some of a day's rows apart, and a ticker tells them all apart.
         enough = max(1.2 * len(np.unique(table.day[rows])), 0.9 * max(pairs.values(), default=0))
-        for column in (column for column, count in pairs.items() if count > enough):
-            return column
+        for column, count in pairs.items():
+            if count > enough:
+                return column
     return next((column for column in named if is_text(column)), None)
 
 
 def field_column(table: Table, columns: list[int]) -> int | None:
     """The column that names each row's field, if fields stand below each other too."""
-    for column in columns if len(table.calendar) < len(table.day) else ():
+    if len(table.calendar) >= len(table.day):
+        return None
+    for column in columns:
         words = {key(text) for text in table.grid[:200].texts(column)}
         if 2 * len(words & headings.FIELDS) > len(words):
             words = {key(text) for text in table.grid.texts(column)}
@@ -98,7 +101,9 @@ def _join_spellings(table: Table, names: list[str], codes: np.ndarray) -> None:
     spellings = defaultdict(list)
     for code, name in enumerate(names):
         spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(code)
-    for own in (own for own in spellings.values() if len(own) > 1):
+    for own in spellings.values():
+        if len(own) == 1:
+            continue
         rows = np.flatnonzero(np.isin(codes, own))
         if not _overlap(table.day[rows], codes[rows]):
             usual = np.bincount(codes[rows]).argmax()

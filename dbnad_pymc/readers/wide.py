@@ -35,14 +35,13 @@ def wide_series(table: Table, columns: list[int], request: Request) -> Chosen:
     """
     if len(columns) == 1 and not table.names[columns[0]]:
         return [(table.grid.stem, columns[0])]
-    rows = np.arange(len(table.grid))
     if table.owners:
         return _by_owner(table, {column: table.owners[column] for column in columns}, request)
     assets = _with_fields(table, columns, request)
     named = any(table.names[column] in request.names for column in columns)
     if len(columns) == 1 or len(columns) > 10 * MAX_ASSETS or (named and "" not in assets):
         return _by_headings(table, columns, assets, request)
-    sample = Sample.of(table, columns, rows)
+    sample = Sample.of(table, columns, np.arange(len(table.grid)))
     if chosen := _by_bars(sample, assets, request):
         return chosen
     if request.kind != "covariates" and request.value_column is None:

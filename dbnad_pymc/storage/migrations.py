@@ -191,11 +191,11 @@ def upgraded_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:
     """A group of draws with the variables that the present model has. Nothing is copied."""
     if not has_outdated_draws(stored):
         return draws
-    draws = with_neutral_draws(draws, stored, spec)
+    draws = _with_neutral_draws(draws, stored, spec)
     return draws[[name for name in draws.data_vars if name not in _stand_ins(stored)]]
 
 
-def with_neutral_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:
+def _with_neutral_draws(draws: xr.Dataset, stored: Json, spec: Spec) -> xr.Dataset:
     """A group of draws with a constant for each parameter that its format lacks."""
     for name, value in _neutral_values(stored, spec).items():
         draws = with_constant(draws, name, value, spec)
@@ -216,7 +216,7 @@ def upgraded_groups(
     """The groups of a trace with all that they hold, and with what their format lacks."""
     groups = dict(groups)
     for name in groups.keys() & {"posterior", "prior"}:
-        groups[name] = with_neutral_draws(groups[name], stored, spec)
+        groups[name] = _with_neutral_draws(groups[name], stored, spec)
     old = groups.get("log_likelihood", xr.Dataset())
     mendable = "returns" in old and "posterior" in groups and _MENDED not in old.attrs
     if mendable and _is_given_factors(stored, spec):

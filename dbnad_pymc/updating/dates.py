@@ -7,7 +7,7 @@ import pandas as pd
 
 from dbnad_pymc.errors import InputError
 from dbnad_pymc.forecasting.spacing import longest_break, rows_missed
-from dbnad_pymc.validation import SKIP_GUESS, label
+from dbnad_pymc.validation import SKIP_GUESS, is_ordered, label
 
 # A feed that has repeated its prices on this many trading days is stuck.
 _STUCK_DAYS = 3
@@ -17,7 +17,7 @@ _LACKING_SHARE, _LACKING_DAYS = 0.4, 3
 
 def refuse_early_end(stored: pd.Index, last: object) -> None:
     """Refuse a table whose ``last`` day comes before the fit's."""
-    if stored.dtype.kind in "iufM" and last < stored[-1]:
+    if is_ordered(stored) and last < stored[-1]:
         raise InputError(
             f"The new returns end on {label(last)}, before the fit's last day, "
             f"{label(stored[-1])}. That is an old file, a download that was cut off, or an index "
@@ -35,8 +35,8 @@ def refuse_mistyped(stored: pd.Index, days: pd.Index) -> None:
         raise _too_far(both[k], both[k + 1])
     # Some markets are a day ahead of the clock. A fit that ends in the future is a simulation.
     tomorrow = pd.Timestamp.now() + pd.Timedelta(days=1)
-    for day in added[added > tomorrow] if stored[-1] < pd.Timestamp.now() else ():
-        raise InputError(f"{label(day)} lies in the future. Correct that date. {SKIP_GUESS}")
+    if len(future := added[added > tomorrow]) and stored[-1] < pd.Timestamp.now():
+        raise InputError(f"{label(future[0])} lies in the future. Correct that date. {SKIP_GUESS}")
     closed = _on_closed_weekdays(stored, added)
     for day in closed[(closed > stored[0]) & (closed < stored[-1])]:
         raise InputError(
@@ -53,7 +53,7 @@ def refuse_lone_start(stored: pd.Index, first: pd.Timestamp, second: pd.Timestam
 
 def refuse_other_pace(stored: pd.Index, given: pd.Index) -> None:
     """Refuse rows that are farther apart than the stored ones, or closer together."""
-    if stored.dtype.kind not in "iufM":
+    if not is_ordered(stored):
         return
     within = stored[(stored > given[0]) & (stored < given[-1])]
     lacking = (~within.isin(given)).sum()
@@ -79,7 +79,7 @@ def doubts_about_weekdays(stored: pd.Index, added: pd.Index) -> Iterator[str]:
 
 def doubts_about_feed(days: pd.Index, last_row: object) -> Iterator[str]:
     """Name the trading days after ``days`` on which no price moved, and refuse several of them."""
-    if days.dtype.kind not in "iufM" or last_row <= days[-1]:
+    if not is_ordered(days) or last_row <= days[-1]:
         return
     beyond = last_row + np.median(np.diff(days))
     if not (count := rows_missed(days, pd.Index([days[-1], beyond]))[0]):

@@ -6,6 +6,7 @@ import pandas as pd
 from dbnad_pymc.extent import Extent
 from dbnad_pymc.forecasting.spacing import longest_break
 from dbnad_pymc.updating.moves import are_large, usual_moves
+from dbnad_pymc.validation import is_ordered
 
 #: Returns that differ by less than this are the same, computed on another machine.
 SAME = 1e-9
@@ -16,7 +17,7 @@ def merged(stored: pd.DataFrame, given: pd.DataFrame, extent: Extent) -> pd.Data
 
     Both tables have the same columns, and ``given`` has no day before the first stored one.
     """
-    days = stored.index.union(given.index, sort=None if given.index.dtype.kind in "iufM" else False)
+    days = stored.index.union(given.index, sort=None if is_ordered(given.index) else False)
     old, new = stored.reindex(days), given.reindex(days)
     large = are_large(old, usual_moves(stored))
     end = days.get_loc(given.index[-1]) + 1

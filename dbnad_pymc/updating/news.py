@@ -48,14 +48,10 @@ def new_changes(before: compat.Trace, after: compat.Trace) -> pd.DataFrame:
 
 
 def _records(changes: pd.DataFrame) -> list[Record]:
-    return [
-        {
-            "pair": [row.asset, "leads", row.other_asset]
-            if row.lag
-            else sorted([row.asset, row.other_asset]),
-            "rises": row.kind in (ADDITION, STRONGER),
-            "earliest": str(row.earliest),
-            "latest": str(row.latest),
-        }
-        for row in changes.itertuples()
-    ]
+    records = []
+    for row in changes.itertuples():
+        one, other, rises = row.asset, row.other_asset, row.kind in (ADDITION, STRONGER)
+        pair = [one, "leads", other] if row.lag else sorted([one, other])
+        first, last = str(row.earliest), str(row.latest)
+        records.append(Record(pair=pair, rises=rises, earliest=first, latest=last))
+    return records

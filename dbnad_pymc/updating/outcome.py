@@ -37,9 +37,10 @@ def outcome_of(
         alerts.append(f"These assets have left the fit: {listing(left)}.")
     if changed and advice:
         alerts.append(f"A new fit is due ({', '.join(advice)}).")
+    last_day, count = label(new.index[-1]), len(revision.added)
     outcome = {
-        "last_day": label(new.index[-1]),
-        "new_days": len(revision.added),
+        "last_day": last_day,
+        "new_days": count,
         "corrections": _records(revision.corrections),
         "large_moves": _records(revision.moves),
         "stale": stale_assets(new.frames()[0]),
@@ -52,17 +53,16 @@ def outcome_of(
         "alerts": alerts,
         "alert": bool(alerts),
     }
-    count = len(revision.added)
-    lines = [
-        f"Added {count} day{'s' * (count > 1)}, up to {label(new.index[-1])}."
-        if count
-        else f"No new day: the fit ends on {label(new.index[-1])}.",
-        *([revision.account()] if len(revision.corrections) else []),
-    ]
+    if count:
+        lines = [f"Added {count} day{'s' * (count > 1)}, up to {last_day}."]
+    else:
+        lines = [f"No new day: the fit ends on {last_day}."]
+    if len(revision.corrections):
+        lines.append(revision.account())
     if risk:
         lines.append(
             f"The next day's {100 * level:g}% value at risk of {portfolio} is "
-            f"{risk.value_at_risk:.2f} percent. For {label(new.index[-1])} it was "
+            f"{risk.value_at_risk:.2f} percent. For {last_day} it was "
             f"{risk.last_value_at_risk:.2f}, and the return was {-risk.loss:.2f}."
         )
     lines += [f"Alert: {sentence}" for sentence in alerts] or ["No alert."]

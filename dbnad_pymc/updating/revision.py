@@ -30,7 +30,7 @@ from dbnad_pymc.updating.moves import (
     refuse_impossible,
     usual_moves,
 )
-from dbnad_pymc.validation import SKIP_GUESS, Tolerance, align_by_date, label, listing
+from dbnad_pymc.validation import SKIP_GUESS, Tolerance, align_by_date, is_ordered, label, listing
 
 # A dividend that a vendor takes in late raises one return by up to this many percent.
 _DIVIDEND = 4.0
@@ -89,16 +89,13 @@ def revise(
     days_since_fit: int = 0,
 ) -> Revision:
     """Take ``given`` for the truth about the days and the assets that it has."""
-    known, days = comparable(stored.index, given.index)
-    labels = pd.concat([pd.Series(stored.index, known), pd.Series(given.index, days)])
-    leaving = not stored.columns.isin(given.columns).all()
-    old = stored.set_axis(known).loc[:, stored.columns.isin(given.columns)]
-    new = align_by_date(given[old.columns], given.index, "new returns", gaps=True).set_axis(days)
-    new = new.sort_index() if days.dtype.kind in "iufM" else new
+    old, new, labels = aligned(stored, given, "new returns")
+    new = new.sort_index() if is_ordered(new.index) else new
+    leaving = old.shape[1] < stored.shape[1]
     table, doubts = _joined(old, new.dropna(how="all"), extent, tolerance, check, leaving)
 
     usual, before = usual_moves(old), old.reindex(table.index)
-    is_added = ~table.index.isin(known)
+    is_added = ~table.index.isin(old.index)
     difference = (table.fillna(0) - before.fillna(0))[~is_added]
     differs = difference.abs() > ROUNDING * usual
     fresh = table.where(differs.reindex(table.index, fill_value=True))
@@ -112,18 +109,37 @@ def revise(
         doubts += new_halts(table[~is_added], table[is_added], tolerance)
         doubts += _newly_stale(old, table)
 
-    fitted = differs[differs.index.isin(known[: max(len(known) - days_since_fit, 0)])]
+    fitted = differs[differs.index.isin(fitted_days(old.index, days_since_fit))]
     misled = (fitted & are_large(before, usual).loc[fitted.index]).any(axis=None)
-    labels = labels[~labels.index.duplicated()]
+    days = pd.Index(labels[table.index].to_numpy())
     return Revision(
-        table.set_axis(pd.Index(labels[table.index].to_numpy())),
+        table.set_axis(days),
         not table.equals(old),
-        pd.Index(labels[table.index[is_added]].to_numpy()),
+        days[is_added],
         corrections_of(before, table, differs & ~_are_dividends(difference, differs)),
         moves,
         doubts,
         bool(misled or (fitted.mean() > MISLEADING_SHARE).any()),
     )
+
+
+def aligned(
+    stored: pd.DataFrame, given: pd.DataFrame, what: str
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+    """Both tables with the columns that they share, and with labels that can be compared.
+
+    The third result has the original label for each of those. ``what`` names ``given`` in errors.
+    """
+    known, days = comparable(stored.index, given.index)
+    old = stored.set_axis(known).loc[:, stored.columns.isin(given.columns)]
+    new = align_by_date(given[old.columns], given.index, what, gaps=True).set_axis(days)
+    labels = pd.concat([pd.Series(stored.index, known), pd.Series(given.index, days)])
+    return old, new, labels[~labels.index.duplicated()]
+
+
+def fitted_days(stored: pd.Index, days_since_fit: int) -> pd.Index:
+    """The stored days that the fit itself saw, before any update."""
+    return stored[: max(len(stored) - days_since_fit, 0)]
 
 
 def stale_assets(returns: pd.DataFrame) -> list[str]:
@@ -146,7 +162,7 @@ def _joined(
         raise InputError("The new returns have no day with a return of the fit's assets.")
     last_row = new.index[-1] if extent.last_row is None else extent.last_row
     first_price = min(extent.first_prices.values(), default=None)
-    inside = new[new.index >= old.index[0]] if new.index.dtype.kind in "iufM" else new
+    inside = new[new.index >= old.index[0]] if is_ordered(new.index) else new
     if check:
         inside = inside[_any_move(inside)]
     old = old.drop(misdated(old, inside)) if len(inside) else old
@@ -200,7 +216,7 @@ def _refuse_cut_column(old: pd.DataFrame, new: pd.DataFrame) -> None:
 def _doubts_about_breaks(
     stored: pd.Index, days: pd.Index, given: pd.Index, first_price: pd.Timestamp | None
 ) -> Iterator[str]:
-    later = days[days > stored[-1]] if days.dtype.kind in "iufM" else days[:0]
+    later = days[days > stored[-1]] if is_ordered(days) else days[:0]
     if not len(later):
         return
     if first_price is not None and first_price > stored[-1]:

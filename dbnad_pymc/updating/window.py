@@ -64,7 +64,8 @@ def next_window(
     if same and not revision.changed:
         return earlier, revision
 
-    table = _with_assets_of(returns, revision.returns.iloc[-(window or 0) :], tolerance)
+    table = revision.returns.tail(window) if window else revision.returns
+    table = _with_assets_of(returns, table, tolerance)
     assets, changed = list(table), tuple(table) != earlier.assets
     table = check_returns(table, check and changed, tolerance)
     added, activeness_data = table[~table.index.isin(earlier.index)], given.activeness_data

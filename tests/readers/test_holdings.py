@@ -5,6 +5,7 @@ import io
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -159,7 +160,7 @@ def test_neutral_values_need_their_capital():
     text = "Ticker,Value / ALD,1000 / BIR,-990"
     with pytest.raises(InputError, match="capital="):
         read(text)
-    assert read(text, capital=2000) == {"ALD": 0.5, "BIR": -0.495}
+    assert read(text, capital=np.int64(2000)) == {"ALD": 0.5, "BIR": -0.495}
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Which numbers say how much is held, and in what unit."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -54,9 +54,10 @@ class Book(NamedTuple):
         return bool((ours - theirs).abs().max() < 0.006)
 
 
-def option(name: str) -> str:
+def option(name: str, value: str) -> str:
     """An option of `read_weights` as a message shows it, with its form on the command line."""
-    return f"{name} (--weights FILE,{name.replace(chr(39), '')})"
+    in_python = value if value.isupper() else repr(value)
+    return f"{name}={in_python} (--weights FILE,{name}={value})"
 
 
 def read_book(
@@ -64,8 +65,8 @@ def read_book(
 ) -> Book:
     """The positions by these columns. An amount is NaN where a holding has no number."""
     factors = [[parse_number(cell, mark, 1) for cell in table.column(c)] for c in columns]
-    amounts = np.where(np.isinf(factors), np.nan, factors).prod(axis=0)
-    positions = find_positions(table, names, amounts := signed(table, amounts), assets)
+    amounts = signed(table, np.where(np.isinf(factors), np.nan, factors).prod(axis=0))
+    positions = find_positions(table, names, amounts, assets)
     own = amounts[[position.row for position in positions]]
     for k, position in enumerate(positions):
         if position.cash and np.isnan(own[k]):  # Cash has a count, or nothing, and needs no price.
@@ -76,16 +77,16 @@ def read_book(
 def choose_book(table: Holdings, names: int, mark: str, assets: Collection[str]) -> Book:
     """The weights, or else the market values, or else the shares times their prices."""
     numeric = [column for column in table.numeric if column != names]
-    found = []
-    for choices in _choices(table, numeric):
-        books = [read_book(table, names, columns, mark, assets) for columns in choices]
-        found.append(_among(books))
+    found = [
+        _among([read_book(table, names, columns, mark, assets) for columns in group])
+        for group in _choices(table, numeric)
+    ]
     complete = [book for book in found if not np.isnan(book.amounts).any()] or found
     if not complete:
         raise InputError(
             f"{table.source} has no column of weights or market values, and no shares with their "
             f"prices. Its columns of numbers are {table.listed(numeric) or 'none'}. Add one, or "
-            f"name the one to read with {option('column=NAME')}."
+            f"name the one to read with {option('column', 'NAME')}."
         )
     best, *others = complete
     # Weights that are each a share of one account do not add up across accounts.
@@ -95,7 +96,7 @@ def choose_book(table: Holdings, names: int, mark: str, assets: Collection[str])
     return best
 
 
-def _choices(table: Holdings, numeric: list[int]) -> Iterator[list[tuple[int, ...]]]:
+def _choices(table: Holdings, numeric: list[int]) -> list[list[tuple[int, ...]]]:
     """The columns that may give the amounts, in groups of equal merit, the best first."""
 
     def having(*roles: str) -> list[int]:
@@ -115,7 +116,7 @@ def _choices(table: Holdings, numeric: list[int]) -> Iterator[list[tuple[int, ..
     ]
     vague = [c for c in shares if re.fullmatch("(position|holding)s?", words(table.headings[c]))]
     unknown: list[tuple[int, ...]] = [(column,) for column in having("", "account") + vague]
-    yield from filter(None, groups if any(groups) else [unknown])
+    return [group for group in (groups if any(groups) else [unknown]) if group]
 
 
 def _among(books: list[Book]) -> Book:
@@ -129,7 +130,7 @@ def _among(books: list[Book]) -> Book:
     columns = dict.fromkeys(column for book in books for column in book.columns)
     raise InputError(
         f"{first.table.source}: the columns {first.table.listed(columns)} give different "
-        f"portfolios. Name the one to read with {option('column=NAME')}."
+        f"portfolios. Name the one to read with {option('column', 'NAME')}."
     )
 
 
@@ -209,6 +210,6 @@ def unit_of(book: Book) -> str:
         return "value"
     raise InputError(
         f"{book.table.source}: the numbers of {book.title} add up to {net:,.6g}, which does not "
-        f"show what they are. Pass {option('unit=' + repr('percent'))}, 'fraction' or 'value', "
+        f"show what they are. Pass {option('unit', 'percent')}, 'fraction' or 'value', "
         "which is for market values. Counts of shares need a column of prices beside them."
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -24,16 +24,6 @@ from dbnad_pymc.validation import are_shares, listing
 _UNIT_NAMES = {"fraction": "fractions", "bps": "basis points", "value": "market values"}
 # Without a row of cash, long and short values that nearly cancel say nothing of the capital.
 _MOST_GROSS_OVER_NET = 5
-
-
-class Choices(NamedTuple):
-    """What the user has settled about a table of holdings."""
-
-    assets: Collection[str]
-    column: str | int | None
-    asset_column: str | int | None
-    unit: str | None
-    capital: float | None
 
 
 def read_weights(
@@ -86,15 +76,19 @@ def read_weights(
         With the account, unless the file is a plain list of fractions that are used as they stand.
     """
     check_choice("unit", unit, (None, *UNITS))
-    if capital is not None and not (isinstance(capital, int | float) and 0 < capital < np.inf):
+    if capital is not None and not (isinstance(capital, Real) and 0 < capital < np.inf):
         raise InputError(f"capital must be a number above 0, not {capital!r}.")
     known = [] if assets is None else list(map(str, assets))
     options = FileOptions(sheet=sheet, decimal=decimal, encoding=encoding)
     table, delimiter = _only_table(source, options, known)
-    choices = Choices(known, column, asset_column, unit, capital)
-    mark, *rivals = [decimal] if decimal else _marks(table, delimiter)
-    weights, plain = _weights(table, mark, choices, rivals)
-    if not plain:
+    names = name_column(table, known) if asset_column is None else table.named(asset_column)
+    book = _book(table, names, column, [decimal] if decimal else _marks(table, delimiter), known)
+    unit = unit or ("value" if capital else amounts.unit_of(book))
+    amounts.check_book(book, unit)
+    weights = _weights(book, UNITS[unit] or capital or _capital(book), known)
+    weights.attrs["account"] = _account(book, unit, weights, names)
+    is_plain_list = len(set(table.numeric) - {names}) == 1 and len(weights) == len(table.rows)
+    if not (is_plain_list and unit == "fraction"):
         tell([weights.attrs["account"]])
     return weights
 
@@ -116,7 +110,7 @@ def _only_table(
     if len(tables) > 1:
         raise InputError(
             f"Several sheets hold tables: {listing(table.source for table in tables)}. Choose one "
-            f"with {option('sheet=NAME')}."
+            f"with {option('sheet', 'NAME')}."
         )
     return tables[0], grids[0].delimiter
 
@@ -127,58 +121,54 @@ def _marks(table: Holdings, delimiter: str | None) -> list[str]:
     point, comma = (np.array([parse_number(cell, mark, 1) for cell in cells]) for mark in ".,")
     if faults := np.isinf(point).sum() - np.isinf(comma).sum():
         return [","] if faults > 0 else ["."]
-    # Between semicolons a comma is the usual mark, and elsewhere a point.
-    usual, other = ",." if delimiter == ";" else ".,"
-    if any(mark in cell for cell in cells for mark in (".," if delimiter == ";" else ",")):
-        for mark, values in ((".", point), (",", comma)):
-            if is_whole(values.sum()):
-                return [mark]
-        return [usual, other] if delimiter == ";" else [usual]
-    return [usual]
+    # Between semicolons a comma is the usual mark and either is in doubt. Elsewhere a point is.
+    marks, doubtful = ([",", "."], ".,") if delimiter == ";" else (["."], ",")
+    if not any(mark in cell for cell in cells for mark in doubtful):
+        return marks[:1]
+    for mark, values in ((".", point), (",", comma)):
+        if is_whole(values.sum()):
+            return [mark]
+    return marks
 
 
-def _weights(
-    table: Holdings, mark: str, choices: Choices, rivals: Collection[str] = ()
-) -> tuple[pd.Series, bool]:
-    """The weights, and whether they stand in the table as they are.
-
-    ``rivals`` are other decimal marks that the table allows. They must give the same proportions.
-    """
-    assets = choices.assets
-    given = choices.asset_column
-    names = name_column(table, assets) if given is None else table.named(given)
-    if choices.column is None:
+def _book(
+    table: Holdings, names: int, column: str | int | None, marks: list[str], assets: Collection[str]
+) -> Book:
+    """The positions under the first decimal mark. Any other must give the same proportions."""
+    mark, *rivals = marks
+    if column is None:
         book = amounts.choose_book(table, names, mark, assets)
     else:
-        book = amounts.read_book(table, names, (table.named(choices.column),), mark, assets)
+        book = amounts.read_book(table, names, (table.named(column),), mark, assets)
     _refuse_gaps(book, mark)
     for rival in rivals:
         if not book.is_like(other := amounts.read_book(table, names, book.columns, rival, assets)):
             raise InputError(
                 f"{table.source}: the numbers of {book.title}, such as {max(book.cells, key=len)!r}"
-                f", are ambiguous. Pass {option('decimal=' + repr('.'))} or ','."
+                f", are ambiguous. Pass {option('decimal', '.')} or ','."
             )
         if not book.role and abs(other.amounts).sum() > abs(book.amounts).sum():
             book = book if (other.amounts % 10).any() else other  # 2,000 is rather money than 2
-    book = _in_one_notation(book)
-    unit = choices.unit or ("value" if choices.capital else amounts.unit_of(book))
-    amounts.check_book(book, unit)
-    shares = book.amounts / (UNITS[unit] or choices.capital or _capital(book))
+    signs = np.array(["%" in cell for cell in book.cells])
+    if signs.any() and 0 < abs(book.amounts[~signs]).max(initial=0) < 1:  # both 25% and 0.75
+        return book._replace(amounts=np.where(signs, book.amounts / 100, book.amounts))
+    return book
+
+
+def _weights(book: Book, whole: float, assets: Collection[str]) -> pd.Series:
+    """Each holding's share, where the amount ``whole`` is all of the portfolio."""
     held = np.array([not position.cash for position in book.positions])
     spelled = _spellings([position.name for position in book.positions], assets)
-    weights = pd.Series(shares, spelled)[held].groupby(level=0, sort=False).sum()
+    weights = pd.Series(book.amounts / whole, spelled)[held].groupby(level=0, sort=False).sum()
     if not are_shares(weights.to_numpy()):
         raise InputError(
-            f"{table.source}: {book.title} gives weights that sum to {weights.sum():,.6g}, so they "
-            f"are no shares of a portfolio. Check the file, or pass "
-            f"{option('unit=' + repr('value'))}."
+            f"{book.table.source}: {book.title} gives weights that sum to {weights.sum():,.6g}, so "
+            f"they are no shares of a portfolio. Check the file, or pass "
+            f"{option('unit', 'value')}."
         )
     if assets:
         weights = weights[(weights != 0) | weights.index.isin(assets)]
-    weights = weights.rename("weight").rename_axis("asset")
-    weights.attrs["account"] = _account(book, unit, weights, names)
-    alone = len(set(table.numeric) - {names}) == 1 and len(weights) == len(table.rows)
-    return weights, alone and unit == "fraction"
+    return weights.rename("weight").rename_axis("asset")
 
 
 def _refuse_gaps(book: Book, mark: str) -> None:
@@ -196,14 +186,6 @@ def _refuse_gaps(book: Book, mark: str) -> None:
         )
 
 
-def _in_one_notation(book: Book) -> Book:
-    """The book in fractions, if it has both 25% and 0.75."""
-    signs = np.array(["%" in cell for cell in book.cells])
-    if signs.any() and 0 < abs(book.amounts[~signs]).max(initial=0) < 1:
-        return book._replace(amounts=np.where(signs, book.amounts / 100, book.amounts))
-    return book
-
-
 def _capital(book: Book) -> float:
     """The sum of the market values and the cash."""
     net, gross = book.amounts.sum(), abs(book.amounts).sum()
@@ -212,7 +194,7 @@ def _capital(book: Book) -> float:
         raise InputError(
             f"{book.table.source}: the values of {book.title} add up to {net:,.6g}, which cannot "
             f"be the value of a portfolio that holds {gross:,.6g} long and short. Add a row for "
-            f"its cash, or give its value as {option('capital=NUMBER')}."
+            f"its cash, or give its value as {option('capital', 'NUMBER')}."
         )
     return float(net)
 
@@ -225,10 +207,11 @@ def _spellings(names: list[str], assets: Collection[str]) -> list[str]:
 
     known = pd.Series(list(assets), list(map(bare, assets)), dtype=object)
     spellings = known[~known.index.duplicated(keep=False)].to_dict()
+    first_lots: dict[str, str] = {}
     return [
         name
         if name in assets
-        else spellings.get(bare(name)) or spellings.setdefault(f" {name.upper()}", name)
+        else spellings.get(bare(name)) or first_lots.setdefault(name.upper(), name)
         for name in names
     ]
 

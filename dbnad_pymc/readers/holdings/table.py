@@ -82,7 +82,7 @@ class Holdings:
 def find_holdings(grid: Grid, assets: Collection[str]) -> Holdings | None:
     """The grid's holdings with one in each row, or None if it has no row with a number."""
     rows = [Row(row.number, list(map(unguarded, row.cells))) for row in grid.head(len(grid))]
-    if rows and rows[0].cells[-1] in "01" and set(rows[0].cells) <= {"", "0", "1"}:
+    if rows and set(rows[0].cells) <= {"", "0", "1"}:
         rows = rows[1:]  # the labels that pandas gives to columns without names
     data = [i for i, row in enumerate(rows) if _is_data(row)]
     if not data:
@@ -114,7 +114,7 @@ def _with_sides_apart(table: Holdings) -> Holdings:
         if set(table.with_role("weight", "value")) - {long, short}:
             continue  # A third column has their sum.
         title = re.sub(r"\blong\b", "", heading).strip()
-        apart = Holdings(table.source, [*table.headings], [], [])
+        apart = Holdings(table.source, list(table.headings), [], [])
         apart.headings[long], apart.headings[short] = title, ""
         for row, side in product(table.rows, (long, short)):
             if not is_missing(amount := row.cells[side]):
@@ -174,9 +174,8 @@ def _transposed(
         return name in assets or (is_ticker(name) and not role(name))
 
     corner = names.cells[0]
-    first = int(
-        not is_known(corner) and (not corner or bool(role(corner)) or not is_number(labels[0]))
-    )
+    has_labels = not is_known(corner) and (not corner or role(corner) or not is_number(labels[0]))
+    first = 1 if has_labels else 0
     columns = [
         i
         for i, name in enumerate(names.cells)
@@ -202,7 +201,8 @@ def _below(header: list[str], rows: list[Row], grid: Grid) -> Holdings:
         filled = [cell for cell in row.cells if cell]
         if not filled:
             continue
-        if row.cells == header or _rank(row) >= 1 + (sum(map(bool, map(role, filled))) < 3) * 3:
+        known_headings = sum(bool(role(cell)) for cell in filled)
+        if row.cells == header or _rank(row) >= (1 if known_headings >= 3 else 4):
             own = pd.Index(map(words, row.cells))
             if not needed <= set(own) or own.str.contains("trade date|transaction").any():
                 break  # a table of something else
@@ -214,7 +214,7 @@ def _below(header: list[str], rows: list[Row], grid: Grid) -> Holdings:
         elif len(filled) == 1 and SECTION.search(words(filled[0])):
             short = bool(SHORT.search(words(filled[0])))
         elif not _is_remark(row) or is_cash(filled[0]):
-            if any(row.cells[width:]) and _is_data(row) and any(map(is_number, row.cells[width:])):
+            if _is_data(row) and any(map(is_number, row.cells[width:])):
                 raise InputError(
                     f"{grid.source}, row {row.number}: {len(row.cells)} cells under {width} "
                     f"headings. Look for a stray {grid.delimiter or 'cell'!r} (a number that holds "
