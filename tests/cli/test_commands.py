@@ -103,7 +103,8 @@ def test_report_lands_beside_the_fit(fitted, folder):
 
 
 def test_backtest_writes_tables_that_match_its_folder(folder):
-    result = run(f"backtest p.csv --window 40 --baselines equal,sample --cost 5 --out bt {TINY}")
+    size = "--draws 4 --tune 1 --chains 1 --cores 1 --seed 1 --n-draws 2"
+    result = run(f"backtest p.csv --window 43 --baselines equal,sample --cost 5 --out bt {size}")
     stored = dbn.load_backtest("bt")
     assert (stored.models, stored.settings["cost"]) == (["dbnad", "equal", "sample"], 5)
     np.testing.assert_allclose(pd.read_csv("bt/summary.csv", index_col=0), stored.summary())
@@ -125,6 +126,7 @@ def test_simulated_files_read_back_as_the_simulation(folder):
     assert json.loads((folder / "simulated/parameters.json").read_text())["dcc_a"] == 0.07
 
 
+@pytest.mark.slow
 def test_the_demo_fits_real_prices_and_ends_with_the_report(folder):
     result = run("demo --draws 4 --tune 2 --chains 1 --cores 1 --no-progressbar")
     trace = dbn.load("demo-results/fit.nc")

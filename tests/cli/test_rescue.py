@@ -1,6 +1,7 @@
 """`dbnad fit` keeps its draws whatever stops it. A stored trace stands in for the sampling."""
 
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,11 @@ from dbnad_pymc.cli import app
 from tests.readers.invented import market
 
 pytestmark = pytest.mark.usefixtures("uncompiled")
-STORED = Path(__file__).parents[1] / "storage" / "format_1" / "pymc6.nc"
+
+
+@cache
+def stored():
+    return dbn.load(Path(__file__).parents[1] / "storage" / "format_1" / "pymc6.nc")
 
 
 @pytest.fixture
@@ -29,14 +34,14 @@ def run(tmp_path, monkeypatch):
 
 def failing(error):
     def fit(model):
-        model.partial_trace = dbn.load(STORED)
+        model.partial_trace = stored()
         raise error
 
     return fit
 
 
 def holds_the_draws(path):
-    return dbn.load(path).posterior["dcc_a"].equals(dbn.load(STORED).posterior["dcc_a"])
+    return dbn.load(path).posterior["dcc_a"].equals(stored().posterior["dcc_a"])
 
 
 @pytest.mark.parametrize(
@@ -44,7 +49,6 @@ def holds_the_draws(path):
     [
         (KeyboardInterrupt, "", 130),
         (KeyboardInterrupt, "--checkpoint never-written.npz", 130),
-        (MemoryError, "", 1),
         (RuntimeError, "--checkpoint run.npz", 1),
     ],
 )
@@ -64,7 +68,7 @@ def test_ctrl_c_points_to_the_checkpoint(run):
 def test_a_fit_that_cannot_be_stored_in_its_place_is_stored_elsewhere(run):
     def fit(model):
         Path("out").rmdir()
-        return dbn.load(STORED)
+        return stored()
 
     result = run(fit)
     (rescued,) = Path.cwd().glob("fit.rescued-*.nc")

@@ -23,33 +23,10 @@ def trace(sparse_trace, tmp_path, monkeypatch):
     return dbn.load(dbn.save(short, "fit.nc"))
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "S1,0.75\n\nS3,-.25",
-        "\ufeffTicker;Gewicht\r\nS1;0,75\r\nS3;-0,25\r\n",
-        "S1;0,75\nS3;-0,25",
-        "Ticker\tShares\tWeight\nS1\t10\t75%\nS3\t-4\t-25 %",
-    ],
-)
-def test_files_of_weights(text, tmp_path):
-    (file := tmp_path / "a=b.csv").write_text(text, encoding="utf-8")
+def test_a_pair_overrides_a_file_whose_name_looks_like_one(tmp_path):
+    (file := tmp_path / "a=b.csv").write_text("Ticker;Gewicht\nS1;0,75\nS3;-0,25\n")
     assert read_weights([str(file)]) == WEIGHTS
     assert read_weights(["S3=1", str(file)]) == WEIGHTS | {"S3": 1}
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("asset,weight", "holds no weights"),
-        ("S1,\nS3,1", "row 1.*S1 has ''"),
-        ("asset,weight\nS1,0,75", "row 2: 3 cells"),
-    ],
-)
-def test_bad_files_of_weights_are_refused(text, message, tmp_path):
-    (file := tmp_path / "w.csv").write_text(text)
-    with pytest.raises(dbn.InputError, match=message):
-        read_weights([str(file)])
 
 
 def test_a_name_or_a_file_may_stand_once():

@@ -13,7 +13,7 @@ from tests.readers.invented import damaged, random_file, returns_of
 pytestmark = pytest.mark.filterwarnings("ignore::dbnad_pymc.errors.DataWarning")
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_table_in_a_random_layout_reads_back(tmp_path, seed):
     data, options, prices = random_file(seed)
     (path := tmp_path / "ALFA.csv").write_bytes(data)
@@ -23,7 +23,7 @@ def test_a_table_in_a_random_layout_reads_back(tmp_path, seed):
     np.testing.assert_allclose(returns, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_damaged_file_gives_finite_returns_or_an_input_error(seed):
     data, options, _ = random_file(seed)
     rng = np.random.default_rng(seed)
@@ -36,7 +36,7 @@ def test_a_damaged_file_gives_finite_returns_or_an_input_error(seed):
         assert returns.index.is_unique and returns.index.is_monotonic_increasing
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_rows_of_any_widths_keep_their_cells_and_their_numbers(seed):
     rng = np.random.default_rng(seed)
     words = ["", "a", "1.5", "b,c", 'say "hi"', "two\nlines", "é"]

@@ -8,7 +8,7 @@ import pytest
 
 from dbnad_pymc import DataWarning, InputError, read_covariates, read_returns
 from dbnad_pymc.cli.inputs import read_tables
-from dbnad_pymc.readers import sources
+from dbnad_pymc.readers import reading, sources
 from dbnad_pymc.storage.spreadsheet import write_csv
 
 TEXT = "Date,A,B\n2021-03-01,10,20\n2021-03-02,11,21\n2021-03-03,12,22\n2021-03-04,13,23\n"
@@ -275,8 +275,9 @@ def test_several_tables_in_a_workbook_need_a_choice(tmp_path, prices):
 def test_the_limits_are_enforced(read, prices, monkeypatch):
     with pytest.raises(InputError, match="501, and the limit is 500"):
         read_returns(pd.DataFrame(1.0, prices.index, [f"A{i}" for i in range(501)]))
-    with pytest.raises(InputError, match="limit is 20,000"):
-        read_returns(pd.DataFrame({"A": np.ones(20_002)}))
+    monkeypatch.setattr(reading, "MAX_DAYS", 28)
+    with pytest.raises(InputError, match="Too many days: 29, and the limit is 28"):
+        read_returns(prices)
     monkeypatch.setattr(sources, "MAX_FILE_BYTES", 1000)
     for content in (TEXT * 100, gzip.compress(TEXT.encode() * 100)):
         with pytest.raises(InputError, match="too large"):

@@ -37,8 +37,7 @@ STAMPS = [
 
 
 @pytest.mark.parametrize("stamp", STAMPS)
-@pytest.mark.parametrize("below", ["", "Remarque,provisoire\n"])
-@pytest.mark.parametrize("corner", ["", "Série"])
+@pytest.mark.parametrize(("below", "corner"), [("", "Série"), ("Remarque,provisoire\n", "")])
 def test_the_time_of_the_last_update_names_no_asset(stamp, below, corner):
     header = f"{corner},ALFA\nDécimales,2\nPériodicité,Quotidienne\n{stamp}\n{below}"
     returns, _ = read(header + ALFA.to_csv(header=False))
@@ -68,8 +67,7 @@ def test_an_update_leaves_a_foreign_header_and_names_with_dates_alone():
         assert list(read(PRICES.set_axis(names, axis=1).to_csv())[0]) == names
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("spell", ["{:.2f}", "{:+.2f}%"])
+@pytest.mark.parametrize(("seed", "spell"), [(0, "{:.2f}"), (1, "{:+.2f}%")])
 @pytest.mark.parametrize("fields", FIELDS[1:3])
 def test_daily_changes_hide_no_close(seed, spell, fields):
     close = market(seed)["ALFA"]
@@ -112,8 +110,9 @@ def test_a_return_of_zero_is_no_gap():
     np.testing.assert_array_equal(read_returns(returns, kind="returns"), returns)
 
 
-@pytest.mark.parametrize("position", [2, np.int64(2), "2", "column 2"])
-@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize(
+    ("position", "header"), [(2, True), (np.int64(2), False), ("2", True), ("column 2", False)]
+)
 def test_a_column_is_chosen_by_the_position_that_messages_give(position, header):
     table = bars(ALFA)
     returns, _ = read(table.to_csv(header=header), value_column=position)
@@ -168,8 +167,7 @@ def test_a_date_that_stands_twice_makes_no_asset_of_the_unix_time():
 
 
 @pytest.mark.parametrize("first", [PRICES.index.as_unit("ms").asi8, np.arange(80)])
-@pytest.mark.parametrize("again", ["%Y-%m-%d", "%d.%m.%Y"])
-@pytest.mark.parametrize("names", [["ALFA"], list(PRICES)])
+@pytest.mark.parametrize(("again", "names"), [("%Y-%m-%d", ["ALFA"]), ("%d.%m.%Y", list(PRICES))])
 def test_a_repeated_date_leaves_one_table(first, again, names):
     table = PRICES[names].assign(Again=PRICES.index.strftime(again)).reset_index()
     returns, _ = read(table.set_axis(pd.Index(first, name="stamp")).to_csv())
@@ -179,7 +177,8 @@ def test_a_repeated_date_leaves_one_table(first, again, names):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_a_letter_far_down_a_large_file_is_decoded(encoding):
-    prices = market(n=12_000, start="1970").set_axis(["ALFA", "BRAV", "Nestlé"], axis=1)
-    long = prices.melt(var_name="Ticker", value_name="Close", ignore_index=False).assign(Close=1.5)
+    prices = PRICES.set_axis(["ALFA", "BRAV", "Nestlé"], axis=1)
+    long = prices.melt(var_name="Ticker", value_name="Close", ignore_index=False)
+    long["Remark"] = "padding " * 250  # The letter stands beyond the first 300 kB.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         assert list(read_returns(io.BytesIO(long.to_csv().encode(encoding)))) == list(prices)

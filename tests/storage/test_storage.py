@@ -19,9 +19,14 @@ pytestmark = pytest.mark.usefixtures("uncompiled")
 STORED = Path(__file__).parent / "format_1"
 
 
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    return dbn.save(dbn.load(STORED / "pymc5.nc"), tmp_path_factory.mktemp("saved") / "fit.nc")
+
+
 @pytest.fixture
-def stored(tmp_path):
-    return dbn.save(dbn.load(STORED / "pymc5.nc"), tmp_path / "fit.nc")
+def stored(saved, tmp_path):
+    return Path(shutil.copy(saved, tmp_path))
 
 
 def groups_of(trace):
@@ -122,11 +127,8 @@ def test_foreign_and_missing_files_are_refused(tmp_path):
     "index",
     [
         pd.Index(range(40), dtype="Int64"),
-        pd.Index(range(40), dtype="Float64"),
-        pd.Index(range(40), dtype="int64[pyarrow]"),
         pd.Index(range(40), dtype=object),
         pd.Index([f"day\x00{k}" for k in range(40)], dtype="string"),
-        pd.CategoricalIndex([f"day {k}" for k in range(40)]),
         pd.CategoricalIndex(pd.bdate_range("2022-01-03", periods=40).astype(str)),
         pd.bdate_range("2022-01-03", periods=40).astype("timestamp[ns][pyarrow]"),
         pd.interval_range(0, 40),

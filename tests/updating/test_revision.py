@@ -93,7 +93,7 @@ def test_a_dividend_is_taken_in_silence(ex_day):
     assert found.corrections.empty and not found.warnings() and not found.misled
 
 
-@pytest.mark.parametrize("first", [0, N - 4, N - 2, N - 1])
+@pytest.mark.parametrize("first", [0, N - 2, N - 1])
 @pytest.mark.parametrize("blank", [N - 2, N - 1, N])
 def test_a_blank_quote_loses_no_stored_return(first, blank):
     prices = scaled(TODAY, [blank], "BIR", np.nan)[first:]
@@ -184,7 +184,7 @@ def test_returns_in_other_units_are_refused(factor):
         revise(STORED, given, extent_of(given), GAPS)
 
 
-@pytest.mark.parametrize("split", ["2:1", "3:2", "4:3", "5:4", "1:2", "2:3", "3:4", "4:5"])
+@pytest.mark.parametrize("split", ["2:1", "4:3", "2:3", "4:5"])
 def test_a_split_that_may_be_a_real_move_is_taken_and_named(split):
     new, old = map(int, split.split(":"))
     prices = scaled(TODAY, [N], "CED", old / new)

@@ -75,9 +75,14 @@ def test_the_close_replaces_a_midday_price_and_its_breach_alerts_once(base):
     assert_as_if_alone(base, "live_3_next_day.csv", last)
 
 
-def test_a_breach_on_an_earlier_new_day_alerts_too():
-    outcome = morning("live_3_next_day.csv", code=4)
+def test_a_split_is_named_in_the_json_and_a_breach_on_an_earlier_new_day_alerts_too():
+    table = prices("live_3_next_day.csv")
+    table.iloc[-1, 2] = table.iloc[-2, 2] * 5 / 4
+    table.to_csv("split.csv")
+    outcome = morning("split.csv", code=4)
     assert not outcome["breached"] and "breached on 2024-08-14" in " ".join(outcome["alerts"])
+    moves = [(move["day"], move["asset"], move["split"]) for move in outcome["large_moves"]]
+    assert ("2024-08-15", "CED", "4:5") in moves
 
 
 def test_a_price_in_pence_stops_the_run_and_leaves_nothing_if_it_was_forced_in(base):
@@ -88,24 +93,17 @@ def test_a_price_in_pence_stops_the_run_and_leaves_nothing_if_it_was_forced_in(b
     assert_as_if_alone(base, "pence_2_corrected.csv", morning("pence_2_corrected.csv"))
 
 
+@pytest.mark.slow
 def test_a_fit_that_rests_on_a_bad_price_is_made_anew():
     own = {"fast_alpha": 0.05}
     with pytest.warns(dbn.DataWarning):
         wrong = dbn.DBNAD.recommended(dbn.read_returns("pence_1_wrong.csv"), priors=own)
     right = dbn.DBNAD.recommended(dbn.read_returns("pence_2_corrected.csv"), priors=own)
-    fit = wrong.fit(**SIZE | {"draws": 2, "tune": 2}, random_seed=1)
+    fit = wrong.fit(**SIZE | {"draws": 1, "tune": 1, "chains": 1}, random_seed=1)
     config = read_config(dbn.update(fit, right.spec.frames()[0], cores=1, progressbar=False))
     assert config["anchor"] == right.spec.anchor.to_dict() != read_config(fit)["anchor"]
     np.testing.assert_allclose(config["priors"]["factor_loading"]["mu"], right.spec.anchor.loadings)
     assert config["priors"]["fast_alpha"] == read_config(fit)["priors"]["fast_alpha"]
-
-
-def test_a_split_is_named_in_the_json():
-    table = prices("live_1_midday.csv")
-    table.iloc[-1, 2] *= 4 / 5
-    table.to_csv("split.csv")
-    (move,) = morning("split.csv", "", code=4)["large_moves"]
-    assert (move["day"], move["asset"], move["split"]) == ("2024-08-14", "CED", "5:4")
 
 
 def test_a_risk_that_doubles_alerts_without_weights():
