@@ -106,7 +106,7 @@ def choose_field(table: Table, columns: list[int], rows: np.ndarray, request: Re
     if bars := find_bars(sample.values):
         return sample.close(bars, request)
     companions = sample.companions(prices=request.kind != "covariates")
-    varies = (abs(np.diff(sample.values, axis=0)) > 0).any(axis=0)  # unlike an identifier
+    varies = np.sum(abs(np.diff(sample.values, axis=0)) > 0, axis=0)  # unlike an identifier
     left = [c for c, own in zip(columns, varies, strict=True) if own and c not in companions]
     left = [column for column in left if fields[column] not in headings.OTHER]
     # A known field that is left is a price where returns are wanted, or the reverse.
