@@ -139,19 +139,20 @@ def _points(n_shocks: int, count: int, blocks: np.ndarray) -> list[np.ndarray]:
 @lru_cache(maxsize=8)
 def _sequence(n_shocks: int, count: int, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each point, a uniform number that chooses a shock, and each shock's two cells."""
-    uniform = _lattice(blocks * count, n_shocks + 1).reshape(blocks, count, -1).mT
-    usual, lifted = np.cbrt(uniform[:, 1:]), uniform[:, 1:]
-    cells = [(_CELLS * each).astype(np.int16, order="C") for each in (usual, lifted)]
-    return uniform[:, 0].copy(), cells[0], cells[1]
+    points = _lattice(blocks * count, n_shocks + 1).reshape(blocks, count, -1).mT
+    uniform = (np.arange(POINTS) + 0.5) / POINTS
+    usual, lifted = ((_CELLS * each).astype(np.int16) for each in (np.cbrt(uniform), uniform))
+    return uniform.take(points[:, 0]), usual.take(points[:, 1:]), lifted.take(points[:, 1:])
 
 
 def _lattice(size: int, dimension: int) -> np.ndarray:
-    """Give uniform points, of which each block of a power of 2 is a shifted lattice.
+    """Give points with coordinates below `POINTS`. Each block of a power of 2 is a shifted lattice.
 
     They are as accurate here as SciPy's Sobol points, whose import takes half a second.
     """
-    turns = np.zeros(1)
+    turns = np.zeros(1, np.uint16)
     while len(turns) < size:
-        turns = np.concatenate([turns, turns + 0.5 / len(turns)])
-    steps = [pow(_GENERATOR, k, POINTS) for k in range(dimension)]
-    return (np.outer(turns, steps) + np.random.default_rng(0).random(dimension)) % 1
+        turns = np.concatenate([turns, turns + POINTS // 2 // len(turns)])
+    steps = np.array([pow(_GENERATOR, k, POINTS) for k in range(dimension)], np.uint16)
+    shift = np.random.default_rng(0).integers(POINTS, size=dimension, dtype=np.uint16)
+    return np.outer(turns, steps) + shift  # Numbers of 16 bits wrap around at `POINTS`.
