@@ -18,10 +18,10 @@ _KEPT = 16
 _VERDICTS: dict[str, Diagnosis] = {}
 
 
-def verdict_on(trace: Trace, known: Diagnosis | None = None) -> Diagnosis:
-    """`compare_chains`, unless these draws have had it. ``known`` is a result of it to remember."""
+def verdict_on(trace: Trace) -> Diagnosis:
+    """`compare_chains`, unless these draws have had it."""
     key = _fingerprint(trace)
-    verdict = known or _VERDICTS.get(key)
+    verdict = _VERDICTS.get(key)
     if verdict is None:
         # A stored fit brings its verdict, and so needs none of the analyses behind it.
         from dbnad_pymc.analysis.diagnostics import compare_chains
