@@ -10,6 +10,7 @@ import pytest
 
 import dbnad_pymc as dbn
 from dbnad_pymc.compat import group, group_names, groups_of, make_trace
+from dbnad_pymc.model.spec import stored_terms
 
 pytestmark = [
     pytest.mark.usefixtures("uncompiled"),
@@ -85,6 +86,8 @@ def test_what_leaves_out_an_added_term_says_so(sampled, small_data, brief_tuning
     with pytest.warns(dbn.DataWarning, match="belief added"):
         updated = dbn.update(trace, small_data.returns.iloc[:41, :3], random_seed=0, **QUIET)
     assert group(updated, "observed_data").sizes["time"] == 41
+    # The paper's model is sampled again, and so without the term.
+    assert stored_terms(updated) == (["belief"] if sampled[1] == "default" else [])
 
 
 def test_it_is_extended_without_mixing_two_kinds_of_log_likelihood(sampled, brief_tuning):

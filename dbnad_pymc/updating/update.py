@@ -1,5 +1,6 @@
 """`update`: from a trace and new returns to a trace that ends on the last of them."""
 
+import json
 import logging
 import warnings
 
@@ -11,7 +12,7 @@ from dbnad_pymc.arguments import Seed, Table, check_count
 from dbnad_pymc.compat import Trace
 from dbnad_pymc.dbnad import DBNAD
 from dbnad_pymc.errors import DataWarning
-from dbnad_pymc.model.spec import Spec, read_config, stored_terms
+from dbnad_pymc.model.spec import ADDED, Spec, read_config, stored_terms
 from dbnad_pymc.progress import no_progress
 from dbnad_pymc.sampling.runner.samplers import chain_generators
 from dbnad_pymc.sampling.runner.trace import data_groups
@@ -132,6 +133,8 @@ def updated(
     if after is None:
         return _sampled_again(trace, spec, revision.misled, rngs[0], cores, progressbar), revision
     after["posterior"].attrs.update(aged(posterior.attrs, earlier, len(revision.added)))
+    if terms:  # A trace of pm.sample names them among the data, which the update has replaced.
+        after["posterior"].attrs[ADDED] = json.dumps(terms)
     for sentence in advice_on(after).values():
         warnings.warn(sentence, DataWarning, 3)
     return after, revision

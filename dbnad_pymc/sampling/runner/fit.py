@@ -13,6 +13,7 @@ import xarray as xr
 from dbnad_pymc import compat
 from dbnad_pymc.arguments import Seed, check_count
 from dbnad_pymc.errors import InputError
+from dbnad_pymc.garbage import collector_paused
 from dbnad_pymc.model.spec import read_draws, upgraded_trace
 from dbnad_pymc.sampling.runner.checkpoint import Checkpoint, digest
 from dbnad_pymc.sampling.runner.extending import SAME_TERMS, check_same_density, check_same_model
@@ -140,7 +141,7 @@ class Job:
         self, checkpoint: Checkpoint | None, begin: Callable[[Sampler], list[Chain]]
     ) -> compat.Trace:
         run = None if checkpoint is None else self._resumed(checkpoint)
-        with self._timed("compile_time", "compile_cpu_time"):
+        with self._timed("compile_time", "compile_cpu_time"), collector_paused():
             sampler = self.samplers.compiled(self.sampler)
         if checkpoint is not None:
             layout = checkpoint.replace_steps(sampler.layout)
@@ -152,7 +153,7 @@ class Job:
                 run.chains = [replace(c, state=sampler.adopt(c.state, layout)) for c in run.chains]
         with self._timed("start_time"):
             run = run or Run(begin(sampler))
-        with self._timed("compile_time", "compile_cpu_time"):
+        with self._timed("compile_time", "compile_cpu_time"), collector_paused():
             sampler.warm_up(run.chains[0].state)
 
         def groups() -> dict[str, xr.Dataset]:
