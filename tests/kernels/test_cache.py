@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from dbnad_pymc import garbage
 from dbnad_pymc.kernels.machine import cache
 
 JIT = "from dbnad_pymc.kernels.machine.jit import compiled, nested\n"
@@ -63,6 +64,7 @@ def cold_start(tmp_path_factory):
     (kernels / "machine").mkdir(parents=True)
     for name in ("__init__.py", "cache.py", "entries.py", "jit.py"):
         shutil.copy(Path(cache.__file__).with_name(name), kernels / "machine")
+    shutil.copy(garbage.__file__, kernels.parent)
     for name, source in {"__init__.py": "", "../__init__.py": "", **TOYS}.items():
         (kernels / name).write_text(source)
     return folder, call(folder, processes=3)
