@@ -1,9 +1,9 @@
 """Whether the recommended model finds a known network and its changes, beside simpler methods.
 
-    pip install scikit-learn regain skchange pgmpy
+    pip install scikit-learn regain skchange
     python benchmarks/network_recovery.py --data FOLDER --cores 2
 
-FOLDER holds us100_prices.csv.gz, sectors.csv and events/, which all parts but "synthetic" need.
+FOLDER holds events/, which only the part "shuffled" needs.
 Each result is stored as it ends, and a rerun with the same model, budget and seed computes only
 what is missing. The scenarios take turns, so a run that is stopped early is still of use. With
 --parts and no name, only the page is written.
@@ -16,10 +16,8 @@ from pathlib import Path
 
 import joblib
 import network_baselines as baselines
-import network_cost as cost
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from network_data import (
     ASSETS,
     DESCRIPTION,
@@ -32,48 +30,39 @@ from network_data import (
     score_edges,
     shuffled,
 )
-from studies import RESULTS, markdown, save_figure, scratch, write_page
+from studies import RESULTS, markdown, scratch, write_page
 
 import dbnad_pymc as dbn
-from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.storage.atomic import atomic_path
 
-OURS, PARTS = "DBN-AD", ("synthetic", "shuffled", "sectors", "cost")
+OURS, PARTS = "DBN-AD", ("synthetic", "shuffled")
 TUNE = 30
-YEAR, WIDE = {"start": "2017-01-03", "end": "2017-12-28"}, 50
 
 
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--data", type=Path, help="a folder with us100_prices.csv.gz and sectors.csv")
+    add("--data", type=Path, help="a folder with events/")
     add("--parts", nargs="*", choices=PARTS, help="by default all that the data allow")
     add("--scenarios", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     add("--replications", type=int, default=20, help="of each scenario")
     add("--tuning", type=int, default=4, help="data sets of each scenario that tune the baselines")
     add("--draws", type=int, default=60, help="of each of two chains, in the small fits")
-    add(
-        "--sector-budget", type=float, default=1200.0, help="the most seconds of the 20 stocks' fit"
-    )
-    add("--cost-traces", type=Path, nargs="+", help="stored fits to measure, in place of new ones")
     add("--cores", type=int, default=1, help="data sets at a time, each on one core")
     add("--seed", type=int, default=1)
     add("--results", type=Path, default=RESULTS)
     args = parser.parse_args()
     if args.parts is None:
         args.parts = PARTS if args.data else PARTS[:1]
-    needs_data = {"sectors", "shuffled"} & {*args.parts} or (
-        "cost" in args.parts and not args.cost_traces
-    )
-    if needs_data and args.data is None:
-        parser.error("the parts shuffled, sectors and cost need --data")
+    if "shuffled" in args.parts and args.data is None:
+        parser.error("the part shuffled needs --data")
     if min(args.replications, args.tuning, args.cores) < 1:
         parser.error("--replications, --tuning and --cores must be at least 1")
     # The model's description holds its options and priors, so a new recommendation starts afresh.
     model = repr(dbn.DBNAD.recommended(generate("fixed", 0, args.seed).returns))
     args.tuned = scratch("network_tuning", [args.tuning, args.seed])
     args.synthetic = scratch("network_synthetic", [model, args.draws, args.seed])
-    args.real = scratch("network_real", [model, args.sector_budget, args.seed])
+    args.real = scratch("network_real", [model, args.draws, args.seed])
     return args
 
 
@@ -84,12 +73,6 @@ def stored(path, compute=None, *arguments):
         with atomic_path(path) as temporary:
             temporary.write_text(text, encoding="utf-8")
     return json.loads(path.read_text(encoding="utf-8"))
-
-
-def fit(returns, seed, **budget):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dbn.ConvergenceWarning)
-        return dbn.DBNAD.recommended(returns).fit(random_seed=seed, progressbar=False, **budget)
 
 
 def verdict(trace):
@@ -106,7 +89,9 @@ def tuned_baseline(args, method):
 
 
 def short_fit(args, returns, number):
-    return fit(returns, args.seed + number, draws=args.draws, tune=TUNE, chains=2, cores=1)
+    model, seed = dbn.DBNAD.recommended(returns), args.seed + number
+    with warnings.catch_warnings(action="ignore", category=dbn.ConvergenceWarning):
+        return model.fit(args.draws, TUNE, chains=2, cores=1, random_seed=seed, progressbar=False)
 
 
 def study_data_set(args, scenario, replication):
@@ -160,56 +145,6 @@ def run_synthetic(args):
     cases = [(name, number) for number in range(args.replications) for name in args.scenarios]
     for function, folder in ((study_data_set, args.synthetic), (baseline_scores, args.tuned)):
         run_all(args, function, {case: folder / "{}_{:03}.json".format(*case) for case in cases})
-
-
-def real_returns(args):
-    return dbn.read_returns(args.data / "us100_prices.csv.gz", **YEAR)
-
-
-def sector_fit(args):
-    """The first four stocks of each of the five largest sectors, and their fit."""
-    returns, path = real_returns(args), args.real / "sectors.nc"
-    sectors = pd.read_csv(args.data / "sectors.csv", index_col=0).iloc[:, 0][returns.columns]
-    largest = sectors.value_counts().sort_index().nlargest(5).index
-    sectors = sectors[sectors.isin(largest)].groupby(sectors).head(4)
-    if not path.exists():
-        budget = {"until": "converged", "time_budget": args.sector_budget, "cores": args.cores}
-        dbn.save(fit(returns[sectors.index], args.seed, **budget), path)
-    return sectors, dbn.load(path)
-
-
-def study_sectors(args):
-    sectors, trace = sector_fit(args)
-    rows, columns = np.triu_indices(len(sectors), 1)
-    edges = dbn.edge_probabilities(trace, skeleton=True).values[:, rows, columns] > 0.5
-    within = sectors.to_numpy()[rows] == sectors.to_numpy()[columns]
-    figure = dbn.plot_network(trace, groups=sectors, ax=Figure()).figure
-    return {
-        **verdict(trace),
-        "sectors": sorted(set(sectors)),
-        "edges": edges.sum(axis=1).tolist(),
-        "within": edges[:, within].sum(axis=1).tolist(),
-        "chance": float(within.mean()),
-        "changes": len(dbn.edge_changes(trace)),
-        "figure": save_figure(figure, args.results / "network_sectors.png", "The last day"),
-    }
-
-
-def run_costs(args):
-    if args.cost_traces:
-        traces = map(dbn.load, args.cost_traces)
-    else:
-        wide = args.real / "wide.nc"
-        if not wide.exists():
-            budget = {"draws": 25, "tune": 100, "chains": 2, "cores": args.cores}
-            dbn.save(fit(real_returns(args).iloc[:, :WIDE], args.seed, **budget), wide)
-        traces = [sector_fit(args)[1], dbn.load(wide)]
-    for trace in traces:
-        spec, path = Spec.from_trace(trace), args.real / "measured.nc"
-        dbn.save(cost.resized(trace), path)
-        for name in cost.CALLS:
-            result = args.real / f"cost_{spec.n_assets}_{spec.n_days}_{name}.json"
-            print(spec.n_assets, name, stored(result, cost.measure, path, name), flush=True)
 
 
 def change_label(scenario):
@@ -298,51 +233,8 @@ def shuffled_blocks(args):
     ]
 
 
-def sector_blocks(args):
-    if not (args.real / "sectors.json").exists():
-        return []
-    result = stored(args.real / "sectors.json")
-    edges, within = np.array(result["edges"]), np.array(result["within"])
-    return [
-        "## Twenty stocks from five sectors",
-        "These are the first four stocks of each of the file's five largest sectors "
-        f"({', '.join(result['sectors'])}), from {YEAR['start']} to {YEAR['end']}. The fit "
-        f"{'passed' if result['converged'] else 'did not pass'} `diagnose` within "
-        f"{args.sector_budget:g} seconds, with a worst R-hat of {result['r_hat']:.2f}.",
-        f"Between {edges.min()} and {edges.max()} edges a day have a probability above 0.5, and "
-        f"{within.sum() / max(edges.sum(), 1):.0%} of them lie within a sector, where "
-        f"{result['chance']:.0%} of all pairs do. "
-        f"The number of credible changes is {result['changes']}.",
-        result["figure"],
-    ]
-
-
-def cost_blocks(args):
-    columns = {}
-    for path in sorted(args.real.glob("cost_*.json")):
-        _, assets, days, name = path.stem.split("_", 3)
-        columns.setdefault(f"{assets} assets, {days} days", {})[name] = stored(path)
-    blocks = []
-    for size, measured in columns.items():
-        table = pd.DataFrame(measured).T.reindex(cost.CALLS).dropna()
-        table.insert(1, "times the first row", table["seconds"] / table["seconds"].iloc[0])
-        blocks.append(markdown(table.astype({"MB": int}).rename_axis(size), 1))
-    return blocks and [
-        "## Time and memory",
-        "Each call has its default arguments and runs once, in a new process, on a fit whose "
-        f"draws are thinned or repeated to {cost.CHAINS} chains of {cost.DRAWS:,}. Memory is the "
-        "peak of the whole process, with the libraries and the trace.",
-        *blocks,
-    ]
-
-
 def page(args):
-    blocks = [
-        *synthetic_blocks(args),
-        *shuffled_blocks(args),
-        *sector_blocks(args),
-        *cost_blocks(args),
-    ]
+    blocks = [*synthetic_blocks(args), *shuffled_blocks(args)]
     return blocks and ["# Finding the network and its changes", *blocks]
 
 
@@ -354,10 +246,6 @@ def main():
     if "shuffled" in args.parts:
         paths = {(k,): args.real / f"shuffled_{k:03}.json" for k in range(args.replications)}
         run_all(args, study_shuffled, paths)
-    if "sectors" in args.parts:
-        stored(args.real / "sectors.json", study_sectors, args)
-    if "cost" in args.parts:
-        run_costs(args)
     if not (blocks := page(args)):
         raise SystemExit("Nothing is stored for this model, budget and seed.")
     write_page(args.results / "network_recovery.md", blocks)

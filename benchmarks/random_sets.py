@@ -2,26 +2,25 @@
 
     python benchmarks/random_sets.py DATA_FOLDER
 
-The folder holds us100_prices.csv.gz and windows.json. A rerun resumes, several processes can share
-the parts, and with --parts and no name only the page is written.
+The folder holds us100_prices.csv.gz. A rerun resumes, several processes can share the parts,
+and with --parts and no name only the page is written.
 """
 
 import argparse
-import json
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from convergence_windows import CHAINS, CORES, implied_seconds, peak_gb, read_window, stored_fit
+from convergence_windows import CHAINS, CORES, implied_seconds, peak_gb
 from studies import RESULTS, in_new_process, keep, kept, markdown, scratch, write_page
 
 import dbnad_pymc as dbn
 from dbnad_pymc.model.spec import Spec
 from dbnad_pymc.sparse.tracking import Tracker
 
-PARTS = ("twenty", "windows", "fifty", "hundred")
+PARTS = ("twenty", "fifty", "hundred")
 AFTER, DROPPED, LARGE_MOVE = 125, 3, 0.4
 YEARS = ("2007", "2010", "2013")
 
@@ -62,10 +61,10 @@ def lasting(trace, after):
     return (np.corrcoef(residuals[spec.n_days :].T) * signs)[probable]
 
 
-def measure(returns, covariates, after, seed, budget):
+def measure(returns, after, seed, budget):
     warnings.simplefilter("ignore", dbn.DataWarning)
     warnings.simplefilter("ignore", dbn.ConvergenceWarning)
-    began, model = time.process_time(), dbn.DBNAD.recommended(returns, covariates)
+    began, model = time.process_time(), dbn.DBNAD.recommended(returns)
     trace = model.fit(
         chains=CHAINS, cores=1, random_seed=seed, time_budget=budget, progressbar=False
     )
@@ -85,26 +84,21 @@ def measure(returns, covariates, after, seed, budget):
 
 
 def cases(data, part):
-    """Each fit's name, its returns and covariates, the returns after them, and its seed."""
+    """Each fit's name, its returns, the returns after them, and its seed."""
     with warnings.catch_warnings(action="ignore", category=dbn.DataWarning):
         stocks = dbn.read_returns(data / "us100_prices.csv.gz")
     if part == "twenty":
         for number in range(20):
             returns, after = random_set(stocks, 20, 250, number)
-            yield f"{number:02}", returns, None, after, 1
-            yield f"{number:02} disturbed", disturbed(returns), None, None, 2
-    elif part == "windows":
-        for name, window in json.loads((data / "windows.json").read_text()).items():
-            if len(window["assets"]) <= 50:
-                returns, covariates = read_window(data, window)
-                yield f"{name} disturbed", disturbed(returns), covariates, None, 2
+            yield f"{number:02}", returns, after, 1
+            yield f"{number:02} disturbed", disturbed(returns), None, 2
     elif part == "fifty":
         for number in range(10):
             returns = random_set(stocks, 50, 500, number)[0]
-            yield f"{number:02}", returns, None, None, 1 + number % 2
+            yield f"{number:02}", returns, None, 1 + number % 2
     else:
         for year in YEARS:
-            yield year, stocks.loc[year:].iloc[:500], None, None, 1
+            yield year, stocks.loc[year:].iloc[:500], None, 1
 
 
 def steadiness(pairs):
@@ -121,7 +115,7 @@ def steadiness(pairs):
     }
 
 
-def page(data, folder):
+def page(folder):
     runs = {
         part: {path.stem: kept(path) for path in sorted((folder / part).glob("*.pickle"))}
         for part in PARTS
@@ -133,12 +127,7 @@ def page(data, folder):
 
     twenty = runs["twenty"]
     random = [(twenty[name[:2]]["links"], run["links"]) for name, run in twenty.items() if name[2:]]
-    windows = [
-        (last_links(dbn.load(stored_fit(data, name.split()[0]))), run["links"])
-        for name, run in runs["windows"].items()
-    ]
-    groups = {"random sets of 20": random, "windows.json, up to 50": windows}
-    steady = {name: steadiness(pairs) for name, pairs in groups.items() if pairs}
+    steady = {"random sets of 20": steadiness(random)}
     later = np.concatenate([run["lasting"] for name, run in twenty.items() if not name[2:]])
     fits = table("twenty")
     return [
@@ -173,8 +162,8 @@ def main():
                 case = *case, args.time_budget
                 keep(run := in_new_process(measure, *case) if apart else measure(*case), path)
                 print(part, name, run["row"], flush=True)
-    if all(any((folder / part).glob("*.pickle")) for part in ("twenty", "fifty", "hundred")):
-        write_page(args.results / "random_sets.md", page(args.data, folder))
+    if all(any((folder / part).glob("*.pickle")) for part in PARTS):
+        write_page(args.results / "random_sets.md", page(folder))
 
 
 if __name__ == "__main__":

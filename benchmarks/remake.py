@@ -16,25 +16,25 @@ EVENTS = "franc_floor pcg_fires aetna_cvs suntrust_bbt covid_travel xilinx_amd"
 SMALL = "dow5_2017 fx8_2008 uk10_2004 us10_four_years"
 TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
 
-#: random_sets and vix_effect read the fits that the first page stores.
+#: vix_effect reads a fit that the first page stores.
 PAGES = {
     "convergence_windows": [
         f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600 --seeds 1 2",
-        f"{WINDOWS} us400_2013 --time-budget 1500 --seeds 1",
+        f"{WINDOWS} us400_2013 --time-budget 3600 --seeds 1 --growth",
     ],
-    "random_sets": ["random_sets.py DATA --parts twenty fifty hundred --time-budget 600"],
+    "random_sets": ["random_sets.py DATA --time-budget 600"],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
     "vix_effect": ["vix_effect.py DATA"],
     "forecast_study": [
         "forecast_study.py DATA --markets paper fx uk us dow --chains 2 --time-budget 6",
         "forecast_study.py DATA --markets us100 --chains 2 --time-budget 40",
     ],
-    "network_recovery": ["network_recovery.py --data DATA --parts synthetic shuffled"],
+    "network_recovery": ["network_recovery.py --data DATA"],
     "period_comparisons": ["period_comparisons.py DATA"],
     "risk_accuracy": ["risk_accuracy.py DATA"],
-    "memory": ["memory.py DATA --networks 1"],
+    "memory": ["memory.py DATA --hedges 2"],
     "calibration_recommended": [
-        "calibration.py --models recommended ordered --thin 5 --tune 30 --replications 50 "
+        "calibration.py --models recommended ordered --replications 100 "
         "--name calibration_recommended"
     ],
     "paper_windows": [
@@ -52,7 +52,7 @@ PAGES = {
         "empirical_study.py DATA --part first --until converged --time-budget 1000 --cores 1"
     ],
     "speed": ["speed.py --only likelihood assets days memory"],
-    "interfaces": ["interfaces.py DATA"],
+    "interfaces": ["interfaces.py DATA --limit 20"],
     "reading": ["reading.py"],
 }
 
