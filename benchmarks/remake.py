@@ -20,7 +20,7 @@ TWENTY = "dow20_paper dow20_2020 us20_2008 us20_2017 uk20_2010 etf18_2011"
 PAGES = {
     "convergence_windows": [
         f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600 --seeds 1 2",
-        f"{WINDOWS} us400_2013 --time-budget 3600 --seeds 1 --growth",
+        f"{WINDOWS} us400_2013 --time-budget 1500 --seeds 1 --growth",
     ],
     "random_sets": ["random_sets.py DATA --time-budget 600"],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
@@ -45,11 +45,11 @@ PAGES = {
     "simulation_study": ["simulation_study.py --replications 20 --draws 350 --tune 150 --chains 2"],
     "paper_samplers": ["paper_samplers.py"],
     "empirical_default": [
-        "empirical_study.py DATA --part windows --until converged --tune 75 --time-budget 100 "
+        "empirical_study.py DATA --part windows --until converged --tune 75 --time-budget 50 "
         "--cores 1"
     ],
     "empirical_first_window": [
-        "empirical_study.py DATA --part first --until converged --time-budget 1000 --cores 1"
+        "empirical_study.py DATA --part first --until converged --time-budget 600 --cores 1"
     ],
     "speed": ["speed.py --only likelihood assets days memory"],
     "interfaces": ["interfaces.py DATA --limit 20"],
