@@ -4,8 +4,12 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from operator import length_hint
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 Item = TypeVar("Item")
 
@@ -32,11 +36,20 @@ def no_progress(hide: bool = True) -> Iterator[bool]:
         yield was_free
 
 
-def _under_a_bar(rest: Iterator[Item], title: str, done: int, total: int) -> Iterator[Item]:
+def progress_console() -> "Console":
+    """Give the console for progress. A notebook without ipywidgets has no bars, and is a log."""
     from rich.console import Console
-    from rich.progress import Progress
 
     console = Console(stderr=True)
+    if console.is_jupyter and not find_spec("ipywidgets"):
+        return Console(stderr=True, force_jupyter=False, force_terminal=False)
+    return console
+
+
+def _under_a_bar(rest: Iterator[Item], title: str, done: int, total: int) -> Iterator[Item]:
+    from rich.progress import Progress
+
+    console = progress_console()
     with no_progress() as was_free:
         if not (was_free and (console.is_terminal or console.is_jupyter)):
             yield from rest

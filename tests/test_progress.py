@@ -1,8 +1,11 @@
 """A long loop shows one bar in a terminal, and gives the same items in any case."""
 
+import sys
+
 import pytest
 
 from dbnad_pymc import progress
+from dbnad_pymc.parallel.tasks import run_tasks
 from dbnad_pymc.progress import no_progress, with_progress
 
 
@@ -35,3 +38,13 @@ def test_a_log_gets_none(monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE", -1)
     assert list(with_progress(range(3), "Days")) == [0, 1, 2]
     assert not capsys.readouterr().err
+
+
+def test_a_notebook_without_widgets_gets_plain_lines(terminal, monkeypatch, capsys):
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    monkeypatch.setattr(progress, "PATIENCE", -1)
+    assert list(with_progress(range(3), "Days")) == [0, 1, 2]
+    list(run_tasks(abs, {"only": -1}, cores=1, description="Windows"))
+    shown = capsys.readouterr().err
+    assert shown.startswith("Windows: 1/1") and "\x1b" not in shown

@@ -10,10 +10,10 @@ from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
 from dbnad_pymc.parallel.pool import Pool, open_pool, worker_count
+from dbnad_pymc.progress import progress_console
 
 Key = TypeVar("Key", bound=Hashable)
 Argument = TypeVar("Argument")
@@ -124,7 +124,7 @@ def _progress(description: str, total: int, enabled: bool) -> Iterator[Callable[
     The time left follows from all tasks so far: rich's own estimate forgets those that ended
     more than 30 seconds ago, and so has none when tasks take minutes.
     """
-    console, began, done = Console(stderr=True), time.monotonic(), 0
+    console, began, done = progress_console(), time.monotonic(), 0
     live = console.is_terminal or console.is_jupyter
     # There is no refreshing thread, because workers are forked while the bar is up.
     progress = Progress(

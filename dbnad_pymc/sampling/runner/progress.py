@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
+from dbnad_pymc.progress import progress_console
 from dbnad_pymc.sampling.runner.plan import Chain, Plan, Run
 
 LOG_SECONDS = 30.0
@@ -20,7 +20,7 @@ def progress_bars(run: Run, enabled: bool) -> Iterator[Callable[[Plan, str | Non
     if not enabled:
         yield lambda plan, news: None
         return
-    console = Console(stderr=True)
+    console = progress_console()
     # No refreshing thread: the workers are forked while the bars are up.
     progress = Progress(
         "Chain {task.id}",
