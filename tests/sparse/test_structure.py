@@ -21,6 +21,8 @@ from dbnad_pymc.sparse.steps.trading import LevelPrior
 from tests.sparse import plain
 from tests.sparse.chains import error, run
 
+pytestmark = pytest.mark.slow
+
 LEVELS, PAIRS = (33, 35), list(combinations(range(3), 2))
 
 

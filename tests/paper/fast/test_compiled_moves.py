@@ -33,6 +33,8 @@ from tests.paper.fast.exact import (
     uncompiled_target,
 )
 
+pytestmark = pytest.mark.slow
+
 REPLICATES = 1000
 COMMON = {"long_run_correlation": Prior("CommonCorrelation", rho=0.3, tau=0.4)}
 # The Hastings ratio of `dcc` is far from 1 only where a and b leave R̄ little weight.

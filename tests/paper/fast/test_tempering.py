@@ -18,6 +18,8 @@ from tests.paper.fast.exact import (
     uncompiled_target,
 )
 
+pytestmark = pytest.mark.slow
+
 CLOSE = 0.9 + 0.1 * np.eye(3)
 
 

@@ -9,6 +9,8 @@ from dbnad_pymc.paper.printed.neighbours import apply_move, single_edge_moves
 from dbnad_pymc.steps import CountCycle, CountWalk, MultiStepNetwork
 from tests.enumeration import admissible_dags, invariance
 
+pytestmark = pytest.mark.slow
+
 COUNTS = ["additions", "deletions"]
 
 
