@@ -22,7 +22,7 @@ PAGES = {
         f"{WINDOWS} {EVENTS} {SMALL} {TWENTY} us50_2015 us100_2015 --time-budget 600 --seeds 1 2",
         f"{WINDOWS} us400_2013 --time-budget 1500 --seeds 1 --growth",
     ],
-    "random_sets": ["random_sets.py DATA --time-budget 600"],
+    "random_sets": ["random_sets.py DATA"],
     "every_morning": ["every_morning.py DATA --draws 20 --shuffled-days 60"],
     "vix_effect": ["vix_effect.py DATA"],
     "forecast_study": [
@@ -32,7 +32,7 @@ PAGES = {
     "network_recovery": ["network_recovery.py --data DATA"],
     "period_comparisons": ["period_comparisons.py DATA"],
     "risk_accuracy": ["risk_accuracy.py DATA"],
-    "memory": ["memory.py DATA --hedges 2"],
+    "memory": ["memory.py DATA --networks 4"],
     "calibration_recommended": [
         "calibration.py --models recommended ordered --replications 100 "
         "--name calibration_recommended"
