@@ -46,12 +46,17 @@ def progress_console() -> "Console":
     return console
 
 
+def can_draw_bars(console: "Console") -> bool:
+    """Say whether the console can redraw a bar, which a log cannot."""
+    return console.is_terminal or console.is_jupyter
+
+
 def _under_a_bar(rest: Iterator[Item], title: str, done: int, total: int) -> Iterator[Item]:
     from rich.progress import Progress
 
     console = progress_console()
     with no_progress() as was_free:
-        if not (was_free and (console.is_terminal or console.is_jupyter)):
+        if not (was_free and can_draw_bars(console)):
             yield from rest
             return
         bar = Progress(

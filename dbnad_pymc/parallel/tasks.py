@@ -13,7 +13,7 @@ import numpy as np
 from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
 from dbnad_pymc.parallel.pool import Pool, open_pool, worker_count
-from dbnad_pymc.progress import progress_console
+from dbnad_pymc.progress import can_draw_bars, progress_console
 
 Key = TypeVar("Key", bound=Hashable)
 Argument = TypeVar("Argument")
@@ -125,7 +125,7 @@ def _progress(description: str, total: int, enabled: bool) -> Iterator[Callable[
     more than 30 seconds ago, and so has none when tasks take minutes.
     """
     console, began, done = progress_console(), time.monotonic(), 0
-    live = console.is_terminal or console.is_jupyter
+    live = can_draw_bars(console)
     # There is no refreshing thread, because workers are forked while the bar is up.
     progress = Progress(
         *(description, BarColumn(), MofNCompleteColumn(), "{task.description}"),

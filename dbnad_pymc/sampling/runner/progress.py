@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-from dbnad_pymc.progress import progress_console
+from dbnad_pymc.progress import can_draw_bars, progress_console
 from dbnad_pymc.sampling.runner.plan import Chain, Plan, Run
 
 LOG_SECONDS = 30.0
@@ -45,8 +45,7 @@ def progress_bars(run: Run, enabled: bool) -> Iterator[Callable[[Plan, str | Non
         for bar, chain, share in zip(bars, run.chains, shares, strict=True):
             progress.update(bar, completed=share, description=_stage(chain))
         progress.refresh()
-        live = console.is_terminal or console.is_jupyter
-        if not live and time.monotonic() - logged >= LOG_SECONDS:
+        if not can_draw_bars(console) and time.monotonic() - logged >= LOG_SECONDS:
             logged = time.monotonic()
             console.print(f"Sampling: {min(shares):.0%} after {run.seconds:.0f} s")
 
